@@ -1,0 +1,1 @@
+"""Balancers move services off a link that has faded but not failed."""

@@ -1,0 +1,35 @@
+"""What a balancer makes of a value's recent past."""
+
+from collections import deque
+
+
+class History:
+    """A value that changes in steps, remembered for `span_s`."""
+
+    def __init__(self, value: float, span_s: float) -> None:
+        self._span_s = span_s
+        self._past: deque[tuple[float, float]] = deque()  # when each ceased to hold, and its value
+        self.latest = value
+
+    def update(self, value: float, now_s: float) -> None:
+        if value != self.latest:
+            self._past.append((now_s, self.latest))
+            self.latest = value
+
+    def _remembered(self, now_s: float) -> list[float]:
+        while self._past and self._past[0][0] + self._span_s <= now_s:
+            self._past.popleft()
+        return [*(value for _, value in self._past), self.latest]
+
+    def damped(self, now_s: float) -> float:
+        """A fall counts at once, and a rise only when it has lasted for the whole span."""
+        return min(self._remembered(now_s))
+
+    def extrapolated(self, now_s: float) -> float:
+        """The value one span from now, if it goes on as it did over the last one."""
+        return 2 * self.latest - self._remembered(now_s)[0]
+
+    @property
+    def next_change_s(self) -> float | None:
+        """When the figures above may next change by the passing of time alone."""
+        return self._past[0][0] + self._span_s if self._past else None

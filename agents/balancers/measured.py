@@ -1,0 +1,79 @@
+"""Balancers that decide at the head ends, from measured rates and the room on both paths.
+
+They move a service by a PSC manual switch, while both ends accept traffic from either LSP. What
+was queued on the old path is still delivered, so a move loses nothing.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated
+
+from agents.balancers.base import Balancer, BalancerAgent
+from agents.balancers.head_end import HeadEnd
+from agents.balancers.reporter import Reporter, seniority
+from agents.protection import ProtectionEnd
+from agents.protocols.reports import LinkReport, RadioReport
+from agents.site import Site
+from routing.forwarding import OAM_CLASS, ForwardingState
+from topologies import units
+from topologies.network import Hop
+from topologies.options import Time, between
+from traffic.services import Service
+
+
+class Measured(Balancer):
+    """Moves the least traffic that makes things fit, without loss, and serves the critical first."""
+
+    def prepare(self, state: ForwardingState, services: Sequence[Service]) -> ForwardingState:
+        """Each criticality gets a traffic class, and so a queue. Beyond seven, neighbours share."""
+        levels = sorted({service.criticality for service in services})
+        classes = min(len(levels), OAM_CLASS)
+        connections = {}
+        for service in services:
+            connection = state.connections[service.name]
+            connections[service.name] = replace(
+                connection,
+                traffic_class=levels.index(service.criticality) * classes // len(levels),
+                protection=connection.protection and replace(connection.protection, merging=True),
+            )
+        return replace(state, connections=connections)
+
+    def start(self, site: Site, ends: Mapping[str, ProtectionEnd]) -> BalancerAgent:
+        return _MeasuringAgent(site, ends, lookahead_s=None)
+
+
+class Predictive(Measured):
+    """As measured, and also moves before the mode drops, when the signal level is falling."""
+
+    lookahead: Annotated[Time, between(units.TIME, "1ms", "1h")] = 1.0
+    """How far ahead to look, in run time. The slope is taken over as long a past."""
+
+    def start(self, site: Site, ends: Mapping[str, ProtectionEnd]) -> BalancerAgent:
+        return _MeasuringAgent(site, ends, self.lookahead)
+
+
+class _MeasuringAgent(BalancerAgent):
+    def __init__(self, site: Site, ends: Mapping[str, ProtectionEnd], lookahead_s: float | None):
+        ranks = seniority(site)
+        own = [end for end in ends.values() if end.service.src == site.node]
+        self._head_end = HeadEnd(site, own, ranks) if own else None
+        self._reporters = {
+            hop: Reporter(site, hop, ranks, lookahead_s, self.on_report)
+            for hop in site.network.hops_from[site.node]
+        }
+
+    def on_radio(self, hop: Hop, report: RadioReport) -> None:
+        self._reporters[hop].on_radio(report)
+
+    def on_report(self, hop: Hop, report: LinkReport) -> None:
+        if self._head_end:
+            self._head_end.on_report(hop, report)
+
+    def on_rates(self) -> None:
+        for reporter in self._reporters.values():
+            reporter.report()
+        self.on_protection_change()
+
+    def on_protection_change(self) -> None:
+        if self._head_end:
+            self._head_end.wake()

@@ -1,0 +1,196 @@
+"""The thesis's balancers (sections 4.4 and 6.2), which work at the fading link alone.
+
+After a fall in capacity the node watches its queue. Each time a trigger fires it stops the
+continuity checks of one working LSP, whose ends take that for a failure and switch. When the
+capacity rises it lets all of them through again.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Annotated, Protocol
+
+from pydantic import Field
+
+from agents.balancers.base import Balancer, BalancerAgent
+from agents.balancers.history import History
+from agents.events import Event
+from agents.protection import ProtectionEnd
+from agents.protocols.reports import RadioReport
+from agents.site import QueueSample, Site
+from routing.forwarding import LspId, Protection, Role
+from topologies import units
+from topologies.network import Hop
+from topologies.options import Time, between
+
+
+class Trigger(Protocol):
+    def fires(self, sample: QueueSample, capacity_bps: float, now_s: float) -> str | None:
+        """Takes the next sample, and says why an LSP must go, if one must."""
+
+
+def _grew(before: QueueSample, sample: QueueSample) -> bool:
+    """A full queue cannot grow, but it drops."""
+    return (
+        sample.backlog_bytes > before.backlog_bytes
+        or sample.dropped_packets > before.dropped_packets
+    )
+
+
+class GrowthTrigger:
+    def __init__(self, samples: int) -> None:
+        self._needed = samples
+        self._growing = 0
+        self._before: QueueSample | None = None
+
+    def fires(self, sample: QueueSample, capacity_bps: float, now_s: float) -> str | None:
+        before, self._before = self._before, sample
+        self._growing = self._growing + 1 if before and _grew(before, sample) else 0
+        if self._growing < self._needed:
+            return None
+        self._growing = 0
+        return f"the queue grew for {self._needed} samples"
+
+
+class ThresholdTrigger:
+    """After firing it waits for the LSP to leave, and fires again only if the queue still grows."""
+
+    def __init__(self, depth_s: float, settle_s: float) -> None:
+        self._depth_s = depth_s
+        self._settle_s = settle_s
+        self._settled_at_s = -float("inf")
+        self._settled: QueueSample | None = None
+        self._dropped: int | None = None
+
+    def fires(self, sample: QueueSample, capacity_bps: float, now_s: float) -> str | None:
+        overflowed = self._dropped is not None and sample.dropped_packets > self._dropped
+        self._dropped = sample.dropped_packets
+        if now_s < self._settled_at_s:
+            self._settled = sample
+            return None
+        allowed_bytes = self._depth_s * capacity_bps / 8
+        if self._settled:  # the depth then counts from the lowest that the backlog has been
+            self._settled = min(self._settled, sample)
+            allowed_bytes += self._settled.backlog_bytes
+        if sample.backlog_bytes <= allowed_bytes and not overflowed:
+            return None
+        self._settled_at_s = now_s + self._settle_s
+        return f"the queue passed {self._depth_s * 1e3:g} ms"
+
+
+class QueueBalancer(Balancer):
+    poll: Annotated[Time, between(units.TIME, "1ms", "1s")] = 0.00333
+    """The time between readings of the queue."""
+
+    @abstractmethod
+    def trigger(self, protection: Protection) -> Trigger: ...
+
+    def start(self, site: Site, ends: Mapping[str, ProtectionEnd]) -> BalancerAgent:
+        return _QueueAgent(self, site)
+
+
+class QueueGrowth(QueueBalancer):
+    """Sheds an LSP whenever the queue of a faded link keeps growing."""
+
+    samples: int = Field(6, ge=1, le=1000)
+    """How many readings in a row must grow."""
+
+    def trigger(self, protection: Protection) -> Trigger:
+        return GrowthTrigger(self.samples)
+
+
+class QueueThreshold(QueueBalancer):
+    """Sheds an LSP whenever the queue of a faded link is too deep."""
+
+    depth: Annotated[Time, between(units.TIME, "0.1ms", "10s")] = 0.002
+    """The backlog that is too deep, as the time that it takes to send at the present capacity."""
+
+    def trigger(self, protection: Protection) -> Trigger:
+        return ThresholdTrigger(self.depth, settle_s=2 * protection.detection_s)
+
+
+class _Port:
+    def __init__(
+        self,
+        balancer: QueueBalancer,
+        site: Site,
+        hop: Hop,
+        lsps: list[LspId],
+        protection: Protection,
+    ) -> None:
+        self._balancer = balancer
+        self._site = site
+        self._hop = hop
+        self._lsps = lsps  # in the order in which they go
+        self._protection = protection
+        self._stopped = 0
+        self._best_bps = self._believed_bps = site.network.links[hop.link].capacity_bps
+        self._capacity = History(self._best_bps, protection.damping_s)
+        self._trigger: Trigger | None = None
+        self._review_alarm = site.schedule.alarm(self._review)
+
+    def on_radio(self, report: RadioReport) -> None:
+        self._capacity.update(report.capacity_bps, self._site.schedule.now_s)
+        self._review()
+
+    def _review(self) -> None:
+        believed_bps = self._capacity.damped(self._site.schedule.now_s)
+        if believed_bps > self._believed_bps:
+            for lsp in self._lsps[: self._stopped]:
+                self._set_stopped(
+                    lsp, False, f"the capacity rose to {units.rate_text(believed_bps)}"
+                )
+            self._stopped = 0
+        self._believed_bps, self._best_bps = believed_bps, max(believed_bps, self._best_bps)
+        self._review_alarm.set(self._capacity.next_change_s)
+        wanted = 0 < self._capacity.latest < self._best_bps and self._stopped < len(self._lsps)
+        if wanted != bool(self._trigger):
+            self._trigger = self._balancer.trigger(self._protection) if wanted else None
+            self._site.equipment.watch_queue(self._hop, self._balancer.poll if wanted else None)
+
+    def on_queue(self, sample: QueueSample) -> None:
+        now_s = self._site.schedule.now_s
+        if self._trigger and (why := self._trigger.fires(sample, self._capacity.latest, now_s)):
+            self._set_stopped(self._lsps[self._stopped], True, why)
+            self._stopped += 1
+            self._review()
+
+    def _set_stopped(self, lsp: LspId, stopped: bool, why: str) -> None:
+        site = self._site
+        site.equipment.stop_checks(lsp, self._hop, stopped)
+        site.equipment.record(
+            Event(
+                site.schedule.now_s,
+                "balance",
+                link=self._hop.link,
+                service=lsp.service,
+                node=site.node,
+                state="checks stopped" if stopped else "checks resumed",
+                cause=why,
+            )
+        )
+
+
+class _QueueAgent(BalancerAgent):
+    def __init__(self, balancer: QueueBalancer, site: Site) -> None:
+        self._ports: dict[Hop, _Port] = {}
+        for hop in site.network.hops_from[site.node]:
+            protections = {
+                lsp.id: protection
+                for lsp in site.state.lsps_over.get(hop, [])
+                if (protection := site.state.connections[lsp.id.service].protection)
+                and lsp.id.role is Role.WORKING
+                and hop in lsp.path
+            }
+            if protections:
+                # Least critical first, and among equals the last listed.
+                lsps = sorted(
+                    reversed(protections), key=lambda lsp: site.services[lsp.service].criticality
+                )
+                self._ports[hop] = _Port(balancer, site, hop, lsps, protections[lsps[0]])
+
+    def on_radio(self, hop: Hop, report: RadioReport) -> None:
+        if hop in self._ports:
+            self._ports[hop].on_radio(report)
+
+    def on_queue(self, hop: Hop, sample: QueueSample) -> None:
+        self._ports[hop].on_queue(sample)

@@ -1,0 +1,112 @@
+"""Tells head ends, in band, about a hop that their services can use (G.808.1 appendix VII)."""
+
+from collections.abc import Callable, Mapping
+
+from agents.balancers.history import History
+from agents.protocols.reports import NO_LOAD, LinkReport, RadioReport
+from agents.site import Site
+from routing.forwarding import LspId
+from topologies.network import Hop, Path
+
+NEWS = 0.02
+"""A change in others' load by this share of the capacity is worth a report."""
+
+
+def seniority(site: Site) -> dict[str, int]:
+    """Head ends, in an order that every node works out alike: by their most critical service."""
+    protected = [s for s in site.services.values() if site.state.connections[s.name].protection]
+    heads = dict.fromkeys(s.src for s in sorted(protected, key=lambda s: -s.criticality))
+    return {head: rank for rank, head in enumerate(heads)}
+
+
+class Reporter:
+    """With a `lookahead_s`, it forecasts the capacity from the slope of the signal level."""
+
+    def __init__(
+        self,
+        site: Site,
+        hop: Hop,
+        ranks: Mapping[str, int],
+        lookahead_s: float | None,
+        tell_own_node: Callable[[Hop, LinkReport], None],
+    ) -> None:
+        self._site = site
+        self._hop = hop
+        self._port_id = site.network.port_ids[hop]
+        self._link = site.network.links[hop.link]
+        self._lookahead_s = lookahead_s
+        self._tell_own_node = tell_own_node
+        self._capacity_bps = self._link.capacity_bps
+        self._level: History | None = None
+        self._forecast_alarm = site.schedule.alarm(self.report)
+        self._sent: dict[str, LinkReport] = {}
+
+        # Traffic that no head end can move is listed under None, and goes ahead of all.
+        self._lsps: dict[str | None, list[tuple[LspId, int]]] = {}
+        routes: dict[str, dict[Path, LspId]] = {}
+        for lsp in site.state.lsps_over.get(hop, []):
+            connection = site.state.connections[lsp.id.service]
+            head = lsp.path[0].src if connection.protection and hop in lsp.path else None
+            self._lsps.setdefault(head, []).append((lsp.id, connection.traffic_class))
+            if head:
+                routes.setdefault(head, {}).setdefault(lsp.path[: lsp.path.index(hop)], lsp.id)
+        self._carriers = {
+            head: list(routes[head].values()) for head in sorted(routes, key=ranks.__getitem__)
+        }
+
+    def on_radio(self, report: RadioReport) -> None:
+        self._capacity_bps = report.capacity_bps
+        if report.level_dbm is None:
+            self._level = None
+        elif self._lookahead_s:
+            self._level = self._level or History(report.level_dbm, self._lookahead_s)
+            self._level.update(report.level_dbm, self._site.schedule.now_s)
+        self.report()
+
+    def _forecast_bps(self) -> float:
+        if not self._level or not self._link.modem:
+            return self._capacity_bps
+        level_dbm = self._level.extrapolated(self._site.schedule.now_s)
+        self._forecast_alarm.set(self._level.next_change_s)
+        return min(self._capacity_bps, self._link.modem.capacity_bps(level_dbm))
+
+    def _load(self, head: str | None) -> list[float]:
+        load = list(NO_LOAD)
+        for lsp, traffic_class in self._lsps.get(head, ()):
+            load[traffic_class] += self._site.equipment.lsp_bps(lsp, self._hop)
+        return load
+
+    def report(self) -> None:
+        """Sends to each head end for which there is news."""
+        if not self._carriers:
+            return
+        forecast_bps, oam_bps = self._forecast_bps(), self._site.equipment.oam_bps(self._hop)
+        # A head end knows its own load, so with no other there is nothing to add up.
+        alone = len(self._carriers) == 1
+        loads = {head: list(NO_LOAD) if alone else self._load(head) for head in self._carriers}
+        ahead = self._load(None)
+        behind = [sum(column) for column in zip(*loads.values(), strict=True)]
+        for head, load in loads.items():
+            behind = [max(rest - own, 0.0) for rest, own in zip(behind, load, strict=True)]
+            rates = self._link.capacity_bps, self._capacity_bps, forecast_bps, oam_bps
+            self._send(head, LinkReport(self._port_id, *rates, tuple(ahead), tuple(behind)))
+            ahead = [before + own for before, own in zip(ahead, load, strict=True)]
+
+    def _send(self, head: str, report: LinkReport) -> None:
+        if head in self._sent and not _is_news(self._sent[head], report):
+            return
+        self._sent[head] = report
+        if head == self._site.node:
+            self._tell_own_node(self._hop, report)
+        else:
+            for lsp in self._carriers[head]:
+                self._site.equipment.send_report(lsp, report)
+
+
+def _is_news(old: LinkReport, new: LinkReport) -> bool:
+    if (old.capacity_bps, old.forecast_bps) != (new.capacity_bps, new.forecast_bps):
+        return True
+    before = (old.oam_bps, *old.ahead_bps, *old.behind_bps)
+    after = (new.oam_bps, *new.ahead_bps, *new.behind_bps)
+    change = sum(abs(a - b) for a, b in zip(before, after, strict=True))
+    return change > NEWS * (new.capacity_bps or new.nominal_bps)

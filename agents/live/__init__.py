@@ -1,0 +1,1 @@
+"""Joins the agents to a live lab: its clock, its frames and its counters."""

@@ -1,0 +1,149 @@
+"""A BFD session at one end of an LSP, carried by the kernel's fast path."""
+
+import random
+from collections.abc import Callable
+from dataclasses import replace
+
+from agents.events import Event
+from agents.live.equipment import LiveEquipment, Outbox
+from agents.live.kit import Kit
+from agents.protocols import bfd, frames
+from agents.protocols.bfd import Diag, State
+from agents.protocols.discards import Discard
+from agents.protocols.frames import Channel
+from agents.schedule import Schedule
+from datapath.fast_path import Checks
+from datapath.layout import Layout, LspEnd, ServiceEnd
+from routing.forwarding import Role
+
+_FIRST_NODE_ID = 0x0AFF0001  # 10.255.0.1
+_WORDS = {
+    Diag.DETECTION_TIME_EXPIRED: "loss of continuity",
+    Diag.PATH_DOWN: "a broken link",
+    Diag.MISCONNECTIVITY: "mis-connectivity",
+}
+
+
+def mep_id(layout: Layout, end: LspEnd) -> bfd.MepId:
+    """Tunnels count the services from 1. LSP 1 is the working one, and 2 the protection."""
+    tunnel = layout.ends[ServiceEnd(end.node, end.lsp.service)] // 2 + 1
+    lsp = 1 if end.lsp.role is Role.WORKING else 2
+    return bfd.MepId(_FIRST_NODE_ID + layout.nodes[end.node], tunnel, lsp)
+
+
+class Continuity:
+    def __init__(
+        self,
+        end: LspEnd,
+        kit: Kit,
+        schedule: Schedule,
+        equipment: LiveEquipment,
+        outbox: Outbox,
+        on_defect: Callable[[Role, bool], None],
+    ) -> None:
+        connection = kit.layout.state.connections[end.lsp.service]
+        config = connection.protection
+        assert config
+        peer = mep_id(kit.layout, LspEnd(connection.far_end(end.node), end.lsp))
+        # Random, as RFC 5880 s6.8.1 asks, around a part that makes it unique.
+        discriminator = random.randrange(1, 1 << 12) << 20 | kit.layout.sessions[end]
+        self.session = bfd.Session(
+            discriminator, round(config.interval_s * 1e6), config.multiplier, peer
+        )
+        self.end = end
+        self._kit = kit
+        self._schedule = schedule
+        self._equipment = equipment
+        self._outbox = outbox
+        self._on_defect = on_defect
+        self._cc_header = equipment.header(end.lsp) + frames.ach(Channel.CC)
+        self._cv_header = equipment.header(end.lsp) + frames.ach(Channel.CV)
+        self._mep_id = frames.build_mep_id(mep_id(kit.layout, end))
+        self._peer_mep_id = frames.build_mep_id(peer)
+        self._misconnection = schedule.alarm(self._on_misconnection_timer)
+        self._reported = (False, False, False)
+        self._programmed: tuple[bfd.Packet, float | None] | None = None
+        self._polled = False
+        self._stale = False
+        self._settle()
+
+    def on_cc(self, data: bytes) -> None:
+        packet = frames.parse_bfd(data)
+        try:
+            self.session.receive(packet, self._schedule.now_s)
+        except Discard:
+            self._settle_if_misconnected()
+            raise
+        self._polled |= packet.poll
+        self._settle()
+
+    def on_cv(self, data: bytes) -> None:
+        packet, source = frames.parse_cv(data)
+        try:
+            self.session.verify(packet, source, self._schedule.now_s)
+        finally:
+            self._settle_if_misconnected()
+
+    def on_silence(self) -> None:
+        self.session.expire()
+        self._settle()
+
+    def _settle_if_misconnected(self) -> None:
+        """Any other discarded packet must leave the detection timer alone."""
+        if self.session.misconnected_until_s is not None:
+            self._misconnection.set(self.session.misconnected_until_s)
+            self._settle()
+
+    def _on_misconnection_timer(self) -> None:
+        self.session.advance(self._schedule.now_s)
+        self._settle()
+
+    def _settle(self) -> None:
+        session = self.session
+        news = (session.state is State.UP, session.failed, session.diag is Diag.MISCONNECTIVITY)
+        if news != self._reported:
+            self._reported = news
+            self._equipment.record(
+                Event(
+                    self._schedule.now_s,
+                    "bfd",
+                    service=self.end.lsp.service,
+                    node=self.end.node,
+                    path=self.end.lsp.role.value,
+                    state="up" if session.state is State.UP else "down",
+                    cause=self._cause(),
+                )
+            )
+            self._on_defect(self.end.lsp.role, session.failed)
+        if not self._stale:
+            self._stale = True
+            self._outbox.chores.append(self._program)
+
+    def _cause(self) -> str | None:
+        if self.session.diag is not Diag.NEIGHBOUR_DOWN:
+            return _WORDS.get(self.session.diag)
+        defect = self.session.remote_defect
+        return f"the far end reports {_WORDS[defect]}" if defect else "the far end is down"
+
+    def _program(self) -> None:
+        self._stale = False
+        session, packet = self.session, self.session.packet
+        data = frames.build_bfd(packet)
+        checks = Checks(
+            cc_frame=self._cc_header + data,
+            cv_frame=self._cv_header + data + self._mep_id,
+            interval_s=session.tx_interval_s,
+            detection_s=session.detection_s,
+            peer_discriminators=frames.discriminators(
+                packet.your_discriminator, session.discriminator
+            ),
+            peer_mep_id=self._peer_mep_id,
+            misconnected=session.misconnected_until_s is not None,
+        )
+        # RFC 5880 s6.8.7: a change of content goes out at once, though not for Poll alone.
+        content = replace(packet, poll=False), checks.interval_s
+        self._kit.fast_path.program(self.end, checks, send_now=content != self._programmed)
+        self._programmed = content
+        if self._polled:  # only now, since it promises the rate that has just been programmed
+            self._polled = False
+            self._equipment.send(self._cc_header + frames.build_bfd(session.final))

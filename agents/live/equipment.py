@@ -1,0 +1,140 @@
+"""A live node's equipment: the `Equipment` of site.py, on the kernel."""
+
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+from agents.events import Event
+from agents.live.kit import Kit
+from agents.live.rates import RateMeter
+from agents.protocols import eth_bn, frames, psc
+from agents.protocols.frames import Channel
+from agents.protocols.reports import LinkReport
+from agents.schedule import Alarm, Schedule
+from agents.site import QueueSample
+from datapath.layout import ServiceEnd
+from routing.forwarding import LspId, Role
+from topologies.network import Hop
+
+# A report may be lost with the path that carried it, so those on a faded hop repeat sooner.
+_FADED_REPEAT_S = 0.2
+_RAPID_REPORT_S = 0.0033
+
+
+class Outbox:
+    """What the agents have decided, held until every selector in the batch has been written."""
+
+    def __init__(self) -> None:
+        self.frames: deque[tuple[str, bytes]] = deque()
+        self.chores: deque[Callable[[], None]] = deque()
+        self.events: list[Event] = []
+
+
+class _Repeater:
+    """Sends three copies of a new frame in quick succession, and then one now and then."""
+
+    def __init__(self, schedule: Schedule, send: Callable[[bytes], None]) -> None:
+        self._send = send
+        self._alarm = schedule.alarm(self._repeat)
+        self._frame = b""
+        self._gaps_s: list[float] = []
+
+    def start(self, frame: bytes, rapid_s: float, repeat_s: float) -> None:
+        self._frame, self._gaps_s = frame, [repeat_s, rapid_s, rapid_s]
+        self._repeat()
+
+    def _repeat(self) -> None:
+        self._send(self._frame)
+        self._alarm.after(self._gaps_s.pop() if len(self._gaps_s) > 1 else self._gaps_s[0])
+
+
+class LiveEquipment:
+    def __init__(self, node: str, kit: Kit, schedule: Schedule, outbox: Outbox) -> None:
+        self._node = node
+        self._kit = kit
+        self._state = state = kit.layout.state
+        self._schedule = schedule
+        self._outbox = outbox
+        self._repeaters: dict[object, _Repeater] = {}
+        self._watches: dict[Hop, Alarm] = {}
+        self.on_queue: Callable[[Hop, QueueSample], None] = lambda hop, sample: None
+
+        hops = kit.layout.network.hops_from[node]
+        leaving = [(lsp, hop) for hop in hops for lsp in state.lsps_over.get(hop, [])]
+        self._headers = {
+            (lsp.id, hop): frames.lsp_header(kit.layout.ports[hop].mac, lsp.labels[hop])
+            for lsp, hop in leaving
+        }
+        self._way_back = {lsp.id: hop for lsp, hop in leaving if hop not in lsp.path}
+        self._way_out = {
+            lsp.id: hop for lsp, hop in leaving if node in (lsp.path[0].src, lsp.path[-1].dst)
+        }
+        services = {lsp.service for lsp in self._way_out}
+        self.meter: RateMeter[object] = RateMeter(
+            {
+                **{(lsp.id, hop): kit.switch.sent(lsp.id, hop) for lsp, hop in leaving},
+                **{hop: kit.switch.port(hop).oam_sent for hop in hops},
+                **{name: kit.switch.end(ServiceEnd(node, name)).sent for name in services},
+            },
+            schedule.now_s,
+        )
+
+    def header(self, lsp: LspId) -> bytes:
+        """For a frame to the far end of an LSP that ends here."""
+        return self._headers[lsp, self._way_out[lsp]]
+
+    def send(self, frame: bytes) -> None:
+        self._outbox.frames.append((self._node, frame))
+
+    def _repeater(self, key: object) -> _Repeater:
+        if key not in self._repeaters:
+            self._repeaters[key] = _Repeater(self._schedule, self.send)
+        return self._repeaters[key]
+
+    def select(self, service: str, role: Role) -> None:
+        self._kit.switch.select(ServiceEnd(self._node, service), role)
+
+    def set_rate(self, hop: Hop, rate_bps: float) -> None:
+        self._outbox.chores.append(partial(self._kit.shapers[hop].set_rate, rate_bps))
+
+    def stop_checks(self, lsp: LspId, hop: Hop, stopped: bool) -> None:
+        self._kit.switch.stop_checks(lsp, hop, stopped)
+
+    def send_psc(self, service: str, message: psc.Message) -> None:
+        config = self._state.connections[service].protection
+        assert config
+        header = self.header(LspId(service, Role.PROTECTION))  # RFC 6378 s4.1
+        frame = header + frames.ach(Channel.PSC) + frames.build_psc(message)
+        self._repeater(service).start(frame, config.psc_rapid_s, config.psc_repeat_s)
+
+    def send_report(self, lsp: LspId, report: LinkReport) -> None:
+        header = self._headers[lsp, self._way_back[lsp]]
+        frame = header + frames.ach(Channel.Y1731) + eth_bn.build_link_report(report)
+        repeat_s = _FADED_REPEAT_S if report.capacity_bps < report.nominal_bps else eth_bn.PERIOD_S
+        self._repeater((lsp, report.port_id)).start(frame, _RAPID_REPORT_S, repeat_s)
+
+    def watch_queue(self, hop: Hop, period_s: float | None) -> None:
+        if hop in self._watches:
+            self._watches.pop(hop).set(None)
+        if period_s is None:
+            return
+
+        def poll() -> None:
+            # From now rather than from when it was due: readings close together show no growth.
+            alarm.after(period_s)
+            self.on_queue(hop, QueueSample(*self._kit.shapers[hop].backlog()))
+
+        alarm = self._watches[hop] = self._schedule.alarm(poll)
+        alarm.after(0)
+
+    def service_bps(self, service: str) -> float:
+        return self.meter.sustained_bps(service)
+
+    def lsp_bps(self, lsp: LspId, hop: Hop) -> float:
+        return self.meter.recent_bps((lsp, hop))
+
+    def oam_bps(self, hop: Hop) -> float:
+        return self.meter.sustained_bps(hop)
+
+    def record(self, event: Event) -> None:
+        self._outbox.events.append(event)

@@ -1,0 +1,174 @@
+"""Runs the agents of every node in one process, on what the kernel punts to them."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass
+
+from agents.balancers.base import Balancer
+from agents.events import Event
+from agents.live import rates
+from agents.live.continuity import Continuity
+from agents.live.equipment import LiveEquipment, Outbox
+from agents.live.kit import Kit
+from agents.node import NodeAgent
+from agents.protection import COMMANDS
+from agents.protocols import eth_bn, frames
+from agents.protocols.discards import Discard, Reason
+from agents.protocols.frames import Channel
+from agents.schedule import Schedule
+from agents.site import Site
+from datapath.layout import ServiceEnd
+from datapath.tables import Record, RecordKind
+from routing.forwarding import Role
+from topologies.errors import BadInput
+
+_LONGEST_SHIFT_S = 0.1  # after which even swamped agents answer the supervisor
+
+
+@dataclass(frozen=True)
+class EndStatus:
+    psc: str
+    bfd: dict[str, str]
+    alarms: list[str]
+
+
+@dataclass(frozen=True)
+class AgentsStatus:
+    ends: dict[ServiceEnd, EndStatus]
+    discards: dict[str, dict[str, int]]
+
+
+class AgentHost:
+    def __init__(self, kit: Kit, balancer: Balancer | None) -> None:
+        layout = kit.layout
+        self._kit = kit
+        self._schedule = schedule = Schedule(time.monotonic())
+        self._outbox = Outbox()
+        self._worst_lateness_s = 0.0
+        self._punts = kit.switch.tables.bpf.ring("punts")
+        self._hops = {port.ifindex: hop for hop, port in layout.ports.items()}
+        self._discards = {node: Counter[str]() for node in layout.nodes}
+        self._equipment: dict[str, LiveEquipment] = {}
+        self._agents: dict[str, NodeAgent] = {}
+        for node in layout.nodes:
+            equipment = self._equipment[node] = LiveEquipment(node, kit, schedule, self._outbox)
+            site = Site(node, layout.network, layout.services, layout.state, schedule, equipment)
+            self._agents[node] = NodeAgent(site, balancer)
+            equipment.on_queue = self._agents[node].balancer.on_queue
+            kit.namespaces[node].netlink  # noqa: B018 (opened now rather than in a hurry)
+        self._sessions = [
+            Continuity(
+                end,
+                kit,
+                schedule,
+                self._equipment[end.node],
+                self._outbox,
+                self._agents[end.node].ends[end.lsp.service].on_defect,
+            )
+            for end in layout.sessions
+        ]
+        self._meter_alarm = schedule.alarm(self._measure)
+        if balancer and layout.sessions:
+            self._meter_alarm.after(rates.PERIOD_S)
+
+    def fileno(self) -> int:
+        return self._punts.fileno()
+
+    @property
+    def deadline_s(self) -> float | None:
+        return self._schedule.now_s if self._outbox.chores else self._schedule.next_s
+
+    def work(self) -> list[Event]:
+        """News comes first, then the frames that it calls for, and chores and timers last."""
+        busy, until_s = True, time.monotonic() + _LONGEST_SHIFT_S
+        while busy and time.monotonic() < until_s:
+            records = self._punts.take()
+            for record in map(Record.unpack, records):
+                now_s = self._schedule.now_s = time.monotonic()
+                self._worst_lateness_s = max(self._worst_lateness_s, now_s - record.time_s)
+                self._take(record)
+            self._send()
+            self._schedule.now_s = time.monotonic()
+            busy = bool(records) or self._do_chore() or self._schedule.ring_next()
+        self._send()
+        events, self._outbox.events = self._outbox.events, []
+        return events
+
+    def _send(self) -> None:
+        while self._outbox.frames:
+            self._kit.backplane.send(*self._outbox.frames.popleft())
+
+    def _do_chore(self) -> bool:
+        if not self._outbox.chores:
+            return False
+        self._outbox.chores.popleft()()
+        return True
+
+    def _take(self, record: Record) -> None:
+        from_radio = record.kind == RecordKind.FROM_RADIO
+        node = self._hops[record.place].src if from_radio else self._sessions[record.place].end.node
+        try:
+            if from_radio:
+                report = eth_bn.parse_radio_frame(record.frame)
+                self._agents[node].on_radio(self._hops[record.place], report)
+            elif record.kind == RecordKind.SILENCE:
+                self._sessions[record.place].on_silence()
+            else:
+                self._take_oam(self._sessions[record.place], record.frame)
+        except Discard as discard:
+            self._discards[node][discard.reason.value] += 1
+
+    def _take_oam(self, continuity: Continuity, frame: bytes) -> None:
+        agent, lsp = self._agents[continuity.end.node], continuity.end.lsp
+        channel, data = frames.parse_lsp_frame(frame)
+        match channel:
+            case Channel.CC:
+                continuity.on_cc(data)
+            case Channel.CV:
+                continuity.on_cv(data)
+            case Channel.PSC if lsp.role is Role.WORKING:
+                raise Discard(Reason.PSC_ON_WORKING_PATH)
+            case Channel.PSC:
+                agent.ends[lsp.service].on_message(frames.parse_psc(data))
+            case Channel.Y1731:
+                report, hops = eth_bn.parse_link_report(data), self._kit.layout.network.hops
+                if not 1 <= report.port_id <= len(hops):
+                    raise Discard(Reason.UNKNOWN_PORT)
+                agent.balancer.on_report(hops[report.port_id - 1], report)
+
+    def _measure(self) -> None:
+        self._meter_alarm.after(rates.PERIOD_S)
+        for equipment in self._equipment.values():
+            equipment.meter.sample(time.monotonic())
+        for agent in self._agents.values():
+            agent.balancer.on_rates()
+
+    def take_lateness_s(self) -> float:
+        """The longest that news has waited to be read, since this was last asked."""
+        worst_s, self._worst_lateness_s = self._worst_lateness_s, 0.0
+        return worst_s
+
+    def slow_sessions(self) -> int:
+        return sum(not each.session.at_fast_rate for each in self._sessions)
+
+    def operate(self, service: str, command: str) -> None:
+        """An operator's command, given at the service's source."""
+        self._schedule.now_s = time.monotonic()
+        end = self._agents[self._kit.layout.services[service].src].ends[service]
+        if higher := end.operate(COMMANDS[command]):
+            raise BadInput(f"{service}: {command} is refused, since {higher} outranks it")
+
+    def status(self) -> AgentsStatus:
+        ends = {
+            ServiceEnd(node, name): EndStatus(
+                end.psc.state.value, {}, sorted(each.value for each in end.psc.mismatches)
+            )
+            for node, agent in self._agents.items()
+            for name, end in agent.ends.items()
+        }
+        for each in self._sessions:
+            node, lsp = each.end
+            ends[ServiceEnd(node, lsp.service)].bfd[lsp.role.value] = (
+                each.session.state.name.lower()
+            )
+        return AgentsStatus(ends, {node: dict(counts) for node, counts in self._discards.items()})

@@ -1,0 +1,22 @@
+"""The parts of a live lab that its agents work with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from datapath.backplane import Backplane
+from datapath.fast_path import FastPath
+from datapath.label_switch import LabelSwitch
+from datapath.layout import Layout
+from datapath.netns import Namespace
+from datapath.shaping import Shaper
+from topologies.network import Hop
+
+
+@dataclass(frozen=True)
+class Kit:
+    layout: Layout
+    switch: LabelSwitch
+    fast_path: FastPath
+    backplane: Backplane
+    namespaces: Mapping[str, Namespace]
+    shapers: Mapping[Hop, Shaper]

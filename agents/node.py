@@ -1,0 +1,45 @@
+"""The agents of one node, behind the few inputs that a node has."""
+
+from agents.balancers.base import Balancer, BalancerAgent
+from agents.events import Event
+from agents.protection import ProtectionEnd
+from agents.protocols.reports import RadioReport
+from agents.sharing import share, shared_groups
+from agents.site import Site
+from topologies.network import Hop
+
+
+class NodeAgent:
+    def __init__(self, site: Site, balancer: Balancer | None) -> None:
+        self._site = site
+        self._rates_bps = {
+            hop: site.network.links[hop.link].capacity_bps
+            for hop in site.network.hops_from[site.node]
+        }
+        # Policies run once the news at hand is all in: one cut may move a hundred services.
+        self._policies = site.schedule.alarm(self._run_policies)
+        self.ends = {
+            name: ProtectionEnd(site, connection, self._on_protection_change)
+            for name, connection in site.state.connections.items()
+            if connection.protection and site.node in connection.ends
+        }
+        self._shared = list(shared_groups(site.node, self.ends))
+        self.balancer = balancer.start(site, self.ends) if balancer else BalancerAgent()
+
+    def on_radio(self, hop: Hop, report: RadioReport) -> None:
+        self.balancer.on_radio(hop, report)
+        # With no capacity the radio loses what it is given. The rate stays, since a token bucket
+        # that is slowed to nothing runs up a debt that would outlast the fade.
+        if report.capacity_bps and report.capacity_bps != self._rates_bps[hop]:
+            self._rates_bps[hop] = report.capacity_bps
+            self._site.equipment.set_rate(hop, report.capacity_bps)
+            now_s, mbit = self._site.schedule.now_s, report.capacity_bps / 1e6
+            self._site.equipment.record(Event(now_s, "rate", link=hop.link, src=hop.src, mbit=mbit))
+
+    def _on_protection_change(self) -> None:
+        self._policies.no_later_than(self._site.schedule.now_s)
+
+    def _run_policies(self) -> None:
+        for group in self._shared:
+            share(group)
+        self.balancer.on_protection_change()

@@ -1,0 +1,155 @@
+"""One end of a protected service: PSC, with its inputs, its selector and its record."""
+
+from collections.abc import Callable
+from functools import partial
+
+from agents.events import Event
+from agents.protocols import psc
+from agents.protocols.psc import Cause, ProtectionType, Request
+from agents.site import Site
+from routing.forwarding import Architecture, Connection, Role
+
+COMMANDS = {"force": Cause.FORCED, "manual": Cause.MANUAL, "lockout": Cause.LOCKOUT, "clear": None}
+
+_DEFECTS = {Role.WORKING: Cause.WORKING_FAILED, Role.PROTECTION: Cause.PROTECTION_FAILED}
+_WORDS = {
+    Cause.LOCKOUT: "lockout of protection",
+    Cause.FORCED: "forced switch",
+    Cause.MANUAL: "manual switch",
+    Cause.WORKING_FAILED: "signal fail on the working path",
+    Cause.PROTECTION_FAILED: "signal fail on the protection path",
+}
+
+
+class ProtectionEnd:
+    """Commands come from the operator, or from a policy of the node, which the operator outranks."""
+
+    def __init__(self, site: Site, connection: Connection, on_change: Callable[[], None]) -> None:
+        assert connection.protection
+        self.connection = connection
+        self.config = config = connection.protection
+        self.service = site.services[connection.service]
+        self.role = Role.WORKING
+        self.sound_since_s = -float("inf")
+        """When a failure of either path last ended."""
+        both = config.architecture is Architecture.ONE_PLUS_ONE
+        self.psc = psc.Machine(
+            max(config.wait_to_restore_s, config.damping_s),
+            config.revertive,
+            ProtectionType.BIDIRECTIONAL_PERMANENT
+            if both
+            else ProtectionType.BIDIRECTIONAL_SELECTOR,
+        )
+        self._site = site
+        self._on_change = on_change
+        # Under 1+1 the traffic is on both paths, and only the sink's choice moves it.
+        self._moves_traffic = site.node == (self.service.dst if both else self.service.src)
+        self._by_operator = False
+        self._state, self._sent = self.psc.state, self.psc.message
+        self._mismatches: set[psc.Mismatch] = set()
+        self._timer = site.schedule.alarm(self._on_timer)
+        self._hold_off = {
+            role: site.schedule.alarm(partial(self._signal, role, True)) for role in Role
+        }
+        site.equipment.send_psc(self.service.name, self._sent)
+
+    @property
+    def _now_s(self) -> float:
+        return self._site.schedule.now_s
+
+    @property
+    def operator_command(self) -> Cause | None:
+        return self.psc.command if self._by_operator else None
+
+    @property
+    def policy_command(self) -> Cause | None:
+        return None if self._by_operator else self.psc.command
+
+    def on_defect(self, role: Role, failed: bool) -> None:
+        if failed and role is self.role and self.config.hold_off_s:
+            self._hold_off[role].no_later_than(self._now_s + self.config.hold_off_s)
+        else:
+            self._hold_off[role].set(None)
+            self._signal(role, failed)
+
+    def _signal(self, role: Role, failed: bool) -> None:
+        defect = _DEFECTS[role]
+        if failed == (defect in self.psc.defects):
+            return
+        self.sound_since_s = self._now_s
+        self.psc.signal(defect, failed, self._now_s)
+        # What we last said may have been lost with the protection path.
+        again = role is Role.PROTECTION and not failed
+        self._act(_WORDS[defect] if failed else f"the {role} path is sound again", again)
+
+    def on_message(self, message: psc.Message) -> None:
+        if message == self.psc.received and message.path == self._sent.path and self.psc.remote:
+            return  # a copy, which cannot change anything while its request stands
+        news, before = message != self.psc.received, self.psc.remote
+        waiting = self.psc.state is psc.State.WAIT_TO_RESTORE
+        self.psc.receive(message, self._now_s)
+        if not news and self.psc.state is self._state:
+            return
+        if before in _DEFECTS.values():
+            self.sound_since_s = self._now_s
+        if self.psc.remote:
+            self._act(f"the far end reports {_WORDS[self.psc.remote]}")
+        elif waiting and message.request is Request.NR:
+            self._act("wait to restore has ended")
+        else:
+            self._act(f"the far end sends {message}")
+
+    def operate(self, command: Cause | None) -> str | None:
+        """The operator's command, or with None its clearing. Returns what outranks it, if any."""
+        if command is None:
+            if self.operator_command:
+                self.psc.clear(self._now_s)
+                self._act("the operator cleared the command")
+            return None
+        rivals = (self.operator_command, self.psc.remote, *self.psc.defects)
+        highest = max(filter(None, rivals), default=command)
+        if highest > command:
+            return _WORDS[highest]
+        self.psc.command, self._by_operator = None, True
+        self.psc.order(command, self._now_s)
+        self._act(f"{_WORDS[command]} by the operator")
+        return None
+
+    def request(self, command: Cause | None, why: str) -> None:
+        """A policy's command, or with None its clearing."""
+        if self.operator_command or command is self.psc.command:
+            return
+        self._by_operator = False
+        if command:
+            self.psc.order(command, self._now_s)
+        else:
+            self.psc.clear(self._now_s)
+        self._act(why)
+
+    def _on_timer(self) -> None:
+        self.psc.advance(self._now_s)
+        self._act("wait to restore has ended")
+
+    def _act(self, why: str, send_again: bool = False) -> None:
+        """RFC 6378 s4.3.1: switch first, and tell the far end afterwards."""
+        equipment, name = self._site.equipment, self.service.name
+        event = partial(Event, self._now_s, service=name, node=self._site.node)
+        role = Role.PROTECTION if self.psc.on_protection else Role.WORKING
+        moved, self.role = role is not self.role, role
+        if moved:
+            equipment.select(name, role)
+        if send_again or self.psc.message != self._sent:
+            self._sent = self.psc.message
+            equipment.send_psc(name, self._sent)
+        if self.psc.state is not self._state:
+            self._state = self.psc.state
+            equipment.record(event("psc", state=self._state.value, path=role.value, cause=why))
+        if moved and self._moves_traffic:
+            equipment.record(event("switch", path=role.value, cause=why))
+        mismatches = self.psc.mismatches
+        for mismatch in mismatches ^ self._mismatches:
+            state = "raised" if mismatch in mismatches else "cleared"
+            equipment.record(event("alarm", state=state, cause=mismatch.value))
+        self._mismatches = mismatches
+        self._timer.set(self.psc.deadline_s)
+        self._on_change()

@@ -1,0 +1,122 @@
+"""Bandwidth notification messages (ETH-BN, ITU-T G.8013) to and from bytes.
+
+What the standard message cannot say goes in optional TLVs of our own, which others skip.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+from scapy.contrib.oam import OAM
+from scapy.layers.l2 import Ether
+
+from agents.protocols.discards import Discard, Reason
+from agents.protocols.layers import LOCAL_OUI, ExactRates, Load, LocalTlv, SignalLevel
+from agents.protocols.reports import LinkReport, RadioReport
+
+PERIOD_S = 1.0
+LEVEL = 1
+
+_GENERIC_NOTIFICATION, _BANDWIDTH, _EVERY_SECOND = 32, 1, 4
+_FIXED_LENGTH = 17
+_END_TLV = b"\0"
+_VALUES = {layer.SUBTYPE: layer for layer in (ExactRates, SignalLevel, Load)}
+_LENGTHS = {subtype: len(layer()) for subtype, layer in _VALUES.items()}
+
+
+def _tlv(value: Any) -> bytes:
+    return bytes(LocalTlv(subtype=value.SUBTYPE) / value)
+
+
+@lru_cache(maxsize=4096)
+def _build(port_id: int, nominal_bps: float, current_bps: float) -> bytes:
+    message = OAM(
+        mel=LEVEL,
+        opcode=_GENERIC_NOTIFICATION,
+        period=_EVERY_SECOND,
+        tlv_offset=13,
+        subopcode=_BANDWIDTH,
+        nom_bdw=int(nominal_bps // 1e6),
+        curr_bdw=int(current_bps // 1e6),
+        port_id=port_id,
+    )
+    fixed = bytes(message)[:_FIXED_LENGTH]
+    if nominal_bps % 1e6 or current_bps % 1e6:
+        return fixed + _tlv(
+            ExactRates(nominal_bps=round(nominal_bps), current_bps=round(current_bps))
+        )
+    return fixed
+
+
+@lru_cache(maxsize=4096)
+def _ethernet_header(radio_mac: str) -> bytes:
+    return bytes(Ether(dst=f"01:80:c2:00:00:3{LEVEL}", src=radio_mac, type=0x8902))
+
+
+def build_radio_frame(radio_mac: str, port_id: int, report: RadioReport) -> bytes:
+    message = _build(port_id, report.nominal_bps, report.capacity_bps)
+    if report.level_dbm is not None:
+        message += _tlv(SignalLevel(centi_dbm=max(round(report.level_dbm * 100), -32768)))
+    return _ethernet_header(radio_mac) + message + _END_TLV
+
+
+def build_link_report(report: LinkReport) -> bytes:
+    load = Load(
+        forecast_bps=round(report.forecast_bps),
+        oam_kbit=round(report.oam_bps / 1e3),
+        ahead_kbit=[round(bps / 1e3) for bps in report.ahead_bps],
+        behind_kbit=[round(bps / 1e3) for bps in report.behind_bps],
+    )
+    return _build(report.port_id, report.nominal_bps, report.capacity_bps) + _tlv(load) + _END_TLV
+
+
+@lru_cache(maxsize=4096)
+def _parse_fixed(data: bytes) -> tuple[int, float, float]:
+    if len(data) < _FIXED_LENGTH:
+        raise Discard(Reason.TRUNCATED)
+    # Tested first, as Scapy would try to read another opcode's layout.
+    if (data[1], data[3], data[4]) != (_GENERIC_NOTIFICATION, 13, _BANDWIDTH):
+        raise Discard(Reason.NOT_A_NOTIFICATION)
+    message = OAM(data + _END_TLV)
+    return message.port_id, message.nom_bdw * 1e6, message.curr_bdw * 1e6
+
+
+def _parse(data: bytes) -> tuple[int, float, float, dict[int, Any]]:
+    port_id, nominal_bps, current_bps = _parse_fixed(data[:_FIXED_LENGTH])
+    values, rest = {}, data[_FIXED_LENGTH:]
+    while rest[:1] not in (b"", _END_TLV):
+        end = 3 + int.from_bytes(rest[1:3])
+        if len(rest) < end:
+            raise Discard(Reason.TLV_LENGTH)
+        tlv = LocalTlv(rest[:7]) if end >= 7 else None
+        if tlv and (tlv.type, tlv.oui) == (31, LOCAL_OUI) and tlv.subtype in _VALUES:
+            if end - 7 != _LENGTHS[tlv.subtype]:
+                raise Discard(Reason.TLV_LENGTH)
+            values[tlv.subtype] = _VALUES[tlv.subtype](rest[7:end])
+        rest = rest[end:]
+    if exact := values.get(ExactRates.SUBTYPE):
+        nominal_bps, current_bps = float(exact.nominal_bps), float(exact.current_bps)
+    return port_id, nominal_bps, current_bps, values
+
+
+@lru_cache(maxsize=4096)
+def parse_radio_frame(frame: bytes) -> RadioReport:
+    _, nominal_bps, current_bps, values = _parse(frame[14:])
+    level = values.get(SignalLevel.SUBTYPE)
+    return RadioReport(nominal_bps, current_bps, level.centi_dbm / 100 if level else None)
+
+
+@lru_cache(maxsize=4096)
+def parse_link_report(data: bytes) -> LinkReport:
+    port_id, nominal_bps, current_bps, values = _parse(data)
+    load = values.get(Load.SUBTYPE)
+    if not load:
+        return LinkReport(port_id, nominal_bps, current_bps, current_bps)
+    return LinkReport(
+        port_id,
+        nominal_bps,
+        current_bps,
+        float(load.forecast_bps),
+        load.oam_kbit * 1e3,
+        tuple(kbit * 1e3 for kbit in load.ahead_kbit),
+        tuple(kbit * 1e3 for kbit in load.behind_kbit),
+    )

@@ -1,0 +1,97 @@
+"""The Scapy layers that Scapy does not have."""
+
+from scapy.fields import (
+    BitField,
+    ByteField,
+    FieldListField,
+    IntField,
+    LenField,
+    LongField,
+    ShortField,
+    SignedShortField,
+    X3BytesField,
+    XShortField,
+)
+from scapy.packet import Packet
+
+from routing.forwarding import OAM_CLASS
+
+LOCAL_OUI = 0x025246
+"""A locally administered identifier, which no organisation's can clash with."""
+
+
+class ACH(Packet):
+    """The associated channel header (RFC 5586 s2.1)."""
+
+    fields_desc = [
+        BitField("nibble", 1, 4),
+        BitField("version", 0, 4),
+        ByteField("reserved", 0),
+        XShortField("channel", 0),
+    ]
+
+
+class LspMepId(Packet):
+    """The Source MEP-ID TLV of an LSP (RFC 6428 s3.5.2)."""
+
+    fields_desc = [
+        ShortField("type", 1),
+        ShortField("length", 12),
+        IntField("global_id", 0),
+        IntField("node_id", 0),
+        ShortField("tunnel", 0),
+        ShortField("lsp", 0),
+    ]
+
+
+class PSC(Packet):
+    """RFC 6378 s4.2."""
+
+    fields_desc = [
+        BitField("version", 1, 2),
+        BitField("request", 0, 4),
+        BitField("pt", 2, 2),
+        BitField("revertive", 1, 1),
+        BitField("reserved1", 0, 7),
+        ByteField("fpath", 0),
+        ByteField("path", 0),
+        ShortField("tlv_length", 0),
+        ShortField("reserved2", 0),
+    ]
+
+
+class LocalTlv(Packet):
+    """IEEE 802.1Q's organisation-specific TLV. The layers below are its values."""
+
+    fields_desc = [
+        ByteField("type", 31),
+        LenField("length", None, adjust=lambda length: length + 4),
+        X3BytesField("oui", LOCAL_OUI),
+        ByteField("subtype", 0),
+    ]
+
+
+class ExactRates(Packet):
+    """ETH-BN itself counts whole Mbit/s."""
+
+    SUBTYPE = 1
+    fields_desc = [LongField("nominal_bps", 0), LongField("current_bps", 0)]
+
+
+class SignalLevel(Packet):
+    SUBTYPE = 2
+    fields_desc = [SignedShortField("centi_dbm", 0)]
+
+
+def _load_by_class(name: str) -> FieldListField:
+    return FieldListField(name, [0] * OAM_CLASS, IntField("", 0), count_from=lambda _: OAM_CLASS)
+
+
+class Load(Packet):
+    SUBTYPE = 3
+    fields_desc = [
+        LongField("forecast_bps", 0),
+        IntField("oam_kbit", 0),
+        _load_by_class("ahead_kbit"),
+        _load_by_class("behind_kbit"),
+    ]

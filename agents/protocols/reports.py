@@ -1,0 +1,33 @@
+"""What bandwidth notifications say: from a radio to its node, and from a node to head ends."""
+
+from dataclasses import dataclass
+
+from routing.forwarding import OAM_CLASS
+
+NO_LOAD = (0.0,) * OAM_CLASS
+
+
+@dataclass(frozen=True)
+class RadioReport:
+    """The state of the hop on which a radio transmits."""
+
+    nominal_bps: float
+    capacity_bps: float
+    level_dbm: float | None = None
+
+
+@dataclass(frozen=True)
+class LinkReport:
+    """The state of a hop as one head end needs to know it (G.808.1 appendix VII).
+
+    The loads are those of everyone else, by traffic class. Within a class, `ahead_bps` has the
+    better claim to the hop, and `behind_bps` is expected to yield to this head end.
+    """
+
+    port_id: int
+    nominal_bps: float
+    capacity_bps: float
+    forecast_bps: float
+    oam_bps: float = 0.0
+    ahead_bps: tuple[float, ...] = NO_LOAD
+    behind_bps: tuple[float, ...] = NO_LOAD

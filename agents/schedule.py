@@ -1,0 +1,63 @@
+"""Time, as agents know it. Whoever drives them says what time it is."""
+
+import heapq
+from collections.abc import Callable
+from itertools import count
+
+
+class Schedule:
+    def __init__(self, now_s: float = 0.0) -> None:
+        self.now_s = now_s
+        self._heap: list[tuple[float, int, Alarm]] = []
+        self._order = count()
+
+    def alarm(self, action: Callable[[], object]) -> "Alarm":
+        return Alarm(self, action)
+
+    def add(self, at_s: float, alarm: "Alarm") -> None:
+        heapq.heappush(self._heap, (at_s, next(self._order), alarm))
+
+    @property
+    def next_s(self) -> float | None:
+        while self._heap and self._heap[0][2].at_s != self._heap[0][0]:
+            heapq.heappop(self._heap)  # the alarm has since been set to another time
+        return self._heap[0][0] if self._heap else None
+
+    def ring_next(self) -> bool:
+        """Rings the earliest alarm if it is due."""
+        next_s = self.next_s
+        if next_s is None or next_s > self.now_s:
+            return False
+        alarm = heapq.heappop(self._heap)[2]
+        alarm.at_s = None
+        alarm.action()
+        return True
+
+    def run_until(self, end_s: float) -> None:
+        """Jumps from alarm to alarm, for a driver whose time is not real."""
+        while (next_s := self.next_s) is not None and next_s <= end_s:
+            self.now_s = max(self.now_s, next_s)
+            self.ring_next()
+        self.now_s = max(self.now_s, end_s)
+
+
+class Alarm:
+    """One action with at most one time pending."""
+
+    def __init__(self, schedule: Schedule, action: Callable[[], object]) -> None:
+        self.action = action
+        self.at_s: float | None = None
+        self._schedule = schedule
+
+    def set(self, at_s: float | None) -> None:
+        if at_s != self.at_s:
+            self.at_s = at_s
+            if at_s is not None:
+                self._schedule.add(at_s, self)
+
+    def after(self, delay_s: float) -> None:
+        self.set(self._schedule.now_s + delay_s)
+
+    def no_later_than(self, at_s: float) -> None:
+        if self.at_s is None or at_s < self.at_s:
+            self.set(at_s)

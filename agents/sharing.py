@@ -1,0 +1,46 @@
+"""1:N protection. RFC 6378 does not define it, so this is a policy of our own on top of 1:1.
+
+Services whose protection LSPs take the same path share it, and one at a time may use it: the most
+critical of those that need it. One end locks all the others out.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from agents.protection import ProtectionEnd
+from agents.protocols.psc import Cause
+from routing.forwarding import Architecture, Role
+
+
+def shared_groups(node: str, ends: Mapping[str, ProtectionEnd]) -> Iterator[list[ProtectionEnd]]:
+    """The groups that this node rules: those whose first service starts here."""
+    groups: dict[frozenset[str], list[ProtectionEnd]] = {}
+    for end in ends.values():
+        if end.config.architecture is Architecture.ONE_TO_N:
+            links = frozenset(hop.link for hop in end.connection.lsps[Role.PROTECTION].path)
+            groups.setdefault(links, []).append(end)
+    return (group for group in groups.values() if group[0].service.src == node)
+
+
+def share(group: Sequence[ProtectionEnd]) -> None:
+    claimants = [end for end in group if _claim(end)]
+    holder = max(claimants, key=lambda end: (_claim(end), end.service.criticality), default=None)
+    if holder is None:
+        for end in group:
+            end.request(None, "the shared protection path is free")
+        return
+    for end in group:
+        if end is not holder:
+            end.request(Cause.LOCKOUT, f"the shared protection path goes to {holder.service.name}")
+    holder.request(None, "it is the most critical service that needs the shared protection path")
+
+
+def _claim(end: ProtectionEnd) -> int:
+    """An end that is locked out still knows of its failure, and still hears of the far end's."""
+    standing = {end.operator_command, end.psc.remote, *end.psc.defects}
+    if Cause.LOCKOUT in standing:
+        return 0
+    if Cause.FORCED in standing:
+        return 3
+    if Cause.WORKING_FAILED in standing:
+        return 2
+    return int(end.role is Role.PROTECTION)

@@ -1,0 +1,60 @@
+"""All that a node's agents can know and do.
+
+They know what an operator would have provisioned: the network and its services. Of the weather
+and of other nodes they know only what frames tell them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from agents.events import Event
+from agents.protocols import psc
+from agents.protocols.reports import LinkReport
+from agents.schedule import Schedule
+from routing.forwarding import ForwardingState, LspId, Role
+from topologies.network import Hop, Network
+from traffic.services import Service
+
+
+class QueueSample(NamedTuple):
+    backlog_bytes: int
+    dropped_packets: int
+
+
+class Equipment(Protocol):
+    """One node's hardware. Rates are measured, and count bits as they are on the link."""
+
+    def select(self, service: str, role: Role) -> None: ...
+
+    def set_rate(self, hop: Hop, rate_bps: float) -> None: ...
+
+    def stop_checks(self, lsp: LspId, hop: Hop, stopped: bool) -> None: ...
+
+    def send_psc(self, service: str, message: psc.Message) -> None:
+        """Sends it now, and repeats it until there is another."""
+
+    def send_report(self, lsp: LspId, report: LinkReport) -> None:
+        """Sends it back along the LSP to its head end, and repeats it until there is another."""
+
+    def watch_queue(self, hop: Hop, period_s: float | None) -> None:
+        """Has the balancer's `on_queue` called every period, or no longer."""
+
+    def service_bps(self, service: str) -> float:
+        """What the customer offers here. A lull does not lower it at once."""
+
+    def lsp_bps(self, lsp: LspId, hop: Hop) -> float: ...
+
+    def oam_bps(self, hop: Hop) -> float: ...
+
+    def record(self, event: Event) -> None: ...
+
+
+@dataclass(frozen=True)
+class Site:
+    node: str
+    network: Network
+    services: Mapping[str, Service]
+    state: ForwardingState
+    schedule: Schedule
+    equipment: Equipment

@@ -1,0 +1,1 @@
+"""Puts forwarding state and link rates into the kernel."""

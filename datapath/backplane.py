@@ -1,0 +1,27 @@
+"""Sends frames into nodes from the lab's own namespace. bpf/oam.h receives them."""
+
+import socket
+from contextlib import suppress
+
+from datapath.layout import Layout
+
+SHORTEST_FRAME = 60
+
+_SO_SNDBUFFORCE = 32
+
+
+class Backplane:
+    """One socket serves every node. A frame's source address names the port that it is for."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
+        # A frame is charged to this socket until it has left every queue on its way.
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 16 << 20)
+
+    def send(self, node: str, frame: bytes) -> None:
+        self.send_on(self._layout.backplanes[node].far.name, frame)
+
+    def send_on(self, interface: str, frame: bytes) -> None:
+        with suppress(OSError):  # a lost frame, which every protocol here makes good
+            self._socket.sendto(frame.ljust(SHORTEST_FRAME, b"\0"), (interface, 0))

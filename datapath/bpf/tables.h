@@ -1,0 +1,143 @@
+/*
+ * The tables that Python and the kernel share. tables.py mirrors each struct, and sizes each map.
+ *
+ * One set serves a whole lab: an ifindex is unique across its namespaces, and names its node.
+ */
+#pragma once
+
+#define OAM_CLASS 7
+#define MAX_FRAME 2048
+#define BFD_LENGTH 24
+#define MEP_ID_LENGTH 16
+#define CC_FRAME 60
+#define CV_FRAME 66
+#define NO_SESSION 0xffffffff
+
+struct counter {
+	__u64 packets, bytes;
+};
+
+struct lab {
+	__u64 time_ns; /* stands still while the clock is stalled */
+	__u64 last_tick_ns, longest_step_ns, longest_stall_ns, ticks;
+	__u64 lost_punts, lost_captures;
+	__u32 watching_nodes, capturing;
+};
+
+enum drop { UNKNOWN_LABEL, TTL_EXPIRED, MALFORMED, NOT_SELECTED, MISCONNECTED, DROP_REASONS };
+
+struct node {
+	__u32 first_session, sessions;
+	__u64 drops[DROP_REASONS];
+};
+
+struct port {
+	__u32 node;
+	__u32 cut; /* what arrives here is lost in the air */
+	__u32 band[8]; /* the tc class of each MPLS traffic class */
+	struct counter received, lost, oam_sent;
+	__u32 sample_second, sampled;
+};
+
+/* A label at a node; a label at a port; a destination address or a VLAN at a node. */
+struct key {
+	__u32 place, value;
+};
+
+/* Where a frame goes next, and the counter of its LSP at this node. */
+struct next {
+	__u32 ifindex, label, counter;
+};
+
+/* With next.ifindex 0 the LSP ends here, and the other fields say as what. */
+struct label {
+	struct next next;
+	__u32 end, role, session;
+};
+
+/* One end of a service. Its selector is in a map of its own, so one write switches it. */
+struct end {
+	struct next push[2]; /* working, protection */
+	__u32 traffic_class, customer_ifindex;
+	__u32 vlan, pseudowire_out, pseudowire_in;
+	__u32 bridge_both, merging;
+	struct counter sent, delivered;
+};
+
+/* What Python wants a BFD session to repeat and to expect. It is replaced whole. */
+struct checks {
+	__u64 detection_ns, shortest_gap_ns;
+	__u32 jitter_ns, ifindex;
+	__u8 discriminators[8]; /* as the peer sends them */
+	__u8 mep_id[MEP_ID_LENGTH];
+	__u8 cc[CC_FRAME], cv[CV_FRAME];
+};
+
+/* The running state of a session. deadline_ns is lab time, and 0 while nothing is awaited. */
+struct session {
+	__u64 next_cc_ns, next_cv_ns, deadline_ns, punted_ns;
+	__u8 punted[BFD_LENGTH];
+	__u64 misconnected;
+};
+
+enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED };
+
+/* `index` is an ifindex or a session. */
+struct record {
+	__u64 time_ns;
+	__u32 kind, index;
+	__u8 frame[MAX_FRAME];
+};
+
+#define MAP(name, kind, flags, key_type, value_type) \
+	struct {                                     \
+		__uint(type, kind);                  \
+		__uint(map_flags, flags);            \
+		__uint(max_entries, 1);              \
+		__uint(key_size, sizeof(key_type));  \
+		__uint(value_size, sizeof(value_type)); \
+	} name SEC(".maps")
+#define ARRAY(name, value) MAP(name, BPF_MAP_TYPE_ARRAY, BPF_F_MMAPABLE, __u32, value)
+#define HASH(name, key, value) MAP(name, BPF_MAP_TYPE_HASH, 0, key, value)
+#define RING(name)                                  \
+	struct {                                    \
+		__uint(type, BPF_MAP_TYPE_RINGBUF); \
+		__uint(max_entries, 1 << 16);       \
+	} name SEC(".maps")
+
+ARRAY(lab, struct lab);
+ARRAY(nodes, struct node);
+ARRAY(ports, struct port);
+ARRAY(ends, struct end);
+ARRAY(selectors, __u64);
+ARRAY(counters, struct counter);
+ARRAY(sessions, struct session);
+ARRAY(watching, __u64); /* the backplane of each node that has sessions */
+HASH(labels, struct key, struct label);
+HASH(addresses, struct key, __u32); /* to an end */
+HASH(vlans, struct key, __u32); /* to an end */
+HASH(stopped, struct key, __u32); /* LSPs whose continuity checks a port withholds */
+HASH(checks, __u32, struct checks);
+RING(punts);
+RING(captures);
+MAP(scratch, BPF_MAP_TYPE_PERCPU_ARRAY, 0, __u32, struct record);
+
+#define ENTRY(map, index) bpf_map_lookup_elem(&map, &(__u32){index})
+#define FIND(map, place, value) bpf_map_lookup_elem(&map, &(struct key){place, value})
+
+static __always_inline void count(struct counter *counter, __u32 bytes)
+{
+	if (counter) {
+		__sync_fetch_and_add(&counter->packets, 1);
+		__sync_fetch_and_add(&counter->bytes, bytes);
+	}
+}
+
+static __always_inline int drop(__u32 node_index, enum drop reason)
+{
+	struct node *node = ENTRY(nodes, node_index);
+
+	if (node)
+		__sync_fetch_and_add(&node->drops[reason], 1);
+	return TC_ACT_SHOT;
+}

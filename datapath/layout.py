@@ -1,0 +1,136 @@
+"""Names and numbers everything in a lab: interfaces, addresses, and slots in the kernel's tables.
+
+Nothing that a user typed becomes a name in the kernel unless it is plainly safe there.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+from itertools import count
+from typing import NamedTuple, TypeVar
+
+from routing.forwarding import ForwardingState, LspId
+from topologies.network import Hop, Link, Network
+from traffic.services import Service
+
+HOST_MTU = 1500
+CORE_MTU = 1600  # room for a pseudowire under several labels
+
+# bpf/vlan.h has the same two.
+HOST_IFINDEX = 2
+FIRST_VLAN_IFINDEX = 100
+
+_FIRST_IFINDEX = 100
+_FIRST_ADDRESS = IPv4Address("10.0.1.0")
+
+K = TypeVar("K", bound=Hashable)
+
+
+@dataclass(frozen=True)
+class Interface:
+    name: str
+    ifindex: int
+    mac: str
+
+
+class Pair(NamedTuple):
+    """The two ends of a veth."""
+
+    near: Interface
+    far: Interface
+
+
+class ServiceEnd(NamedTuple):
+    node: str
+    service: str
+
+
+class LspEnd(NamedTuple):
+    node: str
+    lsp: LspId
+
+
+def mac(ifindex: int, kind: int = 0) -> str:
+    """bpf/frames.h relies on this form. Radios are of kind 1, and VLAN interfaces of kind 2."""
+    return f"02:00:00:{kind:02x}:{ifindex >> 8:02x}:{ifindex & 0xFF:02x}"
+
+
+def _numbered(keys: Iterable[K]) -> dict[K, int]:
+    return {key: i for i, key in enumerate(keys)}
+
+
+class Layout:
+    def __init__(self, network: Network, services: Sequence[Service], state: ForwardingState):
+        self.network = network
+        self.services = {service.name: service for service in services}
+        self.state = state
+        self._ifindexes = count(_FIRST_IFINDEX, 2)
+
+        self.nodes = _numbered(network.nodes)
+        self.ports = dict(self._ports())
+        """The interface on which each hop leaves its node."""
+        sites = {end for service in services for end in (service.src, service.dst)}
+        self.customers = {node: self._customer() for node in network.nodes if node in sites}
+        """The port of each node that has a customer host, and the host's own interface."""
+        self.backplanes = {
+            node: self._pair("backplane", f"node{i}") for node, i in self.nodes.items()
+        }
+        self.clock = self._pair("clock-out", "clock-in")
+        self.ifindex_limit = next(self._ifindexes)
+
+        connections = state.connections.values()
+        self.ends = _numbered(ServiceEnd(end, c.service) for c in connections for end in c.ends)
+        watched = [
+            LspEnd(end, lsp.id)
+            for c in connections
+            if c.protection
+            for end in c.ends
+            for lsp in c.lsps.values()
+        ]
+        self.sessions = _numbered(sorted(watched, key=lambda end: self.nodes[end.node]))
+        self.sent_counters = _numbered((lsp.id, hop) for lsp in state.lsps() for hop in lsp.labels)
+        lsp_ends = [
+            LspEnd(end, lsp.id) for c in connections for end in c.ends for lsp in c.lsps.values()
+        ]
+        self.arrival_counters = {end: len(self.sent_counters) + i for i, end in enumerate(lsp_ends)}
+        self.addresses = {
+            ServiceEnd(end, service.name): str(_FIRST_ADDRESS + 256 * i + host)
+            for i, service in enumerate(services)
+            for host, end in enumerate((service.src, service.dst), start=1)
+        }
+        """Each service has a /24, in which its source is .1 and its sink .2."""
+
+    def _pair(self, near: str, far: str) -> Pair:
+        ifindex = next(self._ifindexes)
+        return Pair(
+            Interface(near, ifindex, mac(ifindex)), Interface(far, ifindex + 1, mac(ifindex + 1))
+        )
+
+    def _customer(self) -> Pair:
+        port, host = self._pair("customer", "eth0")
+        return Pair(port, Interface(host.name, HOST_IFINDEX, host.mac))
+
+    def _ports(self) -> Iterator[tuple[Hop, Interface]]:
+        between = Counter((hop.src, hop.dst) for hop in self.network.hops)
+        for i, link in enumerate(self.network.links.values()):
+            names = [
+                f"to-{hop.dst}"
+                if re.fullmatch(r"[\w.-]{1,12}", hop.dst, re.ASCII)
+                and between[hop.src, hop.dst] == 1
+                else f"link{i}"
+                for hop in link.hops
+            ]
+            yield from zip(link.hops, self._pair(*names), strict=True)
+
+    def pair(self, link: Link) -> Pair:
+        return Pair(*(self.ports[hop] for hop in link.hops))
+
+    def vlan_pair(self, node: str, vlan: int) -> Pair:
+        """A customer host's interface on a VLAN, and the end that tags for it."""
+        ifindex = FIRST_VLAN_IFINDEX + 2 * vlan
+        return Pair(
+            Interface(f"vlan{vlan}", ifindex, mac(self.nodes[node], kind=2)),
+            Interface(f"tag{vlan}", ifindex + 1, mac(ifindex + 1)),
+        )

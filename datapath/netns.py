@@ -1,0 +1,103 @@
+"""A network namespace, and the netlink work that wires one up."""
+
+import ctypes
+import fcntl
+import os
+import socket
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pyroute2 import IPRoute
+
+from datapath.layout import Interface, Pair
+
+_CLONE_NEWNET = 0x40000000
+_SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
+_INGRESS, _EGRESS = "ffff:fff2", "ffff:fff3"
+
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _setns(fd: int) -> None:
+    if _libc.setns(fd, _CLONE_NEWNET):
+        raise OSError(ctypes.get_errno(), f"setns: {os.strerror(ctypes.get_errno())}")
+
+
+class Namespace:
+    """The network namespace of a process. It is held open for as long as we live."""
+
+    def __init__(self, pid: int) -> None:
+        self.pid = pid
+        self._fd = os.open(f"/proc/{pid}/ns/net", os.O_RDONLY)
+        self._netlinks: dict[int, Any] = {}
+
+    @contextmanager
+    def enter(self) -> Iterator[None]:
+        """A socket that is opened meanwhile stays in the namespace."""
+        home = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
+        try:
+            _setns(self._fd)
+            yield
+        finally:
+            _setns(home)
+            os.close(home)
+
+    @property
+    def netlink(self) -> Any:
+        """pyroute2's IPRoute in here. A forked process gets its own, as it must."""
+        if os.getpid() not in self._netlinks:
+            with self.enter():
+                netlink = self._netlinks[os.getpid()] = IPRoute()
+                netlink.link("get", index=1)  # pyroute2 may put off opening its socket until now
+        return self._netlinks[os.getpid()]
+
+    def prepare(self) -> None:
+        """Brings loopback up and turns IPv6 off, whose chatter would be the only stray traffic."""
+        with self.enter():
+            switch = Path("/proc/sys/net/ipv6/conf/default/disable_ipv6")
+            if switch.exists():
+                switch.write_text("1")
+        self.set_up(1)
+
+    def add_veth(self, pair: Pair, far: "Namespace", mtu: int) -> None:
+        """pyroute2's `peer=` cannot choose the far end's ifindex, hence the bare attributes."""
+
+        def end(interface: Interface, *more: tuple[str, Any]) -> dict[str, Any]:
+            attributes = {
+                "IFLA_IFNAME": interface.name,
+                "IFLA_ADDRESS": interface.mac,
+                "IFLA_MTU": mtu,
+                "IFLA_NUM_TX_QUEUES": 1,
+                "IFLA_NUM_RX_QUEUES": 1,
+            }
+            return {"index": interface.ifindex, "attrs": [*attributes.items(), *more]}
+
+        peer = {"attrs": [("VETH_INFO_PEER", end(pair.far, ("IFLA_NET_NS_PID", far.pid)))]}
+        kind = {"attrs": [("IFLA_INFO_KIND", "veth"), ("IFLA_INFO_DATA", peer)]}
+        self.netlink.link("add", **end(pair.near, ("IFLA_LINKINFO", kind)))
+        self.set_up(pair.near.ifindex)
+        far.set_up(pair.far.ifindex)
+
+    def set_up(self, ifindex: int, up: bool = True) -> None:
+        self.netlink.link("set", index=ifindex, state="up" if up else "down")
+
+    def attach(self, interface: Interface, ingress: int, egress: int | None = None) -> None:
+        """Runs eBPF programs, given by their descriptors, on what comes in and goes out."""
+        self.netlink.tc("add", "clsact", interface.ifindex)
+        for parent, fd in ((_INGRESS, ingress), (_EGRESS, egress)):
+            if fd is not None:
+                program = {"fd": fd, "name": "rainfade", "direct_action": True}
+                self.netlink.tc("add-filter", "bpf", interface.ifindex, 1, parent=parent, **program)
+
+    def finish_frames(self, interface: Interface) -> None:
+        """Turns checksum offload off, and TCP segmentation offload with it.
+
+        A label can be pushed only onto a frame that is whole and no longer than the MTU.
+        """
+        request = ctypes.create_string_buffer(struct.pack("II", _ETHTOOL_STXCSUM, 0))
+        ifreq = struct.pack("16sP16x", interface.name.encode(), ctypes.addressof(request))
+        with self.enter(), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
+            fcntl.ioctl(handle, _SIOCETHTOOL, ifreq)

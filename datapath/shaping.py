@@ -1,0 +1,139 @@
+"""A hop's transmitter: an HTB rate limit, with strictly prioritised queues beneath it.
+
+    [netem] -> HTB 1: -> class 1:1, the capacity -+-> band 0: OAM
+                                                  +-> band 1: the highest class of service
+                                                  +-> ...
+
+The bands are those of a PRIO qdisc where the kernel has one. Elsewhere they are HTB leaves with
+no rate of their own, which borrow from 1:1 in order of priority.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from pyroute2 import NetlinkError
+from pyroute2.netlink.rtnl import TC_H_ROOT
+from pyroute2.netlink.rtnl.tcmsg import plugins
+
+from datapath.layout import CORE_MTU
+from datapath.netns import Namespace
+from routing.forwarding import OAM_CLASS
+from topologies.network import Link, QueueSize
+
+# pyroute2 lacks bfifo, whose one option is laid out like pfifo's.
+plugins.setdefault("bfifo", plugins["pfifo"])
+
+BURST_S = 0.0005
+"""Enough to make up for a late timer. More would hide the start of an overload."""
+
+_HTB, _PRIO, _NETEM = 0x1_0000, 0x2_0000, 0x3_0000
+_CAPACITY = _HTB | 1
+_FRAME_BYTES = CORE_MTU + 14
+_OAM_QUEUE = QueueSize(2000, "packets")
+_LEAST_BYTES_PER_S, _MOST_BYTES_PER_S = 8, 10**11  # a leaf must have some rate, and some ceiling
+
+
+@dataclass(frozen=True)
+class Qdiscs:
+    """Which of the optional qdiscs this kernel has."""
+
+    prio: bool
+    netem: bool
+
+    @classmethod
+    def probe(cls, namespace: Namespace) -> "Qdiscs":
+        """Tries them on the loopback interface of a namespace of ours."""
+
+        def works(kind: str, **options: Any) -> bool:
+            try:
+                namespace.netlink.tc("add", kind, 1, _HTB, **options)
+            except NetlinkError:
+                return False
+            namespace.netlink.tc("del", index=1, handle=_HTB, parent=TC_H_ROOT)
+            return True
+
+        return cls(works("prio", bands=2, priomap=(1,) * 16), works("netem", limit=1))
+
+
+class Backlog(NamedTuple):
+    """User traffic waiting at a transmitter, and all that it has had to drop."""
+
+    bytes: int
+    dropped_packets: int
+
+
+class Shaper:
+    def __init__(
+        self, namespace: Namespace, ifindex: int, link: Link, classes: Collection[int], has: Qdiscs
+    ) -> None:
+        self._namespace = namespace
+        self._ifindex = ifindex
+        self._link = link
+        self._has = has
+        first = _PRIO | 1 if has.prio else _HTB | 0x10
+        ranked = sorted({OAM_CLASS, *(classes or [0])}, reverse=True)
+        self._bands = {traffic_class: first + i for i, traffic_class in enumerate(ranked)}
+
+    def band(self, traffic_class: int) -> int:
+        """The value of skb->priority that selects the class's queue; the lowest for a stranger."""
+        return self._bands.get(traffic_class, max(self._bands.values()))
+
+    def _tc(self, command: str, kind: str, handle: int, **options: Any) -> None:
+        self._namespace.netlink.tc(command, kind, self._ifindex, handle, **options)
+
+    def install(self) -> None:
+        link, parent = self._link, TC_H_ROOT
+        if self._has.netem and (link.delay_s or link.loss):
+            # It holds whatever is in flight, and must never be the queue that overflows.
+            impairments = {"delay": round(link.delay_s * 1e6), "loss": link.loss * 100}
+            self._tc("add", "netem", _NETEM, limit=1_000_000, **impairments)
+            parent = _NETEM | 1
+        default = _CAPACITY if self._has.prio else self.band(0)
+        self._tc("add", "htb", _HTB, parent=parent, default=default & 0xFFFF)
+        self._set_capacity("add-class", link.capacity_bps)
+        if self._has.prio:
+            bands = len(self._bands)
+            self._tc("add", "prio", _PRIO, parent=_CAPACITY, bands=bands, priomap=(bands - 1,) * 16)
+        for i, (traffic_class, band) in enumerate(self._bands.items()):
+            if not self._has.prio:
+                self._add_leaf(band, priority=i)
+            queue = _OAM_QUEUE if traffic_class == OAM_CLASS else link.queue
+            kind = "bfifo" if queue.unit == "bytes" else "pfifo"
+            self._tc("add", kind, (0x10 + i) << 16, parent=band, limit=queue.limit)
+
+    def _add_leaf(self, band: int, priority: int) -> None:
+        borrowing = {"rate": _LEAST_BYTES_PER_S, "burst": 1, "ceil": _MOST_BYTES_PER_S, "cburst": 10**9}
+        self._tc(
+            "add-class",
+            "htb",
+            band,
+            parent=_CAPACITY,
+            prio=priority,
+            quantum=_FRAME_BYTES,
+            **borrowing,
+        )
+
+    def set_rate(self, rate_bps: float) -> None:
+        """Changes the class in place, so whatever is queued stays queued."""
+        self._set_capacity("change-class", rate_bps)
+
+    def _set_capacity(self, command: str, rate_bps: float) -> None:
+        rate = round(rate_bps / 8)  # pyroute2 takes a bare number as bytes a second
+        burst = max(round(rate * BURST_S), _FRAME_BYTES)
+        self._tc(
+            command,
+            "htb",
+            _CAPACITY,
+            parent=_HTB,
+            rate=rate,
+            burst=burst,
+            cburst=burst,
+            quantum=_FRAME_BYTES,
+        )
+
+    def backlog(self) -> Backlog:
+        user_bands = set(self._bands.values()) - {self._bands[OAM_CLASS]}
+        classes = self._namespace.netlink.get_classes(self._ifindex)
+        stats = [each.get("TCA_STATS") for each in classes if each["handle"] in user_bands]
+        return Backlog(sum(s["backlog"] for s in stats), sum(s["drop"] for s in stats))

@@ -1,0 +1,127 @@
+"""The mirror of bpf/tables.h, where each field is explained."""
+
+import struct
+from ctypes import Structure, c_uint8, c_uint32, c_uint64
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from datapath.compiler import build_bpf
+from datapath.libbpf import BpfObject
+
+SOURCE = Path(__file__).parent / "bpf" / "datapath.c"
+
+NO_SESSION = 0xFFFFFFFF
+DROP_REASONS = ("unknown_label", "ttl_expired", "malformed", "not_selected", "misconnected")
+
+
+def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for name in names.split()]
+
+
+class Counter(Structure):
+    _fields_ = _fields(c_uint64, "packets bytes")
+
+
+class Lab(Structure):
+    _fields_ = [
+        *_fields(c_uint64, "time_ns last_tick_ns longest_step_ns longest_stall_ns ticks"),
+        *_fields(c_uint64, "lost_punts lost_captures"),
+        *_fields(c_uint32, "watching_nodes capturing"),
+    ]
+
+
+class Node(Structure):
+    _fields_ = [
+        *_fields(c_uint32, "first_session sessions"),
+        ("drops", c_uint64 * len(DROP_REASONS)),
+    ]
+
+
+class Port(Structure):
+    _fields_ = [
+        *_fields(c_uint32, "node cut"),
+        ("band", c_uint32 * 8),
+        *_fields(Counter, "received lost oam_sent"),
+        *_fields(c_uint32, "sample_second sampled"),
+    ]
+
+
+class Key(Structure):
+    _fields_ = _fields(c_uint32, "place value")
+
+
+class Next(Structure):
+    _fields_ = _fields(c_uint32, "ifindex label counter")
+
+
+class Label(Structure):
+    _fields_ = [("next", Next), *_fields(c_uint32, "end role session")]
+
+
+class End(Structure):
+    _fields_ = [
+        ("push", Next * 2),
+        *_fields(c_uint32, "traffic_class customer_ifindex vlan pseudowire_out pseudowire_in"),
+        *_fields(c_uint32, "bridge_both merging"),
+        *_fields(Counter, "sent delivered"),
+    ]
+
+
+class Checks(Structure):
+    _fields_ = [
+        *_fields(c_uint64, "detection_ns shortest_gap_ns"),
+        *_fields(c_uint32, "jitter_ns ifindex"),
+        ("discriminators", c_uint8 * 8),
+        ("mep_id", c_uint8 * 16),
+        ("cc", c_uint8 * 60),
+        ("cv", c_uint8 * 66),
+    ]
+
+
+class Session(Structure):
+    _fields_ = [
+        *_fields(c_uint64, "next_cc_ns next_cv_ns deadline_ns punted_ns"),
+        ("punted", c_uint64 * 3),
+        ("misconnected", c_uint64),
+    ]
+
+
+class RecordKind(IntEnum):
+    FROM_RADIO = 0
+    FROM_LSP = 1
+    SILENCE = 2
+    CAPTURED = 3
+
+
+class Record(NamedTuple):
+    time_s: float
+    kind: int
+    place: int
+    """An ifindex or a session."""
+    frame: bytes
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Record":
+        time_ns, kind, place = struct.unpack_from("QII", data)
+        return cls(time_ns / 1e9, kind, place, data[16:])
+
+
+class Tables:
+    """The datapath, loaded with room for `sizes[name]` entries in each map."""
+
+    def __init__(self, sizes: dict[str, int]) -> None:
+        self.bpf = bpf = BpfObject(build_bpf(SOURCE), sizes)
+        self.lab = bpf.array("lab", Lab)[0]
+        self.nodes = bpf.array("nodes", Node)
+        self.ports = bpf.array("ports", Port)
+        self.ends = bpf.array("ends", End)
+        self.selectors = bpf.array("selectors", c_uint64)
+        self.counters = bpf.array("counters", Counter)
+        self.sessions = bpf.array("sessions", Session)
+        self.watching = bpf.array("watching", c_uint64)
+        self.labels = bpf.hash_map("labels", Label)
+        self.addresses = bpf.hash_map("addresses", c_uint32)
+        self.vlans = bpf.hash_map("vlans", c_uint32)
+        self.stopped = bpf.hash_map("stopped", c_uint32)
+        self.checks = bpf.hash_map("checks", Checks)

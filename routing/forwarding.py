@@ -1,0 +1,145 @@
+"""Forwarding state: the plain data that every scheme yields and every datapath consumes.
+
+A service has one or two LSPs. An LSP is bidirectional and co-routed: it has a label for each hop
+in each direction. The label tables of the nodes follow from the LSPs.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from topologies.network import Hop, Path, reverse
+from topologies.options import Choice
+
+OAM_CLASS = 7
+"""The highest MPLS traffic class is kept for OAM. Services use those beneath it."""
+
+ETHERNET_BYTES = 14
+LABEL_BYTES = 4
+
+
+class Role(StrEnum):
+    WORKING = "working"
+    PROTECTION = "protection"
+
+    @property
+    def other(self) -> "Role":
+        return Role.PROTECTION if self is Role.WORKING else Role.WORKING
+
+
+class LspId(NamedTuple):
+    service: str
+    role: Role
+
+
+@dataclass(frozen=True)
+class Lsp:
+    id: LspId
+    path: Path
+    labels: Mapping[Hop, int]
+    """The label that a frame bears on each hop of the path, and on each hop of the way back."""
+
+    def leaving(self, end: str) -> Path:
+        """The path as it is travelled from one of its ends."""
+        return self.path if end == self.path[0].src else reverse(self.path)
+
+
+class Architecture(StrEnum):
+    ONE_TO_ONE = "1:1"
+    ONE_PLUS_ONE = "1+1"
+    ONE_TO_N = "1:N"
+
+
+@dataclass(frozen=True)
+class Protection:
+    """How the two ends of a service watch its LSPs and choose between them."""
+
+    architecture: Architecture = Architecture.ONE_TO_ONE
+    interval_s: float = 0.0033
+    multiplier: int = 3
+    revertive: bool = True
+    wait_to_restore_s: float = 1.0
+    hold_off_s: float = 0.0
+    damping_s: float = 0.3
+    psc_rapid_s: float = 0.0033
+    psc_repeat_s: float = 5.0
+    merging: bool = False
+    """Whether an end delivers what arrives on either LSP, rather than on the selected one."""
+
+    @property
+    def detection_s(self) -> float:
+        return self.interval_s * self.multiplier
+
+
+@dataclass(frozen=True)
+class Connection:
+    """All that carries one service."""
+
+    service: str
+    lsps: Mapping[Role, Lsp]
+    protection: Protection | None = None
+    traffic_class: int = 0
+    pseudowire_labels: Mapping[str, int] | None = None
+    """For an Ethernet service, the inner label that each end expects."""
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        path = self.lsps[Role.WORKING].path
+        return path[0].src, path[-1].dst
+
+    @property
+    def overhead_bytes(self) -> int:
+        """What a link carries beyond each IP packet."""
+        pseudowire = 2 * LABEL_BYTES + ETHERNET_BYTES if self.pseudowire_labels else 0
+        return ETHERNET_BYTES + LABEL_BYTES + pseudowire
+
+    def far_end(self, end: str) -> str:
+        src, dst = self.ends
+        return dst if end == src else src
+
+
+@dataclass(frozen=True)
+class LabelEntry:
+    """What a node does with a label: swap it and send on `out`, or, with no `out`, pop it."""
+
+    lsp: LspId
+    arrival: Hop
+    out: Hop | None = None
+    out_label: int | None = None
+
+
+@dataclass(frozen=True)
+class ForwardingState:
+    connections: Mapping[str, Connection]
+    balancer: Choice | None = None
+    notes: tuple[str, ...] = ()
+    """What the user should know about the plan, such as a service that is left unprotected."""
+
+    def lsps(self) -> Iterator[Lsp]:
+        for connection in self.connections.values():
+            yield from connection.lsps.values()
+
+    def lsp(self, lsp: LspId) -> Lsp:
+        return self.connections[lsp.service].lsps[lsp.role]
+
+    @cached_property
+    def lsps_over(self) -> Mapping[Hop, list[Lsp]]:
+        """The LSPs that use each hop, in either of their directions."""
+        over: dict[Hop, list[Lsp]] = {}
+        for lsp in self.lsps():
+            for hop in lsp.labels:
+                over.setdefault(hop, []).append(lsp)
+        return over
+
+    @cached_property
+    def label_table(self) -> Mapping[tuple[str, int], LabelEntry]:
+        """Keyed by node and incoming label."""
+        table = {}
+        for lsp in self.lsps():
+            for path in (lsp.path, reverse(lsp.path)):
+                for arrival, out in zip(path, (*path[1:], None), strict=True):
+                    entry = LabelEntry(lsp.id, arrival, out, lsp.labels[out] if out else None)
+                    table[arrival.dst, lsp.labels[arrival]] = entry
+        return table

@@ -1,0 +1,1 @@
+"""Schemes on statically provisioned, bidirectional LSPs."""

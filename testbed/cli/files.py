@@ -1,0 +1,120 @@
+"""Commands that need no lab."""
+
+import json
+import os
+from typing import TYPE_CHECKING
+
+from typer import Exit
+
+from testbed.cli.arguments import Overrides, ScenarioName, SchemeName
+
+if TYPE_CHECKING:
+    from testbed.results.format import Fidelity
+
+
+def check(source: ScenarioName, scheme: SchemeName = None, overrides: Overrides = None) -> None:
+    """Check a scenario, and show the paths that it will use."""
+    from testbed import load
+    from testbed.cli import terminal
+    from testbed.results.wording import counted
+    from topologies.network import nodes_of
+
+    scenario = load(source, scheme=scheme, overrides=overrides or ())
+    network = scenario.network
+    changes = sum(
+        change.capacity_bps is not None or change.state is not None for change in scenario.script
+    )
+    parts = [
+        counted(len(network.nodes), "node"),
+        counted(len(network.links), "link"),
+        counted(len(scenario.services), "service"),
+        f"{counted(changes, 'change')} to link directions in {scenario.duration_s:g} s",
+    ]
+    terminal.out.print(f"{scenario.name} is valid: {', '.join(parts)}; scheme {scenario.scheme}")
+    if scenario.services:
+        lsps = scenario.state.lsps()
+        terminal.table(
+            ["Service", "Path", "Nodes"],
+            ([*lsp.id, " > ".join(nodes_of(lsp.path))] for lsp in lsps),
+        )
+    terminal.notes(scenario.notes, terminal.out, most=None)
+
+
+def list_all() -> None:
+    """List the bundled scenarios, the schemes, the balancers, and the labs that are up."""
+    from agents.balancers.base import BALANCERS
+    from routing.schemes import SCHEMES
+    from testbed.cli import terminal
+    from testbed.lab import keeper
+    from testbed.scenario.bundled import bundled
+    from testbed.scenario.document import Document
+
+    scenarios = (
+        [name, Document.read(path).data["description"]] for name, path in bundled().items()
+    )
+    terminal.table(["Scenario", ""], scenarios)
+    for heading, registry in (("Scheme", SCHEMES), ("Balancer", BALANCERS)):
+        terminal.out.print()
+        terminal.table(
+            [heading, ""],
+            ([name, (registry[name].__doc__ or "").split("\n")[0]] for name in registry.names()),
+        )
+    if labs := keeper.names() if os.geteuid() == 0 else []:
+        terminal.out.print()
+        terminal.table(["Lab"], ([name] for name in labs))
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files."""
+    from testbed.scenario.schema import scenario_schema
+
+    print(json.dumps(scenario_schema(), indent=1))
+
+
+def doctor() -> None:
+    """Say whether this machine can run a live lab, by running a small one."""
+    from testbed import MachineFault
+    from testbed.cli import terminal
+    from testbed.lab.machine import findings
+
+    found = list(findings())
+    rows = [
+        ["ok", each.what]
+        if each.ok
+        else ["MISSING" if each.needed else "optional", f"{each.what}: {each.remedy}"]
+        for each in found
+    ]
+    able = all(each.ok for each in found if each.needed)
+    if able:
+        try:
+            rows += _trial_rows(_trial())
+        except MachineFault as fault:
+            rows.append(["FAILED", f"a trial lab: {fault}"])
+            able = False
+    terminal.table(["", ""], rows)
+    terminal.out.print(f"This machine can{'' if able else 'not yet'} run live labs.")
+    raise Exit(0 if able else 3)
+
+
+def _trial() -> "Fidelity":
+    from testbed import Lab, MachineFault, load
+
+    with Lab(load("fading-hop", overrides=["duration=1s", "events=[]"])) as lab:
+        lab.play()
+        results = lab.wait(60)
+    if not results.delivered:
+        raise MachineFault("it forwarded nothing")
+    return results.fidelity
+
+
+def _trial_rows(fidelity: "Fidelity") -> list[list[str]]:
+    return [
+        ["ok", "a trial lab: namespaces, HTB, eBPF label switching and BFD"],
+        ["ok", "PRIO"]
+        if fidelity.priority == "prio"
+        else ["optional", "PRIO: HTB priorities stand in for it"],
+        ["ok", "netem"]
+        if fidelity.netem
+        else ["optional", "netem: without it, links have no delay or random loss"],
+        *([["ok", "timing"]] if fidelity.ok else [["warning", each] for each in fidelity.warnings]),
+    ]

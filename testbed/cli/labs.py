@@ -1,0 +1,196 @@
+"""Commands for a lab that stays up."""
+
+import os
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from testbed.cli.arguments import AsJson, LabName, OutFolder, Overrides, ScenarioName, SchemeName
+
+if TYPE_CHECKING:
+    from testbed.lab.status import LabStatus
+
+
+def up(
+    source: ScenarioName,
+    name: Annotated[
+        str | None, Option(metavar="LAB", help="Its name. Default: the scenario's.")
+    ] = None,
+    scheme: SchemeName = None,
+    overrides: Overrides = None,
+) -> None:
+    """Build a lab that stays. Its traffic and weather wait for `play`."""
+    from testbed import load
+    from testbed.cli import terminal
+    from testbed.lab import keeper
+
+    scenario = load(source, scheme=scheme, overrides=overrides or ())
+    name = name or scenario.name
+    terminal.notes(scenario.notes)
+    keeper.up(scenario, name)
+    terminal.out.print(
+        f"The lab {name} is up. Next: show, exec, link, protect, prompt, play or down."
+    )
+
+
+def play(
+    lab: LabName,
+    wait: Annotated[
+        bool, Option("--wait", help="Follow it to its end, and save the results.")
+    ] = False,
+    out: OutFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Start a lab's traffic, weather and events."""
+    from testbed.cli import playing, terminal
+    from testbed.lab.keeper import call
+    from testbed.results.folder import claim, claim_new
+
+    scenario = call(lab, "scenario")
+    folder = out and claim(out)
+    call(lab, "play")
+    if not (wait or out or as_json):
+        terminal.out.print(
+            f"Playing for {scenario.duration_s:g} s. `rainfade down {lab}` saves the results."
+        )
+        return
+    with suppress(KeyboardInterrupt):
+        playing.follow(scenario.duration_s, partial(call, lab, "progress"))
+    with playing.uninterrupted():
+        status = playing.conclude(call(lab, "finish"), folder or claim_new(scenario.name), as_json)
+        call(lab, "saved")
+    raise Exit(status)
+
+
+def down(lab: LabName, out: OutFolder = None) -> None:
+    """Remove a lab, and save the results of what it has played."""
+    from testbed.cli import playing, terminal
+    from testbed.lab.keeper import call
+    from testbed.results.folder import claim, claim_new
+
+    with playing.uninterrupted():
+        # The lab outlives any failure to save, so that its results are not lost with it.
+        if outcome := call(lab, "finish", out is not None):
+            playing.conclude(
+                outcome, claim(out) if out else claim_new(outcome.results.scenario), False
+            )
+        call(lab, "down")
+    terminal.out.print(f"The lab {lab} is down.")
+
+
+def show(lab: LabName, as_json: AsJson = False) -> None:
+    """Show a lab's services and links as they are now."""
+    from testbed.lab.keeper import call
+
+    status: LabStatus = call(lab, "show")
+    if as_json:
+        print(status.model_dump_json(indent=1, by_alias=True))
+    else:
+        _print_status(status)
+
+
+def _print_status(status: "LabStatus") -> None:
+    from testbed.cli.terminal import out, table
+
+    def both(values: list[str]) -> str:
+        return " / ".join(dict.fromkeys(values)) or "-"
+
+    playing = "not playing" if status.t is None else f"playing, at {status.t:.1f} s"
+    out.print(f"{status.scenario}, with {status.scheme}: {playing}\n")
+    table(
+        ["Service", "From", "To", "On", "PSC", "BFD working", "BFD protection"],
+        (
+            [
+                name,
+                f"{each.src} {each.src_address}",
+                f"{each.dst} {each.dst_address}",
+                each.path,
+                both([end.psc for end in each.ends.values()]),
+                *(
+                    both([end.bfd[role] for end in each.ends.values()])
+                    for role in ("working", "protection")
+                ),
+            ]
+            for name, each in status.services.items()
+        ),
+    )
+    out.print()
+    table(
+        ["Link", "Interfaces", "State", "Mbit/s"],
+        (
+            [
+                name,
+                "  ".join(f"{node}:{interface}" for node, interface in each.interfaces.items()),
+                both(list(each.state.values())),
+                both([f"{mbit:g}" for mbit in each.mbit.values()]),
+            ]
+            for name, each in status.links.items()
+        ),
+    )
+    for name, service in status.services.items():
+        for node, end in service.ends.items():
+            for alarm in end.alarms:
+                out.print(f"Alarm for {name} at {node}: {alarm}", style="red")
+    for node, state in status.nodes.items():
+        if state.dropped:
+            out.print(
+                f"{node} has dropped: {', '.join(f'{n} {why}' for why, n in state.dropped.items())}"
+            )
+
+
+def exec_in(
+    lab: LabName,
+    node: Annotated[str, Argument(metavar="NODE")],
+    command: Annotated[list[str], Argument(metavar="-- COMMAND...")],
+    host: Annotated[bool, Option("--host", help="In the customer host at that site.")] = False,
+) -> None:
+    """Run a command in a node of a lab, and pass its exit status on."""
+    import signal
+
+    from testbed.lab.keeper import call
+
+    entrance = call(lab, "entrance", node, host)
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and the command would too
+    os.execvp(entrance[0], [*entrance, "env", f"--chdir={Path.cwd()}", "--", *command])
+
+
+def link(
+    lab: LabName,
+    name: Annotated[str, Argument(metavar="LINK")],
+    capacity: Annotated[str | None, Option(metavar="RATE", help="Such as 70Mbit, or 0.")] = None,
+    state: Annotated[
+        str | None, Option(metavar="up|down|cut", help="Down loses the carrier; cut is silent.")
+    ] = None,
+    src: Annotated[
+        str | None, Option("--from", metavar="NODE", help="Only the direction that leaves it.")
+    ] = None,
+) -> None:
+    """Change a link of a lab by hand."""
+    from testbed import BadInput
+    from testbed.lab.keeper import call
+
+    if capacity is None and state is None:
+        raise BadInput("say what to change, with --capacity or --state")
+    call(lab, "link", name, capacity, state, src)
+
+
+def protect(
+    lab: LabName,
+    service: Annotated[str, Argument(metavar="SERVICE")],
+    command: Annotated[str, Argument(metavar="force|manual|lockout|clear")],
+) -> None:
+    """Give a PSC operator command for a service of a lab."""
+    from testbed.lab.keeper import call
+
+    call(lab, "protect", service, command)
+
+
+def prompt(lab: LabName) -> None:
+    """Open Mininet's prompt on a lab."""
+    from testbed.lab import prompt as mininet
+    from testbed.lab.keeper import call
+
+    mininet.prompt(call(lab, "scenario"), partial(call, lab))

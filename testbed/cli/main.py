@@ -1,0 +1,80 @@
+"""The entry point: the commands, and how their failures become exit statuses."""
+
+import logging
+import signal
+import sys
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from testbed.cli import files, labs, running
+from topologies.errors import BadInput, MachineFault
+
+app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _panel, _commands in {
+    "Scenarios": {
+        "run": running.run,
+        "check": files.check,
+        "list": files.list_all,
+        "schema": files.schema,
+        "doctor": files.doctor,
+    },
+    "A lab to work in": {
+        "up": labs.up,
+        "show": labs.show,
+        "exec": labs.exec_in,
+        "link": labs.link,
+        "protect": labs.protect,
+        "prompt": labs.prompt,
+        "play": labs.play,
+        "down": labs.down,
+    },
+}.items():
+    for _name, _command in _commands.items():
+        app.command(_name, rich_help_panel=_panel)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("rainfade", version("rainfade"))
+        raise Exit
+
+
+@app.callback()
+def _options(
+    debug: Annotated[
+        bool, Option("--debug", help="Show tracebacks. It may stand anywhere.")
+    ] = False,
+    version: Annotated[
+        bool, Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Plays weather over a wireless backhaul network, and shows what keeps the traffic flowing.
+
+    Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 this machine cannot do it.
+    """
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    ours = arguments[: arguments.index("--")] if "--" in arguments else arguments
+    if debug := "--debug" in ours:
+        arguments.remove("--debug")
+        logging.basicConfig(format="%(message)s")
+        logging.getLogger("testbed").setLevel(logging.DEBUG)
+    for each in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(each) is signal.SIG_DFL:  # and not, say, ignored by nohup
+            signal.signal(each, signal.default_int_handler)
+    try:
+        app(arguments, prog_name="rainfade")
+    except Exception as error:
+        if debug:
+            logging.getLogger(__name__).exception("")
+        known = isinstance(error, BadInput | MachineFault)
+        cause = (
+            error if known else f"unexpected {type(error).__name__}: {error} (--debug shows where)"
+        )
+        print(f"rainfade: {cause}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, BadInput) else 3)

@@ -1,0 +1,35 @@
+"""What the commands print. Results go to standard output, and progress to standard error."""
+
+from collections.abc import Iterable, Sequence
+
+from rich.console import Console
+from rich.table import Table
+
+# Names are the user's text, so nothing printed is ever read as markup.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    grid = Table(box=None, pad_edge=False, header_style="bold", show_header=any(headings))
+    for heading in headings:
+        grid.add_column(heading, overflow="fold")
+    for row in rows:
+        grid.add_row(*row)
+    console = (
+        out
+        if out.is_terminal
+        else Console(markup=False, highlight=False, emoji=False, width=10_000)
+    )
+    with console.capture() as captured:
+        console.print(grid)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def notes(lines: Sequence[str], console: Console = err, most: int | None = 8) -> None:
+    for line in lines[:most]:
+        console.print(f"note: {line}", style="yellow")
+    if most and len(lines) > most:
+        console.print(
+            f"note: and {len(lines) - most} more, which `rainfade check` lists", style="yellow"
+        )

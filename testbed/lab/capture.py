@@ -1,0 +1,35 @@
+"""Writes a pcap file for each link, of frames as they arrive at either end."""
+
+import re
+from pathlib import Path
+
+from scapy.utils import RawPcapWriter
+
+from agents.live.kit import Kit
+from datapath.tables import Record
+
+_ETHERNET = 1
+
+
+class Capture:
+    def __init__(self, kit: Kit, folder: Path) -> None:
+        self._ring = kit.switch.tables.bpf.ring("captures")
+        self._writers: dict[int, RawPcapWriter] = {}
+        stems: set[str] = set()
+        for link in kit.layout.network.links.values():
+            stem = re.sub(r"[^\w-]", "_", link.name).encode()[:100].decode(errors="ignore")
+            while stem.casefold() in stems:
+                stem += "_"
+            stems.add(stem.casefold())
+            writer = RawPcapWriter(str(folder / f"{stem}.pcap"), linktype=_ETHERNET, nano=True)
+            writer.write_header(None)
+            self._writers |= {kit.layout.ports[hop].ifindex: writer for hop in link.hops}
+        kit.switch.tables.lab.capturing = True
+
+    def write(self, start_s: float) -> None:
+        """Frames are stamped with run time."""
+        for record in map(Record.unpack, self._ring.take()):
+            seconds, nanoseconds = divmod(max(round((record.time_s - start_s) * 1e9), 0), 10**9)
+            self._writers[record.place].write_packet(record.frame, sec=seconds, usec=nanoseconds)
+        for writer in self._writers.values():
+            writer.flush()

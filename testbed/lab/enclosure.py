@@ -1,0 +1,67 @@
+"""Starts a supervisor in namespaces of its own, and lets commands into them."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from multiprocessing.connection import Connection
+
+import psutil
+
+from testbed.lab.machine import search_path
+
+_UNSHARE = ["unshare", "--net", "--mount", "--pid", "--mount-proc", "--fork", "--kill-child"]
+# A shell is process 1. It reaps orphans, and when the supervisor ends, so does the namespace.
+_INIT = ["bash", "-c", '"$@"; exit', "rainfade-lab"]
+_EXIT_WITHIN_S = 5.0
+
+
+class Enclosure:
+    def __init__(self) -> None:
+        ours, theirs = socket.socketpair()
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        # -P keeps the current folder, which may be anyone's, off root's import path.
+        supervisor = [sys.executable, "-P", "-m", "testbed.lab.supervisor", str(theirs.fileno())]
+        with theirs:
+            self._process = subprocess.Popen(
+                [*_UNSHARE, *_INIT, *supervisor],
+                stdin=subprocess.DEVNULL,
+                stdout=self._log,
+                stderr=self._log,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | {"PATH": search_path(), "OPENBLAS_NUM_THREADS": "1"},
+                start_new_session=True,  # Ctrl-C is for the handle, which then stops us in order
+            )
+        self.connection = Connection(ours.detach())
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    def entrance(self, shell_pid: int) -> list[str]:
+        """The command that runs another beside one of the lab's shells, to end when the lab does."""
+        (init,) = psutil.Process(self.pid).children()
+        shell = f"/proc/{init.pid}/root/proc/{shell_pid}/ns"
+        return ["nsenter", *(f"--{kind}={shell}/{name}" for kind, name in _SPACES.items())]
+
+    def log(self) -> str:
+        return os.pread(self._log.fileno(), 1 << 16, 0).decode(errors="replace").strip()
+
+    def end(self) -> None:
+        """Returns once every process of the lab has gone."""
+        with socket.socket(fileno=os.dup(self.connection.fileno())) as ours:
+            ours.shutdown(socket.SHUT_WR)
+        try:
+            self._process.wait(_EXIT_WITHIN_S)
+        except subprocess.TimeoutExpired:
+            for init in psutil.Process(self.pid).children():
+                init.kill()
+            self._process.wait()
+
+    def close(self) -> None:
+        self.connection.close()
+        self._log.close()
+
+
+_SPACES = {"net": "net", "mount": "mnt", "pid": "pid"}

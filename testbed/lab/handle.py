@@ -1,0 +1,282 @@
+"""A live lab, as its user sees it."""
+
+import logging
+import os
+import subprocess
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from agents.events import Event
+from agents.protection import COMMANDS
+from testbed.lab.calls import DEADLINE_S, Reply
+from testbed.lab.enclosure import Enclosure
+from testbed.lab.machine import require_lab
+from testbed.lab.news import Failure, Ready, Started
+from testbed.lab.status import LabStatus
+from testbed.results.folder import Outcome, claim, save
+from testbed.results.format import Results
+from testbed.results.recording import Ending, Recording, Sample
+from testbed.results.summary import summarise
+from testbed.scenario.document import Document
+from testbed.scenario.format import EventEntry
+from testbed.scenario.loading import load
+from testbed.scenario.scenario import Scenario
+from testbed.scenario.scripts import event_changes
+from topologies.errors import BadInput, MachineFault, unknown
+
+_READY_WITHIN_S = 600.0
+
+_log = logging.getLogger(__name__)
+
+
+class Lab:
+    """Builds the scenario's network on entering a `with` block, and removes it on leaving.
+
+    Inside the block the lab forwards and BFD is at its fast rate. The scenario's traffic, weather
+    and events wait for `play`.
+    """
+
+    def __init__(
+        self, scenario: Scenario | str | os.PathLike[str], *, captures: Path | None = None
+    ) -> None:
+        self.scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+        self._captures = captures
+        self._enclosure: Enclosure | None = None
+        self._calling = threading.Lock()
+        self._calls = 0
+        # The reader thread changes what follows, and notifies.
+        self._news = threading.Condition()
+        self._answers = 0
+        self._reply = Reply()
+        self._ready: Ready | None = None
+        self._failure: str | None = None
+        self._events: list[Event] = []
+        self._origin_s = 0.0
+        self._recording: Recording | None = None
+
+    def __enter__(self) -> Self:
+        require_lab(self.scenario.services)
+        if self._captures:
+            self._captures = claim(self._captures).resolve()
+        self._enclosure = Enclosure()
+        self._reader = threading.Thread(target=self._read, args=[self._enclosure], daemon=True)
+        self._reader.start()
+        try:
+            self._send((replace(self.scenario, written={}, levels=None), self._captures))
+            self._await(lambda: self._ready, _READY_WITHIN_S, "the lab to start")
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if enclosure := self._enclosure:
+            with self._news:
+                self._failure = self._failure or "the lab has been taken down"
+            enclosure.end()
+            self._reader.join()
+            enclosure.close()
+            self._enclosure = None
+
+    def play(self) -> None:
+        """Starts the traffic, the weather and the events, and returns at once."""
+        self._call("play")
+
+    def wait(self, timeout_s: float | None = None) -> Results:
+        """Waits for the end of the scenario. Raises TimeoutError if that takes longer."""
+        recording = self._played()
+        self._await(lambda: recording.ending, timeout_s, "the scenario to end")
+        return self.outcome().results
+
+    def stop(self) -> Results:
+        """Ends the scenario early. The results are then marked incomplete."""
+        if not self._played().ending:
+            self._call("stop")
+        return self.wait(DEADLINE_S)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes the results so far, with their report, into a new or empty folder."""
+        save(self.outcome(), claim(Path(folder)))
+
+    def show(self) -> LabStatus:
+        status: LabStatus = self._call("status")
+        return status
+
+    def link(
+        self,
+        link: str,
+        *,
+        capacity: str | None = None,
+        state: str | None = None,
+        src: str | None = None,
+    ) -> None:
+        """Changes a link as an event would: both directions, or the one that leaves `src`."""
+        given = {"at": "0s", "link": link, "from": src, "capacity": capacity, "state": state}
+        event = Document(given, {(): f"link {link}"}).validate(EventEntry, given)
+        self._call("change", event_changes(event, self.scenario.network))
+
+    def protect(self, service: str, command: str) -> None:
+        """Gives an operator's command at the service's source: force, manual, lockout or clear."""
+        connections = self.scenario.state.connections
+        if service not in connections:
+            raise BadInput(unknown("service", service, connections))
+        if command not in COMMANDS:
+            raise BadInput(unknown("command", command, COMMANDS))
+        if not connections[service].protection:
+            raise BadInput(f"the service {service} has no protection path")
+        self._call("operate", service, command)
+
+    def exec(
+        self, node: str, command: Sequence[str], *, host: bool = False, timeout_s: float = 60
+    ) -> subprocess.CompletedProcess[str]:
+        """Runs a command in a node, or in the customer host at its site, and captures its output."""
+        # `timeout` runs inside, where it can reach the command's own children.
+        bounded = ["timeout", "--kill-after=2", f"{timeout_s:g}", *command]
+        pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with self.popen(
+            node, bounded, host=host, stdin=subprocess.DEVNULL, text=True, **pipes
+        ) as process:
+            output, errors = process.communicate()
+        return subprocess.CompletedProcess(command, process.returncode, output, errors)
+
+    def popen(
+        self, node: str, command: Sequence[str], *, host: bool = False, **options: Any
+    ) -> subprocess.Popen[Any]:
+        """Starts a command there, with the options of `subprocess.Popen`. It ends with the lab."""
+        folder = Path(options.pop("cwd", ".")).resolve()
+        return subprocess.Popen(
+            [*self.entrance(node, host), "env", f"--chdir={folder}", "--", *command], **options
+        )
+
+    @property
+    def events(self) -> list[Event]:
+        """Since the scenario began to play, or until then since the lab was ready."""
+        with self._news:
+            return [self._in_run_time(event) for event in self._events]
+
+    def wait_for(
+        self, kind: str, timeout_s: float = 10, after_s: float = 0, **fields: object
+    ) -> Event:
+        """The first event of this kind, with these fields and a later `t`. Raises TimeoutError."""
+        wanted = {"kind": kind, **fields}
+
+        def first() -> Event | None:
+            for event in self._events:
+                matches = all(getattr(event, name) == value for name, value in wanted.items())
+                if matches and event.t - self._origin_s > after_s:
+                    return self._in_run_time(event)
+            return None
+
+        event: Event = self._await(first, timeout_s, f"an event with {wanted}")
+        return event
+
+    # What follows is not public API.
+
+    @property
+    def pid(self) -> int:
+        """Every process of the lab descends from this one."""
+        return self._inside().pid
+
+    def entrance(self, node: str, host: bool = False) -> list[str]:
+        enclosure = self._inside()
+        assert self._ready
+        self.scenario.network.node(node)
+        if host and node not in self._ready.host_pids:
+            raise BadInput(f"{node} has no customer host, since no service starts or ends there")
+        return enclosure.entrance((self._ready.host_pids if host else self._ready.node_pids)[node])
+
+    @property
+    def has_played(self) -> bool:
+        return self._recording is not None
+
+    def progress(self) -> tuple[float, bool, list[Event]]:
+        """The run time reached, whether the scenario is over, and the events."""
+        recording = self._played()
+        with self._news:
+            return recording.time_s, bool(recording.ending or self._failure), self.events
+
+    def outcome(self) -> Outcome:
+        """The results as they stand, even if the lab has died."""
+        recording = self._played()
+        with self._news:
+            return summarise(self.scenario, recording, self.events, self._failure)
+
+    def _in_run_time(self, event: Event) -> Event:
+        return replace(event, t=event.t - self._origin_s)
+
+    def _played(self) -> Recording:
+        if not self._recording:
+            raise BadInput("the scenario has not been played")
+        return self._recording
+
+    def _inside(self) -> Enclosure:
+        if self._failure:
+            raise MachineFault(self._failure)
+        if not self._enclosure:
+            raise BadInput("the lab is not up; use it in a `with` block")
+        return self._enclosure
+
+    def _send(self, message: object) -> None:
+        try:
+            self._inside().connection.send(message)
+        except OSError:
+            self._await(lambda: None, DEADLINE_S, "the cause of the lab's failure")
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        """Replies are numbered, so that one left over from an interrupted call is passed by."""
+        with self._calling:
+            self._send((method, arguments))
+            self._calls += 1
+            try:
+                self._await(lambda: self._answers >= self._calls, DEADLINE_S, "an answer")
+            except TimeoutError as error:
+                raise MachineFault(f"the lab did not answer within {DEADLINE_S:g} s") from error
+            return self._reply.unwrap()
+
+    def _await(self, condition: Callable[[], Any], timeout_s: float | None, what: str) -> Any:
+        with self._news:
+            self._news.wait_for(lambda: condition() or self._failure, timeout_s)
+            if result := condition():
+                return result
+        raise (
+            MachineFault(self._failure)
+            if self._failure
+            else TimeoutError(f"waited {timeout_s:g} s for {what}")
+        )
+
+    def _read(self, enclosure: Enclosure) -> None:
+        try:
+            while True:
+                message = enclosure.connection.recv()
+                with self._news:
+                    self._take(message, enclosure)
+                    self._news.notify_all()
+        except (EOFError, OSError):
+            with self._news:
+                self._take(Failure("the lab's supervisor died"), enclosure)
+                self._news.notify_all()
+
+    def _take(self, message: object, enclosure: Enclosure) -> None:
+        match message:
+            case Reply():
+                self._reply = message
+                self._answers += 1
+            case list():
+                self._events += [event for event in message if event.t >= self._origin_s]
+            case Ready():
+                self._ready, self._origin_s, self._events = message, message.at_s, []
+            case Started():
+                self._origin_s, self._events = message.start_s, []
+                self._recording = Recording(self.scenario, message.capacities_bps)
+            case Sample():
+                self._played().add(message)
+            case Ending():
+                self._played().ending = message
+            case Failure() if not self._failure:
+                last_words = enclosure.log().splitlines()[-1:]
+                news = [line for line in last_words if line not in message.cause]
+                self._failure = ": ".join([message.cause, *news])
+                _log.debug("the lab's output:\n%s", enclosure.log())

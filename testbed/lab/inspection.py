@@ -1,0 +1,64 @@
+"""Gathers a lab's status from the kernel's tables and from its agents."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from agents.live.host import AgentsStatus
+from agents.live.kit import Kit
+from agents.live.radio import HopStatus
+from datapath.layout import LspEnd, ServiceEnd
+from routing.forwarding import Connection, Lsp
+from testbed.lab.status import EndStatus, LinkStatus, LspStatus, NodeStatus, ServiceStatus
+from topologies.network import Hop, nodes_of, reverse
+
+
+def services(kit: Kit, agents: AgentsStatus) -> dict[str, ServiceStatus]:
+    return {
+        name: _service(kit, agents, each) for name, each in kit.layout.state.connections.items()
+    }
+
+
+def _service(kit: Kit, agents: AgentsStatus, connection: Connection) -> ServiceStatus:
+    src, dst = (ServiceEnd(node, connection.service) for node in connection.ends)
+    return ServiceStatus(
+        src=src.node,
+        dst=dst.node,
+        src_address=kit.layout.addresses[src],
+        dst_address=kit.layout.addresses[dst],
+        vlan=kit.layout.services[connection.service].vlan,
+        path=kit.switch.selected(src).value,
+        lsps={role.value: _lsp(kit, lsp) for role, lsp in connection.lsps.items()},
+        ends={
+            end.node: EndStatus(path=kit.switch.selected(end).value, **vars(agents.ends[end]))
+            for end in (src, dst)
+            if end in agents.ends
+        },
+    )
+
+
+def _lsp(kit: Kit, lsp: Lsp) -> LspStatus:
+    return LspStatus(
+        nodes=nodes_of(lsp.path),
+        labels=[lsp.labels[hop] for hop in lsp.path],
+        return_labels=[lsp.labels[hop] for hop in reverse(lsp.path)],
+        sent_packets=kit.switch.sent(lsp.id, lsp.path[0]).packets,
+        arrived_packets=kit.switch.arrived(LspEnd(lsp.path[-1].dst, lsp.id)).packets,
+    )
+
+
+def links(kit: Kit, radios: Mapping[Hop, HopStatus]) -> dict[str, LinkStatus]:
+    return {
+        name: LinkStatus(
+            interfaces={hop.src: kit.layout.ports[hop].name for hop in link.hops},
+            state={hop.src: radios[hop].state.value for hop in link.hops},
+            mbit={hop.src: radios[hop].report.capacity_bps / 1e6 for hop in link.hops},
+        )
+        for name, link in kit.layout.network.links.items()
+    }
+
+
+def nodes(kit: Kit, agents: AgentsStatus) -> dict[str, NodeStatus]:
+    return {
+        node: NodeStatus(dropped=Counter(kit.switch.drops(node)) + Counter(agents.discards[node]))
+        for node in kit.layout.nodes
+    }

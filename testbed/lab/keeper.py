@@ -1,0 +1,164 @@
+"""Labs that stay: a detached process holds the Lab, and serves it on a socket under its name."""
+
+import fcntl
+import os
+import re
+import signal
+import socket
+import struct
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, NoReturn
+
+from testbed.lab.calls import Peer, Reply, answer
+from testbed.lab.handle import Lab
+from testbed.lab.machine import require_lab
+from testbed.results.folder import Outcome
+from testbed.scenario.scenario import Scenario
+from topologies.errors import BadInput, MachineFault, unknown
+
+SOCKETS = Path("/run/rainfade")
+
+_START_WITHIN_S = 660.0
+_CALL_WITHIN_S = 5.0
+
+
+def _path(name: str) -> Path:
+    if not re.fullmatch(r"\w[\w.-]{0,63}", name, re.ASCII):
+        raise BadInput(
+            f"{name!r} cannot name a lab; use up to 64 of a-z, A-Z, 0-9, '_', '-' and '.'"
+        )
+    return SOCKETS / f"{name}.sock"
+
+
+@contextmanager
+def _registry() -> Iterator[None]:
+    """Holds the folder of sockets, so that two commands cannot both claim or remove a name."""
+    if os.geteuid():
+        raise MachineFault("only root can reach a lab: run it again with sudo")
+    SOCKETS.mkdir(mode=0o700, exist_ok=True)
+    folder = os.open(SOCKETS, os.O_RDONLY)
+    try:
+        fcntl.flock(folder, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(folder)
+
+
+def _connect(path: Path) -> Connection | None:
+    """A socket that its keeper has left behind is removed."""
+    with socket.socket(socket.AF_UNIX) as client:
+        try:
+            client.connect(str(path))
+        except (FileNotFoundError, ConnectionRefusedError):
+            path.unlink(missing_ok=True)
+            return None
+        return Connection(client.detach())
+
+
+def names() -> list[str]:
+    with _registry():
+        return [path.stem for path in sorted(SOCKETS.glob("*.sock")) if _connect(path)]
+
+
+def call(name: str, method: str, *arguments: Any) -> Any:
+    """Calls a method of the named lab's `Kept`."""
+    with _registry():
+        connection = _connect(_path(name))
+    if not connection:
+        raise BadInput(unknown("lab", name, names()))
+    with connection:
+        return Peer(f"the lab {name}", connection).call(method, *arguments, deadline_s=120)
+
+
+def up(scenario: Scenario, name: str) -> None:
+    path = _path(name)
+    require_lab(scenario.services)
+    with socket.socket(socket.AF_UNIX) as listener:
+        with _registry():
+            if _connect(path):
+                raise BadInput(f"the lab {name} is already up; `rainfade down {name}` ends it")
+            listener.bind(str(path))
+            path.chmod(0o600)
+            listener.listen(64)
+        ours, theirs = socket.socketpair()
+        if not (child := os.fork()):
+            ours.close()
+            _keep(scenario, listener, path, Connection(theirs.detach()))
+    theirs.close()
+    os.waitpid(child, 0)
+    with Connection(ours.detach()) as connection:
+        Peer(f"the lab {name}", connection).await_reply(_START_WITHIN_S)
+
+
+class Kept:
+    """What a keeper answers to."""
+
+    def __init__(self, lab: Lab, path: Path) -> None:
+        self._lab = lab
+        self._path = path
+        self.is_up = True
+        self._unsaved = False
+        self.show, self.protect = lab.show, lab.protect
+        self.entrance, self.progress = lab.entrance, lab.progress
+
+    def scenario(self) -> Scenario:
+        return self._lab.scenario
+
+    def link(self, link: str, capacity: str | None, state: str | None, src: str | None) -> None:
+        self._lab.link(link, capacity=capacity, state=state, src=src)
+
+    def play(self) -> None:
+        self._lab.play()
+        self._unsaved = True
+
+    def saved(self) -> None:
+        self._unsaved = False
+
+    def finish(self, even_if_saved: bool = False) -> Outcome | None:
+        """Stops the scenario if it is playing, and gives its results if there are any to save."""
+        if not (self._unsaved or (even_if_saved and self._lab.has_played)):
+            return None
+        with suppress(MachineFault):  # which the results then tell of
+            self._lab.stop()
+        return self._lab.outcome()
+
+    def down(self) -> None:
+        self._lab.__exit__()
+        self._path.unlink(missing_ok=True)
+        self.is_up = False
+
+
+def _keep(scenario: Scenario, listener: socket.socket, path: Path, starter: Connection) -> NoReturn:
+    kept = None
+    try:
+        os.setsid()
+        if os.fork():
+            os._exit(0)
+        os.chdir("/")
+        nothing = os.open(os.devnull, os.O_RDWR)
+        for stream in range(3):
+            os.dup2(nothing, stream)
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+        with Lab(scenario) as lab:
+            kept = Kept(lab, path)
+            with starter:
+                starter.send(Reply())  # fails if `up` was interrupted, and then the lab goes too
+            while kept.is_up:
+                _serve(listener.accept()[0], kept)
+    except (BadInput, MachineFault) as error:
+        starter.send(Reply(error=error))
+    finally:
+        if not kept or kept.is_up:
+            path.unlink(missing_ok=True)
+        os._exit(0)
+
+
+def _serve(client: socket.socket, kept: Kept) -> None:
+    _, uid, _ = struct.unpack("3i", client.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
+    with Connection(client.detach()) as connection, suppress(EOFError, ConnectionError):
+        if uid == 0 and connection.poll(_CALL_WITHIN_S):
+            answer(connection, kept)

@@ -1,0 +1,72 @@
+"""What a live lab needs of the machine, and whether this one has it."""
+
+import ctypes
+import os
+import platform
+import re
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from datapath.libbpf import LIBRARY
+from topologies.errors import MachineFault
+from traffic.services import Sender, Service
+
+_KERNEL = (5, 17)  # for bpf_loop()
+_PACKAGES = {
+    "unshare": "util-linux",
+    "nsenter": "util-linux",
+    "mnexec": "mininet",
+    "ifconfig": "net-tools",
+    "clang": "clang",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    what: str
+    ok: bool
+    remedy: str
+    needed: bool = True
+
+
+def search_path() -> str:
+    return os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin"
+
+
+def _install(package: str) -> str:
+    return f"run `./lab setup`, or `sudo apt-get install --no-install-recommends {package}`"
+
+
+def _tool(name: str, package: str, needed: bool = True) -> Finding:
+    return Finding(name, bool(shutil.which(name, path=search_path())), _install(package), needed)
+
+
+def _loads(library: str) -> bool:
+    try:
+        ctypes.CDLL(library)
+    except OSError:
+        return False
+    return True
+
+
+def findings(iperf_needed: bool = False) -> Iterator[Finding]:
+    version = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
+    recent = platform.system() == "Linux" and version >= _KERNEL
+    yield Finding("Linux 5.17 or newer", recent, "use the VM that `vagrant up` makes")
+    yield Finding("root", os.geteuid() == 0, "run it again with sudo")
+    for name, package in _PACKAGES.items():
+        yield _tool(name, package)
+    yield Finding("libbpf", _loads(LIBRARY), _install("libbpf1"))
+    headers = Path("/usr/include/bpf/bpf_helpers.h").exists()
+    yield Finding("libbpf's headers", headers, _install("libbpf-dev"))
+    yield _tool("iperf3", "iperf3", iperf_needed)
+
+
+def require_lab(services: Sequence[Service] = ()) -> None:
+    iperf = any(each.sender in (Sender.IPERF3_TCP, Sender.IPERF3_UDP) for each in services)
+    if lacking := [each for each in findings(iperf) if each.needed and not each.ok]:
+        raise MachineFault(
+            "\n".join(f"a live lab needs {each.what}: {each.remedy}" for each in lacking)
+        )

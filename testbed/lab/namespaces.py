@@ -1,0 +1,38 @@
+"""Mininet, as a lab uses it: a shell in a namespace for each node, and links made by netlink."""
+
+from typing import Any
+
+from mininet.link import Link
+from mininet.net import Mininet
+from mininet.node import Host
+
+from datapath.layout import Pair
+from datapath.netns import Namespace
+
+
+class Box(Host):
+    """A node or a customer host."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self.namespace = Namespace(self.pid)
+        self.namespace.prepare()
+
+
+class Veth(Link):
+    """Mininet's own link runs several commands in each shell, and cannot choose an ifindex."""
+
+    def __init__(self, near: Box, far: Box, pair: Pair, mtu: int, **options: Any) -> None:
+        near.namespace.add_veth(pair, far.namespace, mtu)
+        options |= {"addr1": pair.near.mac, "addr2": pair.far.mac, "up": None}
+        super().__init__(near, far, intfName1=pair.near.name, intfName2=pair.far.name, **options)
+
+    @classmethod
+    def makeIntfPair(cls, *_: Any, **__: Any) -> None:  # noqa: N802
+        """The pair is there already."""
+
+
+def empty_net() -> Any:
+    """It needs no stopping: the lab's PID namespace takes every shell with it."""
+    Mininet.inited = True  # or it would raise sysctls that belong to the whole host
+    return Mininet(host=Box, link=Veth, controller=None, build=False)

@@ -1,0 +1,151 @@
+"""One playing of a scenario's traffic, and the measurements of it."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import psutil
+
+from datapath.layout import LspEnd
+from testbed.lab.senders import Senders
+from testbed.lab.wiring import Wiring
+from testbed.results.recording import Ending, HostReport, LinkLoss, Sample, sample_period_s
+from topologies.network import Hop
+from traffic import iperf
+from traffic.services import Sender
+
+LEAD_S = 0.2
+"""For the sender to start, and the script to reach the radios."""
+_QUIET_S = 0.1
+_LONGEST_DRAIN_S = 5.0
+
+
+def _backlog_drops() -> int:
+    """Frames for which no CPU had room. Linux counts these only for the host as a whole."""
+    lines = Path("/proc/net/softnet_stat").read_text().splitlines()
+    return sum(int(line.split()[1], 16) for line in lines)
+
+
+class Playback:
+    def __init__(self, wiring: Wiring, duration_s: float, on_sample: Callable[[Sample], None]):
+        self._wiring = wiring
+        self._layout = wiring.kit.layout
+        self._switch = wiring.kit.switch
+        self._on_sample = on_sample
+        self._duration_s = duration_s
+        self._period_s = sample_period_s(duration_s)
+        self._senders = Senders(wiring)
+        self._losses_before = self._losses()
+        self._drops_before = _backlog_drops() + self._switch.tables.lab.lost_punts
+        self._switch.tables.lab.longest_stall_ns = 0
+        psutil.cpu_percent()
+
+        self.start_s = time.monotonic() + LEAD_S
+        self._senders.arm(self.start_s, duration_s)
+        self._samples = 0
+        self._complete = True
+        self._received = -1
+        self._quiet_since_s = 0.0
+        links = self._layout.network.links
+        delays = (
+            sum(links[hop.link].delay_s for hop in lsp.path) for lsp in self._layout.state.lsps()
+        )
+        self._flight_s = max(delays, default=0) if wiring.qdiscs.netem else 0
+
+    @property
+    def time_s(self) -> float:
+        return time.monotonic() - self.start_s
+
+    @property
+    def deadline_s(self) -> float:
+        return self.start_s + self._samples * self._period_s
+
+    def stop(self) -> None:
+        if self.time_s < self._duration_s:
+            self._complete, self._duration_s = False, max(self.time_s, 0)
+            self._senders.steady.stop_sending(self._duration_s)
+            for each in self._senders.iperfs.values():
+                each.interrupt()
+
+    def advance(self) -> bool:
+        """Takes what is due. False once the traffic has ended and the network has drained."""
+        self._senders.require_alive()
+        self._senders.steady.collect_outages()
+        now_s = self.time_s
+        if now_s >= self._samples * self._period_s:
+            if not self._samples and self._complete:
+                self._senders.start_iperfs(self._duration_s)
+            self._samples = int(now_s / self._period_s) + 1
+            self._on_sample(self.sample())
+        over_s = now_s - self._duration_s
+        if over_s < 0:
+            return True
+        if any(each.running for each in self._senders.iperfs.values()):
+            if over_s > iperf.GRACE_S:
+                for each in self._senders.iperfs.values():
+                    each.interrupt()
+            return over_s < iperf.GRACE_S + 1
+        steady = (each for each in self._layout.services.values() if each.sender is Sender.STEADY)
+        received = sum(self._senders.reading(service).received_packets for service in steady)
+        if received != self._received:
+            self._received, self._quiet_since_s = received, now_s
+        return now_s < self._quiet_since_s + _QUIET_S + self._flight_s and over_s < _LONGEST_DRAIN_S
+
+    def sample(self) -> Sample:
+        layout, paths = self._layout, {}
+        for lsp in layout.state.lsps():
+            arrived = self._switch.arrived(LspEnd(lsp.path[-1].dst, lsp.id))
+            overhead = layout.state.connections[lsp.id.service].overhead_bytes
+            paths[lsp.id] = arrived.bytes - overhead * arrived.packets
+        return Sample(
+            self.time_s,
+            {name: self._senders.reading(service) for name, service in layout.services.items()},
+            paths,
+            {hop: self._switch.port(hop.back).received.bytes for hop in layout.network.hops},
+        )
+
+    def _losses(self) -> dict[Hop, LinkLoss]:
+        return {
+            hop: LinkLoss(
+                shaper.backlog().dropped_packets, self._switch.port(hop.back).lost.packets
+            )
+            for hop, shaper in self._wiring.kit.shapers.items()
+        }
+
+    def end(self, agents_late_s: float, radio_late_s: float, real_time: bool) -> Ending:
+        self._on_sample(self.sample())
+        senders, lab, qdiscs = self._senders, self._switch.tables.lab, self._wiring.qdiscs
+        steady = [
+            name for name, each in self._layout.services.items() if each.sender is Sender.STEADY
+        ]
+        ending = Ending(
+            complete=self._complete,
+            played_s=self._duration_s,
+            outages={name: senders.steady.outages(name) for name in steady},
+            iperf={name: each.report() for name, each in senders.iperfs.items()},
+            losses={
+                hop: LinkLoss(*(a - b for a, b in zip(now, self._losses_before[hop], strict=True)))
+                for hop, now in self._losses().items()
+            },
+            host=HostReport(
+                prio=qdiscs.prio,
+                netem=qdiscs.netem,
+                real_time=real_time,
+                cpu_percent=psutil.cpu_percent(),
+                dropped_packets=_backlog_drops()
+                + lab.lost_punts
+                - self._drops_before
+                + senders.steady.sink_drops(),
+                lost_captures=lab.lost_captures,
+                late_s={
+                    "senders": senders.steady.worst_stall_s,
+                    "bfd_clock": max(
+                        lab.longest_stall_ns / 1e9 - self._wiring.kit.fast_path.tick_s, 0
+                    ),
+                    "agents": agents_late_s,
+                    "radios": radio_late_s,
+                },
+            ),
+        )
+        senders.close()
+        return ending

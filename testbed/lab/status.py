@@ -1,0 +1,59 @@
+"""The state of a running lab: what `rainfade show --json` prints."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, populate_by_name=True)
+
+
+class LspStatus(_Part):
+    nodes: list[str]
+    labels: list[int]
+    """On each hop, from source to sink."""
+    return_labels: list[int]
+    """On each hop of the way back."""
+    sent_packets: int
+    arrived_packets: int
+
+
+class EndStatus(_Part):
+    path: str
+    psc: str
+    bfd: dict[str, str]
+    alarms: list[str]
+
+
+class ServiceStatus(_Part):
+    src: str = Field(serialization_alias="from")
+    dst: str = Field(serialization_alias="to")
+    src_address: str
+    dst_address: str
+    vlan: int | None
+    path: str
+    lsps: dict[str, LspStatus]
+    ends: dict[str, EndStatus]
+    """By node. Empty for a service that is not protected."""
+
+
+class LinkStatus(_Part):
+    """Each mapping is by the node that a direction leaves."""
+
+    interfaces: dict[str, str]
+    state: dict[str, str]
+    mbit: dict[str, float]
+
+
+class NodeStatus(_Part):
+    dropped: dict[str, int]
+    """Frames that the label switch or the agents refused, by reason."""
+
+
+class LabStatus(_Part):
+    scenario: str
+    scheme: str
+    t: float | None
+    """Run time, while the scenario plays."""
+    services: dict[str, ServiceStatus]
+    links: dict[str, LinkStatus]
+    nodes: dict[str, NodeStatus]

@@ -1,0 +1,165 @@
+"""The process that owns a lab. It starts inside new network, mount and PID namespaces.
+
+It ends when its connection to the handle closes, for whatever reason, and everything in the lab
+ends with it. So there is no clean-up that could be skipped.
+"""
+
+import os
+import resource
+import sys
+import time
+import traceback
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+
+from agents.live.host import AgentHost
+from agents.live.radio import RadioAgent
+from datapath.layout import Layout
+from testbed.lab import inspection
+from testbed.lab.calls import answer
+from testbed.lab.capture import Capture
+from testbed.lab.news import Failure, Ready, Started
+from testbed.lab.playback import Playback
+from testbed.lab.status import LabStatus
+from testbed.lab.wiring import wire
+from testbed.lab.workers import AGENT_PRIORITY, RADIO_PRIORITY, Worker
+from testbed.scenario.scenario import Scenario
+from topologies.errors import BadInput, MachineFault
+from topologies.network import Hop
+from topologies.timeline import Change
+
+_HEARTBEAT_S = 0.05
+_SESSIONS_UP_WITHIN_S = 20.0
+
+
+class Supervisor:
+    def __init__(self, handle: Connection, scenario: Scenario, captures: Path | None) -> None:
+        self._handle = handle
+        self._scenario = scenario
+        layout = Layout(scenario.network, scenario.services, scenario.state)
+        self._wiring = wiring = wire(layout, capturing=captures is not None)
+        kit = wiring.kit
+        self._capture = Capture(kit, captures) if captures else None
+        self._scripted = list(dict.fromkeys(change.hop for change in scenario.script))
+        self._playback: Playback | None = None
+        self._start_s: float | None = None
+        self._agents = Worker(
+            "the node agents",
+            lambda: AgentHost(kit, scenario.balancer),
+            AGENT_PRIORITY,
+            handle.send,
+        )
+        self._radio = Worker(
+            "the radio agent", lambda: RadioAgent(kit, self._scripted), RADIO_PRIORITY, handle.send
+        )
+
+    def _await_fast_rate(self) -> None:
+        until_s = time.monotonic() + _SESSIONS_UP_WITHIN_S
+        while slow := self._agents.call("slow_sessions"):
+            if time.monotonic() > until_s:
+                raise MachineFault(
+                    f"{slow} BFD sessions did not come up: the links or this host cannot carry "
+                    "their continuity checks; try a longer scheme.bfd.interval"
+                )
+            time.sleep(_HEARTBEAT_S)
+            self._wiring.clock.wind()
+
+    def serve(self) -> None:
+        self._await_fast_rate()
+        kit, hosts = self._wiring.kit, self._wiring.hosts
+        self._handle.send(
+            Ready(
+                time.monotonic(),
+                {node: each.pid for node, each in kit.namespaces.items()},
+                {node: each.pid for node, each in hosts.items()},
+            )
+        )
+        workers = {worker.connection: worker for worker in (self._agents, self._radio)}
+        beat_s = 0.0
+        while True:
+            next_s = min(beat_s, self._playback.deadline_s) if self._playback else beat_s
+            ready = wait([self._handle, *workers], max(next_s - time.monotonic(), 0))
+            for connection, worker in workers.items():
+                if connection in ready:
+                    worker.receive()
+            if self._handle in ready:
+                answer(self._handle, self)
+            if time.monotonic() >= beat_s:
+                beat_s = time.monotonic() + _HEARTBEAT_S
+                self._wiring.clock.wind()
+                self._write_captures()
+            if self._playback and not self._playback.advance():
+                self._end(self._playback)
+
+    def _write_captures(self) -> None:
+        """What came before the traffic waits in the kernel, until run time has a beginning."""
+        if self._capture and self._start_s is not None:
+            self._capture.write(self._start_s)
+
+    def _end(self, playback: Playback) -> None:
+        self._playback = None
+        real_time = self._agents.real_time and self._radio.real_time
+        ending = playback.end(
+            self._agents.call("take_lateness_s"), self._radio.call("lateness_s"), real_time
+        )
+        self._write_captures()
+        self._handle.send(ending)
+
+    def play(self) -> None:
+        if self._playback:
+            raise BadInput("the scenario is already playing")
+        if self._start_s is not None:
+            self._radio.call("restore", self._scripted)
+            self._await_fast_rate()
+        self._playback = Playback(self._wiring, self._scenario.duration_s, self._handle.send)
+        self._start_s = self._playback.start_s
+        radios: dict[Hop, float] = {
+            hop: each.report.capacity_bps for hop, each in self._radio.call("status").items()
+        }
+        self._handle.send(Started(self._start_s, radios))
+        self._agents.call("take_lateness_s")
+        self._radio.call("play", self._scenario.script, self._start_s)
+
+    def stop(self) -> None:
+        if self._playback:
+            self._playback.stop()
+            self._radio.call("stop")
+
+    def change(self, changes: list[Change]) -> None:
+        self._radio.call("apply", changes)
+
+    def operate(self, service: str, command: str) -> None:
+        self._agents.call("operate", service, command)
+
+    def status(self) -> LabStatus:
+        kit, agents = self._wiring.kit, self._agents.call("status")
+        return LabStatus(
+            scenario=self._scenario.name,
+            scheme=self._scenario.scheme,
+            t=round(max(self._playback.time_s, 0), 3) if self._playback else None,
+            services=inspection.services(kit, agents),
+            links=inspection.links(kit, self._radio.call("status")),
+            nodes=inspection.nodes(kit, agents),
+        )
+
+
+def main() -> None:
+    handle = Connection(int(sys.argv[1]))
+    os.set_inheritable(handle.fileno(), False)
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 16384), most_files))
+    try:
+        Supervisor(handle, *handle.recv()).serve()
+    except (EOFError, ConnectionError):
+        pass
+    except MachineFault as error:
+        handle.send(Failure(str(error)))
+    except Exception as error:
+        traceback.print_exc()
+        handle.send(Failure(f"the lab failed: {type(error).__name__}: {error}"))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

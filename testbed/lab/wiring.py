@@ -1,0 +1,87 @@
+"""Builds a lab's network, from inside the lab's own namespaces."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import psutil
+
+from agents.live.kit import Kit
+from datapath.backplane import Backplane
+from datapath.customers import configure_host
+from datapath.fast_path import Clock, FastPath
+from datapath.label_switch import LabelSwitch
+from datapath.layout import CORE_MTU, HOST_MTU, Layout
+from datapath.netns import Namespace
+from datapath.shaping import Qdiscs, Shaper
+from testbed.lab.namespaces import empty_net
+from topologies.network import Hop
+
+
+@dataclass(frozen=True)
+class Wiring:
+    kit: Kit
+    hosts: Mapping[str, Namespace]
+    clock: Clock
+    qdiscs: Qdiscs
+    cpu: int
+    """Where the clock and the senders run.
+
+    A frame is forwarded on the CPU that sent it. With all on one, frames keep their order, and a
+    stall of that CPU stops the detectors along with the traffic.
+    """
+    net: object
+    """Mininet's shells last as long as this does."""
+
+
+def wire(layout: Layout, capturing: bool) -> Wiring:
+    psutil.cpu_percent(percpu=True)
+    switch = LabelSwitch(layout, capturing)
+    program = switch.tables.bpf.program_fd
+    home = Namespace(os.getpid())
+    home.prepare()
+    qdiscs = Qdiscs.probe(home)
+
+    net = empty_net()
+    boxes = {node: net.addHost(f"n{i}") for node, i in layout.nodes.items()}
+    nodes: dict[str, Namespace] = {node: box.namespace for node, box in boxes.items()}
+    for node, pair in layout.backplanes.items():
+        nodes[node].add_veth(pair, home, CORE_MTU)
+        nodes[node].attach(pair.near, program("from_backplane"))
+
+    shapers = {}
+    for link in layout.network.links.values():
+        net.addLink(*(boxes[end] for end in link.ends), pair=layout.pair(link), mtu=CORE_MTU)
+        for hop in link.hops:
+            shapers[hop] = _shape(layout, switch, hop, nodes[hop.src], qdiscs)
+            nodes[hop.src].attach(layout.ports[hop], program("from_link"), program("to_link"))
+
+    hosts = {}
+    for node, pair in layout.customers.items():
+        host = net.addHost(f"h{layout.nodes[node]}")
+        net.addLink(boxes[node], host, pair=pair, mtu=HOST_MTU)
+        nodes[node].attach(pair.near, program("from_customer"))
+        hosts[node] = host.namespace
+        configure_host(layout, node, host.namespace, switch.tables.bpf)
+
+    loads = psutil.cpu_percent(percpu=True)
+    cpu = min(os.sched_getaffinity(0), key=lambda cpu: loads[cpu] if cpu < len(loads) else 100)
+    fast_path = FastPath(layout, switch.tables)
+    clock = Clock(layout, switch.tables, home, fast_path.tick_s, cpu)
+    kit = Kit(layout, switch, fast_path, Backplane(layout), nodes, shapers)
+    return Wiring(kit, hosts, clock, qdiscs, cpu, net)
+
+
+def _shape(
+    layout: Layout, switch: LabelSwitch, hop: Hop, node: Namespace, qdiscs: Qdiscs
+) -> Shaper:
+    state = layout.state
+    classes = {
+        state.connections[lsp.id.service].traffic_class for lsp in state.lsps_over.get(hop, [])
+    }
+    shaper = Shaper(
+        node, layout.ports[hop].ifindex, layout.network.links[hop.link], classes, qdiscs
+    )
+    shaper.install()
+    switch.port(hop).band[:] = [shaper.band(traffic_class) for traffic_class in range(8)]
+    return shaper

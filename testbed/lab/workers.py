@@ -1,0 +1,85 @@
+"""Agents run in forks of the supervisor, at real-time priority, so that it cannot delay them."""
+
+import gc
+import os
+import select
+import socket
+import time
+import traceback
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from typing import NoReturn, Protocol
+
+from agents.events import Event
+from testbed.lab.calls import Peer, Reply, answer
+
+# Senders keep the most exact time and do the least. Agents may work for milliseconds on end.
+SENDER_PRIORITY, RADIO_PRIORITY, AGENT_PRIORITY = 30, 25, 20
+
+_SO_SNDBUFFORCE = 32
+
+
+class Agent(Protocol):
+    """One that also has `fileno` is woken when that is readable."""
+
+    @property
+    def deadline_s(self) -> float | None: ...
+
+    def work(self) -> list[Event]: ...
+
+
+def make_real_time(pid: int, priority: int) -> bool:
+    try:
+        os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(priority))
+    except PermissionError:
+        return False
+    return True
+
+
+class Worker(Peer):
+    def __init__(
+        self,
+        name: str,
+        make: Callable[[], Agent],
+        priority: int,
+        on_events: Callable[[list[Event]], None],
+    ) -> None:
+        ours, theirs = socket.socketpair()
+        theirs.setsockopt(
+            socket.SOL_SOCKET, _SO_SNDBUFFORCE, 8 << 20
+        )  # so that it need not wait for us
+        self.pid = os.fork()
+        if not self.pid:
+            ours.close()
+            _run(name, make, Connection(theirs.detach()))
+        theirs.close()
+        super().__init__(name, Connection(ours.detach()), on_events)
+        self.await_reply()
+        self.real_time = make_real_time(self.pid, priority)
+
+
+def _run(name: str, make: Callable[[], Agent], supervisor: Connection) -> NoReturn:
+    try:
+        with open("/proc/self/comm", "w") as comm:  # noqa: PTH123
+            comm.write(name.removeprefix("the ").replace(" ", "-"))
+        # Only select() wakes to the microsecond, and it takes only low descriptors.
+        os.close(0)
+        poller = select.epoll()
+        agent = make()
+        poller.register(supervisor, select.EPOLLIN)
+        if hasattr(agent, "fileno"):
+            poller.register(agent.fileno(), select.EPOLLIN)
+        gc.freeze()  # a full collection would otherwise stall us for tens of milliseconds
+        supervisor.send(Reply())
+        while True:
+            if events := agent.work():
+                supervisor.send(events)
+            deadline_s = agent.deadline_s
+            select.select([poller], [], [], deadline_s and max(deadline_s - time.monotonic(), 0))
+            if any(fd == supervisor.fileno() for fd, _ in poller.poll(0)):
+                answer(supervisor, agent)
+    except (EOFError, ConnectionError):
+        pass
+    except BaseException:
+        traceback.print_exc()
+    os._exit(1)

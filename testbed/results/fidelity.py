@@ -1,0 +1,60 @@
+"""Whether a live result shows the scenario, or the limits of the machine that played it."""
+
+from collections.abc import Iterator
+
+from testbed.results.format import Fidelity
+from testbed.results.recording import Ending, Recording
+from testbed.scenario.scenario import Scenario
+from traffic.services import Sender
+
+LEAST_SHARE_SENT = 0.99
+LATEST_S = 0.02
+"""Against the 50 ms within which protection should switch."""
+
+_TIMERS = {
+    "senders": "the senders",
+    "bfd_clock": "the BFD clock",
+    "agents": "the node agents",
+    "radios": "the radios",
+}
+
+
+def judge(scenario: Scenario, recording: Recording) -> Fidelity:
+    if not recording.ending:
+        return Fidelity(ok=False, warnings=["the run did not reach its end, so it was not judged"])
+    host = recording.ending.host
+    warnings = list(_warnings(scenario, recording, recording.ending))
+    return Fidelity(
+        ok=not warnings,
+        warnings=warnings,
+        priority="prio" if host.prio else "htb",
+        netem=host.netem,
+        cpu_percent=host.cpu_percent,
+        host_dropped_packets=host.dropped_packets,
+        late_ms={timer: round(late_s * 1e3, 2) for timer, late_s in host.late_s.items()},
+    )
+
+
+def _warnings(scenario: Scenario, recording: Recording, ending: Ending) -> Iterator[str]:
+    host = ending.host
+    for service in scenario.services:
+        if service.sender in (Sender.STEADY, Sender.IPERF3_UDP) and service.rate_bps:
+            due = service.rate_bps * ending.played_s / 8 / service.packet_bytes
+            sent = recording.readings[service.name].sent_packets
+            if sent + 2 < LEAST_SHARE_SENT * due:
+                yield f"{service.name} sent only {sent / due:.1%} of its rate"
+    for name, report in ending.iperf.items():
+        if report.error and ending.complete:
+            yield f"{name}: {report.error}"
+    if host.dropped_packets:
+        yield f"the host, not the network, dropped {host.dropped_packets} packets"
+    if host.lost_captures:
+        yield f"the captures lack {host.lost_captures} frames, which came too fast to write"
+    for timer, late_s in host.late_s.items():
+        if late_s > LATEST_S:
+            yield f"{_TIMERS[timer]} ran up to {late_s * 1e3:.0f} ms late"
+    if not host.real_time:
+        yield "real-time priority was refused, so timings depend on the host's other work"
+    impaired = [name for name, link in scenario.network.links.items() if link.delay_s or link.loss]
+    if impaired and not host.netem:
+        yield f"delay and loss were not applied to {', '.join(impaired)}: this kernel has no netem"

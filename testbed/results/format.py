@@ -1,0 +1,124 @@
+"""results.json, version 1. docs/results.md explains each field."""
+
+import json
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from traffic.iperf import IperfReport
+
+VERSION = 1
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, populate_by_name=True)
+
+
+class Outage(_Part):
+    t: float
+    gap_ms: float
+    lost_packets: int
+
+
+class PathResult(_Part):
+    role: str
+    nodes: list[str]
+    links: list[str]
+
+
+class ServiceResult(_Part):
+    src: str = Field(serialization_alias="from")
+    dst: str = Field(serialization_alias="to")
+    criticality: float
+    sender: str
+    sent_packets: int
+    received_packets: int
+    lost_packets: int
+    delivered: float | None
+    received_mbit: float
+    switches: int
+    reordered_packets: int | None = None
+    duplicate_packets: int | None = None
+    mean_delay_ms: float | None = None
+    longest_delay_ms: float | None = None
+    longest_gap_ms: float | None = None
+    outages: list[Outage] = []
+    iperf3: IperfReport | None = None
+    paths: list[PathResult]
+
+
+class LinkResult(_Part):
+    between: tuple[str, str]
+    mbit: float
+    queue_drops: dict[str, int] = {}
+    air_losses: dict[str, int] = {}
+
+
+class NodeResult(_Part):
+    x_m: float | None = None
+    y_m: float | None = None
+
+
+class EventResult(_Part):
+    t: float
+    kind: str
+    link: str | None = None
+    src: str | None = Field(None, serialization_alias="from")
+    mbit: float | None = None
+    service: str | None = None
+    node: str | None = None
+    path: str | None = None
+    state: str | None = None
+    cause: str | None = None
+
+
+class Check(_Part):
+    service: str
+    check: str
+    bound: float
+    measured: float | None
+    ok: bool
+
+
+class Fidelity(_Part):
+    ok: bool
+    warnings: list[str]
+    priority: str | None = None
+    netem: bool | None = None
+    cpu_percent: float | None = None
+    host_dropped_packets: int | None = None
+    late_ms: dict[str, float] = {}
+
+
+class Results(_Part):
+    version: int = VERSION
+    mode: Literal["live"]
+    scenario: str
+    description: str | None = None
+    scheme: str
+    balancer: str | None = None
+    complete: bool
+    failure: str | None = None
+    duration_s: float
+    played_s: float
+    delivered: float | None
+    services: dict[str, ServiceResult]
+    expect: list[Check]
+    fidelity: Fidelity
+    notes: list[str]
+    nodes: dict[str, NodeResult]
+    links: dict[str, LinkResult]
+    events: list[EventResult]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every `expect` of the scenario holds."""
+        return all(check.ok for check in self.expect)
+
+    def to_json(self) -> str:
+        """Events leave out the fields that their kind does not have."""
+        data = self.model_dump(mode="json", by_alias=True)
+        data["events"] = [
+            {k: v for k, v in each.items() if v is not None} for each in data["events"]
+        ]
+        return json.dumps(data, indent=1, ensure_ascii=False) + "\n"

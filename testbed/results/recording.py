@@ -1,0 +1,91 @@
+"""The raw measurements of a run, as they come in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from routing.forwarding import LspId
+from testbed.scenario.scenario import Scenario
+from topologies.network import Hop
+from traffic.iperf import IperfReport
+from traffic.meters import Outage, Reading
+
+
+def sample_period_s(duration_s: float) -> float:
+    """A tenth of a second, or longer where that would make over a thousand samples."""
+    return max(0.1, duration_s / 1000)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Running totals at a moment of run time."""
+
+    t: float
+    services: Mapping[str, Reading]
+    path_bytes: Mapping[LspId, int]
+    """IP bytes that have reached the sink over each LSP."""
+    hop_bytes: Mapping[Hop, int]
+    """Frame bytes that have crossed each hop, OAM included."""
+
+
+class LinkLoss(NamedTuple):
+    queue_drops: int
+    air_losses: int
+
+
+@dataclass(frozen=True)
+class HostReport:
+    """How well the machine kept up."""
+
+    prio: bool
+    netem: bool
+    real_time: bool
+    cpu_percent: float
+    dropped_packets: int
+    lost_captures: int
+    late_s: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Ending:
+    complete: bool
+    played_s: float
+    outages: Mapping[str, list[Outage]]
+    iperf: Mapping[str, IperfReport]
+    losses: Mapping[Hop, LinkLoss]
+    host: HostReport
+
+
+class Recording:
+    def __init__(self, scenario: Scenario, capacities_bps: Mapping[Hop, float]) -> None:
+        self.capacities_bps = capacities_bps
+        """At the start."""
+        self.readings: Mapping[str, Reading] = {each.name: Reading() for each in scenario.services}
+        self.ending: Ending | None = None
+        self.times_s: list[float] = []
+        self._keys: list[object] = []
+        self._rows: list[NDArray[np.float64]] = []
+
+    @property
+    def time_s(self) -> float:
+        return self.times_s[-1] if self.times_s else 0.0
+
+    def add(self, sample: Sample) -> None:
+        self.readings = sample.services
+        totals: dict[object, float] = {**sample.path_bytes}  # type: ignore[dict-item]
+        totals.update(sample.hop_bytes)  # type: ignore[arg-type]
+        for name, reading in sample.services.items():
+            for field in ("sent_bytes", "received_bytes", "received_packets", "total_delay_s"):
+                totals[name, field] = getattr(reading, field) or 0
+        self._keys = list(totals)
+        self.times_s.append(sample.t)
+        self._rows.append(np.fromiter(totals.values(), float))
+
+    def increments(self) -> dict[object, NDArray[np.float64]]:
+        """By LSP, by hop, and by (service, field of Reading): what each sample added."""
+        if not self._rows:
+            return {}
+        return dict(zip(self._keys, np.diff(self._rows, axis=0).T, strict=True))

@@ -1,0 +1,102 @@
+"""timeseries.csv: one row for each moment and figure, which any plotting tool can pivot."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.events import Event
+from testbed.results.format import EventResult
+from testbed.results.recording import Recording
+from testbed.scenario.scenario import Scenario
+from topologies.network import Hop
+from traffic.services import Sender
+
+
+class SeriesKey(NamedTuple):
+    kind: str
+    """service, path or link"""
+    name: str
+    part: str
+    """A path's role, or the node that a link's direction leaves."""
+    metric: str
+
+
+@dataclass(frozen=True)
+class Series:
+    """Each value covers the time from the moment before, or from 0, to its own."""
+
+    times_s: NDArray[np.float64]
+    values: Mapping[SeriesKey, NDArray[np.float64]]
+
+    def write(self, file: TextIO) -> None:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["t", *SeriesKey._fields, "value"])
+        labels = [[_as_text(part) for part in key] for key in self.values]
+        for time_s, *values in zip(self.times_s, *self.values.values(), strict=True):
+            writer.writerows(
+                [f"{time_s:.3f}", *label, f"{value:.6g}"]
+                for label, value in zip(labels, values, strict=True)
+                if not np.isnan(value)
+            )
+
+
+def _as_text(name: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@", "'")) else name
+
+
+def build_series(scenario: Scenario, recording: Recording, events: Sequence[Event]) -> Series:
+    added = recording.increments()
+    if not added:
+        return Series(np.empty(0), {})
+    times_s = np.array(recording.times_s)
+    to_mbit = 8 / 1e6 / np.diff(times_s)
+    times_s = times_s[1:]
+    values = {}
+    for service in scenario.services:
+        name = service.name
+        values[SeriesKey("service", name, "", "sent_mbit")] = added[name, "sent_bytes"] * to_mbit
+        values[SeriesKey("service", name, "", "received_mbit")] = (
+            added[name, "received_bytes"] * to_mbit
+        )
+        if service.sender is Sender.STEADY:
+            packets = np.where(
+                added[name, "received_packets"], added[name, "received_packets"], np.nan
+            )
+            values[SeriesKey("service", name, "", "delay_ms")] = (
+                added[name, "total_delay_s"] / packets * 1e3
+            )
+        for role, lsp in scenario.state.connections[name].lsps.items():
+            values[SeriesKey("path", name, role.value, "mbit")] = added[lsp.id] * to_mbit
+    steps = capacity_steps(recording.capacities_bps, events)
+    for hop, (moments_s, mbits) in steps.items():
+        in_force = np.searchsorted(moments_s, times_s, side="right") - 1
+        values[SeriesKey("link", hop.link, hop.src, "capacity_mbit")] = np.array(mbits)[in_force]
+        values[SeriesKey("link", hop.link, hop.src, "carried_mbit")] = added[hop] * to_mbit
+    # What the queues give up after the traffic has ended belongs to the totals alone.
+    played = times_s <= (recording.ending.played_s if recording.ending else np.inf) + 0.02
+    return Series(times_s[played], {key: each[played] for key, each in values.items()})
+
+
+def capacity_steps(
+    initial_bps: Mapping[Hop, float], events: Sequence[Event | EventResult]
+) -> dict[Hop, tuple[list[float], list[float]]]:
+    """When each hop's capacity changed and to how many Mbit/s. A link that is not up has none."""
+    hops = {(hop.link, hop.src): hop for hop in initial_bps}
+    mbit = {hop: bps / 1e6 for hop, bps in initial_bps.items()}
+    up = dict.fromkeys(initial_bps, True)
+    steps = {hop: ([0.0], [mbit[hop]]) for hop in initial_bps}
+    for event in events:
+        if event.kind in ("capacity", "state") and event.link and event.src:
+            hop = hops[event.link, event.src]
+            if event.mbit is None:
+                up[hop] = event.state == "up"
+            else:
+                mbit[hop] = event.mbit
+            steps[hop][0].append(event.t)
+            steps[hop][1].append(mbit[hop] * up[hop])
+    return steps

@@ -1,0 +1,135 @@
+"""From a recording to results."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+
+from agents.events import Event
+from testbed.results import format as out
+from testbed.results.fidelity import judge
+from testbed.results.folder import Outcome
+from testbed.results.recording import Recording
+from testbed.results.series import build_series
+from testbed.scenario.scenario import Scenario
+from topologies.network import Link, nodes_of
+from traffic.services import Service
+
+
+def summarise(
+    scenario: Scenario, recording: Recording, events: Sequence[Event], failure: str | None
+) -> Outcome:
+    ending = recording.ending
+    played_s = ending.played_s if ending else min(recording.time_s, scenario.duration_s)
+    events = sorted(
+        (each for each in events if each.t <= played_s or not ending), key=lambda each: each.t
+    )
+    switches = Counter(event.service for event in events if event.kind == "switch")
+    services = {
+        service.name: _service(scenario, service, recording, played_s, switches[service.name])
+        for service in scenario.services
+    }
+    sent = sum(each.sent_packets for each in services.values())
+    results = out.Results(
+        mode="live",
+        scenario=scenario.name,
+        description=scenario.description,
+        scheme=scenario.scheme,
+        balancer=scenario.state.balancer.name if scenario.state.balancer else None,
+        complete=bool(ending and ending.complete),
+        failure=None if ending else failure,
+        duration_s=scenario.duration_s,
+        played_s=round(played_s, 3),
+        delivered=sum(each.received_packets for each in services.values()) / sent if sent else None,
+        services=services,
+        expect=list(_checks(scenario, services)),
+        fidelity=judge(scenario, recording),
+        notes=list(scenario.notes),
+        nodes={
+            name: out.NodeResult(x_m=round(at.x_m, 1), y_m=round(at.y_m, 1))
+            if (at := node.position)
+            else out.NodeResult()
+            for name, node in scenario.network.nodes.items()
+        },
+        links={name: _link(link, recording) for name, link in scenario.network.links.items()},
+        events=[out.EventResult(**asdict(event) | {"t": round(event.t, 5)}) for event in events],
+    )
+    return Outcome(
+        results, build_series(scenario, recording, events), scenario.written, scenario.levels
+    )
+
+
+def _ms(seconds: float | None) -> float | None:
+    return None if seconds is None else round(seconds * 1e3, 3)
+
+
+def _service(
+    scenario: Scenario, service: Service, recording: Recording, played_s: float, switches: int
+) -> out.ServiceResult:
+    reading, ending = recording.readings[service.name], recording.ending
+    sent, received = reading.sent_packets, min(reading.received_packets, reading.sent_packets)
+    timed = reading.total_delay_s is not None and received
+    return out.ServiceResult(
+        src=service.src,
+        dst=service.dst,
+        criticality=service.criticality,
+        sender=service.sender.value,
+        sent_packets=sent,
+        received_packets=received,
+        lost_packets=sent - received,
+        delivered=received / sent if sent else None,
+        received_mbit=round(reading.received_bytes * 8 / 1e6 / played_s, 3) if played_s > 0 else 0,
+        switches=switches,
+        reordered_packets=reading.reordered_packets,
+        duplicate_packets=reading.duplicate_packets,
+        mean_delay_ms=_ms((reading.total_delay_s or 0) / received) if timed else None,
+        longest_delay_ms=_ms(reading.longest_delay_s) if timed else None,
+        longest_gap_ms=_ms(reading.longest_gap_s),
+        outages=[
+            out.Outage(
+                t=round(each.start_s, 5),
+                gap_ms=round(each.length_s * 1e3, 3),
+                lost_packets=each.lost_packets,
+            )
+            for each in (ending.outages.get(service.name, []) if ending else [])
+        ],
+        iperf3=ending.iperf.get(service.name) if ending else None,
+        paths=[
+            out.PathResult(
+                role=role.value, nodes=nodes_of(lsp.path), links=[hop.link for hop in lsp.path]
+            )
+            for role, lsp in scenario.state.connections[service.name].lsps.items()
+        ],
+    )
+
+
+def _link(link: Link, recording: Recording) -> out.LinkResult:
+    losses = (
+        {hop.src: recording.ending.losses[hop] for hop in link.hops} if recording.ending else {}
+    )
+    return out.LinkResult(
+        between=link.ends,
+        mbit=link.capacity_bps / 1e6,
+        queue_drops={src: each.queue_drops for src, each in losses.items()},
+        air_losses={src: each.air_losses for src, each in losses.items()},
+    )
+
+
+def _checks(scenario: Scenario, services: Mapping[str, out.ServiceResult]) -> Iterator[out.Check]:
+    """A figure that was not measured meets no bound."""
+    for entry in scenario.expectations:
+        for name in [entry.service] if entry.service else services:
+            result = services[name]
+            for check, bound, measured in (
+                ("delivered_at_least", entry.delivered_at_least, result.delivered),
+                ("lost_packets_at_most", entry.lost_packets_at_most, result.lost_packets),
+                ("longest_gap_ms_at_most", _ms(entry.longest_gap_at_most), result.longest_gap_ms),
+                ("switches_at_most", entry.switches_at_most, result.switches),
+            ):
+                if bound is not None:
+                    at_least = check.endswith("least")
+                    ok = measured is not None and (
+                        measured >= bound if at_least else measured <= bound
+                    )
+                    yield out.Check(
+                        service=name, check=check, bound=bound, measured=measured, ok=ok
+                    )

@@ -1,0 +1,83 @@
+"""Results in words, for the terminal and for the report alike."""
+
+import math
+
+from agents.events import Event
+from testbed.results.format import Check, EventResult, Results, ServiceResult
+
+
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def percent(share: float | None) -> str:
+    """Rounded down, so that only a service that lost nothing shows 100 %."""
+    if share is None:
+        return "-"
+    return "100 %" if share == 1 else f"{math.floor(share * 1e4 + 1e-9) / 100:.2f} %"
+
+
+def milliseconds(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.{2 if value < 1 else 1}f} ms"
+
+
+def verdict(service: ServiceResult) -> str:
+    if not service.sent_packets:
+        return "sent nothing"
+    if service.lost_packets:
+        parts = [
+            f"delivered {percent(service.delivered)}",
+            f"lost {counted(service.lost_packets, 'packet')}",
+        ]
+    else:
+        parts = [f"delivered all {counted(service.sent_packets, 'packet')}"]
+    if service.longest_gap_ms is not None:
+        parts.append(f"longest gap {milliseconds(service.longest_gap_ms)}")
+    if service.iperf3 and service.iperf3.received_mbit is not None:
+        parts.append(f"iperf3 received {service.iperf3.received_mbit:.1f} Mbit/s")
+    return ", ".join([*parts, counted(service.switches, "switch", "switches")])
+
+
+def headline(results: Results) -> str:
+    if results.delivered is None:
+        return "No traffic was sent."
+    name, worst = min(
+        results.services.items(), key=lambda item: (item[1].delivered is None, item[1].delivered)
+    )
+    if not worst.lost_packets:
+        return "Every packet was delivered."
+    sentence = f"{percent(results.delivered)} of all packets were delivered."
+    if len(results.services) == 1:
+        return sentence
+    return f"{sentence} The service {name} fared worst, with {percent(worst.delivered)}."
+
+
+def scheme_text(results: Results) -> str:
+    return results.scheme + (
+        f" with the {results.balancer} balancer" if results.balancer not in (None, "none") else ""
+    )
+
+
+def incomplete_text(results: Results) -> str:
+    return f"Incomplete: {results.failure or 'stopped'} at {results.played_s:.1f} s of {results.duration_s:g} s."
+
+
+def check_text(check: Check) -> str:
+    measured = "not measured" if check.measured is None else f"measured {check.measured:.6g}"
+    return f"{check.service}: {check.check.replace('_', ' ')} {check.bound:g}, {measured}"
+
+
+def event_text(event: Event | EventResult) -> str | None:
+    """For the events that tell the story of a run; None for the rest."""
+    match event.kind:
+        case "capacity":
+            return f"{event.link} has {event.mbit:g} Mbit/s"
+        case "state":
+            return f"{event.link} is {event.state}"
+        case "switch":
+            return f"{event.service} moves to {event.path}: {event.cause}"
+        case "balance":
+            return f"{event.service} has its {event.state} at {event.node}: {event.cause}"
+        case "alarm":
+            return f"alarm {event.state} for {event.service} at {event.node}: {event.cause}"
+    return None

@@ -1,0 +1,253 @@
+"""The scenario file, version 1. The docstrings of these fields go into the JSON Schema."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+
+from topologies import units
+from topologies.instants import DateOrder
+from topologies.measured import GapRule
+from topologies.network import QueueSize
+from topologies.options import (
+    Choice,
+    Length,
+    Name,
+    Options,
+    Power,
+    Rate,
+    RateOrZero,
+    Share,
+    Time,
+    between,
+    wrong,
+)
+from topologies.timeline import LinkState
+from traffic.services import Sender
+
+VERSION = 1
+
+
+def _queue_size(value: object) -> QueueSize:
+    if match := re.fullmatch(r"(\d+) ?packets?", str(value)):
+        size = QueueSize(int(match[1]), "packets")
+    else:
+        size = QueueSize(round(units.SIZE.parse(value)), "bytes")
+    if not (1 if size.unit == "packets" else 2000) <= size.limit <= 10**9:
+        raise ValueError("must be from 2kB to 1000MB, or a count such as `100 packets`")
+    return size
+
+
+Queue = Annotated[
+    QueueSize,
+    BeforeValidator(_queue_size),
+    WithJsonSchema({"type": "string", "examples": ["256kB", "100 packets"]}),
+]
+
+
+class ModeEntry(Options):
+    name: Name | None = None
+    threshold: Power
+    """The lowest received level at which the mode works."""
+    capacity: Rate
+
+
+class NodeEntry(Options):
+    """A position is optional: `x` and `y`, or `lat` and `lon`."""
+
+    x: Length | None = None
+    """East of any origin."""
+    y: Length | None = None
+    """North of it."""
+    lat: float | None = Field(None, ge=-90, le=90)
+    """Degrees north."""
+    lon: float | None = Field(None, ge=-180, le=180)
+    """Degrees east."""
+
+    @model_validator(mode="after")
+    def _one_whole_position(self) -> Self:
+        given = {name for name, value in self if value is not None}
+        if given not in (set(), {"x", "y"}, {"lat", "lon"}):
+            raise wrong("a position is x and y, or lat and lon")
+        return self
+
+
+class RadioEntry(Options):
+    modem: Name
+    """One of `modems`."""
+
+
+class LinkEntry(Options):
+    """A link has a fixed `capacity`, or a `radio`."""
+
+    name: Name | None = None
+    """By default its two ends, joined by a hyphen."""
+    between: tuple[Name, Name]
+    """The nodes at its ends."""
+    capacity: Rate | None = None
+    """Of each direction, in Ethernet frame bits."""
+    radio: RadioEntry | None = None
+    """Its capacity follows the weather, and is the modem's best under a clear sky."""
+    queue: Queue = QueueSize()
+    """What each direction can hold for each class of traffic: 256kB by default."""
+    delay: Annotated[Time, between(units.TIME, "0s", "10s")] = 0.0
+    """One way. It needs netem in the kernel."""
+    loss: Share = 0.0
+    """Random, in each direction. It needs netem in the kernel."""
+    cost: float | None = Field(None, ge=0.001, le=1e9)
+    """Its weight when paths are computed: 1 by default."""
+
+    @model_validator(mode="after")
+    def _one_source_of_capacity(self) -> Self:
+        if (self.capacity is None) == (self.radio is None):
+            raise wrong("a link needs either `capacity` or `radio`, and not both")
+        return self
+
+
+class NetworkEntry(Options):
+    nodes: dict[Name, NodeEntry] = Field(min_length=2, max_length=5000)
+    """A list of names, or a mapping from name to position."""
+    links: list[LinkEntry] = Field(min_length=1, max_length=20000)
+
+    @field_validator(
+        "nodes", mode="before", json_schema_input_type=dict[Name, NodeEntry | None] | list[Name]
+    )
+    @classmethod
+    def _names_alone(cls, nodes: Any) -> Any:
+        if isinstance(nodes, list) and all(isinstance(name, str) for name in nodes):
+            if twice := [name for i, name in enumerate(nodes) if name in nodes[:i]]:
+                raise ValueError(f"the node {twice[0]!r} is listed twice")
+            nodes = dict.fromkeys(nodes)
+        if isinstance(nodes, dict):
+            return {name: {} if entry is None else entry for name, entry in nodes.items()}
+        return nodes
+
+
+def _both_ways(columns: Any) -> Any:
+    return [columns, columns] if isinstance(columns, str) else columns
+
+
+class MeasuredEntry(Options):
+    """Received signal levels, in a CSV file with a time column and columns of dBm."""
+
+    file: str
+    """Relative to the scenario file."""
+    columns: dict[
+        Name,
+        Annotated[
+            tuple[Name, Name],
+            BeforeValidator(_both_ways, json_schema_input_type=tuple[Name, Name] | Name),
+        ],
+    ]
+    """For each link, the column for its first end to its second, then that for the reverse."""
+    missing: GapRule = "hold"
+    """What an empty cell means: `hold` the last level, an `outage`, or a `clear` sky."""
+    dates: DateOrder | None = None
+    """How to read a date such as 01/02/2024."""
+
+
+class WeatherEntry(Options):
+    speed: float = Field(1, gt=0, le=1e7)
+    """How many times faster than real time the weather plays."""
+    start: str | None = Field(None, alias="from")
+    """The moment of the measurements at which the run starts: by default their first."""
+    end: str | None = Field(None, alias="to")
+    """The moment at which it ends: by default their last."""
+    measured: MeasuredEntry
+
+
+class ServiceEntry(Options):
+    name: Name
+    src: Name = Field(alias="from")
+    """The node at which the traffic enters."""
+    dst: Name = Field(alias="to")
+    """The node at which it leaves."""
+    rate: Rate | None = None
+    """In IP bits. TCP without one takes all that it can."""
+    criticality: float = Field(1, gt=0)
+    """Higher matters more."""
+    packet_size: int = Field(1400, ge=46, le=1500)
+    """IP bytes in each UDP packet."""
+    flows: int = Field(1, ge=1, le=10000)
+    """How many 5-tuples the traffic is spread over."""
+    sender: Sender = Sender.STEADY
+    """Numbered UDP, iperf3, or `none` for programs of your own."""
+    vlan: int | None = Field(None, ge=1, le=4094)
+    """Makes it an Ethernet pseudowire, chosen by this tag at both customer ports."""
+    working: list[Name] | None = None
+    """The nodes of the working path. A link's name between two of them picks a parallel link."""
+    protection: list[Name] | None = None
+    """Likewise for the protection path."""
+
+    @model_validator(mode="after")
+    def _sender_can_do_it(self) -> Self:
+        if self.rate is None and self.sender in (Sender.STEADY, Sender.IPERF3_UDP):
+            raise wrong("the key 'rate' is missing")
+        if self.flows > 128 and self.sender in (Sender.IPERF3_TCP, Sender.IPERF3_UDP):
+            raise wrong("iperf3 has at most 128 flows", "flows")
+        return self
+
+
+class EventEntry(Options):
+    at: Time
+    """Run time."""
+    link: Name
+    src: Name | None = Field(None, alias="from")
+    """Changes only the direction that leaves this node."""
+    capacity: RateOrZero | None = None
+    state: LinkState | None = None
+    """`down` loses the carrier, and `cut` loses frames silently."""
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if self.capacity is None and self.state is None:
+            raise wrong("an event needs `capacity` or `state`")
+        if self.src and self.state is LinkState.DOWN:
+            raise wrong("a carrier is lost in both directions; use `cut` for one", "from")
+        return self
+
+
+class ExpectEntry(Options):
+    service: Name | None = None
+    """By default, each service in turn."""
+    delivered_at_least: float | None = Field(None, ge=0, le=1)
+    """A share of the packets sent."""
+    lost_packets_at_most: int | None = Field(None, ge=0)
+    longest_gap_at_most: Time | None = None
+    switches_at_most: int | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _checks_something(self) -> Self:
+        if all(value is None for name, value in self if name != "service"):
+            raise wrong("an expectation needs a bound, such as `delivered_at_least: 0.99`")
+        return self
+
+
+class ScenarioFile(Options):
+    """A network, its weather, its traffic, and the scheme that protects it."""
+
+    version: int
+    """Of this format: 1."""
+    description: str | None = None
+    duration: Annotated[Time, between(units.TIME, "10ms", "3660d")] | None = None
+    """By default the length of the weather, or else 5 s beyond the last event, or else 10 s."""
+    modems: dict[Name, Annotated[list[ModeEntry], Field(min_length=1)]] = {}
+    """Adaptive modulation tables, by name."""
+    network: NetworkEntry
+    weather: WeatherEntry | None = None
+    traffic: list[ServiceEntry] = Field([], max_length=60000)
+    """The services."""
+    scheme: Choice = Choice(name="linear-protection")
+    """A name, or a mapping with `name` and the scheme's options."""
+    events: list[EventEntry] = []
+    """Changes to links. Each holds until the next event, or the next change of mode."""
+    expect: list[ExpectEntry] = []
+    """Checks on the results. If one fails, the exit status is 1."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_version(cls, data: Any) -> Any:
+        """Before all else, since a newer file would fail on keys that we do not know."""
+        if str(data.get("version", VERSION)) != str(VERSION):
+            raise wrong(f"this Rainfade reads version {VERSION}, not {data['version']}", "version")
+        return {key: value for key, value in data.items() if value is not None}

@@ -1,0 +1,98 @@
+"""Reads a scenario and plans it, so that all bad input is found before anything is built."""
+
+import os
+from collections.abc import Iterable
+
+from agents.balancers.base import BALANCERS, Balancer
+from routing.forwarding import ForwardingState
+from routing.schemes import SCHEMES
+from routing.walk import walk
+from testbed.scenario.advice import advise
+from testbed.scenario.bundled import locate
+from testbed.scenario.document import Document
+from testbed.scenario.format import ScenarioFile
+from testbed.scenario.networks import build_network, build_services
+from testbed.scenario.scenario import Scenario
+from testbed.scenario.scripts import Weather, build_weather, event_changes
+from topologies.errors import unknown
+from topologies.network import Network
+from topologies.timeline import in_order
+from traffic.services import Service
+
+_AFTER_LAST_EVENT_S = 5.0
+_DEFAULT_DURATION_S = 10.0
+
+
+def load(
+    source: str | os.PathLike[str], *, scheme: str | None = None, overrides: Iterable[str] = ()
+) -> Scenario:
+    """Loads a file or a bundled scenario, as `--scheme` and `--set` would. Raises BadInput."""
+    path = locate(source)
+    document = Document.read(path)
+    written = document.data.get("scheme")
+    if scheme and scheme != (written.get("name") if isinstance(written, dict) else written):
+        document.put(("scheme",), scheme, f"--scheme {scheme}")
+    elif written is None:
+        document.put(("scheme",), ScenarioFile.model_fields["scheme"].default.name, str(path))
+    for assignment in overrides:
+        document.override(assignment)
+    file = document.validate(ScenarioFile, document.data)
+
+    network = build_network(document, file)
+    services = build_services(document, file, network)
+    names = [service.name for service in services]
+    for i, expectation in enumerate(file.expect):
+        if expectation.service is not None and expectation.service not in names:
+            raise document.fault(
+                ("expect", i, "service"), unknown("service", expectation.service, names)
+            )
+    weather = (
+        build_weather(document, file.weather, network, path.parent) if file.weather else Weather()
+    )
+    changes = list(weather.changes)
+    for i, event in enumerate(file.events):
+        with document.blaming("events", i):
+            changes += event_changes(event, network)
+    after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
+    duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S
+    script = in_order(change for change in changes if change.at_s < duration_s)
+
+    state, balancer = _plan(document, file, network, services)
+    notes = [*weather.notes, *state.notes, *advise(network, state, script)]
+    if late := sum(event.at >= duration_s for event in file.events):
+        notes.append(f"the run ends at {duration_s:g} s, before {late} of the events")
+    return Scenario(
+        name=path.stem,
+        description=file.description,
+        duration_s=duration_s,
+        network=network,
+        services=services,
+        script=script,
+        scheme=file.scheme.name,
+        state=state,
+        balancer=balancer,
+        expectations=tuple(file.expect),
+        notes=tuple(notes),
+        written=document.data,
+        levels=weather.levels,
+    )
+
+
+def _plan(
+    document: Document, file: ScenarioFile, network: Network, services: tuple[Service, ...]
+) -> tuple[ForwardingState, Balancer | None]:
+    with document.blaming("scheme"):
+        scheme_type = SCHEMES[file.scheme.name]
+    scheme = document.validate(scheme_type, file.scheme.options, ("scheme",))
+    with document.blaming("scheme"):
+        state = scheme.plan(network, services)
+    for i, service in enumerate(services):
+        for role in state.connections[service.name].lsps:
+            if fault := walk(state, service.name, service.src, role).fault:
+                raise document.fault(("traffic", i), f"its {role} path cannot deliver: {fault}")
+    if state.balancer is None:
+        return state, None
+    with document.blaming("scheme", "balancer"):
+        balancer_type = BALANCERS[state.balancer.name]
+    balancer = document.validate(balancer_type, state.balancer.options, ("scheme", "balancer"))
+    return balancer.prepare(state, services), balancer

@@ -1,0 +1,1 @@
+"""The world: units, networks, radios and weather."""

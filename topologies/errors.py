@@ -1,0 +1,25 @@
+"""The two ways in which Rainfade declines: the input is wrong, or the machine is not up to it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class BadInput(Exception):
+    """The user's file or argument is wrong. The message names the place and the cause."""
+
+
+class MachineFault(Exception):
+    """This machine cannot do what was asked. The message names the remedy."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Words for a name that is not among the `known` ones, with its nearest match."""
+    names = list(known)
+    by_folded = {each.casefold(): each for each in names}
+    nearest = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
+    if nearest:
+        return f"unknown {kind} {name!r}; did you mean {by_folded[nearest[0]]!r}?"
+    if not names:
+        return f"unknown {kind} {name!r}; there is none"
+    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+    return f"unknown {kind} {name!r}; choose from {', '.join(names[:8])}{more}"

@@ -1,0 +1,104 @@
+"""Measured signal levels: a time column, and a column of dBm for each hop."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from topologies.errors import BadInput
+from topologies.instants import DateOrder, date_order, instant_text, parse_instant
+from topologies.tables import Table, folded, read_table
+
+GapRule = Literal["hold", "outage", "clear"]
+
+_TIME_HEADINGS = {"time", "timestamp", "datetime", "date_time", "date", "time_utc"}
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Samples in order of time. Each holds until the next; NaN marks a missing one."""
+
+    times_s: NDArray[np.float64]
+    columns_dbm: Mapping[str, NDArray[np.float64]]
+
+    @property
+    def end_s(self) -> float:
+        """The last sample lasts for one usual step."""
+        steps = np.diff(self.times_s)
+        return float(self.times_s[-1] + (np.median(steps) if steps.size else 0))
+
+    def window(self, start_s: float, end_s: float, gaps: GapRule) -> "Levels":
+        """The samples in force from start to end. Under `hold`, gaps take the latest level."""
+        first = max(int(np.searchsorted(self.times_s, start_s, side="right")) - 1, 0)
+        part = slice(first, int(np.searchsorted(self.times_s, end_s)))
+        return Levels(
+            np.maximum(self.times_s[part], start_s),
+            {
+                name: (_held(levels) if gaps == "hold" else levels)[part]
+                for name, levels in self.columns_dbm.items()
+            },
+        )
+
+    def filled(self, column: str, gaps: GapRule) -> NDArray[np.float64]:
+        """A column in which what is still missing is no signal, or else a clear sky."""
+        levels = self.columns_dbm[column]
+        return np.where(np.isnan(levels), -np.inf if gaps == "outage" else np.inf, levels)
+
+    def save(self, path: Path) -> None:
+        with path.open("x", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(["time", *self.columns_dbm])
+            for time_s, *levels in zip(self.times_s, *self.columns_dbm.values(), strict=True):
+                writer.writerow([instant_text(time_s), *("" if np.isnan(x) else x for x in levels)])
+
+
+def _held(levels: NDArray[np.float64]) -> NDArray[np.float64]:
+    latest_known = np.maximum.accumulate(np.where(np.isnan(levels), 0, np.arange(levels.size)))
+    return levels[latest_known]
+
+
+def open_levels(path: Path, columns: Sequence[str]) -> Table:
+    wanted = _TIME_HEADINGS | set(map(folded, columns))
+    return read_table(path, wanted.__contains__)
+
+
+def read_levels(table: Table, columns: Sequence[str], dates: DateOrder | None = None) -> Levels:
+    if not table.rows:
+        raise BadInput(f"{table.path}: there is no row below the header")
+    times = _times(table, dates)
+    order = np.argsort(times, kind="stable")
+    levels = {}
+    for name in columns:
+        column = table.column(name)
+        values = np.array([table.number(row, column) for row in table.rows])
+        if (implausible := np.flatnonzero((values > 30) | (values < -200))).size:
+            row = table.rows[implausible[0]]
+            raise table.fault(
+                row,
+                f"{row(column)} in column {name!r} is no received level in dBm; "
+                "leave the cell of a missing sample empty",
+            )
+        levels[name] = values[order]
+    return Levels(times[order], levels)
+
+
+def _times(table: Table, dates: DateOrder | None) -> NDArray[np.float64]:
+    """From the column named like a time, from `date` and `time` together, or from the first."""
+    named = {folded(cell): i for i, cell in enumerate(table.header.cells)}
+    if {"date", "time"} <= named.keys():
+        columns = [named["date"], named["time"]]
+    else:
+        columns = [next((i for name, i in named.items() if name in _TIME_HEADINGS), 0)]
+    texts = [" ".join(map(row, columns)) for row in table.rows]
+    dates = dates or date_order(texts)
+    times = np.empty(len(texts))
+    for i, text in enumerate(texts):
+        try:
+            times[i] = parse_instant(text, dates)
+        except ValueError as error:
+            raise table.fault(table.rows[i], str(error)) from error
+    return times

@@ -1,0 +1,131 @@
+"""Nodes, the links between them, and paths over those links.
+
+A link has two directions, each called a hop. Capacity, queues and paths are all about hops.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from topologies.errors import BadInput, unknown
+from topologies.modems import Modem
+
+EARTH_RADIUS_M = 6_371_000.0
+
+
+class Point(NamedTuple):
+    """Metres east and north of the network's origin."""
+
+    x_m: float
+    y_m: float
+
+
+def project(lat: float, lon: float, origin: tuple[float, float]) -> Point:
+    """Azimuthal equidistant projection about `origin`: within 0.1 % up to 500 km from it."""
+    phi, phi0 = math.radians(lat), math.radians(origin[0])
+    delta = math.radians(lon - origin[1])
+    east = math.cos(phi) * math.sin(delta)
+    north = math.cos(phi0) * math.sin(phi) - math.sin(phi0) * math.cos(phi) * math.cos(delta)
+    up = math.sin(phi0) * math.sin(phi) + math.cos(phi0) * math.cos(phi) * math.cos(delta)
+    sine = math.hypot(east, north)
+    scale = EARTH_RADIUS_M * (math.atan2(sine, up) / sine if sine else 1.0)
+    return Point(east * scale, north * scale)
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    position: Point | None = None
+
+
+class Hop(NamedTuple):
+    """One direction of a link."""
+
+    link: str
+    src: str
+    dst: str
+
+    @property
+    def back(self) -> "Hop":
+        return Hop(self.link, self.dst, self.src)
+
+
+Path = tuple[Hop, ...]
+
+
+def nodes_of(path: Path) -> list[str]:
+    return [path[0].src, *(hop.dst for hop in path)]
+
+
+def reverse(path: Path) -> Path:
+    return tuple(hop.back for hop in reversed(path))
+
+
+@dataclass(frozen=True)
+class QueueSize:
+    limit: int = 256_000
+    unit: Literal["bytes", "packets"] = "bytes"
+
+
+@dataclass(frozen=True)
+class Link:
+    """`capacity_bps` is the clear-sky capacity of each direction, in Ethernet frame bits."""
+
+    name: str
+    ends: tuple[str, str]
+    capacity_bps: float
+    queue: QueueSize = QueueSize()
+    delay_s: float = 0.0
+    loss: float = 0.0
+    cost: float | None = None
+    modem: Modem | None = None
+
+    @property
+    def hops(self) -> tuple[Hop, Hop]:
+        forward = Hop(self.name, *self.ends)
+        return forward, forward.back
+
+
+@dataclass(frozen=True)
+class Network:
+    nodes: Mapping[str, Node]
+    links: Mapping[str, Link]
+
+    @cached_property
+    def hops(self) -> tuple[Hop, ...]:
+        return tuple(hop for link in self.links.values() for hop in link.hops)
+
+    @cached_property
+    def port_ids(self) -> Mapping[Hop, int]:
+        """How notifications name each hop: by its place in `hops`, counted from 1."""
+        return {hop: i for i, hop in enumerate(self.hops, start=1)}
+
+    @cached_property
+    def hops_from(self) -> Mapping[str, list[Hop]]:
+        leaving: dict[str, list[Hop]] = {name: [] for name in self.nodes}
+        for hop in self.hops:
+            leaving[hop.src].append(hop)
+        return leaving
+
+    def node(self, name: str) -> Node:
+        if name not in self.nodes:
+            raise BadInput(unknown("node", name, self.nodes))
+        return self.nodes[name]
+
+    def link(self, name: str) -> Link:
+        if name not in self.links:
+            raise BadInput(unknown("link", name, self.links))
+        return self.links[name]
+
+    def hops_of(self, link: str, src: str | None = None) -> tuple[Hop, ...]:
+        """Both directions of a link, or only the one that leaves `src`."""
+        hops = tuple(hop for hop in self.link(link).hops if src in (None, hop.src))
+        if not hops:
+            raise BadInput(unknown(f"end of link {link!r}:", str(src), self.links[link].ends))
+        return hops
+
+    def length_m(self, link: str) -> float | None:
+        a, b = (self.nodes[end].position for end in self.links[link].ends)
+        return math.dist(a, b) if a and b else None

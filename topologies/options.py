@@ -1,0 +1,107 @@
+"""The building blocks of anything that a user configures: scenarios, schemes and balancers."""
+
+import unicodedata
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from topologies import units
+from topologies.errors import unknown
+
+
+def wrong(cause: str, key: str | None = None) -> PydanticCustomError:
+    """A validation error in our own words, about the mapping being read or about its `key`."""
+    return PydanticCustomError("rainfade", "{cause}", {"cause": cause, "key": key})
+
+
+class Options(BaseModel):
+    """A mapping in a user's file. It is frozen, and an unknown key is an error."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            keys = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in data:
+                if key not in keys:
+                    raise wrong(unknown("key", key, keys), key)
+        return data
+
+
+class Choice(BaseModel):
+    """A name with options that only its owner knows: `name`, or `{name: ..., option: ...}`."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    name: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        return {"name": data} if isinstance(data, str) else data
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+def quantity(dimension: units.Dimension) -> BeforeValidator:
+    return BeforeValidator(dimension.parse)
+
+
+def written_as(dimension: units.Dimension) -> WithJsonSchema:
+    return WithJsonSchema(
+        {"type": ["string", "integer"], "pattern": dimension.pattern, "minimum": 0, "maximum": 0}
+        | {"examples": [dimension.example]}
+    )
+
+
+def between(dimension: units.Dimension, low: str, high: str) -> AfterValidator:
+    """Bounds that are given, and reported, with their units."""
+
+    def check(value: float) -> float:
+        if not dimension.parse(low) <= value <= dimension.parse(high):
+            raise ValueError(f"must be from {low} to {high}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _or_zero(check: Callable[..., Any]) -> AfterValidator:
+    return AfterValidator(lambda value: value and check(value))
+
+
+def _printable(name: str) -> str:
+    if not name.strip():
+        raise ValueError("a name cannot be empty")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+        raise ValueError(f"{name!r} holds a control character")
+    return name
+
+
+_RATES = between(units.RATE, "1kbit", "100Gbit")
+
+Name = Annotated[str, AfterValidator(_printable), WithJsonSchema({"type": ["string", "number"]})]
+Rate = Annotated[float, quantity(units.RATE), _RATES, written_as(units.RATE)]
+RateOrZero = Annotated[float, quantity(units.RATE), _or_zero(_RATES.func), written_as(units.RATE)]
+Time = Annotated[
+    float, quantity(units.TIME), between(units.TIME, "0s", "3660d"), written_as(units.TIME)
+]
+Length = Annotated[float, quantity(units.LENGTH), written_as(units.LENGTH)]
+Power = Annotated[float, quantity(units.POWER), written_as(units.POWER)]
+Share = Annotated[
+    float, quantity(units.SHARE), between(units.SHARE, "0%", "100%"), written_as(units.SHARE)
+]

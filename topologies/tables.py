@@ -1,0 +1,95 @@
+"""Reads tables as people keep them: any delimiter, title rows, decimal commas, any header case."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from topologies.errors import BadInput, unknown
+from topologies.text import read_text
+
+MAX_BYTES = 256 << 20
+HEADER_WITHIN_ROWS = 30
+_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def __call__(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def folded(heading: str) -> str:
+    """A heading without what people vary: case, spaces, underscores and hyphens."""
+    return re.sub(r"[\s_-]+", "_", heading.strip().casefold())
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    header: Row
+    rows: Sequence[Row]
+
+    def column(self, name: str) -> int:
+        headings = self.header.cells
+        found = [i for i, heading in enumerate(headings) if heading == name] or [
+            i for i, heading in enumerate(headings) if folded(heading) == folded(name)
+        ]
+        if not found:
+            raise self.fault(self.header, unknown("column", name, filter(None, headings)))
+        if len(found) > 1:
+            raise self.fault(self.header, f"{len(found)} columns are named {name!r}")
+        return found[0]
+
+    def number(self, row: Row, column: int) -> float:
+        """The cell as a number, with a decimal point or comma; NaN where it is empty."""
+        text = row(column)
+        if text.casefold() in _MISSING:
+            return math.nan
+        try:
+            value = float(text.replace("\N{MINUS SIGN}", "-").replace(",", "."))
+        except ValueError:
+            value = math.inf
+        if math.isinf(value):
+            raise self.fault(row, f"{text!r} in column {self.header(column)!r} is not a number")
+        return value
+
+    def fault(self, row: Row, cause: str) -> BadInput:
+        return BadInput(f"{self.path}:{row.line}: {cause}")
+
+
+def read_table(path: Path, is_known_heading: Callable[[str], bool]) -> Table:
+    """The header is the first row with the most known headings, which are passed folded."""
+
+    def score(row: Row) -> tuple[int, bool]:
+        return sum(is_known_heading(folded(cell)) for cell in row.cells), len(row.cells) > 1
+
+    text = read_text(path, MAX_BYTES)
+    top = "\n".join(text.split("\n", HEADER_WITHIN_ROWS)[:HEADER_WITHIN_ROWS])
+    candidates = [(row, each) for each in ",;\t|" for row in _rows(path, top, each)]
+    if not candidates:
+        raise BadInput(f"{path}: the table is empty")
+    header, delimiter = max(candidates, key=lambda candidate: score(candidate[0]))
+    rows = [row for row in _rows(path, text, delimiter) if row.line > header.line]
+    table = Table(path, header, [row for row in rows if row.cells != header.cells])
+    for row in table.rows:
+        if any(row.cells[len(header.cells) :]):
+            raise table.fault(
+                row, f"the row has {len(row.cells)} cells, and the header {len(header.cells)}"
+            )
+    return table
+
+
+def _rows(path: Path, text: str, delimiter: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise BadInput(f"{path}:{reader.line_num}: {error}") from error
+    return [row for row in rows if any(row.cells) and not row.cells[0].startswith("# ")]
