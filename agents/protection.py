@@ -80,7 +80,10 @@ class ProtectionEnd:
         self.psc.signal(defect, failed, self._now_s)
         # What we last said may have been lost with the protection path.
         again = role is Role.PROTECTION and not failed
-        self._act(_WORDS[defect] if failed else f"the {role} path is sound again", again)
+        why = _WORDS[defect] if failed else f"the {role} path is sound again"
+        if again and Cause.WORKING_FAILED in (self.psc.remote, *self.psc.defects):
+            why = f"{_WORDS[Cause.WORKING_FAILED]}, and {why}"
+        self._act(why, again)
 
     def on_message(self, message: psc.Message) -> None:
         if message == self.psc.received and message.path == self._sent.path and self.psc.remote:

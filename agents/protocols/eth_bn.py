@@ -6,18 +6,17 @@ What the standard message cannot say goes in optional TLVs of our own, which oth
 from functools import lru_cache
 from typing import Any
 
-from scapy.contrib.oam import OAM
 from scapy.layers.l2 import Ether
 
 from agents.protocols.discards import Discard, Reason
-from agents.protocols.layers import LOCAL_OUI, ExactRates, Load, LocalTlv, SignalLevel
+from agents.protocols.layers import BNM, LOCAL_OUI, ExactRates, Load, LocalTlv, SignalLevel
 from agents.protocols.reports import LinkReport, RadioReport
 
 PERIOD_S = 1.0
 LEVEL = 1
 
-_GENERIC_NOTIFICATION, _BANDWIDTH, _EVERY_SECOND = 32, 1, 4
-_FIXED_LENGTH = 17
+_IDENTITY = BNM().opcode, BNM().tlv_offset, BNM().subopcode
+_FIXED_LENGTH = len(BNM())
 _END_TLV = b"\0"
 _VALUES = {layer.SUBTYPE: layer for layer in (ExactRates, SignalLevel, Load)}
 _LENGTHS = {subtype: len(layer()) for subtype, layer in _VALUES.items()}
@@ -29,17 +28,8 @@ def _tlv(value: Any) -> bytes:
 
 @lru_cache(maxsize=4096)
 def _build(port_id: int, nominal_bps: float, current_bps: float) -> bytes:
-    message = OAM(
-        mel=LEVEL,
-        opcode=_GENERIC_NOTIFICATION,
-        period=_EVERY_SECOND,
-        tlv_offset=13,
-        subopcode=_BANDWIDTH,
-        nom_bdw=int(nominal_bps // 1e6),
-        curr_bdw=int(current_bps // 1e6),
-        port_id=port_id,
-    )
-    fixed = bytes(message)[:_FIXED_LENGTH]
+    nominal, current = int(nominal_bps // 1e6), int(current_bps // 1e6)
+    fixed = bytes(BNM(level=LEVEL, nominal_mbit=nominal, current_mbit=current, port_id=port_id))
     if nominal_bps % 1e6 or current_bps % 1e6:
         return fixed + _tlv(
             ExactRates(nominal_bps=round(nominal_bps), current_bps=round(current_bps))
@@ -73,11 +63,10 @@ def build_link_report(report: LinkReport) -> bytes:
 def _parse_fixed(data: bytes) -> tuple[int, float, float]:
     if len(data) < _FIXED_LENGTH:
         raise Discard(Reason.TRUNCATED)
-    # Tested first, as Scapy would try to read another opcode's layout.
-    if (data[1], data[3], data[4]) != (_GENERIC_NOTIFICATION, 13, _BANDWIDTH):
+    message = BNM(data)
+    if (message.opcode, message.tlv_offset, message.subopcode) != _IDENTITY:
         raise Discard(Reason.NOT_A_NOTIFICATION)
-    message = OAM(data + _END_TLV)
-    return message.port_id, message.nom_bdw * 1e6, message.curr_bdw * 1e6
+    return message.port_id, message.nominal_mbit * 1e6, message.current_mbit * 1e6
 
 
 def _parse(data: bytes) -> tuple[int, float, float, dict[int, Any]]:

@@ -1,4 +1,4 @@
-"""The Scapy layers that Scapy does not have."""
+"""Our own Scapy layers."""
 
 from scapy.fields import (
     BitField,
@@ -57,6 +57,26 @@ class PSC(Packet):
         ByteField("path", 0),
         ShortField("tlv_length", 0),
         ShortField("reserved2", 0),
+    ]
+
+
+class BNM(Packet):
+    """The fixed part of a bandwidth notification message (ITU-T G.8013).
+
+    `scapy.contrib.oam` can express it too, but takes 2 ms each way, on the path of every switch.
+    """
+
+    fields_desc = [
+        BitField("level", 0, 3),
+        BitField("version", 0, 5),
+        ByteField("opcode", 32),
+        BitField("reserved", 0, 5),
+        BitField("period", 4, 3),  # once a second
+        ByteField("tlv_offset", 13),
+        ByteField("subopcode", 1),
+        IntField("nominal_mbit", 0),
+        IntField("current_mbit", 0),
+        IntField("port_id", 0),
     ]
 
 

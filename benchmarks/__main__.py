@@ -1,0 +1,38 @@
+"""Runs the named benchmarks, or all. The exit status is 1 if a target is missed."""
+
+import platform
+import sys
+
+import psutil
+
+from benchmarks import cuts, datapath, fades, scale
+from topologies.errors import unknown
+
+BENCHMARKS = {
+    "switchover": fades.switchover,
+    "flicker": fades.flicker,
+    "storm": fades.storm,
+    "shaping": datapath.shaping,
+    "forwarding": datapath.forwarding,
+    "memory": scale.demo_memory,
+    "cuts": cuts.cuts,
+    "scale": scale.many_services,
+}
+
+
+def main(names: list[str]) -> int:
+    for name in names:
+        if name not in BENCHMARKS:
+            print(unknown("benchmark", name, BENCHMARKS), file=sys.stderr)
+            return 2
+    print(f"Linux {platform.release()}, {psutil.cpu_count()} CPUs")
+    missed = 0
+    for name in names or BENCHMARKS:
+        print(f"\n{name}: {BENCHMARKS[name].__doc__}")
+        for figure in BENCHMARKS[name]():
+            print(f"  {figure}", flush=True)
+            missed += not figure.met
+    return 1 if missed else 0
+
+
+sys.exit(main(sys.argv[1:]))

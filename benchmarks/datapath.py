@@ -1,0 +1,62 @@
+"""The shaper's accuracy and the label switch's speed, as iperf3 sees them."""
+
+import json
+import statistics
+import subprocess
+import time
+from collections.abc import Iterator
+from itertools import pairwise
+
+import testbed
+from benchmarks.figures import Figure
+from benchmarks.labs import scenario, shell, use_plain_ip
+
+# A full segment with TCP timestamps, in a frame with one label.
+_PAYLOAD_SHARE = 1448 / 1518
+_ROUNDS = 7
+
+
+def _line(nodes: str, capacity: str) -> testbed.Scenario:
+    links = [{"between": pair, "capacity": capacity, "queue": "1MB"} for pair in pairwise(nodes)]
+    traffic = [{"name": "tcp", "from": nodes[0], "to": nodes[-1], "sender": "none"}]
+    return scenario(network={"nodes": list(nodes), "links": links}, traffic=traffic, scheme="none")
+
+
+def _received_mbit(lab: testbed.Lab, seconds: int) -> float:
+    """By the server's clock, without the first second and the last, partial one."""
+    tcp = lab.show().services["tcp"]
+    serve = ["iperf3", "--server", "--one-off", "--json"]
+    with lab.popen(tcp.dst, serve, host=True, stdout=subprocess.PIPE) as server:
+        for _ in range(100):
+            if shell(lab, tcp.dst, "ss -Hltn", host=True):
+                break
+            time.sleep(0.05)
+        shell(lab, tcp.src, f"iperf3 --client {tcp.dst_address} --time {seconds + 1}", host=True)
+        intervals = json.loads(server.communicate(timeout=30)[0])["intervals"][1 : seconds + 1]
+    sums = [each["sum"] for each in intervals]
+    return sum(each["bytes"] for each in sums) * 8e-6 / sum(each["seconds"] for each in sums)
+
+
+def shaping() -> Iterator[Figure]:
+    """TCP through a hop whose rate the radio has set, against the ideal"""
+    with testbed.Lab(_line("ab", "10Gbit")) as lab:
+        for mbit in (10, 30, 100, 300, 1000):
+            lab.link("a-b", capacity=f"{mbit}Mbit")
+            lab.wait_for("rate", src="a", mbit=mbit)
+            error = _received_mbit(lab, 10) / (mbit * _PAYLOAD_SHARE) - 1
+            yield Figure(f"error at {mbit} Mbit/s", 100 * error, "%", least=-1, most=1)
+
+
+def forwarding() -> Iterator[Figure]:
+    """one TCP stream through three label switches, against plain IP on the same links"""
+    with testbed.Lab(_line("abc", "100Gbit")) as mpls, testbed.Lab(_line("abc", "100Gbit")) as ip:
+        use_plain_ip(ip)
+        status = ip.show()
+        there, back = status.services["tcp"].dst_address, status.services["tcp"].src_address
+        for i, link in enumerate(status.links.values()):
+            for (node, interface), to, via in zip(link.interfaces.items(), (there, back), (2, 1), strict=True):
+                shell(ip, node, f"tc qdisc del dev {interface} clsact; ip route add {to} via 172.16.{i}.{via}")
+        rounds = [(_received_mbit(mpls, 2), _received_mbit(ip, 2)) for _ in range(_ROUNDS)]
+    yield Figure("label switching", statistics.median(each[0] for each in rounds), "Mbit/s")
+    yield Figure("plain IP forwarding", statistics.median(each[1] for each in rounds), "Mbit/s")
+    yield Figure(f"ratio, median of {_ROUNDS} alternating rounds", statistics.median(a / b for a, b in rounds), least=0.9)

@@ -1,0 +1,67 @@
+"""How the balancers answer a fade."""
+
+import statistics
+from collections.abc import Iterator
+from pathlib import Path
+
+import testbed
+from benchmarks.figures import Figure
+from benchmarks.labs import event, play, ring, scenario, service
+
+SHARED = Path(__file__).parents[2] / "shared" / "scenarios"
+FADES, FADE_PERIOD_S = 21, 2.5
+BALANCERS = ("queue-growth", "queue-threshold", "measured")
+
+_TRAFFIC = [service("video", "50Mbit", criticality=2), service("data", "30Mbit")]
+
+
+def switchover() -> Iterator[Figure]:
+    """from a drop in capacity (140 to 70 Mbit/s under 80) to the switch"""
+    starts_s = [1 + FADE_PERIOD_S * i for i in range(FADES)]
+    events = [
+        event(at_s + after_s, capacity=capacity)
+        for at_s in starts_s
+        for after_s, capacity in ((0, "70Mbit"), (0.4, "140Mbit"))
+    ]
+    for balancer in BALANCERS:
+        scheme = {"name": "linear-protection", "balancer": balancer, "wait_to_restore": "100ms"}
+        results = play(scenario(network=ring(), traffic=_TRAFFIC, events=events, scheme=scheme))
+        away_s = [e.t for e in results.events if e.kind == "switch" and e.path == "protection"]
+        times_ms = [min((t - at_s for t in away_s if t > at_s), default=99) * 1e3 for at_s in starts_s]
+        lost = sum(each.lost_packets for each in results.services.values())
+        yield Figure(f"{balancer}: median of {FADES}", statistics.median(times_ms), "ms", most=35)
+        yield Figure(f"{balancer}: worst", max(times_ms), "ms")
+        yield Figure(f"{balancer}: packets lost in each fade", lost / FADES)
+
+
+def flicker() -> Iterator[Figure]:
+    """most switches of a service, when a link flickers 5 times a second for 10 s"""
+    ways = {"capacity": ("30Mbit", "140Mbit"), "state": ("cut", "up")}
+    for balancer in BALANCERS:
+        for key, values in ways.items():
+            events = [event(1 + i / 10, **{key: values[i % 2]}) for i in range(100)]
+            scheme = {"name": "linear-protection", "balancer": balancer}
+            results = play(scenario(network=ring(), traffic=_TRAFFIC, events=events, scheme=scheme))
+            most = max(each.switches for each in results.services.values())
+            yield Figure(f"{balancer}, between {' and '.join(values)}", most, most=3)
+
+
+def storm() -> Iterator[Figure]:
+    """the thesis's fades, and the share delivered through the measured Apennine storm"""
+    if not SHARED.exists():
+        print(f"  (left out, since {SHARED} is absent)")
+        return
+
+    def played(name: str, balancer: str) -> testbed.Results:
+        return play(testbed.load(SHARED / name, overrides=[f"scheme.balancer={balancer}"]))
+
+    for balancer, most in (("queue-growth", float("inf")), ("measured", 0)):
+        services = played("radio-hop.yaml", balancer).services.values()
+        yield Figure(f"radio-hop, {balancer}: packets lost", sum(s.lost_packets for s in services), most=most)
+    bare = play(testbed.load(SHARED / "apennine-storm.yaml", scheme="none"))
+    yield Figure("apennine-storm, no protection", bare.delivered, least=0.65, most=0.71)
+    for balancer in ("none", *BALANCERS, "predictive"):
+        results = played("apennine-storm.yaml", balancer)
+        least = 0.82 if balancer == "measured" else -float("inf")
+        yield Figure(f"apennine-storm, balancer {balancer}", results.delivered, least=least)
+        yield Figure("    of the most critical service", results.services["mobile"].delivered)

@@ -1,0 +1,88 @@
+"""The scenarios that benchmarks play."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import testbed
+
+
+def scenario(**content: Any) -> testbed.Scenario:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "benchmark.yaml")
+        path.write_text(json.dumps({"version": 1, **content}))
+        return testbed.load(path)
+
+
+def ring(hop: str = "140Mbit") -> dict[str, Any]:
+    """The thesis's lab: three links through the radio hop, and a detour of two."""
+    return {
+        "nodes": ["west", "hill", "ridge", "east", "valley"],
+        "links": [
+            {"between": ["west", "hill"], "capacity": "1Gbit"},
+            {"between": ["hill", "ridge"], "capacity": hop, "name": "hop"},
+            {"between": ["ridge", "east"], "capacity": "1Gbit"},
+            {"between": ["west", "valley"], "capacity": "1Gbit", "cost": 10},
+            {"between": ["valley", "east"], "capacity": "1Gbit"},
+        ],
+    }
+
+
+def service(name: str, rate: str, **more: Any) -> dict[str, Any]:
+    return {"name": name, "from": "west", "to": "east", "rate": rate, **more}
+
+
+def event(at_s: float, **change: str) -> dict[str, str]:
+    return {"at": f"{at_s:.4f}s", "link": "hop", **change}
+
+
+def play(what: testbed.Scenario) -> testbed.Results:
+    with testbed.Lab(what) as lab:
+        return play_in(lab)
+
+
+def play_in(lab: testbed.Lab) -> testbed.Results:
+    lab.play()
+    results = lab.wait(lab.scenario.duration_s + 60)
+    for warning in results.fidelity.warnings:
+        print(f"  (fidelity: {warning})")
+    return results
+
+
+def shell(lab: testbed.Lab, node: str, script: str, host: bool = False) -> str:
+    done = lab.exec(node, ["sh", "-ec", script], host=host)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def use_plain_ip(lab: testbed.Lab) -> None:
+    """Gives every link a /30, and hands the customers' packets to the nodes' own IP stacks."""
+    status = lab.show()
+    for node in status.nodes:
+        shell(lab, node, "sysctl -w net.ipv4.ip_forward=1 net.ipv4.conf.all.rp_filter=0")
+    for i, link in enumerate(status.links.values()):
+        for host, (node, interface) in enumerate(link.interfaces.items(), start=1):
+            shell(lab, node, f"ip address add 172.16.{i}.{host}/30 dev {interface}")
+    (only,) = status.services.values()
+    for node, address in ((only.src, only.src_address), (only.dst, only.dst_address)):
+        mac = json.loads(shell(lab, node, "ip -json link show eth0", host=True))[0]["address"]
+        shell(
+            lab,
+            node,
+            f"tc qdisc del dev customer clsact; ip route add {address} dev customer;"
+            f"ip neighbour add {address} lladdr {mac} dev customer",
+        )
+
+
+@contextmanager
+def busy_cpus(count: int, seconds: float) -> Iterator[None]:
+    spin = f"import time\nend = time.monotonic() + {seconds}\nwhile time.monotonic() < end: pass"
+    with ExitStack() as stack:
+        for _ in range(count):
+            stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", spin])).kill)
+        yield

@@ -1,0 +1,83 @@
+"""What a lab costs in memory and CPU."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+import testbed
+from benchmarks.figures import Figure
+from benchmarks.labs import event, ring, scenario, service
+
+SERVICES = 128
+SOAK_S = float(os.environ.get("RAINFADE_SOAK_S", 600))
+
+
+def _memory_mb(root: psutil.Process) -> float:
+    """Proportional set size, which counts a page that forks share once, and the kernel's maps."""
+    total, maps = 0, {}
+    for process in [root, *root.children(recursive=True)]:
+        with suppress(psutil.Error, OSError):
+            total += process.memory_full_info().pss
+            for path in Path(f"/proc/{process.pid}/fdinfo").iterdir():
+                fields = dict(line.partition(":")[::2] for line in path.read_text().splitlines())
+                if "map_id" in fields:
+                    maps[fields["map_id"]] = int(fields["memlock"])
+    return (total + sum(maps.values())) / 1e6
+
+
+def demo_memory() -> Iterator[Figure]:
+    """all processes of the demo together"""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [Path(sys.executable).with_name("rainfade"), "run", "fading-hop", "--out", folder]
+        with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as demo:
+            peak_mb = 0.0
+            while demo.poll() is None:
+                peak_mb = max(peak_mb, _memory_mb(demo))
+                time.sleep(0.5)
+    yield Figure("peak", peak_mb, "MB", most=400)
+
+
+def _busy_cores(seconds: int = 20) -> float:
+    """From the time that CPUs really slept, since interrupts hide from the scheduler's tick."""
+    before, start_s = psutil.cpu_times(), time.monotonic()
+    time.sleep(seconds)
+    after, elapsed_s = psutil.cpu_times(), time.monotonic() - start_s
+    return psutil.cpu_count() - (after.idle + after.iowait - before.idle - before.iowait) / elapsed_s
+
+
+def many_services() -> Iterator[Figure]:
+    """128 protected services at 3.3 ms and 1 Mbit/s each, for 10 minutes, and then one cut"""
+    traffic = [service(f"s{i}", "1Mbit", criticality=1 + i % 3) for i in range(SERVICES)]
+    cut = [event(SOAK_S, state="cut")]
+    background = _busy_cores()
+    with testbed.Lab(scenario(network=ring("200Mbit"), traffic=traffic, events=cut)) as lab:
+        oam = _busy_cores() - background
+        lab.play()
+        loaded = _busy_cores() - background
+        memory_mb = 0.0
+        while True:
+            memory_mb = max(memory_mb, _memory_mb(psutil.Process()))
+            with suppress(TimeoutError):
+                results = lab.wait(20)
+                break
+    for warning in results.fidelity.warnings:
+        print(f"  (fidelity: {warning})")
+    cut_s = min(e.t for e in results.events if e.kind == "state")
+    early = [e.kind for e in results.events if e.t < cut_s]
+    moved = [e for e in results.events if e.kind == "switch" and e.t >= cut_s]
+    yield Figure("CPU with no traffic: OAM, agents and supervisor", oam, "cores", most=0.5)
+    yield Figure("CPU with traffic", loaded, "cores")
+    yield Figure("memory", memory_mb, "MB", most=1000)
+    yield Figure("false BFD changes", early.count("bfd"), most=0)
+    yield Figure("false switches", early.count("switch"), most=0)
+    yield Figure("services moved by the cut", len({e.service for e in moved}), least=SERVICES)
+    yield Figure("until the last had moved", (max(e.t for e in moved) - cut_s) * 1e3, "ms", most=50)
+    gaps_ms = [o.gap_ms for each in results.services.values() for o in each.outages]
+    yield Figure("longest gap at a sink, where packets are 11.2 ms apart", max(gaps_ms, default=0), "ms")
