@@ -1,23 +1,19 @@
-"""Programs the BFD fast path of bpf/oam.h, and keeps its clock going."""
+"""Programs the BFD fast path of bpf/oam.h."""
 
-import os
 import random
 import time
 from collections import Counter
-from ctypes import c_uint32
 from dataclasses import dataclass
 
 from datapath import tables
-from datapath.backplane import SHORTEST_FRAME, Backplane
+from datapath.backplane import SHORTEST_FRAME
 from datapath.layout import Layout, LspEnd
-from datapath.netns import Namespace
 from datapath.tables import Tables
 
 TICKS_AN_INTERVAL = 8
 """The jitter window is a quarter of an interval, and a tick must fit well inside it."""
 
 _LONGEST_TICK_S = 0.002
-_TICK = b"\xff" * 6 + bytes(6) + b"\x88\xb5"  # the Ethertype for local experiments
 
 
 @dataclass(frozen=True)
@@ -48,13 +44,15 @@ class FastPath:
             first += sessions
             kernel.watching[i] = layout.backplanes[node].far.ifindex
             kernel.lab.watching_nodes = i + 1
-        for session in kernel.sessions:  # spread over the second, as independent nodes would be
+        for i, session in enumerate(kernel.sessions):
+            session.checks = 2 * i
+            # Spread over the second, as those of independent nodes would be.
             session.next_cv_ns = time.monotonic_ns() + random.randrange(10**9)
 
     def program(self, end: LspEnd, checks: Checks, send_now: bool) -> None:
         index = self._layout.sessions[end]
         hop = self._layout.state.lsp(end.lsp).leaving(end.node)[0]
-        entry = tables.Checks(ifindex=self._layout.ports[hop].ifindex)
+        entry = tables.Checks(segment=self._layout.segments[end.lsp, hop])
         entry.detection_ns = round((checks.detection_s or 0) * 1e9)
         if checks.interval_s:
             # From 75 % of the interval up to one tick short of it, as a frame waits for a tick.
@@ -64,40 +62,12 @@ class FastPath:
         entry.mep_id[:] = checks.peer_mep_id
         entry.cc[:] = checks.cc_frame.ljust(SHORTEST_FRAME, b"\0")
         entry.cv[:] = checks.cv_frame
-        self._tables.checks.put(c_uint32(index), entry)
 
         session = self._tables.sessions[index]
+        self._tables.checks[session.checks ^ 1] = entry
+        session.checks ^= 1
         session.misconnected = checks.misconnected
         session.deadline_ns = entry.detection_ns and self._tables.lab.time_ns + entry.detection_ns
         if send_now:
             session.next_cc_ns = 0
             session.punted[0] = 0  # to a changed session, even a repeated packet is news
-
-
-class Clock:
-    """The frame that drives the fast path. It stays on the CPU where it was started."""
-
-    def __init__(
-        self, layout: Layout, kernel: Tables, namespace: Namespace, tick_s: float, cpu: int
-    ):
-        self._lab = kernel.lab
-        self._cpu = cpu
-        self._out, arrival = layout.clock
-        self._backplane = Backplane(layout)
-        self._ticks_seen = 0
-        namespace.add_veth(layout.clock, namespace, mtu=1500)
-        namespace.attach(arrival, kernel.bpf.program_fd("on_clock"))
-        # pyroute2 rounds the burst down to whole microseconds, and it must hold one frame.
-        shape = {"rate": round(SHORTEST_FRAME / tick_s), "burst": SHORTEST_FRAME + 1}
-        namespace.netlink.tc(
-            "add", "tbf", self._out.ifindex, 0x1_0000, limit=SHORTEST_FRAME, **shape
-        )
-
-    def wind(self) -> None:
-        """Starts the clock, and starts it again if an overloaded host has dropped its frame."""
-        if self._lab.watching_nodes and self._lab.ticks == self._ticks_seen:
-            allowed = os.sched_getaffinity(0)
-            os.sched_setaffinity(0, {self._cpu})
-            self._backplane.send_on(self._out.name, _TICK)
-            os.sched_setaffinity(0, allowed)
-        self._ticks_seen = self._lab.ticks

@@ -57,6 +57,10 @@ def mac(ifindex: int, kind: int = 0) -> str:
     return f"02:00:00:{kind:02x}:{ifindex >> 8:02x}:{ifindex & 0xFF:02x}"
 
 
+def _pair(near: str, far: str, ifindex: int) -> Pair:
+    return Pair(Interface(near, ifindex, mac(ifindex)), Interface(far, ifindex + 1, mac(ifindex + 1)))
+
+
 def _numbered(keys: Iterable[K]) -> dict[K, int]:
     return {key: i for i, key in enumerate(keys)}
 
@@ -77,7 +81,6 @@ class Layout:
         self.backplanes = {
             node: self._pair("backplane", f"node{i}") for node, i in self.nodes.items()
         }
-        self.clock = self._pair("clock-out", "clock-in")
         self.ifindex_limit = next(self._ifindexes)
 
         connections = state.connections.values()
@@ -90,11 +93,11 @@ class Layout:
             for lsp in c.lsps.values()
         ]
         self.sessions = _numbered(sorted(watched, key=lambda end: self.nodes[end.node]))
-        self.sent_counters = _numbered((lsp.id, hop) for lsp in state.lsps() for hop in lsp.labels)
+        self.segments = _numbered((lsp.id, hop) for lsp in state.lsps() for hop in lsp.labels)
         lsp_ends = [
             LspEnd(end, lsp.id) for c in connections for end in c.ends for lsp in c.lsps.values()
         ]
-        self.arrival_counters = {end: len(self.sent_counters) + i for i, end in enumerate(lsp_ends)}
+        self.arrivals = {end: len(self.segments) + i for i, end in enumerate(lsp_ends)}
         self.addresses = {
             ServiceEnd(end, service.name): str(_FIRST_ADDRESS + 256 * i + host)
             for i, service in enumerate(services)
@@ -103,10 +106,7 @@ class Layout:
         """Each service has a /24, in which its source is .1 and its sink .2."""
 
     def _pair(self, near: str, far: str) -> Pair:
-        ifindex = next(self._ifindexes)
-        return Pair(
-            Interface(near, ifindex, mac(ifindex)), Interface(far, ifindex + 1, mac(ifindex + 1))
-        )
+        return _pair(near, far, next(self._ifindexes))
 
     def _customer(self) -> Pair:
         port, host = self._pair("customer", "eth0")
@@ -123,6 +123,11 @@ class Layout:
                 for hop in link.hops
             ]
             yield from zip(link.hops, self._pair(*names), strict=True)
+
+    def clock_pair(self, cpu: int) -> Pair:
+        """They are in the lab's own namespace, and in none of the tables."""
+        ifindex = self.ifindex_limit + 2 * cpu
+        return _pair(f"clock{cpu}", f"clock{cpu}-in", ifindex)
 
     def pair(self, link: Link) -> Pair:
         return Pair(*(self.ports[hop] for hop in link.hops))

@@ -25,7 +25,6 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "bpf_map__max_entries": (c_uint32, c_void_p),
     "bpf_map__set_max_entries": (c_int, c_void_p, c_uint32),
     "bpf_map_update_elem": (c_int, c_int, c_char_p, c_char_p, c_uint64),
-    "bpf_map_delete_elem": (c_int, c_int, c_char_p),
     "ring_buffer__new": (c_void_p, c_int, _OnSample, c_void_p, c_void_p),
     "ring_buffer__consume": (c_int, c_void_p),
     "ring_buffer__epoll_fd": (c_int, c_void_p),
@@ -54,9 +53,6 @@ class HashMap:
     def put(self, key: Any, value: Any) -> None:
         """Replaces the entry whole. Key and value are ctypes objects."""
         _checked(_libbpf().bpf_map_update_elem(self._fd, bytes(key), bytes(value), 0), "map write")
-
-    def discard(self, key: Any) -> None:
-        _libbpf().bpf_map_delete_elem(self._fd, bytes(key))
 
 
 class Ring:
@@ -107,15 +103,14 @@ class BpfObject:
         """The map itself, in our memory: reading and writing it takes no system call."""
         size = _libbpf().bpf_map__value_size(self._map(name))
         assert size == ctypes.sizeof(entry), f"{name} differs between tables.h and tables.py"
+        assert size % 8 == 0, "the kernel pads the entries of an array to 8 bytes"
         entries = _libbpf().bpf_map__max_entries(self._map(name))
         array: ctypes.Array[Any] = (entry * entries).from_buffer(
             mmap.mmap(self._map_fd(name), size * entries)
         )
         return array
 
-    def hash_map(self, name: str, entry: Any) -> HashMap:
-        size = _libbpf().bpf_map__value_size(self._map(name))
-        assert size == ctypes.sizeof(entry), f"{name} differs between tables.h and tables.py"
+    def hash_map(self, name: str) -> HashMap:
         return HashMap(self._map_fd(name))
 
     def ring(self, name: str) -> Ring:

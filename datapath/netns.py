@@ -16,7 +16,7 @@ from datapath.layout import Interface, Pair
 
 _CLONE_NEWNET = 0x40000000
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
-_INGRESS, _EGRESS = "ffff:fff2", "ffff:fff3"
+_INGRESS = "ffff:fff2"
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -84,13 +84,11 @@ class Namespace:
     def set_up(self, ifindex: int, up: bool = True) -> None:
         self.netlink.link("set", index=ifindex, state="up" if up else "down")
 
-    def attach(self, interface: Interface, ingress: int, egress: int | None = None) -> None:
-        """Runs eBPF programs, given by their descriptors, on what comes in and goes out."""
+    def attach(self, interface: Interface, program_fd: int) -> None:
+        """Runs an eBPF program on all that comes in."""
         self.netlink.tc("add", "clsact", interface.ifindex)
-        for parent, fd in ((_INGRESS, ingress), (_EGRESS, egress)):
-            if fd is not None:
-                program = {"fd": fd, "name": "rainfade", "direct_action": True}
-                self.netlink.tc("add-filter", "bpf", interface.ifindex, 1, parent=parent, **program)
+        program = {"fd": program_fd, "name": "rainfade", "direct_action": True}
+        self.netlink.tc("add-filter", "bpf", interface.ifindex, 1, parent=_INGRESS, **program)
 
     def finish_frames(self, interface: Interface) -> None:
         """Turns checksum offload off, and TCP segmentation offload with it.

@@ -11,6 +11,7 @@ from datapath.libbpf import BpfObject
 
 SOURCE = Path(__file__).parent / "bpf" / "datapath.c"
 
+SWAP, POP = 1, 2
 NO_SESSION = 0xFFFFFFFF
 DROP_REASONS = ("unknown_label", "ttl_expired", "malformed", "not_selected", "misconnected")
 
@@ -25,15 +26,16 @@ class Counter(Structure):
 
 class Lab(Structure):
     _fields_ = [
-        *_fields(c_uint64, "time_ns last_tick_ns longest_step_ns longest_stall_ns ticks"),
+        *_fields(c_uint64, "time_ns last_tick_ns longest_step_ns stall_ns longest_stall_ns"),
         *_fields(c_uint64, "lost_punts lost_captures"),
-        *_fields(c_uint32, "watching_nodes capturing"),
+        *_fields(c_uint32, "watching_nodes witnesses"),
+        ("capturing", c_uint64),
     ]
 
 
 class Node(Structure):
     _fields_ = [
-        *_fields(c_uint32, "first_session sessions"),
+        *_fields(c_uint32, "first_session sessions first_label label_slot labels"),
         ("drops", c_uint64 * len(DROP_REASONS)),
     ]
 
@@ -42,26 +44,30 @@ class Port(Structure):
     _fields_ = [
         *_fields(c_uint32, "node cut"),
         ("band", c_uint32 * 8),
-        *_fields(Counter, "received lost oam_sent"),
+        *_fields(c_uint64, "received_bytes oam_sent_bytes lost_packets"),
         *_fields(c_uint32, "sample_second sampled"),
     ]
 
 
 class Key(Structure):
-    _fields_ = _fields(c_uint32, "place value")
+    _fields_ = _fields(c_uint32, "node value")
 
 
-class Next(Structure):
-    _fields_ = _fields(c_uint32, "ifindex label counter")
+class Segment(Structure):
+    _fields_ = [
+        *_fields(c_uint32, "ifindex label"),
+        ("checks_stopped", c_uint64),
+        ("traffic", Counter),
+    ]
 
 
 class Label(Structure):
-    _fields_ = [("next", Next), *_fields(c_uint32, "end role session")]
+    _fields_ = _fields(c_uint32, "action segment end role session padding")
 
 
 class End(Structure):
     _fields_ = [
-        ("push", Next * 2),
+        ("segments", c_uint32 * 2),
         *_fields(c_uint32, "traffic_class customer_ifindex vlan pseudowire_out pseudowire_in"),
         *_fields(c_uint32, "bridge_both merging"),
         *_fields(Counter, "sent delivered"),
@@ -71,7 +77,7 @@ class End(Structure):
 class Checks(Structure):
     _fields_ = [
         *_fields(c_uint64, "detection_ns shortest_gap_ns"),
-        *_fields(c_uint32, "jitter_ns ifindex"),
+        *_fields(c_uint32, "jitter_ns segment"),
         ("discriminators", c_uint8 * 8),
         ("mep_id", c_uint8 * 16),
         ("cc", c_uint8 * 60),
@@ -83,7 +89,7 @@ class Session(Structure):
     _fields_ = [
         *_fields(c_uint64, "next_cc_ns next_cv_ns deadline_ns punted_ns"),
         ("punted", c_uint64 * 3),
-        ("misconnected", c_uint64),
+        *_fields(c_uint32, "misconnected checks"),
     ]
 
 
@@ -117,11 +123,11 @@ class Tables:
         self.ports = bpf.array("ports", Port)
         self.ends = bpf.array("ends", End)
         self.selectors = bpf.array("selectors", c_uint64)
-        self.counters = bpf.array("counters", Counter)
+        self.labels = bpf.array("labels", Label)
+        self.segments = bpf.array("segments", Segment)
+        self.checks = bpf.array("checks", Checks)
         self.sessions = bpf.array("sessions", Session)
+        self.witnessed = bpf.array("witnessed", c_uint64)
         self.watching = bpf.array("watching", c_uint64)
-        self.labels = bpf.hash_map("labels", Label)
-        self.addresses = bpf.hash_map("addresses", c_uint32)
-        self.vlans = bpf.hash_map("vlans", c_uint32)
-        self.stopped = bpf.hash_map("stopped", c_uint32)
-        self.checks = bpf.hash_map("checks", Checks)
+        self.addresses = bpf.hash_map("addresses")
+        self.vlans = bpf.hash_map("vlans")

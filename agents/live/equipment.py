@@ -70,14 +70,13 @@ class LiveEquipment:
             lsp.id: hop for lsp, hop in leaving if node in (lsp.path[0].src, lsp.path[-1].dst)
         }
         services = {lsp.service for lsp in self._way_out}
-        self.meter: RateMeter[object] = RateMeter(
-            {
-                **{(lsp.id, hop): kit.switch.sent(lsp.id, hop) for lsp, hop in leaving},
-                **{hop: kit.switch.port(hop).oam_sent for hop in hops},
-                **{name: kit.switch.end(ServiceEnd(node, name)).sent for name in services},
-            },
-            schedule.now_s,
-        )
+        counters: dict[object, tuple[object, str]] = {
+            **{(lsp.id, hop): (kit.switch.sent(lsp.id, hop), "bytes") for lsp, hop in leaving},
+            **{hop: (kit.switch.port(hop), "oam_sent_bytes") for hop in hops},
+            **{name: (kit.switch.end(ServiceEnd(node, name)).sent, "bytes") for name in services},
+        }
+        readers = {key: partial(getattr, *field) for key, field in counters.items()}
+        self.meter = RateMeter(readers, schedule.now_s)
 
     def header(self, lsp: LspId) -> bytes:
         """For a frame to the far end of an LSP that ends here."""

@@ -1,11 +1,10 @@
 """Turns the kernel's byte counters into rates."""
 
 from collections import deque
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Generic, TypeVar
 
 from datapath.layout import CORE_MTU
-from datapath.tables import Counter
 
 PERIOD_S = 0.05
 _RECENT, _KEPT = 2, 10  # periods
@@ -14,7 +13,7 @@ K = TypeVar("K", bound=Hashable)
 
 
 class RateMeter(Generic[K]):
-    def __init__(self, counters: Mapping[K, Counter], now_s: float) -> None:
+    def __init__(self, counters: Mapping[K, Callable[[], int]], now_s: float) -> None:
         self._index = {key: i for i, key in enumerate(counters)}
         self._counters = list(counters.values())
         self._samples: deque[tuple[float, list[int]]] = deque(maxlen=_KEPT + 1)
@@ -22,7 +21,7 @@ class RateMeter(Generic[K]):
             self.sample(now_s - age * PERIOD_S)
 
     def sample(self, now_s: float) -> None:
-        self._samples.append((now_s, [counter.bytes for counter in self._counters]))
+        self._samples.append((now_s, [read() for read in self._counters]))
 
     def _rate_bps(self, key: K, periods: int, less_bytes: int = 0) -> float:
         (then_s, before), (now_s, after) = self._samples[-1 - periods], self._samples[-1]

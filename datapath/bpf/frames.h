@@ -15,81 +15,91 @@ static __always_inline __be32 stack_entry(__u32 label, __u32 class, __u32 bottom
 	return bpf_htonl(label << 12 | class << 9 | bottom << 8 | ttl);
 }
 
+/* The first bytes of the frame, to read and write in place until the next helper changes it. */
+static __always_inline void *head(struct __sk_buff *skb, __u32 length)
+{
+	if ((void *)(long)skb->data + length > (void *)(long)skb->data_end)
+		bpf_skb_pull_data(skb, length);
+	void *data = (void *)(long)*(volatile __u32 *)&skb->data;
+
+	return data + length <= (void *)(long)*(volatile __u32 *)&skb->data_end ? data : NULL;
+}
+
 /* The n-th 32-bit word after the Ethernet header, or 0 beyond the end of the frame. */
 static __always_inline __u32 word(struct __sk_buff *skb, int n)
 {
-	__be32 value = 0;
+	void *frame = head(skb, ETH_HLEN + (n + 1) * ENTRY_LENGTH);
 
-	bpf_skb_load_bytes(skb, ETH_HLEN + n * ENTRY_LENGTH, &value, sizeof(value));
-	return bpf_ntohl(value);
+	return frame ? bpf_ntohl(((__be32 *)(frame + ETH_HLEN))[n]) : 0;
 }
 
 /* From the frame itself, since skb->protocol does not follow a push or a pop. */
 static __always_inline __u16 ethertype(struct __sk_buff *skb)
 {
-	__be16 value = 0;
+	struct ethhdr *eth = head(skb, ETH_HLEN);
 
-	bpf_skb_load_bytes(skb, 2 * ETH_ALEN, &value, sizeof(value));
-	return bpf_ntohs(value);
+	return eth ? bpf_ntohs(eth->h_proto) : 0;
 }
 
 /* A MAC address ends in its port's ifindex, and the two ends of a veth differ in the last bit. */
-static __always_inline void address(struct __sk_buff *skb, __u32 ifindex, __u16 type)
+static __always_inline void address(struct ethhdr *eth, __u32 ifindex, __u16 type)
 {
-	struct ethhdr eth = {
+	*eth = (struct ethhdr){
 		.h_dest = {2, 0, 0, 0, ifindex >> 8, ifindex ^ 1},
 		.h_source = {2, 0, 0, 0, ifindex >> 8, ifindex},
 		.h_proto = bpf_htons(type),
 	};
-
-	bpf_skb_store_bytes(skb, 0, &eth, sizeof(eth), 0);
 }
 
 static __always_inline __u32 source_port(struct __sk_buff *skb)
 {
-	__be16 ifindex = 0;
+	struct ethhdr *eth = head(skb, ETH_HLEN);
 
-	bpf_skb_load_bytes(skb, 2 * ETH_ALEN - 2, &ifindex, sizeof(ifindex));
-	return bpf_ntohs(ifindex);
+	return eth ? eth->h_source[4] << 8 | eth->h_source[5] : 0;
 }
 
-/* Copies the frame from `offset` on into this CPU's record. Returns the length, or 0. */
-static __always_inline __u64 copy_out(struct __sk_buff *skb, __u32 offset, struct record *record)
+/* Chooses the band in which a frame will queue at a port. */
+static __always_inline void classify(struct __sk_buff *skb, __u32 ifindex, __u32 class)
 {
-	__u64 length = (__u64)skb->len - offset;
+	struct port *port = ENTRY(ports, ifindex);
 
-	/* Keeps clang from folding the two bounds into one test that the verifier cannot follow. */
-	asm volatile("" : "+r"(length));
-	if (length < 1)
-		return 0;
-	asm volatile("" : "+r"(length));
-	if (length > MAX_FRAME || bpf_skb_load_bytes(skb, offset, record->frame, length))
-		return 0;
-	return length;
+	if (!port)
+		return;
+	skb->priority = port->band[class & 7];
+	if (class == OAM_CLASS)
+		__sync_fetch_and_add(&port->oam_sent_bytes, skb->len);
 }
 
 /*
- * Removes `length` bytes at `offset` by sliding the rest of the frame over them.
- * bpf_skb_adjust_room() would be the obvious way, but it takes nothing except IP.
+ * Removes `length` bytes after the Ethernet header.
+ *
+ * bpf_skb_adjust_room() does that only to what skb->protocol calls IP, and a program cannot write
+ * that field. But the kernel reads it anew from the frame when a VLAN tag comes out of the frame,
+ * so we put one in and take it out again. It takes two, as the outer tag is kept beside the frame.
  */
-static __always_inline int cut_out(struct __sk_buff *skb, __u32 offset, __u32 length)
+static __always_inline int cut_out(struct __sk_buff *skb, __u32 length)
 {
-	struct record *record = ENTRY(scratch, 0);
-	__u64 rest = record ? copy_out(skb, offset + length, record) : 0;
+	struct ethhdr *eth = head(skb, ETH_HLEN);
+	const __be16 tag = bpf_htons(ETH_P_8021Q);
 
-	if (!rest || bpf_skb_store_bytes(skb, offset, record->frame, rest, 0))
+	if (!eth)
 		return -1;
-	/* This may decline on the shortest frames, and what it leaves is then Ethernet padding. */
-	bpf_skb_change_tail(skb, skb->len - length, 0);
-	return 0;
+	eth->h_proto = bpf_htons(ETH_P_IP);
+	return bpf_skb_vlan_push(skb, tag, 0) || bpf_skb_vlan_push(skb, tag, 0) ||
+	       bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) ||
+	       bpf_skb_adjust_room(skb, -length, BPF_ADJ_ROOM_MAC, 0);
 }
 
 static __always_inline int record_frame(struct __sk_buff *skb, void *ring, __u32 kind, __u32 index)
 {
 	struct record *record = ENTRY(scratch, 0);
-	__u64 length = record ? copy_out(skb, 0, record) : 0;
+	__u64 length = skb->len;
 
-	if (!length)
+	/* Keeps clang from folding the two bounds into one test that the verifier cannot follow. */
+	if (!record || length < 1)
+		return -1;
+	asm volatile("" : "+r"(length));
+	if (length > MAX_FRAME || bpf_skb_load_bytes(skb, 0, record->frame, length))
 		return -1;
 	record->time_ns = bpf_ktime_get_ns();
 	record->kind = kind;

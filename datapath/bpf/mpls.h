@@ -9,19 +9,33 @@
 #define PSEUDOWIRE_HEADERS (ETH_HLEN + 3 * ENTRY_LENGTH)
 #define SAMPLES_A_SECOND 50
 
+/* Makes the top label the segment's. */
+static __always_inline void relabel(struct __sk_buff *skb, struct segment *out, __u32 class,
+				    __u32 bottom, __u32 ttl)
+{
+	struct ethhdr *eth = head(skb, ETH_HLEN + ENTRY_LENGTH);
+
+	if (!eth)
+		return;
+	address(eth, out->ifindex, ETH_P_MPLS_UC);
+	*(__be32 *)(eth + 1) = stack_entry(out->label, class, bottom, ttl);
+	classify(skb, out->ifindex, class);
+	if (class != OAM_CLASS)
+		count(&out->traffic, skb->len);
+}
+
 /*
  * Sends a clone. The original still belongs to the customer's socket, which would be slowed
  * by every queue that held it, as no customer of a real network is.
  */
-static __always_inline void push_onto(struct __sk_buff *skb, struct end *end, struct next *next,
-				      __u32 ttl)
+static __always_inline void push_onto(struct __sk_buff *skb, struct end *end, int role, __u32 ttl)
 {
-	__be32 entry = stack_entry(next->label, end->traffic_class, !end->vlan, ttl);
+	struct segment *out = ENTRY(segments, end->segments[role]);
 
-	address(skb, next->ifindex, ETH_P_MPLS_UC);
-	bpf_skb_store_bytes(skb, ETH_HLEN, &entry, sizeof(entry), 0);
-	count(ENTRY(counters, next->counter), skb->len);
-	bpf_clone_redirect(skb, next->ifindex, 0);
+	if (out) {
+		relabel(skb, out, end->traffic_class, !end->vlan, ttl);
+		bpf_clone_redirect(skb, out->ifindex, 0);
+	}
 }
 
 static __always_inline int push(struct __sk_buff *skb, __u32 end_index, __u32 ttl)
@@ -41,9 +55,9 @@ static __always_inline int push(struct __sk_buff *skb, __u32 end_index, __u32 tt
 	int on_protection = *selector != 0;
 
 	if (end->bridge_both || !on_protection)
-		push_onto(skb, end, &end->push[0], ttl);
+		push_onto(skb, end, 0, ttl);
 	if (end->bridge_both || on_protection)
-		push_onto(skb, end, &end->push[1], ttl);
+		push_onto(skb, end, 1, ttl);
 	return TC_ACT_STOLEN;
 }
 
@@ -73,30 +87,31 @@ int from_customer(struct __sk_buff *skb)
 
 static __always_inline int unwrap_ip(struct __sk_buff *skb, struct end *end, __u32 entry)
 {
-	const int at = ETH_HLEN + offsetof(struct iphdr, ttl);
-	union {
-		__u8 ttl;
-		__be16 with_protocol;
-	} old, new;
-
-	if (!BOTTOM(entry) || cut_out(skb, ETH_HLEN, ENTRY_LENGTH) ||
-	    bpf_skb_load_bytes(skb, at, &old, sizeof(old)))
+	if (!BOTTOM(entry) || cut_out(skb, ENTRY_LENGTH))
 		return -1;
-	new = old;
-	new.ttl = TTL(entry) - 1;
-	bpf_skb_store_bytes(skb, at, &new, sizeof(new), 0);
-	address(skb, end->customer_ifindex, ETH_P_IP);
-	return bpf_l3_csum_replace(skb, ETH_HLEN + offsetof(struct iphdr, check), old.with_protocol,
-				   new.with_protocol, sizeof(new));
+	struct ethhdr *eth = head(skb, ETH_HLEN + sizeof(struct iphdr));
+
+	if (!eth)
+		return -1;
+	struct iphdr *ip = (void *)(eth + 1);
+	/* RFC 1624: the checksum follows the change. The TTL is the high byte of its word. */
+	__u32 sum = (__u16)~bpf_ntohs(ip->check) + (__u16)~(ip->ttl << 8) + ((TTL(entry) - 1) << 8);
+
+	sum = (sum & 0xffff) + (sum >> 16);
+	ip->check = bpf_htons(~(sum + (sum >> 16)));
+	ip->ttl = TTL(entry) - 1;
+	address(eth, end->customer_ifindex, ETH_P_IP);
+	return 0;
 }
 
 static __always_inline int unwrap_ethernet(struct __sk_buff *skb, struct end *end, __u32 entry)
 {
 	__u32 inner = word(skb, 1), control_word = word(skb, 2);
+	struct ethhdr theirs;
 
 	if (BOTTOM(entry) || !BOTTOM(inner) || LABEL(inner) != end->pseudowire_in ||
-	    control_word >> 28 || skb->len < PSEUDOWIRE_HEADERS + ETH_HLEN ||
-	    cut_out(skb, 0, PSEUDOWIRE_HEADERS))
+	    control_word >> 28 || bpf_skb_load_bytes(skb, PSEUDOWIRE_HEADERS, &theirs, ETH_HLEN) ||
+	    cut_out(skb, PSEUDOWIRE_HEADERS) || bpf_skb_store_bytes(skb, 0, &theirs, ETH_HLEN, 0))
 		return -1;
 	return bpf_skb_vlan_push(skb, bpf_htons(ETH_P_8021Q), end->vlan);
 }
@@ -110,9 +125,6 @@ static __always_inline int pop(struct __sk_buff *skb, __u32 node, struct label *
 
 	if (!end || !selector)
 		return TC_ACT_SHOT;
-	if (!BOTTOM(entry) && LABEL(word(skb, 1)) == GAL)
-		return receive_oam(skb, label->session);
-	count(ENTRY(counters, label->next.counter), length);
 	if (session && session->misconnected) /* RFC 6428 s3.7.3 */
 		return drop(node, MISCONNECTED);
 	if (!end->merging && *selector != label->role)
@@ -123,15 +135,21 @@ static __always_inline int pop(struct __sk_buff *skb, __u32 node, struct label *
 	return bpf_redirect(end->customer_ifindex, 0);
 }
 
-static __always_inline int swap(struct __sk_buff *skb, struct next *next, __u32 entry)
+static __always_inline int swap(struct __sk_buff *skb, struct segment *out, __u32 entry)
 {
-	__be32 swapped = stack_entry(next->label, CLASS(entry), BOTTOM(entry), TTL(entry) - 1);
+	if (out->checks_stopped && is_continuity_check(skb))
+		return TC_ACT_STOLEN;
+	relabel(skb, out, CLASS(entry), BOTTOM(entry), TTL(entry) - 1);
+	return bpf_redirect(out->ifindex, 0);
+}
 
-	address(skb, next->ifindex, ETH_P_MPLS_UC);
-	bpf_skb_store_bytes(skb, ETH_HLEN, &swapped, sizeof(swapped), 0);
-	if (CLASS(entry) != OAM_CLASS)
-		count(ENTRY(counters, next->counter), skb->len);
-	return bpf_redirect(next->ifindex, 0);
+static __always_inline struct label *look_up(__u32 node_index, __u32 label)
+{
+	struct node *node = ENTRY(nodes, node_index);
+
+	if (!node || label - node->first_label >= node->labels)
+		return NULL;
+	return ENTRY(labels, node->label_slot + label - node->first_label);
 }
 
 /* A capture holds all OAM, and the first few other frames of each second. */
@@ -168,36 +186,24 @@ int from_link(struct __sk_buff *skb)
 		return punt(skb, FROM_RADIO, skb->ifindex);
 	}
 	if (port->cut) {
-		count(&port->lost, skb->len);
+		__sync_fetch_and_add(&port->lost_packets, 1);
 		return TC_ACT_STOLEN;
 	}
-	count(&port->received, skb->len);
+	__sync_fetch_and_add(&port->received_bytes, skb->len);
 	capture(skb, port, type == ETH_P_MPLS_UC && CLASS(entry) == OAM_CLASS);
 	if (type != ETH_P_MPLS_UC)
 		return TC_ACT_OK;
-	struct label *label = FIND(labels, port->node, LABEL(entry));
+	struct label *label = look_up(port->node, LABEL(entry));
+	struct segment *segment = label && label->action ? ENTRY(segments, label->segment) : NULL;
 
-	if (!label)
+	if (!segment)
 		return drop(port->node, UNKNOWN_LABEL);
 	if (TTL(entry) <= 1) /* RFC 3032 s2.4.2 */
 		return drop(port->node, TTL_EXPIRED);
-	return label->next.ifindex ? swap(skb, &label->next, entry) : pop(skb, port->node, label, entry);
-}
-
-/* Chooses the band of the link's queue by traffic class. */
-SEC("tc")
-int to_link(struct __sk_buff *skb)
-{
-	struct port *port = ENTRY(ports, skb->ifindex);
-	__u32 entry = ethertype(skb) == ETH_P_MPLS_UC ? word(skb, 0) : 0;
-
-	if (!port)
-		return TC_ACT_SHOT;
-	if (CLASS(entry) == OAM_CLASS) {
-		if (FIND(stopped, skb->ifindex, LABEL(entry)) && is_continuity_check(skb))
-			return TC_ACT_STOLEN;
-		count(&port->oam_sent, skb->len);
-	}
-	skb->priority = port->band[CLASS(entry)];
-	return TC_ACT_OK;
+	if (label->action == SWAP)
+		return swap(skb, segment, entry);
+	if (!BOTTOM(entry) && LABEL(word(skb, 1)) == GAL)
+		return receive_oam(skb, label->session);
+	count(&segment->traffic, skb->len);
+	return pop(skb, port->node, label, entry);
 }

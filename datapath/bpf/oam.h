@@ -29,31 +29,63 @@ static long pass_tick(__u32 i, struct round *round)
 	return 0;
 }
 
-/* While the clock is stalled no peer can send either, so that time counts against no one. */
+static long hear_witness(__u32 i, __u64 *oldest_ns)
+{
+	__u64 *seen_ns = ENTRY(witnessed, i);
+
+	if (seen_ns && *seen_ns < *oldest_ns)
+		*oldest_ns = *seen_ns;
+	return 0;
+}
+
+/* A slower frame circles on each of the other CPUs, to show that it is running. */
+SEC("tc")
+int on_witness(struct __sk_buff *skb)
+{
+	__u64 *seen_ns = ENTRY(witnessed, source_port(skb));
+
+	if (seen_ns)
+		*seen_ns = bpf_ktime_get_ns();
+	return bpf_redirect(skb->ifindex ^ 1, 0);
+}
+
+/*
+ * Silence is measured in lab time, which stands still while any CPU does. A hypervisor may stop
+ * one for many milliseconds, and it may be holding a link's queue with every check in it.
+ */
 SEC("tc")
 int on_clock(struct __sk_buff *skb)
 {
 	struct round round = {.skb = skb, .now_ns = bpf_ktime_get_ns()};
 	struct lab *this_lab = ENTRY(lab, 0);
+	__u64 oldest_ns = round.now_ns;
 
 	if (!this_lab)
 		return TC_ACT_SHOT;
-	__u64 step = this_lab->ticks++ ? round.now_ns - this_lab->last_tick_ns : 0;
+	__u64 step = round.now_ns - this_lab->last_tick_ns, most = this_lab->longest_step_ns;
 
-	if (step > this_lab->longest_stall_ns)
-		this_lab->longest_stall_ns = step;
-	this_lab->time_ns += step < this_lab->longest_step_ns ? step : this_lab->longest_step_ns;
+	bpf_loop(this_lab->witnesses, hear_witness, &oldest_ns, 0);
+	__u64 counted = round.now_ns - oldest_ns > 2 * most ? 0 : step < most ? step : most;
+
+	this_lab->time_ns += counted;
 	this_lab->last_tick_ns = round.now_ns;
+	this_lab->stall_ns = counted < step ? this_lab->stall_ns + step - counted : 0;
+	if (this_lab->stall_ns > this_lab->longest_stall_ns)
+		this_lab->longest_stall_ns = this_lab->stall_ns;
 	bpf_loop(this_lab->watching_nodes, pass_tick, &round, 0);
 	return bpf_redirect(skb->ifindex ^ 1, 0);
 }
 
-static __always_inline void send_copy(struct __sk_buff *skb, __u32 ifindex, __u8 *frame, __u32 length)
+static __always_inline void send_copy(struct __sk_buff *skb, struct checks *wanted, __u8 *frame,
+				      __u32 length)
 {
-	if (skb->len != length && bpf_skb_change_tail(skb, length, 0))
+	struct segment *out = ENTRY(segments, wanted->segment);
+
+	if (!out || out->checks_stopped || (skb->len != length && bpf_skb_change_tail(skb, length, 0)) ||
+	    bpf_skb_store_bytes(skb, 0, frame, length, 0))
 		return;
-	if (!bpf_skb_store_bytes(skb, 0, frame, length, 0))
-		bpf_clone_redirect(skb, ifindex, 0);
+	classify(skb, out->ifindex, OAM_CLASS);
+	bpf_clone_redirect(skb, out->ifindex, 0);
 }
 
 static long serve_session(__u32 i, struct round *round)
@@ -74,7 +106,7 @@ static long serve_session(__u32 i, struct round *round)
 	}
 	if (now < session->next_cc_ns && now < session->next_cv_ns)
 		return 0;
-	struct checks *wanted = ENTRY(checks, index);
+	struct checks *wanted = ENTRY(checks, session->checks);
 
 	if (!wanted || !wanted->shortest_gap_ns)
 		return 0;
@@ -82,11 +114,11 @@ static long serve_session(__u32 i, struct round *round)
 		/* RFC 5880 s6.8.7: each gap is shortened by a fresh random amount. */
 		session->next_cc_ns =
 			now + wanted->shortest_gap_ns + bpf_get_prandom_u32() % wanted->jitter_ns;
-		send_copy(round->skb, wanted->ifindex, wanted->cc, CC_FRAME);
+		send_copy(round->skb, wanted, wanted->cc, CC_FRAME);
 	}
 	if (now >= session->next_cv_ns) {
 		session->next_cv_ns = now + CV_PERIOD_NS;
-		send_copy(round->skb, wanted->ifindex, wanted->cv, CV_FRAME);
+		send_copy(round->skb, wanted, wanted->cv, CV_FRAME);
 	}
 	return 0;
 }
@@ -114,6 +146,7 @@ int from_backplane(struct __sk_buff *skb)
 
 	switch (ethertype(skb)) {
 	case ETH_P_MPLS_UC:
+		classify(skb, source_port(skb), OAM_CLASS);
 		return bpf_redirect(source_port(skb), 0);
 	case ETH_P_CFM:
 		return bpf_redirect(source_port(skb), BPF_F_INGRESS);
@@ -148,7 +181,7 @@ static __always_inline int receive_oam(struct __sk_buff *skb, __u32 index)
 {
 	__u8 bfd[BFD_LENGTH + MEP_ID_LENGTH] __attribute__((aligned(8)));
 	struct session *session = ENTRY(sessions, index);
-	struct checks *wanted = ENTRY(checks, index);
+	struct checks *wanted = session ? ENTRY(checks, session->checks) : NULL;
 	struct lab *this_lab = ENTRY(lab, 0);
 	__u32 channel = ACH(word(skb, 2));
 

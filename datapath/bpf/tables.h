@@ -18,16 +18,18 @@ struct counter {
 };
 
 struct lab {
-	__u64 time_ns; /* stands still while the clock is stalled */
-	__u64 last_tick_ns, longest_step_ns, longest_stall_ns, ticks;
+	__u64 time_ns; /* stands still while any CPU does */
+	__u64 last_tick_ns, longest_step_ns, stall_ns, longest_stall_ns;
 	__u64 lost_punts, lost_captures;
-	__u32 watching_nodes, capturing;
+	__u32 watching_nodes, witnesses;
+	__u64 capturing;
 };
 
 enum drop { UNKNOWN_LABEL, TTL_EXPIRED, MALFORMED, NOT_SELECTED, MISCONNECTED, DROP_REASONS };
 
 struct node {
 	__u32 first_session, sessions;
+	__u32 first_label, label_slot, labels; /* its stretch of the label table */
 	__u64 drops[DROP_REASONS];
 };
 
@@ -35,39 +37,43 @@ struct port {
 	__u32 node;
 	__u32 cut; /* what arrives here is lost in the air */
 	__u32 band[8]; /* the tc class of each MPLS traffic class */
-	struct counter received, lost, oam_sent;
+	__u64 received_bytes, oam_sent_bytes, lost_packets;
 	__u32 sample_second, sampled;
 };
 
-/* A label at a node; a label at a port; a destination address or a VLAN at a node. */
+/* A destination address or a VLAN, at a node. */
 struct key {
-	__u32 place, value;
+	__u32 node, value;
 };
 
-/* Where a frame goes next, and the counter of its LSP at this node. */
-struct next {
-	__u32 ifindex, label, counter;
+/* An LSP on one hop. Ifindex 0 is no hop: the slot then only counts what arrives at an end. */
+struct segment {
+	__u32 ifindex, label;
+	__u64 checks_stopped;
+	struct counter traffic;
 };
 
-/* With next.ifindex 0 the LSP ends here, and the other fields say as what. */
+enum action { NO_ACTION, SWAP, POP };
+
+/* A POP also says what it ends. */
 struct label {
-	struct next next;
-	__u32 end, role, session;
+	__u32 action, segment;
+	__u32 end, role, session, padding;
 };
 
 /* One end of a service. Its selector is in a map of its own, so one write switches it. */
 struct end {
-	struct next push[2]; /* working, protection */
+	__u32 segments[2]; /* working, protection */
 	__u32 traffic_class, customer_ifindex;
 	__u32 vlan, pseudowire_out, pseudowire_in;
 	__u32 bridge_both, merging;
 	struct counter sent, delivered;
 };
 
-/* What Python wants a BFD session to repeat and to expect. It is replaced whole. */
+/* What a BFD session is to repeat and to expect. Python fills a spare one, and then swaps. */
 struct checks {
 	__u64 detection_ns, shortest_gap_ns;
-	__u32 jitter_ns, ifindex;
+	__u32 jitter_ns, segment;
 	__u8 discriminators[8]; /* as the peer sends them */
 	__u8 mep_id[MEP_ID_LENGTH];
 	__u8 cc[CC_FRAME], cv[CV_FRAME];
@@ -77,7 +83,7 @@ struct checks {
 struct session {
 	__u64 next_cc_ns, next_cv_ns, deadline_ns, punted_ns;
 	__u8 punted[BFD_LENGTH];
-	__u64 misconnected;
+	__u32 misconnected, checks;
 };
 
 enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED };
@@ -110,27 +116,25 @@ ARRAY(nodes, struct node);
 ARRAY(ports, struct port);
 ARRAY(ends, struct end);
 ARRAY(selectors, __u64);
-ARRAY(counters, struct counter);
+ARRAY(labels, struct label);
+ARRAY(segments, struct segment);
+ARRAY(checks, struct checks);
 ARRAY(sessions, struct session);
+ARRAY(witnessed, __u64); /* when each witness last came round */
 ARRAY(watching, __u64); /* the backplane of each node that has sessions */
-HASH(labels, struct key, struct label);
 HASH(addresses, struct key, __u32); /* to an end */
 HASH(vlans, struct key, __u32); /* to an end */
-HASH(stopped, struct key, __u32); /* LSPs whose continuity checks a port withholds */
-HASH(checks, __u32, struct checks);
 RING(punts);
 RING(captures);
 MAP(scratch, BPF_MAP_TYPE_PERCPU_ARRAY, 0, __u32, struct record);
 
 #define ENTRY(map, index) bpf_map_lookup_elem(&map, &(__u32){index})
-#define FIND(map, place, value) bpf_map_lookup_elem(&map, &(struct key){place, value})
+#define FIND(map, node, value) bpf_map_lookup_elem(&map, &(struct key){node, value})
 
 static __always_inline void count(struct counter *counter, __u32 bytes)
 {
-	if (counter) {
-		__sync_fetch_and_add(&counter->packets, 1);
-		__sync_fetch_and_add(&counter->bytes, bytes);
-	}
+	__sync_fetch_and_add(&counter->packets, 1);
+	__sync_fetch_and_add(&counter->bytes, bytes);
 }
 
 static __always_inline int drop(__u32 node_index, enum drop reason)

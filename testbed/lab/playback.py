@@ -101,13 +101,13 @@ class Playback:
             self.time_s,
             {name: self._senders.reading(service) for name, service in layout.services.items()},
             paths,
-            {hop: self._switch.port(hop.back).received.bytes for hop in layout.network.hops},
+            {hop: self._switch.port(hop.back).received_bytes for hop in layout.network.hops},
         )
 
     def _losses(self) -> dict[Hop, LinkLoss]:
         return {
             hop: LinkLoss(
-                shaper.backlog().dropped_packets, self._switch.port(hop.back).lost.packets
+                shaper.backlog().dropped_packets, self._switch.port(hop.back).lost_packets
             )
             for hop, shaper in self._wiring.kit.shapers.items()
         }
@@ -139,9 +139,7 @@ class Playback:
                 lost_captures=lab.lost_captures,
                 late_s={
                     "senders": senders.steady.worst_stall_s,
-                    "bfd_clock": max(
-                        lab.longest_stall_ns / 1e9 - self._wiring.kit.fast_path.tick_s, 0
-                    ),
+                    "bfd_clock": lab.longest_stall_ns / 1e9,
                     "agents": agents_late_s,
                     "radios": radio_late_s,
                 },

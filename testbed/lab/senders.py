@@ -57,7 +57,7 @@ class Senders:
     def arm(self, start_s: float, duration_s: float) -> None:
         self._process = self.steady.start(start_s, duration_s) if self._has_streams else None
         if self._process:
-            os.sched_setaffinity(self._process.pid, {self._wiring.cpu})
+            os.sched_setaffinity(self._process.pid, {self._wiring.sender_cpu})
             make_real_time(self._process.pid, SENDER_PRIORITY)
 
     def start_iperfs(self, duration_s: float) -> None:

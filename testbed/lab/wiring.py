@@ -9,13 +9,16 @@ import psutil
 from agents.live.kit import Kit
 from datapath.backplane import Backplane
 from datapath.customers import configure_host
-from datapath.fast_path import Clock, FastPath
+from datapath.clock import Clock
+from datapath.fast_path import FastPath
 from datapath.label_switch import LabelSwitch
 from datapath.layout import CORE_MTU, HOST_MTU, Layout
 from datapath.netns import Namespace
 from datapath.shaping import Qdiscs, Shaper
 from testbed.lab.namespaces import empty_net
 from topologies.network import Hop
+
+_FEW_CHECKS_A_SECOND = 100_000  # counted on each hop; about a fifth of a CPU
 
 
 @dataclass(frozen=True)
@@ -24,12 +27,7 @@ class Wiring:
     hosts: Mapping[str, Namespace]
     clock: Clock
     qdiscs: Qdiscs
-    cpu: int
-    """Where the clock and the senders run.
-
-    A frame is forwarded on the CPU that sent it. With all on one, frames keep their order, and a
-    stall of that CPU stops the detectors along with the traffic.
-    """
+    sender_cpu: int
     net: object
     """Mininet's shells last as long as this does."""
 
@@ -54,7 +52,7 @@ def wire(layout: Layout, capturing: bool) -> Wiring:
         net.addLink(*(boxes[end] for end in link.ends), pair=layout.pair(link), mtu=CORE_MTU)
         for hop in link.hops:
             shapers[hop] = _shape(layout, switch, hop, nodes[hop.src], qdiscs)
-            nodes[hop.src].attach(layout.ports[hop], program("from_link"), program("to_link"))
+            nodes[hop.src].attach(layout.ports[hop], program("from_link"))
 
     hosts = {}
     for node, pair in layout.customers.items():
@@ -64,12 +62,29 @@ def wire(layout: Layout, capturing: bool) -> Wiring:
         hosts[node] = host.namespace
         configure_host(layout, node, host.namespace, switch.tables.bpf)
 
-    loads = psutil.cpu_percent(percpu=True)
-    cpu = min(os.sched_getaffinity(0), key=lambda cpu: loads[cpu] if cpu < len(loads) else 100)
     fast_path = FastPath(layout, switch.tables)
-    clock = Clock(layout, switch.tables, home, fast_path.tick_s, cpu)
+    clock_cpu, sender_cpu = _choose_cpus(layout)
+    clock = Clock(layout, switch.tables, home, fast_path.tick_s, clock_cpu)
     kit = Kit(layout, switch, fast_path, Backplane(layout), nodes, shapers)
-    return Wiring(kit, hosts, clock, qdiscs, cpu, net)
+    return Wiring(kit, hosts, clock, qdiscs, sender_cpu, net)
+
+
+def _choose_cpus(layout: Layout) -> tuple[int, int]:
+    """The least busy CPUs, for the BFD clock and for the senders.
+
+    A frame is forwarded on the CPU that sent it, and two CPUs that serve one queue can reorder its
+    frames. So the two share a CPU unless the continuity checks need one to themselves.
+    """
+    loads = dict(enumerate(psutil.cpu_percent(percpu=True)))
+    cpus = sorted(os.sched_getaffinity(0), key=lambda cpu: loads.get(cpu, 100))
+    checks_a_second = sum(
+        len(lsp.labels) / connection.protection.interval_s
+        for connection in layout.state.connections.values()
+        if connection.protection
+        for lsp in connection.lsps.values()
+    )
+    apart = checks_a_second > _FEW_CHECKS_A_SECOND and len(cpus) > 1
+    return cpus[0], cpus[apart]
 
 
 def _shape(

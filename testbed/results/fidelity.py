@@ -37,12 +37,17 @@ def judge(scenario: Scenario, recording: Recording) -> Fidelity:
 
 def _warnings(scenario: Scenario, recording: Recording, ending: Ending) -> Iterator[str]:
     host = ending.host
+    short = {}
     for service in scenario.services:
         if service.sender in (Sender.STEADY, Sender.IPERF3_UDP) and service.rate_bps:
             due = service.rate_bps * ending.played_s / 8 / service.packet_bytes
             sent = recording.readings[service.name].sent_packets
             if sent + 2 < LEAST_SHARE_SENT * due:
-                yield f"{service.name} sent only {sent / due:.1%} of its rate"
+                short[service.name] = sent / due
+    if short:
+        worst = min(short, key=short.__getitem__)
+        others = f", and {len(short) - 1} more fell short" if len(short) > 1 else ""
+        yield f"{worst} sent only {short[worst]:.1%} of its rate{others}"
     for name, report in ending.iperf.items():
         if report.error and ending.complete:
             yield f"{name}: {report.error}"
