@@ -51,7 +51,10 @@ def cuts() -> Iterator[Figure]:
     yield Figure("linear protection: median", statistics.median(ours), "ms", most=15)
     yield Figure("linear protection: worst", max(ours), "ms", most=50)
 
-    with tempfile.TemporaryDirectory() as folder, testbed.Lab(scenario(**common, scheme="none")) as lab:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        testbed.Lab(scenario(**common, scheme="none")) as lab,
+    ):
         _start_frr(lab, Path(folder))
         theirs = _gaps_ms(lab, starts_s)
     yield Figure("FRR: cuts that met traffic", len(theirs))
@@ -77,21 +80,33 @@ def _start_frr(lab: testbed.Lab, folder: Path) -> None:
         home.mkdir()
         shutil.chown(home, "frr", "frr")
         interfaces = "".join(
-            _INTERFACE.format(name=link.interfaces[node], cost=int(lab.scenario.network.links[name].cost or 1))
+            _INTERFACE.format(
+                name=link.interfaces[node], cost=int(lab.scenario.network.links[name].cost or 1)
+            )
             for name, link in status.links.items()
             if node in link.interfaces
         )
         configs = {"zebra": "", "bfdd": _BFDD, "ospfd": interfaces + _ROUTER.format(number=number)}
         for daemon, config in configs.items():
             (home / f"{daemon}.conf").write_text(config)
-            command = ["chrt", "--fifo", "20", f"/usr/lib/frr/{daemon}", "--daemon", "--vty_port", "0"]
+            command = [
+                "chrt",
+                "--fifo",
+                "20",
+                f"/usr/lib/frr/{daemon}",
+                "--daemon",
+                "--vty_port",
+                "0",
+            ]
             command += ["-f", f"{home}/{daemon}.conf", "-i", f"{home}/{daemon}.pid"]
             command += ["-z", f"{home}/zserv", "--vty_socket", str(home)]
             command += ["--bfdctl", f"{home}/bfdctl"] if daemon == "bfdd" else []
             lab.popen(node, command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL).wait(30)
     sink = status.services["probe"].dst_address
     for _ in range(600):
-        peers = shell(lab, "hill", f"vtysh --vty_socket {folder}/hill -d bfdd -c 'show bfd peers brief'")
+        peers = shell(
+            lab, "hill", f"vtysh --vty_socket {folder}/hill -d bfdd -c 'show bfd peers brief'"
+        )
         if peers.count(" up") == 2 and "to-hill" in shell(lab, "west", f"ip route show {sink}"):
             return
         time.sleep(0.1)

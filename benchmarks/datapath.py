@@ -54,9 +54,19 @@ def forwarding() -> Iterator[Figure]:
         status = ip.show()
         there, back = status.services["tcp"].dst_address, status.services["tcp"].src_address
         for i, link in enumerate(status.links.values()):
-            for (node, interface), to, via in zip(link.interfaces.items(), (there, back), (2, 1), strict=True):
-                shell(ip, node, f"tc qdisc del dev {interface} clsact; ip route add {to} via 172.16.{i}.{via}")
+            for (node, interface), to, via in zip(
+                link.interfaces.items(), (there, back), (2, 1), strict=True
+            ):
+                shell(
+                    ip,
+                    node,
+                    f"tc qdisc del dev {interface} clsact; ip route add {to} via 172.16.{i}.{via}",
+                )
         rounds = [(_received_mbit(mpls, 2), _received_mbit(ip, 2)) for _ in range(_ROUNDS)]
     yield Figure("label switching", statistics.median(each[0] for each in rounds), "Mbit/s")
     yield Figure("plain IP forwarding", statistics.median(each[1] for each in rounds), "Mbit/s")
-    yield Figure(f"ratio, median of {_ROUNDS} alternating rounds", statistics.median(a / b for a, b in rounds), least=0.9)
+    yield Figure(
+        f"ratio, median of {_ROUNDS} alternating rounds",
+        statistics.median(a / b for a, b in rounds),
+        least=0.9,
+    )

@@ -27,7 +27,9 @@ def switchover() -> Iterator[Figure]:
         scheme = {"name": "linear-protection", "balancer": balancer, "wait_to_restore": "100ms"}
         results = play(scenario(network=ring(), traffic=_TRAFFIC, events=events, scheme=scheme))
         away_s = [e.t for e in results.events if e.kind == "switch" and e.path == "protection"]
-        times_ms = [min((t - at_s for t in away_s if t > at_s), default=99) * 1e3 for at_s in starts_s]
+        times_ms = [
+            min((t - at_s for t in away_s if t > at_s), default=99) * 1e3 for at_s in starts_s
+        ]
         lost = sum(each.lost_packets for each in results.services.values())
         yield Figure(f"{balancer}: median of {FADES}", statistics.median(times_ms), "ms", most=35)
         yield Figure(f"{balancer}: worst", max(times_ms), "ms")
@@ -57,7 +59,9 @@ def storm() -> Iterator[Figure]:
 
     for balancer, most in (("queue-growth", float("inf")), ("measured", 0)):
         services = played("radio-hop.yaml", balancer).services.values()
-        yield Figure(f"radio-hop, {balancer}: packets lost", sum(s.lost_packets for s in services), most=most)
+        yield Figure(
+            f"radio-hop, {balancer}: packets lost", sum(s.lost_packets for s in services), most=most
+        )
     bare = play(testbed.load(SHARED / "apennine-storm.yaml", scheme="none"))
     yield Figure("apennine-storm, no protection", bare.delivered, least=0.65, most=0.71)
     for balancer in ("none", *BALANCERS, "predictive"):

@@ -49,7 +49,9 @@ def _busy_cores(seconds: int = 20) -> float:
     before, start_s = psutil.cpu_times(), time.monotonic()
     time.sleep(seconds)
     after, elapsed_s = psutil.cpu_times(), time.monotonic() - start_s
-    return psutil.cpu_count() - (after.idle + after.iowait - before.idle - before.iowait) / elapsed_s
+    return (
+        psutil.cpu_count() - (after.idle + after.iowait - before.idle - before.iowait) / elapsed_s
+    )
 
 
 def many_services() -> Iterator[Figure]:
@@ -80,4 +82,6 @@ def many_services() -> Iterator[Figure]:
     yield Figure("services moved by the cut", len({e.service for e in moved}), least=SERVICES)
     yield Figure("until the last had moved", (max(e.t for e in moved) - cut_s) * 1e3, "ms", most=50)
     gaps_ms = [o.gap_ms for each in results.services.values() for o in each.outages]
-    yield Figure("longest gap at a sink, where packets are 11.2 ms apart", max(gaps_ms, default=0), "ms")
+    yield Figure(
+        "longest gap at a sink, where packets are 11.2 ms apart", max(gaps_ms, default=0), "ms"
+    )

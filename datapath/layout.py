@@ -58,7 +58,9 @@ def mac(ifindex: int, kind: int = 0) -> str:
 
 
 def _pair(near: str, far: str, ifindex: int) -> Pair:
-    return Pair(Interface(near, ifindex, mac(ifindex)), Interface(far, ifindex + 1, mac(ifindex + 1)))
+    return Pair(
+        Interface(near, ifindex, mac(ifindex)), Interface(far, ifindex + 1, mac(ifindex + 1))
+    )
 
 
 def _numbered(keys: Iterable[K]) -> dict[K, int]:

@@ -103,7 +103,12 @@ class Shaper:
             self._tc("add", kind, (0x10 + i) << 16, parent=band, limit=queue.limit)
 
     def _add_leaf(self, band: int, priority: int) -> None:
-        borrowing = {"rate": _LEAST_BYTES_PER_S, "burst": 1, "ceil": _MOST_BYTES_PER_S, "cburst": 10**9}
+        borrowing = {
+            "rate": _LEAST_BYTES_PER_S,
+            "burst": 1,
+            "ceil": _MOST_BYTES_PER_S,
+            "cburst": 10**9,
+        }
         self._tc(
             "add-class",
             "htb",

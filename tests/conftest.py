@@ -1,0 +1,43 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import testbed
+from tests.support import write_scenario
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("root") and os.geteuid():
+        pytest.skip("needs root")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """In CI, only a kernel's lack of a feature excuses a root test."""
+    report = yield
+    must_run = os.environ.get("CI") and item.get_closest_marker("root")
+    if must_run and report.skipped and "this kernel" not in str(report.longrepr):
+        report.outcome, report.longrepr = "failed", f"skipped in CI: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    """Loads a scenario that is given as keyword arguments."""
+    return lambda **content: testbed.load(write_scenario(tmp_path, **content))
+
+
+@pytest.fixture
+def lab_of(tmp_path, rainfade):
+    """Builds a live lab of a scenario that is given as keyword arguments."""
+    return lambda **content: rainfade(write_scenario(tmp_path, **content))

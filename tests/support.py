@@ -1,0 +1,106 @@
+"""What tests of several packages share."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+RAINFADE = str(Path(sys.executable).with_name("rainfade"))
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"the shared material has no {name} here")
+    return path
+
+
+def ring(hop="140Mbit", detour="1Gbit", **hop_options):
+    """west - hill - ridge - east is the shorter way, and west - valley - east the other."""
+    return {
+        "nodes": ["west", "hill", "ridge", "east", "valley"],
+        "links": [
+            {"between": ["west", "hill"], "capacity": "1Gbit"},
+            {"between": ["hill", "ridge"], "capacity": hop, "name": "hop", **hop_options},
+            {"between": ["ridge", "east"], "capacity": "1Gbit"},
+            {"between": ["west", "valley"], "capacity": detour, "name": "detour", "cost": 10},
+            {"between": ["valley", "east"], "capacity": "1Gbit"},
+        ],
+    }
+
+
+def service(name="data", rate="10Mbit", **more):
+    return {"name": name, "from": "west", "to": "east", "rate": rate, **more}
+
+
+def protection(**options):
+    return {"name": "linear-protection", **options}
+
+
+def event(at_s, link="hop", **change):
+    return {"at": f"{at_s}s", "link": link, **change}
+
+
+def write_scenario(folder, **content):
+    path = folder / "test.yaml"
+    defaults = {"version": 1, "network": ring(), "traffic": [service()]}
+    path.write_text(json.dumps(defaults | content, ensure_ascii=False))
+    return path
+
+
+def cli(*arguments, **options):
+    command = [RAINFADE, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=150, **options)
+
+
+def until(condition, timeout_s=20):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return result
+
+
+def play(lab):
+    lab.play()
+    return lab.wait(lab.scenario.duration_s + 60)
+
+
+def switches(results):
+    return [(event.service, event.path) for event in results.events if event.kind == "switch"]
+
+
+def on_a_fair_run(run, check, attempts=4):
+    """Checks a live run. It is played again only if it fails and shows that the host stalled."""
+    for left in reversed(range(attempts)):
+        results = run()
+        try:
+            return check(results)
+        except AssertionError:
+            if not left or (results.fidelity.ok and max(results.fidelity.late_ms.values()) < 4):
+                raise
+    raise AssertionError("no attempt was made")
+
+
+def inject(lab, node, interface, *frames):
+    """Sends frames out of a node's port, as faulty equipment there might."""
+    script = (
+        "import socket, sys\n"
+        "port = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)\n"
+        "for frame in sys.argv[2:]: port.sendto(bytes.fromhex(frame), (sys.argv[1], 0))"
+    )
+    done = lab.exec(
+        node, [sys.executable, "-c", script, interface, *(bytes(f).hex() for f in frames)]
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def tshark(path, where, *fields, options=()):
+    command = ["tshark", "-r", path, "-Y", where, "-T", "fields", *options]
+    command += [word for field in fields for word in ("-e", field)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120)
+    return [tuple(line.split("\t")) for line in done.stdout.splitlines()]
