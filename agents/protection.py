@@ -22,7 +22,7 @@ _WORDS = {
 
 
 class ProtectionEnd:
-    """Commands come from the operator, or from a policy of the node, which the operator outranks."""
+    """Commands come from the operator, or from a policy of the node, which ranks lower."""
 
     def __init__(self, site: Site, connection: Connection, on_change: Callable[[], None]) -> None:
         assert connection.protection

@@ -53,8 +53,11 @@ class LspEnd(NamedTuple):
 
 
 def mac(ifindex: int, kind: int = 0) -> str:
-    """bpf/frames.h relies on this form. Radios are of kind 1, and VLAN interfaces of kind 2."""
-    return f"02:00:00:{kind:02x}:{ifindex >> 8:02x}:{ifindex & 0xFF:02x}"
+    """bpf/frames.h relies on this form. Radios are of kind 1, and VLAN interfaces of kind 2.
+
+    With the kind in the third byte, Wireshark guesses right that a pseudowire has a control word.
+    """
+    return f"02:00:{kind:02x}:00:{ifindex >> 8:02x}:{ifindex & 0xFF:02x}"
 
 
 def _pair(near: str, far: str, ifindex: int) -> Pair:

@@ -50,7 +50,8 @@ def _parse_loosely(text: str, order: DateOrder | None) -> datetime:
     day_first = bool(year_last) and order == "day-first"
     try:
         first, second = (
-            parser.parse(text, default=default, dayfirst=day_first, tzinfos=_zone) for default in _DEFAULTS
+            parser.parse(text, default=each, dayfirst=day_first, tzinfos=_zone)
+            for each in _DEFAULTS
         )
     except (ValueError, OverflowError, ArithmeticError):
         first, second = _DEFAULTS

@@ -93,7 +93,7 @@ def _times(table: Table, dates: DateOrder | None) -> NDArray[np.float64]:
         columns = [named["date"], named["time"]]
     else:
         columns = [next((i for name, i in named.items() if name in _TIME_HEADINGS), 0)]
-    texts = [" ".join(map(row, columns)) for row in table.rows]
+    texts = [" ".join(row(column) for column in columns) for row in table.rows]
     dates = dates or date_order(texts)
     times = np.empty(len(texts))
     for i, text in enumerate(texts):

@@ -22,7 +22,7 @@ from traffic.services import Service
 
 
 class Measured(Balancer):
-    """Moves the least traffic that makes things fit, without loss, and serves the critical first."""
+    """Moves the least traffic that makes things fit, without loss; serves the critical first."""
 
     def prepare(self, state: ForwardingState, services: Sequence[Service]) -> ForwardingState:
         """Each criticality gets a traffic class, and so a queue. Beyond seven, neighbours share."""

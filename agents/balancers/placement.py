@@ -79,7 +79,7 @@ class Placement:
         self._tiers = [tier for tier in tiers if any(tier)]
 
     def loss(self, moved: Collection[str] = ()) -> tuple[int, ...]:
-        """In kbit/s for each class in use, from the highest. Newcomers to a hop go last in theirs."""
+        """In kbit/s for each class in use, highest first. Newcomers go last in their class."""
         pour, losses = _Pour(self._rooms), []
         for ours, ahead, behind in self._tiers:
             theirs = pour.add_all(ahead)
@@ -132,7 +132,7 @@ class Placement:
                     pour.add(d.paths[d.role], d.rate_bps)
 
     def spare(self) -> dict[Hop, float]:
-        """What is left of each hop under all that is offered to it; negative if it is overloaded."""
+        """What is left of each hop under all that is offered to it, or else its excess, negated."""
         spare = {
             hop: room.capacity_bps - sum(room.ahead_bps) - sum(room.behind_bps)
             for hop, room in self._rooms.items()
@@ -143,7 +143,7 @@ class Placement:
         return spare
 
     def fit_back(self) -> Iterator[str]:
-        """The services on protection that their working paths have room for, most critical first."""
+        """The services on protection that working has room for, most critical first."""
         spare = self.spare()
         for ours, _, _ in self._tiers:
             for d in ours:

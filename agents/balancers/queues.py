@@ -91,7 +91,7 @@ class QueueBalancer(Balancer):
 class QueueGrowth(QueueBalancer):
     """Sheds an LSP whenever the queue of a faded link keeps growing."""
 
-    samples: int = Field(6, ge=1, le=1000)
+    samples: int = Field(default=6, ge=1, le=1000)
     """How many readings in a row must grow."""
 
     def trigger(self, protection: Protection) -> Trigger:
@@ -183,9 +183,8 @@ class _QueueAgent(BalancerAgent):
             }
             if protections:
                 # Least critical first, and among equals the last listed.
-                lsps = sorted(
-                    reversed(protections), key=lambda lsp: site.services[lsp.service].criticality
-                )
+                lsps = sorted(protections, key=lambda lsp: -site.services[lsp.service].criticality)
+                lsps.reverse()
                 self._ports[hop] = _Port(balancer, site, hop, lsps, protections[lsps[0]])
 
     def on_radio(self, hop: Hop, report: RadioReport) -> None:

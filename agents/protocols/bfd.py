@@ -147,7 +147,7 @@ class Session:
                 self._polling = self._interval_us < SLOW_US
 
     def verify(self, packet: Packet, source: MepId | None, now_s: float) -> None:
-        """Takes a CV packet, whose state and flags mean nothing. None is a MEP-ID of another type."""
+        """Takes a CV packet, whose state and flags mean nothing. None is a non-LSP MEP-ID."""
         if source is None or source != self._peer:
             raise self._misconnect(Reason.WRONG_MEP_ID, now_s)
         self._check_discriminator(packet, now_s)

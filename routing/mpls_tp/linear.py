@@ -23,7 +23,7 @@ class Bfd(Options):
 
     interval: Annotated[Time, between(units.TIME, "1ms", "10s")] = _DEFAULT.interval_s
     """The time between checks."""
-    multiplier: int = Field(_DEFAULT.multiplier, ge=2, le=255)
+    multiplier: int = Field(default=_DEFAULT.multiplier, ge=2, le=255)
     """How many intervals of silence mean that the LSP has failed."""
 
 
@@ -75,7 +75,8 @@ class LinearProtection(Scheme):
         )
         finder, labels = PathFinder(network), Labels(network)
         pair = cache(finder.disjoint_pair)
-        connections, notes = {}, []
+        connections = {}
+        notes: list[str] = []
         for service in services:
             working, standby = service.working, service.protection
             if working:

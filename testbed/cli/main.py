@@ -3,6 +3,7 @@
 import logging
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 from typer import Exit, Option, Typer
@@ -11,7 +12,7 @@ from testbed.cli import files, labs, running
 from topologies.errors import BadInput, MachineFault
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _panel, _commands in {
+_PANELS: dict[str, dict[str, Callable[..., None]]] = {
     "Scenarios": {
         "run": running.run,
         "check": files.check,
@@ -29,7 +30,8 @@ for _panel, _commands in {
         "play": labs.play,
         "down": labs.down,
     },
-}.items():
+}
+for _panel, _commands in _PANELS.items():
     for _name, _command in _commands.items():
         app.command(_name, rich_help_panel=_panel)(_command)
 

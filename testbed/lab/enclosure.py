@@ -14,6 +14,7 @@ from testbed.lab.machine import search_path
 _UNSHARE = ["unshare", "--net", "--mount", "--pid", "--mount-proc", "--fork", "--kill-child"]
 # A shell is process 1. It reaps orphans, and when the supervisor ends, so does the namespace.
 _INIT = ["bash", "-c", '"$@"; exit', "rainfade-lab"]
+_SPACES = {"net": "net", "mount": "mnt", "pid": "pid"}
 _EXIT_WITHIN_S = 5.0
 
 
@@ -40,7 +41,7 @@ class Enclosure:
         return self._process.pid
 
     def entrance(self, shell_pid: int) -> list[str]:
-        """The command that runs another beside one of the lab's shells, to end when the lab does."""
+        """The command that runs another beside one of the lab's shells, until the lab ends."""
         (init,) = psutil.Process(self.pid).children()
         shell = f"/proc/{init.pid}/root/proc/{shell_pid}/ns"
         return ["nsenter", *(f"--{kind}={shell}/{name}" for kind, name in _SPACES.items())]
@@ -62,6 +63,3 @@ class Enclosure:
     def close(self) -> None:
         self.connection.close()
         self._log.close()
-
-
-_SPACES = {"net": "net", "mount": "mnt", "pid": "pid"}

@@ -132,7 +132,7 @@ class Lab:
     def exec(
         self, node: str, command: Sequence[str], *, host: bool = False, timeout_s: float = 60
     ) -> subprocess.CompletedProcess[str]:
-        """Runs a command in a node, or in the customer host at its site, and captures its output."""
+        """Runs a command in a node, or in its customer host, and captures the output."""
         # `timeout` runs inside, where it can reach the command's own children.
         bounded = ["timeout", "--kill-after=2", f"{timeout_s:g}", *command]
         pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

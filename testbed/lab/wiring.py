@@ -8,8 +8,8 @@ import psutil
 
 from agents.live.kit import Kit
 from datapath.backplane import Backplane
-from datapath.customers import configure_host
 from datapath.clock import Clock
+from datapath.customers import configure_host
 from datapath.fast_path import FastPath
 from datapath.label_switch import LabelSwitch
 from datapath.layout import CORE_MTU, HOST_MTU, Layout

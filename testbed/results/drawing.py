@@ -80,7 +80,7 @@ def changed_hops(results: Results) -> dict[Hop, tuple[list[float], list[float]]]
 
 
 def link_lanes(results: Results, series: Series) -> list[Lane]:
-    """The hops that changed or overflowed, worst first. An idle way back shows only if it failed alone."""
+    """The hops that changed or overflowed, worst first; a way back only if it failed alone."""
     changed = changed_hops(results)
     used = {
         Hop(link, src, dst)

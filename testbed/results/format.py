@@ -63,7 +63,7 @@ class EventResult(_Part):
     t: float
     kind: str
     link: str | None = None
-    src: str | None = Field(None, serialization_alias="from")
+    src: str | None = Field(default=None, serialization_alias="from")
     mbit: float | None = None
     service: str | None = None
     node: str | None = None

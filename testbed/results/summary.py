@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from agents.events import Event
 from testbed.results import format as out
@@ -51,7 +51,7 @@ def summarise(
             for name, node in scenario.network.nodes.items()
         },
         links={name: _link(link, recording) for name, link in scenario.network.links.items()},
-        events=[out.EventResult(**asdict(event) | {"t": round(event.t, 5)}) for event in events],
+        events=[out.EventResult(**asdict(replace(event, t=round(event.t, 5)))) for event in events],
     )
     return Outcome(
         results, build_series(scenario, recording, events), scenario.written, scenario.levels

@@ -59,7 +59,8 @@ def scheme_text(results: Results) -> str:
 
 
 def incomplete_text(results: Results) -> str:
-    return f"Incomplete: {results.failure or 'stopped'} at {results.played_s:.1f} s of {results.duration_s:g} s."
+    cause = results.failure or "stopped"
+    return f"Incomplete: {cause} at {results.played_s:.1f} s of {results.duration_s:g} s."
 
 
 def check_text(check: Check) -> str:

@@ -101,7 +101,7 @@ class Document:
         holder = self.data
         for part in parents:
             key += (_step(holder, part, place),)
-            child = holder[key[-1]] if isinstance(holder, list) else holder.get(part)
+            child = holder.get(part) if isinstance(holder, dict) else holder[key[-1]]
             if key[-1] in ("scheme", "balancer") and isinstance(child, str):
                 self.put(key, child := {"name": child}, self.place(key))
             elif child is None:

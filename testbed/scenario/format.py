@@ -59,9 +59,9 @@ class NodeEntry(Options):
     """East of any origin."""
     y: Length | None = None
     """North of it."""
-    lat: float | None = Field(None, ge=-90, le=90)
+    lat: float | None = Field(default=None, ge=-90, le=90)
     """Degrees north."""
-    lon: float | None = Field(None, ge=-180, le=180)
+    lon: float | None = Field(default=None, ge=-180, le=180)
     """Degrees east."""
 
     @model_validator(mode="after")
@@ -94,7 +94,7 @@ class LinkEntry(Options):
     """One way. It needs netem in the kernel."""
     loss: Share = 0.0
     """Random, in each direction. It needs netem in the kernel."""
-    cost: float | None = Field(None, ge=0.001, le=1e9)
+    cost: float | None = Field(default=None, ge=0.001, le=1e9)
     """Its weight when paths are computed: 1 by default."""
 
     @model_validator(mode="after")
@@ -147,11 +147,11 @@ class MeasuredEntry(Options):
 
 
 class WeatherEntry(Options):
-    speed: float = Field(1, gt=0, le=1e7)
+    speed: float = Field(default=1, gt=0, le=1e7)
     """How many times faster than real time the weather plays."""
-    start: str | None = Field(None, alias="from")
+    start: str | None = Field(default=None, alias="from")
     """The moment of the measurements at which the run starts: by default their first."""
-    end: str | None = Field(None, alias="to")
+    end: str | None = Field(default=None, alias="to")
     """The moment at which it ends: by default their last."""
     measured: MeasuredEntry
 
@@ -164,15 +164,15 @@ class ServiceEntry(Options):
     """The node at which it leaves."""
     rate: Rate | None = None
     """In IP bits. TCP without one takes all that it can."""
-    criticality: float = Field(1, gt=0)
+    criticality: float = Field(default=1, gt=0)
     """Higher matters more."""
-    packet_size: int = Field(1400, ge=46, le=1500)
+    packet_size: int = Field(default=1400, ge=46, le=1500)
     """IP bytes in each UDP packet."""
-    flows: int = Field(1, ge=1, le=10000)
+    flows: int = Field(default=1, ge=1, le=10000)
     """How many 5-tuples the traffic is spread over."""
     sender: Sender = Sender.STEADY
     """Numbered UDP, iperf3, or `none` for programs of your own."""
-    vlan: int | None = Field(None, ge=1, le=4094)
+    vlan: int | None = Field(default=None, ge=1, le=4094)
     """Makes it an Ethernet pseudowire, chosen by this tag at both customer ports."""
     working: list[Name] | None = None
     """The nodes of the working path. A link's name between two of them picks a parallel link."""
@@ -192,7 +192,7 @@ class EventEntry(Options):
     at: Time
     """Run time."""
     link: Name
-    src: Name | None = Field(None, alias="from")
+    src: Name | None = Field(default=None, alias="from")
     """Changes only the direction that leaves this node."""
     capacity: RateOrZero | None = None
     state: LinkState | None = None
@@ -210,11 +210,11 @@ class EventEntry(Options):
 class ExpectEntry(Options):
     service: Name | None = None
     """By default, each service in turn."""
-    delivered_at_least: float | None = Field(None, ge=0, le=1)
+    delivered_at_least: float | None = Field(default=None, ge=0, le=1)
     """A share of the packets sent."""
-    lost_packets_at_most: int | None = Field(None, ge=0)
+    lost_packets_at_most: int | None = Field(default=None, ge=0)
     longest_gap_at_most: Time | None = None
-    switches_at_most: int | None = Field(None, ge=0)
+    switches_at_most: int | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
     def _checks_something(self) -> Self:
@@ -235,7 +235,7 @@ class ScenarioFile(Options):
     """Adaptive modulation tables, by name."""
     network: NetworkEntry
     weather: WeatherEntry | None = None
-    traffic: list[ServiceEntry] = Field([], max_length=60000)
+    traffic: list[ServiceEntry] = Field(default=[], max_length=60000)
     """The services."""
     scheme: Choice = Choice(name="linear-protection")
     """A name, or a mapping with `name` and the scheme's options."""

@@ -57,7 +57,7 @@ def _modem(name: str, entries: list[ModeEntry]) -> Modem:
     for low, high in pairwise(modes):
         if high.threshold_dbm == low.threshold_dbm or high.capacity_bps <= low.capacity_bps:
             raise BadInput(
-                f"a higher threshold must bring a higher capacity, unlike {low.name} and {high.name}"
+                f"a higher threshold must bring a higher capacity: see {low.name} and {high.name}"
             )
     return Modem(name, tuple(modes))
 

@@ -28,7 +28,7 @@ class _Generator(GenerateJsonSchema):
 def scenario_schema() -> dict[str, Any]:
     schemes = {name: SCHEMES[name] for name in SCHEMES.names()}
     balancers = {name: BALANCERS[name] for name in BALANCERS.names()}
-    models = [ScenarioFile, *schemes.values(), *balancers.values()]
+    models: list[Any] = [ScenarioFile, *schemes.values(), *balancers.values()]
     _, top = models_json_schema(
         [(each, "validation") for each in models], schema_generator=_Generator
     )

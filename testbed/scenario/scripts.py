@@ -34,12 +34,12 @@ def build_weather(
     columns = list(dict.fromkeys(name for pair in measured.columns.values() for name in pair))
     with document.blaming(*at, "file"):
         table = open_levels(folder / measured.file, columns)
-    for link, pair in measured.columns.items():
-        with document.blaming(*at, "columns", link):
-            if not network.link(link).modem:
-                raise BadInput(f"the link {link} has no `radio`, so no level can set its capacity")
-            for name in pair:
-                table.column(name)
+    for name, pair in measured.columns.items():
+        with document.blaming(*at, "columns", name):
+            if not network.link(name).modem:
+                raise BadInput(f"the link {name} has no `radio`, so no level can set its capacity")
+            for column in pair:
+                table.column(column)
     with document.blaming(*at, "file"):
         whole = read_levels(table, columns, measured.dates)
 

@@ -157,7 +157,8 @@ def test_malformed_frames_are_counted_and_change_nothing(lab_of):
             )
         ),
     )
-    reasons = "bfd_version truncated psc_on_working_path psc_unknown_request unknown_label ttl_expired malformed"
+    reasons = "bfd_version truncated psc_on_working_path psc_unknown_request"
+    reasons += " unknown_label ttl_expired malformed"
     until(lambda: lab.show().nodes["east"].dropped == dict.fromkeys(reasons.split(), 1))
     assert lab.events == []
 

@@ -162,7 +162,14 @@ REVERTIVE_RACE = [
     (0, "L:SFc SF-W"),
     (1, "L:SFc SF-W"),
 ]
-LASTING_RACE = [(0, "L:SF-W"), (1, "L:FS"), (1, "receive"), (0, "receive"), (1, "L:OC"), (0, "L:SFc SF-W")]
+LASTING_RACE = [
+    (0, "L:SF-W"),
+    (1, "L:FS"),
+    (1, "receive"),
+    (0, "receive"),
+    (1, "L:OC"),
+    (0, "L:SFc SF-W"),
+]
 
 
 def test_the_rfcs_alone_leave_crossing_ends_on_different_paths():

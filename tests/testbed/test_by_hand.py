@@ -115,7 +115,8 @@ def test_only_root_can_reach_the_control_socket(lab):
 
 
 def test_mininets_prompt_reaches_the_lab(lab):
-    script = "nodes\nwest_host ping -c1 east_host\nlink hill ridge down\nhill ip -brief link show to-ridge\nlink hill ridge up\npingall\n"
+    script = "nodes\nwest_host ping -c1 east_host\nlink hill ridge down\n"
+    script += "hill ip -brief link show to-ridge\nlink hill ridge up\npingall\n"
     done = cli("prompt", lab, input=script)
     assert done.returncode == 0, done.stderr
     for expected in (

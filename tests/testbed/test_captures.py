@@ -53,7 +53,8 @@ def test_continuity_checks_follow_the_lsps_own_labels(run):
     for link, label, ttl in zip(
         ("west-hill", "hop", "ridge-east"), labels, (255, 254, 253), strict=True
     ):
-        fields = "mpls.label mpls.exp mpls.bottom mpls.ttl eth.type bfd.version bfd.detect_time_multiplier bfd.message_length"
+        fields = "mpls.label mpls.exp mpls.bottom mpls.ttl eth.type"
+        fields += " bfd.version bfd.detect_time_multiplier bfd.message_length"
         rows = tshark(
             captures / f"{link}.pcap",
             f"mpls.label == {label} && pwach.channel_type == 0x22",
@@ -97,7 +98,8 @@ def test_bfd_falls_slows_down_and_polls_its_way_back_to_the_fast_rate(run):
 
 def test_gaps_between_checks_are_jittered_and_only_ever_shortened(run):
     captures, services = run
-    where = f"mpls.label == {services['ip'].lsps['protection'].labels[0]} && pwach.channel_type == 0x22 && frame.time_epoch > 0"
+    where = f"mpls.label == {services['ip'].lsps['protection'].labels[0]}"
+    where += " && pwach.channel_type == 0x22 && frame.time_epoch > 0"
     times = [float(t) for (t,) in tshark(captures / "detour.pcap", where, "frame.time_epoch")]
     low, median, high = statistics.quantiles([(b - a) / 0.0033 for a, b in pairwise(times)], n=4)
     assert 0.74 <= low < median < high
@@ -107,7 +109,8 @@ def test_gaps_between_checks_are_jittered_and_only_ever_shortened(run):
 
 def test_cv_names_its_source_once_a_second(run):
     captures, services = run
-    where = f"mpls.label == {services['wire'].lsps['protection'].labels[0]} && pwach.channel_type == 0x23 && frame.time_epoch > 0"
+    where = f"mpls.label == {services['wire'].lsps['protection'].labels[0]}"
+    where += " && pwach.channel_type == 0x23 && frame.time_epoch > 0"
     rows = tshark(
         captures / "detour.pcap",
         where,

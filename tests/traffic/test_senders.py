@@ -96,7 +96,8 @@ def test_iperf3_across_a_cut_that_never_heals_does_not_hang_the_run(lab_of):
 def test_an_iperf3_that_ignores_signals_is_killed(lab_of, tmp_path, monkeypatch):
     stuck = tmp_path / "iperf3"
     stuck.write_text(
-        '#!/bin/sh\n[ "$1" = --server ] && exec /usr/bin/iperf3 "$@"\ntrap "" TERM\nexec sleep 100\n'
+        '#!/bin/sh\n[ "$1" = --server ] && exec /usr/bin/iperf3 "$@"\n'
+        'trap "" TERM\nexec sleep 100\n'
     )
     stuck.chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
