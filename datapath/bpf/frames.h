@@ -93,13 +93,13 @@ static __always_inline int cut_out(struct __sk_buff *skb, __u32 length)
 static __always_inline int record_frame(struct __sk_buff *skb, void *ring, __u32 kind, __u32 index)
 {
 	struct record *record = ENTRY(scratch, 0);
-	__u64 length = skb->len;
+	__u64 length = (__u64)skb->len - 1;
 
-	/* Keeps clang from folding the two bounds into one test that the verifier cannot follow. */
-	if (!record || length < 1)
+	/* The verifier of Linux 6.1 learns that a length is not 0 only from an addition. */
+	if (!record || length >= MAX_FRAME)
 		return -1;
 	asm volatile("" : "+r"(length));
-	if (length > MAX_FRAME || bpf_skb_load_bytes(skb, 0, record->frame, length))
+	if (bpf_skb_load_bytes(skb, 0, record->frame, ++length))
 		return -1;
 	record->time_ns = bpf_ktime_get_ns();
 	record->kind = kind;
