@@ -1,6 +1,7 @@
 """Reads text files however editors and spreadsheets saved them."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -12,6 +13,11 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What Western European text does not have, but other code pages do: long runs of accented letters,
+# and symbols that would be letters elsewhere.
+_NOT_WESTERN = re.compile(
+    rb"[\xc0-\xff]{3}|[\xa1\xa3-\xa8\xac\xaf\xb3\xb6\xb8\xb9\xbe\xbf][a-z\x80-\xff]"
 )
 
 
@@ -29,15 +35,19 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
         raise BadInput(f"{str(path)!r} is not a file name") from error
 
 
-def read_text(path: Path, limit_bytes: int) -> str:
-    """The text with plain newlines. Unmarked text that is not UTF-8 is taken as Windows-1252."""
+def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
+    """The text with plain newlines, in the given encoding or else the one that the bytes show."""
     data = read_bytes(path, limit_bytes)
-    encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding or _encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise BadInput(f"{path}:{line}: this is not {encoding} text; save it as UTF-8") from error
+        raise BadInput(
+            f"{path}:{line}: this is not {error.encoding} text, and its code page is not plain; "
+            "save it as UTF-8"
+        ) from error
+    except LookupError as error:
+        raise BadInput(f"{path}: unknown encoding {encoding!r}") from error
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -47,8 +57,5 @@ def _encoding(data: bytes) -> str:
             return encoding
     if b"\0" in data[:2]:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    has_utf_8 = not data.decode(errors="ignore").isascii()
+    return "utf-8" if has_utf_8 or _NOT_WESTERN.search(data) else "cp1252"

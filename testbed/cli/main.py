@@ -1,5 +1,6 @@
 """The entry point: the commands, and how their failures become exit statuses."""
 
+import io
 import logging
 import signal
 import sys
@@ -60,6 +61,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:]
     ours = arguments[: arguments.index("--")] if "--" in arguments else arguments
     if debug := "--debug" in ours:

@@ -79,6 +79,8 @@ def test_an_ambiguous_date_names_the_option_that_settles_it(tmp_path):
         (CLEAN.replace("hop é", "hop e"), ":1: unknown column 'hop é'; did you mean 'hop e'"),
         ("time,hop é\n", "no row below the header"),
         ("", "empty"),
+        (("Уровни\n" + CLEAN.replace("é", "")).encode("cp1251"), ":1: .* save it as UTF-8"),
+        (CLEAN.encode() + b"\xe9", ":5: .* save it as UTF-8"),
     ],
 )
 def test_a_fault_names_its_line(tmp_path, content, message):
