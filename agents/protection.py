@@ -7,7 +7,7 @@ from agents.events import Event
 from agents.protocols import psc
 from agents.protocols.psc import Cause, ProtectionType, Request
 from agents.site import Site
-from routing.forwarding import Architecture, Connection, Role
+from routing.forwarding import Connection, Role
 
 COMMANDS = {"force": Cause.FORCED, "manual": Cause.MANUAL, "lockout": Cause.LOCKOUT, "clear": None}
 
@@ -32,7 +32,7 @@ class ProtectionEnd:
         self.role = Role.WORKING
         self.sound_since_s = -float("inf")
         """When a failure of either path last ended."""
-        both = config.architecture is Architecture.ONE_PLUS_ONE
+        both = connection.bridges_both
         self.psc = psc.Machine(
             max(config.wait_to_restore_s, config.damping_s),
             config.revertive,

@@ -18,8 +18,8 @@ from traffic.services import Service
 
 
 class QueueSample(NamedTuple):
-    backlog_bytes: int
-    dropped_packets: int
+    backlog_bytes: float
+    dropped_packets: float
 
 
 class Equipment(Protocol):

@@ -8,7 +8,7 @@ from ipaddress import IPv4Address
 from datapath import tables
 from datapath.layout import Layout, LspEnd, ServiceEnd
 from datapath.tables import Key, Tables
-from routing.forwarding import Architecture, Connection, LspId, Role
+from routing.forwarding import Connection, LspId, Role
 from topologies.network import Hop
 
 _ROLES = {Role.WORKING: 0, Role.PROTECTION: 1}
@@ -78,7 +78,7 @@ class LabelSwitch:
         end.traffic_class = connection.traffic_class
         end.customer_ifindex = layout.customers[node].near.ifindex
         if protection := connection.protection:
-            end.bridge_both = protection.architecture is Architecture.ONE_PLUS_ONE
+            end.bridge_both = connection.bridges_both
             end.merging = protection.merging
         if inner := connection.pseudowire_labels:
             end.vlan = layout.services[connection.service].vlan

@@ -18,6 +18,9 @@ OAM_CLASS = 7
 
 ETHERNET_BYTES = 14
 LABEL_BYTES = 4
+CHECK_BITS = 60 * 8
+MEAN_JITTER = 0.875
+"""The mean gap between continuity checks, as a share of their interval."""
 
 
 class Role(StrEnum):
@@ -95,6 +98,10 @@ class Connection:
         pseudowire = 2 * LABEL_BYTES + ETHERNET_BYTES if self.pseudowire_labels else 0
         return ETHERNET_BYTES + LABEL_BYTES + pseudowire
 
+    @property
+    def bridges_both(self) -> bool:
+        return bool(self.protection and self.protection.architecture is Architecture.ONE_PLUS_ONE)
+
     def far_end(self, end: str) -> str:
         src, dst = self.ends
         return dst if end == src else src
@@ -132,6 +139,13 @@ class ForwardingState:
             for hop in lsp.labels:
                 over.setdefault(hop, []).append(lsp)
         return over
+
+    def checks_bps(self, hop: Hop) -> float:
+        """What continuity checks take of a hop."""
+        protections = (
+            self.connections[lsp.id.service].protection for lsp in self.lsps_over.get(hop, [])
+        )
+        return sum(CHECK_BITS / (each.interval_s * MEAN_JITTER) for each in protections if each)
 
     @cached_property
     def label_table(self) -> Mapping[tuple[str, int], LabelEntry]:

@@ -4,7 +4,10 @@ A path is shorter when its links cost less in sum (1 each by default). Distance 
 """
 
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
+from functools import cached_property, partial
 from itertools import pairwise
+from typing import Any
 
 import networkx as nx
 
@@ -45,24 +48,53 @@ class PathFinder:
     def disjoint_pair(self, src: str, dst: str) -> tuple[Path, Path] | None:
         """The pair of least total weight, shorter first. It shares a node only if it must.
 
-        The shortest path alone may block every second one, so this is a flow of two units.
+        The shortest path alone may block every second one. So the second may undo hops of the
+        first by going back along them, and the two are then untangled (Suurballe and Tarjan).
         """
-        return self._two_units(src, dst, node_capacity=1) or self._two_units(src, dst, 2)
+        graph = self._graph
+        start, goal = (src, "out"), (dst, "in")
+        distance: Any
+        routes: Any
+        distance, routes = nx.single_source_dijkstra(
+            graph, start, weight=lambda a, b, edge: edge["forward"]
+        )
+        taken = set(pairwise(routes.get(goal, [])))
 
-    def _two_units(self, src: str, dst: str, node_capacity: int) -> tuple[Path, Path] | None:
-        graph: nx.MultiDiGraph[Hashable] = nx.MultiDiGraph()
-        for node in self._network.nodes:
-            graph.add_edge((node, "in"), (node, "out"), capacity=node_capacity)
+        def residual(sharing: bool, a: Hashable, b: Hashable, edge: dict[str, Any]) -> int | None:
+            if edge["forward"] is None:
+                return 0 if (b, a) in taken else None
+            if (a, b) in taken and not (sharing and edge["is_node"]):
+                return None
+            return int(edge["forward"] + distance[a] - distance[b])
+
+        for sharing in (False, True) if taken else ():
+            with suppress(nx.NetworkXNoPath):
+                second = set(
+                    pairwise(nx.dijkstra_path(graph, start, goal, partial(residual, sharing)))
+                )
+                used = [
+                    b
+                    for a, b in taken ^ second
+                    if (b, a) not in taken | second and isinstance(b, Hop)
+                ]
+                return self._untangle(src, dst, sorted(used))
+        return None
+
+    @cached_property
+    def _graph(self) -> "nx.DiGraph[Hashable]":
+        """Each node is an edge, so that it can be used up, and each hop a vertex, as links may be parallel."""
+        graph: nx.DiGraph[Hashable] = nx.DiGraph()
+        edges: list[tuple[Hashable, Hashable, int]] = [
+            ((n, "in"), (n, "out"), 0) for n in self._network.nodes
+        ]
         for hop in self._network.hops:
-            ends = (hop.src, "out"), (hop.dst, "in")
-            graph.add_edge(*ends, key=hop.link, capacity=1, weight=self._weights[hop.link])
-        graph.nodes[src, "out"]["demand"] = -2
-        graph.nodes[dst, "in"]["demand"] = 2
-        try:
-            _, flow = nx.network_simplex(graph)
-        except nx.NetworkXUnfeasible:
-            return None
-        used = [hop for hop in self._network.hops if flow[hop.src, "out"][hop.dst, "in"][hop.link]]
+            edges += [((hop.src, "out"), hop, self._weights[hop.link]), (hop, (hop.dst, "in"), 0)]
+        for i, (a, b, weight) in enumerate(edges):
+            graph.add_edge(a, b, forward=weight, is_node=i < len(self._network.nodes))
+            graph.add_edge(b, a, forward=None)
+        return graph
+
+    def _untangle(self, src: str, dst: str, used: list[Hop]) -> tuple[Path, Path]:
         first = self.shortest(src, dst, used)
         assert first
         second = self.shortest(src, dst, (hop for hop in used if hop not in first))

@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from testbed.results.format import Results
     from testbed.scenario.loading import load
     from testbed.scenario.scenario import Scenario
+    from testbed.simulator.simulation import simulate
     from topologies.errors import BadInput, MachineFault
 
-__all__ = ["BadInput", "Lab", "MachineFault", "Results", "Scenario", "load"]
+__all__ = ["BadInput", "Lab", "MachineFault", "Results", "Scenario", "load", "simulate"]
 
 # Imported on first use, since the command line and the pytest plugin must start quickly.
 _HOMES = {
@@ -27,6 +28,7 @@ _HOMES = {
     "Results": "testbed.results.format",
     "Scenario": "testbed.scenario.scenario",
     "load": "testbed.scenario.loading",
+    "simulate": "testbed.simulator.simulation",
 }
 
 

@@ -1,6 +1,6 @@
 """The two ways in which Rainfade declines: the input is wrong, or the machine is not up to it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -21,5 +21,9 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
         return f"unknown {kind} {name!r}; did you mean {by_folded[nearest[0]]!r}?"
     if not names:
         return f"unknown {kind} {name!r}; there is none"
-    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
-    return f"unknown {kind} {name!r}; choose from {', '.join(names[:8])}{more}"
+    return f"unknown {kind} {name!r}; choose from {some(names)}"
+
+
+def some(names: Sequence[str], most: int = 8) -> str:
+    """A list that stays readable however long it is."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

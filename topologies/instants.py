@@ -45,7 +45,7 @@ def _parse_loosely(text: str, order: DateOrder | None) -> datetime:
     if year_last and order is None and int(year_last[1]) != int(year_last[3]):
         raise ValueError(
             f"{text!r} may have the day or the month first; "
-            "say which with `dates: day-first` or `dates: month-first`"
+            "say which with `dates: day-first` or `dates: month-first` (for `import`, --dates)"
         )
     day_first = bool(year_last) and order == "day-first"
     try:

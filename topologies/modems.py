@@ -1,6 +1,7 @@
 """Adaptive modulation: the received signal level chooses the mode, and the mode the capacity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,20 +16,65 @@ class Mode:
 
 @dataclass(frozen=True)
 class Modem:
-    """Modes in rising order of threshold. Below the first threshold nothing gets through."""
+    """Modes in rising order of threshold. Below the first threshold nothing gets through.
+
+    A level exactly on a threshold holds that mode. To climb to it takes `hysteresis_db` more.
+    """
 
     name: str
     modes: tuple[Mode, ...]
+    hysteresis_db: float = 0.0
 
     @property
     def best_bps(self) -> float:
         return self.modes[-1].capacity_bps
 
-    def capacities_bps(self, levels_dbm: NDArray[np.float64]) -> NDArray[np.float64]:
-        """A level exactly on a threshold holds that mode."""
-        thresholds = [mode.threshold_dbm for mode in self.modes]
-        capacities = np.array([0.0, *(mode.capacity_bps for mode in self.modes)])
-        return capacities[np.searchsorted(thresholds, levels_dbm, side="right")]
+    @cached_property
+    def _ladder(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        thresholds = np.array([mode.threshold_dbm for mode in self.modes])
+        return thresholds, np.array([0.0, *(mode.capacity_bps for mode in self.modes)])
 
     def capacity_bps(self, level_dbm: float) -> float:
-        return float(self.capacities_bps(np.array([level_dbm]))[0])
+        """The most that the level can hold."""
+        thresholds, capacities = self._ladder
+        return float(capacities[thresholds.searchsorted(level_dbm, side="right")])
+
+    def follow(self, levels_dbm: NDArray[np.float64], start_bps: float) -> NDArray[np.float64]:
+        """The capacity after each level in turn."""
+        thresholds, capacities = self._ladder
+        held = capacities[thresholds.searchsorted(levels_dbm, side="right")]
+        if not self.hysteresis_db:
+            return held
+        reached = capacities[thresholds.searchsorted(levels_dbm - self.hysteresis_db, side="right")]
+        # The mode can change only where one of its two bounds does.
+        moved = (np.diff(held, prepend=-1) != 0) | (np.diff(reached, prepend=-1) != 0)
+        modes, now_bps = [], start_bps
+        for least, most in zip(reached[moved].tolist(), held[moved].tolist(), strict=True):
+            modes.append(now_bps := min(max(now_bps, least), most))
+        return np.array(modes)[np.cumsum(moved) - 1]
+
+    def scaled(self, scale: float) -> "Modem":
+        modes = (replace(mode, capacity_bps=mode.capacity_bps * scale) for mode in self.modes)
+        return replace(self, modes=tuple(modes))
+
+
+def _modem(name: str, *rows: tuple[str, float, float]) -> Modem:
+    return Modem(name, tuple(Mode(mode, dbm, mbit * 1e6) for mode, dbm, mbit in rows))
+
+
+BUNDLED = {
+    modem.name: modem
+    for modem in (
+        # Assumed, as typical of a 28 MHz channel. It is no particular product's.
+        _modem(
+            "microwave",
+            ("4QAM", -85, 40),
+            ("16QAM", -78, 85),
+            ("64QAM", -71, 130),
+            ("256QAM", -65, 175),
+            ("512QAM", -62, 200),
+        ),
+        # The 80 GHz radio of the paper on backup routes above 70 GHz.
+        _modem("e-band", ("10 Mbit/s", -88, 10), ("100 Mbit/s", -72, 100), ("1 Gbit/s", -59, 1000)),
+    )
+}

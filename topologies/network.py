@@ -4,11 +4,12 @@ A link has two directions, each called a hop. Capacity, queues and paths are all
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from topologies.budgets import Optics, Radio
 from topologies.errors import BadInput, unknown
 from topologies.modems import Modem
 
@@ -20,6 +21,17 @@ class Point(NamedTuple):
 
     x_m: float
     y_m: float
+
+
+def origin_of(places: Collection[tuple[float, float]]) -> tuple[float, float]:
+    """The middle of some latitudes and longitudes, even across the date line."""
+    east, north = (sum(f(math.radians(lon)) for _, lon in places) for f in (math.sin, math.cos))
+    return sum(lat for lat, _ in places) / len(places), math.degrees(math.atan2(east, north))
+
+
+def distance_m(a: tuple[float, float], b: tuple[float, float]) -> float:
+    """Along a great circle, between two pairs of latitude and longitude."""
+    return math.hypot(*project(*a, b))
 
 
 def project(lat: float, lon: float, origin: tuple[float, float]) -> Point:
@@ -63,6 +75,17 @@ def reverse(path: Path) -> Path:
     return tuple(hop.back for hop in reversed(path))
 
 
+def islands(nodes: Collection[str], edges: Iterable[tuple[str, str]]) -> list[list[str]]:
+    """The groups of nodes that edges join, with each in the order of `nodes`."""
+    import networkx as nx  # here, as a lab's own processes have no other use for it
+
+    graph: nx.Graph[str] = nx.Graph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from(edges)
+    order = {node: i for i, node in enumerate(nodes)}
+    return [sorted(island, key=order.__getitem__) for island in nx.connected_components(graph)]
+
+
 @dataclass(frozen=True)
 class QueueSize:
     limit: int = 256_000
@@ -81,6 +104,9 @@ class Link:
     loss: float = 0.0
     cost: float | None = None
     modem: Modem | None = None
+    budget: Radio | Optics | None = None
+    length_m: float | None = None
+    """Where it is not simply the distance between its ends."""
 
     @property
     def hops(self) -> tuple[Hop, Hop]:
@@ -92,6 +118,8 @@ class Link:
 class Network:
     nodes: Mapping[str, Node]
     links: Mapping[str, Link]
+    origin: tuple[float, float] | None = None
+    """The latitude and longitude from which positions count, if the nodes have any."""
 
     @cached_property
     def hops(self) -> tuple[Hop, ...]:
@@ -108,6 +136,10 @@ class Network:
         for hop in self.hops:
             leaving[hop.src].append(hop)
         return leaving
+
+    @cached_property
+    def islands(self) -> list[list[str]]:
+        return islands(self.nodes, (link.ends for link in self.links.values()))
 
     def node(self, name: str) -> Node:
         if name not in self.nodes:
@@ -128,4 +160,11 @@ class Network:
 
     def length_m(self, link: str) -> float | None:
         a, b = (self.nodes[end].position for end in self.links[link].ends)
-        return math.dist(a, b) if a and b else None
+        return self.links[link].length_m or (math.dist(a, b) if a and b else None)
+
+    def clear_level_dbm(self, link: str) -> float:
+        """For a link that has a budget, and so a length."""
+        budget, length_m = self.links[link].budget, self.length_m(link)
+        assert budget
+        assert length_m
+        return budget.clear_level_dbm(length_m)

@@ -92,7 +92,7 @@ def _printable(name: str) -> str:
     return name
 
 
-_RATES = between(units.RATE, "1kbit", "100Gbit")
+_RATES = between(units.RATE, "1kbit", "10000Gbit")
 
 Name = Annotated[str, AfterValidator(_printable), WithJsonSchema({"type": ["string", "number"]})]
 Rate = Annotated[float, quantity(units.RATE), _RATES, written_as(units.RATE)]
@@ -100,7 +100,31 @@ RateOrZero = Annotated[float, quantity(units.RATE), _or_zero(_RATES.func), writt
 Time = Annotated[
     float, quantity(units.TIME), between(units.TIME, "0s", "3660d"), written_as(units.TIME)
 ]
-Length = Annotated[float, quantity(units.LENGTH), written_as(units.LENGTH)]
+Length = Annotated[
+    float,
+    quantity(units.LENGTH),
+    between(units.LENGTH, "-100000km", "100000km"),
+    written_as(units.LENGTH),
+]
+Distance = Annotated[Length, between(units.LENGTH, "1m", "20000km")]
+Gain = Annotated[
+    float, quantity(units.GAIN), between(units.GAIN, "0dB", "200dB"), written_as(units.GAIN)
+]
+Frequency = Annotated[
+    float,
+    quantity(units.FREQUENCY),
+    between(units.FREQUENCY, "1GHz", "110GHz"),
+    written_as(units.FREQUENCY),
+]
+RainRate = Annotated[
+    float, quantity(units.RAIN), between(units.RAIN, "0.01mm/h", "1000mm/h"), written_as(units.RAIN)
+]
+Speed = Annotated[
+    float,
+    quantity(units.SPEED),
+    between(units.SPEED, "-1000m/s", "1000m/s"),
+    written_as(units.SPEED),
+]
 Power = Annotated[float, quantity(units.POWER), written_as(units.POWER)]
 Share = Annotated[
     float, quantity(units.SHARE), between(units.SHARE, "0%", "100%"), written_as(units.SHARE)

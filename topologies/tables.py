@@ -4,16 +4,19 @@ import csv
 import io
 import math
 import re
+import zipfile
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from topologies.errors import BadInput, unknown
-from topologies.text import read_text
+from topologies.text import check_file, read_text
 
 MAX_BYTES = 256 << 20
 HEADER_WITHIN_ROWS = 30
+_DELIMITERS = ",;\t|"
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 
@@ -64,26 +67,64 @@ class Table:
         return BadInput(f"{self.path}:{row.line}: {cause}")
 
 
-def read_table(path: Path, is_known_heading: Callable[[str], bool]) -> Table:
-    """The header is the first row with the most known headings, which are passed folded."""
+def read_table(
+    path: Path, is_known_heading: Callable[[str], bool], encoding: str | None = None
+) -> Table:
+    """The header is the first row with the most known headings, which are passed folded.
+
+    It is sought with each delimiter, or in each sheet of a workbook.
+    """
+    if path.suffix.lower() == ".xlsx":
+        sheets = _sheets(path)
+        tops = [sheet[:HEADER_WITHIN_ROWS] for sheet in sheets]
+    else:
+        text = read_text(path, MAX_BYTES, encoding)
+        top = "\n".join(text.split("\n", HEADER_WITHIN_ROWS)[:HEADER_WITHIN_ROWS])
+        tops = [_rows(path, top, delimiter) for delimiter in _DELIMITERS]
 
     def score(row: Row) -> tuple[int, bool]:
         return sum(is_known_heading(folded(cell)) for cell in row.cells), len(row.cells) > 1
 
-    text = read_text(path, MAX_BYTES)
-    top = "\n".join(text.split("\n", HEADER_WITHIN_ROWS)[:HEADER_WITHIN_ROWS])
-    candidates = [(row, each) for each in ",;\t|" for row in _rows(path, top, each)]
+    candidates = [(row, i) for i, rows in enumerate(tops) for row in rows]
     if not candidates:
         raise BadInput(f"{path}: the table is empty")
-    header, delimiter = max(candidates, key=lambda candidate: score(candidate[0]))
-    rows = [row for row in _rows(path, text, delimiter) if row.line > header.line]
-    table = Table(path, header, [row for row in rows if row.cells != header.cells])
+    header, i = max(candidates, key=lambda candidate: score(candidate[0]))
+    rows = sheets[i] if path.suffix.lower() == ".xlsx" else _rows(path, text, _DELIMITERS[i])
+    table = Table(
+        path, header, [row for row in rows if row.line > header.line and row.cells != header.cells]
+    )
     for row in table.rows:
         if any(row.cells[len(header.cells) :]):
             raise table.fault(
                 row, f"the row has {len(row.cells)} cells, and the header {len(header.cells)}"
             )
     return table
+
+
+def _sheets(path: Path) -> list[list[Row]]:
+    import openpyxl  # here, as it is slow to import and seldom needed
+
+    check_file(path, MAX_BYTES)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(each.file_size for each in archive.infolist()) > MAX_BYTES:
+                raise BadInput(
+                    f"{path}: it unpacks to more than the limit of {MAX_BYTES >> 20} MiB"
+                )
+        with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
+            sheets = []
+            for sheet in book.worksheets:
+                cells = sheet.iter_rows(
+                    max_col=min(sheet.max_column or 1000, 1000), values_only=True
+                )
+                rows = (
+                    Row(n, ["" if x is None else str(x).strip() for x in row])
+                    for n, row in enumerate(cells, 1)
+                )
+                sheets.append([row for row in rows if any(row.cells)])
+            return sheets
+    except (OSError, KeyError, ValueError, TypeError, SyntaxError, zipfile.BadZipFile) as error:
+        raise BadInput(f"{path}: this is not a workbook that we can read: {error}") from error
 
 
 def _rows(path: Path, text: str, delimiter: str) -> list[Row]:

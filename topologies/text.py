@@ -21,18 +21,25 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def read_bytes(path: Path, limit_bytes: int) -> bytes:
+def check_file(path: Path, limit_bytes: int) -> None:
     try:
         status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise BadInput(f"{path}: this is not a regular file")
-        if status.st_size > limit_bytes:
-            raise BadInput(f"{path}: the file is larger than the limit of {limit_bytes >> 20} MiB")
-        return path.read_bytes()
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror}") from error
     except ValueError as error:
         raise BadInput(f"{str(path)!r} is not a file name") from error
+    if not stat.S_ISREG(status.st_mode):
+        raise BadInput(f"{path}: this is not a regular file")
+    if status.st_size > limit_bytes:
+        raise BadInput(f"{path}: the file is larger than the limit of {limit_bytes >> 20} MiB")
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    check_file(path, limit_bytes)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}") from error
 
 
 def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
@@ -44,7 +51,7 @@ def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise BadInput(
             f"{path}:{line}: this is not {error.encoding} text, and its code page is not plain; "
-            "save it as UTF-8"
+            "save it as UTF-8, or for `import` name it with --encoding"
         ) from error
     except LookupError as error:
         raise BadInput(f"{path}: unknown encoding {encoding!r}") from error
@@ -57,5 +64,9 @@ def _encoding(data: bytes) -> str:
             return encoding
     if b"\0" in data[:2]:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if declared := re.match(
+        rb"<\?xml[^>]*encoding=[\"'](iso|windows)([\w-]+)", data, re.IGNORECASE
+    ):
+        return b"".join(declared.groups()).decode()
     has_utf_8 = not data.decode(errors="ignore").isascii()
     return "utf-8" if has_utf_8 or _NOT_WESTERN.search(data) else "cp1252"

@@ -1,20 +1,20 @@
 """The script of a run: what happens to each hop, and when. Times are seconds of run time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from topologies.modems import Modem
-from topologies.network import Hop
+from topologies.network import Hop, Link
 
 
 class LinkState(StrEnum):
     UP = "up"
     DOWN = "down"  # the carrier is lost
     CUT = "cut"  # frames vanish, and nothing says so
+    OBSCURED = "obscured"  # a cut of an optical link, by fog
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,16 +34,22 @@ def in_order(changes: Iterable[Change]) -> tuple[Change, ...]:
 
 
 def follow_levels(
-    hop: Hop, modem: Modem, times_s: NDArray[np.float64], levels_dbm: NDArray[np.float64]
+    link: Link,
+    hops: Sequence[Hop],
+    times_s: NDArray[np.float64],
+    levels_dbm: NDArray[np.float64],
+    start_bps: float,
+    with_levels: bool,
 ) -> Iterator[Change]:
-    """A change for each new signal level, with a capacity wherever the mode changes too."""
-    capacities = modem.capacities_bps(levels_dbm)
-    new_mode = np.diff(capacities, prepend=modem.best_bps) != 0
-    new_level = np.concatenate(([True], levels_dbm[1:] != levels_dbm[:-1]))
-    for i in np.flatnonzero(new_level):
-        yield Change(
-            float(times_s[i]),
-            hop,
-            capacity_bps=float(capacities[i]) if new_mode[i] else None,
-            level_dbm=float(levels_dbm[i]) if np.isfinite(levels_dbm[i]) else None,
-        )
+    """A change wherever the mode changes, and `with_levels`, wherever the level does by 0.1 dB."""
+    assert link.modem
+    capacities = link.modem.follow(levels_dbm, start_bps)
+    told = new_mode = capacities != np.concatenate(([start_bps], capacities[:-1]))
+    rounded = levels_dbm.round(1)
+    if with_levels:
+        told = new_mode | np.concatenate(([True], rounded[1:] != rounded[:-1]))
+    for i in np.flatnonzero(told).tolist():
+        capacity_bps = float(capacities[i]) if new_mode[i] else None
+        level_dbm = float(rounded[i]) if np.isfinite(rounded[i]) else None
+        for hop in hops:
+            yield Change(float(times_s[i]), hop, capacity_bps, level_dbm=level_dbm)

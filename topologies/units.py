@@ -57,8 +57,12 @@ RATE = Dimension(
 TIME = Dimension(
     "time", "2s", {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
 )
-LENGTH = Dimension("length", "2.5km", {"m": 1, "km": 1e3})
+LENGTH = Dimension("length", "2.5km", {"nm": 1e-9, "m": 1, "km": 1e3})
 POWER = Dimension("power level", "-65dBm", {"dBm": 1, "dbm": 1})
+GAIN = Dimension("gain or loss", "3dB", {"dB": 1, "dBi": 1})
+FREQUENCY = Dimension("frequency", "23GHz", {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9})
+RAIN = Dimension("rain rate", "40mm/h", {"mm/h": 1})
+SPEED = Dimension("speed", "10m/s", {"m/s": 1, "km/h": 1 / 3.6})
 SHARE = Dimension("share", "0.1%", {"%": 0.01})
 SIZE = Dimension(
     "size", "256kB", {"B": 1, "kB": 1e3, "KB": 1e3, "MB": 1e6, "KiB": 2**10, "MiB": 2**20}

@@ -1,6 +1,7 @@
 """A balancer is its options, and an agent that it starts in every node."""
 
 from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 from agents.protection import ProtectionEnd
 from agents.protocols.reports import LinkReport, RadioReport
@@ -33,6 +34,9 @@ class BalancerAgent:
 
 class Balancer(Options):
     """The first line of a subclass's docstring is what `rainfade list` shows."""
+
+    hears_levels: ClassVar[bool] = False
+    """Whether radios should report each new signal level, and not only each new mode."""
 
     def prepare(self, state: ForwardingState, services: Sequence[Service]) -> ForwardingState:
         """The forwarding state, with whatever the balancer needs of it."""

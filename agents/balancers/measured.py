@@ -6,7 +6,7 @@ was queued on the old path is still delivered, so a move loses nothing.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from agents.balancers.base import Balancer, BalancerAgent
 from agents.balancers.head_end import HeadEnd
@@ -44,6 +44,8 @@ class Measured(Balancer):
 
 class Predictive(Measured):
     """As measured, and also moves before the mode drops, when the signal level is falling."""
+
+    hears_levels: ClassVar[bool] = True
 
     lookahead: Annotated[Time, between(units.TIME, "1ms", "1h")] = 1.0
     """How far ahead to look, in run time. The slope is taken over as long a past."""

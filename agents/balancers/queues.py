@@ -59,7 +59,7 @@ class ThresholdTrigger:
         self._settle_s = settle_s
         self._settled_at_s = -float("inf")
         self._settled: QueueSample | None = None
-        self._dropped: int | None = None
+        self._dropped: float | None = None
 
     def fires(self, sample: QueueSample, capacity_bps: float, now_s: float) -> str | None:
         overflowed = self._dropped is not None and sample.dropped_packets > self._dropped

@@ -6,23 +6,17 @@ It alone knows the script. A node hears of a change only from its own radio, in 
 import time
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from agents.events import Event
 from agents.live.kit import Kit
 from agents.protocols import eth_bn
-from agents.protocols.reports import RadioReport
+from agents.radios import HopStatus
 from agents.schedule import Schedule
 from datapath.layout import mac
 from topologies.network import Hop
 from topologies.timeline import Change, LinkState
-
-
-@dataclass(frozen=True)
-class HopStatus:
-    report: RadioReport
-    state: LinkState = LinkState.UP
 
 
 class RadioAgent:
@@ -35,7 +29,7 @@ class RadioAgent:
         self._script_alarm = self._schedule.alarm(self._play_due)
         self._events: list[Event] = []
         self._worst_lateness_s = 0.0
-        self._hops = {hop: self._clear_sky(hop) for hop in network.hops}
+        self._hops = {hop: HopStatus.clear_sky(network.links[hop.link]) for hop in network.hops}
         self._periodic = {
             hop: self._schedule.alarm(partial(self._notify, hop)) for hop in self._hops
         }
@@ -43,10 +37,6 @@ class RadioAgent:
         for i, hop in enumerate(sorted(radios)):
             self._notify(hop)
             self._periodic[hop].after(eth_bn.PERIOD_S * (i + 1) / len(radios))
-
-    def _clear_sky(self, hop: Hop) -> HopStatus:
-        nominal_bps = self._network.links[hop.link].capacity_bps
-        return HopStatus(RadioReport(nominal_bps, nominal_bps))
 
     @property
     def deadline_s(self) -> float | None:
@@ -76,32 +66,20 @@ class RadioAgent:
 
     def apply(self, changes: Iterable[Change]) -> None:
         for change in changes:
-            old = self._hops[change.hop]
-            report = old.report
-            if change.capacity_bps is not None:
-                report = replace(report, capacity_bps=change.capacity_bps)
-            if change.capacity_bps is not None or change.level_dbm is not None:
-                report = replace(report, level_dbm=change.level_dbm)
-            self._become(change.hop, HopStatus(report, change.state or old.state))
+            self._become(change.hop, self._hops[change.hop].after(change))
 
     def restore(self, hops: Iterable[Hop]) -> None:
         for hop in hops:
-            self._become(hop, self._clear_sky(hop))
+            self._become(hop, HopStatus.clear_sky(self._network.links[hop.link]))
 
     def _become(self, hop: Hop, new: HopStatus) -> None:
         old, self._hops[hop] = self._hops[hop], new
         self._schedule.now_s = time.monotonic()
-        event = partial(Event, self._schedule.now_s, link=hop.link, src=hop.src)
-        self._kit.switch.port(hop.back).cut = (
-            new.state is not LinkState.UP or not new.report.capacity_bps
-        )
+        self._kit.switch.port(hop.back).cut = not new.passes
         if (old.state is LinkState.DOWN) != (new.state is LinkState.DOWN):
             ifindex = self._kit.layout.ports[hop].ifindex
             self._kit.namespaces[hop.src].set_up(ifindex, new.state is not LinkState.DOWN)
-        if new.state is not old.state:
-            self._events.append(event("state", state=new.state.value))
-        if new.report.capacity_bps != old.report.capacity_bps:
-            self._events.append(event("capacity", mbit=new.report.capacity_bps / 1e6))
+        self._events += new.events_since(old, hop, self._schedule.now_s)
         if new.report != old.report or old.state is LinkState.DOWN:
             self._notify(hop)
 

@@ -9,14 +9,18 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from testbed.cli import files, labs, running
+from testbed.cli import authoring, files, labs, offline, running
 from topologies.errors import BadInput, MachineFault
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _PANELS: dict[str, dict[str, Callable[..., None]]] = {
     "Scenarios": {
         "run": running.run,
+        "simulate": offline.simulate,
+        "plan": offline.plan,
         "check": files.check,
+        "import": authoring.import_file,
+        "new": authoring.new,
         "list": files.list_all,
         "schema": files.schema,
         "doctor": files.doctor,

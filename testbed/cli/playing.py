@@ -16,20 +16,31 @@ from testbed.results.folder import Outcome, save
 INTERRUPTED = 130
 _REFRESH_S = 0.2
 _MOST_LINES_AT_ONCE = 12
+_MOST_SERVICES = 20
 
 
-def follow(duration_s: float, progress: Callable[[], tuple[float, bool, list[Event]]]) -> None:
-    """Shows a bar and the story so far, until the scenario is over or the user interrupts."""
-    clock = TextColumn(f"{{task.completed:5.1f}} of {duration_s:g} s")
+@contextmanager
+def progress_bar(duration_s: float) -> Iterator[Callable[[float], None]]:
+    """Gives a function that shows the run time reached."""
+    clock = TextColumn("{task.fields[reached]} of " + wording.duration(duration_s))
     with Progress(
         clock,
         BarColumn(),
         console=err,
         transient=True,
         disable=not err.is_terminal,
-        auto_refresh=False,
+        refresh_per_second=5,
     ) as bar:
-        task, told, over = bar.add_task("", total=duration_s), 0, False
+        task = bar.add_task("", total=duration_s, reached="0 s")
+        yield lambda t: bar.update(
+            task, completed=t, reached=wording.duration(round(min(t, duration_s), 1))
+        )
+
+
+def follow(duration_s: float, progress: Callable[[], tuple[float, bool, list[Event]]]) -> None:
+    """Shows a bar and the story so far, until the scenario is over or the user interrupts."""
+    with progress_bar(duration_s) as show:
+        told, over = 0, False
         while not over:
             time.sleep(_REFRESH_S)
             time_s, over, events = progress()
@@ -39,7 +50,7 @@ def follow(duration_s: float, progress: Callable[[], tuple[float, bool, list[Eve
                 err.print(line)
             if len(lines) > _MOST_LINES_AT_ONCE:
                 err.print(f"{'':12}and {len(lines) - _MOST_LINES_AT_ONCE} more", style="dim")
-            bar.update(task, completed=min(time_s, duration_s), refresh=True)
+            show(time_s)
 
 
 def _story(events: list[Event]) -> list[str]:
@@ -97,9 +108,14 @@ def conclude(outcome: Outcome, folder: Path, as_json: bool) -> int:
 def _verdict(outcome: Outcome) -> None:
     results = outcome.results
     out.print()
-    table(
-        ["", ""], ([name, wording.verdict(service)] for name, service in results.services.items())
-    )
+    names = list(results.services)
+    if len(names) > _MOST_SERVICES:
+        names = sorted(names, key=lambda name: -results.services[name].lost_packets)[
+            :_MOST_SERVICES
+        ]
+        out.print(f"The {len(names)} of {len(results.services)} services that lost most:")
+    table(["", ""], ([name, wording.verdict(results.services[name])] for name in names))
+    out.print(wording.headline(results))
     if not results.complete:
         out.print(wording.incomplete_text(results), style="red")
     for check in results.expect:
@@ -109,5 +125,7 @@ def _verdict(outcome: Outcome) -> None:
         out.print("Every expectation is met.", style="green")
     for warning in results.fidelity.warnings:
         out.print(f"Fidelity: {warning}", style="yellow")
-    if results.fidelity.ok:
+    if results.mode == "simulated":
+        out.print("These figures are simulated: no packet was sent.")
+    elif results.fidelity.ok:
         out.print("Fidelity: the host kept up.")

@@ -23,7 +23,7 @@ from testbed.results.summary import summarise
 from testbed.scenario.document import Document
 from testbed.scenario.format import EventEntry
 from testbed.scenario.loading import load
-from testbed.scenario.scenario import Scenario
+from testbed.scenario.scenario import Record, Scenario
 from testbed.scenario.scripts import event_changes
 from topologies.errors import BadInput, MachineFault, unknown
 
@@ -65,7 +65,7 @@ class Lab:
         self._reader = threading.Thread(target=self._read, args=[self._enclosure], daemon=True)
         self._reader.start()
         try:
-            self._send((replace(self.scenario, written={}, levels=None), self._captures))
+            self._send((replace(self.scenario, record=Record()), self._captures))
             self._await(lambda: self._ready, _READY_WITHIN_S, "the lab to start")
         except BaseException:
             self.__exit__()
@@ -116,7 +116,7 @@ class Lab:
         """Changes a link as an event would: both directions, or the one that leaves `src`."""
         given = {"at": "0s", "link": link, "from": src, "capacity": capacity, "state": state}
         event = Document(given, {(): f"link {link}"}).validate(EventEntry, given)
-        self._call("change", event_changes(event, self.scenario.network))
+        self._call("change", event_changes(event, self.scenario.network, self.scenario.scale))
 
     def protect(self, service: str, command: str) -> None:
         """Gives an operator's command at the service's source: force, manual, lockout or clear."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from agents.live.host import AgentsStatus
 from agents.live.kit import Kit
-from agents.live.radio import HopStatus
+from agents.radios import HopStatus
 from datapath.layout import LspEnd, ServiceEnd
 from routing.forwarding import Connection, Lsp
 from testbed.lab.status import EndStatus, LinkStatus, LspStatus, NodeStatus, ServiceStatus

@@ -116,9 +116,25 @@ def link_lanes(results: Results, series: Series) -> list[Lane]:
             _starts(series),
             series.values[SeriesKey("link", hop.link, hop.src, "carried_mbit")],
         )
-        lane.draw("capacity", moments_s, mbits, filled=False)
+        lane.draw("capacity", *_thinned(moments_s, mbits, results.played_s), filled=False)
         lanes.append(lane)
     return lanes
+
+
+def _thinned(
+    moments_s: list[float], mbits: list[float], end_s: float
+) -> tuple[list[float], list[float]]:
+    """With more steps than pixels, each pixel shows its lowest and then its last."""
+    if len(moments_s) <= WIDTH:
+        return moments_s, mbits
+    pixel_s, times_s, values = end_s / WIDTH, [], []
+    for pixel, steps in groupby(
+        zip(moments_s, mbits, strict=True), key=lambda step: step[0] // pixel_s
+    ):
+        within = [mbit for _, mbit in steps]
+        times_s += [pixel * pixel_s, (pixel + 0.5) * pixel_s]
+        values += [min(within), within[-1]]
+    return times_s, values
 
 
 def _starts(series: Series) -> list[float]:
@@ -156,6 +172,7 @@ def service_lanes(results: Results, series: Series) -> list[Lane]:
             for event in results.events
             if event.kind == "switch" and event.service == name
         ]
+        lane.switches = list({(round(each[0]), each[1]): each for each in lane.switches}.values())
         lanes.append(lane)
     return lanes
 

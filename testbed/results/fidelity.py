@@ -1,9 +1,9 @@
-"""Whether a live result shows the scenario, or the limits of the machine that played it."""
+"""Whether a result shows the scenario, or the limits of what played it."""
 
 from collections.abc import Iterator
 
 from testbed.results.format import Fidelity
-from testbed.results.recording import Ending, Recording
+from testbed.results.recording import Ending, HostReport, Recording
 from testbed.scenario.scenario import Scenario
 from traffic.services import Sender
 
@@ -23,7 +23,10 @@ def judge(scenario: Scenario, recording: Recording) -> Fidelity:
     if not recording.ending:
         return Fidelity(ok=False, warnings=["the run did not reach its end, so it was not judged"])
     host = recording.ending.host
-    warnings = list(_warnings(scenario, recording, recording.ending))
+    if not host:
+        warnings = list(_beyond_the_simulator(scenario))
+        return Fidelity(ok=not warnings, warnings=warnings)
+    warnings = list(_warnings(scenario, recording, recording.ending, host))
     return Fidelity(
         ok=not warnings,
         warnings=warnings,
@@ -35,8 +38,14 @@ def judge(scenario: Scenario, recording: Recording) -> Fidelity:
     )
 
 
-def _warnings(scenario: Scenario, recording: Recording, ending: Ending) -> Iterator[str]:
-    host = ending.host
+def _beyond_the_simulator(scenario: Scenario) -> Iterator[str]:
+    if tcp := [each.name for each in scenario.services if each.sender is Sender.IPERF3_TCP]:
+        yield f"TCP is simulated as a steady rate that does not back off: {', '.join(tcp)}"
+
+
+def _warnings(
+    scenario: Scenario, recording: Recording, ending: Ending, host: HostReport
+) -> Iterator[str]:
     short = {}
     for service in scenario.services:
         if service.sender in (Sender.STEADY, Sender.IPERF3_UDP) and service.rate_bps:

@@ -1,10 +1,12 @@
 """results.json, version 1. docs/results.md explains each field."""
 
 import json
+from dataclasses import fields
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from agents.events import Event
 from traffic.iperf import IperfReport
 
 VERSION = 1
@@ -59,19 +61,6 @@ class NodeResult(_Part):
     y_m: float | None = None
 
 
-class EventResult(_Part):
-    t: float
-    kind: str
-    link: str | None = None
-    src: str | None = Field(default=None, serialization_alias="from")
-    mbit: float | None = None
-    service: str | None = None
-    node: str | None = None
-    path: str | None = None
-    state: str | None = None
-    cause: str | None = None
-
-
 class Check(_Part):
     service: str
     check: str
@@ -92,11 +81,12 @@ class Fidelity(_Part):
 
 class Results(_Part):
     version: int = VERSION
-    mode: Literal["live"]
+    mode: Literal["live", "simulated"]
     scenario: str
     description: str | None = None
     scheme: str
     balancer: str | None = None
+    scale: float = 1
     complete: bool
     failure: str | None = None
     duration_s: float
@@ -108,7 +98,7 @@ class Results(_Part):
     notes: list[str]
     nodes: dict[str, NodeResult]
     links: dict[str, LinkResult]
-    events: list[EventResult]
+    events: list[Event]
 
     @property
     def passed(self) -> bool:
@@ -116,9 +106,21 @@ class Results(_Part):
         return all(check.ok for check in self.expect)
 
     def to_json(self) -> str:
-        """Events leave out the fields that their kind does not have."""
-        data = self.model_dump(mode="json", by_alias=True)
-        data["events"] = [
-            {k: v for k, v in each.items() if v is not None} for each in data["events"]
-        ]
-        return json.dumps(data, indent=1, ensure_ascii=False) + "\n"
+        """Each event takes one line, without the fields that its kind does not have."""
+        rest = self.model_dump(mode="json", by_alias=True, exclude={"events"})
+        head = json.dumps(rest, indent=1, ensure_ascii=False).removesuffix("\n}")
+        encode = json.JSONEncoder(ensure_ascii=False).encode
+        events = ",".join(f"\n  {encode(_fields(event))}" for event in self.events)
+        return f'{head},\n "events": [{events}\n ]\n}}\n'
+
+
+_EVENT_KEYS = {field.name: "from" if field.name == "src" else field.name for field in fields(Event)}
+
+
+def _fields(event: Event) -> dict[str, object]:
+    values = {
+        key: value
+        for name, key in _EVENT_KEYS.items()
+        if (value := getattr(event, name)) is not None
+    }
+    return values | {"t": round(event.t, 5)}

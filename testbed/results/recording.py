@@ -56,11 +56,14 @@ class Ending:
     outages: Mapping[str, list[Outage]]
     iperf: Mapping[str, IperfReport]
     losses: Mapping[Hop, LinkLoss]
-    host: HostReport
+    host: HostReport | None
 
 
 class Recording:
-    def __init__(self, scenario: Scenario, capacities_bps: Mapping[Hop, float]) -> None:
+    def __init__(
+        self, scenario: Scenario, capacities_bps: Mapping[Hop, float], simulated: bool = False
+    ) -> None:
+        self.simulated = simulated
         self.capacities_bps = capacities_bps
         """At the start."""
         self.readings: Mapping[str, Reading] = {each.name: Reading() for each in scenario.services}
@@ -80,7 +83,7 @@ class Recording:
         for name, reading in sample.services.items():
             for field in ("sent_bytes", "received_bytes", "received_packets", "total_delay_s"):
                 totals[name, field] = getattr(reading, field) or 0
-        self._keys = list(totals)
+        self._keys = self._keys or list(totals)
         self.times_s.append(sample.t)
         self._rows.append(np.fromiter(totals.values(), float))
 

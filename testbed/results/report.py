@@ -8,7 +8,7 @@ from testbed.results import drawing, wording
 from testbed.results.format import Results
 from testbed.results.series import Series
 
-MOST_SWITCHES = 200
+MOST_SERVICES, MOST_SWITCHES = 20, 100
 
 
 def render_report(results: Results, series: Series) -> str:
@@ -22,8 +22,16 @@ def render_report(results: Results, series: Series) -> str:
     charted = series.times_s.size and results.played_s > 0
     links = drawing.link_lanes(results, series) if charted else []
     services = drawing.service_lanes(results, series) if charted else []
+    unit, unit_s = wording.time_unit(results.played_s)
+    moments = drawing.ticks(results.played_s / unit_s, 12) if charted else []
+    listed = list(results.services.items())
+    if len(listed) > MOST_SERVICES:
+        listed = sorted(listed, key=lambda item: -item[1].lost_packets)[:MOST_SERVICES]
     return templates.get_template("report.html.jinja").render(
         results=results,
+        simulated=results.mode == "simulated",
+        listed=listed,
+        moments=[(each * unit_s, f"{each:g} {unit}") for each in moments],
         words=wording,
         drawing=drawing,
         map=drawing.network_map(results),

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.events import Event
-from testbed.results.format import EventResult
 from testbed.results.recording import Recording
 from testbed.scenario.scenario import Scenario
 from topologies.network import Hop
@@ -83,7 +82,7 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
 
 
 def capacity_steps(
-    initial_bps: Mapping[Hop, float], events: Sequence[Event | EventResult]
+    initial_bps: Mapping[Hop, float], events: Sequence[Event]
 ) -> dict[Hop, tuple[list[float], list[float]]]:
     """When each hop's capacity changed and to how many Mbit/s. A link that is not up has none."""
     hops = {(hop.link, hop.src): hop for hop in initial_bps}

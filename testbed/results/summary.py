@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
 
 from agents.events import Event
 from testbed.results import format as out
@@ -30,7 +29,8 @@ def summarise(
     }
     sent = sum(each.sent_packets for each in services.values())
     results = out.Results(
-        mode="live",
+        mode="simulated" if recording.simulated else "live",
+        scale=scenario.scale,
         scenario=scenario.name,
         description=scenario.description,
         scheme=scenario.scheme,
@@ -51,11 +51,9 @@ def summarise(
             for name, node in scenario.network.nodes.items()
         },
         links={name: _link(link, recording) for name, link in scenario.network.links.items()},
-        events=[out.EventResult(**asdict(replace(event, t=round(event.t, 5)))) for event in events],
+        events=events,
     )
-    return Outcome(
-        results, build_series(scenario, recording, events), scenario.written, scenario.levels
-    )
+    return Outcome(results, build_series(scenario, recording, events), scenario.record)
 
 
 def _ms(seconds: float | None) -> float | None:

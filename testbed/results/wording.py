@@ -3,7 +3,7 @@
 import math
 
 from agents.events import Event
-from testbed.results.format import Check, EventResult, Results, ServiceResult
+from testbed.results.format import Check, Results, ServiceResult
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:
@@ -14,11 +14,26 @@ def percent(share: float | None) -> str:
     """Rounded down, so that only a service that lost nothing shows 100 %."""
     if share is None:
         return "-"
-    return "100 %" if share == 1 else f"{math.floor(share * 1e4 + 1e-9) / 100:.2f} %"
+    digits = 4 if share > 0.9999 else 2
+    rounded = math.floor(share * 100 * 10**digits + 1e-9) / 10**digits
+    return "100 %" if share == 1 else f"{min(rounded, 99.9999):.{digits}f} %"
 
 
 def milliseconds(value: float | None) -> str:
+    if value is not None and value >= 10_000:
+        return duration(value / 1e3)
     return "-" if value is None else f"{value:,.{2 if value < 1 else 1}f} ms"
+
+
+def time_unit(span_s: float) -> tuple[str, float]:
+    """The unit, and its seconds, in which such a span reads best."""
+    units = (("d", 86400, 4), ("h", 3600, 3), ("min", 60, 10))
+    return next(((name, s) for name, s, least in units if span_s >= least * s), ("s", 1))
+
+
+def duration(seconds: float) -> str:
+    unit, each_s = time_unit(seconds)
+    return f"{seconds / each_s:.4g} {unit}"
 
 
 def verdict(service: ServiceResult) -> str:
@@ -60,7 +75,7 @@ def scheme_text(results: Results) -> str:
 
 def incomplete_text(results: Results) -> str:
     cause = results.failure or "stopped"
-    return f"Incomplete: {cause} at {results.played_s:.1f} s of {results.duration_s:g} s."
+    return f"Incomplete: {cause} at {duration(results.played_s)} of {duration(results.duration_s)}."
 
 
 def check_text(check: Check) -> str:
@@ -68,7 +83,7 @@ def check_text(check: Check) -> str:
     return f"{check.service}: {check.check.replace('_', ' ')} {check.bound:g}, {measured}"
 
 
-def event_text(event: Event | EventResult) -> str | None:
+def event_text(event: Event) -> str | None:
     """For the events that tell the story of a run; None for the rest."""
     match event.kind:
         case "capacity":

@@ -8,8 +8,6 @@ from topologies.timeline import Change
 from topologies.units import rate_text
 
 CROWDING = 0.25
-_CC_BITS = 60 * 8
-_MEAN_GAP = 0.875  # of the interval, under jitter
 
 
 def advise(network: Network, state: ForwardingState, script: Sequence[Change]) -> Iterator[str]:
@@ -21,9 +19,7 @@ def advise(network: Network, state: ForwardingState, script: Sequence[Change]) -
         if change.capacity_bps:
             lowest_bps[change.hop.link] = min(lowest_bps[change.hop.link], change.capacity_bps)
     for name, link in network.links.items():
-        lsps = state.lsps_over.get(link.hops[0], [])
-        protections = filter(None, (state.connections[lsp.id.service].protection for lsp in lsps))
-        oam_bps = sum(_CC_BITS / (each.interval_s * _MEAN_GAP) for each in protections)
+        oam_bps = state.checks_bps(link.hops[0])
         if oam_bps > CROWDING * lowest_bps[name]:
             yield (
                 f"continuity checks take {rate_text(oam_bps)} of link {name}, whose capacity can "

@@ -90,6 +90,13 @@ class Document:
         self._places = {k: v for k, v in self._places.items() if k[: len(key)] != key}
         self._places[key] = place
 
+    def extend(self, name: str, items: list[Any], instead_of: str) -> None:
+        """Makes a top-level list longer. Its new items count as written where they came from."""
+        for i in range(len(self.data.get(name) or []), len(items)):
+            self._places[name, i] = self.place((instead_of,))
+        self.data[name] = items
+        del self.data[instead_of]
+
     def override(self, assignment: str) -> None:
         """Applies KEY.PATH=VALUE. An item of a list is addressed by its name or its index."""
         place = f"--set {assignment}"
@@ -247,6 +254,19 @@ class _Dumper(yaml.SafeDumper):
 
 for _kind in (str, int, float, type(None)):
     _Dumper.add_representer(_kind, _Dumper.represent_text)
+
+
+def inline(data: Any) -> str:
+    """On one line."""
+    text = yaml.dump(
+        [data],
+        Dumper=_Dumper,
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=True,
+        width=10**9,
+    )
+    return text.strip()[1:-1]
 
 
 def dump(data: Any) -> str:

@@ -1,20 +1,23 @@
 """The scenario file, version 1. The docstrings of these fields go into the JSON Schema."""
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
 
+from testbed.scenario.weather_format import Position, WeatherEntry
 from topologies import units
-from topologies.instants import DateOrder
-from topologies.measured import GapRule
 from topologies.network import QueueSize
 from topologies.options import (
     Choice,
+    Distance,
+    Frequency,
+    Gain,
     Length,
     Name,
     Options,
     Power,
+    RainRate,
     Rate,
     RateOrZero,
     Share,
@@ -52,42 +55,52 @@ class ModeEntry(Options):
     capacity: Rate
 
 
-class NodeEntry(Options):
-    """A position is optional: `x` and `y`, or `lat` and `lon`."""
+class RadioEntry(Options):
+    """With a `frequency` it has a link budget, and so can follow rain and radar."""
 
-    x: Length | None = None
-    """East of any origin."""
-    y: Length | None = None
-    """North of it."""
-    lat: float | None = Field(default=None, ge=-90, le=90)
-    """Degrees north."""
-    lon: float | None = Field(default=None, ge=-180, le=180)
-    """Degrees east."""
+    modem: Name
+    """One of `modems`, or the bundled `microwave` or `e-band`."""
+    hysteresis: Gain = 0.0
+    """How far above a mode's threshold the level must be to climb to it."""
+    frequency: Frequency | None = None
+    polarization: Literal["V", "H", "circular"] = "V"
+    tx_power: Power | None = None
+    antenna_gain: Gain | None = None
+    """Of each antenna."""
+    losses: Gain = 0.0
+    """In feeders and branching, at both ends together."""
 
     @model_validator(mode="after")
-    def _one_whole_position(self) -> Self:
-        given = {name for name, value in self if value is not None}
-        if given not in (set(), {"x", "y"}, {"lat", "lon"}):
-            raise wrong("a position is x and y, or lat and lon")
+    def _whole_budget(self) -> Self:
+        given = {
+            key: getattr(self, key) is not None for key in ("frequency", "tx_power", "antenna_gain")
+        }
+        if any(given.values()) and not all(given.values()):
+            lacking = " and ".join(f"`{key}`" for key, there in given.items() if not there)
+            raise wrong(f"a link budget also needs {lacking}")
         return self
 
 
-class RadioEntry(Options):
-    modem: Name
-    """One of `modems`."""
+class OpticalEntry(Options):
+    """Free-space optics: full capacity until fog takes more than the margin, and then none."""
+
+    margin: Gain
+    """Under a clear sky."""
+    wavelength: Annotated[Length, between(units.LENGTH, "400nm", "2000nm")] = 1550e-9
+    """1550nm by default."""
 
 
-class LinkEntry(Options):
+class LinkKind(Options):
     """A link has a fixed `capacity`, or a `radio`."""
 
-    name: Name | None = None
-    """By default its two ends, joined by a hyphen."""
-    between: tuple[Name, Name]
-    """The nodes at its ends."""
     capacity: Rate | None = None
     """Of each direction, in Ethernet frame bits."""
     radio: RadioEntry | None = None
-    """Its capacity follows the weather, and is the modem's best under a clear sky."""
+    """Its capacity follows the weather."""
+    optical: OpticalEntry | None = None
+    """With `capacity`, for a link that fog can obscure."""
+    length: Distance | None = None
+    """By default, the distance between its ends."""
     queue: Queue = QueueSize()
     """What each direction can hold for each class of traffic: 256kB by default."""
     delay: Annotated[Time, between(units.TIME, "0s", "10s")] = 0.0
@@ -101,16 +114,66 @@ class LinkEntry(Options):
     def _one_source_of_capacity(self) -> Self:
         if (self.capacity is None) == (self.radio is None):
             raise wrong("a link needs either `capacity` or `radio`, and not both")
+        if self.optical and self.radio:
+            raise wrong("an optical link has a `capacity`, not a `radio`", "optical")
+        return self
+
+
+class LinkEntry(LinkKind):
+    name: Name | None = None
+    """By default its two ends, joined by a hyphen."""
+    between: tuple[Name, Name]
+    """The nodes at its ends."""
+
+
+class GenerateEntry(Options):
+    """A synthetic network, whose nodes are n1, n2 and so on."""
+
+    shape: Literal["ring", "meshed-tree", "geometric", "waxman"]
+    nodes: int = Field(ge=3, le=2000)
+    links: int | None = Field(default=None, le=20000)
+    """For geometric and waxman: twice the nodes by default."""
+    spacing: Distance = 3000.0
+    """The usual distance between neighbours: 3km by default."""
+    fanout: int = Field(default=3, ge=2, le=100)
+    """For meshed-tree."""
+    alpha: float = Field(default=0.15, ge=0.001, le=100)
+    """For waxman: the larger, the more long links."""
+    seed: int = 1
+    link: LinkKind
+    """What every link is like."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        owners = {
+            "links": ("geometric", "waxman"),
+            "fanout": ("meshed-tree",),
+            "alpha": ("waxman",),
+        }
+        for key, shapes in owners.items():
+            if key in self.model_fields_set and self.shape not in shapes:
+                raise wrong(f"this is only for {' and '.join(shapes)}", key)
+        most = self.nodes * (self.nodes - 1) // 2
+        if self.links is not None and not self.nodes - 1 <= self.links <= most:
+            raise wrong(f"{self.nodes} nodes take from {self.nodes - 1} to {most} links", "links")
         return self
 
 
 class NetworkEntry(Options):
-    nodes: dict[Name, NodeEntry] = Field(min_length=2, max_length=5000)
+    nodes: dict[Name, Position] = Field(default={}, min_length=2, max_length=5000)
     """A list of names, or a mapping from name to position."""
-    links: list[LinkEntry] = Field(min_length=1, max_length=20000)
+    links: list[LinkEntry] = Field(default=[], min_length=1, max_length=20000)
+    generate: GenerateEntry | None = None
+    """Instead of `nodes` and `links`."""
+
+    @model_validator(mode="after")
+    def _listed_or_generated(self) -> Self:
+        if (bool(self.nodes), bool(self.links)) != (not self.generate,) * 2:
+            raise wrong("a network needs `nodes` and `links`, or else `generate`")
+        return self
 
     @field_validator(
-        "nodes", mode="before", json_schema_input_type=dict[Name, NodeEntry | None] | list[Name]
+        "nodes", mode="before", json_schema_input_type=dict[Name, Position | None] | list[Name]
     )
     @classmethod
     def _names_alone(cls, nodes: Any) -> Any:
@@ -121,39 +184,6 @@ class NetworkEntry(Options):
         if isinstance(nodes, dict):
             return {name: {} if entry is None else entry for name, entry in nodes.items()}
         return nodes
-
-
-def _both_ways(columns: Any) -> Any:
-    return [columns, columns] if isinstance(columns, str) else columns
-
-
-class MeasuredEntry(Options):
-    """Received signal levels, in a CSV file with a time column and columns of dBm."""
-
-    file: str
-    """Relative to the scenario file."""
-    columns: dict[
-        Name,
-        Annotated[
-            tuple[Name, Name],
-            BeforeValidator(_both_ways, json_schema_input_type=tuple[Name, Name] | Name),
-        ],
-    ]
-    """For each link, the column for its first end to its second, then that for the reverse."""
-    missing: GapRule = "hold"
-    """What an empty cell means: `hold` the last level, an `outage`, or a `clear` sky."""
-    dates: DateOrder | None = None
-    """How to read a date such as 01/02/2024."""
-
-
-class WeatherEntry(Options):
-    speed: float = Field(default=1, gt=0, le=1e7)
-    """How many times faster than real time the weather plays."""
-    start: str | None = Field(default=None, alias="from")
-    """The moment of the measurements at which the run starts: by default their first."""
-    end: str | None = Field(default=None, alias="to")
-    """The moment at which it ends: by default their last."""
-    measured: MeasuredEntry
 
 
 class ServiceEntry(Options):
@@ -188,6 +218,18 @@ class ServiceEntry(Options):
         return self
 
 
+class MatrixEntry(Options):
+    """Services by pattern, named FROM-TO. They join only nodes that links join."""
+
+    pattern: Literal["all-pairs", "to-gateway", "gravity"]
+    rate: Rate
+    """Of each service; for gravity, their mean."""
+    gateway: Name | None = None
+    """For to-gateway: by default the node with the most links."""
+    seed: int = 1
+    """For gravity."""
+
+
 class EventEntry(Options):
     at: Time
     """Run time."""
@@ -196,7 +238,7 @@ class EventEntry(Options):
     """Changes only the direction that leaves this node."""
     capacity: RateOrZero | None = None
     state: LinkState | None = None
-    """`down` loses the carrier, and `cut` loses frames silently."""
+    """`down` loses the carrier, and `cut` loses frames silently. `obscured` is for optical links."""
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -231,12 +273,18 @@ class ScenarioFile(Options):
     description: str | None = None
     duration: Annotated[Time, between(units.TIME, "10ms", "3660d")] | None = None
     """By default the length of the weather, or else 5 s beyond the last event, or else 10 s."""
+    scale: float = Field(default=1, ge=1e-6, le=1000)
+    """Plays every rate, capacity and queue size at this multiple, so that a lab can carry it."""
+    rain_climate: RainRate = 42.0
+    """For the yearly availability in `plan`: the rate exceeded 0.01 % of the year, or 42mm/h."""
     modems: dict[Name, Annotated[list[ModeEntry], Field(min_length=1)]] = {}
     """Adaptive modulation tables, by name."""
     network: NetworkEntry
     weather: WeatherEntry | None = None
     traffic: list[ServiceEntry] = Field(default=[], max_length=60000)
     """The services."""
+    matrix: MatrixEntry | None = None
+    """More services."""
     scheme: Choice = Choice(name="linear-protection")
     """A name, or a mapping with `name` and the scheme's options."""
     events: list[EventEntry] = []

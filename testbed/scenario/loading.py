@@ -11,9 +11,12 @@ from testbed.scenario.advice import advise
 from testbed.scenario.bundled import locate
 from testbed.scenario.document import Document
 from testbed.scenario.format import ScenarioFile
-from testbed.scenario.networks import build_network, build_services
-from testbed.scenario.scenario import Scenario
-from testbed.scenario.scripts import Weather, build_weather, event_changes
+from testbed.scenario.networks import build_network
+from testbed.scenario.patterns import write_out_matrix, write_out_network
+from testbed.scenario.scenario import Record, Scenario
+from testbed.scenario.scripts import Weather, event_changes
+from testbed.scenario.services import build_services
+from testbed.scenario.weather_format import WeatherEntry
 from topologies.errors import unknown
 from topologies.network import Network
 from topologies.timeline import in_order
@@ -37,8 +40,9 @@ def load(
     for assignment in overrides:
         document.override(assignment)
     file = document.validate(ScenarioFile, document.data)
-
+    file = write_out_network(document, file)
     network = build_network(document, file)
+    file = write_out_matrix(document, file, network)
     services = build_services(document, file, network)
     names = [service.name for service in services]
     for i, expectation in enumerate(file.expect):
@@ -46,19 +50,20 @@ def load(
             raise document.fault(
                 ("expect", i, "service"), unknown("service", expectation.service, names)
             )
-    weather = (
-        build_weather(document, file.weather, network, path.parent) if file.weather else Weather()
-    )
-    changes = list(weather.changes)
-    for i, event in enumerate(file.events):
-        with document.blaming("events", i):
-            changes += event_changes(event, network)
+    state, balancer = _plan(document, file, network, services)
+
+    weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
     after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
     duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S
+    changes = weather.changes(duration_s, with_levels=bool(balancer and balancer.hears_levels))
+    for i, event in enumerate(file.events):
+        with document.blaming("events", i):
+            changes += event_changes(event, network, file.scale)
     script = in_order(change for change in changes if change.at_s < duration_s)
 
-    state, balancer = _plan(document, file, network, services)
     notes = [*weather.notes, *state.notes, *advise(network, state, script)]
+    if file.scale != 1:
+        notes.append(f"every rate is played, and reported, at {file.scale:g} times what is written")
     if late := sum(event.at >= duration_s for event in file.events):
         notes.append(f"the run ends at {duration_s:g} s, before {late} of the events")
     return Scenario(
@@ -73,8 +78,9 @@ def load(
         balancer=balancer,
         expectations=tuple(file.expect),
         notes=tuple(notes),
-        written=document.data,
-        levels=weather.levels,
+        scale=file.scale,
+        rain_climate_mm_h=file.rain_climate,
+        record=Record(document.data, weather.data_files),
     )
 
 

@@ -1,28 +1,30 @@
-"""From a file's entries to the network and its services, with every name checked."""
+"""From a file's entries to the network, with every name checked."""
 
-import math
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import count, pairwise
 
-import networkx as nx
-
 from testbed.scenario.document import Document
-from testbed.scenario.format import LinkEntry, ModeEntry, NodeEntry, ScenarioFile, ServiceEntry
+from testbed.scenario.format import LinkEntry, ModeEntry, ScenarioFile
+from testbed.scenario.weather_format import Position
+from topologies.budgets import Optics, Radio
 from topologies.errors import BadInput, unknown
-from topologies.modems import Mode, Modem
-from topologies.network import Hop, Link, Network, Node, Path, Point, project
+from topologies.modems import BUNDLED, Mode, Modem
+from topologies.network import Link, Network, Node, Point, QueueSize, origin_of, project
 from topologies.units import rate_text
-from traffic.services import Service
+
+_SMALLEST_QUEUE = {"bytes": 2000, "packets": 1}
 
 
 def build_network(document: Document, file: ScenarioFile) -> Network:
-    modems = {}
+    modems = dict(BUNDLED)
     for name, modes in file.modems.items():
         with document.blaming("modems", name):
             modems[name] = _modem(name, modes)
     with document.blaming("network", "nodes"):
-        nodes = _nodes(file.network.nodes)
+        nodes, origin = _nodes(file.network.nodes)
     links: dict[str, Link] = {}
+    measured = file.weather.measured.columns if file.weather and file.weather.measured else {}
     named = {entry.name for entry in file.network.links}
     for i, entry in enumerate(file.network.links):
         at = ("network", "links", i)
@@ -42,8 +44,12 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
         name = entry.name or next(
             each for each in defaults if each not in links and each not in named
         )
-        links[name] = _link(name, entry, modems[entry.radio.modem] if entry.radio else None)
-    return Network(nodes, links)
+        link = _link(name, entry, modems, file.scale)
+        if link.budget and name not in measured:
+            with document.blaming(*at):
+                link = _under_a_clear_sky(link, nodes)
+        links[name] = link
+    return Network(nodes, links, origin)
 
 
 def _modem(name: str, entries: list[ModeEntry]) -> Modem:
@@ -62,102 +68,75 @@ def _modem(name: str, entries: list[ModeEntry]) -> Modem:
     return Modem(name, tuple(modes))
 
 
-def _nodes(entries: Mapping[str, NodeEntry]) -> dict[str, Node]:
+def _nodes(entries: Mapping[str, Position]) -> tuple[dict[str, Node], tuple[float, float] | None]:
     places = {
         name: (e.lat, e.lon)
         for name, e in entries.items()
         if e.lat is not None and e.lon is not None
     }
-    points = {
-        name: Point(e.x, e.y) for name, e in entries.items() if e.x is not None and e.y is not None
-    }
-    if places and points:
-        raise BadInput(
-            f"{next(iter(points))} has x and y, but {next(iter(places))} has lat and lon"
+    origin = origin_of(places.values()) if places else None
+    return {
+        name: Node(name, locate(entry, origin, name)) for name, entry in entries.items()
+    }, origin
+
+
+def locate(position: Position, origin: tuple[float, float] | None, what: str) -> Point | None:
+    if position.lat is not None and position.lon is not None:
+        if not origin:
+            raise BadInput(f"{what} has lat and lon, but the nodes do not")
+        return project(position.lat, position.lon, origin)
+    if position.x is not None and position.y is not None:
+        if origin:
+            raise BadInput(f"{what} has x and y, but there are nodes with lat and lon")
+        return Point(position.x, position.y)
+    return None
+
+
+def _link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], scale: float) -> Link:
+    modem: Modem | None = None
+    budget: Radio | Optics | None = None
+    if radio := entry.radio:
+        modem = replace(modems[radio.modem], hysteresis_db=radio.hysteresis).scaled(scale)
+        if radio.frequency and radio.tx_power is not None and radio.antenna_gain is not None:
+            budget = Radio(
+                radio.frequency,
+                radio.polarization,
+                radio.tx_power,
+                radio.antenna_gain,
+                radio.losses,
+            )
+    elif entry.optical and entry.capacity:
+        modem = Modem("optical", (Mode("light", -entry.optical.margin, entry.capacity),)).scaled(
+            scale
         )
-    if places:
-        lats, lons = zip(*places.values(), strict=True)
-        # A mean of directions, so that a network across the date line has its origin within it.
-        east, north = (sum(f(math.radians(lon)) for lon in lons) for f in (math.sin, math.cos))
-        origin = sum(lats) / len(lats), math.degrees(math.atan2(east, north))
-        points = {name: project(*place, origin) for name, place in places.items()}
-    return {name: Node(name, points.get(name)) for name in entries}
-
-
-def _link(name: str, entry: LinkEntry, modem: Modem | None) -> Link:
-    capacity_bps = modem.best_bps if modem else entry.capacity
-    assert capacity_bps
+        budget = Optics(entry.optical.wavelength)
+    unit = entry.queue.unit
     return Link(
-        name, entry.between, capacity_bps, entry.queue, entry.delay, entry.loss, entry.cost, modem
+        name=name,
+        ends=entry.between,
+        capacity_bps=modem.best_bps if modem else (entry.capacity or 0) * scale,
+        queue=QueueSize(
+            min(max(round(entry.queue.limit * scale), _SMALLEST_QUEUE[unit]), 10**9), unit
+        ),
+        delay_s=entry.delay,
+        loss=entry.loss,
+        cost=entry.cost,
+        modem=modem,
+        budget=budget,
+        length_m=entry.length,
     )
 
 
-def build_services(document: Document, file: ScenarioFile, network: Network) -> tuple[Service, ...]:
-    graph: nx.Graph[str] = nx.Graph()
-    graph.add_nodes_from(network.nodes)
-    graph.add_edges_from(link.ends for link in network.links.values())
-    island = {node: i for i, nodes in enumerate(nx.connected_components(graph)) for node in nodes}
-    services: dict[str, Service] = {}
-    vlans: dict[tuple[str, int], str] = {}
-    for i, entry in enumerate(file.traffic):
-        if entry.name in services:
-            raise document.fault(("traffic", i, "name"), f"another service is named {entry.name!r}")
-        for key, node in (("from", entry.src), ("to", entry.dst)):
-            with document.blaming("traffic", i, key):
-                network.node(node)
-            if entry.vlan and vlans.setdefault((node, entry.vlan), entry.name) != entry.name:
-                cause = f"{vlans[node, entry.vlan]} already has VLAN {entry.vlan} at {node}"
-                raise document.fault(("traffic", i, "vlan"), cause)
-        if entry.src == entry.dst:
-            raise document.fault(("traffic", i, "to"), "a service joins two different nodes")
-        if island[entry.src] != island[entry.dst]:
-            raise document.fault(("traffic", i), f"no links join {entry.src} to {entry.dst}")
-        with document.blaming("traffic", i, "working"):
-            working = _path(network, entry, entry.working, ())
-        with document.blaming("traffic", i, "protection"):
-            protection = _path(network, entry, entry.protection, working or ())
-        services[entry.name] = Service(
-            name=entry.name,
-            src=entry.src,
-            dst=entry.dst,
-            rate_bps=entry.rate,
-            criticality=entry.criticality,
-            packet_bytes=entry.packet_size,
-            flows=entry.flows,
-            sender=entry.sender,
-            vlan=entry.vlan,
-            working=working,
-            protection=protection,
+def _under_a_clear_sky(link: Link, nodes: Mapping[str, Node]) -> Link:
+    """A long link may not reach its modem's best mode even then."""
+    alone = Network(nodes, {link.name: link})
+    if not alone.length_m(link.name):
+        raise BadInput("this link needs a `length`, or different positions for its two nodes")
+    assert link.modem
+    level_dbm = alone.clear_level_dbm(link.name)
+    if not (capacity_bps := link.modem.capacity_bps(level_dbm)):
+        raise BadInput(
+            f"even under a clear sky it receives only {level_dbm:.1f} dBm, "
+            f"and its lowest mode needs {link.modem.modes[0].threshold_dbm:g}"
         )
-    return tuple(services.values())
-
-
-def _path(
-    network: Network, service: ServiceEntry, names: list[str] | None, taken: Path
-) -> Path | None:
-    """Of parallel links, one that is named, or else the cheapest that is not `taken`."""
-    if names is None:
-        return None
-    if names[:1] != [service.src] or names[-1:] != [service.dst]:
-        raise BadInput(f"the path must lead from {service.src} to {service.dst}")
-    hops: list[Hop] = []
-    here, via = service.src, None
-    for name in names[1:]:
-        if name in network.links and name not in network.nodes and via is None:
-            via = name
-            continue
-        network.node(name)
-        choices = [
-            hop for hop in network.hops_from[here] if hop.dst == name and via in (None, hop.link)
-        ]
-        if not choices:
-            raise BadInput(
-                f"{f'the link {via} does not join' if via else 'no link joins'} {here} and {name}"
-            )
-        if name == service.src or any(hop.dst == name for hop in hops):
-            raise BadInput(f"the path visits {name} twice")
-        hops.append(min(choices, key=lambda hop: (hop in taken, network.links[hop.link].cost or 1)))
-        here, via = name, None
-    if tuple(hops) == taken:
-        raise BadInput("this is the working path again")
-    return tuple(hops)
+    return replace(link, capacity_bps=capacity_bps)

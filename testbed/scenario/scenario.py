@@ -1,13 +1,13 @@
 """A scenario that has been read, checked and planned."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from agents.balancers.base import Balancer
 from routing.forwarding import ForwardingState
 from testbed.scenario.format import ExpectEntry
-from topologies.measured import Levels
 from topologies.network import Network
 from topologies.timeline import Change
 from traffic.services import Service
@@ -27,7 +27,16 @@ class Scenario:
     expectations: tuple[ExpectEntry, ...]
     notes: tuple[str, ...]
     """What is allowed, but which the user should know."""
-    written: Mapping[str, Any]
-    """The file's content, with overrides applied."""
-    levels: Levels | None
-    """The measurements that the script plays."""
+    scale: float
+    rain_climate_mm_h: float
+    record: "Record"
+
+
+@dataclass(frozen=True)
+class Record:
+    """What it takes to play a scenario again anywhere."""
+
+    content: Mapping[str, Any] = field(default_factory=dict)
+    """The file, with overrides applied and generated parts written out."""
+    data_files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
+    """By name, how to write the part of each that is played."""

@@ -1,76 +1,229 @@
 """From a file's weather and events to the script that the radios play."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from testbed.scenario.document import Document
-from testbed.scenario.format import EventEntry, WeatherEntry
-from topologies.errors import BadInput
+from testbed.scenario.format import EventEntry
+from testbed.scenario.networks import locate
+from testbed.scenario.weather_format import (
+    CellEntry,
+    MeasuredEntry,
+    RadarEntry,
+    RandomEntry,
+    WeatherEntry,
+)
+from topologies.budgets import Optics, Radio
+from topologies.errors import BadInput, some
 from topologies.instants import instant_text, parse_instant
-from topologies.measured import Levels, open_levels, read_levels
-from topologies.network import Network
-from topologies.timeline import Change, follow_levels
+from topologies.network import Link, Network, Point
+from topologies.timeline import Change, LinkState, follow_levels
+from topologies.weather.cells import Cell, Climate, sigma_for_peak_m
+from topologies.weather.fades import Fades, Sky
+from topologies.weather.measured import Levels, open_levels, read_levels
+from topologies.weather.radar import Radar, read_grid, read_radar_netcdf, read_radar_table
+
+MOST_STEPS = 20_000_000
+MOST_RANDOM_CELLS = 1_000_000
+_DAY_S = 86_400
 
 
-@dataclass(frozen=True)
+def event_changes(event: EventEntry, network: Network, scale: float) -> list[Change]:
+    if event.state is LinkState.OBSCURED and not isinstance(
+        network.link(event.link).budget, Optics
+    ):
+        raise BadInput(f"only an optical link can be obscured, and {event.link} is not one")
+    capacity_bps = event.capacity and event.capacity * scale
+    return [
+        Change(event.at, hop, capacity_bps, event.state)
+        for hop in network.hops_of(event.link, event.src)
+    ]
+
+
 class Weather:
-    changes: list[Change] = field(default_factory=list)
-    duration_s: float | None = None
-    levels: Levels | None = None
-    notes: list[str] = field(default_factory=list)
+    """Reads the weather's files at once, since they may settle how long the run is."""
 
+    def __init__(self, document: Document, entry: WeatherEntry, network: Network, folder: Path):
+        self._document = document
+        self._entry = entry
+        self._network = network
+        self.notes: list[str] = []
+        self.data_files: dict[str, Callable[[Path], None]] = {}
+        self.duration_s: float | None = None
+        self._levels = self._read_levels(entry.measured, folder) if entry.measured else None
+        self._radar = self._read_radar(entry.radar, folder) if entry.radar else None
+        if self._levels or self._radar:
+            self._start_s, end_s = self._window()
+            self.duration_s = (end_s - self._start_s) / entry.speed
+            self._keep(self._start_s, end_s)
 
-def event_changes(event: EventEntry, network: Network) -> list[Change]:
-    hops = network.hops_of(event.link, event.src)
-    return [Change(event.at, hop, event.capacity, event.state) for hop in hops]
+    def _read_levels(self, entry: MeasuredEntry, folder: Path) -> Levels:
+        document, at = self._document, ("weather", "measured")
+        columns = list(dict.fromkeys(name for pair in entry.columns.values() for name in pair))
+        with document.blaming(*at, "file"):
+            table = open_levels(folder / entry.file, columns)
+        for name, pair in entry.columns.items():
+            with document.blaming(*at, "columns", name):
+                link = self._network.link(name)
+                if not link.modem or isinstance(link.budget, Optics):
+                    raise BadInput(
+                        f"the link {name} has no `radio`, so no level can set its capacity"
+                    )
+                for column in pair:
+                    table.column(column)
+        with document.blaming(*at, "file"):
+            return read_levels(table, columns, entry.dates)
 
+    def _read_radar(self, entry: RadarEntry, folder: Path) -> Radar:
+        with self._document.blaming("weather", "radar"):
+            if not self._network.origin:
+                raise BadInput("radar needs nodes with lat and lon")
+            if entry.grid:
+                return read_radar_table(
+                    folder / entry.file, read_grid(folder / entry.grid), entry.dates
+                )
+            if Path(entry.file).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
+                raise BadInput("a table of rain needs a `grid` that says where its cells are")
+            return read_radar_netcdf(folder / entry.file, entry.variable)
 
-def build_weather(
-    document: Document, entry: WeatherEntry, network: Network, folder: Path
-) -> Weather:
-    measured, at = entry.measured, ("weather", "measured")
-    columns = list(dict.fromkeys(name for pair in measured.columns.values() for name in pair))
-    with document.blaming(*at, "file"):
-        table = open_levels(folder / measured.file, columns)
-    for name, pair in measured.columns.items():
-        with document.blaming(*at, "columns", name):
-            if not network.link(name).modem:
-                raise BadInput(f"the link {name} has no `radio`, so no level can set its capacity")
-            for column in pair:
-                table.column(column)
-    with document.blaming(*at, "file"):
-        whole = read_levels(table, columns, measured.dates)
+    def _window(self) -> tuple[float, float]:
+        entry, sources = self._entry, [each for each in (self._levels, self._radar) if each]
+        first_s = max(float(each.times_s[0]) for each in sources)
+        last_s = min(each.end_s for each in sources)
+        dates = next(
+            (each.dates for each in (entry.measured, entry.radar) if each and each.dates), None
+        )
+        if first_s >= last_s:
+            raise self._document.fault(("weather",), "its files cover no stretch of time together")
+        bounds = []
+        for key, text, default_s in (("from", entry.start, first_s), ("to", entry.end, last_s)):
+            try:
+                bounds.append(parse_instant(text, dates) if text else default_s)
+            except ValueError as error:
+                raise self._document.fault(("weather", key), str(error)) from error
+            if not first_s <= bounds[-1] <= last_s:
+                span = f"{instant_text(first_s)} to {instant_text(last_s)}"
+                raise self._document.fault(("weather", key), f"the measurements cover only {span}")
+        if bounds[0] >= bounds[1]:
+            raise self._document.fault(("weather", "to"), "the weather must end after it starts")
+        return bounds[0], bounds[1]
 
-    start_s, end_s = _window(document, entry, whole)
-    levels = whole.window(start_s, end_s, measured.missing)
-    times_s = (levels.times_s - start_s) / entry.speed
-    changes: list[Change] = []
-    for name, pair in measured.columns.items():
-        link = network.links[name]
-        assert link.modem
-        for hop, column in zip(link.hops, pair, strict=True):
-            changes += follow_levels(
-                hop, link.modem, times_s, levels.filled(column, measured.missing)
+    def _keep(self, start_s: float, end_s: float) -> None:
+        """Keeps the part that is played, and points the document at the copies of it to be saved."""
+        written = self._document.data["weather"]
+        written |= {"from": instant_text(start_s), "to": instant_text(end_s)}
+        if self._levels and self._entry.measured:
+            self._levels = self._levels.window(start_s, end_s, self._entry.measured.missing)
+            self.data_files["levels.csv"] = self._levels.save
+            written["measured"]["file"] = "levels.csv"
+        if self._radar:
+            self._radar = self._radar.window(start_s, end_s)
+            self.data_files |= {
+                "radar.csv": self._radar.save_frames,
+                "radar-grid.csv": self._radar.save_grid,
+            }
+            written["radar"] = {"file": "radar.csv", "grid": "radar-grid.csv"}
+
+    def changes(self, duration_s: float, with_levels: bool) -> list[Change]:
+        return [*self._measured(with_levels), *self._modelled(duration_s, with_levels)]
+
+    def _measured(self, with_levels: bool) -> Iterator[Change]:
+        entry, levels = self._entry.measured, self._levels
+        if not entry or not levels:
+            return
+        times_s = (levels.times_s - self._start_s) / self._entry.speed
+        for name, pair in entry.columns.items():
+            link = self._network.links[name]
+            for hop, column in zip(link.hops, pair, strict=True):
+                levels_dbm = levels.filled(column, entry.missing)
+                yield from follow_levels(
+                    link, [hop], times_s, levels_dbm, link.capacity_bps, with_levels
+                )
+        if empty := [name for name, values in levels.columns_dbm.items() if np.isnan(values).all()]:
+            taken_as = "an outage" if entry.missing == "outage" else "a clear sky"
+            self.notes.append(f"no sample in column {some(empty)}: taken as {taken_as}")
+
+    def _modelled(self, duration_s: float, with_levels: bool) -> Iterator[Change]:
+        entry, network = self._entry, self._network
+        span_s = duration_s * entry.speed
+        step_s = entry.step or (10 if span_s <= _DAY_S else 60)
+        radar = self._radar and replace(
+            self._radar,
+            times_s=self._radar.times_s - self._start_s,
+            end_s=self._radar.end_s - self._start_s,
+        )
+        sky = Sky(list(self._rain(span_s)), list(self._fog(span_s)), radar)
+        rains, fogs = bool(entry.rain or entry.storms or radar), bool(entry.fog or entry.fog_banks)
+        if not (rains or fogs):
+            return
+        if span_s / step_s > MOST_STEPS:
+            cause = f"it would take over {MOST_STEPS:,} steps; give a longer `step`"
+            raise self._document.fault(("weather",), cause)
+        measured = entry.measured.columns if entry.measured else {}
+        radios = [
+            link for link in network.links.values() if link.modem and link.name not in measured
+        ]
+        if rains and (blind := [link.name for link in radios if not link.budget]):
+            cause = f"rain cannot act on {some(blind)} without `frequency`, `tx_power` and `antenna_gain`"
+            raise self._document.fault(("weather",), cause)
+        links = [link for link in radios if link.budget]
+        for falls, kind, words in (
+            (rains, Radio, "rain acts only on radio"),
+            (fogs, Optics, "fog acts only on optical"),
+        ):
+            if falls and not any(isinstance(link.budget, kind) for link in links):
+                self.notes.append(f"{words} links without measured levels, and there is none")
+        if not links:
+            return
+        if radar or any(cell.centre for cell in (*sky.rain, *sky.fog)):
+            self._sites(links)
+        fades = Fades(network, links, sky)
+        if fades.beyond_radar:
+            self.notes.append(
+                f"the radar misses some of {some(fades.beyond_radar)}, which stays dry"
             )
-    empty = [name for name, values in levels.columns_dbm.items() if np.isnan(values).all()]
-    taken_as = "an outage" if measured.missing == "outage" else "a clear sky"
-    notes = [f"no sample in column {', '.join(empty)}: taken as {taken_as}"] if empty else []
-    return Weather(changes, (end_s - start_s) / entry.speed, levels, notes)
+        yield from fades.changes(span_s, step_s, entry.speed, with_levels)
 
+    def _sites(self, links: list[Link]) -> list[Point]:
+        ends = {end: self._network.nodes[end].position for link in links for end in link.ends}
+        if unplaced := [name for name, position in ends.items() if position is None]:
+            cause = f"weather that has a place needs a position for {some(unplaced)}"
+            raise self._document.fault(("weather",), cause)
+        return [position for position in ends.values() if position]
 
-def _window(document: Document, entry: WeatherEntry, levels: Levels) -> tuple[float, float]:
-    first_s, last_s = float(levels.times_s[0]), levels.end_s
-    bounds = []
-    for key, text, default_s in (("from", entry.start, first_s), ("to", entry.end, last_s)):
-        try:
-            bounds.append(parse_instant(text, entry.measured.dates) if text else default_s)
-        except ValueError as error:
-            raise document.fault(("weather", key), str(error)) from error
-        if not first_s <= bounds[-1] <= last_s:
-            span = f"{instant_text(first_s)} to {instant_text(last_s)}"
-            raise document.fault(("weather", key), f"the measurements cover only {span}")
-    if bounds[0] >= bounds[1]:
-        raise document.fault(("weather", "to"), "the weather must end after it starts")
-    return bounds[0], bounds[1]
+    def _cell(self, key: str, i: int, entry: CellEntry, peak: float, size_m: float) -> Cell:
+        with self._document.blaming("weather", key, i, "centre"):
+            centre = entry.centre and locate(entry.centre, self._network.origin, "the centre")
+        velocity = (entry.velocity.x, entry.velocity.y) if entry.velocity else (0, 0)
+        return Cell(
+            peak, centre, size_m, key == "fog", velocity, entry.start, entry.end or math.inf
+        )
+
+    def _climate(
+        self, key: str, entry: RandomEntry, wind: float, span_s: float
+    ) -> tuple[Climate, list[Point]]:
+        if (span_s + entry.lifetime) / entry.every > MOST_RANDOM_CELLS:
+            cause = f"that would make over {MOST_RANDOM_CELLS:,} of them"
+            raise self._document.fault(("weather", key, "every"), cause)
+        sites = self._sites([link for link in self._network.links.values() if link.budget])
+        return Climate(entry.seed, entry.every, entry.lifetime, wind), sites or [Point(0, 0)]
+
+    def _rain(self, span_s: float) -> Iterator[Cell]:
+        for i, rain in enumerate(self._entry.rain):
+            yield self._cell(
+                "rain", i, rain, rain.peak, rain.sigma or sigma_for_peak_m(rain.peak, rain.width)
+            )
+        if storms := self._entry.storms:
+            climate, sites = self._climate("storms", storms, storms.wind, span_s)
+            yield from climate.storms(sites, span_s, storms.peak, storms.width)
+
+    def _fog(self, span_s: float) -> Iterator[Cell]:
+        for i, fog in enumerate(self._entry.fog):
+            yield self._cell("fog", i, fog, 1 / fog.visibility, fog.radius)
+        if banks := self._entry.fog_banks:
+            climate, sites = self._climate("fog_banks", banks, banks.wind, span_s)
+            yield from climate.fog_banks(sites, span_s, banks.visibility, banks.radius)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from topologies.errors import BadInput
-from topologies.measured import open_levels, read_levels
 from topologies.modems import Mode, Modem
 from topologies.network import Hop, project
 from topologies.timeline import follow_levels
+from topologies.weather.measured import open_levels, read_levels
 
 CLEAN = "time,hop é\n2022-08-19T04:40:00Z,-60.5\n2022-08-19T04:41:00Z,\n2022-08-19T04:42:00Z,-80\n"
 START = 1660884000  # date -ud 2022-08-19T04:40 +%s

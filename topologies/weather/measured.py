@@ -24,23 +24,18 @@ class Levels:
 
     times_s: NDArray[np.float64]
     columns_dbm: Mapping[str, NDArray[np.float64]]
-
-    @property
-    def end_s(self) -> float:
-        """The last sample lasts for one usual step."""
-        steps = np.diff(self.times_s)
-        return float(self.times_s[-1] + (np.median(steps) if steps.size else 0))
+    end_s: float
 
     def window(self, start_s: float, end_s: float, gaps: GapRule) -> "Levels":
         """The samples in force from start to end. Under `hold`, gaps take the latest level."""
-        first = max(int(np.searchsorted(self.times_s, start_s, side="right")) - 1, 0)
-        part = slice(first, int(np.searchsorted(self.times_s, end_s)))
+        part = in_force(self.times_s, start_s, end_s)
         return Levels(
             np.maximum(self.times_s[part], start_s),
             {
                 name: (_held(levels) if gaps == "hold" else levels)[part]
                 for name, levels in self.columns_dbm.items()
             },
+            end_s,
         )
 
     def filled(self, column: str, gaps: GapRule) -> NDArray[np.float64]:
@@ -48,12 +43,27 @@ class Levels:
         levels = self.columns_dbm[column]
         return np.where(np.isnan(levels), -np.inf if gaps == "outage" else np.inf, levels)
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, mark_end: bool = True) -> None:
+        """A last, empty row marks the end, which the steps before it might not show."""
         with path.open("x", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
             writer.writerow(["time", *self.columns_dbm])
             for time_s, *levels in zip(self.times_s, *self.columns_dbm.values(), strict=True):
                 writer.writerow([instant_text(time_s), *("" if np.isnan(x) else x for x in levels)])
+            if mark_end:
+                writer.writerow([instant_text(self.end_s)])
+
+
+def end_of(times_s: NDArray[np.float64]) -> float:
+    """The last sample lasts for one usual step."""
+    steps = np.diff(times_s)
+    return float(times_s[-1] + (np.median(steps) if steps.size else 0))
+
+
+def in_force(times_s: NDArray[np.float64], start_s: float, end_s: float) -> slice:
+    """The samples that hold at some moment from start to end."""
+    first = max(int(times_s.searchsorted(start_s, side="right")) - 1, 0)
+    return slice(first, int(times_s.searchsorted(end_s)))
 
 
 def _held(levels: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -61,15 +71,13 @@ def _held(levels: NDArray[np.float64]) -> NDArray[np.float64]:
     return levels[latest_known]
 
 
-def open_levels(path: Path, columns: Sequence[str]) -> Table:
+def open_levels(path: Path, columns: Sequence[str], encoding: str | None = None) -> Table:
     wanted = _TIME_HEADINGS | set(map(folded, columns))
-    return read_table(path, wanted.__contains__)
+    return read_table(path, wanted.__contains__, encoding)
 
 
 def read_levels(table: Table, columns: Sequence[str], dates: DateOrder | None = None) -> Levels:
-    if not table.rows:
-        raise BadInput(f"{table.path}: there is no row below the header")
-    times = _times(table, dates)
+    times = read_times(table, dates)
     order = np.argsort(times, kind="stable")
     levels = {}
     for name in columns:
@@ -83,11 +91,13 @@ def read_levels(table: Table, columns: Sequence[str], dates: DateOrder | None = 
                 "leave the cell of a missing sample empty",
             )
         levels[name] = values[order]
-    return Levels(times[order], levels)
+    return Levels(times[order], levels, end_of(times[order]))
 
 
-def _times(table: Table, dates: DateOrder | None) -> NDArray[np.float64]:
+def read_times(table: Table, dates: DateOrder | None) -> NDArray[np.float64]:
     """From the column named like a time, from `date` and `time` together, or from the first."""
+    if not table.rows:
+        raise BadInput(f"{table.path}: there is no row below the header")
     named = {folded(cell): i for i, cell in enumerate(table.header.cells)}
     if {"date", "time"} <= named.keys():
         columns = [named["date"], named["time"]]

@@ -1,0 +1,38 @@
+"""A hop's radio as the script leaves it. The live radio agent and the simulator share this."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from agents.events import Event
+from agents.protocols.reports import RadioReport
+from topologies.network import Hop, Link
+from topologies.timeline import Change, LinkState
+
+
+@dataclass(frozen=True)
+class HopStatus:
+    report: RadioReport
+    state: LinkState = LinkState.UP
+
+    @classmethod
+    def clear_sky(cls, link: Link) -> "HopStatus":
+        return cls(RadioReport(link.capacity_bps, link.capacity_bps))
+
+    @property
+    def passes(self) -> bool:
+        return self.state is LinkState.UP and self.report.capacity_bps > 0
+
+    def after(self, change: Change) -> "HopStatus":
+        report = self.report
+        if change.capacity_bps is not None or change.level_dbm is not None:
+            capacity_bps = (
+                report.capacity_bps if change.capacity_bps is None else change.capacity_bps
+            )
+            report = RadioReport(report.nominal_bps, capacity_bps, change.level_dbm)
+        return HopStatus(report, change.state or self.state)
+
+    def events_since(self, old: "HopStatus", hop: Hop, now_s: float) -> Iterator[Event]:
+        if self.state is not old.state:
+            yield Event(now_s, "state", hop.link, hop.src, state=self.state.value)
+        if self.report.capacity_bps != old.report.capacity_bps:
+            yield Event(now_s, "capacity", hop.link, hop.src, mbit=self.report.capacity_bps / 1e6)

@@ -1,0 +1,104 @@
+"""`plan` and `simulate`, which need neither root nor packets."""
+
+from typing import TYPE_CHECKING
+
+from typer import Exit
+
+from testbed.cli.arguments import AsJson, OutFolder, Overrides, ScenarioName, SchemeName
+
+if TYPE_CHECKING:
+    from testbed.results.plan import ModePlan, Plan
+
+
+def simulate(
+    source: ScenarioName,
+    scheme: SchemeName = None,
+    overrides: Overrides = None,
+    out: OutFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Play a scenario as flows: the same results, marked simulated, without root."""
+    from testbed import load
+    from testbed.cli import playing, terminal
+    from testbed.results.folder import claim, claim_new
+    from testbed.simulator.simulation import Simulation
+
+    scenario = load(source, scheme=scheme, overrides=overrides or ())
+    folder = out and claim(out)
+    terminal.notes(scenario.notes)
+    with playing.progress_bar(scenario.duration_s) as show:
+        outcome = Simulation(scenario, show).run()
+    with playing.uninterrupted():
+        raise Exit(playing.conclude(outcome, folder or claim_new(scenario.name), as_json))
+
+
+def plan(
+    source: ScenarioName,
+    scheme: SchemeName = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show paths, loads, fade margins and yearly availability."""
+    from testbed import load
+    from testbed.results.plan import make_plan
+
+    planned = make_plan(load(source, scheme=scheme, overrides=overrides or ()))
+    if as_json:
+        print(planned.model_dump_json(indent=1))
+    else:
+        _print_plan(planned)
+
+
+def _availability(mode: "ModePlan") -> str:
+    if mode.availability_percent is None:
+        return "-"
+    sign = {"at least": "> ", "at most": "< "}.get(mode.availability_is or "", "")
+    return f"{sign}{mode.availability_percent:.4f} %"
+
+
+def _print_plan(planned: "Plan") -> None:
+    from testbed.cli.terminal import notes, out, table
+
+    table(
+        ["Service", "Path", "Mbit/s", "Nodes"],
+        (
+            [name, path.role, f"{path.mbit:g}" if path.mbit else "-", " > ".join(path.nodes)]
+            for name, service in planned.services.items()
+            for path in service.paths
+        ),
+    )
+    out.print()
+    table(
+        ["Link", "km", "Mbit/s", "Load each way", "Clear-sky level"],
+        (
+            [
+                name,
+                f"{link.length_km:.2f}" if link.length_km else "-",
+                f"{link.mbit:g}",
+                " / ".join(f"{mbit / link.mbit:.0%}" for mbit in link.load_mbit.values()),
+                "-" if link.clear_level_dbm is None else f"{link.clear_level_dbm:.1f} dBm",
+            ]
+            for name, link in planned.links.items()
+        ),
+    )
+    if any(link.modes for link in planned.links.values()):
+        out.print()
+        table(
+            ["Link", "Mode", "Mbit/s", "Fade margin", "Available"],
+            (
+                [
+                    name,
+                    mode.name,
+                    f"{mode.mbit:g}",
+                    f"{mode.fade_margin_db:.1f} dB",
+                    _availability(mode),
+                ]
+                for name, link in planned.links.items()
+                for mode in reversed(link.modes)
+            ),
+        )
+        out.print(
+            f"\nAvailability is ITU-R P.530's for rain alone, where {planned.rain_climate_mm_h:g} mm/h "
+            "is exceeded for 0.01 % of the year (`rain_climate`)."
+        )
+    notes(planned.notes, out, most=None)

@@ -1,0 +1,134 @@
+"""What can be said of a scenario without playing it: what `rainfade plan --json` prints.
+
+Rates are as they are written, whatever the scenario's `scale`.
+"""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from routing.forwarding import Role
+from testbed.scenario.scenario import Scenario
+from topologies.budgets import Radio
+from topologies.network import Link, nodes_of
+from topologies.propagation import COMMONEST_PERCENT, RAREST_PERCENT, yearly_outage_percent
+from traffic.services import Service
+
+
+class PathPlan(BaseModel):
+    nodes: list[str]
+    links: list[str]
+    role: str
+    mbit: float | None
+
+
+class ServicePlan(BaseModel):
+    paths: list[PathPlan]
+
+
+class ModePlan(BaseModel):
+    name: str
+    mbit: float
+    fade_margin_db: float
+    availability_percent: float | None = None
+    """The share of a year in which rain leaves this mode or a better one."""
+    availability_is: Literal["estimated", "at least", "at most"] | None = None
+
+
+class LinkPlan(BaseModel):
+    mbit: float
+    length_km: float | None
+    clear_level_dbm: float | None = None
+    modes: list[ModePlan] = []
+    load_mbit: dict[str, float]
+    """By sending node: the frames of the working paths, and continuity checks."""
+
+
+class Plan(BaseModel):
+    scenario: str
+    scheme: str
+    rain_climate_mm_h: float
+    services: dict[str, ServicePlan]
+    links: dict[str, LinkPlan]
+    metrics: dict[str, float]
+    notes: list[str]
+
+
+def make_plan(scenario: Scenario) -> Plan:
+    services = {service.name: service for service in scenario.services}
+    links = {name: _link(scenario, services, link) for name, link in scenario.network.links.items()}
+    connections = scenario.state.connections.values()
+    return Plan(
+        scenario=scenario.name,
+        scheme=scenario.scheme,
+        rain_climate_mm_h=scenario.rain_climate_mm_h,
+        services={name: _service(scenario, service) for name, service in services.items()},
+        links=links,
+        metrics={
+            "protected_services": sum(each.protection is not None for each in connections),
+            "highest_utilisation": round(
+                max(max(each.load_mbit.values()) / each.mbit for each in links.values()), 4
+            ),
+        },
+        notes=list(scenario.notes),
+    )
+
+
+def _mbit(scenario: Scenario, rate_bps: float) -> float:
+    return round(rate_bps / scenario.scale / 1e6, 6)
+
+
+def _service(scenario: Scenario, service: Service) -> ServicePlan:
+    mbit = service.rate_bps and _mbit(scenario, service.rate_bps)
+    return ServicePlan(
+        paths=[
+            PathPlan(
+                nodes=nodes_of(lsp.path),
+                links=[hop.link for hop in lsp.path],
+                role=role.value,
+                mbit=mbit,
+            )
+            for role, lsp in scenario.state.connections[service.name].lsps.items()
+        ]
+    )
+
+
+def _link(scenario: Scenario, services: dict[str, Service], link: Link) -> LinkPlan:
+    network, state, loads = scenario.network, scenario.state, {}
+    for hop in link.hops:
+        load_bps = state.checks_bps(hop) * scenario.scale
+        for lsp in state.lsps_over.get(hop, []):
+            service, connection = services[lsp.id.service], state.connections[lsp.id.service]
+            if hop in lsp.path and (lsp.id.role is Role.WORKING or connection.bridges_both):
+                load_bps += (service.rate_bps or 0) * (
+                    1 + connection.overhead_bytes / service.packet_bytes
+                )
+        loads[hop.src] = round(_mbit(scenario, load_bps), 3)
+    length_m = network.length_m(link.name)
+    plan = LinkPlan(
+        mbit=_mbit(scenario, link.capacity_bps),
+        length_km=length_m and round(length_m / 1e3, 3),
+        load_mbit=loads,
+    )
+    if not (link.budget and link.modem and length_m):
+        return plan
+    clear_dbm = network.clear_level_dbm(link.name)
+    for mode in link.modem.modes:
+        margin_db = clear_dbm - mode.threshold_dbm
+        entry = ModePlan(
+            name=mode.name,
+            mbit=_mbit(scenario, mode.capacity_bps),
+            fade_margin_db=round(margin_db, 2),
+        )
+        plan.modes.append(entry)
+        if isinstance(radio := link.budget, Radio):
+            plan.clear_level_dbm = round(clear_dbm, 2)
+            outage = yearly_outage_percent(
+                radio.frequency_hz, radio.tilt_deg, length_m, scenario.rain_climate_mm_h, margin_db
+            )
+            entry.availability_percent = round(100 - outage, 5) if margin_db >= 0 else 0
+            beyond = margin_db >= 0 and not RAREST_PERCENT < outage < COMMONEST_PERCENT
+            entry.availability_is = (
+                "estimated" if not beyond else "at least" if outage <= RAREST_PERCENT else "at most"
+            )
+    return plan

@@ -1,0 +1,75 @@
+"""From a file's entries to its services, with every name and path checked."""
+
+from testbed.scenario.document import Document
+from testbed.scenario.format import ScenarioFile, ServiceEntry
+from topologies.errors import BadInput
+from topologies.network import Hop, Network, Path
+from traffic.services import Service
+
+
+def build_services(document: Document, file: ScenarioFile, network: Network) -> tuple[Service, ...]:
+    island = {node: i for i, nodes in enumerate(network.islands) for node in nodes}
+    services: dict[str, Service] = {}
+    vlans: dict[tuple[str, int], str] = {}
+    for i, entry in enumerate(file.traffic):
+        if entry.name in services:
+            raise document.fault(("traffic", i, "name"), f"another service is named {entry.name!r}")
+        for key, node in (("from", entry.src), ("to", entry.dst)):
+            with document.blaming("traffic", i, key):
+                network.node(node)
+            if entry.vlan and vlans.setdefault((node, entry.vlan), entry.name) != entry.name:
+                cause = f"{vlans[node, entry.vlan]} already has VLAN {entry.vlan} at {node}"
+                raise document.fault(("traffic", i, "vlan"), cause)
+        if entry.src == entry.dst:
+            raise document.fault(("traffic", i, "to"), "a service joins two different nodes")
+        if island[entry.src] != island[entry.dst]:
+            raise document.fault(("traffic", i), f"no links join {entry.src} to {entry.dst}")
+        with document.blaming("traffic", i, "working"):
+            working = _path(network, entry, entry.working, ())
+        with document.blaming("traffic", i, "protection"):
+            protection = _path(network, entry, entry.protection, working or ())
+        services[entry.name] = Service(
+            name=entry.name,
+            src=entry.src,
+            dst=entry.dst,
+            rate_bps=entry.rate and entry.rate * file.scale,
+            criticality=entry.criticality,
+            packet_bytes=entry.packet_size,
+            flows=entry.flows,
+            sender=entry.sender,
+            vlan=entry.vlan,
+            working=working,
+            protection=protection,
+        )
+    return tuple(services.values())
+
+
+def _path(
+    network: Network, service: ServiceEntry, names: list[str] | None, taken: Path
+) -> Path | None:
+    """Of parallel links, one that is named, or else the cheapest that is not `taken`."""
+    if names is None:
+        return None
+    if names[:1] != [service.src] or names[-1:] != [service.dst]:
+        raise BadInput(f"the path must lead from {service.src} to {service.dst}")
+    hops: list[Hop] = []
+    here, via = service.src, None
+    for name in names[1:]:
+        if name in network.links and name not in network.nodes and via is None:
+            via = name
+            continue
+        network.node(name)
+        choices = [
+            hop for hop in network.hops_from[here] if hop.dst == name and via in (None, hop.link)
+        ]
+        if not choices:
+            raise BadInput(
+                f"{f'the link {via} does not join' if via else 'no link joins'} {here} and {name}"
+            )
+        if name == service.src or any(hop.dst == name for hop in hops):
+            raise BadInput(f"the path visits {name} twice")
+        hops.append(min(choices, key=lambda hop: (hop in taken, network.links[hop.link].cost or 1)))
+        here, via = name, None
+    if tuple(hops) == taken:
+        raise BadInput("this is the working path again")
+    return tuple(hops)

@@ -1,0 +1,96 @@
+"""A simulated node's equipment."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from agents.events import Event
+from agents.protocols import psc
+from agents.protocols.reports import LinkReport
+from agents.schedule import Alarm
+from agents.site import QueueSample
+from routing.forwarding import LspId, Role
+from topologies.network import Hop, reverse
+
+if TYPE_CHECKING:
+    from testbed.simulator.simulation import Simulation
+
+_REPORT_REPEAT_S = 0.2
+
+
+class SimulatedEquipment:
+    """The `Equipment` of agents/site.py, on the fluid."""
+
+    def __init__(self, simulation: "Simulation", node: str) -> None:
+        self._simulation = simulation
+        self._node = node
+        self._state = simulation.scenario.state
+        self._traffic = simulation.traffic
+        self._repeats: dict[str, Alarm] = {}
+
+    def select(self, service: str, role: Role) -> None:
+        self._simulation.catch_up()
+        self._traffic.select(service, self._node, role)
+
+    def set_rate(self, hop: Hop, rate_bps: float) -> None:
+        self._traffic.set_rate(hop, rate_bps)
+
+    def stop_checks(self, lsp: LspId, hop: Hop, stopped: bool) -> None:
+        self._simulation.sessions[lsp].block(hop, "balancer", stopped)
+
+    def send_psc(self, service: str, message: psc.Message) -> None:
+        """Of the endless repeats, only the first can change anything."""
+        simulation, connection = self._simulation, self._state.connections[service]
+        assert connection.protection
+        path, repeat_s = (
+            connection.lsps[Role.PROTECTION].leaving(self._node),
+            connection.protection.psc_repeat_s,
+        )
+
+        def deliver() -> None:
+            simulation.agents[path[-1].dst].ends[service].on_message(message)
+
+        send = partial(simulation.air.send, (service, self._node), path, deliver, repeat_s)
+        send()
+        if service in self._repeats:
+            self._repeats[service].set(None)
+        self._repeats[service] = simulation.schedule.alarm(send)
+        self._repeats[service].after(repeat_s)
+
+    def send_report(self, lsp: LspId, report: LinkReport) -> None:
+        simulation, path = self._simulation, self._state.lsp(lsp).path
+        hop = simulation.scenario.network.hops[report.port_id - 1]
+        deliver = partial(simulation.agents[path[0].src].balancer.on_report, hop, report)
+        simulation.air.send((lsp, hop), reverse(path[: path.index(hop)]), deliver, _REPORT_REPEAT_S)
+
+    def watch_queue(self, hop: Hop, period_s: float | None) -> None:
+        """An empty queue that stays empty is not read again until the flows change."""
+        simulation = self._simulation
+        if hop in simulation.watches:
+            simulation.watches.pop(hop)[0].set(None)
+        if period_s is None:
+            return
+        last: QueueSample | None = None
+
+        def poll() -> None:
+            nonlocal last
+            simulation.catch_up()
+            before, last = last, QueueSample(*self._traffic.queue(hop))
+            if last != before:
+                alarm.after(period_s)
+            simulation.agents[self._node].balancer.on_queue(hop, last)
+
+        alarm = simulation.schedule.alarm(poll)
+        simulation.watches[hop] = alarm, period_s
+        alarm.after(0)
+
+    def service_bps(self, service: str) -> float:
+        return self._traffic.frame_bps[service]
+
+    def lsp_bps(self, lsp: LspId, hop: Hop) -> float:
+        return self._traffic.lsp_bps(lsp, hop)
+
+    def oam_bps(self, hop: Hop) -> float:
+        return self._traffic.oam_bps[hop]
+
+    def record(self, event: Event) -> None:
+        self._simulation.events.append(event)

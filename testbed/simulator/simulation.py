@@ -1,0 +1,177 @@
+"""The simulator's clock, and the order in which it lets things happen."""
+
+import math
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from agents.events import Event
+from agents.node import NodeAgent
+from agents.radios import HopStatus
+from agents.schedule import Alarm, Schedule
+from agents.site import Site
+from testbed.results.folder import Outcome, claim, save
+from testbed.results.format import Results
+from testbed.results.recording import Ending, Recording, sample_period_s
+from testbed.results.summary import summarise
+from testbed.scenario.loading import load
+from testbed.scenario.scenario import Scenario
+from testbed.simulator.equipment import SimulatedEquipment
+from testbed.simulator.oam import Air, Continuity
+from testbed.simulator.traffic import Traffic
+from topologies.network import Hop
+from topologies.timeline import Change
+
+RADIO_S = 0.002
+"""From a change in the air until the node has acted on its radio's report, as in live labs."""
+METERING_S = 0.1
+"""From a change in load until the node's meters show it."""
+
+
+def simulate(
+    scenario: Scenario | str | os.PathLike[str], out: str | os.PathLike[str] | None = None
+) -> Results:
+    """Plays a scenario as flows, and saves the results if given a new or empty folder."""
+    loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
+    folder = out and claim(Path(out))
+    outcome = Simulation(loaded).run()
+    if folder:
+        save(outcome, folder)
+    if not outcome.results.complete:
+        raise KeyboardInterrupt
+    return outcome.results
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario, on_progress: Callable[[float], None] = lambda _: None):
+        self._on_progress = on_progress
+        self.scenario = scenario
+        self.schedule = schedule = Schedule()
+        self.events: list[Event] = []
+        self.traffic = Traffic(scenario)
+        self.air = Air(scenario.network, schedule)
+        self.watches: dict[Hop, tuple[Alarm, float]] = {}
+        self.agents: dict[str, NodeAgent] = {}
+        network, state = scenario.network, scenario.state
+        for node in network.nodes:
+            site = Site(
+                node,
+                network,
+                self.traffic.services,
+                state,
+                schedule,
+                SimulatedEquipment(self, node),
+            )
+            self.agents[node] = NodeAgent(site, scenario.balancer)
+        self.sessions = {
+            lsp.id: Continuity(
+                lsp,
+                connection.protection,
+                schedule,
+                {end: self.agents[end].ends[name].on_defect for end in connection.ends},
+                self.events.append,
+            )
+            for name, connection in state.connections.items()
+            if connection.protection
+            for lsp in connection.lsps.values()
+        }
+        self._radios = {hop: HopStatus.clear_sky(network.links[hop.link]) for hop in network.hops}
+        self._recording = Recording(
+            scenario,
+            {hop: each.report.capacity_bps for hop, each in self._radios.items()},
+            simulated=True,
+        )
+        self._played = 0
+        self._script_alarm = schedule.alarm(self._play_due)
+        self._script_alarm.set(0)
+        self._sample_alarm = schedule.alarm(self._sample)
+        self._sample_alarm.set(0)
+        self._meter_alarm = schedule.alarm(self._meter)
+        self._metered_bps = np.full_like(self.traffic.fluid.inflow_bps, -1)
+        self._fluid_s = 0.0  # how far the fluid has been advanced
+        self._turn_s = math.inf
+
+    def run(self) -> Outcome:
+        """Ctrl-C ends it early, with results that are marked incomplete."""
+        schedule, end_s = self.schedule, self.scenario.duration_s
+        try:
+            while True:
+                while schedule.ring_next():
+                    pass
+                if self.traffic.stale or schedule.now_s >= self._turn_s:
+                    self._solve()
+                if schedule.now_s >= end_s:
+                    break
+                next_s = schedule.next_s
+                schedule.now_s = min(end_s, self._turn_s, end_s if next_s is None else next_s)
+        except KeyboardInterrupt:
+            end_s = schedule.now_s
+        self.catch_up()
+        outages = self.traffic.outages(end_s)
+        self._recording.add(self.traffic.sample(end_s, outages))
+        complete = end_s == self.scenario.duration_s
+        self._recording.ending = Ending(complete, end_s, outages, {}, self.traffic.losses(), None)
+        return summarise(self.scenario, self._recording, self.events, None)
+
+    def catch_up(self) -> None:
+        """Brings the fluid to the present. That must come before reading it or changing it."""
+        if self.schedule.now_s > self._fluid_s:
+            self.traffic.fluid.advance(self.schedule.now_s - self._fluid_s)
+            self._fluid_s = self.schedule.now_s
+
+    def _solve(self) -> None:
+        now_s = self.schedule.now_s
+        self.catch_up()
+        self.traffic.solve(now_s)
+        self._turn_s = max(
+            now_s + self.traffic.fluid.until_a_queue_turns_s(), math.nextafter(now_s, math.inf)
+        )
+        if self.scenario.balancer and self.sessions:
+            self._meter_alarm.no_later_than(now_s + METERING_S)
+        for hop, (alarm, period_s) in self.watches.items():
+            if alarm.at_s is None and self.traffic.is_queueing(hop):
+                alarm.after(period_s)
+
+    def _play_due(self) -> None:
+        script, changed = self.scenario.script, []
+        while self._played < len(script) and script[self._played].at_s <= self.schedule.now_s:
+            changed.append(self._apply(script[self._played]))
+            self._played += 1
+        self._script_alarm.set(script[self._played].at_s if self._played < len(script) else None)
+        self.schedule.alarm(partial(self._notify, changed)).after(RADIO_S)
+
+    def _apply(self, change: Change) -> tuple[Hop, HopStatus]:
+        hop, old = change.hop, self._radios[change.hop]
+        new = self._radios[hop] = old.after(change)
+        self.events += new.events_since(old, hop, self.schedule.now_s)
+        if new.passes != old.passes:
+            self.catch_up()
+            self.traffic.set_passing(hop, new.passes)
+            self.air.set_dead(hop, not new.passes)
+            for lsp in self.scenario.state.lsps_over.get(hop, []):
+                if lsp.id in self.sessions:
+                    self.sessions[lsp.id].block(hop, "air", not new.passes)
+        return hop, new
+
+    def _notify(self, changed: list[tuple[Hop, HopStatus]]) -> None:
+        for hop, status in changed:
+            self.agents[hop.src].on_radio(hop, status.report)
+
+    def _meter(self) -> None:
+        inflow_bps, hops = self.traffic.fluid.inflow_bps, self.scenario.network.hops
+        changed = np.flatnonzero((np.abs(inflow_bps - self._metered_bps) >= 1).any(axis=1)[:-1])
+        self._metered_bps = inflow_bps
+        for node in dict.fromkeys(hops[i].src for i in changed.tolist()):
+            self.agents[node].balancer.on_rates()
+
+    def _sample(self) -> None:
+        now_s, duration_s = self.schedule.now_s, self.scenario.duration_s
+        self.catch_up()
+        self._recording.add(self.traffic.sample(now_s))
+        period_s = sample_period_s(duration_s)
+        next_s = len(self._recording.times_s) * period_s
+        self._sample_alarm.set(next_s if next_s < duration_s - period_s / 2 else None)
+        self._on_progress(now_s)

@@ -1,0 +1,1 @@
+"""Rain and fog, modelled or measured, and the signal levels that they leave on each link."""
