@@ -5,7 +5,7 @@ import sys
 
 import psutil
 
-from benchmarks import cuts, datapath, fades, scale
+from benchmarks import cuts, datapath, fades, radar, scale, simulator
 from topologies.errors import unknown
 
 BENCHMARKS = {
@@ -17,6 +17,9 @@ BENCHMARKS = {
     "memory": scale.demo_memory,
     "cuts": cuts.cuts,
     "scale": scale.many_services,
+    "agreement": simulator.agreement,
+    "year": simulator.year,
+    "radar": radar.radar,
 }
 
 

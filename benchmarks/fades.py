@@ -2,13 +2,11 @@
 
 import statistics
 from collections.abc import Iterator
-from pathlib import Path
 
 import testbed
 from benchmarks.figures import Figure
-from benchmarks.labs import event, play, ring, scenario, service
+from benchmarks.labs import SHARED, event, play, ring, scenario, service
 
-SHARED = Path(__file__).parents[2] / "shared" / "scenarios"
 FADES, FADE_PERIOD_S = 21, 2.5
 BALANCERS = ("queue-growth", "queue-threshold", "measured")
 
@@ -55,14 +53,16 @@ def storm() -> Iterator[Figure]:
         return
 
     def played(name: str, balancer: str) -> testbed.Results:
-        return play(testbed.load(SHARED / name, overrides=[f"scheme.balancer={balancer}"]))
+        return play(
+            testbed.load(SHARED / "scenarios" / name, overrides=[f"scheme.balancer={balancer}"])
+        )
 
     for balancer, most in (("queue-growth", float("inf")), ("measured", 0)):
         services = played("radio-hop.yaml", balancer).services.values()
         yield Figure(
             f"radio-hop, {balancer}: packets lost", sum(s.lost_packets for s in services), most=most
         )
-    bare = play(testbed.load(SHARED / "apennine-storm.yaml", scheme="none"))
+    bare = play(testbed.load(SHARED / "scenarios/apennine-storm.yaml", scheme="none"))
     yield Figure("apennine-storm, no protection", bare.delivered, least=0.65, most=0.71)
     for balancer in ("none", *BALANCERS, "predictive"):
         results = played("apennine-storm.yaml", balancer)

@@ -11,6 +11,8 @@ from typing import Any
 
 import testbed
 
+SHARED = Path(__file__).parents[2] / "shared"
+
 
 def scenario(**content: Any) -> testbed.Scenario:
     with tempfile.TemporaryDirectory() as folder:

@@ -58,7 +58,13 @@ def many_services() -> Iterator[Figure]:
     """128 protected services at 3.3 ms and 1 Mbit/s each, for 10 minutes, and then one cut"""
     traffic = [service(f"s{i}", "1Mbit", criticality=1 + i % 3) for i in range(SERVICES)]
     cut = [event(SOAK_S, state="cut")]
-    background = _busy_cores()
+    background = _busy_cores(5)
+    sides = (["west", "east"], ["west", "hill"], ["hill", "east"])
+    links = [{"between": side, "capacity": "1Gbit"} for side in sides]
+    with testbed.Lab(
+        scenario(network={"nodes": ["west", "hill", "east"], "links": links}, traffic=traffic)
+    ):
+        small_oam = _busy_cores() - background
     with testbed.Lab(scenario(network=ring("200Mbit"), traffic=traffic, events=cut)) as lab:
         oam = _busy_cores() - background
         lab.play()
@@ -75,6 +81,9 @@ def many_services() -> Iterator[Figure]:
     early = [e.kind for e in results.events if e.t < cut_s]
     moved = [e for e in results.events if e.kind == "switch" and e.t >= cut_s]
     yield Figure("CPU with no traffic: OAM, agents and supervisor", oam, "cores", most=0.5)
+    yield Figure(
+        "    on a triangle, whose two paths have 3 links and not 5", small_oam, "cores", most=0.5
+    )
     yield Figure("CPU with traffic", loaded, "cores")
     yield Figure("memory", memory_mb, "MB", most=1000)
     yield Figure("false BFD changes", early.count("bfd"), most=0)

@@ -93,7 +93,7 @@ def read_table(
     table = Table(
         path, header, [row for row in rows if row.line > header.line and row.cells != header.cells]
     )
-    for row in table.rows:
+    for row in table.rows if score(header)[0] else ():  # else the caller has a better complaint
         if any(row.cells[len(header.cells) :]):
             raise table.fault(
                 row, f"the row has {len(row.cells)} cells, and the header {len(header.cells)}"

@@ -79,8 +79,11 @@ def changed_hops(results: Results) -> dict[Hop, tuple[list[float], list[float]]]
     }
 
 
-def link_lanes(results: Results, series: Series) -> list[Lane]:
-    """The hops that changed or overflowed, worst first; a way back only if it failed alone."""
+def link_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
+    """The hops that changed or overflowed, worst first; a way back only if it failed alone.
+
+    With them comes the number left out for lack of room.
+    """
     changed = changed_hops(results)
     used = {
         Hop(link, src, dst)
@@ -105,7 +108,7 @@ def link_lanes(results: Results, series: Series) -> list[Lane]:
         )
 
     lanes = []
-    for hop in sorted(shown, key=harm):
+    for hop in sorted(shown, key=harm)[:MOST_LINK_LANES]:
         moments_s, mbits = changed.get(hop, ([0.0], [results.links[hop.link].mbit]))
         detail = f"{hop.src} \N{RIGHTWARDS ARROW} {hop.dst}" + (
             ", the way back" if hop not in used else ""
@@ -118,7 +121,7 @@ def link_lanes(results: Results, series: Series) -> list[Lane]:
         )
         lane.draw("capacity", *_thinned(moments_s, mbits, results.played_s), filled=False)
         lanes.append(lane)
-    return lanes
+    return lanes, len(shown) - len(lanes)
 
 
 def _thinned(

@@ -20,7 +20,7 @@ def render_report(results: Results, series: Series) -> str:
         lstrip_blocks=True,
     )
     charted = series.times_s.size and results.played_s > 0
-    links = drawing.link_lanes(results, series) if charted else []
+    links, hidden_links = drawing.link_lanes(results, series) if charted else ([], 0)
     services = drawing.service_lanes(results, series) if charted else []
     unit, unit_s = wording.time_unit(results.played_s)
     moments = drawing.ticks(results.played_s / unit_s, 12) if charted else []
@@ -35,8 +35,8 @@ def render_report(results: Results, series: Series) -> str:
         words=wording,
         drawing=drawing,
         map=drawing.network_map(results),
-        lanes=links[: drawing.MOST_LINK_LANES] + services,
-        hidden_links=len(links[drawing.MOST_LINK_LANES :]),
+        lanes=links + services,
+        hidden_links=hidden_links,
         hidden_services=len(results.services) - len(services),
         switches=[event for event in results.events if event.kind == "switch"],
         most_switches=MOST_SWITCHES,

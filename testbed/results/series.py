@@ -1,7 +1,9 @@
 """timeseries.csv: one row for each moment and figure, which any plotting tool can pivot."""
 
 import csv
-from collections.abc import Mapping, Sequence
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TextIO
 
@@ -32,15 +34,19 @@ class Series:
     values: Mapping[SeriesKey, NDArray[np.float64]]
 
     def write(self, file: TextIO) -> None:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["t", *SeriesKey._fields, "value"])
-        labels = [[_as_text(part) for part in key] for key in self.values]
-        for time_s, *values in zip(self.times_s, *self.values.values(), strict=True):
-            writer.writerows(
-                [f"{time_s:.3f}", *label, f"{value:.6g}"]
-                for label, value in zip(labels, values, strict=True)
-                if not np.isnan(value)
-            )
+        file.write(_joined(["t", *SeriesKey._fields, "value"]) + "\n")
+        labels = [_joined(map(_as_text, key)) for key in self.values]
+        rows = np.array(list(self.values.values())).T.tolist()
+        for time_s, values in zip(self.times_s.tolist(), rows, strict=True):
+            t = f"{time_s:.3f}"
+            known = (each for each in zip(labels, values, strict=True) if not math.isnan(each[1]))
+            file.writelines(f"{t},{label},{value:.6g}\n" for label, value in known)
+
+
+def _joined(cells: Iterable[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(cells)
+    return line.getvalue()
 
 
 def _as_text(name: str) -> str:

@@ -62,7 +62,6 @@ def test_weather_and_events_become_one_script_for_each_direction(write):
     scenario = testbed.load(write())
     assert scenario.duration_s == 2
     assert [(c.at_s, c.hop.link, c.hop.src, c.capacity_bps, c.state) for c in scenario.script] == [
-        (0, "hop", "hill", None, None),
         (0, "hop", "east", 10e6, None),
         (1, "hop", "hill", 0, None),
         (1, "direct", "west", None, "cut"),
@@ -77,7 +76,7 @@ def test_weather_and_events_become_one_script_for_each_direction(write):
         ("version: 1\n", "", 1, "the key 'version' is missing"),
         ("    rate:", "    rat:", 19, "unknown key 'rat'; did you mean 'rate'?"),
         ("rate: 10Mbit", "rate: 10", 19, "10 has no unit"),
-        ("rate: 10Mbit", "rate: -1Mbit", 19, "must be from 1kbit to 100Gbit"),
+        ("rate: 10Mbit", "rate: -1Mbit", 19, "must be from 1kbit to 10000Gbit"),
         ("    rate: 10Mbit\n", "", 16, "the key 'rate' is missing"),
         ("rate: 10Mbit", "rate: 1Mbit\n    rate: 2Mbit", 20, "'rate' is given twice"),
         ("rate: 10Mbit", "rate: 1Mbit\n    criticality: 0", 20, "greater than 0"),
@@ -129,7 +128,7 @@ def test_weather_and_events_become_one_script_for_each_direction(write):
         ),
         ("wait_to_restore: 2s", "architecture: 1+1\n  balancer: measured", 24, "only 1:1"),
         ("link: direct", "link: drect", 25, "unknown link 'drect'"),
-        ("state: cut", "state: broken", 25, "'up', 'down' or 'cut', not 'broken'"),
+        ("state: cut", "state: broken", 25, "'cut' or 'obscured', not 'broken'"),
         ("state: cut", "state: cut, from: hill", 25, "end of link 'direct'"),
         (", state: cut", "", 25, "needs `capacity` or `state`"),
         ("service: data", "service: date", 27, "unknown service 'date'"),
@@ -296,7 +295,7 @@ def test_the_published_schema_is_the_current_one():
 @pytest.mark.parametrize("name", [*bundled(), "radio-hop.yaml", "apennine-storm.yaml"])
 def test_real_scenarios_load_and_meet_the_schema(name):
     path = bundled().get(name) or shared(f"scenarios/{name}")
-    assert testbed.load(path).services
+    assert testbed.load(path).duration_s
     jsonschema.validate(
         json.loads(json.dumps(yaml.safe_load(path.read_text()), default=str)), scenario_schema()
     )

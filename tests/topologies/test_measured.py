@@ -3,7 +3,7 @@ import pytest
 
 from topologies.errors import BadInput
 from topologies.modems import Mode, Modem
-from topologies.network import Hop, project
+from topologies.network import Link, project
 from topologies.timeline import follow_levels
 from topologies.weather.measured import open_levels, read_levels
 
@@ -95,7 +95,8 @@ def test_a_fault_names_its_line(tmp_path, content, message):
 def test_levels_become_capacity_under_each_rule_for_gaps(tmp_path, gaps, expected):
     levels = read(tmp_path, CLEAN).window(START + 60, START + 180, gaps)
     times = levels.times_s - (START + 60)
-    changes = follow_levels(Hop("l", "a", "b"), MODEM, times, levels.filled("hop é", gaps))
+    link = Link("l", ("a", "b"), 100e6, modem=MODEM)
+    changes = follow_levels(link, link.hops[:1], times, levels.filled("hop é", gaps), 100e6, False)
     assert [(c.at_s, c.capacity_bps) for c in changes if c.capacity_bps is not None] == expected
 
 

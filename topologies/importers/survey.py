@@ -1,6 +1,5 @@
 """What an imported file says, and the rules that make a network of it."""
 
-from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
@@ -116,10 +115,8 @@ class Survey:
             seen.add(label)
             taken.add(name)
             names.append(name)
-        if repeated := [label for label, n in Counter(labels).items() if n > 1]:
-            self.notes.append(
-                f"numbered the repeats of {len(repeated)} {kind} names: {some(repeated)}"
-            )
+        if renamed := [name for name, label in zip(names, labels, strict=True) if name != label]:
+            self.notes.append(f"numbered {len(renamed)} repeated {kind} names: {some(renamed)}")
         return names
 
     def _orient(self, hints: Hints) -> None:

@@ -1,0 +1,96 @@
+"""The simulator against the lab, and its speed over long weather."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import testbed
+from benchmarks.figures import Figure
+from benchmarks.labs import SHARED, play
+from testbed.scenario.bundled import bundled
+
+# Every scheme and balancer belongs here. Scenarios that are not bundled are the shared ones.
+AGREEMENT = [
+    *((name, "linear-protection", None) for name in bundled() if name != "iperf-demo"),
+    ("fading-hop", "none", None),
+    ("radio-hop.yaml", "linear-protection", "queue-growth"),
+    ("radio-hop.yaml", "linear-protection", "queue-threshold"),
+    ("rain-cell.yaml", "none", None),
+    ("rain-cell.yaml", "linear-protection", "predictive"),
+    ("apennine-storm.yaml", "none", None),
+    ("apennine-storm.yaml", "linear-protection", "queue-growth"),
+    ("apennine-storm.yaml", "linear-protection", "measured"),
+]
+
+
+def agreement() -> Iterator[Figure]:
+    """the share delivered when simulated, less that on real packets"""
+    for name, scheme, balancer in AGREEMENT:
+        source = name if name in bundled() else SHARED / "scenarios" / name
+        if name not in bundled() and not SHARED.exists():
+            print(f"  ({name} is left out, since {SHARED} is absent)")
+            continue
+        overrides = [f"scheme.balancer={balancer}"] if balancer else []
+        scenario = testbed.load(source, scheme=scheme, overrides=overrides)
+        live, simulated = play(scenario).delivered, testbed.simulate(scenario).delivered
+        what = f"{scenario.name}, {balancer or scheme} (live {live:.4f})"
+        yield Figure(what, round(simulated - live, 4), least=-0.02, most=0.02)
+
+
+def stormy_mesh(links: int, days: float) -> dict[str, object]:
+    """Each site sends to a gateway. Storms come at the same rate for each square kilometre."""
+    radio = {"modem": "e-band", "frequency": "80GHz", "tx_power": "15dBm", "antenna_gain": "46dBi"}
+    shape = {"shape": "geometric", "nodes": links // 2, "links": links, "link": {"radio": radio}}
+    return {
+        "version": 1,
+        "duration": f"{days}d",
+        "network": {"generate": shape},
+        "weather": {"step": "1min", "storms": {"every": f"{300 / links}h", "width": 0.6}},
+        "matrix": {"pattern": "to-gateway", "rate": f"{1000 / links}Mbit"},
+        "scheme": {"name": "linear-protection", "bfd": {"interval": "10ms"}},
+    }
+
+
+def _simulate(links: int, days: float) -> tuple[float, float, int]:
+    """The whole command, with its files: seconds, peak MB, and changes of capacity."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "s.yaml").write_text(json.dumps(stormy_mesh(links, days)))
+        command = [Path(sys.executable).with_name("rainfade"), "simulate", "s.yaml", "--out", "out"]
+        start_s = time.monotonic()
+        with subprocess.Popen(
+            command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        ) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        elapsed_s = time.monotonic() - start_s
+        assert status == 0
+        changes = Path(folder, "out/results.json").read_text().count('"kind": "capacity"')
+    return elapsed_s, usage.ru_maxrss / 1e3, changes
+
+
+def year() -> Iterator[Figure]:
+    """a year of minutes on 100 links, under random storms, with the measured balancer"""
+    year_s, memory_mb, changes = _simulate(100, 365)
+    yield Figure(
+        f"times faster than real time ({changes:,} changes of capacity)",
+        365 * 86400 / year_s,
+        least=1e5,
+    )
+    yield Figure("memory", memory_mb, "MB", most=2000)
+    tenth_s = _simulate(100, 36.5)[0]
+    yield Figure(
+        "time for ten times the steps: 36.5 to 365 days", year_s / tenth_s, "times", most=12
+    )
+    yield Figure(
+        "time for ten times the links: 10 to 100", year_s / _simulate(10, 365)[0], "times", most=12
+    )
+    yield Figure(
+        "time for ten times the links: 100 to 1000, for 36.5 days",
+        _simulate(1000, 36.5)[0] / tenth_s,
+        "times",
+        most=12,
+    )
