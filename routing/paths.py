@@ -82,7 +82,7 @@ class PathFinder:
 
     @cached_property
     def _graph(self) -> "nx.DiGraph[Hashable]":
-        """Each node is an edge, so that it can be used up, and each hop a vertex, as links may be parallel."""
+        """A node is an edge, so that it can be used up. A hop is a vertex, as it may have twins."""
         graph: nx.DiGraph[Hashable] = nx.DiGraph()
         edges: list[tuple[Hashable, Hashable, int]] = [
             ((n, "in"), (n, "out"), 0) for n in self._network.nodes

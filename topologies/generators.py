@@ -24,7 +24,7 @@ def ring(nodes: int, hop_m: float) -> Shape:
 
 
 def meshed_tree(nodes: int, hop_m: float, fanout: int) -> Shape:
-    """A tree in circles about its root, in which each node is also joined to the next in its circle."""
+    """A tree in circles about its root. Each node is also joined to the next in its circle."""
     points, edges, first, depth = [Point(0, 0)], [], 1, 1
     while first < nodes:
         circle = range(first, min(first + fanout**depth, nodes))
@@ -45,7 +45,7 @@ def geometric(nodes: int, hop_m: float, links: int, seed: int) -> Shape:
 
 
 def waxman(nodes: int, hop_m: float, links: int, seed: int, alpha: float) -> Shape:
-    """Links are drawn with weight exp(-length / (alpha * longest distance)), as by Waxman (1988)."""
+    """Links are drawn with weight exp(-length / (alpha * longest distance))."""
     chance = random.Random(seed)
     points = _scatter(chance, nodes, hop_m)
     lengths = {(a, b): math.dist(points[a], points[b]) for a, b in combinations(range(nodes), 2)}
@@ -66,7 +66,8 @@ def _scatter(chance: random.Random, nodes: int, hop_m: float) -> list[Point]:
 
 def _best_edges(keys: dict[tuple[int, int], float], links: int) -> list[tuple[int, int]]:
     """A spanning tree of the lowest keys, and the lowest of the rest."""
-    islands, tree, rest = nx.utils.UnionFind(), [], []
+    islands: nx.utils.UnionFind[int] = nx.utils.UnionFind()
+    tree, rest = [], []
     for a, b in sorted(keys, key=keys.__getitem__):
         if islands[a] == islands[b]:
             rest.append((a, b))

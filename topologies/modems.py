@@ -51,7 +51,8 @@ class Modem:
         modes, now_bps = [], start_bps
         for least, most in zip(reached[moved].tolist(), held[moved].tolist(), strict=True):
             modes.append(now_bps := min(max(now_bps, least), most))
-        return np.array(modes)[np.cumsum(moved) - 1]
+        followed: NDArray[np.float64] = np.array(modes)[np.cumsum(moved) - 1]
+        return followed
 
     def scaled(self, scale: float) -> "Modem":
         modes = (replace(mode, capacity_bps=mode.capacity_bps * scale) for mode in self.modes)

@@ -105,4 +105,4 @@ def fog_db_per_km(visibility_m: NDArray[np.float64], wavelength_m: float) -> NDA
     """Kim's model (Kim, McArthur and Korevaar, 2001)."""
     km = visibility_m / 1e3
     q = np.select([km > 50, km > 6, km > 1, km > 0.5], [1.6, 1.3, 0.16 * km + 0.34, km - 0.5], 0)
-    return 4.343 * 3.91 / km * (wavelength_m / 550e-9) ** -q
+    return np.asarray(4.343 * 3.91 / km * (wavelength_m / 550e-9) ** -q)

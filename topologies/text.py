@@ -3,6 +3,7 @@
 import codecs
 import re
 import stat
+import unicodedata
 from pathlib import Path
 
 from topologies.errors import BadInput
@@ -50,11 +51,12 @@ def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise BadInput(
-            f"{path}:{line}: this is not {error.encoding} text, and its code page is not plain; "
+            f"{path}:{line}: the text's encoding cannot be told from its bytes; "
             "save it as UTF-8, or for `import` name it with --encoding"
         ) from error
     except LookupError as error:
         raise BadInput(f"{path}: unknown encoding {encoding!r}") from error
+    text = unicodedata.normalize("NFC", text)  # so that a name equals itself however it was typed
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

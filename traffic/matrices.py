@@ -16,9 +16,9 @@ def all_pairs(network: Network) -> Matrix:
 
 
 def to_gateway(network: Network, gateway: str | None = None) -> Matrix:
-    """An island without the named gateway uses its node with the most links, the first of equals."""
+    """An island without the named gateway uses its first node with the most links."""
     degrees = Counter(hop.src for hop in network.hops)
-    matrix = {}
+    matrix: Matrix = {}
     for island in network.islands:
         sink = gateway if gateway and gateway in island else max(island, key=degrees.__getitem__)
         matrix |= {(node, sink): 1.0 for node in island if node != sink}

@@ -21,7 +21,8 @@ def import_file(
         Path,
         Argument(
             metavar="FILE",
-            help="A link table (CSV, xlsx), OpenSense NetCDF, GraphML, GML, SNDlib or node-link JSON.",
+            help="A link table (CSV, xlsx), OpenSense NetCDF, GraphML, GML, "
+            "SNDlib or node-link JSON.",
         ),
     ],
     output: Annotated[
@@ -78,5 +79,6 @@ def new(target: Annotated[Path, Argument(metavar="[FILE]")] = Path("scenario.yam
         raise BadInput(f"{target}: {error.strerror}; choose another name") from error
     hand_over(target)
     print(
-        f"Wrote {target}. Next: edit it, then `rainfade plan {target}` or `rainfade simulate {target}`."
+        f"Wrote {target}. Next: edit it, "
+        f"then `rainfade plan {target}` or `rainfade simulate {target}`."
     )

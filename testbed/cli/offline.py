@@ -98,7 +98,8 @@ def _print_plan(planned: "Plan") -> None:
             ),
         )
         out.print(
-            f"\nAvailability is ITU-R P.530's for rain alone, where {planned.rain_climate_mm_h:g} mm/h "
+            "\nAvailability is ITU-R P.530's for rain alone, "
+            f"where {planned.rain_climate_mm_h:g} mm/h "
             "is exceeded for 0.01 % of the year (`rain_climate`)."
         )
     notes(planned.notes, out, most=None)

@@ -238,7 +238,7 @@ class EventEntry(Options):
     """Changes only the direction that leaves this node."""
     capacity: RateOrZero | None = None
     state: LinkState | None = None
-    """`down` loses the carrier, and `cut` loses frames silently. `obscured` is for optical links."""
+    """`down` loses the carrier, and `cut` frames, silently. `obscured` is for optical links."""
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -276,7 +276,7 @@ class ScenarioFile(Options):
     scale: float = Field(default=1, ge=1e-6, le=1000)
     """Plays every rate, capacity and queue size at this multiple, so that a lab can carry it."""
     rain_climate: RainRate = 42.0
-    """For the yearly availability in `plan`: the rate exceeded 0.01 % of the year, or 42mm/h."""
+    """For `plan`: the rain rate exceeded 0.01 % of the year. 42mm/h by default."""
     modems: dict[Name, Annotated[list[ModeEntry], Field(min_length=1)]] = {}
     """Adaptive modulation tables, by name."""
     network: NetworkEntry

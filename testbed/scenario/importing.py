@@ -115,7 +115,8 @@ def _columns(survey: Survey) -> dict[str, list[str]]:
             dead += [span.name] if usual_dbm < lowest_dbm else []
     if one_way:
         survey.notes.append(
-            f"{len(one_way)} links have levels for one direction, which serve for both: {some(one_way)}"
+            f"{len(one_way)} links have levels for one direction, which serve for both: "
+            f"{some(one_way)}"
         )
     if dead:
         survey.notes.append(

@@ -13,6 +13,7 @@ from testbed.scenario.networks import locate
 from testbed.scenario.weather_format import (
     CellEntry,
     MeasuredEntry,
+    Position,
     RadarEntry,
     RandomEntry,
     WeatherEntry,
@@ -113,7 +114,7 @@ class Weather:
         return bounds[0], bounds[1]
 
     def _keep(self, start_s: float, end_s: float) -> None:
-        """Keeps the part that is played, and points the document at the copies of it to be saved."""
+        """Keeps the part that is played, and points the document at the copies to be saved."""
         written = self._document.data["weather"]
         written |= {"from": instant_text(start_s), "to": instant_text(end_s)}
         if self._levels and self._entry.measured:
@@ -168,7 +169,10 @@ class Weather:
             link for link in network.links.values() if link.modem and link.name not in measured
         ]
         if rains and (blind := [link.name for link in radios if not link.budget]):
-            cause = f"rain cannot act on {some(blind)} without `frequency`, `tx_power` and `antenna_gain`"
+            cause = (
+                f"rain cannot act on {some(blind)} without `frequency`, "
+                "`tx_power` and `antenna_gain`"
+            )
             raise self._document.fault(("weather",), cause)
         links = [link for link in radios if link.budget]
         for falls, kind, words in (
@@ -197,7 +201,7 @@ class Weather:
 
     def _cell(self, key: str, i: int, entry: CellEntry, peak: float, size_m: float) -> Cell:
         with self._document.blaming("weather", key, i, "centre"):
-            centre = entry.centre and locate(entry.centre, self._network.origin, "the centre")
+            centre = locate(entry.centre or Position(), self._network.origin, "the centre")
         velocity = (entry.velocity.x, entry.velocity.y) if entry.velocity else (0, 0)
         return Cell(
             peak, centre, size_m, key == "fog", velocity, entry.start, entry.end or math.inf

@@ -161,7 +161,7 @@ class WeatherEntry(Options):
     step: Span | None = None
     """How often modelled weather is evaluated: 10s, or 1min if it lasts over a day."""
     start: str | None = Field(default=None, alias="from")
-    """The moment of the measurements or the radar at which the run starts: by default their first."""
+    """The moment of the measurements or the radar at which to start: by default their first."""
     end: str | None = Field(default=None, alias="to")
     """The moment at which it ends: by default their last."""
     measured: MeasuredEntry | None = None

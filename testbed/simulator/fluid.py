@@ -65,14 +65,14 @@ class Fluid:
         self.carried_bits, self.lost_bits = np.zeros(hops + 1), np.zeros(hops + 1)
 
     def solve(self) -> None:
-        """A flow's load on a hop depends on the hops before it, and in a ring those on it in turn."""
+        """Load on a hop depends on the hops before it, and in a ring they on it: so iterate."""
         room_bps, air = self.room_bps[:, None], self.air[self._hops]
         through = np.ones_like(self.backlog_bits)
         for round_ in range(_MOST_ROUNDS):
             passed = np.cumprod(through.ravel()[self._queues] * air, axis=1)
             self.loads_bps[:, 0] = self.offered_bps
             self.loads_bps[:, 1:] = self.offered_bps[:, None] * passed[:, :-1]
-            inflow = np.bincount(
+            inflow: Floats = np.bincount(  # type: ignore[assignment]
                 self._queues.ravel(), self.loads_bps.ravel(), through.size
             ).reshape(through.shape)
             wanted = np.where(self.backlog_bits > 0, room_bps, inflow)

@@ -45,7 +45,7 @@ class Air:
 
 
 class Continuity:
-    """Both ends' BFD sessions on one LSP. They fall and rise together, as coordinated mode has it."""
+    """Both ends' BFD sessions on one LSP. In coordinated mode they fall and rise together."""
 
     def __init__(
         self,

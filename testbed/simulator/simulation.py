@@ -36,7 +36,7 @@ def simulate(
 ) -> Results:
     """Plays a scenario as flows, and saves the results if given a new or empty folder."""
     loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
-    folder = out and claim(Path(out))
+    folder = claim(Path(out)) if out else None
     outcome = Simulation(loaded).run()
     if folder:
         save(outcome, folder)
@@ -162,7 +162,7 @@ class Simulation:
 
     def _meter(self) -> None:
         inflow_bps, hops = self.traffic.fluid.inflow_bps, self.scenario.network.hops
-        changed = np.flatnonzero((np.abs(inflow_bps - self._metered_bps) >= 1).any(axis=1)[:-1])
+        changed = np.flatnonzero(np.abs(inflow_bps - self._metered_bps)[:-1].max(axis=1) >= 1)
         self._metered_bps = inflow_bps
         for node in dict.fromkeys(hops[i].src for i in changed.tolist()):
             self.agents[node].balancer.on_rates()

@@ -182,7 +182,7 @@ def test_a_table_as_people_save_it_gives_the_clean_ones_network(imported, conten
             "--coordinates swapped",
         ),
         ("l.csv", CLEAN.replace("50.9", "150.9"), "latitude 150.9.*--coordinates swapped"),
-        ("l.csv", "from,to\nЩигиж,Ишим\n".encode("cp1251"), r"l.csv:2: .*--encoding"),
+        ("l.csv", "from,to\nШиши,Ишим\n".encode("cp1251"), r"l.csv:2: .*--encoding"),
         ("l.csv", CLEAN.replace(",H,", ",X,"), "l.csv:2: 'X' is not a polarization"),
         (
             "l.csv",
@@ -214,9 +214,12 @@ def test_a_file_that_is_wrong_or_ambiguous_says_why_and_what_settles_it(
 
 SAMPLES = [
     CLEAN,
-    'graph [ node [ id 0 label "a" Latitude 1 Longitude 2 ] node [ id 1 ] edge [ source 0 target 1 LinkSpeedRaw 9000 ] ]',
-    '{"graph": {"demands": {"1": {"2": 3}}}, "nodes": [{"id": 1, "pos": [1, 2]}, {"id": 2}], "edges": [{"source": 1, "target": 2, "dist": 4}]}',
-    "NODES (\n a ( 1 2 )\n b ( 2 3 )\n)\nLINKS (\n l ( a b ) 0 0 0 0 ( 5 1 )\n)\nDEMANDS (\n d ( a b ) 1 2 UNLIMITED\n)\n",
+    'graph [ node [ id 0 label "a" Latitude 1 Longitude 2 ] node [ id 1 ] edge [ source 0 '
+    "target 1 LinkSpeedRaw 9000 ] ]",
+    '{"graph": {"demands": {"1": {"2": 3}}}, "nodes": [{"id": 1, "pos": [1, 2]}, {"id": '
+    '2}], "edges": [{"source": 1, "target": 2, "dist": 4}]}',
+    "NODES (\n a ( 1 2 )\n b ( 2 3 )\n)\nLINKS (\n l ( a b ) 0 0 0 0 ( 5 1 )\n)\nDEMANDS "
+    "(\n d ( a b ) 1 2 UNLIMITED\n)\n",
 ]
 
 

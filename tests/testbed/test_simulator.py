@@ -128,7 +128,7 @@ def test_every_architecture_protects_across_parallel_links(scenario, architectur
 
 
 def heads_on_one_hop(scenario, detours, events, shared_detour="1Gbit"):
-    """Each head end sends 10 Mbit/s over `hop`, and can reach one shared detour by a link of its own."""
+    """Each head end sends 10 Mbit/s over `hop`, and has its own link to a shared detour."""
     heads = [f"h{i}" for i in range(len(detours))]
     links = [{"between": ["hill", "east"], "capacity": "200Mbit", "name": "hop"}]
     links += [{"between": ["valley", "east"], "capacity": shared_detour, "cost": 9}]

@@ -30,7 +30,8 @@ def read_gml(path: Path, text: str) -> Survey:
 
 
 def read_node_link(path: Path, text: str) -> Survey:
-    data = json.loads(text)
+    # An id that is written 1.0 is the node that demands call "1".
+    data = json.loads(text, parse_float=lambda x: int(n) if (n := float(x)).is_integer() else n)
     nodes = [(node["id"], node) for node in data["nodes"]]
     edges = [(edge["source"], edge["target"], edge) for edge in data.get("edges") or data["links"]]
     survey = _survey(path, nodes, edges, data.get("directed", False))

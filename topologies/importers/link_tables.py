@@ -48,7 +48,7 @@ _METRES = {"m": 1.0, "km": 1e3}
 
 
 def _meaning(heading: str) -> tuple[str, str | None] | None:
-    """A field and its unit; or for one of the link's ends, ("END name", None), ("END lat", None)..."""
+    """A field and its unit. The fields of an end are named like "a lat"."""
     bare = re.sub(r"[^a-z0-9]", "", heading.casefold())
     for field, pattern in _HEADINGS.items():
         if match := re.fullmatch(pattern, bare):
@@ -76,7 +76,8 @@ def frequency_factor(numbers: list[float], unit: str | None, where: str, notes: 
             notes += [f"took the frequencies, which have no unit, as {name}"] if numbers else []
             return _HZ[name.casefold()]
     raise BadInput(
-        f"{where}: frequencies from {min(numbers):g} to {max(numbers):g} may be MHz or GHz; say which with --frequency-unit"
+        f"{where}: frequencies from {min(numbers):g} to {max(numbers):g} may be MHz or GHz; "
+        "say which with --frequency-unit"
     )
 
 
@@ -102,7 +103,8 @@ class _Reader:
         if len(self._ends) != 2:
             raise table.fault(
                 table.header,
-                "a link table needs columns for each link's two ends, such as site_a and site_b, or from and to",
+                "a link table needs columns for each link's two ends, "
+                "such as site_a and site_b, or from and to",
             )
         self._named: dict[Place, str] = {}
 
@@ -118,7 +120,7 @@ class _Reader:
     def _quantities(
         self, field: str, dimension: units.Dimension, factor: Callable[[dict[int, float]], float]
     ) -> dict[int, float]:
-        """By line. A cell may have its own unit, and `factor` says what those without one are in."""
+        """By line. A cell may have its own unit, and `factor` gives that of the others."""
         bare, whole = {}, {}
         for row in self._table.rows:
             if re.fullmatch(r".*\d\s*[A-Za-z/]+", text := self._text(row, field)):

@@ -136,7 +136,8 @@ class Survey:
                 )
         if not hints.coordinates and self._misfit(swapped) < 0.02 < self._misfit(given) / 2:
             raise BadInput(
-                f"{self.path}: the links' lengths fit their coordinates only with the two exchanged; "
+                f"{self.path}: "
+                "the links' lengths fit their coordinates only with the two exchanged; "
                 f"{remedy}, and if not, --coordinates as-given"
             )
 
@@ -157,12 +158,14 @@ class Survey:
         groups = groups[: len(groups) - len(alone)]
         if largest_only and len(groups) > 1:
             self.notes.append(
-                f"dropped {len(groups) - 1} smaller groups, of {sum(map(len, groups[1:]))} nodes in all"
+                f"dropped {len(groups) - 1} smaller groups, "
+                f"of {sum(map(len, groups[1:]))} nodes in all"
             )
             groups = groups[:1]
         elif len(groups) > 1:
             self.notes.append(
-                f"kept {len(groups)} groups that no link joins; --largest keeps only the one of {len(groups[0])} nodes"
+                f"kept {len(groups)} groups that no link joins; "
+                f"--largest keeps only the one of {len(groups[0])} nodes"
             )
         island = {name: i for i, group in enumerate(groups) for name in group}
         self.sites = {name: site for name, site in self.sites.items() if name in island}
@@ -204,7 +207,8 @@ class Survey:
                 self.sites[name] = Site(name, (first, second))
         if guessed:
             self.notes.append(
-                f"placed {len(guessed)} nodes without coordinates beside their neighbours: {some(guessed)}"
+                f"placed {len(guessed)} nodes without coordinates beside their neighbours: "
+                f"{some(guessed)}"
             )
         if left := [name for name in unplaced if name not in guessed]:
             self.notes.append(f"left {len(left)} nodes without a position: {some(left)}")

@@ -50,7 +50,7 @@ class Cell:
         return self.size_m * (1 if self.disc else _REACH_SIGMAS)
 
     def centres(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.add(self.centre or (0, 0), np.outer(times_s - self.start_s, self.velocity))
+        return np.asarray(np.outer(times_s - self.start_s, self.velocity) + (self.centre or (0, 0)))
 
     def intensity(
         self, times_s: NDArray[np.float64], points: NDArray[np.float64]
@@ -62,7 +62,7 @@ class Cell:
                 np.sin(np.pi * (times_s[:, None] - self.start_s) / (self.end_s - self.start_s)) ** 2
             )
         if self.centre is None:
-            return peaks * np.ones(len(points))
+            return np.repeat(peaks, len(points), axis=1)
         centres = self.centres(times_s)
         squares = (centres[:, :1] - points[:, 0]) ** 2 + (centres[:, 1:] - points[:, 1]) ** 2
         shape = 1.0 if self.disc else np.exp(-0.5 * squares / self.size_m**2)

@@ -1,4 +1,4 @@
-"""Integrates rain and fog along each link, step by step, and follows its modem through the result."""
+"""Integrates rain and fog along each link, and follows its modem through the result."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -41,7 +41,9 @@ class _Cells:
         self._ends_s = np.array([cell.end_s for cell in cells])
 
     def during(self, times_s: Floats) -> Iterator[tuple[Cell, slice]]:
-        for i in np.flatnonzero((self._starts_s <= times_s[-1]) & (self._ends_s > times_s[0])):
+        for i in np.flatnonzero(
+            (self._starts_s <= times_s[-1]) & (self._ends_s > times_s[0])
+        ).tolist():
             first, last = times_s.searchsorted([self._starts_s[i], self._ends_s[i]])
             if first < last:
                 yield self._cells[i], slice(first, last)
@@ -128,7 +130,9 @@ class Fades:
         disturbed = set(now_bps)  # whose last level was not the clear one, or was never given
         steps = math.ceil(span_s / step_s - 1e-9)
         for first in range(0, steps, _STEPS_AT_ONCE):
-            times_s = np.arange(first, min(first + _STEPS_AT_ONCE, steps)) * step_s
+            times_s: Floats = (
+                np.arange(first, min(first + _STEPS_AT_ONCE, steps), dtype=float) * step_s
+            )
             fades = self.at(times_s)
             for name in sorted(disturbed | fades.keys()):
                 link, fades_db = self._network.links[name], fades.get(name, np.zeros(1))

@@ -38,7 +38,7 @@ class Radar:
     def over(self, points: NDArray[np.float64], origin: tuple[float, float]) -> NDArray[np.float64]:
         """By frame and point, from the nearest cell. NaN beyond the grid."""
         grid = np.array(
-            [[project(*place, origin) for place in row] for row in self.places.tolist()]
+            [[project(lat, lon, origin) for lat, lon in row] for row in self.places.tolist()]
         )
         steps = [np.linalg.norm(np.diff(grid, axis=axis), axis=2) for axis in (0, 1)]
         spacing_m = max((step.max() for step in steps if step.size), default=math.inf)
