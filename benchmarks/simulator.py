@@ -27,6 +27,8 @@ AGREEMENT = [
     ("apennine-storm.yaml", "linear-protection", "measured"),
 ]
 
+_NODES = {10: 7, 100: 53, 1000: 504}  # in a meshed tree of so many links
+
 
 def agreement() -> Iterator[Figure]:
     """the share delivered when simulated, less that on real packets"""
@@ -43,14 +45,14 @@ def agreement() -> Iterator[Figure]:
 
 
 def stormy_mesh(links: int, days: float) -> dict[str, object]:
-    """Each site sends to a gateway. Storms come at the same rate for each square kilometre."""
+    """80 GHz links with no bridge among them, so that every site's service is protected."""
     radio = {"modem": "e-band", "frequency": "80GHz", "tx_power": "15dBm", "antenna_gain": "46dBi"}
-    shape = {"shape": "geometric", "nodes": links // 2, "links": links, "link": {"radio": radio}}
+    shape = {"shape": "meshed-tree", "nodes": _NODES[links], "link": {"radio": radio}}
     return {
         "version": 1,
         "duration": f"{days}d",
         "network": {"generate": shape},
-        "weather": {"step": "1min", "storms": {"every": f"{300 / links}h", "width": 0.6}},
+        "weather": {"step": "1min", "storms": {"every": "6h", "width": 0.6}},
         "matrix": {"pattern": "to-gateway", "rate": f"{1000 / links}Mbit"},
         "scheme": {"name": "linear-protection", "bfd": {"interval": "10ms"}},
     }

@@ -227,7 +227,7 @@ def network_map(results: Results) -> Map:
     curves = []
     for ends, names in parallel.items():
         a, b = (complex(*nodes[end]) for end in ends)
-        sideways = (b - a) * 1j / (abs(b - a) or 1)
+        sideways = (b - a) * 1j / max(abs(b - a), 120)
         for i, name in enumerate(names):
             middle = (a + b) / 2 + sideways * 30 * (i - (len(names) - 1) / 2)
             control = 2 * middle - (a + b) / 2
