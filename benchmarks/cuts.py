@@ -17,17 +17,18 @@ from benchmarks.labs import busy_cpus, event, play_in, ring, scenario, service, 
 
 CUTS, PERIOD_S, LENGTH_S = 100, 2.0, 0.25
 
-# 10 ms x 2 is the least that bfdd accepts, and OSPF waits for nothing.
+# 10 ms x 2 is the least that bfdd accepts, and OSPF waits for nothing. The customers' networks are
+# inside the area, since ospfd recomputes external routes only after a second.
 _BFDD = "bfd\n profile fast\n  transmit-interval 10\n  receive-interval 10\n  detect-multiplier 2\n"
 _ROUTER = """router ospf
  ospf router-id 10.255.0.{number}
  timers throttle spf 0 0 0
  timers throttle lsa all 0
  timers lsa min-arrival 0
- redistribute kernel
+ network 10.0.0.0/16 area 0
+ network 172.16.0.0/16 area 0
 """
 _INTERFACE = """interface {name}
- ip ospf area 0
  ip ospf network point-to-point
  ip ospf cost {cost}
  ip ospf dead-interval minimal hello-multiplier 10
@@ -56,8 +57,9 @@ def cuts() -> Iterator[Figure]:
         testbed.Lab(scenario(**common, scheme="none")) as lab,
     ):
         _start_frr(lab, Path(folder))
-        theirs = _gaps_ms(lab, starts_s)
-    yield Figure("FRR: cuts that met traffic", len(theirs))
+        # A gap as long as the cut means that FRR had not yet recovered from the cut before.
+        theirs = [gap for gap in _gaps_ms(lab, starts_s) if gap < 0.95e3 * LENGTH_S]
+    yield Figure("FRR: cuts that it was ready for", len(theirs))
     yield Figure("FRR: median", statistics.median(theirs), "ms")
     yield Figure("FRR: worst", max(theirs), "ms")
     yield Figure("ratio of medians", statistics.median(ours) / statistics.median(theirs), most=1)
@@ -107,7 +109,7 @@ def _start_frr(lab: testbed.Lab, folder: Path) -> None:
         peers = shell(
             lab, "hill", f"vtysh --vty_socket {folder}/hill -d bfdd -c 'show bfd peers brief'"
         )
-        if peers.count(" up") == 2 and "to-hill" in shell(lab, "west", f"ip route show {sink}"):
+        if peers.count(" up") == 2 and "to-hill" in shell(lab, "west", f"ip route show match {sink}"):
             return
         time.sleep(0.1)
     raise TimeoutError("FRR did not converge")

@@ -19,7 +19,12 @@ _ROUNDS = 7
 def _line(nodes: str, capacity: str) -> testbed.Scenario:
     links = [{"between": pair, "capacity": capacity, "queue": "1MB"} for pair in pairwise(nodes)]
     traffic = [{"name": "tcp", "from": nodes[0], "to": nodes[-1], "sender": "none"}]
-    return scenario(network={"nodes": list(nodes), "links": links}, traffic=traffic, scheme="none")
+    return scenario(
+        network={"nodes": list(nodes), "links": links},
+        traffic=traffic,
+        scheme="none",
+        duration="5min",
+    )
 
 
 def _received_mbit(lab: testbed.Lab, seconds: int) -> float:
@@ -40,6 +45,7 @@ def _received_mbit(lab: testbed.Lab, seconds: int) -> float:
 def shaping() -> Iterator[Figure]:
     """TCP through a hop whose rate the radio has set, against the ideal"""
     with testbed.Lab(_line("ab", "10Gbit")) as lab:
+        lab.play()  # it has no traffic or script, but keeps the CPUs awake as any run does
         for mbit in (10, 30, 100, 300, 1000):
             lab.link("a-b", capacity=f"{mbit}Mbit")
             lab.wait_for("rate", src="a", mbit=mbit)

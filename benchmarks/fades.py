@@ -64,7 +64,7 @@ def storm() -> Iterator[Figure]:
         )
     bare = play(testbed.load(SHARED / "scenarios/apennine-storm.yaml", scheme="none"))
     yield Figure("apennine-storm, no protection", bare.delivered, least=0.65, most=0.71)
-    for balancer in ("none", *BALANCERS, "predictive"):
+    for balancer in ("queue-growth", "measured"):
         results = played("apennine-storm.yaml", balancer)
         least = 0.82 if balancer == "measured" else -float("inf")
         yield Figure(f"apennine-storm, balancer {balancer}", results.delivered, least=least)

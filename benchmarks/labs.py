@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
@@ -73,10 +74,11 @@ def use_plain_ip(lab: testbed.Lab) -> None:
     (only,) = status.services.values()
     for node, address in ((only.src, only.src_address), (only.dst, only.dst_address)):
         mac = json.loads(shell(lab, node, "ip -json link show eth0", host=True))[0]["address"]
+        ours = IPv4Address(int(IPv4Address(address)) ^ 1)
         shell(
             lab,
             node,
-            f"tc qdisc del dev customer clsact; ip route add {address} dev customer;"
+            f"tc qdisc del dev customer clsact; ip address add {ours}/31 dev customer;"
             f"ip neighbour add {address} lladdr {mac} dev customer",
         )
 

@@ -68,7 +68,6 @@ def many_services() -> Iterator[Figure]:
     with testbed.Lab(scenario(network=ring("200Mbit"), traffic=traffic, events=cut)) as lab:
         oam = _busy_cores() - background
         lab.play()
-        loaded = _busy_cores() - background
         memory_mb = 0.0
         while True:
             memory_mb = max(memory_mb, _memory_mb(psutil.Process()))
@@ -84,7 +83,6 @@ def many_services() -> Iterator[Figure]:
     yield Figure(
         "    on a triangle, whose two paths have 3 links and not 5", small_oam, "cores", most=0.5
     )
-    yield Figure("CPU with traffic", loaded, "cores")
     yield Figure("memory", memory_mb, "MB", most=1000)
     yield Figure("false BFD changes", early.count("bfd"), most=0)
     yield Figure("false switches", early.count("switch"), most=0)

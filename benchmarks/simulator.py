@@ -19,7 +19,8 @@ AGREEMENT = [
     *((name, "linear-protection", None) for name in bundled() if name != "iperf-demo"),
     ("fading-hop", "none", None),
     ("radio-hop.yaml", "linear-protection", "queue-growth"),
-    ("radio-hop.yaml", "linear-protection", "queue-threshold"),
+    ("radio-hop.yaml", "linear-protection", "measured"),
+    ("fading-hop", "linear-protection", "queue-threshold"),
     ("rain-cell.yaml", "none", None),
     ("rain-cell.yaml", "linear-protection", "predictive"),
     ("apennine-storm.yaml", "none", None),
@@ -40,7 +41,7 @@ def agreement() -> Iterator[Figure]:
         overrides = [f"scheme.balancer={balancer}"] if balancer else []
         scenario = testbed.load(source, scheme=scheme, overrides=overrides)
         live, simulated = play(scenario).delivered, testbed.simulate(scenario).delivered
-        what = f"{scenario.name}, {balancer or scheme} (live {live:.4f})"
+        what = f"{scenario.name}, {balancer or scheme} (live {live:.6f})"
         yield Figure(what, round(simulated - live, 4), least=-0.02, most=0.02)
 
 

@@ -270,7 +270,7 @@ class Lab:
                 self._ready, self._origin_s, self._events = message, message.at_s, []
             case Started():
                 self._origin_s, self._events = message.start_s, []
-                self._recording = Recording(self.scenario, message.capacities_bps)
+                self._recording = Recording(self.scenario)
             case Sample():
                 self._played().add(message)
             case Ending():

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from topologies.network import Hop
-
 
 @dataclass(frozen=True)
 class Ready:
@@ -18,7 +16,6 @@ class Ready:
 @dataclass(frozen=True)
 class Started:
     start_s: float
-    capacities_bps: Mapping[Hop, float]
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
 
 from datapath.layout import LspEnd
 from testbed.lab.senders import Senders
+from testbed.lab.wakefulness import awake
 from testbed.lab.wiring import Wiring
 from testbed.results.recording import Ending, HostReport, LinkLoss, Sample, sample_period_s
 from topologies.network import Hop
@@ -38,7 +40,10 @@ class Playback:
         self._losses_before = self._losses()
         self._drops_before = _backlog_drops() + self._switch.tables.lab.lost_punts
         self._switch.tables.lab.longest_stall_ns = 0
-        psutil.cpu_percent()
+        self._resources = ExitStack()
+        self._resources.callback(self._senders.close)
+        self._resources.enter_context(awake(wiring.cpus))
+        psutil.cpu_times_percent()
 
         self.start_s = time.monotonic() + LEAD_S
         self._senders.arm(self.start_s, duration_s)
@@ -118,6 +123,7 @@ class Playback:
         steady = [
             name for name, each in self._layout.services.items() if each.sender is Sender.STEADY
         ]
+        cpu = psutil.cpu_times_percent()
         ending = Ending(
             complete=self._complete,
             played_s=self._duration_s,
@@ -131,7 +137,7 @@ class Playback:
                 prio=qdiscs.prio,
                 netem=qdiscs.netem,
                 real_time=real_time,
-                cpu_percent=psutil.cpu_percent(),
+                cpu_percent=round(max(100 - cpu.idle - cpu.iowait - cpu.nice, 0), 1),
                 dropped_packets=_backlog_drops()
                 + lab.lost_punts
                 - self._drops_before
@@ -145,5 +151,5 @@ class Playback:
                 },
             ),
         )
-        senders.close()
+        self._resources.close()
         return ending

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from agents.live.host import AgentHost
 from agents.live.radio import RadioAgent
+from agents.radios import HopStatus
 from datapath.layout import Layout
 from testbed.lab import inspection
 from testbed.lab.calls import answer
@@ -25,11 +26,11 @@ from testbed.lab.wiring import wire
 from testbed.lab.workers import AGENT_PRIORITY, RADIO_PRIORITY, Worker
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
-from topologies.network import Hop
 from topologies.timeline import Change
 
 _HEARTBEAT_S = 0.05
 _SESSIONS_UP_WITHIN_S = 20.0
+_REPAIR_SHOWS_WITHIN_S = 2.0
 
 
 class Supervisor:
@@ -52,20 +53,23 @@ class Supervisor:
         self._radio = Worker(
             "the radio agent", lambda: RadioAgent(kit, self._scripted), RADIO_PRIORITY, handle.send
         )
+        for worker in (self._agents, self._radio):
+            os.sched_setaffinity(worker.pid, wiring.cpus)
 
-    def _await_fast_rate(self) -> None:
-        until_s = time.monotonic() + _SESSIONS_UP_WITHIN_S
-        while slow := self._agents.call("slow_sessions"):
-            if time.monotonic() > until_s:
-                raise MachineFault(
-                    f"{slow} BFD sessions did not come up: the links or this host cannot carry "
-                    "their continuity checks; try a longer scheme.bfd.interval"
-                )
+    def _slow_sessions_after(self, patience_s: float) -> int:
+        """Waits for every BFD session to reach its fast rate, and returns how many have not."""
+        until_s = time.monotonic() + patience_s
+        while (slow := self._agents.call("slow_sessions")) and time.monotonic() < until_s:
             time.sleep(_HEARTBEAT_S)
             self._wiring.clock.wind()
+        return int(slow)
 
     def serve(self) -> None:
-        self._await_fast_rate()
+        if slow := self._slow_sessions_after(_SESSIONS_UP_WITHIN_S):
+            raise MachineFault(
+                f"{slow} BFD sessions did not come up: the links or this host cannot carry "
+                "their continuity checks; try a longer scheme.bfd.interval"
+            )
         kit, hosts = self._wiring.kit, self._wiring.hosts
         self._handle.send(
             Ready(
@@ -110,13 +114,21 @@ class Supervisor:
             raise BadInput("the scenario is already playing")
         if self._start_s is not None:
             self._radio.call("restore", self._scripted)
-            self._await_fast_rate()
+            self._slow_sessions_after(_REPAIR_SHOWS_WITHIN_S)  # some may be down by hand
         self._playback = Playback(self._wiring, self._scenario.duration_s, self._handle.send)
         self._start_s = self._playback.start_s
-        radios: dict[Hop, float] = {
-            hop: each.report.capacity_bps for hop, each in self._radio.call("status").items()
-        }
-        self._handle.send(Started(self._start_s, radios))
+        radios, links = self._radio.call("status"), self._scenario.network.links
+        self._handle.send(Started(self._start_s))
+        # What has been changed by hand goes on record as changing at the start.
+        self._handle.send(
+            [
+                event
+                for hop, status in radios.items()
+                for event in status.events_since(
+                    HopStatus.clear_sky(links[hop.link]), hop, self._start_s
+                )
+            ]
+        )
         self._agents.call("take_lateness_s")
         self._radio.call("play", self._scenario.script, self._start_s)
 

@@ -28,6 +28,8 @@ class Wiring:
     clock: Clock
     qdiscs: Qdiscs
     sender_cpu: int
+    cpus: frozenset[int]
+    """Those of the clock and the senders, and one more for the agents to turn to."""
     net: object
     """Mininet's shells last as long as this does."""
 
@@ -63,14 +65,15 @@ def wire(layout: Layout, capturing: bool) -> Wiring:
         configure_host(layout, node, host.namespace, switch.tables.bpf)
 
     fast_path = FastPath(layout, switch.tables)
-    clock_cpu, sender_cpu = _choose_cpus(layout)
+    clock_cpu, sender_cpu, spare_cpu = _choose_cpus(layout)
     clock = Clock(layout, switch.tables, home, fast_path.tick_s, clock_cpu)
     kit = Kit(layout, switch, fast_path, Backplane(layout), nodes, shapers)
-    return Wiring(kit, hosts, clock, qdiscs, sender_cpu, net)
+    cpus = frozenset({clock_cpu, sender_cpu, spare_cpu})
+    return Wiring(kit, hosts, clock, qdiscs, sender_cpu, cpus, net)
 
 
-def _choose_cpus(layout: Layout) -> tuple[int, int]:
-    """The least busy CPUs, for the BFD clock and for the senders.
+def _choose_cpus(layout: Layout) -> tuple[int, int, int]:
+    """The least busy CPUs, for the BFD clock, for the senders, and to spare.
 
     A frame is forwarded on the CPU that sent it, and two CPUs that serve one queue can reorder its
     frames. So the two share a CPU unless the continuity checks need one to themselves.
@@ -84,7 +87,7 @@ def _choose_cpus(layout: Layout) -> tuple[int, int]:
         for lsp in connection.lsps.values()
     )
     apart = checks_a_second > _FEW_CHECKS_A_SECOND and len(cpus) > 1
-    return cpus[0], cpus[apart]
+    return cpus[0], cpus[apart], cpus[min(apart + 1, len(cpus) - 1)]
 
 
 def _shape(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -60,12 +61,8 @@ class Ending:
 
 
 class Recording:
-    def __init__(
-        self, scenario: Scenario, capacities_bps: Mapping[Hop, float], simulated: bool = False
-    ) -> None:
+    def __init__(self, scenario: Scenario, simulated: bool = False) -> None:
         self.simulated = simulated
-        self.capacities_bps = capacities_bps
-        """At the start."""
         self.readings: Mapping[str, Reading] = {each.name: Reading() for each in scenario.services}
         self.ending: Ending | None = None
         self.times_s: list[float] = []
@@ -78,8 +75,9 @@ class Recording:
 
     def add(self, sample: Sample) -> None:
         self.readings = sample.services
-        totals: dict[object, float] = {**sample.path_bytes}  # type: ignore[dict-item]
-        totals.update(sample.hop_bytes)  # type: ignore[arg-type]
+        totals: dict[object, float] = dict(
+            chain(sample.path_bytes.items(), sample.hop_bytes.items())
+        )
         for name, reading in sample.services.items():
             for field in ("sent_bytes", "received_bytes", "received_packets", "total_delay_s"):
                 totals[name, field] = getattr(reading, field) or 0

@@ -77,7 +77,10 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
             )
         for role, lsp in scenario.state.connections[name].lsps.items():
             values[SeriesKey("path", name, role.value, "mbit")] = added[lsp.id] * to_mbit
-    steps = capacity_steps(recording.capacities_bps, events)
+    links = scenario.network.links
+    steps = capacity_steps(
+        {hop: links[hop.link].capacity_bps for hop in scenario.network.hops}, events
+    )
     for hop, (moments_s, mbits) in steps.items():
         in_force = np.searchsorted(moments_s, times_s, side="right") - 1
         values[SeriesKey("link", hop.link, hop.src, "capacity_mbit")] = np.array(mbits)[in_force]

@@ -79,11 +79,7 @@ class Simulation:
             for lsp in connection.lsps.values()
         }
         self._radios = {hop: HopStatus.clear_sky(network.links[hop.link]) for hop in network.hops}
-        self._recording = Recording(
-            scenario,
-            {hop: each.report.capacity_bps for hop, each in self._radios.items()},
-            simulated=True,
-        )
+        self._recording = Recording(scenario, simulated=True)
         self._played = 0
         self._script_alarm = schedule.alarm(self._play_due)
         self._script_alarm.set(0)

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from testbed.lab import keeper
-from tests.support import RAINFADE, ROOT, cli, event, service, until, write_scenario
+from tests.support import RAINFADE, ROOT, cli, event, play, service, until, write_scenario
 
 pytestmark = pytest.mark.root
 
@@ -179,3 +179,13 @@ def test_the_python_examples_in_the_docs(tmp_path):
     ):
         done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=120)
         assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_link_that_is_cut_by_hand_stays_cut_and_on_record_through_each_playing(lab_of):
+    lab = lab_of(duration="0.3s")
+    lab.link("detour", state="cut", src="west")
+    for _ in range(2):
+        states = [
+            (each.t, each.link, each.state) for each in play(lab).events if each.kind == "state"
+        ]
+        assert states == [(0, "detour", "cut")]
