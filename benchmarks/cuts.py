@@ -109,7 +109,9 @@ def _start_frr(lab: testbed.Lab, folder: Path) -> None:
         peers = shell(
             lab, "hill", f"vtysh --vty_socket {folder}/hill -d bfdd -c 'show bfd peers brief'"
         )
-        if peers.count(" up") == 2 and "to-hill" in shell(lab, "west", f"ip route show match {sink}"):
+        if peers.count(" up") == 2 and "to-hill" in shell(
+            lab, "west", f"ip route show match {sink}"
+        ):
             return
         time.sleep(0.1)
     raise TimeoutError("FRR did not converge")

@@ -43,7 +43,9 @@ def test_the_queue_size_sets_the_delay_under_overload(lab_of, queue, kind, limit
             35 * 1418 * 8 / 5e3, rel=0.15
         )
 
-    on_a_fair_run(lambda: play(lab), check)
+    on_a_fair_run(
+        lambda: play(lab), check, lambda results: results.services["data"].longest_delay_ms > 60
+    )
 
 
 def test_oam_overtakes_a_queue_that_holds_a_second_of_traffic(lab_of):

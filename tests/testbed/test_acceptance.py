@@ -27,12 +27,21 @@ def shows_the_patterns(results):
     assert results.passed
 
 
+def both_leave_and_return(results):
+    return all(
+        set(switches(results)) >= {(name, "protection"), (name, "working")}
+        for name in results.services
+    )
+
+
 def test_radio_hop_shows_the_thesiss_four_patterns_and_no_other_switch(rainfade):
     def check(results):
         shows_the_patterns(results)
         assert switches(results)[2:4] == [("data", "protection"), ("video", "protection")]
 
-    on_a_fair_run(lambda: play(rainfade(shared("scenarios/radio-hop.yaml"))), check)
+    on_a_fair_run(
+        lambda: play(rainfade(shared("scenarios/radio-hop.yaml"))), check, both_leave_and_return, 2
+    )
 
 
 def test_radio_hop_loses_no_packet_with_the_measured_balancer(rainfade):
@@ -42,7 +51,10 @@ def test_radio_hop_loses_no_packet_with_the_measured_balancer(rainfade):
 
     overrides = ["scheme.balancer=measured"]
     on_a_fair_run(
-        lambda: play(rainfade(shared("scenarios/radio-hop.yaml"), overrides=overrides)), check
+        lambda: play(rainfade(shared("scenarios/radio-hop.yaml"), overrides=overrides)),
+        check,
+        both_leave_and_return,
+        2,
     )
 
 
@@ -65,7 +77,10 @@ def test_unprotected_the_storm_delivers_what_its_levels_allow(rainfade):
         assert results.delivered == pytest.approx(allowed_by_arithmetic(), abs=0.03)
 
     on_a_fair_run(
-        lambda: play(rainfade(shared("scenarios/apennine-storm.yaml"), scheme="none")), check
+        lambda: play(rainfade(shared("scenarios/apennine-storm.yaml"), scheme="none")),
+        check,
+        lambda results: 0.55 < results.delivered < 0.75,
+        2,
     )
 
 
@@ -74,4 +89,11 @@ def test_protected_the_storm_delivers_more_and_the_critical_service_most(rainfad
         assert results.delivered >= 0.82
         assert results.services["mobile"].delivered > 0.9
 
-    on_a_fair_run(lambda: play(rainfade(shared("scenarios/apennine-storm.yaml"))), check)
+    on_a_fair_run(
+        lambda: play(rainfade(shared("scenarios/apennine-storm.yaml"))),
+        check,
+        lambda results: (
+            results.services["mobile"].delivered > results.services["broadband"].delivered
+        ),
+        2,
+    )

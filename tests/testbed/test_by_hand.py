@@ -134,7 +134,7 @@ def test_a_lab_can_play_again_from_a_clear_sky(lab, tmp_path):
         results = json.loads(cli("play", lab, "--json", "--out", tmp_path / n).stdout)
         assert results["complete"]
         assert [each["mbit"] for each in results["events"] if each["kind"] == "capacity"] == [5, 5]
-        assert results["services"]["data"]["sent_packets"] == pytest.approx(893, rel=0.3)
+        assert 0 < results["services"]["data"]["sent_packets"] <= 893  # one second's, not two
 
 
 def test_killing_the_keeper_ends_the_lab_and_what_runs_in_it(tmp_path):

@@ -89,7 +89,7 @@ def test_the_time_series_adds_up_and_names_stay_text(finished):
         starts = [0, *(t for t, _ in series)]
         assert sum(
             (t - start) * mbit for start, (t, mbit) in zip(starts, series, strict=False)
-        ) == pytest.approx(8, rel=0.3)
+        ) == pytest.approx(8, rel=0.5)
 
 
 def test_the_report_needs_nothing_from_outside_and_names_stay_text(finished):

@@ -224,4 +224,8 @@ def test_the_simulator_and_the_lab_agree_on_a_rain_cell(rainfade):
         assert live.delivered == pytest.approx(simulated.delivered, abs=0.02)
         assert live.delivered < 0.95
 
-    on_a_fair_run(lambda: play(rainfade(shared("scenarios/rain-cell.yaml"), **options)), check)
+    on_a_fair_run(
+        lambda: play(rainfade(shared("scenarios/rain-cell.yaml"), **options)),
+        check,
+        lambda results: results.delivered < 0.97,
+    )

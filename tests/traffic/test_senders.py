@@ -28,13 +28,14 @@ def test_the_steady_sender_sends_what_its_rate_allows_and_the_datapath_agrees(la
         )
         assert results.delivered == 1
 
-    on_a_fair_run(run, check)
+    on_a_fair_run(run, check, lambda results: results.delivered == 1)
 
 
 @pytest.mark.root
 def test_packets_that_overtake_a_queue_count_as_reordering_and_not_as_loss(lab_of):
     lab = lab_of(
         network=ring(hop="5Mbit", queue="5MB"),
+        traffic=[service(rate="15Mbit")],
         scheme={"name": "linear-protection", "damping": "0s"},
         duration="2s",
     )
@@ -76,7 +77,11 @@ def test_iperf3_figures_reach_the_results(lab_of):
         )
         assert udp.received_mbit == pytest.approx(5, rel=0.1)
 
-    on_a_fair_run(lambda: play(lab), check)
+    on_a_fair_run(
+        lambda: play(lab),
+        check,
+        lambda results: all(each.iperf3.received_mbit for each in results.services.values()),
+    )
 
 
 @pytest.mark.root
