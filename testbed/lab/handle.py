@@ -4,6 +4,7 @@ import logging
 import os
 import subprocess
 import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -82,8 +83,9 @@ class Lab:
             self._enclosure = None
 
     def play(self) -> None:
-        """Starts the traffic, the weather and the events, and returns at once."""
+        """Starts the traffic, the weather and the events, and returns as they begin."""
         self._call("play")
+        time.sleep(max(self._origin_s - time.monotonic(), 0))
 
     def wait(self, timeout_s: float | None = None) -> Results:
         """Waits for the end of the scenario. Raises TimeoutError if that takes longer."""

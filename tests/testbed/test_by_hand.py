@@ -181,6 +181,13 @@ def test_the_python_examples_in_the_docs(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
 
 
+def test_a_change_made_as_soon_as_the_playing_begins_is_on_record(lab_of):
+    lab = lab_of()
+    lab.play()
+    lab.link("hop", capacity="50Mbit")
+    assert lab.wait_for("rate", src="hill").mbit == 50
+
+
 def test_a_link_that_is_cut_by_hand_stays_cut_and_on_record_through_each_playing(lab_of):
     lab = lab_of(duration="0.3s")
     lab.link("detour", state="cut", src="west")
