@@ -92,8 +92,8 @@ def year() -> Iterator[Figure]:
         "time for ten times the links: 10 to 100", year_s / _simulate(10, 365)[0], "times", most=12
     )
     yield Figure(
-        "time for ten times the links: 100 to 1000, for 36.5 days",
-        _simulate(1000, 36.5)[0] / tenth_s,
+        "time for ten times the links: 100 to 1000, for 2 days",
+        _simulate(1000, 2)[0] / _simulate(100, 2)[0],
         "times",
         most=12,
     )

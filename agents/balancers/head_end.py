@@ -51,6 +51,9 @@ class HeadEnd:
         order = sorted(neighbours & ranks.keys(), key=ranks.__getitem__)
         self._return_wait_s = TURN_S * (order.index(site.node) % TURNS)
         self._patience_s = TURN_S * (1 + order[::-1].index(site.node) % TURNS)
+        self._present = dict.fromkeys(self._views, Room(0))
+        self._coming = dict(self._present)
+        self._unsettled = set(self._views)  # whose rooms above may be out of date
         self._overloaded_since_s: float | None = None
         self._fit_since_s: dict[str, float] = {}
         self._alarm = site.schedule.alarm(self._reconsider)
@@ -61,6 +64,7 @@ class HeadEnd:
             view.report = report
             view.capacity.update(report.capacity_bps, now_s)
             view.forecast.update(report.forecast_bps, now_s)
+            self._unsettled.add(hop)
             self.wake()
 
     def wake(self) -> None:
@@ -81,15 +85,23 @@ class HeadEnd:
             name, rate_bps, end.connection.traffic_class, self._paths[name], end.role, movable
         )
 
-    def _reconsider(self) -> None:
-        now_s, views = self._site.schedule.now_s, self._views
-        demands = [self._demand(name) for name in self._ends]
-        present = {hop: view.room(view.capacity.damped(now_s)) for hop, view in views.items()}
-        coming = {hop: view.room(view.forecast.damped(now_s)) for hop, view in views.items()}
-        for view in views.values():
-            for history in (view.capacity, view.forecast):
-                self._has_come(history.next_change_s or now_s)
+    def _update_rooms(self) -> None:
+        now_s = self._site.schedule.now_s
+        for hop in tuple(self._unsettled):
+            view = self._views[hop]
+            self._present[hop] = view.room(view.capacity.damped(now_s))
+            self._coming[hop] = view.room(view.forecast.damped(now_s))
+            if changes_s := [
+                t for each in (view.capacity, view.forecast) if (t := each.next_change_s)
+            ]:
+                self._has_come(min(changes_s))
+            else:
+                self._unsettled.remove(hop)
 
+    def _reconsider(self) -> None:
+        self._update_rooms()
+        demands = [self._demand(name) for name in self._ends]
+        present, coming = self._present, self._coming
         placement = Placement(demands, present)
         foreseen = placement if coming == present else Placement(demands, coming)
         if moves := placement.moves() or self._help(demands, present, placement):
@@ -103,7 +115,7 @@ class HeadEnd:
         self, demands: list[Demand], rooms: Mapping[Hop, Room], placement: Placement
     ) -> frozenset[str]:
         used = {hop for d in demands if d.rate_bps for hop in d.paths[d.role]}
-        spare = placement.spare()
+        spare = placement.spare
         if all(spare[hop] >= 0 for hop in used):
             self._overloaded_since_s = None
             return frozenset()
@@ -116,7 +128,7 @@ class HeadEnd:
     def _move(
         self, names: frozenset[str], placement: Placement, rooms: Mapping[Hop, Room], verb: str
     ) -> None:
-        spare, now_s = placement.spare(), self._site.schedule.now_s
+        spare, now_s = placement.spare, self._site.schedule.now_s
         ends = [end for name, end in self._ends.items() if name in names]
         # Only our own request can be withdrawn at will. One that is waiting to restore is taken
         # over first, and nothing moves until the far end has given up its own wait.

@@ -6,6 +6,7 @@ is better when it loses less, class by class from the top; then when it moves le
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 from agents.protocols.reports import NO_LOAD
@@ -19,6 +20,7 @@ EXACT_UP_TO = 6
 """So many movable services are placed by trying every way. More are placed greedily."""
 
 _CLASSES = range(OAM_CLASS - 1, -1, -1)
+_Loads = list[tuple[Hop, float]]
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,11 @@ class Placement:
         self._demands = demands
         self._rooms = rooms
         self._helping = helping
+
+    @cached_property
+    def _tiers(self) -> list[tuple[list[Demand], _Loads, _Loads]]:
+        """For each class in use, highest first: ours, and the others' ahead and behind."""
+        demands, rooms = self._demands, self._rooms
         tiers = (
             (
                 [demand for demand in demands if demand.traffic_class == i],
@@ -76,7 +83,7 @@ class Placement:
             )
             for i in _CLASSES
         )
-        self._tiers = [tier for tier in tiers if any(tier)]
+        return [tier for tier in tiers if any(tier)]
 
     def loss(self, moved: Collection[str] = ()) -> tuple[int, ...]:
         """In kbit/s for each class in use, highest first. Newcomers go last in their class."""
@@ -93,7 +100,7 @@ class Placement:
 
     def moves(self) -> frozenset[str]:
         """The services that should change path: none, unless that loses less."""
-        if not any(self.loss()):
+        if min(self.spare.values()) >= 0 or not any(self.loss()):
             return frozenset()
         # Last listed first, so that among equals the last listed moves.
         movable = [d.name for d in reversed(self._demands) if d.movable and d.rate_bps]
@@ -131,6 +138,7 @@ class Placement:
                 else:
                     pour.add(d.paths[d.role], d.rate_bps)
 
+    @cached_property
     def spare(self) -> dict[Hop, float]:
         """What is left of each hop under all that is offered to it, or else its excess, negated."""
         spare = {
@@ -144,7 +152,9 @@ class Placement:
 
     def fit_back(self) -> Iterator[str]:
         """The services on protection that working has room for, most critical first."""
-        spare = self.spare()
+        if all(d.role is Role.WORKING for d in self._demands):
+            return
+        spare = dict(self.spare)
         for ours, _, _ in self._tiers:
             for d in ours:
                 if d.movable and d.role is Role.PROTECTION:
