@@ -1,6 +1,7 @@
 """Tells head ends, in band, about a hop that their services can use (G.808.1 appendix VII)."""
 
 from collections.abc import Callable, Mapping
+from operator import sub
 
 from agents.balancers.history import History
 from agents.protocols.reports import NO_LOAD, LinkReport, RadioReport
@@ -40,6 +41,7 @@ class Reporter:
         self._level: History | None = None
         self._forecast_alarm = site.schedule.alarm(self.report)
         self._sent: dict[str, LinkReport] = {}
+        self._basis: object = None  # of the last reports
 
         # Traffic that no head end can move is listed under None, and goes ahead of all.
         self._lsps: dict[str | None, list[tuple[LspId, int]]] = {}
@@ -85,6 +87,10 @@ class Reporter:
         alone = len(self._carriers) == 1
         loads = {head: list(NO_LOAD) if alone else self._load(head) for head in self._carriers}
         ahead = self._load(None)
+        basis = self._capacity_bps, forecast_bps, oam_bps, ahead, loads
+        if basis == self._basis:
+            return
+        self._basis = basis
         behind = [sum(column) for column in zip(*loads.values(), strict=True)]
         for head, load in loads.items():
             behind = [max(rest - own, 0.0) for rest, own in zip(behind, load, strict=True)]
@@ -108,5 +114,5 @@ def _is_news(old: LinkReport, new: LinkReport) -> bool:
         return True
     before = (old.oam_bps, *old.ahead_bps, *old.behind_bps)
     after = (new.oam_bps, *new.ahead_bps, *new.behind_bps)
-    change = sum(abs(a - b) for a, b in zip(before, after, strict=True))
+    change: float = sum(map(abs, map(sub, before, after)))
     return change > NEWS * (new.capacity_bps or new.nominal_bps)

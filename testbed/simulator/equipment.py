@@ -9,7 +9,7 @@ from agents.protocols.reports import LinkReport
 from agents.schedule import Alarm
 from agents.site import QueueSample
 from routing.forwarding import LspId, Role
-from topologies.network import Hop, reverse
+from topologies.network import Hop, Path, reverse
 
 if TYPE_CHECKING:
     from testbed.simulator.simulation import Simulation
@@ -26,6 +26,7 @@ class SimulatedEquipment:
         self._state = simulation.scenario.state
         self._traffic = simulation.traffic
         self._repeats: dict[str, Alarm] = {}
+        self._ways_back: dict[LspId, Path] = {}
 
     def select(self, service: str, role: Role) -> None:
         self._simulation.catch_up()
@@ -57,10 +58,14 @@ class SimulatedEquipment:
         self._repeats[service].after(repeat_s)
 
     def send_report(self, lsp: LspId, report: LinkReport) -> None:
-        simulation, path = self._simulation, self._state.lsp(lsp).path
+        simulation = self._simulation
         hop = simulation.scenario.network.hops[report.port_id - 1]
-        deliver = partial(simulation.agents[path[0].src].balancer.on_report, hop, report)
-        simulation.air.send((lsp, hop), reverse(path[: path.index(hop)]), deliver, _REPORT_REPEAT_S)
+        if lsp not in self._ways_back:
+            path = self._state.lsp(lsp).path
+            self._ways_back[lsp] = reverse(path[: path.index(hop)])
+        back = self._ways_back[lsp]
+        deliver = partial(simulation.agents[back[-1].dst].balancer.on_report, hop, report)
+        simulation.air.send((lsp, hop), back, deliver, _REPORT_REPEAT_S)
 
     def watch_queue(self, hop: Hop, period_s: float | None) -> None:
         """An empty queue that stays empty is not read again until the flows change."""
