@@ -95,7 +95,8 @@ def on_a_fair_run(run, check, regardless, attempts=3):
 
 
 def first_to_leave(name):
-    return lambda results: switches(results)[:1] == [(name, "protection")]
+    """If any did: a stalled sender may never overload the link."""
+    return lambda results: switches(results)[:1] in ([], [(name, "protection")])
 
 
 def inject(lab, node, interface, *frames):

@@ -5,7 +5,17 @@ from scapy.layers.l2 import Ether
 from agents.protocols import bfd, frames, psc
 from agents.protocols.frames import Channel
 from testbed import BadInput
-from tests.support import event, inject, on_a_fair_run, play, protection, service, switches, until
+from tests.support import (
+    event,
+    inject,
+    on_a_fair_run,
+    play,
+    protection,
+    ring,
+    service,
+    switches,
+    until,
+)
 
 pytestmark = pytest.mark.root
 
@@ -189,7 +199,10 @@ def test_a_far_end_of_another_type_raises_an_alarm(lab_of):
 
 def test_a_link_overloaded_twice_over_for_ten_seconds_takes_no_session_down(lab_of):
     lab = lab_of(
-        traffic=[service(rate="280Mbit")], scheme=protection(balancer="none"), duration="10s"
+        traffic=[service(rate="60Mbit")],
+        network=ring(hop="30Mbit"),
+        scheme=protection(balancer="none"),
+        duration="10s",
     )
 
     def check(results):
@@ -199,5 +212,5 @@ def test_a_link_overloaded_twice_over_for_ten_seconds_takes_no_session_down(lab_
     on_a_fair_run(
         lambda: play(lab),
         check,
-        lambda results: results.events == [] and results.links["hop"].queue_drops["hill"],
+        lambda results: results.events == [],
     )

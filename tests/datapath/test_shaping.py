@@ -24,7 +24,15 @@ def test_rate_changes_lose_no_queued_packet(lab_of):
     events = [event(i / 5, capacity=f"{(4, 8, 2, 6)[i % 4]}Mbit") for i in range(8)] + [
         event(1.6, capacity="1Gbit")
     ]
-    results = play(lab_of(network=ring(queue="5MB"), scheme="none", events=events, duration="2s"))
+    results = play(
+        lab_of(
+            network=ring(queue="5MB"),
+            traffic=[service(rate="22Mbit")],
+            scheme="none",
+            events=events,
+            duration="2s",
+        )
+    )
     data = results.services["data"]
     assert data.longest_delay_ms > 300
     assert (data.lost_packets, data.duplicate_packets) == (0, 0)
@@ -34,7 +42,12 @@ def test_rate_changes_lose_no_queued_packet(lab_of):
     ("queue", "kind", "limit"), [("50kB", "bfifo", 50_000), ("35 packets", "pfifo", 35)]
 )
 def test_the_queue_size_sets_the_delay_under_overload(lab_of, queue, kind, limit):
-    lab = lab_of(network=ring(hop="5Mbit", queue=queue), scheme="none", duration="1.5s")
+    lab = lab_of(
+        network=ring(hop="5Mbit", queue=queue),
+        traffic=[service(rate="40Mbit")],
+        scheme="none",
+        duration="1.5s",
+    )
     qdiscs = json.loads(tc(lab, "-json", "qdisc"))
     assert {"limit": limit} in [each["options"] for each in qdiscs if each["kind"] == kind]
 
@@ -52,7 +65,7 @@ def test_oam_overtakes_a_queue_that_holds_a_second_of_traffic(lab_of):
     slow = protection(balancer="none", bfd={"interval": "50ms"})
     results = play(
         lab_of(
-            network=ring(hop="2Mbit"), traffic=[service(rate="4Mbit")], scheme=slow, duration="3s"
+            network=ring(hop="2Mbit"), traffic=[service(rate="16Mbit")], scheme=slow, duration="3s"
         )
     )
     assert results.services["data"].longest_delay_ms > 800

@@ -38,7 +38,7 @@ def finished(tmp_path_factory):
         expect=[{"delivered_at_least": 0.5}, {"service": HOSTILE, "switches_at_most": 0}],
     )
     sudo = os.environ | {"SUDO_UID": "1234", "SUDO_GID": "4321"}
-    done = cli("run", path, "--pcap", "--set", "traffic.0.rate=8Mbit", cwd=folder, env=sudo)
+    done = cli("run", path, "--pcap", "--set", "traffic.0.rate=30Mbit", cwd=folder, env=sudo)
     (out,) = (folder / "results").iterdir()
     return done, out
 
@@ -84,12 +84,14 @@ def test_the_time_series_adds_up_and_names_stay_text(finished):
     with (finished[1] / "timeseries.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["kind"] == "path"]
     assert {row["name"] for row in rows} == {"'" + HOSTILE}
+    megabits = {}
     for role in ("working", "protection"):
         series = [(float(row["t"]), float(row["value"])) for row in rows if row["part"] == role]
-        starts = [0, *(t for t, _ in series)]
-        assert sum(
-            (t - start) * mbit for start, (t, mbit) in zip(starts, series, strict=False)
-        ) == pytest.approx(8, rel=0.5)
+        spans = zip([0, *(t for t, _ in series)], series, strict=False)
+        megabits[role] = sum((t - start) * mbit for start, (t, mbit) in spans)
+    (one,) = json.loads((finished[1] / "results.json").read_text())["services"].values()
+    assert min(megabits.values()) > 0
+    assert sum(megabits.values()) == pytest.approx(2 * one["received_mbit"], rel=0.15)
 
 
 def test_the_report_needs_nothing_from_outside_and_names_stay_text(finished):
@@ -111,7 +113,11 @@ def test_the_saved_scenario_stands_alone_with_its_overrides(finished):
     original = testbed.load(out.parents[1] / "test.yaml")
     (out.parents[1] / "rsl.csv").unlink()
     again = testbed.load(out / "scenario.yaml")
-    assert (again.script, again.duration_s, again.services[0].rate_bps) == (original.script, 2, 8e6)
+    assert (again.script, again.duration_s, again.services[0].rate_bps) == (
+        original.script,
+        2,
+        30e6,
+    )
 
 
 def test_an_earlier_run_is_never_overwritten(finished):

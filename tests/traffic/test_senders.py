@@ -35,7 +35,7 @@ def test_the_steady_sender_sends_what_its_rate_allows_and_the_datapath_agrees(la
 def test_packets_that_overtake_a_queue_count_as_reordering_and_not_as_loss(lab_of):
     lab = lab_of(
         network=ring(hop="5Mbit", queue="5MB"),
-        traffic=[service(rate="15Mbit")],
+        traffic=[service(rate="20Mbit")],
         scheme={"name": "linear-protection", "damping": "0s"},
         duration="2s",
     )
