@@ -185,7 +185,8 @@ def running(tmp_path, past_the_first_event=True):
     """A run that would last a minute. Afterwards nothing of it may remain."""
     before = host_network()
     path = write_scenario(tmp_path, duration="60s", events=[event(0.5, capacity="100Mbit")])
-    command = [RAINFADE, "run", path, "--out", tmp_path / "out"]
+    # Tests that were started in the background, or under nohup, would pass on ignored signals.
+    command = ["env", "--default-signal", RAINFADE, "run", path, "--out", tmp_path / "out"]
     with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
         try:
             if past_the_first_event:
