@@ -38,6 +38,18 @@ static long hear_witness(__u32 i, __u64 *oldest_ns)
 	return 0;
 }
 
+/*
+ * A frame holds the socket that sent it, and a socket its namespace, so the first round's frame
+ * would keep its own veth pair alive for ever. A clone holds nothing, and goes with the lab.
+ */
+static __always_inline int go_round(struct __sk_buff *skb)
+{
+	if (!skb->sk)
+		return bpf_redirect(skb->ifindex ^ 1, 0);
+	bpf_clone_redirect(skb, skb->ifindex ^ 1, 0);
+	return TC_ACT_STOLEN;
+}
+
 /* A slower frame circles on each of the other CPUs, to show that it is running. */
 SEC("tc")
 int on_witness(struct __sk_buff *skb)
@@ -46,7 +58,7 @@ int on_witness(struct __sk_buff *skb)
 
 	if (seen_ns)
 		*seen_ns = bpf_ktime_get_ns();
-	return bpf_redirect(skb->ifindex ^ 1, 0);
+	return go_round(skb);
 }
 
 /*
@@ -73,7 +85,7 @@ int on_clock(struct __sk_buff *skb)
 	if (this_lab->stall_ns > this_lab->longest_stall_ns)
 		this_lab->longest_stall_ns = this_lab->stall_ns;
 	bpf_loop(this_lab->watching_nodes, pass_tick, &round, 0);
-	return bpf_redirect(skb->ifindex ^ 1, 0);
+	return go_round(skb);
 }
 
 static __always_inline void send_copy(struct __sk_buff *skb, struct checks *wanted, __u8 *frame,

@@ -1,6 +1,7 @@
 """`rainfade run`, and every way in which it can end."""
 
 import csv
+import ctypes
 import json
 import os
 import re
@@ -13,6 +14,7 @@ import psutil
 import pytest
 
 import testbed
+from datapath.libbpf import LIBRARY
 from tests.support import RAINFADE, cli, event, ring, service, until, write_scenario
 
 pytestmark = pytest.mark.root
@@ -180,6 +182,22 @@ def namespaces_in_use():
     return found
 
 
+def programs_of(process):
+    """The ids of the eBPF programs that it holds."""
+    ids = set()
+    for info in Path(f"/proc/{process.pid}/fdinfo").glob("*"):
+        with suppress(OSError):
+            ids.update(map(int, re.findall(r"prog_id:\s+(\d+)", info.read_text())))
+    return ids
+
+
+def is_loaded(program):
+    fd = ctypes.CDLL(LIBRARY).bpf_prog_get_fd_by_id(program)
+    if fd >= 0:
+        os.close(fd)
+    return fd >= 0
+
+
 @contextmanager
 def running(tmp_path, past_the_first_event=True):
     """A run that would last a minute. Afterwards nothing of it may remain."""
@@ -192,10 +210,12 @@ def running(tmp_path, past_the_first_event=True):
             if past_the_first_event:
                 assert any("hop has" in line for line in run.stderr)
             until(lambda: len(run.children(recursive=True)) > 3)
-            family, spaces = run.children(recursive=True), set()
+            family, spaces, programs = run.children(recursive=True), set(), set()
             for each in family:
                 with suppress(OSError):
                     spaces.add(Path(f"/proc/{each.pid}/ns/net").readlink())
+                    programs |= programs_of(each)
+            assert programs or not past_the_first_event
             yield run, family
             run.wait(60)
         finally:
@@ -207,6 +227,8 @@ def running(tmp_path, past_the_first_event=True):
             return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
     until(lambda: not any(map(lives, family)) and not spaces & namespaces_in_use())
+    # A namespace that no process is in may still live, and its clock with it.
+    until(lambda: not any(map(is_loaded, programs)))
     assert host_network() == before
 
 
