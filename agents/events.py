@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["capacity", "state", "rate", "balance", "bfd", "psc", "switch", "alarm"]
+Kind = Literal["capacity", "state", "rate", "balance", "bfd", "psc", "switch", "admission", "alarm"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,3 +18,4 @@ class Event:
     path: str | None = None
     state: str | None = None
     cause: str | None = None
+    flows: int | None = None

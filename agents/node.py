@@ -6,6 +6,7 @@ from agents.protection import ProtectionEnd
 from agents.protocols.reports import RadioReport
 from agents.sharing import share, shared_groups
 from agents.site import Site
+from routing.control import CapacityNews
 from topologies.network import Hop
 
 
@@ -16,6 +17,7 @@ class NodeAgent:
             hop: site.network.links[hop.link].capacity_bps
             for hop in site.network.hops_from[site.node]
         }
+        self._reported_bps = dict(self._rates_bps)
         # Policies run once the news at hand is all in: one cut may move a hundred services.
         self._policies = site.schedule.alarm(self._run_policies)
         self.ends = {
@@ -28,6 +30,9 @@ class NodeAgent:
 
     def on_radio(self, hop: Hop, report: RadioReport) -> None:
         self.balancer.on_radio(hop, report)
+        if report.capacity_bps != self._reported_bps[hop]:
+            self._reported_bps[hop] = report.capacity_bps
+            self._site.equipment.tell_controller(CapacityNews(hop, report.capacity_bps))
         # With no capacity the radio loses what it is given. The rate stays, since a token bucket
         # that is slowed to nothing runs up a debt that would outlast the fade.
         if report.capacity_bps and report.capacity_bps != self._rates_bps[hop]:

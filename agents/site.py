@@ -12,6 +12,7 @@ from agents.events import Event
 from agents.protocols import psc
 from agents.protocols.reports import LinkReport
 from agents.schedule import Schedule
+from routing.control import News
 from routing.forwarding import ForwardingState, LspId, Role
 from topologies.network import Hop, Network
 from traffic.services import Service
@@ -46,6 +47,9 @@ class Equipment(Protocol):
     def lsp_bps(self, lsp: LspId, hop: Hop) -> float: ...
 
     def oam_bps(self, hop: Hop) -> float: ...
+
+    def tell_controller(self, news: News) -> None:
+        """Over the management channel, if the scheme has a controller."""
 
     def record(self, event: Event) -> None: ...
 

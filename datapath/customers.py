@@ -1,19 +1,15 @@
 """Gives a customer host an address for each service that ends at its site."""
 
-from datapath.layout import HOST_MTU, Layout, ServiceEnd
+from datapath.layout import HOST_MTU, NEIGHBOUR, Layout, ServiceEnd
 from datapath.libbpf import BpfObject
 from datapath.netns import Namespace
-
-# The node answers no ARP, so the host knows its port under an address that is never sent.
-_GATEWAY = "169.254.0.1"
-_PERMANENT = 0x80
 
 
 def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -> None:
     port, uplink = layout.customers[node]
     netlink = host.netlink
     host.finish_frames(uplink)
-    netlink.neigh("add", dst=_GATEWAY, lladdr=port.mac, ifindex=uplink.ifindex, state=_PERMANENT)
+    host.know_neighbour(uplink, port)
     services = [each for each in layout.services.values() if node in (each.src, each.dst)]
     if any(service.vlan for service in services):
         host.attach(uplink, bpf.program_fd("untag"))
@@ -31,7 +27,7 @@ def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -
             netlink.route(
                 "add",
                 dst=f"{layout.addresses[ServiceEnd(far, service.name)]}/32",
-                gateway=_GATEWAY,
+                gateway=NEIGHBOUR,
                 oif=uplink.ifindex,
                 prefsrc=address,
                 flags=["onlink"],

@@ -10,8 +10,8 @@ from datapath.backplane import SHORTEST_FRAME
 from datapath.layout import Layout, LspEnd
 from datapath.tables import Tables
 
-TICKS_AN_INTERVAL = 8
-"""The jitter window is a quarter of an interval, and a tick must fit well inside it."""
+TICKS_AN_INTERVAL = 10
+"""A gap is a whole number of ticks, and at least two such must lie within the jitter window."""
 
 _LONGEST_TICK_S = 0.002
 
@@ -51,8 +51,8 @@ class FastPath:
 
     def program(self, end: LspEnd, checks: Checks, send_now: bool) -> None:
         index = self._layout.sessions[end]
-        hop = self._layout.state.lsp(end.lsp).leaving(end.node)[0]
-        entry = tables.Checks(segment=self._layout.segments[end.lsp, hop])
+        lsp = self._layout.state.lsp(end.lsp)
+        entry = tables.Checks(segment=self._layout.segment(lsp, lsp.leaving(end.node)[0]))
         entry.detection_ns = round((checks.detection_s or 0) * 1e9)
         if checks.interval_s:
             # From 75 % of the interval up to one tick short of it, as a frame waits for a tick.

@@ -1,17 +1,15 @@
-"""Writes forwarding state into the kernel's tables, and reads their counters back."""
+"""Writes forwarding state into the eBPF tables, and reads their counters back."""
 
 import os
-from collections.abc import Mapping
 from ctypes import c_uint32
 from ipaddress import IPv4Address
 
 from datapath import tables
 from datapath.layout import Layout, LspEnd, ServiceEnd
 from datapath.tables import Key, Tables
-from routing.forwarding import Connection, LspId, Role
+from routing.forwarding import Connection, Lsp, Role, label_entries
+from routing.updates import Update
 from topologies.network import Hop
-
-_ROLES = {Role.WORKING: 0, Role.PROTECTION: 1}
 
 
 class LabelSwitch:
@@ -19,67 +17,56 @@ class LabelSwitch:
 
     def __init__(self, layout: Layout, capturing: bool = False) -> None:
         self._layout = layout
-        spans: dict[str, range] = {}
-        for node, label in sorted(layout.state.label_table):
-            spans[node] = range(spans[node].start if node in spans else label, label + 1)
+        connections = layout.state.connections.values()
         self.tables = Tables(
             {
                 **dict.fromkeys(("nodes", "watching"), len(layout.nodes)),
                 **dict.fromkeys(("ends", "selectors", "addresses", "vlans"), len(layout.ends)),
+                **dict.fromkeys(("labels", "segments"), layout.label_count),
+                "buckets": sum(len(connection.group) for connection in connections),
                 "sessions": len(layout.sessions),
                 "checks": 2 * len(layout.sessions),
-                "labels": sum(map(len, spans.values())),
-                "segments": len(layout.segments) + len(layout.arrivals),
                 "ports": layout.ifindex_limit,
                 "witnessed": os.cpu_count() or 1,
                 "punts": 2 << 20,
                 "captures": 32 << 20 if capturing else 1 << 16,
             }
         )
-        for hop, port in layout.ports.items():
-            self.tables.ports[port.ifindex].node = layout.nodes[hop.src]
-        for node, pair in (*layout.customers.items(), *layout.backplanes.items()):
-            self.tables.ports[pair.near.ifindex].node = layout.nodes[node]
-        self._install_labels(spans)
-        for connection in layout.state.connections.values():
+        self._install_ports()
+        for name, span in layout.state.label_spans.items():
+            node = self.tables.nodes[layout.nodes[name]]
+            node.first_label, node.labels = span.start, len(span)
+            node.label_slot = layout.label_slots[name]
+        routes, lab = layout.state.routes, self.tables.lab
+        lab.marking = bool(routes and routes.marked)
+        lab.gateway = layout.nodes[routes.gateway] if routes and routes.gateway else tables.NO_NODE
+        first_bucket = 0
+        for connection in connections:
             for node in connection.ends:
-                self._install_end(connection, node)
+                self._install_end(connection, node, first_bucket)
+            first_bucket += len(connection.group)
 
-    def _install_labels(self, spans: Mapping[str, range]) -> None:
-        layout, slot = self._layout, 0
-        for (lsp, hop), index in layout.segments.items():
-            label = layout.state.lsp(lsp).labels[hop]
-            self.tables.segments[index] = tables.Segment(layout.ports[hop].ifindex, label)
-        for name, span in spans.items():
-            node = self.tables.nodes[layout.nodes[name]]
-            node.first_label, node.label_slot, node.labels = span.start, slot, len(span)
-            slot += len(span)
-        for (name, label), entry in layout.state.label_table.items():
-            if entry.out:
-                value = tables.Label(tables.SWAP, layout.segments[entry.lsp, entry.out])
-            else:
-                end = LspEnd(name, entry.lsp)
-                value = tables.Label(
-                    tables.POP,
-                    layout.arrivals[end],
-                    end=layout.ends[ServiceEnd(name, entry.lsp.service)],
-                    role=_ROLES[entry.lsp.role],
-                    session=layout.sessions.get(end, tables.NO_SESSION),
-                )
-            node = self.tables.nodes[layout.nodes[name]]
-            self.tables.labels[node.label_slot + label - node.first_label] = value
+    def _install_ports(self) -> None:
+        layout, ports = self._layout, self.tables.ports
+        for node, pair in layout.backplanes.items():
+            ports[pair.near.ifindex].node = layout.nodes[node]
+        customers = {pair.near for pair in layout.customers.values()}
+        for port, (node, (patch, _)) in layout.patches.items():
+            for near, far in ((port, patch), (patch, port)):
+                entry = ports[near.ifindex]
+                entry.node, entry.patch = layout.nodes[node], far.ifindex
+                entry.to_customer = far in customers
 
-    def _install_end(self, connection: Connection, node: str) -> None:
+    def _install_end(self, connection: Connection, node: str, first_bucket: int) -> None:
+        """All that never changes. Both ends have the same group."""
         layout, far = self._layout, connection.far_end(node)
         index = layout.ends[ServiceEnd(node, connection.service)]
         end = self.tables.ends[index]
-        for role, lsp in connection.lsps.items():
-            end.segments[_ROLES[role]] = layout.segments[lsp.id, lsp.leaving(node)[0]]
+        end.first_bucket, end.buckets = first_bucket, len(connection.group)
+        end.is_source, end.routed = node == connection.ends[0], bool(connection.planes)
         end.traffic_class = connection.traffic_class
         end.customer_ifindex = layout.customers[node].near.ifindex
-        if protection := connection.protection:
-            end.bridge_both = connection.bridges_both
-            end.merging = protection.merging
+        end.bridge_both, end.merging = connection.bridges_both, connection.merges
         if inner := connection.pseudowire_labels:
             end.vlan = layout.services[connection.service].vlan
             end.pseudowire_out, end.pseudowire_in = inner[far], inner[node]
@@ -88,16 +75,53 @@ class LabelSwitch:
             address = IPv4Address(layout.addresses[ServiceEnd(far, connection.service)])
             self.tables.addresses.put(Key(layout.nodes[node], int(address)), c_uint32(index))
 
+    def write_labels(self, update: Update) -> None:
+        for lsp in update.erased:
+            for hop in lsp.labels:
+                self.tables.labels[self._layout.segment(lsp, hop)] = tables.Label()
+        for lsp in update.made:
+            self._install_lsp(lsp)
+
+    def _install_lsp(self, lsp: Lsp) -> None:
+        layout = self._layout
+        for (node, label), entry in label_entries(lsp):
+            if entry.out:
+                value = tables.Label(tables.SWAP, layout.segment(lsp, entry.out))
+            else:
+                value = tables.Label(
+                    tables.POP,
+                    end=layout.ends[ServiceEnd(node, lsp.id.service)],
+                    role=self._number(*lsp.id),
+                    session=layout.sessions.get(LspEnd(node, lsp.id), tables.NO_SESSION),
+                )
+            slot = layout.slot(node, label)
+            self.tables.segments[slot] = tables.Segment(layout.ports[entry.arrival].ifindex, label)
+            self.tables.labels[slot] = value
+
+    def write_ends(self, update: Update) -> None:
+        """Each write is of one word, so a packet sees the old way or the new."""
+        for connection in update.connections:
+            for node in connection.ends:
+                end = self.end(ServiceEnd(node, connection.service))
+                for i, lsp in enumerate(connection.lsps.values()):
+                    end.segments[i] = self._layout.segment(lsp, lsp.leaving(node)[0])
+            for i, role in enumerate(connection.group, start=end.first_bucket):
+                self.tables.buckets[i] = connection.roles.index(role) if role else tables.REFUSED
+
+    def _number(self, service: str, role: str) -> int:
+        return self._layout.state.connections[service].roles.index(role)
+
     def select(self, end: ServiceEnd, role: Role) -> None:
         """The protection switch itself: one word, written to one map."""
-        self.tables.selectors[self._layout.ends[end]] = _ROLES[role]
+        self.tables.selectors[self._layout.ends[end]] = role is Role.PROTECTION
 
-    def selected(self, end: ServiceEnd) -> Role:
-        return Role.PROTECTION if self.tables.selectors[self._layout.ends[end]] else Role.WORKING
+    def selected(self, end: ServiceEnd) -> str:
+        number: int = self.tables.selectors[self._layout.ends[end]]
+        return self._layout.state.connections[end.service].roles[number]
 
-    def stop_checks(self, lsp: LspId, hop: Hop, stopped: bool) -> None:
+    def stop_checks(self, lsp: Lsp, hop: Hop, stopped: bool) -> None:
         """Withholds an LSP's continuity checks from a hop, or lets them through again."""
-        self.tables.segments[self._layout.segments[lsp, hop]].checks_stopped = stopped
+        self.tables.segments[self._layout.segment(lsp, hop)].checks_stopped = stopped
 
     def port(self, hop: Hop) -> tables.Port:
         """The port by which a hop leaves. What crosses the hop arrives at `port(hop.back)`."""
@@ -108,14 +132,14 @@ class LabelSwitch:
         entry: tables.End = self.tables.ends[self._layout.ends[end]]
         return entry
 
-    def sent(self, lsp: LspId, hop: Hop) -> tables.Counter:
-        """User traffic that the LSP has offered to the hop."""
-        counter: tables.Counter = self.tables.segments[self._layout.segments[lsp, hop]].traffic
+    def sent(self, lsp: Lsp, hop: Hop) -> tables.Counter:
+        """User traffic that the LSP has offered to the hop, since it took its present path."""
+        counter: tables.Counter = self.tables.segments[self._layout.segment(lsp, hop)].traffic
         return counter
 
-    def arrived(self, end: LspEnd) -> tables.Counter:
-        """User traffic that has reached the end of the LSP, whether selected or not."""
-        counter: tables.Counter = self.tables.segments[self._layout.arrivals[end]].traffic
+    def arrived(self, end: ServiceEnd, role: str) -> tables.Counter:
+        """User traffic that has reached the end by that role, whether selected or not."""
+        counter: tables.Counter = self.end(end).arrived[self._number(end.service, role)]
         return counter
 
     def drops(self, node: str) -> dict[str, int]:

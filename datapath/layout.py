@@ -7,11 +7,11 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from ipaddress import IPv4Address
-from itertools import count
+from ipaddress import IPv4Address, IPv4Network
+from itertools import accumulate, count
 from typing import NamedTuple, TypeVar
 
-from routing.forwarding import ForwardingState, LspId
+from routing.forwarding import ForwardingState, Lsp, LspId
 from topologies.network import Hop, Link, Network
 from traffic.services import Service
 
@@ -22,8 +22,13 @@ CORE_MTU = 1600  # room for a pseudowire under several labels
 HOST_IFINDEX = 2
 FIRST_VLAN_IFINDEX = 100
 
+NEIGHBOUR = "169.254.0.1"
+"""Nothing answers ARP. Each interface knows its far end under this address, which is never sent."""
+FIRST_NODE_ID = IPv4Address("10.255.0.1")
+
 _FIRST_IFINDEX = 100
 _FIRST_ADDRESS = IPv4Address("10.0.1.0")
+_SITES = IPv4Address("10.128.0.0")
 
 K = TypeVar("K", bound=Hashable)
 
@@ -66,6 +71,11 @@ def _pair(near: str, far: str, ifindex: int) -> Pair:
     )
 
 
+def is_plain(name: str) -> bool:
+    """Whether it can follow three letters in the name of an interface."""
+    return bool(re.fullmatch(r"[\w.-]{1,12}", name, re.ASCII))
+
+
 def _numbered(keys: Iterable[K]) -> dict[K, int]:
     return {key: i for i, key in enumerate(keys)}
 
@@ -86,6 +96,13 @@ class Layout:
         self.backplanes = {
             node: self._pair("backplane", f"node{i}") for node, i in self.nodes.items()
         }
+        outward = [(hop.src, port) for hop, port in self.ports.items()]
+        outward += [(node, pair.near) for node, pair in self.customers.items()]
+        self.patches = {
+            port: (node, self._pair(f"patch{port.ifindex}", f"port{port.ifindex}"))
+            for node, port in outward
+        }
+        """Under OpenFlow: each port's node, and the veth that joins it to the node's switch."""
         self.ifindex_limit = next(self._ifindexes)
 
         connections = state.connections.values()
@@ -98,17 +115,39 @@ class Layout:
             for lsp in c.lsps.values()
         ]
         self.sessions = _numbered(sorted(watched, key=lambda end: self.nodes[end.node]))
-        self.segments = _numbered((lsp.id, hop) for lsp in state.lsps() for hop in lsp.labels)
-        lsp_ends = [
-            LspEnd(end, lsp.id) for c in connections for end in c.ends for lsp in c.lsps.values()
-        ]
-        self.arrivals = {end: len(self.segments) + i for i, end in enumerate(lsp_ends)}
-        self.addresses = {
-            ServiceEnd(end, service.name): str(_FIRST_ADDRESS + 256 * i + host)
-            for i, service in enumerate(services)
-            for host, end in enumerate((service.src, service.dst), start=1)
+        sizes = [len(span) for span in state.label_spans.values()]
+        *firsts, self.label_count = accumulate(sizes, initial=0)
+        self.label_slots = dict(zip(state.label_spans, firsts, strict=True))
+        """Where each node's stretch of the label table begins."""
+        self.prefixes = self._prefixes() if state.routes else {}
+        """Where IP is routed, each node has a block of addresses for its services' ends."""
+        self.addresses = dict(self._addresses())
+
+    def _prefixes(self) -> dict[str, IPv4Network]:
+        most = max(Counter(end.node for end in self.ends).values(), default=0)
+        bits = max((most + 1).bit_length(), 8)
+        return {
+            node: IPv4Network((_SITES + (i + 1 << bits), 32 - bits))
+            for node, i in self.nodes.items()
         }
-        """Each service has a /24, in which its source is .1 and its sink .2."""
+
+    def _addresses(self) -> Iterator[tuple[ServiceEnd, str]]:
+        """Over LSPs, each service has a /24, in which its source is .1 and its sink .2."""
+        taken = Counter[str]()
+        for i, service in enumerate(self.services.values()):
+            for host, node in enumerate((service.src, service.dst), start=1):
+                taken[node] += 1
+                routed = self.state.connections[service.name].planes
+                address = (
+                    self.prefixes[node][taken[node]] if routed else _FIRST_ADDRESS + 256 * i + host
+                )
+                yield ServiceEnd(node, service.name), str(address)
+
+    def slot(self, node: str, label: int) -> int:
+        return self.label_slots[node] + label - self.state.label_spans[node].start
+
+    def segment(self, lsp: Lsp, hop: Hop) -> int:
+        return self.slot(hop.dst, lsp.labels[hop])
 
     def _pair(self, near: str, far: str) -> Pair:
         return _pair(near, far, next(self._ifindexes))
@@ -122,8 +161,7 @@ class Layout:
         for i, link in enumerate(self.network.links.values()):
             names = [
                 f"to-{hop.dst}"
-                if re.fullmatch(r"[\w.-]{1,12}", hop.dst, re.ASCII)
-                and between[hop.src, hop.dst] == 1
+                if is_plain(hop.dst) and between[hop.src, hop.dst] == 1
                 else f"link{i}"
                 for hop in link.hops
             ]

@@ -6,17 +6,18 @@ import os
 import socket
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pyroute2 import IPRoute
 
-from datapath.layout import Interface, Pair
+from datapath.layout import NEIGHBOUR, Interface, Pair
 
 _CLONE_NEWNET = 0x40000000
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 _INGRESS = "ffff:fff2"
+_PERMANENT = 0x80
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -56,11 +57,24 @@ class Namespace:
 
     def prepare(self) -> None:
         """Brings loopback up and turns IPv6 off, whose chatter would be the only stray traffic."""
-        with self.enter():
-            switch = Path("/proc/sys/net/ipv6/conf/default/disable_ipv6")
-            if switch.exists():
-                switch.write_text("1")
+        self.configure({"ipv6/conf/default/disable_ipv6": 1})
+        for which in ("all", "default"):  # a namespace inherits these from the host
+            self.configure(
+                {f"ipv4/conf/{which}/{key}": 0 for key in ("rp_filter", "send_redirects")}
+            )
         self.set_up(1)
+
+    def configure(self, settings: dict[str, int]) -> None:
+        """Sets those of the namespace's own sysctls that this kernel has."""
+        with self.enter():
+            for key, value in settings.items():
+                with suppress(FileNotFoundError):
+                    Path("/proc/sys/net", key).write_text(str(value))
+
+    def know_neighbour(self, ours: Interface, theirs: Interface) -> None:
+        self.netlink.neigh(
+            "replace", dst=NEIGHBOUR, lladdr=theirs.mac, ifindex=ours.ifindex, state=_PERMANENT
+        )
 
     def add_veth(self, pair: Pair, far: "Namespace", mtu: int) -> None:
         """pyroute2's `peer=` cannot choose the far end's ifindex, hence the bare attributes."""

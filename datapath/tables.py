@@ -12,8 +12,16 @@ from datapath.libbpf import BpfObject
 SOURCE = Path(__file__).parent / "bpf" / "datapath.c"
 
 SWAP, POP = 1, 2
-NO_SESSION = 0xFFFFFFFF
-DROP_REASONS = ("unknown_label", "ttl_expired", "malformed", "not_selected", "misconnected")
+NO_SESSION = NO_NODE = 0xFFFFFFFF
+ROLES = REFUSED = 8
+DROP_REASONS = (
+    "unknown_label",
+    "ttl_expired",
+    "malformed",
+    "not_selected",
+    "misconnected",
+    "not_admitted",
+)
 
 
 def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
@@ -28,7 +36,7 @@ class Lab(Structure):
     _fields_ = [
         *_fields(c_uint64, "time_ns last_tick_ns longest_step_ns stall_ns longest_stall_ns"),
         *_fields(c_uint64, "lost_punts lost_captures"),
-        *_fields(c_uint32, "watching_nodes witnesses"),
+        *_fields(c_uint32, "watching_nodes witnesses marking gateway"),
         ("capturing", c_uint64),
     ]
 
@@ -44,8 +52,8 @@ class Port(Structure):
     _fields_ = [
         *_fields(c_uint32, "node cut"),
         ("band", c_uint32 * 8),
-        *_fields(c_uint64, "received_bytes oam_sent_bytes lost_packets"),
-        *_fields(c_uint32, "sample_second sampled"),
+        *_fields(c_uint64, "received_bytes oam_sent_bytes lost_packets hellos"),
+        *_fields(c_uint32, "sample_second sampled patch to_customer"),
     ]
 
 
@@ -67,10 +75,12 @@ class Label(Structure):
 
 class End(Structure):
     _fields_ = [
-        ("segments", c_uint32 * 2),
+        ("segments", c_uint32 * ROLES),
+        *_fields(c_uint32, "first_bucket buckets is_source routed"),
         *_fields(c_uint32, "traffic_class customer_ifindex vlan pseudowire_out pseudowire_in"),
         *_fields(c_uint32, "bridge_both merging"),
         *_fields(Counter, "sent delivered"),
+        ("arrived", Counter * ROLES),
     ]
 
 
@@ -123,6 +133,7 @@ class Tables:
         self.ports = bpf.array("ports", Port)
         self.ends = bpf.array("ends", End)
         self.selectors = bpf.array("selectors", c_uint64)
+        self.buckets = bpf.array("buckets", c_uint64)
         self.labels = bpf.array("labels", Label)
         self.segments = bpf.array("segments", Segment)
         self.checks = bpf.array("checks", Checks)

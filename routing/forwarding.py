@@ -1,11 +1,15 @@
 """Forwarding state: the plain data that every scheme yields and every datapath consumes.
 
-A service has one or two LSPs. An LSP is bidirectional and co-routed: it has a label for each hop
-in each direction. The label tables of the nodes follow from the LSPs.
+A service is carried by LSPs, or else by the routing tables of planes. Each of these has a role,
+which is its name within the service. Protection moves all of the service between two roles, and a
+group shares its flows among any number.
+
+An LSP is bidirectional and co-routed: it has a label for each hop in each direction. The label
+tables of the nodes follow from the LSPs.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -22,8 +26,15 @@ CHECK_BITS = 60 * 8
 MEAN_JITTER = 0.875
 """The mean gap between continuity checks, as a share of their interval."""
 
+MOST_ROLES = 8
+"""Planes are told apart by three bits of the DSCP."""
+CLIMBING = MOST_ROLES
+"""The DSCP bit of a packet that has yet to pass the gateway."""
+
 
 class Role(StrEnum):
+    """The roles of linear protection."""
+
     WORKING = "working"
     PROTECTION = "protection"
 
@@ -34,7 +45,7 @@ class Role(StrEnum):
 
 class LspId(NamedTuple):
     service: str
-    role: Role
+    role: str
 
 
 @dataclass(frozen=True)
@@ -81,26 +92,38 @@ class Connection:
     """All that carries one service."""
 
     service: str
-    lsps: Mapping[Role, Lsp]
+    ends: tuple[str, str]
+    lsps: Mapping[str, Lsp] = field(default_factory=dict)
     protection: Protection | None = None
     traffic_class: int = 0
     pseudowire_labels: Mapping[str, int] | None = None
     """For an Ethernet service, the inner label that each end expects."""
+    planes: tuple[str, ...] = ()
+    """Instead of LSPs: the role of each routing table, in their order."""
+    group: tuple[str | None, ...] = ()
+    """The role that each bucket of flows takes; see groups.py. None is refused entry."""
 
     @property
-    def ends(self) -> tuple[str, str]:
-        path = self.lsps[Role.WORKING].path
-        return path[0].src, path[-1].dst
+    def roles(self) -> tuple[str, ...]:
+        """They stay the same for as long as a lab lasts. Traffic starts on the first."""
+        return self.planes or tuple(self.lsps)
 
     @property
     def overhead_bytes(self) -> int:
         """What a link carries beyond each IP packet."""
+        if self.planes:
+            return ETHERNET_BYTES
         pseudowire = 2 * LABEL_BYTES + ETHERNET_BYTES if self.pseudowire_labels else 0
         return ETHERNET_BYTES + LABEL_BYTES + pseudowire
 
     @property
     def bridges_both(self) -> bool:
         return bool(self.protection and self.protection.architecture is Architecture.ONE_PLUS_ONE)
+
+    @property
+    def merges(self) -> bool:
+        """Whether an end delivers what arrives by any role, rather than by the selected one."""
+        return not self.protection or self.protection.merging
 
     def far_end(self, end: str) -> str:
         src, dst = self.ends
@@ -117,12 +140,40 @@ class LabelEntry:
     out_label: int | None = None
 
 
+def label_entries(lsp: Lsp) -> Iterator[tuple[tuple[str, int], LabelEntry]]:
+    """Each with its node and incoming label."""
+    for path in (lsp.path, reverse(lsp.path)):
+        for arrival, out in zip(path, (*path[1:], None), strict=True):
+            entry = LabelEntry(lsp.id, arrival, out, lsp.labels[out] if out else None)
+            yield (arrival.dst, lsp.labels[arrival]), entry
+
+
+Tree = Mapping[str, tuple[Hop, ...]]
+"""Towards one destination: the next hops of each node that has any. Flows spread over them."""
+
+
+@dataclass(frozen=True)
+class Routes:
+    """IP routes, by plane and destination."""
+
+    planes: tuple[Mapping[str, Tree], ...]
+    marked: bool = False
+    """Whether the ingress writes the plane into the DSCP. If not, there is only one."""
+    gateway: str | None = None
+    """A node that every packet must pass, on its plane, before it turns to its destination."""
+
+
 @dataclass(frozen=True)
 class ForwardingState:
     connections: Mapping[str, Connection]
     balancer: Choice | None = None
     notes: tuple[str, ...] = ()
     """What the user should know about the plan, such as a service that is left unprotected."""
+    routes: Routes | None = None
+    spare_labels: Mapping[str, range] = field(default_factory=dict)
+    """By node, all the labels that this state and those after it can use, if LSPs may move."""
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    """The scheme's own figures about its plan."""
 
     def lsps(self) -> Iterator[Lsp]:
         for connection in self.connections.values():
@@ -150,10 +201,12 @@ class ForwardingState:
     @cached_property
     def label_table(self) -> Mapping[tuple[str, int], LabelEntry]:
         """Keyed by node and incoming label."""
-        table = {}
-        for lsp in self.lsps():
-            for path in (lsp.path, reverse(lsp.path)):
-                for arrival, out in zip(path, (*path[1:], None), strict=True):
-                    entry = LabelEntry(lsp.id, arrival, out, lsp.labels[out] if out else None)
-                    table[arrival.dst, lsp.labels[arrival]] = entry
-        return table
+        return {key: entry for lsp in self.lsps() for key, entry in label_entries(lsp)}
+
+    @cached_property
+    def label_spans(self) -> Mapping[str, range]:
+        """The stretch of labels for which each node needs room."""
+        spans: dict[str, range] = {}
+        for node, label in sorted(self.label_table):
+            spans[node] = range(spans[node].start if node in spans else label, label + 1)
+        return spans | dict(self.spare_labels)

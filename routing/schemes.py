@@ -3,11 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 
+from routing.control import Controller
 from routing.forwarding import ForwardingState
 from topologies.network import Network
 from topologies.options import Options
 from topologies.registry import Registry
 from traffic.services import Service
+
+REACTION_S = 40.0
+"""OSPF's default dead interval."""
 
 
 class Scheme(Options):
@@ -18,11 +22,28 @@ class Scheme(Options):
         """The ends of every service are known to be connected."""
 
 
+class ControlledScheme(Scheme):
+    """One whose forwarding state goes on changing after it has been planned."""
+
+    @abstractmethod
+    def control(self, network: Network, services: Sequence[Service]) -> Controller: ...
+
+    def plan(self, network: Network, services: Sequence[Service]) -> ForwardingState:
+        return self.control(network, services).state
+
+
 SCHEMES: Registry[type[Scheme]] = Registry(
     "scheme",
     "rainfade.schemes",
     {
         "none": "routing.mpls_tp.unprotected:Unprotected",
         "linear-protection": "routing.mpls_tp.linear:LinearProtection",
+        "ecmp": "routing.igp.shortest:Ecmp",
+        "ideal": "routing.igp.shortest:Ideal",
+        "backup-phy": "routing.backup.schemes:BackupPhy",
+        "backup-nophy": "routing.backup.schemes:BackupNophy",
+        "mpr": "routing.multi_plane.mpr:Mpr",
+        "qmpr": "routing.multi_plane.mpr:Qmpr",
+        "k-paths": "routing.multi_plane.k_paths:KPaths",
     },
 )

@@ -1,12 +1,17 @@
-"""Follows a packet through forwarding state, label by label, as the datapath would."""
+"""Follows packets through forwarding state, label by label or route by route."""
 
-from collections.abc import Container
+import zlib
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
-from routing.forwarding import ForwardingState, Role
+from routing.forwarding import ForwardingState
 from topologies.network import Hop, Path
 
 TTL = 64
+EVENLY = 60
+"""A number of flows that splits without remainder over up to six next hops."""
+
+_MOST_HOPS = TTL - 2  # each node takes one off, the last included
 
 
 @dataclass(frozen=True)
@@ -14,18 +19,40 @@ class Walk:
     hops: Path
     fault: str | None = None
     """Why the packet was not delivered."""
+    share: float = 1.0
+    """Of the flows that set out together."""
 
 
 def walk(
-    state: ForwardingState, service: str, start: str, role: Role, failed: Container[Hop] = ()
+    state: ForwardingState, service: str, start: str, role: str, failed: Container[Hop] = ()
 ) -> Walk:
-    """Where a packet goes that enters the service at `start` while the selector is at `role`."""
+    """Where one packet goes that enters the service at `start`, and is given `role`."""
+    return next(walks(state, service, start, role, failed, flows=1))
+
+
+def walks(
+    state: ForwardingState,
+    service: str,
+    start: str,
+    role: str,
+    failed: Container[Hop] = (),
+    flows: int = EVENLY,
+) -> Iterator[Walk]:
+    """The same for some flows, which part as evenly as they can where a route has several hops."""
+    if state.connections[service].planes:
+        return _route(state, service, start, role, failed, flows)
+    return iter([_switch(state, service, start, role, failed)])
+
+
+def _switch(
+    state: ForwardingState, service: str, start: str, role: str, failed: Container[Hop]
+) -> Walk:
     connection = state.connections[service]
     lsp = connection.lsps[role]
     hop = lsp.leaving(start)[0]
     label = lsp.labels[hop]
     hops: Path = ()
-    while len(hops) < TTL - 2:  # each node takes one off, the last included
+    while len(hops) < _MOST_HOPS:
         if hop in failed:
             return Walk(hops, f"link {hop.link} has failed")
         hops += (hop,)
@@ -37,3 +64,30 @@ def walk(
             return Walk(hops, None if arrived else f"delivered to {entry.lsp.service} at {hop.dst}")
         hop, label = entry.out, entry.out_label
     return Walk(hops, f"a TTL of {TTL} runs out")
+
+
+def _route(
+    state: ForwardingState, service: str, start: str, role: str, failed: Container[Hop], flows: int
+) -> Iterator[Walk]:
+    assert state.routes
+    connection = state.connections[service]
+    trees, end = state.routes.planes[connection.planes.index(role)], connection.far_end(start)
+    pending: list[tuple[Path, str, str, int]] = [((), start, state.routes.gateway or end, flows)]
+    while pending:
+        hops, node, goal, number = pending.pop()
+        goal = end if node == goal else goal
+        if node == goal:
+            yield Walk(hops, None, number / flows)
+        elif len(hops) == _MOST_HOPS:
+            yield Walk(hops, f"a TTL of {TTL} runs out", number / flows)
+        elif not (choices := trees[goal].get(node)):
+            yield Walk(hops, f"{node} has no route to {goal}", number / flows)
+        else:
+            # As with a hash, each service's odd flows go their own way at each node.
+            turn = zlib.crc32(f"{service} {node}".encode()) if len(choices) > 1 else 0
+            for i, hop in reversed(list(enumerate(choices))):
+                part = len(range((i + turn) % len(choices), number, len(choices)))
+                if part and hop in failed:
+                    yield Walk(hops, f"link {hop.link} has failed", part / flows)
+                elif part:
+                    pending.append(((*hops, hop), hop.dst, goal, part))

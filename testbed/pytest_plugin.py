@@ -11,7 +11,7 @@ import testbed
 
 @pytest.fixture
 def rainfade() -> Iterator[Callable[..., "testbed.Lab"]]:
-    """Builds live labs, with the arguments of `testbed.load`, and removes them after the test."""
+    """Builds live labs, from `load`'s arguments and a datapath, and removes them afterwards."""
     with ExitStack() as labs:
 
         def build(
@@ -19,9 +19,12 @@ def rainfade() -> Iterator[Callable[..., "testbed.Lab"]]:
             *,
             scheme: str | None = None,
             overrides: Iterable[str] = (),
+            datapath: str = "kernel",
         ) -> "testbed.Lab":
             return labs.enter_context(
-                testbed.Lab(testbed.load(source, scheme=scheme, overrides=overrides))
+                testbed.Lab(
+                    testbed.load(source, scheme=scheme, overrides=overrides), datapath=datapath
+                )
             )
 
         yield build

@@ -1,9 +1,11 @@
 """A service is a customer's traffic between two sites."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 
 from topologies.network import Path
+from traffic.classes import Application
 
 
 class Sender(StrEnum):
@@ -28,3 +30,14 @@ class Service:
     vlan: int | None = None
     working: Path | None = None
     protection: Path | None = None
+    application: Application = Application.BEST_EFFORT
+    start_s: float = 0.0
+    stop_s: float = math.inf
+
+    def sending_s(self, until_s: float) -> float:
+        """How long it has been sending by that run time."""
+        return max(min(until_s, self.stop_s) - self.start_s, 0)
+
+    def frame_bps(self, overhead_bytes: int) -> float:
+        """Its rate on a link, or 0 if it declares none."""
+        return (self.rate_bps or 0) * (1 + overhead_bytes / self.packet_bytes)

@@ -28,7 +28,7 @@
 #define CATCH_UP 1.05
 
 #define IP_HEADER 20
-#define FIRST_SOURCE_PORT 20000
+#define FIRST_SOURCE_PORT 16384 /* and every second one after it: one flow to each bucket */
 #define BATCH 64
 #define OUTAGES 256
 #define SHORTEST_OUTAGE_NS 2000000
@@ -43,7 +43,7 @@ struct outage {
 };
 
 struct stream {
-	int64_t tx_fd, rx_fd, address, port, flows, size;
+	int64_t tx_fd, rx_fd, address, port, flows, size, start_ns, stop_ns;
 	double period_ns;
 	int64_t sent, refused, last_sent_ns;
 	int64_t received, expected, duplicates, reordered;
@@ -118,7 +118,7 @@ static void send_one(struct stream *s)
 	struct sockaddr_in to = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(s->address)};
 	size_t length = s->size - IP_HEADER;
 
-	packet.udp.source = htons(FIRST_SOURCE_PORT + s->sent % s->flows);
+	packet.udp.source = htons(FIRST_SOURCE_PORT + 2 * (s->sent % s->flows));
 	packet.udp.dest = htons(s->port);
 	packet.udp.len = htons(length);
 	packet.stamp = (struct stamp){s->sent, run_time()};
@@ -135,6 +135,8 @@ static int64_t send_due(struct stream *s, struct pace *p, int64_t now)
 {
 	if (p->allowed_ns < now - BURST_NS)
 		p->allowed_ns = now - BURST_NS;
+	if (now >= s->stop_ns)
+		return INT64_MAX;
 	while (p->due_ns <= now && p->allowed_ns <= now) {
 		send_one(s);
 		p->due_ns += s->period_ns;
@@ -239,7 +241,8 @@ static int prepare(int memory_fd)
 		struct epoll_event event = {EPOLLIN, {.u32 = i}};
 
 		/* Streams are staggered, as those of independent customers would be. */
-		paces[i].due_ns = s->period_ns * i / shared->count;
+		s->last_arrival_ns = s->start_ns;
+		paces[i].due_ns = s->start_ns + s->period_ns * i / shared->count;
 		paces[i].seen = calloc(shared->duration_ns / s->period_ns / 8 + 2, 1);
 		require(paces[i].seen != NULL, "memory");
 		require(epoll_ctl(poller, EPOLL_CTL_ADD, s->rx_fd, &event) == 0, "sink");

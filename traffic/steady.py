@@ -33,7 +33,7 @@ class _Outage(ctypes.Structure):
 
 class _Stream(ctypes.Structure):
     _fields_ = [
-        *_integers("tx_fd rx_fd address port flows size"),
+        *_integers("tx_fd rx_fd address port flows size start_ns stop_ns"),
         ("period_ns", ctypes.c_double),
         *_integers("sent refused last_sent_ns received expected duplicates reordered"),
         *_integers("total_delay_ns longest_delay_ns last_arrival_ns longest_gap_ns outage_count"),
@@ -89,6 +89,8 @@ class SteadyTraffic:
         slot.tx_fd, slot.rx_fd = tx.fileno(), rx.fileno()
         slot.address, slot.port = int(ipaddress.IPv4Address(sink.address)), PORT
         slot.flows, slot.size = service.flows, service.packet_bytes
+        slot.start_ns = round(service.start_s * 1e9)
+        slot.stop_ns = round(min(service.stop_s * 1e9, 2**62))
         slot.period_ns = service.packet_bytes * 8e9 / service.rate_bps
         self._streams[service.name] = slot
         self._outages[service.name] = []

@@ -38,7 +38,7 @@ class HeadEnd:
         self._site = site
         self._ends = {end.service.name: end for end in ends}
         self._paths = {
-            name: {role: lsp.path for role, lsp in end.connection.lsps.items()}
+            name: {role: end.connection.lsps[role].path for role in Role}
             for name, end in self._ends.items()
         }
         self._views = {

@@ -13,10 +13,9 @@ from agents.protocols.discards import Discard
 from agents.protocols.frames import Channel
 from agents.schedule import Schedule
 from datapath.fast_path import Checks
-from datapath.layout import Layout, LspEnd, ServiceEnd
+from datapath.layout import FIRST_NODE_ID, Layout, LspEnd, ServiceEnd
 from routing.forwarding import Role
 
-_FIRST_NODE_ID = 0x0AFF0001  # 10.255.0.1
 _WORDS = {
     Diag.DETECTION_TIME_EXPIRED: "loss of continuity",
     Diag.PATH_DOWN: "a broken link",
@@ -28,7 +27,7 @@ def mep_id(layout: Layout, end: LspEnd) -> bfd.MepId:
     """Tunnels count the services from 1. LSP 1 is the working one, and 2 the protection."""
     tunnel = layout.ends[ServiceEnd(end.node, end.lsp.service)] // 2 + 1
     lsp = 1 if end.lsp.role is Role.WORKING else 2
-    return bfd.MepId(_FIRST_NODE_ID + layout.nodes[end.node], tunnel, lsp)
+    return bfd.MepId(int(FIRST_NODE_ID) + layout.nodes[end.node], tunnel, lsp)
 
 
 class Continuity:
@@ -109,12 +108,12 @@ class Continuity:
                     "bfd",
                     service=self.end.lsp.service,
                     node=self.end.node,
-                    path=self.end.lsp.role.value,
+                    path=str(self.end.lsp.role),
                     state="up" if session.state is State.UP else "down",
                     cause=self._cause(),
                 )
             )
-            self._on_defect(self.end.lsp.role, session.failed)
+            self._on_defect(Role(self.end.lsp.role), session.failed)
         if not self._stale:
             self._stale = True
             self._outbox.chores.append(self._program)

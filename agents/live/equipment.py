@@ -6,18 +6,18 @@ from functools import partial
 
 from agents.events import Event
 from agents.live.kit import Kit
+from agents.live.management import Report
 from agents.live.rates import RateMeter
 from agents.protocols import eth_bn, frames, psc
 from agents.protocols.frames import Channel
-from agents.protocols.reports import LinkReport
+from agents.protocols.reports import FADED_REPEAT_S, LinkReport
 from agents.schedule import Alarm, Schedule
 from agents.site import QueueSample
 from datapath.layout import ServiceEnd
+from routing.control import News
 from routing.forwarding import LspId, Role
 from topologies.network import Hop
 
-# A report may be lost with the path that carried it, so those on a faded hop repeat sooner.
-_FADED_REPEAT_S = 0.2
 _RAPID_REPORT_S = 0.0033
 
 
@@ -27,6 +27,7 @@ class Outbox:
     def __init__(self) -> None:
         self.frames: deque[tuple[str, bytes]] = deque()
         self.chores: deque[Callable[[], None]] = deque()
+        self.reports: list[Report] = []
         self.events: list[Event] = []
 
 
@@ -71,7 +72,7 @@ class LiveEquipment:
         }
         services = {lsp.service for lsp in self._way_out}
         counters: dict[object, tuple[object, str]] = {
-            **{(lsp.id, hop): (kit.switch.sent(lsp.id, hop), "bytes") for lsp, hop in leaving},
+            **{(lsp.id, hop): (kit.switch.sent(lsp, hop), "bytes") for lsp, hop in leaving},
             **{hop: (kit.switch.port(hop), "oam_sent_bytes") for hop in hops},
             **{name: (kit.switch.end(ServiceEnd(node, name)).sent, "bytes") for name in services},
         }
@@ -92,12 +93,13 @@ class LiveEquipment:
 
     def select(self, service: str, role: Role) -> None:
         self._kit.switch.select(ServiceEnd(self._node, service), role)
+        self._outbox.reports.append(ServiceEnd(self._node, service))
 
     def set_rate(self, hop: Hop, rate_bps: float) -> None:
         self._outbox.chores.append(partial(self._kit.shapers[hop].set_rate, rate_bps))
 
     def stop_checks(self, lsp: LspId, hop: Hop, stopped: bool) -> None:
-        self._kit.switch.stop_checks(lsp, hop, stopped)
+        self._kit.switch.stop_checks(self._state.lsp(lsp), hop, stopped)
 
     def send_psc(self, service: str, message: psc.Message) -> None:
         config = self._state.connections[service].protection
@@ -109,7 +111,7 @@ class LiveEquipment:
     def send_report(self, lsp: LspId, report: LinkReport) -> None:
         header = self._headers[lsp, self._way_back[lsp]]
         frame = header + frames.ach(Channel.Y1731) + eth_bn.build_link_report(report)
-        repeat_s = _FADED_REPEAT_S if report.capacity_bps < report.nominal_bps else eth_bn.PERIOD_S
+        repeat_s = FADED_REPEAT_S if report.capacity_bps < report.nominal_bps else eth_bn.PERIOD_S
         self._repeater((lsp, report.port_id)).start(frame, _RAPID_REPORT_S, repeat_s)
 
     def watch_queue(self, hop: Hop, period_s: float | None) -> None:
@@ -134,6 +136,9 @@ class LiveEquipment:
 
     def oam_bps(self, hop: Hop) -> float:
         return self.meter.sustained_bps(hop)
+
+    def tell_controller(self, news: News) -> None:
+        self._outbox.reports.append(news)
 
     def record(self, event: Event) -> None:
         self._outbox.events.append(event)

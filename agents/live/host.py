@@ -1,5 +1,6 @@
 """Runs the agents of every node in one process, on what the kernel punts to them."""
 
+import select
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from agents.live import rates
 from agents.live.continuity import Continuity
 from agents.live.equipment import LiveEquipment, Outbox
 from agents.live.kit import Kit
+from agents.live.links import LinkWatch
 from agents.node import NodeAgent
 from agents.protection import COMMANDS
 from agents.protocols import eth_bn, frames
@@ -19,6 +21,7 @@ from agents.schedule import Schedule
 from agents.site import Site
 from datapath.layout import ServiceEnd
 from datapath.tables import Record, RecordKind
+from routing.control import Controller
 from routing.forwarding import Role
 from topologies.errors import BadInput
 
@@ -39,7 +42,7 @@ class AgentsStatus:
 
 
 class AgentHost:
-    def __init__(self, kit: Kit, balancer: Balancer | None) -> None:
+    def __init__(self, kit: Kit, balancer: Balancer | None, controller: Controller | None) -> None:
         layout = kit.layout
         self._kit = kit
         self._schedule = schedule = Schedule(time.monotonic())
@@ -70,9 +73,17 @@ class AgentHost:
         self._meter_alarm = schedule.alarm(self._measure)
         if balancer and layout.sessions:
             self._meter_alarm.after(rates.PERIOD_S)
+        self._links = (
+            LinkWatch(kit, schedule, self._outbox.reports.append, controller.hears_rates)
+            if controller
+            else None
+        )
+        self._sources = select.epoll()
+        for source in filter(None, (self._punts, self._links)):
+            self._sources.register(source.fileno(), select.EPOLLIN)
 
     def fileno(self) -> int:
-        return self._punts.fileno()
+        return self._sources.fileno()
 
     @property
     def deadline_s(self) -> float | None:
@@ -81,6 +92,8 @@ class AgentHost:
     def work(self) -> list[Event]:
         """News comes first, then the frames that it calls for, and chores and timers last."""
         busy, until_s = True, time.monotonic() + _LONGEST_SHIFT_S
+        if self._links:
+            self._links.read_carriers()
         while busy and time.monotonic() < until_s:
             records = self._punts.take()
             for record in map(Record.unpack, records):
@@ -95,6 +108,9 @@ class AgentHost:
         return events
 
     def _send(self) -> None:
+        if self._outbox.reports and self._kit.management:
+            self._kit.management.send(self._outbox.reports)
+        self._outbox.reports.clear()
         while self._outbox.frames:
             self._kit.backplane.send(*self._outbox.frames.popleft())
 
@@ -168,7 +184,5 @@ class AgentHost:
         }
         for each in self._sessions:
             node, lsp = each.end
-            ends[ServiceEnd(node, lsp.service)].bfd[lsp.role.value] = (
-                each.session.state.name.lower()
-            )
+            ends[ServiceEnd(node, lsp.service)].bfd[str(lsp.role)] = each.session.state.name.lower()
         return AgentsStatus(ends, {node: dict(counts) for node, counts in self._discards.items()})

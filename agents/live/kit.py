@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from agents.live.management import Management
 from datapath.backplane import Backplane
 from datapath.fast_path import FastPath
 from datapath.label_switch import LabelSwitch
@@ -20,3 +21,4 @@ class Kit:
     backplane: Backplane
     namespaces: Mapping[str, Namespace]
     shapers: Mapping[Hop, Shaper]
+    management: Management | None

@@ -26,6 +26,7 @@ _POINT_TO_POINT = "01:00:5e:90:00:00"  # RFC 7213 s3
 _GAL_OFFSET, _ACH_OFFSET, _MESSAGE_OFFSET = 18, 22, 26
 _DISCRIMINATORS = struct.Struct("!II")
 _AUTHENTICATION = 0x04
+_EXPERIMENTAL_CHANNEL = 32760  # RFC 5586 s10
 
 
 class Channel(IntEnum):
@@ -41,6 +42,15 @@ def lsp_header(source_mac: str, label: int) -> bytes:
         Ether(dst=_POINT_TO_POINT, src=source_mac)
         / MPLS(label=label, cos=OAM_CLASS, s=0, ttl=255)
         / MPLS(label=GAL, cos=OAM_CLASS, s=1, ttl=1)
+    )
+
+
+def hello(source_mac: str) -> bytes:
+    """A frame for the neighbour itself, so with the GAL alone. That it arrives is all its news."""
+    return bytes(
+        Ether(dst=_POINT_TO_POINT, src=source_mac)
+        / MPLS(label=GAL, cos=OAM_CLASS, s=1, ttl=1)
+        / ACH(channel=_EXPERIMENTAL_CHANNEL)
     )
 
 

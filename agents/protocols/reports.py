@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from routing.forwarding import OAM_CLASS
 
+FADED_REPEAT_S = 0.2
+"""A report may be lost with the path that carried it, so those on a faded hop repeat this often."""
+
 NO_LOAD = (0.0,) * OAM_CLASS
 
 

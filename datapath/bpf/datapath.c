@@ -1,6 +1,7 @@
 /* The kernel's half of a lab: one object, loaded once, whose programs attach to tc. */
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
+#include <linux/in.h>
 #include <linux/ip.h>
 #include <linux/pkt_cls.h>
 
@@ -11,7 +12,11 @@
 #include "tables.h"
 #include "frames.h"
 #include "oam.h"
+#include "groups.h"
 #include "mpls.h"
+#include "ip.h"
+#include "ports.h"
+#include "line_card.h"
 #include "vlan.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";

@@ -3,6 +3,7 @@
 
 #define ENTRY_LENGTH 4
 #define GAL 13
+#define GO_ON TC_ACT_UNSPEC /* from a step that has not settled the frame's fate */
 
 /* A label stack entry in host order (RFC 3032 s2.1). */
 #define LABEL(entry) ((entry) >> 12)
@@ -39,6 +40,22 @@ static __always_inline __u16 ethertype(struct __sk_buff *skb)
 	struct ethhdr *eth = head(skb, ETH_HLEN);
 
 	return eth ? bpf_ntohs(eth->h_proto) : 0;
+}
+
+static __always_inline struct iphdr *ip_header(struct __sk_buff *skb)
+{
+	struct ethhdr *eth = head(skb, ETH_HLEN + sizeof(struct iphdr));
+
+	return eth && eth->h_proto == bpf_htons(ETH_P_IP) ? (void *)(eth + 1) : NULL;
+}
+
+/* RFC 1624: the checksum follows a change in one word of the header. */
+static __always_inline void mend_checksum(struct iphdr *ip, __u16 old, __u16 new)
+{
+	__u32 sum = (__u16)~bpf_ntohs(ip->check) + (__u16)~old + new;
+
+	sum = (sum & 0xffff) + (sum >> 16);
+	ip->check = bpf_htons(~(sum + (sum >> 16)));
 }
 
 /* A MAC address ends in its port's ifindex, and the two ends of a veth differ in the last bit. */

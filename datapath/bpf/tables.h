@@ -12,6 +12,9 @@
 #define CC_FRAME 60
 #define CV_FRAME 66
 #define NO_SESSION 0xffffffff
+#define NO_NODE 0xffffffff
+#define ROLES 8
+#define REFUSED ROLES
 
 struct counter {
 	__u64 packets, bytes;
@@ -22,10 +25,19 @@ struct lab {
 	__u64 last_tick_ns, longest_step_ns, stall_ns, longest_stall_ns;
 	__u64 lost_punts, lost_captures;
 	__u32 watching_nodes, witnesses;
+	__u32 marking, gateway; /* whether the DSCP names a plane; the node to pass, or NO_NODE */
 	__u64 capturing;
 };
 
-enum drop { UNKNOWN_LABEL, TTL_EXPIRED, MALFORMED, NOT_SELECTED, MISCONNECTED, DROP_REASONS };
+enum drop {
+	UNKNOWN_LABEL,
+	TTL_EXPIRED,
+	MALFORMED,
+	NOT_SELECTED,
+	MISCONNECTED,
+	NOT_ADMITTED,
+	DROP_REASONS
+};
 
 struct node {
 	__u32 first_session, sessions;
@@ -37,8 +49,9 @@ struct port {
 	__u32 node;
 	__u32 cut; /* what arrives here is lost in the air */
 	__u32 band[8]; /* the tc class of each MPLS traffic class */
-	__u64 received_bytes, oam_sent_bytes, lost_packets;
+	__u64 received_bytes, oam_sent_bytes, lost_packets, hellos;
 	__u32 sample_second, sampled;
+	__u32 patch, to_customer; /* under OpenFlow: the port that this one is wired to; its kind */
 };
 
 /* A destination address or a VLAN, at a node. */
@@ -46,7 +59,7 @@ struct key {
 	__u32 node, value;
 };
 
-/* An LSP on one hop. Ifindex 0 is no hop: the slot then only counts what arrives at an end. */
+/* An LSP on one hop. It has the same index as its label has in the table of the next node. */
 struct segment {
 	__u32 ifindex, label;
 	__u64 checks_stopped;
@@ -55,7 +68,7 @@ struct segment {
 
 enum action { NO_ACTION, SWAP, POP };
 
-/* A POP also says what it ends. */
+/* A SWAP has the segment that it leads to, and a POP what it ends. */
 struct label {
 	__u32 action, segment;
 	__u32 end, role, session, padding;
@@ -63,11 +76,13 @@ struct label {
 
 /* One end of a service. Its selector is in a map of its own, so one write switches it. */
 struct end {
-	__u32 segments[2]; /* working, protection */
+	__u32 segments[ROLES];
+	__u32 first_bucket, buckets; /* its group, which it has instead of a selector */
+	__u32 is_source, routed;
 	__u32 traffic_class, customer_ifindex;
 	__u32 vlan, pseudowire_out, pseudowire_in;
 	__u32 bridge_both, merging;
-	struct counter sent, delivered;
+	struct counter sent, delivered, arrived[ROLES];
 };
 
 /* What a BFD session is to repeat and to expect. Python fills a spare one, and then swaps. */
@@ -116,13 +131,14 @@ ARRAY(nodes, struct node);
 ARRAY(ports, struct port);
 ARRAY(ends, struct end);
 ARRAY(selectors, __u64);
+ARRAY(buckets, __u64); /* a role, or REFUSED */
 ARRAY(labels, struct label);
 ARRAY(segments, struct segment);
 ARRAY(checks, struct checks);
 ARRAY(sessions, struct session);
 ARRAY(witnessed, __u64); /* when each witness last came round */
 ARRAY(watching, __u64); /* the backplane of each node that has sessions */
-HASH(addresses, struct key, __u32); /* to an end */
+HASH(addresses, struct key, __u32); /* from the address at the far end, to an end */
 HASH(vlans, struct key, __u32); /* to an end */
 RING(punts);
 RING(captures);

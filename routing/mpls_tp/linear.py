@@ -86,7 +86,7 @@ class LinearProtection(Scheme):
             else:
                 working, standby = pair(service.src, service.dst) or (None, None)
             if working and standby:
-                paths = {Role.WORKING: working, Role.PROTECTION: standby}
+                paths: dict[str, Path] = {Role.WORKING: working, Role.PROTECTION: standby}
                 connections[service.name] = labels.connect(service, paths, protection)
                 notes += _shared_fate(service, working, standby)
             else:

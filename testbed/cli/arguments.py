@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from datapath.kinds import Kind
+
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled one.")
 ]
@@ -25,3 +27,6 @@ OutFolder = Annotated[
     ),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead.")]
+DatapathName = Annotated[
+    Kind, Option("--datapath", help="What forwards: eBPF and routing tables, or Open vSwitch.")
+]

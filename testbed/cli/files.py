@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 def check(source: ScenarioName, scheme: SchemeName = None, overrides: Overrides = None) -> None:
     """Check a scenario, and show the paths that it will use."""
+    from routing.groups import ways
     from testbed import load
     from testbed.cli import terminal
     from testbed.results.wording import counted
@@ -32,10 +33,13 @@ def check(source: ScenarioName, scheme: SchemeName = None, overrides: Overrides 
     ]
     terminal.out.print(f"{scenario.name} is valid: {', '.join(parts)}; scheme {scenario.scheme}")
     if scenario.services:
-        lsps = scenario.state.lsps()
         terminal.table(
             ["Service", "Path", "Nodes"],
-            ([*lsp.id, " > ".join(nodes_of(lsp.path))] for lsp in lsps),
+            (
+                [service.name, way.role, " > ".join(nodes_of(way.path))]
+                for service in scenario.services
+                for way in ways(scenario.state, service)
+            ),
         )
     terminal.notes(scenario.notes, terminal.out, most=None)
 

@@ -8,10 +8,19 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from testbed.cli.arguments import AsJson, LabName, OutFolder, Overrides, ScenarioName, SchemeName
+from datapath.kinds import Kind
+from testbed.cli.arguments import (
+    AsJson,
+    DatapathName,
+    LabName,
+    OutFolder,
+    Overrides,
+    ScenarioName,
+    SchemeName,
+)
 
 if TYPE_CHECKING:
-    from testbed.lab.status import LabStatus
+    from testbed.lab.status import LabStatus, ServiceStatus
 
 
 def up(
@@ -20,6 +29,7 @@ def up(
         str | None, Option(metavar="LAB", help="Its name. Default: the scenario's.")
     ] = None,
     scheme: SchemeName = None,
+    datapath: DatapathName = Kind.KERNEL,
     overrides: Overrides = None,
 ) -> None:
     """Build a lab that stays. Its traffic and weather wait for `play`."""
@@ -30,7 +40,7 @@ def up(
     scenario = load(source, scheme=scheme, overrides=overrides or ())
     name = name or scenario.name
     terminal.notes(scenario.notes)
-    keeper.up(scenario, name)
+    keeper.up(scenario, name, datapath)
     terminal.out.print(
         f"The lab {name} is up. Next: show, exec, link, protect, prompt, play or down."
     )
@@ -92,6 +102,13 @@ def show(lab: LabName, as_json: AsJson = False) -> None:
         _print_status(status)
 
 
+def _shares_text(service: "ServiceStatus") -> str:
+    if service.shares[service.path] == 1:
+        return service.path
+    parts = [f"{role} {100 * share:.0f} %" for role, share in service.shares.items() if share]
+    return ", ".join(parts) or "not admitted"
+
+
 def _print_status(status: "LabStatus") -> None:
     from testbed.cli.terminal import out, table
 
@@ -100,20 +117,22 @@ def _print_status(status: "LabStatus") -> None:
 
     playing = "not playing" if status.t is None else f"playing, at {status.t:.1f} s"
     out.print(f"{status.scenario}, with {status.scheme}: {playing}\n")
+    headings = ["Service", "From", "To", "On", "PSC", "BFD working", "BFD protection"]
+    columns = len(headings) if any(each.ends for each in status.services.values()) else 4
     table(
-        ["Service", "From", "To", "On", "PSC", "BFD working", "BFD protection"],
+        headings[:columns],
         (
             [
                 name,
                 f"{each.src} {each.src_address}",
                 f"{each.dst} {each.dst_address}",
-                each.path,
+                _shares_text(each),
                 both([end.psc for end in each.ends.values()]),
                 *(
                     both([end.bfd[role] for end in each.ends.values()])
                     for role in ("working", "protection")
                 ),
-            ]
+            ][:columns]
             for name, each in status.services.items()
         ),
     )

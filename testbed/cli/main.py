@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from testbed.cli import authoring, files, labs, offline, running
+from testbed.cli import authoring, comparing, files, labs, offline, running, studies
 from topologies.errors import BadInput, MachineFault
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -18,6 +18,8 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "run": running.run,
         "simulate": offline.simulate,
         "plan": offline.plan,
+        "compare": comparing.compare,
+        "study": studies.study,
         "check": files.check,
         "import": authoring.import_file,
         "new": authoring.new,

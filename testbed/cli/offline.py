@@ -21,13 +21,11 @@ def simulate(
     from testbed import load
     from testbed.cli import playing, terminal
     from testbed.results.folder import claim, claim_new
-    from testbed.simulator.simulation import Simulation
 
     scenario = load(source, scheme=scheme, overrides=overrides or ())
     folder = out and claim(out)
     terminal.notes(scenario.notes)
-    with playing.progress_bar(scenario.duration_s) as show:
-        outcome = Simulation(scenario, show).run()
+    outcome = playing.play_simulated(scenario)
     with playing.uninterrupted():
         raise Exit(playing.conclude(outcome, folder or claim_new(scenario.name), as_json))
 
@@ -62,7 +60,12 @@ def _print_plan(planned: "Plan") -> None:
     table(
         ["Service", "Path", "Mbit/s", "Nodes"],
         (
-            [name, path.role, f"{path.mbit:g}" if path.mbit else "-", " > ".join(path.nodes)]
+            [
+                name,
+                path.role,
+                f"{path.mbit:g}" if path.mbit is not None else "-",
+                " > ".join(path.nodes),
+            ]
             for name, service in planned.services.items()
             for path in service.paths
         ),
@@ -102,4 +105,6 @@ def _print_plan(planned: "Plan") -> None:
             f"where {planned.rain_climate_mm_h:g} mm/h "
             "is exceeded for 0.01 % of the year (`rain_climate`)."
         )
+    out.print()
+    table(["Figure", ""], ([name, f"{value:g}"] for name, value in planned.metrics.items()))
     notes(planned.notes, out, most=None)

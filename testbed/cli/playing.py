@@ -12,6 +12,7 @@ from agents.events import Event
 from testbed.cli.terminal import err, out, table
 from testbed.results import wording
 from testbed.results.folder import Outcome, save
+from testbed.scenario.scenario import Scenario
 
 INTERRUPTED = 130
 _REFRESH_S = 0.2
@@ -35,6 +36,13 @@ def progress_bar(duration_s: float) -> Iterator[Callable[[float], None]]:
         yield lambda t: bar.update(
             task, completed=t, reached=wording.duration(round(min(t, duration_s), 1))
         )
+
+
+def play_simulated(scenario: Scenario) -> Outcome:
+    from testbed.simulator.simulation import Simulation
+
+    with progress_bar(scenario.duration_s) as show:
+        return Simulation(scenario, show).run()
 
 
 def follow(duration_s: float, progress: Callable[[], tuple[float, bool, list[Event]]]) -> None:
@@ -116,6 +124,8 @@ def _verdict(outcome: Outcome) -> None:
         out.print(f"The {len(names)} of {len(results.services)} services that lost most:")
     table(["", ""], ([name, wording.verdict(results.services[name])] for name in names))
     out.print(wording.headline(results))
+    if figures := wording.metrics_text(results.metrics):
+        out.print(figures)
     if not results.complete:
         out.print(wording.incomplete_text(results), style="red")
     for check in results.expect:

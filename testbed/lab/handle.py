@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from agents.events import Event
 from agents.protection import COMMANDS
+from datapath.kinds import Kind
 from testbed.lab.calls import DEADLINE_S, Reply
 from testbed.lab.enclosure import Enclosure
 from testbed.lab.machine import require_lab
@@ -41,9 +42,14 @@ class Lab:
     """
 
     def __init__(
-        self, scenario: Scenario | str | os.PathLike[str], *, captures: Path | None = None
+        self,
+        scenario: Scenario | str | os.PathLike[str],
+        *,
+        datapath: str = "kernel",
+        captures: Path | None = None,
     ) -> None:
         self.scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+        self._datapath = datapath
         self._captures = captures
         self._enclosure: Enclosure | None = None
         self._calling = threading.Lock()
@@ -59,14 +65,16 @@ class Lab:
         self._recording: Recording | None = None
 
     def __enter__(self) -> Self:
-        require_lab(self.scenario.services)
+        require_lab(self.scenario, self._datapath)
         if self._captures:
             self._captures = claim(self._captures).resolve()
         self._enclosure = Enclosure()
         self._reader = threading.Thread(target=self._read, args=[self._enclosure], daemon=True)
         self._reader.start()
         try:
-            self._send((replace(self.scenario, record=Record()), self._captures))
+            self._send(
+                (replace(self.scenario, record=Record()), Kind(self._datapath), self._captures)
+            )
             self._await(lambda: self._ready, _READY_WITHIN_S, "the lab to start")
         except BaseException:
             self.__exit__()
@@ -272,7 +280,7 @@ class Lab:
                 self._ready, self._origin_s, self._events = message, message.at_s, []
             case Started():
                 self._origin_s, self._events = message.start_s, []
-                self._recording = Recording(self.scenario)
+                self._recording = Recording(self.scenario, str(self._datapath))
             case Sample():
                 self._played().add(message)
             case Ending():

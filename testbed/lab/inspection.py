@@ -6,30 +6,36 @@ from collections.abc import Mapping
 from agents.live.host import AgentsStatus
 from agents.live.kit import Kit
 from agents.radios import HopStatus
-from datapath.layout import LspEnd, ServiceEnd
+from datapath.layout import ServiceEnd
 from routing.forwarding import Connection, Lsp
+from routing.groups import shares
 from testbed.lab.status import EndStatus, LinkStatus, LspStatus, NodeStatus, ServiceStatus
 from topologies.network import Hop, nodes_of, reverse
 
 
-def services(kit: Kit, agents: AgentsStatus) -> dict[str, ServiceStatus]:
-    return {
-        name: _service(kit, agents, each) for name, each in kit.layout.state.connections.items()
-    }
+def services(
+    kit: Kit, agents: AgentsStatus, connections: Mapping[str, Connection]
+) -> dict[str, ServiceStatus]:
+    return {name: _service(kit, agents, each) for name, each in connections.items()}
 
 
 def _service(kit: Kit, agents: AgentsStatus, connection: Connection) -> ServiceStatus:
     src, dst = (ServiceEnd(node, connection.service) for node in connection.ends)
+    by_role = shares(connection, kit.layout.services[connection.service])
+    if connection.protection and not connection.bridges_both:
+        by_role = {role: float(role == kit.switch.selected(src)) for role in by_role}
+    fullest = max(by_role, key=by_role.__getitem__)
     return ServiceStatus(
         src=src.node,
         dst=dst.node,
         src_address=kit.layout.addresses[src],
         dst_address=kit.layout.addresses[dst],
         vlan=kit.layout.services[connection.service].vlan,
-        path=kit.switch.selected(src).value,
-        lsps={role.value: _lsp(kit, lsp) for role, lsp in connection.lsps.items()},
+        path=str(fullest if connection.group else kit.switch.selected(src)),
+        shares={str(role): share for role, share in by_role.items()},
+        lsps={str(role): _lsp(kit, lsp) for role, lsp in connection.lsps.items()},
         ends={
-            end.node: EndStatus(path=kit.switch.selected(end).value, **vars(agents.ends[end]))
+            end.node: EndStatus(path=str(kit.switch.selected(end)), **vars(agents.ends[end]))
             for end in (src, dst)
             if end in agents.ends
         },
@@ -41,8 +47,10 @@ def _lsp(kit: Kit, lsp: Lsp) -> LspStatus:
         nodes=nodes_of(lsp.path),
         labels=[lsp.labels[hop] for hop in lsp.path],
         return_labels=[lsp.labels[hop] for hop in reverse(lsp.path)],
-        sent_packets=kit.switch.sent(lsp.id, lsp.path[0]).packets,
-        arrived_packets=kit.switch.arrived(LspEnd(lsp.path[-1].dst, lsp.id)).packets,
+        sent_packets=kit.switch.sent(lsp, lsp.path[0]).packets,
+        arrived_packets=kit.switch.arrived(
+            ServiceEnd(lsp.path[-1].dst, lsp.id.service), lsp.id.role
+        ).packets,
     )
 
 

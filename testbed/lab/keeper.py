@@ -74,9 +74,9 @@ def call(name: str, method: str, *arguments: Any) -> Any:
         return Peer(f"the lab {name}", connection).call(method, *arguments, deadline_s=120)
 
 
-def up(scenario: Scenario, name: str) -> None:
+def up(scenario: Scenario, name: str, datapath: str) -> None:
     path = _path(name)
-    require_lab(scenario.services)
+    require_lab(scenario, datapath)
     with socket.socket(socket.AF_UNIX) as listener:
         with _registry():
             if _connect(path):
@@ -87,7 +87,7 @@ def up(scenario: Scenario, name: str) -> None:
         ours, theirs = socket.socketpair()
         if not (child := os.fork()):
             ours.close()
-            _keep(scenario, listener, path, Connection(theirs.detach()))
+            _keep(Lab(scenario, datapath=datapath), listener, path, Connection(theirs.detach()))
     theirs.close()
     os.waitpid(child, 0)
     with Connection(ours.detach()) as connection:
@@ -132,7 +132,7 @@ class Kept:
         self.is_up = False
 
 
-def _keep(scenario: Scenario, listener: socket.socket, path: Path, starter: Connection) -> NoReturn:
+def _keep(lab: Lab, listener: socket.socket, path: Path, starter: Connection) -> NoReturn:
     kept = None
     try:
         os.setsid()
@@ -143,7 +143,7 @@ def _keep(scenario: Scenario, listener: socket.socket, path: Path, starter: Conn
         for stream in range(3):
             os.dup2(nothing, stream)
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-        with Lab(scenario) as lab:
+        with lab:
             kept = Kept(lab, path)
             with starter:
                 starter.send(Reply())  # fails if `up` was interrupted, and then the lab goes too

@@ -5,13 +5,15 @@ import os
 import platform
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from datapath.kinds import Kind
 from datapath.libbpf import LIBRARY
-from topologies.errors import MachineFault
-from traffic.services import Sender, Service
+from testbed.scenario.scenario import Scenario
+from topologies.errors import BadInput, MachineFault, some, unknown
+from traffic.services import Sender
 
 _KERNEL = (5, 17)  # for bpf_loop()
 _PACKAGES = {
@@ -51,7 +53,7 @@ def _loads(library: str) -> bool:
     return True
 
 
-def findings(iperf_needed: bool = False) -> Iterator[Finding]:
+def findings(iperf_needed: bool = False, openflow: bool = False) -> Iterator[Finding]:
     version = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
     recent = platform.system() == "Linux" and version >= _KERNEL
     yield Finding("Linux 5.17 or newer", recent, "use the VM that `vagrant up` makes")
@@ -62,11 +64,20 @@ def findings(iperf_needed: bool = False) -> Iterator[Finding]:
     headers = Path("/usr/include/bpf/bpf_helpers.h").exists()
     yield Finding("libbpf's headers", headers, _install("libbpf-dev"))
     yield _tool("iperf3", "iperf3", iperf_needed)
+    yield _tool("ovs-vswitchd", "openvswitch-switch", openflow)
 
 
-def require_lab(services: Sequence[Service] = ()) -> None:
+def require_lab(scenario: Scenario, datapath: str) -> None:
+    services, openflow = scenario.services, datapath == Kind.OPENFLOW
+    if datapath not in list(Kind):
+        raise BadInput(unknown("datapath", datapath, [kind.value for kind in Kind]))
+    if openflow and (wires := [each.name for each in services if each.vlan]):
+        raise BadInput(
+            f"OpenFlow 1.3 cannot wrap Ethernet in a pseudowire, which {some(wires)} would need; "
+            "remove `vlan`, or use --datapath kernel"
+        )
     iperf = any(each.sender in (Sender.IPERF3_TCP, Sender.IPERF3_UDP) for each in services)
-    if lacking := [each for each in findings(iperf) if each.needed and not each.ok]:
+    if lacking := [each for each in findings(iperf, openflow) if each.needed and not each.ok]:
         raise MachineFault(
             "\n".join(f"a live lab needs {each.what}: {each.remedy}" for each in lacking)
         )

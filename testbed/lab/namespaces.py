@@ -19,17 +19,24 @@ class Box(Host):
         self.namespace.prepare()
 
 
-class Veth(Link):
-    """Mininet's own link runs several commands in each shell, and cannot choose an ifindex."""
+class ExistingLink(Link):
+    """Tells Mininet of a veth pair."""
 
-    def __init__(self, near: Box, far: Box, pair: Pair, mtu: int, **options: Any) -> None:
-        near.namespace.add_veth(pair, far.namespace, mtu)
+    def __init__(self, near: Host, far: Host, pair: Pair, **options: Any) -> None:
         options |= {"addr1": pair.near.mac, "addr2": pair.far.mac, "up": None}
         super().__init__(near, far, intfName1=pair.near.name, intfName2=pair.far.name, **options)
 
     @classmethod
     def makeIntfPair(cls, *_: Any, **__: Any) -> None:  # noqa: N802
         """The pair is there already."""
+
+
+class Veth(ExistingLink):
+    """Mininet's own link runs several commands in each shell, and cannot choose an ifindex."""
+
+    def __init__(self, near: Box, far: Box, pair: Pair, mtu: int, **options: Any) -> None:
+        near.namespace.add_veth(pair, far.namespace, mtu)
+        super().__init__(near, far, pair, **options)
 
 
 def empty_net() -> Any:

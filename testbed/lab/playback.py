@@ -7,7 +7,9 @@ from pathlib import Path
 
 import psutil
 
-from datapath.layout import LspEnd
+from datapath.layout import ServiceEnd
+from routing.forwarding import LspId
+from routing.groups import ways
 from testbed.lab.senders import Senders
 from testbed.lab.wakefulness import awake
 from testbed.lab.wiring import Wiring
@@ -38,7 +40,7 @@ class Playback:
         self._period_s = sample_period_s(duration_s)
         self._senders = Senders(wiring)
         self._losses_before = self._losses()
-        self._drops_before = _backlog_drops() + self._switch.tables.lab.lost_punts
+        self._drops_before = self._host_drops()
         self._switch.tables.lab.longest_stall_ns = 0
         self._resources = ExitStack()
         self._resources.callback(self._senders.close)
@@ -53,7 +55,9 @@ class Playback:
         self._quiet_since_s = 0.0
         links = self._layout.network.links
         delays = (
-            sum(links[hop.link].delay_s for hop in lsp.path) for lsp in self._layout.state.lsps()
+            sum(links[hop.link].delay_s for hop in way.path)
+            for service in self._layout.services.values()
+            for way in ways(self._layout.state, service)
         )
         self._flight_s = max(delays, default=0) if wiring.qdiscs.netem else 0
 
@@ -98,16 +102,21 @@ class Playback:
 
     def sample(self) -> Sample:
         layout, paths = self._layout, {}
-        for lsp in layout.state.lsps():
-            arrived = self._switch.arrived(LspEnd(lsp.path[-1].dst, lsp.id))
-            overhead = layout.state.connections[lsp.id.service].overhead_bytes
-            paths[lsp.id] = arrived.bytes - overhead * arrived.packets
+        for name, connection in layout.state.connections.items():
+            for role in connection.roles:
+                arrived = self._switch.arrived(ServiceEnd(connection.ends[1], name), role)
+                overhead = connection.overhead_bytes * arrived.packets
+                paths[LspId(name, role)] = arrived.bytes - overhead
         return Sample(
             self.time_s,
             {name: self._senders.reading(service) for name, service in layout.services.items()},
             paths,
             {hop: self._switch.port(hop.back).received_bytes for hop in layout.network.hops},
         )
+
+    def _host_drops(self) -> int:
+        switches, punts = self._wiring.switches, int(self._switch.tables.lab.lost_punts)
+        return _backlog_drops() + punts + (switches.drops() if switches else 0)
 
     def _losses(self) -> dict[Hop, LinkLoss]:
         return {
@@ -117,13 +126,15 @@ class Playback:
             for hop, shaper in self._wiring.kit.shapers.items()
         }
 
-    def end(self, agents_late_s: float, radio_late_s: float, real_time: bool) -> Ending:
+    def end(
+        self, agents_late_s: float, radio_late_s: float, real_time: bool, mishap: str | None
+    ) -> Ending:
         self._on_sample(self.sample())
         senders, lab, qdiscs = self._senders, self._switch.tables.lab, self._wiring.qdiscs
         steady = [
             name for name, each in self._layout.services.items() if each.sender is Sender.STEADY
         ]
-        cpu = psutil.cpu_times_percent()
+        cpu, switches = psutil.cpu_times_percent(), self._wiring.switches
         ending = Ending(
             complete=self._complete,
             played_s=self._duration_s,
@@ -136,10 +147,11 @@ class Playback:
             host=HostReport(
                 prio=qdiscs.prio,
                 netem=qdiscs.netem,
+                switch_in_kernel=switches.in_kernel if switches else None,
+                mishap=mishap,
                 real_time=real_time,
                 cpu_percent=round(max(100 - cpu.idle - cpu.iowait - cpu.nice, 0), 1),
-                dropped_packets=_backlog_drops()
-                + lab.lost_punts
+                dropped_packets=self._host_drops()
                 - self._drops_before
                 + senders.steady.sink_drops(),
                 lost_captures=lab.lost_captures,

@@ -11,12 +11,12 @@ from contextlib import ExitStack
 from typing import Any
 
 from mininet.cli import CLI
-from mininet.link import Link
 from mininet.log import error, output, setLogLevel
 from mininet.net import Mininet
 from mininet.node import Host
 
-from datapath.layout import Layout, Pair, ServiceEnd
+from datapath.layout import Layout, ServiceEnd
+from testbed.lab.namespaces import ExistingLink
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 
@@ -39,22 +39,12 @@ class _Visitor(Host):
         self.cleanup()
 
 
-class _Existing(Link):
-    def __init__(self, near: _Visitor, far: _Visitor, pair: Pair, **options: Any) -> None:
-        options |= {"addr1": pair.near.mac, "addr2": pair.far.mac, "up": None}
-        super().__init__(near, far, intfName1=pair.near.name, intfName2=pair.far.name, **options)
-
-    @classmethod
-    def makeIntfPair(cls, *_: Any, **__: Any) -> None:  # noqa: N802
-        """The pair is there already."""
-
-
 class _Net(Mininet):
     """`link` goes through the radios, and `pingall` tries each service."""
 
     def __init__(self, layout: Layout, call: Callable[..., Any]) -> None:
         Mininet.inited = True  # or it would raise sysctls that belong to the whole host
-        super().__init__(host=_Visitor, link=_Existing, controller=None, build=False)
+        super().__init__(host=_Visitor, link=ExistingLink, controller=None, build=False)
         self._layout = layout
         self._call = call
         self._nodes: dict[str, Any] = {}

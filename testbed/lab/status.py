@@ -31,6 +31,9 @@ class ServiceStatus(_Part):
     dst_address: str
     vlan: int | None
     path: str
+    """The role that carries most."""
+    shares: dict[str, float]
+    """Of its flows, by role."""
     lsps: dict[str, LspStatus]
     ends: dict[str, EndStatus]
     """By node. Empty for a service that is not protected."""
@@ -52,6 +55,7 @@ class NodeStatus(_Part):
 class LabStatus(_Part):
     scenario: str
     scheme: str
+    datapath: str
     t: float | None
     """Run time, while the scenario plays."""
     services: dict[str, ServiceStatus]

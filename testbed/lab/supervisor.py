@@ -15,15 +15,23 @@ from pathlib import Path
 from agents.live.host import AgentHost
 from agents.live.radio import RadioAgent
 from agents.radios import HopStatus
+from datapath.kinds import Kind
 from datapath.layout import Layout
 from testbed.lab import inspection
 from testbed.lab.calls import answer
 from testbed.lab.capture import Capture
+from testbed.lab.control import LOST, Control
 from testbed.lab.news import Failure, Ready, Started
 from testbed.lab.playback import Playback
 from testbed.lab.status import LabStatus
 from testbed.lab.wiring import wire
-from testbed.lab.workers import AGENT_PRIORITY, RADIO_PRIORITY, Worker
+from testbed.lab.workers import (
+    AGENT_PRIORITY,
+    RADIO_PRIORITY,
+    SWITCH_PRIORITY,
+    Worker,
+    make_real_time,
+)
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 from topologies.timeline import Change
@@ -34,26 +42,32 @@ _REPAIR_SHOWS_WITHIN_S = 2.0
 
 
 class Supervisor:
-    def __init__(self, handle: Connection, scenario: Scenario, captures: Path | None) -> None:
+    def __init__(
+        self, handle: Connection, scenario: Scenario, datapath: Kind, captures: Path | None
+    ) -> None:
         self._handle = handle
         self._scenario = scenario
         layout = Layout(scenario.network, scenario.services, scenario.state)
-        self._wiring = wiring = wire(layout, capturing=captures is not None)
+        self._wiring = wiring = wire(layout, datapath, bool(scenario.controller), bool(captures))
         kit = wiring.kit
         self._capture = Capture(kit, captures) if captures else None
         self._scripted = list(dict.fromkeys(change.hop for change in scenario.script))
         self._playback: Playback | None = None
         self._start_s: float | None = None
+        if wiring.switches:
+            make_real_time(wiring.switches.daemon.pid, SWITCH_PRIORITY)
+            os.sched_setaffinity(wiring.switches.daemon.pid, wiring.cpus)
+        self._control = Control(wiring, scenario.controller, handle.send)
         self._agents = Worker(
             "the node agents",
-            lambda: AgentHost(kit, scenario.balancer),
+            lambda: AgentHost(kit, scenario.balancer, scenario.controller),
             AGENT_PRIORITY,
             handle.send,
         )
         self._radio = Worker(
             "the radio agent", lambda: RadioAgent(kit, self._scripted), RADIO_PRIORITY, handle.send
         )
-        for worker in (self._agents, self._radio):
+        for worker in filter(None, (self._agents, self._radio, self._control.worker)):
             os.sched_setaffinity(worker.pid, wiring.cpus)
 
     def _slow_sessions_after(self, patience_s: float) -> int:
@@ -78,9 +92,13 @@ class Supervisor:
                 {node: each.pid for node, each in hosts.items()},
             )
         )
-        workers = {worker.connection: worker for worker in (self._agents, self._radio)}
         beat_s = 0.0
         while True:
+            workers: dict[Connection, Worker | Control] = {
+                worker.connection: worker for worker in (self._agents, self._radio)
+            }
+            if controller := self._control.worker:
+                workers[controller.connection] = self._control
             next_s = min(beat_s, self._playback.deadline_s) if self._playback else beat_s
             ready = wait([self._handle, *workers], max(next_s - time.monotonic(), 0))
             for connection, worker in workers.items():
@@ -92,6 +110,8 @@ class Supervisor:
                 beat_s = time.monotonic() + _HEARTBEAT_S
                 self._wiring.clock.wind()
                 self._write_captures()
+                if self._wiring.switches and self._wiring.switches.daemon.poll() is not None:
+                    raise MachineFault("Open vSwitch died")
             if self._playback and not self._playback.advance():
                 self._end(self._playback)
 
@@ -104,7 +124,10 @@ class Supervisor:
         self._playback = None
         real_time = self._agents.real_time and self._radio.real_time
         ending = playback.end(
-            self._agents.call("take_lateness_s"), self._radio.call("lateness_s"), real_time
+            self._agents.call("take_lateness_s"),
+            self._radio.call("lateness_s"),
+            real_time,
+            LOST if self._control.lost else None,
         )
         self._write_captures()
         self._handle.send(ending)
@@ -130,6 +153,7 @@ class Supervisor:
             ]
         )
         self._agents.call("take_lateness_s")
+        self._control.begin(self._start_s)
         self._radio.call("play", self._scenario.script, self._start_s)
 
     def stop(self) -> None:
@@ -148,8 +172,9 @@ class Supervisor:
         return LabStatus(
             scenario=self._scenario.name,
             scheme=self._scenario.scheme,
+            datapath=Kind.OPENFLOW if self._wiring.switches else Kind.KERNEL,
             t=round(max(self._playback.time_s, 0), 3) if self._playback else None,
-            services=inspection.services(kit, agents),
+            services=inspection.services(kit, agents, self._control.connections()),
             links=inspection.links(kit, self._radio.call("status")),
             nodes=inspection.nodes(kit, agents),
         )

@@ -7,13 +7,17 @@ from dataclasses import dataclass
 import psutil
 
 from agents.live.kit import Kit
+from agents.live.management import Management
 from datapath.backplane import Backplane
 from datapath.clock import Clock
 from datapath.customers import configure_host
 from datapath.fast_path import FastPath
+from datapath.kernel import KernelDatapath
+from datapath.kinds import Datapath, Kind
 from datapath.label_switch import LabelSwitch
 from datapath.layout import CORE_MTU, HOST_MTU, Layout
 from datapath.netns import Namespace
+from datapath.openflow.switches import Switches
 from datapath.shaping import Qdiscs, Shaper
 from testbed.lab.namespaces import empty_net
 from topologies.network import Hop
@@ -24,6 +28,8 @@ _FEW_CHECKS_A_SECOND = 100_000  # counted on each hop; about a fifth of a CPU
 @dataclass(frozen=True)
 class Wiring:
     kit: Kit
+    datapath: Datapath
+    switches: Switches | None
     hosts: Mapping[str, Namespace]
     clock: Clock
     qdiscs: Qdiscs
@@ -34,10 +40,11 @@ class Wiring:
     """Mininet's shells last as long as this does."""
 
 
-def wire(layout: Layout, capturing: bool) -> Wiring:
+def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wiring:
     psutil.cpu_percent(percpu=True)
     switch = LabelSwitch(layout, capturing)
     program = switch.tables.bpf.program_fd
+    card = "card_" if kind is Kind.OPENFLOW else ""
     home = Namespace(os.getpid())
     home.prepare()
     qdiscs = Qdiscs.probe(home)
@@ -54,22 +61,34 @@ def wire(layout: Layout, capturing: bool) -> Wiring:
         net.addLink(*(boxes[end] for end in link.ends), pair=layout.pair(link), mtu=CORE_MTU)
         for hop in link.hops:
             shapers[hop] = _shape(layout, switch, hop, nodes[hop.src], qdiscs)
-            nodes[hop.src].attach(layout.ports[hop], program("from_link"))
+            nodes[hop.src].attach(layout.ports[hop], program(f"{card}from_link"))
 
     hosts = {}
     for node, pair in layout.customers.items():
         host = net.addHost(f"h{layout.nodes[node]}")
         net.addLink(boxes[node], host, pair=pair, mtu=HOST_MTU)
-        nodes[node].attach(pair.near, program("from_customer"))
+        nodes[node].attach(pair.near, program(f"{card}from_customer"))
         hosts[node] = host.namespace
         configure_host(layout, node, host.namespace, switch.tables.bpf)
+
+    datapath: Datapath
+    if kind is Kind.OPENFLOW:
+        from datapath.openflow.datapath import OpenFlowDatapath  # os-ken is slow to import
+
+        for node, pair in layout.patches.values():
+            nodes[node].add_veth(pair, home, CORE_MTU)
+            nodes[node].attach(pair.near, program("card_from_switch"))
+        switches, datapath = Switches(layout), OpenFlowDatapath(layout, switch)
+    else:
+        switches, datapath = None, KernelDatapath(layout, switch, nodes)
 
     fast_path = FastPath(layout, switch.tables)
     clock_cpu, sender_cpu, spare_cpu = _choose_cpus(layout)
     clock = Clock(layout, switch.tables, home, fast_path.tick_s, clock_cpu)
-    kit = Kit(layout, switch, fast_path, Backplane(layout), nodes, shapers)
+    management = Management() if controlled or switches else None
+    kit = Kit(layout, switch, fast_path, Backplane(layout), nodes, shapers, management)
     cpus = frozenset({clock_cpu, sender_cpu, spare_cpu})
-    return Wiring(kit, hosts, clock, qdiscs, sender_cpu, cpus, net)
+    return Wiring(kit, datapath, switches, hosts, clock, qdiscs, sender_cpu, cpus, net)
 
 
 def _choose_cpus(layout: Layout) -> tuple[int, int, int]:

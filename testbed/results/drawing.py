@@ -8,6 +8,7 @@ from itertools import groupby
 import networkx as nx
 import numpy as np
 
+from routing.forwarding import MOST_ROLES
 from testbed.results.format import Results
 from testbed.results.series import Series, SeriesKey, capacity_steps
 from topologies.network import Hop
@@ -119,12 +120,12 @@ def link_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
             _starts(series),
             series.values[SeriesKey("link", hop.link, hop.src, "carried_mbit")],
         )
-        lane.draw("capacity", *_thinned(moments_s, mbits, results.played_s), filled=False)
+        lane.draw("capacity", *thinned(moments_s, mbits, results.played_s), filled=False)
         lanes.append(lane)
     return lanes, len(shown) - len(lanes)
 
 
-def _thinned(
+def thinned(
     moments_s: list[float], mbits: list[float], end_s: float
 ) -> tuple[list[float], list[float]]:
     """With more steps than pixels, each pixel shows its lowest and then its last."""
@@ -144,9 +145,15 @@ def _starts(series: Series) -> list[float]:
     return [0.0, *series.times_s[:-1]]
 
 
+def role_styles(results: Results) -> dict[str, str]:
+    """The colour of each role, as a class in the style sheet."""
+    roles = (path.role for service in results.services.values() for path in service.paths)
+    return {role: f"role{i % MOST_ROLES}" for i, role in enumerate(dict.fromkeys(roles))}
+
+
 def service_lanes(results: Results, series: Series) -> list[Lane]:
     """In the order of the scenario, unless there are too many to show: then the worst first."""
-    names = list(results.services)
+    names, styles = list(results.services), role_styles(results)
     if len(names) > MOST_SERVICE_LANES:
         names.sort(
             key=lambda name: (
@@ -158,9 +165,8 @@ def service_lanes(results: Results, series: Series) -> list[Lane]:
     for name in names[:MOST_SERVICE_LANES]:
         service = results.services[name]
         sent = series.values[SeriesKey("service", name, "", "sent_mbit")]
-        by_path = [
-            series.values[SeriesKey("path", name, path.role, "mbit")] for path in service.paths
-        ]
+        roles = list(dict.fromkeys(path.role for path in service.paths))
+        by_path = [series.values[SeriesKey("path", name, role, "mbit")] for role in roles]
         top_mbit = max(float(sent.max()), float(np.percentile(sum(by_path), 98)), 0.001) * 1.25
         lane = Lane(
             name, f"{service.src} \N{RIGHTWARDS ARROW} {service.dst}", results.played_s, top_mbit
@@ -168,10 +174,14 @@ def service_lanes(results: Results, series: Series) -> list[Lane]:
         if service.lost_packets:
             lane.draw("lost", _starts(series), sent)
         stacked = np.cumsum(by_path, axis=0)
-        for path, mbits in reversed(list(zip(service.paths, stacked, strict=True))):
-            lane.draw(path.role, _starts(series), mbits)
+        for role, mbits in reversed(list(zip(roles, stacked, strict=True))):
+            lane.draw(styles[role], _starts(series), mbits)
         lane.switches = [
-            (lane.x(event.t), event.path or "", f"{event.t:.3f} s, to {event.path}: {event.cause}")
+            (
+                lane.x(event.t),
+                styles[event.path or ""],
+                f"{event.t:.3f} s, to {event.path}: {event.cause}",
+            )
             for event in results.events
             if event.kind == "switch" and event.service == name
         ]
@@ -186,6 +196,7 @@ class Curve:
     d: str
     middle: tuple[float, float]
     roles: list[str]
+    """Whether the first role uses it, and whether any other does, as styles."""
     faded: bool
 
 
@@ -219,7 +230,7 @@ def network_map(results: Results) -> Map:
     for service in results.services.values():
         for path in service.paths:
             for name in path.links:
-                roles[name].add(path.role)
+                roles[name].add("first" if path.role == service.paths[0].role else "other")
     faded = {hop.link for hop in changed_hops(results)}
     parallel: dict[tuple[str, ...], list[str]] = {}
     for name, link in results.links.items():
@@ -233,7 +244,7 @@ def network_map(results: Results) -> Map:
             control = 2 * middle - (a + b) / 2
             d = f"M{a.real},{a.imag} Q{control.real:.1f},{control.imag:.1f} {b.real},{b.imag}"
             at = round(middle.real, 1), round(middle.imag, 1)
-            curves.append(Curve(name, d, at, sorted(roles[name], reverse=True), name in faded))
+            curves.append(Curve(name, d, at, sorted(roles[name]), name in faded))
     return Map(round(extent[1] * scale + 2 * _MAP_MARGIN), nodes, curves, to_scale)
 
 

@@ -32,6 +32,7 @@ def judge(scenario: Scenario, recording: Recording) -> Fidelity:
         warnings=warnings,
         priority="prio" if host.prio else "htb",
         netem=host.netem,
+        open_vswitch={True: "kernel", False: "user space", None: None}[host.switch_in_kernel],
         cpu_percent=host.cpu_percent,
         host_dropped_packets=host.dropped_packets,
         late_ms={timer: round(late_s * 1e3, 2) for timer, late_s in host.late_s.items()},
@@ -49,7 +50,7 @@ def _warnings(
     short = {}
     for service in scenario.services:
         if service.sender in (Sender.STEADY, Sender.IPERF3_UDP) and service.rate_bps:
-            due = service.rate_bps * ending.played_s / 8 / service.packet_bytes
+            due = service.rate_bps * service.sending_s(ending.played_s) / 8 / service.packet_bytes
             sent = recording.readings[service.name].sent_packets
             if sent + 2 < LEAST_SHARE_SENT * due:
                 short[service.name] = sent / due
@@ -60,6 +61,8 @@ def _warnings(
     for name, report in ending.iperf.items():
         if report.error and ending.complete:
             yield f"{name}: {report.error}"
+    if host.mishap:
+        yield host.mishap
     if host.dropped_packets:
         yield f"the host, not the network, dropped {host.dropped_packets} packets"
     if host.lost_captures:

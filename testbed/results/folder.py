@@ -2,7 +2,8 @@
 
 import os
 import time
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -54,7 +55,7 @@ def claim_new(scenario: str) -> Path:
 
 def save(outcome: Outcome, folder: Path) -> None:
     """The folder is one that has been claimed. The figures go first, in case the disk fills."""
-    try:
+    with _writing(folder):
         _write(folder / "results.json", outcome.results.to_json())
         with (folder / "timeseries.csv").open("x", encoding="utf-8", newline="") as file:
             outcome.series.write(file)
@@ -62,6 +63,18 @@ def save(outcome: Outcome, folder: Path) -> None:
             write(folder / name)
         _write(folder / "scenario.yaml", dump(outcome.record.content))
         _write(folder / "report.html", render_report(outcome.results, outcome.series))
+
+
+def write_files(folder: Path, texts: Mapping[str, str]) -> None:
+    with _writing(folder):
+        for name, text in texts.items():
+            _write(folder / name, text)
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise MachineFault(
             f"could not write the results into {folder}: {error.strerror}"

@@ -74,9 +74,17 @@ class Fidelity(_Part):
     warnings: list[str]
     priority: str | None = None
     netem: bool | None = None
+    open_vswitch: str | None = None
     cpu_percent: float | None = None
     host_dropped_packets: int | None = None
     late_ms: dict[str, float] = {}
+
+
+class Metrics(_Part):
+    l_max: float | None = None
+    l_ave: float | None = None
+    unserved: float | None = None
+    blocked_flows: int | None = None
 
 
 class Results(_Part):
@@ -86,12 +94,14 @@ class Results(_Part):
     description: str | None = None
     scheme: str
     balancer: str | None = None
+    datapath: str | None = None
     scale: float = 1
     complete: bool
     failure: str | None = None
     duration_s: float
     played_s: float
     delivered: float | None
+    metrics: Metrics = Metrics()
     services: dict[str, ServiceResult]
     expect: list[Check]
     fidelity: Fidelity

@@ -3,14 +3,15 @@
 Rates are as they are written, whatever the scenario's `scale`.
 """
 
+from statistics import fmean
 from typing import Literal
 
 from pydantic import BaseModel
 
-from routing.forwarding import Role
+from routing.groups import ways
 from testbed.scenario.scenario import Scenario
 from topologies.budgets import Radio
-from topologies.network import Link, nodes_of
+from topologies.network import Hop, Link, nodes_of
 from topologies.propagation import COMMONEST_PERCENT, RAREST_PERCENT, yearly_outage_percent
 from traffic.services import Service
 
@@ -41,7 +42,7 @@ class LinkPlan(BaseModel):
     clear_level_dbm: float | None = None
     modes: list[ModePlan] = []
     load_mbit: dict[str, float]
-    """By sending node: the frames of the working paths, and continuity checks."""
+    """By sending node: the frames of the traffic as it starts, and continuity checks."""
 
 
 class Plan(BaseModel):
@@ -55,20 +56,23 @@ class Plan(BaseModel):
 
 
 def make_plan(scenario: Scenario) -> Plan:
-    services = {service.name: service for service in scenario.services}
-    links = {name: _link(scenario, services, link) for name, link in scenario.network.links.items()}
+    loads_bps = _loads_bps(scenario)
+    links = {
+        name: _link(scenario, loads_bps, link) for name, link in scenario.network.links.items()
+    }
+    loads = [bps / scenario.network.links[hop.link].capacity_bps for hop, bps in loads_bps.items()]
     connections = scenario.state.connections.values()
     return Plan(
         scenario=scenario.name,
         scheme=scenario.scheme,
         rain_climate_mm_h=scenario.rain_climate_mm_h,
-        services={name: _service(scenario, service) for name, service in services.items()},
+        services={service.name: _service(scenario, service) for service in scenario.services},
         links=links,
         metrics={
             "protected_services": sum(each.protection is not None for each in connections),
-            "highest_utilisation": round(
-                max(max(each.load_mbit.values()) / each.mbit for each in links.values()), 4
-            ),
+            "l_max": round(max(loads), 4),
+            "l_ave": round(fmean(loads), 4),
+            **scenario.state.metrics,
         },
         notes=list(scenario.notes),
     )
@@ -79,31 +83,36 @@ def _mbit(scenario: Scenario, rate_bps: float) -> float:
 
 
 def _service(scenario: Scenario, service: Service) -> ServicePlan:
-    mbit = service.rate_bps and _mbit(scenario, service.rate_bps)
+    """A protection path is shown with the rate that it would take over."""
+    protected = scenario.state.connections[service.name].protection
     return ServicePlan(
         paths=[
             PathPlan(
-                nodes=nodes_of(lsp.path),
-                links=[hop.link for hop in lsp.path],
-                role=role.value,
-                mbit=mbit,
+                nodes=nodes_of(way.path),
+                links=[hop.link for hop in way.path],
+                role=str(way.role),
+                mbit=service.rate_bps
+                and _mbit(scenario, service.rate_bps * (1 if protected else way.share)),
             )
-            for role, lsp in scenario.state.connections[service.name].lsps.items()
+            for way in ways(scenario.state, service)
         ]
     )
 
 
-def _link(scenario: Scenario, services: dict[str, Service], link: Link) -> LinkPlan:
-    network, state, loads = scenario.network, scenario.state, {}
-    for hop in link.hops:
-        load_bps = state.checks_bps(hop) * scenario.scale
-        for lsp in state.lsps_over.get(hop, []):
-            service, connection = services[lsp.id.service], state.connections[lsp.id.service]
-            if hop in lsp.path and (lsp.id.role is Role.WORKING or connection.bridges_both):
-                load_bps += (service.rate_bps or 0) * (
-                    1 + connection.overhead_bytes / service.packet_bytes
-                )
-        loads[hop.src] = round(_mbit(scenario, load_bps), 3)
+def _loads_bps(scenario: Scenario) -> dict[Hop, float]:
+    state = scenario.state
+    loads_bps = {hop: state.checks_bps(hop) * scenario.scale for hop in scenario.network.hops}
+    for service in scenario.services:
+        frame_bps = service.frame_bps(state.connections[service.name].overhead_bytes)
+        for way in ways(state, service):
+            for hop in way.path:
+                loads_bps[hop] += frame_bps * way.share
+    return loads_bps
+
+
+def _link(scenario: Scenario, loads_bps: dict[Hop, float], link: Link) -> LinkPlan:
+    network = scenario.network
+    loads = {hop.src: round(_mbit(scenario, loads_bps[hop]), 3) for hop in link.hops}
     length_m = network.length_m(link.name)
     plan = LinkPlan(
         mbit=_mbit(scenario, link.capacity_bps),

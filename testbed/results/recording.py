@@ -27,7 +27,7 @@ class Sample:
     t: float
     services: Mapping[str, Reading]
     path_bytes: Mapping[LspId, int]
-    """IP bytes that have reached the sink over each LSP."""
+    """IP bytes that have reached the sink by each role, be it an LSP or a plane."""
     hop_bytes: Mapping[Hop, int]
     """Frame bytes that have crossed each hop, OAM included."""
 
@@ -43,6 +43,9 @@ class HostReport:
 
     prio: bool
     netem: bool
+    switch_in_kernel: bool | None
+    """Whether Open vSwitch had its module, if it was used."""
+    mishap: str | None
     real_time: bool
     cpu_percent: float
     dropped_packets: int
@@ -61,8 +64,9 @@ class Ending:
 
 
 class Recording:
-    def __init__(self, scenario: Scenario, simulated: bool = False) -> None:
-        self.simulated = simulated
+    def __init__(self, scenario: Scenario, datapath: str | None) -> None:
+        self.datapath = datapath
+        """None in a simulation."""
         self.readings: Mapping[str, Reading] = {each.name: Reading() for each in scenario.services}
         self.ending: Ending | None = None
         self.times_s: list[float] = []

@@ -75,8 +75,8 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
             values[SeriesKey("service", name, "", "delay_ms")] = (
                 added[name, "total_delay_s"] / packets * 1e3
             )
-        for role, lsp in scenario.state.connections[name].lsps.items():
-            values[SeriesKey("path", name, role.value, "mbit")] = added[lsp.id] * to_mbit
+        for role in scenario.state.connections[name].roles:
+            values[SeriesKey("path", name, str(role), "mbit")] = added[name, role] * to_mbit
     links = scenario.network.links
     steps = capacity_steps(
         {hop: links[hop.link].capacity_bps for hop in scenario.network.hops}, events

@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from agents.events import Event
+from routing.groups import ways
 from testbed.results import format as out
 from testbed.results.fidelity import judge
 from testbed.results.folder import Outcome
+from testbed.results.metrics import measure
 from testbed.results.recording import Recording
 from testbed.results.series import build_series
 from testbed.scenario.scenario import Scenario
@@ -28,8 +30,10 @@ def summarise(
         for service in scenario.services
     }
     sent = sum(each.sent_packets for each in services.values())
+    series = build_series(scenario, recording, events)
     results = out.Results(
-        mode="simulated" if recording.simulated else "live",
+        mode="live" if recording.datapath else "simulated",
+        datapath=recording.datapath,
         scale=scenario.scale,
         scenario=scenario.name,
         description=scenario.description,
@@ -40,6 +44,7 @@ def summarise(
         duration_s=scenario.duration_s,
         played_s=round(played_s, 3),
         delivered=sum(each.received_packets for each in services.values()) / sent if sent else None,
+        metrics=measure(scenario, series, events),
         services=services,
         expect=list(_checks(scenario, services)),
         fidelity=judge(scenario, recording),
@@ -53,7 +58,7 @@ def summarise(
         links={name: _link(link, recording) for name, link in scenario.network.links.items()},
         events=events,
     )
-    return Outcome(results, build_series(scenario, recording, events), scenario.record)
+    return Outcome(results, series, scenario.record)
 
 
 def _ms(seconds: float | None) -> float | None:
@@ -93,9 +98,9 @@ def _service(
         iperf3=ending.iperf.get(service.name) if ending else None,
         paths=[
             out.PathResult(
-                role=role.value, nodes=nodes_of(lsp.path), links=[hop.link for hop in lsp.path]
+                role=str(way.role), nodes=nodes_of(way.path), links=[hop.link for hop in way.path]
             )
-            for role, lsp in scenario.state.connections[service.name].lsps.items()
+            for way in ways(scenario.state, service)
         ],
     )
 

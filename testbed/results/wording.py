@@ -3,7 +3,7 @@
 import math
 
 from agents.events import Event
-from testbed.results.format import Check, Results, ServiceResult
+from testbed.results.format import Check, Metrics, Results, ServiceResult
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:
@@ -68,9 +68,26 @@ def headline(results: Results) -> str:
 
 
 def scheme_text(results: Results) -> str:
-    return results.scheme + (
-        f" with the {results.balancer} balancer" if results.balancer not in (None, "none") else ""
+    return (
+        results.scheme
+        + (
+            f" with the {results.balancer} balancer"
+            if results.balancer not in (None, "none")
+            else ""
+        )
+        + (", on OpenFlow" if results.datapath == "openflow" else "")
     )
+
+
+def metrics_text(metrics: Metrics) -> str | None:
+    if metrics.l_max is None or metrics.l_ave is None or metrics.unserved is None:
+        return None
+    text = (
+        f"On average the fullest link was {metrics.l_max:.0%} full (Lmax), and all links "
+        f"{metrics.l_ave:.0%} (Lave). Services got nothing for {metrics.unserved:.2%} of the time."
+    ).replace("%", " %")
+    blocked = metrics.blocked_flows
+    return f"{text} Admission blocked {counted(blocked, 'flow')}." if blocked else text
 
 
 def incomplete_text(results: Results) -> str:
@@ -94,6 +111,11 @@ def event_text(event: Event) -> str | None:
             return f"{event.service} moves to {event.path}: {event.cause}"
         case "balance":
             return f"{event.service} has its {event.state} at {event.node}: {event.cause}"
+        case "admission":
+            where = f" to {event.path}" if event.path else ""
+            return f"{event.service} has {counted(event.flows or 0, 'flow')} {event.state}{where}"
+        case "alarm" if not event.service:
+            return event.cause
         case "alarm":
             return f"alarm {event.state} for {event.service} at {event.node}: {event.cause}"
     return None

@@ -26,6 +26,7 @@ from topologies.options import (
     wrong,
 )
 from topologies.timeline import LinkState
+from traffic.classes import Application
 from traffic.services import Sender
 
 VERSION = 1
@@ -127,10 +128,11 @@ class LinkEntry(LinkKind):
 
 
 class GenerateEntry(Options):
-    """A synthetic network, whose nodes are n1, n2 and so on."""
+    """A synthetic network."""
 
-    shape: Literal["ring", "meshed-tree", "geometric", "waxman"]
-    nodes: int = Field(ge=3, le=2000)
+    shape: Literal["ring", "meshed-tree", "geometric", "waxman", "T1M1", "T1M2", "T2M1", "T2M2"]
+    """The last four are the access networks of the paper on multi-plane routing."""
+    nodes: int | None = Field(default=None, ge=3, le=2000)
     links: int | None = Field(default=None, le=20000)
     """For geometric and waxman: twice the nodes by default."""
     spacing: Distance = 3000.0
@@ -140,7 +142,7 @@ class GenerateEntry(Options):
     alpha: float = Field(default=0.15, ge=0.001, le=100)
     """For waxman: the larger, the more long links."""
     seed: int = 1
-    link: LinkKind
+    link: LinkKind | None = None
     """What every link is like."""
 
     @model_validator(mode="after")
@@ -149,10 +151,15 @@ class GenerateEntry(Options):
             "links": ("geometric", "waxman"),
             "fanout": ("meshed-tree",),
             "alpha": ("waxman",),
+            **dict.fromkeys(("nodes", "link"), ("ring", "meshed-tree", "geometric", "waxman")),
         }
         for key, shapes in owners.items():
             if key in self.model_fields_set and self.shape not in shapes:
-                raise wrong(f"this is only for {' and '.join(shapes)}", key)
+                raise wrong(f"this is only for {', '.join(shapes)}", key)
+        if self.shape not in owners["nodes"]:
+            return self
+        if self.nodes is None or self.link is None:
+            raise wrong(f"the key {'link' if self.nodes else 'nodes'!r} is missing")
         most = self.nodes * (self.nodes - 1) // 2
         if self.links is not None and not self.nodes - 1 <= self.links <= most:
             raise wrong(f"{self.nodes} nodes take from {self.nodes - 1} to {most} links", "links")
@@ -193,7 +200,12 @@ class ServiceEntry(Options):
     dst: Name = Field(alias="to")
     """The node at which it leaves."""
     rate: Rate | None = None
-    """In IP bits. TCP without one takes all that it can."""
+    """In IP bits. By default that of its `class` for each flow; TCP takes all that it can."""
+    application: Application | None = Field(default=None, alias="class")
+    """The limits that qmpr keeps to: best-effort by default."""
+    start: Time = 0.0
+    stop: Time | None = None
+    """With `start`, in run time: when a steady sender sends. By default throughout."""
     criticality: float = Field(default=1, gt=0)
     """Higher matters more."""
     packet_size: int = Field(default=1400, ge=46, le=1500)
@@ -211,8 +223,14 @@ class ServiceEntry(Options):
 
     @model_validator(mode="after")
     def _sender_can_do_it(self) -> Self:
-        if self.rate is None and self.sender in (Sender.STEADY, Sender.IPERF3_UDP):
+        unrated = self.rate is None and self.application is None
+        if unrated and self.sender in (Sender.STEADY, Sender.IPERF3_UDP):
             raise wrong("the key 'rate' is missing")
+        for key in ("start", "stop"):
+            if getattr(self, key) and self.sender is not Sender.STEADY:
+                raise wrong("only the steady sender can keep to this", key)
+        if self.stop is not None and self.stop <= self.start:
+            raise wrong("it must stop after it starts", "stop")
         if self.flows > 128 and self.sender in (Sender.IPERF3_TCP, Sender.IPERF3_UDP):
             raise wrong("iperf3 has at most 128 flows", "flows")
         return self

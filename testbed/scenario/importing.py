@@ -6,7 +6,6 @@ import tempfile
 import textwrap
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from topologies.errors import BadInput, some
 from topologies.importers.formats import read_survey
 from topologies.importers.survey import Hints, Span, Survey
 from topologies.modems import BUNDLED
+from topologies.names import unused
 from topologies.network import distance_m
 from topologies.tables import folded
 from topologies.weather.measured import Levels, open_levels, read_levels
@@ -177,12 +177,9 @@ class _Writer:
         if not survey.demands:
             survey.notes.append("assumed 1 Mbit/s from every node to the best-connected one")
             return ["matrix: {pattern: to-gateway, rate: 1Mbit}"]
-        lines, names = ["traffic:"], set()
+        lines, names = ["traffic:"], set[str]()
         for a, b, rate_bps in survey.demands:
-            name = next(
-                each for n in count(1) if (each := f"{a}-{b}" + f"-{n}" * (n > 1)) not in names
-            )
-            names.add(name)
+            names.add(name := unused(f"{a}-{b}", names))
             lines.append(
                 f"  - {inline({'name': name, 'from': a, 'to': b, 'rate': _mbit(rate_bps)})}"
             )

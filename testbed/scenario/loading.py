@@ -4,8 +4,9 @@ import os
 from collections.abc import Iterable
 
 from agents.balancers.base import BALANCERS, Balancer
+from routing.control import Controller
 from routing.forwarding import ForwardingState
-from routing.schemes import SCHEMES
+from routing.schemes import SCHEMES, ControlledScheme
 from routing.walk import walk
 from testbed.scenario.advice import advise
 from testbed.scenario.bundled import locate
@@ -17,7 +18,7 @@ from testbed.scenario.scenario import Record, Scenario
 from testbed.scenario.scripts import Weather, event_changes
 from testbed.scenario.services import build_services
 from testbed.scenario.weather_format import WeatherEntry
-from topologies.errors import unknown
+from topologies.errors import some, unknown
 from topologies.network import Network
 from topologies.timeline import in_order
 from traffic.services import Service
@@ -50,7 +51,7 @@ def load(
             raise document.fault(
                 ("expect", i, "service"), unknown("service", expectation.service, names)
             )
-    state, balancer = _plan(document, file, network, services)
+    state, balancer, controller = _plan(document, file, network, services)
 
     weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
     after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
@@ -66,6 +67,8 @@ def load(
         notes.append(f"every rate is played, and reported, at {file.scale:g} times what is written")
     if late := sum(event.at >= duration_s for event in file.events):
         notes.append(f"the run ends at {duration_s:g} s, before {late} of the events")
+    if idle := [service.name for service in services if service.start_s >= duration_s]:
+        notes.append(f"the run ends at {duration_s:g} s, before the start of {some(idle)}")
     return Scenario(
         name=path.stem,
         description=file.description,
@@ -76,6 +79,7 @@ def load(
         scheme=file.scheme.name,
         state=state,
         balancer=balancer,
+        controller=controller,
         expectations=tuple(file.expect),
         notes=tuple(notes),
         scale=file.scale,
@@ -86,19 +90,22 @@ def load(
 
 def _plan(
     document: Document, file: ScenarioFile, network: Network, services: tuple[Service, ...]
-) -> tuple[ForwardingState, Balancer | None]:
+) -> tuple[ForwardingState, Balancer | None, Controller | None]:
     with document.blaming("scheme"):
         scheme_type = SCHEMES[file.scheme.name]
     scheme = document.validate(scheme_type, file.scheme.options, ("scheme",))
     with document.blaming("scheme"):
-        state = scheme.plan(network, services)
+        controller = (
+            scheme.control(network, services) if isinstance(scheme, ControlledScheme) else None
+        )
+        state = controller.state if controller else scheme.plan(network, services)
     for i, service in enumerate(services):
-        for role in state.connections[service.name].lsps:
+        for role in state.connections[service.name].roles:
             if fault := walk(state, service.name, service.src, role).fault:
                 raise document.fault(("traffic", i), f"its {role} path cannot deliver: {fault}")
     if state.balancer is None:
-        return state, None
+        return state, None, controller
     with document.blaming("scheme", "balancer"):
         balancer_type = BALANCERS[state.balancer.name]
     balancer = document.validate(balancer_type, state.balancer.options, ("scheme", "balancer"))
-    return balancer.prepare(state, services), balancer
+    return balancer.prepare(state, services), balancer, controller

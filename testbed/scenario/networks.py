@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import count, pairwise
+from itertools import pairwise
 
 from testbed.scenario.document import Document
 from testbed.scenario.format import LinkEntry, ModeEntry, ScenarioFile
@@ -10,6 +10,7 @@ from testbed.scenario.weather_format import Position
 from topologies.budgets import Optics, Radio
 from topologies.errors import BadInput, unknown
 from topologies.modems import BUNDLED, Mode, Modem
+from topologies.names import unused
 from topologies.network import Link, Network, Node, Point, QueueSize, origin_of, project
 from topologies.units import rate_text
 
@@ -39,11 +40,7 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
             )
         if entry.name in links:
             raise document.fault((*at, "name"), f"another link is named {entry.name!r}")
-        stem = "-".join(entry.between)
-        defaults = (stem if n == 1 else f"{stem}-{n}" for n in count(1))
-        name = entry.name or next(
-            each for each in defaults if each not in links and each not in named
-        )
+        name = entry.name or unused("-".join(entry.between), links, named)
         link = _link(name, entry, modems, file.scale)
         if link.budget and name not in measured:
             with document.blaming(*at):

@@ -3,12 +3,12 @@
 A saved scenario then holds the list itself, whatever later becomes of the generators.
 """
 
-from itertools import count
-
 from testbed.scenario.document import Document
 from testbed.scenario.format import GenerateEntry, ScenarioFile
 from topologies import generators
-from topologies.network import Network
+from topologies.access import ACCESS_NETWORKS
+from topologies.names import unused
+from topologies.network import Network, Point
 from traffic import matrices
 
 MOST_SERVICES = 60_000
@@ -16,6 +16,7 @@ _LEAST_BPS = 1000
 
 
 def _shape(entry: GenerateEntry) -> generators.Shape:
+    assert entry.nodes
     links = entry.links or 2 * entry.nodes
     match entry.shape:
         case "ring":
@@ -24,22 +25,29 @@ def _shape(entry: GenerateEntry) -> generators.Shape:
             return generators.meshed_tree(entry.nodes, entry.spacing, entry.fanout)
         case "geometric":
             return generators.geometric(entry.nodes, entry.spacing, links, entry.seed)
-        case "waxman":
-            return generators.waxman(entry.nodes, entry.spacing, links, entry.seed, entry.alpha)
+    return generators.waxman(entry.nodes, entry.spacing, links, entry.seed, entry.alpha)
+
+
+def _position(at: Point | None) -> dict[str, str] | None:
+    return at and {"x": f"{at.x_m:z.0f}m", "y": f"{at.y_m:z.0f}m"}
 
 
 def write_out_network(document: Document, file: ScenarioFile) -> ScenarioFile:
-    if not file.network.generate:
+    entry, at = file.network.generate, ("network", "generate")
+    if not entry:
         return file
-    shape, link = _shape(file.network.generate), document.data["network"]["generate"]["link"]
-    network = {
-        "nodes": {
-            f"n{i}": {"x": f"{x:z.0f}m", "y": f"{y:z.0f}m"}
-            for i, (x, y) in enumerate(shape.points, 1)
-        },
-        "links": [{"between": [f"n{a + 1}", f"n{b + 1}"], **link} for a, b in shape.edges],
-    }
-    document.put(("network",), network, document.place(("network", "generate", "link")))
+    if entry.shape in ACCESS_NETWORKS:
+        made = ACCESS_NETWORKS[entry.shape].generate(entry.seed, entry.spacing)
+        nodes = {name: _position(node.position) for name, node in made.nodes.items()}
+        links = [
+            {"between": list(link.ends), "capacity": f"{link.capacity_bps / 1e6:g}Mbit"}
+            for link in made.links.values()
+        ]
+    else:
+        shape, kind = _shape(entry), document.data["network"]["generate"]["link"]
+        nodes = {f"n{i}": _position(point) for i, point in enumerate(shape.points, 1)}
+        links = [{"between": [f"n{a + 1}", f"n{b + 1}"], **kind} for a, b in shape.edges]
+    document.put(("network",), {"nodes": nodes, "links": links}, document.place((*at, "link")))
     return document.validate(ScenarioFile, document.data)
 
 
@@ -63,8 +71,7 @@ def write_out_matrix(document: Document, file: ScenarioFile, network: Network) -
 
     traffic, names = list(document.data.get("traffic") or []), {each.name for each in file.traffic}
     for (src, dst), share in matrix.items():
-        candidates = (f"{src}-{dst}" + (f"-{n}" if n > 1 else "") for n in count(1))
-        names.add(name := next(each for each in candidates if each not in names))
+        names.add(name := unused(f"{src}-{dst}", names))
         rate = f"{max(entry.rate * share, _LEAST_BPS) / 1e6:.6g}Mbit"
         traffic.append({"name": name, "from": src, "to": dst, "rate": rate})
     document.extend("traffic", traffic, instead_of="matrix")

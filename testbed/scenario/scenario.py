@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.balancers.base import Balancer
+from routing.control import Controller
 from routing.forwarding import ForwardingState
 from testbed.scenario.format import ExpectEntry
 from topologies.network import Network
@@ -24,6 +25,8 @@ class Scenario:
     scheme: str
     state: ForwardingState
     balancer: Balancer | None
+    controller: Controller | None
+    """As it is before any news. Whoever plays the scenario takes a copy."""
     expectations: tuple[ExpectEntry, ...]
     notes: tuple[str, ...]
     """What is allowed, but which the user should know."""

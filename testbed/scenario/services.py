@@ -1,9 +1,12 @@
 """From a file's entries to its services, with every name and path checked."""
 
+import math
+
 from testbed.scenario.document import Document
 from testbed.scenario.format import ScenarioFile, ServiceEntry
 from topologies.errors import BadInput
 from topologies.network import Hop, Network, Path
+from traffic.classes import PROFILES, Application
 from traffic.services import Service
 
 
@@ -28,11 +31,13 @@ def build_services(document: Document, file: ScenarioFile, network: Network) -> 
             working = _path(network, entry, entry.working, ())
         with document.blaming("traffic", i, "protection"):
             protection = _path(network, entry, entry.protection, working or ())
+        usual_bps = entry.application and PROFILES[entry.application].rate_bps * entry.flows
+        rate_bps = entry.rate or usual_bps
         services[entry.name] = Service(
             name=entry.name,
             src=entry.src,
             dst=entry.dst,
-            rate_bps=entry.rate and entry.rate * file.scale,
+            rate_bps=rate_bps * file.scale if rate_bps else None,
             criticality=entry.criticality,
             packet_bytes=entry.packet_size,
             flows=entry.flows,
@@ -40,6 +45,9 @@ def build_services(document: Document, file: ScenarioFile, network: Network) -> 
             vlan=entry.vlan,
             working=working,
             protection=protection,
+            application=entry.application or Application.BEST_EFFORT,
+            start_s=entry.start,
+            stop_s=entry.stop or math.inf,
         )
     return tuple(services.values())
 

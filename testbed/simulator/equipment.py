@@ -5,16 +5,15 @@ from typing import TYPE_CHECKING
 
 from agents.events import Event
 from agents.protocols import psc
-from agents.protocols.reports import LinkReport
+from agents.protocols.reports import FADED_REPEAT_S, LinkReport
 from agents.schedule import Alarm
 from agents.site import QueueSample
+from routing.control import News
 from routing.forwarding import LspId, Role
 from topologies.network import Hop, Path, reverse
 
 if TYPE_CHECKING:
     from testbed.simulator.simulation import Simulation
-
-_REPORT_REPEAT_S = 0.2
 
 
 class SimulatedEquipment:
@@ -65,7 +64,7 @@ class SimulatedEquipment:
             self._ways_back[lsp] = reverse(path[: path.index(hop)])
         back = self._ways_back[lsp]
         deliver = partial(simulation.agents[back[-1].dst].balancer.on_report, hop, report)
-        simulation.air.send((lsp, hop), back, deliver, _REPORT_REPEAT_S)
+        simulation.air.send((lsp, hop), back, deliver, FADED_REPEAT_S)
 
     def watch_queue(self, hop: Hop, period_s: float | None) -> None:
         """An empty queue that stays empty is not read again until the flows change."""
@@ -96,6 +95,10 @@ class SimulatedEquipment:
 
     def oam_bps(self, hop: Hop) -> float:
         return self._traffic.oam_bps[hop]
+
+    def tell_controller(self, news: News) -> None:
+        if self._simulation.management:
+            self._simulation.management.agent.hear(news)
 
     def record(self, event: Event) -> None:
         self._simulation.events.append(event)

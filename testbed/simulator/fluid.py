@@ -18,6 +18,15 @@ Floats = NDArray[np.float64]
 _SETTLED = 1e-7
 _MOST_ROUNDS = 200
 _A_BIT = 1.0
+_BY_FLOW = (
+    "offered_bps",
+    "flowing",
+    "_arriving_bps",
+    "arrived_bits",
+    "delivered_bits",
+    "delay_bit_s",
+    "longest_delay_s",
+)
 
 
 @dataclass(frozen=True)
@@ -32,18 +41,12 @@ class Fluid:
 
     def __init__(self, flows: Sequence[Flow], limits_bits: Floats, delays_s: Floats) -> None:
         hops, self._ranks = len(limits_bits), 1 + max((flow.rank for flow in flows), default=0)
-        # Short paths are padded with one more hop, which passes everything.
-        self._hops = np.full((len(flows), max((len(flow.hops) for flow in flows), default=1)), hops)
-        for i, flow in enumerate(flows):
-            self._hops[i, : len(flow.hops)] = flow.hops
-        self._queues = (
-            self._hops * self._ranks + np.array([flow.rank for flow in flows], int)[:, None]
-        )
         self._limits_bits = np.append(limits_bits, 0)[:, None]
-        self._path_delays_s = np.append(delays_s, 0)[self._hops].sum(axis=1)
+        self._delays_s = np.append(delays_s, 0)
+        self._flows: list[Flow] = []
 
-        self.offered_bps = np.zeros(len(flows))
-        self.accepted = np.ones(len(flows))
+        self.offered_bps = np.zeros(0)
+        self.accepted = np.zeros(0)
         """1 where the far end delivers what arrives, and 0 where it discards it."""
         self.room_bps = np.full(hops + 1, 1e18)
         self.air = np.ones(hops + 1)
@@ -52,17 +55,35 @@ class Fluid:
         shape = hops + 1, self._ranks
         self.backlog_bits, self.dropped_bits = np.zeros(shape), np.zeros(shape)
         self.inflow_bps = self._served_bps = self.growth_bps = self._dropping_bps = np.zeros(shape)
-        self.loads_bps = np.zeros(self._hops.shape)
+        self.loads_bps = np.zeros((0, 1))
         """What each flow offers to each of its hops."""
-        self.flowing = np.zeros(len(flows), bool)
+        self.flowing = np.zeros(0, bool)
         """Whether anything reaches each flow's end."""
-        self._arriving_bps = np.zeros(len(flows))
-        self._sending_bps = np.zeros(hops + 1)
+        self._arriving_bps = np.zeros(0)
+        self.sending_bps = np.zeros(hops + 1)
         self._queueing = False
 
-        self.arrived_bits, self.delivered_bits = np.zeros(len(flows)), np.zeros(len(flows))
-        self.delay_bit_s, self.longest_delay_s = np.zeros(len(flows)), np.zeros(len(flows))
+        self.arrived_bits, self.delivered_bits = np.zeros(0), np.zeros(0)
+        self.delay_bit_s, self.longest_delay_s = np.zeros(0), np.zeros(0)
         self.carried_bits, self.lost_bits = np.zeros(hops + 1), np.zeros(hops + 1)
+        self.extend(flows)
+
+    def extend(self, flows: Sequence[Flow]) -> None:
+        """New flows offer nothing yet, and have no rank that the first ones lacked."""
+        self._flows += flows
+        longest = max((len(flow.hops) for flow in self._flows), default=1)
+        # Short paths are padded with one more hop, which passes everything.
+        self._hops = np.full((len(self._flows), longest), len(self.air) - 1)
+        for i, flow in enumerate(self._flows):
+            self._hops[i, : len(flow.hops)] = flow.hops
+        ranks = np.array([flow.rank for flow in self._flows], int)
+        self._queues = self._hops * self._ranks + ranks[:, None]
+        self._path_delays_s = self._delays_s[self._hops].sum(axis=1)
+        more = 0, len(flows)
+        self.accepted = np.pad(self.accepted, more, constant_values=1)
+        self.loads_bps = np.pad(self.loads_bps, (more, (0, longest - self.loads_bps.shape[1])))
+        for name in _BY_FLOW:
+            setattr(self, name, np.pad(getattr(self, name), more))
 
     def solve(self) -> None:
         """Load on a hop depends on the hops before it, and in a ring they on it: so iterate."""
@@ -86,7 +107,7 @@ class Fluid:
 
         overflowing = excess & (self.backlog_bits >= self._limits_bits)
         surplus = np.where(np.abs(inflow - served) > _A_BIT, inflow - served, 0)
-        self.inflow_bps, self._served_bps, self._sending_bps = inflow, served, served.sum(axis=1)
+        self.inflow_bps, self._served_bps, self.sending_bps = inflow, served, served.sum(axis=1)
         self._dropping_bps = surplus * overflowing
         self.growth_bps = surplus - self._dropping_bps
         self._queueing = bool(surplus.any() or self.backlog_bits.any())
@@ -109,7 +130,7 @@ class Fluid:
         delivered = arrived * self.accepted
         self.arrived_bits += arrived
         self.delivered_bits += delivered
-        sent = self._sending_bps * seconds
+        sent = self.sending_bps * seconds
         self.carried_bits += sent * self.air
         self.lost_bits += sent * (1 - self.air)
         delays_s = worst_s = self._path_delays_s

@@ -82,7 +82,7 @@ class Continuity:
         failed = self._down_since_s is None
         self._down_since_s = now_s if failed else None
         deaf = {path[-1].dst if hop in path else path[0].src for hop, _ in self._blocks}
-        service, role = self._lsp.id
+        service, role = self._lsp.id.service, Role(self._lsp.id.role)
         for node, on_defect in self._on_defect.items():
             cause = (
                 "loss of continuity" if node in deaf else "the far end reports loss of continuity"

@@ -13,6 +13,8 @@ from agents.node import NodeAgent
 from agents.radios import HopStatus
 from agents.schedule import Alarm, Schedule
 from agents.site import Site
+from routing.control import RateNews
+from routing.forwarding import ForwardingState
 from testbed.results.folder import Outcome, claim, save
 from testbed.results.format import Results
 from testbed.results.recording import Ending, Recording, sample_period_s
@@ -20,6 +22,7 @@ from testbed.results.summary import summarise
 from testbed.scenario.loading import load
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.equipment import SimulatedEquipment
+from testbed.simulator.management import Management
 from testbed.simulator.oam import Air, Continuity
 from testbed.simulator.traffic import Traffic
 from topologies.network import Hop
@@ -54,6 +57,14 @@ class Simulation:
         self.traffic = Traffic(scenario)
         self.air = Air(scenario.network, schedule)
         self.watches: dict[Hop, tuple[Alarm, float]] = {}
+        self.management = scenario.controller and Management(
+            scenario.controller, schedule, self._push, self.events.append
+        )
+        self._hears_rates = bool(scenario.controller and scenario.controller.hears_rates)
+        for service in scenario.services:
+            for at_s, sending in ((service.start_s, True), (service.stop_s, False)):
+                if 0 < at_s < scenario.duration_s:
+                    schedule.alarm(partial(self._set_sending, service.name, sending)).set(at_s)
         self.agents: dict[str, NodeAgent] = {}
         network, state = scenario.network, scenario.state
         for node in network.nodes:
@@ -79,7 +90,7 @@ class Simulation:
             for lsp in connection.lsps.values()
         }
         self._radios = {hop: HopStatus.clear_sky(network.links[hop.link]) for hop in network.hops}
-        self._recording = Recording(scenario, simulated=True)
+        self._recording = Recording(scenario, datapath=None)
         self._played = 0
         self._script_alarm = schedule.alarm(self._play_due)
         self._script_alarm.set(0)
@@ -118,6 +129,14 @@ class Simulation:
             self.traffic.fluid.advance(self.schedule.now_s - self._fluid_s)
             self._fluid_s = self.schedule.now_s
 
+    def _push(self, state: ForwardingState) -> None:
+        self.catch_up()
+        self.traffic.push(state)
+
+    def _set_sending(self, service: str, sending: bool) -> None:
+        self.catch_up()
+        self.traffic.set_sending(service, sending)
+
     def _solve(self) -> None:
         now_s = self.schedule.now_s
         self.catch_up()
@@ -125,7 +144,7 @@ class Simulation:
         self._turn_s = max(
             now_s + self.traffic.fluid.until_a_queue_turns_s(), math.nextafter(now_s, math.inf)
         )
-        if self.scenario.balancer and self.sessions:
+        if self._hears_rates or (self.scenario.balancer and self.sessions):
             self._meter_alarm.no_later_than(now_s + METERING_S)
         for hop, (alarm, period_s) in self.watches.items():
             if alarm.at_s is None and self.traffic.is_queueing(hop):
@@ -143,6 +162,8 @@ class Simulation:
         hop, old = change.hop, self._radios[change.hop]
         new = self._radios[hop] = old.after(change)
         self.events += new.events_since(old, hop, self.schedule.now_s)
+        if self.management:
+            self.management.on_change(hop, old, new)
         if new.passes != old.passes:
             self.catch_up()
             self.traffic.set_passing(hop, new.passes)
@@ -157,6 +178,9 @@ class Simulation:
             self.agents[hop.src].on_radio(hop, status.report)
 
     def _meter(self) -> None:
+        if self.management:
+            rates = RateNews(self.traffic.carried_bps(), dict(self.traffic.frame_bps))
+            self.management.agent.hear(rates)
         inflow_bps, hops = self.traffic.fluid.inflow_bps, self.scenario.network.hops
         changed = np.flatnonzero(np.abs(inflow_bps - self._metered_bps)[:-1].max(axis=1) >= 1)
         self._metered_bps = inflow_bps

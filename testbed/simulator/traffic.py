@@ -1,12 +1,16 @@
 """A scenario's services as flows in the fluid, and the meters at their ends."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from routing.forwarding import LspId, Role
+from routing.forwarding import ForwardingState, LspId, Role
+from routing.groups import Way, ways
+from routing.walk import EVENLY
 from testbed.results.recording import LinkLoss, Sample
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.fluid import Flow, Fluid
-from topologies.network import Hop
+from topologies.network import Hop, Path
 from traffic.meters import Outage, Reading
 from traffic.services import Sender, Service
 
@@ -20,72 +24,127 @@ class Traffic:
         self._state = state
         self.services = {service.name: service for service in scenario.services}
         self.hops = {hop: i for i, hop in enumerate(network.hops)}
-        self.flows = {lsp.id: i for i, lsp in enumerate(state.lsps())}
-        self._places = {
-            (lsp.id, hop): (self.flows[lsp.id], k)
-            for lsp in state.lsps()
-            for k, hop in enumerate(lsp.path)
-        }
         self._frame_bits = {
             name: 8 * (service.packet_bytes + state.connections[name].overhead_bytes)
             for name, service in self.services.items()
         }
-        self.frame_bps = {name: self._frame_bps(service) for name, service in self.services.items()}
+        self._full_bps = {name: self._frame_bps(each) for name, each in self.services.items()}
+        self.frame_bps = {
+            name: 0.0 if self.services[name].start_s else bps
+            for name, bps in self._full_bps.items()
+        }
+        """What each service offers now."""
         self.oam_bps = {hop: state.checks_bps(hop) for hop in network.hops}
-        self._hop_frame_bits = {hop: self._mean_frame_bits(hop) for hop in network.hops}
+        self._hop_frame_bits = self._mean_frame_bits()
 
         classes = sorted({each.traffic_class for each in state.connections.values()}, reverse=True)
+        self._ranks = {
+            name: classes.index(each.traffic_class) for name, each in state.connections.items()
+        }
         links = [network.links[hop.link] for hop in network.hops]
+        limits_bits = [
+            link.queue.limit * (8 if link.queue.unit == "bytes" else self._hop_frame_bits[hop])
+            for hop, link in zip(network.hops, links, strict=True)
+        ]
+        lsps = list(state.lsps())
         self.fluid = Fluid(
-            [
-                Flow(
-                    [self.hops[hop] for hop in lsp.path],
-                    classes.index(state.connections[lsp.id.service].traffic_class),
-                )
-                for lsp in state.lsps()
-            ],
-            np.array(
-                [
-                    link.queue.limit
-                    * (8 if link.queue.unit == "bytes" else self._hop_frame_bits[hop])
-                    for hop, link in zip(network.hops, links, strict=True)
-                ],
-                float,
-            ),
+            [self._flow(lsp.id.service, lsp.path) for lsp in lsps],
+            np.array(limits_bits, float),
             np.array([link.delay_s for link in links]),
         )
+        self._flows = {(lsp.id, lsp.path, True): i for i, lsp in enumerate(lsps)}
+        """Every way that has been taken: its role, its path, and whether it delivers."""
+        self._places = {
+            (lsp.id, hop): (i, k) for i, lsp in enumerate(lsps) for k, hop in enumerate(lsp.path)
+        }
+        self._shares: dict[str, dict[int, float]] = {name: {} for name in self.services}
+        self._names = list(self.services)
+        self._roles = [
+            LspId(name, role) for name in self._names for role in state.connections[name].roles
+        ]
+        self._number_flows()
         self.stale = True
         """Whether the fluid's inputs have changed in a way that matters since it was solved."""
         for hop, link in zip(network.hops, links, strict=True):
             self.set_rate(hop, link.capacity_bps)
             self.set_passing(hop, True)
-        for name, service in self.services.items():
-            self.select(name, service.src, Role.WORKING)
-            self.select(name, service.dst, Role.WORKING)
+        self._place(self._names)
+        for name, connection in state.connections.items():
+            if connection.protection:
+                self.select(name, connection.ends[1], Role.WORKING)
 
-        self._names = list(self.services)
-        self._owners = np.array(
-            [i for i, name in enumerate(self._names) for _ in state.connections[name].lsps], int
-        )
         self._silent = np.zeros(len(self._names), bool)
         self._silent_since_s: dict[str, float] = {}
         self._outages: dict[str, list[Outage]] = {name: [] for name in self._names}
 
     def _frame_bps(self, service: Service) -> float:
-        """TCP with no rate offers what its working path has under a clear sky."""
+        """TCP with no rate offers what its first path has under a clear sky."""
         if service.sender is Sender.NONE:
             return 0.0
         if service.rate_bps:
-            return service.rate_bps * self._frame_bits[service.name] / (8 * service.packet_bytes)
-        path = self._state.connections[service.name].lsps[Role.WORKING].path
+            return service.frame_bps(self._state.connections[service.name].overhead_bytes)
         return min(
-            self._network.links[hop.link].capacity_bps - self._state.checks_bps(hop) for hop in path
+            self._network.links[hop.link].capacity_bps - self._state.checks_bps(hop)
+            for hop in next(ways(self._state, service)).path
         )
 
-    def _mean_frame_bits(self, hop: Hop) -> float:
-        names = [lsp.id.service for lsp in self._state.lsps_over.get(hop, []) if hop in lsp.path]
-        frames = sum(self.frame_bps[name] / self._frame_bits[name] for name in names)
-        return sum(self.frame_bps[name] for name in names) / frames if frames else _USUAL_FRAME_BITS
+    def _mean_frame_bits(self) -> dict[Hop, float]:
+        bits, frames = dict.fromkeys(self.hops, 0.0), dict.fromkeys(self.hops, 0.0)
+        for name, service in self.services.items():
+            for hop in {hop for way in ways(self._state, service) for hop in way.path}:
+                bits[hop] += self._full_bps[name]
+                frames[hop] += self._full_bps[name] / self._frame_bits[name]
+        return {hop: bits[hop] / n if n else _USUAL_FRAME_BITS for hop, n in frames.items()}
+
+    def _flow(self, service: str, path: Path) -> Flow:
+        return Flow([self.hops[hop] for hop in path], self._ranks[service])
+
+    def _number_flows(self) -> None:
+        services = {name: i for i, name in enumerate(self._names)}
+        roles = {role: i for i, role in enumerate(self._roles)}
+        self._owners = np.array([services[role.service] for role, _, _ in self._flows], int)
+        self._flow_roles = np.array([roles[role] for role, _, _ in self._flows], int)
+        self._delivering = np.array([delivers for _, _, delivers in self._flows], bool)
+
+    def push(self, state: ForwardingState) -> None:
+        old, self._state = self._state, state
+        self._place(
+            name
+            for name, connection in state.connections.items()
+            if connection is not old.connections[name] or state.routes is not old.routes
+        )
+
+    def _place(self, names: Iterable[str]) -> None:
+        """Puts services on the ways that the state gives them."""
+
+        def taken(service: Service) -> Iterable[Way]:
+            every = ways(self._state, service, min(service.flows, EVENLY))
+            return (way for way in every if way.share and way.path)
+
+        new, shares = [], {}
+        for name in names:
+            shares[name] = by_flow = dict[int, float]()
+            for role, path, share, delivers in taken(self.services[name]):
+                if (key := (LspId(name, role), path, delivers)) not in self._flows:
+                    self._flows[key] = len(self._flows)
+                    new.append(self._flow(name, path))
+                by_flow[self._flows[key]] = share
+        if new:
+            self.fluid.extend(new)
+            self._number_flows()
+            self.fluid.accepted *= self._delivering
+        for name, by_flow in shares.items():
+            self._offer(name, by_flow)
+
+    def _offer(self, service: str, shares: dict[int, float]) -> None:
+        for flow, share in (dict.fromkeys(self._shares[service], 0.0) | shares).items():
+            self.fluid.offered_bps[flow] = share * self.frame_bps[service]
+        self._shares[service] = shares
+        self.stale = True
+
+    def set_sending(self, service: str, sending: bool) -> None:
+        self.frame_bps[service] = self._full_bps[service] * sending
+        self._offer(service, self._shares[service])
 
     def set_rate(self, hop: Hop, rate_bps: float) -> None:
         i, fluid = self.hops[hop], self.fluid
@@ -100,18 +159,19 @@ class Traffic:
 
     def select(self, service: str, node: str, role: Role) -> None:
         connection, fluid = self._state.connections[service], self.fluid
-        protection = connection.protection
-        for lsp in connection.lsps.values():
-            flow, chosen = self.flows[lsp.id], lsp.id.role is role
-            if node == connection.ends[0]:
-                fluid.offered_bps[flow] = (
-                    self.frame_bps[service] if chosen or connection.bridges_both else 0
-                )
-            elif not (protection and protection.merging):
-                if fluid.accepted[flow] and not chosen:
-                    fluid.discard_queued(flow)
-                fluid.accepted[flow] = chosen
-        self.stale = True
+        flows = {each: self._flows[lsp.id, lsp.path, True] for each, lsp in connection.lsps.items()}
+        if node == connection.ends[0] and not connection.bridges_both:
+            self._offer(service, {flows[role]: 1})
+        elif node == connection.ends[1] and not connection.merges:
+            if fluid.accepted[flows[role.other]]:
+                fluid.discard_queued(flows[role.other])
+            fluid.accepted[[flows[role], flows[role.other]]] = 1, 0
+            self.stale = True
+
+    def carried_bps(self) -> dict[Hop, float]:
+        return dict(
+            zip(self.hops, (self.fluid.sending_bps * self.fluid.air).tolist(), strict=False)
+        )
 
     def lsp_bps(self, lsp: LspId, hop: Hop) -> float:
         place = self._places.get((lsp, hop))
@@ -134,7 +194,7 @@ class Traffic:
         heard = np.bincount(
             self._owners, self.fluid.flowing * self.fluid.accepted, len(self._names)
         )
-        silent = heard == 0
+        silent = (heard == 0) & np.fromiter(self.frame_bps.values(), bool, len(self._names))
         for i in np.flatnonzero(silent != self._silent).tolist():
             name = self._names[i]
             if silent[i]:
@@ -146,7 +206,7 @@ class Traffic:
 
     def _outage(self, name: str, now_s: float) -> list[Outage]:
         since_s = self._silent_since_s.get(name, now_s)
-        lost = round((now_s - since_s) * self.frame_bps[name] / self._frame_bits[name])
+        lost = round((now_s - since_s) * self._full_bps[name] / self._frame_bits[name])
         return [Outage(since_s, now_s - since_s, lost)] if lost else []
 
     def outages(self, now_s: float) -> dict[str, list[Outage]]:
@@ -163,11 +223,14 @@ class Traffic:
         np.maximum.at(longest, self._owners, fluid.longest_delay_s)
         for i, (name, service) in enumerate(self.services.items()):
             frame_bits, size = self._frame_bits[name], service.packet_bytes
-            sent = self.frame_bps[name] * now_s / frame_bits
+            sent = self._full_bps[name] * service.sending_s(now_s) / frame_bits
             received = min(delivered[i] / frame_bits, sent)
             gap_s = None
             if outages and sent:
-                gap_s = max((each.length_s for each in outages[name]), default=0) + now_s / sent
+                gap_s = (
+                    max((each.length_s for each in outages[name]), default=0)
+                    + frame_bits / self._full_bps[name]
+                )
             lost = round(sent - received)
             readings[name] = Reading(
                 sent_packets=round(sent),
@@ -178,7 +241,10 @@ class Traffic:
                 longest_delay_s=float(longest[i]),
                 longest_gap_s=gap_s,
             )
-        for lsp, bits in zip(self.flows, fluid.arrived_bits.tolist(), strict=True):
+        arrived = np.bincount(
+            self._flow_roles, fluid.arrived_bits * self._delivering, len(self._roles)
+        )
+        for lsp, bits in zip(self._roles, arrived.tolist(), strict=True):
             paths[lsp] = round(
                 bits / self._frame_bits[lsp.service] * self.services[lsp.service].packet_bytes
             )

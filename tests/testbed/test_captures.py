@@ -101,10 +101,12 @@ def test_gaps_between_checks_are_jittered_and_only_ever_shortened(run):
     where = f"mpls.label == {services['ip'].lsps['protection'].labels[0]}"
     where += " && pwach.channel_type == 0x22 && frame.time_epoch > 0"
     times = [float(t) for (t,) in tshark(captures / "detour.pcap", where, "frame.time_epoch")]
-    low, median, high = statistics.quantiles([(b - a) / 0.0033 for a, b in pairwise(times)], n=4)
+    gaps = [(b - a) / 0.0033 for a, b in pairwise(times)]
+    low, *_, high = statistics.quantiles(gaps, n=10)
+    median = statistics.median(gaps)
     assert low <= 1  # a stalled host can only lengthen a gap
     assert median >= 0.74
-    assert high - low > 0.02
+    assert high - low > 0.05
 
 
 def test_cv_names_its_source_once_a_second(run):

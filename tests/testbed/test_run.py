@@ -102,9 +102,9 @@ def test_the_report_needs_nothing_from_outside_and_names_stay_text(finished):
     assert "&lt;script&gt;alert(1)" in html
     for part in (
         'class="capacity" points',
-        'class="working" points',
-        'class="protection" points',
-        'class="mark protection"',
+        'class="role0" points',
+        'class="role1" points',
+        'class="mark role1"',
         "<circle",
     ):
         assert part in html

@@ -1,13 +1,13 @@
 """What an imported file says, and the rules that make a network of it."""
 
 from dataclasses import dataclass, field, replace
-from itertools import count
 from pathlib import Path
 from statistics import median
 from typing import Literal
 
 from topologies.errors import BadInput, some
 from topologies.instants import DateOrder
+from topologies.names import unused
 from topologies.network import distance_m, islands
 from topologies.weather.measured import Levels
 
@@ -107,11 +107,7 @@ class Survey:
         ]
         taken, names, seen = set(labels), [], set()
         for label in labels:
-            name = (
-                label
-                if label not in seen
-                else next(f"{label}-{n}" for n in count(2) if f"{label}-{n}" not in taken)
-            )
+            name = unused(label, taken) if label in seen else label
             seen.add(label)
             taken.add(name)
             names.append(name)

@@ -1,0 +1,39 @@
+"""The management channel, by which nodes report to the controller."""
+
+import pickle
+import socket
+from contextlib import suppress
+
+from datapath.layout import ServiceEnd
+from routing.control import News
+
+Report = News | ServiceEnd
+"""An end is one whose selector has moved."""
+
+_SO_SNDBUFFORCE = 32
+_BUFFER_BYTES = 16 << 20
+
+
+class Management:
+    """Nodes never wait for the controller. If it has died, their reports are lost."""
+
+    def __init__(self) -> None:
+        kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
+        self._nodes, self._controller = socket.socketpair(type=kind)
+        self._nodes.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER_BYTES)
+
+    def send(self, reports: list[Report]) -> None:
+        with suppress(BlockingIOError):
+            self._nodes.send(pickle.dumps(reports))
+
+    def fileno(self) -> int:
+        return self._controller.fileno()
+
+    def take(self) -> list[Report]:
+        reports: list[Report] = []
+        with suppress(BlockingIOError):
+            while size := self._controller.recv_into(
+                bytearray(1), 1, socket.MSG_PEEK | socket.MSG_TRUNC
+            ):
+                reports += pickle.loads(self._controller.recv(size))
+        return reports

@@ -1,0 +1,67 @@
+/*
+ * Routed services. The node's own IP stack forwards them, and these only mark and count.
+ *
+ * The low three bits of the DSCP name the plane. The next says that the packet has yet to pass the
+ * gateway. Older kernels' rules see only those three, so that bit is copied to the packet's mark.
+ */
+#pragma once
+
+#define CLIMBING ROLES
+#define DSCP(ip) ((ip)->tos >> 2)
+
+static __always_inline void set_dscp(struct iphdr *ip, __u8 dscp)
+{
+	__u8 tos = dscp << 2 | (ip->tos & 3);
+
+	mend_checksum(ip, ip->tos, tos);
+	ip->tos = tos;
+}
+
+static __always_inline int is_climbing(struct lab *this_lab, __u32 node, struct iphdr *ip)
+{
+	return this_lab->marking && DSCP(ip) & CLIMBING && node != this_lab->gateway;
+}
+
+static __always_inline int hand_to_stack(struct __sk_buff *skb, struct lab *this_lab, __u32 node,
+					 struct iphdr *ip)
+{
+	int climbing = is_climbing(this_lab, node, ip);
+
+	if (this_lab->marking && node == this_lab->gateway)
+		set_dscp(ip, DSCP(ip) & ~CLIMBING);
+	if (ip->ttl <= 1) /* the stack drops it, and tells the sender */
+		drop(node, TTL_EXPIRED);
+	skb->mark = climbing;
+	return TC_ACT_OK;
+}
+
+static __always_inline int enter_plane(struct __sk_buff *skb, __u32 node, __u32 plane)
+{
+	struct lab *this_lab = ENTRY(lab, 0);
+	struct iphdr *ip = ip_header(skb);
+
+	if (!this_lab || !ip)
+		return TC_ACT_SHOT;
+	if (this_lab->marking)
+		set_dscp(ip, plane | (this_lab->gateway == NO_NODE ? 0 : CLIMBING));
+	return hand_to_stack(skb, this_lab, node, ip);
+}
+
+/* The end of a service at this node, for a packet from its far end. */
+static __always_inline struct end *end_reached(__u32 node, struct iphdr *ip)
+{
+	__u32 *index = FIND(addresses, node, bpf_ntohl(ip->saddr));
+
+	return index ? ENTRY(ends, *index) : NULL;
+}
+
+static __always_inline void count_arrival(struct __sk_buff *skb, struct lab *this_lab, __u32 node,
+					  struct iphdr *ip)
+{
+	struct end *end = end_reached(node, ip);
+
+	if (end && end->routed && ip->ttl > 1 && !is_climbing(this_lab, node, ip)) {
+		count(&end->arrived[this_lab->marking ? DSCP(ip) % ROLES : 0], skb->len);
+		count(&end->delivered, skb->len);
+	}
+}

@@ -1,0 +1,90 @@
+/*
+ * The programs at a node's ports, where an OpenFlow switch is the datapath.
+ *
+ * Each port is wired to the switch by a patch. They choose no frame's way: they count, and end OAM.
+ */
+#pragma once
+
+SEC("tc")
+int card_from_link(struct __sk_buff *skb)
+{
+	struct port *port = ENTRY(ports, skb->ifindex);
+	struct lab *this_lab = ENTRY(lab, 0);
+
+	if (!port || !this_lab)
+		return TC_ACT_SHOT;
+	int verdict = receive(skb, port);
+
+	if (verdict == GO_ON && ethertype(skb) == ETH_P_MPLS_UC) {
+		__u32 entry = word(skb, 0);
+		struct label *label = ENTRY(labels, slot_of(port->node, LABEL(entry)));
+
+		if (label && label->action == POP)
+			verdict = end_lsp(skb, port->node, label, entry);
+	}
+	if (verdict != GO_ON)
+		return verdict;
+	struct iphdr *ip = ip_header(skb);
+
+	if (ip)
+		count_arrival(skb, this_lab, port->node, ip);
+	return bpf_redirect(port->patch, 0);
+}
+
+SEC("tc")
+int card_from_customer(struct __sk_buff *skb)
+{
+	struct port *port = ENTRY(ports, skb->ifindex);
+	struct iphdr *ip = ip_header(skb);
+
+	if (!port || !ip)
+		return TC_ACT_SHOT;
+	__u32 *index = FIND(addresses, port->node, bpf_ntohl(ip->daddr));
+	struct end *end = index ? ENTRY(ends, *index) : NULL;
+
+	if (end)
+		count(&end->sent, wrapped_length(skb, end));
+	return bpf_redirect(port->patch, 0);
+}
+
+static __always_inline int card_to_link(struct __sk_buff *skb, __u32 ifindex)
+{
+	struct port *far = ENTRY(ports, ifindex ^ 1);
+	__u32 entry = word(skb, 0), class = 0;
+
+	if (far && ethertype(skb) == ETH_P_MPLS_UC) {
+		struct segment *out = ENTRY(segments, slot_of(far->node, LABEL(entry)));
+
+		class = CLASS(entry);
+		if (out && out->checks_stopped && is_continuity_check(skb))
+			return TC_ACT_STOLEN;
+		if (out && class != OAM_CLASS)
+			count(&out->traffic, skb->len);
+	}
+	classify(skb, ifindex, class);
+	/*
+	 * In user space the switch sends on all ports through one socket. Frames that waited in one
+	 * link's queue at its expense would use up its buffer, and it would drop for every link.
+	 */
+	bpf_clone_redirect(skb, ifindex, 0);
+	return TC_ACT_STOLEN;
+}
+
+SEC("tc")
+int card_from_switch(struct __sk_buff *skb)
+{
+	struct port *port = ENTRY(ports, skb->ifindex);
+	struct ethhdr *eth = head(skb, ETH_HLEN);
+
+	if (!port || !eth)
+		return TC_ACT_SHOT;
+	address(eth, port->patch, bpf_ntohs(eth->h_proto));
+	if (!port->to_customer)
+		return card_to_link(skb, port->patch);
+	struct iphdr *ip = ip_header(skb);
+	struct end *end = ip ? end_reached(port->node, ip) : NULL;
+
+	if (end && !end->routed)
+		count(&end->delivered, wrapped_length(skb, end));
+	return bpf_redirect(port->patch, 0);
+}

@@ -1,0 +1,105 @@
+/* The programs at a node's ports, where the kernel is the datapath. */
+#pragma once
+
+#define SAMPLES_A_SECOND 50
+
+/* A capture holds all OAM, and the first few other frames of each second. */
+static __always_inline void capture(struct __sk_buff *skb, struct port *port, int is_oam)
+{
+	struct lab *this_lab = ENTRY(lab, 0);
+
+	if (!this_lab || !this_lab->capturing)
+		return;
+	if (!is_oam) {
+		__u32 second = bpf_ktime_get_ns() / 1000000000;
+
+		if (port->sample_second != second) {
+			port->sample_second = second;
+			port->sampled = 0;
+		}
+		if (port->sampled++ >= SAMPLES_A_SECOND)
+			return;
+	}
+	if (record_frame(skb, &captures, CAPTURED, skb->ifindex))
+		__sync_fetch_and_add(&this_lab->lost_captures, 1);
+}
+
+/* The air, and what belongs to the link itself. All else is to GO_ON. */
+static __always_inline int receive(struct __sk_buff *skb, struct port *port)
+{
+	__u32 type = ethertype(skb), entry = word(skb, 0);
+
+	if (type == ETH_P_CFM) { /* from the node's own radio, so it has not crossed the air */
+		capture(skb, port, 1);
+		return punt(skb, FROM_RADIO, skb->ifindex);
+	}
+	if (port->cut) {
+		__sync_fetch_and_add(&port->lost_packets, 1);
+		return TC_ACT_STOLEN;
+	}
+	__sync_fetch_and_add(&port->received_bytes, skb->len);
+	capture(skb, port, type == ETH_P_MPLS_UC && CLASS(entry) == OAM_CLASS);
+	if (type != ETH_P_MPLS_UC || LABEL(entry) != GAL)
+		return GO_ON;
+	__sync_fetch_and_add(&port->hellos, 1);
+	return TC_ACT_STOLEN;
+}
+
+SEC("tc")
+int from_link(struct __sk_buff *skb)
+{
+	struct port *port = ENTRY(ports, skb->ifindex);
+	struct lab *this_lab = ENTRY(lab, 0);
+
+	if (!port || !this_lab)
+		return TC_ACT_SHOT;
+	int verdict = receive(skb, port);
+
+	if (verdict != GO_ON)
+		return verdict;
+	if (ethertype(skb) == ETH_P_MPLS_UC)
+		return switch_label(skb, port->node);
+	struct iphdr *ip = ip_header(skb);
+
+	if (!ip)
+		return TC_ACT_OK;
+	count_arrival(skb, this_lab, port->node, ip);
+	return hand_to_stack(skb, this_lab, port->node, ip);
+}
+
+/* What belongs to no service is left to the node's own IP stack. */
+SEC("tc")
+int from_customer(struct __sk_buff *skb)
+{
+	struct port *port = ENTRY(ports, skb->ifindex);
+	__u32 *index, ttl = 255;
+
+	if (!port)
+		return TC_ACT_SHOT;
+	if (skb->vlan_present) {
+		index = FIND(vlans, port->node, skb->vlan_tci & 0xfff);
+		if (!index || bpf_skb_vlan_pop(skb))
+			return TC_ACT_SHOT;
+	} else {
+		struct iphdr *ip = ip_header(skb);
+
+		if (!ip)
+			return TC_ACT_OK;
+		ttl = ip->ttl ? ip->ttl - 1 : 0;
+		index = FIND(addresses, port->node, bpf_ntohl(ip->daddr));
+		if (!index)
+			return TC_ACT_OK;
+	}
+	struct end *end = ENTRY(ends, *index);
+
+	if (!end)
+		return TC_ACT_SHOT;
+	__u32 role = choose_role(skb, end, *index);
+
+	count(&end->sent, wrapped_length(skb, end));
+	if (role >= REFUSED)
+		return drop(port->node, NOT_ADMITTED);
+	if (end->routed)
+		return enter_plane(skb, port->node, role);
+	return ttl ? push(skb, end, role, ttl) : drop(port->node, TTL_EXPIRED);
+}

@@ -1,0 +1,103 @@
+"""Writes routes into the kernels' own tables, which `ip rule` and `ip route` in a node show.
+
+Plane 0 is the main table, and plane n is table 100 + n, chosen by a rule on the DSCP. Where there
+is a gateway, table 200 + n holds plane n's one route towards it, for packets that are climbing.
+"""
+
+import errno
+from collections.abc import Mapping
+from typing import Any
+
+from pyroute2 import NetlinkError
+
+from datapath.layout import FIRST_NODE_ID, NEIGHBOUR, Layout
+from datapath.netns import Namespace
+from routing.forwarding import Routes
+from routing.updates import RouteChange
+
+_MAIN, _PLANES, _CLIMBING = 254, 100, 200
+_ONLINK = 4
+_LAST_RESORT = 4096
+_FIVE_TUPLE = 0x37
+
+
+def _table(plane: int) -> int:
+    return _PLANES + plane if plane else _MAIN
+
+
+class IpRouter:
+    def __init__(self, layout: Layout, routes: Routes, nodes: Mapping[str, Namespace]) -> None:
+        self._layout = layout
+        self._gateway = routes.gateway
+        self._nodes = nodes
+        for name, node in nodes.items():
+            self._prepare(name, node, len(routes.planes))
+
+    def _prepare(self, name: str, node: Namespace, planes: int) -> None:
+        layout, netlink = self._layout, node.netlink
+        node.configure(
+            {
+                "ipv4/ip_forward": 1,
+                # Policy 1 would reuse the packet's hash, and every node would split flows alike.
+                "ipv4/fib_multipath_hash_policy": 3,
+                "ipv4/fib_multipath_hash_fields": _FIVE_TUPLE,
+                "ipv4/fib_multipath_hash_seed": 1 + layout.nodes[name],
+            }
+        )
+        netlink.addr("add", index=1, address=str(FIRST_NODE_ID + layout.nodes[name]), prefixlen=32)
+        for hop in layout.network.hops_from[name]:
+            node.know_neighbour(layout.ports[hop], layout.ports[hop.back])
+        if customer := layout.customers.get(name):
+            node.know_neighbour(*customer)
+        for plane in range(planes):
+            tables = [_table(plane)]
+            # A rule for TOS 0 matches every packet, so those of plane 0 come last.
+            if plane:
+                netlink.rule("add", priority=200 - plane, tos=plane << 2, table=tables[0])
+            if self._gateway:
+                tables.append(_CLIMBING + plane)
+                netlink.rule("add", priority=100 - plane, tos=plane << 2, fwmark=1, table=tables[1])
+            for table in tables:  # or a packet with no route would try the next plane
+                netlink.route(
+                    "add", dst="0.0.0.0/0", type="blackhole", table=table, priority=_LAST_RESORT
+                )
+            if customer:
+                self._set(name, tables[0], str(layout.prefixes[name]), [customer.near.ifindex])
+
+    def write(self, change: RouteChange) -> None:
+        ports = [self._layout.ports[hop].ifindex for hop in change.hops]
+        self._set(change.node, _table(change.plane), str(self._layout.prefixes[change.dst]), ports)
+        if change.dst == self._gateway:
+            self._set(change.node, _CLIMBING + change.plane, "0.0.0.0/0", ports)
+
+    def _set(self, node: str, table: int, dst: str, ports: list[int]) -> None:
+        netlink = self._nodes[node].netlink
+        hops: list[dict[str, Any]] = [
+            {"gateway": NEIGHBOUR, "oif": port, "flags": _ONLINK} for port in ports
+        ]
+        try:
+            if hops:
+                way = hops[0] if len(hops) == 1 else {"multipath": hops}
+                netlink.route("replace", dst=dst, table=table, priority=1, **way)
+            else:
+                netlink.route("del", dst=dst, table=table, priority=1)
+        except NetlinkError as error:
+            # Linux holds no route through a port that is down. `restore` makes up for it.
+            if error.code not in (errno.ENETDOWN, errno.ESRCH):
+                raise
+            if up := [
+                port for port in ports if netlink.link("get", index=port)[0]["state"] == "up"
+            ]:
+                self._set(node, table, dst, up)
+            elif ports:
+                self._set(node, table, dst, [])
+
+    def restore(self, link: str, routes: Routes) -> None:
+        """Linux forgets a port's neighbour and routes when the port goes down."""
+        ports = self._layout.ports
+        for hop in self._layout.network.links[link].hops:
+            self._nodes[hop.src].know_neighbour(ports[hop], ports[hop.back])
+            for plane, trees in enumerate(routes.planes):
+                for dst, tree in trees.items():
+                    if hop in tree.get(hop.src, ()):
+                        self.write(RouteChange(hop.src, plane, dst, tree[hop.src]))

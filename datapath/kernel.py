@@ -1,0 +1,38 @@
+"""The kernel as the datapath: eBPF for labels and groups, and its routing tables for routes."""
+
+from collections.abc import Mapping
+
+from datapath.ip_router import IpRouter
+from datapath.label_switch import LabelSwitch
+from datapath.layout import Layout, ServiceEnd
+from datapath.netns import Namespace
+from routing.forwarding import ForwardingState
+from routing.updates import Succession
+
+
+class KernelDatapath:
+    def __init__(self, layout: Layout, switch: LabelSwitch, nodes: Mapping[str, Namespace]) -> None:
+        self._switch = switch
+        routes = layout.state.routes
+        self._router = routes and IpRouter(layout, routes, nodes)
+        self._succession = Succession()
+        self.push(layout.state)
+
+    def connect(self) -> None:
+        """Any process of the lab can write the kernel's tables."""
+
+    def push(self, state: ForwardingState) -> None:
+        update = self._succession.advance(state)
+        self._switch.write_labels(update)
+        for changes in update.route_rounds:
+            assert self._router
+            for change in changes:
+                self._router.write(change)
+        self._switch.write_ends(update)
+
+    def on_selection(self, end: ServiceEnd) -> None:
+        """The selector that the node's agent wrote is the one that forwards."""
+
+    def on_carrier(self, link: str) -> None:
+        if self._router and (routes := self._succession.state.routes):
+            self._router.restore(link, routes)

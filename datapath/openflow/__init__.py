@@ -1,0 +1,1 @@
+"""Open vSwitch as the datapath, with a switch for each node and an os-ken application."""

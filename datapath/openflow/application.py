@@ -1,0 +1,162 @@
+"""The os-ken application. It holds all flows, and sends a switch its own on each connection."""
+
+import threading
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from os_ken import cfg
+from os_ken.base.app_manager import AppManager, OSKenApp
+from os_ken.controller import ofp_event
+from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from os_ken.controller.ofp_handler import OFPHandler
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+from datapath.openflow.flows import Action, Flows, Match
+from datapath.openflow.switches import CONTROLLER
+from topologies.errors import MachineFault
+
+_ANSWER_WITHIN_S = 30.0
+_WHOLE_COOKIE = 2**64 - 1
+_ACTIONS = {
+    "output": parser.OFPActionOutput,
+    "push_mpls": parser.OFPActionPushMpls,
+    "pop_mpls": parser.OFPActionPopMpls,
+    "dec_ttl": lambda _: parser.OFPActionDecNwTtl(),
+    "dec_mpls_ttl": lambda _: parser.OFPActionDecMplsTtl(),
+}
+
+
+def _instructions(actions: Iterable[Action]) -> list[Any]:
+    applied, onward = [], []
+    for name, value in actions:
+        if name == "goto":
+            onward.append(parser.OFPInstructionGotoTable(value))
+        elif name in _ACTIONS:
+            applied.append(_ACTIONS[name](value))
+        else:
+            applied.append(parser.OFPActionSetField(**{name: value}))
+    return [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, applied), *onward]
+
+
+class Application(OSKenApp):
+    """Switches go by their datapath id. Flows come in sets, and a set is replaced as a whole."""
+
+    OFP_VERSIONS = [ofp.OFP_VERSION]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._sets: dict[int, dict[Hashable, Flows]] = {}
+        self._connected: dict[int, Any] = {}
+        self._connections = Counter[int]()
+        self._unconfirmed: set[int] = set()
+        self._barriers: dict[int, int] = {}
+        self._refusal: str | None = None
+        # os-ken's thread and the controller's both use what is above.
+        self._lock = threading.Condition()
+
+    @classmethod
+    def launch(cls) -> "Application":
+        """os-ken has no manager command, so this does what that did."""
+        cfg.CONF([], project="os_ken", default_config_files=[], default_config_dirs=[])
+        cfg.CONF.set_override("ofp_listen_host", CONTROLLER[0])
+        cfg.CONF.set_override("ofp_tcp_listen_port", CONTROLLER[1])
+        manager = AppManager.get_instance()
+        handler = manager.instantiate(OFPHandler)
+        application: Application = manager.instantiate(cls)
+        application.start()
+        handler.start()
+        return application
+
+    def replace(self, switch: int, name: Hashable, flows: Flows) -> None:
+        """New flows go in before old ones come out."""
+        with self._lock:
+            sets = self._sets.setdefault(switch, {})
+            old, sets[name] = sets.get(name, {}), flows
+            if switch not in self._connected:
+                return
+            # The more specific first, or a changed default would catch their packets meanwhile.
+            for match in sorted(flows, reverse=True, key=lambda match: match.priority):
+                if old.get(match) != flows[match]:
+                    self._modify(switch, ofp.OFPFC_ADD, match, flows[match])
+            for match in old.keys() - flows.keys():
+                self._modify(switch, ofp.OFPFC_DELETE_STRICT, match, ())
+
+    def confirm(self) -> None:
+        """Returns when every connected switch has done all that it was sent."""
+        with self._lock:
+            for switch in self._unconfirmed & self._connected.keys():
+                barrier = parser.OFPBarrierRequest(self._connected[switch])
+                self._connected[switch].send_msg(barrier)
+                self._barriers[switch] = barrier.xid
+            self._unconfirmed.clear()
+            self._lock.wait_for(lambda: not self._barriers, _ANSWER_WITHIN_S)
+            if self._refusal:
+                raise MachineFault(self._refusal)
+
+    def await_switches(self, count: int) -> None:
+        with self._lock:
+            if not self._lock.wait_for(lambda: len(self._connected) == count, _ANSWER_WITHIN_S):
+                raise MachineFault(
+                    f"only {len(self._connected)} of {count} OpenFlow switches have connected"
+                )
+
+    def _modify(self, switch: int, command: int, match: Match, actions: Iterable[Action]) -> None:
+        self._send(
+            switch,
+            command=command,
+            cookie=self._connections[switch],
+            table_id=match.table,
+            priority=match.priority,
+            match=parser.OFPMatch(**dict(match.fields)),
+            instructions=_instructions(actions) if command == ofp.OFPFC_ADD else [],
+        )
+
+    def _send(self, switch: int, **fields: Any) -> None:
+        connection = self._connected[switch]
+        anywhere = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
+        connection.send_msg(parser.OFPFlowMod(connection, **anywhere, **fields))
+        self._unconfirmed.add(switch)
+
+    @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
+    def _on_state_change(self, event: Any) -> None:
+        switch = event.datapath.id
+        with self._lock:
+            if event.state == MAIN_DISPATCHER:
+                self._connected[switch] = event.datapath
+                self._barriers.pop(switch, None)
+                self._resend(switch)
+            elif self._connected.get(switch) is event.datapath:
+                del self._connected[switch]
+                self._barriers.pop(switch, None)
+            self._lock.notify_all()
+
+    def _resend(self, switch: int) -> None:
+        """A flow's cookie counts the connections. Those that are not sent again keep an old one,
+        by which they are then removed, so forwarding never stops."""
+        self._connections[switch] += 1
+        for flows in self._sets.get(switch, {}).values():
+            for match, actions in flows.items():
+                self._modify(switch, ofp.OFPFC_ADD, match, actions)
+        for cookie in range(self._connections[switch]):
+            self._send(
+                switch,
+                command=ofp.OFPFC_DELETE,
+                table_id=ofp.OFPTT_ALL,
+                cookie=cookie,
+                cookie_mask=_WHOLE_COOKIE,
+            )
+
+    @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
+    def _on_barrier(self, event: Any) -> None:
+        with self._lock:
+            if self._barriers.get(event.msg.datapath.id) == event.msg.xid:
+                del self._barriers[event.msg.datapath.id]
+                self._lock.notify_all()
+
+    @set_ev_cls(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)
+    def _on_error(self, event: Any) -> None:
+        with self._lock:
+            code = ofp.ofp_error_code_to_str(event.msg.type, event.msg.code)
+            self._refusal = f"Open vSwitch refused a flow: {code}"

@@ -1,0 +1,57 @@
+"""OpenFlow as the datapath. The eBPF tables are kept too, but only to count and to end OAM."""
+
+from collections.abc import Hashable
+
+from datapath.label_switch import LabelSwitch
+from datapath.layout import Layout, ServiceEnd
+from datapath.openflow import flows
+from datapath.openflow.application import Application
+from routing.forwarding import ForwardingState
+from routing.updates import Succession
+
+
+class OpenFlowDatapath:
+    _application: Application
+
+    def __init__(self, layout: Layout, switch: LabelSwitch) -> None:
+        self._layout = layout
+        self._switch = switch
+        self._succession = Succession()
+
+    def connect(self) -> None:
+        self._application = Application.launch()
+        self._application.await_switches(len(self._layout.nodes))
+        for node in self._layout.nodes:
+            self._replace(node, "router", flows.router_flows(self._layout, node))
+        self.push(self._layout.state)
+
+    def _replace(self, node: str, name: Hashable, new: flows.Flows) -> None:
+        self._application.replace(self._layout.nodes[node] + 1, name, new)
+
+    def push(self, state: ForwardingState) -> None:
+        layout, update = self._layout, self._succession.advance(state)
+        self._switch.write_labels(update)
+        for lsp in update.erased:
+            for hop, label in lsp.labels.items():
+                self._replace(hop.dst, label, {})
+        for lsp in update.made:
+            for node, label, new in flows.label_flows(layout, lsp):
+                self._replace(node, label, new)
+        self._application.confirm()
+        for changes in update.route_rounds:
+            for change in changes:
+                name = change.plane, change.dst
+                self._replace(change.node, name, flows.route_flows(layout, change))
+            self._application.confirm()
+        for connection in update.connections:
+            for node in connection.ends:
+                self.on_selection(ServiceEnd(node, connection.service))
+        self._application.confirm()
+
+    def on_selection(self, end: ServiceEnd) -> None:
+        connection = self._succession.state.connections[end.service]
+        selected = self._switch.selected(end)
+        self._replace(end.node, end, flows.end_flows(self._layout, connection, end.node, selected))
+
+    def on_carrier(self, link: str) -> None:
+        """A switch keeps its flows while a link is down."""

@@ -1,0 +1,141 @@
+"""Forwarding state as OpenFlow 1.3 flow entries. Nothing here talks to a switch.
+
+Table 0 holds the services' ends and the labels, and hands routed packets on to table 1, which
+holds the routes. A switch's port has the number of the node's interface that it is patched to.
+"""
+
+import random
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from datapath.layout import Layout, ServiceEnd
+from routing.forwarding import CLIMBING, Connection, Lsp, label_entries
+from routing.updates import RouteChange
+
+IP, MPLS = 0x0800, 0x8847
+ENDS, ROUTES = 0, 1
+
+_PROTOCOLS = {"udp": 17, "tcp": 6}
+_SPLIT_BUCKETS = 64
+
+Value = int | str | tuple[int, int] | tuple[str, str]
+"""A pair is a value and its mask."""
+Action = tuple[str, Value | None]
+"""output, goto, push_mpls, pop_mpls, dec_ttl or dec_mpls_ttl; any other name is a field to set."""
+
+
+class Match(NamedTuple):
+    table: int
+    priority: int
+    fields: tuple[tuple[str, Value], ...]
+
+
+Flows = dict[Match, tuple[Action, ...]]
+"""A flow with no action drops."""
+
+
+def _match(table: int, priority: int, **fields: Value) -> Match:
+    return Match(table, priority, tuple(fields.items()))
+
+
+def _by_port(match: Match, side: str, bucket: int, buckets: int) -> Iterator[Match]:
+    """The same match for one bucket of flows, as routing/groups.py defines them."""
+    for name, number in _PROTOCOLS.items():
+        port = f"{name}_{side}", (bucket << 1, buckets - 1 << 1)
+        yield Match(match.table, match.priority + 1, (*match.fields, ("ip_proto", number), port))
+
+
+def label_flows(layout: Layout, lsp: Lsp) -> Iterator[tuple[str, int, Flows]]:
+    """Each with its node and label."""
+    for (node, label), entry in label_entries(lsp):
+        actions: tuple[Action, ...]
+        if entry.out:
+            out = layout.ports[entry.out].ifindex
+            actions = ("dec_mpls_ttl", None), ("mpls_label", entry.out_label), ("output", out)
+        else:
+            out = layout.customers[node].near.ifindex
+            actions = ("pop_mpls", IP), ("dec_ttl", None), ("output", out)
+        yield node, label, {_match(ENDS, 100, eth_type=MPLS, mpls_label=label): actions}
+
+
+def end_flows(layout: Layout, connection: Connection, node: str, selected: str) -> Flows:
+    """What enters a service at one end, and what its selector there discards."""
+    address = layout.addresses[ServiceEnd(connection.far_end(node), connection.service)]
+    port = layout.customers[node].near.ifindex
+    entering = _match(ENDS, 200, in_port=port, eth_type=IP, ipv4_dst=address)
+    usual = connection.group[0] if connection.group else selected
+    flows = {entering: _enter(layout, connection, node, usual)}
+    side = "src" if node == connection.ends[0] else "dst"
+    for bucket, role in enumerate(connection.group):
+        if role != usual:
+            matches = _by_port(entering, side, bucket, len(connection.group))
+            flows |= dict.fromkeys(matches, _enter(layout, connection, node, role))
+    for role, lsp in connection.lsps.items():
+        if role != selected and not connection.merges:
+            label = lsp.labels[lsp.leaving(node)[0].back]
+            flows[_match(ENDS, 101, eth_type=MPLS, mpls_label=label)] = ()
+    return flows
+
+
+def _enter(
+    layout: Layout, connection: Connection, node: str, role: str | None
+) -> tuple[Action, ...]:
+    if role is None:
+        return ()
+    if routes := connection.planes and layout.state.routes:
+        dscp = connection.planes.index(role) | CLIMBING * (routes.gateway not in (None, node))
+        return *[("ip_dscp", dscp)] * routes.marked, ("goto", ROUTES)
+    actions: list[Action] = [("dec_ttl", None), ("push_mpls", MPLS)]
+    actions.append(("mpls_tc", connection.traffic_class))
+    for lsp in connection.lsps.values() if connection.bridges_both else [connection.lsps[role]]:
+        hop = lsp.leaving(node)[0]
+        actions += [("mpls_label", lsp.labels[hop]), ("output", layout.ports[hop].ifindex)]
+    return tuple(actions)
+
+
+def router_flows(layout: Layout, node: str) -> Flows:
+    """What a node that routes has, whatever its routes."""
+    routes = layout.state.routes
+    if not routes:
+        return {}
+    flows: Flows = {_match(ENDS, 1, eth_type=IP): (("goto", ROUTES),)}
+    for plane in range(len(routes.planes)) if node == routes.gateway else ():
+        climbing = _match(ENDS, 2, eth_type=IP, ip_dscp=plane | CLIMBING)
+        flows[climbing] = ("ip_dscp", plane), ("goto", ROUTES)
+    if customer := layout.customers.get(node):
+        home = _match(ROUTES, 1, eth_type=IP, ipv4_dst=_prefix(layout, node))
+        flows[home] = _forward(customer.near.ifindex)
+    return flows
+
+
+def route_flows(layout: Layout, change: RouteChange) -> Flows:
+    """Open vSwitch's select groups do not hash UDP ports, so flows are split by buckets here too.
+
+    Each node deals the buckets out in an order of its own.
+    """
+    routes, ports = layout.state.routes, [layout.ports[hop].ifindex for hop in change.hops]
+    assert routes
+    if not ports:
+        return {}
+    plane: dict[str, Value] = {"ip_dscp": change.plane} if routes.marked else {}
+    route = _match(ROUTES, 10, eth_type=IP, ipv4_dst=_prefix(layout, change.dst), **plane)
+    flows = {route: _forward(ports[0])}
+    if change.dst == routes.gateway:
+        climbing = _match(ROUTES, 20, eth_type=IP, ip_dscp=change.plane | CLIMBING)
+        flows[climbing] = _forward(ports[0])
+    if len(ports) > 1:
+        order = random.Random(change.node).sample(range(_SPLIT_BUCKETS), _SPLIT_BUCKETS)
+        for i, bucket in enumerate(order):
+            if i % len(ports):
+                matches = _by_port(route, "src", bucket, _SPLIT_BUCKETS)
+                flows |= dict.fromkeys(matches, _forward(ports[i % len(ports)]))
+    return flows
+
+
+def _prefix(layout: Layout, node: str) -> tuple[str, str]:
+    return str(layout.prefixes[node].network_address), str(layout.prefixes[node].netmask)
+
+
+def _forward(port: int) -> tuple[Action, ...]:
+    """A switch sends nothing back by the port that it came in at, so that port is forgotten."""
+    return ("dec_ttl", None), ("in_port", 0), ("output", port)

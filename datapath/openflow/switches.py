@@ -1,0 +1,108 @@
+"""A private Open vSwitch, in the lab's own namespaces, with a bridge for each node."""
+
+import ctypes
+import os
+import socket
+import struct
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from pyroute2 import NetlinkError
+from pyroute2.netlink.generic import GenericNetlinkSocket
+
+from datapath.layout import Layout, is_plain
+from topologies.errors import MachineFault
+
+CONTROLLER = "127.0.0.1", 6653
+"""On the lab's own loopback."""
+
+# Where its tools look by default. The lab's mount hides whatever the host has there.
+_FOLDER = Path("/run/openvswitch")
+_START_WITHIN_S = 120
+_PIDFD_GETFD, _SO_RCVBUFFORCE, _SO_MEMINFO = 438, 33, 55
+_BUFFER_BYTES = 2 << 20
+
+
+def bridge_name(layout: Layout, node: str) -> str:
+    return f"br-{node}" if is_plain(node) else f"br{layout.nodes[node]}"
+
+
+def _has_kernel_module() -> bool:
+    """Asking for its netlink family loads it, if it is there to be loaded."""
+    if os.environ.get("RAINFADE_OVS_IN_USER_SPACE"):
+        return False
+    with GenericNetlinkSocket() as netlink, suppress(NetlinkError):
+        netlink.discovery("ovs_datapath")
+        return True
+    return False
+
+
+def _run(*command: str) -> None:
+    done = subprocess.run(command, capture_output=True, text=True, timeout=2 * _START_WITHIN_S)
+    if done.returncode or "Error" in done.stderr:
+        raise MachineFault(f"{command[0]} failed: {done.stderr.strip()}")
+
+
+class Switches:
+    """Its daemons need no stopping: they end with the lab's PID namespace."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.in_kernel = _has_kernel_module()
+        _FOLDER.mkdir(exist_ok=True)
+        _run("mount", "--types", "tmpfs", "--options", "mode=700", "rainfade", str(_FOLDER))
+        os.environ |= dict.fromkeys(("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR"), str(_FOLDER))
+        quiet = ["--pidfile", "--log-file", "--verbose=console:off", "--verbose=syslog:off"]
+        database, address = str(_FOLDER / "conf.db"), _FOLDER / "db.sock"
+        _run("ovsdb-tool", "create", database)
+        self._database = subprocess.Popen(
+            ["ovsdb-server", database, f"--remote=punix:{address}", *quiet]
+        )
+        until_s = time.monotonic() + _START_WITHIN_S
+        while not address.exists() and self._database.poll() is None and time.monotonic() < until_s:
+            time.sleep(0.005)
+        self.daemon = subprocess.Popen(["ovs-vswitchd", *quiet])
+        commands = [word for node in layout.nodes for word in self._bridge(layout, node)]
+        _run("ovs-vsctl", f"--timeout={_START_WITHIN_S}", "init", *commands)
+        self._sockets = list(self._packet_sockets())
+        for each in self._sockets:
+            each.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+
+    def _packet_sockets(self) -> Iterator[socket.socket]:
+        """Copies of those on which the daemon receives in user space.
+
+        Each holds 90 frames unless we enlarge it, and the daemon does not count what overflows.
+        """
+        lines = Path("/proc/net/packet").read_text().splitlines()[1:]
+        wanted = {f"socket:[{line.split()[-1]}]" for line in lines}
+        daemon = os.pidfd_open(self.daemon.pid)
+        for entry in Path(f"/proc/{self.daemon.pid}/fd").iterdir():
+            with suppress(OSError):
+                if str(entry.readlink()) in wanted:
+                    fd = ctypes.CDLL(None).syscall(_PIDFD_GETFD, daemon, int(entry.name), 0)
+                    yield from [socket.socket(fileno=fd)] if fd >= 0 else []
+        os.close(daemon)
+
+    def drops(self) -> int:
+        """Frames that came faster than the daemon could take them."""
+        infos = (each.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36) for each in self._sockets)
+        return sum(struct.unpack("9I", info)[8] for info in infos)
+
+    def _bridge(self, layout: Layout, node: str) -> list[str]:
+        """With `fail_mode=secure`, a bridge keeps its flows when it loses the controller."""
+        name, number = bridge_name(layout, node), layout.nodes[node]
+        commands = [
+            f"add-br {name}",
+            f'--id=@{name} create controller target="tcp:{CONTROLLER[0]}:{CONTROLLER[1]}" '
+            "connection_mode=out-of-band max_backoff=1000 inactivity_probe=0",
+            f"set bridge {name} controller=@{name} protocols=OpenFlow13 fail_mode=secure "
+            f"datapath_type={'system' if self.in_kernel else 'netdev'} "
+            f"other_config:datapath-id={number + 1:016x}",
+        ]
+        for port, (owner, patch) in layout.patches.items():
+            if owner == node:
+                commands.append(f"add-port {name} {patch.far.name}")
+                commands.append(f"set interface {patch.far.name} ofport_request={port.ifindex}")
+        return [word for command in commands for word in ("--", *command.split())]

@@ -1,0 +1,129 @@
+"""The critical rain cell of section II: the strongest that nowhere disconnects the network."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import Delaunay, QhullError
+from scipy.special import erf
+
+from topologies.budgets import Radio
+from topologies.errors import BadInput, some
+from topologies.network import Network, islands
+from topologies.propagation import rain_coefficients
+from topologies.weather.cells import sigma_for_peak_m
+
+Floats = NDArray[np.float64]
+
+TABLED_MM_H = 60
+"""The paper's table ends here. Far stronger cells are small, and harm all links alike."""
+
+
+@dataclass(frozen=True)
+class CriticalCell:
+    peak_mm_h: int | None
+    """None if no cell that was tried disconnects the network."""
+    worst_bps: dict[str, float]
+    """Each radio link's capacity with that cell at its middle; or else with its worst tabled one."""
+
+
+class CellFades:
+    """The fades that one Gaussian cell causes on the links that have a radio budget."""
+
+    def __init__(self, network: Network) -> None:
+        radios = {
+            name: link.budget
+            for name, link in network.links.items()
+            if isinstance(link.budget, Radio)
+        }
+        self.links = [network.links[name] for name in radios]
+        ends = [[network.nodes[end].position for end in link.ends] for link in self.links]
+        if unplaced := [name for name, at in zip(radios, ends, strict=True) if None in at]:
+            raise BadInput(f"a rain cell needs the positions of the ends of {some(unplaced)}")
+        starts, stops = (np.array(ends, float).reshape(-1, 2, 2) @ [1, 1j]).T
+        self._starts = starts
+        self._spans_m = np.maximum(np.abs(stops - starts), 1)
+        self._headings = np.exp(1j * np.angle(stops - starts))
+        self._lengths_km = np.array([network.length_m(name) for name in radios], float) / 1e3
+        coefficients = [rain_coefficients(r.frequency_hz, r.tilt_deg) for r in radios.values()]
+        self._k, self._alpha = np.array(coefficients).reshape(-1, 2).T
+        self.clear_dbm = np.array([network.clear_level_dbm(name) for name in radios])
+
+    def exposures(self, centres: Floats | None, sigma_m: float) -> Floats:
+        """By centre and link, the mean of (rain / peak) ** alpha along the link.
+
+        With no centres, each link has the cell at its own middle.
+        """
+        if centres is None:
+            offsets = self._spans_m / 2 + 0j
+        else:
+            offsets = ((centres @ [1, 1j])[:, None] - self._starts) / self._headings
+        reach_m = sigma_m * np.sqrt(2 / self._alpha)
+        along = erf((self._spans_m - offsets.real) / reach_m) + erf(offsets.real / reach_m)
+        across = np.exp(-((offsets.imag / reach_m) ** 2))
+        means: Floats = across * along * reach_m * math.sqrt(math.pi) / 2 / self._spans_m
+        return means
+
+    def levels_dbm(self, peak_mm_h: float, exposures: Floats) -> Floats:
+        levels: Floats = (
+            self.clear_dbm - self._k * peak_mm_h**self._alpha * self._lengths_km * exposures
+        )
+        return levels
+
+    def capacities_bps(self, levels_dbm: Floats) -> dict[str, float]:
+        return {
+            link.name: link.modem.capacity_bps(level)
+            for link, level in zip(self.links, levels_dbm.tolist(), strict=True)
+            if link.modem
+        }
+
+
+def within_hull(network: Network, count: int, seed: int) -> Floats:
+    """Points drawn uniformly from the smallest convex polygon that holds the nodes."""
+    sites = np.array([node.position for node in network.nodes.values() if node.position])
+    chance = np.random.RandomState(seed)  # whose numbers NumPy promises never to change
+    try:
+        corners = sites[Delaunay(sites).simplices]
+    except QhullError:  # they are all in one line
+        first, *_, last = np.array(sorted(sites.tolist()))
+        return np.asarray(first + chance.random_sample((count, 1)) * (last - first))
+    areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+    chosen = corners[chance.choice(len(areas), count, p=areas / areas.sum())]
+    return np.asarray(np.einsum("ij,ijk->ik", chance.dirichlet([1, 1, 1], count), chosen))
+
+
+def find_critical_cell(
+    network: Network, positions: int, strongest_mm_h: int, width: float, seed: int
+) -> CriticalCell:
+    """Every peak is tried in turn. Cells shrink as they strengthen, so a stronger one may do less
+    harm than a weaker one, and bisection would miss the first that disconnects."""
+    fades = CellFades(network)
+    if not fades.links:
+        return CriticalCell(None, {})
+    centres = within_hull(network, positions, seed)
+    floors_dbm = np.array([link.modem.modes[0].threshold_dbm for link in fades.links if link.modem])
+    parts = len(network.islands)
+    harmless: set[frozenset[str]] = {frozenset()}
+
+    def disconnects(lost: frozenset[str]) -> bool:
+        if lost not in harmless:
+            left = (link.ends for name, link in network.links.items() if name not in lost)
+            if len(islands(network.nodes, left)) > parts:
+                return True
+            harmless.add(lost)
+        return False
+
+    sigma_m, exposures = 0.0, np.empty(0)
+    latest_dbm = lowest_dbm = fades.clear_dbm
+    for peak in range(1, strongest_mm_h + 1):
+        if sigma_m != (sigma_m := sigma_for_peak_m(peak, width)):
+            exposures = fades.exposures(centres, sigma_m)
+        dead = fades.levels_dbm(peak, exposures) < floors_dbm
+        for row in dead[dead.any(axis=1)]:
+            if disconnects(frozenset(fades.links[i].name for i in np.flatnonzero(row))):
+                return CriticalCell(peak - 1, fades.capacities_bps(latest_dbm))
+        latest_dbm = fades.levels_dbm(peak, fades.exposures(None, sigma_m))
+        if peak <= TABLED_MM_H:
+            lowest_dbm = np.minimum(lowest_dbm, latest_dbm)
+    return CriticalCell(None, fades.capacities_bps(lowest_dbm))

@@ -1,0 +1,104 @@
+"""The two ways of choosing a backup path (section II)."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from routing.backup.critical_cell import TABLED_MM_H, find_critical_cell
+from routing.backup.cspf import cspf
+from routing.backup.tunnels import BACKUP, MAIN, AutoBandwidth, Tunnels
+from routing.control import Controller
+from routing.graph import Graph, Weights
+from routing.schemes import REACTION_S, ControlledScheme
+from topologies.errors import some
+from topologies.network import Network, Path
+from topologies.options import RainRate, Time
+from topologies.weather.cells import WIDTH
+from traffic.services import Service
+
+
+class _Backup(ControlledScheme):
+    reaction: Time = REACTION_S
+    """How long a failure or a repair must last before a tunnel's path changes."""
+    auto_bandwidth: AutoBandwidth | None = None
+    """Without it, traffic is rebalanced on each radio report."""
+
+
+class BackupNophy(_Backup):
+    """Shares traffic between the shortest path and the shortest that avoids its links."""
+
+    def control(self, network: Network, services: Sequence[Service]) -> Controller:
+        graph = Graph(network)
+        costs = graph.inverse_capacities()
+
+        def avoiding(service: Service, main: Path) -> Path:
+            links = {hop.link for hop in main}
+            return _shortest(graph, graph.without(costs, links, costs.sum()), service)
+
+        tunnels = Tunnels(graph, services, avoiding, True, self.reaction, self.auto_bandwidth)
+        notes = []
+        for name, connection in tunnels.state.connections.items():
+            main, backup = connection.lsps[MAIN].path, connection.lsps[BACKUP].path
+            if shared := [hop.link for hop in main if hop in backup]:
+                notes.append(f"both paths of {name} use link {some(shared)}")
+        tunnels.state = replace(tunnels.state, notes=tuple(notes))
+        return tunnels
+
+
+class BackupPhy(_Backup):
+    """Shares traffic between the shortest path and the best under a critical rain cell."""
+
+    positions: int = Field(default=2000, ge=1, le=100_000)
+    """At how many places the cell is tried."""
+    strongest: RainRate = 200.0
+    """The highest peak that is tried: 200mm/h by default."""
+    width: float = Field(default=WIDTH, gt=0, le=100)
+    """A cell's sigma, as a share of its size in the paper's table."""
+    seed: int = Field(default=1, ge=0, lt=2**32)
+
+    def control(self, network: Network, services: Sequence[Service]) -> Controller:
+        graph = Graph(network)
+        cell = find_critical_cell(
+            network, self.positions, int(self.strongest), self.width, self.seed
+        )
+        links = network.links
+        costs = graph.inverse_capacities(
+            {h: cell.worst_bps.get(h.link, links[h.link].capacity_bps) for h in network.hops}
+        )
+        # A link that the cell can take down is the last resort.
+        costs[np.isinf(costs)] = 1 + costs[np.isfinite(costs)].sum()
+        tunnels = Tunnels(
+            graph,
+            services,
+            lambda service, _: _shortest(graph, costs, service),
+            False,
+            self.reaction,
+            self.auto_bandwidth,
+        )
+        notes, metrics = [], {}
+        if not cell.worst_bps:
+            notes.append("no link has a radio with a link budget, so no rain cell can fade one")
+        elif cell.peak_mm_h is None:
+            notes.append(
+                f"no rain cell of up to {int(self.strongest)} mm/h disconnects the network, "
+                f"so each link is judged by its worst cell of up to {TABLED_MM_H} mm/h"
+            )
+        else:
+            metrics["critical_rain_mm_h"] = float(cell.peak_mm_h)
+        if alone := [
+            name
+            for name, each in tunnels.state.connections.items()
+            if each.lsps[MAIN].path == each.lsps[BACKUP].path
+        ]:
+            notes.append(f"the backup is the main path itself for {some(alone)}")
+        tunnels.state = replace(tunnels.state, notes=tuple(notes), metrics=metrics)
+        return tunnels
+
+
+def _shortest(graph: Graph, costs: Weights, service: Service) -> Path:
+    path = cspf(graph, costs, service.src, service.dst, defaultdict(float), seed=service.name)
+    assert path
+    return path

@@ -1,0 +1,174 @@
+"""Keeps each service's main and backup tunnel, and its share between them (sections IV and V)."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import Annotated
+
+from routing.backup.cspf import cspf
+from routing.backup.sharing import Split, rebalance
+from routing.control import Controller, Decision, News, RateNews
+from routing.forwarding import Connection, ForwardingState, LspId
+from routing.graph import Graph
+from routing.groups import flows_by_bucket
+from routing.labels import TunnelLabels
+from topologies import units
+from topologies.network import Path, nodes_of
+from topologies.options import Options, Share, Time, between
+from traffic.services import Service
+
+MAIN, BACKUP = "main", "backup"
+
+_IDLE_BPS = 1000.0  # so that an idle service is shared too, against the day that it sends
+
+
+class AutoBandwidth(Options):
+    """Rebalances on a timer, from measured rates, as a router's auto-bandwidth does."""
+
+    interval: Annotated[Time, between(units.TIME, "100ms", "1d")] = 30.0
+    threshold: Share = 0.1
+    """How far the highest rate of an interval must be from the reservation to replace it."""
+
+
+class Tunnels(Controller):
+    """The backup is an explicit path, and the main one is dynamic: CSPF finds it.
+
+    If the two are `kept_apart`, the main path may not use the backup's links. A failed backup then
+    falls back on a dynamic path of its own, so that no more is lost than without a backup.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        services: Sequence[Service],
+        find_backup: Callable[[Service, Path], Path],
+        kept_apart: bool,
+        reaction_s: float,
+        auto_bandwidth: AutoBandwidth | None,
+    ) -> None:
+        super().__init__(graph.network, services, reaction_s)
+        self._graph = graph
+        self._costs = graph.inverse_capacities()
+        self._kept_apart = kept_apart
+        self._auto = auto_bandwidth
+        self._threshold = (auto_bandwidth or AutoBandwidth()).threshold
+        self._measured = {each.name for each in services if auto_bandwidth or not each.rate_bps}
+        self.hears_rates = bool(self._measured)
+        self._latest_bps: Mapping[str, float] = {}
+        self._peak_bps: dict[str, float] = {}
+
+        roles = [LspId(name, role) for name in self.services for role in (MAIN, BACKUP)]
+        self._labels = TunnelLabels(graph.network, roles)
+        self._splits: dict[str, Split] = {}
+        self._explicit: dict[str, Path] = {}
+        self._barred: dict[str, set[str]] = {name: set() for name in self.services}
+        connections = {}
+        for i, service in enumerate(services):
+            flows = [number for number in flows_by_bucket(service) if number]
+            steps = [0.0, *(part / sum(flows) for part in accumulate(flows))]
+            ends, inner = (service.src, service.dst), self._labels.pseudowire(service, i)
+            connections[service.name] = each = Connection(service.name, ends, {}, None, 0, inner)
+            rate_bps = max(service.frame_bps(each.overhead_bytes), _IDLE_BPS)
+            self._splits[service.name] = Split((), (), rate_bps, steps)
+        self.state = ForwardingState(connections, spare_labels=self._labels.spans)
+
+        self._route()
+        for name, split in self._splits.items():
+            service = self.services[name]
+            split.backup = service.protection or find_backup(service, split.main)
+            self._explicit[name] = split.backup
+            if kept_apart:
+                self._barred[name] = _links(split.backup) - _links(split.main)
+        self._share("")
+
+    def hear(self, news: News, now_s: float) -> None:
+        super().hear(news, now_s)
+        if isinstance(news, RateNews):
+            self._latest_bps = news.service_bps
+            for name in self._measured:
+                self._peak_bps[name] = max(self._peak_bps.get(name, 0), news.service_bps[name])
+        if self._auto:
+            self._await_tick(now_s, self._auto.interval)
+
+    def decide(self, now_s: float) -> list[Decision]:
+        converged, resized, changed = self.links.converge(now_s), None, None
+        if not self._auto or self._has_ticked(now_s):
+            resized, changed = self._resize(now_s), self.links.take_changes()
+        if converged or (resized and self._auto):
+            self._route()
+        why = converged or changed or resized
+        return self._share(why) if why else []
+
+    def _resize(self, now_s: float) -> str | None:
+        """Makes the highest measured rates the reservations, where they differ enough."""
+        resized = False
+        for name, peak_bps in self._peak_bps.items():
+            split, peak_bps = self._splits[name], max(peak_bps, _IDLE_BPS)
+            if abs(peak_bps - split.rate_bps) > self._threshold * split.rate_bps:
+                split.rate_bps, resized = peak_bps, True
+        latest_bps = {name: self._latest_bps[name] for name in self._peak_bps}
+        if self._auto and latest_bps != self._peak_bps:
+            self._await_tick(now_s, self._auto.interval)
+        self._peak_bps = latest_bps
+        return "the traffic has changed" if resized else None
+
+    def _route(self) -> None:
+        """A tunnel for which there is no path stays where it was."""
+        graph, given_up = self._graph, self.links.given_up
+        costs = graph.without(self._costs, given_up)
+        free_bps = {hop: self.network.links[hop.link].capacity_bps for hop in self.network.hops}
+        for service in sorted(self.services.values(), key=lambda each: -each.criticality):
+            name, split = service.name, self._splits[service.name]
+
+            def dynamic(barred: set[str], s: Service = service) -> Path | None:
+                constraints = graph, graph.without(costs, barred), s.src, s.dst, free_bps
+                wanted_bps = self._splits[s.name].rate_bps
+                return cspf(*constraints, wanted_bps, s.name) or cspf(*constraints, 0, s.name)
+
+            if explicit := self._explicit.get(name):
+                falls_back = self._kept_apart and _links(explicit) & given_up
+                split.backup = (dynamic(set()) or split.backup) if falls_back else explicit
+            if service.working and not _links(service.working) & given_up:
+                split.main = service.working
+            else:
+                split.main = dynamic(self._barred[name]) or split.main
+            for hop in split.main:
+                free_bps[hop] -= split.rate_bps
+
+    def _share(self, why: str) -> list[Decision]:
+        rebalance(list(self._splits.values()), self.links.capacity_bps)
+        old = self.state.connections
+        new = {name: self._connect(old[name], split) for name, split in self._splits.items()}
+        moved = [name for name in new if new[name] is not old[name]]
+        if moved:
+            self.state = replace(self.state, connections=new)
+        return [each for name in moved for each in self._told(old[name], new[name], why)]
+
+    def _connect(self, old: Connection, split: Split) -> Connection:
+        lsps = {
+            role: old.lsps[role]
+            if role in old.lsps and old.lsps[role].path == path
+            else self._labels.signal(LspId(old.service, role), path)
+            for role, path in ((MAIN, split.main), (BACKUP, split.backup))
+        }
+        buckets = len(flows_by_bucket(self.services[old.service]))
+        moved = buckets if split.steps[split.step] == 1 else split.step
+        group = (BACKUP,) * moved + (MAIN,) * (buckets - moved)
+        unchanged = (lsps, group) == (old.lsps, old.group)
+        return old if unchanged else replace(old, lsps=lsps, group=group)
+
+    def _told(self, old: Connection, new: Connection, why: str) -> Iterator[Decision]:
+        for role, lsp in old.lsps.items():
+            if new.lsps[role] is not lsp and role in new.group:
+                way = " > ".join(nodes_of(new.lsps[role].path))
+                yield Decision("switch", new.service, role, f"{why}; now {way}")
+        if gained := new.group.count(BACKUP) - old.group.count(BACKUP):
+            split = self._splits[new.service]
+            share = split.steps[split.step]
+            role, share = (BACKUP, share) if gained > 0 else (MAIN, 1 - share)
+            cause = f"{why}; {role} now has {100 * share:.0f} % of the flows"
+            yield Decision("switch", new.service, role, cause)
+
+
+def _links(path: Path) -> set[str]:
+    return {hop.link for hop in path}

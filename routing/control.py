@@ -1,0 +1,174 @@
+"""A controller hears what nodes report, and keeps the forwarding state that it calls for.
+
+It has no sockets and no clock. Whoever drives it pushes each new `state` to a datapath.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from routing.forwarding import ForwardingState
+from routing.walk import walks
+from topologies.errors import some
+from topologies.network import Hop, Network, nodes_of
+from topologies.units import rate_text
+from traffic.services import Service
+
+
+@dataclass(frozen=True)
+class CapacityNews:
+    hop: Hop
+    capacity_bps: float
+
+
+@dataclass(frozen=True)
+class FaultNews:
+    hop: Hop
+    fault: Literal["carrier", "hellos"]
+    """What has been lost, or has come back."""
+    failed: bool
+
+
+@dataclass(frozen=True)
+class RateNews:
+    """Measured frame rates: what hops have carried, and what customers have offered."""
+
+    hop_bps: Mapping[Hop, float]
+    service_bps: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class DemandNews:
+    """A customer is about to start a service's flows, or has ended them."""
+
+    service: str
+    active: bool
+
+
+News = CapacityNews | FaultNews | RateNews | DemandNews
+
+
+@dataclass(frozen=True)
+class Decision:
+    """For the record. docs/results.md lists the fields that each kind has."""
+
+    kind: Literal["switch", "admission"]
+    service: str
+    role: str | None = None
+    cause: str | None = None
+    state: str | None = None
+    flows: int | None = None
+
+
+class LinkStates:
+    """The links as they are reported, and as routing believes them to be `reaction_s` later.
+
+    A link that fails in one direction is no use in the other. A change that does not last for the
+    reaction time is never believed, as OSPF's dead timer would not have run out.
+    """
+
+    def __init__(self, network: Network, reaction_s: float) -> None:
+        self._reaction_s = reaction_s
+        self._radio_bps = {hop: network.links[hop.link].capacity_bps for hop in network.hops}
+        self._faults: dict[str, set[tuple[Hop, str]]] = {link: set() for link in network.links}
+        self._due_s: dict[str, float] = {}
+        self._causes: dict[str, str] = {}
+        self.capacity_bps = dict(self._radio_bps)
+        self.no_carrier: frozenset[str] = frozenset()
+        self.given_up: frozenset[str] = frozenset()
+
+    def hear(self, news: CapacityNews | FaultNews, now_s: float) -> None:
+        hop, link, faults = news.hop, news.hop.link, self._faults[news.hop.link]
+        if isinstance(news, CapacityNews):
+            self._radio_bps[hop] = news.capacity_bps
+            (faults.discard if news.capacity_bps else faults.add)((hop, "signal"))
+        else:
+            (faults.add if news.failed else faults.discard)((hop, news.fault))
+        lost = {fault for _, fault in faults}
+        self.no_carrier = self.no_carrier - {link} | ({link} if "carrier" in lost else set())
+        for each in (hop, hop.back):
+            capacity_bps = 0 if faults else self._radio_bps[each]
+            if capacity_bps != self.capacity_bps[each]:
+                self.capacity_bps[each] = capacity_bps
+                has = f"has lost its {min(lost)}" if lost else f"has {rate_text(capacity_bps)}"
+                self._causes[link] = f"{link} {has}"
+        if bool(faults) == (link in self.given_up):
+            self._due_s.pop(link, None)
+        else:
+            self._due_s.setdefault(link, now_s + self._reaction_s)
+
+    def take_changes(self) -> str | None:
+        """In words, what has become of `capacity_bps` since this was last asked."""
+        causes, self._causes = self._causes, {}
+        return some(list(causes.values()), 3) or None
+
+    def converge(self, now_s: float) -> str | None:
+        """Brings `given_up` up to date, and says how it has changed."""
+        due = [link for link, due_s in self._due_s.items() if due_s <= now_s]
+        for link in due:
+            del self._due_s[link]
+        self.given_up ^= frozenset(due)
+        told = [
+            f"{link} has been {'down' if link in self.given_up else 'up'} "
+            f"for {self._reaction_s:g} s"
+            for link in due
+        ]
+        return some(told, 3) or None
+
+    @property
+    def deadline_s(self) -> float | None:
+        return min(self._due_s.values(), default=None)
+
+
+class Controller(ABC):
+    """A new one has the planned state. It must be possible to pickle it."""
+
+    state: ForwardingState
+    hears_rates = False
+
+    def __init__(self, network: Network, services: Sequence[Service], reaction_s: float) -> None:
+        self.network = network
+        self.services = {service.name: service for service in services}
+        self.links = LinkStates(network, reaction_s)
+        self.origin_s = 0.0
+        """When the scenario began, from which periodic timers count."""
+        self._timer_s: float | None = None
+
+    def hear(self, news: News, now_s: float) -> None:
+        """News is acted on at the next `decide`, since much of it may come at once."""
+        if isinstance(news, CapacityNews | FaultNews):
+            self.links.hear(news, now_s)
+
+    @abstractmethod
+    def decide(self, now_s: float) -> list[Decision]:
+        """To be called after news, and at the deadline. It replaces `state` if that must change."""
+
+    @property
+    def deadline_s(self) -> float | None:
+        times_s = (self.links.deadline_s, self._timer_s)
+        return min((each for each in times_s if each is not None), default=None)
+
+    def _await_tick(self, now_s: float, period_s: float) -> None:
+        """A periodic timer, which runs only while it has something to do."""
+        if self._timer_s is None:
+            ticks = (now_s - self.origin_s) / period_s + 1e-6
+            self._timer_s = self.origin_s + (ticks // 1 + 1) * period_s
+
+    def _has_ticked(self, now_s: float) -> bool:
+        if self._timer_s is None or now_s < self._timer_s:
+            return False
+        self._timer_s = None
+        return True
+
+
+def reroutes(old: ForwardingState, new: ForwardingState, why: str) -> Iterator[Decision]:
+    """The services whose traffic new routes have moved."""
+    for name, connection in new.connections.items():
+        for role in connection.planes:
+            if connection.group and role not in connection.group:
+                continue
+            before, after = (list(walks(s, name, connection.ends[0], role)) for s in (old, new))
+            if before != after:
+                ways = [each.fault or " > ".join(nodes_of(each.hops)) for each in after]
+                yield Decision("switch", name, role, f"{why}; now {some(ways, 2)}")

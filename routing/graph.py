@@ -1,0 +1,79 @@
+"""Shortest-path trees, many at a time. Arrays run over `network.hops` and `network.nodes`.
+
+Weights are whole numbers, so that ties are exact. A hop that cannot be used weighs infinity.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from routing.forwarding import Tree
+from topologies.network import Hop, Network
+
+Weights = NDArray[np.float64]
+
+_STEPS = 1000  # in the cost of the fastest link
+
+
+class Graph:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.index = {node: i for i, node in enumerate(network.nodes)}
+        self.tails = np.array([self.index[hop.src] for hop in network.hops], np.int32)
+        self.heads = np.array([self.index[hop.dst] for hop in network.hops], np.int32)
+        # The matrix is of the hops reversed, and parallel ones share an entry.
+        size = len(self.index)
+        pairs, self._entries = np.unique(self.heads * size + self.tails, return_inverse=True)
+        self._matrix = csr_array((np.ones(len(pairs)), divmod(pairs, size)), shape=(size, size))
+        self._hops_of = {name: [2 * i, 2 * i + 1] for i, name in enumerate(network.links)}
+
+    def hop_counts(self) -> Weights:
+        return np.ones(len(self.network.hops))
+
+    def inverse_capacities(self, now_bps: Mapping[Hop, float] | None = None) -> Weights:
+        """OSPF's costs: a link's own `cost`, or else the fastest link's capacity over its own.
+
+        With `now_bps`, a cost grows as the capacity has shrunk.
+        """
+        links = [self.network.links[hop.link] for hop in self.network.hops]
+        fastest_bps = max(link.capacity_bps for link in links)
+        costs = np.array([link.cost or fastest_bps / link.capacity_bps for link in links])
+        if now_bps is not None:
+            with np.errstate(divide="ignore"):
+                costs *= [link.capacity_bps for link in links]
+                costs /= [now_bps[hop] for hop in self.network.hops]
+        weights: Weights = np.maximum(np.round(costs * _STEPS), 1)
+        return weights
+
+    def without(self, weights: Weights, links: Collection[str], weight: float = np.inf) -> Weights:
+        """With a finite `weight`, the links are used only where nothing else will do."""
+        changed = weights.copy()
+        changed[[i for link in links for i in self._hops_of[link]]] += weight
+        return changed
+
+    def shortest_hops(self, weights: Weights, dsts: Sequence[str]) -> NDArray[np.bool_]:
+        """By destination and hop: whether the hop is on a shortest path from its own node."""
+        self._matrix.data[:] = np.inf
+        np.minimum.at(self._matrix.data, self._entries, weights)
+        distances = dijkstra(self._matrix, indices=[self.index[dst] for dst in dsts])
+        before = distances[:, self.tails]
+        on_path: NDArray[np.bool_] = (before == weights + distances[:, self.heads]) & (
+            before < np.inf
+        )
+        return on_path
+
+    def trees(self, weights: Weights, dsts: Sequence[str], split: bool = True) -> dict[str, Tree]:
+        """Without `split`, a node keeps only the first of its equal next hops."""
+        alone = [(hop,) for hop in self.network.hops]
+        trees: dict[str, Tree] = {}
+        for dst, row in zip(dsts, self.shortest_hops(weights, dsts), strict=True):
+            tree: dict[str, tuple[Hop, ...]] = {}
+            for i in np.flatnonzero(row).tolist():
+                node = alone[i][0].src
+                if split or node not in tree:
+                    tree[node] = tree.get(node, ()) + alone[i]
+            trees[dst] = tree
+        return trees

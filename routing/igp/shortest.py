@@ -1,0 +1,88 @@
+"""Shortest-path routing: as OSPF does it by default, and as no real protocol can."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
+
+from routing.control import Controller, Decision, reroutes
+from routing.forwarding import Connection, ForwardingState, Routes, Tree
+from routing.graph import Graph
+from routing.igp.sites import ignored_paths, sites_of
+from routing.schemes import REACTION_S, ControlledScheme
+from topologies.network import Network
+from topologies.options import Time
+from traffic.services import Service
+
+ROLE = "shortest"
+
+
+class Ecmp(ControlledScheme):
+    """Shortest paths with even splitting, which go round a failure after a reaction time."""
+
+    reaction: Time = REACTION_S
+    """How long a failure or a repair must last before routes change."""
+    costs: Literal["inverse-capacity", "hops"] = "inverse-capacity"
+    """Capacity is that of a clear sky, and a link's own `cost` overrides it."""
+    split: bool = True
+    """Whether flows spread over equal paths, rather than all taking one."""
+
+    def control(self, network: Network, services: Sequence[Service]) -> Controller:
+        return _Router(network, services, self, follows_capacity=False)
+
+
+class Ideal(ControlledScheme):
+    """The yardstick: shortest paths on the present capacities, with no reaction time."""
+
+    def control(self, network: Network, services: Sequence[Service]) -> Controller:
+        return _Router(network, services, Ecmp(reaction=0), follows_capacity=True)
+
+
+class _Router(Controller):
+    def __init__(
+        self, network: Network, services: Sequence[Service], options: Ecmp, follows_capacity: bool
+    ) -> None:
+        super().__init__(network, services, options.reaction)
+        self._graph = graph = Graph(network)
+        self._sites = sites_of(services)
+        self._split = options.split
+        self._follows_capacity = follows_capacity
+        self._costs = graph.hop_counts() if options.costs == "hops" else graph.inverse_capacities()
+        self._trees = graph.trees(self._costs, self._sites, self._split)
+        self._no_carrier = self.links.no_carrier
+        self.state = ForwardingState(
+            {s.name: Connection(s.name, (s.src, s.dst), planes=(ROLE,)) for s in services},
+            notes=tuple(ignored_paths(services)),
+            routes=Routes((self._trees,)),
+        )
+
+    def decide(self, now_s: float) -> list[Decision]:
+        links = self.links
+        changed, converged = links.take_changes(), links.converge(now_s)
+        if self._follows_capacity and changed:
+            weights, why = self._graph.inverse_capacities(links.capacity_bps), changed
+            self._trees = self._graph.trees(weights, self._sites)
+        elif converged:
+            weights, why = self._graph.without(self._costs, links.given_up), converged
+            self._trees = self._graph.trees(weights, self._sites, self._split)
+        elif links.no_carrier != self._no_carrier:
+            why = changed or "a carrier has changed"
+        else:
+            return []
+        self._no_carrier = links.no_carrier
+        old, routes = self.state, Routes((self._repaired(),))
+        if routes == old.routes:
+            return []
+        self.state = replace(old, routes=routes)
+        return list(reroutes(old, self.state, why))
+
+    def _repaired(self) -> Mapping[str, Tree]:
+        """A router at once stops using a port with no carrier, if it has an equal one."""
+        if not self._no_carrier:
+            return self._trees
+        return {
+            dst: {
+                node: tuple(hop for hop in hops if hop.link not in self._no_carrier) or hops
+                for node, hops in tree.items()
+            }
+            for dst, tree in self._trees.items()
+        }

@@ -1,0 +1,1 @@
+"""Several paths for each service, and admission to them, from the paper on multi-plane routing."""

@@ -1,0 +1,84 @@
+"""Chooses a path for a new flow, or refuses it: algorithm 2 of the paper."""
+
+import random
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from topologies.network import Hop, Network, Path
+from traffic.classes import Profile
+
+
+class Quality(NamedTuple):
+    delay_s: float
+    jitter_s: float
+    loss: float
+
+
+def queueing(load: float, places: float, sending_s: float) -> Quality:
+    """An M/M/1 queue, as in the paper, with room for so many packets.
+
+    Jitter is the standard deviation of the delay, which in M/M/1 equals its mean.
+    """
+    load = min(max(load, 1e-9), 1 - 1e-5)
+    full = load**places
+    loss = (1 - load) * full / (1 - load * full)
+    held = load / (1 - load) - (places + 1) * load * full / (1 - load * full)
+    delay_s = sending_s * held / (load * (1 - loss))
+    return Quality(delay_s, delay_s, loss)
+
+
+class Admission:
+    """With `by_quality` this is QMPR, and otherwise MPR."""
+
+    def __init__(
+        self, network: Network, capacity_bps: Mapping[Hop, float], by_quality: bool, seed: int
+    ) -> None:
+        self._links = network.links
+        self._by_quality = by_quality
+        self._chance = random.Random(seed)
+        self.capacity_bps = capacity_bps
+        self.load_bps = dict.fromkeys(network.hops, 0.0)
+
+    def book(self, path: Path, rate_bps: float) -> None:
+        for hop in path:
+            self.load_bps[hop] += rate_bps
+
+    def choose(
+        self, paths: Mapping[str, Path], rate_bps: float, frame_bytes: int, profile: Profile
+    ) -> str | None:
+        capacity_bps, load_bps = self.capacity_bps, self.load_bps
+        roomy = [
+            role
+            for role, path in paths.items()
+            if all(capacity_bps[hop] - load_bps[hop] > rate_bps for hop in path)
+        ]
+        if not self._by_quality:
+            return roomy[int(self._chance.random() * len(roomy))] if roomy else None
+        costs = {role: self._cost(paths[role], rate_bps, frame_bytes, profile) for role in roomy}
+        fit = {role: cost for role, cost in costs.items() if cost is not None}
+        return min(fit, key=fit.__getitem__, default=None)
+
+    def _cost(
+        self, path: Path, rate_bps: float, frame_bytes: int, profile: Profile
+    ) -> float | None:
+        """Equation 16, or None for a path that breaks a limit."""
+        delay_s, jitter_s, loss = self.quality(path, frame_bytes, rate_bps)
+        used = delay_s / profile.delay_s, jitter_s / profile.jitter_s, loss / profile.loss
+        if max(used) > 1:
+            return None
+        tightest = min(path, key=lambda hop: self.capacity_bps[hop] - self.load_bps[hop])
+        capacity_bps = self.capacity_bps[tightest]
+        return sum(used) + capacity_bps / (capacity_bps - self.load_bps[tightest] - rate_bps)
+
+    def quality(self, path: Path, frame_bytes: int, more_bps: float = 0.0) -> Quality:
+        """What a flow can expect. The paper takes all three to add up along a path."""
+        delay_s = jitter_s = loss = 0.0
+        for hop in path:
+            link, capacity_bps = self._links[hop.link], self.capacity_bps[hop]
+            places = link.queue.limit / (frame_bytes if link.queue.unit == "bytes" else 1)
+            load = (self.load_bps[hop] + more_bps) / capacity_bps
+            queue = queueing(load, places, 8 * frame_bytes / capacity_bps)
+            delay_s += queue.delay_s + link.delay_s
+            jitter_s += queue.jitter_s
+            loss += queue.loss + link.loss
+        return Quality(delay_s, jitter_s, loss)

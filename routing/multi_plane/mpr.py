@@ -1,0 +1,93 @@
+"""Multi-plane routing: each plane is a routing table, and the DSCP of a packet chooses one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import ClassVar
+
+from pydantic import Field
+
+from routing.control import Controller, Decision, reroutes
+from routing.forwarding import MOST_ROLES, Connection, ForwardingState, Routes
+from routing.graph import Graph
+from routing.igp.sites import ignored_paths, sites_of
+from routing.multi_plane.gatekeeper import AdmittingScheme, Gatekeeper
+from routing.multi_plane.planes import PlaneBuilder, shortfalls
+from routing.walk import walk
+from topologies.errors import BadInput, some
+from topologies.network import Network, Path
+from topologies.options import Name
+from traffic.services import Service
+
+
+class Mpr(AdmittingScheme):
+    """Multi-plane routing: each new flow takes a plane at random from those that have room."""
+
+    by_quality: ClassVar[bool] = False
+
+    gateway: Name | None = None
+    """A node that all traffic must pass: the paper's case I. Without one it is case II."""
+    max_planes: int = Field(default=6, ge=1, le=MOST_ROLES)
+    max_hops: int | None = Field(default=None, ge=1)
+    """The longest path that a plane may have: between two sites, or a site and the gateway."""
+    max_x: int = Field(default=64, ge=1, le=512)
+    """The greatest weight that is tried for a penalty."""
+
+    def control(self, network: Network, services: Sequence[Service]) -> Controller:
+        return _Planes(network, services, self)
+
+
+class Qmpr(Mpr):
+    """As mpr, but a flow takes the cheapest plane that meets the limits of its class."""
+
+    by_quality: ClassVar[bool] = True
+
+
+class _Planes(Gatekeeper):
+    """Each plane is an instance of OSPF, and so goes round a failure on its own weights."""
+
+    def __init__(self, network: Network, services: Sequence[Service], options: Mpr) -> None:
+        self._graph = graph = Graph(network)
+        self._gateway = gateway = options.gateway and network.node(options.gateway).name
+        self._sites = sites = sites_of(services)
+        island = {node: i for i, nodes in enumerate(network.islands) for node in nodes}
+        if gateway:
+            if apart := [site for site in sites if island[site] != island[gateway]]:
+                raise BadInput(f"no links join the gateway {gateway} to {some(apart)}")
+            pairs = [(site, gateway) for site in sites if site != gateway]
+            self._sites = list(dict.fromkeys([*sites, gateway]))
+        else:
+            pairs = [(a, b) for a, b in combinations(sites, 2) if island[a] == island[b]]
+        builder = PlaneBuilder(graph, pairs)
+        planes = builder.build(options.max_planes, options.max_x, options.max_hops)
+        self._weights = [plane.weights for plane in planes]
+        roles = tuple(f"plane-{n}" for n in range(len(planes)))
+        state = ForwardingState(
+            {s.name: Connection(s.name, (s.src, s.dst), planes=roles) for s in services},
+            notes=(*ignored_paths(services), *shortfalls(graph, planes)),
+            routes=self._routes(frozenset()),
+            metrics={
+                "planes": len(planes),
+                "longest_path_hops": max(plane.longest_hops for plane in planes),
+            },
+        )
+        super().__init__(network, services, state, options, options.by_quality)
+
+    def _routes(self, given_up: frozenset[str]) -> Routes:
+        graph = self._graph
+        planes = (
+            graph.trees(graph.without(w, given_up), self._sites, False) for w in self._weights
+        )
+        return Routes(tuple(planes), marked=True, gateway=self._gateway)
+
+    def _find_paths(self, service: str) -> dict[str, Path]:
+        connection = self.state.connections[service]
+        ways = {
+            role: walk(self.state, service, connection.ends[0], role) for role in connection.planes
+        }
+        return {role: way.hops for role, way in ways.items() if not way.fault}
+
+    def _reconverge(self, why: str) -> list[Decision]:
+        old = self.state
+        self.state = replace(old, routes=self._routes(self.links.given_up))
+        return list(reroutes(old, self.state, why))

@@ -1,0 +1,147 @@
+"""Builds routing planes offline: algorithm 1 of the paper.
+
+A plane is a weight for each link, and the shortest paths that follow between pairs of sites. The
+first has inverse-capacity weights. Each further one is the best of many candidates, whose weights
+penalise the links that earlier planes use.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from routing.graph import Graph, Weights
+from topologies.errors import BadInput, some
+
+Integers = NDArray[np.int64]
+
+_STEPS, _HEAVIEST = 100, 2**16 - 1  # OSPF's weights are whole numbers of 16 bits
+_TIE_BITS = 14
+
+
+@dataclass(frozen=True)
+class Plane:
+    costs: Weights
+    """By link: w(n, e) of equation 7."""
+    weights: Weights
+    """By hop: the same in OSPF's numbers, and beneath them bits that break ties."""
+    pairs: Integers
+    links: Integers
+    """With `pairs`: each link on each pair's path."""
+
+    @cached_property
+    def usage(self) -> Integers:
+        """How many paths use each link."""
+        return np.bincount(self.links, minlength=len(self.costs))
+
+    @cached_property
+    def longest_hops(self) -> int:
+        return int(np.bincount(self.pairs, minlength=1).max())
+
+
+class PlaneBuilder:
+    def __init__(self, graph: Graph, pairs: Sequence[tuple[str, str]]) -> None:
+        """The two nodes of each pair are connected."""
+        self._graph = graph
+        self._goals = list(dict.fromkeys(dst for _, dst in pairs))
+        rows = {dst: i for i, dst in enumerate(self._goals)}
+        self._starts = np.array([graph.index[src] for src, _ in pairs], int)
+        self._rows = np.array([rows[dst] for _, dst in pairs], int)
+        costs = graph.inverse_capacities()[::2]
+        self._base = costs / costs.min()
+        # With no ties, a plane has one path for each pair, and it is the same both ways.
+        self._ties = np.random.RandomState(0).randint(2**_TIE_BITS, size=len(costs))
+
+    def build(self, most_planes: int, most_x: int, most_hops: int | None) -> list[Plane]:
+        """Stops when no link is left unused or in every plane, or no candidate helps with any."""
+        planes = [self._plane(self._base)]
+        if most_hops and planes[0].longest_hops > most_hops:
+            raise BadInput(
+                f"max_hops is {most_hops}, but a shortest path has {planes[0].longest_hops} hops"
+            )
+        while len(planes) < most_planes and (unmet := _unmet(planes)):
+            allowed = (
+                each
+                for each in self._candidates(planes, most_x)
+                if each.longest_hops <= (most_hops or each.longest_hops)
+            )
+            best = min(allowed, key=lambda each: _merit(planes, each), default=None)
+            if best is None or _unmet([*planes, best]) == unmet:
+                break
+            planes.append(best)
+        return planes
+
+    def _candidates(self, planes: list[Plane], most_x: int) -> Iterator[Plane]:
+        """Equations 7 to 10."""
+        inherited = self._base + sum(plane.costs for plane in planes) / (len(planes) + 1)
+        in_the_last = planes[-1].usage > 0
+        in_how_many = _memberships(planes)
+        for_one_pair = self._planes_by_pair(planes).max(axis=0).toarray().ravel()
+        for penalty in np.unique([in_the_last, in_how_many, for_one_pair], axis=0):
+            for x in range(1, most_x + 1):
+                yield self._plane(inherited + x * penalty)
+
+    def _planes_by_pair(self, planes: list[Plane]) -> csr_array:
+        pairs = np.concatenate([plane.pairs for plane in planes])
+        links = np.concatenate([plane.links for plane in planes])
+        shape = max(len(self._starts), 1), len(self._base)
+        return csr_array((np.ones(len(pairs), np.int8), (pairs, links)), shape=shape)
+
+    def _plane(self, costs: Weights) -> Plane:
+        graph = self._graph
+        whole = np.minimum(np.round(costs * _STEPS), _HEAVIEST)
+        weights = np.repeat(whole * 2 ** (_TIE_BITS + 8) + self._ties, 2)
+        next_hops = np.full((len(self._goals), len(graph.index)), -1)
+        rows, hops = np.nonzero(graph.shortest_hops(weights, self._goals))
+        next_hops[rows, graph.tails[hops]] = hops
+        # All pairs take each step together.
+        pairs, nodes = np.arange(len(self._starts)), self._starts
+        walkers, links = [pairs[:0]], [pairs[:0]]
+        while pairs.size:
+            hops = next_hops[self._rows[pairs], nodes]
+            pairs, hops = pairs[hops >= 0], hops[hops >= 0]
+            walkers.append(pairs)
+            links.append(hops // 2)
+            nodes = graph.heads[hops]
+        return Plane(costs, weights, np.concatenate(walkers), np.concatenate(links))
+
+
+def _memberships(planes: Sequence[Plane]) -> Integers:
+    return np.asarray(np.sum([plane.usage > 0 for plane in planes], axis=0))
+
+
+def _unmet(planes: Sequence[Plane]) -> int:
+    """How many links break constraint (b) of equation 12."""
+    counts = _memberships(planes)
+    return int(((counts == 0) | (counts == len(planes))).sum())
+
+
+def _merit(planes: list[Plane], candidate: Plane) -> tuple[int, float, int]:
+    """Step 7. The lowest is the best."""
+    correlation = sum(_pearson(plane.usage, candidate.usage) for plane in planes)
+    return _unmet([*planes, candidate]), round(correlation, 9), candidate.longest_hops
+
+
+def _pearson(a: Integers, b: Integers) -> float:
+    da, db = a - a.mean(), b - b.mean()
+    spread = np.sqrt((da @ da) * (db @ db))
+    return float(da @ db / spread) if spread else 1.0
+
+
+def shortfalls(graph: Graph, planes: Sequence[Plane]) -> Iterator[str]:
+    """The links that are in no plane or in all, in words."""
+    links = graph.network.links
+    counts = dict(zip(links, _memberships(planes).tolist(), strict=True))
+    multigraph: nx.MultiGraph[str] = nx.MultiGraph([link.ends for link in links.values()])
+    spans = {frozenset(ends) for ends in nx.bridges(multigraph)}
+    always = [name for name, count in counts.items() if count == len(planes)]
+    if bridges := [name for name in always if frozenset(links[name].ends) in spans]:
+        yield f"every plane must use {some(bridges)}: no other link bridges the same gap"
+    if others := [name for name in always if name not in bridges]:
+        yield f"every plane uses {some(others)}: no further plane within the limits avoids it"
+    if unused := [name for name, count in counts.items() if not count]:
+        yield f"no plane uses {some(unused)}: no further plane within the limits reaches it"

@@ -1,0 +1,26 @@
+"""The reliability figure of equation 19."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Mapping
+from statistics import fmean
+
+from topologies.network import Path
+
+
+def reliability(demands: Collection[Collection[Path]], failure: Mapping[str, float]) -> float:
+    """The chance that a path works, as a mean over each demand's paths and then over demands.
+
+    `failure` is each link's chance of being down. It counts once for each of the demand's paths
+    that use the link, which is how the paper penalises overlap.
+    """
+    means = []
+    for paths in demands:
+        sharing = Counter(link for path in paths for link in {hop.link for hop in path})
+        means.append(
+            fmean(
+                math.prod((1 - failure[hop.link]) ** sharing[hop.link] for hop in path)
+                for path in paths
+            )
+        )
+    return fmean(means) if means else 1.0

@@ -1,0 +1,81 @@
+"""The order in which one forwarding state can replace another without losing a packet."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+from routing.forwarding import Connection, ForwardingState, Lsp, LspId, Tree
+from topologies.network import Hop
+
+
+class RouteChange(NamedTuple):
+    node: str
+    plane: int
+    dst: str
+    hops: tuple[Hop, ...]
+    """With none, the route is withdrawn."""
+
+
+@dataclass(frozen=True)
+class Update:
+    """Each field is a step, which must be done at all nodes before the next begins."""
+
+    erased: list[Lsp]
+    """LSPs that traffic left one move ago, whose labels the new ones take over."""
+    made: list[Lsp]
+    route_rounds: list[list[RouteChange]]
+    connections: list[Connection]
+    """Whose ends must be written anew. This is what moves traffic onto new LSPs."""
+
+
+class Succession:
+    """Remembers what a datapath holds. At first that is nothing."""
+
+    def __init__(self) -> None:
+        self.state = ForwardingState({})
+        self._retired: dict[LspId, Lsp] = {}
+
+    def advance(self, new: ForwardingState) -> Update:
+        old, self.state = self.state, new
+        update = Update([], [], _route_rounds(old, new), [])
+        for name, connection in new.connections.items():
+            before = old.connections.get(name)
+            if before == connection:
+                continue
+            update.connections.append(connection)
+            for role, lsp in connection.lsps.items():
+                if before and before.lsps[role] == lsp:
+                    continue
+                update.made.append(lsp)
+                if lsp.id in self._retired:
+                    update.erased.append(self._retired[lsp.id])
+                if before:
+                    self._retired[lsp.id] = before.lsps[role]
+        return update
+
+
+def _route_rounds(old: ForwardingState, new: ForwardingState) -> list[list[RouteChange]]:
+    rounds: dict[int, list[RouteChange]] = {}
+    for plane, trees in enumerate(new.routes.planes if new.routes else ()):
+        before: Mapping[str, Tree] = old.routes.planes[plane] if old.routes else {}
+        for dst, tree in trees.items():
+            for turn, node in _nearest_first(before.get(dst, {}), tree):
+                change = RouteChange(node, plane, dst, tree.get(node, ()))
+                rounds.setdefault(turn, []).append(change)
+    return [rounds[turn] for turn in sorted(rounds)]
+
+
+def _nearest_first(old: Tree, new: Tree) -> Iterator[tuple[int, str]]:
+    """A node changes after all that its new paths lead through, as in RFC 6976.
+
+    A packet then follows old routes until it meets a changed node, and new ones from there on.
+    Neither has a loop, so it meets none.
+    """
+    changed = {node for node in old.keys() | new.keys() if old.get(node) != new.get(node)}
+
+    @cache
+    def turn(node: str) -> int:
+        return (node in changed) + max((turn(hop.dst) for hop in new.get(node, ())), default=0)
+
+    return ((turn(node), node) for node in sorted(changed))

@@ -1,0 +1,93 @@
+"""`compare`: one scenario under several schemes."""
+
+import re
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from datapath.kinds import Kind
+from testbed.cli.arguments import AsJson, DatapathName, OutFolder, Overrides, ScenarioName
+from topologies.errors import BadInput
+
+if TYPE_CHECKING:
+    from testbed import Scenario
+    from testbed.comparison.ranking import Comparison
+
+
+def compare(
+    source: ScenarioName,
+    schemes: Annotated[
+        str, Option(metavar="A,B", help="Each may have options, as in ecmp:reaction=2s.")
+    ],
+    live: Annotated[bool, Option("--live", help="On real packets, not simulated.")] = False,
+    datapath: DatapathName = Kind.KERNEL,
+    overrides: Overrides = None,
+    out: OutFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Play the same weather under several schemes, and rank them."""
+    from testbed.cli import playing, terminal
+    from testbed.cli.running import play_live
+    from testbed.comparison import ranking
+    from testbed.comparison.bound import find_bound
+    from testbed.lab.machine import require_lab
+    from testbed.results.folder import claim, claim_new, save
+    from topologies.names import unused
+
+    if datapath is not Kind.KERNEL and not live:
+        raise BadInput("--datapath needs --live, since a simulation has none")
+    scenarios = _load(source, schemes, overrides or [])
+    for scenario in scenarios.values() if live else ():
+        require_lab(scenario, datapath)
+    first = next(iter(scenarios.values()))
+    folder = claim(out) if out else claim_new(f"{first.name}-compared")
+    common = [note for note in first.notes if all(note in s.notes for s in scenarios.values())]
+    terminal.notes(common)
+    bound, outcomes, folders = find_bound(first), {}, dict[str, str]()
+    for label, scenario in scenarios.items():
+        terminal.notes([f"{label}: {note}" for note in scenario.notes if note not in common])
+        outcome = play_live(scenario, datapath) if live else playing.play_simulated(scenario)
+        with playing.uninterrupted():
+            outcomes[label] = outcome
+            folders[label] = unused(re.sub(r"[^\w-]+", "-", label)[:60], folders.values())
+            save(outcome, claim(folder / folders[label]))
+        if not outcome.results.complete:
+            break
+    with playing.uninterrupted():
+        comparison = ranking.rank(outcomes, folders, bound)
+        ranking.save(comparison, outcomes, bound, folder)
+    if as_json:
+        print(comparison.model_dump_json(indent=1))
+    else:
+        _print(comparison)
+    (terminal.err if as_json else terminal.out).print(f"Report: {folder / 'report.html'}")
+    if failure := outcome.results.failure:
+        terminal.err.print(failure, style="red")
+    raise Exit(3 if failure else 0 if outcome.results.complete else playing.INTERRUPTED)
+
+
+def _load(source: str, schemes: str, overrides: list[str]) -> dict[str, "Scenario"]:
+    """All of them, so that a mistake in the last is found before the first is played."""
+    from testbed import load
+
+    scenarios = {}
+    for label in map(str.strip, schemes.split(",")):
+        name, *options = re.split(r":(?=[\w.]+=)", label)
+        if not name or label in scenarios:
+            raise BadInput(f"--schemes {schemes}: name each scheme once, with commas between")
+        own = [f"scheme.{option}" for option in options]
+        scenarios[label] = load(source, scheme=name, overrides=[*overrides, *own])
+    return scenarios
+
+
+def _print(comparison: "Comparison") -> None:
+    from testbed.cli.terminal import out, table
+    from testbed.comparison import ranking
+
+    table(ranking.HEADINGS, map(ranking.cells, comparison.schemes))
+    out.print(ranking.bound_text(comparison))
+    for entry in comparison.schemes:
+        for warning in entry.warnings:
+            out.print(f"Fidelity of {entry.scheme}: {warning}", style="yellow")
+    if comparison.mode == "simulated":
+        out.print("These figures are simulated: no packet was sent.")

@@ -1,0 +1,1 @@
+"""One scenario under several schemes, beside the most that any could deliver."""

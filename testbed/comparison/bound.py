@@ -1,0 +1,46 @@
+"""The best routing of each moment, through a whole scenario."""
+
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from agents.radios import HopStatus
+from routing.optimum import Optimum
+from testbed.scenario.scenario import Scenario
+from traffic.services import Sender
+
+
+@dataclass(frozen=True)
+class Bound:
+    delivered: float
+    starts_s: list[float]
+    mbits: list[float]
+    """Of IP, from each start to the next."""
+
+
+def find_bound(scenario: Scenario) -> Bound | None:
+    """None if nothing is sent, or if TCP is, whose traffic depends on what it is given."""
+    services = [each for each in scenario.services if each.sender is not Sender.NONE]
+    if not services or any(each.sender is Sender.IPERF3_TCP for each in services):
+        return None
+    network, end_s = scenario.network, scenario.duration_s
+    optimum = Optimum(network, services)
+    radios = {hop: HopStatus.clear_sky(network.links[hop.link]) for hop in network.hops}
+    changes = {t: list(group) for t, group in groupby(scenario.script, lambda each: each.at_s)}
+    turns_s = {t for each in services for t in (each.start_s, each.stop_s) if t < end_s}
+    starts_s = sorted({0.0, *changes, *turns_s})
+    rates_bps = np.array([each.rate_bps for each in services], float)
+    packets = rates_bps / [each.packet_bytes for each in services]
+    starting_s, stopping_s = np.array([(each.start_s, each.stop_s) for each in services]).T
+    sent, received, mbits = 0.0, 0.0, []
+    for start_s, stop_s in pairwise([*starts_s, end_s]):
+        for change in changes.get(start_s, ()):
+            radios[change.hop] = radios[change.hop].after(change)
+        sending = (starting_s <= start_s) & (start_s < stopping_s)
+        capacity_bps = [each.report.capacity_bps * each.passes for each in radios.values()]
+        shares = optimum.shares(np.array(capacity_bps, float), sending)
+        sent += (stop_s - start_s) * (packets @ sending)
+        received += (stop_s - start_s) * (packets @ shares)
+        mbits.append(float(rates_bps @ shares) / 1e6)
+    return Bound(float(received / sent), starts_s, mbits) if sent else None

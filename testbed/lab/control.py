@@ -1,0 +1,56 @@
+"""The controller's process, as the supervisor sees it: one whose death the lab outlives."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from agents.events import Event
+from agents.live.controller import ControllerHost
+from routing.control import Controller
+from routing.forwarding import Connection
+from testbed.lab.wiring import Wiring
+from testbed.lab.workers import CONTROLLER_PRIORITY, Worker
+from topologies.errors import MachineFault
+
+LOST = "the controller died, and forwarding went on as it had left it"
+
+
+class Control:
+    """A lab that needs no controller has no `worker`."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        controller: Controller | None,
+        on_events: Callable[[list[Event]], None],
+    ) -> None:
+        self._on_events = on_events
+        self._connections = wiring.kit.layout.state.connections
+        self.lost = False
+        self.worker = None
+        if management := wiring.kit.management:
+            self.worker = Worker(
+                "the controller",
+                lambda: ControllerHost(controller, wiring.datapath, management),
+                CONTROLLER_PRIORITY,
+                on_events,
+            )
+
+    def receive(self) -> None:
+        self._ask(Worker.receive)
+
+    def begin(self, start_s: float) -> None:
+        self._ask(Worker.call, "begin", start_s)
+
+    def connections(self) -> Mapping[str, Connection]:
+        """As they are now, or as they were last seen."""
+        self._connections = self._ask(Worker.call, "connections") or self._connections
+        return self._connections
+
+    def _ask(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return self.worker and method(self.worker, *arguments)
+        except MachineFault:
+            self.worker, self.lost = None, True
+            self._on_events([Event(time.monotonic(), "alarm", state="raised", cause=LOST)])
+            return None

@@ -1,0 +1,1 @@
+"""The papers' experiments, repeated over seeds. Every figure here is simulated."""
