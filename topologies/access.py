@@ -50,8 +50,14 @@ class AccessNetwork:
             chosen = [min(product(above, [node]), key=choices.__getitem__) for node in tier]
             degrees = Counter(node for pair in chosen for node in pair)
             while len(chosen) < number:
-                spare = (pair for pair in choices if pair not in chosen)
-                chosen.append(min(spare, key=lambda pair: (degrees[pair[1]], choices[pair])))
+                # First whatever gives most leaves a second way out, and then the nearest.
+                leaves = {node for node in tiers[-1] if degrees[node] == 1}
+                merits = {
+                    pair: (-len(leaves.intersection(pair)), degrees[pair[1]], choices[pair])
+                    for pair in choices
+                    if pair not in chosen
+                }
+                chosen.append(min(merits, key=merits.__getitem__))
                 degrees.update(chosen[-1])
             for a, b in chosen:
                 name = f"{names[a]}-{names[b]}"

@@ -79,8 +79,9 @@ class AgentHost:
             else None
         )
         self._sources = select.epoll()
-        for source in filter(None, (self._punts, self._links)):
-            self._sources.register(source.fileno(), select.EPOLLIN)
+        self._sources.register(self._punts, select.EPOLLIN)
+        if self._links:
+            self._sources.register(self._links, select.EPOLLIN)
 
     def fileno(self) -> int:
         return self._sources.fileno()

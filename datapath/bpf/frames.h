@@ -16,14 +16,24 @@ static __always_inline __be32 stack_entry(__u32 label, __u32 class, __u32 bottom
 	return bpf_htonl(label << 12 | class << 9 | bottom << 8 | ttl);
 }
 
+/* In assembly, or clang may keep the field's address for later, which the verifier forbids. */
+#define POINTER(skb, field)                                                       \
+	({                                                                        \
+		void *pointer;                                                    \
+		asm volatile("%0 = *(u32 *)(%1 + %2)"                             \
+			     : "=r"(pointer)                                      \
+			     : "r"(skb), "i"(offsetof(struct __sk_buff, field))); \
+		pointer;                                                          \
+	})
+
 /* The first bytes of the frame, to read and write in place until the next helper changes it. */
 static __always_inline void *head(struct __sk_buff *skb, __u32 length)
 {
-	if ((void *)(long)skb->data + length > (void *)(long)skb->data_end)
+	if (POINTER(skb, data) + length > POINTER(skb, data_end))
 		bpf_skb_pull_data(skb, length);
-	void *data = (void *)(long)*(volatile __u32 *)&skb->data;
+	void *data = POINTER(skb, data);
 
-	return data + length <= (void *)(long)*(volatile __u32 *)&skb->data_end ? data : NULL;
+	return data + length <= POINTER(skb, data_end) ? data : NULL;
 }
 
 /* The n-th 32-bit word after the Ethernet header, or 0 beyond the end of the frame. */

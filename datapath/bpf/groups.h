@@ -3,6 +3,13 @@
 
 #define FRAGMENT 0x3fff
 
+/* Hides from clang that the role is in range already, since the verifier may not know it. */
+static __always_inline __u64 bounded(__u64 role)
+{
+	asm volatile("" : "+r"(role));
+	return role % ROLES;
+}
+
 /* The port that the flow has at the service's source, or 0 if it has none. */
 static __always_inline __u32 flow_port(struct __sk_buff *skb, struct end *end)
 {

@@ -29,7 +29,7 @@ static __always_inline void relabel(struct __sk_buff *skb, struct segment *out, 
  */
 static __always_inline void push_onto(struct __sk_buff *skb, struct end *end, __u32 role, __u32 ttl)
 {
-	struct segment *out = ENTRY(segments, end->segments[role % ROLES]);
+	struct segment *out = ENTRY(segments, end->segments[bounded(role)]);
 
 	if (out) {
 		relabel(skb, out, end->traffic_class, !end->vlan, ttl);
@@ -132,7 +132,7 @@ static __always_inline int end_lsp(struct __sk_buff *skb, __u32 node, struct lab
 	if (!BOTTOM(entry) && LABEL(word(skb, 1)) == GAL)
 		return receive_oam(skb, label->session);
 	if (end)
-		count(&end->arrived[label->role % ROLES], skb->len);
+		count(&end->arrived[bounded(label->role)], skb->len);
 	/* RFC 6428 s3.7.3 */
 	return session && session->misconnected ? drop(node, MISCONNECTED) : GO_ON;
 }

@@ -3,6 +3,7 @@
 import threading
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from itertools import product
 from typing import Any
 
 from os_ken import cfg
@@ -13,7 +14,7 @@ from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from datapath.openflow.flows import Action, Flows, Match
+from datapath.openflow.flows import ENDS, ROUTES, Action, Flows, Match
 from datapath.openflow.switches import CONTROLLER
 from topologies.errors import MachineFault
 
@@ -139,11 +140,11 @@ class Application(OSKenApp):
         for flows in self._sets.get(switch, {}).values():
             for match, actions in flows.items():
                 self._modify(switch, ofp.OFPFC_ADD, match, actions)
-        for cookie in range(self._connections[switch]):
+        for table, cookie in product((ENDS, ROUTES), range(self._connections[switch])):
             self._send(
                 switch,
                 command=ofp.OFPFC_DELETE,
-                table_id=ofp.OFPTT_ALL,
+                table_id=table,
                 cookie=cookie,
                 cookie_mask=_WHOLE_COOKIE,
             )

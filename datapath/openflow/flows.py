@@ -137,5 +137,8 @@ def _prefix(layout: Layout, node: str) -> tuple[str, str]:
 
 
 def _forward(port: int) -> tuple[Action, ...]:
-    """A switch sends nothing back by the port that it came in at, so that port is forgotten."""
-    return ("dec_ttl", None), ("in_port", 0), ("output", port)
+    """A switch sends nothing back by the port that it came in at, as a gateway may have to.
+
+    So that port is forgotten, by an extension of Open vSwitch's.
+    """
+    return ("dec_ttl", None), ("in_port_nxm", 0), ("output", port)

@@ -54,7 +54,7 @@ class Switches:
         _FOLDER.mkdir(exist_ok=True)
         _run("mount", "--types", "tmpfs", "--options", "mode=700", "rainfade", str(_FOLDER))
         os.environ |= dict.fromkeys(("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR"), str(_FOLDER))
-        quiet = ["--pidfile", "--log-file", "--verbose=console:off", "--verbose=syslog:off"]
+        quiet = ["--verbose=console:off", "--verbose=syslog:off", "--log-file", "--pidfile"]
         database, address = str(_FOLDER / "conf.db"), _FOLDER / "db.sock"
         _run("ovsdb-tool", "create", database)
         self._database = subprocess.Popen(
@@ -63,7 +63,8 @@ class Switches:
         until_s = time.monotonic() + _START_WITHIN_S
         while not address.exists() and self._database.poll() is None and time.monotonic() < until_s:
             time.sleep(0.005)
-        self.daemon = subprocess.Popen(["ovs-vswitchd", *quiet])
+        # Not real-time: under load it never sleeps, and Linux would stop it for 50 ms a second.
+        self.daemon = subprocess.Popen(["nice", "--adjustment=-20", "ovs-vswitchd", *quiet])
         commands = [word for node in layout.nodes for word in self._bridge(layout, node)]
         _run("ovs-vsctl", f"--timeout={_START_WITHIN_S}", "init", *commands)
         self._sockets = list(self._packet_sockets())

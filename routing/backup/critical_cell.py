@@ -25,7 +25,7 @@ class CriticalCell:
     peak_mm_h: int | None
     """None if no cell that was tried disconnects the network."""
     worst_bps: dict[str, float]
-    """Each radio link's capacity with that cell at its middle; or else with its worst tabled one."""
+    """Each radio link's capacity with that cell at its middle, or else with its worst one."""
 
 
 class CellFades:

@@ -3,11 +3,16 @@
 A plane is a weight for each link, and the shortest paths that follow between pairs of sites. The
 first has inverse-capacity weights. Each further one is the best of many candidates, whose weights
 penalise the links that earlier planes use.
+
+Those penalties alone seldom get every link out of some plane and into another, and do nothing at
+all when the first plane uses every link. So where they fall behind, a closing plane of our own
+design takes the turn.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import chain
 
 import networkx as nx
 import numpy as np
@@ -21,12 +26,13 @@ Integers = NDArray[np.int64]
 
 _STEPS, _HEAVIEST = 100, 2**16 - 1  # OSPF's weights are whole numbers of 16 bits
 _TIE_BITS = 14
+_CLOSING_TRIES = 64
 
 
 @dataclass(frozen=True)
 class Plane:
     costs: Weights
-    """By link: w(n, e) of equation 7."""
+    """By link: w(n, e) of equation 7, which later planes inherit."""
     weights: Weights
     """By hop: the same in OSPF's numbers, and beneath them bits that break ties."""
     pairs: Integers
@@ -64,18 +70,16 @@ class PlaneBuilder:
                 f"max_hops is {most_hops}, but a shortest path has {planes[0].longest_hops} hops"
             )
         while len(planes) < most_planes and (unmet := _unmet(planes)):
-            allowed = (
-                each
-                for each in self._candidates(planes, most_x)
-                if each.longest_hops <= (most_hops or each.longest_hops)
-            )
-            best = min(allowed, key=lambda each: _merit(planes, each), default=None)
+            best = _best(planes, self._penalised(planes, most_x), most_hops)
+            left = _unmet([*planes, best]) if best else unmet
+            if unmet - left < unmet / (most_planes - len(planes)):
+                best = _best(planes, chain(filter(None, [best]), self._closing(planes)), most_hops)
             if best is None or _unmet([*planes, best]) == unmet:
                 break
             planes.append(best)
         return planes
 
-    def _candidates(self, planes: list[Plane], most_x: int) -> Iterator[Plane]:
+    def _penalised(self, planes: list[Plane], most_x: int) -> Iterator[Plane]:
         """Equations 7 to 10."""
         inherited = self._base + sum(plane.costs for plane in planes) / (len(planes) + 1)
         in_the_last = planes[-1].usage > 0
@@ -84,6 +88,26 @@ class PlaneBuilder:
         for penalty in np.unique([in_the_last, in_how_many, for_one_pair], axis=0):
             for x in range(1, most_x + 1):
                 yield self._plane(inherited + x * penalty)
+
+    def _closing(self, planes: list[Plane]) -> Iterator[Plane]:
+        """Each shuns links that are in every plane, as far as the network stays connected without
+        them, and makes those in none all but free. They differ by chance."""
+        counts, links = _memberships(planes), list(self._graph.network.links.values())
+        always = counts == len(planes)
+        chance = np.random.RandomState(len(planes))
+        for attempt in range(_CLOSING_TRIES):
+            joined: nx.utils.UnionFind[str] = nx.utils.UnionFind()
+            shunned = always.copy()
+            for i in np.argsort(always + chance.random_sample(len(links))).tolist():
+                a, b = links[i].ends
+                if joined[a] != joined[b]:
+                    joined.union(a, b)
+                    shunned[i] = False
+            if attempt % 4 == 3:  # gentler, for the sake of a hop limit
+                shunned &= chance.random_sample(len(links)) < chance.random_sample()
+            costs = self._base * 2 ** chance.uniform(0, attempt / 16, len(links))
+            plane = self._plane(np.select([shunned, counts == 0], [np.inf, 1 / _STEPS], costs))
+            yield replace(plane, costs=costs)
 
     def _planes_by_pair(self, planes: list[Plane]) -> csr_array:
         pairs = np.concatenate([plane.pairs for plane in planes])
@@ -118,6 +142,11 @@ def _unmet(planes: Sequence[Plane]) -> int:
     """How many links break constraint (b) of equation 12."""
     counts = _memberships(planes)
     return int(((counts == 0) | (counts == len(planes))).sum())
+
+
+def _best(planes: list[Plane], candidates: Iterable[Plane], most_hops: int | None) -> Plane | None:
+    allowed = (each for each in candidates if not most_hops or each.longest_hops <= most_hops)
+    return min(allowed, key=partial(_merit, planes), default=None)
 
 
 def _merit(planes: list[Plane], candidate: Plane) -> tuple[int, float, int]:

@@ -28,9 +28,7 @@ from testbed.lab.wiring import wire
 from testbed.lab.workers import (
     AGENT_PRIORITY,
     RADIO_PRIORITY,
-    SWITCH_PRIORITY,
     Worker,
-    make_real_time,
 )
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
@@ -54,9 +52,6 @@ class Supervisor:
         self._scripted = list(dict.fromkeys(change.hop for change in scenario.script))
         self._playback: Playback | None = None
         self._start_s: float | None = None
-        if wiring.switches:
-            make_real_time(wiring.switches.daemon.pid, SWITCH_PRIORITY)
-            os.sched_setaffinity(wiring.switches.daemon.pid, wiring.cpus)
         self._control = Control(wiring, scenario.controller, handle.send)
         self._agents = Worker(
             "the node agents",

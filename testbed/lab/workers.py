@@ -14,8 +14,7 @@ from agents.events import Event
 from testbed.lab.calls import Peer, Reply, answer
 
 # Senders keep the most exact time and do the least. Agents may work for milliseconds on end.
-SENDER_PRIORITY, RADIO_PRIORITY, SWITCH_PRIORITY = 30, 25, 22
-AGENT_PRIORITY, CONTROLLER_PRIORITY = 20, 15
+SENDER_PRIORITY, RADIO_PRIORITY, AGENT_PRIORITY, CONTROLLER_PRIORITY = 30, 25, 20, 15
 
 _SO_SNDBUFFORCE = 32
 

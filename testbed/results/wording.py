@@ -82,12 +82,15 @@ def scheme_text(results: Results) -> str:
 def metrics_text(metrics: Metrics) -> str | None:
     if metrics.l_max is None or metrics.l_ave is None or metrics.unserved is None:
         return None
-    text = (
-        f"On average the fullest link was {metrics.l_max:.0%} full (Lmax), and all links "
-        f"{metrics.l_ave:.0%} (Lave). Services got nothing for {metrics.unserved:.2%} of the time."
-    ).replace("%", " %")
-    blocked = metrics.blocked_flows
-    return f"{text} Admission blocked {counted(blocked, 'flow')}." if blocked else text
+    sentences = [
+        f"On average the fullest link had a load of {metrics.l_max:.2f} (Lmax), "
+        f"and all links {metrics.l_ave:.2f} (Lave)."
+    ]
+    if metrics.unserved:
+        sentences.append(f"Services got nothing for {100 * metrics.unserved:.3g} % of the time.")
+    if metrics.blocked_flows:
+        sentences.append(f"Admission blocked {counted(metrics.blocked_flows, 'flow')}.")
+    return " ".join(sentences)
 
 
 def incomplete_text(results: Results) -> str:
