@@ -5,7 +5,7 @@ import sys
 
 import psutil
 
-from benchmarks import cuts, datapath, fades, radar, scale, simulator
+from benchmarks import cuts, datapath, fades, planning, radar, scale, simulator
 from topologies.errors import unknown
 
 BENCHMARKS = {
@@ -14,6 +14,8 @@ BENCHMARKS = {
     "storm": fades.storm,
     "shaping": datapath.shaping,
     "forwarding": datapath.forwarding,
+    "openflow": datapath.openflow,
+    "planning": planning.planning,
     "memory": scale.demo_memory,
     "cuts": cuts.cuts,
     "scale": scale.many_services,

@@ -1,6 +1,7 @@
 """The shaper's accuracy and the label switch's speed, as iperf3 sees them."""
 
 import json
+import os
 import statistics
 import subprocess
 import time
@@ -75,4 +76,19 @@ def forwarding() -> Iterator[Figure]:
         f"ratio, median of {_ROUNDS} alternating rounds",
         statistics.median(a / b for a, b in rounds),
         least=0.9,
+    )
+
+
+def openflow() -> Iterator[Figure]:
+    """one TCP stream through three label switches, in the kernel and in user-space Open vSwitch"""
+    os.environ["RAINFADE_OVS_IN_USER_SPACE"] = "1"
+    line = _line("abc", "100Gbit")
+    with testbed.Lab(line) as kernel, testbed.Lab(line, datapath="openflow") as switch:
+        rounds = [(_received_mbit(kernel, 2), _received_mbit(switch, 2)) for _ in range(_ROUNDS)]
+    yield Figure("the kernel datapath", statistics.median(each[0] for each in rounds), "Mbit/s")
+    yield Figure("Open vSwitch", statistics.median(each[1] for each in rounds), "Mbit/s")
+    yield Figure(
+        f"ratio, median of {_ROUNDS} alternating rounds",
+        statistics.median(a / b for a, b in rounds),
+        least=4,
     )

@@ -16,7 +16,10 @@ from testbed.scenario.bundled import bundled
 
 # Every scheme and balancer belongs here. Scenarios that are not bundled are the shared ones.
 AGREEMENT = [
-    *((name, "linear-protection", None) for name in bundled() if name != "iperf-demo"),
+    ("fading-hop", "linear-protection", None),
+    ("starter", "linear-protection", None),
+    *(("e-band-city", name, None) for name in ("backup-phy", "ideal", "qmpr", "k-paths")),
+    *(("rain-cell.yaml", name, None) for name in ("backup-nophy", "ecmp", "mpr")),
     ("fading-hop", "none", None),
     ("radio-hop.yaml", "linear-protection", "queue-growth"),
     ("radio-hop.yaml", "linear-protection", "measured"),

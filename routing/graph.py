@@ -40,7 +40,7 @@ class Graph:
         """
         links = [self.network.links[hop.link] for hop in self.network.hops]
         fastest_bps = max(link.capacity_bps for link in links)
-        costs = np.array([link.cost or fastest_bps / link.capacity_bps for link in links])
+        costs = np.array([link.cost or fastest_bps / link.capacity_bps for link in links], float)
         if now_bps is not None:
             with np.errstate(divide="ignore"):
                 costs *= [link.capacity_bps for link in links]

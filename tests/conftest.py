@@ -40,4 +40,6 @@ def scenario(tmp_path):
 @pytest.fixture
 def lab_of(tmp_path, rainfade):
     """Builds a live lab of a scenario that is given as keyword arguments."""
-    return lambda **content: rainfade(write_scenario(tmp_path, **content))
+    return lambda datapath="kernel", **content: rainfade(
+        write_scenario(tmp_path, **content), datapath=datapath
+    )

@@ -114,6 +114,7 @@ def inject(lab, node, interface, *frames):
 
 def tshark(path, where, *fields, options=()):
     command = ["tshark", "-r", path, "-Y", where, "-T", "fields", *options]
+    command += ["-o", "ip.check_checksum:TRUE"]
     command += [word for field in fields for word in ("-e", field)]
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120)
     return [tuple(line.split("\t")) for line in done.stdout.splitlines()]

@@ -16,7 +16,9 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Words for a name that is not among the `known` ones, with its nearest match."""
     names = list(known)
     by_folded = {each.casefold(): each for each in names}
-    nearest = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
+    nearest = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.8)
+    nearest += [each for each in by_folded if len(name) > 2 and each.startswith(name.casefold())]
+    nearest += get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
     if nearest:
         return f"unknown {kind} {name!r}; did you mean {by_folded[nearest[0]]!r}?"
     if not names:

@@ -46,14 +46,18 @@ def _run(*command: str) -> None:
         raise MachineFault(f"{command[0]} failed: {done.stderr.strip()}")
 
 
+def make_room() -> None:
+    """To be called before any node is made, since each has a copy of the mounts as they were."""
+    _FOLDER.mkdir(exist_ok=True)
+    _run("mount", "--types", "tmpfs", "--options", "mode=700", "rainfade", str(_FOLDER))
+    os.environ |= dict.fromkeys(("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR"), str(_FOLDER))
+
+
 class Switches:
     """Its daemons need no stopping: they end with the lab's PID namespace."""
 
     def __init__(self, layout: Layout) -> None:
         self.in_kernel = _has_kernel_module()
-        _FOLDER.mkdir(exist_ok=True)
-        _run("mount", "--types", "tmpfs", "--options", "mode=700", "rainfade", str(_FOLDER))
-        os.environ |= dict.fromkeys(("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR"), str(_FOLDER))
         quiet = ["--verbose=console:off", "--verbose=syslog:off", "--log-file", "--pidfile"]
         database, address = str(_FOLDER / "conf.db"), _FOLDER / "db.sock"
         _run("ovsdb-tool", "create", database)

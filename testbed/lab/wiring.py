@@ -17,7 +17,7 @@ from datapath.kinds import Datapath, Kind
 from datapath.label_switch import LabelSwitch
 from datapath.layout import CORE_MTU, HOST_MTU, Layout
 from datapath.netns import Namespace
-from datapath.openflow.switches import Switches
+from datapath.openflow.switches import Switches, make_room
 from datapath.shaping import Qdiscs, Shaper
 from testbed.lab.namespaces import empty_net
 from topologies.network import Hop
@@ -49,6 +49,8 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     home.prepare()
     qdiscs = Qdiscs.probe(home)
 
+    if kind is Kind.OPENFLOW:
+        make_room()
     net = empty_net()
     boxes = {node: net.addHost(f"n{i}") for node, i in layout.nodes.items()}
     nodes: dict[str, Namespace] = {node: box.namespace for node, box in boxes.items()}

@@ -20,6 +20,7 @@ class PathPlan(BaseModel):
     nodes: list[str]
     links: list[str]
     role: str
+    plane: int | None
     mbit: float | None
 
 
@@ -84,13 +85,15 @@ def _mbit(scenario: Scenario, rate_bps: float) -> float:
 
 def _service(scenario: Scenario, service: Service) -> ServicePlan:
     """A protection path is shown with the rate that it would take over."""
-    protected = scenario.state.connections[service.name].protection
+    connection, routes = scenario.state.connections[service.name], scenario.state.routes
+    protected, marked = connection.protection, routes and routes.marked
     return ServicePlan(
         paths=[
             PathPlan(
                 nodes=nodes_of(way.path),
                 links=[hop.link for hop in way.path],
                 role=str(way.role),
+                plane=connection.planes.index(way.role) if marked else None,
                 mbit=service.rate_bps
                 and _mbit(scenario, service.rate_bps * (1 if protected else way.share)),
             )

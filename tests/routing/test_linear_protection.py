@@ -2,28 +2,13 @@ from itertools import combinations
 
 import networkx as nx
 from hypothesis import given
-from hypothesis import strategies as st
 
 from routing.forwarding import Role
 from routing.mpls_tp.linear import LinearProtection
 from routing.walk import walk
-from topologies.network import Link, Network, Node, nodes_of
+from tests.routing.networks import network_of, networks
+from topologies.network import nodes_of
 from traffic.services import Service
-
-
-def network_of(edges):
-    links = [Link(f"l{i}", (a, b), 1e8, cost=cost) for i, (a, b, cost) in enumerate(edges)]
-    nodes = {end: Node(end) for link in links for end in link.ends}
-    return Network(nodes, {link.name: link for link in links})
-
-
-@st.composite
-def networks(draw):
-    """Connected, and with parallel links now and then."""
-    names = "abcdef"[: draw(st.integers(2, 6))]
-    tree = [(draw(st.sampled_from(names[:i])), names[i]) for i in range(1, len(names))]
-    more = draw(st.lists(st.sampled_from(list(combinations(names, 2))), max_size=5))
-    return network_of([(a, b, draw(st.integers(1, 5))) for a, b in tree + more])
 
 
 def plan(network, src="a", dst="b"):

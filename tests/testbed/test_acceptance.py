@@ -94,3 +94,16 @@ def test_protected_the_storm_delivers_more_and_the_critical_service_most(rainfad
         ),
         2,
     )
+
+
+@pytest.mark.parametrize("datapath", ["kernel", "openflow"])
+def test_backup_routes_carry_the_trunk_through_the_rain_cell(rainfade, datapath):
+    def check(results):
+        assert results.delivered >= 0.95
+
+    on_a_fair_run(
+        lambda: play(rainfade(shared("scenarios/rain-cell.yaml"), datapath=datapath)),
+        check,
+        lambda results: results.delivered > 0.8,  # which `none` does not reach
+        2,
+    )

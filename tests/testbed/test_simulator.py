@@ -222,7 +222,7 @@ def test_the_simulator_and_the_lab_agree_on_a_rain_cell(rainfade):
 
     def check(live):
         assert live.delivered == pytest.approx(simulated.delivered, abs=0.02)
-        assert live.delivered < 0.95
+        assert live.delivered < 0.8
 
     on_a_fair_run(
         lambda: play(rainfade(shared("scenarios/rain-cell.yaml"), **options)),
