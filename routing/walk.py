@@ -11,7 +11,7 @@ TTL = 64
 EVENLY = 60
 """A number of flows that splits without remainder over up to six next hops."""
 
-_MOST_HOPS = TTL - 2  # each node takes one off, the last included
+MOST_HOPS = TTL - 2  # each node takes one off, the last included
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _switch(
     hop = lsp.leaving(start)[0]
     label = lsp.labels[hop]
     hops: Path = ()
-    while len(hops) < _MOST_HOPS:
+    while len(hops) < MOST_HOPS:
         if hop in failed:
             return Walk(hops, f"link {hop.link} has failed")
         hops += (hop,)
@@ -78,7 +78,7 @@ def _route(
         goal = end if node == goal else goal
         if node == goal:
             yield Walk(hops, None, number / flows)
-        elif len(hops) == _MOST_HOPS:
+        elif len(hops) == MOST_HOPS:
             yield Walk(hops, f"a TTL of {TTL} runs out", number / flows)
         elif not (choices := trees[goal].get(node)):
             yield Walk(hops, f"{node} has no route to {goal}", number / flows)

@@ -14,6 +14,7 @@ from routing.graph import Graph
 from routing.igp.sites import ignored_paths
 from routing.labels import Labels
 from routing.multi_plane.gatekeeper import AdmittingScheme, Gatekeeper
+from routing.walk import MOST_HOPS
 from topologies.errors import BadInput
 from topologies.network import Network, Path
 from traffic.services import Service
@@ -26,7 +27,7 @@ class KPaths(AdmittingScheme):
 
     k: int = Field(default=4, ge=1, le=MOST_ROLES)
     """How many paths each service has, if there are so many."""
-    max_hops: int | None = Field(default=None, ge=1)
+    max_hops: int = Field(default=MOST_HOPS, ge=1, le=MOST_HOPS)
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         finder, labels = KShortest(network), Labels(network)
@@ -60,14 +61,14 @@ class KShortest:
         edges = np.concatenate([graph.tails, hops]), np.concatenate([hops, graph.heads])
         self._matrix = csr_array((np.tile(self._costs, 2), edges))
 
-    def between(self, src: str, dst: str, k: int, most_hops: int | None) -> list[Path]:
+    def between(self, src: str, dst: str, k: int, most_hops: int = MOST_HOPS) -> list[Path]:
         """The k shortest, except that one shares as few links with the first as any path can."""
 
         def allowed(paths: list[Path]) -> list[Path]:
-            return [path for path in paths if len(path) <= (most_hops or len(path))]
+            return [path for path in paths if len(path) <= most_hops]
 
         paths = allowed(self._shortest(src, dst, k))
-        if most_hops and len(paths) < k:
+        if len(paths) < k:
             paths = allowed(self._shortest(src, dst, _MOST_TRIED))[:k]
         if not paths:
             raise BadInput(f"no path of at most {most_hops} hops was found from {src} to {dst}")

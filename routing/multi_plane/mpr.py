@@ -13,7 +13,7 @@ from routing.graph import Graph
 from routing.igp.sites import ignored_paths, sites_of
 from routing.multi_plane.gatekeeper import AdmittingScheme, Gatekeeper
 from routing.multi_plane.planes import PlaneBuilder, shortfalls
-from routing.walk import walk
+from routing.walk import MOST_HOPS, walk
 from topologies.errors import BadInput, some
 from topologies.network import Network, Path
 from topologies.options import Name
@@ -59,7 +59,8 @@ class _Planes(Gatekeeper):
         else:
             pairs = [(a, b) for a, b in combinations(sites, 2) if island[a] == island[b]]
         builder = PlaneBuilder(graph, pairs)
-        planes = builder.build(options.max_planes, options.max_x, options.max_hops)
+        most_hops = min(options.max_hops or MOST_HOPS, MOST_HOPS // 2 if gateway else MOST_HOPS)
+        planes = builder.build(options.max_planes, options.max_x, most_hops)
         self._weights = [plane.weights for plane in planes]
         roles = tuple(f"plane-{n}" for n in range(len(planes)))
         state = ForwardingState(

@@ -62,12 +62,12 @@ class PlaneBuilder:
         # With no ties, a plane has one path for each pair, and it is the same both ways.
         self._ties = np.random.RandomState(0).randint(2**_TIE_BITS, size=len(costs))
 
-    def build(self, most_planes: int, most_x: int, most_hops: int | None) -> list[Plane]:
+    def build(self, most_planes: int, most_x: int, most_hops: int) -> list[Plane]:
         """Stops when no link is left unused or in every plane, or no candidate helps with any."""
         planes = [self._plane(self._base)]
-        if most_hops and planes[0].longest_hops > most_hops:
+        if planes[0].longest_hops > most_hops:
             raise BadInput(
-                f"max_hops is {most_hops}, but a shortest path has {planes[0].longest_hops} hops"
+                f"the hop limit is {most_hops}, but a shortest path has {planes[0].longest_hops}"
             )
         while len(planes) < most_planes and (unmet := _unmet(planes)):
             best = _best(planes, self._penalised(planes, most_x), most_hops)
@@ -144,8 +144,8 @@ def _unmet(planes: Sequence[Plane]) -> int:
     return int(((counts == 0) | (counts == len(planes))).sum())
 
 
-def _best(planes: list[Plane], candidates: Iterable[Plane], most_hops: int | None) -> Plane | None:
-    allowed = (each for each in candidates if not most_hops or each.longest_hops <= most_hops)
+def _best(planes: list[Plane], candidates: Iterable[Plane], most_hops: int) -> Plane | None:
+    allowed = (each for each in candidates if each.longest_hops <= most_hops)
     return min(allowed, key=partial(_merit, planes), default=None)
 
 

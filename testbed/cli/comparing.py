@@ -85,7 +85,7 @@ def _print(comparison: "Comparison") -> None:
     from testbed.comparison import ranking
 
     table(ranking.HEADINGS, map(ranking.cells, comparison.schemes))
-    out.print(ranking.bound_text(comparison))
+    out.print(ranking.verdict(comparison))
     for entry in comparison.schemes:
         for warning in entry.warnings:
             out.print(f"Fidelity of {entry.scheme}: {warning}", style="yellow")

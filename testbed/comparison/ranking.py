@@ -13,6 +13,7 @@ from testbed.results.folder import Outcome, write_files
 from testbed.results.format import Metrics
 from testbed.results.report import template, time_axis
 from testbed.results.series import SeriesKey
+from topologies.errors import some
 
 
 class Entry(BaseModel):
@@ -111,7 +112,15 @@ def cells(entry: Entry) -> list[str]:
     ]
 
 
-def bound_text(comparison: Comparison) -> str:
+def verdict(comparison: Comparison) -> str:
+    winners = [entry for entry in comparison.schemes if entry.rank == 1]
+    if not winners[0].complete or winners[0].delivered is None:
+        return "There is nothing to compare."
+    names = some([entry.scheme for entry in winners], 4)
+    return f"Best: {names}, with {wording.percent(winners[0].delivered)}. {_bound_text(comparison)}"
+
+
+def _bound_text(comparison: Comparison) -> str:
     if comparison.best_possible is None:
         return "There is no best possible figure, since the traffic has no set rate."
     best = wording.percent(comparison.best_possible)
@@ -131,7 +140,7 @@ def save(
         comparison=comparison,
         headings=HEADINGS,
         rows=[(entry, cells(entry)) for entry in comparison.schemes],
-        bound_text=bound_text(comparison),
+        verdict=verdict(comparison),
         lanes=lanes,
         moments=time_axis(end_s) if lanes else [],
         drawing=drawing,

@@ -60,7 +60,7 @@ def test_planes_meet_their_constraints_on_real_networks_and_the_papers(name, cas
 @given(networks())
 def test_each_path_of_a_plane_is_a_shortest_one_on_its_weights(network):
     pairs = list(combinations(network.nodes, 2))
-    for plane in PlaneBuilder(Graph(network), pairs).build(6, 4, None):
+    for plane in PlaneBuilder(Graph(network), pairs).build(6, 4, 62):
         graph, weights = nx.MultiGraph(), plane.weights[::2]
         for link, weight in zip(network.links.values(), weights, strict=True):
             graph.add_edge(*link.ends, weight=weight)
@@ -69,9 +69,9 @@ def test_each_path_of_a_plane_is_a_shortest_one_on_its_weights(network):
 
 
 def test_the_second_planes_weights_are_those_of_equation_7():
-    """1/C in units of the fastest link, half of the first plane's, and X = 2 on the used link."""
+    """1/C in units of the fastest link, half of the first plane's, and X = 5 on the used link."""
     builder = PlaneBuilder(Graph(drawn("ab ac cb", ac=200, cb=50)), [("a", "b")])
-    first, second = builder.build(6, 64, None)
+    first, second = builder.build(6, 64, 62)
     assert list(first.costs) == [2, 1, 4]
     assert list(second.costs) == [3 + 5, 1.5, 6]
 
@@ -80,7 +80,7 @@ def test_the_hop_limit_holds_and_what_it_leaves_undone_is_said():
     planes, state = links_of_planes(drawn("ab ac cb ad de eb"), "ab", max_hops=2)
     assert planes == [{"ab"}, {"ac", "cb"}]
     assert state.notes[0].startswith("no plane uses ad, de, eb")
-    with pytest.raises(BadInput, match="max_hops is 1, but a shortest path has 2"):
+    with pytest.raises(BadInput, match="hop limit is 1, but a shortest path has 2"):
         links_of_planes(drawn("ac cb"), "ab", max_hops=1)
 
 
@@ -196,7 +196,7 @@ def test_qmpr_stops_admitting_voice_when_queueing_would_make_it_jitter():
 
 
 def test_reliability_is_equation_19():
-    paths = KShortest(drawn("ab bc bd dc")).between("a", "c", 2, None)
+    paths = KShortest(drawn("ab bc bd dc")).between("a", "c", 2)
     failure = dict.fromkeys(["ab", "bc", "bd", "dc"], 0.1)
     assert reliability([paths], failure) == pytest.approx((0.9**3 + 0.9**4) / 2)
 
@@ -206,7 +206,7 @@ def test_k_paths_are_the_shortest_but_for_one_that_is_as_disjoint_as_any(name):
     network = real(name)
     graph, finder = nx.Graph(as_graph(network)), KShortest(network)
     for src, dst in islice(combinations(network.nodes, 2), 0, None, 7):
-        paths = finder.between(src, dst, 4, None)
+        paths = finder.between(src, dst, 4)
         lengths = [len(each) - 1 for each in islice(nx.shortest_simple_paths(graph, src, dst), 4)]
         assert (len(set(paths)), list(map(len, paths))[:3]) == (len(lengths), lengths[:3])
         assert all(len(set(nodes_of(path))) == len(path) + 1 for path in paths)
