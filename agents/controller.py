@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 from agents.events import Event
-from agents.schedule import Alarm, Schedule
+from agents.schedule import Schedule
 from routing.control import Controller, DemandNews, News
 from routing.forwarding import ForwardingState
+from traffic.services import turns
 
 HELLO_S, HELLOS_MISSED = 0.1, 4
 """Neighbours greet each other, so that a silent cut is reported too."""
-NOTICE_S = 0.1
-"""How long before their first packet a service's flows ask to be admitted."""
+NOTICE_S, FAREWELL_S = 0.1, 0.02
+"""How long before their first packet flows ask to be admitted, and after their last, to leave."""
 
 
 class ControllerAgent:
@@ -28,7 +28,8 @@ class ControllerAgent:
         self._push = push
         self._record = record
         self._alarm = schedule.alarm(self._decide)
-        self._requests: list[Alarm] = []
+        self._requests: list[tuple[float, DemandNews]] = []
+        self._request_alarm = schedule.alarm(self._request)
         self._start_s = -math.inf
 
     def hear(self, news: News) -> None:
@@ -38,20 +39,24 @@ class ControllerAgent:
     def begin(self, start_s: float) -> None:
         """The scenario plays from then. This stands in for the customers' signalling."""
         self._controller.origin_s = self._start_s = start_s
-        for alarm in self._requests:
-            alarm.set(None)
-        self._requests = []
-        for service in self._controller.services.values():
-            if service.start_s or service.stop_s < math.inf:
-                self.hear(DemandNews(service.name, not service.start_s))
-                self._request(start_s + service.start_s - NOTICE_S, service.name, True)
-                self._request(start_s + service.stop_s + NOTICE_S, service.name, False)
+        services = self._controller.services.values()
+        timed = turns(services)
+        for name in dict.fromkeys(
+            turn.service for turn in timed
+        ):  # as an earlier playing left them
+            self.hear(DemandNews(name, self._controller.services[name].starts_at_once))
+        self._requests = [
+            (start_s + at_s + (-NOTICE_S if on else FAREWELL_S), DemandNews(name, on, flow))
+            for at_s, name, flow, on in timed
+        ]
+        self._requests.sort(key=lambda request: request[0])
+        self._requests.reverse()
+        self._request()
 
-    def _request(self, at_s: float, service: str, active: bool) -> None:
-        if at_s < math.inf:
-            alarm = self._schedule.alarm(partial(self.hear, DemandNews(service, active)))
-            alarm.set(at_s)
-            self._requests.append(alarm)
+    def _request(self) -> None:
+        while self._requests and self._requests[-1][0] <= self._schedule.now_s:
+            self.hear(self._requests.pop()[1])
+        self._request_alarm.set(self._requests[-1][0] if self._requests else None)
 
     def _decide(self) -> None:
         controller, before = self._controller, self._controller.state

@@ -5,7 +5,7 @@ import sys
 
 import psutil
 
-from benchmarks import cuts, datapath, fades, planning, radar, scale, simulator
+from benchmarks import cuts, datapath, fades, hybrid, planning, radar, scale, simulator
 from topologies.errors import unknown
 
 BENCHMARKS = {
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "forwarding": datapath.forwarding,
     "openflow": datapath.openflow,
     "planning": planning.planning,
+    "hybrid": hybrid.hybrid,
     "memory": scale.demo_memory,
     "cuts": cuts.cuts,
     "scale": scale.many_services,

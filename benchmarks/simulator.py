@@ -20,6 +20,7 @@ AGREEMENT = [
     ("starter", "linear-protection", None),
     *(("e-band-city", name, None) for name in ("backup-phy", "ideal", "qmpr", "k-paths")),
     *(("rain-cell.yaml", name, None) for name in ("backup-nophy", "ecmp", "mpr")),
+    ("hybrid-line.yaml", "hybrid", None),
     ("fading-hop", "none", None),
     ("radio-hop.yaml", "linear-protection", "queue-growth"),
     ("radio-hop.yaml", "linear-protection", "measured"),

@@ -15,7 +15,7 @@ CACHE = Path("/var/cache/rainfade")
 def build_bpf(source: Path) -> Path:
     # The BPF target has no multiarch directory of its own in which to find <asm/types.h>.
     headers = f"/usr/include/{platform.machine()}-linux-gnu"
-    return _build(source, ["-target", "bpf", "-g", "-c", "-idirafter", headers])
+    return _build(source, ["-target", "bpf", "-mcpu=v3", "-g", "-c", "-idirafter", headers])
 
 
 def build_program(source: Path) -> Path:

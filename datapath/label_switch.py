@@ -5,11 +5,14 @@ from ctypes import c_uint32
 from ipaddress import IPv4Address
 
 from datapath import tables
-from datapath.layout import Layout, LspEnd, ServiceEnd
+from datapath.layout import CORE_MTU, Layout, LspEnd, ServiceEnd
 from datapath.tables import Key, Tables
 from routing.forwarding import Connection, Lsp, Role, label_entries
 from routing.updates import Update
 from topologies.network import Hop
+
+_METER_BURST_S = 0.002
+"""With two frames more. All of a radio's meters together must not overflow its queue."""
 
 
 class LabelSwitch:
@@ -18,12 +21,15 @@ class LabelSwitch:
     def __init__(self, layout: Layout, capturing: bool = False) -> None:
         self._layout = layout
         connections = layout.state.connections.values()
+        merging = [layout.segment(lsp, hop) for lsp in layout.state.lsps() for hop in lsp.twins]
+        self._windows = {slot: i for i, slot in enumerate(merging, start=1)}
         self.tables = Tables(
             {
                 **dict.fromkeys(("nodes", "watching"), len(layout.nodes)),
                 **dict.fromkeys(("ends", "selectors", "addresses", "vlans"), len(layout.ends)),
                 **dict.fromkeys(("labels", "segments"), layout.label_count),
                 "buckets": sum(len(connection.group) for connection in connections),
+                "windows": tables.WINDOW * len(merging),
                 "sessions": len(layout.sessions),
                 "checks": 2 * len(layout.sessions),
                 "ports": layout.ifindex_limit,
@@ -64,7 +70,14 @@ class LabelSwitch:
         end = self.tables.ends[index]
         end.first_bucket, end.buckets = first_bucket, len(connection.group)
         end.is_source, end.routed = node == connection.ends[0], bool(connection.planes)
-        end.traffic_class = connection.traffic_class
+        end.numbered = bool(connection.reservations)
+        if connection.reservations and end.is_source and not connection.group:
+            end.metered = len(connection.roles) - 1
+        for way, role in zip(end.ways, connection.roles, strict=False):
+            way.traffic_class = connection.class_of(role, node)
+            if end.metered and (meter_bps := connection.reservations[role].meter_bps) >= 1:
+                way.ps_a_byte = round(8e12 / meter_bps)
+                way.burst_ns = round(1e9 * min(_METER_BURST_S + 16 * CORE_MTU / meter_bps, 1))
         end.customer_ifindex = layout.customers[node].near.ifindex
         end.bridge_both, end.merging = connection.bridges_both, connection.merges
         if inner := connection.pseudowire_labels:
@@ -95,7 +108,10 @@ class LabelSwitch:
                     session=layout.sessions.get(LspEnd(node, lsp.id), tables.NO_SESSION),
                 )
             slot = layout.slot(node, label)
-            self.tables.segments[slot] = tables.Segment(layout.ports[entry.arrival].ifindex, label)
+            segment = tables.Segment(layout.ports[entry.arrival].ifindex, label)
+            if twin := lsp.twins.get(entry.arrival):
+                segment.twin, value.window = layout.ports[twin].ifindex, self._windows[slot]
+            self.tables.segments[slot] = segment
             self.tables.labels[slot] = value
 
     def write_ends(self, update: Update) -> None:
@@ -104,7 +120,7 @@ class LabelSwitch:
             for node in connection.ends:
                 end = self.end(ServiceEnd(node, connection.service))
                 for i, lsp in enumerate(connection.lsps.values()):
-                    end.segments[i] = self._layout.segment(lsp, lsp.leaving(node)[0])
+                    end.ways[i].segment = self._layout.segment(lsp, lsp.leaving(node)[0])
             for i, role in enumerate(connection.group, start=end.first_bucket):
                 self.tables.buckets[i] = connection.roles.index(role) if role else tables.REFUSED
 
@@ -139,8 +155,11 @@ class LabelSwitch:
 
     def arrived(self, end: ServiceEnd, role: str) -> tables.Counter:
         """User traffic that has reached the end by that role, whether selected or not."""
-        counter: tables.Counter = self.end(end).arrived[self._number(end.service, role)]
+        counter: tables.Counter = self.end(end).ways[self._number(end.service, role)].arrived
         return counter
+
+    def offered_packets(self, end: ServiceEnd, role: str) -> int:
+        return int(self.end(end).ways[self._number(end.service, role)].offered_packets)
 
     def drops(self, node: str) -> dict[str, int]:
         counts = self.tables.nodes[self._layout.nodes[node]].drops

@@ -14,6 +14,7 @@ SOURCE = Path(__file__).parent / "bpf" / "datapath.c"
 SWAP, POP = 1, 2
 NO_SESSION = NO_NODE = 0xFFFFFFFF
 ROLES = REFUSED = 8
+WINDOW = 4096
 DROP_REASONS = (
     "unknown_label",
     "ttl_expired",
@@ -63,24 +64,30 @@ class Key(Structure):
 
 class Segment(Structure):
     _fields_ = [
-        *_fields(c_uint32, "ifindex label"),
-        ("checks_stopped", c_uint64),
+        *_fields(c_uint32, "ifindex label twin checks_stopped"),
         ("traffic", Counter),
     ]
 
 
 class Label(Structure):
-    _fields_ = _fields(c_uint32, "action segment end role session padding")
+    _fields_ = _fields(c_uint32, "action segment end role session window")
+
+
+class Way(Structure):
+    _fields_ = [
+        *_fields(c_uint32, "segment traffic_class"),
+        *_fields(c_uint64, "ps_a_byte burst_ns due_ns offered_packets"),
+        ("arrived", Counter),
+    ]
 
 
 class End(Structure):
     _fields_ = [
-        ("segments", c_uint32 * ROLES),
-        *_fields(c_uint32, "first_bucket buckets is_source routed"),
-        *_fields(c_uint32, "traffic_class customer_ifindex vlan pseudowire_out pseudowire_in"),
+        ("ways", Way * ROLES),
+        *_fields(c_uint32, "first_bucket buckets is_source routed metered numbered"),
+        *_fields(c_uint32, "customer_ifindex vlan pseudowire_out pseudowire_in"),
         *_fields(c_uint32, "bridge_both merging"),
         *_fields(Counter, "sent delivered"),
-        ("arrived", Counter * ROLES),
     ]
 
 

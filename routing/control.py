@@ -44,6 +44,8 @@ class DemandNews:
 
     service: str
     active: bool
+    flow: int | None = None
+    """For a call, which one. Otherwise it is about all."""
 
 
 News = CapacityNews | FaultNews | RateNews | DemandNews

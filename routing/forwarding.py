@@ -9,7 +9,7 @@ tables of the nodes follow from the LSPs.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -54,6 +54,12 @@ class Lsp:
     path: Path
     labels: Mapping[Hop, int]
     """The label that a frame bears on each hop of the path, and on each hop of the way back."""
+    twins: Mapping[Hop, Hop] = field(default_factory=dict)
+    """Where a copy is sent beside a hop. The next node keeps whichever comes first."""
+
+    def doubled(self, twins: Mapping[Hop, Hop]) -> "Lsp":
+        labels = {twin: self.labels[hop] for hop, twin in twins.items()}
+        return replace(self, labels={**self.labels, **labels}, twins=twins)
 
     def leaving(self, end: str) -> Path:
         """The path as it is travelled from one of its ends."""
@@ -87,6 +93,15 @@ class Protection:
         return self.interval_s * self.multiplier
 
 
+class Reservation(NamedTuple):
+    protected: bool
+    """If so, what the source sends on it goes ahead of all other traffic."""
+    rate_bps: float
+    """As planned, without headers."""
+    meter_bps: float = 0.0
+    """The frames that the source puts on it before it turns to the next role."""
+
+
 @dataclass(frozen=True)
 class Connection:
     """All that carries one service."""
@@ -102,6 +117,15 @@ class Connection:
     """Instead of LSPs: the role of each routing table, in their order."""
     group: tuple[str | None, ...] = ()
     """The role that each bucket of flows takes; see groups.py. None is refused entry."""
+    reservations: Mapping[str, Reservation] = field(default_factory=dict)
+    """For all roles, or none. Without a group, their meters share the traffic, and the last role
+    takes what is left. Every frame then has a control word with a sequence number."""
+
+    def class_of(self, role: str, end: str) -> int:
+        """The traffic class of what one end sends."""
+        reservation = self.reservations.get(role)
+        ahead = reservation and reservation.protected and end == self.ends[0]
+        return self.traffic_class + bool(ahead)
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -113,8 +137,9 @@ class Connection:
         """What a link carries beyond each IP packet."""
         if self.planes:
             return ETHERNET_BYTES
-        pseudowire = 2 * LABEL_BYTES + ETHERNET_BYTES if self.pseudowire_labels else 0
-        return ETHERNET_BYTES + LABEL_BYTES + pseudowire
+        if self.pseudowire_labels:
+            return 2 * ETHERNET_BYTES + 3 * LABEL_BYTES
+        return ETHERNET_BYTES + LABEL_BYTES * (2 if self.reservations else 1)
 
     @property
     def bridges_both(self) -> bool:

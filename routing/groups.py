@@ -6,16 +6,17 @@ and a flow's replies take the same way back.
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cache
 from typing import NamedTuple
 
 from routing.forwarding import Connection, ForwardingState
 from routing.walk import EVENLY, walks
 from topologies.network import Path
+from traffic.calls import MOST_AT_ONCE
 from traffic.services import Sender, Service
 
-MOST_BUCKETS = 256
+MOST_BUCKETS = MOST_AT_ONCE
 _UNKNOWN_FLOWS = 64
 
 
@@ -31,17 +32,32 @@ def _spread(flows: int) -> tuple[int, ...]:
     return tuple(len(range(bucket, flows, buckets)) for bucket in range(buckets))
 
 
-def shares(connection: Connection, service: Service) -> dict[str, float]:
-    """Of the service's traffic, by role. They add up to less than 1 if flows are refused."""
+def shares(
+    connection: Connection, service: Service, calling: Collection[int] | None = None
+) -> dict[str, float]:
+    """Of the service's traffic, by role. They add up to less than 1 if flows are refused.
+
+    `calling` are the flows that have a call, where that is known.
+    """
     if not connection.group:
-        return {
-            role: float(i == 0 or connection.bridges_both)
-            for i, role in enumerate(connection.roles)
-        }
-    flows = Counter[str | None]()
-    for role, number in zip(connection.group, flows_by_bucket(service), strict=True):
-        flows[role] += number
-    return {role: flows[role] / flows.total() for role in connection.roles}
+        if connection.reservations:
+            return dict(_metered(connection, service.frame_bps(connection.overhead_bytes)))
+        both = connection.bridges_both
+        return {role: float(i == 0 or both) for i, role in enumerate(connection.roles)}
+    flows = Counter[str | None](connection.group[flow] for flow in calling or ())
+    if calling is None:
+        for role, number in zip(connection.group, flows_by_bucket(service), strict=True):
+            flows[role] += number
+    return {role: flows[role] / (flows.total() or 1) for role in connection.roles}
+
+
+def _metered(connection: Connection, offered_bps: float) -> Iterator[tuple[str, float]]:
+    left = 1.0
+    for role in connection.roles[:-1]:
+        share = min(connection.reservations[role].meter_bps / offered_bps, left)
+        left -= share
+        yield role, share
+    yield connection.roles[-1], left
 
 
 class Way(NamedTuple):
@@ -53,10 +69,15 @@ class Way(NamedTuple):
     delivers: bool = True
 
 
-def ways(state: ForwardingState, service: Service, flows: int = EVENLY) -> Iterator[Way]:
+def ways(
+    state: ForwardingState,
+    service: Service,
+    flows: int = EVENLY,
+    calling: Collection[int] | None = None,
+) -> Iterator[Way]:
     """`flows` is how finely traffic splits where a route has several next hops."""
     connection = state.connections[service.name]
-    for role, share in shares(connection, service).items():
+    for role, share in shares(connection, service, calling).items():
         if connection.planes:
             for walk in walks(state, service.name, service.src, role, flows=flows):
                 yield Way(role, walk.hops, share * walk.share, not walk.fault)

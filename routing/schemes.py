@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import ClassVar
 
 from routing.control import Controller
 from routing.forwarding import ForwardingState
@@ -16,6 +17,9 @@ REACTION_S = 40.0
 
 class Scheme(Options):
     """The first line of a subclass's docstring is what `rainfade list` shows."""
+
+    sets_aside_unreachable: ClassVar[bool] = False
+    """Whether a service whose ends no links join is left out with a note, rather than refused."""
 
     @abstractmethod
     def plan(self, network: Network, services: Sequence[Service]) -> ForwardingState:
@@ -45,5 +49,6 @@ SCHEMES: Registry[type[Scheme]] = Registry(
         "mpr": "routing.multi_plane.mpr:Mpr",
         "qmpr": "routing.multi_plane.mpr:Qmpr",
         "k-paths": "routing.multi_plane.k_paths:KPaths",
+        "hybrid": "routing.hybrid.scheme:Hybrid",
     },
 )

@@ -53,7 +53,7 @@ def _switch(
     label = lsp.labels[hop]
     hops: Path = ()
     while len(hops) < MOST_HOPS:
-        if hop in failed:
+        if hop in failed and (hop := lsp.twins.get(hop, hop)) in failed:
             return Walk(hops, f"link {hop.link} has failed")
         hops += (hop,)
         entry = state.label_table.get((hop.dst, label))

@@ -107,6 +107,8 @@ class Link:
     budget: Radio | Optics | None = None
     length_m: float | None = None
     """Where it is not simply the distance between its ends."""
+    twin: str | None = None
+    """For the optical side of a hybrid link, the radio beside it."""
 
     @property
     def hops(self) -> tuple[Hop, Hop]:

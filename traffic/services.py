@@ -1,10 +1,13 @@
 """A service is a customer's traffic between two sites."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 from topologies.network import Path
+from traffic.calls import Calls
 from traffic.classes import Application
 
 
@@ -33,11 +36,42 @@ class Service:
     application: Application = Application.BEST_EFFORT
     start_s: float = 0.0
     stop_s: float = math.inf
+    calls: Calls | None = None
+    """With them `rate_bps` is a mean, and `flows` the most that there can be at once."""
 
-    def sending_s(self, until_s: float) -> float:
-        """How long it has been sending by that run time."""
-        return max(min(until_s, self.stop_s) - self.start_s, 0)
+    def offered_bits(self, until_s: float) -> float:
+        """By that run time."""
+        if self.calls:
+            spans_s = (min(until_s, call.stop_s) - call.start_s for call in self.calls.each)
+            return self.calls.rate_bps * sum(max(span_s, 0) for span_s in spans_s)
+        return (self.rate_bps or 0) * max(min(until_s, self.stop_s) - self.start_s, 0)
+
+    @property
+    def starts_at_once(self) -> bool:
+        return not (self.start_s or self.calls)
 
     def frame_bps(self, overhead_bytes: int) -> float:
         """Its rate on a link, or 0 if it declares none."""
         return (self.rate_bps or 0) * (1 + overhead_bytes / self.packet_bytes)
+
+
+class Turn(NamedTuple):
+    """A service's flows start or stop: one of them, or with None all."""
+
+    at_s: float
+    service: str
+    flow: int | None
+    on: bool
+
+
+def turns(services: Iterable[Service]) -> list[Turn]:
+    """In order, and without the start of a service that simply sends from the beginning."""
+    found = []
+    for service in services:
+        spans: Iterable[tuple[float, float, int | None]] = (
+            service.calls.each if service.calls else [(service.start_s, service.stop_s, None)]
+        )
+        for start_s, stop_s, flow in spans:
+            found += [Turn(start_s, service.name, flow, True)] * (not service.starts_at_once)
+            found += [Turn(stop_s, service.name, flow, False)] * (stop_s < math.inf)
+    return sorted(found, key=lambda turn: turn.at_s)

@@ -43,7 +43,8 @@ struct outage {
 };
 
 struct stream {
-	int64_t tx_fd, rx_fd, address, port, flows, size, start_ns, stop_ns;
+	int64_t tx_fd, rx_fd, address, port, flows, size, start_ns;
+	int64_t at_once; /* whether its flows are on before any turn */
 	double period_ns;
 	int64_t sent, refused, last_sent_ns;
 	int64_t received, expected, duplicates, reordered;
@@ -52,16 +53,23 @@ struct stream {
 	struct outage outages[OUTAGES]; /* a ring */
 };
 
+/* Flows start or stop: one of a stream's, or with -1 all. */
+struct turn {
+	int64_t at_ns, stream, flow, on;
+};
+
 /* Times in shared memory count from start_ns, which is on the monotonic clock. */
 struct shared {
 	int64_t start_ns;
 	volatile int64_t duration_ns;
-	int64_t worst_stall_ns, count;
-	struct stream streams[];
+	int64_t worst_stall_ns, count, turns;
+	struct stream streams[]; /* and after them the turns, in order */
 };
 
 struct pace {
 	double due_ns, allowed_ns;
+	int64_t flow; /* whose packet is next. One that is off lets its moment pass. */
+	uint8_t *on; /* by flow */
 	uint8_t *seen; /* a bit for each packet */
 };
 
@@ -108,7 +116,7 @@ static int64_t max(int64_t a, int64_t b)
 }
 
 /* A raw socket lets one sender use many source ports. IPv4 lets UDP go without a checksum. */
-static void send_one(struct stream *s)
+static void send_one(struct stream *s, int64_t flow)
 {
 	static struct {
 		struct udphdr udp;
@@ -118,7 +126,7 @@ static void send_one(struct stream *s)
 	struct sockaddr_in to = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(s->address)};
 	size_t length = s->size - IP_HEADER;
 
-	packet.udp.source = htons(FIRST_SOURCE_PORT + 2 * (s->sent % s->flows));
+	packet.udp.source = htons(FIRST_SOURCE_PORT + 2 * flow);
 	packet.udp.dest = htons(s->port);
 	packet.udp.len = htons(length);
 	packet.stamp = (struct stamp){s->sent, run_time()};
@@ -135,14 +143,29 @@ static int64_t send_due(struct stream *s, struct pace *p, int64_t now)
 {
 	if (p->allowed_ns < now - BURST_NS)
 		p->allowed_ns = now - BURST_NS;
-	if (now >= s->stop_ns)
-		return INT64_MAX;
 	while (p->due_ns <= now && p->allowed_ns <= now) {
-		send_one(s);
+		if (p->on[p->flow])
+			send_one(s, p->flow);
+		p->flow = (p->flow + 1) % s->flows;
 		p->due_ns += s->period_ns;
 		p->allowed_ns += s->period_ns / CATCH_UP;
 	}
 	return max(p->due_ns, p->allowed_ns);
+}
+
+static void take_turns(int64_t now)
+{
+	static int64_t taken;
+	struct turn *turns = (void *)&shared->streams[shared->count];
+
+	for (; taken < shared->turns && turns[taken].at_ns <= now; taken++) {
+		struct turn *t = &turns[taken];
+
+		if (t->flow < 0)
+			memset(paces[t->stream].on, t->on, shared->streams[t->stream].flows);
+		else
+			paces[t->stream].on[t->flow] = t->on;
+	}
 }
 
 static void meter(struct stream *s, uint8_t *seen, struct stamp stamp, int64_t arrival_ns)
@@ -232,7 +255,8 @@ static int prepare(int memory_fd)
 	require(fstat(memory_fd, &status) == 0, "shared memory");
 	shared = mmap(NULL, status.st_size, PROT_READ | PROT_WRITE, MAP_SHARED, memory_fd, 0);
 	require(shared != MAP_FAILED, "shared memory");
-	require(status.st_size == (off_t)(sizeof(*shared) + shared->count * sizeof(struct stream)),
+	require(status.st_size == (off_t)(sizeof(*shared) + shared->count * sizeof(struct stream) +
+					  shared->turns * sizeof(struct turn)),
 		"shared memory has another layout");
 	paces = calloc(shared->count, sizeof(*paces));
 	require(paces != NULL, "memory");
@@ -244,7 +268,9 @@ static int prepare(int memory_fd)
 		s->last_arrival_ns = s->start_ns;
 		paces[i].due_ns = s->start_ns + s->period_ns * i / shared->count;
 		paces[i].seen = calloc(shared->duration_ns / s->period_ns / 8 + 2, 1);
-		require(paces[i].seen != NULL, "memory");
+		paces[i].on = malloc(s->flows);
+		require(paces[i].seen && paces[i].on, "memory");
+		memset(paces[i].on, s->at_once, s->flows);
 		require(epoll_ctl(poller, EPOLL_CTL_ADD, s->rx_fd, &event) == 0, "sink");
 	}
 	return poller;
@@ -268,6 +294,7 @@ int main(int argc, char **argv)
 		int64_t next = next_drain;
 
 		if (now < shared->duration_ns) {
+			take_turns(now);
 			shared->worst_stall_ns = max(shared->worst_stall_ns, now - wake);
 			for (int i = 0; i < shared->count; i++) {
 				int64_t due = send_due(&shared->streams[i], &paces[i], now);

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from traffic.meters import Outage, Reading
-from traffic.services import Service
+from traffic.services import Service, turns
 
 SOURCE = Path(__file__).with_suffix(".c")
 PORT = 19000
@@ -33,7 +33,7 @@ class _Outage(ctypes.Structure):
 
 class _Stream(ctypes.Structure):
     _fields_ = [
-        *_integers("tx_fd rx_fd address port flows size start_ns stop_ns"),
+        *_integers("tx_fd rx_fd address port flows size start_ns at_once"),
         ("period_ns", ctypes.c_double),
         *_integers("sent refused last_sent_ns received expected duplicates reordered"),
         *_integers("total_delay_ns longest_delay_ns last_arrival_ns longest_gap_ns outage_count"),
@@ -41,8 +41,12 @@ class _Stream(ctypes.Structure):
     ]
 
 
+class _Turn(ctypes.Structure):
+    _fields_ = _integers("at_ns stream flow on")
+
+
 class _Header(ctypes.Structure):
-    _fields_ = _integers("start_ns duration_ns worst_stall_ns count")
+    _fields_ = _integers("start_ns duration_ns worst_stall_ns count turns")
 
 
 @dataclass(frozen=True)
@@ -64,10 +68,17 @@ class SteadyTraffic:
         self._memory_fd = os.memfd_create("steady")
         self._resources.callback(os.close, self._memory_fd)
         offset = ctypes.sizeof(_Header)
-        os.ftruncate(self._memory_fd, offset + len(streams) * ctypes.sizeof(_Stream))
+        numbers = {service.name: i for i, (service, _, _) in enumerate(streams)}
+        script = b"".join(
+            bytes(_Turn(round(at_s * 1e9), numbers[name], -1 if flow is None else flow, on))
+            for at_s, name, flow, on in turns(service for service, _, _ in streams)
+        )
+        os.ftruncate(self._memory_fd, end := offset + len(streams) * ctypes.sizeof(_Stream))
+        os.pwrite(self._memory_fd, script, end)
         memory = mmap.mmap(self._memory_fd, 0)
         self._header = _Header.from_buffer(memory)
         self._header.count = len(streams)
+        self._header.turns = len(script) // ctypes.sizeof(_Turn)
         slots = (_Stream * len(streams)).from_buffer(memory, offset)
         self._streams: dict[str, _Stream] = {}
         self._sinks: list[socket.socket] = []
@@ -90,8 +101,9 @@ class SteadyTraffic:
         slot.address, slot.port = int(ipaddress.IPv4Address(sink.address)), PORT
         slot.flows, slot.size = service.flows, service.packet_bytes
         slot.start_ns = round(service.start_s * 1e9)
-        slot.stop_ns = round(min(service.stop_s * 1e9, 2**62))
-        slot.period_ns = service.packet_bytes * 8e9 / service.rate_bps
+        slot.at_once = service.starts_at_once
+        fullest_bps = service.calls.rate_bps * service.flows if service.calls else service.rate_bps
+        slot.period_ns = service.packet_bytes * 8e9 / fullest_bps
         self._streams[service.name] = slot
         self._outages[service.name] = []
         self._sinks.append(rx)

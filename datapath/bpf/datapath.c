@@ -12,6 +12,7 @@
 #include "tables.h"
 #include "frames.h"
 #include "oam.h"
+#include "reservations.h"
 #include "groups.h"
 #include "mpls.h"
 #include "ip.h"

@@ -4,10 +4,10 @@
 #define FRAGMENT 0x3fff
 
 /* Hides from clang that the role is in range already, since the verifier may not know it. */
-static __always_inline __u64 bounded(__u64 role)
+static __always_inline struct way *way_of(struct end *end, __u64 role)
 {
 	asm volatile("" : "+r"(role));
-	return role % ROLES;
+	return &end->ways[role % ROLES];
 }
 
 /* The port that the flow has at the service's source, or 0 if it has none. */
@@ -23,10 +23,13 @@ static __always_inline __u32 flow_port(struct __sk_buff *skb, struct end *end)
 	return bpf_ntohs(end->is_source ? ports[0] : ports[1]);
 }
 
-static __always_inline __u32 choose_role(struct __sk_buff *skb, struct end *end, __u32 end_index)
+static __always_inline __u32 choose_role(struct __sk_buff *skb, struct end *end, __u32 end_index,
+					 __u32 length)
 {
 	__u64 *role;
 
+	if (end->metered)
+		return meter(end, length);
 	if (end->buckets)
 		role = ENTRY(buckets, end->first_bucket + (flow_port(skb, end) >> 1 & (end->buckets - 1)));
 	else

@@ -61,7 +61,7 @@ static __always_inline void count_arrival(struct __sk_buff *skb, struct lab *thi
 	struct end *end = end_reached(node, ip);
 
 	if (end && end->routed && ip->ttl > 1 && !is_climbing(this_lab, node, ip)) {
-		count(&end->arrived[this_lab->marking ? DSCP(ip) % ROLES : 0], skb->len);
+		count(&way_of(end, this_lab->marking ? DSCP(ip) : 0)->arrived, skb->len);
 		count(&end->delivered, skb->len);
 	}
 }

@@ -16,8 +16,13 @@ static __always_inline void relabel(struct __sk_buff *skb, struct segment *out, 
 
 	if (!eth)
 		return;
-	address(eth, out->ifindex, ETH_P_MPLS_UC);
 	*(__be32 *)(eth + 1) = stack_entry(out->label, class, bottom, ttl);
+	if (out->twin) {
+		send_twin(skb, out, class);
+		if (!(eth = head(skb, ETH_HLEN)))
+			return;
+	}
+	address(eth, out->ifindex, ETH_P_MPLS_UC);
 	classify(skb, out->ifindex, class);
 	if (class != OAM_CLASS)
 		count(&out->traffic, skb->len);
@@ -27,40 +32,50 @@ static __always_inline void relabel(struct __sk_buff *skb, struct segment *out, 
  * Sends a clone. The original still belongs to the customer's socket, which would be slowed
  * by every queue that held it, as no customer of a real network is.
  */
-static __always_inline void push_onto(struct __sk_buff *skb, struct end *end, __u32 role, __u32 ttl)
+static __always_inline void push_onto(struct __sk_buff *skb, struct end *end, struct way *way,
+				      __u32 ttl)
 {
-	struct segment *out = ENTRY(segments, end->segments[bounded(role)]);
+	struct segment *out = ENTRY(segments, way->segment);
 
 	if (out) {
-		relabel(skb, out, end->traffic_class, !end->vlan, ttl);
+		relabel(skb, out, way->traffic_class, !end->vlan, ttl);
 		bpf_clone_redirect(skb, out->ifindex, 0);
 	}
 }
 
-static __always_inline int push(struct __sk_buff *skb, struct end *end, __u32 role, __u32 ttl)
+static __always_inline __u32 wrapping(struct end *end)
 {
-	if (bpf_skb_change_head(skb, end->vlan ? PSEUDOWIRE_HEADERS : ENTRY_LENGTH, 0))
-		return TC_ACT_SHOT;
-	if (end->vlan) {
-		__be32 inner[2] = {stack_entry(end->pseudowire_out, end->traffic_class, 1, 255), 0};
-
-		bpf_skb_store_bytes(skb, ETH_HLEN + ENTRY_LENGTH, inner, sizeof(inner), 0);
-	}
-	push_onto(skb, end, role, ttl);
-	if (end->bridge_both)
-		push_onto(skb, end, !role, ttl);
-	return TC_ACT_STOLEN;
+	return end->vlan ? PSEUDOWIRE_HEADERS : end->numbered ? 2 * ENTRY_LENGTH : ENTRY_LENGTH;
 }
 
 /* What a frame from the customer will measure on a link. */
 static __always_inline __u32 wrapped_length(struct __sk_buff *skb, struct end *end)
 {
-	return skb->len + (end->routed ? 0 : end->vlan ? PSEUDOWIRE_HEADERS : ENTRY_LENGTH);
+	return skb->len + (end->routed ? 0 : wrapping(end));
+}
+
+static __always_inline int push(struct __sk_buff *skb, struct end *end, __u32 role, __u32 ttl)
+{
+	struct way *way = way_of(end, role);
+	__u32 number = __sync_fetch_and_add(&way->offered_packets, 1) + 1;
+	__be32 inner[2] = {stack_entry(end->pseudowire_out, way->traffic_class, 1, 255),
+			   end->numbered ? bpf_htonl(number & SEQUENCE_MASK) : 0};
+
+	if (bpf_skb_change_head(skb, wrapping(end), 0))
+		return TC_ACT_SHOT;
+	if (end->vlan)
+		bpf_skb_store_bytes(skb, ETH_HLEN + ENTRY_LENGTH, inner, sizeof(inner), 0);
+	else if (end->numbered)
+		bpf_skb_store_bytes(skb, ETH_HLEN + ENTRY_LENGTH, &inner[1], ENTRY_LENGTH, 0);
+	push_onto(skb, end, way, ttl);
+	if (end->bridge_both)
+		push_onto(skb, end, way_of(end, !role), ttl);
+	return TC_ACT_STOLEN;
 }
 
 static __always_inline int unwrap_ip(struct __sk_buff *skb, struct end *end, __u32 entry)
 {
-	if (!BOTTOM(entry) || cut_out(skb, ENTRY_LENGTH))
+	if (!BOTTOM(entry) || cut_out(skb, wrapping(end)))
 		return -1;
 	struct ethhdr *eth = head(skb, ETH_HLEN + sizeof(struct iphdr));
 
@@ -132,7 +147,7 @@ static __always_inline int end_lsp(struct __sk_buff *skb, __u32 node, struct lab
 	if (!BOTTOM(entry) && LABEL(word(skb, 1)) == GAL)
 		return receive_oam(skb, label->session);
 	if (end)
-		count(&end->arrived[bounded(label->role)], skb->len);
+		count(&way_of(end, label->role)->arrived, skb->len);
 	/* RFC 6428 s3.7.3 */
 	return session && session->misconnected ? drop(node, MISCONNECTED) : GO_ON;
 }
@@ -146,6 +161,8 @@ static __always_inline int switch_label(struct __sk_buff *skb, __u32 node)
 		return drop(node, UNKNOWN_LABEL);
 	if (TTL(entry) <= 1) /* RFC 3032 s2.4.2 */
 		return drop(node, TTL_EXPIRED);
+	if (is_repeat(skb, label, entry))
+		return TC_ACT_STOLEN;
 	if (label->action == SWAP)
 		return swap(skb, label, entry);
 	int verdict = end_lsp(skb, node, label, entry);

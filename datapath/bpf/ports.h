@@ -94,9 +94,9 @@ int from_customer(struct __sk_buff *skb)
 
 	if (!end)
 		return TC_ACT_SHOT;
-	__u32 role = choose_role(skb, end, *index);
+	__u32 length = wrapped_length(skb, end), role = choose_role(skb, end, *index, length);
 
-	count(&end->sent, wrapped_length(skb, end));
+	count(&end->sent, length);
 	if (role >= REFUSED)
 		return drop(port->node, NOT_ADMITTED);
 	if (end->routed)

@@ -15,6 +15,7 @@
 #define NO_NODE 0xffffffff
 #define ROLES 8
 #define REFUSED ROLES
+#define WINDOW 4096
 
 struct counter {
 	__u64 packets, bytes;
@@ -62,7 +63,7 @@ struct key {
 /* An LSP on one hop. It has the same index as its label has in the table of the next node. */
 struct segment {
 	__u32 ifindex, label;
-	__u64 checks_stopped;
+	__u32 twin, checks_stopped; /* the ifindex on which a copy is sent, if any */
 	struct counter traffic;
 };
 
@@ -71,18 +72,28 @@ enum action { NO_ACTION, SWAP, POP };
 /* A SWAP has the segment that it leads to, and a POP what it ends. */
 struct label {
 	__u32 action, segment;
-	__u32 end, role, session, padding;
+	__u32 end, role, session;
+	__u32 window; /* counted from 1, if copies arrive */
+};
+
+/* A role of a service, at one end. */
+struct way {
+	__u32 segment, traffic_class;
+	__u64 ps_a_byte, burst_ns, due_ns; /* its meter */
+	__u64 offered_packets;
+	struct counter arrived;
 };
 
 /* One end of a service. Its selector is in a map of its own, so one write switches it. */
 struct end {
-	__u32 segments[ROLES];
+	struct way ways[ROLES];
 	__u32 first_bucket, buckets; /* its group, which it has instead of a selector */
 	__u32 is_source, routed;
-	__u32 traffic_class, customer_ifindex;
+	__u32 metered, numbered; /* how many of its ways have meters; whether it has reservations */
+	__u32 customer_ifindex;
 	__u32 vlan, pseudowire_out, pseudowire_in;
 	__u32 bridge_both, merging;
-	struct counter sent, delivered, arrived[ROLES];
+	struct counter sent, delivered;
 };
 
 /* What a BFD session is to repeat and to expect. Python fills a spare one, and then swaps. */
@@ -132,6 +143,7 @@ ARRAY(ports, struct port);
 ARRAY(ends, struct end);
 ARRAY(selectors, __u64);
 ARRAY(buckets, __u64); /* a role, or REFUSED */
+ARRAY(windows, __u64); /* the latest sequence number to have fallen on each place */
 ARRAY(labels, struct label);
 ARRAY(segments, struct segment);
 ARRAY(checks, struct checks);

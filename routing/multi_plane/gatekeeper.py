@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated
 
@@ -55,8 +55,12 @@ class Gatekeeper(Controller):
         self._groups: dict[str, list[str | None]] = {
             service.name: [None] * len(flows_by_bucket(service)) for service in services
         }
-        self._active = {service.name for service in services if not service.start_s}
-        self._asking = set(self._active)
+        self._booked_bps = dict.fromkeys(network.hops, 0.0)
+        self._waiting: dict[str, dict[int, bool]] = {name: {} for name in self.services}
+        """The buckets that want a role, and whether each has yet to hear a first answer."""
+        self._touched = set(self.services)
+        for service in services:
+            self._on_demand(DemandNews(service.name, service.starts_at_once))
 
         blocked = {each.service: each.flows or 0 for each in self._admit() if not each.role}
         self._publish()
@@ -85,90 +89,113 @@ class Gatekeeper(Controller):
     def hear(self, news: News, now_s: float) -> None:
         super().hear(news, now_s)
         if isinstance(news, RateNews):
-            booked_bps = self._booked_bps()
-            self._unbooked_bps = {
-                hop: bps - booked_bps[hop]
-                for hop, bps in news.hop_bps.items()
-                if bps > booked_bps[hop]
-            }
-        elif isinstance(news, DemandNews) and news.active != (news.service in self._active):
-            self._active ^= {news.service}
-            self._asking.add(news.service)
-            self._groups[news.service] = [None] * len(self._groups[news.service])
-        if any(any(self._waiting(name)) for name in self._active):
+            excess = ((hop, bps - self._booked_bps[hop]) for hop, bps in news.hop_bps.items())
+            self._unbooked_bps = {hop: bps for hop, bps in excess if bps > 0}
+        elif isinstance(news, DemandNews):
+            self._on_demand(news)
+        if any(self._waiting.values()):
             self._await_tick(now_s, self._retry_s)
+
+    def _on_demand(self, news: DemandNews) -> None:
+        name, waiting = news.service, self._waiting[news.service]
+        flows = flows_by_bucket(self.services[name])
+        for bucket in range(len(flows)) if news.flow is None else [news.flow]:
+            if not news.active:
+                self._assign(name, bucket, None)
+                waiting.pop(bucket, None)
+            elif flows[bucket] and not self._groups[name][bucket]:
+                waiting.setdefault(bucket, True)
 
     def decide(self, now_s: float) -> list[Decision]:
         decisions = []
         if why := self.links.converge(now_s):
             decisions += self._reconverge(why)
             self._await_tick(now_s, self._retry_s)
-            for name, group in self._groups.items():
-                paths = self._paths[name] = self._find_paths(name)
-                if not paths.keys() >= set(filter(None, group)):
-                    self._groups[name] = [role if role in paths else None for role in group]
-                    self._asking.add(name)
-        retrying = self._has_ticked(now_s)
-        if self._asking or retrying:
-            decisions += self._admit(retrying)
-            self._publish()
+            for name in self.services:
+                self._follow(name, self._find_paths(name))
+        decisions += self._admit(retrying=self._has_ticked(now_s))
+        self._publish()
         return decisions
 
-    def _waiting(self, service: str) -> Iterator[tuple[int, int]]:
-        """Each bucket that has no role, and its number of flows."""
-        for bucket, flows in enumerate(flows_by_bucket(self.services[service])):
-            if flows and not self._groups[service][bucket]:
-                yield bucket, flows
+    def _follow(self, service: str, paths: dict[str, Path]) -> None:
+        """Bookings move with their paths. A flow whose role has none left asks again."""
+        if paths == self._paths[service]:
+            return
+        admitted = {bucket: role for bucket, role in enumerate(self._groups[service]) if role}
+        for bucket in admitted:
+            self._assign(service, bucket, None)
+        self._paths[service] = paths
+        for bucket, role in admitted.items():
+            if role in paths:
+                self._assign(service, bucket, role)
+            else:
+                self._waiting[service][bucket] = True
 
-    def _flow_bps(self, service: Service) -> float:
-        overhead_bytes = self.state.connections[service.name].overhead_bytes
-        return service.frame_bps(overhead_bytes) / sum(flows_by_bucket(service))
+    def _bucket_bps(self, name: str, bucket: int) -> float:
+        service = self.services[name]
+        flows, frame_bps = flows_by_bucket(service), service.frame_bps(self._overhead_bytes(name))
+        if service.calls and service.rate_bps:
+            return frame_bps * service.calls.rate_bps / service.rate_bps
+        return frame_bps * flows[bucket] / sum(flows)
 
-    def _booked_bps(self) -> dict[Hop, float]:
-        booked_bps = dict.fromkeys(self.network.hops, 0.0)
-        for name, service in self.services.items():
-            flows = Counter[str | None]()
-            for role, number in zip(self._groups[name], flows_by_bucket(service), strict=True):
-                flows[role] += number
-            for role, path in self._paths[name].items():
-                for hop in path if flows[role] else ():
-                    booked_bps[hop] += flows[role] * self._flow_bps(service)
-        return booked_bps
+    def _overhead_bytes(self, service: str) -> int:
+        return self.state.connections[service].overhead_bytes
+
+    def _assign(self, service: str, bucket: int, role: str | None) -> None:
+        group = self._groups[service]
+        for each, sign in ((group[bucket], -1), (role, 1)):
+            rate_bps = sign * self._bucket_bps(service, bucket) if each else 0
+            for hop in self._paths[service][each] if each else ():
+                self._booked_bps[hop] += rate_bps
+        group[bucket] = role
+        self._touched.add(service)
 
     def _admit(self, retrying: bool = False) -> list[Decision]:
-        """The most critical go first. Only a flow's first refusal goes on record."""
-        admission, asking, self._asking = self._admission, self._asking, set()
-        admission.load_bps = self._booked_bps()
-        for hop, bps in self._unbooked_bps.items():
-            admission.load_bps[hop] += bps
-        decisions = []
-        for service in sorted(self.services.values(), key=lambda each: -each.criticality):
-            name, paths = service.name, self._paths[service.name]
-            if name not in self._active or not (retrying or name in asking):
-                continue
-            frame_bytes = service.packet_bytes + self.state.connections[name].overhead_bytes
+        """The most critical go first. Only a first refusal goes on record, and ends a call."""
+        asking = [
+            self.services[name]
+            for name, waiting in self._waiting.items()
+            if waiting and (retrying or any(waiting.values()))
+        ]
+        if not asking:
+            return []
+        admission, decisions = self._admission, []
+        admission.load_bps = {
+            hop: bps + self._unbooked_bps.get(hop, 0) for hop, bps in self._booked_bps.items()
+        }
+        for service in sorted(asking, key=lambda each: -each.criticality):
+            name, paths, waiting = (
+                service.name,
+                self._paths[service.name],
+                self._waiting[service.name],
+            )
+            frame_bytes = service.packet_bytes + self._overhead_bytes(name)
             outcomes = Counter[str | None]()
-            for bucket, flows in self._waiting(name):
-                rate_bps = flows * self._flow_bps(service)
+            for bucket, is_new in list(waiting.items()):
+                rate_bps = self._bucket_bps(name, bucket)
                 role = admission.choose(paths, rate_bps, frame_bytes, PROFILES[service.application])
+                waiting[bucket] = False
                 if role:
-                    self._groups[name][bucket] = role
+                    self._assign(name, bucket, role)
                     admission.book(paths[role], rate_bps)
-                outcomes[role] += flows
+                if role or service.calls:
+                    del waiting[bucket]
+                if role or is_new:
+                    outcomes[role] += flows_by_bucket(service)[bucket]
             decisions += [
                 Decision("admission", name, role, state="admitted" if role else "blocked", flows=n)
                 for role, n in outcomes.items()
-                if role or name in asking
             ]
         return decisions
 
     def _publish(self) -> None:
         """Buckets that the service does not fill follow its first, for other programs' sake."""
         old, changed = self.state.connections, {}
-        for name, roles in self._groups.items():
-            flows = flows_by_bucket(self.services[name])
+        for name in self._touched:
+            roles, flows = self._groups[name], flows_by_bucket(self.services[name])
             group = tuple(role if n else roles[0] for role, n in zip(roles, flows, strict=True))
             if group != old[name].group:
                 changed[name] = replace(old[name], group=group)
+        self._touched = set()
         if changed:
             self.state = replace(self.state, connections={**old, **changed})

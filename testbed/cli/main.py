@@ -4,12 +4,14 @@ import io
 import logging
 import signal
 import sys
+import time
 from collections.abc import Callable
 from typing import Annotated
 
 from typer import Exit, Option, Typer
 
 from testbed.cli import authoring, comparing, files, labs, offline, running, studies
+from topologies import progress
 from topologies.errors import BadInput, MachineFault
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -66,6 +68,24 @@ def _options(
     """
 
 
+class _Progress:
+    """Rewrites one line of a terminal. Elsewhere it adds one now and then."""
+
+    def __init__(self) -> None:
+        self._period_s, self._ending = (0.2, "\r") if sys.stderr.isatty() else (2.0, "\n")
+        self._due_s: float | None = None
+        self._shown = False
+
+    def __call__(self, task: str, share: float) -> None:
+        self._due_s = self._due_s or time.monotonic() + self._period_s
+        if share == 1:
+            print(f"{task}: done\n" * self._shown, end="", file=sys.stderr)
+            self._due_s, self._shown = None, False
+        elif time.monotonic() >= self._due_s:
+            print(f"{task}: {100 * share:.0f} %", end=self._ending, file=sys.stderr, flush=True)
+            self._due_s, self._shown = None, True
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -78,6 +98,7 @@ def main() -> None:
     for each in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(each) is signal.SIG_DFL:  # and not, say, ignored by nohup
             signal.signal(each, signal.default_int_handler)
+    progress.LISTENER.set(_Progress())
     try:
         app(arguments, prog_name="rainfade")
     except Exception as error:

@@ -65,7 +65,8 @@ def _story(events: list[Event]) -> list[str]:
     """The same news about both directions of a link is told once."""
     stories: dict[tuple[str, int], list[Event]] = {}
     for i, event in enumerate(sorted(events, key=lambda event: event.t)):
-        if text := wording.event_text(event):
+        is_one_call = event.kind == "admission" and event.flows == 1
+        if not is_one_call and (text := wording.event_text(event)):
             twin = next(
                 (
                     key

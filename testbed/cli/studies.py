@@ -6,11 +6,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 from testbed.cli.arguments import AsJson
+from topologies import progress
 from topologies.errors import BadInput, unknown
 
 STUDIES = {
     "backup-routes": "testbed.studies.backup_routes",
     "multi-plane": "testbed.studies.multi_plane",
+    "hybrid": "testbed.studies.hybrid",
 }
 """Each module has `trial(seed)`, its usual number of `SEEDS`, and the figures `PUBLISHED`."""
 
@@ -33,6 +35,7 @@ def study(
     module = import_module(STUDIES[name])
     numbers = range(1, 1 + (seeds or module.SEEDS))
     shown = track(numbers, name, console=err, transient=True, disable=not err.is_terminal)
+    progress.LISTENER.set(None)  # the seeds are the progress
     found = tabulate(name, [module.trial(seed) for seed in shown], module.PUBLISHED)
     if as_json:
         print(found.model_dump_json(indent=1))

@@ -20,9 +20,9 @@ class Bound:
 
 
 def find_bound(scenario: Scenario) -> Bound | None:
-    """None if nothing is sent, or if TCP is, whose traffic depends on what it is given."""
+    """None if nothing is sent, or if some traffic has no set rate: TCP, or calls."""
     services = [each for each in scenario.services if each.sender is not Sender.NONE]
-    if not services or any(each.sender is Sender.IPERF3_TCP for each in services):
+    if not services or any(each.calls or each.sender is Sender.IPERF3_TCP for each in services):
         return None
     network, end_s = scenario.network, scenario.duration_s
     optimum = Optimum(network, services)

@@ -76,6 +76,11 @@ def require_lab(scenario: Scenario, datapath: str) -> None:
             f"OpenFlow 1.3 cannot wrap Ethernet in a pseudowire, which {some(wires)} would need; "
             "remove `vlan`, or use --datapath kernel"
         )
+    if openflow and any(each.reservations for each in scenario.state.connections.values()):
+        raise BadInput(
+            f"OpenFlow 1.3 cannot number frames or drop their copies, which {scenario.scheme} "
+            "needs; use --datapath kernel"
+        )
     iperf = any(each.sender in (Sender.IPERF3_TCP, Sender.IPERF3_UDP) for each in services)
     if lacking := [each for each in findings(iperf, openflow) if each.needed and not each.ok]:
         raise MachineFault(

@@ -40,6 +40,7 @@ class Playback:
         self._period_s = sample_period_s(duration_s)
         self._senders = Senders(wiring)
         self._losses_before = self._losses()
+        self._packets_before = self._path_packets()
         self._drops_before = self._host_drops()
         self._switch.tables.lab.longest_stall_ns = 0
         self._resources = ExitStack()
@@ -118,6 +119,16 @@ class Playback:
         switches, punts = self._wiring.switches, int(self._switch.tables.lab.lost_punts)
         return _backlog_drops() + punts + (switches.drops() if switches else 0)
 
+    def _path_packets(self) -> dict[LspId, tuple[int, int]]:
+        return {
+            LspId(name, role): (
+                self._switch.offered_packets(ServiceEnd(connection.ends[0], name), role),
+                self._switch.arrived(ServiceEnd(connection.ends[1], name), role).packets,
+            )
+            for name, connection in self._layout.state.connections.items()
+            for role in connection.reservations
+        }
+
     def _losses(self) -> dict[Hop, LinkLoss]:
         return {
             hop: LinkLoss(
@@ -143,6 +154,10 @@ class Playback:
             losses={
                 hop: LinkLoss(*(a - b for a, b in zip(now, self._losses_before[hop], strict=True)))
                 for hop, now in self._losses().items()
+            },
+            path_packets={
+                lsp: (sent - self._packets_before[lsp][0], received - self._packets_before[lsp][1])
+                for lsp, (sent, received) in self._path_packets().items()
             },
             host=HostReport(
                 prio=qdiscs.prio,

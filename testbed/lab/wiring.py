@@ -116,7 +116,9 @@ def _shape(
 ) -> Shaper:
     state = layout.state
     classes = {
-        state.connections[lsp.id.service].traffic_class for lsp in state.lsps_over.get(hop, [])
+        state.connections[lsp.id.service].class_of(lsp.id.role, end)
+        for lsp in state.lsps_over.get(hop, [])
+        for end in state.connections[lsp.id.service].ends
     }
     shaper = Shaper(
         node, layout.ports[hop].ifindex, layout.network.links[hop.link], classes, qdiscs

@@ -50,9 +50,10 @@ def _warnings(
     short = {}
     for service in scenario.services:
         if service.sender in (Sender.STEADY, Sender.IPERF3_UDP) and service.rate_bps:
-            due = service.rate_bps * service.sending_s(ending.played_s) / 8 / service.packet_bytes
+            due = service.offered_bits(ending.played_s) / 8 / service.packet_bytes
             sent = recording.readings[service.name].sent_packets
-            if sent + 2 < LEAST_SHARE_SENT * due:
+            # Each call may miss its last packet.
+            if sent + 2 + len(service.calls.each if service.calls else ()) < LEAST_SHARE_SENT * due:
                 short[service.name] = sent / due
     if short:
         worst = min(short, key=short.__getitem__)

@@ -26,6 +26,8 @@ class PathResult(_Part):
     role: str
     nodes: list[str]
     links: list[str]
+    sent_packets: int | None = None
+    received_packets: int | None = None
 
 
 class ServiceResult(_Part):

@@ -70,7 +70,10 @@ def make_plan(scenario: Scenario) -> Plan:
         services={service.name: _service(scenario, service) for service in scenario.services},
         links=links,
         metrics={
-            "protected_services": sum(each.protection is not None for each in connections),
+            "protected_services": sum(
+                bool(each.protection or any(r.protected for r in each.reservations.values()))
+                for each in connections
+            ),
             "l_max": round(max(loads), 4),
             "l_ave": round(fmean(loads), 4),
             **scenario.state.metrics,
@@ -80,36 +83,45 @@ def make_plan(scenario: Scenario) -> Plan:
 
 
 def _mbit(scenario: Scenario, rate_bps: float) -> float:
-    return round(rate_bps / scenario.scale / 1e6, 6)
+    return round(rate_bps / scenario.scale / 1e6, 5)
 
 
 def _service(scenario: Scenario, service: Service) -> ServicePlan:
     """A protection path is shown with the rate that it would take over."""
     connection, routes = scenario.state.connections[service.name], scenario.state.routes
     protected, marked = connection.protection, routes and routes.marked
-    return ServicePlan(
-        paths=[
+    paths = []
+    for way in ways(scenario.state, service):
+        role, rate_bps = str(way.role), service.rate_bps
+        if reservation := connection.reservations.get(role):
+            role = "protected" if reservation.protected else "unprotected"
+            rate_bps = reservation.rate_bps
+        elif rate_bps and not protected:
+            rate_bps *= way.share
+        paths.append(
             PathPlan(
                 nodes=nodes_of(way.path),
                 links=[hop.link for hop in way.path],
-                role=str(way.role),
+                role=role,
                 plane=connection.planes.index(way.role) if marked else None,
-                mbit=service.rate_bps
-                and _mbit(scenario, service.rate_bps * (1 if protected else way.share)),
+                mbit=None if rate_bps is None else _mbit(scenario, rate_bps),
             )
-            for way in ways(scenario.state, service)
-        ]
-    )
+        )
+    return ServicePlan(paths=paths)
 
 
 def _loads_bps(scenario: Scenario) -> dict[Hop, float]:
     state = scenario.state
     loads_bps = {hop: state.checks_bps(hop) * scenario.scale for hop in scenario.network.hops}
     for service in scenario.services:
-        frame_bps = service.frame_bps(state.connections[service.name].overhead_bytes)
-        for way in ways(state, service):
-            for hop in way.path:
-                loads_bps[hop] += frame_bps * way.share
+        connection = state.connections[service.name]
+        frame_bps = service.frame_bps(connection.overhead_bytes)
+        for role, path, share, _ in ways(state, service):
+            if service.calls and service.rate_bps and role in connection.reservations:
+                share = connection.reservations[role].rate_bps / service.rate_bps
+            twins = connection.lsps[role].twins if connection.lsps else {}
+            for hop in (*path, *(twins[hop] for hop in path if hop in twins)):
+                loads_bps[hop] += frame_bps * share
     return loads_bps
 
 

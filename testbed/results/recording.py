@@ -60,6 +60,8 @@ class Ending:
     outages: Mapping[str, list[Outage]]
     iperf: Mapping[str, IperfReport]
     losses: Mapping[Hop, LinkLoss]
+    path_packets: Mapping[LspId, tuple[int, int]]
+    """Sent and received, on each LSP that has a reservation."""
     host: HostReport | None
 
 

@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from agents.events import Event
-from routing.groups import ways
+from routing.forwarding import LspId
+from routing.groups import Way, ways
 from testbed.results import format as out
 from testbed.results.fidelity import judge
 from testbed.results.folder import Outcome
 from testbed.results.metrics import measure
-from testbed.results.recording import Recording
+from testbed.results.recording import Ending, Recording
 from testbed.results.series import build_series
 from testbed.scenario.scenario import Scenario
 from topologies.network import Link, nodes_of
@@ -86,7 +87,7 @@ def _service(
         duplicate_packets=reading.duplicate_packets,
         mean_delay_ms=_ms((reading.total_delay_s or 0) / received) if timed else None,
         longest_delay_ms=_ms(reading.longest_delay_s) if timed else None,
-        longest_gap_ms=_ms(reading.longest_gap_s),
+        longest_gap_ms=None if service.calls else _ms(reading.longest_gap_s),
         outages=[
             out.Outage(
                 t=round(each.start_s, 5),
@@ -96,12 +97,19 @@ def _service(
             for each in (ending.outages.get(service.name, []) if ending else [])
         ],
         iperf3=ending.iperf.get(service.name) if ending else None,
-        paths=[
-            out.PathResult(
-                role=str(way.role), nodes=nodes_of(way.path), links=[hop.link for hop in way.path]
-            )
-            for way in ways(scenario.state, service)
-        ],
+        paths=[_path(service, way, ending) for way in ways(scenario.state, service)],
+    )
+
+
+def _path(service: Service, way: Way, ending: Ending | None) -> out.PathResult:
+    counted = ending.path_packets if ending else {}
+    sent, received = counted.get(LspId(service.name, way.role), (None, None))
+    return out.PathResult(
+        role=str(way.role),
+        nodes=nodes_of(way.path),
+        links=[hop.link for hop in way.path],
+        sent_packets=sent,
+        received_packets=received,
     )
 
 
@@ -121,12 +129,20 @@ def _checks(scenario: Scenario, services: Mapping[str, out.ServiceResult]) -> It
     """A figure that was not measured meets no bound."""
     for entry in scenario.expectations:
         for name in [entry.service] if entry.service else services:
-            result = services[name]
+            result = services.get(name)  # which lacks one that was set aside
             for check, bound, measured in (
-                ("delivered_at_least", entry.delivered_at_least, result.delivered),
-                ("lost_packets_at_most", entry.lost_packets_at_most, result.lost_packets),
-                ("longest_gap_ms_at_most", _ms(entry.longest_gap_at_most), result.longest_gap_ms),
-                ("switches_at_most", entry.switches_at_most, result.switches),
+                ("delivered_at_least", entry.delivered_at_least, result and result.delivered),
+                (
+                    "lost_packets_at_most",
+                    entry.lost_packets_at_most,
+                    result and result.lost_packets,
+                ),
+                (
+                    "longest_gap_ms_at_most",
+                    _ms(entry.longest_gap_at_most),
+                    result and result.longest_gap_ms,
+                ),
+                ("switches_at_most", entry.switches_at_most, result and result.switches),
             ):
                 if bound is not None:
                     at_least = check.endswith("least")

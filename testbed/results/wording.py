@@ -36,6 +36,14 @@ def duration(seconds: float) -> str:
     return f"{seconds / each_s:.4g} {unit}"
 
 
+def protected_text(service: ServiceResult) -> str | None:
+    paths = [path for path in service.paths if path.role.startswith("protected")]
+    if not (sent := sum(path.sent_packets or 0 for path in paths)):
+        return None
+    lost = sent - sum(path.received_packets or 0 for path in paths)
+    return f"{100 * sent / service.sent_packets:.0f} % was protected and lost {lost or 'none'}"
+
+
 def verdict(service: ServiceResult) -> str:
     if not service.sent_packets:
         return "sent nothing"
@@ -46,6 +54,8 @@ def verdict(service: ServiceResult) -> str:
         ]
     else:
         parts = [f"delivered all {counted(service.sent_packets, 'packet')}"]
+    if protected := protected_text(service):
+        parts.append(protected)
     if service.longest_gap_ms is not None:
         parts.append(f"longest gap {milliseconds(service.longest_gap_ms)}")
     if service.iperf3 and service.iperf3.received_mbit is not None:

@@ -91,15 +91,24 @@ class OpticalEntry(Options):
     """1550nm by default."""
 
 
+class HybridEntry(Options):
+    """An optical link, which has the name, and beside it a radio, which has NAME-rf."""
+
+    fso: Rate
+    rf: Rate | None = None
+    """Unless the link has a `radio`."""
+
+
 class LinkKind(Options):
-    """A link has a fixed `capacity`, or a `radio`."""
+    """A link has a fixed `capacity`, or a `radio`, or is `hybrid`."""
 
     capacity: Rate | None = None
     """Of each direction, in Ethernet frame bits."""
     radio: RadioEntry | None = None
     """Its capacity follows the weather."""
     optical: OpticalEntry | None = None
-    """With `capacity`, for a link that fog can obscure."""
+    """With `capacity`, for a link that fog can obscure. A hybrid one has 20dB by default."""
+    hybrid: HybridEntry | None = None
     length: Distance | None = None
     """By default, the distance between its ends."""
     queue: Queue = QueueSize()
@@ -113,6 +122,10 @@ class LinkKind(Options):
 
     @model_validator(mode="after")
     def _one_source_of_capacity(self) -> Self:
+        if self.hybrid:
+            if self.capacity or (self.hybrid.rf is None) == (self.radio is None):
+                raise wrong("a hybrid link needs `rf` or `radio`, and no `capacity`", "hybrid")
+            return self
         if (self.capacity is None) == (self.radio is None):
             raise wrong("a link needs either `capacity` or `radio`, and not both")
         if self.optical and self.radio:
@@ -193,6 +206,16 @@ class NetworkEntry(Options):
         return nodes
 
 
+class CallsEntry(Options):
+    """Flows that come at random (Poisson), so that their mean is the service's `rate`."""
+
+    rate: Rate | None = None
+    """Of each call: by default that of the service's `class`."""
+    holding: Annotated[Time, between(units.TIME, "100ms", "30d")] | None = None
+    """Their mean length, in run time: by default that of the `class`."""
+    seed: int = 1
+
+
 class ServiceEntry(Options):
     name: Name
     src: Name = Field(alias="from")
@@ -206,6 +229,7 @@ class ServiceEntry(Options):
     start: Time = 0.0
     stop: Time | None = None
     """With `start`, in run time: when a steady sender sends. By default throughout."""
+    calls: CallsEntry | None = None
     criticality: float = Field(default=1, gt=0)
     """Higher matters more."""
     packet_size: int = Field(default=1400, ge=46, le=1500)
@@ -226,9 +250,11 @@ class ServiceEntry(Options):
         unrated = self.rate is None and self.application is None
         if unrated and self.sender in (Sender.STEADY, Sender.IPERF3_UDP):
             raise wrong("the key 'rate' is missing")
-        for key in ("start", "stop"):
+        for key in ("start", "stop", "calls"):
             if getattr(self, key) and self.sender is not Sender.STEADY:
                 raise wrong("only the steady sender can keep to this", key)
+        if self.calls and (self.rate is None or "flows" in self.model_fields_set):
+            raise wrong("calls need the service's mean `rate`, and set its `flows`", "calls")
         if self.stop is not None and self.stop <= self.start:
             raise wrong("it must stop after it starts", "stop")
         if self.flows > 128 and self.sender in (Sender.IPERF3_TCP, Sender.IPERF3_UDP):

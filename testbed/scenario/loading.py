@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from agents.balancers.base import BALANCERS, Balancer
 from routing.control import Controller
 from routing.forwarding import ForwardingState
-from routing.schemes import SCHEMES, ControlledScheme
+from routing.schemes import SCHEMES, ControlledScheme, Scheme
 from routing.walk import walk
 from testbed.scenario.advice import advise
 from testbed.scenario.bundled import locate
@@ -44,18 +44,21 @@ def load(
     file = write_out_network(document, file)
     network = build_network(document, file)
     file = write_out_matrix(document, file, network)
-    services = build_services(document, file, network)
-    names = [service.name for service in services]
+    weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
+    after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
+    duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S
+    with document.blaming("scheme"):
+        scheme_type = SCHEMES[file.scheme.name]
+    options = document.validate(scheme_type, file.scheme.options, ("scheme",))
+    services = build_services(document, file, network, duration_s, options.sets_aside_unreachable)
+    names = [entry.name for entry in file.traffic]
     for i, expectation in enumerate(file.expect):
         if expectation.service is not None and expectation.service not in names:
             raise document.fault(
                 ("expect", i, "service"), unknown("service", expectation.service, names)
             )
-    state, balancer, controller = _plan(document, file, network, services)
+    state, balancer, controller = _plan(document, options, network, services)
 
-    weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
-    after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
-    duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S
     changes = weather.changes(duration_s, with_levels=bool(balancer and balancer.hears_levels))
     for i, event in enumerate(file.events):
         with document.blaming("events", i):
@@ -63,6 +66,8 @@ def load(
     script = in_order(change for change in changes if change.at_s < duration_s)
 
     notes = [*weather.notes, *state.notes, *advise(network, state, script)]
+    if aside := [name for name in names if name not in state.connections]:
+        notes.append(f"no links join the ends of {some(aside)}: set aside, and not played")
     if file.scale != 1:
         notes.append(f"every rate is played, and reported, at {file.scale:g} times what is written")
     if late := sum(event.at >= duration_s for event in file.events):
@@ -89,11 +94,8 @@ def load(
 
 
 def _plan(
-    document: Document, file: ScenarioFile, network: Network, services: tuple[Service, ...]
+    document: Document, scheme: Scheme, network: Network, services: tuple[Service, ...]
 ) -> tuple[ForwardingState, Balancer | None, Controller | None]:
-    with document.blaming("scheme"):
-        scheme_type = SCHEMES[file.scheme.name]
-    scheme = document.validate(scheme_type, file.scheme.options, ("scheme",))
     with document.blaming("scheme"):
         controller = (
             scheme.control(network, services) if isinstance(scheme, ControlledScheme) else None

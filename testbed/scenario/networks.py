@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from testbed.scenario.document import Document
-from testbed.scenario.format import LinkEntry, ModeEntry, ScenarioFile
+from testbed.scenario.format import LinkEntry, ModeEntry, OpticalEntry, ScenarioFile
 from testbed.scenario.weather_format import Position
 from topologies.budgets import Optics, Radio
 from topologies.errors import BadInput, unknown
@@ -41,12 +41,29 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
         if entry.name in links:
             raise document.fault((*at, "name"), f"another link is named {entry.name!r}")
         name = entry.name or unused("-".join(entry.between), links, named)
-        link = _link(name, entry, modems, file.scale)
-        if link.budget and name not in measured:
-            with document.blaming(*at):
-                link = _under_a_clear_sky(link, nodes)
-        links[name] = link
+        sides = {name: entry}
+        if entry.hybrid:
+            sides = dict(
+                zip((name, unused(f"{name}-rf", links, named)), _sides(entry), strict=True)
+            )
+        for side, kind in sides.items():
+            link = links[side] = _link(side, kind, modems, file.scale)
+            # The optical side of a hybrid link needs a length only if there is fog.
+            if link.budget and side not in measured and not (entry.hybrid and kind.optical):
+                with document.blaming(*at):
+                    links[side] = _under_a_clear_sky(link, nodes)
+        if entry.hybrid:
+            links[name] = replace(links[name], twin=side)
     return Network(nodes, links, origin)
+
+
+def _sides(entry: LinkEntry) -> tuple[LinkEntry, LinkEntry]:
+    assert entry.hybrid
+    optical = entry.optical or OpticalEntry.model_validate({"margin": "20dB"})
+    return (
+        entry.model_copy(update={"capacity": entry.hybrid.fso, "optical": optical, "radio": None}),
+        entry.model_copy(update={"capacity": entry.hybrid.rf, "optical": None}),
+    )
 
 
 def _modem(name: str, entries: list[ModeEntry]) -> Modem:

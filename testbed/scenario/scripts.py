@@ -26,6 +26,7 @@ from topologies.timeline import Change, LinkState, follow_levels
 from topologies.weather.cells import Cell, Climate, sigma_for_peak_m
 from topologies.weather.fades import Fades, Sky
 from topologies.weather.measured import Levels, open_levels, read_levels
+from topologies.weather.obscurations import blind_spells, random_patches
 from topologies.weather.radar import Radar, read_grid, read_radar_netcdf, read_radar_table
 
 MOST_STEPS = 20_000_000
@@ -130,7 +131,34 @@ class Weather:
             written["radar"] = {"file": "radar.csv", "grid": "radar-grid.csv"}
 
     def changes(self, duration_s: float, with_levels: bool) -> list[Change]:
-        return [*self._measured(with_levels), *self._modelled(duration_s, with_levels)]
+        modelled = self._modelled(duration_s, with_levels)
+        return [*self._measured(with_levels), *modelled, *self._obscured(duration_s)]
+
+    def _obscured(self, duration_s: float) -> Iterator[Change]:
+        entry, speed, network = self._entry.obscurations, self._entry.speed, self._network
+        if not entry:
+            return
+        links = [link for link in network.links.values() if isinstance(link.budget, Optics)]
+        if not links:
+            self.notes.append("obscurations act only on optical links, and there is none")
+            return
+        span_s = duration_s * speed
+        self._bound("obscurations", span_s / entry.every)
+        patches = list(
+            random_patches(
+                self._sites(links), span_s, entry.every, entry.lasts, entry.covers, entry.seed
+            )
+        )
+        for link in links:
+            for start_s, end_s in blind_spells(patches, *self._sites([link])):
+                for hop in link.hops:
+                    yield Change(start_s / speed, hop, state=LinkState.OBSCURED)
+                    yield Change(end_s / speed, hop, state=LinkState.UP)
+
+    def _bound(self, key: str, cells: float) -> None:
+        if cells > MOST_RANDOM_CELLS:
+            cause = f"that would make over {MOST_RANDOM_CELLS:,} of them"
+            raise self._document.fault(("weather", key, "every"), cause)
 
     def _measured(self, with_levels: bool) -> Iterator[Change]:
         entry, levels = self._entry.measured, self._levels
@@ -174,7 +202,10 @@ class Weather:
                 "`tx_power` and `antenna_gain`"
             )
             raise self._document.fault(("weather",), cause)
-        links = [link for link in radios if link.budget]
+        links = [link for link in radios if link.budget and (fogs or not link.twin)]
+        if unsized := [link.name for link in links if not network.length_m(link.name)]:
+            cause = f"fog cannot act on {some(unsized)} without a `length` or positions"
+            raise self._document.fault(("weather",), cause)
         for falls, kind, words in (
             (rains, Radio, "rain acts only on radio"),
             (fogs, Optics, "fog acts only on optical"),
@@ -210,9 +241,7 @@ class Weather:
     def _climate(
         self, key: str, entry: RandomEntry, wind: float, span_s: float
     ) -> tuple[Climate, list[Point]]:
-        if (span_s + entry.lifetime) / entry.every > MOST_RANDOM_CELLS:
-            cause = f"that would make over {MOST_RANDOM_CELLS:,} of them"
-            raise self._document.fault(("weather", key, "every"), cause)
+        self._bound(key, (span_s + entry.lifetime) / entry.every)
         sites = self._sites([link for link in self._network.links.values() if link.budget])
         return Climate(entry.seed, entry.every, entry.lifetime, wind), sites or [Point(0, 0)]
 

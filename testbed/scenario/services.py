@@ -1,21 +1,31 @@
 """From a file's entries to its services, with every name and path checked."""
 
 import math
+from dataclasses import replace
 
 from testbed.scenario.document import Document
-from testbed.scenario.format import ScenarioFile, ServiceEntry
+from testbed.scenario.format import CallsEntry, ScenarioFile, ServiceEntry
 from topologies.errors import BadInput
 from topologies.network import Hop, Network, Path
+from traffic.calls import draw_calls
 from traffic.classes import PROFILES, Application
 from traffic.services import Service
 
 
-def build_services(document: Document, file: ScenarioFile, network: Network) -> tuple[Service, ...]:
+def build_services(
+    document: Document,
+    file: ScenarioFile,
+    network: Network,
+    duration_s: float,
+    may_be_unreachable: bool,
+) -> tuple[Service, ...]:
+    """Those that may be unreachable, and are, are left out."""
     island = {node: i for i, nodes in enumerate(network.islands) for node in nodes}
     services: dict[str, Service] = {}
+    names: dict[str, int] = {}
     vlans: dict[tuple[str, int], str] = {}
     for i, entry in enumerate(file.traffic):
-        if entry.name in services:
+        if names.setdefault(entry.name, i) != i:
             raise document.fault(("traffic", i, "name"), f"another service is named {entry.name!r}")
         for key, node in (("from", entry.src), ("to", entry.dst)):
             with document.blaming("traffic", i, key):
@@ -26,6 +36,8 @@ def build_services(document: Document, file: ScenarioFile, network: Network) -> 
         if entry.src == entry.dst:
             raise document.fault(("traffic", i, "to"), "a service joins two different nodes")
         if island[entry.src] != island[entry.dst]:
+            if may_be_unreachable:
+                continue
             raise document.fault(("traffic", i), f"no links join {entry.src} to {entry.dst}")
         with document.blaming("traffic", i, "working"):
             working = _path(network, entry, entry.working, ())
@@ -49,7 +61,25 @@ def build_services(document: Document, file: ScenarioFile, network: Network) -> 
             start_s=entry.start,
             stop_s=entry.stop or math.inf,
         )
+        if entry.calls:
+            with document.blaming("traffic", i, "calls"):
+                services[entry.name] = _calling(
+                    services[entry.name], entry.calls, file.scale, duration_s
+                )
     return tuple(services.values())
+
+
+def _calling(service: Service, entry: CallsEntry, scale: float, duration_s: float) -> Service:
+    profile = PROFILES[service.application]
+    calls = draw_calls(
+        service.rate_bps or 0,
+        (entry.rate or profile.rate_bps) * scale,
+        entry.holding or profile.mean_duration_s,
+        min(service.start_s, duration_s),
+        min(service.stop_s, duration_s),
+        f"{entry.seed} {service.name}",
+    )
+    return replace(service, calls=calls, flows=calls.flows)
 
 
 def _path(

@@ -12,6 +12,7 @@ from topologies.options import (
     Name,
     Options,
     RainRate,
+    Share,
     Speed,
     Time,
     between,
@@ -118,6 +119,18 @@ class FogBanksEntry(RandomEntry):
     """1m/s by default."""
 
 
+class ObscurationsEntry(Options):
+    """Discs of fog at random, each of which obscures every optical link that it touches."""
+
+    seed: int = 1
+    every: Span = 10.0
+    """The mean time from one to the next."""
+    lasts: tuple[Span, Span] = (5.0, 10.0)
+    """The least and the most: [5s, 10s] by default."""
+    covers: tuple[Share, Share] = (0.05, 0.1)
+    """The least and the most of the network's area: [5%, 10%] by default."""
+
+
 def _both_ways(columns: Any) -> Any:
     return [columns, columns] if isinstance(columns, str) else columns
 
@@ -170,6 +183,7 @@ class WeatherEntry(Options):
     fog: list[FogEntry] = []
     storms: StormsEntry | None = None
     fog_banks: FogBanksEntry | None = None
+    obscurations: ObscurationsEntry | None = None
 
     @model_validator(mode="after")
     def _dates_need_data(self) -> Self:

@@ -32,6 +32,7 @@ class SimulatedEquipment:
         self._traffic.select(service, self._node, role)
 
     def set_rate(self, hop: Hop, rate_bps: float) -> None:
+        self._simulation.catch_up()
         self._traffic.set_rate(hop, rate_bps)
 
     def stop_checks(self, lsp: LspId, hop: Hop, stopped: bool) -> None:

@@ -22,6 +22,7 @@ _BY_FLOW = (
     "offered_bps",
     "flowing",
     "_arriving_bps",
+    "offered_bits",
     "arrived_bits",
     "delivered_bits",
     "delay_bit_s",
@@ -63,6 +64,7 @@ class Fluid:
         self.sending_bps = np.zeros(hops + 1)
         self._queueing = False
 
+        self.offered_bits = np.zeros(0)
         self.arrived_bits, self.delivered_bits = np.zeros(0), np.zeros(0)
         self.delay_bit_s, self.longest_delay_s = np.zeros(0), np.zeros(0)
         self.carried_bits, self.lost_bits = np.zeros(hops + 1), np.zeros(hops + 1)
@@ -128,6 +130,7 @@ class Fluid:
     def advance(self, seconds: float) -> None:
         arrived = self._arriving_bps * seconds
         delivered = arrived * self.accepted
+        self.offered_bits += self.offered_bps * seconds
         self.arrived_bits += arrived
         self.delivered_bits += delivered
         sent = self.sending_bps * seconds

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -27,6 +28,7 @@ from testbed.simulator.oam import Air, Continuity
 from testbed.simulator.traffic import Traffic
 from topologies.network import Hop
 from topologies.timeline import Change
+from traffic.services import turns
 
 RADIO_S = 0.002
 """From a change in the air until the node has acted on its radio's report, as in live labs."""
@@ -61,10 +63,9 @@ class Simulation:
             scenario.controller, schedule, self._push, self.events.append
         )
         self._hears_rates = bool(scenario.controller and scenario.controller.hears_rates)
-        for service in scenario.services:
-            for at_s, sending in ((service.start_s, True), (service.stop_s, False)):
-                if 0 < at_s < scenario.duration_s:
-                    schedule.alarm(partial(self._set_sending, service.name, sending)).set(at_s)
+        self._turns = deque(turns(scenario.services))
+        self._traffic_alarm = schedule.alarm(self._take_turns)
+        self._traffic_alarm.set(0)
         self.agents: dict[str, NodeAgent] = {}
         network, state = scenario.network, scenario.state
         for node in network.nodes:
@@ -120,7 +121,9 @@ class Simulation:
         outages = self.traffic.outages(end_s)
         self._recording.add(self.traffic.sample(end_s, outages))
         complete = end_s == self.scenario.duration_s
-        self._recording.ending = Ending(complete, end_s, outages, {}, self.traffic.losses(), None)
+        self._recording.ending = Ending(
+            complete, end_s, outages, {}, self.traffic.losses(), self.traffic.path_packets(), None
+        )
         return summarise(self.scenario, self._recording, self.events, None)
 
     def catch_up(self) -> None:
@@ -133,9 +136,11 @@ class Simulation:
         self.catch_up()
         self.traffic.push(state)
 
-    def _set_sending(self, service: str, sending: bool) -> None:
+    def _take_turns(self) -> None:
         self.catch_up()
-        self.traffic.set_sending(service, sending)
+        while self._turns and self._turns[0].at_s <= self.schedule.now_s:
+            self.traffic.take_turn(self._turns.popleft())
+        self._traffic_alarm.set(self._turns[0].at_s if self._turns else None)
 
     def _solve(self) -> None:
         now_s = self.schedule.now_s

@@ -1,6 +1,6 @@
 """A scenario's services as flows in the fluid, and the meters at their ends."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from testbed.scenario.scenario import Scenario
 from testbed.simulator.fluid import Flow, Fluid
 from topologies.network import Hop, Path
 from traffic.meters import Outage, Reading
-from traffic.services import Sender, Service
+from traffic.services import Sender, Service, Turn
 
 _USUAL_FRAME_BITS = 1418 * 8
 
@@ -30,17 +30,22 @@ class Traffic:
         }
         self._full_bps = {name: self._frame_bps(each) for name, each in self.services.items()}
         self.frame_bps = {
-            name: 0.0 if self.services[name].start_s else bps
-            for name, bps in self._full_bps.items()
+            name: bps * self.services[name].starts_at_once for name, bps in self._full_bps.items()
         }
         """What each service offers now."""
+        self._sent_bits = dict.fromkeys(self.services, (0.0, 0.0))
+        """When each last changed its rate, and what it had sent by then."""
+        self._calling = {name: set[int]() for name, each in self.services.items() if each.calls}
         self.oam_bps = {hop: state.checks_bps(hop) for hop in network.hops}
         self._hop_frame_bits = self._mean_frame_bits()
 
-        classes = sorted({each.traffic_class for each in state.connections.values()}, reverse=True)
-        self._ranks = {
-            name: classes.index(each.traffic_class) for name, each in state.connections.items()
+        classes = {
+            LspId(name, role): connection.class_of(role, connection.ends[0])
+            for name, connection in state.connections.items()
+            for role in connection.roles
         }
+        ranked = sorted(set(classes.values()), reverse=True)
+        self._ranks = {role: ranked.index(each) for role, each in classes.items()}
         links = [network.links[hop.link] for hop in network.hops]
         limits_bits = [
             link.queue.limit * (8 if link.queue.unit == "bytes" else self._hop_frame_bits[hop])
@@ -48,7 +53,7 @@ class Traffic:
         ]
         lsps = list(state.lsps())
         self.fluid = Fluid(
-            [self._flow(lsp.id.service, lsp.path) for lsp in lsps],
+            [self._flow(lsp.id, lsp.path) for lsp in lsps],
             np.array(limits_bits, float),
             np.array([link.delay_s for link in links]),
         )
@@ -59,9 +64,9 @@ class Traffic:
         }
         self._shares: dict[str, dict[int, float]] = {name: {} for name in self.services}
         self._names = list(self.services)
-        self._roles = [
-            LspId(name, role) for name in self._names for role in state.connections[name].roles
-        ]
+        self._roles = list(classes)
+        self._doubled: dict[Hop, set[str]] = {}
+        """The services that each hop carries beside a twin."""
         self._number_flows()
         self.stale = True
         """Whether the fluid's inputs have changed in a way that matters since it was solved."""
@@ -69,12 +74,16 @@ class Traffic:
             self.set_rate(hop, link.capacity_bps)
             self.set_passing(hop, True)
         self._place(self._names)
+        for lsp in lsps:
+            for hop in (*lsp.twins, *lsp.twins.values()):
+                self._doubled.setdefault(hop, set()).add(lsp.id.service)
         for name, connection in state.connections.items():
             if connection.protection:
                 self.select(name, connection.ends[1], Role.WORKING)
 
         self._silent = np.zeros(len(self._names), bool)
-        self._silent_since_s: dict[str, float] = {}
+        self._silent_since: dict[str, tuple[float, float]] = {}
+        """From when, and what the service had sent by then."""
         self._outages: dict[str, list[Outage]] = {name: [] for name in self._names}
 
     def _frame_bps(self, service: Service) -> float:
@@ -96,8 +105,8 @@ class Traffic:
                 frames[hop] += self._full_bps[name] / self._frame_bits[name]
         return {hop: bits[hop] / n if n else _USUAL_FRAME_BITS for hop, n in frames.items()}
 
-    def _flow(self, service: str, path: Path) -> Flow:
-        return Flow([self.hops[hop] for hop in path], self._ranks[service])
+    def _flow(self, role: LspId, path: Path) -> Flow:
+        return Flow([self.hops[hop] for hop in path], self._ranks[role])
 
     def _number_flows(self) -> None:
         services = {name: i for i, name in enumerate(self._names)}
@@ -118,8 +127,11 @@ class Traffic:
         """Puts services on the ways that the state gives them."""
 
         def taken(service: Service) -> Iterable[Way]:
-            every = ways(self._state, service, min(service.flows, EVENLY))
-            return (way for way in every if way.share and way.path)
+            flows, calling = min(service.flows, EVENLY), self._calling.get(service.name)
+            lsps = self._state.connections[service.name].lsps
+            for way in ways(self._state, service, flows, calling):
+                if way.share and way.path:
+                    yield from self._both_copies(way, lsps[way.role].twins if lsps else {})
 
         new, shares = [], {}
         for name in names:
@@ -127,7 +139,7 @@ class Traffic:
             for role, path, share, delivers in taken(self.services[name]):
                 if (key := (LspId(name, role), path, delivers)) not in self._flows:
                     self._flows[key] = len(self._flows)
-                    new.append(self._flow(name, path))
+                    new.append(self._flow(key[0], path))
                 by_flow[self._flows[key]] = share
         if new:
             self.fluid.extend(new)
@@ -136,26 +148,52 @@ class Traffic:
         for name, by_flow in shares.items():
             self._offer(name, by_flow)
 
+    def _both_copies(self, way: Way, twins: Mapping[Hop, Hop]) -> Iterator[Way]:
+        """On each hop the twin that passes more delivers, and the other's copy is only load."""
+        passing_bps, path = self.fluid.room_bps * self.fluid.air, []
+        for hop in way.path:
+            if twin := twins.get(hop):
+                if passing_bps[self.hops[twin]] > passing_bps[self.hops[hop]]:
+                    hop, twin = twin, hop
+                yield way._replace(path=(twin,), delivers=False)
+            path.append(hop)
+        yield way._replace(path=tuple(path))
+
     def _offer(self, service: str, shares: dict[int, float]) -> None:
         for flow, share in (dict.fromkeys(self._shares[service], 0.0) | shares).items():
             self.fluid.offered_bps[flow] = share * self.frame_bps[service]
         self._shares[service] = shares
         self.stale = True
 
-    def set_sending(self, service: str, sending: bool) -> None:
-        self.frame_bps[service] = self._full_bps[service] * sending
-        self._offer(service, self._shares[service])
+    def take_turn(self, turn: Turn) -> None:
+        name, service = turn.service, self.services[turn.service]
+        self._sent_bits[name] = turn.at_s, self._sent_by(name, turn.at_s)
+        share = float(turn.on)
+        if service.calls and service.rate_bps and turn.flow is not None:
+            (self._calling[name].add if turn.on else self._calling[name].discard)(turn.flow)
+            share = len(self._calling[name]) * service.calls.rate_bps / service.rate_bps
+        self.frame_bps[name] = share * self._full_bps[name]
+        if service.calls and self._state.connections[name].group:
+            self._place([name])
+        else:
+            self._offer(name, self._shares[name])
+
+    def _sent_by(self, service: str, now_s: float) -> float:
+        since_s, bits = self._sent_bits[service]
+        return bits + self.frame_bps[service] * (now_s - since_s)
 
     def set_rate(self, hop: Hop, rate_bps: float) -> None:
         i, fluid = self.hops[hop], self.fluid
         before_bps, fluid.room_bps[i] = fluid.room_bps[i], max(rate_bps - self.oam_bps[hop], 0)
         roomy = fluid.inflow_bps[i].sum() <= min(before_bps, fluid.room_bps[i])
         self.stale |= not roomy or bool(fluid.backlog_bits[i].any())
+        self._place(self._doubled.get(hop, ()))
 
     def set_passing(self, hop: Hop, passing: bool) -> None:
         i = self.hops[hop]
         self.fluid.air[i] = passing * (1 - self._network.links[hop.link].loss)
         self.stale |= bool(self.fluid.inflow_bps[i].any() or self.fluid.backlog_bits[i].any())
+        self._place(self._doubled.get(hop, ()))
 
     def select(self, service: str, node: str, role: Role) -> None:
         connection, fluid = self._state.connections[service], self.fluid
@@ -198,15 +236,17 @@ class Traffic:
         for i in np.flatnonzero(silent != self._silent).tolist():
             name = self._names[i]
             if silent[i]:
-                self._silent_since_s[name] = now_s
+                self._silent_since[name] = now_s, self._sent_by(name, now_s)
             else:
                 self._outages[name] += self._outage(name, now_s)
-                del self._silent_since_s[name]
+                del self._silent_since[name]
         self._silent = silent
 
     def _outage(self, name: str, now_s: float) -> list[Outage]:
-        since_s = self._silent_since_s.get(name, now_s)
-        lost = round((now_s - since_s) * self._full_bps[name] / self._frame_bits[name])
+        if name not in self._silent_since:
+            return []
+        since_s, sent_bits = self._silent_since[name]
+        lost = round((self._sent_by(name, now_s) - sent_bits) / self._frame_bits[name])
         return [Outage(since_s, now_s - since_s, lost)] if lost else []
 
     def outages(self, now_s: float) -> dict[str, list[Outage]]:
@@ -223,7 +263,7 @@ class Traffic:
         np.maximum.at(longest, self._owners, fluid.longest_delay_s)
         for i, (name, service) in enumerate(self.services.items()):
             frame_bits, size = self._frame_bits[name], service.packet_bytes
-            sent = self._full_bps[name] * service.sending_s(now_s) / frame_bits
+            sent = self._sent_by(name, now_s) / frame_bits
             received = min(delivered[i] / frame_bits, sent)
             gap_s = None
             if outages and sent:
@@ -250,6 +290,21 @@ class Traffic:
             )
         carried = zip(self.hops, fluid.carried_bits.tolist(), strict=False)
         return Sample(now_s, readings, paths, {hop: round(bits / 8) for hop, bits in carried})
+
+    def path_packets(self) -> dict[LspId, tuple[int, int]]:
+        sent, received = (
+            np.bincount(self._flow_roles, bits * self._delivering, len(self._roles))
+            for bits in (self.fluid.offered_bits, self.fluid.arrived_bits)
+        )
+        return {
+            role: (
+                round(sent[i] / bits),
+                round(sent[i] / bits) - round((sent[i] - received[i]) / bits),
+            )
+            for i, role in enumerate(self._roles)
+            if self._state.connections[role.service].reservations
+            for bits in [self._frame_bits[role.service]]
+        }
 
     def losses(self) -> dict[Hop, LinkLoss]:
         return {

@@ -1,0 +1,97 @@
+"""Multi-commodity flow as sparse linear programs, in which all that leaves a node is one commodity.
+
+That loses nothing against a commodity for each demand, and is smaller by the demands a node has.
+The variables are each commodity's flow on each hop, and then what each demand is delivered.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import linprog
+
+from routing.graph import Graph
+from topologies.network import Path
+
+Floats = NDArray[np.float64]
+
+_NOTHING = 1e-9  # of rates that have been scaled to about 1
+
+
+def _incidence(plus: Sequence[int], minus: Sequence[int], rows: int) -> sparse.csr_array:
+    columns = np.tile(np.arange(len(plus)), 2)
+    entries = np.repeat([1.0, -1.0], len(plus)), (np.concatenate([plus, minus]), columns)
+    return sparse.csr_array(entries, shape=(rows, len(plus)))
+
+
+class Commodities:
+    def __init__(self, graph: Graph, pairs: Sequence[tuple[str, str]]) -> None:
+        self._graph = graph
+        self._pairs = pairs
+        nodes, hops = len(graph.index), len(graph.network.hops)
+        self._sources = {src: i for i, src in enumerate(dict.fromkeys(src for src, _ in pairs))}
+        starts, ends = (
+            [self._sources[pair[0]] * nodes + graph.index[pair[side]] for pair in pairs]
+            for side in (0, 1)
+        )
+        carrying = _incidence(graph.heads.tolist(), graph.tails.tolist(), nodes)
+        self._carrying = sparse.kron(sparse.eye_array(len(self._sources)), carrying)
+        self._delivering = _incidence(starts, ends, len(self._sources) * nodes)
+        self._loading = sparse.hstack([sparse.eye_array(hops)] * len(self._sources))
+
+    def most_of_all(self, capacities: Floats, rates: Floats) -> float:
+        """The greatest share of their rates, up to 1, that all demands can have at once."""
+        together = sparse.csr_array((self._delivering @ rates)[:, None])
+        return float(self._solve(capacities, together, 0, np.array([-1]), [[0, 1]])[1][0])
+
+    def most_in_all(
+        self, capacities: Floats, least: Floats, most: Floats, worth: Floats
+    ) -> tuple[Floats, Floats]:
+        """The flows by commodity and hop, and the deliveries, that are worth most.
+
+        Each hop that a unit crosses costs 1, so the flows take no detour and have no loop.
+        """
+        bounds = np.column_stack([least, most])
+        return self._solve(capacities, self._delivering, 1, -worth, bounds.tolist())
+
+    def _solve(
+        self,
+        capacities: Floats,
+        delivering: sparse.csr_array,
+        hop_cost: float,
+        costs: Floats,
+        bounds: list[list[float]],
+    ) -> tuple[Floats, Floats]:
+        flows = self._loading.shape[1]
+        solution = linprog(
+            np.concatenate([np.full(flows, hop_cost), costs]),
+            A_ub=sparse.hstack([self._loading, sparse.csr_array((len(capacities), len(costs)))]),
+            b_ub=capacities,
+            A_eq=sparse.hstack([self._carrying, delivering]),
+            b_eq=np.zeros(self._carrying.shape[0]),
+            bounds=np.concatenate([np.tile([0, np.inf], (flows, 1)), bounds]),
+            method="highs-ipm" if flows > 5000 else "highs-ds",
+        )
+        assert solution.success, solution.message
+        return solution.x[:flows].reshape(len(self._sources), -1), solution.x[flows:]
+
+    def decompose(self, flows: Floats, deliveries: Floats) -> list[dict[Path, float]]:
+        """Each demand's paths, found backwards from its end along the greatest flows."""
+        graph, flows = self._graph, flows.copy()
+        arriving = {node: np.flatnonzero(graph.heads == i) for node, i in graph.index.items()}
+        found = []
+        for (src, dst), left in zip(self._pairs, deliveries.tolist(), strict=True):
+            flow, paths = flows[self._sources[src]], dict[Path, float]()
+            while left > _NOTHING:
+                hops, node, rate = list[int](), dst, left
+                while node != src and rate > _NOTHING:
+                    hops.insert(0, arriving[node][flow[arriving[node]].argmax()])
+                    rate, node = min(rate, flow[hops[0]]), graph.network.hops[hops[0]].src
+                if rate <= _NOTHING:  # what is left is the solver's rounding
+                    break
+                flow[hops] -= rate
+                left -= rate
+                paths[tuple(graph.network.hops[i] for i in hops)] = float(rate)
+            found.append(paths)
+        return found

@@ -1,0 +1,84 @@
+"""Admits flows at the ingress, one by one, from what has been reserved (section III.C)."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+from routing.hybrid.model import Reservations, Spans
+from topologies.network import Path
+
+_EXACT_FIT = 1 - 1e-9
+
+
+class Grant(NamedTuple):
+    path: Path
+    protected: bool
+    accounts: tuple[Hashable, ...]
+    """A flow's rate is drawn from each."""
+
+
+class Ingress:
+    """A flow takes a protected reservation, or else an unprotected one, or else unreserved room.
+
+    Under `first_come` the reservations are of the optical side only, and a flow is protected if all
+    radios on its path have room. Unreserved room is sought on each demand's `spare_paths`.
+    """
+
+    def __init__(
+        self,
+        spans: Spans,
+        reservations: Reservations,
+        first_come: bool,
+        spare_paths: Sequence[Sequence[Path]] | None = None,
+    ) -> None:
+        protected, unprotected = reservations.protected, reservations.unprotected
+        unreserved_bps = spans.residual_bps(protected) - spans.loads_bps(unprotected)
+        self.room_bps: dict[Hashable, float] = {}
+        for hop, i in spans.numbers.items():
+            self.room_bps["radio", hop] = spans.safe_bps[i]
+            self.room_bps["unreserved", hop] = unreserved_bps[i]
+        offer = self._first_come if first_come else self._in_order
+        self.offers = [
+            list(offer(i, *shares))
+            for i, shares in enumerate(zip(protected, unprotected, strict=True))
+        ]
+        for offers, paths in zip(self.offers, spare_paths or (), strict=False):
+            offers += [Grant(p, False, tuple(("unreserved", hop) for hop in p)) for p in paths]
+
+    def _in_order(
+        self, demand: int, protected: dict[Path, float], unprotected: dict[Path, float]
+    ) -> Iterator[Grant]:
+        for is_protected, paths in ((True, protected), (False, unprotected)):
+            for path, rate_bps in paths.items():
+                self.room_bps[account := (demand, is_protected, path)] = rate_bps
+                yield Grant(path, is_protected, (account, *_radios(path if is_protected else ())))
+
+    def _first_come(
+        self, demand: int, protected: dict[Path, float], unprotected: dict[Path, float]
+    ) -> Iterator[Grant]:
+        for path in protected | unprotected:
+            account = demand, path
+            self.room_bps[account] = protected.get(path, 0) + unprotected.get(path, 0)
+            yield Grant(path, True, (account, *_radios(path)))
+            yield Grant(path, False, (account,))
+
+    def admit(
+        self, demand: int, rate_bps: float, works: Callable[[Grant], bool] | None = None
+    ) -> Grant | None:
+        room_bps, needed_bps = self.room_bps, rate_bps * _EXACT_FIT
+        for grant in self.offers[demand]:
+            for account in grant.accounts:
+                if room_bps[account] < needed_bps:
+                    break
+            else:
+                if works is None or works(grant):
+                    self.release(grant, -rate_bps)
+                    return grant
+        return None
+
+    def release(self, grant: Grant, rate_bps: float) -> None:
+        for account in grant.accounts:
+            self.room_bps[account] += rate_bps
+
+
+def _radios(path: Path) -> Iterator[Hashable]:
+    return (("radio", hop) for hop in path)

@@ -1,0 +1,95 @@
+"""The paper's view of a network: one span for each pair of twin links, and demands on them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from routing.commodities import Floats
+from routing.graph import Graph
+from topologies.budgets import Optics
+from topologies.network import Hop, Network, Path
+
+
+class Demand(NamedTuple):
+    src: str
+    dst: str
+    rate_bps: float
+    criticality: float = 1.0
+
+
+Shares = list[dict[Path, float]]
+"""For each demand, the rate on each of its paths."""
+
+
+class Spans:
+    """A hybrid link goes by its optical side. Arrays run over `graph.network.hops`.
+
+    A link with no twin is a span too. Fog cannot touch a radio or a cable, so all of its capacity
+    can be protected, and none of an optical link's.
+    """
+
+    def __init__(self, network: Network) -> None:
+        radios = {link.twin for link in network.links.values()}
+        links = {name: link for name, link in network.links.items() if name not in radios}
+        self.graph = Graph(replace(network, links=links))
+        self.hops = self.graph.network.hops
+        self.numbers = {hop: i for i, hop in enumerate(self.hops)}
+        self.twins = {
+            hop: hop._replace(link=twin) for hop in self.hops if (twin := links[hop.link].twin)
+        }
+        self.own_bps = np.array([links[hop.link].capacity_bps for hop in self.hops])
+        self._twin_bps = np.array(
+            [network.links[self.twins.get(hop, hop).link].capacity_bps for hop in self.hops]
+        )
+        self._hybrid = np.array([hop in self.twins for hop in self.hops])
+        optical = np.array([isinstance(links[hop.link].budget, Optics) for hop in self.hops])
+        self.safe_bps = np.minimum(self.own_bps, self._twin_bps) * (self._hybrid | ~optical)
+        """What can be reserved with protection."""
+
+    def loads_bps(self, shares: Sequence[Mapping[Path, float]]) -> Floats:
+        loads_bps = np.zeros(len(self.hops))
+        for paths in shares:
+            for path, rate_bps in paths.items():
+                loads_bps[[self.numbers[hop] for hop in path]] += rate_bps
+        return loads_bps
+
+    def residual_bps(self, protected: Shares) -> Floats:
+        """What is unreserved on both sides together."""
+        reserved_bps = self.loads_bps(protected)
+        left_bps: Floats = (
+            self.own_bps - reserved_bps + self._hybrid * (self._twin_bps - reserved_bps)
+        )
+        return np.maximum(left_bps, 0)
+
+    def reachable(self, demands: Sequence[Demand], capacity_bps: Floats) -> list[bool]:
+        dsts = list(dict.fromkeys(demand.dst for demand in demands))
+        trees = self.graph.trees(np.where(capacity_bps > 0, 1.0, np.inf), dsts, split=False)
+        return [demand.src in trees[demand.dst] for demand in demands]
+
+    def both_sides(self, path: Path) -> dict[Hop, Hop]:
+        """The twin of each of its hops that has one, in both directions."""
+        return {h: self.twins[h] for hop in path for h in (hop, hop.back) if h in self.twins}
+
+
+def weighted_bps(demands: Sequence[Demand]) -> Floats:
+    """Each rate times its criticality, of which the highest counts as 1."""
+    top = max((demand.criticality for demand in demands), default=1)
+    return np.array([demand.rate_bps * demand.criticality / top for demand in demands])
+
+
+def totals_bps(shares: Shares) -> Floats:
+    return np.array([sum(paths.values()) for paths in shares], float)
+
+
+@dataclass(frozen=True)
+class Reservations:
+    protected: Shares
+    unprotected: Shares
+
+    def fairness(self, demands: Sequence[Demand], counted: Sequence[bool]) -> float:
+        """Equation 2, over the demands that can be protected at all."""
+        kept = [demand for demand, counts in zip(demands, counted, strict=True) if counts]
+        shares = totals_bps(self.protected)[np.array(counted, bool)] / weighted_bps(kept)
+        return float(shares.min()) if kept else 0.0

@@ -1,0 +1,228 @@
+"""The scheme `hybrid`: from reservations to LSPs, meters and admission."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from routing.control import Controller, Decision, DemandNews, News
+from routing.forwarding import MOST_ROLES, Connection, ForwardingState, Reservation
+from routing.hybrid.ingress import Grant, Ingress
+from routing.hybrid.model import Demand, Reservations, Spans, totals_bps
+from routing.hybrid.planning import Routing, reserve
+from routing.hybrid.unsplittable import Router
+from routing.igp.sites import ignored_paths
+from routing.labels import Labels
+from routing.schemes import ControlledScheme
+from topologies.errors import BadInput, some
+from topologies.names import unused
+from topologies.network import Network, Path
+from topologies.options import Time, wrong
+from traffic.services import Service
+
+FULLEST = 0.98
+"""Protected frames may take this share of a radio. The rest is for OAM, replies and late timers."""
+LEEWAY = 1.1
+"""A meter passes this much of its reservation, if there is room, for a sender that is uneven."""
+
+Key = tuple[bool, Path]
+"""Whether it is protected, and its path."""
+
+
+class Hybrid(ControlledScheme):
+    """Hybrid RF/FSO links: a fair share of each service is sent on the radio too, against fog."""
+
+    sets_aside_unreachable: ClassVar[bool] = True
+
+    routing: Routing = "splittable"
+    cost: Literal["linear", "quadratic", "exponential"] = "linear"
+    """What rollout minimises."""
+    time_limit: Time = 60.0
+    """After which rollout returns the best that it has found."""
+
+    @model_validator(mode="after")
+    def _only_for_rollout(self) -> Self:
+        for key in ("cost", "time_limit"):
+            if key in self.model_fields_set and self.routing != "rollout":
+                raise wrong("this is only for `routing: rollout`", key)
+        return self
+
+    def control(self, network: Network, services: Sequence[Service]) -> Controller:
+        if unrated := [service.name for service in services if not service.rate_bps]:
+            raise BadInput(f"this scheme reserves by `rate`, and there is none for {some(unrated)}")
+        return _Reserver(network, services, self)
+
+
+class _Reserver(Controller):
+    """Meters share a steady service between its LSPs. The controller admits calls to them."""
+
+    def __init__(self, network: Network, services: Sequence[Service], options: Hybrid) -> None:
+        super().__init__(network, services, reaction_s=0)
+        self._spans = spans = Spans(network)
+        demands = [Demand(s.src, s.dst, s.rate_bps or 0, s.criticality) for s in services]
+        planned, finished = reserve(
+            spans, demands, options.routing, options.cost, options.time_limit
+        )
+        safe = spans.reachable(demands, spans.safe_bps)
+        notes = [*ignored_paths(services)]
+        if not spans.twins:
+            notes.append("no link is hybrid, so nothing is sent twice")
+        if exposed := [s.name for s, is_safe in zip(services, safe, strict=True) if not is_safe]:
+            notes.append(
+                f"no radio path serves {some(exposed)}: unprotected, and left out of the fairness"
+            )
+        if not finished:
+            notes.append(
+                f"rollout reached its limit of {options.time_limit:g} s, and gave its best"
+            )
+
+        first_come = options.routing == "first-come"
+        lsps = [
+            self._choose_lsps(demands[i], planned, i, first_come and bool(service.calls))
+            for i, service in enumerate(services)
+        ]
+        if cut := [
+            s.name for s, each in zip(services, lsps, strict=True) if len(each) > MOST_ROLES
+        ]:
+            notes.append(f"only the {MOST_ROLES} largest paths are kept for {some(cut)}")
+        lsps = [dict(_largest(each)) for each in lsps]
+        kept = Reservations(
+            *(
+                [{p: bps for (s, p), bps in each.items() if s is side} for each in lsps]
+                for side in (True, False)
+            )
+        )
+        self._roles = {s.name: dict(_name(each)) for s, each in zip(services, lsps, strict=True)}
+        labels = Labels(network)
+        connections = [self._connect(labels, *each) for each in zip(services, lsps, strict=True)]
+        self._ingress = Ingress(spans, kept, first_come, [list(each) for each in kept.unprotected])
+        self._grants: dict[tuple[str, int], Grant] = {}
+        self._numbers = {name: i for i, name in enumerate(self.services)}
+        self._requests: list[DemandNews] = []
+        wanted_bps = sum(demand.rate_bps for demand in demands) or 1
+        self.state = ForwardingState(
+            {each.service: each for each in self._meter(connections, kept)},
+            notes=tuple(notes),
+            metrics={
+                "fairness": round(kept.fairness(demands, safe), 6),
+                "protected_share": round(totals_bps(kept.protected).sum() / wanted_bps, 6),
+                "unprotected_share": round(totals_bps(kept.unprotected).sum() / wanted_bps, 6),
+            }
+            | ({"blocked_flows": 0} if any(service.calls for service in services) else {}),
+        )
+
+    def _choose_lsps(
+        self, demand: Demand, planned: Reservations, i: int, both_kinds: bool
+    ) -> dict[Key, float]:
+        """There is always an unprotected one, for whatever exceeds the reservations."""
+        protected, unprotected = planned.protected[i], planned.unprotected[i]
+        if both_kinds:
+            none = dict.fromkeys(protected | unprotected, 0.0)
+            protected, unprotected = none | protected, none | unprotected
+        if not unprotected:
+            spans = self._spans
+            paths = list(protected) or Router(spans, [demand], spans.own_bps).route([0], "swp")
+            unprotected = {paths[0]: 0}
+        return {
+            (side, path): bps
+            for side, shares in ((True, protected), (False, unprotected))
+            for path, bps in shares.items()
+        }
+
+    def _connect(self, labels: Labels, service: Service, lsps: dict[Key, float]) -> Connection:
+        roles = self._roles[service.name]
+        connection = labels.connect(service, {role: path for (_, path), role in roles.items()})
+        doubled = {
+            role: connection.lsps[role].doubled(self._spans.both_sides(path))
+            for (protected, path), role in roles.items()
+            if protected
+        }
+        return replace(
+            connection,
+            lsps={**connection.lsps, **doubled},
+            reservations={roles[key]: Reservation(key[0], bps) for key, bps in lsps.items()},
+            group=(None,) * service.flows if service.calls else (),
+        )
+
+    def _meter(self, connections: list[Connection], kept: Reservations) -> Iterator[Connection]:
+        """The paper's rates have no headers. Here protected ones shrink until their frames fit."""
+        spans, room_bps = self._spans, self._ingress.room_bps
+        swell = [1 + c.overhead_bytes / self.services[c.service].packet_bytes for c in connections]
+        framed = [
+            {path: bps * factor for path, bps in paths.items()}
+            for paths, factor in zip(kept.protected, swell, strict=True)
+        ]
+        fits = FULLEST * spans.safe_bps / np.maximum(spans.loads_bps(framed), 1e-9)
+        left_bps = dict(zip(spans.hops, (FULLEST * spans.safe_bps).tolist(), strict=True))
+        has_calls = any(service.calls for service in self.services.values())
+        for connection, factor in zip(connections, swell, strict=True):
+            metered = dict(connection.reservations)
+            for role, each in () if connection.group else connection.reservations.items():
+                path, meter_bps = connection.lsps[role].path, each.rate_bps * factor
+                if each.protected:  # calls need the leeway for their own reservations
+                    meter_bps *= min(
+                        1 if has_calls else LEEWAY, *(fits[spans.numbers[h]] for h in path)
+                    )
+                    left_bps |= {hop: left_bps[hop] - meter_bps for hop in path}
+                metered[role] = each._replace(meter_bps=float(meter_bps))
+            yield replace(connection, reservations=metered)
+        room_bps |= {("radio", hop): bps / max(swell, default=1) for hop, bps in left_bps.items()}
+
+    def hear(self, news: News, now_s: float) -> None:
+        super().hear(news, now_s)
+        if isinstance(news, DemandNews) and self.services[news.service].calls:
+            self._requests.append(news)
+
+    def decide(self, now_s: float) -> list[Decision]:
+        self.links.converge(now_s)
+        requests, self._requests, decisions = self._requests, [], []
+        groups = {
+            each.service: list(self.state.connections[each.service].group) for each in requests
+        }
+        for request in requests:
+            name, calls = request.service, self.services[request.service].calls
+            assert calls
+            for flow in range(calls.flows) if request.flow is None else [request.flow]:
+                if grant := self._grants.pop((name, flow), None):
+                    self._ingress.release(grant, calls.rate_bps)
+                groups[name][flow] = role = (
+                    self._admit(name, flow, calls.rate_bps) if request.active else None
+                )
+                if request.active:
+                    state = "admitted" if role else "blocked"
+                    decisions.append(Decision("admission", name, role, state=state, flows=1))
+        if groups:
+            old = self.state.connections
+            new = {name: replace(old[name], group=tuple(group)) for name, group in groups.items()}
+            self.state = replace(self.state, connections={**old, **new})
+        return decisions
+
+    def _admit(self, service: str, flow: int, rate_bps: float) -> str | None:
+        roles, given_up = self._roles[service], self.links.given_up
+
+        def works(grant: Grant) -> bool:
+            twins = self._spans.twins if grant.protected else {}
+            lost = (h.link in given_up and twins.get(h, h).link in given_up for h in grant.path)
+            return (grant.protected, grant.path) in roles and not any(lost)
+
+        if not (grant := self._ingress.admit(self._numbers[service], rate_bps, works)):
+            return None
+        self._grants[service, flow] = grant
+        return roles[grant.protected, grant.path]
+
+
+def _largest(lsps: dict[Key, float]) -> list[tuple[Key, float]]:
+    """The protected first, and the largest of each kind first."""
+    ranked = sorted(lsps.items(), key=lambda item: (not item[0][0], -item[1]))
+    spill = next(item for item in ranked if not item[0][0])
+    others = [item for item in ranked if item is not spill][: MOST_ROLES - 1]
+    return [item for item in ranked if item is spill or item in others]
+
+
+def _name(lsps: dict[Key, float]) -> Iterator[tuple[Key, str]]:
+    names: set[str] = set()
+    for key in lsps:
+        names.add(name := unused("protected" if key[0] else "unprotected", names))
+        yield key, name

@@ -1,0 +1,128 @@
+"""One path for each demand, as far apart as a heuristic can put them (section V.B).
+
+Each demand in turn takes a path, and uses up one unit of each of its hops: the least capacity,
+over the number of demands. Rollout tries many orders, so the search runs on many states at once,
+which are the last axis of every array.
+"""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from routing.commodities import Floats
+from routing.hybrid.model import Demand, Spans, weighted_bps
+from topologies import progress
+from topologies.network import Path
+
+Rule = Literal["sp", "wsp", "swp"]
+Array = NDArray[Any]
+
+COSTS: dict[str, Callable[[Floats], Floats]] = {
+    "linear": lambda others: others,
+    "quadratic": lambda others: others**2,
+    "exponential": lambda others: others * 2 ** np.minimum(others, 1000),
+}
+"""Equations 10 to 12, of the number of demands on a hop beyond the first."""
+
+_FAR = 30_000
+
+
+class Router:
+    """Every demand can reach its end over the hops that have capacity."""
+
+    def __init__(self, spans: Spans, demands: Sequence[Demand], capacity_bps: Floats) -> None:
+        graph = spans.graph
+        self._hops = spans.hops
+        self._srcs = np.array([graph.index[demand.src] for demand in demands], int)
+        self._dsts = np.array([graph.index[demand.dst] for demand in demands], int)
+        self.order: list[int] = np.argsort(-weighted_bps(demands), kind="stable").tolist()
+        """That of the base heuristic."""
+        # Each node's hops, padded with one more that leads nowhere.
+        leaving = [
+            np.flatnonzero((graph.tails == i) & (capacity_bps > 0)) for i in graph.index.values()
+        ]
+        self._leaving = np.full((len(leaving), max(map(len, leaving))), len(self._hops))
+        for row, hops in zip(self._leaving, leaving, strict=True):
+            row[: len(hops)] = hops
+        self._next = np.append(graph.heads, 0)[self._leaving]
+        unit_bps = capacity_bps[capacity_bps > 0].min(initial=np.inf) / max(len(demands), 1)
+        self._units = np.append(capacity_bps / unit_bps, -1).astype(np.float32)[:, None]
+
+    def route(self, order: Sequence[int], rule: Rule) -> list[Path]:
+        """By demand."""
+        used, paths = np.zeros_like(self._units), {}
+        for demand in order:
+            steps = self._take(used, np.array([demand]), rule)
+            paths[demand] = tuple(self._hops[hop] for (hop,) in steps)
+        return [paths[demand] for demand in sorted(paths)]
+
+    def roll_out(self, cost: str, time_limit_s: float = math.inf) -> tuple[list[int], bool]:
+        """The best order that it finds, and whether it came to its end within the limit."""
+        until_s = time.monotonic() + time_limit_s
+        used, chosen, left = np.zeros_like(self._units), list[int](), self.order.copy()
+        try:
+            while len(left) > 1:
+                # Candidate i routes demand i next, and then the others in their order.
+                rest, candidates = np.array(left), np.arange(len(left))
+                outcomes = np.repeat(used, len(left), axis=1)
+                for step in range(len(left)):
+                    if time.monotonic() > until_s:
+                        return chosen + left, False
+                    turn = np.where(candidates >= step, step - 1, step) if step else candidates
+                    self._take(outcomes, rest[turn], "swp")
+                    done = (len(left) - step / len(left)) / len(self.order)
+                    progress.report("rollout", min(1 - done**2, 0.999))
+                totals = COSTS[cost](np.maximum(outcomes.astype(float) - 1, 0)).sum(axis=0)
+                chosen.append(left.pop(int(totals.argmin())))
+                self._take(used, np.array(chosen[-1:]), "swp")
+            return chosen + left, True
+        finally:
+            progress.report("rollout", 1)
+
+    def _take(self, used: Array, demands: Array, rule: Rule) -> list[Array]:
+        """Routes one demand in each state. Gives the hops of each step, for those not yet there."""
+        states = np.arange(len(demands))
+        nodes, dsts = self._srcs[demands], self._dsts[demands]
+        room = (self._units - used)[self._leaving]
+        allowed = room >= 0
+        if rule == "wsp":
+            allowed = self._shortest(allowed, dsts)
+        if rule != "sp":
+            room = np.where(allowed, room, np.float32(-1))
+            allowed = room >= self._widths(room, dsts)[nodes, states]
+        allowed = self._shortest(allowed, dsts)
+        steps = []
+        while states.size:
+            choices = allowed[nodes, :, states].argmax(axis=1)
+            steps.append(self._leaving[nodes, choices])
+            used[steps[-1], states] += 1
+            nodes = self._next[nodes, choices]
+            going = nodes != dsts[states]
+            states, nodes = states[going], nodes[going]
+        return steps
+
+    def _widths(self, room: Array, dsts: Array) -> Array:
+        """The most room on any path from each node (Bellman and Ford)."""
+        widths = np.full((len(room), len(dsts)), -1, np.float32)
+        widths[dsts, np.arange(len(dsts))] = np.inf
+        while True:
+            wider = np.maximum(widths, np.minimum(room, widths[self._next]).max(axis=1))
+            if (wider == widths).all():
+                return widths
+            widths = wider
+
+    def _shortest(self, allowed: Array, dsts: Array) -> Array:
+        """Those of the allowed hops that begin a path of fewest hops."""
+        lengths = np.where(allowed, np.int16(1), np.int16(_FAR // 2))
+        distances = np.full((len(allowed), len(dsts)), _FAR // 2, np.int16)
+        distances[dsts, np.arange(len(dsts))] = 0
+        while True:
+            onward = lengths + distances[self._next]
+            nearer = np.minimum(distances, onward.min(axis=1))
+            if (nearer == distances).all():
+                return np.asarray(allowed & (onward == distances[:, None]))
+            distances = nearer

@@ -1,0 +1,47 @@
+"""Reservations on paths that are given (section V.A)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from routing.commodities import Floats
+from routing.hybrid.model import Demand, Reservations, Shares, Spans, weighted_bps
+from topologies.network import Path
+
+_FULL = 1 + 1e-12
+
+
+def reserve(spans: Spans, demands: Sequence[Demand], paths: Sequence[Path]) -> Reservations:
+    entries = [(spans.numbers[hop], i) for i, path in enumerate(paths) for hop in path]
+    hops, owners = np.array(entries, int).reshape(-1, 2).T
+    shape = len(spans.hops), len(paths)
+    crossing = sparse.csr_array((np.ones(len(hops)), (hops, owners)), shape=shape)
+
+    def on_paths(rates_bps: Floats) -> Shares:
+        pairs = zip(paths, rates_bps.tolist(), strict=True)
+        return [{path: bps} if bps else {} for path, bps in pairs]
+
+    wanted_bps = np.array([demand.rate_bps for demand in demands])
+    first_bps = fill(crossing, spans.safe_bps, wanted_bps, weighted_bps(demands))
+    rest_bps, protected = wanted_bps - first_bps, on_paths(first_bps)
+    second_bps = fill(crossing, spans.residual_bps(protected), rest_bps, rest_bps)
+    return Reservations(protected, on_paths(second_bps))
+
+
+def fill(crossing: sparse.csr_array, capacities: Floats, wanted: Floats, weights: Floats) -> Floats:
+    """Every demand rises in proportion to its weight, until it is met or meets a full hop.
+
+    The paper takes small steps. This goes straight to each level at which some demand stops.
+    """
+    rates, rising = np.zeros(len(wanted)), wanted > 0
+    while rising.any():
+        paces = crossing @ (weights * rising)
+        room = np.maximum(capacities - crossing @ (rates * ~rising), 0)
+        fills_at = np.divide(room, paces, out=np.full(len(room), np.inf), where=paces > 0)
+        met_at = np.divide(wanted, weights, out=np.full(len(wanted), np.inf), where=rising)
+        level = min(fills_at.min(), met_at.min())
+        met = met_at <= level * _FULL
+        rates = np.select([met, rising], [wanted, weights * level], rates)
+        rising &= ~met & (crossing.T @ (fills_at <= level * _FULL) == 0)
+    return rates

@@ -1,0 +1,60 @@
+"""The random fog of the paper on hybrid RF/FSO networks: discs that blind what they touch."""
+
+import math
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from topologies.network import Point
+
+Spell = tuple[float, float]
+"""From when until when."""
+
+
+class Patch(NamedTuple):
+    spell: Spell
+    centre: Point
+    radius_m: float
+
+    def touches(self, a: Point, b: Point) -> bool:
+        span, offset = complex(*b) - complex(*a), complex(*self.centre) - complex(*a)
+        along = min(max((offset / span).real, 0), 1) if span else 0
+        return abs(offset - along * span) <= self.radius_m
+
+
+def random_patches(
+    corners: Sequence[Point],
+    span_s: float,
+    every_s: float,
+    lasts_s: tuple[float, float],
+    covers: tuple[float, float],
+    seed: int,
+) -> Iterator[Patch]:
+    """A Poisson process over the bounding box. Lengths and radii are uniform between their bounds.
+
+    `covers` are shares of the box's area, or of a square on its longer side if it is a mere strip.
+    """
+    draw = random.Random(seed).random
+
+    def between(low: float, high: float) -> float:
+        return low + (high - low) * draw()
+
+    xs, ys = ((min(axis), max(axis)) for axis in zip(*corners, strict=True))
+    short_m, long_m = sorted(high - low for low, high in (xs, ys))
+    area_m2 = long_m * (short_m if short_m > long_m / 10 else long_m)
+    radii_m = [math.sqrt(share * area_m2 / math.pi) for share in covers]
+    start_s = 0.0
+    while (start_s := start_s - every_s * math.log(1 - draw())) < span_s:
+        spell = start_s, start_s + between(*lasts_s)
+        yield Patch(spell, Point(between(*xs), between(*ys)), between(*radii_m))
+
+
+def blind_spells(patches: Iterable[Patch], a: Point, b: Point) -> list[Spell]:
+    """Of the link between two points. Patches are in order, and those that overlap are joined."""
+    spells: list[Spell] = []
+    for start_s, end_s in (patch.spell for patch in patches if patch.touches(a, b)):
+        if spells and start_s <= spells[-1][1]:
+            spells[-1] = spells[-1][0], max(end_s, spells[-1][1])
+        else:
+            spells.append((start_s, end_s))
+    return spells
