@@ -130,20 +130,13 @@ def _checks(scenario: Scenario, services: Mapping[str, out.ServiceResult]) -> It
     for entry in scenario.expectations:
         for name in [entry.service] if entry.service else services:
             result = services.get(name)  # which lacks one that was set aside
-            for check, bound, measured in (
-                ("delivered_at_least", entry.delivered_at_least, result and result.delivered),
-                (
-                    "lost_packets_at_most",
-                    entry.lost_packets_at_most,
-                    result and result.lost_packets,
-                ),
-                (
-                    "longest_gap_ms_at_most",
-                    _ms(entry.longest_gap_at_most),
-                    result and result.longest_gap_ms,
-                ),
-                ("switches_at_most", entry.switches_at_most, result and result.switches),
+            for check, bound, figure in (
+                ("delivered_at_least", entry.delivered_at_least, "delivered"),
+                ("lost_packets_at_most", entry.lost_packets_at_most, "lost_packets"),
+                ("longest_gap_ms_at_most", _ms(entry.longest_gap_at_most), "longest_gap_ms"),
+                ("switches_at_most", entry.switches_at_most, "switches"),
             ):
+                measured = getattr(result, figure, None)
                 if bound is not None:
                     at_least = check.endswith("least")
                     ok = measured is not None and (
