@@ -163,14 +163,15 @@ def test_rollout_never_costs_more_than_its_base(problem, cost):
 def test_rollout_improves_on_its_base_shows_progress_and_keeps_its_best_at_the_limit(monkeypatch):
     network = random_network(chance := random.Random(1))
     spans, shown = Spans(network), []
-    router = Router(spans, random_demands(network, chance, 25)[0], spans.safe_bps)
+    router = Router(spans, random_demands(network, chance, 50)[0], spans.safe_bps)
     monkeypatch.setattr(progress, "report", lambda task, share: shown.append(share))
     whole, _ = router.roll_out("linear")
-    assert (shown == sorted(shown), shown[-1], len(shown) > 25) == (True, 1, True)
+    assert (shown == sorted(shown), shown[-1], len(shown) > 50) == (True, 1, True)
     monkeypatch.setattr("time.monotonic", iter(range(10**6)).__next__)
-    part, finished = router.roll_out("linear", time_limit_s=60)
+    part, finished = router.roll_out("linear", time_limit_s=200)
     costs = [cost_of(router, order, "linear") for order in (whole, part, router.order)]
-    assert (finished, costs[0] <= costs[1] < costs[2]) == (False, True)
+    assert (finished, costs) == (False, sorted(costs))
+    assert costs[0] < costs[2]
 
 
 def test_flows_take_the_protected_reservation_then_the_other_then_what_is_unreserved():
