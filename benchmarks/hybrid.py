@@ -57,7 +57,8 @@ def _both_phases(
     _, protected_bps = as_in_the_paper(spans, demands, spans.safe_bps, method)
     pairs = zip(demands, protected_bps, strict=True)
     rest = [Demand(d.src, d.dst, d.rate_bps - bps) for d, bps in pairs if d.rate_bps - bps > 1]
-    as_in_the_paper(spans, rest, residual_bps, method)
+    if rest:
+        as_in_the_paper(spans, rest, residual_bps, method)
 
 
 def _speed_up(seed: int) -> tuple[float, float]:
