@@ -69,7 +69,7 @@ class ControllerAgent:
                     max(self._schedule.now_s, self._start_s),
                     each.kind,
                     service=each.service,
-                    node=controller.services[each.service].src,
+                    node=controller.services[each.service].src if each.service else each.node,
                     path=each.role,
                     state=each.state,
                     cause=each.cause,

@@ -4,9 +4,11 @@ from agents.balancers.base import Balancer, BalancerAgent
 from agents.events import Event
 from agents.protection import ProtectionEnd
 from agents.protocols.reports import RadioReport
+from agents.recovery import Recovery
 from agents.sharing import share, shared_groups
 from agents.site import Site
-from routing.control import CapacityNews
+from routing.control import CapacityNews, FaultNews
+from routing.forwarding import PROBE, LspId, Role
 from topologies.network import Hop
 
 
@@ -27,12 +29,29 @@ class NodeAgent:
         }
         self._shared = list(shared_groups(site.node, self.ends))
         self.balancer = balancer.start(site, self.ends) if balancer else BalancerAgent()
+        supervision = site.state.supervision
+        self.recovery = Recovery(site, supervision.reports) if supervision else None
+
+    def on_defect(self, lsp: LspId, failed: bool) -> None:
+        """From BFD."""
+        if lsp.role == PROBE and self.recovery:
+            (hop,) = self._site.network.hops_of(lsp.service, self._site.node)
+            self.recovery.on_fault(hop, "continuity", failed)
+        else:
+            self.ends[lsp.service].on_defect(Role(lsp.role), failed)
+
+    def on_carrier(self, hop: Hop, lost: bool) -> None:
+        self._site.equipment.tell_controller(FaultNews(hop, "carrier", lost))
+        if self.recovery:
+            self.recovery.on_fault(hop, "carrier", lost)
 
     def on_radio(self, hop: Hop, report: RadioReport) -> None:
         self.balancer.on_radio(hop, report)
         if report.capacity_bps != self._reported_bps[hop]:
             self._reported_bps[hop] = report.capacity_bps
             self._site.equipment.tell_controller(CapacityNews(hop, report.capacity_bps))
+            if self.recovery:
+                self.recovery.on_fault(hop, "signal", not report.capacity_bps)
         # With no capacity the radio loses what it is given. The rate stays, since a token bucket
         # that is slowed to nothing runs up a debt that would outlast the fade.
         if report.capacity_bps and report.capacity_bps != self._rates_bps[hop]:

@@ -13,6 +13,7 @@ from topologies.timeline import Change, LinkState
 class HopStatus:
     report: RadioReport
     state: LinkState = LinkState.UP
+    costed_out: bool = False
 
     @classmethod
     def clear_sky(cls, link: Link) -> "HopStatus":
@@ -29,10 +30,13 @@ class HopStatus:
                 report.capacity_bps if change.capacity_bps is None else change.capacity_bps
             )
             report = RadioReport(report.nominal_bps, capacity_bps, change.level_dbm)
-        return HopStatus(report, change.state or self.state)
+        costed_out = self.costed_out if change.costed_out is None else change.costed_out
+        return HopStatus(report, change.state or self.state, costed_out)
 
     def events_since(self, old: "HopStatus", hop: Hop, now_s: float) -> Iterator[Event]:
         if self.state is not old.state:
             yield Event(now_s, "state", hop.link, hop.src, state=self.state.value)
+        if self.costed_out != old.costed_out:
+            yield Event(now_s, "cost", hop.link, hop.src, state="out" if self.costed_out else "in")
         if self.report.capacity_bps != old.report.capacity_bps:
             yield Event(now_s, "capacity", hop.link, hop.src, mbit=self.report.capacity_bps / 1e6)

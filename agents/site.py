@@ -48,6 +48,12 @@ class Equipment(Protocol):
 
     def oam_bps(self, hop: Hop) -> float: ...
 
+    def set_repairing(self, hop: Hop, repairing: bool) -> None:
+        """Turns all that would leave by the hop into its bypasses, or back."""
+
+    def report_fault(self, arrival: Hop) -> list[LspId]:
+        """Sends a report onward on each LSP that arrives by the hop. Gives those that end here."""
+
     def tell_controller(self, news: News) -> None:
         """Over the management channel, if the scheme has a controller."""
 

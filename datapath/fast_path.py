@@ -33,8 +33,7 @@ class FastPath:
     def __init__(self, layout: Layout, kernel: Tables) -> None:
         self._layout = layout
         self._tables = kernel
-        connections = layout.state.connections.values()
-        interval_s = min((c.protection.interval_s for c in connections if c.protection), default=1)
+        interval_s = min((each.interval_s for each in layout.state.watched.values()), default=1)
         self.tick_s = min(interval_s / TICKS_AN_INTERVAL, _LONGEST_TICK_S)
         kernel.lab.longest_step_ns = round(interval_s / 2 * 1e9)
         first = 0

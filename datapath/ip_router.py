@@ -6,10 +6,12 @@ is a gateway, table 200 + n holds plane n's one route towards it, for packets th
 
 import errno
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from pyroute2 import NetlinkError
 
+from datapath.frr_config import link_address
 from datapath.layout import FIRST_NODE_ID, NEIGHBOUR, Layout
 from datapath.netns import Namespace
 from routing.forwarding import Routes
@@ -45,6 +47,9 @@ class IpRouter:
             }
         )
         netlink.addr("add", index=1, address=str(FIRST_NODE_ID + layout.nodes[name]), prefixlen=32)
+        if layout.state.igp:
+            self._number_interfaces(name, node)
+            return
         for hop in layout.network.hops_from[name]:
             node.know_neighbour(layout.ports[hop], layout.ports[hop.back])
         if customer := layout.customers.get(name):
@@ -63,6 +68,15 @@ class IpRouter:
                 )
             if customer:
                 self._set(name, tables[0], str(layout.prefixes[name]), [customer.near.ifindex])
+
+    def _number_interfaces(self, name: str, node: Namespace) -> None:
+        """For a routing protocol, which needs real subnets."""
+        layout, add = self._layout, partial(node.netlink.addr, "add")
+        for hop in layout.network.hops_from[name]:
+            add(index=layout.ports[hop].ifindex, address=link_address(layout, hop), prefixlen=30)
+        if customer := layout.customers.get(name):
+            prefix = layout.prefixes[name]
+            add(index=customer.near.ifindex, address=str(prefix[-2]), prefixlen=prefix.prefixlen)
 
     def write(self, change: RouteChange) -> None:
         ports = [self._layout.ports[hop].ifindex for hop in change.hops]

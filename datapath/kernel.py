@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from datapath.frr import Frr
 from datapath.ip_router import IpRouter
 from datapath.label_switch import LabelSwitch
 from datapath.layout import Layout, ServiceEnd
@@ -16,7 +17,12 @@ class KernelDatapath:
         routes = layout.state.routes
         self._router = routes and IpRouter(layout, routes, nodes)
         self._succession = Succession()
+        self.frr: Frr | None = None
         self.push(layout.state)
+        if layout.state.igp:
+            for hop, port in layout.ports.items():
+                nodes[hop.src].attach(port, switch.tables.bpf.program_fd("to_link"), egress=True)
+            self.frr = Frr(layout, layout.state.igp, nodes)
 
     def connect(self) -> None:
         """Any process of the lab can write the kernel's tables."""
@@ -24,15 +30,17 @@ class KernelDatapath:
     def push(self, state: ForwardingState) -> None:
         update = self._succession.advance(state)
         self._switch.write_labels(update)
-        for changes in update.route_rounds:
+        for changes in () if state.igp else update.route_rounds:
             assert self._router
             for change in changes:
                 self._router.write(change)
         self._switch.write_ends(update)
+        if self.frr and state.igp:
+            self.frr.set_costs(state.igp.costs)
 
     def on_selection(self, end: ServiceEnd) -> None:
         """The selector that the node's agent wrote is the one that forwards."""
 
     def on_carrier(self, link: str) -> None:
-        if self._router and (routes := self._succession.state.routes):
+        if self._router and not self.frr and (routes := self._succession.state.routes):
             self._router.restore(link, routes)

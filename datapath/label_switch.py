@@ -1,13 +1,14 @@
 """Writes forwarding state into the eBPF tables, and reads their counters back."""
 
 import os
+from collections.abc import Iterator
 from ctypes import c_uint32
 from ipaddress import IPv4Address
 
 from datapath import tables
 from datapath.layout import CORE_MTU, Layout, LspEnd, ServiceEnd
 from datapath.tables import Key, Tables
-from routing.forwarding import Connection, Lsp, Role, label_entries
+from routing.forwarding import PROBE, Connection, LabelEntry, Lsp, LspId, Role, label_entries
 from routing.updates import Update
 from topologies.network import Hop
 
@@ -22,11 +23,14 @@ class LabelSwitch:
         self._layout = layout
         connections = layout.state.connections.values()
         merging = [layout.segment(lsp, hop) for lsp in layout.state.lsps() for hop in lsp.twins]
+        self._ends = list(layout.ends)
+        self._hops = {port.ifindex: hop for hop, port in layout.ports.items()}
         self._windows = {slot: i for i, slot in enumerate(merging, start=1)}
         self.tables = Tables(
             {
                 **dict.fromkeys(("nodes", "watching"), len(layout.nodes)),
-                **dict.fromkeys(("ends", "selectors", "addresses", "vlans"), len(layout.ends)),
+                **dict.fromkeys(("ends", "selectors", "vlans"), len(layout.ends)),
+                "addresses": 2 * len(layout.ends),
                 **dict.fromkeys(("labels", "segments"), layout.label_count),
                 "buckets": sum(len(connection.group) for connection in connections),
                 "windows": tables.WINDOW * len(merging),
@@ -86,7 +90,8 @@ class LabelSwitch:
             self.tables.vlans.put(Key(layout.nodes[node], end.vlan), c_uint32(index))
         else:
             address = IPv4Address(layout.addresses[ServiceEnd(far, connection.service)])
-            self.tables.addresses.put(Key(layout.nodes[node], int(address)), c_uint32(index))
+            for where in (layout.nodes[node], tables.NO_NODE):
+                self.tables.addresses.put(Key(where, int(address)), c_uint32(index))
 
     def write_labels(self, update: Update) -> None:
         for lsp in update.erased:
@@ -98,21 +103,56 @@ class LabelSwitch:
     def _install_lsp(self, lsp: Lsp) -> None:
         layout = self._layout
         for (node, label), entry in label_entries(lsp):
-            if entry.out:
-                value = tables.Label(tables.SWAP, layout.segment(lsp, entry.out))
-            else:
-                value = tables.Label(
-                    tables.POP,
-                    end=layout.ends[ServiceEnd(node, lsp.id.service)],
-                    role=self._number(*lsp.id),
-                    session=layout.sessions.get(LspEnd(node, lsp.id), tables.NO_SESSION),
-                )
             slot = layout.slot(node, label)
             segment = tables.Segment(layout.ports[entry.arrival].ifindex, label)
+            value = self._label(lsp, entry, slot)
+            if entry.on_bypass and entry.out:
+                segment.leg = tables.Leg(layout.ports[entry.out].ifindex, entry.out_label or 0)
+            elif bypass := lsp.bypasses.get(entry.arrival):
+                stack = bypass.first_labels(lsp.merge_label(entry.arrival))
+                segment.leg = tables.Leg(layout.ports[bypass.path[0]].ifindex, *stack)
             if twin := lsp.twins.get(entry.arrival):
                 segment.twin, value.window = layout.ports[twin].ifindex, self._windows[slot]
             self.tables.segments[slot] = segment
             self.tables.labels[slot] = value
+
+    def _label(self, lsp: Lsp, entry: LabelEntry, slot: int) -> tables.Label:
+        layout, node = self._layout, entry.arrival.dst
+        if entry.on_bypass:
+            return tables.Label(tables.ON_BYPASS, slot)
+        if entry.out:
+            return tables.Label(tables.SWAP, layout.segment(lsp, entry.out))
+        is_probe = lsp.id.role == PROBE
+        return tables.Label(
+            tables.POP,
+            layout.segment(lsp, entry.arrival.back),
+            end=tables.NO_END if is_probe else layout.ends[ServiceEnd(node, lsp.id.service)],
+            role=0 if is_probe else self._number(*lsp.id),
+            session=layout.sessions.get(LspEnd(node, lsp.id), tables.NO_SESSION),
+        )
+
+    def ending_at(self, slot: int) -> LspEnd | None:
+        """The LSP that a label ends, unless that is a probe or has since moved."""
+        label = self.tables.labels[slot]
+        if label.action != tables.POP or label.end == tables.NO_END:
+            return None
+        node, service = self._ends[label.end]
+        role = self._layout.state.connections[service].roles[label.role]
+        in_use = self.tables.ends[label.end].ways[label.role].segment == label.segment
+        return LspEnd(node, LspId(service, role)) if in_use else None
+
+    def arriving_over(self, hop: Hop) -> Iterator[LspEnd | tuple[Hop, int]]:
+        """What becomes of each LSP that comes in by a hop: it ends, or leaves with a label."""
+        layout, ifindex = self._layout, self._layout.ports[hop].ifindex
+        first = layout.label_slots[hop.dst]
+        for slot in range(first, first + len(layout.state.label_spans[hop.dst])):
+            if self.tables.segments[slot].ifindex != ifindex:
+                continue
+            if (label := self.tables.labels[slot]).action == tables.SWAP:
+                out = self.tables.segments[label.segment]
+                yield self._hops[out.ifindex], out.label
+            elif end := self.ending_at(slot):
+                yield end
 
     def write_ends(self, update: Update) -> None:
         """Each write is of one word, so a packet sees the old way or the new."""

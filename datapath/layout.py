@@ -107,13 +107,7 @@ class Layout:
 
         connections = state.connections.values()
         self.ends = _numbered(ServiceEnd(end, c.service) for c in connections for end in c.ends)
-        watched = [
-            LspEnd(end, lsp.id)
-            for c in connections
-            if c.protection
-            for end in c.ends
-            for lsp in c.lsps.values()
-        ]
+        watched = [LspEnd(end, lsp) for lsp in state.watched for end in state.lsp(lsp).ends]
         self.sessions = _numbered(sorted(watched, key=lambda end: self.nodes[end.node]))
         sizes = [len(span) for span in state.label_spans.values()]
         *firsts, self.label_count = accumulate(sizes, initial=0)
@@ -125,7 +119,7 @@ class Layout:
 
     def _prefixes(self) -> dict[str, IPv4Network]:
         most = max(Counter(end.node for end in self.ends).values(), default=0)
-        bits = max((most + 1).bit_length(), 8)
+        bits = max((most + 2).bit_length(), 8)
         return {
             node: IPv4Network((_SITES + (i + 1 << bits), 32 - bits))
             for node, i in self.nodes.items()

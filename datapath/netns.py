@@ -16,7 +16,7 @@ from datapath.layout import NEIGHBOUR, Interface, Pair
 
 _CLONE_NEWNET = 0x40000000
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
-_INGRESS = "ffff:fff2"
+_INGRESS, _EGRESS = "ffff:fff2", "ffff:fff3"
 _PERMANENT = 0x80
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -98,11 +98,13 @@ class Namespace:
     def set_up(self, ifindex: int, up: bool = True) -> None:
         self.netlink.link("set", index=ifindex, state="up" if up else "down")
 
-    def attach(self, interface: Interface, program_fd: int) -> None:
-        """Runs an eBPF program on all that comes in."""
-        self.netlink.tc("add", "clsact", interface.ifindex)
+    def attach(self, interface: Interface, program_fd: int, egress: bool = False) -> None:
+        """Runs an eBPF program on all that comes in; or, after one such, on all that goes out."""
+        if not egress:
+            self.netlink.tc("add", "clsact", interface.ifindex)
         program = {"fd": program_fd, "name": "rainfade", "direct_action": True}
-        self.netlink.tc("add-filter", "bpf", interface.ifindex, 1, parent=_INGRESS, **program)
+        parent = _EGRESS if egress else _INGRESS
+        self.netlink.tc("add-filter", "bpf", interface.ifindex, 1, parent=parent, **program)
 
     def finish_frames(self, interface: Interface) -> None:
         """Turns checksum offload off, and TCP segmentation offload with it.

@@ -11,8 +11,8 @@ from datapath.libbpf import BpfObject
 
 SOURCE = Path(__file__).parent / "bpf" / "datapath.c"
 
-SWAP, POP = 1, 2
-NO_SESSION = NO_NODE = 0xFFFFFFFF
+SWAP, POP, ON_BYPASS = 1, 2, 3
+NO_SESSION = NO_END = NO_NODE = 0xFFFFFFFF
 ROLES = REFUSED = 8
 WINDOW = 4096
 DROP_REASONS = (
@@ -54,7 +54,9 @@ class Port(Structure):
         *_fields(c_uint32, "node cut"),
         ("band", c_uint32 * 8),
         *_fields(c_uint64, "received_bytes oam_sent_bytes lost_packets hellos"),
-        *_fields(c_uint32, "sample_second sampled patch to_customer"),
+        *_fields(c_uint32, "sample_second sampled"),
+        ("repairing", c_uint64),
+        *_fields(c_uint32, "patch to_customer"),
     ]
 
 
@@ -62,10 +64,15 @@ class Key(Structure):
     _fields_ = _fields(c_uint32, "node value")
 
 
+class Leg(Structure):
+    _fields_ = _fields(c_uint32, "ifindex label push padding")
+
+
 class Segment(Structure):
     _fields_ = [
         *_fields(c_uint32, "ifindex label twin checks_stopped"),
         ("traffic", Counter),
+        ("leg", Leg),
     ]
 
 
@@ -88,6 +95,7 @@ class End(Structure):
         *_fields(c_uint32, "customer_ifindex vlan pseudowire_out pseudowire_in"),
         *_fields(c_uint32, "bridge_both merging"),
         *_fields(Counter, "sent delivered"),
+        ("expired_packets", c_uint64),
     ]
 
 
@@ -115,13 +123,14 @@ class RecordKind(IntEnum):
     FROM_LSP = 1
     SILENCE = 2
     CAPTURED = 3
+    FROM_UNWATCHED = 4
 
 
 class Record(NamedTuple):
     time_s: float
     kind: int
     place: int
-    """An ifindex or a session."""
+    """An ifindex, a session or a label's slot."""
     frame: bytes
 
     @classmethod

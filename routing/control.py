@@ -3,10 +3,11 @@
 It has no sockets and no clock. Whoever drives it pushes each new `state` to a datapath.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from routing.forwarding import ForwardingState
 from routing.walk import walks
@@ -14,6 +15,9 @@ from topologies.errors import some
 from topologies.network import Hop, Network, nodes_of
 from topologies.units import rate_text
 from traffic.services import Service
+
+if TYPE_CHECKING:  # SciPy is slow to import, and most labs have no use for it
+    from routing.graph import Graph, Weights
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,24 @@ class CapacityNews:
 @dataclass(frozen=True)
 class FaultNews:
     hop: Hop
-    fault: Literal["carrier", "hellos"]
+    fault: Literal["carrier", "continuity", "hellos"]
     """What has been lost, or has come back."""
     failed: bool
+
+
+@dataclass(frozen=True)
+class CostNews:
+    """From the operator."""
+
+    link: str
+    out: bool
+
+
+@dataclass(frozen=True)
+class ReportNews:
+    """A service's head end has been told, along its LSP, of a fault."""
+
+    service: str
 
 
 @dataclass(frozen=True)
@@ -48,19 +67,21 @@ class DemandNews:
     """For a call, which one. Otherwise it is about all."""
 
 
-News = CapacityNews | FaultNews | RateNews | DemandNews
+News = CapacityNews | FaultNews | CostNews | ReportNews | RateNews | DemandNews
 
 
 @dataclass(frozen=True)
 class Decision:
     """For the record. docs/results.md lists the fields that each kind has."""
 
-    kind: Literal["switch", "admission"]
-    service: str
+    kind: Literal["switch", "admission", "converged"]
+    service: str | None = None
     role: str | None = None
     cause: str | None = None
     state: str | None = None
     flows: int | None = None
+    node: str | None = None
+    """By default the service's source."""
 
 
 class LinkStates:
@@ -72,25 +93,38 @@ class LinkStates:
 
     def __init__(self, network: Network, reaction_s: float) -> None:
         self._reaction_s = reaction_s
-        self._radio_bps = {hop: network.links[hop.link].capacity_bps for hop in network.hops}
+        self.radio_bps = {hop: network.links[hop.link].capacity_bps for hop in network.hops}
         self._faults: dict[str, set[tuple[Hop, str]]] = {link: set() for link in network.links}
         self._due_s: dict[str, float] = {}
         self._causes: dict[str, str] = {}
-        self.capacity_bps = dict(self._radio_bps)
+        self.capacity_bps = dict(self.radio_bps)
         self.no_carrier: frozenset[str] = frozenset()
         self.given_up: frozenset[str] = frozenset()
+        self.costed_out: frozenset[str] = frozenset()
+        self._recosted: list[str] = []
+
+    def set_cost(self, news: CostNews) -> None:
+        """It takes no reaction time."""
+        if news.out != (news.link in self.costed_out):
+            self.costed_out ^= {news.link}
+            self._recosted.append(f"{news.link} is costed {'out' if news.out else 'in'}")
+
+    def weigh(self, graph: "Graph", costs: "Weights") -> "Weights":
+        """The costs, as routing believes the links to be."""
+        last_resort = float(costs[costs < math.inf].sum())
+        return graph.without(graph.without(costs, self.costed_out, last_resort), self.given_up)
 
     def hear(self, news: CapacityNews | FaultNews, now_s: float) -> None:
         hop, link, faults = news.hop, news.hop.link, self._faults[news.hop.link]
         if isinstance(news, CapacityNews):
-            self._radio_bps[hop] = news.capacity_bps
+            self.radio_bps[hop] = news.capacity_bps
             (faults.discard if news.capacity_bps else faults.add)((hop, "signal"))
         else:
             (faults.add if news.failed else faults.discard)((hop, news.fault))
         lost = {fault for _, fault in faults}
         self.no_carrier = self.no_carrier - {link} | ({link} if "carrier" in lost else set())
         for each in (hop, hop.back):
-            capacity_bps = 0 if faults else self._radio_bps[each]
+            capacity_bps = 0 if faults else self.radio_bps[each]
             if capacity_bps != self.capacity_bps[each]:
                 self.capacity_bps[each] = capacity_bps
                 has = f"has lost its {min(lost)}" if lost else f"has {rate_text(capacity_bps)}"
@@ -116,6 +150,7 @@ class LinkStates:
             f"for {self._reaction_s:g} s"
             for link in due
         ]
+        told, self._recosted = self._recosted + told, []
         return some(told, 3) or None
 
     @property
@@ -128,6 +163,11 @@ class Controller(ABC):
 
     state: ForwardingState
     hears_rates = False
+    heeds_costs = True
+    hellos = True
+    """Whether nodes must greet each other, to report a silent cut."""
+    hears_at_once = False
+    """Whether it is a model that is to be told of every failure as it happens."""
 
     def __init__(self, network: Network, services: Sequence[Service], reaction_s: float) -> None:
         self.network = network
@@ -141,6 +181,11 @@ class Controller(ABC):
         """News is acted on at the next `decide`, since much of it may come at once."""
         if isinstance(news, CapacityNews | FaultNews):
             self.links.hear(news, now_s)
+        elif isinstance(news, CostNews):
+            self.links.set_cost(news)
+
+    def for_a_lab(self) -> "Controller":
+        return self
 
     @abstractmethod
     def decide(self, now_s: float) -> list[Decision]:

@@ -8,12 +8,13 @@ An LSP is bidirectional and co-routed: it has a label for each hop in each direc
 tables of the nodes follow from the LSPs.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
+from routing.igp.config import Igp
 from topologies.network import Hop, Path, reverse
 from topologies.options import Choice
 
@@ -48,6 +49,26 @@ class LspId(NamedTuple):
     role: str
 
 
+PROBE = "probe"
+"""The role of a one-hop LSP that carries only its link's BFD. The link stands for its service."""
+
+
+@dataclass(frozen=True)
+class Bypass:
+    """One way, from the node before a failure to a node beyond it on the same LSP."""
+
+    path: Path
+    labels: tuple[int, ...]
+    """On each hop but the last, which has the LSP's own label again."""
+    stacked: bool
+    """Whether that label travels beneath these all the way, so that many LSPs can share them."""
+
+    def first_labels(self, merge_label: int) -> list[int]:
+        """What replaces the LSP's label on the first hop, from the bottom up."""
+        beneath = [merge_label] if self.stacked or not self.labels else []
+        return [*beneath, *self.labels[:1]]
+
+
 @dataclass(frozen=True)
 class Lsp:
     id: LspId
@@ -56,6 +77,24 @@ class Lsp:
     """The label that a frame bears on each hop of the path, and on each hop of the way back."""
     twins: Mapping[Hop, Hop] = field(default_factory=dict)
     """Where a copy is sent beside a hop. The next node keeps whichever comes first."""
+    bypasses: Mapping[Hop, Bypass] = field(default_factory=dict)
+
+    def merge_label(self, hop: Hop) -> int:
+        """What the node at the end of the hop's bypass expects."""
+        way = self.path if hop in self.path else reverse(self.path)
+        return next(self.labels[h] for h in way if h.dst == self.bypasses[hop].path[-1].dst)
+
+    def repaired(self, failed: Container[Hop]) -> Path:
+        """The way from its source, when these hops are known to have failed."""
+        way: Path = ()
+        for hop in self.path:
+            if not way or way[-1].dst == hop.src:  # or else a bypass has gone round it
+                way += self.bypasses[hop].path if hop in failed and hop in self.bypasses else (hop,)
+        return way
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.path[0].src, self.path[-1].dst
 
     def doubled(self, twins: Mapping[Hop, Hop]) -> "Lsp":
         labels = {twin: self.labels[hop] for hop, twin in twins.items()}
@@ -91,6 +130,16 @@ class Protection:
     @property
     def detection_s(self) -> float:
         return self.interval_s * self.multiplier
+
+
+@dataclass(frozen=True)
+class Supervision:
+    """BFD on every link, for schemes that recover when a link fails."""
+
+    timers: Protection
+    probes: Mapping[str, Lsp]
+    reports: bool
+    """Whether a node tells the ends of its LSPs."""
 
 
 class Reservation(NamedTuple):
@@ -157,12 +206,13 @@ class Connection:
 
 @dataclass(frozen=True)
 class LabelEntry:
-    """What a node does with a label: swap it and send on `out`, or, with no `out`, pop it."""
+    """What a node does with a label. With no `out_label` it pops, and with no `out` the LSP ends."""
 
     lsp: LspId
     arrival: Hop
     out: Hop | None = None
     out_label: int | None = None
+    on_bypass: bool = False
 
 
 def label_entries(lsp: Lsp) -> Iterator[tuple[tuple[str, int], LabelEntry]]:
@@ -171,6 +221,11 @@ def label_entries(lsp: Lsp) -> Iterator[tuple[tuple[str, int], LabelEntry]]:
         for arrival, out in zip(path, (*path[1:], None), strict=True):
             entry = LabelEntry(lsp.id, arrival, out, lsp.labels[out] if out else None)
             yield (arrival.dst, lsp.labels[arrival]), entry
+    for hop, bypass in lsp.bypasses.items():
+        last = None if bypass.stacked else lsp.merge_label(hop)
+        outs = zip(bypass.path[1:], (*bypass.labels[1:], last), strict=False)
+        for arrival, label, (out, out_label) in zip(bypass.path, bypass.labels, outs, strict=False):
+            yield (arrival.dst, label), LabelEntry(lsp.id, arrival, out, out_label, on_bypass=True)
 
 
 Tree = Mapping[str, tuple[Hop, ...]]
@@ -195,6 +250,9 @@ class ForwardingState:
     notes: tuple[str, ...] = ()
     """What the user should know about the plan, such as a service that is left unprotected."""
     routes: Routes | None = None
+    igp: Igp | None = None
+    """With one, a lab's nodes find the routes themselves."""
+    supervision: Supervision | None = None
     spare_labels: Mapping[str, range] = field(default_factory=dict)
     """By node, all the labels that this state and those after it can use, if LSPs may move."""
     metrics: Mapping[str, float] = field(default_factory=dict)
@@ -205,7 +263,23 @@ class ForwardingState:
             yield from connection.lsps.values()
 
     def lsp(self, lsp: LspId) -> Lsp:
+        if lsp.role == PROBE and self.supervision:
+            return self.supervision.probes[lsp.service]
         return self.connections[lsp.service].lsps[lsp.role]
+
+    @property
+    def probes(self) -> list[Lsp]:
+        return list(self.supervision.probes.values()) if self.supervision else []
+
+    @cached_property
+    def watched(self) -> Mapping[LspId, Protection]:
+        """The LSPs that have BFD, and its timers."""
+        return {
+            lsp.id: connection.protection
+            for connection in self.connections.values()
+            if connection.protection
+            for lsp in connection.lsps.values()
+        } | {lsp.id: self.supervision.timers for lsp in self.probes if self.supervision}
 
     @cached_property
     def lsps_over(self) -> Mapping[Hop, list[Lsp]]:
@@ -218,15 +292,16 @@ class ForwardingState:
 
     def checks_bps(self, hop: Hop) -> float:
         """What continuity checks take of a hop."""
-        protections = (
-            self.connections[lsp.id.service].protection for lsp in self.lsps_over.get(hop, [])
-        )
-        return sum(CHECK_BITS / (each.interval_s * MEAN_JITTER) for each in protections if each)
+        lsps = (LspId(hop.link, PROBE), *(lsp.id for lsp in self.lsps_over.get(hop, [])))
+        timers = filter(None, map(self.watched.get, lsps))
+        return sum(CHECK_BITS / (each.interval_s * MEAN_JITTER) for each in timers)
 
     @cached_property
     def label_table(self) -> Mapping[tuple[str, int], LabelEntry]:
         """Keyed by node and incoming label."""
-        return {key: entry for lsp in self.lsps() for key, entry in label_entries(lsp)}
+        return {
+            key: entry for lsp in (*self.lsps(), *self.probes) for key, entry in label_entries(lsp)
+        }
 
     @cached_property
     def label_spans(self) -> Mapping[str, range]:

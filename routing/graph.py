@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from routing.forwarding import Tree
-from topologies.network import Hop, Network
+from topologies.network import Hop, Network, Path
 
 Weights = NDArray[np.float64]
 
@@ -64,6 +64,31 @@ class Graph:
             before < np.inf
         )
         return on_path
+
+    def next_hops(self, weights: Weights, dsts: Sequence[str]) -> NDArray[np.int64]:
+        """By destination and node: the number of one next hop, or -1."""
+        next_hops = np.full((len(dsts), len(self.index)), -1)
+        rows, hops = np.nonzero(self.shortest_hops(weights, dsts))
+        next_hops[rows, self.tails[hops]] = hops
+        return next_hops
+
+    def paths(self, weights: Weights, pairs: Sequence[tuple[str, str]]) -> list[Path]:
+        """A shortest one for each, which is empty if there is none."""
+        dsts = list(dict.fromkeys(dst for _, dst in pairs))
+        next_hops = (
+            dict(zip(dsts, self.next_hops(weights, dsts).tolist(), strict=True)) if dsts else {}
+        )
+        found = []
+        for node, dst in pairs:
+            path = []
+            while (i := next_hops[dst][self.index[node]]) >= 0:
+                path.append(self.network.hops[i])
+                node = path[-1].dst
+            found.append(tuple(path))
+        return found
+
+    def path(self, weights: Weights, src: str, dst: str) -> Path:
+        return self.paths(weights, [(src, dst)])[0]
 
     def trees(self, weights: Weights, dsts: Sequence[str], split: bool = True) -> dict[str, Tree]:
         """Without `split`, a node keeps only the first of its equal next hops."""

@@ -1,10 +1,11 @@
 """Gives out labels. Each node has a label space of its own, shared by its interfaces."""
 
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 
-from routing.forwarding import Connection, Lsp, LspId, Protection
-from topologies.network import Network, Path, reverse
+from routing.forwarding import PROBE, Connection, Lsp, LspId, Protection
+from topologies.network import Link, Network, Path, reverse
 from traffic.services import Service
 
 
@@ -27,6 +28,9 @@ class Labels:
         inner = {end: next(self._next[end]) for end in ends} if service.vlan else None
         return Connection(service.name, ends, lsps, protection, pseudowire_labels=inner)
 
+    def probe(self, link: Link) -> Lsp:
+        return self._lsp(LspId(link.name, PROBE), link.hops[:1])
+
     def _lsp(self, lsp: LspId, path: Path) -> Lsp:
         return Lsp(lsp, path, {hop: next(self._next[hop.dst]) for hop in path + reverse(path)})
 
@@ -35,15 +39,38 @@ class TunnelLabels:
     """For LSPs that move, make-before-break.
 
     Each has four labels at every node: one for each direction, in two generations. A new path
-    takes the other generation, so the old one still carries what is on its way.
+    takes the other generation, so the old one still carries what is on its way. After those
+    each node has a label for each of its links, and some `spare` ones.
     """
 
-    def __init__(self, network: Network, tunnels: Sequence[LspId]) -> None:
+    def __init__(self, network: Network, tunnels: Sequence[LspId], spare: int = 0) -> None:
+        self._network = network
         self._offsets = {tunnel: 4 * i for i, tunnel in enumerate(tunnels)}
         self._generations = dict.fromkeys(tunnels, 1)
         self.spans = {
-            node: range(first, first + 4 * len(tunnels))
+            node: range(first, first + 4 * len(tunnels) + len(network.hops_from[node]) + spare)
             for node, first in _first_labels(network).items()
+        }
+        self._free = {node: deque(span[4 * len(tunnels) :]) for node, span in self.spans.items()}
+
+    def take(self, nodes: Sequence[str]) -> tuple[int, ...] | None:
+        """One at each node, if all have one."""
+        if all(self._free[node] for node in nodes):
+            return tuple(self._free[node].popleft() for node in nodes)
+        return None
+
+    def give_back(self, labels: Iterable[tuple[str, int]]) -> None:
+        for node, label in labels:
+            self._free[node].append(label)
+
+    def probes(self) -> dict[str, Lsp]:
+        return {
+            name: Lsp(
+                LspId(name, PROBE),
+                link.hops[:1],
+                {hop: self._free[hop.dst].popleft() for hop in link.hops},
+            )
+            for name, link in self._network.links.items()
         }
 
     def signal(self, tunnel: LspId, path: Path) -> Lsp:

@@ -25,6 +25,10 @@ class Scheme(Options):
     def plan(self, network: Network, services: Sequence[Service]) -> ForwardingState:
         """The ends of every service are known to be connected."""
 
+    def figures(self, network: Network, services: Sequence[Service]) -> dict[str, float]:
+        """Those that take too long to work out for every run, and that only `plan` shows."""
+        return {}
+
 
 class ControlledScheme(Scheme):
     """One whose forwarding state goes on changing after it has been planned."""
@@ -50,5 +54,9 @@ SCHEMES: Registry[type[Scheme]] = Registry(
         "qmpr": "routing.multi_plane.mpr:Qmpr",
         "k-paths": "routing.multi_plane.k_paths:KPaths",
         "hybrid": "routing.hybrid.scheme:Hybrid",
+        "ospf": "routing.igp.ospf:Ospf",
+        "fast-reroute": "routing.recovery.fast_reroute:FastReroute",
+        "path-protection": "routing.recovery.end_to_end:PathProtection",
+        "restoration": "routing.recovery.end_to_end:Restoration",
     },
 )

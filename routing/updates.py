@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 from routing.forwarding import Connection, ForwardingState, Lsp, LspId, Tree
@@ -38,7 +37,7 @@ class Succession:
 
     def advance(self, new: ForwardingState) -> Update:
         old, self.state = self.state, new
-        update = Update([], [], _route_rounds(old, new), [])
+        update = Update([], [] if old.supervision else new.probes, _route_rounds(old, new), [])
         for name, connection in new.connections.items():
             before = old.connections.get(name)
             if before == connection:
@@ -74,8 +73,13 @@ def _nearest_first(old: Tree, new: Tree) -> Iterator[tuple[int, str]]:
     """
     changed = {node for node in old.keys() | new.keys() if old.get(node) != new.get(node)}
 
-    @cache
+    turns: dict[str, int] = {}
+
     def turn(node: str) -> int:
-        return (node in changed) + max((turn(hop.dst) for hop in new.get(node, ())), default=0)
+        if node not in turns:
+            turns[node] = 0  # routers that converge one by one do make loops
+            onward = max((turn(hop.dst) for hop in new.get(node, ())), default=0)
+            turns[node] = (node in changed) + onward
+        return turns[node]
 
     return ((turn(node), node) for node in sorted(changed))

@@ -50,19 +50,24 @@ def _switch(
     connection = state.connections[service]
     lsp = connection.lsps[role]
     hop = lsp.leaving(start)[0]
-    label = lsp.labels[hop]
+    stack, bypass = [lsp.labels[hop]], lsp.bypasses.get(hop)
     hops: Path = ()
     while len(hops) < MOST_HOPS:
+        if hop in failed and bypass:
+            stack[-1:] = bypass.first_labels(lsp.merge_label(hop))
+            hop = bypass.path[0]
         if hop in failed and (hop := lsp.twins.get(hop, hop)) in failed:
             return Walk(hops, f"link {hop.link} has failed")
         hops += (hop,)
-        entry = state.label_table.get((hop.dst, label))
+        entry = state.label_table.get((hop.dst, stack[-1]))
         if entry is None:
-            return Walk(hops, f"{hop.dst} does not know label {label}")
-        if entry.out is None or entry.out_label is None:
+            return Walk(hops, f"{hop.dst} does not know label {stack[-1]}")
+        if entry.out is None:
             arrived = (entry.lsp.service, hop.dst) == (service, connection.far_end(start))
             return Walk(hops, None if arrived else f"delivered to {entry.lsp.service} at {hop.dst}")
-        hop, label = entry.out, entry.out_label
+        hop, stack[-1:] = entry.out, [entry.out_label] if entry.out_label else []
+        lsp = state.lsp(entry.lsp)
+        bypass = None if entry.on_bypass else lsp.bypasses.get(hop)
     return Walk(hops, f"a TTL of {TTL} runs out")
 
 

@@ -109,6 +109,8 @@ class Link:
     """Where it is not simply the distance between its ends."""
     twin: str | None = None
     """For the optical side of a hybrid link, the radio beside it."""
+    risks: tuple[str, ...] = ()
+    """Its shared-risk groups."""
 
     @property
     def hops(self) -> tuple[Hop, Hop]:
@@ -138,6 +140,14 @@ class Network:
         for hop in self.hops:
             leaving[hop.src].append(hop)
         return leaving
+
+    @cached_property
+    def risk_groups(self) -> Mapping[str, list[str]]:
+        groups: dict[str, list[str]] = {}
+        for name, link in self.links.items():
+            for risk in link.risks:
+                groups.setdefault(risk, []).append(name)
+        return groups
 
     @cached_property
     def islands(self) -> list[list[str]]:

@@ -26,6 +26,8 @@ class Change:
     capacity_bps: float | None = None
     state: LinkState | None = None
     level_dbm: float | None = None
+    costed_out: bool | None = None
+    """By the operator, who wants routing to keep off the link."""
 
 
 def in_order(changes: Iterable[Change]) -> tuple[Change, ...]:

@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable
 from dataclasses import replace
 
-from agents.events import Event
+from agents.events import bfd_event
 from agents.live.equipment import LiveEquipment, Outbox
 from agents.live.kit import Kit
 from agents.protocols import bfd, frames
@@ -14,7 +14,7 @@ from agents.protocols.frames import Channel
 from agents.schedule import Schedule
 from datapath.fast_path import Checks
 from datapath.layout import FIRST_NODE_ID, Layout, LspEnd, ServiceEnd
-from routing.forwarding import Role
+from routing.forwarding import PROBE, LspId, Role
 
 _WORDS = {
     Diag.DETECTION_TIME_EXPIRED: "loss of continuity",
@@ -24,10 +24,16 @@ _WORDS = {
 
 
 def mep_id(layout: Layout, end: LspEnd) -> bfd.MepId:
-    """Tunnels count the services from 1. LSP 1 is the working one, and 2 the protection."""
+    """Tunnels count the services from 1. LSP 1 is the working one, and 2 the protection.
+
+    A link's probe is LSP 3 of the tunnel that has the number of its first port.
+    """
+    node_id = int(FIRST_NODE_ID) + layout.nodes[end.node]
+    if end.lsp.role == PROBE:
+        return bfd.MepId(node_id, layout.network.port_ids[layout.state.lsp(end.lsp).path[0]], 3)
     tunnel = layout.ends[ServiceEnd(end.node, end.lsp.service)] // 2 + 1
     lsp = 1 if end.lsp.role is Role.WORKING else 2
-    return bfd.MepId(int(FIRST_NODE_ID) + layout.nodes[end.node], tunnel, lsp)
+    return bfd.MepId(node_id, tunnel, lsp)
 
 
 class Continuity:
@@ -38,12 +44,11 @@ class Continuity:
         schedule: Schedule,
         equipment: LiveEquipment,
         outbox: Outbox,
-        on_defect: Callable[[Role, bool], None],
+        on_defect: Callable[[LspId, bool], None],
     ) -> None:
-        connection = kit.layout.state.connections[end.lsp.service]
-        config = connection.protection
-        assert config
-        peer = mep_id(kit.layout, LspEnd(connection.far_end(end.node), end.lsp))
+        config = kit.layout.state.watched[end.lsp]
+        far_end = kit.layout.state.lsp(end.lsp).leaving(end.node)[-1].dst
+        peer = mep_id(kit.layout, LspEnd(far_end, end.lsp))
         # Random, as RFC 5880 s6.8.1 asks, around a part that makes it unique.
         discriminator = random.randrange(1, 1 << 12) << 20 | kit.layout.sessions[end]
         self.session = bfd.Session(
@@ -102,18 +107,11 @@ class Continuity:
         news = (session.state is State.UP, session.failed, session.diag is Diag.MISCONNECTIVITY)
         if news != self._reported:
             self._reported = news
+            end, up = self.end, session.state is State.UP
             self._equipment.record(
-                Event(
-                    self._schedule.now_s,
-                    "bfd",
-                    service=self.end.lsp.service,
-                    node=self.end.node,
-                    path=str(self.end.lsp.role),
-                    state="up" if session.state is State.UP else "down",
-                    cause=self._cause(),
-                )
+                bfd_event(self._schedule.now_s, end.lsp, end.node, up, self._cause())
             )
-            self._on_defect(Role(self.end.lsp.role), session.failed)
+            self._on_defect(end.lsp, session.failed)
         if not self._stale:
             self._stale = True
             self._outbox.chores.append(self._program)

@@ -11,9 +11,10 @@ from agents.live.rates import RateMeter
 from agents.protocols import eth_bn, frames, psc
 from agents.protocols.frames import Channel
 from agents.protocols.reports import FADED_REPEAT_S, LinkReport
+from agents.recovery import REPORT_REFRESH_S
 from agents.schedule import Alarm, Schedule
 from agents.site import QueueSample
-from datapath.layout import ServiceEnd
+from datapath.layout import LspEnd, ServiceEnd
 from routing.control import News
 from routing.forwarding import LspId, Role
 from topologies.network import Hop
@@ -67,10 +68,7 @@ class LiveEquipment:
             for lsp, hop in leaving
         }
         self._way_back = {lsp.id: hop for lsp, hop in leaving if hop not in lsp.path}
-        self._way_out = {
-            lsp.id: hop for lsp, hop in leaving if node in (lsp.path[0].src, lsp.path[-1].dst)
-        }
-        services = {lsp.service for lsp in self._way_out}
+        services = [name for name, each in state.connections.items() if node in each.ends]
         counters: dict[object, tuple[object, str]] = {
             **{(lsp.id, hop): (kit.switch.sent(lsp, hop), "bytes") for lsp, hop in leaving},
             **{hop: (kit.switch.port(hop), "oam_sent_bytes") for hop in hops},
@@ -81,7 +79,8 @@ class LiveEquipment:
 
     def header(self, lsp: LspId) -> bytes:
         """For a frame to the far end of an LSP that ends here."""
-        return self._headers[lsp, self._way_out[lsp]]
+        hop = self._state.lsp(lsp).leaving(self._node)[0]
+        return frames.lsp_header(self._kit.layout.ports[hop].mac, self._state.lsp(lsp).labels[hop])
 
     def send(self, frame: bytes) -> None:
         self._outbox.frames.append((self._node, frame))
@@ -136,6 +135,19 @@ class LiveEquipment:
 
     def oam_bps(self, hop: Hop) -> float:
         return self.meter.sustained_bps(hop)
+
+    def set_repairing(self, hop: Hop, repairing: bool) -> None:
+        self._kit.switch.port(hop).repairing = repairing
+
+    def report_fault(self, arrival: Hop) -> list[LspId]:
+        """It goes by the label table itself, which holds whatever the controller has pushed."""
+        ending, report = [], frames.ach(Channel.FAULT) + frames.build_ais(REPORT_REFRESH_S)
+        for each in self._kit.switch.arriving_over(arrival):
+            if isinstance(each, LspEnd):
+                ending.append(each.lsp)
+            else:
+                self.send(frames.lsp_header(self._kit.layout.ports[each[0]].mac, each[1]) + report)
+        return ending
 
     def tell_controller(self, news: News) -> None:
         self._outbox.reports.append(news)

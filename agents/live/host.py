@@ -22,8 +22,9 @@ from agents.site import Site
 from datapath.layout import ServiceEnd
 from datapath.tables import Record, RecordKind
 from routing.control import Controller
-from routing.forwarding import Role
+from routing.forwarding import PROBE, Role
 from topologies.errors import BadInput
+from topologies.network import Hop
 
 _LONGEST_SHIFT_S = 0.1  # after which even swamped agents answer the supervisor
 
@@ -66,7 +67,7 @@ class AgentHost:
                 schedule,
                 self._equipment[end.node],
                 self._outbox,
-                self._agents[end.node].ends[end.lsp.service].on_defect,
+                self._agents[end.node].on_defect,
             )
             for end in layout.sessions
         ]
@@ -74,8 +75,8 @@ class AgentHost:
         if balancer and layout.sessions:
             self._meter_alarm.after(rates.PERIOD_S)
         self._links = (
-            LinkWatch(kit, schedule, self._outbox.reports.append, controller.hears_rates)
-            if controller
+            LinkWatch(kit, schedule, self._outbox.reports.append, self._on_carrier, controller)
+            if controller or layout.state.supervision
             else None
         )
         self._sources = select.epoll()
@@ -94,6 +95,7 @@ class AgentHost:
         """News comes first, then the frames that it calls for, and chores and timers last."""
         busy, until_s = True, time.monotonic() + _LONGEST_SHIFT_S
         if self._links:
+            self._schedule.now_s = time.monotonic()
             self._links.read_carriers()
         while busy and time.monotonic() < until_s:
             records = self._punts.take()
@@ -121,7 +123,25 @@ class AgentHost:
         self._outbox.chores.popleft()()
         return True
 
+    def _on_carrier(self, hop: Hop, lost: bool) -> None:
+        self._agents[hop.src].on_carrier(hop, lost)
+
+    def _take_report(self, record: Record) -> None:
+        if not (end := self._kit.switch.ending_at(record.place)):
+            return
+        try:
+            channel, data = frames.parse_lsp_frame(record.frame)
+            if channel is not Channel.FAULT or not (recovery := self._agents[end.node].recovery):
+                raise Discard(Reason.ACH_UNKNOWN_CHANNEL)
+            if frames.parse_ais(data):
+                recovery.on_report(end.lsp)
+        except Discard as discard:
+            self._discards[end.node][discard.reason.value] += 1
+
     def _take(self, record: Record) -> None:
+        if record.kind == RecordKind.FROM_UNWATCHED:
+            self._take_report(record)
+            return
         from_radio = record.kind == RecordKind.FROM_RADIO
         node = self._hops[record.place].src if from_radio else self._sessions[record.place].end.node
         try:
@@ -143,7 +163,7 @@ class AgentHost:
                 continuity.on_cc(data)
             case Channel.CV:
                 continuity.on_cv(data)
-            case Channel.PSC if lsp.role is Role.WORKING:
+            case Channel.PSC if lsp.role is not Role.PROTECTION:
                 raise Discard(Reason.PSC_ON_WORKING_PATH)
             case Channel.PSC:
                 agent.ends[lsp.service].on_message(frames.parse_psc(data))
@@ -185,5 +205,7 @@ class AgentHost:
         }
         for each in self._sessions:
             node, lsp = each.end
+            if lsp.role == PROBE:
+                continue
             ends[ServiceEnd(node, lsp.service)].bfd[str(lsp.role)] = each.session.state.name.lower()
         return AgentsStatus(ends, {node: dict(counts) for node, counts in self._discards.items()})

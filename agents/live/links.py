@@ -1,4 +1,4 @@
-"""What nodes find out about their links for the controller: carrier, hellos and rates."""
+"""What nodes find out about their links: carrier, and for a controller, hellos and rates."""
 
 import select
 import socket
@@ -13,7 +13,7 @@ from agents.live.rates import RateMeter
 from agents.protocols import frames
 from agents.schedule import Schedule
 from datapath.layout import ServiceEnd
-from routing.control import FaultNews, News, RateNews
+from routing.control import Controller, FaultNews, News, RateNews
 from topologies.network import Hop
 
 _RTMGRP_LINK, _RTM_NEWLINK, _IFF_UP = 1, 16, 1
@@ -22,12 +22,18 @@ _LINK_MESSAGE = struct.Struct("4xH10x4xiI")  # its type, and then the ifindex an
 
 class LinkWatch:
     def __init__(
-        self, kit: Kit, schedule: Schedule, report: Callable[[News], None], with_rates: bool
+        self,
+        kit: Kit,
+        schedule: Schedule,
+        report: Callable[[News], None],
+        on_carrier: Callable[[Hop, bool], None],
+        controller: Controller | None,
     ) -> None:
         layout = kit.layout
         self._kit = kit
         self._schedule = schedule
         self._report = report
+        self._on_carrier = on_carrier
         self._hops = {port.ifindex: hop for hop, port in layout.ports.items()}
         self._down: set[Hop] = set()
         self._poller = select.epoll()
@@ -43,7 +49,8 @@ class LinkWatch:
         self._heard = dict.fromkeys(self._hellos, 0)
         self._missed = dict.fromkeys(self._hellos, 0)
         self._alarm = schedule.alarm(self._greet)
-        self._alarm.after(0)
+        if controller and controller.hellos:
+            self._alarm.after(0)
 
         counters: dict[Hop | str, Callable[[], int]] = {
             hop: partial(getattr, kit.switch.port(hop.back), "received_bytes")
@@ -52,6 +59,7 @@ class LinkWatch:
         for name, service in layout.services.items():
             sent = kit.switch.end(ServiceEnd(service.src, name)).sent
             counters[name] = partial(getattr, sent, "bytes")
+        with_rates = controller and controller.hears_rates
         self._meter = RateMeter(counters, schedule.now_s) if with_rates else None
 
     def fileno(self) -> int:
@@ -65,7 +73,7 @@ class LinkWatch:
                     hop, down = self._hops.get(ifindex), not flags & _IFF_UP
                     if kind == _RTM_NEWLINK and hop and down != (hop in self._down):
                         self._down ^= {hop}
-                        self._report(FaultNews(hop, "carrier", down))
+                        self._on_carrier(hop, down)
 
     def _greet(self) -> None:
         """Silence is counted in our own rounds, so a stalled host does not look like a cut."""

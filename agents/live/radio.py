@@ -15,6 +15,7 @@ from agents.protocols import eth_bn
 from agents.radios import HopStatus
 from agents.schedule import Schedule
 from datapath.layout import mac
+from routing.control import CostNews
 from topologies.network import Hop
 from topologies.timeline import Change, LinkState
 
@@ -77,11 +78,23 @@ class RadioAgent:
         self._schedule.now_s = time.monotonic()
         self._kit.switch.port(hop.back).cut = not new.passes
         if (old.state is LinkState.DOWN) != (new.state is LinkState.DOWN):
-            ifindex = self._kit.layout.ports[hop].ifindex
-            self._kit.namespaces[hop.src].set_up(ifindex, new.state is not LinkState.DOWN)
+            if new.state is LinkState.DOWN and (igp := self._kit.layout.state.igp):
+                # FRR has no carrier delay, which is the hardware's to provide.
+                self._schedule.alarm(partial(self._set_carrier, hop, new)).after(
+                    igp.timers.carrier_delay
+                )
+            else:
+                self._set_carrier(hop, new)
+        if new.costed_out != old.costed_out and self._kit.management:
+            self._kit.management.send([CostNews(hop.link, new.costed_out)])
         self._events += new.events_since(old, hop, self._schedule.now_s)
         if new.report != old.report or old.state is LinkState.DOWN:
             self._notify(hop)
+
+    def _set_carrier(self, hop: Hop, status: HopStatus) -> None:
+        if status.state is self._hops[hop].state:
+            ifindex = self._kit.layout.ports[hop].ifindex
+            self._kit.namespaces[hop.src].set_up(ifindex, status.state is not LinkState.DOWN)
 
     def _notify(self, hop: Hop) -> None:
         radio_mac = mac(self._kit.layout.ports[hop].ifindex, kind=1)

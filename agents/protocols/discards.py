@@ -24,6 +24,7 @@ class Reason(StrEnum):
     PSC_ON_WORKING_PATH = auto()
     TLV_LENGTH = auto()
     NOT_A_NOTIFICATION = auto()
+    FAULT_VERSION = auto()
     UNKNOWN_PORT = auto()
 
 

@@ -16,7 +16,7 @@ from scapy.layers.l2 import Ether
 
 from agents.protocols import bfd, psc
 from agents.protocols.discards import Discard, Reason
-from agents.protocols.layers import ACH, PSC, LspMepId
+from agents.protocols.layers import ACH, PSC, FaultManagement, LspMepId
 from routing.forwarding import OAM_CLASS
 
 GAL = 13
@@ -33,14 +33,21 @@ class Channel(IntEnum):
     CC = 0x0022
     CV = 0x0023
     PSC = 0x0024
+    FAULT = 0x0058
     Y1731 = 0x8902
 
 
 def lsp_header(source_mac: str, label: int) -> bytes:
     """All that comes before the ACH in an OAM frame on an LSP."""
+    header = _lsp_header(source_mac)
+    return header[:14] + (int.from_bytes(header[14:18]) | label << 12).to_bytes(4) + header[18:]
+
+
+@lru_cache(maxsize=4096)
+def _lsp_header(source_mac: str) -> bytes:
     return bytes(
         Ether(dst=_POINT_TO_POINT, src=source_mac)
-        / MPLS(label=label, cos=OAM_CLASS, s=0, ttl=255)
+        / MPLS(label=0, cos=OAM_CLASS, s=0, ttl=255)
         / MPLS(label=GAL, cos=OAM_CLASS, s=1, ttl=1)
     )
 
@@ -192,3 +199,19 @@ def parse_psc(data: bytes) -> psc.Message:
         raise Discard(Reason.TLV_LENGTH)
     request, kind = psc.Request(layer.request), psc.ProtectionType(layer.pt)
     return psc.Message(request, layer.fpath, layer.path, kind, bool(layer.revertive))
+
+
+@lru_cache
+def build_ais(refresh_s: int) -> bytes:
+    return bytes(FaultManagement(refresh=refresh_s))
+
+
+@lru_cache
+def parse_ais(data: bytes) -> bool:
+    """Whether it says that a link is down. A lock report, or a clearing, does not."""
+    if len(data) < 5:
+        raise Discard(Reason.TRUNCATED)
+    layer = FaultManagement(data[:5])
+    if layer.version != 1:
+        raise Discard(Reason.FAULT_VERSION)
+    return bool(layer.message == 1 and layer.link_down and not layer.cleared)

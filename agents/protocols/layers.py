@@ -44,6 +44,21 @@ class LspMepId(Packet):
     ]
 
 
+class FaultManagement(Packet):
+    """RFC 6427 s4. By default it is an alarm indication signal, with a link down."""
+
+    fields_desc = [
+        BitField("version", 1, 4),
+        BitField("reserved", 0, 4),
+        ByteField("message", 1),
+        BitField("flags", 0, 6),
+        BitField("link_down", 1, 1),
+        BitField("cleared", 0, 1),
+        ByteField("refresh", 1),
+        ByteField("tlv_length", 0),
+    ]
+
+
 class PSC(Packet):
     """RFC 6378 s4.2."""
 

@@ -14,6 +14,7 @@
 #include "oam.h"
 #include "reservations.h"
 #include "groups.h"
+#include "bypasses.h"
 #include "mpls.h"
 #include "ip.h"
 #include "ports.h"

@@ -22,6 +22,18 @@ static __always_inline int is_climbing(struct lab *this_lab, __u32 node, struct 
 	return this_lab->marking && DSCP(ip) & CLIMBING && node != this_lab->gateway;
 }
 
+/* Only of services' packets, since a routing protocol's own have a TTL of 1. Others drop it. */
+static __always_inline void count_expiry(__u32 node, struct iphdr *ip)
+{
+	__u32 *index = ip->ttl <= 1 ? FIND(addresses, NO_NODE, bpf_ntohl(ip->daddr)) : NULL;
+	struct end *sender = index ? ENTRY(ends, *index) : NULL;
+
+	if (sender) {
+		__sync_fetch_and_add(&sender->expired_packets, 1);
+		drop(node, TTL_EXPIRED);
+	}
+}
+
 static __always_inline int hand_to_stack(struct __sk_buff *skb, struct lab *this_lab, __u32 node,
 					 struct iphdr *ip)
 {
@@ -29,8 +41,7 @@ static __always_inline int hand_to_stack(struct __sk_buff *skb, struct lab *this
 
 	if (this_lab->marking && node == this_lab->gateway)
 		set_dscp(ip, DSCP(ip) & ~CLIMBING);
-	if (ip->ttl <= 1) /* the stack drops it, and tells the sender */
-		drop(node, TTL_EXPIRED);
+	count_expiry(node, ip);
 	skb->mark = climbing;
 	return TC_ACT_OK;
 }

@@ -26,8 +26,10 @@ int card_from_link(struct __sk_buff *skb)
 		return verdict;
 	struct iphdr *ip = ip_header(skb);
 
-	if (ip)
+	if (ip) {
 		count_arrival(skb, this_lab, port->node, ip);
+		count_expiry(port->node, ip);
+	}
 	return bpf_redirect(port->patch, 0);
 }
 

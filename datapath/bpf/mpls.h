@@ -8,24 +8,27 @@
 
 #define PSEUDOWIRE_HEADERS (ETH_HLEN + 3 * ENTRY_LENGTH)
 
-/* Makes the top label the segment's. */
-static __always_inline void relabel(struct __sk_buff *skb, struct segment *out, __u32 class,
-				    __u32 bottom, __u32 ttl)
+/* Makes the top label the segment's, and gives the port to send the frame on, or 0. */
+static __always_inline __u32 relabel(struct __sk_buff *skb, struct segment *out, __u32 class,
+				     __u32 bottom, __u32 ttl)
 {
+	if (class != OAM_CLASS)
+		count(&out->traffic, skb->len);
+	if (needs_repair(out))
+		return take_leg(skb, &out->leg, class, bottom, ttl);
 	struct ethhdr *eth = head(skb, ETH_HLEN + ENTRY_LENGTH);
 
 	if (!eth)
-		return;
+		return 0;
 	*(__be32 *)(eth + 1) = stack_entry(out->label, class, bottom, ttl);
 	if (out->twin) {
 		send_twin(skb, out, class);
 		if (!(eth = head(skb, ETH_HLEN)))
-			return;
+			return 0;
 	}
 	address(eth, out->ifindex, ETH_P_MPLS_UC);
 	classify(skb, out->ifindex, class);
-	if (class != OAM_CLASS)
-		count(&out->traffic, skb->len);
+	return out->ifindex;
 }
 
 /*
@@ -37,10 +40,8 @@ static __always_inline void push_onto(struct __sk_buff *skb, struct end *end, st
 {
 	struct segment *out = ENTRY(segments, way->segment);
 
-	if (out) {
-		relabel(skb, out, way->traffic_class, !end->vlan, ttl);
-		bpf_clone_redirect(skb, out->ifindex, 0);
-	}
+	if (out)
+		bpf_clone_redirect(skb, relabel(skb, out, way->traffic_class, !end->vlan, ttl), 0);
 }
 
 static __always_inline __u32 wrapping(struct end *end)
@@ -123,8 +124,9 @@ static __always_inline int swap(struct __sk_buff *skb, struct label *label, __u3
 
 	if (!out || (out->checks_stopped && is_continuity_check(skb)))
 		return TC_ACT_STOLEN;
-	relabel(skb, out, CLASS(entry), BOTTOM(entry), TTL(entry) - 1);
-	return bpf_redirect(out->ifindex, 0);
+	if (label->action == ON_BYPASS)
+		return bpf_redirect(take_leg(skb, &out->leg, CLASS(entry), BOTTOM(entry), TTL(entry) - 1), 0);
+	return bpf_redirect(relabel(skb, out, CLASS(entry), BOTTOM(entry), TTL(entry) - 1), 0);
 }
 
 /* The index of a node's label among the labels and the segments, or one that neither has. */
@@ -145,7 +147,8 @@ static __always_inline int end_lsp(struct __sk_buff *skb, __u32 node, struct lab
 	struct session *session = ENTRY(sessions, label->session);
 
 	if (!BOTTOM(entry) && LABEL(word(skb, 1)) == GAL)
-		return receive_oam(skb, label->session);
+		return session ? receive_oam(skb, label->session) :
+				 punt(skb, FROM_UNWATCHED, slot_of(node, LABEL(entry)));
 	if (end)
 		count(&way_of(end, label->role)->arrived, skb->len);
 	/* RFC 6428 s3.7.3 */
@@ -163,7 +166,7 @@ static __always_inline int switch_label(struct __sk_buff *skb, __u32 node)
 		return drop(node, TTL_EXPIRED);
 	if (is_repeat(skb, label, entry))
 		return TC_ACT_STOLEN;
-	if (label->action == SWAP)
+	if (label->action != POP)
 		return swap(skb, label, entry);
 	int verdict = end_lsp(skb, node, label, entry);
 

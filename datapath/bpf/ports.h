@@ -2,6 +2,7 @@
 #pragma once
 
 #define SAMPLES_A_SECOND 50
+#define NETWORK_CONTROL 0xc0
 
 /* A capture holds all OAM, and the first few other frames of each second. */
 static __always_inline void capture(struct __sk_buff *skb, struct port *port, int is_oam)
@@ -24,6 +25,13 @@ static __always_inline void capture(struct __sk_buff *skb, struct port *port, in
 		__sync_fetch_and_add(&this_lab->lost_captures, 1);
 }
 
+static __always_inline int is_control(struct __sk_buff *skb)
+{
+	struct iphdr *ip = ip_header(skb);
+
+	return ip && ip->tos == NETWORK_CONTROL && ip->protocol != IPPROTO_ICMP;
+}
+
 /* The air, and what belongs to the link itself. All else is to GO_ON. */
 static __always_inline int receive(struct __sk_buff *skb, struct port *port)
 {
@@ -38,7 +46,7 @@ static __always_inline int receive(struct __sk_buff *skb, struct port *port)
 		return TC_ACT_STOLEN;
 	}
 	__sync_fetch_and_add(&port->received_bytes, skb->len);
-	capture(skb, port, type == ETH_P_MPLS_UC && CLASS(entry) == OAM_CLASS);
+	capture(skb, port, type == ETH_P_MPLS_UC ? CLASS(entry) == OAM_CLASS : is_control(skb));
 	if (type != ETH_P_MPLS_UC || LABEL(entry) != GAL)
 		return GO_ON;
 	__sync_fetch_and_add(&port->hellos, 1);
@@ -102,4 +110,13 @@ int from_customer(struct __sk_buff *skb)
 	if (end->routed)
 		return enter_plane(skb, port->node, role);
 	return ttl ? push(skb, end, role, ttl) : drop(port->node, TTL_EXPIRED);
+}
+
+/* At egress, where nodes run a routing protocol: what a node itself sends goes ahead, as OAM does. */
+SEC("tc")
+int to_link(struct __sk_buff *skb)
+{
+	if (!skb->ingress_ifindex)
+		classify(skb, skb->ifindex, OAM_CLASS);
+	return TC_ACT_OK;
 }

@@ -52,6 +52,7 @@ struct port {
 	__u32 band[8]; /* the tc class of each MPLS traffic class */
 	__u64 received_bytes, oam_sent_bytes, lost_packets, hellos;
 	__u32 sample_second, sampled;
+	__u64 repairing; /* what would leave here takes its bypass */
 	__u32 patch, to_customer; /* under OpenFlow: the port that this one is wired to; its kind */
 };
 
@@ -60,16 +61,22 @@ struct key {
 	__u32 node, value;
 };
 
+/* A hop of a bypass. Label 0 pops, and `push`, unless it is 0, goes on top. */
+struct leg {
+	__u32 ifindex, label, push, padding;
+};
+
 /* An LSP on one hop. It has the same index as its label has in the table of the next node. */
 struct segment {
 	__u32 ifindex, label;
 	__u32 twin, checks_stopped; /* the ifindex on which a copy is sent, if any */
 	struct counter traffic;
+	struct leg leg; /* the first of its bypass; or, for a label ON_BYPASS, the next */
 };
 
-enum action { NO_ACTION, SWAP, POP };
+enum action { NO_ACTION, SWAP, POP, ON_BYPASS };
 
-/* A SWAP has the segment that it leads to, and a POP what it ends. */
+/* A SWAP has the segment that it leads to. A POP has the way back, and what it ends. */
 struct label {
 	__u32 action, segment;
 	__u32 end, role, session;
@@ -94,6 +101,7 @@ struct end {
 	__u32 vlan, pseudowire_out, pseudowire_in;
 	__u32 bridge_both, merging;
 	struct counter sent, delivered;
+	__u64 expired_packets;
 };
 
 /* What a BFD session is to repeat and to expect. Python fills a spare one, and then swaps. */
@@ -112,9 +120,9 @@ struct session {
 	__u32 misconnected, checks;
 };
 
-enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED };
+enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED, FROM_UNWATCHED };
 
-/* `index` is an ifindex or a session. */
+/* `index` is an ifindex, a session or a label's slot. */
 struct record {
 	__u64 time_ns;
 	__u32 kind, index;
@@ -150,7 +158,7 @@ ARRAY(checks, struct checks);
 ARRAY(sessions, struct session);
 ARRAY(witnessed, __u64); /* when each witness last came round */
 ARRAY(watching, __u64); /* the backplane of each node that has sessions */
-HASH(addresses, struct key, __u32); /* from the address at the far end, to an end */
+HASH(addresses, struct key, __u32); /* from its far address to an end: here, or at NO_NODE */
 HASH(vlans, struct key, __u32); /* to an end */
 RING(punts);
 RING(captures);

@@ -115,7 +115,7 @@ class Tunnels(Controller):
     def _route(self) -> None:
         """A tunnel for which there is no path stays where it was."""
         graph, given_up = self._graph, self.links.given_up
-        costs = graph.without(self._costs, given_up)
+        costs = self.links.weigh(graph, self._costs)
         free_bps = {hop: self.network.links[hop.link].capacity_bps for hop in self.network.hops}
         for service in sorted(self.services.values(), key=lambda each: -each.criticality):
             name, split = service.name, self._splits[service.name]

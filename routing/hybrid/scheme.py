@@ -58,6 +58,8 @@ class Hybrid(ControlledScheme):
 class _Reserver(Controller):
     """Meters share a steady service between its LSPs. The controller admits calls to them."""
 
+    heeds_costs = False
+
     def __init__(self, network: Network, services: Sequence[Service], options: Hybrid) -> None:
         super().__init__(network, services, reaction_s=0)
         self._spans = spans = Spans(network)

@@ -9,8 +9,9 @@ from routing.forwarding import Connection, ForwardingState, Routes, Tree
 from routing.graph import Graph
 from routing.igp.sites import ignored_paths, sites_of
 from routing.schemes import REACTION_S, ControlledScheme
+from topologies.errors import some
 from topologies.network import Network
-from topologies.options import Time
+from topologies.options import Name, Time
 from traffic.services import Service
 
 ROLE = "shortest"
@@ -25,8 +26,12 @@ class Ecmp(ControlledScheme):
     """Capacity is that of a clear sky, and a link's own `cost` overrides it."""
     split: bool = True
     """Whether flows spread over equal paths, rather than all taking one."""
+    converge_after: dict[Name, Time] = {}
+    """By router, a time of its own instead of `reaction`, so that black holes and loops show."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
+        for router in self.converge_after:
+            network.node(router)
         return _Router(network, services, self, follows_capacity=False)
 
 
@@ -41,7 +46,12 @@ class _Router(Controller):
     def __init__(
         self, network: Network, services: Sequence[Service], options: Ecmp, follows_capacity: bool
     ) -> None:
-        super().__init__(network, services, options.reaction)
+        super().__init__(network, services, 0 if options.converge_after else options.reaction)
+        self._delays_s = options.converge_after and {
+            node: options.converge_after.get(node, options.reaction) for node in network.nodes
+        }
+        self._turns: list[tuple[float, str, Mapping[str, Tree]]] = []
+        """When a router is to take its routes from which trees."""
         self._graph = graph = Graph(network)
         self._sites = sites_of(services)
         self._split = options.split
@@ -58,22 +68,37 @@ class _Router(Controller):
     def decide(self, now_s: float) -> list[Decision]:
         links = self.links
         changed, converged = links.take_changes(), links.converge(now_s)
-        if self._follows_capacity and changed:
-            weights, why = self._graph.inverse_capacities(links.capacity_bps), changed
-            self._trees = self._graph.trees(weights, self._sites)
-        elif converged:
-            weights, why = self._graph.without(self._costs, links.given_up), converged
-            self._trees = self._graph.trees(weights, self._sites, self._split)
-        elif links.no_carrier != self._no_carrier:
-            why = changed or "a carrier has changed"
-        else:
+        why = None
+        if converged or (changed and self._follows_capacity):
+            now_bps = links.capacity_bps if self._follows_capacity else None
+            costs = self._graph.inverse_capacities(now_bps) if now_bps else self._costs
+            trees = self._graph.trees(links.weigh(self._graph, costs), self._sites, self._split)
+            if self._delays_s:
+                self._turns += [(now_s + s, node, trees) for node, s in self._delays_s.items()]
+            else:
+                self._trees, why = trees, changed if now_bps and changed else converged
+        why = self._take_turns(now_s) or why
+        if not why and links.no_carrier == self._no_carrier:
             return []
         self._no_carrier = links.no_carrier
         old, routes = self.state, Routes((self._repaired(),))
         if routes == old.routes:
             return []
         self.state = replace(old, routes=routes)
-        return list(reroutes(old, self.state, why))
+        return list(reroutes(old, self.state, why or changed or "a carrier has changed"))
+
+    def _take_turns(self, now_s: float) -> str | None:
+        due = [turn for turn in self._turns if turn[0] <= now_s]
+        self._turns = [turn for turn in self._turns if turn[0] > now_s]
+        self._timer_s = min((at_s for at_s, _, _ in self._turns), default=None)
+        for _, router, trees in due:
+            self._trees = {
+                dst: {
+                    n: hops for n, hops in {**old, router: trees[dst].get(router)}.items() if hops
+                }
+                for dst, old in self._trees.items()
+            }
+        return f"{some([router for _, router, _ in due])} has converged" if due else None
 
     def _repaired(self) -> Mapping[str, Tree]:
         """A router at once stops using a port with no carrier, if it has an equal one."""

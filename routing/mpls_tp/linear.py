@@ -1,6 +1,7 @@
 """MPLS-TP linear protection (RFC 6378): a working and a protection LSP for each service."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Annotated, Self
 
@@ -19,12 +20,15 @@ _DEFAULT = Protection()
 
 
 class Bfd(Options):
-    """Continuity checks on each LSP."""
+    """Continuity checks."""
 
     interval: Annotated[Time, between(units.TIME, "1ms", "10s")] = _DEFAULT.interval_s
     """The time between checks."""
     multiplier: int = Field(default=_DEFAULT.multiplier, ge=2, le=255)
-    """How many intervals of silence mean that the LSP has failed."""
+    """How many intervals of silence mean a failure."""
+
+    def timers(self) -> Protection:
+        return Protection(interval_s=self.interval, multiplier=self.multiplier)
 
 
 class Psc(Options):
@@ -73,29 +77,37 @@ class LinearProtection(Scheme):
             psc_rapid_s=self.psc.rapid,
             psc_repeat_s=self.psc.repeat,
         )
-        finder, labels = PathFinder(network), Labels(network)
-        pair = cache(finder.disjoint_pair)
-        connections = {}
-        notes: list[str] = []
-        for service in services:
-            working, standby = service.working, service.protection
-            if working:
-                standby = standby or finder.avoiding(working)
-            elif standby:
-                working = finder.avoiding(standby)
-            else:
-                working, standby = pair(service.src, service.dst) or (None, None)
-            if working and standby:
-                paths: dict[str, Path] = {Role.WORKING: working, Role.PROTECTION: standby}
-                connections[service.name] = labels.connect(service, paths, protection)
-                notes += _shared_fate(service, working, standby)
-            else:
-                only = working or standby or finder.shortest(service.src, service.dst)
-                assert only
-                connections[service.name] = labels.connect(service, {Role.WORKING: only})
-                notes.append(_unprotected(service))
+        state = connect_pairs(network, services, Labels(network), protection)
         default = Choice(name="measured") if self.architecture is Architecture.ONE_TO_ONE else None
-        return ForwardingState(connections, self.balancer or default, tuple(notes))
+        return replace(state, balancer=self.balancer or default)
+
+
+def connect_pairs(
+    network: Network, services: Sequence[Service], labels: Labels, protection: Protection | None
+) -> ForwardingState:
+    """Gives each service a working and a protection LSP, or one LSP and a note."""
+    finder = PathFinder(network)
+    pair = cache(finder.disjoint_pair)
+    connections = {}
+    notes: list[str] = []
+    for service in services:
+        working, standby = service.working, service.protection
+        if working:
+            standby = standby or finder.avoiding(working)
+        elif standby:
+            working = finder.avoiding(standby)
+        else:
+            working, standby = pair(service.src, service.dst) or (None, None)
+        if working and standby:
+            paths: dict[str, Path] = {Role.WORKING: working, Role.PROTECTION: standby}
+            connections[service.name] = labels.connect(service, paths, protection)
+            notes += _shared_fate(service, working, standby)
+        else:
+            only = working or standby or finder.shortest(service.src, service.dst)
+            assert only
+            connections[service.name] = labels.connect(service, {Role.WORKING: only})
+            notes.append(_unprotected(service))
+    return ForwardingState(connections, notes=tuple(notes))
 
 
 def _unprotected(service: Service) -> str:

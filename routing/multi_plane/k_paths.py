@@ -42,6 +42,8 @@ class KPaths(AdmittingScheme):
 
 
 class _Lsps(Gatekeeper):
+    heeds_costs = False
+
     def _find_paths(self, service: str) -> dict[str, Path]:
         return {
             role: lsp.path
@@ -78,10 +80,7 @@ class KShortest:
             return sum(hop.link in links for hop in path)
 
         costs = self._graph.without(self._costs, links, self._costs.sum())
-        tree = self._graph.trees(costs, [dst], split=False)[dst]
-        apart = tree[src]
-        while apart[-1].dst != dst:
-            apart += tree[apart[-1].dst]
+        apart = self._graph.path(costs, src, dst)
         if k > 1 and allowed([apart]) and overlap(apart) < min(map(overlap, paths)):
             return [*paths[: k - 1], apart]
         return paths

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from routing.control import Controller, Decision, reroutes
 from routing.forwarding import MOST_ROLES, Connection, ForwardingState, Routes
-from routing.graph import Graph
+from routing.graph import Graph, Weights
 from routing.igp.sites import ignored_paths, sites_of
 from routing.multi_plane.gatekeeper import AdmittingScheme, Gatekeeper
 from routing.multi_plane.planes import PlaneBuilder, shortfalls
@@ -66,7 +66,7 @@ class _Planes(Gatekeeper):
         state = ForwardingState(
             {s.name: Connection(s.name, (s.src, s.dst), planes=roles) for s in services},
             notes=(*ignored_paths(services), *shortfalls(graph, planes)),
-            routes=self._routes(frozenset()),
+            routes=self._routes(self._weights),
             metrics={
                 "planes": len(planes),
                 "longest_path_hops": max(plane.longest_hops for plane in planes),
@@ -74,11 +74,8 @@ class _Planes(Gatekeeper):
         )
         super().__init__(network, services, state, options, options.by_quality)
 
-    def _routes(self, given_up: frozenset[str]) -> Routes:
-        graph = self._graph
-        planes = (
-            graph.trees(graph.without(w, given_up), self._sites, False) for w in self._weights
-        )
+    def _routes(self, weights: Sequence[Weights]) -> Routes:
+        planes = (self._graph.trees(each, self._sites, split=False) for each in weights)
         return Routes(tuple(planes), marked=True, gateway=self._gateway)
 
     def _find_paths(self, service: str) -> dict[str, Path]:
@@ -90,5 +87,7 @@ class _Planes(Gatekeeper):
 
     def _reconverge(self, why: str) -> list[Decision]:
         old = self.state
-        self.state = replace(old, routes=self._routes(self.links.given_up))
+        self.state = replace(
+            old, routes=self._routes([self.links.weigh(self._graph, w) for w in self._weights])
+        )
         return list(reroutes(old, self.state, why))

@@ -119,9 +119,7 @@ class PlaneBuilder:
         graph = self._graph
         whole = np.minimum(np.round(costs * _STEPS), _HEAVIEST)
         weights = np.repeat(whole * 2 ** (_TIE_BITS + 8) + self._ties, 2)
-        next_hops = np.full((len(self._goals), len(graph.index)), -1)
-        rows, hops = np.nonzero(graph.shortest_hops(weights, self._goals))
-        next_hops[rows, graph.tails[hops]] = hops
+        next_hops = graph.next_hops(weights, self._goals)
         # All pairs take each step together.
         pairs, nodes = np.arange(len(self._starts)), self._starts
         walkers, links = [pairs[:0]], [pairs[:0]]

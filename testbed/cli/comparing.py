@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 def compare(
     source: ScenarioName,
     schemes: Annotated[
-        str, Option(metavar="A,B", help="Each may have options, as in ecmp:reaction=2s.")
-    ],
+        str | None, Option(metavar="A,B", help="Each may have options, as in ecmp:reaction=2s.")
+    ] = None,
     live: Annotated[bool, Option("--live", help="On real packets, not simulated.")] = False,
     datapath: DatapathName = Kind.KERNEL,
     overrides: Overrides = None,
@@ -66,15 +66,22 @@ def compare(
     raise Exit(3 if failure else 0 if outcome.results.complete else playing.INTERRUPTED)
 
 
-def _load(source: str, schemes: str, overrides: list[str]) -> dict[str, "Scenario"]:
+def _load(source: str, schemes: str | None, overrides: list[str]) -> dict[str, "Scenario"]:
     """All of them, so that a mistake in the last is found before the first is played."""
     from testbed import load
 
+    labels = (
+        schemes.split(",")
+        if schemes
+        else load(source, scheme="none", overrides=overrides).record.content.get("compare")
+    )
+    if not labels:
+        raise BadInput("name the schemes, with --schemes A,B or the scenario's `compare`")
     scenarios = {}
-    for label in map(str.strip, schemes.split(",")):
+    for label in map(str.strip, labels):
         name, *options = re.split(r":(?=[\w.]+=)", label)
         if not name or label in scenarios:
-            raise BadInput(f"--schemes {schemes}: name each scheme once, with commas between")
+            raise BadInput(f"{','.join(labels)}: name each scheme once, with commas between")
         own = [f"scheme.{option}" for option in options]
         scenarios[label] = load(source, scheme=name, overrides=[*overrides, *own])
     return scenarios

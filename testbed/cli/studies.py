@@ -13,12 +13,15 @@ STUDIES = {
     "backup-routes": "testbed.studies.backup_routes",
     "multi-plane": "testbed.studies.multi_plane",
     "hybrid": "testbed.studies.hybrid",
+    "convergence": "testbed.studies.convergence",
+    "lsa-storm": "testbed.studies.lsa_storm",
+    "fast-reroute": "testbed.studies.fast_reroute",
 }
 """Each module has `trial(seed)`, its usual number of `SEEDS`, and the figures `PUBLISHED`."""
 
 
 def study(
-    name: Annotated[str, Argument(metavar="|".join(STUDIES))],
+    name: Annotated[str, Argument(metavar="NAME", help=", ".join(STUDIES))],
     seeds: Annotated[
         int | None, Option(min=1, metavar="N", help="How many. Default: enough for the study.")
     ] = None,

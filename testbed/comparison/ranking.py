@@ -141,6 +141,10 @@ def save(
         headings=HEADINGS,
         rows=[(entry, cells(entry)) for entry in comparison.schemes],
         verdict=verdict(comparison),
+        gaps=drawing.log_bars(
+            {e.scheme: e.longest_gap_ms for e in comparison.schemes if e.longest_gap_ms}
+        ),
+        words=wording,
         lanes=lanes,
         moments=time_axis(end_s) if lanes else [],
         drawing=drawing,

@@ -31,7 +31,9 @@ class Control:
         if management := wiring.kit.management:
             self.worker = Worker(
                 "the controller",
-                lambda: ControllerHost(controller, wiring.datapath, management),
+                lambda: ControllerHost(
+                    controller and controller.for_a_lab(), wiring.datapath, management
+                ),
                 CONTROLLER_PRIORITY,
                 on_events,
             )

@@ -22,7 +22,7 @@ def services(
 def _service(kit: Kit, agents: AgentsStatus, connection: Connection) -> ServiceStatus:
     src, dst = (ServiceEnd(node, connection.service) for node in connection.ends)
     by_role = shares(connection, kit.layout.services[connection.service])
-    if connection.protection and not connection.bridges_both:
+    if not (connection.group or connection.reservations or connection.bridges_both):
         by_role = {role: float(role == kit.switch.selected(src)) for role in by_role}
     fullest = max(by_role, key=by_role.__getitem__)
     return ServiceStatus(

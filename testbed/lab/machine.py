@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from datapath.frr import DAEMONS
 from datapath.kinds import Kind
 from datapath.libbpf import LIBRARY
 from testbed.scenario.scenario import Scenario
@@ -16,6 +17,7 @@ from topologies.errors import BadInput, MachineFault, some, unknown
 from traffic.services import Sender
 
 _KERNEL = (5, 17)  # for bpf_loop()
+_LABELS = 2**20
 _PACKAGES = {
     "unshare": "util-linux",
     "nsenter": "util-linux",
@@ -53,7 +55,9 @@ def _loads(library: str) -> bool:
     return True
 
 
-def findings(iperf_needed: bool = False, openflow: bool = False) -> Iterator[Finding]:
+def findings(
+    iperf_needed: bool = False, openflow: bool = False, frr: bool = False
+) -> Iterator[Finding]:
     version = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
     recent = platform.system() == "Linux" and version >= _KERNEL
     yield Finding("Linux 5.17 or newer", recent, "use the VM that `vagrant up` makes")
@@ -65,6 +69,10 @@ def findings(iperf_needed: bool = False, openflow: bool = False) -> Iterator[Fin
     yield Finding("libbpf's headers", headers, _install("libbpf-dev"))
     yield _tool("iperf3", "iperf3", iperf_needed)
     yield _tool("ovs-vswitchd", "openvswitch-switch", openflow)
+    for daemon in ("zebra", "ospfd", "bfdd"):
+        yield Finding(
+            f"FRR's {daemon} in each node", (DAEMONS / daemon).exists(), _install("frr"), frr
+        )
 
 
 def require_lab(scenario: Scenario, datapath: str) -> None:
@@ -81,8 +89,20 @@ def require_lab(scenario: Scenario, datapath: str) -> None:
             f"OpenFlow 1.3 cannot number frames or drop their copies, which {scenario.scheme} "
             "needs; use --datapath kernel"
         )
+    state = scenario.state
+    if openflow and (state.igp or state.supervision):
+        raise BadInput(
+            f"{scenario.scheme} needs nodes that act by themselves, which OpenFlow switches are "
+            "not; use --datapath kernel"
+        )
+    if any(span.stop + len(services) > _LABELS for span in state.label_spans.values()):
+        raise BadInput(
+            f"{scenario.scheme} would need more labels than MPLS has; use fewer services"
+        )
     iperf = any(each.sender in (Sender.IPERF3_TCP, Sender.IPERF3_UDP) for each in services)
-    if lacking := [each for each in findings(iperf, openflow) if each.needed and not each.ok]:
+    if lacking := [
+        each for each in findings(iperf, openflow, bool(state.igp)) if each.needed and not each.ok
+    ]:
         raise MachineFault(
             "\n".join(f"a live lab needs {each.what}: {each.remedy}" for each in lacking)
         )

@@ -41,6 +41,7 @@ class Playback:
         self._senders = Senders(wiring)
         self._losses_before = self._losses()
         self._packets_before = self._path_packets()
+        self._expired_before = self._expired()
         self._drops_before = self._host_drops()
         self._switch.tables.lab.longest_stall_ns = 0
         self._resources = ExitStack()
@@ -129,6 +130,13 @@ class Playback:
             for role in connection.reservations
         }
 
+    def _expired(self) -> dict[str, int]:
+        return {
+            name: self._switch.end(ServiceEnd(connection.ends[0], name)).expired_packets
+            for name, connection in self._layout.state.connections.items()
+            if connection.planes
+        }
+
     def _losses(self) -> dict[Hop, LinkLoss]:
         return {
             hop: LinkLoss(
@@ -159,6 +167,8 @@ class Playback:
                 lsp: (sent - self._packets_before[lsp][0], received - self._packets_before[lsp][1])
                 for lsp, (sent, received) in self._path_packets().items()
             },
+            expired={name: n - self._expired_before[name] for name, n in self._expired().items()},
+            loss_times={},
             host=HostReport(
                 prio=qdiscs.prio,
                 netem=qdiscs.netem,

@@ -105,8 +105,7 @@ class Supervisor:
                 beat_s = time.monotonic() + _HEARTBEAT_S
                 self._wiring.clock.wind()
                 self._write_captures()
-                if self._wiring.switches and self._wiring.switches.daemon.poll() is not None:
-                    raise MachineFault("Open vSwitch died")
+                self._wiring.require_alive()
             if self._playback and not self._playback.advance():
                 self._end(self._playback)
 

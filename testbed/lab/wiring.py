@@ -12,6 +12,7 @@ from datapath.backplane import Backplane
 from datapath.clock import Clock
 from datapath.customers import configure_host
 from datapath.fast_path import FastPath
+from datapath.frr import Frr
 from datapath.kernel import KernelDatapath
 from datapath.kinds import Datapath, Kind
 from datapath.label_switch import LabelSwitch
@@ -20,6 +21,7 @@ from datapath.netns import Namespace
 from datapath.openflow.switches import Switches, make_room
 from datapath.shaping import Qdiscs, Shaper
 from testbed.lab.namespaces import empty_net
+from topologies.errors import MachineFault
 from topologies.network import Hop
 
 _FEW_CHECKS_A_SECOND = 100_000  # counted on each hop; about a fifth of a CPU
@@ -30,6 +32,7 @@ class Wiring:
     kit: Kit
     datapath: Datapath
     switches: Switches | None
+    frr: Frr | None
     hosts: Mapping[str, Namespace]
     clock: Clock
     qdiscs: Qdiscs
@@ -38,6 +41,12 @@ class Wiring:
     """Those of the clock and the senders, and one more for the agents to turn to."""
     net: object
     """Mininet's shells last as long as this does."""
+
+    def require_alive(self) -> None:
+        if self.switches and self.switches.daemon.poll() is not None:
+            raise MachineFault("Open vSwitch died")
+        if self.frr:
+            self.frr.require_alive()
 
 
 def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wiring:
@@ -80,9 +89,10 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
         for node, pair in layout.patches.values():
             nodes[node].add_veth(pair, home, CORE_MTU)
             nodes[node].attach(pair.near, program("card_from_switch"))
-        switches, datapath = Switches(layout), OpenFlowDatapath(layout, switch)
+        switches, datapath, frr = Switches(layout), OpenFlowDatapath(layout, switch), None
     else:
-        switches, datapath = None, KernelDatapath(layout, switch, nodes)
+        datapath = kernel = KernelDatapath(layout, switch, nodes)
+        switches, frr = None, kernel.frr
 
     fast_path = FastPath(layout, switch.tables)
     clock_cpu, sender_cpu, spare_cpu = _choose_cpus(layout)
@@ -90,7 +100,7 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     management = Management() if controlled or switches else None
     kit = Kit(layout, switch, fast_path, Backplane(layout), nodes, shapers, management)
     cpus = frozenset({clock_cpu, sender_cpu, spare_cpu})
-    return Wiring(kit, datapath, switches, hosts, clock, qdiscs, sender_cpu, cpus, net)
+    return Wiring(kit, datapath, switches, frr, hosts, clock, qdiscs, sender_cpu, cpus, net)
 
 
 def _choose_cpus(layout: Layout) -> tuple[int, int, int]:
@@ -101,11 +111,9 @@ def _choose_cpus(layout: Layout) -> tuple[int, int, int]:
     """
     loads = dict(enumerate(psutil.cpu_percent(percpu=True)))
     cpus = sorted(os.sched_getaffinity(0), key=lambda cpu: loads.get(cpu, 100))
+    state = layout.state
     checks_a_second = sum(
-        len(lsp.labels) / connection.protection.interval_s
-        for connection in layout.state.connections.values()
-        if connection.protection
-        for lsp in connection.lsps.values()
+        len(state.lsp(lsp).labels) / timers.interval_s for lsp, timers in state.watched.items()
     )
     apart = checks_a_second > _FEW_CHECKS_A_SECOND and len(cpus) > 1
     return cpus[0], cpus[apart], cpus[min(apart + 1, len(cpus) - 1)]

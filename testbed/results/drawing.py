@@ -1,7 +1,7 @@
 """The geometry of the report's pictures. The template turns it into SVG."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -188,6 +188,29 @@ def service_lanes(results: Results, series: Series) -> list[Lane]:
         lane.switches = list({(round(each[0]), each[1]): each for each in lane.switches}.values())
         lanes.append(lane)
     return lanes
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Labels, values and where each bar ends; and the powers of ten, with their places."""
+
+    bars: list[tuple[str, float, float]]
+    powers: list[tuple[float, float]]
+    left: int = 200
+
+
+def log_bars(values: Mapping[str, float]) -> Bars | None:
+    """None unless they differ enough to be worth a picture."""
+    if not values or max(values.values()) < 2 * min(values.values()):
+        return None
+    low = math.floor(math.log10(min(values.values())) - 0.1)
+    high = math.ceil(math.log10(max(values.values())))
+
+    def x(power: float) -> float:
+        return round(Bars.left + (WIDTH - Bars.left - 90) * (power - low) / (high - low), 1)
+
+    bars = [(label, value, x(math.log10(value))) for label, value in values.items()]
+    return Bars(bars, [(10.0**power, x(power)) for power in range(low, high + 1)])
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from agents.events import Event
+from testbed.results.recording import LossTimes
 from traffic.iperf import IperfReport
 
 VERSION = 1
@@ -47,6 +48,8 @@ class ServiceResult(_Part):
     longest_delay_ms: float | None = None
     longest_gap_ms: float | None = None
     outages: list[Outage] = []
+    ttl_expired_packets: int | None = None
+    loss_times: LossTimes | None = None
     iperf3: IperfReport | None = None
     paths: list[PathResult]
 

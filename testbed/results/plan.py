@@ -63,6 +63,7 @@ def make_plan(scenario: Scenario) -> Plan:
     }
     loads = [bps / scenario.network.links[hop.link].capacity_bps for hop, bps in loads_bps.items()]
     connections = scenario.state.connections.values()
+    figures = scenario.planner.figures(scenario.network, scenario.services)
     return Plan(
         scenario=scenario.name,
         scheme=scenario.scheme,
@@ -77,6 +78,10 @@ def make_plan(scenario: Scenario) -> Plan:
             "l_max": round(max(loads), 4),
             "l_ave": round(fmean(loads), 4),
             **scenario.state.metrics,
+            **{
+                name: round(value / (scenario.scale if name.endswith("_mbit") else 1), 3)
+                for name, value in figures.items()
+            },
         },
         notes=list(scenario.notes),
     )

@@ -38,6 +38,14 @@ class LinkLoss(NamedTuple):
 
 
 @dataclass(frozen=True)
+class LossTimes:
+    black_hole_s: float
+    loop_s: float
+    total_s: float
+    longest_s: float
+
+
+@dataclass(frozen=True)
 class HostReport:
     """How well the machine kept up."""
 
@@ -62,6 +70,9 @@ class Ending:
     losses: Mapping[Hop, LinkLoss]
     path_packets: Mapping[LspId, tuple[int, int]]
     """Sent and received, on each LSP that has a reservation."""
+    expired: Mapping[str, int]
+    """Packets whose TTL ran out, of each service that is routed."""
+    loss_times: Mapping[str, LossTimes]
     host: HostReport | None
 
 

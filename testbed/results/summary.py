@@ -96,6 +96,8 @@ def _service(
             )
             for each in (ending.outages.get(service.name, []) if ending else [])
         ],
+        ttl_expired_packets=ending.expired.get(service.name) if ending else None,
+        loss_times=ending.loss_times.get(service.name) if ending else None,
         iperf3=ending.iperf.get(service.name) if ending else None,
         paths=[_path(service, way, ending) for way in ways(scenario.state, service)],
     )

@@ -44,6 +44,18 @@ def protected_text(service: ServiceResult) -> str | None:
     return f"{100 * sent / service.sent_packets:.0f} % was protected and lost {lost or 'none'}"
 
 
+def details(service: ServiceResult) -> list[str]:
+    """What only some schemes have to say of a service."""
+    parts = [protected_text(service)]
+    if (times := service.loss_times) and times.total_s:
+        parts.append(
+            f"{duration(times.black_hole_s)} black-holed and {duration(times.loop_s)} looping"
+        )
+    if service.ttl_expired_packets:
+        parts.append(counted(service.ttl_expired_packets, "TTL expiry", "TTL expiries"))
+    return [part for part in parts if part]
+
+
 def verdict(service: ServiceResult) -> str:
     if not service.sent_packets:
         return "sent nothing"
@@ -54,8 +66,7 @@ def verdict(service: ServiceResult) -> str:
         ]
     else:
         parts = [f"delivered all {counted(service.sent_packets, 'packet')}"]
-    if protected := protected_text(service):
-        parts.append(protected)
+    parts += details(service)
     if service.longest_gap_ms is not None:
         parts.append(f"longest gap {milliseconds(service.longest_gap_ms)}")
     if service.iperf3 and service.iperf3.received_mbit is not None:
@@ -124,6 +135,12 @@ def event_text(event: Event) -> str | None:
             return f"{event.service} moves to {event.path}: {event.cause}"
         case "balance":
             return f"{event.service} has its {event.state} at {event.node}: {event.cause}"
+        case "cost":
+            return f"{event.link} is costed {event.state}"
+        case "fault" if event.cause:
+            return f"{event.node} finds {event.link} failed: {event.cause}"
+        case "converged":
+            return f"{event.node} has converged"
         case "admission":
             where = f" to {event.path}" if event.path else ""
             return f"{event.service} has {counted(event.flows or 0, 'flow')} {event.state}{where}"

@@ -118,7 +118,9 @@ class LinkKind(Options):
     loss: Share = 0.0
     """Random, in each direction. It needs netem in the kernel."""
     cost: float | None = Field(default=None, ge=0.001, le=1e9)
-    """Its weight when paths are computed: 1 by default."""
+    """Its weight when paths are computed."""
+    risks: list[Name] = []
+    """Its shared-risk groups, such as a mast or a duct."""
 
     @model_validator(mode="after")
     def _one_source_of_capacity(self) -> Self:
@@ -277,7 +279,13 @@ class MatrixEntry(Options):
 class EventEntry(Options):
     at: Time
     """Run time."""
-    link: Name
+    link: Name | None = None
+    node: Name | None = None
+    """Instead of `link`: all of the node's links."""
+    risk: Name | None = None
+    """Instead of `link`: all that have this shared-risk group."""
+    cost: Literal["out", "in"] | None = None
+    """The operator makes routing keep off the links, or lets it return."""
     src: Name | None = Field(default=None, alias="from")
     """Changes only the direction that leaves this node."""
     capacity: RateOrZero | None = None
@@ -286,8 +294,12 @@ class EventEntry(Options):
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
-        if self.capacity is None and self.state is None:
-            raise wrong("an event needs `capacity` or `state`")
+        if [self.link, self.node, self.risk].count(None) != 2:
+            raise wrong("an event needs one of `link`, `node` and `risk`")
+        if self.capacity is None and self.state is None and self.cost is None:
+            raise wrong("an event needs `capacity` or `state`, or `cost`")
+        if self.src and (self.cost or not self.link):
+            raise wrong("this is only for the capacity or state of one `link`", "from")
         if self.src and self.state is LinkState.DOWN:
             raise wrong("a carrier is lost in both directions; use `cut` for one", "from")
         return self
@@ -331,6 +343,8 @@ class ScenarioFile(Options):
     """More services."""
     scheme: Choice = Choice(name="linear-protection")
     """A name, or a mapping with `name` and the scheme's options."""
+    compare: list[Name] = []
+    """The schemes that `compare` plays if it is given none."""
     events: list[EventEntry] = []
     """Changes to links. Each holds until the next event, or the next change of mode."""
     expect: list[ExpectEntry] = []

@@ -68,6 +68,8 @@ def load(
     notes = [*weather.notes, *state.notes, *advise(network, state, script)]
     if aside := [name for name in names if name not in state.connections]:
         notes.append(f"no links join the ends of {some(aside)}: set aside, and not played")
+    if any(event.cost for event in file.events) and not (controller and controller.heeds_costs):
+        notes.append(f"{file.scheme.name} does not reroute for costs, so `cost` events do nothing")
     if file.scale != 1:
         notes.append(f"every rate is played, and reported, at {file.scale:g} times what is written")
     if late := sum(event.at >= duration_s for event in file.events):
@@ -82,6 +84,7 @@ def load(
         services=services,
         script=script,
         scheme=file.scheme.name,
+        planner=options,
         state=state,
         balancer=balancer,
         controller=controller,

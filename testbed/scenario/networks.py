@@ -135,6 +135,7 @@ def _link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], scale: float
         delay_s=entry.delay,
         loss=entry.loss,
         cost=entry.cost,
+        risks=tuple(dict.fromkeys(entry.risks)),
         modem=modem,
         budget=budget,
         length_m=entry.length,

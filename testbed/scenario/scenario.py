@@ -8,6 +8,7 @@ from typing import Any
 from agents.balancers.base import Balancer
 from routing.control import Controller
 from routing.forwarding import ForwardingState
+from routing.schemes import Scheme
 from testbed.scenario.format import ExpectEntry
 from topologies.network import Network
 from topologies.timeline import Change
@@ -23,6 +24,8 @@ class Scenario:
     services: tuple[Service, ...]
     script: tuple[Change, ...]
     scheme: str
+    planner: Scheme
+    """The scheme itself, with its options."""
     state: ForwardingState
     balancer: Balancer | None
     controller: Controller | None

@@ -19,7 +19,7 @@ from testbed.scenario.weather_format import (
     WeatherEntry,
 )
 from topologies.budgets import Optics, Radio
-from topologies.errors import BadInput, some
+from topologies.errors import BadInput, some, unknown
 from topologies.instants import instant_text, parse_instant
 from topologies.network import Link, Network, Point
 from topologies.timeline import Change, LinkState, follow_levels
@@ -35,14 +35,21 @@ _DAY_S = 86_400
 
 
 def event_changes(event: EventEntry, network: Network, scale: float) -> list[Change]:
-    if event.state is LinkState.OBSCURED and not isinstance(
-        network.link(event.link).budget, Optics
-    ):
-        raise BadInput(f"only an optical link can be obscured, and {event.link} is not one")
+    if event.node:
+        links = [hop.link for hop in network.hops_from[network.node(event.node).name]]
+    elif event.risk and event.risk not in network.risk_groups:
+        raise BadInput(unknown("shared-risk group", event.risk, network.risk_groups))
+    else:
+        links = network.risk_groups[event.risk] if event.risk else [event.link or ""]
+    for link in links if event.state is LinkState.OBSCURED else ():
+        if not isinstance(network.link(link).budget, Optics):
+            raise BadInput(f"only an optical link can be obscured, and {link} is not one")
     capacity_bps = event.capacity and event.capacity * scale
+    costed_out = None if event.cost is None else event.cost == "out"
     return [
-        Change(event.at, hop, capacity_bps, event.state)
-        for hop in network.hops_of(event.link, event.src)
+        Change(event.at, hop, capacity_bps, event.state, costed_out=costed_out)
+        for link in links
+        for hop in network.hops_of(link, event.src)
     ]
 
 

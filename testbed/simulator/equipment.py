@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 from agents.events import Event
 from agents.protocols import psc
 from agents.protocols.reports import FADED_REPEAT_S, LinkReport
+from agents.recovery import REPORT_REFRESH_S
 from agents.schedule import Alarm
 from agents.site import QueueSample
 from routing.control import News
-from routing.forwarding import LspId, Role
+from routing.forwarding import Lsp, LspId, Role
 from topologies.network import Hop, Path, reverse
 
 if TYPE_CHECKING:
@@ -96,6 +97,26 @@ class SimulatedEquipment:
 
     def oam_bps(self, hop: Hop) -> float:
         return self._traffic.oam_bps[hop]
+
+    def set_repairing(self, hop: Hop, repairing: bool) -> None:
+        self._simulation.catch_up()
+        self._traffic.set_repairing(hop, repairing)
+
+    def report_fault(self, arrival: Hop) -> list[LspId]:
+        simulation, ending = self._simulation, []
+        for lsp in self._traffic.state.lsps_over.get(arrival, []):
+            way = lsp.path if arrival in lsp.path else reverse(lsp.path)
+            if not (onward := way[way.index(arrival) + 1 :]):
+                ending.append(lsp.id)
+            elif simulation.air.dead.isdisjoint(onward):
+                deliver = partial(self._deliver_report, lsp, onward[-1].dst)
+                simulation.air.send((lsp.id, arrival), onward, deliver, REPORT_REFRESH_S)
+        return ending
+
+    def _deliver_report(self, lsp: Lsp, end: str) -> None:
+        recovery = self._simulation.agents[end].recovery
+        if recovery and self._traffic.state.lsp(lsp.id) is lsp:
+            recovery.on_report(lsp.id)
 
     def tell_controller(self, news: News) -> None:
         if self._simulation.management:

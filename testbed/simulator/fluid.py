@@ -117,6 +117,10 @@ class Fluid:
         self._arriving_bps = self.offered_bps * kept.prod(axis=1)
         self.flowing = self.offered_bps * passed[:, -1] > _A_BIT
 
+    def severed(self) -> NDArray[np.bool_]:
+        """Whether each flow meets a hop that passes nothing."""
+        return np.asarray((self.air[self._hops] == 0).any(axis=1))
+
     def until_a_queue_turns_s(self) -> float:
         """How long the solution holds: until some queue is full or empty."""
         moving = self.growth_bps != 0

@@ -8,12 +8,10 @@ from agents.controller import HELLO_S, HELLOS_MISSED, ControllerAgent
 from agents.events import Event
 from agents.radios import HopStatus
 from agents.schedule import Schedule
-from routing.control import Controller, FaultNews
+from routing.control import Controller, CostNews, FaultNews
 from routing.forwarding import ForwardingState
 from topologies.network import Hop
 from topologies.timeline import LinkState
-
-CARRIER_S = 0.002
 
 
 class Management:
@@ -27,6 +25,7 @@ class Management:
         controller = pickle.loads(pickle.dumps(planned))  # the scenario may be played again
         self.agent = ControllerAgent(controller, schedule, push, record)
         self.agent.begin(0)
+        self._planned = planned
         self._schedule = schedule
         self._unheard: set[Hop] = set()
         self._hellos = {
@@ -34,10 +33,12 @@ class Management:
         }
 
     def on_change(self, hop: Hop, old: HopStatus, new: HopStatus) -> None:
-        if (down := new.state is LinkState.DOWN) != (old.state is LinkState.DOWN):
-            news = FaultNews(hop, "carrier", down)
-            self._schedule.alarm(partial(self.agent.hear, news)).after(CARRIER_S)
-        if new.passes != old.passes:
+        if new.costed_out != old.costed_out:
+            self.agent.hear(CostNews(hop.link, new.costed_out))
+        if self._planned.hears_at_once:
+            self.agent.hear(FaultNews(hop, "carrier", new.state is LinkState.DOWN))
+            self.agent.hear(FaultNews(hop, "hellos", not new.passes))
+        elif self._planned.hellos and new.passes != old.passes:
             # A change comes, on average, half way between two hellos.
             rounds = 0.5 if new.passes else HELLOS_MISSED - 0.5
             is_news = new.passes == (hop in self._unheard)

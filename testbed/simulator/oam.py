@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from agents.events import Event
+from agents.events import Event, bfd_event
 from agents.protocols.bfd import SLOW_US
 from agents.schedule import Schedule
-from routing.forwarding import MEAN_JITTER, Lsp, Protection, Role
+from routing.forwarding import MEAN_JITTER, Lsp, LspId, Protection
 from topologies.network import Hop, Network, Path
 
 HANDLING_S = 0.0005
@@ -52,7 +52,7 @@ class Continuity:
         lsp: Lsp,
         config: Protection,
         schedule: Schedule,
-        on_defect: Mapping[str, Callable[[Role, bool], None]],
+        on_defect: Mapping[str, Callable[[LspId, bool], None]],
         record: Callable[[Event], None],
     ) -> None:
         self._lsp = lsp
@@ -82,11 +82,11 @@ class Continuity:
         failed = self._down_since_s is None
         self._down_since_s = now_s if failed else None
         deaf = {path[-1].dst if hop in path else path[0].src for hop, _ in self._blocks}
-        service, role = self._lsp.id.service, Role(self._lsp.id.role)
         for node, on_defect in self._on_defect.items():
             cause = (
                 "loss of continuity" if node in deaf else "the far end reports loss of continuity"
             )
-            event = partial(Event, now_s, "bfd", service=service, node=node, path=role.value)
-            self._record(event(state="down", cause=cause) if failed else event(state="up"))
-            on_defect(role, failed)
+            self._record(
+                bfd_event(now_s, self._lsp.id, node, not failed, cause if failed else None)
+            )
+            on_defect(self._lsp.id, failed)

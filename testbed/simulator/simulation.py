@@ -15,7 +15,7 @@ from agents.radios import HopStatus
 from agents.schedule import Alarm, Schedule
 from agents.site import Site
 from routing.control import RateNews
-from routing.forwarding import ForwardingState
+from routing.forwarding import PROBE, ForwardingState, LspId
 from testbed.results.folder import Outcome, claim, save
 from testbed.results.format import Results
 from testbed.results.recording import Ending, Recording, sample_period_s
@@ -27,7 +27,7 @@ from testbed.simulator.management import Management
 from testbed.simulator.oam import Air, Continuity
 from testbed.simulator.traffic import Traffic
 from topologies.network import Hop
-from topologies.timeline import Change
+from topologies.timeline import Change, LinkState
 from traffic.services import turns
 
 RADIO_S = 0.002
@@ -79,16 +79,14 @@ class Simulation:
             )
             self.agents[node] = NodeAgent(site, scenario.balancer)
         self.sessions = {
-            lsp.id: Continuity(
-                lsp,
-                connection.protection,
+            lsp: Continuity(
+                state.lsp(lsp),
+                timers,
                 schedule,
-                {end: self.agents[end].ends[name].on_defect for end in connection.ends},
+                {end: self.agents[end].on_defect for end in state.lsp(lsp).ends},
                 self.events.append,
             )
-            for name, connection in state.connections.items()
-            if connection.protection
-            for lsp in connection.lsps.values()
+            for lsp, timers in state.watched.items()
         }
         self._radios = {hop: HopStatus.clear_sky(network.links[hop.link]) for hop in network.hops}
         self._recording = Recording(scenario, datapath=None)
@@ -122,7 +120,15 @@ class Simulation:
         self._recording.add(self.traffic.sample(end_s, outages))
         complete = end_s == self.scenario.duration_s
         self._recording.ending = Ending(
-            complete, end_s, outages, {}, self.traffic.losses(), self.traffic.path_packets(), None
+            complete,
+            end_s,
+            outages,
+            {},
+            self.traffic.losses(),
+            self.traffic.path_packets(),
+            self.traffic.expired(),
+            self.traffic.loss_times(end_s),
+            None,
         )
         return summarise(self.scenario, self._recording, self.events, None)
 
@@ -173,9 +179,11 @@ class Simulation:
             self.catch_up()
             self.traffic.set_passing(hop, new.passes)
             self.air.set_dead(hop, not new.passes)
-            for lsp in self.scenario.state.lsps_over.get(hop, []):
-                if lsp.id in self.sessions:
-                    self.sessions[lsp.id].block(hop, "air", not new.passes)
+            over = (lsp.id for lsp in self.scenario.state.lsps_over.get(hop, []))
+            for session in filter(None, map(self.sessions.get, (LspId(hop.link, PROBE), *over))):
+                session.block(hop, "air", not new.passes)
+        if (down := new.state is LinkState.DOWN) != (old.state is LinkState.DOWN):
+            self.schedule.alarm(partial(self.agents[hop.src].on_carrier, hop, down)).after(RADIO_S)
         return hop, new
 
     def _notify(self, changed: list[tuple[Hop, HopStatus]]) -> None:

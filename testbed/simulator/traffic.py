@@ -6,10 +6,11 @@ import numpy as np
 
 from routing.forwarding import ForwardingState, LspId, Role
 from routing.groups import Way, ways
-from routing.walk import EVENLY
-from testbed.results.recording import LinkLoss, Sample
+from routing.walk import EVENLY, MOST_HOPS
+from testbed.results.recording import LinkLoss, LossTimes, Sample
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.fluid import Flow, Fluid
+from testbed.simulator.losses import LossClock
 from topologies.network import Hop, Path
 from traffic.meters import Outage, Reading
 from traffic.services import Sender, Service, Turn
@@ -21,7 +22,7 @@ class Traffic:
     def __init__(self, scenario: Scenario) -> None:
         network, state = scenario.network, scenario.state
         self._network = network
-        self._state = state
+        self.state = state
         self.services = {service.name: service for service in scenario.services}
         self.hops = {hop: i for i, hop in enumerate(network.hops)}
         self._frame_bits = {
@@ -65,6 +66,10 @@ class Traffic:
         self._shares: dict[str, dict[int, float]] = {name: {} for name in self.services}
         self._names = list(self.services)
         self._roles = list(classes)
+        self._repairing: set[Hop] = set()
+        self._stranded: set[str] = set()
+        """The services of which some flows have no route."""
+        self._loss_clock = LossClock(len(self._names))
         self._doubled: dict[Hop, set[str]] = {}
         """The services that each hop carries beside a twin."""
         self._number_flows()
@@ -91,16 +96,16 @@ class Traffic:
         if service.sender is Sender.NONE:
             return 0.0
         if service.rate_bps:
-            return service.frame_bps(self._state.connections[service.name].overhead_bytes)
+            return service.frame_bps(self.state.connections[service.name].overhead_bytes)
         return min(
-            self._network.links[hop.link].capacity_bps - self._state.checks_bps(hop)
-            for hop in next(ways(self._state, service)).path
+            self._network.links[hop.link].capacity_bps - self.state.checks_bps(hop)
+            for hop in next(ways(self.state, service)).path
         )
 
     def _mean_frame_bits(self) -> dict[Hop, float]:
         bits, frames = dict.fromkeys(self.hops, 0.0), dict.fromkeys(self.hops, 0.0)
         for name, service in self.services.items():
-            for hop in {hop for way in ways(self._state, service) for hop in way.path}:
+            for hop in {hop for way in ways(self.state, service) for hop in way.path}:
                 bits[hop] += self._full_bps[name]
                 frames[hop] += self._full_bps[name] / self._frame_bits[name]
         return {hop: bits[hop] / n if n else _USUAL_FRAME_BITS for hop, n in frames.items()}
@@ -114,9 +119,12 @@ class Traffic:
         self._owners = np.array([services[role.service] for role, _, _ in self._flows], int)
         self._flow_roles = np.array([roles[role] for role, _, _ in self._flows], int)
         self._delivering = np.array([delivers for _, _, delivers in self._flows], bool)
+        self._looping = np.array(
+            [not ok and len(path) == MOST_HOPS for _, path, ok in self._flows], bool
+        )
 
     def push(self, state: ForwardingState) -> None:
-        old, self._state = self._state, state
+        old, self.state = self.state, state
         self._place(
             name
             for name, connection in state.connections.items()
@@ -128,10 +136,16 @@ class Traffic:
 
         def taken(service: Service) -> Iterable[Way]:
             flows, calling = min(service.flows, EVENLY), self._calling.get(service.name)
-            lsps = self._state.connections[service.name].lsps
-            for way in ways(self._state, service, flows, calling):
-                if way.share and way.path:
-                    yield from self._both_copies(way, lsps[way.role].twins if lsps else {})
+            lsps = self.state.connections[service.name].lsps
+            self._stranded.discard(service.name)
+            for way in ways(self.state, service, flows, calling):
+                if way.share and lsps:
+                    repaired = way._replace(path=lsps[way.role].repaired(self._repairing))
+                    yield from self._both_copies(repaired, lsps[way.role].twins)
+                elif way.share:
+                    if not way.delivers and len(way.path) < MOST_HOPS:
+                        self._stranded.add(service.name)
+                    yield from [way] if way.path else []
 
         new, shares = [], {}
         for name in names:
@@ -173,7 +187,7 @@ class Traffic:
             (self._calling[name].add if turn.on else self._calling[name].discard)(turn.flow)
             share = len(self._calling[name]) * service.calls.rate_bps / service.rate_bps
         self.frame_bps[name] = share * self._full_bps[name]
-        if service.calls and self._state.connections[name].group:
+        if service.calls and self.state.connections[name].group:
             self._place([name])
         else:
             self._offer(name, self._shares[name])
@@ -195,8 +209,13 @@ class Traffic:
         self.stale |= bool(self.fluid.inflow_bps[i].any() or self.fluid.backlog_bits[i].any())
         self._place(self._doubled.get(hop, ()))
 
+    def set_repairing(self, hop: Hop, repairing: bool) -> None:
+        (self._repairing.add if repairing else self._repairing.discard)(hop)
+        over = self.state.lsps_over.get(hop, [])
+        self._place([lsp.id.service for lsp in over if hop in lsp.bypasses])
+
     def select(self, service: str, node: str, role: Role) -> None:
-        connection, fluid = self._state.connections[service], self.fluid
+        connection, fluid = self.state.connections[service], self.fluid
         flows = {each: self._flows[lsp.id, lsp.path, True] for each, lsp in connection.lsps.items()}
         if node == connection.ends[0] and not connection.bridges_both:
             self._offer(service, {flows[role]: 1})
@@ -241,6 +260,23 @@ class Traffic:
                 self._outages[name] += self._outage(name, now_s)
                 del self._silent_since[name]
         self._silent = silent
+        if self.state.routes:
+            offering, severed = self.fluid.offered_bps > 0, self.fluid.severed()
+            black_holed, looping = (
+                np.bincount(self._owners, offering & flows, len(self._names)) > 0
+                for flows in (severed, self._looping & ~severed)
+            )
+            stranded = [name in self._stranded and self.frame_bps[name] > 0 for name in self._names]
+            self._loss_clock.update(now_s, black_holed | np.array(stranded, bool), looping)
+
+    def loss_times(self, now_s: float) -> dict[str, LossTimes]:
+        times = self._loss_clock.times(now_s) if self.state.routes else []
+        return dict(zip(self._names, times, strict=False))
+
+    def expired(self) -> dict[str, int]:
+        bits = np.bincount(self._owners, self.fluid.arrived_bits * self._looping, len(self._names))
+        names = self._names if self.state.routes else []
+        return {name: round(bits[i] / self._frame_bits[name]) for i, name in enumerate(names)}
 
     def _outage(self, name: str, now_s: float) -> list[Outage]:
         if name not in self._silent_since:
@@ -302,7 +338,7 @@ class Traffic:
                 round(sent[i] / bits) - round((sent[i] - received[i]) / bits),
             )
             for i, role in enumerate(self._roles)
-            if self._state.connections[role.service].reservations
+            if self.state.connections[role.service].reservations
             for bits in [self._frame_bits[role.service]]
         }
 

@@ -1,0 +1,131 @@
+"""FRR in every node of a lab. It writes the routing tables itself.
+
+Each node has folders of its own over those of the host's FRR, so plain `vtysh` there reaches the
+node's daemons, and nothing that they do reaches the host's.
+"""
+
+import json
+import subprocess
+import time
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+from datapath import frr_config
+from datapath.layout import Layout
+from datapath.netns import Namespace
+from routing.igp.config import Igp
+from topologies.errors import MachineFault, some
+from topologies.network import Hop
+
+DAEMONS = Path("/usr/lib/frr")
+
+_PRIVATE_FOLDERS = """
+mkdir -p /run/frr
+for folder in /run/frr /etc/frr /var/tmp; do mount -t tmpfs -o mode=1777 rainfade $folder; done
+touch /etc/frr/vtysh.conf
+"""
+_CONVERGE_WITHIN_S = 90.0
+_LOG_LINES = 5
+
+
+class Frr:
+    """Its daemons need no stopping: they end with the lab's PID namespace."""
+
+    def __init__(self, layout: Layout, igp: Igp, nodes: Mapping[str, Namespace]) -> None:
+        self._layout = layout
+        self._igp = igp
+        self._nodes = nodes
+        self._costs = dict(igp.costs)
+        self._daemons: dict[tuple[str, str], subprocess.Popen[bytes]] = {}
+        configs = {node: frr_config.at_start(layout, node, igp) for node in nodes}
+        for node in nodes:
+            self._run(node, ["sh", "-ec", _PRIVATE_FOLDERS])
+        # A daemon that does not find the one before it waits a second to try again.
+        for daemon in next(iter(configs.values())):
+            for node in nodes:
+                self._start(node, daemon, configs[node][daemon])
+            self._await(f"start {daemon}", lambda n, d=daemon: self._file(n, f"{d}.vty").exists())  # type: ignore[misc]
+        self._await("form its adjacencies", self._is_adjacent)
+        self._await("find the planned routes", self._has_routes)
+        if igp.bfd:
+            self._await("bring BFD up", self._has_bfd)
+        for node in nodes:
+            self._configure(node, frr_config.settled(layout, node, igp))
+
+    def _inside(self, node: str) -> list[str]:
+        return ["nsenter", f"--target={self._nodes[node].pid}", "--net", "--mount"]
+
+    def _file(self, node: str, name: str) -> Path:
+        return Path(f"/proc/{self._nodes[node].pid}/root/run/frr", name)
+
+    def _start(self, node: str, daemon: str, config: str) -> None:
+        self._file(node, f"{daemon}.conf").write_text(config)
+        self._file(node, f"{daemon}.conf").chmod(0o644)
+        command = [str(DAEMONS / daemon), "--config_file", f"/run/frr/{daemon}.conf"]
+        command += ["--vty_port", "0", "--log", "stdout", "--log-level", "informational"]
+        with self._file(node, f"{daemon}.log").open("wb") as log:
+            self._daemons[node, daemon] = subprocess.Popen(
+                [*self._inside(node), "nice", "--adjustment=-20", *command], stdout=log, stderr=log
+            )
+
+    def _run(self, node: str, command: list[str]) -> str:
+        done = subprocess.run(
+            [*self._inside(node), *command], capture_output=True, text=True, timeout=60
+        )
+        if done.returncode:
+            raise MachineFault(
+                f"{command[0]} failed at {node}: {(done.stderr or done.stdout).strip()}"
+            )
+        return done.stdout
+
+    def _configure(self, node: str, lines: Iterable[str]) -> None:
+        words = (word for line in ("configure", *lines) for word in ("-c", line))
+        self._run(node, ["vtysh", "--daemon", "ospfd", *words])
+
+    def _await(self, what: str, has_come: Callable[[str], bool]) -> None:
+        waiting, until_s = list(self._nodes), time.monotonic() + _CONVERGE_WITHIN_S
+        while waiting:
+            self.require_alive()
+            if time.monotonic() > until_s:
+                raise MachineFault(f"FRR did not {what} at {some(waiting)}")
+            try:
+                waiting = [node for node in waiting if not has_come(node)]
+            except MachineFault:
+                self.require_alive()  # which is the likely cause, and tells more
+                raise
+            time.sleep(0.05 * bool(waiting))
+
+    def _is_adjacent(self, node: str) -> bool:
+        told = self._run(node, ["vtysh", "--daemon", "ospfd", "-c", "show ip ospf neighbor"])
+        return told.count("Full/") == len(self._layout.network.hops_from[node])
+
+    def _has_bfd(self, node: str) -> bool:
+        told = self._run(node, ["vtysh", "--daemon", "bfdd", "-c", "show bfd peers json"])
+        up = [peer for peer in json.loads(told) if peer["status"] == "up"]
+        return len(up) == len(self._layout.network.hops_from[node])
+
+    def _has_routes(self, node: str) -> bool:
+        layout = self._layout
+        assert layout.state.routes
+        has = {
+            route["dst"]: {hop.get("dev") for hop in route.get("nexthops", [route])}
+            for route in json.loads(self._run(node, ["ip", "-json", "route"]))
+        }
+        return all(
+            has.get(str(layout.prefixes[dst])) == {layout.ports[hop].name for hop in tree[node]}
+            for dst, tree in layout.state.routes.planes[0].items()
+            if node in tree
+        )
+
+    def require_alive(self) -> None:
+        for (node, daemon), process in self._daemons.items():
+            if process.poll() is not None:
+                log = self._file(node, f"{daemon}.log").read_text(errors="replace").splitlines()
+                last = "".join(f"\n  {line}" for line in log[-_LOG_LINES:]) or " nothing"
+                raise MachineFault(f"FRR's {daemon} died at {node}. It last logged:{last}")
+
+    def set_costs(self, costs: Mapping[Hop, int]) -> None:
+        for node, hops in self._layout.network.hops_from.items():
+            if changed := {hop: costs[hop] for hop in hops if costs[hop] != self._costs[hop]}:
+                self._configure(node, frr_config.recosted(self._layout, changed))
+        self._costs = dict(costs)

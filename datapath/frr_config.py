@@ -1,0 +1,80 @@
+"""The configuration of FRR in each node, from the forwarding state's `igp`."""
+
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Address
+
+from datapath.layout import FIRST_NODE_ID, Layout
+from routing.igp.config import Igp
+from topologies.network import Hop
+
+_LINKS = IPv4Address("172.16.0.0")
+
+
+def link_address(layout: Layout, hop: Hop) -> str:
+    """Each link has a /30."""
+    link, side = divmod(layout.network.port_ids[hop] - 1, 2)
+    return str(_LINKS + 4 * link + 1 + side)
+
+
+def _ms(seconds: float) -> int:
+    return round(seconds * 1e3)
+
+
+def at_start(layout: Layout, node: str, igp: Igp) -> dict[str, str]:
+    """By daemon. Timers are at their quickest until the network has first converged."""
+    ospf = []
+    for hop in layout.network.hops_from[node]:
+        ospf += [
+            f"interface {layout.ports[hop].name}",
+            " ip ospf area 0",
+            " ip ospf network point-to-point",
+            f" ip ospf cost {igp.costs[hop]}",
+            " ip ospf hello-interval 1",
+            f" ip ospf dead-interval {round(igp.timers.dead)}",
+            " ip ospf retransmit-interval 1",
+            *([" ip ospf bfd", " ip ospf bfd profile links"] if igp.bfd else []),
+        ]
+    # Inside the area, since ospfd recomputes external routes only after a second.
+    for name in ["lo", *["customer"] * (node in layout.customers)]:
+        ospf += [f"interface {name}", " ip ospf area 0", " ip ospf passive"]
+    ospf += [
+        "router ospf",
+        f" ospf router-id {FIRST_NODE_ID + layout.nodes[node]}",
+        " log-adjacency-changes",
+        " timers throttle spf 0 20 100",
+        " timers throttle lsa all 0",
+        " timers lsa min-arrival 0",
+    ]
+    configs = {"zebra": list[str]()}
+    if bfd := igp.bfd:
+        configs["bfdd"] = [
+            "bfd",
+            " profile links",
+            f"  transmit-interval {_ms(bfd.interval)}",
+            f"  receive-interval {_ms(bfd.interval)}",
+            f"  detect-multiplier {bfd.multiplier}",
+        ]
+    configs["ospfd"] = ospf
+    return {daemon: "".join(f"{line}\n" for line in lines) for daemon, lines in configs.items()}
+
+
+def settled(layout: Layout, node: str, igp: Igp) -> Iterator[str]:
+    """The commands that bring in the scheme's own timers."""
+    timers = igp.timers
+    for hop in layout.network.hops_from[node]:
+        yield f"interface {layout.ports[hop].name}"
+        yield f"ip ospf hello-interval {round(timers.hello)}"
+        yield "no ip ospf retransmit-interval"
+    first_hold_s = (
+        min(2 * timers.spf_delay, timers.spf_hold) if timers.back_off else timers.spf_hold
+    )
+    yield "router ospf"
+    yield f"timers throttle spf {_ms(timers.spf_delay)} {_ms(first_hold_s)} {_ms(timers.spf_hold)}"
+    yield f"timers throttle lsa all {min(_ms(timers.min_ls_interval), 5000)}"
+    yield f"timers lsa min-arrival {_ms(timers.min_ls_arrival)}"
+
+
+def recosted(layout: Layout, costs: Mapping[Hop, int]) -> Iterator[str]:
+    for hop, cost in costs.items():
+        yield f"interface {layout.ports[hop].name}"
+        yield f"ip ospf cost {cost}"

@@ -1,0 +1,80 @@
+"""OSPF as routers are configured with it. Presets are those of the paper on IGP convergence."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from topologies import units
+from topologies.network import Hop
+from topologies.options import Options, Time, between
+
+HEAVIEST = 2**16 - 1
+
+Timer = Annotated[Time, between(units.TIME, "0s", "600s")]
+
+
+class Timers(Options):
+    """Each defaults to the preset's. Those that FRR has no setting for act only in `simulate`."""
+
+    hello: Annotated[Time, between(units.TIME, "1s", "600s")] = 10.0
+    dead: Annotated[Time, between(units.TIME, "2s", "3600s")] = 40.0
+    carrier_delay: Timer = 2.0
+    """How long a carrier must be lost before OSPF is told."""
+    min_ls_interval: Timer = 5.0
+    min_ls_arrival: Timer = 1.0
+    spf_delay: Timer = 5.0
+    spf_hold: Timer = 10.0
+    """The least time from one SPF to the next; with `back_off`, the longest delay."""
+    back_off: bool = False
+    """Whether the SPF delay and MinLSInterval double while changes keep coming."""
+    detection: Timer = 0.05
+    """Of a lost carrier. Simulated."""
+    router_detection: Timer = 1.0
+    """The longest that a failed router keeps its carriers. Simulated."""
+    origination: Timer = 0.5
+    """From a change until its LSA is sent. Simulated."""
+    flooding: Timer = 0.1
+    """For an LSA to pass one router, besides the link's delay. Simulated."""
+    spf: Timer = 0.2
+    """The computation itself. Simulated."""
+    install_first: Timer = 0.5
+    """Until the first new route forwards. Simulated."""
+    install_all: Timer = 15.5
+    """Until the last does, if every route has changed. Simulated."""
+
+
+PRESETS = {
+    "untuned": Timers(),
+    "tuned": Timers().model_copy(
+        update={
+            "carrier_delay": 0.1,
+            "min_ls_interval": 1.0,
+            "min_ls_arrival": 0.2,
+            "spf_delay": 0.05,
+            "spf_hold": 5.0,
+            "back_off": True,
+            "router_detection": 0.05,
+            "origination": 0.01,
+            "flooding": 0.025,  # half of the longest that another process may hold the CPU
+            "install_all": 1.5,
+        }
+    ),
+}
+
+
+class OspfBfd(Options):
+    """BFD on each link, without which a silent cut takes the dead interval to notice."""
+
+    interval: Annotated[Time, between(units.TIME, "10ms", "60s")] = 0.05
+    multiplier: int = Field(default=3, ge=2, le=255)
+
+
+@dataclass(frozen=True)
+class Igp:
+    """A routing protocol that the nodes run themselves."""
+
+    timers: Timers
+    bfd: OspfBfd | None
+    costs: Mapping[Hop, int]

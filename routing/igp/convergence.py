@@ -1,0 +1,245 @@
+"""When each router's routes change after a failure: the model of the paper's section 2.
+
+Each router has a link-state database of its own, into which news comes by detection or by flooding.
+It runs SPF after a delay, and installs the routes that have changed one after another.
+"""
+
+import heapq
+import math
+import random
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from routing.forwarding import Tree
+from routing.graph import Graph
+from routing.igp.config import Igp
+from topologies.network import Hop
+
+_RETRANSMIT_S = 5.0
+_LONGEST_LS_INTERVAL_S = 5.0
+
+
+class Install(NamedTuple):
+    """A new route; or, with no `dst`, the end of all that an SPF called for."""
+
+    at_s: float
+    router: str
+    dst: str | None = None
+    hops: tuple[Hop, ...] = ()
+
+
+class _Lsa(NamedTuple):
+    origin: str
+    sequence: int
+    costs: frozenset[tuple[Hop, float]]
+    """Only those that are not as they were at first. A dead adjacency costs infinity."""
+
+
+@dataclass
+class _Throttle:
+    """Its wait doubles each time, up to the longest, and starts again after so long a quiet."""
+
+    first_s: float
+    longest_s: float
+    last_s: float = -math.inf
+    wait_s: float = 0.0
+    pending: bool = False
+
+    def next_wait_s(self, now_s: float) -> float:
+        quiet = now_s - self.last_s >= self.longest_s
+        self.wait_s = self.first_s if quiet else min(2 * self.wait_s, self.longest_s)
+        return self.wait_s
+
+
+@dataclass
+class _Router:
+    spf: _Throttle
+    origination: _Throttle
+    routes: dict[str, tuple[Hop, ...]]
+    """As last computed. They may not all be installed yet."""
+    down: set[Hop] = field(default_factory=set)
+    database: dict[str, _Lsa] = field(default_factory=dict)
+    arrived_s: dict[str, float] = field(default_factory=dict)
+    sequence: int = 0
+
+
+class Convergence:
+    def __init__(
+        self, graph: Graph, igp: Igp, seed: int = 1, waits_s: Mapping[str, float] | None = None
+    ) -> None:
+        """`waits_s` fixes how long some routers wait for their first SPF, as the paper's does."""
+        self._graph = graph
+        self._network = graph.network
+        self._igp = igp
+        self._timers = timers = igp.timers
+        self._chance = random.Random(seed)
+        self._waits_s = dict(waits_s or {})
+        self._costs = dict(igp.costs)
+        self._dead: set[str] = set()
+        self._changes = dict.fromkeys(self._network.links, 0)
+        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
+        self._entries = 0
+        self._now_s = 0.0
+        self._installs: list[Install] = []
+        self._views: dict[frozenset[tuple[Hop, float]], dict[str, Tree]] = {}
+        self.trees = self._trees(frozenset())
+        """As they are at first."""
+        longest_ls_s = max(_LONGEST_LS_INTERVAL_S * timers.back_off, timers.min_ls_interval)
+        self._routers = {
+            name: _Router(
+                _Throttle(timers.spf_delay, timers.spf_hold),
+                _Throttle(timers.min_ls_interval, longest_ls_s),
+                {dst: tree.get(name, ()) for dst, tree in self.trees.items()},
+            )
+            for name in self._network.nodes
+        }
+
+    def set_links(self, now_s: float, alive: Mapping[str, bool], silent: bool) -> None:
+        """Links that fail or come back together. A `silent` change leaves their carriers be."""
+        timers, links, draw = self._timers, self._network.links, self._chance.random
+        self._dead ^= {link for link, up in alive.items() if up == (link in self._dead)}
+        failed_routers = {
+            node
+            for node, hops in self._network.hops_from.items()
+            if len(hops) > 1 and all(alive.get(hop.link) is False for hop in hops)
+        }
+        for link, up in alive.items():
+            self._changes[link] += 1
+            for hop in links[link].hops:
+                if up:  # each end must hear a hello
+                    after_s = timers.hello * draw()
+                elif silent and (bfd := self._igp.bfd):
+                    after_s = bfd.interval * (bfd.multiplier - draw())
+                elif silent:
+                    after_s = timers.dead - timers.hello * draw()
+                elif hop.dst in failed_routers:
+                    after_s = timers.router_detection * draw() + timers.carrier_delay
+                else:
+                    after_s = timers.detection + timers.carrier_delay
+                self._at(now_s + after_s, partial(self._detect, hop, up, self._changes[link]))
+
+    def set_costs(self, now_s: float, costs: Mapping[Hop, int]) -> None:
+        changed = [hop for hop, cost in costs.items() if cost != self._costs[hop]]
+        self._costs |= costs
+        for router in dict.fromkeys(hop.src for hop in changed):
+            self._at(now_s, partial(self._on_own_change, router))
+
+    @property
+    def next_s(self) -> float | None:
+        return self._agenda[0][0] if self._agenda else None
+
+    def advance(self, now_s: float) -> list[Install]:
+        while self._agenda and self._agenda[0][0] <= now_s:
+            self._now_s, _, action = heapq.heappop(self._agenda)
+            action()
+        installs, self._installs = self._installs, []
+        return installs
+
+    def _at(self, time_s: float, action: Callable[[], None]) -> None:
+        self._entries += 1
+        heapq.heappush(self._agenda, (time_s, self._entries, action))
+
+    def _detect(self, hop: Hop, up: bool, change: int) -> None:
+        """A failure that is over before it is noticed changes nothing."""
+        router = self._routers[hop.src]
+        if change != self._changes[hop.link] or up != (hop in router.down):
+            return
+        router.down ^= {hop}
+        self._on_own_change(hop.src)
+        for lsa in router.database.values() if up else ():  # the exchange of databases
+            self._send(hop, lsa)
+
+    def _own_costs(self, name: str) -> Iterator[tuple[Hop, float]]:
+        for hop in self._network.hops_from[name]:
+            cost = math.inf if hop in self._routers[name].down else self._costs[hop]
+            if cost != self._igp.costs[hop]:
+                yield hop, cost
+
+    def _on_own_change(self, name: str) -> None:
+        throttle = self._routers[name].origination
+        if not throttle.pending:
+            throttle.pending = True
+            allowed_s = throttle.last_s + throttle.wait_s
+            due_s = max(self._now_s + self._timers.origination, allowed_s)
+            self._at(due_s, partial(self._originate, name))
+        self._want_spf(name)
+
+    def _originate(self, name: str) -> None:
+        router = self._routers[name]
+        router.origination.next_wait_s(self._now_s)
+        router.origination.pending, router.origination.last_s = False, self._now_s
+        router.sequence += 1
+        self._flood(name, _Lsa(name, router.sequence, frozenset(self._own_costs(name))))
+
+    def _flood(self, name: str, lsa: _Lsa) -> None:
+        router = self._routers[name]
+        router.database[lsa.origin], router.arrived_s[lsa.origin] = lsa, self._now_s
+        for hop in self._network.hops_from[name]:
+            if hop not in router.down:
+                self._send(hop, lsa)
+
+    def _send(self, hop: Hop, lsa: _Lsa) -> None:
+        delay_s = self._timers.flooding + self._network.links[hop.link].delay_s
+        self._at(self._now_s + delay_s, partial(self._receive, hop, lsa))
+
+    def _receive(self, hop: Hop, lsa: _Lsa) -> None:
+        router = self._routers[hop.dst]
+        known = router.database.get(lsa.origin)
+        if (known and known.sequence >= lsa.sequence) or hop in self._routers[hop.src].down:
+            return
+        too_soon = (
+            known and self._now_s < router.arrived_s[lsa.origin] + self._timers.min_ls_arrival
+        )
+        if too_soon or hop.link in self._dead:
+            self._at(self._now_s + _RETRANSMIT_S, partial(self._receive, hop, lsa))
+        else:
+            self._flood(hop.dst, lsa)
+            self._want_spf(hop.dst)
+
+    def _want_spf(self, name: str) -> None:
+        throttle, timers = self._routers[name].spf, self._timers
+        if throttle.pending:
+            return
+        throttle.pending = True
+        if name in self._waits_s:
+            due_s = self._now_s + self._waits_s.pop(name)
+        elif timers.back_off:
+            due_s = self._now_s + throttle.next_wait_s(self._now_s)
+        else:
+            due_s = max(self._now_s + timers.spf_delay, throttle.last_s + timers.spf_hold)
+        self._at(due_s, partial(self._run_spf, name))
+
+    def _run_spf(self, name: str) -> None:
+        router, timers = self._routers[name], self._timers
+        router.spf.pending, router.spf.last_s = False, self._now_s
+        theirs = (lsa.costs for origin, lsa in router.database.items() if origin != name)
+        trees = self._trees(frozenset(self._own_costs(name)).union(*theirs))
+        new = {dst: tree.get(name, ()) for dst, tree in trees.items()}
+        changed = [dst for dst, hops in new.items() if hops != router.routes[dst]]
+        router.routes = new
+        each_s = max(timers.install_all - timers.install_first, 0) / max(len(new) - 2, 1)
+        at_s = done_s = self._now_s + timers.spf
+        for i, dst in enumerate(changed):
+            at_s = done_s + timers.install_first + i * each_s
+            self._at(at_s, partial(self._install, name, dst, new[dst]))
+        self._at(at_s, partial(self._install, name, None, ()))
+
+    def _install(self, name: str, dst: str | None, hops: tuple[Hop, ...]) -> None:
+        if dst is None or hops == self._routers[name].routes[dst]:  # or a later SPF has replaced it
+            self._installs.append(Install(self._now_s, name, dst, hops))
+
+    def _trees(self, view: frozenset[tuple[Hop, float]]) -> dict[str, Tree]:
+        """A link counts only if both of its ends list it (RFC 2328 s16.1)."""
+        if view not in self._views:
+            if len(self._views) > 8:
+                self._views.clear()
+            costs = {**self._igp.costs, **dict(view)}
+            weights = np.array([costs[hop] for hop in self._network.hops], float)
+            lost = {hop.link for hop, cost in view if cost == math.inf}
+            weights = self._graph.without(weights, lost)
+            self._views[view] = self._graph.trees(weights, list(self._network.nodes))
+        return self._views[view]

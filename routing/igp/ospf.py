@@ -1,0 +1,115 @@
+"""The scheme `ospf`: a model of its timers in `simulate`, and FRR in a lab."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from routing.control import Controller, Decision, reroutes
+from routing.forwarding import Connection, ForwardingState, Routes
+from routing.graph import Graph
+from routing.igp.config import HEAVIEST, PRESETS, Igp, OspfBfd, Timer, Timers
+from routing.igp.convergence import Convergence
+from routing.igp.shortest import ROLE
+from routing.igp.sites import ignored_paths, sites_of
+from routing.schemes import ControlledScheme
+from topologies.network import Hop, Network
+from topologies.options import Name, wrong
+from traffic.services import Service
+
+
+class Ospf(ControlledScheme):
+    """OSPF, router by router: real FRR in a lab, and a model of its timers in a simulation."""
+
+    preset: Literal["untuned", "tuned"] = "untuned"
+    timers: Timers = Timers()
+    bfd: OspfBfd | None = None
+    follow_capacity: bool = False
+    """Whether a link's cost rises as its radio's capacity falls."""
+    waits: dict[Name, Timer] = {}
+    """By router: the wait for its first SPF, instead of what the timers give. Simulated."""
+    seed: int = Field(default=1, ge=0)
+
+    @model_validator(mode="after")
+    def _dead_after_a_hello(self) -> Self:
+        if self.chosen_timers.dead < 2 * self.chosen_timers.hello:
+            raise wrong("`dead` must be at least twice `hello`", "timers")
+        return self
+
+    @property
+    def chosen_timers(self) -> Timers:
+        given = {name: getattr(self.timers, name) for name in self.timers.model_fields_set}
+        return PRESETS[self.preset].model_copy(update=given)
+
+    def control(self, network: Network, services: Sequence[Service]) -> Controller:
+        for router in self.waits:
+            network.node(router)
+        return _Routers(network, services, self)
+
+
+def interface_costs(graph: Graph, now_bps: dict[Hop, float] | None = None) -> dict[Hop, int]:
+    """The cheapest link costs 10, or less if that is what it takes to fit the dearest in."""
+    clear = graph.inverse_capacities()
+    scale = min(10 / clear.min(), HEAVIEST / 100 / clear.max())
+    costs = np.clip(np.round(graph.inverse_capacities(now_bps) * scale), 1, HEAVIEST)
+    return dict(zip(graph.network.hops, map(int, costs), strict=True))
+
+
+class _Routers(Controller):
+    """In a lab the routers are real, and this only sets their costs."""
+
+    hellos = False
+    hears_at_once = True
+
+    def __init__(self, network: Network, services: Sequence[Service], options: Ospf) -> None:
+        super().__init__(network, services, reaction_s=0)
+        self._graph = Graph(network)
+        self._follows_capacity = options.follow_capacity
+        self._igp = Igp(options.chosen_timers, options.bfd, interface_costs(self._graph))
+        self._model: Convergence | None
+        self._model = model = Convergence(self._graph, self._igp, options.seed, options.waits)
+        self._dead: frozenset[str] = frozenset()
+        self.state = ForwardingState(
+            {s.name: Connection(s.name, (s.src, s.dst), planes=(ROLE,)) for s in services},
+            notes=tuple(ignored_paths(services)),
+            routes=Routes(({site: model.trees[site] for site in sites_of(services)},)),
+            igp=self._igp,
+        )
+
+    def for_a_lab(self) -> Controller:
+        real = copy.copy(self)
+        real._model = None
+        return real
+
+    def decide(self, now_s: float) -> list[Decision]:
+        links, model = self.links, self._model
+        if any([links.take_changes(), links.converge(now_s)]):
+            costs = interface_costs(
+                self._graph, links.radio_bps if self._follows_capacity else None
+            )
+            costs |= {hop: HEAVIEST for hop in costs if hop.link in links.costed_out}
+            self.state = replace(self.state, igp=replace(self._igp, costs=costs))
+            if model:
+                model.set_costs(now_s, costs)
+                turned, self._dead = sorted(self._dead ^ links.given_up), links.given_up
+                for silent in (False, True):
+                    some = [link for link in turned if (link not in links.no_carrier) == silent]
+                    model.set_links(now_s, {link: link not in self._dead for link in some}, silent)
+        if not model:
+            return []
+        decisions = []
+        for _, router, dst, hops in model.advance(now_s):
+            old = self.state
+            assert old.routes
+            (trees,) = old.routes.planes
+            if dst is None:
+                decisions.append(Decision("converged", node=router))
+            elif dst in trees:
+                tree = {node: each for node, each in {**trees[dst], router: hops}.items() if each}
+                self.state = replace(old, routes=Routes(({**trees, dst: tree},)))
+                decisions += reroutes(old, self.state, f"{router} has a new route")
+        self._timer_s = model.next_s
+        return decisions

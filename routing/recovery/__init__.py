@@ -1,0 +1,1 @@
+"""Recovery by MPLS-TE: fast reroute, path protection and restoration."""

@@ -1,0 +1,136 @@
+"""Fast reroute: the node before a failure turns traffic into a bypass that is already there."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
+
+from routing.control import Controller, Decision
+from routing.forwarding import Lsp
+from routing.graph import Graph
+from routing.mpls_tp.linear import Bfd
+from routing.recovery import dimensioning, tunnel_counts
+from routing.recovery.bypasses import BypassFinder, BypassLabels, Threat
+from routing.recovery.signaller import Signaller
+from routing.schemes import ControlledScheme
+from topologies.errors import some
+from topologies.network import Hop, Network, Path
+from topologies.options import Name, Share, Time
+from traffic.services import Service
+
+_GAPS = {
+    "link": "no bypass goes round the link {}",
+    "node": "no bypass goes round the node {}",
+    "risk-group": "no bypass of {} avoids all that shares its risks",
+}
+
+
+class FastReroute(ControlledScheme):
+    """MPLS fast reroute: local repair into a bypass, and then a lossless move to the best path."""
+
+    backup: Literal["facility", "one-to-one"] = "facility"
+    against: list[Threat] = ["link", "node", "risk-group"]
+    """What a bypass avoids, where it can. It always avoids the link."""
+    protect: Share = 1.0
+    """The share of each hop's traffic that has a bypass, most critical first: 100% by default."""
+    cspf: bool = False
+    """Whether LSPs take the shortest path that has room for their rate."""
+    bfd: Bfd = Bfd()
+    reaction: Time = 2.0
+    """How long a failure or a repair must last before LSPs and bypasses are found anew."""
+    core: list[Name] = []
+    """For `plan`: the backbone's routers, if the others are edge routers."""
+
+    def control(self, network: Network, services: Sequence[Service]) -> Controller:
+        for node in self.core:
+            network.node(node)
+        return _Protector(network, services, self)
+
+    def figures(self, network: Network, services: Sequence[Service]) -> dict[str, float]:
+        graph, core = Graph(network), set(self.core or network.nodes)
+        costs = tunnel_counts.without_edge_transit(graph, graph.inverse_capacities(), core)
+        demands = [(each.src, each.dst, each.rate_bps or 0) for each in services]
+        figures = {}
+        for domain in tunnel_counts.DOMAINS if self.core else ():
+            counted = tunnel_counts.full_mesh(graph, costs, core, domain, "node" in self.against)
+            figures |= counted.figures(domain.replace("-", "_") + "_")
+        domains = {"backbone_only_": False, "edge_to_edge_": True} if self.core else {"": True}
+        for prefix, edge_to_edge in domains.items():
+            sizer = dimensioning.Sizer(graph, costs, demands, core, edge_to_edge, self.cspf)
+            rerouted_bps = sizer.for_rerouting()
+            figures[f"{prefix}rerouting_needs_mbit"] = rerouted_bps.sum() / 1e6
+            needed_bps = sizer.for_bypasses(rerouted_bps, self.protect)
+            figures[f"{prefix}bypasses_need_mbit"] = needed_bps.sum() / 1e6
+        return figures
+
+
+class _Protector(Signaller):
+    def __init__(self, network: Network, services: Sequence[Service], options: FastReroute) -> None:
+        super().__init__(network, services, options.reaction, options.cspf)
+        self._options = options
+        finder = BypassFinder(self._graph, self._costs, options.against)
+        paths = self._best_paths(self._costs)
+        bypasses, passed_over = self._choose(finder, paths)
+        stacked = options.backup == "facility"
+        wanted = [path for each in bypasses.values() for path in each.values()]
+        at_nodes = Counter(hop.dst for path in (set(wanted) if stacked else wanted) for hop in path)
+        # Room for those in use, those just left, and the longer ones of a network with failures.
+        spare = 6 * max(at_nodes.values(), default=0) + 256
+        self._begin(paths, options.bfd.timers(), reports=False, spare=spare)
+        self._bypass_labels = BypassLabels(self._labels, stacked)
+        self._retired: dict[str, Lsp] = {}
+        lsps = [self._protected(self._lsp(name), bypasses[name]) for name in self.services]
+        list(self._install(lsps, ""))
+
+        notes = [
+            f"{_GAPS[threat].format(place)}, for {some(sorted(names))}"
+            for (threat, place), names in finder.gaps.items()
+        ]
+        if passed_over:
+            notes.append(f"beyond the protected share on some hop: {some(sorted(passed_over))}")
+        backups = {id(each): each.path for lsp in lsps for each in lsp.bypasses.values()}
+        counted = tunnel_counts.count(list(paths.values()), list(backups.values()))
+        self.state = replace(self.state, notes=tuple(notes), metrics=counted.figures())
+
+    def _choose(
+        self, finder: BypassFinder, paths: Mapping[str, Path]
+    ) -> tuple[dict[str, dict[Hop, Path]], set[str]]:
+        """Each hop protects its services from the most critical down, while they fit its share."""
+        bypasses = {name: finder.along(name, path) for name, path in paths.items()}
+        if self._options.protect == 1:
+            return bypasses, set()
+        share_bps: dict[Hop, float] = {}
+        for name, path in paths.items():
+            for hop in path:
+                rate_bps = self._options.protect * (self.services[name].rate_bps or 0)
+                share_bps[hop] = share_bps.get(hop, 1) + rate_bps
+        passed_over = set()
+        for name in sorted(paths, key=lambda name: -self.services[name].criticality):
+            for hop in paths[name]:
+                share_bps[hop] -= self.services[name].rate_bps or 0
+                if share_bps[hop] < 0 and bypasses[name].pop(hop, None):
+                    passed_over.add(name)
+        return bypasses, passed_over
+
+    def _protected(self, lsp: Lsp, bypasses: dict[Hop, Path]) -> Lsp:
+        return replace(lsp, bypasses=dict(self._bypass_labels.protect(lsp, bypasses)))
+
+    def decide(self, now_s: float) -> list[Decision]:
+        if not (why := self.links.converge(now_s)):
+            return []
+        costs = self.links.weigh(self._graph, self._costs)
+        paths = self._best_paths(costs)
+        bypasses, _ = self._choose(BypassFinder(self._graph, costs, self._options.against), paths)
+        self._bypass_labels.keep_only([*self.state.lsps(), *self._retired.values()])
+        return list(self._install(list(self._renewed(paths, bypasses)), why))
+
+    def _renewed(
+        self, paths: Mapping[str, Path], bypasses: Mapping[str, dict[Hop, Path]]
+    ) -> Iterator[Lsp]:
+        """New bypasses alone make a new LSP too, so that no label in use changes its meaning."""
+        for name, path in paths.items():
+            old = self._lsp(name)
+            had = {hop: bypass.path for hop, bypass in old.bypasses.items()}
+            if (path, bypasses[name]) != (old.path, had):
+                self._retired[name] = old
+                yield self._protected(self._labels.signal(old.id, path), bypasses[name])

@@ -1,0 +1,82 @@
+"""How many tunnels fast reroute takes, and what they ask of the busiest router (table 2)."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from itertools import permutations
+from typing import NamedTuple
+
+from routing.graph import Graph, Weights
+from topologies.network import Path, nodes_of
+
+DOMAINS = "backbone-only", "separate", "edge-to-edge"
+REFRESH_S = 30
+
+
+class Counts(NamedTuple):
+    primaries: int
+    backups: int
+    end_points: int
+    mid_points: int
+    """With `end_points`, of the router that has the most RSVP messages."""
+
+    @property
+    def messages_a_second(self) -> float:
+        """A Path and a Resv with each neighbour on each tunnel, every refresh."""
+        return (2 * self.end_points + 4 * self.mid_points) / REFRESH_S
+
+    def figures(self, prefix: str = "") -> dict[str, float]:
+        return {
+            f"{prefix}primary_tunnels": self.primaries,
+            f"{prefix}backup_tunnels": self.backups,
+            f"{prefix}busiest_rsvp_messages_a_second": round(self.messages_a_second, 2),
+        }
+
+
+def count(primaries: Sequence[Path], backups: Sequence[Path]) -> Counts:
+    ends, middles = Counter[str](), Counter[str]()
+    for path in (*primaries, *backups):
+        first, *between, last = nodes_of(path)
+        ends.update((first, last))
+        middles.update(between)
+    busiest = max(ends | middles, key=lambda node: ends[node] + 2 * middles[node], default="")
+    return Counts(len(primaries), len(backups), ends[busiest], middles[busiest])
+
+
+def access_links(graph: Graph, core: Collection[str]) -> list[str]:
+    return [name for name, link in graph.network.links.items() if not set(link.ends) <= set(core)]
+
+
+def without_edge_transit(graph: Graph, costs: Weights, core: Collection[str]) -> Weights:
+    return graph.without(costs, access_links(graph, core), costs.sum())
+
+
+def full_mesh(
+    graph: Graph, costs: Weights, core: Collection[str], domain: str, against_routers: bool
+) -> Counts:
+    """An LSP between every two routers of the domain, and facility backups for all of its links."""
+    network = graph.network
+    inner = graph.without(costs, access_links(graph, core))
+    if domain == "edge-to-edge":
+        primaries = graph.paths(
+            costs, list(permutations((n for n in network.nodes if n not in core), 2))
+        )
+    else:
+        primaries = graph.paths(
+            inner, list(permutations((n for n in network.nodes if n in core), 2))
+        )
+    if domain == "separate":
+        primaries += [(hop,) for hop in network.hops if not {hop.src, hop.dst} <= set(core)]
+
+    def backups() -> Iterator[Path]:
+        for name, link in network.links.items():
+            if domain != "backbone-only" or set(link.ends) <= set(core):
+                weights = graph.without(inner if domain == "backbone-only" else costs, [name])
+                yield from graph.paths(weights, [link.ends, link.ends[::-1]])
+        everywhere = domain == "edge-to-edge"
+        for node in core if against_routers else ():
+            hops = network.hops_from[node]
+            neighbours = dict.fromkeys(hop.dst for hop in hops if everywhere or hop.dst in core)
+            weights = graph.without(costs if everywhere else inner, [hop.link for hop in hops])
+            yield from graph.paths(weights, list(permutations(neighbours, 2)))
+
+    return count([path for path in primaries if path], [path for path in backups() if path])

@@ -1,0 +1,36 @@
+"""How long routed services are black-holed or looping, as the paper on IGP convergence counts it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.results.recording import LossTimes
+
+Flags = NDArray[np.bool_]
+
+
+class LossClock:
+    """A service counts for as long as any of its flows is affected."""
+
+    def __init__(self, services: int) -> None:
+        self._since_s = 0.0
+        self._flags = np.zeros((3, services), bool)  # black-holed, looping, either
+        self._totals_s = np.zeros((3, services))
+        self._spell_s, self._longest_s = np.zeros(services), np.zeros(services)
+
+    def _advance(self, now_s: float) -> None:
+        passed_s, self._since_s = now_s - self._since_s, now_s
+        if passed_s:
+            self._totals_s += self._flags * passed_s
+            self._spell_s = (self._spell_s + passed_s) * self._flags[2]
+            self._longest_s = np.maximum(self._longest_s, self._spell_s)
+
+    def update(self, now_s: float, black_holed: Flags, looping: Flags) -> None:
+        self._advance(now_s)
+        self._flags = np.array([black_holed, looping, black_holed | looping])
+
+    def times(self, now_s: float) -> list[LossTimes]:
+        self._advance(now_s)
+        return [
+            LossTimes(*each)
+            for each in np.vstack([self._totals_s, self._longest_s]).T.round(6).tolist()
+        ]

@@ -1,0 +1,178 @@
+"""Micro-loops, FRR and MPLS recovery on real packets."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
+
+import testbed
+from tests.support import (
+    cli,
+    event,
+    on_a_fair_run,
+    play,
+    ring,
+    service,
+    shared,
+    switches,
+    tshark,
+    until,
+    write_scenario,
+)
+
+pytestmark = pytest.mark.root
+
+TUNED = {"name": "ospf", "preset": "tuned"}
+
+
+def test_micro_loops_show_as_ttl_expiries(rainfade):
+    def check(results):
+        delivered = [each.delivered for each in results.services.values()]
+        assert delivered == pytest.approx([0.59, 0.73, 0.59, 0.59], abs=0.02)
+
+    def only_r2_escapes_the_loops(results):
+        expired = [each.ttl_expired_packets for each in results.services.values()]
+        return [n > 100 for n in expired] == [True, False, True, True]
+
+    scenario = shared("scenarios/micro-loop.yaml")
+    on_a_fair_run(lambda: play(rainfade(scenario)), check, only_r2_escapes_the_loops, 2)
+
+
+def recorded(tmp_path, **content):
+    path = write_scenario(tmp_path, **content)
+    with testbed.Lab(path, captures=tmp_path / "captures") as lab:
+        status = lab.show().services["data"]
+        return play(lab), status
+
+
+@pytest.mark.parametrize(("backup", "depth"), [("facility", 2), ("one-to-one", 1)])
+def test_a_bypass_stacks_its_label_or_swaps_it_and_the_lsp_then_moves(tmp_path, backup, depth):
+    """hill turns the traffic back, through west and valley, to east."""
+    results, status = recorded(
+        tmp_path,
+        traffic=[service(rate="200kbit")],
+        scheme={"name": "fast-reroute", "backup": backup, "reaction": "0.8s"},
+        events=[event(0.2, state="down")],
+        duration="1.6s",
+    )
+    detour, last = (
+        [
+            labels.split(",")
+            for (labels,) in tshark(tmp_path / f"captures/{link}.pcap", "udp", "mpls.label")
+        ]
+        for link in ("detour", "valley-east")
+    )
+    merge_label = str(status.lsps["working"].labels[-1])
+    assert (len(detour[0]), last[0], len(detour[-1])) == (depth, [merge_label], 1)
+    assert (detour[0][-1] == merge_label, last[-1] != last[0]) == (depth == 2, True)
+    assert results.services["data"].lost_packets <= 1
+
+
+@pytest.mark.parametrize("vlan", [None, 7], ids=["ip", "pseudowire"])
+def test_fast_reroute_survives_a_silent_cut_a_move_and_a_second_failure(lab_of, vlan):
+    network = ring()
+    network["links"].append({"between": ["west", "east"], "capacity": "1Gbit", "cost": 50})
+    lab = lab_of(
+        network=network,
+        traffic=[service(vlan=vlan, packet_size=1500)],
+        scheme={"name": "fast-reroute", "reaction": "0.4s"},
+        events=[
+            {"at": "0.3s", "node": "ridge", "state": "cut"},
+            event(1.3, "detour", capacity="0"),
+        ],
+        duration="2.1s",
+    )
+    results = play(lab)
+    moves = [each for each in results.events if each.kind == "switch"]
+    assert [each.cause.split("now ")[1] for each in moves] == [
+        "west > valley > east",
+        "west > east",
+    ]
+    data = results.services["data"]
+    assert all(min(abs(each.t - t) for t in (0.3, 1.3)) < 0.15 for each in data.outages)
+    assert data.lost_packets == sum(each.lost_packets for each in data.outages)
+    assert (data.delivered > 0.85, data.duplicate_packets) == (True, 0)
+
+
+@pytest.mark.parametrize("scheme", ["path-protection", "restoration"])
+def test_the_fault_report_crosses_the_network_to_the_head_end(tmp_path, scheme):
+    results, status = recorded(
+        tmp_path, scheme=scheme, events=[event(0.2, state="cut")], duration="1s"
+    )
+    reports = tshark(
+        tmp_path / "captures/west-hill.pcap",
+        "mplstp_oam.message.type == 1 && mplstp_oam.flag_l == 1",
+        "mpls.label",
+    )
+    assert set(reports) == {(f"{status.lsps['working'].return_labels[-1]},13",)}
+    assert (len(switches(results)), results.delivered > 0.6) == (1, True)
+
+
+@pytest.mark.parametrize("scheme", ["path-protection", "restoration"])
+def test_a_head_end_that_no_report_reaches_does_not_act(lab_of, scheme):
+    lab = lab_of(scheme={"name": scheme, "bfd": {"interval": "1s"}}, duration="0.4s")
+    lab.link("west-hill", state="cut")
+    lab.link("hop", state="down")
+    lab.wait_for("fault", link="hop")
+    assert switches(play(lab)) == []
+
+
+def route(lab, node):
+    address = lab.show().services["data"].dst_address
+    found = lab.exec(node, ["ip", "-json", "route", "get", address]).stdout
+    return found and json.loads(found)[0]["dev"]
+
+
+def hosts_frr():
+    files = [path for folder in ("/etc/frr", "/run/frr") for path in Path(folder).rglob("*")]
+    mounts = subprocess.check_output(["findmnt", "--list", "--output", "TARGET"])
+    return {path: path.stat().st_mtime_ns for path in files}, mounts
+
+
+def test_frr_routes_round_a_cut_a_fade_and_a_cost_out_and_leaves_the_host_alone(lab_of):
+    before = hosts_frr()
+    lab = lab_of(
+        scheme=TUNED | {"bfd": {}, "follow_capacity": True},
+        events=[event(0.2, cost="out")],
+        duration="1s",
+    )
+    assert lab.exec("hill", ["vtysh", "-c", "show ip ospf neighbor"]).stdout.count("Full/") == 2
+    assert "timers throttle spf 50 100 5000" in lab.exec("hill", ["vtysh", "-c", "show run"]).stdout
+    for change, port in (
+        ({"capacity": "1Mbit"}, "to-valley"),
+        ({"capacity": "140Mbit"}, "to-hill"),
+        ({"state": "cut"}, "to-valley"),
+    ):
+        lab.link("hop", **change)
+        until(lambda port=port: route(lab, "west") == port)
+    assert play(lab).delivered == 1
+    told = ["vtysh", "-c", "show ip ospf interface to-ridge"]
+    until(lambda: "Cost: 65535" in lab.exec("hill", told).stdout)
+    assert hosts_frr() == before
+
+
+def test_a_daemon_that_dies_is_reported_by_node_with_its_last_words(lab_of):
+    lab = lab_of(scheme=TUNED, duration="20s")
+    lab.play()
+    theirs = lab.exec("hill", ["readlink", "/proc/self/ns/net"]).stdout.strip()
+    for each in psutil.Process(lab.pid).children(recursive=True):
+        if each.name() == "ospfd" and str(Path(f"/proc/{each.pid}/ns/net").readlink()) == theirs:
+            each.kill()
+    with pytest.raises(testbed.MachineFault, match=r"(?s)ospfd died at hill.*AdjChg"):
+        lab.wait(15)
+
+
+def test_a_missing_daemon_is_named_before_anything_is_built(scenario, tmp_path, monkeypatch):
+    monkeypatch.setattr("testbed.lab.machine.DAEMONS", tmp_path)
+    with (
+        pytest.raises(testbed.MachineFault, match=r"FRR's ospfd in each node: .*install frr"),
+        testbed.Lab(scenario(scheme="ospf")),
+    ):
+        pass
+
+
+def test_openflow_refuses_nodes_that_act_by_themselves(tmp_path):
+    done = cli("run", "recovery", "--datapath", "openflow", cwd=tmp_path)
+    assert (done.returncode, "use --datapath kernel" in done.stderr) == (2, True)

@@ -1,0 +1,151 @@
+"""The model of OSPF's timers, and that of LSA storms."""
+
+import random
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from routing.graph import Graph
+from routing.igp.config import HEAVIEST, PRESETS, Igp, OspfBfd
+from routing.igp.convergence import Convergence
+from routing.igp.ospf import interface_costs
+from routing.igp.storms import QUEUE, STORM_AT_S, Policy, Storm, largest_stable
+from testbed.studies.backbones import backbone
+from testbed.studies.lsa_storm import flat_network
+from tests.routing.networks import as_graph, drawn, networks
+from topologies.network import Link, Network, Node
+
+
+def model_of(network, preset="untuned", bfd=None, waits_s=None, **timers):
+    graph = Graph(network)
+    igp = Igp(PRESETS[preset].model_copy(update=timers), bfd, interface_costs(graph))
+    return Convergence(graph, igp, waits_s=waits_s)
+
+
+def instants(model, until_s=1000):
+    """When each router was done with each SPF."""
+    found = {}
+    for at_s, router, dst, _ in model.advance(until_s):
+        if dst is None:
+            found.setdefault(router, []).append(round(at_s, 6))
+    return found
+
+
+def test_given_the_papers_waits_the_five_routers_converge_at_its_instants():
+    costs = {"12": 1, "13": 1, "14": 1, "35": 1, "25": 5, "45": 5}
+    links = {name: Link(name, tuple(name), 1e9, cost=cost) for name, cost in costs.items()}
+    # The paper has R4 hear from R1 first, although it is R5's neighbour too.
+    links["45"] = replace(links["45"], delay_s=0.2)
+    model = model_of(
+        Network({name: Node(name) for name in "12345"}, links),
+        waits_s={"1": 4.5, "2": 2, "3": 4, "4": 5, "5": 3},
+        detection=0.1,
+        install_all=0.5,
+    )
+    model.set_links(0, {"35": False}, silent=False)
+    assert instants(model) == {"1": [7.9], "2": [5.4], "3": [6.8], "4": [8.5], "5": [5.8]}
+
+
+@pytest.mark.parametrize(
+    ("bfd", "least_s", "most_s"), [(None, 30, 40), (OspfBfd(), 0.1, 0.15)], ids=["hellos", "bfd"]
+)
+def test_a_silent_cut_takes_the_dead_interval_or_else_bfds_time(bfd, least_s, most_s):
+    instant = dict.fromkeys(("spf_delay", "spf", "install_first", "install_all"), 0)
+    model = model_of(drawn("ab ac cb"), bfd=bfd, **instant)
+    model.set_links(0, {"ab": False}, silent=True)
+    assert least_s <= min(min(each) for each in instants(model).values()) <= most_s
+
+
+def test_a_flap_within_the_carrier_delay_changes_nothing():
+    model = model_of(drawn("ab ac cb"))
+    model.set_links(0, {"ab": False}, silent=False)
+    assert model.advance(1.9) == []
+    model.set_links(1.9, {"ab": True}, silent=False)
+    assert model.advance(1000) == []
+
+
+def test_with_back_off_the_spf_delay_doubles_and_after_a_quiet_starts_again():
+    network = drawn("ab")
+    model, hop = model_of(network, "tuned", spf=0, install_first=0), network.hops[0]
+    delays_s = []
+    for i, at_s in enumerate((0, 1, 2, 3, 20)):
+        model.set_costs(at_s, {hop: 11 + i})
+        delays_s.append(instants(model, at_s + 0.9)["a"][0] - at_s)
+    assert delays_s == pytest.approx([0.05, 0.1, 0.2, 0.4, 0.05])
+
+
+def test_without_it_a_second_spf_waits_for_the_hold_time():
+    network = drawn("ab")
+    model = model_of(network, spf=0)
+    model.set_costs(0, {network.hops[0]: 11})
+    assert instants(model, 6)["a"] == [5]
+    model.set_costs(6, {network.hops[0]: 12})
+    assert instants(model)["a"] == [15]
+
+
+@settings(max_examples=60)
+@given(networks(), st.sampled_from(list(PRESETS)), st.data())
+def test_whatever_happens_all_routers_end_on_shortest_paths(network, preset, data):
+    model, now_s = model_of(network, preset), 0
+    costs, dead = interface_costs(Graph(network)), set()
+    routes = {(n, dst): hops for dst, tree in model.trees.items() for n, hops in tree.items()}
+
+    def advance(to_s):
+        routes.update({(n, dst): hops for _, n, dst, hops in model.advance(to_s) if dst})
+
+    steps = st.tuples(st.sampled_from(list(network.links)), st.floats(0, 20), st.integers(0, 2))
+    for link, after_s, kind in data.draw(st.lists(steps, max_size=6)):
+        advance(now_s := now_s + after_s)
+        if kind == 2:
+            costs |= dict.fromkeys(network.links[link].hops, HEAVIEST)
+            model.set_costs(now_s, costs)
+        else:
+            dead ^= {link}
+            model.set_links(now_s, {link: link not in dead}, silent=bool(kind))
+    advance(now_s + 600)
+    graph = as_graph(network, without=dead)
+    for *_, link, more in graph.edges(keys=True, data=True):
+        more["cost"] = costs[network.links[link].hops[0]]
+    distances = dict(nx.all_pairs_dijkstra_path_length(graph, weight="cost"))
+    for (node, dst), hops in routes.items():
+        assert set(hops) == {
+            hop
+            for hop in network.hops_from[node]
+            if hop.link not in dead
+            and dst in distances[node]
+            and distances[node][dst] == costs[hop] + distances[hop.dst][dst]
+        }
+
+
+def test_the_storms_network_is_of_the_papers_size():
+    graph = as_graph(flat_network(1))
+    assert (len(graph), graph.number_of_edges(), nx.is_biconnected(graph)) == (100, 1200, True)
+    assert 40 <= max(degree for _, degree in graph.degree) <= 50
+
+
+@pytest.fixture(scope="module")
+def small():
+    return backbone(random.Random(1), 16, 70)
+
+
+def test_a_small_storm_reaches_every_router_and_costs_nothing_more(small):
+    outcome = Storm(small, Policy.NONE, 1).run(40, until_calm=True)
+    assert (outcome.stable, outcome.retransmissions, outcome.dropped) == (True, 0, 0)
+    calm, storm = outcome.seconds[STORM_AT_S - 1 : STORM_AT_S + 1]
+    assert calm.busiest_cpu < 0.05 < storm.busiest_cpu
+    assert outcome.seconds[-1].dispersion == outcome.lost_adjacencies == 0
+
+
+def test_on_slow_routers_each_policy_does_its_part(small, monkeypatch):
+    for name, value in (("LSA_S", 0.05), ("ACK_S", 0.0125), ("QUEUE", QUEUE // 8)):
+        monkeypatch.setattr(f"routing.igp.storms.{name}", value)
+    none, hello, ack, control = (Storm(small, policy, 1).run(100) for policy in Policy)
+    assert (none.stable, none.lost_adjacencies > 0) == (False, True)
+    assert hello.lost_adjacencies == ack.lost_adjacencies == 0
+    assert hello.retransmissions > ack.retransmissions > control.retransmissions
+    assert max(second.congestion for second in control.seconds) == 2
+    first, last = (largest_stable(small, p, 1) for p in (Policy.NONE, Policy.HELLO_AND_ACK_FIRST))
+    assert 0 < first < last
