@@ -206,7 +206,7 @@ class Connection:
 
 @dataclass(frozen=True)
 class LabelEntry:
-    """What a node does with a label. With no `out_label` it pops, and with no `out` the LSP ends."""
+    """What a node does with a label. With no `out_label` it pops; with no `out` the LSP ends."""
 
     lsp: LspId
     arrival: Hop

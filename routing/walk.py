@@ -87,6 +87,8 @@ def _route(
             yield Walk(hops, f"a TTL of {TTL} runs out", number / flows)
         elif not (choices := trees[goal].get(node)):
             yield Walk(hops, f"{node} has no route to {goal}", number / flows)
+        elif (before := [hop for hop in hops if hop in choices]) and not state.routes.gateway:
+            pending.append(((*hops, before[0]), before[0].dst, goal, number))  # it hashes as it did
         else:
             # As with a hash, each service's odd flows go their own way at each node.
             turn = zlib.crc32(f"{service} {node}".encode()) if len(choices) > 1 else 0

@@ -275,7 +275,7 @@ def _level(router: _Router) -> int:
 
 
 def largest_stable(network: Network, policy: Policy, seed: int) -> int:
-    """To a twentieth, by doubling and then bisection. No storm has more LSAs than there are hops."""
+    """To a twentieth, by doubling and bisection. No storm has more LSAs than there are hops."""
     low, high = 0, None
     while high is None or high - low > max(high // 20, 1):
         size = (low + high) // 2 if high else min(2 * low or 100, len(network.hops))

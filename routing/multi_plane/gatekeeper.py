@@ -62,7 +62,7 @@ class Gatekeeper(Controller):
         for service in services:
             self._on_demand(DemandNews(service.name, service.starts_at_once))
 
-        blocked = {each.service: each.flows or 0 for each in self._admit() if not each.role}
+        blocked = {str(each.service): each.flows or 0 for each in self._admit() if not each.role}
         self._publish()
         failure = dict.fromkeys(network.links, options.link_failure)
         demands = [paths.values() for paths in self._paths.values()]

@@ -18,7 +18,7 @@ class BypassFinder:
         self._graph = graph
         self._costs = costs
         self._against = against
-        self._found: dict[tuple[Hop, str], tuple[Path, frozenset[Threat]] | None] = {}
+        self._found: dict[tuple[Hop, str], tuple[Path, list[Threat]]] = {}
         self.gaps: dict[tuple[Threat, str], set[str]] = {}
         """The links and nodes that some services have no bypass for, and those services."""
 
@@ -30,7 +30,7 @@ class BypassFinder:
                 beyond = after.dst if after and "node" in self._against else hop.dst
                 if (hop, beyond) not in self._found:
                     self._found[hop, beyond] = self._find(hop, beyond)
-                bypass, lacks = self._found[hop, beyond] or ((), frozenset[Threat](["link"]))
+                bypass, lacks = self._found[hop, beyond]
                 for threat in lacks:
                     place = hop.dst if threat == "node" else hop.link
                     self.gaps.setdefault((threat, place), set()).add(service)
@@ -38,7 +38,7 @@ class BypassFinder:
                     bypasses[hop] = bypass
         return bypasses
 
-    def _find(self, hop: Hop, beyond: str) -> tuple[Path, frozenset[Threat]] | None:
+    def _find(self, hop: Hop, beyond: str) -> tuple[Path, list[Threat]]:
         """The best protection that there is, and the threats that it leaves."""
         network = self._graph.network
         shunned: dict[Threat, set[str]] = {}
@@ -53,8 +53,8 @@ class BypassFinder:
                 if path := self._graph.path(
                     self._graph.without(self._costs, links), hop.src, merge
                 ):
-                    return path, frozenset(threat for threat in shunned if threat not in met)
-        return None
+                    return path, [threat for threat in shunned if threat not in met]
+        return (), ["link", "node"] if "node" in shunned else ["link"]
 
 
 class BypassLabels:

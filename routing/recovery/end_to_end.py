@@ -56,7 +56,7 @@ class _Restorer(Signaller):
 
     def decide(self, now_s: float) -> list[Decision]:
         """The links that have failed are known at once, but only a report moves an LSP off one."""
-        links, decisions = self.links, []
+        links, decisions = self.links, list[Decision]()
         why = links.converge(now_s)
         failed = {hop.link for hop, bps in links.capacity_bps.items() if not bps}
         costs = self._graph.without(links.weigh(self._graph, self._costs), failed)

@@ -50,7 +50,7 @@ class FastReroute(ControlledScheme):
         graph, core = Graph(network), set(self.core or network.nodes)
         costs = tunnel_counts.without_edge_transit(graph, graph.inverse_capacities(), core)
         demands = [(each.src, each.dst, each.rate_bps or 0) for each in services]
-        figures = {}
+        figures: dict[str, float] = {}
         for domain in tunnel_counts.DOMAINS if self.core else ():
             counted = tunnel_counts.full_mesh(graph, costs, core, domain, "node" in self.against)
             figures |= counted.figures(domain.replace("-", "_") + "_")
@@ -108,7 +108,8 @@ class _Protector(Signaller):
         for name in sorted(paths, key=lambda name: -self.services[name].criticality):
             for hop in paths[name]:
                 share_bps[hop] -= self.services[name].rate_bps or 0
-                if share_bps[hop] < 0 and bypasses[name].pop(hop, None):
+                if share_bps[hop] < 0 and hop in bypasses[name]:
+                    del bypasses[name][hop]
                     passed_over.add(name)
         return bypasses, passed_over
 

@@ -1,4 +1,4 @@
-"""How long routed services are black-holed or looping, as the paper on IGP convergence counts it."""
+"""How long routed services are black-holed or looping, as in the paper on IGP convergence."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -80,7 +80,7 @@ def test_fast_reroute_survives_a_silent_cut_a_move_and_a_second_failure(lab_of, 
         scheme={"name": "fast-reroute", "reaction": "0.4s"},
         events=[
             {"at": "0.3s", "node": "ridge", "state": "cut"},
-            event(1.3, "detour", capacity="0"),
+            event(1.3, "detour", state="cut"),
         ],
         duration="2.1s",
     )
@@ -167,7 +167,7 @@ def test_a_daemon_that_dies_is_reported_by_node_with_its_last_words(lab_of):
 def test_a_missing_daemon_is_named_before_anything_is_built(scenario, tmp_path, monkeypatch):
     monkeypatch.setattr("testbed.lab.machine.DAEMONS", tmp_path)
     with (
-        pytest.raises(testbed.MachineFault, match=r"FRR's ospfd in each node: .*install frr"),
+        pytest.raises(testbed.MachineFault, match=r"FRR's ospfd in each node: .*install .*frr"),
         testbed.Lab(scenario(scheme="ospf")),
     ):
         pass
