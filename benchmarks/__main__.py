@@ -5,7 +5,7 @@ import sys
 
 import psutil
 
-from benchmarks import cuts, datapath, fades, hybrid, planning, radar, scale, simulator
+from benchmarks import cuts, datapath, fades, hybrid, planning, radar, recovery, scale, simulator
 from topologies.errors import unknown
 
 BENCHMARKS = {
@@ -19,6 +19,8 @@ BENCHMARKS = {
     "hybrid": hybrid.hybrid,
     "memory": scale.demo_memory,
     "cuts": cuts.cuts,
+    "reroute": recovery.reroute,
+    "lsa-storm": recovery.lsa_storm,
     "scale": scale.many_services,
     "agreement": simulator.agreement,
     "year": simulator.year,

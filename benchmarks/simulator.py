@@ -14,13 +14,16 @@ from benchmarks.figures import Figure
 from benchmarks.labs import SHARED, play
 from testbed.scenario.bundled import bundled
 
-# Every scheme and balancer belongs here. Scenarios that are not bundled are the shared ones.
+# Every scheme and balancer belongs here but `ospf`, whose model is of slower routers than FRR.
+# Scenarios that are not bundled are the shared ones.
 AGREEMENT = [
     ("fading-hop", "linear-protection", None),
     ("starter", "linear-protection", None),
     *(("e-band-city", name, None) for name in ("backup-phy", "ideal", "qmpr", "k-paths")),
     *(("rain-cell.yaml", name, None) for name in ("backup-nophy", "ecmp", "mpr")),
     ("hybrid-line.yaml", "hybrid", None),
+    ("micro-loop.yaml", "ecmp", None),
+    *(("recovery", name, None) for name in ("fast-reroute", "path-protection", "restoration")),
     ("fading-hop", "none", None),
     ("radio-hop.yaml", "linear-protection", "queue-growth"),
     ("radio-hop.yaml", "linear-protection", "measured"),

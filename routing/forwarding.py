@@ -191,6 +191,15 @@ class Connection:
         return ETHERNET_BYTES + LABEL_BYTES * (2 if self.reservations else 1)
 
     @property
+    def is_protected(self) -> bool:
+        """Whether something stands by for each link that it uses, or for some of its traffic."""
+        return (
+            Role.PROTECTION in self.lsps
+            or any(each.protected for each in self.reservations.values())
+            or any(lsp.bypasses.keys() >= set(lsp.path) for lsp in self.lsps.values())
+        )
+
+    @property
     def bridges_both(self) -> bool:
         return bool(self.protection and self.protection.architecture is Architecture.ONE_PLUS_ONE)
 

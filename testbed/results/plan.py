@@ -71,10 +71,7 @@ def make_plan(scenario: Scenario) -> Plan:
         services={service.name: _service(scenario, service) for service in scenario.services},
         links=links,
         metrics={
-            "protected_services": sum(
-                bool(each.protection or any(r.protected for r in each.reservations.values()))
-                for each in connections
-            ),
+            "protected_services": sum(each.is_protected for each in connections),
             "l_max": round(max(loads), 4),
             "l_ave": round(fmean(loads), 4),
             **scenario.state.metrics,

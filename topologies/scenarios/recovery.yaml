@@ -1,6 +1,6 @@
 version: 1
 description: A link three hops from the head end loses its carrier. What does each kind of recovery cost?
-duration: 10s
+duration: 15s
 
 network:
   nodes:

@@ -1,0 +1,38 @@
+"""Fast reroute against the number of LSPs, and the speed of the model of LSA storms."""
+
+import multiprocessing
+import statistics
+from collections.abc import Iterator
+
+from benchmarks.cuts import gaps_ms
+from benchmarks.figures import Figure
+from benchmarks.planning import fastest_s, peak_mb
+from routing.igp.storms import END_S, Policy, Storm
+from testbed.studies.lsa_storm import flat_network
+
+CUTS = 21
+
+
+def reroute() -> Iterator[Figure]:
+    """the gap in one of the LSPs on a link, at each of 21 silent cuts, with every CPU busy"""
+    medians_ms = []
+    for lsps in (10, 1000):
+        gaps = gaps_ms({"name": "fast-reroute"}, CUTS, 2, others=lsps - 1)
+        medians_ms.append(statistics.median(gaps))
+        yield Figure(f"{lsps} LSPs: cuts that met traffic", len(gaps), least=CUTS)
+        yield Figure(f"{lsps} LSPs: median (worst {max(gaps):.1f})", medians_ms[-1], "ms", most=15)
+    yield Figure("ratio of medians", medians_ms[1] / medians_ms[0], most=1.5)
+
+
+def _storm(size: int) -> tuple[float, float]:
+    network = flat_network(1)
+    return fastest_s(lambda: Storm(network, Policy.NONE, 1).run(size), 1), peak_mb()
+
+
+def lsa_storm() -> Iterator[Figure]:
+    """one storm on 100 routers and 1,200 links, with no priorities; simulated"""
+    for size in (260, 2400):
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            seconds, memory_mb = pool.apply(_storm, (size,))
+        yield Figure(f"{size} LSAs: times real time", END_S / seconds, least=2)
+        yield Figure(f"{size} LSAs: memory", memory_mb, "MB", most=1000)
