@@ -30,8 +30,8 @@ def _storm(size: int) -> tuple[float, float]:
 
 
 def lsa_storm() -> Iterator[Figure]:
-    """one storm on 100 routers and 1,200 links, with no priorities; simulated"""
-    for size in (260, 2400):
+    """one storm on 100 routers and 1,200 links, with no priorities: one that dies down, and a collapse"""
+    for size in (260, 600):
         with multiprocessing.get_context("fork").Pool(1) as pool:
             seconds, memory_mb = pool.apply(_storm, (size,))
         yield Figure(f"{size} LSAs: times real time", END_S / seconds, least=2)

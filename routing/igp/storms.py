@@ -1,14 +1,15 @@
 """An LSA storm in a flat OSPF network: the discrete-event model of the paper's section 3.
 
-Each router has one processor, which serves a bounded queue. Every link takes one slice of time,
-so that routers can be played a slice at a time, each in one tight loop.
+Each router has one processor, which serves a bounded queue. To send a message costs it as much as
+to receive one. Every link takes one slice of time, so that routers can be played a slice at a time,
+each in one tight loop.
 """
 
-import heapq
 import random
 from collections import deque
 from dataclasses import dataclass, field
 from enum import IntEnum
+from statistics import fmean
 from typing import NamedTuple
 
 import networkx as nx
@@ -29,11 +30,13 @@ SPF_S = 0.01
 REROUTED = 4
 """How many other TE LSAs change when an adjacency does, as its LSPs move."""
 
-_LSA, _ACK, _HELLO = range(3)
+_LSA, _ACK, _HELLO, _RETRANSMISSION = range(4)
 _SLICES_A_SECOND = round(1 / SLICE_S)
 
 Message = tuple[int, int, int]
 """Its kind, the receiver's port, and an LSA's instance or what a hello says."""
+_Timer = tuple[float, int, tuple[int, ...]]
+"""When, an LSA's instance, and the ports that it was sent on."""
 
 
 class Policy(IntEnum):
@@ -62,8 +65,9 @@ class Outcome:
 
     @property
     def stable(self) -> bool:
-        """Whether the dispersion has come down by the end."""
-        return min(second.dispersion for second in self.seconds[-5:]) <= CALM
+        """Whether the dispersion and the busiest processor have both come down by the end."""
+        last = self.seconds[-RETRANSMIT_S:]
+        return min(s.dispersion for s in last) <= CALM and fmean(s.busiest_cpu for s in last) < 0.5
 
 
 @dataclass(slots=True)
@@ -72,8 +76,10 @@ class _Router:
     database: dict[int, int] = field(default_factory=dict)
     queue: deque[Message] = field(default_factory=deque)
     urgent: deque[Message] = field(default_factory=deque)
-    timers: list[tuple[float, int, list[int]]] = field(default_factory=list)
+    timers: list[deque[_Timer]] = field(default_factory=lambda: [deque(), deque(), deque()])
+    """For retransmission. Those set at one level of congestion run out in order."""
     credit_s: float = 0.0
+    """Below 0, the processor's time that it has spent in advance."""
     busy_s: float = 0.0
     wants_spf: bool = False
     level: int = 0
@@ -118,8 +124,8 @@ class Storm:
         self._outcome = Outcome()
 
     def run(self, size: int, until_calm: bool = False) -> Outcome:
-        """With `until_calm`, it ends as soon as it is sure to be stable."""
-        seconds, chance = self._outcome.seconds, self._chance
+        """With `until_calm`, it ends once the storm has died down."""
+        chance = self._chance
         hellos: list[list[int]] = [[] for _ in range(HELLO_S * _SLICES_A_SECOND)]
         for port in range(self._ports):
             chance.choice(hellos).append(port)
@@ -134,14 +140,14 @@ class Storm:
             for port in hellos[tick % len(hellos)]:
                 self._greet(port)
             for router in self._routers:
-                if router.queue or router.urgent:
+                if router.queue or router.urgent or router.credit_s < 0:
                     self._serve(router)
-                if router.timers and router.timers[0][0] <= self._now_s:
+                if tick % 5 == 0:
                     self._retransmit(router)
             if (tick + 1) % _SLICES_A_SECOND == 0:
                 self._end_second()
-                recent = seconds[STORM_AT_S:][-RETRANSMIT_S - 2 :]
-                if until_calm and [each.dispersion <= CALM for each in recent].count(True) == 12:
+                # By then the slowest retransmission timer has run once.
+                if until_calm and self._now_s > STORM_AT_S + DEAD_S + 5 and self._outcome.stable:
                     break
         return self._outcome
 
@@ -167,7 +173,7 @@ class Storm:
                 router.urgent += urgent
                 urgent.clear()
             if inbox:
-                room = QUEUE - len(router.queue)
+                room = max(QUEUE - len(router.queue), 0)
                 self._outcome.dropped += max(len(inbox) - room, 0)
                 router.queue += inbox if len(inbox) <= room else self._chance.sample(inbox, room)
                 inbox.clear()
@@ -191,31 +197,41 @@ class Storm:
                 del self._lagging[key]
         if source >= 0:
             self._unacknowledged[source].pop(key, None)
-        self._flood(router, instance, [p for p in router.ports if self._up[p] and p != source])
+        up = self._up
+        self._flood(router, instance, *[p for p in router.ports if up[p] and p != source])
 
-    def _flood(self, router: _Router, instance: int, ports: list[int]) -> None:
+    def _flood(self, router: _Router, instance: int, *ports: int) -> None:
         key, send, unacknowledged = self._keys[instance], self._send, self._unacknowledged
         for port in ports:
             unacknowledged[port][key] = instance
             send[port]((_LSA, port ^ 1, instance))
+        router.credit_s -= LSA_S * len(ports)
         due_s = self._now_s + RETRANSMIT_S * 2**router.level
-        heapq.heappush(router.timers, (due_s, instance, ports))
+        router.timers[router.level].append((due_s, instance, ports))
 
     def _retransmit(self, router: _Router) -> None:
-        while router.timers and router.timers[0][0] <= self._now_s:
-            _, instance, ports = heapq.heappop(router.timers)
-            key = self._keys[instance]
-            if ports := [p for p in ports if self._unacknowledged[p].get(key) == instance]:
-                self._outcome.retransmissions += len(ports)
-                self._flood(router, instance, ports)
+        """Each waits its turn at the processor, but is never dropped."""
+        unacknowledged, queue = self._unacknowledged, router.queue
+        for timers in router.timers:
+            while timers and timers[0][0] <= self._now_s:
+                _, instance, ports = timers.popleft()
+                key = self._keys[instance]
+                for port in ports:
+                    if unacknowledged[port].get(key) == instance:
+                        queue.append((_RETRANSMISSION, port, instance))
 
     def _serve(self, router: _Router) -> None:
         queue, urgent, database, keys = router.queue, router.urgent, router.database, self._keys
         unacknowledged, acknowledge, up = self._unacknowledged, self._send_ack, self._up
-        credit_s = start_s = min(router.credit_s, 0) + SLICE_S
-        while credit_s > 0 and (urgent or queue):
+        router.credit_s += SLICE_S
+        while router.credit_s > 0 and (urgent or queue):
             kind, port, instance = (urgent or queue).popleft()
-            credit_s -= ACK_S if kind == _ACK else LSA_S
+            if kind == _RETRANSMISSION:
+                if unacknowledged[port].get(keys[instance]) == instance:
+                    self._outcome.retransmissions += 1
+                    self._flood(router, instance, port)
+                continue
+            router.credit_s -= ACK_S if kind == _ACK else LSA_S
             if kind == _HELLO:
                 self._on_hello(router, port, instance)
             elif not up[port]:
@@ -223,11 +239,13 @@ class Storm:
             elif unacknowledged[port].get(key := keys[instance]) == instance:
                 del unacknowledged[port][key]  # a copy of what we sent is as good as an ack
             elif kind == _LSA:
+                router.credit_s -= ACK_S
                 acknowledge[port]((_ACK, port ^ 1, instance))
                 if instance > database.get(key, -1):
                     self._accept(router, instance, port)
-        router.credit_s = credit_s
-        router.busy_s += start_s - credit_s
+        idle_s = max(router.credit_s, 0)
+        router.credit_s -= idle_s
+        router.busy_s += SLICE_S - idle_s
 
     def _greet(self, port: int) -> None:
         """A hello says how full its sender's queue is, and whether it hears the other end."""
@@ -236,8 +254,9 @@ class Storm:
         hears = self._now_s - self._heard_s[port] < DEAD_S
         if self._up[port] and not hears:
             self._set_adjacency(port, False)
-        level = _level(self._routers[self._owners[port]])
-        self._send_hello[port]((_HELLO, port ^ 1, 2 * level + hears))
+        router = self._routers[self._owners[port]]
+        router.credit_s -= LSA_S
+        self._send_hello[port]((_HELLO, port ^ 1, 2 * _level(router) + hears))
 
     def _on_hello(self, router: _Router, port: int, says: int) -> None:
         self._heard_level[port], two_way = divmod(says, 2)
@@ -247,7 +266,7 @@ class Storm:
             theirs = self._routers[self._owners[port ^ 1]].database
             for key, instance in router.database.items() if two_way else ():
                 if instance > theirs.get(key, -1):
-                    self._flood(router, instance, [port])
+                    self._flood(router, instance, port)
 
     def _set_adjacency(self, port: int, up: bool) -> None:
         self._up[port] = up
@@ -260,8 +279,8 @@ class Storm:
         busiest = min(max(router.busy_s for router in self._routers), 1)
         self._outcome.seconds.append(Second(len(self._lagging), busiest, self._hub.level))
         for router in self._routers:
-            router.busy_s = SPF_S * router.wants_spf
-            router.credit_s, router.wants_spf = min(router.credit_s, 0) - router.busy_s, False
+            router.credit_s -= SPF_S * router.wants_spf
+            router.busy_s, router.wants_spf = 0, False
             if self._policy is Policy.CONGESTION_CONTROL:
                 heard = (self._heard_level[port] for port in router.ports if self._up[port])
                 level = max(_level(router), *heard, 0)
