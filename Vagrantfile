@@ -5,12 +5,17 @@
 
 CPUS = 2
 MEMORY_MB = 2048
+DASHBOARD_PORT = 8750
 # Outside the shared folder, which may not hold symbolic links and may have the host's own .venv.
 VENV = "/opt/rainfade".freeze
 
 Vagrant.configure("2") do |config|
   config.vm.box = "debian/bookworm64"
   config.vm.hostname = "rainfade"
+
+  # The dashboard binds to the VM's loopback, which a forwarded_port of VirtualBox cannot reach.
+  # So `vagrant ssh` forwards its port, to the host's loopback only.
+  config.ssh.extra_args = ["-L", "127.0.0.1:#{DASHBOARD_PORT}:127.0.0.1:#{DASHBOARD_PORT}"]
 
   config.vm.provider "virtualbox" do |vm|
     vm.cpus = CPUS

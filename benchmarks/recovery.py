@@ -30,7 +30,7 @@ def _storm(size: int) -> tuple[float, float]:
 
 
 def lsa_storm() -> Iterator[Figure]:
-    """one storm on 100 routers and 1,200 links, with no priorities: one that dies down, and a collapse"""
+    """100 routers and 1,200 links with no priorities: a storm that dies down, and a collapse"""
     for size in (260, 600):
         with multiprocessing.get_context("fork").Pool(1) as pool:
             seconds, memory_mb = pool.apply(_storm, (size,))

@@ -1,7 +1,9 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 import testbed
 from tests.support import write_scenario
@@ -43,3 +45,26 @@ def lab_of(tmp_path, rainfade):
     return lambda datapath="kernel", **content: rainfade(
         write_scenario(tmp_path, **content), datapath=datapath
     )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), None)
+    assert path, "these tests need Chromium: ./lab setup"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser):
+    """A test fails if its page logs an error, opens a dialog or asks for anything from afar."""
+    with browser.new_context(viewport={"width": 1280, "height": 720}) as context:
+        page, troubles = context.new_page(), []
+        page.on("console", lambda line: line.type == "error" and troubles.append(line.text))
+        page.on("pageerror", lambda error: troubles.append(error))
+        page.on("dialog", lambda dialog: troubles.append(dialog.message))
+        near = ("file:", "blob:", "data:", "http://127.0.0.1:")
+        page.on("request", lambda asked: asked.url.startswith(near) or troubles.append(asked.url))
+        yield page
+    assert troubles == []

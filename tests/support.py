@@ -11,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 RAINFADE = str(Path(sys.executable).with_name("rainfade"))
+HOSTILE = "=<img src=x onerror=alert(1)></script>"
 
 
 def shared(name):

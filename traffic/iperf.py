@@ -37,13 +37,16 @@ class Iperf:
     Each `*_prefix` is the command that runs another inside the customer host.
     """
 
-    def __init__(self, service: Service, server_prefix: Sequence[str], address: str) -> None:
+    def __init__(
+        self, service: Service, server_prefix: Sequence[str], address: str, port: int = PORT
+    ) -> None:
+        self._port = port
         self._service = service
         self._address = address
         self._resources = ExitStack()
         self._output = self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self._client: subprocess.Popen[bytes] | None = None
-        server = ["iperf3", "--server", "--one-off", "--bind", address, "--port", str(PORT)]
+        server = ["iperf3", "--server", "--one-off", "--bind", address, "--port", str(self._port)]
         self._server = self._spawn([*server_prefix, *server], subprocess.DEVNULL)
 
     def _spawn(self, command: list[str], output: IO[bytes] | int) -> subprocess.Popen[bytes]:
@@ -57,13 +60,13 @@ class Iperf:
     @property
     def listening(self) -> bool:
         octets = bytes(map(int, self._address.split(".")))
-        local = f"{int.from_bytes(octets, 'little'):08X}:{PORT:04X} 00000000:0000 0A"
+        local = f"{int.from_bytes(octets, 'little'):08X}:{self._port:04X} 00000000:0000 0A"
         return self._server.poll() is None and local in _tcp_sockets(self._server.pid)
 
     def start(self, client_prefix: Sequence[str], duration_s: float) -> None:
         service = self._service
         seconds = min(math.ceil(duration_s), LONGEST_TEST_S)
-        command = ["iperf3", "--client", self._address, "--port", str(PORT), "--json"]
+        command = ["iperf3", "--client", self._address, "--port", str(self._port), "--json"]
         command += ["--time", str(seconds), "--interval", "0", "--parallel", str(service.flows)]
         rate_bps = service.rate_bps or 0
         if service.sender is Sender.IPERF3_UDP:

@@ -1,7 +1,6 @@
 """The controller's process in a live lab. Forwarding does not depend on it."""
 
 import time
-from collections.abc import Mapping
 
 from agents.controller import ControllerAgent
 from agents.events import Event
@@ -10,7 +9,7 @@ from agents.schedule import Schedule
 from datapath.kinds import Datapath
 from datapath.layout import ServiceEnd
 from routing.control import Controller, FaultNews
-from routing.forwarding import Connection
+from routing.forwarding import ForwardingState
 
 
 class ControllerHost:
@@ -21,6 +20,7 @@ class ControllerHost:
     ) -> None:
         datapath.connect()
         self._controller = controller
+        self._told = controller.state if controller else None
         self._datapath = datapath
         self._management = management
         self._schedule = Schedule(time.monotonic())
@@ -56,5 +56,9 @@ class ControllerHost:
         if self._agent:
             self._agent.begin(start_s)
 
-    def connections(self) -> Mapping[str, Connection] | None:
-        return self._controller.state.connections if self._controller else None
+    def new_state(self) -> ForwardingState | None:
+        """If it has changed since this was last asked."""
+        if not self._controller or self._controller.state is self._told:
+            return None
+        self._told = self._controller.state
+        return self._told

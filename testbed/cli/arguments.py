@@ -30,3 +30,26 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON instead.")]
 DatapathName = Annotated[
     Kind, Option("--datapath", help="What forwards: eBPF and routing tables, or Open vSwitch.")
 ]
+Schemes = Annotated[
+    str | None, Option(metavar="A,B", help="Each may have options, as in ecmp:reaction=2s.")
+]
+Live = Annotated[bool, Option("--live", help="On real packets, not simulated.")]
+Jobs = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="Runs at once. Default: one for each core, or live, one."),
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
+]
+ResumedFolder = Annotated[
+    Path | None,
+    Option(
+        "--out",
+        metavar="DIR",
+        help="A new or empty folder, or an earlier one to resume. Default: under ./results.",
+    ),
+]
+Port = Annotated[
+    int | None,
+    Option(min=0, max=65535, metavar="N", help="Of the page. Default: 8750, or any that is free."),
+]

@@ -1,12 +1,20 @@
 """`compare`: one scenario under several schemes."""
 
 import re
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Exit, Option
+from typer import Exit
 
 from datapath.kinds import Kind
-from testbed.cli.arguments import AsJson, DatapathName, OutFolder, Overrides, ScenarioName
+from testbed.cli.arguments import (
+    AsJson,
+    DatapathName,
+    Live,
+    OutFolder,
+    Overrides,
+    ScenarioName,
+    Schemes,
+)
 from topologies.errors import BadInput
 
 if TYPE_CHECKING:
@@ -16,10 +24,8 @@ if TYPE_CHECKING:
 
 def compare(
     source: ScenarioName,
-    schemes: Annotated[
-        str | None, Option(metavar="A,B", help="Each may have options, as in ecmp:reaction=2s.")
-    ] = None,
-    live: Annotated[bool, Option("--live", help="On real packets, not simulated.")] = False,
+    schemes: Schemes = None,
+    live: Live = False,
     datapath: DatapathName = Kind.KERNEL,
     overrides: Overrides = None,
     out: OutFolder = None,
@@ -27,11 +33,13 @@ def compare(
 ) -> None:
     """Play the same weather under several schemes, and rank them."""
     from testbed.cli import playing, terminal
+    from testbed.cli.batches import command_line
     from testbed.cli.running import play_live
     from testbed.comparison import ranking
     from testbed.comparison.bound import find_bound
     from testbed.lab.machine import require_lab
-    from testbed.results.folder import claim, claim_new, save
+    from testbed.pages.comparison import render_comparison
+    from testbed.results.folder import claim, claim_new, save, write_files
     from topologies.names import unused
 
     if datapath is not Kind.KERNEL and not live:
@@ -54,10 +62,14 @@ def compare(
         if not outcome.results.complete:
             break
     with playing.uninterrupted():
-        comparison = ranking.rank(outcomes, folders, bound)
-        ranking.save(comparison, outcomes, bound, folder)
+        comparison = ranking.rank(outcomes, folders, bound, command_line())
+        json = comparison.model_dump_json(indent=1) + "\n"
+        runs = {label: (each.results, each.series) for label, each in outcomes.items()}
+        write_files(
+            folder, {"comparison.json": json, "report.html": render_comparison(comparison, runs)}
+        )
     if as_json:
-        print(comparison.model_dump_json(indent=1))
+        print(json, end="")
     else:
         _print(comparison)
     (terminal.err if as_json else terminal.out).print(f"Report: {folder / 'report.html'}")
@@ -68,7 +80,7 @@ def compare(
 
 def _load(source: str, schemes: str | None, overrides: list[str]) -> dict[str, "Scenario"]:
     """All of them, so that a mistake in the last is found before the first is played."""
-    from testbed import load
+    from testbed.scenario.loading import load, scheme_labels, split_label
 
     labels = (
         schemes.split(",")
@@ -78,11 +90,8 @@ def _load(source: str, schemes: str | None, overrides: list[str]) -> dict[str, "
     if not labels:
         raise BadInput("name the schemes, with --schemes A,B or the scenario's `compare`")
     scenarios = {}
-    for label in map(str.strip, labels):
-        name, *options = re.split(r":(?=[\w.]+=)", label)
-        if not name or label in scenarios:
-            raise BadInput(f"{','.join(labels)}: name each scheme once, with commas between")
-        own = [f"scheme.{option}" for option in options]
+    for label in scheme_labels(labels):
+        name, own = split_label(label)
         scenarios[label] = load(source, scheme=name, overrides=[*overrides, *own])
     return scenarios
 

@@ -42,7 +42,7 @@ def up(
     terminal.notes(scenario.notes)
     keeper.up(scenario, name, datapath)
     terminal.out.print(
-        f"The lab {name} is up. Next: show, exec, link, protect, prompt, play or down."
+        f"The lab {name} is up. Next: watch, show, exec, link, protect, prompt, play or down."
     )
 
 

@@ -10,7 +10,17 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from testbed.cli import authoring, comparing, files, labs, offline, running, studies
+from testbed.cli import (
+    authoring,
+    comparing,
+    files,
+    labs,
+    offline,
+    running,
+    studies,
+    sweeping,
+    watching,
+)
 from topologies import progress
 from topologies.errors import BadInput, MachineFault
 
@@ -21,7 +31,9 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "simulate": offline.simulate,
         "plan": offline.plan,
         "compare": comparing.compare,
+        "sweep": sweeping.sweep,
         "study": studies.study,
+        "report": sweeping.report,
         "check": files.check,
         "import": authoring.import_file,
         "new": authoring.new,
@@ -32,6 +44,7 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
     "A lab to work in": {
         "up": labs.up,
         "show": labs.show,
+        "watch": watching.watch,
         "exec": labs.exec_in,
         "link": labs.link,
         "protect": labs.protect,

@@ -52,34 +52,13 @@ def follow(duration_s: float, progress: Callable[[], tuple[float, bool, list[Eve
         while not over:
             time.sleep(_REFRESH_S)
             time_s, over, events = progress()
-            lines = _story(events[told:])
+            lines = [f"{t:8.3f} s  {text}" for t, text in wording.story(events[told:])]
             told = len(events)
             for line in lines[:_MOST_LINES_AT_ONCE]:
                 err.print(line)
             if len(lines) > _MOST_LINES_AT_ONCE:
                 err.print(f"{'':12}and {len(lines) - _MOST_LINES_AT_ONCE} more", style="dim")
             show(time_s)
-
-
-def _story(events: list[Event]) -> list[str]:
-    """The same news about both directions of a link is told once."""
-    stories: dict[tuple[str, int], list[Event]] = {}
-    for i, event in enumerate(sorted(events, key=lambda event: event.t)):
-        is_one_call = event.kind == "admission" and event.flows == 1
-        if not is_one_call and (text := wording.event_text(event)):
-            twin = next(
-                (
-                    key
-                    for key, (first, *rest) in stories.items()
-                    if key[0] == text and not rest and first.src != event.src
-                ),
-                None,
-            )
-            stories.setdefault(twin or (text, i), []).append(event)
-    return [
-        f"{first.t:8.3f} s  {text}" + (f" from {first.src}" if first.src and not rest else "")
-        for (text, _), (first, *rest) in stories.items()
-    ]
 
 
 @contextmanager

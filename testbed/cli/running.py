@@ -1,6 +1,6 @@
 """`run`: a lab that lasts for one playing of its scenario."""
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +12,7 @@ from testbed.cli.arguments import (
     DatapathName,
     OutFolder,
     Overrides,
+    Port,
     ScenarioName,
     SchemeName,
 )
@@ -19,6 +20,8 @@ from testbed.cli.arguments import (
 if TYPE_CHECKING:
     from testbed import Scenario
     from testbed.results.folder import Outcome
+
+_PATIENCE_S = 30
 
 
 def run(
@@ -30,21 +33,27 @@ def run(
     pcap: Annotated[
         bool, Option("--pcap", help="Capture all OAM, and a sample of traffic, on each link.")
     ] = False,
+    watch: Annotated[
+        bool, Option("--watch", help="Serve the dashboard, and start when it is opened.")
+    ] = False,
+    port: Port = None,
     as_json: AsJson = False,
 ) -> None:
     """Play a scenario on real packets."""
-    from testbed import load
+    from testbed import BadInput, load
     from testbed.cli import playing, terminal
     from testbed.lab.machine import require_lab
     from testbed.results.folder import claim, claim_new
 
+    if port is not None and not watch:
+        raise BadInput("--port needs --watch")
     scenario = load(source, scheme=scheme, overrides=overrides or ())
     require_lab(scenario, datapath)
     made = not (out and out.exists())
     folder = claim(out) if out else claim_new(scenario.name)
     terminal.notes(scenario.notes)
     try:
-        outcome = play_live(scenario, datapath, folder / "captures" if pcap else None)
+        outcome = play_live(scenario, datapath, folder / "captures" if pcap else None, watch, port)
         with playing.uninterrupted():
             raise Exit(playing.conclude(outcome, folder, as_json))
     finally:
@@ -52,7 +61,13 @@ def run(
             folder.rmdir()
 
 
-def play_live(scenario: "Scenario", datapath: Kind, captures: Path | None = None) -> "Outcome":
+def play_live(
+    scenario: "Scenario",
+    datapath: Kind,
+    captures: Path | None = None,
+    watch: bool = False,
+    port: int | None = None,
+) -> "Outcome":
     """Once the traffic has begun, an interruption or a death gives incomplete results."""
     from testbed import Lab, MachineFault
     from testbed.cli import playing, terminal
@@ -60,7 +75,15 @@ def play_live(scenario: "Scenario", datapath: Kind, captures: Path | None = None
     terminal.err.print(
         f"Building {len(scenario.network.nodes)} nodes for {scenario.name}, with {scenario.scheme}"
     )
-    with Lab(scenario, datapath=datapath, captures=captures) as lab:
+    with Lab(scenario, datapath=datapath, captures=captures) as lab, ExitStack() as stack:
+        if watch:
+            from testbed.dashboard.server import serving
+
+            dashboard = stack.enter_context(
+                serving(scenario, lambda method, *args: getattr(lab, method)(*args), port)
+            )
+            terminal.err.print(f"Open {dashboard.url}\nThe run starts then, or in {_PATIENCE_S} s.")
+            dashboard.opened.wait(_PATIENCE_S)
         lab.play()
         with suppress(KeyboardInterrupt):
             playing.follow(scenario.duration_s, lab.progress)

@@ -1,12 +1,12 @@
 """`study`: a paper's experiment, repeated over seeds."""
 
+from functools import partial
 from importlib import import_module
 from typing import Annotated
 
 from typer import Argument, Option
 
-from testbed.cli.arguments import AsJson
-from topologies import progress
+from testbed.cli.arguments import AsJson, Jobs, ResumedFolder, Scheduler
 from topologies.errors import BadInput, unknown
 
 STUDIES = {
@@ -17,7 +17,13 @@ STUDIES = {
     "lsa-storm": "testbed.studies.lsa_storm",
     "fast-reroute": "testbed.studies.fast_reroute",
 }
-"""Each module has `trial(seed)`, its usual number of `SEEDS`, and the figures `PUBLISHED`."""
+"""Each module has `trial(seed)`, its usual number of `SEEDS`, the figures `PUBLISHED`, and a
+`HEADLINE`."""
+
+
+def _trial(name: str, seed: int) -> list[tuple[object, ...]]:
+    figures = import_module(STUDIES[name]).trial(seed)
+    return [(*cell, float(value)) for cell, value in figures.items()]
 
 
 def study(
@@ -25,30 +31,46 @@ def study(
     seeds: Annotated[
         int | None, Option(min=1, metavar="N", help="How many. Default: enough for the study.")
     ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: ResumedFolder = None,
     as_json: AsJson = False,
 ) -> None:
     """Repeat a paper's comparison, with confidence intervals, beside its published figures."""
-    from rich.progress import track
-
-    from testbed.cli.terminal import err, out, table
-    from testbed.studies.tables import tabulate
+    from testbed.cli import batches, playing, terminal
+    from testbed.pages.sweep import render_study
+    from testbed.results.folder import claim_new, write_files
+    from testbed.studies.tables import Cell, Study, tabulate
+    from testbed.sweeps.journal import Journal, key_of
 
     if name not in STUDIES:
         raise BadInput(unknown("study", name, STUDIES))
     module = import_module(STUDIES[name])
-    numbers = range(1, 1 + (seeds or module.SEEDS))
-    shown = track(numbers, name, console=err, transient=True, disable=not err.is_terminal)
-    progress.LISTENER.set(None)  # the seeds are the progress
-    found = tabulate(name, [module.trial(seed) for seed in shown], module.PUBLISHED)
+    numbers = {key_of(name, seed): seed for seed in range(1, 1 + (seeds or module.SEEDS))}
+    tasks = {key: partial(_trial, name, seed) for key, seed in numbers.items()}
+    folder = out or claim_new(f"study-{name}")
+    with Journal(folder, f"the study {name}") as journal:
+        causes = batches.work_through(tasks, journal, jobs, scheduler)
+    with playing.uninterrupted():
+        finished = filter(None, map(journal.values.get, numbers))
+        trials = [{Cell(*cell): value for *cell, value in each} for each in finished]
+        found = Study(
+            study=name,
+            command=batches.command_line(),
+            seeds=len(trials),
+            failures=[f"seed {numbers[key]}: {cause}" for key, cause in causes.items()],
+            headline=module.HEADLINE,
+            tables=tabulate(trials, module.PUBLISHED),
+        )
+        json = found.model_dump_json(indent=1) + "\n"
+        write_files(folder, {"study.json": json, "report.html": render_study(found)})
     if as_json:
-        print(found.model_dump_json(indent=1))
-        return
-    for title, rows in found.tables.items():
-        out.print(title, style="bold")
-        columns = next(iter(rows.values()))
-        table(["", *columns], ([label, *map(str, row.values())] for label, row in rows.items()))
-        out.print()
-    out.print(
-        f"Simulated, with seeds 1 to {found.seeds}: means and their 95 % confidence intervals. "
-        "Published figures are in brackets."
-    )
+        print(json, end="")
+    else:
+        for title in found.tables:
+            terminal.titled_table(title, *found.cells(title))
+        terminal.out.print(
+            f"Simulated, with {found.seeds} seeds: means and their 95 % confidence intervals. "
+            "Published figures are in brackets."
+        )
+    batches.conclude(folder, len(numbers) - len(trials), found.failures, as_json)

@@ -26,6 +26,12 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
+def titled_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    out.print(title, style="bold")
+    table(headings, rows)
+    out.print()
+
+
 def notes(lines: Sequence[str], console: Console = err, most: int | None = 8) -> None:
     for line in lines[:most]:
         console.print(f"note: {line}", style="yellow")

@@ -1,25 +1,22 @@
-"""comparison.json, version 1, and the report beside it. docs/results.md explains each field."""
+"""comparison.json, version 1. docs/results.md explains each field."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Literal
 
-import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from testbed.comparison.bound import Bound
-from testbed.results import drawing, wording
-from testbed.results.folder import Outcome, write_files
+from testbed.results import wording
+from testbed.results.folder import Outcome
 from testbed.results.format import Metrics
-from testbed.results.report import template, time_axis
-from testbed.results.series import SeriesKey
+from testbed.results.series import thinned
 from topologies.errors import some
 
 
 class Entry(BaseModel):
     rank: int
     scheme: str
-    folder: str
+    folder: str = Field(pattern=r"^[\w-]+$")
     complete: bool
     delivered: float | None
     worst_service: str | None
@@ -35,8 +32,10 @@ class Comparison(BaseModel):
     version: int = 1
     mode: Literal["live", "simulated"]
     scenario: str
+    command: str
     best_possible: float | None
-    schemes: list[Entry]
+    schemes: list[Entry] = Field(min_length=1)
+    best_possible_mbit: list[tuple[float, float]]
 
 
 HEADINGS = (
@@ -53,7 +52,7 @@ HEADINGS = (
 
 
 def rank(
-    outcomes: Mapping[str, Outcome], folders: Mapping[str, str], bound: Bound | None
+    outcomes: Mapping[str, Outcome], folders: Mapping[str, str], bound: Bound | None, command: str
 ) -> Comparison:
     """By the share delivered. Equal shares have one rank, and an incomplete run comes last."""
 
@@ -89,7 +88,10 @@ def rank(
                 warnings=results.fidelity.warnings,
             )
         )
+    steps = thinned(bound.starts_s, bound.mbits, results.duration_s) if bound else ([], [])
     return Comparison(
+        command=command,
+        best_possible_mbit=[(round(t, 3), round(mbit, 3)) for t, mbit in zip(*steps, strict=True)],
         mode=results.mode,
         scenario=results.scenario,
         best_possible=bound.delivered if bound else None,
@@ -113,7 +115,7 @@ def cells(entry: Entry) -> list[str]:
 
 
 def verdict(comparison: Comparison) -> str:
-    winners = [entry for entry in comparison.schemes if entry.rank == 1]
+    winners = [entry for entry in comparison.schemes if entry.rank == comparison.schemes[0].rank]
     if not winners[0].complete or winners[0].delivered is None:
         return "There is nothing to compare."
     names = some([entry.scheme for entry in winners], 4)
@@ -125,48 +127,3 @@ def _bound_text(comparison: Comparison) -> str:
         return "There is no best possible figure, since the traffic has no set rate."
     best = wording.percent(comparison.best_possible)
     return f"The best routing at each moment would deliver {best}."
-
-
-def save(
-    comparison: Comparison, outcomes: Mapping[str, Outcome], bound: Bound | None, folder: Path
-) -> None:
-    end_s = max(each.results.played_s for each in outcomes.values())
-    lanes = [
-        _lane(entry.scheme, outcomes[entry.scheme], bound, end_s)
-        for entry in comparison.schemes
-        if outcomes[entry.scheme].series.times_s.size and entry.delivered is not None
-    ]
-    report = template("comparison.html.jinja").render(
-        comparison=comparison,
-        headings=HEADINGS,
-        rows=[(entry, cells(entry)) for entry in comparison.schemes],
-        verdict=verdict(comparison),
-        gaps=drawing.log_bars(
-            {e.scheme: e.longest_gap_ms for e in comparison.schemes if e.longest_gap_ms}
-        ),
-        words=wording,
-        lanes=lanes,
-        moments=time_axis(end_s) if lanes else [],
-        drawing=drawing,
-    )
-    json = comparison.model_dump_json(indent=1) + "\n"
-    write_files(folder, {"comparison.json": json, "report.html": report})
-
-
-def _lane(label: str, outcome: Outcome, bound: Bound | None, end_s: float) -> drawing.Lane:
-    results, series = outcome.results, outcome.series
-    sent, received = (
-        np.sum(
-            [series.values[SeriesKey("service", name, "", metric)] for name in results.services], 0
-        )
-        for metric in ("sent_mbit", "received_mbit")
-    )
-    top_mbit = 1.25 * max(sent.max(), 0.001)
-    lane = drawing.Lane(label, wording.percent(results.delivered), end_s, top_mbit)
-    starts_s = [0.0, *series.times_s]
-    if results.delivered != 1:
-        lane.draw("lost", starts_s, [*sent, 0])
-    lane.draw("role0", starts_s, [*received, 0])
-    if bound:
-        lane.draw("capacity", *drawing.thinned(bound.starts_s, bound.mbits, end_s), filled=False)
-    return lane

@@ -1,13 +1,13 @@
 """The controller's process, as the supervisor sees it: one whose death the lab outlives."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from agents.events import Event
 from agents.live.controller import ControllerHost
 from routing.control import Controller
-from routing.forwarding import Connection
+from routing.forwarding import ForwardingState
 from testbed.lab.wiring import Wiring
 from testbed.lab.workers import CONTROLLER_PRIORITY, Worker
 from topologies.errors import MachineFault
@@ -25,7 +25,7 @@ class Control:
         on_events: Callable[[list[Event]], None],
     ) -> None:
         self._on_events = on_events
-        self._connections = wiring.kit.layout.state.connections
+        self._state = wiring.kit.layout.state
         self.lost = False
         self.worker = None
         if management := wiring.kit.management:
@@ -44,10 +44,10 @@ class Control:
     def begin(self, start_s: float) -> None:
         self._ask(Worker.call, "begin", start_s)
 
-    def connections(self) -> Mapping[str, Connection]:
-        """As they are now, or as they were last seen."""
-        self._connections = self._ask(Worker.call, "connections") or self._connections
-        return self._connections
+    def state(self) -> ForwardingState:
+        """As it is now, or as it was last seen."""
+        self._state = self._ask(Worker.call, "new_state") or self._state
+        return self._state
 
     def _ask(self, method: Callable[..., Any], *arguments: Any) -> Any:
         try:

@@ -5,7 +5,7 @@ import os
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -16,7 +16,7 @@ from datapath.kinds import Kind
 from testbed.lab.calls import DEADLINE_S, Reply
 from testbed.lab.enclosure import Enclosure
 from testbed.lab.machine import require_lab
-from testbed.lab.news import Failure, Ready, Started
+from testbed.lab.news import Failure, Glance, Ready, Started
 from testbed.lab.status import LabStatus
 from testbed.results.folder import Outcome, claim, save
 from testbed.results.format import Results
@@ -28,6 +28,11 @@ from testbed.scenario.loading import load
 from testbed.scenario.scenario import Record, Scenario
 from testbed.scenario.scripts import event_changes
 from topologies.errors import BadInput, MachineFault, unknown
+from topologies.network import Hop
+from topologies.timeline import Change
+
+Bookmark = tuple[float, int]
+"""When run time began, and how many events since then have been seen."""
 
 _READY_WITHIN_S = 600.0
 
@@ -73,7 +78,11 @@ class Lab:
         self._reader.start()
         try:
             self._send(
-                (replace(self.scenario, record=Record()), Kind(self._datapath), self._captures)
+                (
+                    replace(self.scenario, record=Record(), clouds=()),
+                    Kind(self._datapath),
+                    self._captures,
+                )
             )
             self._await(lambda: self._ready, _READY_WITHIN_S, "the lab to start")
         except BaseException:
@@ -126,7 +135,7 @@ class Lab:
         """Changes a link as an event would: both directions, or the one that leaves `src`."""
         given = {"at": "0s", "link": link, "from": src, "capacity": capacity, "state": state}
         event = Document(given, {(): f"link {link}"}).validate(EventEntry, given)
-        self._call("change", event_changes(event, self.scenario.network, self.scenario.scale))
+        self.change(event_changes(event, self.scenario.network, self.scenario.scale))
 
     def protect(self, service: str, command: str) -> None:
         """Gives an operator's command at the service's source: force, manual, lockout or clear."""
@@ -197,6 +206,20 @@ class Lab:
         if host and node not in self._ready.host_pids:
             raise BadInput(f"{node} has no customer host, since no service starts or ends there")
         return enclosure.entrance((self._ready.host_pids if host else self._ready.node_pids)[node])
+
+    def change(self, changes: list[Change]) -> None:
+        self._call("change", changes)
+
+    def limit(self, limits_bps: Mapping[Hop, float]) -> None:
+        self._call("limit", limits_bps)
+
+    def glance(self, bookmark: Bookmark) -> tuple[Glance, list[Event], Bookmark]:
+        """With the events since the bookmark, and the next one."""
+        glance = self._call("glance")
+        with self._news:
+            origin_s, told = bookmark
+            events = self._events[told if origin_s == self._origin_s else 0 :]
+            return glance, list(map(self._in_run_time, events)), (self._origin_s, len(self._events))
 
     @property
     def has_played(self) -> bool:

@@ -19,11 +19,16 @@ def services(
     return {name: _service(kit, agents, each) for name, each in connections.items()}
 
 
+def present_shares(kit: Kit, connection: Connection) -> dict[str, float]:
+    if connection.group or connection.reservations or connection.bridges_both:
+        return shares(connection, kit.layout.services[connection.service])
+    selected = kit.switch.selected(ServiceEnd(connection.ends[0], connection.service))
+    return {role: float(role == selected) for role in connection.roles}
+
+
 def _service(kit: Kit, agents: AgentsStatus, connection: Connection) -> ServiceStatus:
     src, dst = (ServiceEnd(node, connection.service) for node in connection.ends)
-    by_role = shares(connection, kit.layout.services[connection.service])
-    if not (connection.group or connection.reservations or connection.bridges_both):
-        by_role = {role: float(role == kit.switch.selected(src)) for role in by_role}
+    by_role = present_shares(kit, connection)
     fullest = max(by_role, key=by_role.__getitem__)
     return ServiceStatus(
         src=src.node,

@@ -104,6 +104,7 @@ class Kept:
         self._unsaved = False
         self.show, self.protect = lab.show, lab.protect
         self.entrance, self.progress = lab.entrance, lab.progress
+        self.glance, self.change, self.limit = lab.glance, lab.change, lab.limit
 
     def scenario(self) -> Scenario:
         return self._lab.scenario

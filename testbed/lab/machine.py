@@ -100,9 +100,11 @@ def require_lab(scenario: Scenario, datapath: str) -> None:
             f"{scenario.scheme} would need more labels than MPLS has; use fewer services"
         )
     iperf = any(each.sender in (Sender.IPERF3_TCP, Sender.IPERF3_UDP) for each in services)
-    if lacking := [
-        each for each in findings(iperf, openflow, bool(state.igp)) if each.needed and not each.ok
-    ]:
+    require_machine(iperf, openflow, bool(state.igp))
+
+
+def require_machine(iperf: bool = False, openflow: bool = False, frr: bool = False) -> None:
+    if lacking := [each for each in findings(iperf, openflow, frr) if each.needed and not each.ok]:
         raise MachineFault(
             "\n".join(f"a live lab needs {each.what}: {each.remedy}" for each in lacking)
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -21,3 +22,24 @@ class Started:
 @dataclass(frozen=True)
 class Failure:
     cause: str
+
+
+class ServiceGlance(NamedTuple):
+    sent_packets: int
+    received_packets: int
+    received_bytes: int
+    paths: list[tuple[str, list[str]]]
+    """The role and the links of each that it uses."""
+    psc: str | None
+    bfd: Mapping[str, str]
+
+
+class Glance(NamedTuple):
+    """Lists are in the order of the network's hops, or of the services. Counts are totals."""
+
+    at_s: float
+    t: float | None
+    radios: list[tuple[float, str]]
+    """Capacity and state."""
+    hop_bytes: list[int]
+    services: list[ServiceGlance]

@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 import traceback
+from collections.abc import Mapping
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
@@ -21,7 +22,8 @@ from testbed.lab import inspection
 from testbed.lab.calls import answer
 from testbed.lab.capture import Capture
 from testbed.lab.control import LOST, Control
-from testbed.lab.news import Failure, Ready, Started
+from testbed.lab.glance import Glancer
+from testbed.lab.news import Failure, Glance, Ready, Started
 from testbed.lab.playback import Playback
 from testbed.lab.status import LabStatus
 from testbed.lab.wiring import wire
@@ -32,6 +34,7 @@ from testbed.lab.workers import (
 )
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
+from topologies.network import Hop
 from topologies.timeline import Change
 
 _HEARTBEAT_S = 0.05
@@ -49,6 +52,7 @@ class Supervisor:
         self._wiring = wiring = wire(layout, datapath, bool(scenario.controller), bool(captures))
         kit = wiring.kit
         self._capture = Capture(kit, captures) if captures else None
+        self._glancer = Glancer(kit)
         self._scripted = list(dict.fromkeys(change.hop for change in scenario.script))
         self._playback: Playback | None = None
         self._start_s: float | None = None
@@ -161,14 +165,25 @@ class Supervisor:
     def operate(self, service: str, command: str) -> None:
         self._agents.call("operate", service, command)
 
+    def limit(self, limits_bps: Mapping[Hop, float]) -> None:
+        self._radio.call("limit", limits_bps)
+
+    @property
+    def _run_time_s(self) -> float | None:
+        return round(max(self._playback.time_s, 0), 3) if self._playback else None
+
+    def glance(self) -> Glance:
+        radios, agents = self._radio.call("status"), self._agents.call("status")
+        return self._glancer.glance(self._run_time_s, self._control.state(), radios, agents)
+
     def status(self) -> LabStatus:
         kit, agents = self._wiring.kit, self._agents.call("status")
         return LabStatus(
             scenario=self._scenario.name,
             scheme=self._scenario.scheme,
             datapath=Kind.OPENFLOW if self._wiring.switches else Kind.KERNEL,
-            t=round(max(self._playback.time_s, 0), 3) if self._playback else None,
-            services=inspection.services(kit, agents, self._control.connections()),
+            t=self._run_time_s,
+            services=inspection.services(kit, agents, self._control.state().connections),
             links=inspection.links(kit, self._radio.call("status")),
             nodes=inspection.nodes(kit, agents),
         )

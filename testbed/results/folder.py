@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from testbed.pages.run import render_run
 from testbed.results.format import Results
-from testbed.results.report import render_report
-from testbed.results.series import Series
+from testbed.results.series import Series, csv_text
 from testbed.scenario.document import dump
 from testbed.scenario.scenario import Record
 from topologies.errors import BadInput, MachineFault
+from topologies.weather.clouds import Cloud
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Outcome:
     results: Results
     series: Series
     record: Record
+    clouds: tuple[Cloud, ...]
 
 
 def hand_over(path: Path) -> None:
@@ -62,13 +64,27 @@ def save(outcome: Outcome, folder: Path) -> None:
         for name, write in outcome.record.data_files.items():
             write(folder / name)
         _write(folder / "scenario.yaml", dump(outcome.record.content))
-        _write(folder / "report.html", render_report(outcome.results, outcome.series))
+        if outcome.clouds:
+            _write(folder / "weather.csv", csv_text([Cloud._fields, *outcome.clouds]))
+        _write(folder / "report.html", render_run(outcome.results, outcome.series, outcome.clouds))
 
 
 def write_files(folder: Path, texts: Mapping[str, str]) -> None:
-    with _writing(folder):
-        for name, text in texts.items():
-            _write(folder / name, text)
+    """Each replaces an older one at a stroke, and never writes through a symbolic link."""
+    for name, text in texts.items():
+        draft = folder / f".{name}.{os.getpid()}"
+        try:
+            _write(draft, text)
+            draft.replace(folder / name)
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            raise _cannot_write(folder, error) from error
+        hand_over(folder / name)
+
+
+def _cannot_write(folder: Path, error: OSError) -> MachineFault:
+    return MachineFault(f"could not write the results into {folder}: {error.strerror}")
 
 
 @contextmanager
@@ -76,9 +92,7 @@ def _writing(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise MachineFault(
-            f"could not write the results into {folder}: {error.strerror}"
-        ) from error
+        raise _cannot_write(folder, error) from error
     finally:
         for path in folder.rglob("*"):
             hand_over(path)

@@ -2,9 +2,9 @@
 
 import json
 from dataclasses import fields
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from agents.events import Event
 from testbed.results.recording import LossTimes
@@ -14,7 +14,7 @@ VERSION = 1
 
 
 class _Part(BaseModel):
-    model_config = ConfigDict(frozen=True, populate_by_name=True)
+    model_config = ConfigDict(frozen=True, populate_by_name=True, allow_inf_nan=False)
 
 
 class Outage(_Part):
@@ -32,8 +32,8 @@ class PathResult(_Part):
 
 
 class ServiceResult(_Part):
-    src: str = Field(serialization_alias="from")
-    dst: str = Field(serialization_alias="to")
+    src: str = Field(validation_alias="from", serialization_alias="from")
+    dst: str = Field(validation_alias="to", serialization_alias="to")
     criticality: float
     sender: str
     sent_packets: int
@@ -56,7 +56,8 @@ class ServiceResult(_Part):
 
 class LinkResult(_Part):
     between: tuple[str, str]
-    mbit: float
+    mbit: float = Field(gt=0)
+    modes: dict[str, float] = {}
     queue_drops: dict[str, int] = {}
     air_losses: dict[str, int] = {}
 
@@ -111,9 +112,32 @@ class Results(_Part):
     expect: list[Check]
     fidelity: Fidelity
     notes: list[str]
-    nodes: dict[str, NodeResult]
+    nodes: dict[str, NodeResult] = Field(min_length=1)
     links: dict[str, LinkResult]
     events: list[Event]
+
+    @field_validator("events", mode="before")
+    @classmethod
+    def _from_is_src(cls, events: Any) -> Any:
+        if not isinstance(events, list):
+            return events
+        return [{"src": e.get("from"), **e} if isinstance(e, dict) else e for e in events]
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        hops = {(name, end) for name, link in self.links.items() for end in link.between}
+        paths = [path for service in self.services.values() for path in service.paths]
+        used = {hop for path in paths for hop in zip(path.links, path.nodes, strict=False)}
+        used |= {(each.link, each.src) for each in self.events if each.link and each.src}
+        switched = {each.service for each in self.events if each.kind == "switch"}
+        for kind, names in (
+            ("node", {end for _, end in hops} - self.nodes.keys()),
+            ("link direction", used - hops),
+            ("service", switched - self.services.keys()),
+        ):
+            if names:
+                raise ValueError(f"it refers to an unknown {kind}, {min(map(str, names))}")
+        return self
 
     @property
     def passed(self) -> bool:

@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple, TextIO
 
 import numpy as np
@@ -15,6 +16,11 @@ from testbed.results.recording import Recording
 from testbed.scenario.scenario import Scenario
 from topologies.network import Hop
 from traffic.services import Sender
+
+Steps = tuple[list[float], list[float]]
+"""Moments, and the Mbit/s that hold from each."""
+
+_MOST_STEPS = 1000
 
 
 class SeriesKey(NamedTuple):
@@ -34,8 +40,8 @@ class Series:
     values: Mapping[SeriesKey, NDArray[np.float64]]
 
     def write(self, file: TextIO) -> None:
-        file.write(_joined(["t", *SeriesKey._fields, "value"]) + "\n")
-        labels = [_joined(map(_as_text, key)) for key in self.values]
+        file.write(csv_text([["t", *SeriesKey._fields, "value"]]))
+        labels = [csv_text([key])[:-1] for key in self.values]
         rows = np.array(list(self.values.values())).T.tolist()
         for time_s, values in zip(self.times_s.tolist(), rows, strict=True):
             t = f"{time_s:.3f}"
@@ -43,13 +49,14 @@ class Series:
             file.writelines(f"{t},{label},{value:.6g}\n" for label, value in known)
 
 
-def _joined(cells: Iterable[str]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow(cells)
-    return line.getvalue()
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    safe = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(safe)
+    return text.getvalue()
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """An apostrophe keeps a spreadsheet from running a name as a formula."""
     return "'" + name if name.lstrip().startswith(("=", "+", "-", "@", "'")) else name
 
@@ -90,9 +97,7 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
     return Series(times_s[played], {key: each[played] for key, each in values.items()})
 
 
-def capacity_steps(
-    initial_bps: Mapping[Hop, float], events: Sequence[Event]
-) -> dict[Hop, tuple[list[float], list[float]]]:
+def capacity_steps(initial_bps: Mapping[Hop, float], events: Sequence[Event]) -> dict[Hop, Steps]:
     """When each hop's capacity changed and to how many Mbit/s. A link that is not up has none."""
     hops = {(hop.link, hop.src): hop for hop in initial_bps}
     mbit = {hop: bps / 1e6 for hop, bps in initial_bps.items()}
@@ -108,3 +113,15 @@ def capacity_steps(
             steps[hop][0].append(event.t)
             steps[hop][1].append(mbit[hop] * up[hop])
     return steps
+
+
+def thinned(moments_s: list[float], mbits: list[float], end_s: float) -> Steps:
+    """With more steps than a chart has pixels, each pixel shows its lowest and then its last."""
+    if len(moments_s) <= _MOST_STEPS:
+        return moments_s, mbits
+    pixel_s, times_s, values = end_s / _MOST_STEPS, [], []
+    for pixel, steps in groupby(zip(moments_s, mbits, strict=True), lambda s: s[0] // pixel_s):
+        within = [mbit for _, mbit in steps]
+        times_s += [pixel * pixel_s, (pixel + 0.5) * pixel_s]
+        values += [min(within), within[-1]]
+    return times_s, values

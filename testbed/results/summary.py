@@ -13,7 +13,7 @@ from testbed.results.metrics import measure
 from testbed.results.recording import Ending, Recording
 from testbed.results.series import build_series
 from testbed.scenario.scenario import Scenario
-from topologies.network import Link, nodes_of
+from topologies.network import Network, nodes_of
 from traffic.services import Service
 
 
@@ -50,16 +50,11 @@ def summarise(
         expect=list(_checks(scenario, services)),
         fidelity=judge(scenario, recording),
         notes=list(scenario.notes),
-        nodes={
-            name: out.NodeResult(x_m=round(at.x_m, 1), y_m=round(at.y_m, 1))
-            if (at := node.position)
-            else out.NodeResult()
-            for name, node in scenario.network.nodes.items()
-        },
-        links={name: _link(link, recording) for name, link in scenario.network.links.items()},
+        nodes=node_results(scenario.network),
+        links=link_results(scenario.network, ending),
         events=events,
     )
-    return Outcome(results, series, scenario.record)
+    return Outcome(results, series, scenario.record, scenario.clouds)
 
 
 def _ms(seconds: float | None) -> float | None:
@@ -115,16 +110,28 @@ def _path(service: Service, way: Way, ending: Ending | None) -> out.PathResult:
     )
 
 
-def _link(link: Link, recording: Recording) -> out.LinkResult:
-    losses = (
-        {hop.src: recording.ending.losses[hop] for hop in link.hops} if recording.ending else {}
-    )
-    return out.LinkResult(
-        between=link.ends,
-        mbit=link.capacity_bps / 1e6,
-        queue_drops={src: each.queue_drops for src, each in losses.items()},
-        air_losses={src: each.air_losses for src, each in losses.items()},
-    )
+def node_results(network: Network) -> dict[str, out.NodeResult]:
+    return {
+        name: out.NodeResult(x_m=round(at.x_m, 1), y_m=round(at.y_m, 1))
+        if (at := node.position)
+        else out.NodeResult()
+        for name, node in network.nodes.items()
+    }
+
+
+def link_results(network: Network, ending: Ending | None = None) -> dict[str, out.LinkResult]:
+    results = {}
+    for name, link in network.links.items():
+        losses = {hop.src: ending.losses[hop] for hop in link.hops} if ending else {}
+        modes = link.modem.modes if link.modem else ()
+        results[name] = out.LinkResult(
+            between=link.ends,
+            mbit=link.capacity_bps / 1e6,
+            modes={mode.name: mode.capacity_bps / 1e6 for mode in modes},
+            queue_drops={src: each.queue_drops for src, each in losses.items()},
+            air_losses={src: each.air_losses for src, each in losses.items()},
+        )
+    return results
 
 
 def _checks(scenario: Scenario, services: Mapping[str, out.ServiceResult]) -> Iterator[out.Check]:

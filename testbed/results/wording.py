@@ -1,8 +1,10 @@
 """Results in words, for the terminal and for the report alike."""
 
 import math
+from collections.abc import Iterable
 
 from agents.events import Event
+from testbed.results.causes import Loss
 from testbed.results.format import Check, Metrics, Results, ServiceResult
 
 
@@ -34,6 +36,10 @@ def time_unit(span_s: float) -> tuple[str, float]:
 def duration(seconds: float) -> str:
     unit, each_s = time_unit(seconds)
     return f"{seconds / each_s:.4g} {unit}"
+
+
+def moment(time_s: float) -> str:
+    return f"{time_s:.3f} s" if time_s < 600 else duration(time_s)
 
 
 def protected_text(service: ServiceResult) -> str | None:
@@ -86,6 +92,31 @@ def headline(results: Results) -> str:
     if len(results.services) == 1:
         return sentence
     return f"{sentence} The service {name} fared worst, with {percent(worst.delivered)}."
+
+
+def answer(results: Results, loss: Loss | None) -> str:
+    """Which service lost what, when, and to which cause."""
+    if not loss:
+        return headline(results)
+    service = results.services[loss.service]
+    if not loss.link:
+        cause = ", when admission blocked it" if results.metrics.blocked_flows else ""
+    elif loss.mbit is None:
+        cause = f", when {loss.link} was overloaded"
+    else:
+        cause = f", when {loss.link} " + (
+            f"fell to {loss.mbit:g} Mbit/s" if loss.mbit else "failed"
+        )
+    share = f"{100 * service.lost_packets / service.sent_packets:.3g} %"
+    sentence = (
+        f"The service {loss.service} lost {counted(service.lost_packets, 'packet')} ({share}), "
+        f"most at {moment(loss.t)}{cause}."
+    )
+    if len(results.services) == 1:
+        return sentence
+    return (
+        f"{sentence} No other fared worse, and {percent(results.delivered)} of all packets arrived."
+    )
 
 
 def scheme_text(results: Results) -> str:
@@ -149,3 +180,20 @@ def event_text(event: Event) -> str | None:
         case "alarm":
             return f"alarm {event.state} for {event.service} at {event.node}: {event.cause}"
     return None
+
+
+def story(events: Iterable[Event]) -> list[tuple[float, str]]:
+    """The same news about both directions of a link is told once."""
+    told: list[tuple[float, str, str | None]] = []
+    one_way: dict[str, int] = {}
+    for event in sorted(events, key=lambda event: event.t):
+        is_one_call = event.kind == "admission" and event.flows == 1
+        if is_one_call or not (text := event_text(event)):
+            continue
+        if text in one_way and told[one_way[text]][2] != event.src:
+            i = one_way.pop(text)
+            told[i] = told[i][0], text, None
+        else:
+            one_way[text] = len(told)
+            told.append((event.t, text, event.src))
+    return [(t, f"{text} from {src}" if src else text) for t, text, src in told]

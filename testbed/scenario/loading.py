@@ -1,7 +1,9 @@
 """Reads a scenario and plans it, so that all bad input is found before anything is built."""
 
 import os
+import re
 from collections.abc import Iterable
+from pathlib import Path
 
 from agents.balancers.base import BALANCERS, Balancer
 from routing.control import Controller
@@ -18,19 +20,20 @@ from testbed.scenario.scenario import Record, Scenario
 from testbed.scenario.scripts import Weather, event_changes
 from testbed.scenario.services import build_services
 from testbed.scenario.weather_format import WeatherEntry
-from topologies.errors import some, unknown
+from topologies.errors import BadInput, some, unknown
 from topologies.network import Network
 from topologies.timeline import in_order
+from topologies.weather.clouds import heaviest
 from traffic.services import Service
 
 _AFTER_LAST_EVENT_S = 5.0
 _DEFAULT_DURATION_S = 10.0
 
 
-def load(
-    source: str | os.PathLike[str], *, scheme: str | None = None, overrides: Iterable[str] = ()
-) -> Scenario:
-    """Loads a file or a bundled scenario, as `--scheme` and `--set` would. Raises BadInput."""
+def read(
+    source: str | os.PathLike[str], scheme: str | None, overrides: Iterable[str]
+) -> tuple[Path, Document, ScenarioFile, Scheme]:
+    """The quick part of loading, which finds most mistakes."""
     path = locate(source)
     document = Document.read(path)
     written = document.data.get("scheme")
@@ -41,15 +44,45 @@ def load(
     for assignment in overrides:
         document.override(assignment)
     file = document.validate(ScenarioFile, document.data)
+    with document.blaming("scheme"):
+        scheme_type = SCHEMES[file.scheme.name]
+    return path, document, file, document.validate(scheme_type, file.scheme.options, ("scheme",))
+
+
+def scheme_labels(texts: Iterable[str]) -> list[str]:
+    labels = [text.strip() for text in texts]
+    if len(set(labels)) < len(labels) or not all(split_label(label)[0] for label in labels):
+        raise BadInput(f"{','.join(labels)}: name each scheme once, with commas between")
+    return labels
+
+
+def split_label(label: str) -> tuple[str, list[str]]:
+    """The scheme and the overrides that a label such as ecmp:reaction=2s stands for."""
+    name, *options = re.split(r":(?=[\w.]+=)", label)
+    return name, [f"scheme.{option}" for option in options]
+
+
+def seed_keys(file: ScenarioFile, scheme: Scheme) -> list[str]:
+    """Of what is random as a scenario plays. A generated network or matrix is not."""
+    kinds = ("storms", "fog_banks", "obscurations")
+    return [
+        *(f"weather.{kind}.seed" for kind in kinds if getattr(file.weather, kind, None)),
+        *(f"traffic.{i}.calls.seed" for i, entry in enumerate(file.traffic) if entry.calls),
+        *(["scheme.seed"] if "seed" in type(scheme).model_fields else []),
+    ]
+
+
+def load(
+    source: str | os.PathLike[str], *, scheme: str | None = None, overrides: Iterable[str] = ()
+) -> Scenario:
+    """Loads a file or a bundled scenario, as `--scheme` and `--set` would. Raises BadInput."""
+    path, document, file, options = read(source, scheme, overrides)
     file = write_out_network(document, file)
     network = build_network(document, file)
     file = write_out_matrix(document, file, network)
     weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
     after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
     duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S
-    with document.blaming("scheme"):
-        scheme_type = SCHEMES[file.scheme.name]
-    options = document.validate(scheme_type, file.scheme.options, ("scheme",))
     services = build_services(document, file, network, duration_s, options.sets_aside_unreachable)
     names = [entry.name for entry in file.traffic]
     for i, expectation in enumerate(file.expect):
@@ -83,6 +116,8 @@ def load(
         network=network,
         services=services,
         script=script,
+        clouds=heaviest(weather.clouds),
+        weather_speed=file.weather.speed if file.weather else 1,
         scheme=file.scheme.name,
         planner=options,
         state=state,

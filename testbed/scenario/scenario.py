@@ -12,6 +12,7 @@ from routing.schemes import Scheme
 from testbed.scenario.format import ExpectEntry
 from topologies.network import Network
 from topologies.timeline import Change
+from topologies.weather.clouds import Cloud
 from traffic.services import Service
 
 
@@ -23,6 +24,8 @@ class Scenario:
     network: Network
     services: tuple[Service, ...]
     script: tuple[Change, ...]
+    clouds: tuple[Cloud, ...]
+    weather_speed: float
     scheme: str
     planner: Scheme
     """The scheme itself, with its options."""

@@ -24,6 +24,7 @@ from topologies.instants import instant_text, parse_instant
 from topologies.network import Link, Network, Point
 from topologies.timeline import Change, LinkState, follow_levels
 from topologies.weather.cells import Cell, Climate, sigma_for_peak_m
+from topologies.weather.clouds import Cloud, of_cell, of_radar
 from topologies.weather.fades import Fades, Sky
 from topologies.weather.measured import Levels, open_levels, read_levels
 from topologies.weather.obscurations import blind_spells, random_patches
@@ -63,6 +64,7 @@ class Weather:
         self.notes: list[str] = []
         self.data_files: dict[str, Callable[[Path], None]] = {}
         self.duration_s: float | None = None
+        self.clouds: list[Cloud] = []
         self._levels = self._read_levels(entry.measured, folder) if entry.measured else None
         self._radar = self._read_radar(entry.radar, folder) if entry.radar else None
         if self._levels or self._radar:
@@ -156,6 +158,9 @@ class Weather:
                 self._sites(links), span_s, entry.every, entry.lasts, entry.covers, entry.seed
             )
         )
+        for (start_s, end_s), centre, radius_m in patches:
+            disc = Cell(1, centre, radius_m, disc=True, start_s=start_s, end_s=end_s)
+            self.clouds.append(of_cell(disc, speed, duration_s))
         for link in links:
             for start_s, end_s in blind_spells(patches, *self._sites([link])):
                 for hop in link.hops:
@@ -223,6 +228,12 @@ class Weather:
             return
         if radar or any(cell.centre for cell in (*sky.rain, *sky.fog)):
             self._sites(links)
+        self.clouds += [of_cell(cell, entry.speed, duration_s) for cell in (*sky.rain, *sky.fog)]
+        if radar and network.origin:
+            squares = of_radar(radar, network.origin, self._sites(links))
+            self.clouds += [
+                of_cell(each, entry.speed, duration_s)._replace(kind="radar") for each in squares
+            ]
         fades = Fades(network, links, sky)
         if fades.beyond_radar:
             self.notes.append(

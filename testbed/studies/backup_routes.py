@@ -20,7 +20,7 @@ from routing.control import CapacityNews, Controller
 from routing.groups import ways
 from routing.schemes import SCHEMES, ControlledScheme
 from testbed.scenario.loading import load
-from testbed.studies.tables import Cell, Trial
+from testbed.studies.tables import Cell, Headline, Trial
 from topologies.network import Network
 from topologies.weather.cells import WIDTH, sigma_for_peak_m
 from traffic.services import Service
@@ -36,6 +36,11 @@ _LEVELS = {"Lmax": (30, 100, 300, 1000, 3000), "Lave": (15, 30, 100, 300)}
 _MEANS = "{} cell: means while any link is faded"
 _WORST = "unserved at worst, %"
 
+HEADLINE = Headline(
+    table=_MEANS.format("wide"),
+    column="Lmax",
+    subject="Load of the fullest link under the wide cell",
+)
 PUBLISHED = {
     Cell(_MEANS.format(reading), scheme, _WORST): 38 if scheme == "ecmp" else 0
     for reading in READINGS

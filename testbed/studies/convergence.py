@@ -14,7 +14,7 @@ from routing.igp.config import HEAVIEST, PRESETS, Igp
 from routing.igp.convergence import Convergence
 from routing.igp.ospf import interface_costs
 from testbed.studies.backbones import backbone
-from testbed.studies.tables import Cell, Trial
+from testbed.studies.tables import Cell, Headline, Trial
 from topologies.network import islands
 
 SEEDS, EVENTS = 10, 10
@@ -27,6 +27,11 @@ _TABLE_1 = {
     "cost-out": ((1.4, 8.9, 0.03, 3.6), (0.8, 4.0, 0, 0.7)),
     "cost-in": ((1.4, 8.9, 0.02, 4.0), (0.7, 4.1, 0, 0.38)),
 }
+HEADLINE = Headline(
+    table="tuned, in seconds",
+    column="loss, most",
+    subject="Seconds of the worst loss under tuned OSPF",
+)
 PUBLISHED = {
     Cell(f"{preset}, in seconds", kind, column): value
     for kind, both in _TABLE_1.items()

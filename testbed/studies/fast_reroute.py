@@ -12,7 +12,7 @@ from routing.graph import Graph
 from routing.recovery.dimensioning import Sizer
 from routing.recovery.tunnel_counts import DOMAINS, full_mesh, without_edge_transit
 from testbed.studies.backbones import backbone, with_edge_routers
-from testbed.studies.tables import Cell, Trial
+from testbed.studies.tables import Cell, Headline, Trial
 
 SEEDS = 3
 TOTAL_BPS, OC48_BPS = 1e12, 2.488e9
@@ -43,6 +43,9 @@ def _row(domain: str, against_routers: bool) -> str:
     return f"{domain}, {'link and router' if against_routers else 'link'}"
 
 
+HEADLINE = Headline(
+    table=_TUNNELS, column="CPU at 1 ms, %", subject="Percent of the busiest CPU that RSVP takes"
+)
 PUBLISHED = {
     Cell(_TUNNELS, _row(*case), column): float(value)
     for case, values in _TABLE_2.items()

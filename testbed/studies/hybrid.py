@@ -16,7 +16,7 @@ import numpy as np
 from routing.hybrid.ingress import Grant, Ingress
 from routing.hybrid.model import Demand, Spans
 from routing.hybrid.planning import Routing, reserve
-from testbed.studies.tables import Cell, Trial
+from testbed.studies.tables import Cell, Headline, Trial
 from topologies.network import Link, Network, Node, Path, Point
 from topologies.weather.obscurations import Spell, blind_spells, random_patches
 from traffic.calls import arrivals
@@ -47,6 +47,7 @@ _TABLES_II_TO_V = {
     "first-come": (0.2051, 0.2636, 0.8260, 0.7011),
 }
 _TABLE_I = 0.34, 0.5216, 0.6302, 0.6327, 0.6279, 0.6287, 0.686
+HEADLINE = Headline(table=_OFFLINE, column="fairness", subject="Fairness")
 PUBLISHED = {
     **{Cell(_OFFLINE, name, "fairness"): x for name, x in zip(ALGORITHMS, _TABLE_I, strict=False)},
     **{

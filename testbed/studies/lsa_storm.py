@@ -4,7 +4,7 @@ import random
 
 from routing.igp.storms import Policy, Storm, largest_stable
 from testbed.studies.backbones import backbone
-from testbed.studies.tables import Cell, Trial
+from testbed.studies.tables import Cell, Headline, Trial
 from topologies.network import Network
 
 SEEDS = 2
@@ -19,6 +19,7 @@ def _name(policy: Policy) -> str:
     return policy.name.lower().replace("_", " ")
 
 
+HEADLINE = Headline(table=_LIMITS, column=_LARGEST, subject="LSAs in the largest stable storm")
 PUBLISHED = {
     Cell(_LIMITS, _name(policy), _LARGEST): float(size)
     for policy, size in zip(Policy, (110, 140, 260), strict=False)

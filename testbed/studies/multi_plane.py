@@ -21,7 +21,7 @@ from routing.multi_plane.k_paths import KPaths
 from routing.multi_plane.mpr import Mpr
 from routing.multi_plane.reliability import reliability
 from routing.schemes import Scheme
-from testbed.studies.tables import Cell, Trial
+from testbed.studies.tables import Cell, Headline, Trial
 from topologies.access import ACCESS_NETWORKS, GATEWAY
 from topologies.network import Network, Path, QueueSize
 from traffic.classes import PROFILES, Profile
@@ -90,6 +90,11 @@ _TABLES_I_AND_VIII = {
     "reliability of mpr": (0.73, 0.53, 0.62, 0.49),
     "reliability of k-paths": (0.51, 0.47, 0.41, 0.45),
 }
+HEADLINE = Headline(
+    table=_title(_DOWNLINK, 4),
+    column="Mbit/s",
+    subject="Mbit/s carried from the gateway, at 4 times the load",
+)
 PUBLISHED: dict[Cell, float] = {
     Cell(_title(_DOWNLINK, 1), f"{topology} {scheme}", column): value
     for scheme, columns in _TABLE_IX.items()

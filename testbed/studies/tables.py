@@ -1,12 +1,11 @@
-"""What a study yields: tables of means over seeds, each with its confidence interval."""
+"""What a study yields, which is study.json: tables of means over seeds."""
 
-import math
 from collections.abc import Mapping, Sequence
-from statistics import fmean, stdev
 from typing import Literal, NamedTuple
 
 from pydantic import BaseModel
-from scipy.special import stdtrit
+
+from testbed.results.estimates import Estimate, estimate
 
 
 class Cell(NamedTuple):
@@ -18,39 +17,54 @@ class Cell(NamedTuple):
 Trial = dict[Cell, float]
 """One seed's figures."""
 
+Tables = dict[str, dict[str, dict[str, Estimate]]]
+"""By title, row and column."""
 
-class Estimate(BaseModel):
-    mean: float
-    margin: float | None
-    """Half of the 95 % confidence interval, by Student's t. One seed gives none."""
-    published: float | None = None
 
-    def __str__(self) -> str:
-        digits = max(2 - math.floor(math.log10(max(abs(self.mean), 0.1))), 0)
-        text = f"{self.mean:.{digits}f}"
-        if self.margin is not None:
-            text += f" \N{PLUS-MINUS SIGN}{self.margin:.{digits}f}"
-        return text if self.published is None else f"{text} [{self.published:g}]"
+class Headline(BaseModel):
+    """The column that a report leads with."""
+
+    table: str
+    column: str
+    subject: str
 
 
 class Study(BaseModel):
+    version: int = 1
     study: str
     mode: Literal["simulated"] = "simulated"
+    command: str
     seeds: int
-    tables: dict[str, dict[str, dict[str, Estimate]]]
-    """By title, row and column."""
+    failures: list[str]
+    headline: Headline
+    tables: Tables
+
+    @property
+    def headline_figures(self) -> dict[str, Estimate]:
+        rows, column = self.tables.get(self.headline.table, {}), self.headline.column
+        return {label: row[column] for label, row in rows.items() if column in row}
+
+    @property
+    def answer(self) -> str:
+        if not (figures := self.headline_figures):
+            return "No seed has finished."
+        low, high = (pick(figures, key=lambda label: figures[label].mean) for pick in (min, max))
+        return f"{self.headline.subject}: from {figures[low]} ({low}) to {figures[high]} ({high})."
+
+    def cells(self, title: str) -> tuple[list[str], list[list[str]]]:
+        """The headings and the rows of a table."""
+        rows = self.tables[title]
+        columns = list(dict.fromkeys(column for row in rows.values() for column in row))
+        return ["", *columns], [
+            [label, *(str(row.get(column, "-")) for column in columns)]
+            for label, row in rows.items()
+        ]
 
 
-def estimate(values: Sequence[float], published: float | None = None) -> Estimate:
-    n = len(values)
-    margin = stdtrit(n - 1, 0.975) * stdev(values) / math.sqrt(n) if n > 1 else None
-    return Estimate(mean=fmean(values), margin=margin, published=published)
-
-
-def tabulate(name: str, trials: Sequence[Trial], published: Mapping[Cell, float]) -> Study:
-    study = Study(study=name, seeds=len(trials), tables={})
+def tabulate(trials: Sequence[Trial], published: Mapping[Cell, float]) -> Tables:
+    tables: Tables = {}
     for cell in dict.fromkeys(cell for trial in trials for cell in trial):
-        row = study.tables.setdefault(cell.table, {}).setdefault(cell.row, {})
+        row = tables.setdefault(cell.table, {}).setdefault(cell.row, {})
         values = [trial[cell] for trial in trials if cell in trial]
         row[cell.column] = estimate(values, published.get(cell))
-    return study
+    return tables

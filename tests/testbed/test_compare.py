@@ -12,9 +12,10 @@ import testbed
 from routing.optimum import Optimum
 from routing.schemes import SCHEMES
 from testbed.comparison.bound import find_bound
+from testbed.results.estimates import estimate
 from testbed.results.plan import make_plan
 from testbed.studies import backup_routes, multi_plane
-from testbed.studies.tables import Cell, estimate
+from testbed.studies.tables import Cell
 from tests.routing.networks import networks
 from tests.support import cli, event, ring, service, shared, switches, write_scenario
 from traffic.services import Service
@@ -147,8 +148,8 @@ def test_a_confidence_interval_is_students():
     assert (found.mean, found.margin) == pytest.approx((3, 2.776 * 0.5**0.5), abs=1e-3)
 
 
-def test_the_backup_study_orders_the_schemes_as_the_paper_does():
-    study = json.loads(cli("study", "backup-routes", "--seeds", "2", "--json").stdout)
+def test_the_backup_study_orders_the_schemes_as_the_paper_does(tmp_path):
+    study = json.loads(cli("study", "backup-routes", "--seeds", "2", "--json", cwd=tmp_path).stdout)
     rows = study["tables"]["wide cell: means while any link is faded"]
     assert rows["ideal"]["Lmax"]["mean"] < rows["backup-nophy"]["Lmax"]["mean"]
     assert rows["backup-nophy"]["Lmax"]["mean"] < rows["ecmp"]["Lmax"]["mean"]

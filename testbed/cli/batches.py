@@ -1,0 +1,76 @@
+"""Works through the runs of a sweep or a study, with a progress bar."""
+
+import os
+import shlex
+import sys
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from pathlib import Path
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from typer import Exit
+
+from testbed.cli import playing
+from testbed.cli.terminal import err, out
+from testbed.sweeps import workers
+from testbed.sweeps.journal import Journal
+from topologies import progress
+from topologies.errors import BadInput
+
+
+def command_line() -> str:
+    """As it was typed, but for the folder, so that it can be typed again."""
+    words, kept = iter(sys.argv[1:]), ["rainfade"]
+    for word in words:
+        if word == "--out":
+            next(words)
+        elif not word.startswith("--out="):
+            kept.append(word)
+    return shlex.join(kept)
+
+
+def work_through(
+    tasks: Mapping[str, workers.Task],
+    journal: Journal,
+    jobs: int | None,
+    scheduler: str | None,
+    live: bool = False,
+) -> dict[str, str]:
+    """Puts what each gives into the journal, until Ctrl-C. Returns the causes of failures."""
+    if jobs and scheduler:
+        raise BadInput("--jobs is for this machine, and a cluster has workers of its own")
+    left = {key: task for key, task in tasks.items() if key not in journal.values}
+    if len(left) < len(tasks):
+        err.print(f"{len(tasks) - len(left)} of {len(tasks)} runs were finished before")
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    done = (
+        workers.on_a_cluster(left, scheduler, alone=live)
+        if scheduler
+        else workers.on_this_machine(left, jobs or (1 if live else cores))
+    )
+    columns = MofNCompleteColumn(), "runs", BarColumn(), TimeRemainingColumn()
+    # No thread refreshes it, since we fork.
+    bar = Progress(
+        *columns, console=err, transient=True, auto_refresh=False, disable=not err.is_terminal
+    )
+    failures, task = {}, bar.add_task("", total=len(tasks), completed=len(tasks) - len(left))
+    with bar, closing(done), suppress(KeyboardInterrupt):
+        for count, each in enumerate(done, start=1):
+            if each.failure:
+                failures[each.key] = each.failure
+            else:
+                journal.add(each.key, each.value)
+            bar.update(task, advance=1, refresh=True)
+            if not err.is_terminal:
+                progress.report("runs", count / len(left))
+    return failures
+
+
+def conclude(folder: Path, unfinished: int, failures: list[str], as_json: bool) -> None:
+    for line in failures:
+        err.print(f"Failed: {line}", style="red")
+    (err if as_json else out).print(f"Report: {folder / 'report.html'}")
+    if unfinished:
+        again = f"{command_line()} --out {shlex.quote(str(folder))}"
+        err.print(f"{unfinished} of the runs did not finish. To do only those: {again}")
+        raise Exit(playing.INTERRUPTED if unfinished > len(failures) else 3)

@@ -1,0 +1,109 @@
+"""`sweep`: a grid of options, schemes and seeds. `report`: a saved folder's report, anew."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from datapath.kinds import Kind
+from testbed.cli.arguments import (
+    AsJson,
+    DatapathName,
+    Jobs,
+    Live,
+    Overrides,
+    ResumedFolder,
+    ScenarioName,
+    Scheduler,
+    Schemes,
+)
+from topologies.errors import BadInput
+
+
+def sweep(
+    source: ScenarioName,
+    schemes: Schemes = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY.PATH=A,B", help="Try each of these values. Repeatable."),
+    ] = None,
+    seeds: Annotated[
+        int, Option(min=1, metavar="N", help="Repeat each point with so many seeds.")
+    ] = 1,
+    live: Live = False,
+    datapath: DatapathName = Kind.KERNEL,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: ResumedFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Play a grid of options, schemes and seeds, and give means and availability."""
+    import testbed.simulator.simulation  # noqa: F401 - once, rather than in each run's process
+    from testbed.cli import batches, playing, terminal
+    from testbed.lab.machine import require_machine
+    from testbed.pages.sweep import render_sweep
+    from testbed.results.folder import claim_new, write_files
+    from testbed.scenario.loading import scheme_labels
+    from testbed.sweeps import grid, wording
+    from testbed.sweeps.format import Failure, Sweep, points, runs_csv
+    from testbed.sweeps.journal import Journal
+
+    if datapath is not Kind.KERNEL and not live:
+        raise BadInput("--datapath needs --live, since a simulation has none")
+    labels = scheme_labels(schemes.split(",")) if schemes else [None]
+    axes, on = grid.parse_axes(vary or ()), str(datapath) if live else None
+    runs = list(grid.lay_out(source, labels, axes, overrides or (), seeds, on))
+    if live and not scheduler:
+        require_machine()
+    if seeds > 1 and all(run.seed == 1 for run in runs):
+        terminal.notes(["nothing here is random, so each point is played once"])
+    name = Path(source).stem
+    folder = out or claim_new(f"{name}-swept")
+    with Journal(folder, f"a sweep of {name}") as journal:
+        causes = batches.work_through(
+            {run.key: run for run in runs}, journal, jobs, scheduler, live
+        )
+    with playing.uninterrupted():
+        figures = {
+            run.key: grid.RunFigures.model_validate(journal.values[run.key])
+            for run in runs
+            if run.key in journal.values
+        }
+        swept = Sweep(
+            mode="live" if live else "simulated",
+            scenario=name,
+            command=batches.command_line(),
+            runs=len(runs),
+            finished=len(figures),
+            points=list(points(runs, figures)),
+            failures=[
+                Failure(scheme=run.scheme, values=dict(run.values), seed=run.seed, cause=cause)
+                for run in runs
+                if (cause := causes.get(run.key))
+            ],
+        )
+        json = swept.model_dump_json(indent=1) + "\n"
+        texts = {"sweep.json": json, "runs.csv": runs_csv(runs, figures)}
+        write_files(folder, texts | {"report.html": render_sweep(swept)})
+    if as_json:
+        print(json, end="")
+    else:
+        for table in wording.tables(swept) if figures else ():
+            terminal.titled_table(table.title, table.headings, table.rows)
+        terminal.out.print(wording.answer(swept))
+        for point in swept.points:
+            for warning in point.warnings:
+                terminal.out.print(f"Fidelity of {wording.label(point)}: {warning}", style="yellow")
+        if not live:
+            terminal.out.print("These figures are simulated: no packet was sent.")
+    batches.conclude(folder, len(runs) - len(figures), wording.failures(swept), as_json)
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
+    """Rebuild the report of a saved run, comparison, sweep or study."""
+    from testbed.cli import terminal
+    from testbed.pages.rebuilding import rebuild
+
+    rebuild(folder)
+    terminal.out.print(f"Report: {folder / 'report.html'}")

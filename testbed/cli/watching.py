@@ -1,0 +1,21 @@
+"""`watch`: the dashboard of a lab that is up."""
+
+import time
+from contextlib import suppress
+from functools import partial
+
+from testbed.cli.arguments import LabName, Port
+
+
+def watch(lab: LabName, port: Port = None) -> None:
+    """Serve a page on which to watch a lab, and to rain on it."""
+    from testbed.cli.terminal import out
+    from testbed.dashboard.server import serving
+    from testbed.lab import keeper
+
+    call = partial(keeper.call, lab)
+    with serving(call("scenario"), call, port) as dashboard, suppress(KeyboardInterrupt):
+        out.print(f"Open {dashboard.url}\nCtrl-C closes the page, and leaves the lab up.")
+        while lab in keeper.names():
+            time.sleep(1)
+        out.print(f"The lab {lab} is down.")

@@ -1,0 +1,169 @@
+"""All that the page can do to a lab. It names things and gives numbers, and never a command."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from testbed.scenario.scenario import Scenario
+from topologies.budgets import Radio
+from topologies.errors import BadInput, MachineFault, unknown
+from topologies.network import Hop, Point
+from topologies.timeline import Change, LinkState
+from topologies.weather.cells import Cell
+from topologies.weather.fades import Fades, Sky
+from traffic import iperf
+from traffic.services import Sender, Service
+
+Call = Callable[..., Any]
+"""Calls a method of the lab, by its name."""
+
+IPERF_S = 20
+_IPERF_PORT = iperf.PORT + 1
+_MOST_IPERFS = 4
+
+
+class _Action(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
+
+
+class Rain(_Action):
+    do: Literal["rain"]
+    x_m: float = Field(ge=-1e8, le=1e8)
+    y_m: float = Field(ge=-1e8, le=1e8)
+    peak_mm_h: float = Field(gt=0, le=300)
+    size_m: float = Field(ge=1, le=1e7)
+
+
+class SetLink(_Action):
+    do: Literal["link"]
+    link: str
+    mbit: float | None = Field(default=None, ge=0)
+    state: Literal["up", "down", "cut"] | None = None
+
+
+class Protect(_Action):
+    do: Literal["protect"]
+    service: str
+    command: str
+
+
+class StartIperf(_Action):
+    do: Literal["iperf"]
+    service: str
+    mbit: float = Field(ge=0.1, le=1000)
+
+
+class Plain(_Action):
+    do: Literal["play", "dry"]
+
+
+Action = Rain | SetLink | Protect | StartIperf | Plain
+_ACTIONS: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="do")])
+
+
+class Hands:
+    def __init__(self, scenario: Scenario, call: Call) -> None:
+        self._scenario = scenario
+        self._call = call
+        self._lock = threading.Lock()
+        network = scenario.network
+        self.radios = [
+            link
+            for link in network.links.values()
+            if isinstance(link.budget, Radio) and all(network.nodes[n].position for n in link.ends)
+        ]
+        """Those on which rain can be put."""
+        self.rain: Rain | None = None
+        self.iperfs: set[str] = set()
+        self.news: list[str] = []
+
+    def act(self, body: bytes) -> None:
+        try:
+            action = _ACTIONS.validate_json(body)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise BadInput(": ".join([*map(str, first["loc"][-1:]), first["msg"]])) from error
+        with self._lock:
+            match action:
+                case Rain():
+                    self._set_rain(action)
+                case Plain(do="dry"):
+                    self._set_rain(None)
+                case Plain():
+                    self._call("play")
+                case SetLink():
+                    self._set_link(action)
+                case Protect():
+                    self._call("protect", action.service, action.command)
+                case StartIperf():
+                    self._start_iperf(action)
+
+    def let_go(self) -> None:
+        """Nobody could take the rain away once the page has gone."""
+        with self._lock, suppress(BadInput, MachineFault):
+            if self.rain:
+                self._set_rain(None)
+
+    def _set_rain(self, rain: Rain | None) -> None:
+        network, limits_bps = self._scenario.network, dict[Hop, float]()
+        if rain and not self.radios:
+            raise BadInput("rain needs radios with a link budget, between nodes with positions")
+        if rain:
+            cell = Cell(rain.peak_mm_h, Point(rain.x_m, rain.y_m), rain.size_m)
+            for name, fades_db in Fades(network, self.radios, Sky([cell])).at(np.zeros(1)).items():
+                link, level_dbm = network.links[name], network.clear_level_dbm(name) - fades_db[0]
+                assert link.modem
+                limits_bps |= dict.fromkeys(link.hops, link.modem.capacity_bps(level_dbm))
+        self._call("limit", limits_bps)
+        self.rain = rain
+
+    def _set_link(self, action: SetLink) -> None:
+        link = self._scenario.network.link(action.link)
+        capacity_bps = action.mbit and action.mbit * 1e6
+        if capacity_bps and not 1e3 <= capacity_bps <= link.capacity_bps * (1 + 1e-9):
+            raise BadInput(f"{link.name} can have from 0.001 to {link.capacity_bps / 1e6:g} Mbit/s")
+        state = LinkState(action.state) if action.state else None
+        self._call("change", [Change(0, hop, capacity_bps, state) for hop in link.hops])
+
+    def _start_iperf(self, action: StartIperf) -> None:
+        services = {each.name: each for each in self._scenario.services}
+        if action.service not in services:
+            raise BadInput(unknown("service", action.service, services))
+        if action.service in self.iperfs or len(self.iperfs) == _MOST_IPERFS:
+            raise BadInput(f"iperf3 runs once on a service, and on {_MOST_IPERFS} at a time")
+        service = replace(
+            services[action.service], sender=Sender.IPERF3_TCP, rate_bps=action.mbit * 1e6, flows=1
+        )
+        bounded = ["timeout", "--kill-after=2", f"{IPERF_S + 10}"]
+        client, server = (
+            [*self._call("entrance", node, True), *bounded] for node in (service.src, service.dst)
+        )
+        address = self._call("show").services[service.name].dst_address
+        self.iperfs.add(service.name)
+        self.news.append(f"iperf3 sends {action.mbit:g} Mbit/s over {service.name} for {IPERF_S} s")
+        threading.Thread(
+            target=self._run_iperf, args=(service, client, server, address), daemon=True
+        ).start()
+
+    def _run_iperf(
+        self, service: Service, client: list[str], server: list[str], address: str
+    ) -> None:
+        try:
+            with closing(iperf.Iperf(service, server, address, _IPERF_PORT)) as test:
+                until_s = time.monotonic() + 5
+                while not test.listening and time.monotonic() < until_s:
+                    time.sleep(0.02)
+                test.start(client, IPERF_S)
+                while test.running:
+                    time.sleep(0.2)
+                report = test.report()
+            outcome = report.error or f"received {report.received_mbit or 0:.1f} Mbit/s"
+            self.news.append(f"iperf3 over {service.name}: {outcome}")
+        finally:
+            self.iperfs.discard(service.name)

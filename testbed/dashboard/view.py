@@ -1,0 +1,122 @@
+"""What the page shows. The lab is asked only while a page is open, and once for all of them."""
+
+import statistics
+import threading
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from testbed.dashboard.actions import Call, Hands
+from testbed.lab.news import Glance
+from testbed.pages import templates
+from testbed.pages.maps import draw_map
+from testbed.results import wording
+from testbed.results.summary import link_results, node_results
+from testbed.scenario.scenario import Scenario
+
+PERIOD_S = 0.25
+_BUSY_SHARE = 0.03  # a large lab is asked less often, so that asking takes no more of the time
+_RATES_OVER_S = 1.0
+_LOG_LINES = 200
+_HERE = Path(__file__).parent
+
+
+class View:
+    def __init__(self, scenario: Scenario, call: Call, hands: Hands) -> None:
+        self._scenario = scenario
+        self._call = call
+        self._hands = hands
+        self._lock = threading.Lock()
+        self._links = {name: i for i, name in enumerate(scenario.network.links)}
+        self._glances: deque[Glance] = deque()
+        self._due_s = 0.0
+        self._bookmark = 0.0, 0
+        self._log: deque[tuple[int, float | None, str]] = deque(maxlen=_LOG_LINES)
+        self._state: dict[str, Any] = {}
+
+    def page(self, token: str) -> str:
+        scenario, network = self._scenario, self._scenario.network
+        drawn = draw_map(node_results(network), link_results(network), scenario.clouds)
+        lengths_m = [network.length_m(link.name) or 0 for link in self._hands.radios]
+        can_rain = bool(lengths_m and drawn.data["scale"])
+        roles = (role for each in scenario.state.connections.values() for role in each.roles)
+        return templates.render(
+            _HERE / "dashboard.html.jinja",
+            [templates.FOLDER / "map.js", *(_HERE / f"{n}.js" for n in ("lab", "rain", "panels"))],
+            may_connect=True,
+            scenario=scenario,
+            token=token,
+            map=drawn,
+            cell_m=round(statistics.median(lengths_m) / 4) + 1 if can_rain else None,
+            setup={
+                "map": drawn.data,
+                "duration_s": scenario.duration_s,
+                "roles": list(dict.fromkeys(roles)),
+                "services": [
+                    {"name": each.name, "ends": f"{each.src} \u2192 {each.dst}"}
+                    for each in scenario.services
+                ],
+            },
+        )
+
+    def state(self, told: int) -> dict[str, Any]:
+        """With the lines of the log that are numbered above `told`."""
+        with self._lock:
+            if (start_s := time.monotonic()) >= self._due_s:
+                self._look()
+                self._due_s = start_s + max((time.monotonic() - start_s) / _BUSY_SHARE, PERIOD_S)
+            rain = self._hands.rain
+            return self._state | {
+                "wait_s": min(max(self._due_s - time.monotonic(), 0), 2),
+                "rain": rain and rain.model_dump(),
+                "log": [line for line in self._log if line[0] > told],
+            }
+
+    def _look(self) -> None:
+        now, events, self._bookmark = self._call("glance", self._bookmark)
+        lines: list[tuple[float | None, str]] = [*wording.story(events[-2 * _LOG_LINES :])]
+        while self._hands.news:
+            lines.append((None, self._hands.news.pop(0)))
+        for t, text in lines:
+            self._log.append((self._log[-1][0] + 1 if self._log else 1, t, text))
+        self._glances.append(now)
+        while len(self._glances) > 2 and self._glances[1].at_s <= now.at_s - _RATES_OVER_S:
+            self._glances.popleft()
+        self._state = {
+            "at_s": now.at_s,
+            "t": now.t,
+            "links": [self._link(i, now) for i in range(0, len(now.radios), 2)],
+            "services": [self._service(i, now) for i in range(len(now.services))],
+        }
+
+    def _before(self, now: Glance) -> tuple[Glance, float]:
+        """The glance from which rates are taken, and the factor from bytes to Mbit/s."""
+        before = self._glances[0]
+        return before, 8e-6 / (now.at_s - before.at_s) if before is not now else 0
+
+    def _link(self, first_hop: int, now: Glance) -> tuple[float, float]:
+        """The Mbit/s of its worse direction, and the load of its fuller one."""
+        before, to_mbit = self._before(now)
+        mbits, loads = [], []
+        for i in (first_hop, first_hop + 1):
+            capacity_bps, state = now.radios[i]
+            mbits.append(capacity_bps / 1e6 * (state == "up"))
+            carried = (now.hop_bytes[i] - before.hop_bytes[i]) * to_mbit
+            loads.append(min(carried / mbits[-1], 1) if mbits[-1] else 0)
+        return min(mbits), round(max(loads), 2)
+
+    def _service(self, i: int, now: Glance) -> dict[str, Any]:
+        before, to_mbit = self._before(now)
+        new, old = now.services[i], before.services[i]
+        sent = new.sent_packets - old.sent_packets
+        missing = sent - (new.received_packets - old.received_packets)
+        return {
+            "mbit": round((new.received_bytes - old.received_bytes) * to_mbit, 3),
+            # A packet or two may be on their way.
+            "loss": round(missing / sent, 3) if missing > 2 and sent else 0,
+            "paths": [(role, [self._links[link] for link in links]) for role, links in new.paths],
+            "psc": new.psc,
+            "bfd": new.bfd,
+            "iperf": self._scenario.services[i].name in self._hands.iperfs,
+        }

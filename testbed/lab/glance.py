@@ -1,0 +1,83 @@
+"""A quick look at a running lab, for the dashboard: counters, radios, paths and protocol states."""
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+
+from pyroute2 import NetlinkError
+
+from agents.live.host import AgentsStatus
+from agents.live.kit import Kit
+from agents.radios import HopStatus
+from datapath.layout import ServiceEnd
+from routing.forwarding import ForwardingState
+from routing.groups import Way, ways
+from routing.walk import MOST_HOPS
+from testbed.lab.inspection import present_shares
+from testbed.lab.news import Glance, ServiceGlance
+from topologies.network import Hop, Path
+from traffic.services import Service
+
+
+class Glancer:
+    def __init__(self, kit: Kit) -> None:
+        self._kit = kit
+        self._hops = {port.ifindex: hop for hop, port in kit.layout.ports.items()}
+        self._state: ForwardingState | None = None
+        self._ways: dict[str, list[Way]] = {}
+
+    def glance(
+        self,
+        t: float | None,
+        state: ForwardingState,
+        radios: Mapping[Hop, HopStatus],
+        agents: AgentsStatus,
+    ) -> Glance:
+        switch, services = self._kit.switch, self._kit.layout.services
+        if state is not self._state:
+            self._state = state
+            self._ways = {name: list(ways(state, each)) for name, each in services.items()}
+        repairing = {hop for hop in radios if state.supervision and switch.port(hop).repairing}
+        return Glance(
+            time.monotonic(),
+            t,
+            [(each.report.capacity_bps, each.state.value) for each in radios.values()],
+            [switch.port(hop.back).received_bytes for hop in radios],
+            [self._service(state, each, agents, repairing) for each in services.values()],
+        )
+
+    def _service(
+        self, state: ForwardingState, service: Service, agents: AgentsStatus, repairing: set[Hop]
+    ) -> ServiceGlance:
+        connection, switch = state.connections[service.name], self._kit.switch
+        src, dst = (ServiceEnd(node, service.name) for node in connection.ends)
+        if state.igp:
+            taken = [(connection.roles[0], self._routed(service))]
+        elif connection.planes:
+            taken = [(way.role, way.path) for way in self._ways[service.name] if way.share]
+        else:
+            shares = present_shares(self._kit, connection)
+            taken = [
+                (r, lsp.repaired(repairing)) for r, lsp in connection.lsps.items() if shares[r]
+            ]
+        delivered, head = switch.end(dst).delivered, agents.ends.get(src)
+        received_packets, received_bytes = delivered.packets, delivered.bytes
+        return ServiceGlance(
+            switch.end(src).sent.packets,
+            received_packets,
+            received_bytes - connection.overhead_bytes * received_packets,
+            [(str(role), [hop.link for hop in path]) for role, path in taken],
+            head.psc if head else None,
+            head.bfd if head else {},
+        )
+
+    def _routed(self, service: Service) -> Path:
+        """One of the ways that the nodes' own routing tables give."""
+        address = self._kit.layout.addresses[ServiceEnd(service.dst, service.name)]
+        path, node = list[Hop](), service.src
+        with suppress(NetlinkError, KeyError):  # there is no route
+            while node != service.dst and len(path) < MOST_HOPS:
+                (route,) = self._kit.namespaces[node].netlink.route("get", dst=address)
+                path.append(self._hops[route.get("oif")])
+                node = path[-1].dst
+        return tuple(path)

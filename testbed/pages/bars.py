@@ -1,0 +1,94 @@
+"""The geometry of bar charts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from testbed.pages.lanes import WIDTH, Key, keys, ticks
+from testbed.results import wording
+from testbed.results.causes import Switchover
+from testbed.results.estimates import Estimate
+
+_ROOM_FOR_TEXT = 150
+_PHASES = {"role2": "diagnosis", "role1": "detection", "role0": "coordination"}
+
+
+class Row(NamedTuple):
+    label: str
+    parts: list[tuple[str, float, float]]
+    """The style of each, and where it starts and ends."""
+    text: str
+    interval: tuple[float, float] | None = None
+    mark: float | None = None
+
+    @property
+    def end(self) -> float:
+        return max(self.parts[-1][2], *self.interval or (), self.mark or 0)
+
+
+class Bars(NamedTuple):
+    left: float
+    rows: list[Row]
+    ticks: list[tuple[float, str]]
+    keys: Sequence[Key] = ()
+
+
+class _Axis:
+    def __init__(self, labels: Sequence[str], low: float, high: float) -> None:
+        self.left = 20 + 7.2 * min(max(map(len, labels)), 56)
+        self._low, self._span = low, high - low
+
+    def __call__(self, value: float) -> float:
+        share = max(value - self._low, 0) / self._span
+        return round(self.left + (WIDTH - self.left - _ROOM_FOR_TEXT) * share, 1)
+
+
+def gap_bars(gaps_ms: Mapping[str, float]) -> Bars | None:
+    """On a logarithmic axis. None unless they differ enough to be worth a picture."""
+    if not gaps_ms or max(gaps_ms.values()) < 2 * min(gaps_ms.values()):
+        return None
+    low = math.floor(math.log10(min(gaps_ms.values())) - 0.1)
+    high = math.ceil(math.log10(max(gaps_ms.values())))
+    x = _Axis(list(gaps_ms), low, high)
+    rows = [
+        Row(label, [("role0", x.left, x(math.log10(ms)))], wording.milliseconds(ms))
+        for label, ms in gaps_ms.items()
+    ]
+    powers = range(low, high + 1)
+    return Bars(
+        x.left, rows, [(x(p), f"{10**p:g} ms" if p < 3 else f"{10 ** (p - 3):g} s") for p in powers]
+    )
+
+
+def estimate_bars(estimates: Mapping[str, Estimate]) -> Bars:
+    """Each with its confidence interval, and the published figure if there is one."""
+    top = max(max(e.mean + (e.margin or 0), e.published or 0) for e in estimates.values()) or 1
+    x = _Axis(list(estimates), 0, top)
+    rows = [
+        Row(
+            label,
+            [("role4", x.left, x(each.mean))],
+            str(each),
+            (x(each.mean - each.margin), x(each.mean + each.margin)) if each.margin else None,
+            None if each.published is None else x(each.published),
+        )
+        for label, each in estimates.items()
+    ]
+    legend = {"role4": "mean"}
+    legend |= {"capacity": "95 % confidence interval"} if any(r.interval for r in rows) else {}
+    legend |= {"role1": "published"} if any(r.mark for r in rows) else {}
+    return Bars(x.left, rows, [(x(each), f"{each:g}") for each in ticks(top, 6)], keys(legend))
+
+
+def switchover_bars(switchovers: Sequence[Switchover]) -> Bars | None:
+    timed = [(each.switch, each.phases_ms) for each in switchovers if each.phases_ms]
+    if not (top_ms := max((sum(phases) for _, phases in timed), default=0)):
+        return None
+    labels = [f"{switch.service} at {wording.moment(switch.t)}" for switch, _ in timed]
+    x, rows = _Axis(labels, 0, top_ms), []
+    for label, (_, phases_ms) in zip(labels, timed, strict=True):
+        spans = pairwise(map(x, accumulate(phases_ms, initial=0.0)))
+        parts = [(style, *span) for style, span in zip(_PHASES, spans, strict=True)]
+        rows.append(Row(label, parts, wording.milliseconds(sum(phases_ms))))
+    return Bars(x.left, rows, [(x(ms), f"{ms:g} ms") for ms in ticks(top_ms, 6)], keys(_PHASES))

@@ -1,0 +1,215 @@
+"""The geometry of charts against time. figures.html.jinja turns it into SVG."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from routing.forwarding import MOST_ROLES
+from testbed.results import wording
+from testbed.results.format import Results
+from testbed.results.series import Series, SeriesKey, Steps, csv_text, thinned
+from topologies.network import Hop
+
+WIDTH, LEFT, RIGHT = 960, 56, 12
+HEIGHT, HEADING = 74, 30
+MOST_LINK_LANES, MOST_SERVICE_LANES = 8, 10
+
+
+class Key(NamedTuple):
+    """An entry of a legend."""
+
+    style: str
+    text: str
+    x: float
+    y: float
+
+
+def keys(texts: Mapping[str, str]) -> list[Key]:
+    """By style. They run on into further lines."""
+    x, y, placed = float(LEFT), 14, []
+    for style, text in texts.items():
+        if x + (width := 38 + 6.6 * len(text)) > WIDTH:
+            x, y = LEFT, y + 18
+        placed.append(Key(style, text, round(x), y))
+        x += width
+    return placed
+
+
+def ticks(top: float, most: int) -> list[float]:
+    """Round numbers from 0 to at most `top`."""
+    power = 10 ** math.floor(math.log10(top / most))
+    step = next(power * m for m in (1, 2, 5, 10) if top / (power * m) <= most)
+    return [i * step for i in range(int(top / step + 1e-9) + 1)]
+
+
+@dataclass(frozen=True)
+class Shape:
+    style: str
+    points: str
+
+
+@dataclass
+class Lane:
+    """A strip of the chart, in Mbit/s against the time that all lanes share."""
+
+    title: str
+    detail: str
+    end_s: float
+    top_mbit: float
+    shapes: list[Shape] = field(default_factory=list)
+    switches: list[tuple[float, str, str]] = field(default_factory=list)
+    outages: list[tuple[float, float, str]] = field(default_factory=list)
+    """Each is a line of its own, since a sample may be far longer."""
+    rows: list[tuple[str, float, float]] = field(default_factory=list)
+
+    def x(self, time_s: float) -> float:
+        return round(LEFT + (WIDTH - LEFT - RIGHT) * min(time_s / self.end_s, 1), 1)
+
+    def y(self, mbit: float) -> float:
+        return round(HEIGHT * (1 - min(mbit / self.top_mbit, 1)), 1)
+
+    @property
+    def levels(self) -> list[float]:
+        return ticks(self.top_mbit, 3)
+
+    def draw(
+        self,
+        style: str,
+        figure: str,
+        starts_s: Sequence[float],
+        mbits: Iterable[float],
+        filled: bool = True,
+    ) -> None:
+        """Each value holds from its start to the next."""
+        mbits = [float(f"{mbit:.5g}") for mbit in mbits]
+        self.rows += [
+            (figure, round(float(starts_s[i]), 3), mbit)
+            for i, mbit in enumerate(mbits)
+            if not i or mbit != mbits[i - 1]
+        ]
+        steps = zip(starts_s, [*starts_s[1:], self.end_s], map(self.y, mbits), strict=False)
+        points = []
+        for y, group in groupby(steps, key=lambda step: step[2]):
+            run = list(group)
+            points += [f"{self.x(run[0][0])},{y}", f"{self.x(run[-1][1])},{y}"]
+        if filled:
+            points = [f"{LEFT},{HEIGHT}", *points, f"{WIDTH - RIGHT},{HEIGHT}"]
+        self.shapes.append(Shape(style, " ".join(points)))
+
+
+def time_axis(span_s: float) -> list[tuple[float, str]]:
+    unit, unit_s = wording.time_unit(span_s)
+    return [(each * unit_s, f"{each:g} {unit}") for each in ticks(span_s / unit_s, 12)]
+
+
+def as_csv(lanes: Iterable[Lane]) -> str:
+    rows = [(lane.title, lane.detail, *row) for lane in lanes for row in lane.rows]
+    return csv_text([("name", "detail", "figure", "from_t", "mbit"), *rows])
+
+
+def link_lanes(
+    results: Results, series: Series, steps: Mapping[Hop, Steps]
+) -> tuple[list[Lane], int]:
+    """The hops that changed or overflowed, worst first; a way back only if it failed alone.
+
+    With them comes the number left out for lack of room.
+    """
+    changed = {hop: each for hop, each in steps.items() if len(each[0]) > 1}
+    used = {
+        Hop(link, src, dst)
+        for service in results.services.values()
+        for path in service.paths
+        for link, src, dst in zip(path.links, path.nodes, path.nodes[1:], strict=False)
+    }
+    overflowed = {hop for hop in used if results.links[hop.link].queue_drops.get(hop.src)}
+    shown = [hop for hop in changed if hop in used] + sorted(overflowed - changed.keys())
+    for hop in changed.keys() - used:
+        outages = [mbit == 0 for mbit in changed[hop][1]]
+        alike = hop.back in changed and outages == [mbit == 0 for mbit in changed[hop.back][1]]
+        if hop.back in used and any(outages) and not alike:
+            shown.append(hop)
+
+    def harm(hop: Hop) -> tuple[bool, int, Hop]:
+        link = results.links[hop.link]
+        return (
+            hop not in used,
+            -link.queue_drops.get(hop.src, 0) - link.air_losses.get(hop.src, 0),
+            hop,
+        )
+
+    lanes = []
+    for hop in sorted(shown, key=harm)[:MOST_LINK_LANES]:
+        moments_s, mbits = changed.get(hop, ([0.0], [results.links[hop.link].mbit]))
+        detail = f"{hop.src} \N{RIGHTWARDS ARROW} {hop.dst}" + (
+            ", the way back" if hop not in used else ""
+        )
+        lane = Lane(hop.link, detail, results.played_s, max(mbits) * 1.1)
+        lane.draw(
+            "carried",
+            "carried",
+            _starts(series),
+            series.values[SeriesKey("link", hop.link, hop.src, "carried_mbit")],
+        )
+        lane.draw(
+            "capacity", "capacity", *thinned(moments_s, mbits, results.played_s), filled=False
+        )
+        lanes.append(lane)
+    return lanes, len(shown) - len(lanes)
+
+
+def _starts(series: Series) -> list[float]:
+    return [0.0, *series.times_s[:-1]]
+
+
+def role_styles(results: Results) -> dict[str, str]:
+    """The colour of each role, as a class in the style sheet."""
+    roles = (path.role for service in results.services.values() for path in service.paths)
+    return {role: f"role{i % MOST_ROLES}" for i, role in enumerate(dict.fromkeys(roles))}
+
+
+def service_lanes(results: Results, series: Series) -> list[Lane]:
+    """In the order of the scenario, unless there are too many to show: then the worst first."""
+    names, styles = list(results.services), role_styles(results)
+    if len(names) > MOST_SERVICE_LANES:
+        names.sort(
+            key=lambda name: (
+                -results.services[name].lost_packets,
+                -results.services[name].switches,
+            )
+        )
+    lanes = []
+    for name in names[:MOST_SERVICE_LANES]:
+        service = results.services[name]
+        sent = series.values[SeriesKey("service", name, "", "sent_mbit")]
+        roles = list(dict.fromkeys(path.role for path in service.paths))
+        by_path = [series.values[SeriesKey("path", name, role, "mbit")] for role in roles]
+        top_mbit = max(float(sent.max()), float(np.percentile(sum(by_path), 98)), 0.001) * 1.25
+        lane = Lane(
+            name, f"{service.src} \N{RIGHTWARDS ARROW} {service.dst}", results.played_s, top_mbit
+        )
+        if service.lost_packets:
+            lane.draw("lost", "sent", _starts(series), sent)
+        stacked = np.cumsum(by_path, axis=0)
+        for role, mbits in reversed(list(zip(roles, stacked, strict=True))):
+            lane.draw(styles[role], f"received, up to {role}", _starts(series), mbits)
+        longest_last = sorted(service.outages, key=lambda outage: outage.gap_ms)
+        lane.outages = [
+            (x, lane.y(sent.max()), f"nothing for {wording.milliseconds(outage.gap_ms)}")
+            for x, outage in {round(lane.x(each.t)): each for each in longest_last}.items()
+        ]
+        lane.switches = [
+            (
+                lane.x(event.t),
+                styles.get(event.path or "", "role0"),
+                f"{wording.moment(event.t)}, to {event.path}: {event.cause}",
+            )
+            for event in results.events
+            if event.kind == "switch" and event.service == name
+        ]
+        lane.switches = list({(round(each[0]), each[1]): each for each in lane.switches}.values())
+        lanes.append(lane)
+    return lanes

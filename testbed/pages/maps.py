@@ -1,0 +1,139 @@
+"""Where a network's nodes, links and names go on a map. map.js paints each moment onto it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from testbed.pages.lanes import WIDTH, Key, keys
+from testbed.results.format import LinkResult, NodeResult
+from topologies.weather.clouds import Cloud
+
+_MARGIN = 44
+_CROWDED = 20
+_LONGEST_NAME = 24
+_GRADES = {
+    "link key": "full capacity",
+    "link key most": "half or more",
+    "link key some": "a fifth or more",
+    "link key least": "less",
+    "link key none": "none",
+}
+
+
+class Curve(NamedTuple):
+    name: str
+    d: str
+    middle: complex
+
+
+class Label(NamedTuple):
+    text: str
+    style: str
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
+class Map:
+    height: int
+    crowded: bool
+    nodes: dict[str, tuple[float, float]]
+    links: list[Curve]
+    labels: list[Label]
+    keys: list[Key]
+    data: dict[str, object]
+    """For map.js. Its `scale` is pixels a metre, or 0 if the map is not to scale."""
+
+
+def draw_map(
+    nodes: Mapping[str, NodeResult], links: Mapping[str, LinkResult], clouds: Sequence[Cloud]
+) -> Map:
+    placed = [(n.x_m, n.y_m) for n in nodes.values() if n.x_m is not None and n.y_m is not None]
+    to_scale = len(placed) == len(nodes) and len(set(placed)) > 1
+    points = np.array(placed) if to_scale else _arranged(nodes, links)
+    crowded = len(nodes) > _CROWDED
+    low, extent = points.min(axis=0), np.maximum(np.ptp(points, axis=0), 1e-9)
+    tallest = 800 if crowded else 440
+    scale = min((WIDTH - 3 * _MARGIN) / extent[0], (tallest - 2 * _MARGIN) / extent[1])
+    tall = max(extent[1] * scale, 120)
+    corner = (WIDTH - extent[0] * scale) / 2, _MARGIN + (tall + extent[1] * scale) / 2
+    origin = corner - low * (scale, -scale)
+    pixels = (origin + points * (scale, -scale)).round(1).tolist()
+    places = {name: (x, y) for name, (x, y) in zip(nodes, pixels, strict=True)}
+    curves = _curves(links, places)
+    kinds = {"fog" if cloud.kind == "fog" else "rain" for cloud in clouds}
+    legend = keys(
+        _GRADES
+        | {kind: kind for kind in sorted(kinds)}
+        | {"": "thicker is fuller" + "; not to scale" * (not to_scale)}
+    )
+    return Map(
+        round(tall + 2 * _MARGIN + legend[-1].y),
+        crowded,
+        places,
+        curves,
+        list(_labels(places, curves, crowded)),
+        legend,
+        {
+            "origin": origin.tolist(),
+            "scale": scale * to_scale,
+            "links": [
+                {"name": name, "mbit": link.mbit, "modes": list(link.modes.items())}
+                for name, link in links.items()
+            ],
+            "clouds": clouds,
+        },
+    )
+
+
+def _arranged(nodes: Mapping[str, NodeResult], links: Mapping[str, LinkResult]) -> np.ndarray:
+    graph: nx.Graph[str] = nx.Graph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from(link.between for link in links.values())
+    tidy = len(graph) < 500 and nx.is_connected(graph)
+    layout = nx.kamada_kawai_layout(graph) if tidy else nx.spring_layout(graph, seed=1)
+    return np.array([layout[name] for name in nodes])
+
+
+def _curves(
+    links: Mapping[str, LinkResult], places: Mapping[str, tuple[float, float]]
+) -> list[Curve]:
+    """Parallel links bow apart."""
+    parallel: dict[tuple[str, ...], list[str]] = {}
+    for name, link in links.items():
+        parallel.setdefault(tuple(sorted(link.between)), []).append(name)
+    curves = {}
+    for ends, names in parallel.items():
+        a, b = (complex(*places[end]) for end in ends)
+        sideways = (b - a) * 1j / max(abs(b - a), 120)
+        for i, name in enumerate(names):
+            middle = (a + b) / 2 + sideways * 30 * (i - (len(names) - 1) / 2)
+            control = 2 * middle - (a + b) / 2
+            d = f"M{a.real},{a.imag} Q{control.real:.1f},{control.imag:.1f} {b.real},{b.imag}"
+            curves[name] = Curve(name, d, middle)
+    return [curves[name] for name in links]
+
+
+def _labels(
+    places: Mapping[str, tuple[float, float]], curves: Sequence[Curve], crowded: bool
+) -> Iterator[Label]:
+    """Each takes the first free place beside its own. With none, it is left to a tooltip."""
+    size, radius = (10, 3.0) if crowded else (13, 7.0)
+    taken = [(complex(*at), radius, radius) for at in places.values()]
+    wanted = [(name, "", complex(*at)) for name, at in places.items()]
+    wanted += [] if crowded else [(curve.name, "quiet", curve.middle) for curve in curves]
+    for name, style, at in wanted:
+        text = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "\u2026"
+        across, down = 0.33 * size * len(text) + 1, size / 2
+        up, aside = (down + radius + 2) * 1j, across + radius + 2
+        for centre in (at,) if style else (at - up, at + up, at + aside, at - aside):
+            if across < centre.real < WIDTH - across and all(
+                abs((centre - other).real) > across + x or abs((centre - other).imag) > down + y
+                for other, x, y in taken
+            ):
+                taken.append((centre, across, down))
+                yield Label(text, style, round(centre.real, 1), round(centre.imag + size / 3, 1))
+                break

@@ -1,0 +1,100 @@
+"""The report of one run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from testbed.pages import lanes
+from testbed.pages.bars import switchover_bars
+from testbed.pages.maps import draw_map
+from testbed.pages.templates import FOLDER, render
+from testbed.results import wording
+from testbed.results.causes import Causes
+from testbed.results.format import Results
+from testbed.results.series import Series, SeriesKey
+from topologies.network import Hop
+from topologies.weather.clouds import Cloud
+
+MOST_SERVICES, MOST_SWITCHES, MOST_BARS = 20, 40, 12
+_DIGITS = np.array(list("0123456789abcdefghijklmnopqrstuvwxyz"))
+
+
+def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str:
+    charted = bool(series.times_s.size and results.played_s > 0 and results.services)
+    causes, roles = Causes(results), lanes.role_styles(results)
+    links, hidden_links = lanes.link_lanes(results, series, causes.steps) if charted else ([], 0)
+    services = lanes.service_lanes(results, series) if charted else []
+    listed = list(results.services.items())
+    if len(listed) > MOST_SERVICES:
+        listed = sorted(listed, key=lambda item: -item[1].lost_packets)[:MOST_SERVICES]
+    switches = [event for event in results.events if event.kind == "switch"]
+    switchovers = [causes.switchover(each) for each in switches[:MOST_SWITCHES]]
+    loss, simulated = causes.worst_loss(series), results.mode == "simulated"
+    network = draw_map(results.nodes, results.links, clouds)
+    story = _story(results, series, causes) | {"map": network.data} if charted else None
+    return render(
+        FOLDER / "run.html.jinja",
+        [FOLDER / "map.js", FOLDER / "slider.js"] if charted else [],
+        results=results,
+        answer=wording.answer(results, loss),
+        simulated=simulated,
+        command=("rainfade simulate" if simulated else "sudo rainfade run")
+        + " scenario.yaml"
+        + " --datapath openflow" * (results.datapath == "openflow"),
+        map=network,
+        story=story,
+        first_sample=int(
+            series.times_s.searchsorted(loss.t if loss else _first_move_s(results), "right")
+        ),
+        listed=listed,
+        roles=roles,
+        lanes=links + services,
+        keys=lanes.keys(
+            {"capacity": "link capacity", "carried": "carried by the link"}
+            | {style: f"on {role}" for role, style in roles.items()}
+            | {"lost": "lost or waiting", "mark": "switch"}
+        ),
+        hidden_links=hidden_links,
+        hidden_services=len(results.services) - len(services),
+        switchovers=switchovers,
+        phases=switchover_bars([each for each in switchovers if each.phases_ms][:MOST_BARS]),
+        switches=len(switches),
+    )
+
+
+def _first_move_s(results: Results) -> float:
+    return next((event.t for event in results.events if event.kind == "switch"), 0)
+
+
+def _story(results: Results, series: Series, causes: Causes) -> dict[str, object]:
+    """For slider.js. A sample shows each link at its worst, so that no dip falls between two."""
+    times_s, links = series.times_s, []
+    moments_s, worst = times_s.copy(), np.ones(len(times_s))
+    for name, link in results.links.items():
+        lowest, loads = np.full(len(times_s), np.inf), np.zeros(len(times_s))
+        for hop in (Hop(name, *link.between), Hop(name, *link.between[::-1])):
+            starts_s, mbits = map(np.array, causes.steps[hop])
+            ending = mbits[starts_s.searchsorted(times_s, side="right") - 1]
+            beginning = np.append(mbits[0], ending[:-1])
+            lowest = np.minimum(lowest, np.minimum(beginning, ending))
+            samples = np.minimum(times_s.searchsorted(starts_s), len(times_s) - 1)
+            np.minimum.at(lowest, samples, mbits)
+            for sample, start_s, share in zip(samples, starts_s, mbits / link.mbit, strict=True):
+                if share < worst[sample]:
+                    worst[sample], moments_s[sample] = share, start_s
+            carried = series.values[SeriesKey("link", name, hop.src, "carried_mbit")]
+            loads = np.fmax(loads, carried / np.maximum(np.maximum(beginning, ending), 1e-9))
+        changes = np.flatnonzero(np.diff(lowest, prepend=-1))
+        links.append(
+            {
+                "steps": list(zip(changes.tolist(), lowest[changes].tolist(), strict=True)),
+                "loads": "".join(_DIGITS[np.round(35 * loads.clip(0, 1)).astype(int)]),
+            }
+        )
+    return {
+        "times": times_s.round(3).tolist(),
+        "moments": moments_s.round(3).tolist(),
+        "end": results.played_s,
+        "unit": wording.time_unit(results.played_s),
+        "links": links,
+    }

@@ -1,0 +1,152 @@
+"""Works out from a run's record what caused each loss, and where each switch spent its time."""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.events import Event
+from testbed.results.format import Results, ServiceResult
+from testbed.results.series import Series, SeriesKey, capacity_steps
+from topologies.network import Hop
+
+_BEFORE_A_GAP_S = 0.05  # a gap starts with the last packet that arrived, before its cause
+
+
+class Loss(NamedTuple):
+    """The worst spell of the service that fared worst."""
+
+    service: str
+    t: float
+    link: str | None
+    mbit: float | None
+    """What the link had fallen to. None if it was overloaded as it was."""
+
+
+class Switchover(NamedTuple):
+    switch: Event
+    phases_ms: tuple[float, float, float] | None
+    """Diagnosis, detection and coordination, if the switch answered a link's getting worse."""
+
+
+class Causes:
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        clear_bps = {hop: results.links[hop.link].mbit * 1e6 for hop in self._hops(results.links)}
+        self.steps = capacity_steps(clear_bps, results.events)
+        self._times_s = [event.t for event in results.events]
+
+    def _hops(self, links: Collection[str]) -> Iterator[Hop]:
+        for link in links:
+            a, b = self._results.links[link].between
+            yield from (Hop(link, a, b), Hop(link, b, a))
+
+    def _faded(self, links: Collection[str], from_s: float, to_s: float) -> dict[str, float]:
+        """The least Mbit/s of those that were below their clear-sky capacity in that time."""
+        least: dict[str, float] = {}
+        for hop in self._hops(links):
+            moments_s, mbits = self.steps[hop]
+            first = max(bisect_right(moments_s, from_s) - 1, 0)
+            mbit = min(mbits[first : max(bisect_right(moments_s, to_s), 1)])
+            if mbit < least.get(hop.link, mbits[0]):
+                least[hop.link] = mbit
+        return least
+
+    def culprits(self, service: ServiceResult, from_s: float, to_s: float) -> dict[str, float]:
+        """The links that were worst off then: of its planned paths, or else of any."""
+        planned = dict.fromkeys(link for path in service.paths for link in path.links)
+        faded = self._faded(planned, from_s, to_s)
+        if not faded and service.switches:
+            faded = self._faded(self._results.links, from_s, to_s)
+        worst = min(faded.values(), default=0)
+        return {link: mbit for link, mbit in faded.items() if mbit == worst}
+
+    def blame(self) -> tuple[Counter[str], dict[str, float]]:
+        """By link: packets lost, and seconds of all services' outages. Culprits share alike."""
+        links = self._results.links
+        packets = Counter({name: sum(link.queue_drops.values()) for name, link in links.items()})
+        seconds = dict.fromkeys(links, 0.0)
+        for service in self._results.services.values():
+            for outage in service.outages:
+                length_s = outage.gap_ms / 1e3
+                culprits = self.culprits(service, outage.t, outage.t + length_s)
+                for link, mbit in culprits.items():
+                    seconds[link] += length_s / len(culprits)
+                    packets[link] += 0 if mbit else outage.lost_packets // len(culprits)
+        return +packets, seconds
+
+    def worst_loss(self, series: Series) -> Loss | None:
+        losers = {name: each for name, each in self._results.services.items() if each.lost_packets}
+        if not losers or not series.times_s.size:
+            return None
+        name = min(losers, key=lambda name: losers[name].delivered or 0)
+        service = losers[name]
+        if 2 * sum(each.lost_packets for each in service.outages) >= service.lost_packets:
+            outage = max(service.outages, key=lambda each: each.lost_packets)
+            from_s, to_s = outage.t, outage.t + outage.gap_ms / 1e3
+        else:
+            from_s, to_s = _worst_spell(series, name)
+        for link, mbit in self.culprits(service, from_s, to_s).items():
+            reached_s = [
+                t
+                for hop in self._hops([link])
+                for t, each in zip(*self.steps[hop], strict=True)
+                if each == mbit and from_s - _BEFORE_A_GAP_S <= t <= to_s
+            ]
+            return Loss(name, min(reached_s, default=from_s), link, mbit)
+        drops = Counter[str]()
+        for path in service.paths:
+            for link, src in zip(path.links, path.nodes, strict=False):
+                drops[link] = self._results.links[link].queue_drops.get(src, 0)
+        return Loss(name, from_s, max(+drops, key=drops.__getitem__, default=None), None)
+
+    def switchover(self, switch: Event) -> Switchover:
+        service = self._results.services[switch.service or ""]
+        left = [path for path in service.paths if path.role != switch.path] or service.paths
+        changes = [
+            (moments_s[i], mbits[i] < mbits[i - 1])
+            for hop in self._hops({link for path in left for link in path.links})
+            for moments_s, mbits in [self.steps[hop]]
+            if (i := bisect_right(moments_s, switch.t) - 1) > 0
+        ]
+        if not (worsened_s := [t for t, worse in changes if worse]) or "operator" in (
+            switch.cause or ""
+        ):
+            return Switchover(switch, None)
+        start_s, links = max(worsened_s) - 1e-3, {link for path in left for link in path.links}
+        since = self._results.events[
+            bisect_left(self._times_s, start_s) : bisect_right(self._times_s, switch.t)
+        ]
+        own = [e for e in since if (e.service == switch.service if e.service else e.link in links)]
+        if any(event.kind == "switch" and event is not switch for event in own):
+            return Switchover(switch, None)
+
+        def first_s(*kinds: tuple[str, str | None]) -> float | None:
+            return next((event.t for event in own if (event.kind, event.state) in kinds), None)
+
+        began_s = min(event.t for event in own if event.kind in ("capacity", "state"))
+        diagnosed_s = first_s(("balance", "checks stopped")) or first_s(("rate", None)) or began_s
+        detected_s = first_s(("bfd", "down"), ("fault", "failed")) or diagnosed_s
+        diagnosed_s = max(min(diagnosed_s, detected_s), began_s)
+        detected_s = max(detected_s, diagnosed_s)
+        spans_s = diagnosed_s - began_s, detected_s - diagnosed_s, switch.t - detected_s
+        diagnosis, detection, coordination = (round(1e3 * each, 2) for each in spans_s)
+        return Switchover(switch, (diagnosis, detection, coordination))
+
+
+def _worst_spell(series: Series, service: str) -> tuple[float, float]:
+    """The run of samples in which most went missing."""
+    sent, received = (
+        series.values[SeriesKey("service", service, "", metric)]
+        for metric in ("sent_mbit", "received_mbit")
+    )
+    bounds_s = np.append(0, series.times_s)
+    missing = (sent - received) * np.diff(bounds_s)
+    losing = missing > missing.max() / 20
+    spells = np.cumsum(~losing)
+    (samples,) = np.nonzero(losing & (spells == np.bincount(spells, missing * losing).argmax()))
+    return (
+        (float(bounds_s[samples[0]]), float(bounds_s[samples[-1] + 1])) if samples.size else (0, 0)
+    )

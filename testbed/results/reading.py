@@ -1,0 +1,86 @@
+"""Reads saved results back."""
+
+import json
+import math
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from testbed.results.format import VERSION, Results
+from testbed.results.series import Series, SeriesKey, as_text
+from topologies.errors import BadInput
+from topologies.tables import read_table
+from topologies.text import read_text
+from topologies.weather.clouds import Cloud
+
+_MAX_BYTES = 1 << 30
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def read_json(path: Path, model: type[M]) -> M:
+    try:
+        content = json.loads(read_text(path, _MAX_BYTES))
+    except json.JSONDecodeError as error:
+        raise BadInput(f"{path}:{error.lineno}: {error.msg}") from error
+    except RecursionError as error:
+        raise BadInput(f"{path}: it is nested too deeply") from error
+    if isinstance(content, dict) and content.get("version", VERSION) != VERSION:
+        raise BadInput(f"{path}: this Rainfade reads version {VERSION}, not {content['version']!r}")
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise BadInput(f"{path}: {place + ': ' if place else ''}{first['msg']}") from error
+
+
+def read_series(path: Path, results: Results) -> Series:
+    """The figures that a report needs."""
+    table = read_table(path, {"t", "value", *SeriesKey._fields}.__contains__)
+    t, value, *labels = (table.column(name) for name in ("t", "value", *SeriesKey._fields))
+    moments: dict[float, int] = {}
+    found: dict[tuple[str, ...], dict[int, float]] = {}
+    for row in table.rows:
+        if math.isnan(time_s := table.number(row, t)):
+            raise table.fault(row, "the row has no time")
+        sample = moments.setdefault(time_s, len(moments))
+        found.setdefault(tuple(row(label) for label in labels), {})[sample] = table.number(
+            row, value
+        )
+    order, values = np.argsort(list(moments)), {}
+    for key in _keys(results):
+        samples = found.get(tuple(as_text(part).strip() for part in key), {})
+        if moments and not samples:
+            raise BadInput(f"{path}: there is no row for {', '.join(filter(None, key))}")
+        values[key] = np.zeros(len(moments))
+        values[key][list(samples)] = np.nan_to_num(list(samples.values()))
+    return Series(np.array(list(moments), float)[order], {k: v[order] for k, v in values.items()})
+
+
+def _keys(results: Results) -> list[SeriesKey]:
+    keys = []
+    for name, service in results.services.items():
+        keys += [SeriesKey("service", name, "", each) for each in ("sent_mbit", "received_mbit")]
+        keys += [SeriesKey("path", name, path.role, "mbit") for path in service.paths]
+    for name, link in results.links.items():
+        keys += [SeriesKey("link", name, src, "carried_mbit") for src in link.between]
+    return keys
+
+
+def read_clouds(path: Path) -> list[Cloud]:
+    """A run with no weather to draw has no such file."""
+    if not path.exists():
+        return []
+    table, adapter = read_table(path, Cloud._fields.__contains__), TypeAdapter(Cloud)
+    kind, *numbers = map(table.column, Cloud._fields)
+    clouds = []
+    for row in table.rows:
+        values = np.nan_to_num([table.number(row, column) for column in numbers]).tolist()
+        try:
+            clouds.append(adapter.validate_python([row(kind), *values]))
+        except ValidationError as error:
+            raise table.fault(row, error.errors()[0]["msg"]) from error
+    return clouds

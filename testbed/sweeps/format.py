@@ -1,0 +1,124 @@
+"""sweep.json, version 1, and how runs add up to it. docs/sweeps.md explains each field."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Literal
+
+from pydantic import BaseModel
+
+from testbed.results.estimates import Estimate, estimate
+from testbed.results.series import csv_text
+from testbed.sweeps.grid import Run, RunFigures
+
+MINUTES_A_YEAR = 365.25 * 24 * 60
+LONG_WEATHER_S = 86_400
+_MOST_BLAMED = 10
+
+
+class ServiceSummary(BaseModel):
+    delivered: Estimate | None
+    availability: Estimate | None
+    nines: float | None
+    outage_minutes_a_year: Estimate | None
+
+
+class Blame(BaseModel):
+    link: str
+    share: float
+    outage_minutes_a_year: float | None
+
+
+class Point(BaseModel):
+    scheme: str
+    values: dict[str, str]
+    runs: int
+    delivered: Estimate | None
+    longest_gap_ms: Estimate | None
+    switches: Estimate
+    services: dict[str, ServiceSummary]
+    blame: list[Blame]
+    warnings: list[str]
+
+
+class Failure(BaseModel):
+    scheme: str
+    values: dict[str, str]
+    seed: int
+    cause: str
+
+
+class Sweep(BaseModel):
+    version: int = 1
+    mode: Literal["live", "simulated"]
+    scenario: str
+    command: str
+    runs: int
+    finished: int
+    points: list[Point]
+    failures: list[Failure]
+
+
+def _of(values: Iterable[float | None]) -> Estimate | None:
+    known = [each for each in values if each is not None]
+    return estimate(known) if known else None
+
+
+def points(runs: Sequence[Run], figures: Mapping[str, RunFigures]) -> Iterator[Point]:
+    """Runs are in the grid's order, so the figures do not depend on which finished first."""
+    for (scheme, values), same in groupby(runs, lambda run: (run.scheme, run.values)):
+        if not (done := [figures[run.key] for run in same if run.key in figures]):
+            continue
+        long = min(run.weather_s for run in done) >= LONG_WEATHER_S
+        gaps_ms = ([s.longest_gap_ms for s in run.services.values()] for run in done)
+        yield Point(
+            scheme=scheme,
+            values=dict(values),
+            runs=len(done),
+            delivered=_of(run.delivered for run in done),
+            longest_gap_ms=_of(max(filter(None, each), default=None) for each in gaps_ms),
+            switches=estimate([sum(s.switches for s in run.services.values()) for run in done]),
+            services={name: _service(name, done, long) for name in done[0].services},
+            blame=_blame(done, long),
+            warnings=list(dict.fromkeys(each for run in done for each in run.warnings)),
+        )
+
+
+def _service(name: str, done: Sequence[RunFigures], long: bool) -> ServiceSummary:
+    played = [(run.services[name], run.played_s) for run in done if name in run.services]
+    out = _of(
+        min(s.outage_s / span_s, 1) for s, span_s in played if long and s.outage_s is not None
+    )
+    return ServiceSummary(
+        delivered=_of(service.delivered for service, _ in played),
+        availability=out.times(-1, plus=1) if out else None,
+        nines=round(abs(math.log10(out.mean)), 2) if out and out.mean else None,
+        outage_minutes_a_year=out.times(MINUTES_A_YEAR) if out else None,
+    )
+
+
+def _blame(done: Sequence[RunFigures], long: bool) -> list[Blame]:
+    lost = sum((Counter(run.lost_by_link) for run in done), Counter[str]())
+    a_year = MINUTES_A_YEAR / sum(run.played_s for run in done)
+    return [
+        Blame(
+            link=link,
+            share=packets / lost.total(),
+            outage_minutes_a_year=a_year * sum(run.outage_s_by_link.get(link, 0) for run in done)
+            if long
+            else None,
+        )
+        for link, packets in lost.most_common(_MOST_BLAMED)
+    ]
+
+
+def runs_csv(runs: Sequence[Run], figures: Mapping[str, RunFigures]) -> str:
+    headings = ["service", "delivered", "outage_s", "longest_gap_ms", "switches"]
+    rows = [
+        [run.scheme, *run.values.values(), run.seed, name, *service.model_dump().values()]
+        for run in runs
+        if run.key in figures
+        for name, service in figures[run.key].services.items()
+    ]
+    return csv_text([["scheme", *runs[0].values, "seed", *headings], *rows])

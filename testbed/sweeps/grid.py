@@ -1,0 +1,144 @@
+"""The runs of a sweep, and what is kept of each."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import accumulate, product
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+import testbed
+from testbed.results.causes import Causes
+from testbed.scenario.bundled import bundled
+from testbed.scenario.format import ScenarioFile
+from testbed.scenario.loading import read, seed_keys, split_label
+from testbed.sweeps.journal import key_of
+from topologies.errors import BadInput, MachineFault
+from topologies.tables import MAX_BYTES
+from topologies.text import read_bytes
+
+MOST_RUNS = 100_000
+
+
+class ServiceFigures(BaseModel):
+    delivered: float | None
+    outage_s: float | None
+    longest_gap_ms: float | None
+    switches: int
+
+
+class RunFigures(BaseModel):
+    played_s: float
+    weather_s: float
+    delivered: float | None
+    services: dict[str, ServiceFigures]
+    lost_by_link: dict[str, int]
+    outage_s_by_link: dict[str, float]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Run:
+    source: str
+    scheme: str
+    values: Mapping[str, str]
+    seed: int
+    overrides: tuple[str, ...]
+    """Including all that the scheme's label, the values and the seed stand for."""
+    datapath: str | None
+    """None to simulate."""
+    key: str
+
+    def __call__(self) -> dict[str, Any]:
+        scheme = split_label(self.scheme)[0]
+        scenario = testbed.load(self.source, scheme=scheme, overrides=self.overrides)
+        if self.datapath:
+            with testbed.Lab(scenario, datapath=self.datapath) as lab:
+                lab.play()
+                results = lab.wait(scenario.duration_s + 120)
+        else:
+            results = testbed.simulate(scenario)
+        if not results.complete:
+            raise MachineFault(results.failure or "it was stopped")
+        packets, seconds = Causes(results).blame()
+        return RunFigures(
+            played_s=results.played_s,
+            weather_s=results.played_s * scenario.weather_speed,
+            delivered=results.delivered,
+            services={
+                name: ServiceFigures(
+                    delivered=each.delivered,
+                    outage_s=None
+                    if each.longest_gap_ms is None
+                    else sum(outage.gap_ms for outage in each.outages) / 1e3,
+                    longest_gap_ms=each.longest_gap_ms,
+                    switches=each.switches,
+                )
+                for name, each in results.services.items()
+            },
+            lost_by_link=packets,
+            outage_s_by_link={link: each for link, each in seconds.items() if each},
+            warnings=results.fidelity.warnings,
+        ).model_dump()
+
+
+def parse_axes(assignments: Sequence[str]) -> dict[str, list[str]]:
+    """From KEY=A,B. A comma within brackets belongs to its value."""
+    axes = {}
+    for assignment in assignments:
+        key, _, text = assignment.partition("=")
+        depths = accumulate((each in "[{") - (each in "]}") for each in text)
+        marked = (
+            "\0" if (c, depth) == (",", 0) else c for c, depth in zip(text, depths, strict=True)
+        )
+        values = [value.strip() for value in "".join(marked).split("\0")]
+        if not key or not all(values):
+            raise BadInput(
+                f"--vary {assignment}: write KEY.PATH=A,B, such as scheme.reaction=1s,5s"
+            )
+        if key in axes or len(set(values)) < len(values):
+            raise BadInput(f"--vary {assignment}: name each key, and each of its values, once")
+        axes[key] = values
+    return axes
+
+
+def lay_out(
+    source: str,
+    schemes: Sequence[str | None],
+    axes: Mapping[str, list[str]],
+    overrides: Sequence[str],
+    seeds: int,
+    datapath: str | None,
+) -> Iterator[Run]:
+    """Every point is checked. One in which nothing is random is simulated only once."""
+    if len(schemes) * math.prod(map(len, axes.values())) * seeds > MOST_RUNS:
+        raise BadInput(f"that would make over {MOST_RUNS:,} runs")
+    digest = cache(lambda path: hashlib.sha256(read_bytes(path, 8 * MAX_BYTES)).hexdigest())
+    for label, chosen in product(schemes, product(*axes.values())):
+        values = dict(zip(axes, chosen, strict=True))
+        name, own = split_label(label) if label else (None, [])
+        given = [*overrides, *own, *(f"{key}={value}" for key, value in values.items())]
+        path, _, file, scheme = read(source, name, given)
+        contents = [digest(each) for each in (path, *_data_files(path, file))]
+        random = [key for key in seed_keys(file, scheme) if key not in axes]
+        for seed in range(1, 1 + (seeds if random or datapath else 1)):
+            seeded = (*given, *(f"{key}={seed}" for key in random))
+            yield Run(
+                source if path == bundled().get(source) else str(path.absolute()),
+                label or file.scheme.name,
+                values,
+                seed,
+                seeded,
+                datapath,
+                key_of(contents, label, seeded, seed, datapath),
+            )
+
+
+def _data_files(path: Path, file: ScenarioFile) -> list[Path]:
+    measured, radar = (file.weather.measured, file.weather.radar) if file.weather else (None, None)
+    names = [measured and measured.file, radar and radar.file, radar and radar.grid]
+    return [path.parent / name for name in names if name]

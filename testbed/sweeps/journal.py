@@ -1,0 +1,73 @@
+"""finished.jsonl: what each finished run gave, so that it need not be run again."""
+
+import fcntl
+import hashlib
+import json
+import os
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+from testbed.results.folder import claim, hand_over
+from topologies.errors import BadInput, MachineFault
+
+NAME = "finished.jsonl"
+
+
+def key_of(*inputs: object) -> str:
+    """From all that a run depends on."""
+    return hashlib.sha256(json.dumps([version("rainfade"), *inputs]).encode()).hexdigest()[:24]
+
+
+class Journal:
+    """Its folder is new, or empty, or one in which the same `subject` was begun."""
+
+    def __init__(self, folder: Path, subject: str) -> None:
+        self._path = path = folder / NAME
+        self.values: dict[str, Any] = {}
+        if not path.exists():
+            claim(folder)
+        try:
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND | os.O_NOFOLLOW, 0o644)
+        except OSError as error:
+            raise BadInput(f"{path}: {error.strerror}") from error
+        self._file = os.fdopen(descriptor, "r+b", buffering=0)
+        try:
+            self._resume(subject)
+        except BaseException:
+            self._file.close()
+            raise
+        hand_over(path)
+
+    def _resume(self, subject: str) -> None:
+        try:
+            fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            raise BadInput(f"another command is writing into {self._path.parent}") from error
+        lines = self._file.read().splitlines()
+        for line in lines:
+            with suppress(ValueError, TypeError):  # a line that was cut short is run again
+                key, value = json.loads(line)
+                self.values[key] = value
+        if not lines:
+            self.add("subject", subject)
+        elif self.values.get("subject") != subject:
+            raise BadInput(
+                f"{self._path.parent} holds something other than {subject}, and results are never "
+                "overwritten; choose another folder"
+            )
+
+    def add(self, key: str, value: Any) -> None:
+        line = json.dumps([key, value])
+        self.values[key] = json.loads(line)[1]
+        try:
+            self._file.write(f"\n{line}".encode())
+        except OSError as error:
+            raise MachineFault(f"could not write {self._path}: {error.strerror}") from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
