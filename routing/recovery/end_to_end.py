@@ -1,5 +1,6 @@
 """Recovery at the ends of an LSP, once a report of the fault has reached them along it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -44,9 +45,11 @@ class Restoration(ControlledScheme):
 class _Restorer(Signaller):
     def __init__(self, network: Network, services: Sequence[Service], options: Restoration) -> None:
         super().__init__(network, services, options.reaction, options.cspf)
-        self._signalling_s = options.signalling
+        self._signalling_s, self._reaction_s = options.signalling, options.reaction
         self._reported: dict[str, None] = {}
         self._signalled: dict[str, tuple[float, Path]] = {}
+        self._failed: set[str] = set()
+        self._return_s = math.inf
         self._begin(self._best_paths(self._costs), options.bfd.timers(), reports=True, spare=0)
 
     def hear(self, news: News, now_s: float) -> None:
@@ -59,6 +62,11 @@ class _Restorer(Signaller):
         links, decisions = self.links, list[Decision]()
         why = links.converge(now_s)
         failed = {hop.link for hop, bps in links.capacity_bps.items() if not bps}
+        if self._failed - failed:  # however briefly it failed, some LSP may have left it
+            self._return_s = now_s + self._reaction_s
+        self._failed = failed
+        if now_s >= self._return_s:
+            self._return_s, why = math.inf, why or "a link has been repaired"
         costs = self._graph.without(links.weigh(self._graph, self._costs), failed)
         if self._reported:
             for name, path in self._best_paths(costs, self._reported).items():
@@ -66,7 +74,8 @@ class _Restorer(Signaller):
             self._reported = {}
         due = {name: path for name, (at_s, path) in self._signalled.items() if at_s <= now_s}
         self._signalled = {n: each for n, each in self._signalled.items() if n not in due}
-        self._timer_s = min((at_s for at_s, _ in self._signalled.values()), default=None)
+        times_s = (self._return_s, *(at_s for at_s, _ in self._signalled.values()))
+        self._timer_s = min(filter(math.isfinite, times_s), default=None)
         decisions += self._install(self._moved(due), "its head end was told of a fault")
         if why:
             sound = {

@@ -30,9 +30,9 @@ def answer(folder):
         ),
         (
             {"events": [event(1, "detour", state="cut"), event(4, capacity="2Mbit")]},
-            "most at 4.000 s, when hop fell to 2 Mbit/s.",
+            "most at 4.200 s, when hop fell to 2 Mbit/s.",
         ),
-        ({"network": ring(hop="5Mbit")}, "most at 0.000 s, when hop was overloaded."),
+        ({"network": ring(hop="5Mbit")}, "most at 0.400 s, when hop was overloaded."),
         (
             {"network": ring(hop="5Mbit", detour="1Mbit"), "scheme": "mpr"},
             "when admission blocked it.",
@@ -78,7 +78,7 @@ def saved(tmp_path_factory):
 def test_the_slider_moves_the_rain_and_colours_the_link(saved, page):
     page.goto((saved / "report.html").as_uri())
     link, rain, places = page.locator('[data-link="0"]'), page.locator(".weather circle"), []
-    for sample, grade in (("0", "link full"), ("88", "link none"), ("199", "link full")):
+    for sample, grade in (("0", "link full"), ("88", "link some"), ("199", "link full")):
         page.locator("#time").fill(sample)
         expect(link).to_have_class(grade)
         places.append(float(rain.get_attribute("cy")))
