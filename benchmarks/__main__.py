@@ -5,7 +5,19 @@ import sys
 
 import psutil
 
-from benchmarks import cuts, datapath, fades, hybrid, planning, radar, recovery, scale, simulator
+from benchmarks import (
+    cuts,
+    dashboard,
+    datapath,
+    fades,
+    hybrid,
+    planning,
+    radar,
+    recovery,
+    scale,
+    simulator,
+    sweeps,
+)
 from topologies.errors import unknown
 
 BENCHMARKS = {
@@ -24,6 +36,8 @@ BENCHMARKS = {
     "scale": scale.many_services,
     "agreement": simulator.agreement,
     "year": simulator.year,
+    "sweep": sweeps.sweep,
+    "dashboard": dashboard.dashboard,
     "radar": radar.radar,
 }
 

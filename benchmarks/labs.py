@@ -13,6 +13,7 @@ from typing import Any
 import testbed
 
 SHARED = Path(__file__).parents[2] / "shared"
+RAINFADE = str(Path(sys.executable).with_name("rainfade"))
 
 
 def scenario(**content: Any) -> testbed.Scenario:

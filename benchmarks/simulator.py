@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import testbed
 from benchmarks.figures import Figure
-from benchmarks.labs import SHARED, play
+from benchmarks.labs import RAINFADE, SHARED, play
 from testbed.scenario.bundled import bundled
 
 # Every scheme and balancer belongs here but `ospf`, whose model is of slower routers than FRR.
@@ -66,11 +65,11 @@ def stormy_mesh(links: int, days: float) -> dict[str, object]:
     }
 
 
-def _simulate(links: int, days: float) -> tuple[float, float, int]:
-    """The whole command, with its files: seconds, peak MB, and changes of capacity."""
+def _simulate(links: int, days: float) -> tuple[float, float, int, float]:
+    """The whole command, with its files: seconds, peak MB, changes of capacity, report MB."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.yaml").write_text(json.dumps(stormy_mesh(links, days)))
-        command = [Path(sys.executable).with_name("rainfade"), "simulate", "s.yaml", "--out", "out"]
+        command = [RAINFADE, "simulate", "s.yaml", "--out", "out"]
         start_s = time.monotonic()
         with subprocess.Popen(
             command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
@@ -79,19 +78,22 @@ def _simulate(links: int, days: float) -> tuple[float, float, int]:
         elapsed_s = time.monotonic() - start_s
         assert status == 0
         changes = Path(folder, "out/results.json").read_text().count('"kind": "capacity"')
-    return elapsed_s, usage.ru_maxrss / 1e3, changes
+        report_mb = Path(folder, "out/report.html").stat().st_size / 1e6
+    return elapsed_s, usage.ru_maxrss / 1e3, changes, report_mb
 
 
 def year() -> Iterator[Figure]:
     """a year of minutes on 100 links, under random storms, with the measured balancer"""
-    year_s, memory_mb, changes = _simulate(100, 365)
+    year_s, memory_mb, changes, report_mb = _simulate(100, 365)
     yield Figure(
         f"times faster than real time ({changes:,} changes of capacity)",
         365 * 86400 / year_s,
         least=1e5,
     )
     yield Figure("memory", memory_mb, "MB", most=2000)
-    tenth_s = _simulate(100, 36.5)[0]
+    yield Figure("its report", report_mb, "MB", most=10)
+    tenth_s, tenth_mb, *_ = _simulate(100, 36.5)
+    yield Figure("memory for ten times the steps", memory_mb / tenth_mb, "times", most=12)
     yield Figure(
         "time for ten times the steps: 36.5 to 365 days", year_s / tenth_s, "times", most=12
     )

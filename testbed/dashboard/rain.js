@@ -1,6 +1,9 @@
-// The rain cell that people drag. It waits in a corner until they do.
+// The rain cell that people drag. It waits in the emptiest corner until they do.
 
-const CORNER = [60, 46];
+const { width, height } = map.svg.viewBox.baseVal;
+const nodes = [...map.svg.querySelectorAll(".node")].map(({ cx, cy }) => [cx.baseVal.value, cy.baseVal.value]);
+const room = ([x, y]) => Math.min(...nodes.map((node) => Math.hypot(node[0] - x, node[1] - y)));
+const [CORNER] = [[60, 40], [width - 60, 40], [60, height - 90], [width - 60, height - 90]].sort((a, b) => room(b) - room(a));
 const hand = shape(map.svg, "g", { id: "hand", display: $("rain").hidden ? "none" : "inline" });
 const shower = shape(hand, "circle", { class: "rain", "pointer-events": "none" });
 shape(hand, "circle", { class: "grip", r: 24 });

@@ -31,6 +31,7 @@ class View:
         self._links = {name: i for i, name in enumerate(scenario.network.links)}
         self._glances: deque[Glance] = deque()
         self._due_s = 0.0
+        self._took_s = deque([0.0], maxlen=3)  # one look may have had to wait for something else
         self._bookmark = 0.0, 0
         self._log: deque[tuple[int, float | None, str]] = deque(maxlen=_LOG_LINES)
         self._state: dict[str, Any] = {}
@@ -65,7 +66,8 @@ class View:
         with self._lock:
             if (start_s := time.monotonic()) >= self._due_s:
                 self._look()
-                self._due_s = start_s + max((time.monotonic() - start_s) / _BUSY_SHARE, PERIOD_S)
+                self._took_s.append(time.monotonic() - start_s)
+                self._due_s = start_s + max(min(self._took_s) / _BUSY_SHARE, PERIOD_S)
             rain = self._hands.rain
             return self._state | {
                 "wait_s": min(max(self._due_s - time.monotonic(), 0), 2),

@@ -27,6 +27,8 @@ class Curve(NamedTuple):
     name: str
     d: str
     middle: complex
+    sideways: complex
+    """A unit step at right angles to it."""
 
 
 class Label(NamedTuple):
@@ -113,7 +115,7 @@ def _curves(
             middle = (a + b) / 2 + sideways * 30 * (i - (len(names) - 1) / 2)
             control = 2 * middle - (a + b) / 2
             d = f"M{a.real},{a.imag} Q{control.real:.1f},{control.imag:.1f} {b.real},{b.imag}"
-            curves[name] = Curve(name, d, middle)
+            curves[name] = Curve(name, d, middle, -sideways / (abs(sideways) or 1))
     return [curves[name] for name in links]
 
 
@@ -123,13 +125,13 @@ def _labels(
     """Each takes the first free place beside its own. With none, it is left to a tooltip."""
     size, radius = (10, 3.0) if crowded else (13, 7.0)
     taken = [(complex(*at), radius, radius) for at in places.values()]
-    wanted = [(name, "", complex(*at)) for name, at in places.items()]
-    wanted += [] if crowded else [(curve.name, "quiet", curve.middle) for curve in curves]
-    for name, style, at in wanted:
+    wanted = [(name, "", complex(*at), -1j) for name, at in places.items()]
+    wanted += [] if crowded else [(c.name, "quiet", c.middle, c.sideways) for c in curves]
+    for name, style, at, away in wanted:
         text = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "\u2026"
         across, down = 0.33 * size * len(text) + 1, size / 2
-        up, aside = (down + radius + 2) * 1j, across + radius + 2
-        for centre in (at,) if style else (at - up, at + up, at + aside, at - aside):
+        for way in (away, -away) if style else (away, -away, 1, -1):
+            centre = at + way * (abs(way.real) * across + abs(way.imag) * down + radius + 1)
             if across < centre.real < WIDTH - across and all(
                 abs((centre - other).real) > across + x or abs((centre - other).imag) > down + y
                 for other, x, y in taken

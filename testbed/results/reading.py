@@ -1,7 +1,10 @@
 """Reads saved results back."""
 
+import csv
 import json
 import math
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,10 +12,10 @@ import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from testbed.results.format import VERSION, Results
-from testbed.results.series import Series, SeriesKey, as_text
+from testbed.results.series import HEADINGS, Series, SeriesKey, as_text, csv_text
 from topologies.errors import BadInput
-from topologies.tables import read_table
-from topologies.text import read_text
+from topologies.tables import Row, Table, read_table
+from topologies.text import check_file, read_text
 from topologies.weather.clouds import Cloud
 
 _MAX_BYTES = 1 << 30
@@ -37,13 +40,33 @@ def read_json(path: Path, model: type[M]) -> M:
         raise BadInput(f"{path}: {place + ': ' if place else ''}{first['msg']}") from error
 
 
+def _open_series(path: Path) -> tuple[Table, Iterable[Row]]:
+    """One that is as we wrote it is streamed, since it may have millions of rows."""
+    check_file(path, 16 * _MAX_BYTES)
+    with path.open("rb") as file:
+        if file.readline(100) != csv_text([HEADINGS]).encode():
+            table = read_table(path, HEADINGS.__contains__)
+            return table, table.rows
+
+    def rows() -> Iterator[Row]:
+        with path.open(encoding="utf-8", errors="replace", newline="") as file:
+            reader = csv.reader(islice(file, 1, None))
+            try:
+                for cells in filter(any, reader):
+                    yield Row(reader.line_num + 1, [cell.strip() for cell in cells])
+            except csv.Error as error:
+                raise BadInput(f"{path}:{reader.line_num + 1}: {error}") from error
+
+    return Table(path, Row(1, list(HEADINGS)), ()), rows()
+
+
 def read_series(path: Path, results: Results) -> Series:
     """The figures that a report needs."""
-    table = read_table(path, {"t", "value", *SeriesKey._fields}.__contains__)
-    t, value, *labels = (table.column(name) for name in ("t", "value", *SeriesKey._fields))
+    table, rows = _open_series(path)
+    t, *labels, value = map(table.column, HEADINGS)
     moments: dict[float, int] = {}
     found: dict[tuple[str, ...], dict[int, float]] = {}
-    for row in table.rows:
+    for row in rows:
         if math.isnan(time_s := table.number(row, t)):
             raise table.fault(row, "the row has no time")
         sample = moments.setdefault(time_s, len(moments))

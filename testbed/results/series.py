@@ -32,6 +32,9 @@ class SeriesKey(NamedTuple):
     metric: str
 
 
+HEADINGS = "t", *SeriesKey._fields, "value"
+
+
 @dataclass(frozen=True)
 class Series:
     """Each value covers the time from the moment before, or from 0, to its own."""
@@ -40,7 +43,7 @@ class Series:
     values: Mapping[SeriesKey, NDArray[np.float64]]
 
     def write(self, file: TextIO) -> None:
-        file.write(csv_text([["t", *SeriesKey._fields, "value"]]))
+        file.write(csv_text([HEADINGS]))
         labels = [csv_text([key])[:-1] for key in self.values]
         rows = np.array(list(self.values.values())).T.tolist()
         for time_s, values in zip(self.times_s.tolist(), rows, strict=True):

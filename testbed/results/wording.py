@@ -108,14 +108,15 @@ def answer(results: Results, loss: Loss | None) -> str:
             f"fell to {loss.mbit:g} Mbit/s" if loss.mbit else "failed"
         )
     share = f"{100 * service.lost_packets / service.sent_packets:.3g} %"
-    sentence = (
-        f"The service {loss.service} lost {counted(service.lost_packets, 'packet')} ({share}), "
-        f"most at {moment(loss.t)}{cause}."
+    what = (
+        f"lost {counted(service.lost_packets, 'packet')} ({share}), "
+        f"above all at {moment(loss.t)}{cause}."
     )
     if len(results.services) == 1:
-        return sentence
+        return f"The service {loss.service} {what}"
     return (
-        f"{sentence} No other fared worse, and {percent(results.delivered)} of all packets arrived."
+        f"Of {len(results.services):,} services, {loss.service} fared worst: it {what} "
+        f"In all, {percent(results.delivered)} of packets arrived."
     )
 
 

@@ -1,0 +1,29 @@
+"""A sweep on two cores against one."""
+
+import json
+import statistics
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from benchmarks.figures import Figure
+from benchmarks.labs import RAINFADE
+from benchmarks.planning import fastest_s
+from benchmarks.simulator import stormy_mesh
+
+
+def sweep() -> Iterator[Figure]:
+    """the whole command, for 16 seeds of a stormy year on 10 links; simulated"""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "mesh.yaml").write_text(json.dumps(stormy_mesh(10, 365)))
+
+        def seconds(jobs: int) -> float:
+            command = [RAINFADE, "sweep", "mesh.yaml", "--seeds", "16", "--jobs", str(jobs)]
+            run = partial(subprocess.run, command, cwd=folder, capture_output=True, check=True)
+            return fastest_s(run, 1)
+
+        one_s, two_s = zip(*((seconds(1), seconds(2)) for _ in range(2)), strict=True)
+    yield Figure("one core, mean of 2", statistics.mean(one_s), "s")
+    yield Figure("two cores, times as fast", sum(one_s) / sum(two_s), least=1.7)
