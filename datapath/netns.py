@@ -12,6 +12,7 @@ from typing import Any
 
 from pyroute2 import IPRoute
 
+from datapath import requests
 from datapath.layout import NEIGHBOUR, Interface, Pair
 
 _CLONE_NEWNET = 0x40000000
@@ -34,6 +35,7 @@ class Namespace:
         self.pid = pid
         self._fd = os.open(f"/proc/{pid}/ns/net", os.O_RDONLY)
         self._netlinks: dict[int, Any] = {}
+        self._sockets: dict[int, socket.socket] = {}
 
     @contextmanager
     def enter(self) -> Iterator[None]:
@@ -54,6 +56,16 @@ class Namespace:
                 netlink = self._netlinks[os.getpid()] = IPRoute()
                 netlink.link("get", index=1)  # pyroute2 may put off opening its socket until now
         return self._netlinks[os.getpid()]
+
+    def request(self, ifindex: int, method: str, *arguments: Any, **options: Any) -> None:
+        """As that method of `netlink`, but far quicker when it is repeated."""
+        self._send(requests.remembered(method, *arguments, **options), ifindex)
+
+    def _send(self, request: bytes, ifindex: int) -> None:
+        if os.getpid() not in self._sockets:
+            with self.enter():
+                self._sockets[os.getpid()] = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW)
+        requests.send(self._sockets[os.getpid()], request, ifindex)
 
     def prepare(self) -> None:
         """Brings loopback up and turns IPv6 off, whose chatter would be the only stray traffic."""
@@ -91,20 +103,23 @@ class Namespace:
 
         peer = {"attrs": [("VETH_INFO_PEER", end(pair.far, ("IFLA_NET_NS_PID", far.pid)))]}
         kind = {"attrs": [("IFLA_INFO_KIND", "veth"), ("IFLA_INFO_DATA", peer)]}
-        self.netlink.link("add", **end(pair.near, ("IFLA_LINKINFO", kind)))
+        near = end(pair.near, ("IFLA_LINKINFO", kind))
+        self._send(requests.encode("link", "add", attrs=near["attrs"]), pair.near.ifindex)
         self.set_up(pair.near.ifindex)
         far.set_up(pair.far.ifindex)
 
     def set_up(self, ifindex: int, up: bool = True) -> None:
-        self.netlink.link("set", index=ifindex, state="up" if up else "down")
+        self.request(ifindex, "link", "set", state="up" if up else "down")
 
     def attach(self, interface: Interface, program_fd: int, egress: bool = False) -> None:
         """Runs an eBPF program on all that comes in; or, after one such, on all that goes out."""
         if not egress:
-            self.netlink.tc("add", "clsact", interface.ifindex)
+            self.request(interface.ifindex, "tc", "add", "clsact")
         program = {"fd": program_fd, "name": "rainfade", "direct_action": True}
         parent = _EGRESS if egress else _INGRESS
-        self.netlink.tc("add-filter", "bpf", interface.ifindex, 1, parent=parent, **program)
+        self.request(
+            interface.ifindex, "tc", "add-filter", "bpf", handle=1, parent=parent, **program
+        )
 
     def finish_frames(self, interface: Interface) -> None:
         """Turns checksum offload off, and TCP segmentation offload with it.

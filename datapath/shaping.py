@@ -80,7 +80,7 @@ class Shaper:
         return self._bands.get(traffic_class, max(self._bands.values()))
 
     def _tc(self, command: str, kind: str, handle: int, **options: Any) -> None:
-        self._namespace.netlink.tc(command, kind, self._ifindex, handle, **options)
+        self._namespace.request(self._ifindex, "tc", command, kind, handle=handle, **options)
 
     def install(self) -> None:
         link, parent = self._link, TC_H_ROOT
@@ -122,6 +122,9 @@ class Shaper:
     def set_rate(self, rate_bps: float) -> None:
         """Changes the class in place, so whatever is queued stays queued."""
         self._set_capacity("change-class", rate_bps)
+
+    def restore(self) -> None:
+        self.set_rate(self._link.capacity_bps)
 
     def _set_capacity(self, command: str, rate_bps: float) -> None:
         rate = round(rate_bps / 8)  # pyroute2 takes a bare number as bytes a second

@@ -35,6 +35,7 @@ class BalancerAgent:
 class Balancer(Options):
     """The first line of a subclass's docstring is what `rainfade list` shows."""
 
+    reads_queues: ClassVar[bool] = False
     hears_levels: ClassVar[bool] = False
     """Whether radios should report each new signal level, and not only each new mode."""
 

@@ -7,7 +7,7 @@ capacity rises it lets all of them through again.
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Protocol
+from typing import Annotated, ClassVar, Protocol
 
 from pydantic import Field
 
@@ -78,6 +78,8 @@ class ThresholdTrigger:
 
 
 class QueueBalancer(Balancer):
+    reads_queues: ClassVar[bool] = True
+
     poll: Annotated[Time, between(units.TIME, "1ms", "1s")] = 0.00333
     """The time between readings of the queue."""
 

@@ -59,7 +59,10 @@ class AgentHost:
             site = Site(node, layout.network, layout.services, layout.state, schedule, equipment)
             self._agents[node] = NodeAgent(site, balancer)
             equipment.on_queue = self._agents[node].balancer.on_queue
-            kit.namespaces[node].netlink  # noqa: B018 (opened now rather than in a hurry)
+            if balancer and balancer.reads_queues and layout.sessions:
+                kit.namespaces[node].netlink  # noqa: B018 (opened now rather than in a hurry)
+        for shaper in list(kit.shapers.values())[:1]:
+            shaper.restore()  # so that the first real change finds the encoder ready
         self._sessions = [
             Continuity(
                 end,

@@ -1,5 +1,7 @@
 """Mininet, as a lab uses it: a shell in a namespace for each node, and links made by netlink."""
 
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from mininet.link import Link
@@ -17,6 +19,13 @@ class Box(Host):
         super().__init__(name, **options)
         self.namespace = Namespace(self.pid)
         self.namespace.prepare()
+
+    def startShell(self, mnopts: str | None = None) -> None:  # noqa: N802
+        """Without -c, by which mnexec tries to close thousands of files. Ours close on exec."""
+        super().startShell("-d")
+
+    def cmd(self, *words: str, **options: Any) -> Any:
+        """Mininet would set up the shell's terminal, at which nobody will type."""
 
 
 class ExistingLink(Link):
@@ -37,6 +46,12 @@ class Veth(ExistingLink):
     def __init__(self, near: Box, far: Box, pair: Pair, mtu: int, **options: Any) -> None:
         near.namespace.add_veth(pair, far.namespace, mtu)
         super().__init__(near, far, pair, **options)
+
+
+def add_boxes(net: Any, names: Sequence[str]) -> list[Box]:
+    """Several at once, since each is mostly a wait for its shell."""
+    with ThreadPoolExecutor(4) as pool:
+        return list(pool.map(net.addHost, names))
 
 
 def empty_net() -> Any:

@@ -20,7 +20,7 @@ from datapath.layout import CORE_MTU, HOST_MTU, Layout
 from datapath.netns import Namespace
 from datapath.openflow.switches import Switches, make_room
 from datapath.shaping import Qdiscs, Shaper
-from testbed.lab.namespaces import empty_net
+from testbed.lab.namespaces import add_boxes, empty_net
 from topologies.errors import MachineFault
 from topologies.network import Hop
 
@@ -61,7 +61,9 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     if kind is Kind.OPENFLOW:
         make_room()
     net = empty_net()
-    boxes = {node: net.addHost(f"n{i}") for node, i in layout.nodes.items()}
+    boxes = dict(
+        zip(layout.nodes, add_boxes(net, [f"n{i}" for i in layout.nodes.values()]), strict=True)
+    )
     nodes: dict[str, Namespace] = {node: box.namespace for node, box in boxes.items()}
     for node, pair in layout.backplanes.items():
         nodes[node].add_veth(pair, home, CORE_MTU)
@@ -75,8 +77,8 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
             nodes[hop.src].attach(layout.ports[hop], program(f"{card}from_link"))
 
     hosts = {}
-    for node, pair in layout.customers.items():
-        host = net.addHost(f"h{layout.nodes[node]}")
+    customers = add_boxes(net, [f"h{layout.nodes[node]}" for node in layout.customers])
+    for (node, pair), host in zip(layout.customers.items(), customers, strict=True):
         net.addLink(boxes[node], host, pair=pair, mtu=HOST_MTU)
         nodes[node].attach(pair.near, program(f"{card}from_customer"))
         hosts[node] = host.namespace

@@ -1,0 +1,39 @@
+"""Netlink requests about one interface, which pyroute2 encodes once and we send many times.
+
+Encoding takes a millisecond, and a lab's hundreds of ports want the same few requests.
+"""
+
+import os
+import socket
+import struct
+from functools import cache, lru_cache
+from typing import Any
+
+from pyroute2 import IPBatch, NetlinkError
+
+_INDEX_AT = 20  # in tcmsg and in ifinfomsg alike, after the netlink header
+_ACK = struct.Struct("16xi")
+
+
+@cache
+def _encoder(pid: int) -> Any:
+    """A forked process needs its own."""
+    return IPBatch()
+
+
+def encode(method: str, *arguments: Any, **options: Any) -> bytes:
+    """The request that this method of pyroute2's IPRoute would send."""
+    encoder = _encoder(os.getpid())
+    encoder.reset()
+    getattr(encoder, method)(*arguments, index=1, **options)
+    return bytes(encoder.batch)
+
+
+remembered = lru_cache(maxsize=4096)(encode)
+
+
+def send(netlink: socket.socket, request: bytes, ifindex: int) -> None:
+    netlink.send(request[:_INDEX_AT] + struct.pack("i", ifindex) + request[_INDEX_AT + 4 :])
+    (code,) = _ACK.unpack(netlink.recv(_ACK.size))
+    if code:
+        raise NetlinkError(-code, os.strerror(-code))
