@@ -16,6 +16,7 @@ from benchmarks import (
     recovery,
     scale,
     simulator,
+    startup,
     sweeps,
 )
 from topologies.errors import unknown
@@ -29,6 +30,7 @@ BENCHMARKS = {
     "openflow": datapath.openflow,
     "planning": planning.planning,
     "hybrid": hybrid.hybrid,
+    "startup": startup.startup,
     "memory": scale.demo_memory,
     "cuts": cuts.cuts,
     "reroute": recovery.reroute,

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -13,13 +12,13 @@ import psutil
 
 import testbed
 from benchmarks.figures import Figure
-from benchmarks.labs import event, ring, scenario, service
+from benchmarks.labs import RAINFADE, event, ring, scenario, service
 
 SERVICES = 128
 SOAK_S = float(os.environ.get("RAINFADE_SOAK_S", 600))
 
 
-def _memory_mb(root: psutil.Process) -> float:
+def memory_mb(root: psutil.Process) -> float:
     """Proportional set size, which counts a page that forks share once, and the kernel's maps."""
     total, maps = 0, {}
     for process in [root, *root.children(recursive=True)]:
@@ -35,11 +34,11 @@ def _memory_mb(root: psutil.Process) -> float:
 def demo_memory() -> Iterator[Figure]:
     """all processes of the demo together"""
     with tempfile.TemporaryDirectory() as folder:
-        command = [Path(sys.executable).with_name("rainfade"), "run", "fading-hop", "--out", folder]
+        command = [RAINFADE, "run", "fading-hop", "--out", folder]
         with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as demo:
             peak_mb = 0.0
             while demo.poll() is None:
-                peak_mb = max(peak_mb, _memory_mb(demo))
+                peak_mb = max(peak_mb, memory_mb(demo))
                 time.sleep(0.5)
     yield Figure("peak", peak_mb, "MB", most=400)
 
@@ -68,9 +67,9 @@ def many_services() -> Iterator[Figure]:
     with testbed.Lab(scenario(network=ring("200Mbit"), traffic=traffic, events=cut)) as lab:
         oam = _busy_cores() - background
         lab.play()
-        memory_mb = 0.0
+        peak_mb = 0.0
         while True:
-            memory_mb = max(memory_mb, _memory_mb(psutil.Process()))
+            peak_mb = max(peak_mb, memory_mb(psutil.Process()))
             with suppress(TimeoutError):
                 results = lab.wait(20)
                 break
@@ -83,7 +82,7 @@ def many_services() -> Iterator[Figure]:
     yield Figure(
         "    on a triangle, whose two paths have 3 links and not 5", small_oam, "cores", most=0.5
     )
-    yield Figure("memory", memory_mb, "MB", most=1000)
+    yield Figure("memory", peak_mb, "MB", most=1000)
     yield Figure("false BFD changes", early.count("bfd"), most=0)
     yield Figure("false switches", early.count("switch"), most=0)
     yield Figure("services moved by the cut", len({e.service for e in moved}), least=SERVICES)

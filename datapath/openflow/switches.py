@@ -5,8 +5,9 @@ import os
 import socket
 import struct
 import subprocess
+import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -41,8 +42,8 @@ def _has_kernel_module() -> bool:
 
 
 def _run(*command: str) -> None:
-    done = subprocess.run(command, capture_output=True, text=True, timeout=2 * _START_WITHIN_S)
-    if done.returncode or "Error" in done.stderr:
+    done = subprocess.run(command, capture_output=True, text=True, timeout=_START_WITHIN_S)
+    if done.returncode:
         raise MachineFault(f"{command[0]} failed: {done.stderr.strip()}")
 
 
@@ -61,19 +62,40 @@ class Switches:
         quiet = ["--verbose=console:off", "--verbose=syslog:off", "--log-file", "--pidfile"]
         database, address = str(_FOLDER / "conf.db"), _FOLDER / "db.sock"
         _run("ovsdb-tool", "create", database)
-        self._database = subprocess.Popen(
+        database_server = subprocess.Popen(
             ["ovsdb-server", database, f"--remote=punix:{address}", *quiet]
         )
-        until_s = time.monotonic() + _START_WITHIN_S
-        while not address.exists() and self._database.poll() is None and time.monotonic() < until_s:
-            time.sleep(0.005)
+        self._daemons = [database_server]
+        self._await(address.exists)
         # Not real-time: under load it never sleeps, and Linux would stop it for 50 ms a second.
-        self.daemon = subprocess.Popen(["nice", "--adjustment=-20", "ovs-vswitchd", *quiet])
+        self._daemons += [subprocess.Popen(["nice", "--adjustment=-20", "ovs-vswitchd", *quiet])]
         commands = [word for node in layout.nodes for word in self._bridge(layout, node)]
-        _run("ovs-vsctl", f"--timeout={_START_WITHIN_S}", "init", *commands)
-        self._sockets = list(self._packet_sockets())
+        with tempfile.TemporaryFile("w+") as errors:
+            setting = subprocess.Popen(["ovs-vsctl", "init", *commands], stderr=errors)
+            self._await(lambda: setting.poll() is not None)
+            errors.seek(0)
+            if (told := errors.read().strip()).count("Error") or setting.returncode:
+                time.sleep(0.1)  # in which a daemon that is dying has died
+                self.require_alive()
+                raise MachineFault(f"ovs-vsctl failed: {told}")
+        try:
+            self._sockets = list(self._packet_sockets())
+        finally:
+            self.require_alive()
         for each in self._sockets:
             each.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+
+    def require_alive(self) -> None:
+        if any(each.poll() is not None for each in self._daemons):
+            raise MachineFault("Open vSwitch died")
+
+    def _await(self, has_come: Callable[[], bool]) -> None:
+        until_s = time.monotonic() + _START_WITHIN_S
+        while not has_come():
+            self.require_alive()
+            if time.monotonic() > until_s:
+                raise MachineFault(f"Open vSwitch did not start within {_START_WITHIN_S} s")
+            time.sleep(0.005)
 
     def _packet_sockets(self) -> Iterator[socket.socket]:
         """Copies of those on which the daemon receives in user space.
@@ -82,8 +104,8 @@ class Switches:
         """
         lines = Path("/proc/net/packet").read_text().splitlines()[1:]
         wanted = {f"socket:[{line.split()[-1]}]" for line in lines}
-        daemon = os.pidfd_open(self.daemon.pid)
-        for entry in Path(f"/proc/{self.daemon.pid}/fd").iterdir():
+        daemon = os.pidfd_open(self._daemons[-1].pid)
+        for entry in Path(f"/proc/{self._daemons[-1].pid}/fd").iterdir():
             with suppress(OSError):
                 if str(entry.readlink()) in wanted:
                     fd = ctypes.CDLL(None).syscall(_PIDFD_GETFD, daemon, int(entry.name), 0)

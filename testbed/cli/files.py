@@ -2,9 +2,9 @@
 
 import json
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit
+from typer import Exit, Option
 
 from testbed.cli.arguments import Overrides, ScenarioName, SchemeName
 
@@ -68,11 +68,14 @@ def list_all() -> None:
         terminal.table(["Lab"], ([name] for name in labs))
 
 
-def schema() -> None:
+def schema(
+    markdown: Annotated[bool, Option("--markdown", help="As a reference page.")] = False,
+) -> None:
     """Print the JSON Schema of scenario files."""
+    from testbed.scenario.reference import reference
     from testbed.scenario.schema import scenario_schema
 
-    print(json.dumps(scenario_schema(), indent=1))
+    print(reference() if markdown else json.dumps(scenario_schema(), indent=1) + "\n", end="")
 
 
 def doctor() -> None:

@@ -14,6 +14,7 @@ _ETHERNET = 1
 class Capture:
     def __init__(self, kit: Kit, folder: Path) -> None:
         self._ring = kit.switch.tables.bpf.ring("captures")
+        self._lab = kit.switch.tables.lab
         self._writers: dict[int, RawPcapWriter] = {}
         stems: set[str] = set()
         for link in kit.layout.network.links.values():
@@ -24,11 +25,18 @@ class Capture:
             writer = RawPcapWriter(str(folder / f"{stem}.pcap"), linktype=_ETHERNET, nano=True)
             writer.write_header(None)
             self._writers |= {kit.layout.ports[hop].ifindex: writer for hop in link.hops}
-        kit.switch.tables.lab.capturing = True
+        self._lab.capturing = True
 
     def write(self, start_s: float) -> None:
         """Frames are stamped with run time."""
-        for record in map(Record.unpack, self._ring.take()):
+        records = [Record.unpack(each) for each in self._ring.take()]
+        try:
+            self._write(records, start_s)
+        except OSError:  # a full disk is no reason to lose the run too
+            self._lab.lost_captures += len(records)
+
+    def _write(self, records: list[Record], start_s: float) -> None:
+        for record in records:
             seconds, nanoseconds = divmod(max(round((record.time_s - start_s) * 1e9), 0), 10**9)
             self._writers[record.place].write_packet(record.frame, sec=seconds, usec=nanoseconds)
         for writer in self._writers.values():

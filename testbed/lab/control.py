@@ -36,6 +36,7 @@ class Control:
                 ),
                 CONTROLLER_PRIORITY,
                 on_events,
+                wiring.require_alive,
             )
 
     def receive(self) -> None:

@@ -21,7 +21,6 @@ from datapath.netns import Namespace
 from datapath.openflow.switches import Switches, make_room
 from datapath.shaping import Qdiscs, Shaper
 from testbed.lab.namespaces import add_boxes, empty_net
-from topologies.errors import MachineFault
 from topologies.network import Hop
 
 _FEW_CHECKS_A_SECOND = 100_000  # counted on each hop; about a fifth of a CPU
@@ -43,10 +42,9 @@ class Wiring:
     """Mininet's shells last as long as this does."""
 
     def require_alive(self) -> None:
-        if self.switches and self.switches.daemon.poll() is not None:
-            raise MachineFault("Open vSwitch died")
-        if self.frr:
-            self.frr.require_alive()
+        for daemons in (self.switches, self.frr):
+            if daemons:
+                daemons.require_alive()
 
 
 def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wiring:

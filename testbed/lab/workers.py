@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 from typing import NoReturn, Protocol
 
 from agents.events import Event
-from testbed.lab.calls import Peer, Reply, answer
+from testbed.lab.calls import DEADLINE_S, Peer, Reply, answer
 
 # Senders keep the most exact time and do the least. Agents may work for milliseconds on end.
 SENDER_PRIORITY, RADIO_PRIORITY, AGENT_PRIORITY, CONTROLLER_PRIORITY = 30, 25, 20, 15
@@ -43,7 +43,9 @@ class Worker(Peer):
         make: Callable[[], Agent],
         priority: int,
         on_events: Callable[[list[Event]], None],
+        meanwhile: Callable[[], None] = lambda: None,
     ) -> None:
+        """`meanwhile` may raise, if something that the agent is waiting for has died."""
         ours, theirs = socket.socketpair()
         theirs.setsockopt(
             socket.SOL_SOCKET, _SO_SNDBUFFORCE, 8 << 20
@@ -54,7 +56,11 @@ class Worker(Peer):
             _run(name, make, Connection(theirs.detach()))
         theirs.close()
         super().__init__(name, Connection(ours.detach()), on_events)
-        self.await_reply()
+        until_s = time.monotonic() + DEADLINE_S
+        while not self.connection.poll(0.1) and time.monotonic() < until_s:
+            meanwhile()
+        meanwhile()
+        self.await_reply(1)
         self.real_time = make_real_time(self.pid, priority)
 
 

@@ -1,6 +1,7 @@
 """Whether a result shows the scenario, or the limits of what played it."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 
 from testbed.results.format import Fidelity
 from testbed.results.recording import Ending, HostReport, Recording
@@ -11,6 +12,7 @@ LEAST_SHARE_SENT = 0.99
 LATEST_S = 0.02
 """Against the 50 ms within which protection should switch."""
 
+_OVERLOADED = 0.9
 _TIMERS = {
     "senders": "the senders",
     "bfd_clock": "the BFD clock",
@@ -26,8 +28,14 @@ def judge(scenario: Scenario, recording: Recording) -> Fidelity:
     if not host:
         warnings = list(_beyond_the_simulator(scenario))
         return Fidelity(ok=not warnings, warnings=warnings)
-    warnings = list(_warnings(scenario, recording, recording.ending, host))
+    short = _shortfalls(scenario, recording, recording.ending)
+    warnings = list(_warnings(scenario, short, recording.ending, host))
+    sent = sum(each.sent_packets for each in recording.readings.values())
+    carried = min(short.values(), default=1) * (1 - min(host.dropped_packets / (sent or 1), 0.9))
+    if scale := _scale_to_fit(scenario.scale, carried):
+        warnings.append(f"this host seems unable to carry so much: try --set scale={scale:g}")
     return Fidelity(
+        scale_to_fit=scale,
         ok=not warnings,
         warnings=warnings,
         priority="prio" if host.prio else "htb",
@@ -44,9 +52,17 @@ def _beyond_the_simulator(scenario: Scenario) -> Iterator[str]:
         yield f"TCP is simulated as a steady rate that does not back off: {', '.join(tcp)}"
 
 
-def _warnings(
-    scenario: Scenario, recording: Recording, ending: Ending, host: HostReport
-) -> Iterator[str]:
+def _scale_to_fit(scale: float, carried: float) -> float | None:
+    """A round figure that leaves half of the host free. A small shortfall is likelier a stall."""
+    if carried > _OVERLOADED:
+        return None
+    fitting = max(scale * carried / 2, 1e-6)
+    power = 10 ** math.floor(math.log10(fitting) + 1e-9)
+    return float(f"{next(step for step in (5, 2, 1) if step * power <= fitting * 1.001) * power:g}")
+
+
+def _shortfalls(scenario: Scenario, recording: Recording, ending: Ending) -> dict[str, float]:
+    """The share of its rate that each sender reached, if that is too little."""
     short = {}
     for service in scenario.services:
         if service.sender in (Sender.STEADY, Sender.IPERF3_UDP) and service.rate_bps:
@@ -55,6 +71,12 @@ def _warnings(
             # Each call may miss its last packet.
             if sent + 2 + len(service.calls.each if service.calls else ()) < LEAST_SHARE_SENT * due:
                 short[service.name] = sent / due
+    return short
+
+
+def _warnings(
+    scenario: Scenario, short: Mapping[str, float], ending: Ending, host: HostReport
+) -> Iterator[str]:
     if short:
         worst = min(short, key=short.__getitem__)
         others = f", and {len(short) - 1} more fell short" if len(short) > 1 else ""
@@ -67,7 +89,7 @@ def _warnings(
     if host.dropped_packets:
         yield f"the host, not the network, dropped {host.dropped_packets} packets"
     if host.lost_captures:
-        yield f"the captures lack {host.lost_captures} frames, which came too fast to write"
+        yield f"the captures lack {host.lost_captures} frames, for want of time or of disk"
     for timer, late_s in host.late_s.items():
         if late_s > LATEST_S:
             yield f"{_TIMERS[timer]} ran up to {late_s * 1e3:.0f} ms late"

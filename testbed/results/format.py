@@ -78,6 +78,7 @@ class Check(_Part):
 class Fidelity(_Part):
     ok: bool
     warnings: list[str]
+    scale_to_fit: float | None = None
     priority: str | None = None
     netem: bool | None = None
     open_vswitch: str | None = None

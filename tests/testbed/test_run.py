@@ -1,21 +1,15 @@
-"""`rainfade run`, and every way in which it can end."""
+"""`rainfade run`, and the folder that it leaves."""
 
 import csv
-import ctypes
 import json
 import os
 import re
-import signal
 import subprocess
-from contextlib import contextmanager, suppress
-from pathlib import Path
 
-import psutil
 import pytest
 
 import testbed
-from datapath.libbpf import LIBRARY
-from tests.support import RAINFADE, cli, event, ring, service, until, write_scenario
+from tests.support import RAINFADE, cli, ring, service, write_scenario
 
 pytestmark = pytest.mark.root
 
@@ -162,110 +156,3 @@ def test_doctor_runs_a_trial_lab():
     done = cli("doctor")
     assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "This machine can run live labs.")
     assert "a trial lab" in done.stdout
-
-
-def host_network():
-    commands = (
-        ["ip", "-brief", "link"],
-        ["ip", "route"],
-        ["ip", "netns"],
-        ["sysctl", "net.core", "kernel.pty.max"],
-    )
-    return [subprocess.run(each, capture_output=True, timeout=30).stdout for each in commands]
-
-
-def namespaces_in_use():
-    found = set()
-    for link in Path("/proc").glob("[0-9]*/ns/net"):
-        with suppress(OSError):
-            found.add(link.readlink())
-    return found
-
-
-def programs_of(process):
-    """The ids of the eBPF programs that it holds."""
-    ids = set()
-    for info in Path(f"/proc/{process.pid}/fdinfo").glob("*"):
-        with suppress(OSError):
-            ids.update(map(int, re.findall(r"prog_id:\s+(\d+)", info.read_text())))
-    return ids
-
-
-def is_loaded(program):
-    fd = ctypes.CDLL(LIBRARY).bpf_prog_get_fd_by_id(program)
-    if fd >= 0:
-        os.close(fd)
-    return fd >= 0
-
-
-@contextmanager
-def running(tmp_path, past_the_first_event=True):
-    """A run that would last a minute. Afterwards nothing of it may remain."""
-    before = host_network()
-    path = write_scenario(tmp_path, duration="60s", events=[event(0.5, capacity="100Mbit")])
-    # Tests that were started in the background, or under nohup, would pass on ignored signals.
-    command = ["env", "--default-signal", RAINFADE, "run", path, "--out", tmp_path / "out"]
-    with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
-        try:
-            if past_the_first_event:
-                assert any("hop has" in line for line in run.stderr)
-            until(lambda: len(run.children(recursive=True)) > 3)
-            family, spaces, programs = run.children(recursive=True), set(), set()
-            for each in family:
-                with suppress(OSError):
-                    spaces.add(Path(f"/proc/{each.pid}/ns/net").readlink())
-                    programs |= programs_of(each)
-            assert programs or not past_the_first_event
-            yield run, family
-            run.wait(60)
-        finally:
-            with suppress(psutil.NoSuchProcess):
-                run.kill()
-
-    def lives(process):
-        with suppress(psutil.NoSuchProcess):
-            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-
-    until(lambda: not any(map(lives, family)) and not spaces & namespaces_in_use())
-    # A namespace that no process is in may still live, and its clock with it.
-    until(lambda: not any(map(is_loaded, programs)))
-    assert host_network() == before
-
-
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_an_interrupted_run_keeps_partial_results(tmp_path, ending):
-    with running(tmp_path) as (run, _):
-        run.send_signal(ending)
-        output, _ = run.communicate(timeout=60)
-    results = json.loads((tmp_path / "out/results.json").read_text())
-    assert (run.returncode, results["complete"], results["delivered"]) == (130, False, 1)
-    assert 0.5 < results["played_s"] < 60
-    assert "Incomplete: stopped at" in output
-    assert "Incomplete" in (tmp_path / "out/report.html").read_text()
-
-
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
-@pytest.mark.parametrize("mid_run", [False, True])
-def test_nothing_outlives_the_command(tmp_path, ending, mid_run):
-    with running(tmp_path, mid_run) as (run, _):
-        run.send_signal(ending)
-        assert "Traceback" not in run.communicate(timeout=60)[1]
-
-
-@pytest.mark.parametrize(
-    ("victim", "told"),
-    [
-        ("python", "supervisor died"),
-        ("node-agents", "the node agents died"),
-        ("radio-agent", "the radio agent died"),
-        ("steady", "the traffic sender died"),
-    ],
-)
-def test_when_a_part_of_the_lab_is_killed_the_results_so_far_are_kept(tmp_path, victim, told):
-    with running(tmp_path) as (run, family):
-        next(each for each in family if each.name().startswith(victim)).kill()
-        output, _ = run.communicate(timeout=60)
-    results = json.loads((tmp_path / "out/results.json").read_text())
-    assert (run.returncode, results["complete"], results["fidelity"]["ok"]) == (3, False, False)
-    assert told in output
-    assert results["services"]["data"]["received_packets"] > 0

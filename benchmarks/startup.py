@@ -1,0 +1,83 @@
+"""Building and removing a lab, against stock Mininet; and how a lab's cost grows."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+
+import psutil
+
+import testbed
+from benchmarks.figures import Figure
+from benchmarks.labs import play_in, scenario, service
+from benchmarks.scale import memory_mb
+
+# It runs in namespaces of its own, and is kept from raising the host's sysctls.
+_MININET = """
+import json, sys
+from mininet.link import TCLink
+from mininet.net import Mininet
+Mininet.inited = True
+net = Mininet(link=TCLink, controller=None)
+links = json.load(sys.stdin)
+for node in dict.fromkeys(end for link in links for end in link):
+    net.addHost(node)
+for link in links:
+    net.addLink(*link, bw=100)
+net.start()
+net.stop()
+"""
+
+
+def _mesh(nodes: int, seconds: int = 1) -> testbed.Scenario:
+    shape = {"shape": "waxman", "nodes": nodes, "links": 2 * nodes, "link": {"capacity": "100Mbit"}}
+    traffic = [service("probe", "1Mbit") | {"from": "n1", "to": "n2"}]
+    return scenario(network={"generate": shape}, traffic=traffic, duration=f"{seconds}s")
+
+
+def _ours_s(mesh: testbed.Scenario) -> float:
+    start_s = time.monotonic()
+    with testbed.Lab(mesh):
+        pass
+    return time.monotonic() - start_s
+
+
+def _theirs_s(mesh: testbed.Scenario) -> float:
+    links = json.dumps([link.ends for link in mesh.network.links.values()])
+    private = ["unshare", "--net", "--mount", "--pid", "--mount-proc", "--fork", "--kill-child"]
+    start_s = time.monotonic()
+    command = [*private, sys.executable, "-c", _MININET]
+    subprocess.run(command, input=links, text=True, capture_output=True, check=True, timeout=300)
+    return time.monotonic() - start_s
+
+
+def _played(mesh: testbed.Scenario) -> tuple[float, float]:
+    """Seconds from start to finish, and MB."""
+    start_s = time.monotonic()
+    with testbed.Lab(mesh) as lab:
+        assert play_in(lab).delivered == 1
+        played_s, memory = time.monotonic() - start_s, memory_mb(psutil.Process())
+    return played_s, memory
+
+
+def startup() -> Iterator[Figure]:
+    """100 nodes and 200 shaped links, up and down, against Mininet with TCLink"""
+    mesh, rounds = _mesh(100), []
+    for _ in range(3):
+        for measure in (_ours_s, _theirs_s):
+            time.sleep(3)  # the kernel frees namespaces after their processes have gone
+            rounds.append(measure(mesh))
+    ours_s, theirs_s = statistics.median(rounds[::2]), statistics.median(rounds[1::2])
+    yield Figure("Rainfade, with eBPF, priority queues and BFD; median of 3", ours_s, "s")
+    yield Figure("Mininet", theirs_s, "s")
+    yield Figure("ratio", theirs_s / ours_s, least=3)
+    yield Figure("memory", _played(mesh)[1], "MB", most=1000)
+    for what, small, large in (
+        ("20 to 200 nodes", _mesh(20), _mesh(200)),
+        ("4 to 40 s", _mesh(20, 4), _mesh(20, 40)),
+    ):
+        (small_s, small_mb), (large_s, large_mb) = _played(small), _played(large)
+        yield Figure(f"{what}: time, to {large_s:.1f} s", large_s / small_s, "times", most=12)
+        yield Figure(f"{what}: memory, to {large_mb:.0f} MB", large_mb / small_mb, "times", most=12)

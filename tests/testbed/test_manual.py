@@ -1,0 +1,99 @@
+"""The manual's commands run, its links lead somewhere, and its generated pages are current."""
+
+import os
+import re
+import subprocess
+
+import pytest
+
+import testbed
+from testbed.scenario.reference import reference
+from tests.support import RAINFADE, ROOT, cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def run(text, folder):
+    script = "".join(blocks(text, "sh")).replace("sudo ./lab", RAINFADE).replace("./lab", RAINFADE)
+    try:
+        done = subprocess.run(
+            ["bash", "-ec", script], capture_output=True, text=True, cwd=folder, timeout=170
+        )
+    finally:
+        for name in re.findall(r"--name (\S+)", script):
+            subprocess.run([RAINFADE, "down", name], capture_output=True, cwd=folder, timeout=60)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.root
+def test_the_tutorial(tmp_path):
+    text = (ROOT / "docs/tutorial.md").read_text()
+    output = run(text, tmp_path)
+    for shown in blocks(text, "text"):
+        assert [line for line in shown.splitlines() if line not in output] == []
+    assert "Fidelity" in output
+
+
+@pytest.mark.parametrize(
+    ("number", "seen"),
+    [
+        (1, r"multiplier=2 +1 .* 5\.\d.*interval=50ms, scheme.bfd.multiplier=5 +1 .* 228"),
+        pytest.param(
+            2, r"protection +PA:F:L.*working +UA:LO:L.*protection +PF:W:", marks=pytest.mark.root
+        ),
+        (3, r"Nines.*The links most to blame"),
+    ],
+    ids=["detection", "priorities", "availability"],
+)
+def test_an_exercise(tmp_path, number, seen):
+    exercise = (ROOT / "docs/exercises.md").read_text().split("\n## ")[number]
+    assert re.search(seen, run(exercise, tmp_path), re.DOTALL)
+
+
+def test_every_whole_scenario_in_the_manual_meets_its_expectations(tmp_path):
+    whole = [b for page in PAGES for b in blocks(page.read_text(), "yaml") if "version: 1" in b]
+    assert len(whole) >= 2
+    for text in whole:
+        (tmp_path / "s.yaml").write_text(text)
+        assert testbed.simulate(tmp_path / "s.yaml").passed
+
+
+def test_the_example_of_a_scheme_is_found_by_its_entry_point_and_plays(tmp_path):
+    (source,) = blocks((ROOT / "docs/architecture.md").read_text(), "python")
+    (tmp_path / "my_package.py").write_text(source)
+    (info := tmp_path / "mine-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: mine\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[rainfade.schemes]\nmine = my_package:MyScheme\n")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    done = cli(
+        "simulate",
+        "fading-hop",
+        "--scheme",
+        "mine",
+        "--set",
+        "scheme.least_mbit=100",
+        "--set",
+        "network.links.hop.capacity=90Mbit",
+        cwd=tmp_path,
+        env=environment,
+    )
+    assert "Every packet was delivered." in done.stdout, done.stderr
+
+
+def test_the_reference_is_the_current_one():
+    assert (ROOT / "docs/reference.md").read_text() == reference()
+
+
+def test_every_link_leads_to_a_page_and_a_heading():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
+            slugs = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+            assert not anchor or anchor in slugs, (page.name, target, anchor)
