@@ -146,5 +146,4 @@ def test_on_slow_routers_each_policy_does_its_part(small, monkeypatch):
     assert none.lost_adjacencies > hello.lost_adjacencies == ack.lost_adjacencies == 0
     assert hello.retransmissions > ack.retransmissions > control.retransmissions
     assert max(second.congestion for second in control.seconds) > 0
-    monkeypatch.setattr("routing.igp.storms.LSA_S", 0.2)
     assert 0 < largest_stable(small, Policy.NONE, 1) < largest_stable(small, max(Policy), 1)

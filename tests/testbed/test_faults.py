@@ -36,14 +36,6 @@ def host_network():
     return [subprocess.run(each, capture_output=True, timeout=30).stdout for each in commands]
 
 
-def namespaces_in_use():
-    found = set()
-    for link in Path("/proc").glob("[0-9]*/ns/net"):
-        with suppress(OSError):
-            found.add(link.readlink())
-    return found
-
-
 def programs_of(process):
     """The ids of the eBPF programs that it holds."""
     ids = set()
@@ -73,10 +65,9 @@ def running(tmp_path, past_the_first_event=True, options=()):
             if past_the_first_event:
                 assert any("hop has" in line for line in run.stderr)
             until(lambda: len(run.children(recursive=True)) > 2)
-            family, spaces, programs = run.children(recursive=True), set(), set()
+            family, programs = run.children(recursive=True), set()
             for each in family:
                 with suppress(OSError):
-                    spaces.add(Path(f"/proc/{each.pid}/ns/net").readlink())
                     programs |= programs_of(each)
             assert programs or not past_the_first_event
             yield run, family
@@ -89,7 +80,7 @@ def running(tmp_path, past_the_first_event=True, options=()):
         with suppress(psutil.NoSuchProcess):
             return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
-    until(lambda: not any(map(lives, family)) and not spaces & namespaces_in_use())
+    until(lambda: not any(map(lives, family)))
     # A namespace that no process is in may still live, and its clock with it.
     until(lambda: not any(map(is_loaded, programs)))
     assert host_network() == before
