@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from statistics import fmean, stdev
 
-from pydantic import BaseModel
+from pydantic import BaseModel, FiniteFloat
 
 
 class Estimate(BaseModel):
-    mean: float
-    margin: float | None
+    mean: FiniteFloat
+    margin: FiniteFloat | None
     """Half of the 95 % confidence interval, by Student's t. One seed gives none."""
-    published: float | None = None
+    published: FiniteFloat | None = None
 
     def __str__(self) -> str:
         digits = min(max(2 - math.floor(math.log10(abs(self.mean) or 100)), 0), 6)

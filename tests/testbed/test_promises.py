@@ -52,6 +52,14 @@ def test_a_saved_sweep_or_study_opens(tmp_path, kind):
     assert f"<code>rainfade {kind} " in (tmp_path / kind / "report.html").read_text()
 
 
+def test_a_figure_that_is_no_number_is_bad_input(tmp_path):
+    folder = shutil.copytree(SAVED / "study", tmp_path / "study")
+    path = folder / "study.json"
+    path.write_text(re.sub(r'"mean": [\d.]+', '"mean": NaN', path.read_text(), count=1))
+    with pytest.raises(testbed.BadInput, match=r"study.json: tables.* finite"):
+        rebuild(folder)
+
+
 def test_the_public_api_is_what_the_manual_names():
     manual = (ROOT / "docs/lab.md").read_text().partition("the whole public API")[2]
     named = set(re.findall(r"`(\w+)[`(]", manual))
