@@ -61,10 +61,6 @@ class ProtectionEnd:
     def operator_command(self) -> Cause | None:
         return self.psc.command if self._by_operator else None
 
-    @property
-    def policy_command(self) -> Cause | None:
-        return None if self._by_operator else self.psc.command
-
     def on_defect(self, role: Role, failed: bool) -> None:
         if failed and role is self.role and self.config.hold_off_s:
             self._hold_off[role].no_later_than(self._now_s + self.config.hold_off_s)

@@ -33,13 +33,6 @@ class Schedule:
         alarm.action()
         return True
 
-    def run_until(self, end_s: float) -> None:
-        """Jumps from alarm to alarm, for a driver whose time is not real."""
-        while (next_s := self.next_s) is not None and next_s <= end_s:
-            self.now_s = max(self.now_s, next_s)
-            self.ring_next()
-        self.now_s = max(self.now_s, end_s)
-
 
 class Alarm:
     """One action with at most one time pending."""

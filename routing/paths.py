@@ -26,16 +26,31 @@ class PathFinder:
 
     def shortest(self, src: str, dst: str, over: Iterable[Hop] | None = None) -> Path | None:
         """The shortest path over the given hops, or over all."""
+        graph = self._whole if over is None else self._of_hops(over)
+        try:
+            return tuple(graph[a][b]["hop"] for a, b in pairwise(nx.dijkstra_path(graph, src, dst)))
+        except (nx.NetworkXNoPath, nx.NodeNotFound):
+            return None
+
+    def _of_hops(self, hops: Iterable[Hop]) -> "nx.DiGraph[str]":
         graph: nx.DiGraph[str] = nx.DiGraph()
-        graph.add_nodes_from((src, dst))
-        hops = self._network.hops if over is None else over
         for hop in sorted(hops, key=lambda hop: self._weights[hop.link]):
             if not graph.has_edge(hop.src, hop.dst):  # of parallel links, the lightest
                 graph.add_edge(hop.src, hop.dst, weight=self._weights[hop.link], hop=hop)
-        try:
-            return tuple(graph[a][b]["hop"] for a, b in pairwise(nx.dijkstra_path(graph, src, dst)))
-        except nx.NetworkXNoPath:
-            return None
+        return graph
+
+    @cached_property
+    def _whole(self) -> "nx.DiGraph[str]":
+        return self._of_hops(self._network.hops)
+
+    @cached_property
+    def _rings(self) -> dict[str, int]:
+        """Nodes have the same number if no single link's failure parts them."""
+        graph: Any = nx.MultiGraph()
+        graph.add_nodes_from(self._network.nodes)
+        graph.add_edges_from(link.ends for link in self._network.links.values())
+        graph.remove_edges_from(list(nx.bridges(graph)))
+        return {node: i for i, part in enumerate(nx.connected_components(graph)) for node in part}
 
     def avoiding(self, path: Path) -> Path | None:
         """The shortest path that shares no node with `path`, or failing that, no link."""
@@ -51,6 +66,8 @@ class PathFinder:
         The shortest path alone may block every second one. So the second may undo hops of the
         first by going back along them, and the two are then untangled (Suurballe and Tarjan).
         """
+        if self._rings[src] != self._rings[dst]:
+            return None
         graph = self._graph
         start, goal = (src, "out"), (dst, "in")
         distance: Any

@@ -37,6 +37,7 @@ class Hybrid(ControlledScheme):
     sets_aside_unreachable: ClassVar[bool] = True
 
     routing: Routing = "splittable"
+    """How reservations are found."""
     cost: Literal["linear", "quadratic", "exponential"] = "linear"
     """What rollout minimises."""
     time_limit: Time = 60.0

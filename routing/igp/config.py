@@ -19,12 +19,17 @@ class Timers(Options):
     """Each defaults to the preset's. Those that FRR has no setting for act only in `simulate`."""
 
     hello: Annotated[Time, between(units.TIME, "1s", "600s")] = 10.0
+    """The time between hellos."""
     dead: Annotated[Time, between(units.TIME, "2s", "3600s")] = 40.0
+    """How long a neighbour may be silent."""
     carrier_delay: Timer = 2.0
     """How long a carrier must be lost before OSPF is told."""
     min_ls_interval: Timer = 5.0
+    """The least time between two versions of a router's LSA."""
     min_ls_arrival: Timer = 1.0
+    """A version that comes sooner after the last is dropped."""
     spf_delay: Timer = 5.0
+    """From a change until the SPF."""
     spf_hold: Timer = 10.0
     """The least time from one SPF to the next; with `back_off`, the longest delay."""
     back_off: bool = False

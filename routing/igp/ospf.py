@@ -25,6 +25,7 @@ class Ospf(ControlledScheme):
     """OSPF, router by router: real FRR in a lab, and a model of its timers in a simulation."""
 
     preset: Literal["untuned", "tuned"] = "untuned"
+    """The timers of the paper on IGP convergence."""
     timers: Timers = Timers()
     bfd: OspfBfd | None = None
     follow_capacity: bool = False

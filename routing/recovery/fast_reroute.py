@@ -29,6 +29,7 @@ class FastReroute(ControlledScheme):
     """MPLS fast reroute: local repair into a bypass, and then a lossless move to the best path."""
 
     backup: Literal["facility", "one-to-one"] = "facility"
+    """Whether LSPs share a bypass, or each has its own."""
     against: list[Threat] = ["link", "node", "risk-group"]
     """What a bypass avoids, where it can. It always avoids the link."""
     protect: Share = 1.0

@@ -23,10 +23,10 @@ from testbed.results.format import Results
 from testbed.results.recording import Ending, Recording, Sample
 from testbed.results.summary import summarise
 from testbed.scenario.document import Document
+from testbed.scenario.events import event_changes
 from testbed.scenario.format import EventEntry
 from testbed.scenario.loading import load
 from testbed.scenario.scenario import Record, Scenario
-from testbed.scenario.scripts import event_changes
 from topologies.errors import BadInput, MachineFault, unknown
 from topologies.network import Hop
 from topologies.timeline import Change

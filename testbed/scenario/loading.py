@@ -13,11 +13,12 @@ from routing.walk import walk
 from testbed.scenario.advice import advise
 from testbed.scenario.bundled import locate
 from testbed.scenario.document import Document
+from testbed.scenario.events import event_changes
 from testbed.scenario.format import ScenarioFile
 from testbed.scenario.networks import build_network
 from testbed.scenario.patterns import write_out_matrix, write_out_network
 from testbed.scenario.scenario import Record, Scenario
-from testbed.scenario.scripts import Weather, event_changes
+from testbed.scenario.scripts import Weather
 from testbed.scenario.services import build_services
 from testbed.scenario.weather_format import WeatherEntry
 from topologies.errors import BadInput, some, unknown

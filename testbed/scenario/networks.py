@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 from testbed.scenario.document import Document
-from testbed.scenario.format import LinkEntry, ModeEntry, OpticalEntry, ScenarioFile
+from testbed.scenario.format import ScenarioFile
+from testbed.scenario.network_format import LinkEntry, ModeEntry, OpticalEntry
 from testbed.scenario.weather_format import Position
 from topologies.budgets import Optics, Radio
 from topologies.errors import BadInput, unknown

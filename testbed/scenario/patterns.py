@@ -4,7 +4,8 @@ A saved scenario then holds the list itself, whatever later becomes of the gener
 """
 
 from testbed.scenario.document import Document
-from testbed.scenario.format import GenerateEntry, ScenarioFile
+from testbed.scenario.format import ScenarioFile
+from testbed.scenario.network_format import GenerateEntry
 from topologies import generators
 from topologies.access import ACCESS_NETWORKS
 from topologies.names import unused

@@ -1,4 +1,4 @@
-"""From a file's weather and events to the script that the radios play."""
+"""From a file's weather to the script that the radios play."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from testbed.scenario.document import Document
-from testbed.scenario.format import EventEntry
 from testbed.scenario.networks import locate
 from testbed.scenario.weather_format import (
     CellEntry,
@@ -19,7 +18,7 @@ from testbed.scenario.weather_format import (
     WeatherEntry,
 )
 from topologies.budgets import Optics, Radio
-from topologies.errors import BadInput, some, unknown
+from topologies.errors import BadInput, some
 from topologies.instants import instant_text, parse_instant
 from topologies.network import Link, Network, Point
 from topologies.timeline import Change, LinkState, follow_levels
@@ -33,25 +32,6 @@ from topologies.weather.radar import Radar, read_grid, read_radar_netcdf, read_r
 MOST_STEPS = 20_000_000
 MOST_RANDOM_CELLS = 1_000_000
 _DAY_S = 86_400
-
-
-def event_changes(event: EventEntry, network: Network, scale: float) -> list[Change]:
-    if event.node:
-        links = [hop.link for hop in network.hops_from[network.node(event.node).name]]
-    elif event.risk and event.risk not in network.risk_groups:
-        raise BadInput(unknown("shared-risk group", event.risk, network.risk_groups))
-    else:
-        links = network.risk_groups[event.risk] if event.risk else [event.link or ""]
-    for link in links if event.state is LinkState.OBSCURED else ():
-        if not isinstance(network.link(link).budget, Optics):
-            raise BadInput(f"only an optical link can be obscured, and {link} is not one")
-    capacity_bps = event.capacity and event.capacity * scale
-    costed_out = None if event.cost is None else event.cost == "out"
-    return [
-        Change(event.at, hop, capacity_bps, event.state, costed_out=costed_out)
-        for link in links
-        for hop in network.hops_of(link, event.src)
-    ]
 
 
 class Weather:

@@ -24,6 +24,7 @@ from testbed.scenario.loading import load
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.equipment import SimulatedEquipment
 from testbed.simulator.management import Management
+from testbed.simulator.meters import Meters
 from testbed.simulator.oam import Air, Continuity
 from testbed.simulator.traffic import Traffic
 from topologies.network import Hop
@@ -57,6 +58,7 @@ class Simulation:
         self.schedule = schedule = Schedule()
         self.events: list[Event] = []
         self.traffic = Traffic(scenario)
+        self._meters = Meters(self.traffic)
         self.air = Air(scenario.network, schedule)
         self.watches: dict[Hop, tuple[Alarm, float]] = {}
         self.management = scenario.controller and Management(
@@ -116,18 +118,18 @@ class Simulation:
         except KeyboardInterrupt:
             end_s = schedule.now_s
         self.catch_up()
-        outages = self.traffic.outages(end_s)
-        self._recording.add(self.traffic.sample(end_s, outages))
+        outages = self._meters.outages(end_s)
+        self._recording.add(self._meters.sample(end_s, outages))
         complete = end_s == self.scenario.duration_s
         self._recording.ending = Ending(
             complete,
             end_s,
             outages,
             {},
-            self.traffic.losses(),
-            self.traffic.path_packets(),
-            self.traffic.expired(),
-            self.traffic.loss_times(end_s),
+            self._meters.losses(),
+            self._meters.path_packets(),
+            self._meters.expired(),
+            self._meters.loss_times(end_s),
             None,
         )
         return summarise(self.scenario, self._recording, self.events, None)
@@ -151,7 +153,8 @@ class Simulation:
     def _solve(self) -> None:
         now_s = self.schedule.now_s
         self.catch_up()
-        self.traffic.solve(now_s)
+        self.traffic.solve()
+        self._meters.observe(now_s)
         self._turn_s = max(
             now_s + self.traffic.fluid.until_a_queue_turns_s(), math.nextafter(now_s, math.inf)
         )
@@ -203,7 +206,7 @@ class Simulation:
     def _sample(self) -> None:
         now_s, duration_s = self.schedule.now_s, self.scenario.duration_s
         self.catch_up()
-        self._recording.add(self.traffic.sample(now_s))
+        self._recording.add(self._meters.sample(now_s))
         period_s = sample_period_s(duration_s)
         next_s = len(self._recording.times_s) * period_s
         self._sample_alarm.set(next_s if next_s < duration_s - period_s / 2 else None)

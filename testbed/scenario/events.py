@@ -1,0 +1,26 @@
+"""From a file's events to changes in the script that the radios play."""
+
+from testbed.scenario.format import EventEntry
+from topologies.budgets import Optics
+from topologies.errors import BadInput, unknown
+from topologies.network import Network
+from topologies.timeline import Change, LinkState
+
+
+def event_changes(event: EventEntry, network: Network, scale: float) -> list[Change]:
+    if event.node:
+        links = [hop.link for hop in network.hops_from[network.node(event.node).name]]
+    elif event.risk and event.risk not in network.risk_groups:
+        raise BadInput(unknown("shared-risk group", event.risk, network.risk_groups))
+    else:
+        links = network.risk_groups[event.risk] if event.risk else [event.link or ""]
+    for link in links if event.state is LinkState.OBSCURED else ():
+        if not isinstance(network.link(link).budget, Optics):
+            raise BadInput(f"only an optical link can be obscured, and {link} is not one")
+    capacity_bps = event.capacity and event.capacity * scale
+    costed_out = None if event.cost is None else event.cost == "out"
+    return [
+        Change(event.at, hop, capacity_bps, event.state, costed_out=costed_out)
+        for link in links
+        for hop in network.hops_of(link, event.src)
+    ]
