@@ -28,7 +28,7 @@ class Curve(NamedTuple):
     d: str
     middle: complex
     sideways: complex
-    """A unit step at right angles to it."""
+    """A unit step away from it, and from those parallel to it."""
 
 
 class Label(NamedTuple):
@@ -115,7 +115,8 @@ def _curves(
             middle = (a + b) / 2 + sideways * 30 * (i - (len(names) - 1) / 2)
             control = 2 * middle - (a + b) / 2
             d = f"M{a.real},{a.imag} Q{control.real:.1f},{control.imag:.1f} {b.real},{b.imag}"
-            curves[name] = Curve(name, d, middle, -sideways / (abs(sideways) or 1))
+            outwards = sideways if 2 * i >= len(names) else -sideways
+            curves[name] = Curve(name, d, middle, outwards / (abs(outwards) or 1))
     return [curves[name] for name in links]
 
 

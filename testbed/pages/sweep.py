@@ -32,8 +32,8 @@ def render_sweep(sweep: Sweep) -> str:
         warnings=warnings,
         charts={"Packets lost, %": estimate_bars(lost)} if lost else {},
         tables=list(wording.tables(sweep)),
-        footnote="The links' shares are of lost packets: those that a link's queues dropped, and "
-        "those of outages during which it was down.",
+        footnote="A link is blamed for what its queues dropped, and for what was lost while it "
+        "was down.",
     )
 
 

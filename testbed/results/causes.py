@@ -75,6 +75,11 @@ class Causes:
                 for link, mbit in culprits.items():
                     seconds[link] += length_s / len(culprits)
                     packets[link] += 0 if mbit else outage.lost_packets // len(culprits)
+        # The rest is of services that lost only some of their flows.
+        rest = sum(each.lost_packets for each in self._results.services.values()) - packets.total()
+        in_the_air = Counter({name: sum(link.air_losses.values()) for name, link in links.items()})
+        for link, lost in (+in_the_air).items():
+            packets[link] += max(rest, 0) * lost // in_the_air.total()
         return +packets, seconds
 
     def worst_loss(self, series: Series) -> Loss | None:

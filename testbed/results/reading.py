@@ -52,8 +52,8 @@ def _open_series(path: Path) -> tuple[Table, Iterable[Row]]:
         with path.open(encoding="utf-8", errors="replace", newline="") as file:
             reader = csv.reader(islice(file, 1, None))
             try:
-                for cells in filter(any, reader):
-                    yield Row(reader.line_num + 1, [cell.strip() for cell in cells])
+                for cells in filter(any, ([cell.strip() for cell in line] for line in reader)):
+                    yield Row(reader.line_num + 1, cells)
             except csv.Error as error:
                 raise BadInput(f"{path}:{reader.line_num + 1}: {error}") from error
 
@@ -76,8 +76,10 @@ def read_series(path: Path, results: Results) -> Series:
     order, values = np.argsort(list(moments)), {}
     for key in _keys(results):
         samples = found.get(tuple(as_text(part).strip() for part in key), {})
-        if moments and not samples:
-            raise BadInput(f"{path}: there is no row for {', '.join(filter(None, key))}")
+        if len(samples) < len(moments):
+            time_s = next(time_s for time_s, sample in moments.items() if sample not in samples)
+            what = ", ".join(filter(None, key))
+            raise BadInput(f"{path}: there is no row for {what} at {time_s:g} s")
         values[key] = np.zeros(len(moments))
         values[key][list(samples)] = np.nan_to_num(list(samples.values()))
     return Series(np.array(list(moments), float)[order], {k: v[order] for k, v in values.items()})

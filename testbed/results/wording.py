@@ -102,9 +102,9 @@ def answer(results: Results, loss: Loss | None) -> str:
     if not loss.link:
         cause = ", when admission blocked it" if results.metrics.blocked_flows else ""
     elif loss.mbit is None:
-        cause = f", when {loss.link} was overloaded"
+        cause = f", when link {loss.link} was overloaded"
     else:
-        cause = f", when {loss.link} " + (
+        cause = f", when link {loss.link} " + (
             f"fell to {loss.mbit:g} Mbit/s" if loss.mbit else "failed"
         )
     share = f"{100 * service.lost_packets / service.sent_packets:.3g} %"

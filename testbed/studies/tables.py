@@ -49,7 +49,13 @@ class Study(BaseModel):
         if not (figures := self.headline_figures):
             return "No seed has finished."
         low, high = (pick(figures, key=lambda label: figures[label].mean) for pick in (min, max))
-        return f"{self.headline.subject}: from {figures[low]} ({low}) to {figures[high]} ({high})."
+
+        def told(label: str) -> str:
+            mean, published = figures[label].mean, figures[label].published
+            beside = "" if published is None else f", where the paper has {published:g}"
+            return f"{Estimate(mean=mean, margin=None)} ({label}{beside})"
+
+        return f"{self.headline.subject}: from {told(low)} to {told(high)}."
 
     def cells(self, title: str) -> tuple[list[str], list[list[str]]]:
         """The headings and the rows of a table."""

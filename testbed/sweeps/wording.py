@@ -20,7 +20,10 @@ class Table(NamedTuple):
 
 
 def label(point: Point | Failure) -> str:
-    return ", ".join([point.scheme, *(f"{key}={value}" for key, value in point.values.items())])
+    """Keys go by their last parts, if those tell them apart."""
+    keys = [key.rpartition(".")[2] for key in point.values]
+    keys = keys if len(set(keys)) == len(keys) else list(point.values)
+    return ", ".join([point.scheme, *map("{}={}".format, keys, point.values.values())])
 
 
 def lost_percent(delivered: Estimate | None) -> Estimate | None:
@@ -51,7 +54,8 @@ def answer(sweep: Sweep) -> str:
     }
     if any(out.values()):
         name = max(out, key=out.__getitem__)
-        sentences.append(f"Its worst service, {name}, is out {out[name]:,.1f} minutes a year.")
+        minutes = f"{out[name]:,.1f}" if out[name] >= 0.1 else "under 0.1"
+        sentences.append(f"Its worst service, {name}, is out {minutes} minutes a year.")
     if best.blame:
         link = best.blame[0]
         sentences.append(

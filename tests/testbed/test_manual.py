@@ -42,7 +42,7 @@ def test_the_tutorial(tmp_path):
 @pytest.mark.parametrize(
     ("number", "seen"),
     [
-        (1, r"multiplier=2 +1 .* 5\.\d.*interval=50ms, scheme.bfd.multiplier=5 +1 .* 229"),
+        (1, r"multiplier=2 +1 .* 5\.\d.*interval=50ms, multiplier=5 +1 .* 229"),
         pytest.param(
             2, r"protection +PA:F:L.*working +UA:LO:L.*protection +PF:W:", marks=pytest.mark.root
         ),

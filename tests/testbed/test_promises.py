@@ -34,7 +34,7 @@ def test_a_saved_run_opens_whole(tmp_path):
     assert fields(saved) <= fields(again)
     assert (again["events"], again["delivered"]) == (saved["events"], saved["delivered"])
     rebuild(folder)
-    assert "when hop failed" in (folder / "report.html").read_text()
+    assert "when link hop failed" in (folder / "report.html").read_text()
 
 
 def test_its_scenario_still_plays_and_gives_every_field_that_it_gave():

@@ -26,13 +26,13 @@ def answer(folder):
         ({}, "Every packet was delivered."),
         (
             {"events": [event(2, state="cut"), event(3, state="up"), event(5, state="down")]},
-            "lost 5,357 packets (60 %), above all at 5.000 s, when hop failed.",
+            "lost 5,357 packets (60 %), above all at 5.000 s, when link hop failed.",
         ),
         (
             {"events": [event(1, "detour", state="cut"), event(4, capacity="2Mbit")]},
-            "above all at 4.200 s, when hop fell to 2 Mbit/s.",
+            "above all at 4.200 s, when link hop fell to 2 Mbit/s.",
         ),
-        ({"network": ring(hop="5Mbit")}, "above all at 0.400 s, when hop was overloaded."),
+        ({"network": ring(hop="5Mbit")}, "above all at 0.400 s, when link hop was overloaded."),
         (
             {"network": ring(hop="5Mbit", detour="1Mbit"), "scheme": "mpr"},
             "when admission blocked it.",
@@ -178,7 +178,7 @@ def test_the_report_of_a_year_keeps_a_dip_of_one_second(tmp_path):
     )
     testbed.simulate(path, tmp_path / "out")
     html = (tmp_path / "out/report.html").read_text()
-    assert answer(tmp_path / "out").endswith("above all at 231.5 d, when hop failed.")
+    assert answer(tmp_path / "out").endswith("above all at 231.5 d, when link hop failed.")
     assert re.search(r'<line class="outage" x1="622".*nothing for 1,000.0 ms', html)
     story = json.loads(re.search(r'id="story".*?>(.*?)</script>', html)[1])
     assert story["links"][1]["steps"] == [[0, 140], [634, 0], [635, 140]]

@@ -14,10 +14,11 @@ import psutil
 import pytest
 
 import testbed
+from testbed.results.causes import Causes
 from testbed.sweeps.grid import lay_out, parse_axes
 from testbed.sweeps.journal import Journal
 from testbed.sweeps.workers import on_this_machine
-from tests.support import HOSTILE, RAINFADE, cli, event, service, until, write_scenario
+from tests.support import HOSTILE, RAINFADE, cli, event, ring, service, until, write_scenario
 
 STORMY = ["starter", "--set", "weather={storms: {every: 2h, peak: 50mm/h, width: 1}}"]
 STORMY += ["--set", "duration=20d", "--schemes", "none,linear-protection", "--seeds", "6"]
@@ -74,12 +75,23 @@ def test_availability_and_blame_are_those_of_arithmetic(tmp_path):
     assert HOSTILE not in (folder / "report.html").read_text()
 
 
+def test_a_link_is_blamed_for_the_share_of_a_service_that_it_loses(scenario):
+    network = ring()
+    network["links"][3]["cost"] = 2  # which makes the two ways equal
+    for link in network["links"]:
+        link.setdefault("cost", 1)
+    content = {"network": network, "traffic": [service(flows=8)], "scheme": "ecmp"}
+    results = testbed.simulate(scenario(**content, events=[event(1, state="cut")]))
+    data = results.services["data"]
+    assert (data.outages, Causes(results).blame()[0]) == ([], {"hop": data.lost_packets})
+
+
 def test_a_failing_run_is_reported_and_costs_no_others(tmp_path):
     done = cli("sweep", "starter", "--vary", "traffic.0.to=port,moon,hill", "--out", tmp_path)
     swept = json.loads((tmp_path / "sweep.json").read_text())
     assert (done.returncode, swept["runs"], swept["finished"], len(swept["points"])) == (3, 3, 2, 2)
     for text in (done.stderr, (tmp_path / "report.html").read_text()):
-        assert "traffic.0.to=moon, seed 1: " in text
+        assert "to=moon, seed 1: " in text
         assert "unknown node" in text
 
 
