@@ -43,8 +43,10 @@ class Enclosure:
     def entrance(self, shell_pid: int) -> list[str]:
         """The command that runs another beside one of the lab's shells, until the lab ends."""
         (init,) = psutil.Process(self.pid).children()
-        shell = f"/proc/{init.pid}/root/proc/{shell_pid}/ns"
-        return ["nsenter", *(f"--{kind}={shell}/{name}" for kind, name in _SPACES.items())]
+        shell = f"/proc/{init.pid}/root/proc/{shell_pid}"
+        spaces = (f"--{kind}={shell}/ns/{name}" for kind, name in _SPACES.items())
+        # Without --root, entering a mount namespace would leave any chroot that we are in.
+        return ["nsenter", *spaces, f"--root={shell}/root", f"--wd={shell}/root"]
 
     def log(self) -> str:
         return os.pread(self._log.fileno(), 1 << 16, 0).decode(errors="replace").strip()
