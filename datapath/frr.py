@@ -53,7 +53,14 @@ class Frr:
             self._configure(node, frr_config.settled(layout, node, igp))
 
     def _inside(self, node: str) -> list[str]:
-        return ["nsenter", f"--target={self._nodes[node].pid}", "--net", "--mount", "--root", "--wd"]
+        return [
+            "nsenter",
+            f"--target={self._nodes[node].pid}",
+            "--net",
+            "--mount",
+            "--root",
+            "--wd",
+        ]
 
     def _file(self, node: str, name: str) -> Path:
         return Path(f"/proc/{self._nodes[node].pid}/root/run/frr", name)

@@ -118,4 +118,6 @@ def tshark(path, where, *fields, options=()):
     command += ["-o", "ip.check_checksum:TRUE"]
     command += [word for field in fields for word in ("-e", field)]
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120)
-    return [tuple(line.split("\t")) for line in done.stdout.splitlines()]
+    flags = {"True": "1", "False": "0"}  # as tshark printed them before 4.2
+    rows = (line.split("\t") for line in done.stdout.splitlines())
+    return [tuple(flags.get(cell, cell) for cell in row) for row in rows]

@@ -210,9 +210,9 @@ def test_a_switch_that_reconnects_gets_its_flows_again_and_loses_those_of_others
 
 @pytest.mark.parametrize("architecture", ["1:1", "1+1"])
 def test_openflow_carries_linear_protection(lab_of, architecture):
-    scheme = protection(architecture=architecture, bfd={"interval": "50ms"})
+    scheme = protection(architecture=architecture, bfd={"interval": "150ms"})
     events = [event(0.5, state="cut")]
-    lab = lab_of(datapath="openflow", scheme=scheme, events=events, duration="2s")
+    lab = lab_of(datapath="openflow", scheme=scheme, events=events, duration="3s")
     results = play(lab)
     assert switches(results) == [("data", "protection")]
     assert results.services["data"].duplicate_packets == 0

@@ -144,10 +144,10 @@ def test_the_radio_notifies_on_a_change_and_periodically(run):
     known = subprocess.run(
         ["tshark", "-G", "fields"], capture_output=True, text=True, check=True
     ).stdout
-    names = ["gnm.bnm.nominal.bw", "gnm.bnm.current.bw", "gnm.bnm.port.id"]
-    if names[0] not in known:  # as tshark 4.2 renamed them
-        names = ["bnm.nominal_bw", "bnm.current_bw", "bnm.port_id"]
-    fields = [f"cfm.{name}" for name in ("md.level", "opcode", *names)]
+    names = ["md.level", "opcode", "gnm.bnm.nominal.bw", "gnm.bnm.current.bw", "gnm.bnm.port.id"]
+    if names[-1] not in known:  # as tshark 4.2 renamed them
+        names = ["md_level", "opcode", "bnm.nominal_bw", "bnm.current_bw", "bnm.port_id"]
+    fields = [f"cfm.{name}" for name in names]
     rows = numbers(
         tshark(captures / "hop.pcap", f"eth.dst == 01:80:c2:00:00:31 && {fields[-1]} == 3", *fields)
     )
