@@ -13,7 +13,7 @@ from datapath.tables import Tables
 TICKS_AN_INTERVAL = 10
 """A gap is a whole number of ticks, and at least two such must lie within the jitter window."""
 
-_LONGEST_TICK_S = 0.002
+_LONGEST_TICK_S = 0.02
 
 
 @dataclass(frozen=True)

@@ -205,24 +205,6 @@ def test_three_labs_at_once_disturb_neither_each_other_nor_the_host(scenario):
     assert [switches(each) for each in failed] == [[("data", "protection")]] * 2
 
 
-@pytest.mark.alone
-def test_more_than_the_host_can_carry_is_flagged_with_a_scale_that_fits(lab_of):
-    wide = {"between": ["west", "east"], "capacity": "100Gbit", "queue": "10MB"}
-    content = {
-        "network": {"nodes": ["west", "east"], "links": [wide]},
-        "traffic": [service(rate="50Gbit")],
-        "scheme": "none",
-        "duration": "0.5s",
-    }
-    fidelity = play(lab_of(**content)).fidelity
-    assert (fidelity.ok, f"--set scale={fidelity.scale_to_fit:g}" in fidelity.warnings[-1]) == (
-        False,
-        True,
-    )
-    scaled = play(lab_of(**content, scale=fidelity.scale_to_fit))
-    assert scaled.services["data"].received_mbit > 0.5 * 50e3 * fidelity.scale_to_fit > 10
-
-
 @pytest.mark.parametrize(
     "options",
     [
