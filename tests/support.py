@@ -11,6 +11,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 RAINFADE = str(Path(sys.executable).with_name("rainfade"))
+# It keeps one capability, by which it can reach our files wherever they are.
+AS_NOBODY = ["setpriv", "--reuid=65534", "--inh-caps=+dac_override", "--ambient-caps=+dac_override"]
 HOSTILE = "=<img src=x onerror=alert(1)></script>"
 
 

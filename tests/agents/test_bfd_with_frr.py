@@ -85,7 +85,9 @@ def test_we_come_up_with_bfdd_negotiate_and_see_it_die(lab_of, frr_folder):
             == 0
         )
     start(lab, frr_folder, "zebra", "")
-    bfdd = start(lab, frr_folder, "bfdd", CONFIG, "--bfdctl", f"{frr_folder}/bfdctl")
+    usage = subprocess.run(["/usr/lib/frr/bfdd", "--help"], capture_output=True, text=True)
+    older = ["--bfdctl", f"{frr_folder}/bfdctl"] * ("bfdctl" in usage.stdout + usage.stderr)
+    bfdd = start(lab, frr_folder, "bfdd", CONFIG, *older)
     holder = psutil.Process(lab.popen("west", ["sleep", "100"]).pid)
     with Namespace(until(holder.children)[0].pid).enter():
         receiver, sender = (socket.socket(type=socket.SOCK_DGRAM) for _ in range(2))

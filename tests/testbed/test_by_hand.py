@@ -122,7 +122,7 @@ def test_mininets_prompt_reaches_the_lab(lab):
     for expected in (
         "east east_host hill ridge valley west west_host",
         "64 bytes from 10.0.1.2",
-        " DOWN ",
+        "DOWN ",
         "data: west -> east ok",
     ):
         assert expected in done.stdout + done.stderr

@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 import testbed
-from tests.support import RAINFADE, cli, ring, service, write_scenario
+from tests.support import AS_NOBODY, RAINFADE, cli, ring, service, write_scenario
 
 pytestmark = pytest.mark.root
 
@@ -140,9 +140,8 @@ def test_a_missing_tool_exits_3_with_the_remedy(tmp_path):
     "arguments", [["run", "fading-hop"], ["up", "fading-hop"], ["show", "x"], ["doctor"]], ids=str
 )
 def test_without_root_it_exits_3_with_the_remedy(tmp_path, arguments):
-    """In a user namespace of its own the command is nobody, yet can still read its own files."""
     done = subprocess.run(
-        ["unshare", "--user", RAINFADE, *arguments],
+        [*AS_NOBODY, RAINFADE, *arguments],
         capture_output=True,
         text=True,
         cwd=tmp_path,

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import testbed
 from testbed.simulator.fluid import Flow, Fluid
 from tests.support import (
+    AS_NOBODY,
     RAINFADE,
     cli,
     event,
@@ -178,7 +179,7 @@ def test_scale_shrinks_every_rate_and_changes_no_share(scenario):
 
 
 def test_without_root_it_writes_the_same_folder_marked_simulated(tmp_path):
-    command = ["unshare", "--user", RAINFADE, "simulate", "fading-hop", "--out", tmp_path]
+    command = [*AS_NOBODY, RAINFADE, "simulate", "fading-hop", "--out", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100)
     assert (done.returncode, "These figures are simulated" in done.stdout) == (0, True)
     assert {path.name for path in tmp_path.iterdir()} == {

@@ -58,6 +58,7 @@ def test_a_sender_that_cannot_reach_its_rate_is_flagged(lab_of):
 
 
 @pytest.mark.root
+@pytest.mark.alone  # iperf3 has no real-time priority, and drops what it is too late to read
 def test_iperf3_figures_reach_the_results(lab_of):
     traffic = [
         service("tcp", None, sender="iperf3-tcp", flows=2),
