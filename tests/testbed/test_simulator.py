@@ -179,17 +179,18 @@ def test_scale_shrinks_every_rate_and_changes_no_share(scenario):
 
 
 def test_without_root_it_writes_the_same_folder_marked_simulated(tmp_path):
-    command = [*AS_NOBODY, RAINFADE, "simulate", "fading-hop", "--out", tmp_path]
+    out = tmp_path / "out"
+    command = [*AS_NOBODY, RAINFADE, "simulate", "fading-hop", "--out", out]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100)
     assert (done.returncode, "These figures are simulated" in done.stdout) == (0, True)
-    assert {path.name for path in tmp_path.iterdir()} == {
+    assert {path.name for path in out.iterdir()} == {
         "results.json",
         "timeseries.csv",
         "report.html",
         "scenario.yaml",
     }
-    assert json.loads((tmp_path / "results.json").read_text())["mode"] == "simulated"
-    report = (tmp_path / "report.html").read_text()
+    assert json.loads((out / "results.json").read_text())["mode"] == "simulated"
+    report = (out / "report.html").read_text()
     assert ("are simulated" in report, "real packets" in report) == (True, False)
 
 
