@@ -15,12 +15,12 @@ from benchmarks.simulator import stormy_mesh
 
 
 def sweep() -> Iterator[Figure]:
-    """the whole command, for 16 seeds of a stormy year on 10 links; simulated"""
+    """the whole command, for 12 seeds of a stormy month on 10 links; simulated"""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "mesh.yaml").write_text(json.dumps(stormy_mesh(10, 365)))
+        Path(folder, "mesh.yaml").write_text(json.dumps(stormy_mesh(10, 30)))
 
         def seconds(jobs: int) -> float:
-            command = [RAINFADE, "sweep", "mesh.yaml", "--seeds", "16", "--jobs", str(jobs)]
+            command = [RAINFADE, "sweep", "mesh.yaml", "--seeds", "12", "--jobs", str(jobs)]
             run = partial(subprocess.run, command, cwd=folder, capture_output=True, check=True)
             return fastest_s(run, 1)
 
