@@ -15,9 +15,9 @@ from benchmarks.simulator import stormy_mesh
 
 
 def sweep() -> Iterator[Figure]:
-    """the whole command, for 12 seeds of a stormy month on 10 links; simulated"""
+    """the whole command, for 12 seeds of 90 stormy days on 10 links; simulated"""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "mesh.yaml").write_text(json.dumps(stormy_mesh(10, 30)))
+        Path(folder, "mesh.yaml").write_text(json.dumps(stormy_mesh(10, 90)))
 
         def seconds(jobs: int) -> float:
             command = [RAINFADE, "sweep", "mesh.yaml", "--seeds", "12", "--jobs", str(jobs)]

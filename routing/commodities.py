@@ -1,6 +1,7 @@
 """Multi-commodity flow as sparse linear programs, in which all that leaves a node is one commodity.
 
 That loses nothing against a commodity for each demand, and is smaller by the demands a node has.
+Where there are fewer destinations than sources, all is reckoned backwards from those instead.
 The variables are each commodity's flow on each hop, and then what each demand is delivered.
 """
 
@@ -28,14 +29,16 @@ def _incidence(plus: Sequence[int], minus: Sequence[int], rows: int) -> sparse.c
 class Commodities:
     def __init__(self, graph: Graph, pairs: Sequence[tuple[str, str]]) -> None:
         self._graph = graph
-        self._pairs = pairs
+        self._backwards = len({dst for _, dst in pairs}) < len({src for src, _ in pairs})
+        self._pairs = pairs = [(b, a) if self._backwards else (a, b) for a, b in pairs]
+        self._heads, self._tails = (graph.heads, graph.tails)[:: -1 if self._backwards else 1]
         nodes, hops = len(graph.index), len(graph.network.hops)
         self._sources = {src: i for i, src in enumerate(dict.fromkeys(src for src, _ in pairs))}
         starts, ends = (
             [self._sources[pair[0]] * nodes + graph.index[pair[side]] for pair in pairs]
             for side in (0, 1)
         )
-        carrying = _incidence(graph.heads.tolist(), graph.tails.tolist(), nodes)
+        carrying = _incidence(self._heads.tolist(), self._tails.tolist(), nodes)
         self._carrying = sparse.kron(sparse.eye_array(len(self._sources)), carrying)
         self._delivering = _incidence(starts, ends, len(self._sources) * nodes)
         self._loading = sparse.hstack([sparse.eye_array(hops)] * len(self._sources))
@@ -79,19 +82,20 @@ class Commodities:
     def decompose(self, flows: Floats, deliveries: Floats) -> list[dict[Path, float]]:
         """Each demand's paths, found backwards from its end along the greatest flows."""
         graph, flows = self._graph, flows.copy()
-        arriving = {node: np.flatnonzero(graph.heads == i) for node, i in graph.index.items()}
+        arriving = [np.flatnonzero(self._heads == i) for i in graph.index.values()]
         found = []
         for (src, dst), left in zip(self._pairs, deliveries.tolist(), strict=True):
             flow, paths = flows[self._sources[src]], dict[Path, float]()
             while left > _NOTHING:
-                hops, node, rate = list[int](), dst, left
-                while node != src and rate > _NOTHING:
+                hops, node, rate = list[int](), graph.index[dst], left
+                while node != graph.index[src] and rate > _NOTHING:
                     hops.insert(0, arriving[node][flow[arriving[node]].argmax()])
-                    rate, node = min(rate, flow[hops[0]]), graph.network.hops[hops[0]].src
+                    rate, node = min(rate, flow[hops[0]]), self._tails[hops[0]]
                 if rate <= _NOTHING:  # what is left is the solver's rounding
                     break
                 flow[hops] -= rate
                 left -= rate
-                paths[tuple(graph.network.hops[i] for i in hops)] = float(rate)
+                forwards = hops[::-1] if self._backwards else hops
+                paths[tuple(graph.network.hops[i] for i in forwards)] = float(rate)
             found.append(paths)
         return found

@@ -67,6 +67,7 @@ class LiveEquipment:
             (lsp.id, hop): frames.lsp_header(kit.layout.ports[hop].mac, lsp.labels[hop])
             for lsp, hop in leaving
         }
+        self._own_headers: dict[LspId, bytes] = {}
         self._way_back = {lsp.id: hop for lsp, hop in leaving if hop not in lsp.path}
         services = [name for name, each in state.connections.items() if node in each.ends]
         counters: dict[object, tuple[object, str]] = {
@@ -79,8 +80,12 @@ class LiveEquipment:
 
     def header(self, lsp: LspId) -> bytes:
         """For a frame to the far end of an LSP that ends here."""
-        hop = self._state.lsp(lsp).leaving(self._node)[0]
-        return frames.lsp_header(self._kit.layout.ports[hop].mac, self._state.lsp(lsp).labels[hop])
+        if lsp not in self._own_headers:
+            whole = self._state.lsp(lsp)
+            hop = whole.leaving(self._node)[0]
+            mac = self._kit.layout.ports[hop].mac
+            self._own_headers[lsp] = frames.lsp_header(mac, whole.labels[hop])
+        return self._own_headers[lsp]
 
     def send(self, frame: bytes) -> None:
         self._outbox.frames.append((self._node, frame))
