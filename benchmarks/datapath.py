@@ -43,6 +43,15 @@ def _received_mbit(lab: testbed.Lab, seconds: int) -> float:
     return sum(each["bytes"] for each in sums) * 8e-6 / sum(each["seconds"] for each in sums)
 
 
+def _alternating(labs: dict[str, testbed.Lab], least: float) -> Iterator[Figure]:
+    """The Mbit/s of each of two labs, and the first's over the second's."""
+    rounds = [[_received_mbit(lab, 2) for lab in labs.values()] for _ in range(_ROUNDS)]
+    for i, name in enumerate(labs):
+        yield Figure(name, statistics.median(each[i] for each in rounds), "Mbit/s")
+    ratio = statistics.median(a / b for a, b in rounds)
+    yield Figure(f"ratio, median of {_ROUNDS} alternating rounds", ratio, least=least)
+
+
 def shaping() -> Iterator[Figure]:
     """TCP through a hop whose rate the radio has set, against the ideal"""
     with testbed.Lab(_line("ab", "10Gbit")) as lab:
@@ -69,14 +78,7 @@ def forwarding() -> Iterator[Figure]:
                     node,
                     f"tc qdisc del dev {interface} clsact; ip route add {to} via 172.16.{i}.{via}",
                 )
-        rounds = [(_received_mbit(mpls, 2), _received_mbit(ip, 2)) for _ in range(_ROUNDS)]
-    yield Figure("label switching", statistics.median(each[0] for each in rounds), "Mbit/s")
-    yield Figure("plain IP forwarding", statistics.median(each[1] for each in rounds), "Mbit/s")
-    yield Figure(
-        f"ratio, median of {_ROUNDS} alternating rounds",
-        statistics.median(a / b for a, b in rounds),
-        least=0.9,
-    )
+        yield from _alternating({"label switching": mpls, "plain IP forwarding": ip}, least=0.9)
 
 
 def openflow() -> Iterator[Figure]:
@@ -84,11 +86,4 @@ def openflow() -> Iterator[Figure]:
     os.environ["RAINFADE_OVS_IN_USER_SPACE"] = "1"
     line = _line("abc", "100Gbit")
     with testbed.Lab(line) as kernel, testbed.Lab(line, datapath="openflow") as switch:
-        rounds = [(_received_mbit(kernel, 2), _received_mbit(switch, 2)) for _ in range(_ROUNDS)]
-    yield Figure("the kernel datapath", statistics.median(each[0] for each in rounds), "Mbit/s")
-    yield Figure("Open vSwitch", statistics.median(each[1] for each in rounds), "Mbit/s")
-    yield Figure(
-        f"ratio, median of {_ROUNDS} alternating rounds",
-        statistics.median(a / b for a, b in rounds),
-        least=4,
-    )
+        yield from _alternating({"the kernel datapath": kernel, "Open vSwitch": switch}, least=4)

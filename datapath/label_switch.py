@@ -24,7 +24,7 @@ class LabelSwitch:
         connections = layout.state.connections.values()
         merging = [layout.segment(lsp, hop) for lsp in layout.state.lsps() for hop in lsp.twins]
         self._ends = list(layout.ends)
-        self._hops = {port.ifindex: hop for hop, port in layout.ports.items()}
+        self._hops = layout.hops_by_ifindex
         self._windows = {slot: i for i, slot in enumerate(merging, start=1)}
         self.tables = Tables(
             {

@@ -106,6 +106,7 @@ class Layout:
         self.ifindex_limit = next(self._ifindexes)
 
         connections = state.connections.values()
+        self.hops_by_ifindex = {port.ifindex: hop for hop, port in self.ports.items()}
         self.ends = _numbered(ServiceEnd(end, c.service) for c in connections for end in c.ends)
         watched = [LspEnd(end, lsp) for lsp in state.watched for end in state.lsp(lsp).ends]
         self.sessions = _numbered(sorted(watched, key=lambda end: self.nodes[end.node]))

@@ -63,11 +63,12 @@ class LiveEquipment:
 
         hops = kit.layout.network.hops_from[node]
         leaving = [(lsp, hop) for hop in hops for lsp in state.lsps_over.get(hop, [])]
+        probing = [(probe, probe.leaving(node)[0]) for probe in state.probes if node in probe.ends]
         self._headers = {
             (lsp.id, hop): frames.lsp_header(kit.layout.ports[hop].mac, lsp.labels[hop])
-            for lsp, hop in leaving
+            for lsp, hop in leaving + probing
         }
-        self._own_headers: dict[LspId, bytes] = {}
+        self._way_out = {lsp.id: hop for lsp, hop in leaving + probing if node in lsp.ends}
         self._way_back = {lsp.id: hop for lsp, hop in leaving if hop not in lsp.path}
         services = [name for name, each in state.connections.items() if node in each.ends]
         counters: dict[object, tuple[object, str]] = {
@@ -80,12 +81,7 @@ class LiveEquipment:
 
     def header(self, lsp: LspId) -> bytes:
         """For a frame to the far end of an LSP that ends here."""
-        if lsp not in self._own_headers:
-            whole = self._state.lsp(lsp)
-            hop = whole.leaving(self._node)[0]
-            mac = self._kit.layout.ports[hop].mac
-            self._own_headers[lsp] = frames.lsp_header(mac, whole.labels[hop])
-        return self._own_headers[lsp]
+        return self._headers[lsp, self._way_out[lsp]]
 
     def send(self, frame: bytes) -> None:
         self._outbox.frames.append((self._node, frame))

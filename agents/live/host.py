@@ -50,7 +50,7 @@ class AgentHost:
         self._outbox = Outbox()
         self._worst_lateness_s = 0.0
         self._punts = kit.switch.tables.bpf.ring("punts")
-        self._hops = {port.ifindex: hop for hop, port in layout.ports.items()}
+        self._hops = layout.hops_by_ifindex
         self._discards = {node: Counter[str]() for node in layout.nodes}
         self._equipment: dict[str, LiveEquipment] = {}
         self._agents: dict[str, NodeAgent] = {}

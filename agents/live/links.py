@@ -34,7 +34,7 @@ class LinkWatch:
         self._schedule = schedule
         self._report = report
         self._on_carrier = on_carrier
-        self._hops = {port.ifindex: hop for hop, port in layout.ports.items()}
+        self._hops = layout.hops_by_ifindex
         self._down: set[Hop] = set()
         self._poller = select.epoll()
         self._sockets: dict[int, socket.socket] = {}

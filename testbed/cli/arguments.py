@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from datapath.kinds import Kind
+from topologies.errors import BadInput
 
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled one.")
@@ -53,3 +54,8 @@ Port = Annotated[
     int | None,
     Option(min=0, max=65535, metavar="N", help="Of the page. Default: 8750, or any that is free."),
 ]
+
+
+def check_datapath(datapath: Kind, live: bool) -> None:
+    if datapath is not Kind.KERNEL and not live:
+        raise BadInput("--datapath needs --live, since a simulation has none")

@@ -14,6 +14,7 @@ from testbed.cli.arguments import (
     Overrides,
     ScenarioName,
     Schemes,
+    check_datapath,
 )
 from topologies.errors import BadInput
 
@@ -42,8 +43,7 @@ def compare(
     from testbed.results.folder import claim, claim_new, save, write_files
     from topologies.names import unused
 
-    if datapath is not Kind.KERNEL and not live:
-        raise BadInput("--datapath needs --live, since a simulation has none")
+    check_datapath(datapath, live)
     scenarios = _load(source, schemes, overrides or [])
     for scenario in scenarios.values() if live else ():
         require_lab(scenario, datapath)
@@ -80,13 +80,9 @@ def compare(
 
 def _load(source: str, schemes: str | None, overrides: list[str]) -> dict[str, "Scenario"]:
     """All of them, so that a mistake in the last is found before the first is played."""
-    from testbed.scenario.loading import load, scheme_labels, split_label
+    from testbed.scenario.loading import load, read, scheme_labels, split_label
 
-    labels = (
-        schemes.split(",")
-        if schemes
-        else load(source, scheme="none", overrides=overrides).record.content.get("compare")
-    )
+    labels = schemes.split(",") if schemes else read(source, "none", overrides)[2].compare
     if not labels:
         raise BadInput("name the schemes, with --schemes A,B or the scenario's `compare`")
     scenarios = {}

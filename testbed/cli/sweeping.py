@@ -16,8 +16,8 @@ from testbed.cli.arguments import (
     ScenarioName,
     Scheduler,
     Schemes,
+    check_datapath,
 )
-from topologies.errors import BadInput
 
 
 def sweep(
@@ -49,8 +49,7 @@ def sweep(
     from testbed.sweeps.format import Failure, Sweep, points, runs_csv
     from testbed.sweeps.journal import Journal
 
-    if datapath is not Kind.KERNEL and not live:
-        raise BadInput("--datapath needs --live, since a simulation has none")
+    check_datapath(datapath, live)
     labels = scheme_labels(schemes.split(",")) if schemes else [None]
     axes, on = grid.parse_axes(vary or ()), str(datapath) if live else None
     runs = list(grid.lay_out(source, labels, axes, overrides or (), seeds, on))

@@ -22,7 +22,7 @@ from traffic.services import Service
 class Glancer:
     def __init__(self, kit: Kit) -> None:
         self._kit = kit
-        self._hops = {port.ifindex: hop for hop, port in kit.layout.ports.items()}
+        self._hops = kit.layout.hops_by_ifindex
         self._state: ForwardingState | None = None
         self._ways: dict[str, list[Way]] = {}
 
@@ -36,7 +36,9 @@ class Glancer:
         switch, services = self._kit.switch, self._kit.layout.services
         if state is not self._state:
             self._state = state
-            self._ways = {name: list(ways(state, each)) for name, each in services.items()}
+            self._ways = {
+                name: list(ways(state, each)) for name, each in services.items() if state.routes
+            }
         repairing = {hop for hop in radios if state.supervision and switch.port(hop).repairing}
         return Glance(
             time.monotonic(),
