@@ -67,7 +67,7 @@ class Supervisor:
             "the radio agent", lambda: RadioAgent(kit, self._scripted), RADIO_PRIORITY, handle.send
         )
         for worker in filter(None, (self._agents, self._radio, self._control.worker)):
-            os.sched_setaffinity(worker.pid, wiring.cpus)
+            os.sched_setaffinity(worker.pid, wiring.agent_cpus)
 
     def _slow_sessions_after(self, patience_s: float) -> int:
         """Waits for every BFD session to reach its fast rate, and returns how many have not."""

@@ -38,6 +38,8 @@ class Wiring:
     sender_cpu: int
     cpus: frozenset[int]
     """Those of the clock and the senders, and one more for the agents to turn to."""
+    agent_cpus: frozenset[int]
+    """The same, less the clock's if it needs that to itself: it would interrupt them no end."""
     net: object
     """Mininet's shells last as long as this does."""
 
@@ -100,7 +102,10 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     management = Management() if controlled or switches else None
     kit = Kit(layout, switch, fast_path, Backplane(layout), nodes, shapers, management)
     cpus = frozenset({clock_cpu, sender_cpu, spare_cpu})
-    return Wiring(kit, datapath, switches, frr, hosts, clock, qdiscs, sender_cpu, cpus, net)
+    agent_cpus = cpus if sender_cpu == clock_cpu else cpus - {clock_cpu}
+    return Wiring(
+        kit, datapath, switches, frr, hosts, clock, qdiscs, sender_cpu, cpus, agent_cpus, net
+    )
 
 
 def _choose_cpus(layout: Layout) -> tuple[int, int, int]:
