@@ -37,7 +37,9 @@ def _received_mbit(lab: testbed.Lab, seconds: int) -> float:
             if shell(lab, tcp.dst, "ss -Hltn", host=True):
                 break
             time.sleep(0.05)
-        shell(lab, tcp.src, f"iperf3 --client {tcp.dst_address} --time {seconds + 1}", host=True)
+        # Whatever the host prefers: BBR lets the queue run empty now and then, by design.
+        send = f"iperf3 --client {tcp.dst_address} --time {seconds + 1} --congestion cubic"
+        shell(lab, tcp.src, send, host=True)
         intervals = json.loads(server.communicate(timeout=30)[0])["intervals"][1 : seconds + 1]
     sums = [each["sum"] for each in intervals]
     return sum(each["bytes"] for each in sums) * 8e-6 / sum(each["seconds"] for each in sums)
@@ -56,7 +58,7 @@ def shaping() -> Iterator[Figure]:
     """TCP through a hop whose rate the radio has set, against the ideal"""
     with testbed.Lab(_line("ab", "10Gbit")) as lab:
         lab.play()  # it has no traffic or script, but keeps the CPUs awake as any run does
-        for mbit in (10, 30, 100, 300, 1000):
+        for mbit in (10, 30, 100, 300, 500, 1000):
             lab.link("a-b", capacity=f"{mbit}Mbit")
             lab.wait_for("rate", src="a", mbit=mbit)
             error = _received_mbit(lab, 10) / (mbit * _PAYLOAD_SHARE) - 1

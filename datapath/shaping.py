@@ -5,7 +5,8 @@
                                                   +-> ...
 
 The bands are those of a PRIO qdisc where the kernel has one. Elsewhere they are HTB leaves with
-no rate of their own, which borrow from 1:1 in order of priority.
+no rate of their own, which borrow from 1:1 in order of priority. Only OAM's leaf has a rate, the
+whole capacity, since borrowing is a large part of a check's cost. 1:1 is charged all the same.
 """
 
 from collections.abc import Collection
@@ -24,8 +25,10 @@ from topologies.network import Link, QueueSize
 # pyroute2 lacks bfifo, whose one option is laid out like pfifo's.
 plugins.setdefault("bfifo", plugins["pfifo"])
 
-BURST_S = 0.0005
+_BURST_S = 0.0005
 """Enough to make up for a late timer. More would hide the start of an overload."""
+_FAST_BPS, _FAST_BURST_S = 300e6, 0.005
+"""Above this rate a timer for each frame keeps a CPU so busy that it falls a time slice behind."""
 
 _HTB, _PRIO, _NETEM = 0x1_0000, 0x2_0000, 0x3_0000
 _CAPACITY = _HTB | 1
@@ -96,7 +99,7 @@ class Shaper:
             bands = len(self._bands)
             self._tc("add", "prio", _PRIO, parent=_CAPACITY, bands=bands, priomap=(bands - 1,) * 16)
         for i, (traffic_class, band) in enumerate(self._bands.items()):
-            if not self._has.prio:
+            if not self._has.prio and traffic_class != OAM_CLASS:
                 self._add_leaf(band, priority=i)
             queue = _OAM_QUEUE if traffic_class == OAM_CLASS else link.queue
             kind = "bfifo" if queue.unit == "bytes" else "pfifo"
@@ -128,17 +131,12 @@ class Shaper:
 
     def _set_capacity(self, command: str, rate_bps: float) -> None:
         rate = round(rate_bps / 8)  # pyroute2 takes a bare number as bytes a second
-        burst = max(round(rate * BURST_S), _FRAME_BYTES)
-        self._tc(
-            command,
-            "htb",
-            _CAPACITY,
-            parent=_HTB,
-            rate=rate,
-            burst=burst,
-            cburst=burst,
-            quantum=_FRAME_BYTES,
-        )
+        burst_s = _FAST_BURST_S if rate_bps > _FAST_BPS else _BURST_S
+        burst = max(round(rate * burst_s), _FRAME_BYTES)
+        bucket = {"rate": rate, "burst": burst, "cburst": burst, "quantum": _FRAME_BYTES}
+        self._tc(command, "htb", _CAPACITY, parent=_HTB, **bucket)
+        if not self._has.prio:
+            self._tc(command, "htb", self._bands[OAM_CLASS], parent=_CAPACITY, **bucket)
 
     def backlog(self) -> Backlog:
         user_bands = set(self._bands.values()) - {self._bands[OAM_CLASS]}

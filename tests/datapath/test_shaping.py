@@ -72,6 +72,22 @@ def test_oam_overtakes_a_queue_that_holds_a_second_of_traffic(lab_of):
     assert results.events == []
 
 
+def test_oam_takes_its_share_of_the_capacity(lab_of):
+    """Each session sends a 60-byte frame every 2.9 ms or so: 8 of them leave 0.7 of 2 Mbit/s."""
+    traffic = [service(f"s{i}", rate="1Mbit") for i in range(8)]
+    network = ring(hop="2Mbit", queue="3 packets")
+    scheme = protection(balancer="none")
+    lab = lab_of(network=network, traffic=traffic, scheme=scheme, duration="2s")
+
+    def carried_mbit(results):
+        return sum(each.received_packets for each in results.services.values()) * 1418 * 8e-6 / 2
+
+    def check(results):
+        assert carried_mbit(results) == pytest.approx(2 - 8 * 60 * 8 / 2900, abs=0.15)
+
+    on_a_fair_run(lambda: play(lab), check, lambda results: 0 < carried_mbit(results) < 2.2)
+
+
 def test_no_capacity_passes_nothing(lab_of):
     lab = lab_of(scheme="none", duration="0.5s")
     lab.link("hop", capacity="0")
