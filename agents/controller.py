@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from agents.events import Event
+from agents.events import Event, decision_event
 from agents.schedule import Schedule
 from routing.control import Controller, DemandNews, News
 from routing.forwarding import ForwardingState
@@ -63,17 +63,7 @@ class ControllerAgent:
         decisions = controller.decide(self._schedule.now_s)
         if controller.state is not before:
             self._push(controller.state)
+        now_s = max(self._schedule.now_s, self._start_s)
         for each in decisions:
-            self._record(
-                Event(
-                    max(self._schedule.now_s, self._start_s),
-                    each.kind,
-                    service=each.service,
-                    node=controller.services[each.service].src if each.service else each.node,
-                    path=each.role,
-                    state=each.state,
-                    cause=each.cause,
-                    flows=each.flows,
-                )
-            )
+            self._record(decision_event(now_s, each, controller.services))
         self._alarm.set(controller.deadline_s)

@@ -1,9 +1,12 @@
 """What agents put on record. docs/results.md lists the fields that each kind has."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from routing.control import Decision
 from routing.forwarding import PROBE, LspId
+from traffic.services import Service
 
 Kind = Literal[
     "capacity",
@@ -42,3 +45,16 @@ def bfd_event(now_s: float, lsp: LspId, node: str, up: bool, cause: str | None) 
         return Event(now_s, "bfd", link=lsp.service, node=node, state=state, cause=cause)
     path = str(lsp.role)
     return Event(now_s, "bfd", service=lsp.service, node=node, path=path, state=state, cause=cause)
+
+
+def decision_event(now_s: float, decision: Decision, services: Mapping[str, Service]) -> Event:
+    return Event(
+        now_s,
+        decision.kind,
+        service=decision.service,
+        node=services[decision.service].src if decision.service else decision.node,
+        path=decision.role,
+        state=decision.state,
+        cause=decision.cause,
+        flows=decision.flows,
+    )

@@ -45,7 +45,8 @@ def at_start(layout: Layout, node: str, igp: Igp) -> dict[str, str]:
         " timers throttle lsa all 0",
         " timers lsa min-arrival 0",
     ]
-    configs = {"zebra": list[str]()}
+    # Linux takes a port that goes down out of its next-hop groups, and FRR 8.4 never puts it back.
+    configs = {"zebra": ["no zebra nexthop kernel enable"]}
     if bfd := igp.bfd:
         configs["bfdd"] = [
             "bfd",

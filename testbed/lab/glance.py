@@ -2,9 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from contextlib import suppress
-
-from pyroute2 import NetlinkError
 
 from agents.live.host import AgentsStatus
 from agents.live.kit import Kit
@@ -12,17 +9,15 @@ from agents.radios import HopStatus
 from datapath.layout import ServiceEnd
 from routing.forwarding import ForwardingState
 from routing.groups import Way, ways
-from routing.walk import MOST_HOPS
 from testbed.lab.inspection import present_shares
 from testbed.lab.news import Glance, ServiceGlance
-from topologies.network import Hop, Path
+from topologies.network import Hop
 from traffic.services import Service
 
 
 class Glancer:
     def __init__(self, kit: Kit) -> None:
         self._kit = kit
-        self._hops = kit.layout.hops_by_ifindex
         self._state: ForwardingState | None = None
         self._ways: dict[str, list[Way]] = {}
 
@@ -53,9 +48,7 @@ class Glancer:
     ) -> ServiceGlance:
         connection, switch = state.connections[service.name], self._kit.switch
         src, dst = (ServiceEnd(node, service.name) for node in connection.ends)
-        if state.igp:
-            taken = [(connection.roles[0], self._routed(service))]
-        elif connection.planes:
+        if connection.planes:
             taken = [(way.role, way.path) for way in self._ways[service.name] if way.share]
         else:
             shares = present_shares(self._kit, connection)
@@ -72,14 +65,3 @@ class Glancer:
             head.psc if head else None,
             head.bfd if head else {},
         )
-
-    def _routed(self, service: Service) -> Path:
-        """One of the ways that the nodes' own routing tables give."""
-        address = self._kit.layout.addresses[ServiceEnd(service.dst, service.name)]
-        path, node = list[Hop](), service.src
-        with suppress(NetlinkError, KeyError):  # there is no route
-            while node != service.dst and len(path) < MOST_HOPS:
-                (route,) = self._kit.namespaces[node].netlink.route("get", dst=address)
-                path.append(self._hops[route.get("oif")])
-                node = path[-1].dst
-        return tuple(path)

@@ -25,6 +25,7 @@ from testbed.lab.control import LOST, Control
 from testbed.lab.glance import Glancer
 from testbed.lab.news import Failure, Glance, Ready, Started
 from testbed.lab.playback import Playback
+from testbed.lab.rerouting import Rerouting
 from testbed.lab.status import LabStatus
 from testbed.lab.wiring import wire
 from testbed.lab.workers import (
@@ -68,6 +69,7 @@ class Supervisor:
         )
         for worker in filter(None, (self._agents, self._radio, self._control.worker)):
             os.sched_setaffinity(worker.pid, wiring.agent_cpus)
+        self._rerouting = Rerouting(kit, handle.send) if wiring.frr else None
 
     def _slow_sessions_after(self, patience_s: float) -> int:
         """Waits for every BFD session to reach its fast rate, and returns how many have not."""
@@ -93,16 +95,12 @@ class Supervisor:
         )
         beat_s = 0.0
         while True:
-            workers: dict[Connection, Worker | Control] = {
-                worker.connection: worker for worker in (self._agents, self._radio)
-            }
-            if controller := self._control.worker:
-                workers[controller.connection] = self._control
+            sources = self._sources()
             next_s = min(beat_s, self._playback.deadline_s) if self._playback else beat_s
-            ready = wait([self._handle, *workers], max(next_s - time.monotonic(), 0))
-            for connection, worker in workers.items():
-                if connection in ready:
-                    worker.receive()
+            ready = wait([self._handle, *sources], max(next_s - time.monotonic(), 0))
+            for descriptor, source in sources.items():
+                if descriptor in ready:
+                    source.receive()
             if self._handle in ready:
                 answer(self._handle, self)
             if time.monotonic() >= beat_s:
@@ -112,6 +110,17 @@ class Supervisor:
                 self._wiring.require_alive()
             if self._playback and not self._playback.advance():
                 self._end(self._playback)
+
+    def _sources(self) -> dict[int, Worker | Control | Rerouting]:
+        """All that may have events for the record, by file descriptor."""
+        sources: dict[int, Worker | Control | Rerouting] = {
+            worker.connection.fileno(): worker for worker in (self._agents, self._radio)
+        }
+        if controller := self._control.worker:
+            sources[controller.connection.fileno()] = self._control
+        if self._rerouting:
+            sources[self._rerouting.fileno()] = self._rerouting
+        return sources
 
     def _write_captures(self) -> None:
         """What came before the traffic waits in the kernel, until run time has a beginning."""
@@ -174,7 +183,8 @@ class Supervisor:
 
     def glance(self) -> Glance:
         radios, agents = self._radio.call("status"), self._agents.call("status")
-        return self._glancer.glance(self._run_time_s, self._control.state(), radios, agents)
+        state = self._rerouting.state if self._rerouting else self._control.state()
+        return self._glancer.glance(self._run_time_s, state, radios, agents)
 
     def status(self) -> LabStatus:
         kit, agents = self._wiring.kit, self._agents.call("status")

@@ -153,6 +153,33 @@ def test_frr_routes_round_a_cut_a_fade_and_a_cost_out_and_leaves_the_host_alone(
     assert hosts_frr() == before
 
 
+def test_the_routes_that_frr_writes_are_on_record_as_switches(lab_of):
+    square = {
+        "nodes": ["west", "hill", "valley", "east"],
+        "links": [
+            {"between": [end, middle], "capacity": "1Gbit"}
+            for middle in ("hill", "valley")
+            for end in ("west", "east")
+        ],
+    }
+    traffic = [service(), {"name": "bystander", "from": "valley", "to": "east", "rate": "1Mbit"}]
+    scheme = TUNED | {"timers": {"hello": "1s"}}
+    lab = lab_of(network=square, traffic=traffic, scheme=scheme, duration="60s")
+
+    def ways():
+        causes = [event.cause for event in lab.events if event.kind == "switch"]
+        return causes and set(causes[-1].partition("; now ")[2].split(", "))
+
+    lab.play()
+    lab.link("west-hill", state="down")
+    until(lambda: ways() == {"west > valley > east"})
+    assert route(lab, "west") == "to-valley"
+    lab.link("west-hill", state="up")
+    until(lambda: ways() == {"west > valley > east", "west > hill > east"})
+    moved = {name: each.switches for name, each in lab.stop().services.items()}
+    assert moved == {"data": 2, "bystander": 0}
+
+
 def test_a_daemon_that_dies_is_reported_by_node_with_its_last_words(lab_of):
     lab = lab_of(scheme=TUNED, duration="20s")
     lab.play()

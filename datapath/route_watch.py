@@ -1,0 +1,53 @@
+"""Hears from the nodes' kernels of each route that a routing daemon writes."""
+
+import select
+import socket
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from pyroute2.netlink.rtnl import RTM_NEWROUTE, RTMGRP_IPV4_ROUTE
+from pyroute2.netlink.rtnl.marshal import MarshalRtnl
+
+from datapath.layout import Layout
+from datapath.netns import Namespace
+from routing.updates import RouteChange
+
+_SO_RCVBUFFORCE = 33
+
+
+class RouteWatch:
+    """Linux is silent about routes that go down with their port. Those last until replaced."""
+
+    def __init__(self, layout: Layout, nodes: Mapping[str, Namespace]) -> None:
+        self._hops = layout.hops_by_ifindex
+        self._sites = {str(prefix): site for site, prefix in layout.prefixes.items()}
+        self._parse = MarshalRtnl().parse
+        self._poller = select.epoll()
+        self._listeners: dict[int, tuple[str, socket.socket]] = {}
+        for node, namespace in nodes.items():
+            with namespace.enter():
+                listener = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
+            listener.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 16 << 20)
+            listener.bind((0, RTMGRP_IPV4_ROUTE))
+            self._poller.register(listener, select.EPOLLIN)
+            self._listeners[listener.fileno()] = node, listener
+
+    def fileno(self) -> int:
+        return self._poller.fileno()
+
+    def take(self) -> Iterator[RouteChange]:
+        for fd, _ in self._poller.poll(0):
+            node, listener = self._listeners[fd]
+            with suppress(BlockingIOError):
+                while True:
+                    yield from self._changes(node, listener.recv(1 << 16))
+
+    def _changes(self, node: str, data: bytes) -> Iterator[RouteChange]:
+        for route in self._parse(data):
+            site = self._sites.get(f"{route.get('RTA_DST')}/{route['dst_len']}")
+            if site is None or site == node:
+                continue
+            ports = [each["oif"] for each in route.get("RTA_MULTIPATH") or ()]
+            hops = [self._hops.get(port) for port in sorted(ports) or [route.get("RTA_OIF")]]
+            is_new = route["header"]["type"] == RTM_NEWROUTE
+            yield RouteChange(node, 0, site, tuple(filter(None, hops)) if is_new else ())
