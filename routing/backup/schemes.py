@@ -58,6 +58,7 @@ class BackupPhy(_Backup):
     width: float = Field(default=WIDTH, gt=0, le=100)
     """A cell's sigma, as a share of its size in the paper's table."""
     seed: int = Field(default=1, ge=0, lt=2**32)
+    """For the places at which the cell is tried."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         graph = Graph(network)

@@ -26,6 +26,7 @@ class AutoBandwidth(Options):
     """Rebalances on a timer, from measured rates, as a router's auto-bandwidth does."""
 
     interval: Annotated[Time, between(units.TIME, "100ms", "1d")] = 30.0
+    """The time between adjustments."""
     threshold: Share = 0.1
     """How far the highest rate of an interval must be from the reservation to replace it."""
 

@@ -73,7 +73,9 @@ class OspfBfd(Options):
     """BFD on each link, without which a silent cut takes the dead interval to notice."""
 
     interval: Annotated[Time, between(units.TIME, "10ms", "60s")] = 0.05
+    """The time between checks."""
     multiplier: int = Field(default=3, ge=2, le=255)
+    """How many intervals of silence mean a failure."""
 
 
 @dataclass(frozen=True)

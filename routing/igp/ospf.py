@@ -33,6 +33,7 @@ class Ospf(ControlledScheme):
     waits: dict[Name, Timer] = {}
     """By router: the wait for its first SPF, instead of what the timers give. Simulated."""
     seed: int = Field(default=1, ge=0)
+    """For where a change falls among the routers' timers. Simulated."""
 
     @model_validator(mode="after")
     def _dead_after_a_hello(self) -> Self:

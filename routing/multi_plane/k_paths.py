@@ -28,6 +28,7 @@ class KPaths(AdmittingScheme):
     k: int = Field(default=4, ge=1, le=MOST_ROLES)
     """How many paths each service has, if there are so many."""
     max_hops: int = Field(default=MOST_HOPS, ge=1, le=MOST_HOPS)
+    """The most links that a path may have."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         finder, labels = KShortest(network), Labels(network)

@@ -28,6 +28,7 @@ class Mpr(AdmittingScheme):
     gateway: Name | None = None
     """A node that all traffic must pass: the paper's case I. Without one it is case II."""
     max_planes: int = Field(default=6, ge=1, le=MOST_ROLES)
+    """The search for planes stops at so many."""
     max_hops: int | None = Field(default=None, ge=1)
     """The longest path that a plane may have: between two sites, or a site and the gateway."""
     max_x: int = Field(default=64, ge=1, le=512)

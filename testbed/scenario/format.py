@@ -33,10 +33,12 @@ class CallsEntry(Options):
     holding: Annotated[Time, between(units.TIME, "100ms", "30d")] | None = None
     """Their mean length, in run time: by default that of the `class`."""
     seed: int = 1
+    """For their arrivals and lengths."""
 
 
 class ServiceEntry(Options):
     name: Name
+    """By which results, expectations and commands know the service."""
     src: Name = Field(alias="from")
     """The node at which the traffic enters."""
     dst: Name = Field(alias="to")
@@ -46,8 +48,9 @@ class ServiceEntry(Options):
     application: Application | None = Field(default=None, alias="class")
     """The limits that qmpr keeps to: best-effort by default."""
     start: Time = 0.0
+    """The run time at which a steady sender begins."""
     stop: Time | None = None
-    """With `start`, in run time: when a steady sender sends. By default throughout."""
+    """The run time at which it ends: by default, with the scenario."""
     calls: CallsEntry | None = None
     criticality: float = Field(default=1, gt=0)
     """Higher matters more."""
@@ -85,6 +88,7 @@ class MatrixEntry(Options):
     """Services by pattern, named FROM-TO. They join only nodes that links join."""
 
     pattern: Literal["all-pairs", "to-gateway", "gravity"]
+    """Between all nodes alike, from each to one, or between all by random masses."""
     rate: Rate
     """Of each service; for gravity, their mean."""
     gateway: Name | None = None
@@ -97,6 +101,7 @@ class EventEntry(Options):
     at: Time
     """Run time."""
     link: Name | None = None
+    """The name of the link that changes."""
     node: Name | None = None
     """Instead of `link`: all of the node's links."""
     risk: Name | None = None
@@ -129,6 +134,7 @@ class ExpectEntry(Options):
     delivered_at_least: float | None = Field(default=None, ge=0, le=1)
     """A share of the packets sent."""
     lost_packets_at_most: int | None = Field(default=None, ge=0)
+    """Packets that were sent and never arrived."""
     longest_gap_at_most: Time | None = None
     """The longest time in which nothing arrives."""
     switches_at_most: int | None = Field(default=None, ge=0)
@@ -157,6 +163,7 @@ class ScenarioFile(Options):
     modems: dict[Name, Annotated[list[ModeEntry], Field(min_length=1)]] = {}
     """Adaptive modulation tables, by name."""
     network: NetworkEntry
+    """The sites, and the links between them."""
     weather: WeatherEntry | None = None
     traffic: list[ServiceEntry] = Field(default=[], max_length=60000)
     """The services."""

@@ -43,9 +43,11 @@ Queue = Annotated[
 
 class ModeEntry(Options):
     name: Name | None = None
+    """Such as 64QAM, for plans and the dashboard."""
     threshold: Power
     """The lowest received level at which the mode works."""
     capacity: Rate
+    """Of each direction, in this mode."""
 
 
 class RadioEntry(Options):
@@ -56,8 +58,11 @@ class RadioEntry(Options):
     hysteresis: Gain = 0.0
     """How far above a mode's threshold the level must be to climb to it."""
     frequency: Frequency | None = None
+    """With `tx_power` and `antenna_gain`, it makes the link budget."""
     polarization: Literal["V", "H", "circular"] = "V"
+    """Rain fades horizontal most, and vertical least."""
     tx_power: Power | None = None
+    """At each end, and the same in every mode."""
     antenna_gain: Gain | None = None
     """Of each antenna."""
     losses: Gain = 0.0
@@ -141,6 +146,7 @@ class GenerateEntry(Options):
     shape: Literal["ring", "meshed-tree", "geometric", "waxman", "T1M1", "T1M2", "T2M1", "T2M2"]
     """The last four are the access networks of the paper on multi-plane routing."""
     nodes: int | None = Field(default=None, ge=3, le=2000)
+    """How many, for all but the access networks."""
     links: int | None = Field(default=None, le=20000)
     """For geometric and waxman: twice the nodes by default."""
     spacing: Distance = 3000.0
@@ -150,6 +156,7 @@ class GenerateEntry(Options):
     alpha: float = Field(default=0.15, ge=0.001, le=100)
     """For waxman: the larger, the more long links."""
     seed: int = 1
+    """For positions and links, where they are random."""
     link: LinkKind | None = None
     """What every link is like."""
 
@@ -178,6 +185,7 @@ class NetworkEntry(Options):
     nodes: dict[Name, Position] = Field(default={}, min_length=2, max_length=5000)
     """A list of names, or a mapping from name to position."""
     links: list[LinkEntry] = Field(default=[], min_length=1, max_length=20000)
+    """Each carries both directions. They may be parallel."""
     generate: GenerateEntry | None = None
     """Instead of `nodes` and `links`."""
 

@@ -37,10 +37,19 @@ class _Writer:
             for key, value in keys.items():
                 default = f"`{_yaml(value['default'])}`" if "default" in value else ""
                 default = "required" if key in mapping.get("required", ()) else default
-                meaning = _one_line(value.get("description", ""))
+                meaning = _one_line(self._meaning(value))
                 lines += [f"| `{key}` | {self._value(key, value)} | {default} | {meaning} |"]
             lines += [""] if keys else []
         return "\n".join(lines)
+
+    def _meaning(self, value: Schema) -> str:
+        """Its own, or else that of the mapping that it holds."""
+        if "description" in value:
+            return str(value["description"])
+        if "$ref" in value:
+            return self._meaning(self._definitions[value["$ref"].rpartition("/")[2]])
+        inner = value.get("items") or value.get("anyOf", [{}])[0]
+        return self._meaning(inner) if inner else ""
 
     def _value(self, key: str, value: Schema) -> str:
         if "$ref" in value:

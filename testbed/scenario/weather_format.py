@@ -55,6 +55,7 @@ class CellEntry(Options):
     centre: Position | None = None
     """Where it is at its start. Without one it is everywhere."""
     velocity: Velocity | None = None
+    """How its centre moves, in weather time."""
     start: Time = Field(default=0.0, alias="from")
     """When it appears."""
     end: Time | None = Field(default=None, alias="to")
@@ -85,12 +86,14 @@ class FogEntry(CellEntry):
     """Uniform fog, or a round bank of it."""
 
     visibility: Distance
+    """How far one can see in it."""
     radius: Distance = 1000.0
     """Of the bank: 1km by default."""
 
 
 class RandomEntry(Options):
     seed: int = 1
+    """The same seed gives the same weather."""
     every: Span
     """The mean time from one to the next, anywhere over the network."""
     lifetime: Span = 3600.0
@@ -123,6 +126,7 @@ class ObscurationsEntry(Options):
     """Discs of fog at random, each of which obscures every optical link that it touches."""
 
     seed: int = 1
+    """The same seed gives the same weather."""
     every: Span = 10.0
     """The mean time from one to the next."""
     lasts: tuple[Span, Span] = (5.0, 10.0)

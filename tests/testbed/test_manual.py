@@ -89,6 +89,10 @@ def test_the_reference_is_the_current_one():
     assert (ROOT / "docs/reference.md").read_text() == reference()
 
 
+def test_the_reference_gives_every_key_a_meaning():
+    assert [row for row in reference().splitlines() if row.endswith("|  |")] == []
+
+
 def test_every_link_leads_to_a_page_and_a_heading():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
