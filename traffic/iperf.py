@@ -114,7 +114,8 @@ def parse_report(text: str) -> IperfReport:
         received = {}  # the server's figures never arrived, and iperf3 prints zeros for them
 
     def mbit(summary: dict[str, Any]) -> float | None:
-        return round(summary["bits_per_second"] / 1e6, 3) if summary else None
+        rate_bps = summary.get("bits_per_second")  # null, if the test never began
+        return None if rate_bps is None else round(rate_bps / 1e6, 3)
 
     return IperfReport(
         mbit(sent),

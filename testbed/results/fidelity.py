@@ -65,6 +65,8 @@ def _shortfalls(scenario: Scenario, recording: Recording, ending: Ending) -> dic
     """The share of its rate that each sender reached, if that is too little."""
     short = {}
     for service in scenario.services:
+        if (report := ending.iperf.get(service.name)) and report.error:
+            continue  # it needs a connection to begin, so the network may have held it back
         if service.sender in (Sender.STEADY, Sender.IPERF3_UDP) and service.rate_bps:
             due = service.offered_bits(ending.played_s) / 8 / service.packet_bytes
             sent = recording.readings[service.name].sent_packets

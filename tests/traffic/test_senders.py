@@ -99,6 +99,17 @@ def test_iperf3_across_a_cut_that_never_heals_does_not_hang_the_run(lab_of):
 
 
 @pytest.mark.root
+@pytest.mark.parametrize("sender", ["iperf3-tcp", "iperf3-udp"])
+def test_iperf3_that_never_connects_is_an_error_and_not_the_hosts_fault(lab_of, sender):
+    lab = lab_of(traffic=[service(sender=sender)], scheme="none", duration="0.5s")
+    lab.link("hop", state="cut")
+    results = play(lab)
+    report = results.services["data"].iperf3
+    assert (results.complete, bool(report.error), report.received_mbit) == (True, True, None)
+    assert results.fidelity.scale_to_fit is None
+
+
+@pytest.mark.root
 def test_an_iperf3_that_ignores_signals_is_killed(lab_of, tmp_path, monkeypatch):
     stuck = tmp_path / "iperf3"
     stuck.write_text(
