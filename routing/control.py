@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Literal
 from routing.forwarding import ForwardingState
 from routing.walk import walks
 from topologies.errors import some
-from topologies.network import Hop, Network, nodes_of
+from topologies.network import Hop, Network
 from topologies.units import rate_text
 from traffic.services import Service
 
@@ -209,7 +209,9 @@ class Controller(ABC):
         return True
 
 
-def reroutes(old: ForwardingState, new: ForwardingState, why: str) -> Iterator[Decision]:
+def reroutes(
+    network: Network, old: ForwardingState, new: ForwardingState, why: str
+) -> Iterator[Decision]:
     """The services whose traffic new routes have moved."""
     for name, connection in new.connections.items():
         for role in connection.planes:
@@ -217,5 +219,5 @@ def reroutes(old: ForwardingState, new: ForwardingState, why: str) -> Iterator[D
                 continue
             before, after = (list(walks(s, name, connection.ends[0], role)) for s in (old, new))
             if before != after:
-                ways = [each.fault or " > ".join(nodes_of(each.hops)) for each in after]
+                ways = [each.fault or network.path_text(each.hops) for each in after]
                 yield Decision("switch", name, role, f"{why}; now {some(ways, 2)}")

@@ -4,6 +4,7 @@ A link has two directions, each called a hop. Capacity, queues and paths are all
 """
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -152,6 +153,17 @@ class Network:
     @cached_property
     def islands(self) -> list[list[str]]:
         return islands(self.nodes, (link.ends for link in self.links.values()))
+
+    @cached_property
+    def parallel(self) -> frozenset[str]:
+        """The links that their ends alone do not identify."""
+        between = Counter(frozenset(link.ends) for link in self.links.values())
+        return frozenset(n for n, link in self.links.items() if between[frozenset(link.ends)] > 1)
+
+    def path_text(self, path: Path) -> str:
+        """Its nodes, and the links between them where there is a choice."""
+        steps = (f"[{h.link}] > {h.dst}" if h.link in self.parallel else h.dst for h in path)
+        return " > ".join([path[0].src, *steps])
 
     def node(self, name: str) -> Node:
         if name not in self.nodes:

@@ -13,7 +13,7 @@ from routing.graph import Graph
 from routing.groups import flows_by_bucket
 from routing.labels import TunnelLabels
 from topologies import units
-from topologies.network import Path, nodes_of
+from topologies.network import Path
 from topologies.options import Options, Share, Time, between
 from traffic.services import Service
 
@@ -161,7 +161,7 @@ class Tunnels(Controller):
     def _told(self, old: Connection, new: Connection, why: str) -> Iterator[Decision]:
         for role, lsp in old.lsps.items():
             if new.lsps[role] is not lsp and role in new.group:
-                way = " > ".join(nodes_of(new.lsps[role].path))
+                way = self.network.path_text(new.lsps[role].path)
                 yield Decision("switch", new.service, role, f"{why}; now {way}")
         if gained := new.group.count(BACKUP) - old.group.count(BACKUP):
             split = self._splits[new.service]

@@ -112,6 +112,6 @@ class _Routers(Controller):
             elif dst in trees:
                 tree = {node: each for node, each in {**trees[dst], router: hops}.items() if each}
                 self.state = replace(old, routes=Routes(({**trees, dst: tree},)))
-                decisions += reroutes(old, self.state, f"{router} has a new route")
+                decisions += reroutes(self.network, old, self.state, f"{router} has a new route")
         self._timer_s = model.next_s
         return decisions

@@ -85,7 +85,9 @@ class _Router(Controller):
         if routes == old.routes:
             return []
         self.state = replace(old, routes=routes)
-        return list(reroutes(old, self.state, why or changed or "a carrier has changed"))
+        return list(
+            reroutes(self.network, old, self.state, why or changed or "a carrier has changed")
+        )
 
     def _take_turns(self, now_s: float) -> str | None:
         due = [turn for turn in self._turns if turn[0] <= now_s]

@@ -91,4 +91,4 @@ class _Planes(Gatekeeper):
         self.state = replace(
             old, routes=self._routes([self.links.weigh(self._graph, w) for w in self._weights])
         )
-        return list(reroutes(old, self.state, why))
+        return list(reroutes(self.network, old, self.state, why))

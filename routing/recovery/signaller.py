@@ -17,7 +17,7 @@ from routing.forwarding import (
 )
 from routing.graph import Graph, Weights
 from routing.labels import TunnelLabels
-from topologies.network import Network, Path, nodes_of
+from topologies.network import Network, Path
 from traffic.services import Service
 
 
@@ -86,7 +86,7 @@ class Signaller(Controller):
     def _install(self, lsps: Sequence[Lsp], why: str) -> Iterator[Decision]:
         for lsp in lsps:
             if lsp.path != self._lsp(lsp.id.service).path:
-                way = " > ".join(nodes_of(lsp.path))
+                way = self.network.path_text(lsp.path)
                 yield Decision("switch", lsp.id.service, str(Role.WORKING), f"{why}; now {way}")
         if lsps:
             old = self.state.connections

@@ -18,7 +18,6 @@ def check(source: ScenarioName, scheme: SchemeName = None, overrides: Overrides 
     from testbed import load
     from testbed.cli import terminal
     from testbed.results.wording import counted
-    from topologies.network import nodes_of
 
     scenario = load(source, scheme=scheme, overrides=overrides or ())
     network = scenario.network
@@ -36,7 +35,7 @@ def check(source: ScenarioName, scheme: SchemeName = None, overrides: Overrides 
         terminal.table(
             ["Service", "Path", "Nodes"],
             (
-                [service.name, way.role, " > ".join(nodes_of(way.path))]
+                [service.name, way.role, network.path_text(way.path)]
                 for service in scenario.services
                 for way in ways(scenario.state, service)
             ),

@@ -8,6 +8,7 @@ from testbed.cli.arguments import AsJson, OutFolder, Overrides, ScenarioName, Sc
 
 if TYPE_CHECKING:
     from testbed.results.plan import ModePlan, Plan
+    from topologies.network import Network
 
 
 def simulate(
@@ -40,11 +41,12 @@ def plan(
     from testbed import load
     from testbed.results.plan import make_plan
 
-    planned = make_plan(load(source, scheme=scheme, overrides=overrides or ()))
+    scenario = load(source, scheme=scheme, overrides=overrides or ())
+    planned = make_plan(scenario)
     if as_json:
         print(planned.model_dump_json(indent=1))
     else:
-        _print_plan(planned)
+        _print_plan(planned, scenario.network)
 
 
 def _availability(mode: "ModePlan") -> str:
@@ -54,8 +56,9 @@ def _availability(mode: "ModePlan") -> str:
     return f"{sign}{mode.availability_percent:.4f} %"
 
 
-def _print_plan(planned: "Plan") -> None:
+def _print_plan(planned: "Plan", network: "Network") -> None:
     from testbed.cli.terminal import notes, out, table
+    from topologies.network import Hop
 
     table(
         ["Service", "Path", "Mbit/s", "Nodes"],
@@ -64,7 +67,7 @@ def _print_plan(planned: "Plan") -> None:
                 name,
                 path.role,
                 f"{path.mbit:g}" if path.mbit is not None else "-",
-                " > ".join(path.nodes),
+                network.path_text(tuple(map(Hop, path.links, path.nodes, path.nodes[1:]))),
             ]
             for name, service in planned.services.items()
             for path in service.paths

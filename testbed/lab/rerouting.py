@@ -18,7 +18,7 @@ class Rerouting:
     def __init__(self, kit: Kit, on_events: Callable[[list[Event]], None]) -> None:
         self._watch = RouteWatch(kit.layout, kit.namespaces)
         self._on_events = on_events
-        self._services = kit.layout.services
+        self._layout = kit.layout
         self.state = kit.layout.state
 
     def fileno(self) -> int:
@@ -37,5 +37,5 @@ class Rerouting:
             return
         self.state = replace(old, routes=Routes((trees,)))
         why = f"routes have changed at {some(list(dict.fromkeys(routers)), 3)}"
-        moves = reroutes(old, self.state, why)
-        self._on_events([decision_event(now_s, each, self._services) for each in moves])
+        moves = reroutes(self._layout.network, old, self.state, why)
+        self._on_events([decision_event(now_s, each, self._layout.services) for each in moves])

@@ -20,6 +20,7 @@ from tests.support import (
     service,
     shared,
     switches,
+    write_scenario,
 )
 from tests.testbed.test_acceptance import allowed_by_arithmetic, shows_the_patterns
 
@@ -231,3 +232,18 @@ def test_the_simulator_and_the_lab_agree_on_a_rain_cell(rainfade):
         check,
         lambda results: results.delivered < 1,
     )
+
+
+@pytest.mark.parametrize("scheme", ["ideal", "restoration"])
+def test_a_path_names_its_links_where_they_are_parallel(tmp_path, scheme):
+    links = [
+        {"between": ["west", "hill"], "capacity": "1Gbit", "name": "hop"},
+        {"between": ["hill", "west"], "capacity": "50Mbit", "name": "spare"},
+        {"between": ["hill", "east"], "capacity": "1Gbit"},
+    ]
+    network = {"nodes": ["west", "hill", "east"], "links": links}
+    path = write_scenario(tmp_path, network=network, scheme=scheme, events=[event(1, state="cut")])
+    for command in ("check", "plan"):
+        assert "west > [hop] > hill > east" in cli(command, path).stdout
+    (switch,) = (each for each in testbed.simulate(path).events if each.kind == "switch")
+    assert switch.cause.endswith("now west > [spare] > hill > east")
