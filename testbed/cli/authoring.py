@@ -14,6 +14,7 @@ FrequencyUnit = StrEnum("FrequencyUnit", {"MHz": "MHz", "GHz": "GHz"})
 LengthUnit = StrEnum("LengthUnit", {"m": "m", "km": "km"})
 Coordinates = StrEnum("Coordinates", {"as_given": "as-given", "swapped": "swapped"})
 Dates = StrEnum("Dates", {"day_first": "day-first", "month_first": "month-first"})
+Decimal = StrEnum("Decimal", {"point": "point", "comma": "comma"})
 
 
 def import_file(
@@ -47,6 +48,9 @@ def import_file(
         Option(help="Whether latitude and longitude are swapped.", rich_help_panel=_AMBIGUOUS),
     ] = None,
     dates: Annotated[Dates | None, Option(rich_help_panel=_AMBIGUOUS)] = None,
+    decimal: Annotated[
+        Decimal | None, Option(help="The mark before a fraction.", rich_help_panel=_AMBIGUOUS)
+    ] = None,
 ) -> None:
     """Make a scenario of a network that you have, and say what was assumed or dropped."""
     from testbed.cli import terminal
@@ -55,7 +59,8 @@ def import_file(
     from topologies.importers.survey import Hints
 
     target = output or Path(f"{source.stem}.yaml")
-    hints = Hints(encoding, frequency_unit, length_unit, cast(Any, coordinates), cast(Any, dates))
+    choices = cast(Any, (coordinates, dates, decimal))
+    hints = Hints(encoding, frequency_unit, length_unit, *choices)
     imported = import_network(source, target, hints, levels, largest)
     network, services = imported.scenario.network, imported.scenario.services
     sizes = (

@@ -5,6 +5,7 @@ where YAML would make them False and 7.
 """
 
 import copy
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -149,11 +150,20 @@ def _parse(text: str, source: str, places: dict[Key, str]) -> Any:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         began = error.context_mark and f" ({error.context} from line {error.context_mark.line + 1})"
-        raise BadInput(
-            f"{source}:{line}: this is not valid YAML: {error.problem}{began or ''}"
-        ) from error
+        cause = _unseen(text, line) or f"{error.problem}{began or ''}"
+        raise BadInput(f"{source}:{line}: this is not valid YAML: {cause}") from error
     except (yaml.YAMLError, UnicodeError) as error:
         raise BadInput(f"{source}: this is not valid YAML: {str(error).splitlines()[0]}") from error
+
+
+def _unseen(text: str, line: int) -> str | None:
+    """A cause that looks like a space in an editor. YAML may notice it only on the next line."""
+    for each in text.split("\n")[max(line - 2, 0) : line]:
+        if re.match(r" *\t\s*[^\s#]", each):
+            return "a tab indents it; use spaces"
+        if re.match(r"[ -]*(\w+:)?\N{NO-BREAK SPACE}", each):
+            return "a no-break space stands for a plain one, here or on the line before"
+    return None
 
 
 class _Builder:

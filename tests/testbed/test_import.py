@@ -154,6 +154,10 @@ def test_a_planners_table_means_what_it_says(imported, tmp_path):
         (CLEAN.replace(" (GHz)", "").replace("23.5", "23500"), {}),
         (CLEAN.replace(" (GHz)", "").replace("23.5", "23.5 GHz"), {}),
         (CLEAN.replace(" (km)", ""), {}),
+        (CLEAN.replace(" (GHz)", "").replace("23.5", '"23,500"'), {}),
+        (CLEAN.replace(" (GHz)", "").replace("23.5", "23\N{NO-BREAK SPACE}500 MHz"), {}),
+        (CLEAN.replace(",", ";").replace(".", ",").replace("100 M", "100.000 k"), {}),
+        (CLEAN.replace(" Mbps", "000").replace("\n007", "\n,,,°,°,°,°,,-,,[kbit/s]\n007"), {}),
         (
             CLEAN.replace("Lat", "x").replace("Lon", "Lat").replace("x", "Lon"),
             {"coordinates": "swapped"},
@@ -168,8 +172,34 @@ def test_a_table_as_people_save_it_gives_the_clean_ones_network(imported, conten
 
 
 @pytest.mark.parametrize(
+    ("cells", "decimal", "mbits"),
+    [
+        (["1,000", "2.5"], None, [1000, 2.5]),
+        (["1,000", "2,5"], None, [1, 2.5]),
+        (["1.000", "2,5"], None, [1000, 2.5]),
+        (["1.000", "25"], None, [1, 25]),
+        (["1,000", "1,200.5"], None, [1000, 1200.5]),
+        (["1.200,5", "1'000"], None, [1200.5, 1000]),
+        (["1,000", "0,125"], None, [1, 0.125]),
+        (["1,000", "25"], "point", [1000, 25]),
+        (["1,000", "1.000"], "comma", [1, 1000]),
+    ],
+)
+def test_a_mark_of_thousands_is_told_from_a_decimal_one(imported, cells, decimal, mbits):
+    content = "from;to;capacity\nM;KM;{}\nKM;b;{}\n".format(*cells)
+    links = imported("l.csv", content, decimal=decimal)[0].network.links.values()
+    assert [link.capacity_bps / 1e6 for link in links] == mbits
+
+
+def test_sites_that_are_named_like_units_are_no_row_of_units(imported):
+    assert len(imported("l.csv", "from,to\nM,KM\nKM,b\n")[0].network.links) == 2
+
+
+@pytest.mark.parametrize(
     ("name", "content", "message"),
     [
+        ("l.csv", 'from,to,capacity\na,b,"1,000"\n', "l.csv:2: 1,000 may be .* 1000; .*--decimal"),
+        ("g.gml", "\n", "g.gml: the file is empty"),
         (
             "l.csv",
             CLEAN.replace(" (GHz)", "").replace("23.5", "900"),

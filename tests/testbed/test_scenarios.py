@@ -133,6 +133,8 @@ def test_weather_and_events_become_one_script_for_each_direction(write):
         (", state: cut", "", 25, "needs `capacity` or `state`"),
         ("service: data", "service: date", 27, "unknown service 'date'"),
         ("  - {at: 1s,", "  - {at: 1s,,", 25, "not valid YAML"),
+        ("  - {at: 1s,", "\t- {at: 1s,", 25, "a tab indents it"),
+        ("  name: linear", "  name:\N{NO-BREAK SPACE}linear", 23, "a no-break space"),
         ("expect:", "---\nexpect:", 27, "a second YAML document"),
     ],
 )

@@ -32,6 +32,8 @@ def read_survey(path: Path, hints: Hints) -> Survey:
     if path.suffix.lower() in (".xls", ".ods"):
         raise BadInput(f"{path}: save this workbook as .xlsx or .csv")
     text = read_text(path, MAX_BYTES, hints.encoding)
+    if not text.strip():
+        raise BadInput(f"{path}: the file is empty")
     if "<!ENTITY" in text:
         raise BadInput(
             f"{path}: XML that defines entities is refused, as they can expand without limit"

@@ -2,38 +2,19 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
 from topologies import units
 from topologies.errors import BadInput, some
+from topologies.importers import numerals
+from topologies.importers.headings import meaning_of, with_units_in_header
 from topologies.importers.survey import Hints, Place, Site, Span, Survey
 from topologies.network import distance_m
 from topologies.tables import Row, Table, read_table
 
-_SITE = "(?:site|node|station|end)?"
-_END = "(?P<end>[012ab]|from|to|near|far|source|target|src|dst)"
-_AXIS = "(?P<axis>lat|lon|lng|long)(?:itude)?"
-_END_HEADINGS = [
-    re.compile(pattern)
-    for pattern in (
-        f"{_SITE}{_END}{_SITE}(?:name|id)?",
-        f"{_SITE}{_END}{_SITE}{_AXIS}(?:deg)?",
-        f"{_AXIS}{_SITE}{_END}(?:deg)?",
-    )
-]
-_HEADINGS = {
-    "name": "(?:cml|link|hop)(?:id|name)?|id|name",
-    "sublink": "sublink(?:id)?|direction|channel",
-    "length": "(?:path|link|hop)?(?:length|distance|dist)(?P<unit>m|km)?",
-    "frequency": "(?:tx)?freq(?:uency)?(?P<unit>hz|mhz|ghz)?",
-    "polarization": "pol(?:ari[sz]ation)?",
-    "tx_power": "(?:tx|transmit)power(?:dbm)?",
-    "antenna_gain": "(?:antenna|ant)?gain(?:dbi|db)?",
-    "capacity": "(?:capacity|throughput)(?P<unit>[kmg](?:bps|bits?))?",
-}
 _ORDER = ("0", "1", "2", "a", "b", "from", "to", "near", "far", "source", "target", "src", "dst")
 _POLARIZATIONS = {
     "v": "V",
@@ -45,22 +26,8 @@ _POLARIZATIONS = {
 }
 _HZ = {"hz": 1.0, "mhz": 1e6, "ghz": 1e9}
 _METRES = {"m": 1.0, "km": 1e3}
-
-
-def _meaning(heading: str) -> tuple[str, str | None] | None:
-    """A field and its unit. The fields of an end are named like "a lat"."""
-    bare = re.sub(r"[^a-z0-9]", "", heading.casefold())
-    for field, pattern in _HEADINGS.items():
-        if match := re.fullmatch(pattern, bare):
-            return field, match.groupdict().get("unit")
-    for end_pattern in _END_HEADINGS:
-        if match := end_pattern.fullmatch(bare):
-            axis = match.groupdict().get("axis")
-            return (
-                f"{match['end']} {'name' if not axis else 'lat' if axis == 'lat' else 'lon'}",
-                None,
-            )
-    return None
+_LARGE = ("length", "frequency", "capacity")
+_SMALL = ("lat", "lon", "tx_power", "antenna_gain")
 
 
 def polarization_of(text: str) -> str | None:
@@ -81,16 +48,32 @@ def frequency_factor(numbers: list[float], unit: str | None, where: str, notes: 
     )
 
 
+def _with_plain_numbers(table: Table, hints: Hints, columns: Mapping[str, int]) -> Table:
+    large, small = (
+        [i for field, i in columns.items() if field.endswith(fields)] for fields in (_LARGE, _SMALL)
+    )
+    mark = hints.decimal or numerals.decimal_mark(
+        *([row(i) for row in table.rows for i in each] for each in (large, small))
+    )
+    rows = []
+    for row in table.rows:
+        try:
+            cells = [numerals.plain(x, mark) if i in large else x for i, x in enumerate(row.cells)]
+        except ValueError as error:
+            raise table.fault(row, f"{error}; say which with --decimal comma or point") from error
+        rows.append(Row(row.line, cells))
+    return replace(table, rows=rows)
+
+
 class _Reader:
     def __init__(self, table: Table, hints: Hints) -> None:
-        self._table = table
         self._hints = hints
         self._survey = Survey(table.path)
         self._columns: dict[str, int] = {}
         self._units: dict[str, str | None] = {}
         ignored = []
         for i, heading in enumerate(table.header.cells):
-            meaning = _meaning(heading)
+            meaning = meaning_of(heading)
             if meaning and meaning[0] not in self._columns:
                 self._columns[meaning[0]], self._units[meaning[0]] = i, meaning[1]
             elif heading:
@@ -106,6 +89,7 @@ class _Reader:
                 "a link table needs columns for each link's two ends, "
                 "such as site_a and site_b, or from and to",
             )
+        self._table = _with_plain_numbers(table, hints, self._columns)
         self._named: dict[Place, str] = {}
 
     def _text(self, row: Row, field: str) -> str:
@@ -239,6 +223,5 @@ class _Reader:
 
 
 def read_link_table(path: Path, hints: Hints) -> Survey:
-    return _Reader(
-        read_table(path, lambda heading: bool(_meaning(heading)), hints.encoding), hints
-    ).read()
+    table = read_table(path, lambda heading: bool(meaning_of(heading)), hints.encoding)
+    return _Reader(with_units_in_header(table), hints).read()

@@ -6,6 +6,7 @@ from statistics import median
 from typing import Literal
 
 from topologies.errors import BadInput, some
+from topologies.importers.numerals import Decimal
 from topologies.instants import DateOrder
 from topologies.names import unused
 from topologies.network import distance_m, islands
@@ -23,6 +24,7 @@ class Hints:
     length_unit: str | None = None
     coordinates: Literal["as-given", "swapped"] | None = None
     dates: DateOrder | None = None
+    decimal: Decimal | None = None
 
 
 @dataclass(frozen=True)
