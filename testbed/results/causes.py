@@ -90,17 +90,22 @@ class Causes:
         service = losers[name]
         if 2 * sum(each.lost_packets for each in service.outages) >= service.lost_packets:
             outage = max(service.outages, key=lambda each: each.lost_packets)
-            from_s, to_s = outage.t, outage.t + outage.gap_ms / 1e3
+            # What began it, by the time of its first lost packet, and not what came on top later.
+            onset_s = outage.gap_ms / 1e3 / (outage.lost_packets + 1) + _BEFORE_A_GAP_S
+            from_s, to_s = outage.t, outage.t + onset_s
         else:
             from_s, to_s = _worst_spell(series, name)
-        for link, mbit in self.culprits(service, from_s, to_s).items():
-            reached_s = [
-                t
-                for hop in self._hops([link])
-                for t, each in zip(*self.steps[hop], strict=True)
-                if each == mbit and from_s - _BEFORE_A_GAP_S <= t <= to_s
-            ]
-            return Loss(name, min(reached_s, default=from_s), link, mbit)
+        culprits = self.culprits(service, from_s, to_s)
+        falls = [
+            Loss(name, t, hop.link, mbit)
+            for hop in self._hops(culprits)
+            for t, mbit in zip(*self.steps[hop], strict=True)
+            if mbit == culprits[hop.link] and from_s - _BEFORE_A_GAP_S <= t <= to_s
+        ]
+        if falls:
+            return min(falls)
+        for link, mbit in culprits.items():
+            return Loss(name, from_s, link, mbit)
         drops = Counter[str]()
         for path in service.paths:
             for link, src in zip(path.links, path.nodes, strict=False):

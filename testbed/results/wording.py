@@ -132,12 +132,16 @@ def scheme_text(results: Results) -> str:
     )
 
 
+def _load(share: float) -> str:
+    return f"{share:.4f}" if 0 < share < 0.01 else f"{share:.2f}"
+
+
 def metrics_text(metrics: Metrics) -> str | None:
     if metrics.l_max is None or metrics.l_ave is None or metrics.unserved is None:
         return None
     sentences = [
-        f"On average the fullest link had a load of {metrics.l_max:.2f} (Lmax), "
-        f"and all links {metrics.l_ave:.2f} (Lave)."
+        f"On average the fullest link had a load of {_load(metrics.l_max)} (Lmax), "
+        f"and all links {_load(metrics.l_ave)} (Lave)."
     ]
     if metrics.unserved:
         sentences.append(f"Services got nothing for {100 * metrics.unserved:.3g} % of the time.")

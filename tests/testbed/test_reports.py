@@ -32,13 +32,24 @@ def answer(folder):
             {"events": [event(1, "detour", state="cut"), event(4, capacity="2Mbit")]},
             "above all at 4.200 s, when link hop fell to 2 Mbit/s.",
         ),
+        (
+            {"events": [event(2, state="cut"), event(6, "west-hill", state="cut")]},
+            "above all at 2.000 s, when link hop failed.",
+        ),
+        (
+            {
+                "scheme": protection(),
+                "events": [event(1, state="cut"), event(4, "detour", state="cut")],
+            },
+            "above all at 4.000 s, when link detour failed.",
+        ),
         ({"network": ring(hop="5Mbit")}, "above all at 0.400 s, when link hop was overloaded."),
         (
             {"network": ring(hop="5Mbit", detour="1Mbit"), "scheme": "mpr"},
             "when admission blocked it.",
         ),
     ],
-    ids=["nothing", "cut", "fade", "overload", "blocked"],
+    ids=["nothing", "cut", "fade", "later cut", "last path", "overload", "blocked"],
 )
 def test_a_report_leads_with_who_lost_what_when_and_why(scenario, tmp_path, content, sentence):
     testbed.simulate(scenario(**{"scheme": "none", "duration": "10s"} | content), tmp_path / "out")
