@@ -16,6 +16,7 @@ from testbed.cli.arguments import (
     Schemes,
     check_datapath,
 )
+from testbed.cli.interrupts import uninterrupted
 from topologies.errors import BadInput
 
 if TYPE_CHECKING:
@@ -55,13 +56,13 @@ def compare(
     for label, scenario in scenarios.items():
         terminal.notes([f"{label}: {note}" for note in scenario.notes if note not in common])
         outcome = play_live(scenario, datapath) if live else playing.play_simulated(scenario)
-        with playing.uninterrupted():
+        with uninterrupted():
             outcomes[label] = outcome
             folders[label] = unused(re.sub(r"[^\w-]+", "-", label)[:60], folders.values())
             save(outcome, claim(folder / folders[label]))
         if not outcome.results.complete:
             break
-    with playing.uninterrupted():
+    with uninterrupted():
         comparison = ranking.rank(outcomes, folders, bound, command_line())
         json = comparison.model_dump_json(indent=1) + "\n"
         runs = {label: (each.results, each.series) for label, each in outcomes.items()}

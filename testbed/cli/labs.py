@@ -18,6 +18,7 @@ from testbed.cli.arguments import (
     ScenarioName,
     SchemeName,
 )
+from testbed.cli.interrupts import uninterrupted
 
 if TYPE_CHECKING:
     from testbed.lab.status import LabStatus, ServiceStatus
@@ -69,7 +70,7 @@ def play(
         return
     with suppress(KeyboardInterrupt):
         playing.follow(scenario.duration_s, partial(call, lab, "progress"))
-    with playing.uninterrupted():
+    with uninterrupted():
         status = playing.conclude(call(lab, "finish"), folder or claim_new(scenario.name), as_json)
         call(lab, "saved")
     raise Exit(status)
@@ -81,7 +82,7 @@ def down(lab: LabName, out: OutFolder = None) -> None:
     from testbed.lab.keeper import call
     from testbed.results.folder import claim, claim_new
 
-    with playing.uninterrupted():
+    with uninterrupted():
         # The lab outlives any failure to save, so that its results are not lost with it.
         if outcome := call(lab, "finish", out is not None):
             playing.conclude(

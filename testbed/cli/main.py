@@ -2,7 +2,6 @@
 
 import io
 import logging
-import signal
 import sys
 import time
 from collections.abc import Callable
@@ -14,6 +13,7 @@ from testbed.cli import (
     authoring,
     comparing,
     files,
+    interrupts,
     labs,
     offline,
     running,
@@ -108,9 +108,7 @@ def main() -> None:
         arguments.remove("--debug")
         logging.basicConfig(format="%(message)s")
         logging.getLogger("testbed").setLevel(logging.DEBUG)
-    for each in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(each) is signal.SIG_DFL:  # and not, say, ignored by nohup
-            signal.signal(each, signal.default_int_handler)
+    interrupts.heed()
     progress.LISTENER.set(_Progress())
     try:
         app(arguments, prog_name="rainfade")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from typer import Exit
 
 from testbed.cli.arguments import AsJson, OutFolder, Overrides, ScenarioName, SchemeName
+from testbed.cli.interrupts import uninterrupted
 
 if TYPE_CHECKING:
     from testbed.results.plan import ModePlan, Plan
@@ -27,7 +28,7 @@ def simulate(
     folder = out and claim(out)
     terminal.notes(scenario.notes)
     outcome = playing.play_simulated(scenario)
-    with playing.uninterrupted():
+    with uninterrupted():
         raise Exit(playing.conclude(outcome, folder or claim_new(scenario.name), as_json))
 
 

@@ -1,6 +1,5 @@
 """Follows a scenario as it plays, and gives the verdict."""
 
-import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -59,20 +58,6 @@ def follow(duration_s: float, progress: Callable[[], tuple[float, bool, list[Eve
             if len(lines) > _MOST_LINES_AT_ONCE:
                 err.print(f"{'':12}and {len(lines) - _MOST_LINES_AT_ONCE} more", style="dim")
             show(time_s)
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """An impatient second Ctrl-C must not cost the results."""
-    before = {
-        each: signal.signal(each, signal.SIG_IGN)
-        for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    }
-    try:
-        yield
-    finally:
-        for each, handler in before.items():
-            signal.signal(each, handler)
 
 
 def conclude(outcome: Outcome, folder: Path, as_json: bool) -> int:

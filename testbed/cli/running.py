@@ -16,6 +16,7 @@ from testbed.cli.arguments import (
     ScenarioName,
     SchemeName,
 )
+from testbed.cli.interrupts import uninterrupted
 
 if TYPE_CHECKING:
     from testbed import Scenario
@@ -54,7 +55,7 @@ def run(
     terminal.notes(scenario.notes)
     try:
         outcome = play_live(scenario, datapath, folder / "captures" if pcap else None, watch, port)
-        with playing.uninterrupted():
+        with uninterrupted():
             raise Exit(playing.conclude(outcome, folder, as_json))
     finally:
         if made and not any(folder.iterdir()):
@@ -87,7 +88,7 @@ def play_live(
         lab.play()
         with suppress(KeyboardInterrupt):
             playing.follow(scenario.duration_s, lab.progress)
-        with playing.uninterrupted():
+        with uninterrupted():
             with suppress(MachineFault):  # which the results then tell of
                 lab.stop()
             lab.__exit__()

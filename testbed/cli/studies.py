@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from testbed.cli.arguments import AsJson, Jobs, ResumedFolder, Scheduler
+from testbed.cli.interrupts import uninterrupted
 from topologies.errors import BadInput, unknown
 
 STUDIES = {
@@ -37,7 +38,7 @@ def study(
     as_json: AsJson = False,
 ) -> None:
     """Repeat a paper's comparison, with confidence intervals, beside its published figures."""
-    from testbed.cli import batches, playing, terminal
+    from testbed.cli import batches, terminal
     from testbed.pages.sweep import render_study
     from testbed.results.folder import claim_new, write_files
     from testbed.studies.tables import Cell, Study, tabulate
@@ -51,7 +52,7 @@ def study(
     folder = out or claim_new(f"study-{name}")
     with Journal(folder, f"the study {name}") as journal:
         causes = batches.work_through(tasks, journal, jobs, scheduler)
-    with playing.uninterrupted():
+    with uninterrupted():
         finished = filter(None, map(journal.values.get, numbers))
         trials = [{Cell(*cell): value for *cell, value in each} for each in finished]
         found = Study(

@@ -18,6 +18,7 @@ from testbed.cli.arguments import (
     Schemes,
     check_datapath,
 )
+from testbed.cli.interrupts import uninterrupted
 
 
 def sweep(
@@ -40,7 +41,7 @@ def sweep(
 ) -> None:
     """Play a grid of options, schemes and seeds, and give means and availability."""
     import testbed.simulator.simulation  # noqa: F401 - once, rather than in each run's process
-    from testbed.cli import batches, playing, terminal
+    from testbed.cli import batches, terminal
     from testbed.lab.machine import require_machine
     from testbed.pages.sweep import render_sweep
     from testbed.results.folder import claim_new, write_files
@@ -63,7 +64,7 @@ def sweep(
         causes = batches.work_through(
             {run.key: run for run in runs}, journal, jobs, scheduler, live
         )
-    with playing.uninterrupted():
+    with uninterrupted():
         figures = {
             run.key: grid.RunFigures.model_validate(journal.values[run.key])
             for run in runs

@@ -129,6 +129,18 @@ def test_an_interrupted_sweep_resumes_without_repeating_a_run(tmp_path, serial):
     assert (len(finished(tmp_path)), figures(tmp_path)) == (12 + 1, serial)
 
 
+def test_an_interrupt_that_strikes_while_a_run_is_forked_is_not_lost(tmp_path):
+    script = (
+        "import os, signal\n"
+        "from testbed.cli.main import main\n"
+        "once = [signal.SIGTERM]\n"
+        "os.register_at_fork(after_in_parent=lambda: once and signal.raise_signal(once.pop()))\n"
+        "main()"
+    )
+    with started(sys.executable, "-c", script, "sweep", *STORMY, "--out", tmp_path) as sweep:
+        assert sweep.wait(100) == 130
+
+
 def test_a_changed_file_is_run_again_and_anothers_folder_is_refused(tmp_path):
     keys = [
         next(lay_out(str(write_scenario(tmp_path, duration=each)), [None], {}, [], 1, None)).key
