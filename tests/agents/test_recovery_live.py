@@ -1,6 +1,7 @@
 """Micro-loops, FRR and MPLS recovery on real packets."""
 
 import json
+import os
 import subprocess
 from pathlib import Path
 
@@ -134,12 +135,15 @@ def hosts_frr():
 def test_frr_routes_round_a_cut_a_fade_and_a_cost_out_and_leaves_the_host_alone(lab_of):
     before = hosts_frr()
     lab = lab_of(
-        scheme=TUNED | {"bfd": {}, "follow_capacity": True},
+        scheme=TUNED | {"bfd": {"interval": "200ms", "multiplier": 8}, "follow_capacity": True},
         events=[event(0.2, cost="out")],
         duration="1s",
     )
     assert lab.exec("hill", ["vtysh", "-c", "show ip ospf neighbor"]).stdout.count("Full/") == 2
     assert "timers throttle spf 50 100 5000" in lab.exec("hill", ["vtysh", "-c", "show run"]).stdout
+    daemons = psutil.Process(lab.pid).children(recursive=True)
+    policies = [os.sched_getscheduler(each.pid) for each in daemons if each.name() == "bfdd"]
+    assert policies == [os.SCHED_FIFO] * 5
     for change, port in (
         ({"capacity": "1Mbit"}, "to-valley"),
         ({"capacity": "140Mbit"}, "to-hill"),
