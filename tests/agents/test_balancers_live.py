@@ -120,7 +120,7 @@ def test_a_head_end_makes_way_for_one_that_has_nowhere_to_go(lab_of):
         assert results.services["senior"].lost_packets == 0
 
     on_a_fair_run(
-        lambda: two_head_ends(lab_of, north_detour="5Mbit"),
+        lambda: two_head_ends(lab_of, north_detour="1Mbit"),
         check,
         lambda results: len(switches(results)) <= 4,
     )
