@@ -67,7 +67,7 @@ def test_a_flickering_link_does_not_bounce_traffic(lab_of, balancer):
 
 def test_under_shortage_the_most_critical_is_served_and_nothing_moves_to_a_worse_path(lab_of):
     lab = lab_of(
-        network=ring(detour="5Mbit"),
+        network=ring(detour="1Mbit"),
         traffic=TWO,
         events=[event(0.5, capacity="55Mbit")],
         duration="2s",
