@@ -5,16 +5,15 @@ node's daemons, and nothing that they do reaches the host's.
 """
 
 import json
-import os
 import subprocess
 import time
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from pathlib import Path
 
 from datapath import frr_config
 from datapath.layout import Layout
 from datapath.netns import Namespace
+from datapath.real_time import AGENT_PRIORITY, make_real_time
 from routing.igp.config import Igp
 from topologies.errors import MachineFault, some
 from topologies.network import Hop
@@ -28,8 +27,6 @@ touch /etc/frr/vtysh.conf
 """
 _CONVERGE_WITHIN_S = 90.0
 _LOG_LINES = 5
-_BFD_PRIORITY = 20
-"""As the node agents have. Niceness ranks a process only within its own session."""
 
 
 class Frr:
@@ -79,9 +76,7 @@ class Frr:
                 [*self._inside(node), "nice", "--adjustment=-20", *command], stdout=log, stderr=log
             )
         if daemon == "bfdd":
-            pid, priority = self._daemons[node, daemon].pid, os.sched_param(_BFD_PRIORITY)
-            with suppress(PermissionError):  # the fidelity verdict says so, of the agents
-                os.sched_setscheduler(pid, os.SCHED_FIFO, priority)
+            make_real_time(self._daemons[node, daemon].pid, AGENT_PRIORITY)
 
     def _run(self, node: str, command: list[str]) -> str:
         done = subprocess.run(

@@ -6,10 +6,11 @@ from typing import Any
 
 from agents.events import Event
 from agents.live.controller import ControllerHost
+from datapath.real_time import CONTROLLER_PRIORITY
 from routing.control import Controller
 from routing.forwarding import ForwardingState
 from testbed.lab.wiring import Wiring
-from testbed.lab.workers import CONTROLLER_PRIORITY, Worker
+from testbed.lab.workers import Worker
 from topologies.errors import MachineFault
 
 LOST = "the controller died, and forwarding went on as it had left it"

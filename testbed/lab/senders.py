@@ -7,8 +7,8 @@ from contextlib import ExitStack
 from datapath.compiler import build_program
 from datapath.layout import ServiceEnd
 from datapath.netns import Namespace
+from datapath.real_time import SENDER_PRIORITY, make_real_time
 from testbed.lab.wiring import Wiring
-from testbed.lab.workers import SENDER_PRIORITY, make_real_time
 from topologies.errors import MachineFault
 from traffic import steady
 from traffic.iperf import Iperf

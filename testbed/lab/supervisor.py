@@ -18,6 +18,7 @@ from agents.live.radio import RadioAgent
 from agents.radios import HopStatus
 from datapath.kinds import Kind
 from datapath.layout import Layout
+from datapath.real_time import AGENT_PRIORITY, RADIO_PRIORITY
 from testbed.lab import inspection
 from testbed.lab.calls import answer
 from testbed.lab.capture import Capture
@@ -28,11 +29,7 @@ from testbed.lab.playback import Playback
 from testbed.lab.rerouting import Rerouting
 from testbed.lab.status import LabStatus
 from testbed.lab.wiring import wire
-from testbed.lab.workers import (
-    AGENT_PRIORITY,
-    RADIO_PRIORITY,
-    Worker,
-)
+from testbed.lab.workers import Worker
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 from topologies.network import Hop

@@ -11,10 +11,8 @@ from multiprocessing.connection import Connection
 from typing import NoReturn, Protocol
 
 from agents.events import Event
+from datapath.real_time import make_real_time
 from testbed.lab.calls import DEADLINE_S, Peer, Reply, answer
-
-# Senders keep the most exact time and do the least. Agents may work for milliseconds on end.
-SENDER_PRIORITY, RADIO_PRIORITY, AGENT_PRIORITY, CONTROLLER_PRIORITY = 30, 25, 20, 15
 
 _SO_SNDBUFFORCE = 32
 
@@ -26,14 +24,6 @@ class Agent(Protocol):
     def deadline_s(self) -> float | None: ...
 
     def work(self) -> list[Event]: ...
-
-
-def make_real_time(pid: int, priority: int) -> bool:
-    try:
-        os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(priority))
-    except PermissionError:
-        return False
-    return True
 
 
 class Worker(Peer):

@@ -1,0 +1,17 @@
+"""Real-time priority, for the processes that keep a lab's time.
+
+Niceness would not do, since it ranks a process only within its own session.
+"""
+
+import os
+
+# Senders keep the most exact time and do the least. Agents may work for milliseconds on end.
+SENDER_PRIORITY, RADIO_PRIORITY, AGENT_PRIORITY, CONTROLLER_PRIORITY = 30, 25, 20, 15
+
+
+def make_real_time(pid: int, priority: int) -> bool:
+    try:
+        os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(priority))
+    except PermissionError:
+        return False
+    return True
