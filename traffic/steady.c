@@ -20,6 +20,7 @@
 #define SECOND 1000000000LL
 #define ROUND_NS 200000 /* packets that fall due this close together share one wake-up */
 #define REST_NS 20000 /* left to other tasks after each round, however far behind we are */
+#define ROUND_PACKETS 256 /* of one stream, so that one that asks too much leaves the rest a turn */
 #define DRAIN_NS 2000000 /* sinks can wait, since the kernel stamps each arrival */
 #define LINGER_NS (10 * SECOND)
 
@@ -141,9 +142,11 @@ static void send_one(struct stream *s, int64_t flow)
 /* Returns when the stream next has something to send. */
 static int64_t send_due(struct stream *s, struct pace *p, int64_t now)
 {
+	int64_t most = s->sent + s->refused + ROUND_PACKETS;
+
 	if (p->allowed_ns < now - BURST_NS)
 		p->allowed_ns = now - BURST_NS;
-	while (p->due_ns <= now && p->allowed_ns <= now) {
+	while (p->due_ns <= now && p->allowed_ns <= now && s->sent + s->refused < most) {
 		if (p->on[p->flow])
 			send_one(s, p->flow);
 		p->flow = (p->flow + 1) % s->flows;

@@ -4,10 +4,9 @@ import pytest
 
 from tests.support import play, service
 
-pytestmark = pytest.mark.root
+pytestmark = [pytest.mark.root, pytest.mark.alone]
 
 
-@pytest.mark.alone
 def test_more_than_the_host_can_carry_is_flagged_with_a_scale_that_fits(lab_of):
     wide = {"between": ["west", "east"], "capacity": "100Gbit", "queue": "10MB"}
     content = {
@@ -23,3 +22,13 @@ def test_more_than_the_host_can_carry_is_flagged_with_a_scale_that_fits(lab_of):
     )
     scaled = play(lab_of(**content, scale=fidelity.scale_to_fit))
     assert scaled.services["data"].received_mbit > 0.5 * 50e3 * fidelity.scale_to_fit > 10
+
+
+def test_a_stream_that_cannot_reach_its_rate_is_flagged_and_silences_no_other(lab_of):
+    traffic = [
+        service("flood", "50Gbit", packet_size=100),
+        service("calm", "1Mbit", working=["west", "valley", "east"]),
+    ]
+    results = play(lab_of(traffic=traffic, scheme="none", duration="1s"))
+    assert (results.fidelity.ok, "flood sent only" in results.fidelity.warnings[0]) == (False, True)
+    assert results.services["calm"].sent_packets > 89 / 3

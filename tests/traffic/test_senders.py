@@ -49,15 +49,6 @@ def test_packets_that_overtake_a_queue_count_as_reordering_and_not_as_loss(lab_o
 
 
 @pytest.mark.root
-def test_a_sender_that_cannot_reach_its_rate_is_flagged(lab_of):
-    fidelity = play(
-        lab_of(traffic=[service(rate="50Gbit", packet_size=100)], scheme="none", duration="0.3s")
-    ).fidelity
-    assert not fidelity.ok
-    assert "data sent only" in fidelity.warnings[0]
-
-
-@pytest.mark.root
 @pytest.mark.alone  # iperf3 has no real-time priority, and drops what it is too late to read
 def test_iperf3_figures_reach_the_results(lab_of):
     traffic = [
