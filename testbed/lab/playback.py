@@ -48,6 +48,7 @@ class Playback:
         self._resources.callback(self._senders.close)
         self._resources.enter_context(awake(wiring.cpus))
         psutil.cpu_times_percent()
+        psutil.cpu_times_percent(percpu=True)
 
         self.start_s = time.monotonic() + LEAD_S
         self._senders.arm(self.start_s, duration_s)
@@ -154,6 +155,7 @@ class Playback:
             name for name, each in self._layout.services.items() if each.sender is Sender.STEADY
         ]
         cpu, switches = psutil.cpu_times_percent(), self._wiring.switches
+        each_cpu = psutil.cpu_times_percent(percpu=True)
         ending = Ending(
             complete=self._complete,
             played_s=self._duration_s,
@@ -176,6 +178,7 @@ class Playback:
                 mishap=mishap,
                 real_time=real_time,
                 cpu_percent=round(max(100 - cpu.idle - cpu.iowait - cpu.nice, 0), 1),
+                stolen_percent=max(each_cpu[i].steal for i in self._wiring.cpus),
                 dropped_packets=self._host_drops()
                 - self._drops_before
                 + senders.steady.sink_drops(),

@@ -11,6 +11,8 @@ from traffic.services import Sender
 LEAST_SHARE_SENT = 0.99
 LATEST_S = 0.02
 """Against the 50 ms within which protection should switch."""
+MOST_STOLEN_PERCENT = 2
+"""A shaper stands still with its CPU, and does not make the time up."""
 
 _OVERLOADED = 0.9
 _TIMERS = {
@@ -42,6 +44,7 @@ def judge(scenario: Scenario, recording: Recording) -> Fidelity:
         netem=host.netem,
         open_vswitch={True: "kernel", False: "user space", None: None}[host.switch_in_kernel],
         cpu_percent=host.cpu_percent,
+        stolen_percent=host.stolen_percent,
         host_dropped_packets=host.dropped_packets,
         late_ms={timer: round(late_s * 1e3, 2) for timer, late_s in host.late_s.items()},
     )
@@ -95,6 +98,11 @@ def _warnings(
     for timer, late_s in host.late_s.items():
         if late_s > LATEST_S:
             yield f"{_TIMERS[timer]} ran up to {late_s * 1e3:.0f} ms late"
+    if host.stolen_percent > MOST_STOLEN_PERCENT:
+        yield (
+            f"the hypervisor took {host.stolen_percent:.0f}% of a CPU, "
+            "so a full link may have carried that much less"
+        )
     if not host.real_time:
         yield "real-time priority was refused, so timings depend on the host's other work"
     impaired = [name for name, link in scenario.network.links.items() if link.delay_s or link.loss]

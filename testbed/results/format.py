@@ -83,6 +83,7 @@ class Fidelity(_Part):
     netem: bool | None = None
     open_vswitch: str | None = None
     cpu_percent: float | None = None
+    stolen_percent: float | None = None
     host_dropped_packets: int | None = None
     late_ms: dict[str, float] = {}
 

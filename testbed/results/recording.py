@@ -56,6 +56,8 @@ class HostReport:
     mishap: str | None
     real_time: bool
     cpu_percent: float
+    stolen_percent: float
+    """Of the time of one of the lab's CPUs, the most that a hypervisor kept for others."""
     dropped_packets: int
     lost_captures: int
     late_s: Mapping[str, float]

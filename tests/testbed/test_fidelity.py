@@ -1,0 +1,43 @@
+"""The verdict on a host, for troubles that a test cannot bring about at will."""
+
+from dataclasses import replace
+
+import pytest
+
+from testbed.results.fidelity import judge
+from testbed.results.recording import Ending, HostReport, Recording
+
+SOUND = HostReport(
+    prio=True,
+    netem=True,
+    switch_in_kernel=None,
+    mishap=None,
+    real_time=True,
+    cpu_percent=50,
+    stolen_percent=0,
+    dropped_packets=0,
+    lost_captures=0,
+    late_s={},
+)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "told"),
+    [
+        ({"stolen_percent": 2, "late_s": {"radios": 0.02}}, []),
+        (
+            {"stolen_percent": 12.4},
+            ["the hypervisor took 12% of a CPU, so a full link may have carried that much less"],
+        ),
+        ({"late_s": {"radios": 0.021}}, ["the radios ran up to 21 ms late"]),
+        ({"dropped_packets": 3}, ["the host, not the network, dropped 3 packets"]),
+    ],
+    ids=["within bounds", "stolen time", "late", "drops"],
+)
+def test_each_trouble_of_the_host_is_named(scenario, trouble, told):
+    loaded = scenario(duration="1s")
+    recording = Recording(loaded, "kernel")
+    recording.readings["data"] = replace(recording.readings["data"], sent_packets=893)
+    recording.ending = Ending(True, 1, {}, {}, {}, {}, {}, {}, host=replace(SOUND, **trouble))
+    fidelity = judge(loaded, recording)
+    assert (fidelity.ok, fidelity.warnings) == (not told, told)
