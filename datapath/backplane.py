@@ -4,10 +4,9 @@ import socket
 from contextlib import suppress
 
 from datapath.layout import Layout
+from datapath.sockets import force_send_buffer
 
 SHORTEST_FRAME = 60
-
-_SO_SNDBUFFORCE = 32
 
 
 class Backplane:
@@ -17,7 +16,7 @@ class Backplane:
         self._layout = layout
         self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
         # A frame is charged to this socket until it has left every queue on its way.
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 16 << 20)
+        force_send_buffer(self._socket, 16 << 20)
 
     def send(self, node: str, frame: bytes) -> None:
         self.send_on(self._layout.backplanes[node].far.name, frame)

@@ -5,12 +5,12 @@ import socket
 from contextlib import suppress
 
 from datapath.layout import ServiceEnd
+from datapath.sockets import force_send_buffer
 from routing.control import News
 
 Report = News | ServiceEnd
 """An end is one whose selector has moved."""
 
-_SO_SNDBUFFORCE = 32
 _BUFFER_BYTES = 16 << 20
 
 
@@ -20,7 +20,7 @@ class Management:
     def __init__(self) -> None:
         kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
         self._nodes, self._controller = socket.socketpair(type=kind)
-        self._nodes.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER_BYTES)
+        force_send_buffer(self._nodes, _BUFFER_BYTES)
 
     def send(self, reports: list[Report]) -> None:
         with suppress(BlockingIOError):

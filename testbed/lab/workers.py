@@ -12,9 +12,8 @@ from typing import NoReturn, Protocol
 
 from agents.events import Event
 from datapath.real_time import make_real_time
+from datapath.sockets import force_send_buffer
 from testbed.lab.calls import DEADLINE_S, Peer, Reply, answer
-
-_SO_SNDBUFFORCE = 32
 
 
 class Agent(Protocol):
@@ -37,9 +36,7 @@ class Worker(Peer):
     ) -> None:
         """`meanwhile` may raise, if something that the agent is waiting for has died."""
         ours, theirs = socket.socketpair()
-        theirs.setsockopt(
-            socket.SOL_SOCKET, _SO_SNDBUFFORCE, 8 << 20
-        )  # so that it need not wait for us
+        force_send_buffer(theirs, 8 << 20)  # so that it need not wait for us
         self.pid = os.fork()
         if not self.pid:
             ours.close()
