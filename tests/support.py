@@ -97,11 +97,6 @@ def on_a_fair_run(run, check, regardless, attempts=3):
     return None
 
 
-def first_to_leave(name):
-    """If any did: a stalled sender may never overload the link."""
-    return lambda results: switches(results)[:1] in ([], [(name, "protection")])
-
-
 def inject(lab, node, interface, *frames):
     """Sends frames out of a node's port, as faulty equipment there might."""
     script = (

@@ -2,7 +2,6 @@ import pytest
 
 from tests.support import (
     event,
-    first_to_leave,
     on_a_fair_run,
     play,
     protection,
@@ -14,6 +13,16 @@ from tests.support import (
 pytestmark = pytest.mark.root
 
 TWO = [service("video", "50Mbit", criticality=2), service("data", "30Mbit")]
+
+
+def first_to_be_shed(name):
+    """If any was: a stalled sender may never overload the link."""
+
+    def holds(results):
+        shed = [each.service for each in results.events if each.state == "checks stopped"]
+        return shed[:1] in ([], [name])
+
+    return holds
 
 
 def test_queue_threshold_sheds_the_least_critical_and_no_more(lab_of):
@@ -28,7 +37,7 @@ def test_queue_threshold_sheds_the_least_critical_and_no_more(lab_of):
     def check(results):
         assert switches(results) == [("data", "protection")]
 
-    on_a_fair_run(run, check, first_to_leave("data"))
+    on_a_fair_run(run, check, first_to_be_shed("data"))
 
 
 def test_queue_growth_works_at_the_head_ends_own_port_and_sheds_the_last_listed_of_equals(lab_of):
@@ -47,7 +56,7 @@ def test_queue_growth_works_at_the_head_ends_own_port_and_sheds_the_last_listed_
     def check(results):
         assert switches(results) == [("second", "protection")]
 
-    on_a_fair_run(run, check, first_to_leave("second"))
+    on_a_fair_run(run, check, first_to_be_shed("second"))
 
 
 @pytest.mark.parametrize("balancer", ["queue-growth", "measured"])
@@ -61,7 +70,8 @@ def test_a_flickering_link_does_not_bounce_traffic(lab_of, balancer):
     on_a_fair_run(
         lambda: play(lab_of(traffic=TWO, scheme=scheme, events=events, duration="7s")),
         check,
-        lambda results: results.services["data"].switches <= 3,
+        # A stalled sender may slow `data` until it really fits the faded link.
+        lambda results: results.services["video"].switches <= 3,
     )
 
 

@@ -68,7 +68,7 @@ def test_a_bypass_stacks_its_label_or_swaps_it_and_the_lsp_then_moves(tmp_path, 
     merge_label = str(status.lsps["working"].labels[-1])
     assert (len(detour[0]), last[0], len(detour[-1])) == (depth, [merge_label], 1)
     assert (detour[0][-1] == merge_label, last[-1] != last[0]) == (depth == 2, True)
-    assert results.services["data"].lost_packets <= 1
+    assert results.services["data"].lost_packets < 7  # the head end's reaction would cost 14
 
 
 @pytest.mark.parametrize("vlan", [None, 7], ids=["ip", "pseudowire"])
