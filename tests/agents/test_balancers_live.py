@@ -61,7 +61,8 @@ def test_queue_growth_works_at_the_head_ends_own_port_and_sheds_the_last_listed_
 
 @pytest.mark.parametrize("balancer", ["queue-growth", "measured"])
 def test_a_flickering_link_does_not_bounce_traffic(lab_of, balancer):
-    events = [event(0.5 + i / 10, capacity=("20Mbit", "140Mbit")[i % 2]) for i in range(40)]
+    """The fades are so deep that no service fits them, even if a stalled sender slows it."""
+    events = [event(0.5 + i / 10, capacity=("4Mbit", "140Mbit")[i % 2]) for i in range(40)]
     scheme = protection(balancer=balancer, wait_to_restore="0s")
 
     def check(results):
@@ -70,8 +71,7 @@ def test_a_flickering_link_does_not_bounce_traffic(lab_of, balancer):
     on_a_fair_run(
         lambda: play(lab_of(traffic=TWO, scheme=scheme, events=events, duration="7s")),
         check,
-        # A stalled sender may slow `data` until it really fits the faded link.
-        lambda results: results.services["video"].switches <= 3,
+        lambda results: results.services["data"].switches <= 3,
     )
 
 
