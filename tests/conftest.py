@@ -1,4 +1,3 @@
-import fcntl
 import os
 import shutil
 
@@ -23,21 +22,6 @@ def pytest_addoption(parser):
     parser.addoption(
         "--whole-kernel", action="store_true", help="Fail rather than skip for a kernel's lack."
     )
-
-
-@pytest.fixture(autouse=True)
-def turn(request, tmp_path_factory):
-    """Under xdist, a test that is marked `alone` waits until it has the machine to itself."""
-    folder = tmp_path_factory.getbasetemp()
-    folder = folder.parent if hasattr(request.config, "workerinput") else folder
-    with (folder / "gate").open("a") as gate, (folder / "machine").open("a") as machine:
-        fcntl.lockf(gate, fcntl.LOCK_EX)  # so that no other test can slip in ahead
-        fcntl.flock(
-            machine, fcntl.LOCK_EX if request.node.get_closest_marker("alone") else fcntl.LOCK_SH
-        )
-        fcntl.lockf(gate, fcntl.LOCK_UN)
-        yield
-        fcntl.flock(machine, fcntl.LOCK_UN)
 
 
 def pytest_runtest_setup(item):

@@ -78,23 +78,36 @@ def switches(results):
     return [(event.service, event.path) for event in results.events if event.kind == "switch"]
 
 
-def on_a_fair_run(run, check, regardless, attempts=3):
-    """Checks a live run, and plays it again only if it fails and shows that the host stalled.
+STALL_MS = 4
+"""The shortest pause of a CPU that can change an outcome: it is longer than one BFD interval."""
 
-    `regardless` is what must be true of every run, however the host fared. If the host stalls
-    through every attempt, that is all that can be known, and a warning says so.
+
+def was_stalled(fidelity):
+    """Whether the hypervisor stopped a CPU, by evidence that our Python cannot cause.
+
+    The BFD clock runs in the kernel and the sender in C, while late agents may be our own fault.
     """
-    for _ in range(attempts):
+    late_ms = max(fidelity.late_ms.get(timer, 0) for timer in ("bfd_clock", "senders"))
+    return late_ms >= STALL_MS or (fidelity.stolen_percent or 0) >= 0.5
+
+
+def on_a_fair_run(run, check, attempts=3):
+    """Checks a live run, and plays it again only if the check fails and the hypervisor stalled it.
+
+    The last attempt fails like any test. A fault of the product fails at once, stall or no stall.
+    """
+    for attempts_left in reversed(range(attempts)):
         results = run()
-        assert results.complete
-        assert regardless(results), results.services
+        assert results.complete, results.failure
+        assert results.fidelity.faults == []
         try:
             return check(results)
-        except AssertionError:
-            if results.fidelity.ok and max(results.fidelity.late_ms.values()) < 4:
+        except AssertionError as error:
+            error.add_note(f"fidelity: {results.fidelity}")
+            if not (attempts_left and was_stalled(results.fidelity)):
                 raise
-    warnings.warn(f"the host stalled in all {attempts} runs: {results.fidelity}", stacklevel=2)
-    return None
+            warnings.warn(f"a stalled run is played again: {results.fidelity}", stacklevel=2)
+    raise ValueError("there must be at least one attempt")
 
 
 def inject(lab, node, interface, *frames):

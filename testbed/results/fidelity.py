@@ -40,6 +40,7 @@ def judge(scenario: Scenario, recording: Recording) -> Fidelity:
         scale_to_fit=scale,
         ok=not warnings,
         warnings=warnings,
+        faults=[host.mishap] if host.mishap else [],
         priority="prio" if host.prio else "htb",
         netem=host.netem,
         open_vswitch={True: "kernel", False: "user space", None: None}[host.switch_in_kernel],

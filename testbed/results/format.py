@@ -78,6 +78,8 @@ class Check(_Part):
 class Fidelity(_Part):
     ok: bool
     warnings: list[str]
+    faults: list[str] = []
+    """Those of the warnings that are about the scheme or the lab, and not about the host."""
     scale_to_fit: float | None = None
     priority: str | None = None
     netem: bool | None = None

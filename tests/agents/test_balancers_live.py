@@ -15,16 +15,6 @@ pytestmark = pytest.mark.root
 TWO = [service("video", "50Mbit", criticality=2), service("data", "30Mbit")]
 
 
-def first_to_be_shed(name):
-    """If any was: a stalled sender may never overload the link."""
-
-    def holds(results):
-        shed = [each.service for each in results.events if each.state == "checks stopped"]
-        return shed[:1] in ([], [name])
-
-    return holds
-
-
 def test_queue_threshold_sheds_the_least_critical_and_no_more(lab_of):
     def run():
         scheme = protection(balancer="queue-threshold")
@@ -37,7 +27,7 @@ def test_queue_threshold_sheds_the_least_critical_and_no_more(lab_of):
     def check(results):
         assert switches(results) == [("data", "protection")]
 
-    on_a_fair_run(run, check, first_to_be_shed("data"))
+    on_a_fair_run(run, check)
 
 
 def test_queue_growth_works_at_the_head_ends_own_port_and_sheds_the_last_listed_of_equals(lab_of):
@@ -56,7 +46,7 @@ def test_queue_growth_works_at_the_head_ends_own_port_and_sheds_the_last_listed_
     def check(results):
         assert switches(results) == [("second", "protection")]
 
-    on_a_fair_run(run, check, first_to_be_shed("second"))
+    on_a_fair_run(run, check)
 
 
 @pytest.mark.parametrize("balancer", ["queue-growth", "measured"])
@@ -71,7 +61,6 @@ def test_a_flickering_link_does_not_bounce_traffic(lab_of, balancer):
     on_a_fair_run(
         lambda: play(lab_of(traffic=TWO, scheme=scheme, events=events, duration="7s")),
         check,
-        lambda results: results.services["data"].switches <= 3,
     )
 
 
@@ -90,7 +79,6 @@ def test_under_shortage_the_most_critical_is_served_and_nothing_moves_to_a_worse
     on_a_fair_run(
         lambda: play(lab),
         check,
-        lambda results: results.services["video"].delivered >= results.services["data"].delivered,
     )
 
 
@@ -120,7 +108,6 @@ def test_of_two_head_ends_only_the_less_critical_leaves_and_nothing_is_lost(lab_
     on_a_fair_run(
         lambda: two_head_ends(lab_of, north_detour="1Gbit"),
         check,
-        lambda results: len(switches(results)) <= 4,
     )
 
 
@@ -132,7 +119,6 @@ def test_a_head_end_makes_way_for_one_that_has_nowhere_to_go(lab_of):
     on_a_fair_run(
         lambda: two_head_ends(lab_of, north_detour="1Mbit"),
         check,
-        lambda results: len(switches(results)) <= 4,
     )
 
 

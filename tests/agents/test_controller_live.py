@@ -169,12 +169,9 @@ def test_admission_sees_the_radio_and_blocked_flows_never_enter(lab_of, datapath
             told = {(e.state, e.path, e.flows) for e in each.events if e.kind == "admission"}
             assert told == {("admitted", "plane-1", 8), ("blocked", None, 8)}
             assert (each.metrics.blocked_flows, each.delivered) == (8, pytest.approx(0.5, abs=0.03))
+        assert results.links["ab"].queue_drops["a"] == 0
 
-    on_a_fair_run(
-        lambda: play(lab),
-        check,
-        lambda results: results.delivered < 0.6 and not results.links["ab"].queue_drops["a"],
-    )
+    on_a_fair_run(lambda: play(lab), check)
 
 
 @on_both

@@ -208,9 +208,6 @@ def test_a_link_overloaded_twice_over_for_ten_seconds_takes_no_session_down(lab_
     def check(results):
         assert results.delivered == pytest.approx(0.5, abs=0.1)
         assert results.links["hop"].queue_drops["hill"] == results.services["data"].lost_packets
+        assert results.events == []
 
-    on_a_fair_run(
-        lambda: play(lab),
-        check,
-        lambda results: results.events == [],
-    )
+    on_a_fair_run(lambda: play(lab), check)

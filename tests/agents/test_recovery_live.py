@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -26,19 +27,18 @@ from tests.support import (
 pytestmark = pytest.mark.root
 
 TUNED = {"name": "ospf", "preset": "tuned"}
+LAST_HOP = ("ridge-east", "ridge", "east")
 
 
 def test_micro_loops_show_as_ttl_expiries(rainfade):
     def check(results):
         delivered = [each.delivered for each in results.services.values()]
         assert delivered == pytest.approx([0.59, 0.73, 0.59, 0.59], abs=0.02)
-
-    def only_r2_escapes_the_loops(results):
         expired = [each.ttl_expired_packets for each in results.services.values()]
-        return [n > 100 for n in expired] == [True, False, True, True]
+        assert [n > 100 for n in expired] == [True, False, True, True]
 
     scenario = shared("scenarios/micro-loop.yaml")
-    on_a_fair_run(lambda: play(rainfade(scenario)), check, only_r2_escapes_the_loops, 2)
+    on_a_fair_run(lambda: play(rainfade(scenario)), check)
 
 
 def recorded(tmp_path, **content):
@@ -51,24 +51,34 @@ def recorded(tmp_path, **content):
 @pytest.mark.parametrize(("backup", "depth"), [("facility", 2), ("one-to-one", 1)])
 def test_a_bypass_stacks_its_label_or_swaps_it_and_the_lsp_then_moves(tmp_path, backup, depth):
     """hill turns the traffic back, through west and valley, to east."""
-    results, status = recorded(
+    path = write_scenario(
         tmp_path,
         traffic=[service(rate="200kbit")],
         scheme={"name": "fast-reroute", "backup": backup, "reaction": "0.8s"},
         events=[event(0.2, state="down")],
         duration="1.6s",
     )
-    detour, last = (
-        [
-            labels.split(",")
-            for (labels,) in tshark(tmp_path / f"captures/{link}.pcap", "udp", "mpls.label")
-        ]
-        for link in ("detour", "valley-east")
-    )
-    merge_label = str(status.lsps["working"].labels[-1])
-    assert (len(detour[0]), last[0], len(detour[-1])) == (depth, [merge_label], 1)
-    assert (detour[0][-1] == merge_label, last[-1] != last[0]) == (depth == 2, True)
-    assert results.services["data"].lost_packets < 7  # the head end's reaction would cost 14
+    merge_label = str(testbed.load(path).state.connections["data"].lsps["working"].labels[LAST_HOP])
+
+    def run():
+        shutil.rmtree(tmp_path / "captures", ignore_errors=True)
+        with testbed.Lab(path, captures=tmp_path / "captures") as lab:
+            return play(lab)
+
+    def check(results):
+        # Packets are 56 ms apart, and local repair takes less. Without it 14 would be lost.
+        assert results.services["data"].lost_packets <= 1
+        detour, last = (
+            [
+                labels.split(",")
+                for (labels,) in tshark(tmp_path / f"captures/{link}.pcap", "udp", "mpls.label")
+            ]
+            for link in ("detour", "valley-east")
+        )
+        assert (len(detour[0]), last[0], len(detour[-1])) == (depth, [merge_label], 1)
+        assert (detour[0][-1] == merge_label, last[-1] != last[0]) == (depth == 2, True)
+
+    on_a_fair_run(run, check)
 
 
 @pytest.mark.parametrize("vlan", [None, 7], ids=["ip", "pseudowire"])

@@ -56,9 +56,7 @@ def test_the_queue_size_sets_the_delay_under_overload(lab_of, queue, kind, limit
             35 * 1418 * 8 / 5e3, rel=0.15
         )
 
-    on_a_fair_run(
-        lambda: play(lab), check, lambda results: results.services["data"].longest_delay_ms > 60
-    )
+    on_a_fair_run(lambda: play(lab), check)
 
 
 def test_oam_overtakes_a_queue_that_holds_a_second_of_traffic(lab_of):
@@ -85,7 +83,7 @@ def test_oam_takes_its_share_of_the_capacity(lab_of):
     def check(results):
         assert carried_mbit(results) == pytest.approx(2 - 8 * 60 * 8 / 2900, abs=0.15)
 
-    on_a_fair_run(lambda: play(lab), check, lambda results: 0 < carried_mbit(results) < 2.2)
+    on_a_fair_run(lambda: play(lab), check)
 
 
 def test_no_capacity_passes_nothing(lab_of):

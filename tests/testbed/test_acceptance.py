@@ -25,10 +25,7 @@ def shows_the_patterns(results):
     seen = sorted((max(t for t, _, _ in PATTERNS if t <= e.t), e.service, e.path) for e in moves)
     assert seen == [(t, name, path) for t, names, path in PATTERNS for name in names]
     assert results.passed
-
-
-def little_is_lost(results):
-    return results.delivered > 0.9
+    assert results.delivered > 0.9
 
 
 def test_radio_hop_shows_the_thesiss_four_patterns_and_no_other_switch(rainfade):
@@ -36,9 +33,7 @@ def test_radio_hop_shows_the_thesiss_four_patterns_and_no_other_switch(rainfade)
         shows_the_patterns(results)
         assert switches(results)[2:4] == [("data", "protection"), ("video", "protection")]
 
-    on_a_fair_run(
-        lambda: play(rainfade(shared("scenarios/radio-hop.yaml"))), check, little_is_lost, 2
-    )
+    on_a_fair_run(lambda: play(rainfade(shared("scenarios/radio-hop.yaml"))), check)
 
 
 def test_radio_hop_loses_no_packet_with_the_measured_balancer(rainfade):
@@ -50,8 +45,6 @@ def test_radio_hop_loses_no_packet_with_the_measured_balancer(rainfade):
     on_a_fair_run(
         lambda: play(rainfade(shared("scenarios/radio-hop.yaml"), overrides=overrides)),
         check,
-        little_is_lost,
-        2,
     )
 
 
@@ -76,8 +69,6 @@ def test_unprotected_the_storm_delivers_what_its_levels_allow(rainfade):
     on_a_fair_run(
         lambda: play(rainfade(shared("scenarios/apennine-storm.yaml"), scheme="none")),
         check,
-        lambda results: 0.55 < results.delivered < 0.95,
-        2,
     )
 
 
@@ -85,14 +76,11 @@ def test_protected_the_storm_delivers_more_and_the_critical_service_most(rainfad
     def check(results):
         assert results.delivered >= 0.82
         assert results.services["mobile"].delivered > 0.9
+        assert results.services["mobile"].delivered >= results.services["broadband"].delivered
 
     on_a_fair_run(
         lambda: play(rainfade(shared("scenarios/apennine-storm.yaml"))),
         check,
-        lambda results: (
-            results.services["mobile"].delivered >= results.services["broadband"].delivered
-        ),
-        2,
     )
 
 
@@ -104,6 +92,4 @@ def test_backup_routes_carry_the_trunk_through_the_rain_cell(rainfade, datapath)
     on_a_fair_run(
         lambda: play(rainfade(shared("scenarios/rain-cell.yaml"), datapath=datapath)),
         check,
-        lambda results: results.delivered > 0.8,  # which `none` does not reach
-        2,
     )

@@ -75,7 +75,6 @@ def test_live_the_protected_share_crosses_the_fog_whole_and_once(rainfade):
     on_a_fair_run(
         lambda: play(rainfade(shared("scenarios/hybrid-line.yaml"))),
         check,
-        lambda results: not any(each.duplicate_packets for each in results.services.values()),
     )
 
 
@@ -148,8 +147,9 @@ def test_calls_fare_the_same_live_as_simulated(lab_of, scheme):
             simulated.services["data"].sent_packets, rel=0.03
         )
         assert live.delivered == pytest.approx(simulated.delivered, abs=0.05)
+        assert 0 < live.delivered < 1
 
-    on_a_fair_run(lambda: play(lab), check, lambda live: 0 < live.delivered < 1)
+    on_a_fair_run(lambda: play(lab), check)
 
 
 def test_calls_are_blocked_as_erlang_says(scenario):

@@ -1,4 +1,3 @@
-import json
 import re
 import subprocess
 from contextlib import suppress
@@ -11,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
+from testbed.results.reading import read_json
 from testbed.scenario.importing import import_network
-from tests.support import RAINFADE, ROOT, cli, shared
+from tests.support import RAINFADE, ROOT, cli, on_a_fair_run, shared
 from topologies.importers.survey import Hints
 
 
@@ -285,25 +285,30 @@ def test_names_stay_text_and_nothing_is_overwritten(tmp_path):
 
 
 @pytest.mark.root
+@pytest.mark.timeout(400)
 def test_the_docs_openrainer_commands_run_simulated_and_live(tmp_path):
     (block,) = re.findall(
         r"```sh\n(.*?openrainer.*?)```", (ROOT / "docs/networks.md").read_text(), re.DOTALL
     )
     script = block.replace("sudo ./lab", RAINFADE).replace("./lab", RAINFADE)
-    for name in ("openrainer_links.csv", "openrainer_rsl_dbm.csv"):
-        (tmp_path / name).symlink_to(shared(f"data/cml/{name}"))
-    done = subprocess.run(
-        ["bash", "-ec", script], capture_output=True, text=True, cwd=tmp_path, timeout=170
-    )
-    assert done.returncode == 0, done.stderr
-    assert "66 nodes, 69 links" in done.stdout
-    simulated, live = (
-        json.loads((tmp_path / each / "results.json").read_text()) for each in ("simulated", "live")
-    )
-    assert (simulated["mode"], live["mode"], live["complete"]) == ("simulated", "live", True)
-    # The trunk is all but full for 8 s, and overflows if the host holds its shaper up.
-    overflow = sum(sum(link["queue_drops"].values()) for link in live["links"].values())
-    sent = sum(each["sent_packets"] for each in live["services"].values())
-    excused = 0 if live["fidelity"]["ok"] else overflow / sent
-    assert -0.05 - excused < live["delivered"] - simulated["delivered"] < 0.05, live["fidelity"]
-    assert live["delivered"] < 0.97
+    simulated = []
+
+    def run():
+        folder = tmp_path / str(len(simulated))
+        folder.mkdir()
+        for name in ("openrainer_links.csv", "openrainer_rsl_dbm.csv"):
+            (folder / name).symlink_to(shared(f"data/cml/{name}"))
+        done = subprocess.run(
+            ["bash", "-ec", script], capture_output=True, text=True, cwd=folder, timeout=170
+        )
+        assert done.returncode == 0, done.stderr
+        assert "66 nodes, 69 links" in done.stdout
+        simulated.append(read_json(folder / "simulated/results.json", testbed.Results))
+        return read_json(folder / "live/results.json", testbed.Results)
+
+    def check(live):
+        assert (simulated[-1].mode, live.mode) == ("simulated", "live")
+        assert live.delivered == pytest.approx(simulated[-1].delivered, abs=0.05)
+        assert live.delivered < 0.97
+
+    on_a_fair_run(run, check)

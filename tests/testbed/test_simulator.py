@@ -230,7 +230,6 @@ def test_the_simulator_and_the_lab_agree_on_a_rain_cell(rainfade):
     on_a_fair_run(
         lambda: play(rainfade(shared("scenarios/rain-cell.yaml"), **options)),
         check,
-        lambda results: results.delivered < 1,
     )
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import play, service
 
-pytestmark = [pytest.mark.root, pytest.mark.alone]
+pytestmark = pytest.mark.root
 
 
 def test_more_than_the_host_can_carry_is_flagged_with_a_scale_that_fits(lab_of):

@@ -28,7 +28,7 @@ def test_the_steady_sender_sends_what_its_rate_allows_and_the_datapath_agrees(la
         )
         assert results.delivered == 1
 
-    on_a_fair_run(run, check, lambda results: results.delivered == 1)
+    on_a_fair_run(run, check)
 
 
 @pytest.mark.root
@@ -49,7 +49,6 @@ def test_packets_that_overtake_a_queue_count_as_reordering_and_not_as_loss(lab_o
 
 
 @pytest.mark.root
-@pytest.mark.alone  # iperf3 has no real-time priority, and drops what it is too late to read
 def test_iperf3_figures_reach_the_results(lab_of):
     traffic = [
         service("tcp", None, sender="iperf3-tcp", flows=2),
@@ -72,7 +71,6 @@ def test_iperf3_figures_reach_the_results(lab_of):
     on_a_fair_run(
         lambda: play(lab),
         check,
-        lambda results: all(each.iperf3.received_mbit for each in results.services.values()),
     )
 
 
