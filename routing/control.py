@@ -6,7 +6,7 @@ It has no sockets and no clock. Whoever drives it pushes each new `state` to a d
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from routing.forwarding import ForwardingState
@@ -55,6 +55,8 @@ class RateNews:
 
     hop_bps: Mapping[Hop, float]
     service_bps: Mapping[str, float]
+    reverse_bps: Mapping[str, float] = field(default_factory=dict)
+    """By service, what is offered at its sink for the way back."""
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def shares(
     `calling` are the flows that have a call, where that is known.
     """
     if not connection.group:
-        if connection.reservations:
+        if connection.reservations and service.rate_bps and not service.is_reverse:
             return dict(_metered(connection, service.frame_bps(connection.overhead_bytes)))
         both = connection.bridges_both
         return {role: float(i == 0 or both) for i, role in enumerate(connection.roles)}
@@ -75,11 +75,14 @@ def ways(
     flows: int = EVENLY,
     calling: Collection[int] | None = None,
 ) -> Iterator[Way]:
-    """`flows` is how finely traffic splits where a route has several next hops."""
+    """The ways of a service, or of its `reverse`.
+
+    `flows` is how finely traffic splits where a route has several next hops.
+    """
     connection = state.connections[service.name]
     for role, share in shares(connection, service, calling).items():
         if connection.planes:
             for walk in walks(state, service.name, service.src, role, flows=flows):
                 yield Way(role, walk.hops, share * walk.share, not walk.fault)
         else:
-            yield Way(role, connection.lsps[role].path, share)
+            yield Way(role, connection.lsps[role].leaving(service.src), share)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from routing.control import Controller
 from routing.forwarding import ForwardingState
-from topologies.network import Network
+from topologies.network import LinkMetric, Network
 from topologies.options import Options
 from topologies.registry import Registry
 from traffic.services import Service
@@ -21,6 +21,9 @@ class Scheme(Options):
     sets_aside_unreachable: ClassVar[bool] = False
     """Whether a service whose ends no links join is left out with a note, rather than refused."""
 
+    default_metric: ClassVar[LinkMetric] = "hops"
+    """What it routes by in a scenario that chooses no `metric`."""
+
     @abstractmethod
     def plan(self, network: Network, services: Sequence[Service]) -> ForwardingState:
         """The ends of every service are known to be connected."""
@@ -32,6 +35,8 @@ class Scheme(Options):
 
 class ControlledScheme(Scheme):
     """One whose forwarding state goes on changing after it has been planned."""
+
+    default_metric: ClassVar[LinkMetric] = "inverse-capacity"
 
     @abstractmethod
     def control(self, network: Network, services: Sequence[Service]) -> Controller: ...

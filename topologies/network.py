@@ -16,6 +16,9 @@ from topologies.modems import Modem
 
 EARTH_RADIUS_M = 6_371_000.0
 
+LinkMetric = Literal["hops", "inverse-capacity"]
+"""What a link with no `cost` of its own costs: 1, or the fastest link's capacity over its own."""
+
 
 class Point(NamedTuple):
     """Metres east and north of the network's origin."""

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 from typing import NamedTuple
 
-from topologies.network import Path
+from topologies.network import Path, reverse
 from traffic.calls import Calls
 from traffic.classes import Application
 
@@ -18,9 +19,19 @@ class Sender(StrEnum):
     NONE = "none"  # the user's own programs send
 
 
+class StreamId(NamedTuple):
+    """One direction of a service."""
+
+    service: str
+    reverse: bool
+
+
 @dataclass(frozen=True)
 class Service:
-    """`rate_bps` counts IP bytes. With a `vlan`, the service carries Ethernet rather than IP."""
+    """`rate_bps` counts IP bytes. It is None if none is declared, and 0 if nothing is sent forward.
+
+    With a `vlan`, the service carries Ethernet rather than IP.
+    """
 
     name: str
     src: str
@@ -38,6 +49,42 @@ class Service:
     stop_s: float = math.inf
     calls: Calls | None = None
     """With them `rate_bps` is a mean, and `flows` the most that there can be at once."""
+    reverse_rate_bps: float = 0.0
+    """What is sent from `dst` back to `src`."""
+    is_reverse: bool = False
+    """Whether this is another service's `reverse`, and so has that one's ends swapped."""
+
+    @property
+    def id(self) -> StreamId:
+        return StreamId(self.name, self.is_reverse)
+
+    @cached_property
+    def reverse(self) -> "Service":
+        """The way back, as a stream of its own. It has the same flows, at the same times."""
+        calls = self.calls
+        if calls and self.rate_bps:
+            calls = replace(calls, rate_bps=calls.rate_bps * self.reverse_rate_bps / self.rate_bps)
+        return replace(
+            self,
+            src=self.dst,
+            dst=self.src,
+            rate_bps=self.reverse_rate_bps,
+            reverse_rate_bps=0.0,
+            working=self.working and reverse(self.working),
+            protection=self.protection and reverse(self.protection),
+            calls=calls,
+            is_reverse=True,
+        )
+
+    @property
+    def streams(self) -> tuple["Service", "Service"]:
+        """Both directions, forward first."""
+        return self, self.reverse
+
+    @property
+    def active_sender(self) -> Sender:
+        """What the lab runs for this direction."""
+        return Sender.NONE if self.rate_bps == 0 else self.sender
 
     def offered_bits(self, until_s: float) -> float:
         """By that run time."""

@@ -31,7 +31,9 @@ class PathResult(_Part):
     received_packets: int | None = None
 
 
-class ServiceResult(_Part):
+class StreamResult(_Part):
+    """One direction of a service."""
+
     src: str = Field(validation_alias="from", serialization_alias="from")
     dst: str = Field(validation_alias="to", serialization_alias="to")
     criticality: float
@@ -41,6 +43,7 @@ class ServiceResult(_Part):
     lost_packets: int
     delivered: float | None
     received_mbit: float
+    goodput_mbit: float | None = None
     switches: int
     reordered_packets: int | None = None
     duplicate_packets: int | None = None
@@ -52,6 +55,21 @@ class ServiceResult(_Part):
     loss_times: LossTimes | None = None
     iperf3: IperfReport | None = None
     paths: list[PathResult]
+
+
+class ServiceResult(StreamResult):
+    """Its own figures are those of the way forward."""
+
+    reverse: StreamResult | None = None
+    """The first release did not measure it."""
+
+    @property
+    def streams(self) -> list[StreamResult]:
+        """The directions that carry its traffic. iperf3's acknowledgements are not traffic."""
+        both = [self, self.reverse] if self.reverse else [self]
+        if any(each.sender.startswith("iperf3") for each in both):
+            return [each for each in both if each.sender.startswith("iperf3")]
+        return [each for each in both if each.sent_packets] or [self]
 
 
 class LinkResult(_Part):
@@ -111,6 +129,7 @@ class Results(_Part):
     duration_s: float
     played_s: float
     delivered: float | None
+    goodput_mbit: float | None = None
     metrics: Metrics = Metrics()
     services: dict[str, ServiceResult]
     expect: list[Check]

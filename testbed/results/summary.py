@@ -45,6 +45,7 @@ def summarise(
         duration_s=scenario.duration_s,
         played_s=round(played_s, 3),
         delivered=sum(each.received_packets for each in services.values()) / sent if sent else None,
+        goodput_mbit=round(sum(each.received_mbit for each in services.values()), 3),
         metrics=measure(scenario, series, events),
         services=services,
         expect=list(_checks(scenario, services)),

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from testbed.scenario.network_format import ModeEntry, NetworkEntry
 from testbed.scenario.weather_format import WeatherEntry
 from topologies import units
+from topologies.network import LinkMetric
 from topologies.options import (
     Choice,
     Name,
@@ -43,8 +44,11 @@ class ServiceEntry(Options):
     """The node at which the traffic enters."""
     dst: Name = Field(alias="to")
     """The node at which it leaves."""
-    rate: Rate | None = None
-    """In IP bits. By default that of its `class` for each flow; TCP takes all that it can."""
+    rate: RateOrZero | None = None
+    """In IP bits, or for TCP its payload. By default that of its `class` for each flow; TCP takes
+    all that it can. With a `reverse_rate` it may be 0."""
+    reverse_rate: Rate | None = None
+    """What the same sender sends back, from `to` to `from`, in the same flows."""
     application: Application | None = Field(default=None, alias="class")
     """The limits that qmpr keeps to: best-effort by default."""
     start: Time = 0.0
@@ -69,13 +73,15 @@ class ServiceEntry(Options):
 
     @model_validator(mode="after")
     def _sender_can_do_it(self) -> Self:
-        unrated = self.rate is None and self.application is None
+        if self.rate == 0 and not self.reverse_rate:
+            raise wrong("must be from 1kbit to 10000Gbit, unless there is a `reverse_rate`", "rate")
+        unrated = self.rate is None and self.application is None and self.reverse_rate is None
         if unrated and self.sender in (Sender.STEADY, Sender.IPERF3_UDP):
             raise wrong("the key 'rate' is missing")
         for key in ("start", "stop", "calls"):
             if getattr(self, key) and self.sender is not Sender.STEADY:
                 raise wrong("only the steady sender can keep to this", key)
-        if self.calls and (self.rate is None or "flows" in self.model_fields_set):
+        if self.calls and (not self.rate or "flows" in self.model_fields_set):
             raise wrong("calls need the service's mean `rate`, and set its `flows`", "calls")
         if self.stop is not None and self.stop <= self.start:
             raise wrong("it must stop after it starts", "stop")
@@ -91,6 +97,8 @@ class MatrixEntry(Options):
     """Between all nodes alike, from each to one, or between all by random masses."""
     rate: Rate
     """Of each service; for gravity, their mean."""
+    reverse_rate: Rate | None = None
+    """Likewise for the way back: under to-gateway, what the gateway sends to each node."""
     gateway: Name | None = None
     """For to-gateway: by default the node with the most links."""
     seed: int = 1
@@ -171,6 +179,8 @@ class ScenarioFile(Options):
     """More services."""
     scheme: Choice = Choice(name="linear-protection")
     """A name, or a mapping with `name` and the scheme's options."""
+    metric: LinkMetric | None = None
+    """What every scheme takes a link to cost, unless it has a `cost`. By default, each its own."""
     compare: list[Name] = []
     """The schemes that `compare` plays if it is given none."""
     events: list[EventEntry] = []

@@ -73,7 +73,11 @@ def write_out_matrix(document: Document, file: ScenarioFile, network: Network) -
     traffic, names = list(document.data.get("traffic") or []), {each.name for each in file.traffic}
     for (src, dst), share in matrix.items():
         names.add(name := unused(f"{src}-{dst}", names))
-        rate = f"{max(entry.rate * share, _LEAST_BPS) / 1e6:.6g}Mbit"
-        traffic.append({"name": name, "from": src, "to": dst, "rate": rate})
+        rates = {
+            key: f"{max(rate_bps * share, _LEAST_BPS) / 1e6:.6g}Mbit"
+            for key, rate_bps in (("rate", entry.rate), ("reverse_rate", entry.reverse_rate))
+            if rate_bps
+        }
+        traffic.append({"name": name, "from": src, "to": dst, **rates})
     document.extend("traffic", traffic, instead_of="matrix")
     return document.validate(ScenarioFile, document.data)

@@ -9,7 +9,7 @@ from topologies.errors import BadInput
 from topologies.network import Hop, Network, Path
 from traffic.calls import draw_calls
 from traffic.classes import PROFILES, Application
-from traffic.services import Service
+from traffic.services import Sender, Service
 
 
 def build_services(
@@ -43,13 +43,13 @@ def build_services(
             working = _path(network, entry, entry.working, ())
         with document.blaming("traffic", i, "protection"):
             protection = _path(network, entry, entry.protection, working or ())
-        usual_bps = entry.application and PROFILES[entry.application].rate_bps * entry.flows
-        rate_bps = entry.rate or usual_bps
+        rate_bps = _forward_bps(entry)
         services[entry.name] = Service(
             name=entry.name,
             src=entry.src,
             dst=entry.dst,
-            rate_bps=rate_bps * file.scale if rate_bps else None,
+            rate_bps=rate_bps and rate_bps * file.scale,
+            reverse_rate_bps=(entry.reverse_rate or 0) * file.scale,
             criticality=entry.criticality,
             packet_bytes=entry.packet_size,
             flows=entry.flows,
@@ -67,6 +67,15 @@ def build_services(
                     services[entry.name], entry.calls, file.scale, duration_s
                 )
     return tuple(services.values())
+
+
+def _forward_bps(entry: ServiceEntry) -> float | None:
+    """A UDP sender that has only a `reverse_rate` sends nothing forward."""
+    if entry.rate is not None:
+        return entry.rate
+    if entry.application:
+        return PROFILES[entry.application].rate_bps * entry.flows
+    return 0.0 if entry.sender in (Sender.STEADY, Sender.IPERF3_UDP) else None
 
 
 def _calling(service: Service, entry: CallsEntry, scale: float, duration_s: float) -> Service:
