@@ -20,6 +20,7 @@ _TIMERS = {
     "bfd_clock": "the BFD clock",
     "agents": "the node agents",
     "radios": "the radios",
+    "controller": "the controller",
 }
 
 
