@@ -22,7 +22,10 @@ class ControllerAgent:
         schedule: Schedule,
         push: Callable[[ForwardingState], None],
         record: Callable[[Event], None],
+        clock: Callable[[], float] | None = None,
     ) -> None:
+        """A lab gives a `clock`, because computing and pushing a state take time there."""
+        self._clock = clock or (lambda: schedule.now_s)
         self._controller = controller
         self._schedule = schedule
         self._push = push
@@ -63,7 +66,7 @@ class ControllerAgent:
         decisions = controller.decide(self._schedule.now_s)
         if controller.state is not before:
             self._push(controller.state)
-        now_s = max(self._schedule.now_s, self._start_s)
+        now_s = max(self._clock(), self._start_s)  # the state is in place by now
         for each in decisions:
             self._record(decision_event(now_s, each, controller.services))
         self._alarm.set(controller.deadline_s)

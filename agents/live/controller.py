@@ -1,5 +1,6 @@
 """The controller's process in a live lab. Forwarding does not depend on it."""
 
+import math
 import time
 
 from agents.controller import ControllerAgent
@@ -25,8 +26,12 @@ class ControllerHost:
         self._management = management
         self._schedule = Schedule(time.monotonic())
         self._events: list[Event] = []
+        self._start_s = -math.inf
+        self._due_s = math.inf
+        """When the oldest notification in hand was sent, or the oldest timer was due."""
+        self._worst_lateness_s = 0.0
         self._agent = controller and ControllerAgent(
-            controller, self._schedule, datapath.push, self._events.append
+            controller, self._schedule, self._push, self._events.append, time.monotonic
         )
 
     def fileno(self) -> int:
@@ -37,10 +42,14 @@ class ControllerHost:
         return self._schedule.next_s
 
     def work(self) -> list[Event]:
+        reports, timer_s = self._management.take(), self._schedule.next_s
         self._schedule.now_s = time.monotonic()
-        for report in self._management.take():
+        self._due_s = min([math.inf if timer_s is None else timer_s, *(t for t, _ in reports)])
+        self._note_lateness()  # a notification that waited starts its reaction timer late
+        for _, report in reports:
             if isinstance(report, ServiceEnd):
                 self._datapath.on_selection(report)
+                self._note_lateness()
             elif self._agent:
                 self._agent.hear(report)
             if isinstance(report, FaultNews) and report.fault == "carrier" and not report.failed:
@@ -51,7 +60,21 @@ class ControllerHost:
         self._events.clear()
         return events
 
+    def _push(self, state: ForwardingState) -> None:
+        self._datapath.push(state)
+        self._note_lateness()
+
+    def _note_lateness(self) -> None:
+        """Time before the traffic starts does not count, since no packet waits for it."""
+        late_s = time.monotonic() - max(self._due_s, self._start_s)
+        self._worst_lateness_s = max(self._worst_lateness_s, late_s)
+
+    def lateness_s(self) -> float:
+        """The longest time, since `begin`, from a notification or a timer to its new state."""
+        return self._worst_lateness_s
+
     def begin(self, start_s: float) -> None:
+        self._start_s, self._worst_lateness_s = start_s, 0.0
         self._schedule.now_s = time.monotonic()
         if self._agent:
             self._agent.begin(start_s)

@@ -2,6 +2,7 @@
 
 import pickle
 import socket
+import time
 from contextlib import suppress
 
 from datapath.layout import ServiceEnd
@@ -24,16 +25,18 @@ class Management:
 
     def send(self, reports: list[Report]) -> None:
         with suppress(BlockingIOError):
-            self._nodes.send(pickle.dumps(reports))
+            self._nodes.send(pickle.dumps((time.monotonic(), reports)))
 
     def fileno(self) -> int:
         return self._controller.fileno()
 
-    def take(self) -> list[Report]:
-        reports: list[Report] = []
+    def take(self) -> list[tuple[float, Report]]:
+        """Returns the waiting reports, each with the time at which it was sent."""
+        taken: list[tuple[float, Report]] = []
         with suppress(BlockingIOError):
             while size := self._controller.recv_into(
                 bytearray(1), 1, socket.MSG_PEEK | socket.MSG_TRUNC
             ):
-                reports += pickle.loads(self._controller.recv(size))
-        return reports
+                sent_s, reports = pickle.loads(self._controller.recv(size))
+                taken += [(sent_s, report) for report in reports]
+        return taken

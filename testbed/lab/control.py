@@ -46,6 +46,11 @@ class Control:
     def begin(self, start_s: float) -> None:
         self._ask(Worker.call, "begin", start_s)
 
+    def lateness_s(self) -> float | None:
+        """Returns None if the lab has no controller, or has lost it."""
+        late_s: float | None = self._ask(Worker.call, "lateness_s")
+        return late_s
+
     def state(self) -> ForwardingState:
         """As it is now, or as it was last seen."""
         self._state = self._ask(Worker.call, "new_state") or self._state

@@ -10,6 +10,7 @@ import sys
 import time
 import traceback
 from collections.abc import Mapping
+from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
@@ -127,12 +128,16 @@ class Supervisor:
     def _end(self, playback: Playback) -> None:
         self._playback = None
         real_time = self._agents.real_time and self._radio.real_time
+        controller_late_s = self._control.lateness_s()
         ending = playback.end(
             self._agents.call("take_lateness_s"),
             self._radio.call("lateness_s"),
             real_time,
             LOST if self._control.lost else None,
         )
+        if ending.host and controller_late_s is not None:
+            late_s = {**ending.host.late_s, "controller": controller_late_s}
+            ending = replace(ending, host=replace(ending.host, late_s=late_s))
         self._write_captures()
         self._handle.send(ending)
 
