@@ -103,6 +103,8 @@ class Layout:
             for node, port in outward
         }
         """Under OpenFlow: each port's node, and the veth that joins it to the node's switch."""
+        self.xdp_anchor = self._pair("xdp-anchor", "xdp-anchor-in")
+        """An idle veth in the lab's own namespace. `air.preload_xdp` gives its purpose."""
         self.ifindex_limit = next(self._ifindexes)
 
         connections = state.connections.values()

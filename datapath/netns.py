@@ -5,6 +5,7 @@ import fcntl
 import os
 import socket
 import struct
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -59,13 +60,15 @@ class Namespace:
 
     def request(self, ifindex: int, method: str, *arguments: Any, **options: Any) -> None:
         """As that method of `netlink`, but far quicker when it is repeated."""
-        self._send(requests.remembered(method, *arguments, **options), ifindex)
+        self.send(requests.remembered(method, *arguments, **options), ifindex)
 
-    def _send(self, request: bytes, ifindex: int) -> None:
-        if os.getpid() not in self._sockets:
+    def send(self, request: bytes, ifindex: int) -> None:
+        """Sends an encoded request. Each thread of each process has its own socket and replies."""
+        thread = threading.get_native_id()
+        if thread not in self._sockets:
             with self.enter():
-                self._sockets[os.getpid()] = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW)
-        requests.send(self._sockets[os.getpid()], request, ifindex)
+                self._sockets[thread] = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW)
+        requests.send(self._sockets[thread], request, ifindex)
 
     def prepare(self) -> None:
         """Brings loopback up and turns IPv6 off, whose chatter would be the only stray traffic."""
@@ -104,7 +107,7 @@ class Namespace:
         peer = {"attrs": [("VETH_INFO_PEER", end(pair.far, ("IFLA_NET_NS_PID", far.pid)))]}
         kind = {"attrs": [("IFLA_INFO_KIND", "veth"), ("IFLA_INFO_DATA", peer)]}
         near = end(pair.near, ("IFLA_LINKINFO", kind))
-        self._send(requests.encode("link", "add", attrs=near["attrs"]), pair.near.ifindex)
+        self.send(requests.encode("link", "add", attrs=near["attrs"]), pair.near.ifindex)
         self.set_up(pair.near.ifindex)
         far.set_up(pair.far.ifindex)
 

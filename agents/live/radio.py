@@ -15,6 +15,7 @@ from agents.live.kit import Kit
 from agents.protocols import eth_bn
 from agents.radios import HopStatus
 from agents.schedule import Schedule
+from datapath.air import Air
 from datapath.layout import mac
 from routing.control import CostNews
 from topologies.network import Hop
@@ -26,6 +27,7 @@ class RadioAgent:
         """Links with a modem or a part in the script report from the start; others once changed."""
         self._kit = kit
         self._network = network = kit.layout.network
+        self._air = Air(kit.layout, kit.switch, kit.namespaces)
         self._schedule = Schedule(time.monotonic())
         self._script: deque[Change] = deque()
         self._script_alarm = self._schedule.alarm(self._play_due)
@@ -51,6 +53,7 @@ class RadioAgent:
         self._schedule.now_s = time.monotonic()
         while self._schedule.ring_next():
             self._schedule.now_s = time.monotonic()
+        self._air.update_xdp()
         events, self._events = self._events, []
         return events
 
@@ -90,7 +93,7 @@ class RadioAgent:
             new = new.after(Change(0, hop, self._limits_bps[hop]))
         old, self._hops[hop] = self._hops[hop], new
         self._schedule.now_s = time.monotonic()
-        self._kit.switch.port(hop.back).cut = not new.passes
+        self._air.set_cut(hop, not new.passes)
         if (old.state is LinkState.DOWN) != (new.state is LinkState.DOWN):
             if new.state is LinkState.DOWN and (igp := self._kit.layout.state.igp):
                 # FRR has no carrier delay, which is the hardware's to provide.

@@ -97,24 +97,67 @@ static __always_inline void classify(struct __sk_buff *skb, __u32 ifindex, __u32
 		__sync_fetch_and_add(&port->oam_sent_bytes, skb->len);
 }
 
+static __always_inline int is_vlan(__u16 type)
+{
+	return type == ETH_P_8021Q || type == ETH_P_8021AD;
+}
+
+static __always_inline int push_tag(struct __sk_buff *skb)
+{
+	return bpf_skb_vlan_push(skb, bpf_htons(ETH_P_8021Q), 0);
+}
+
 /*
- * Removes `length` bytes after the Ethernet header.
+ * Removes the VLAN tag that is kept beside the frame, and makes both the frame's type and
+ * skb->protocol say IP.
  *
- * bpf_skb_adjust_room() does that only to what skb->protocol calls IP, and a program cannot write
- * that field. But the kernel reads it anew from the frame when a VLAN tag comes out of the frame,
- * so we put one in and take it out again. It takes two, as the outer tag is kept beside the frame.
+ * A program cannot write skb->protocol. But the kernel reads it anew from the frame when a tag
+ * comes out of the frame, so a second tag pushes the first one in, and both are then popped.
  */
-static __always_inline int cut_out(struct __sk_buff *skb, __u32 length)
+static __always_inline int pop_tag_as_ip(struct __sk_buff *skb)
 {
 	struct ethhdr *eth = head(skb, ETH_HLEN);
-	const __be16 tag = bpf_htons(ETH_P_8021Q);
 
 	if (!eth)
 		return -1;
 	eth->h_proto = bpf_htons(ETH_P_IP);
-	return bpf_skb_vlan_push(skb, tag, 0) || bpf_skb_vlan_push(skb, tag, 0) ||
-	       bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) ||
-	       bpf_skb_adjust_room(skb, -length, BPF_ADJ_ROOM_MAC, 0);
+	return push_tag(skb) || bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb);
+}
+
+/*
+ * Removes the VLAN tag that is kept beside the frame, and leaves any others in the frame.
+ *
+ * A plain pop would move the next tag beside the frame, where it would tag the link's own header.
+ */
+static __always_inline int pop_outer_tag(struct __sk_buff *skb)
+{
+	__be16 type = bpf_htons(ethertype(skb));
+
+	if (!is_vlan(bpf_ntohs(type)))
+		return bpf_skb_vlan_pop(skb);
+	return pop_tag_as_ip(skb) ||
+	       bpf_skb_store_bytes(skb, offsetof(struct ethhdr, h_proto), &type, sizeof(type), 0);
+}
+
+/*
+ * Removes `length` bytes after the Ethernet header.
+ *
+ * bpf_skb_adjust_room() does that only to what skb->protocol calls IP, and only if an IP header's
+ * worth remains. A shorter frame is padded for the purpose, and trimmed afterwards.
+ */
+static __always_inline int cut_out(struct __sk_buff *skb, __u32 length)
+{
+	const __u32 least = ETH_HLEN + sizeof(struct iphdr);
+	__u32 remaining = skb->len - length;
+
+	if (skb->len < ETH_HLEN + length)
+		return -1;
+	if (remaining < least && bpf_skb_change_tail(skb, least + length, 0))
+		return -1;
+	if (push_tag(skb) || pop_tag_as_ip(skb) ||
+	    bpf_skb_adjust_room(skb, -length, BPF_ADJ_ROOM_MAC, 0))
+		return -1;
+	return remaining < least ? bpf_skb_change_tail(skb, remaining, 0) : 0;
 }
 
 static __always_inline int record_frame(struct __sk_buff *skb, void *ring, __u32 kind, __u32 index)

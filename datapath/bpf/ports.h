@@ -32,6 +32,18 @@ static __always_inline int is_control(struct __sk_buff *skb)
 	return ip && ip->tos == NETWORK_CONTROL && ip->protocol != IPPROTO_ICMP;
 }
 
+/* Runs before the packet taps, on a port whose link is cut. datapath/air.py attaches it. */
+SEC("xdp")
+int lose_in_air(struct xdp_md *frame)
+{
+	struct port *port = ENTRY(ports, frame->ingress_ifindex);
+
+	if (!port || !port->cut)
+		return XDP_PASS;
+	__sync_fetch_and_add(&port->lost_packets, 1);
+	return XDP_DROP;
+}
+
 /* The air, and what belongs to the link itself. All else is to GO_ON. */
 static __always_inline int receive(struct __sk_buff *skb, struct port *port)
 {
@@ -86,7 +98,7 @@ int from_customer(struct __sk_buff *skb)
 		return TC_ACT_SHOT;
 	if (skb->vlan_present) {
 		index = FIND(vlans, port->node, skb->vlan_tci & 0xfff);
-		if (!index || bpf_skb_vlan_pop(skb))
+		if (!index || pop_outer_tag(skb))
 			return TC_ACT_SHOT;
 	} else {
 		struct iphdr *ip = ip_header(skb);

@@ -8,6 +8,7 @@ import psutil
 
 from agents.live.kit import Kit
 from agents.live.management import Management
+from datapath.air import preload_xdp
 from datapath.backplane import Backplane
 from datapath.clock import Clock
 from datapath.customers import configure_host
@@ -57,6 +58,7 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     home = Namespace(os.getpid())
     home.prepare()
     qdiscs = Qdiscs.probe(home)
+    preload_xdp(layout, switch, home)
 
     if kind is Kind.OPENFLOW:
         make_room()
