@@ -1,4 +1,9 @@
-"""One end of a protected service: PSC, with its inputs, its selector and its record."""
+"""One end of a protected service: PSC, with its inputs, its selector and its record.
+
+Hold-off stands between BFD and PSC. It withholds a failure of the path in use until that failure
+has lasted long enough, and a failure of the protection path for as long as the working path is
+down too, since SF-P would move the traffic there. A failure of the standby path counts at once.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -22,9 +27,19 @@ _WORDS = {
 
 
 class ProtectionEnd:
-    """Commands come from the operator, or from a policy of the node, which ranks lower."""
+    """Commands come from the operator, or from a policy of the node, which ranks lower.
 
-    def __init__(self, site: Site, connection: Connection, on_change: Callable[[], None]) -> None:
+    If `cc_may_be_suppressed`, a balancer sheds load by stopping BFD on working LSPs, so a working
+    path that BFD reports as failed may still carry traffic.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        connection: Connection,
+        on_change: Callable[[], None],
+        cc_may_be_suppressed: bool = False,
+    ) -> None:
         assert connection.protection
         self.connection = connection
         self.config = config = connection.protection
@@ -48,9 +63,10 @@ class ProtectionEnd:
         self._state, self._sent = self.psc.state, self.psc.message
         self._mismatches: set[psc.Mismatch] = set()
         self._timer = site.schedule.alarm(self._on_timer)
-        self._hold_off = {
-            role: site.schedule.alarm(partial(self._signal, role, True)) for role in Role
-        }
+        self._cc_may_be_suppressed = cc_may_be_suppressed
+        self._failed_since_s: dict[Role, float] = {}  # as BFD reports it, before any hold-off
+        self._hold_off = site.schedule.alarm(self._signal_failures)
+        self._far_end_may_ignore_us = False
         site.equipment.send_psc(self.service.name, self._sent)
 
     @property
@@ -62,26 +78,65 @@ class ProtectionEnd:
         return self.psc.command if self._by_operator else None
 
     def on_defect(self, role: Role, failed: bool) -> None:
-        if failed and role is self.role and self.config.hold_off_s:
-            self._hold_off[role].no_later_than(self._now_s + self.config.hold_off_s)
-        else:
-            self._hold_off[role].set(None)
-            self._signal(role, failed)
-
-    def _signal(self, role: Role, failed: bool) -> None:
-        defect = _DEFECTS[role]
-        if failed == (defect in self.psc.defects):
+        if failed == (role in self._failed_since_s):
             return
-        self.sound_since_s = self._now_s
-        self.psc.signal(defect, failed, self._now_s)
+        if failed:
+            self._failed_since_s[role] = self._now_s
+        else:
+            del self._failed_since_s[role]
+        self.psc.interrupted = Role.PROTECTION in self._failed_since_s
+        self._signal_failures()
+        if not failed:
+            self._signal_repair(role)
+        elif role is Role.PROTECTION:
+            self.psc.advance(self._now_s)  # which stops the timer of a path mismatch
+            self._act(_WORDS[Cause.PROTECTION_FAILED])
+
+    def _signal_failures(self) -> None:
+        """Passes to PSC each failure that hold-off does not withhold."""
+        for role, since_s in self._failed_since_s.items():
+            defect = _DEFECTS[role]
+            if defect in self.psc.defects:
+                continue
+            if role is self.role and self.config.hold_off_s:
+                if self._now_s < (due_s := since_s + self.config.hold_off_s):
+                    self._hold_off.no_later_than(due_s)
+                    continue
+                if role is Role.PROTECTION and self._working_is_dead:
+                    continue
+            self.sound_since_s = self._now_s
+            self.psc.signal(defect, True, self._now_s)
+            self._act(_WORDS[defect])
+
+    @property
+    def _working_is_dead(self) -> bool:
+        return Role.WORKING in self._failed_since_s and not self._cc_may_be_suppressed
+
+    def _signal_repair(self, role: Role) -> None:
+        if _DEFECTS[role] in self.psc.defects:
+            self.sound_since_s = self._now_s
+            self.psc.signal(_DEFECTS[role], False, self._now_s)
+        else:
+            self.psc.advance(self._now_s)
+        why = f"the {role} path is sound again"
         # What we last said may have been lost with the protection path.
-        again = role is Role.PROTECTION and not failed
-        why = _WORDS[defect] if failed else f"the {role} path is sound again"
+        again = role is Role.PROTECTION
+        self._far_end_may_ignore_us |= again
         if again and Cause.WORKING_FAILED in (self.psc.remote, *self.psc.defects):
             why = f"{_WORDS[Cause.WORKING_FAILED]}, and {why}"
         self._act(why, again)
 
     def on_message(self, message: psc.Message) -> None:
+        # An end ignores messages during its SF-P, which may outlast ours. Ours is sent again as
+        # soon as the far end listens, since the next periodic copy may be seconds away.
+        ignored = self._far_end_may_ignore_us
+        self._far_end_may_ignore_us = psc.cause_of(message) is Cause.PROTECTION_FAILED
+        sent = self._sent
+        self._receive(message)
+        if ignored and not self._far_end_may_ignore_us and self._sent is sent:
+            self._site.equipment.send_psc(self.service.name, sent)
+
+    def _receive(self, message: psc.Message) -> None:
         if message == self.psc.received and message.path == self._sent.path and self.psc.remote:
             return  # a copy, which cannot change anything while its request stands
         news, before = message != self.psc.received, self.psc.remote
@@ -106,8 +161,8 @@ class ProtectionEnd:
                 self._act("the operator cleared the command")
             return None
         rivals = (self.operator_command, self.psc.remote, *self.psc.defects)
-        highest = max(filter(None, rivals), default=command)
-        if highest > command:
+        highest = self.psc.highest(command, *rivals)
+        if highest and highest is not command:
             return _WORDS[highest]
         self.psc.command, self._by_operator = None, True
         self.psc.order(command, self._now_s)
@@ -151,4 +206,6 @@ class ProtectionEnd:
             equipment.record(event("alarm", state=state, cause=mismatch.value))
         self._mismatches = mismatches
         self._timer.set(self.psc.deadline_s)
+        if moved:  # a failure that was being held off is now one of the standby path
+            self._signal_failures()
         self._on_change()

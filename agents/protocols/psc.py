@@ -43,7 +43,7 @@ class Message:
 
 
 class Cause(IntEnum):
-    """What can stand as a request, from the lowest priority to the highest."""
+    """What can stand as a request, from the lowest priority to the highest under RFC 6378."""
 
     MANUAL = 1
     WORKING_FAILED = 2
@@ -103,6 +103,14 @@ _MAY_FOLLOW = {
     Request.DNR: {State.WORKING_FAILED_REMOTE, State.FORCED_REMOTE, State.MANUAL_REMOTE},
 }
 
+_APS_PRIORITIES = [
+    Cause.MANUAL,
+    Cause.WORKING_FAILED,
+    Cause.FORCED,
+    Cause.PROTECTION_FAILED,
+    Cause.LOCKOUT,
+]
+
 PATH_MISMATCH_S = 0.05  # RFC 7271 s12
 
 
@@ -118,6 +126,11 @@ class Machine:
     Under the RFCs alone, messages that cross can leave the ends on different paths for good.
     Unless `strict`, two more rules prevent that: an end with no request follows a far end that is
     in WTR or DNR, and a follower in DNR returns to normal when the far end no longer is.
+
+    PSC travels on the protection path, so neither end can withdraw a request once that path has
+    failed. Unless `strict`, two rules of APS mode apply. SF-P outranks a forced switch (RFC 7271
+    s4), which would otherwise hold the far end on the dead path for good (7271 Appendix A). And
+    what the far end said before SF-P cleared is forgotten (RFC 8234 s4.3).
     """
 
     def __init__(
@@ -131,7 +144,12 @@ class Machine:
         self.command: Cause | None = None
         self.defects: set[Cause] = set()
         self.received: Message | None = None
+        """The far end's last message, for as long as it can be trusted."""
+        self.interrupted = False
+        """Whether the protection path has failed, even if hold-off still withholds SF-P."""
         self.restore_at_s: float | None = None
+        self._far_revertive = revertive
+        self._far_type = protection_type
         self._wait_to_restore_s = wait_to_restore_s
         self._revertive = revertive
         self._type = protection_type
@@ -147,7 +165,7 @@ class Machine:
     @property
     def revertive(self) -> bool:
         """7324 s4.2: if either end is revertive, both are."""
-        return self._revertive or bool(self.received and self.received.revertive)
+        return self._revertive or self._far_revertive
 
     @property
     def on_protection(self) -> bool:
@@ -156,13 +174,13 @@ class Machine:
 
     @property
     def _types_differ(self) -> bool:
-        return self.received is not None and self.received.protection_type is not self._type
+        return self._far_type is not self._type
 
     @property
     def mismatches(self) -> set[Mismatch]:
         found = {
             Mismatch.PROTECTION_TYPE: self._types_differ,
-            Mismatch.REVERTIVE: self.received and self.received.revertive != self._revertive,
+            Mismatch.REVERTIVE: self._far_revertive != self._revertive,
             Mismatch.PATH: self._path_mismatch,
         }
         return {mismatch for mismatch, standing in found.items() if standing}
@@ -174,6 +192,11 @@ class Machine:
         if self._differing_since_s is not None and not self._path_mismatch:
             deadlines.append(self._differing_since_s + PATH_MISMATCH_S)
         return min(deadlines, default=None)
+
+    def highest(self, *causes: Cause | None) -> Cause | None:
+        """Returns the cause that outranks the others, ignoring None."""
+        priorities = list(Cause) if self._strict else _APS_PRIORITIES
+        return max(filter(None, causes), key=priorities.index, default=None)
 
     def order(self, command: Cause, now_s: float) -> bool:
         """An operator command. One that is outranked, now or later, is forgotten."""
@@ -191,6 +214,7 @@ class Machine:
     def signal(self, defect: Cause, failed: bool, now_s: float) -> None:
         """Signal fail on one of the paths, or the end of it."""
         (self.defects.add if failed else self.defects.discard)(defect)
+        self._forget_if_cut_off()
         if not self._obey_highest():
             if self.state is State.WORKING_FAILED_LOCAL:
                 self._begin_recovery(now_s)
@@ -201,6 +225,8 @@ class Machine:
     def receive(self, message: Message, now_s: float) -> None:
         """Every valid message, repeats included."""
         self.received = message
+        self._far_revertive, self._far_type = message.revertive, message.protection_type
+        self._forget_if_cut_off()
         if not self._obey_highest():
             if message.request in _RECOVERY:
                 self._follow(message.request)
@@ -211,18 +237,24 @@ class Machine:
     def advance(self, now_s: float) -> None:
         if self.restore_at_s is not None and now_s >= self.restore_at_s:
             self._enter(State.WAIT_TO_RESTORE, path=1)  # the far end reverts first, and tells us
-        if self.received is None or self.received.path == self.message.path:
+        # Differing paths are a protocol failure only while PSC can be exchanged.
+        cut_off = self.interrupted or Cause.PROTECTION_FAILED in (self.remote, *self.defects)
+        if cut_off or self.received is None or self.received.path == self.message.path:
             self._differing_since_s = None
         elif self._differing_since_s is None:
             self._differing_since_s = now_s
         since_s = self._differing_since_s
         self._path_mismatch = since_s is not None and now_s >= since_s + PATH_MISMATCH_S
 
+    def _forget_if_cut_off(self) -> None:
+        if Cause.PROTECTION_FAILED in self.defects and not self._strict:
+            self.received = None
+
     def _obey_highest(self) -> bool:
         """Enters the state of the highest standing request. False if none stands."""
         defect = max(self.defects, default=None)
         remote = self.remote
-        highest = max(filter(None, (self.command, defect, remote)), default=None)
+        highest = self.highest(self.command, defect, remote)
         if highest is None:
             return False
         if self.command is not highest:

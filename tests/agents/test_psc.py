@@ -7,6 +7,7 @@ import copy
 import csv
 from collections import deque
 
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -77,6 +78,8 @@ def explore(strict):
             now_remote = (
                 remote if name[0] == "L" else "none" if kind in ("NR", "WTR", "DNR") else kind
             )
+            if "SF-P" in now_defects and not strict:
+                now_remote = "none"
             facts = {
                 "defect": min(now_defects, default="none"),
                 "remote": now_remote,
@@ -112,6 +115,11 @@ def test_the_machine_in_use_departs_only_where_the_docs_say():
         *((state, "R:WTR") for state in ("N", "UA:LO:R", "UA:P:R", "PA:F:R", "PA:M:R")),
         *((state, "R:DNR") for state in ("N", "UA:LO:R", "UA:P:R")),
         ("DNR", "R:NR"),
+        # SF-P outranks a forced switch, and the far end's requests count for nothing during it.
+        *((state, "L:SF-P") for state in ("UA:LO:R", "PA:F:R", "PA:F:L")),
+        *((state, "L:FS") for state in ("UA:P:L", "UA:P:R")),
+        *(("UA:P:L", f"R:{request}") for request in ("LO", "FS")),
+        ("PA:F:L", "R:SF-P"),
     }
 
 
@@ -191,6 +199,34 @@ def test_ends_never_stay_on_different_paths(revertive, history):
     if all(revertive):
         assert paths == [False, False]
     assert len(set(paths)) == 1
+
+
+@pytest.mark.parametrize("request_", [Request.SF, Request.MS, Request.FS])
+@pytest.mark.parametrize("arrives", ["before", "during"])
+def test_a_request_from_before_the_protection_path_recovered_is_forgotten(request_, arrives):
+    """RFC 8234 s4.3."""
+    end = Machine(10)
+    inputs = [("R:", (request_, 1, 1)), ("L:SF-P", None)]
+    for each in inputs if arrives == "before" else reversed(inputs):
+        apply(end, *each)
+    assert (end.state, end.on_protection) == (State.PROTECTION_FAILED_LOCAL, False)
+    end.signal(Cause.PROTECTION_FAILED, False, 0)
+    assert (end.state, str(end.message)) == (State.NORMAL, "NR(0,0)")
+
+
+@pytest.mark.parametrize(("strict", "stranded"), [(True, True), (False, False)])
+def test_only_rfc_6378s_priorities_strand_the_far_end_of_a_cleared_forced_switch(strict, stranded):
+    """RFC 7271 Appendix A. No message crosses after the protection path has failed."""
+    history = [(0, "L:FS"), (1, "receive"), (0, "L:SF-P"), (1, "L:SF-P"), (0, "L:OC")]
+    ends = Wire(strict=strict).run(history).ends
+    assert [end.on_protection for end in ends] == [False, stranded]
+
+
+def test_the_far_ends_settings_outlast_a_failure_of_the_protection_path():
+    end = Machine(10, revertive=False)
+    end.receive(Message(Request.NR, 0, 0, ProtectionType.BIDIRECTIONAL_PERMANENT, True), 0)
+    end.signal(Cause.PROTECTION_FAILED, True, 0)
+    assert end.mismatches == {Mismatch.REVERTIVE, Mismatch.PROTECTION_TYPE}
 
 
 def test_the_far_end_reverts_first():
