@@ -74,15 +74,14 @@ def import_file(
 
 def new(target: Annotated[Path, Argument(metavar="[FILE]")] = Path("scenario.yaml")) -> None:
     """Write a commented scenario to start from."""
-    from testbed.results.folder import hand_over
+    from testbed.results.held_folder import Folder
     from testbed.scenario.bundled import bundled
 
     try:
-        with target.open("xb") as file:
+        with Folder.hold(target.parent).create(target.name or ".") as file:
             file.write(bundled()["starter"].read_bytes())
     except OSError as error:
         raise BadInput(f"{target}: {error.strerror}; choose another name") from error
-    hand_over(target)
     print(
         f"Wrote {target}. Next: edit it, "
         f"then `rainfade plan {target}` or `rainfade simulate {target}`."

@@ -41,7 +41,7 @@ def compare(
     from testbed.comparison.bound import find_bound
     from testbed.lab.machine import require_lab
     from testbed.pages.comparison import render_comparison
-    from testbed.results.folder import claim, claim_new, save, write_files
+    from testbed.results.folder import claim, claim_new, claim_within, save, write_files
     from topologies.names import unused
 
     check_datapath(datapath, live)
@@ -59,7 +59,7 @@ def compare(
         with uninterrupted():
             outcomes[label] = outcome
             folders[label] = unused(re.sub(r"[^\w-]+", "-", label)[:60], folders.values())
-            save(outcome, claim(folder / folders[label]))
+            save(outcome, claim_within(folder, folders[label]))
         if not outcome.results.complete:
             break
     with uninterrupted():
@@ -73,7 +73,7 @@ def compare(
         print(json, end="")
     else:
         _print(comparison)
-    (terminal.err if as_json else terminal.out).print(f"Report: {folder / 'report.html'}")
+    (terminal.err if as_json else terminal.out).print(f"Report: {folder.path / 'report.html'}")
     if failure := outcome.results.failure:
         terminal.err.print(failure, style="red")
     raise Exit(3 if failure else 0 if outcome.results.complete else playing.INTERRUPTED)

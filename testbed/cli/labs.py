@@ -61,7 +61,7 @@ def play(
     from testbed.results.folder import claim, claim_new
 
     scenario = call(lab, "scenario")
-    folder = out and claim(out)
+    folder = claim(out) if out else None
     call(lab, "play")
     if not (wait or out or as_json):
         terminal.out.print(

@@ -25,7 +25,7 @@ def simulate(
     from testbed.results.folder import claim, claim_new
 
     scenario = load(source, scheme=scheme, overrides=overrides or ())
-    folder = out and claim(out)
+    folder = claim(out) if out else None
     terminal.notes(scenario.notes)
     outcome = playing.play_simulated(scenario)
     with uninterrupted():

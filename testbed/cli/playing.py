@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from rich.progress import BarColumn, Progress, TextColumn
 
@@ -11,6 +10,7 @@ from agents.events import Event
 from testbed.cli.terminal import err, out, table
 from testbed.results import wording
 from testbed.results.folder import Outcome, save
+from testbed.results.held_folder import Folder
 from testbed.scenario.scenario import Scenario
 
 INTERRUPTED = 130
@@ -60,7 +60,7 @@ def follow(duration_s: float, progress: Callable[[], tuple[float, bool, list[Eve
             show(time_s)
 
 
-def conclude(outcome: Outcome, folder: Path, as_json: bool) -> int:
+def conclude(outcome: Outcome, folder: Folder, as_json: bool) -> int:
     """Saves and prints the results, and returns the exit status that they call for."""
     results = outcome.results
     try:
@@ -70,7 +70,7 @@ def conclude(outcome: Outcome, folder: Path, as_json: bool) -> int:
             print(results.to_json(), end="")
         else:
             _verdict(outcome)
-    (err if as_json else out).print(f"Report: {folder / 'report.html'}")
+    (err if as_json else out).print(f"Report: {folder.path / 'report.html'}")
     if results.failure:
         if as_json:
             err.print(results.failure, style="red")

@@ -1,7 +1,6 @@
 """`run`: a lab that lasts for one playing of its scenario."""
 
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -21,6 +20,7 @@ from testbed.cli.interrupts import uninterrupted
 if TYPE_CHECKING:
     from testbed import Scenario
     from testbed.results.folder import Outcome
+    from testbed.results.held_folder import Folder
 
 _PATIENCE_S = 30
 
@@ -44,28 +44,28 @@ def run(
     from testbed import BadInput, load
     from testbed.cli import playing, terminal
     from testbed.lab.machine import require_lab
-    from testbed.results.folder import claim, claim_new
+    from testbed.results.folder import claim, claim_new, claim_within
 
     if port is not None and not watch:
         raise BadInput("--port needs --watch")
     scenario = load(source, scheme=scheme, overrides=overrides or ())
     require_lab(scenario, datapath)
-    made = not (out and out.exists())
     folder = claim(out) if out else claim_new(scenario.name)
     terminal.notes(scenario.notes)
+    captures = claim_within(folder, "captures") if pcap else None
     try:
-        outcome = play_live(scenario, datapath, folder / "captures" if pcap else None, watch, port)
+        outcome = play_live(scenario, datapath, captures, watch, port)
         with uninterrupted():
             raise Exit(playing.conclude(outcome, folder, as_json))
     finally:
-        if made and not any(folder.iterdir()):
-            folder.rmdir()
+        for each in filter(None, (captures, folder)):
+            each.remove_if_unused()
 
 
 def play_live(
     scenario: "Scenario",
     datapath: Kind,
-    captures: Path | None = None,
+    captures: "Folder | None" = None,
     watch: bool = False,
     port: int | None = None,
 ) -> "Outcome":

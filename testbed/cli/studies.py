@@ -40,16 +40,16 @@ def study(
     """Repeat a paper's comparison, with confidence intervals, beside its published figures."""
     from testbed.cli import batches, terminal
     from testbed.pages.sweep import render_study
-    from testbed.results.folder import claim_new, write_files
+    from testbed.results.folder import write_files
     from testbed.studies.tables import Cell, Study, tabulate
-    from testbed.sweeps.journal import Journal, key_of
+    from testbed.sweeps.journal import Journal, claim_resumable, key_of
 
     if name not in STUDIES:
         raise BadInput(unknown("study", name, STUDIES))
     module = import_module(STUDIES[name])
     numbers = {key_of(name, seed): seed for seed in range(1, 1 + (seeds or module.SEEDS))}
     tasks = {key: partial(_trial, name, seed) for key, seed in numbers.items()}
-    folder = out or claim_new(f"study-{name}")
+    folder = claim_resumable(out, f"study-{name}")
     with Journal(folder, f"the study {name}") as journal:
         causes = batches.work_through(tasks, journal, jobs, scheduler)
     with uninterrupted():
@@ -74,4 +74,4 @@ def study(
             f"Simulated, with {found.seeds} seeds: means and their 95 % confidence intervals. "
             "Published figures are in brackets."
         )
-    batches.conclude(folder, len(numbers) - len(trials), found.failures, as_json)
+    batches.conclude(folder.path, len(numbers) - len(trials), found.failures, as_json)

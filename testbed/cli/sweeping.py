@@ -44,11 +44,11 @@ def sweep(
     from testbed.cli import batches, terminal
     from testbed.lab.machine import require_machine
     from testbed.pages.sweep import render_sweep
-    from testbed.results.folder import claim_new, write_files
+    from testbed.results.folder import write_files
     from testbed.scenario.loading import scheme_labels
     from testbed.sweeps import grid, wording
     from testbed.sweeps.format import Failure, Sweep, points, runs_csv
-    from testbed.sweeps.journal import Journal
+    from testbed.sweeps.journal import Journal, claim_resumable
 
     check_datapath(datapath, live)
     labels = scheme_labels(schemes.split(",")) if schemes else [None]
@@ -59,7 +59,7 @@ def sweep(
     if seeds > 1 and all(run.seed == 1 for run in runs):
         terminal.notes(["nothing here is random, so each point is played once"])
     name = Path(source).stem
-    folder = out or claim_new(f"{name}-swept")
+    folder = claim_resumable(out, f"{name}-swept")
     with Journal(folder, f"a sweep of {name}") as journal:
         causes = batches.work_through(
             {run.key: run for run in runs}, journal, jobs, scheduler, live
@@ -97,7 +97,7 @@ def sweep(
                 terminal.out.print(f"Fidelity of {wording.label(point)}: {warning}", style="yellow")
         if not live:
             terminal.out.print("These figures are simulated: no packet was sent.")
-    batches.conclude(folder, len(runs) - len(figures), wording.failures(swept), as_json)
+    batches.conclude(folder.path, len(runs) - len(figures), wording.failures(swept), as_json)
 
 
 def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:

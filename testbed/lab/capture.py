@@ -1,18 +1,18 @@
 """Writes a pcap file for each link, of frames as they arrive at either end."""
 
 import re
-from pathlib import Path
 
 from scapy.utils import RawPcapWriter
 
 from agents.live.kit import Kit
 from datapath.tables import Record
+from testbed.results.held_folder import Folder
 
 _ETHERNET = 1
 
 
 class Capture:
-    def __init__(self, kit: Kit, folder: Path) -> None:
+    def __init__(self, kit: Kit, folder: Folder) -> None:
         self._ring = kit.switch.tables.bpf.ring("captures")
         self._lab = kit.switch.tables.lab
         self._writers: dict[int, RawPcapWriter] = {}
@@ -22,7 +22,7 @@ class Capture:
             while stem.casefold() in stems:
                 stem += "_"
             stems.add(stem.casefold())
-            writer = RawPcapWriter(str(folder / f"{stem}.pcap"), linktype=_ETHERNET, nano=True)
+            writer = RawPcapWriter(folder.create(f"{stem}.pcap"), linktype=_ETHERNET, nano=True)
             writer.write_header(None)
             self._writers |= {kit.layout.ports[hop].ifindex: writer for hop in link.hops}
         self._lab.capturing = True

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from multiprocessing.connection import Connection
 
 import psutil
@@ -19,7 +20,8 @@ _EXIT_WITHIN_S = 5.0
 
 
 class Enclosure:
-    def __init__(self) -> None:
+    def __init__(self, descriptors: Sequence[int] = ()) -> None:
+        """The supervisor inherits the `descriptors`, under the same numbers."""
         ours, theirs = socket.socketpair()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         # -P keeps the current folder, which may be anyone's, off root's import path.
@@ -30,7 +32,7 @@ class Enclosure:
                 stdin=subprocess.DEVNULL,
                 stdout=self._log,
                 stderr=self._log,
-                pass_fds=[theirs.fileno()],
+                pass_fds=[theirs.fileno(), *descriptors],
                 env=os.environ | {"PATH": search_path(), "OPENBLAS_NUM_THREADS": "1"},
                 start_new_session=True,  # Ctrl-C is for the handle, which then stops us in order
             )

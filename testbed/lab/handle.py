@@ -20,6 +20,7 @@ from testbed.lab.news import Failure, Glance, Ready, Started
 from testbed.lab.status import LabStatus
 from testbed.results.folder import Outcome, claim, save
 from testbed.results.format import Results
+from testbed.results.held_folder import Folder
 from testbed.results.recording import Ending, Recording, Sample
 from testbed.results.summary import summarise
 from testbed.scenario.document import Document
@@ -51,7 +52,7 @@ class Lab:
         scenario: Scenario | str | os.PathLike[str],
         *,
         datapath: str = "kernel",
-        captures: Path | None = None,
+        captures: Path | Folder | None = None,
     ) -> None:
         self.scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
         self._datapath = datapath
@@ -71,9 +72,9 @@ class Lab:
 
     def __enter__(self) -> Self:
         require_lab(self.scenario, self._datapath)
-        if self._captures:
-            self._captures = claim(self._captures).resolve()
-        self._enclosure = Enclosure()
+        given = self._captures
+        captures = given if isinstance(given, Folder | None) else claim(Path(given))
+        self._enclosure = Enclosure([captures.descriptor] if captures else [])
         self._reader = threading.Thread(target=self._read, args=[self._enclosure], daemon=True)
         self._reader.start()
         try:
@@ -81,7 +82,7 @@ class Lab:
                 (
                     replace(self.scenario, record=Record(), clouds=()),
                     Kind(self._datapath),
-                    self._captures,
+                    captures and (captures.path, captures.descriptor),
                 )
             )
             self._await(lambda: self._ready, _READY_WITHIN_S, "the lab to start")

@@ -31,6 +31,7 @@ from testbed.lab.rerouting import Rerouting
 from testbed.lab.status import LabStatus
 from testbed.lab.wiring import wire
 from testbed.lab.workers import Worker
+from testbed.results.held_folder import Folder
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 from topologies.network import Hop
@@ -43,7 +44,7 @@ _REPAIR_SHOWS_WITHIN_S = 2.0
 
 class Supervisor:
     def __init__(
-        self, handle: Connection, scenario: Scenario, datapath: Kind, captures: Path | None
+        self, handle: Connection, scenario: Scenario, datapath: Kind, captures: Folder | None
     ) -> None:
         self._handle = handle
         self._scenario = scenario
@@ -201,13 +202,20 @@ class Supervisor:
         )
 
 
+def _inherit(path: Path, descriptor: int) -> Folder:
+    """Takes the folder that the handle holds open, and keeps it from the lab's programs."""
+    os.set_inheritable(descriptor, False)
+    return Folder(path, descriptor)
+
+
 def main() -> None:
     handle = Connection(int(sys.argv[1]))
     os.set_inheritable(handle.fileno(), False)
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 16384), most_files))
     try:
-        Supervisor(handle, *handle.recv()).serve()
+        scenario, datapath, captures = handle.recv()
+        Supervisor(handle, scenario, datapath, captures and _inherit(*captures)).serve()
     except (EOFError, ConnectionError):
         pass
     except MachineFault as error:

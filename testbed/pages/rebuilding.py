@@ -8,6 +8,7 @@ from testbed.pages.run import render_run
 from testbed.pages.sweep import render_study, render_sweep
 from testbed.results.folder import write_files
 from testbed.results.format import Results
+from testbed.results.held_folder import Folder
 from testbed.results.reading import read_clouds, read_json, read_series
 from testbed.results.series import Series
 from testbed.studies.tables import Study
@@ -15,33 +16,49 @@ from testbed.sweeps.format import Sweep
 from topologies.errors import BadInput
 
 
-def rebuild(folder: Path) -> None:
-    if (folder / "results.json").exists():
+def rebuild(path: Path) -> None:
+    """The held folder itself must have the data, so that no other folder can get the report."""
+    try:
+        folder = Folder.hold(path)
+    except OSError as error:
+        raise _no_results(path) from error
+    if folder.has("results.json"):
         _rebuild_run(folder)
         return
-    if (path := folder / "comparison.json").exists():
-        comparison = read_json(path, Comparison)
-        if linked := [
-            each.folder for each in comparison.schemes if (folder / each.folder).is_symlink()
-        ]:
-            raise BadInput(f"{folder / linked[0]}: this is a link, and may lead out of the folder")
-        runs = {each.scheme: _rebuild_run(folder / each.folder) for each in comparison.schemes}
+    if folder.has("comparison.json"):
+        comparison = read_json(path / "comparison.json", Comparison)
+        subfolders = {each.scheme: _subfolder(folder, each.folder) for each in comparison.schemes}
+        runs = {name: _rebuild_run(each) for name, each in subfolders.items()}
         page = render_comparison(comparison, runs)
-    elif (path := folder / "sweep.json").exists():
-        page = render_sweep(read_json(path, Sweep))
-    elif (path := folder / "study.json").exists():
-        page = render_study(read_json(path, Study))
+    elif folder.has("sweep.json"):
+        page = render_sweep(read_json(path / "sweep.json", Sweep))
+    elif folder.has("study.json"):
+        page = render_study(read_json(path / "study.json", Study))
     else:
-        raise BadInput(
-            f"{folder}: this is not a folder with a results.json, comparison.json, sweep.json "
-            "or study.json"
-        )
+        raise _no_results(path)
     write_files(folder, {"report.html": page})
 
 
-def _rebuild_run(folder: Path) -> tuple[Results, Series]:
-    results = read_json(folder / "results.json", Results)
-    series = read_series(folder / "timeseries.csv", results)
-    page = render_run(results, series, read_clouds(folder / "weather.csv"))
+def _no_results(path: Path) -> BadInput:
+    return BadInput(
+        f"{path}: this is not a folder with a results.json, comparison.json, sweep.json "
+        "or study.json"
+    )
+
+
+def _subfolder(folder: Folder, name: str) -> Folder:
+    try:
+        return folder.subfolder(name)
+    except OSError as error:
+        path = folder.path / name
+        linked = "this is a link, and may lead out of the folder"
+        raise BadInput(f"{path}: {linked if path.is_symlink() else error.strerror}") from error
+
+
+def _rebuild_run(folder: Folder) -> tuple[Results, Series]:
+    path = folder.path
+    results = read_json(path / "results.json", Results)
+    series = read_series(path / "timeseries.csv", results)
+    page = render_run(results, series, read_clouds(path / "weather.csv"))
     write_files(folder, {"report.html": page})
     return results, series

@@ -1,6 +1,6 @@
 """A run's folder. It is always a new or an empty one, and it belongs to whoever called sudo."""
 
-import os
+import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from testbed.pages.run import render_run
 from testbed.results.format import Results
+from testbed.results.held_folder import Folder
 from testbed.results.series import Series, csv_text
 from testbed.scenario.document import dump
 from testbed.scenario.scenario import Record
@@ -25,79 +26,84 @@ class Outcome:
     clouds: tuple[Cloud, ...]
 
 
-def hand_over(path: Path) -> None:
-    """Gives a file to the user who called sudo."""
-    if os.geteuid() == 0 and "SUDO_UID" in os.environ:
-        with suppress(PermissionError):  # a VM's shared folder has owners of its own
-            os.lchown(path, int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1)))
-
-
-def claim(folder: Path) -> Path:
-    """Makes the folder, unless it is there and empty."""
-    try:
-        missing = [each for each in (folder, *folder.parents) if not each.exists()]
-        folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
+def claim(path: Path, resumed_by: str | None = None) -> Folder:
+    """Makes the folder and holds it. One that exists must be empty, or have a file `resumed_by`."""
+    with _making(path):
+        folder = _reach(path)
+        if not (folder.is_empty() or (resumed_by and folder.has(resumed_by))):
             raise BadInput(
-                f"{folder} is not empty, and results are never overwritten; choose another folder"
+                f"{path} is not empty, and results are never overwritten; choose another folder"
             )
-        for each in missing:
-            hand_over(each)
-    except OSError as error:
-        raise BadInput(f"{folder}: cannot make a folder there: {error.strerror}") from error
     return folder
 
 
-def claim_new(scenario: str) -> Path:
+def claim_new(scenario: str) -> Folder:
     """A folder under ./results, named for the scenario and the time."""
-    stem = f"{scenario}-{time.strftime('%Y%m%d-%H%M%S')}"
-    candidates = (Path("results", stem if n == 1 else f"{stem}-{n}") for n in count(1))
-    return claim(next(each for each in candidates if not each.exists()))
+    stem, numbers = f"{scenario}-{time.strftime('%Y%m%d-%H%M%S')}", count(2)
+    with _making(Path("results", stem)):
+        results, name = _reach(Path("results")), stem
+        while True:
+            with suppress(FileExistsError):
+                return results.make_subfolder(name)
+            name = f"{stem}-{next(numbers)}"
 
 
-def save(outcome: Outcome, folder: Path) -> None:
-    """The folder is one that has been claimed. The figures go first, in case the disk fills."""
+def claim_within(folder: Folder, name: str) -> Folder:
+    """Makes a new subfolder of a claimed folder."""
     with _writing(folder):
-        _write(folder / "results.json", outcome.results.to_json())
-        with (folder / "timeseries.csv").open("x", encoding="utf-8", newline="") as file:
+        return folder.make_subfolder(name)
+
+
+def _reach(path: Path) -> Folder:
+    """Holds the folder at the path. Each missing part is made within the one that is held."""
+    try:
+        return Folder.hold(path)
+    except FileNotFoundError:
+        if path == path.parent:
+            raise
+    parent = _reach(path.parent)
+    try:
+        return parent.make_subfolder(path.name)
+    except FileExistsError:  # another command may have just made it
+        return parent.subfolder(path.name)
+
+
+def save(outcome: Outcome, folder: Folder) -> None:
+    """The figures go first, in case the disk fills."""
+    with _writing(folder):
+        folder.write("results.json", outcome.results.to_json())
+        with folder.create_text("timeseries.csv") as file:
             outcome.series.write(file)
         for name, write in outcome.record.data_files.items():
-            write(folder / name)
-        _write(folder / "scenario.yaml", dump(outcome.record.content))
+            # These writers take a path, so they get one that nobody else can reach.
+            with tempfile.TemporaryDirectory() as private:
+                write(Path(private, name))
+                folder.copy_in(Path(private, name))
+        folder.write("scenario.yaml", dump(outcome.record.content))
         if outcome.clouds:
-            _write(folder / "weather.csv", csv_text([Cloud._fields, *outcome.clouds]))
-        _write(folder / "report.html", render_run(outcome.results, outcome.series, outcome.clouds))
+            folder.write("weather.csv", csv_text([Cloud._fields, *outcome.clouds]))
+        folder.write("report.html", render_run(outcome.results, outcome.series, outcome.clouds))
 
 
-def write_files(folder: Path, texts: Mapping[str, str]) -> None:
-    """Each replaces an older one at a stroke, and never writes through a symbolic link."""
-    for name, text in texts.items():
-        draft = folder / f".{name}.{os.getpid()}"
-        try:
-            _write(draft, text)
-            draft.replace(folder / name)
-        except OSError as error:
-            with suppress(OSError):
-                draft.unlink()
-            raise _cannot_write(folder, error) from error
-        hand_over(folder / name)
-
-
-def _cannot_write(folder: Path, error: OSError) -> MachineFault:
-    return MachineFault(f"could not write the results into {folder}: {error.strerror}")
+def write_files(folder: Folder, texts: Mapping[str, str]) -> None:
+    """Each replaces an older one at a stroke, and never writes through a link."""
+    with _writing(folder):
+        for name, text in texts.items():
+            folder.replace(name, text)
 
 
 @contextmanager
-def _writing(folder: Path) -> Iterator[None]:
+def _making(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise _cannot_write(folder, error) from error
-    finally:
-        for path in folder.rglob("*"):
-            hand_over(path)
+        raise BadInput(f"{path}: cannot make a folder there: {error.strerror}") from error
 
 
-def _write(path: Path, text: str) -> None:
-    with path.open("x", encoding="utf-8") as file:
-        file.write(text)
+@contextmanager
+def _writing(folder: Folder) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = f"could not write the results into {folder.path}: {error.strerror}"
+        raise MachineFault(cause) from error

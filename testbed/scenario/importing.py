@@ -5,13 +5,14 @@ import os
 import tempfile
 import textwrap
 from collections import Counter
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from testbed.results.folder import hand_over
+from testbed.results.held_folder import Folder
 from testbed.scenario.document import inline
 from testbed.scenario.loading import load
 from testbed.scenario.scenario import Scenario
@@ -59,8 +60,9 @@ def import_network(
         for each in comments
     )
     try:
-        # Checked aside, so that a failure leaves nothing behind.
-        with tempfile.TemporaryDirectory(dir=target.parent) as aside:
+        folder = Folder.hold(target.parent)
+        # Checked where nobody else can reach it, so that a failure leaves nothing behind.
+        with tempfile.TemporaryDirectory() as aside:
             Path(aside, target.name).write_text(head + body, encoding="utf-8")
             if survey.levels and columns:
                 used = {
@@ -76,12 +78,19 @@ def import_network(
             except BadInput as error:
                 cause = str(error).replace(f"{aside}{os.sep}", "")
                 raise BadInput(f"{source} does not make a valid scenario: {cause}") from error
-            for path in outputs:
-                Path(aside, path.name).rename(path)
-                hand_over(path)
+            _copy_all([Path(aside, path.name) for path in outputs], folder)
     except OSError as error:
         raise BadInput(f"{target}: cannot write it: {error.strerror}") from error
     return Imported(scenario, survey.notes)
+
+
+def _copy_all(sources: list[Path], folder: Folder) -> None:
+    """Leaves none of the copies if one fails."""
+    with ExitStack() as undo:
+        for source in sources:
+            folder.copy_in(source)
+            undo.callback(folder.remove, source.name)
+        undo.pop_all()
 
 
 def _candidates(span: Span) -> list[str]:

@@ -9,7 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
-from testbed.results.folder import claim, hand_over
+from testbed.results.folder import claim, claim_new
+from testbed.results.held_folder import Folder
 from topologies.errors import BadInput, MachineFault
 
 NAME = "finished.jsonl"
@@ -20,16 +21,19 @@ def key_of(*inputs: object) -> str:
     return hashlib.sha256(json.dumps([version("rainfade"), *inputs]).encode()).hexdigest()[:24]
 
 
+def claim_resumable(out: Path | None, name: str) -> Folder:
+    """Claims `out`, which may already have a journal, or else a new folder with this name."""
+    return claim(out, resumed_by=NAME) if out else claim_new(name)
+
+
 class Journal:
     """Its folder is new, or empty, or one in which the same `subject` was begun."""
 
-    def __init__(self, folder: Path, subject: str) -> None:
-        self._path = path = folder / NAME
+    def __init__(self, folder: Folder, subject: str) -> None:
+        self._path = path = folder.path / NAME
         self.values: dict[str, Any] = {}
-        if not path.exists():
-            claim(folder)
         try:
-            descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND | os.O_NOFOLLOW, 0o644)
+            descriptor = folder.open_to_append(NAME)
         except OSError as error:
             raise BadInput(f"{path}: {error.strerror}") from error
         self._file = os.fdopen(descriptor, "r+b", buffering=0)
@@ -38,7 +42,6 @@ class Journal:
         except BaseException:
             self._file.close()
             raise
-        hand_over(path)
 
     def _resume(self, subject: str) -> None:
         try:

@@ -16,7 +16,7 @@ import pytest
 import testbed
 from testbed.results.causes import Causes
 from testbed.sweeps.grid import lay_out, parse_axes
-from testbed.sweeps.journal import Journal
+from testbed.sweeps.journal import Journal, claim_resumable
 from testbed.sweeps.workers import on_this_machine
 from tests.support import HOSTILE, RAINFADE, cli, event, ring, service, until, write_scenario
 
@@ -147,11 +147,11 @@ def test_a_changed_file_is_run_again_and_anothers_folder_is_refused(tmp_path):
         for each in ("1s", "2s", "1s")
     ]
     assert keys[0] == keys[2] != keys[1]
-    with Journal(tmp_path / "out", "a sweep of one"):
+    with Journal(claim_resumable(tmp_path / "out", "one"), "a sweep of one"):
         pass
     for folder in (tmp_path, tmp_path / "out"):
         with pytest.raises(testbed.BadInput, match="never overwritten"):
-            Journal(folder, "a sweep of another")
+            Journal(claim_resumable(folder, "another"), "a sweep of another")
 
 
 def test_values_may_hold_commas_within_brackets_and_mistakes_are_found_at_once():
