@@ -49,26 +49,31 @@ class Commodities:
         return float(self._solve(capacities, together, 0, np.array([-1]), [[0, 1]])[1][0])
 
     def most_in_all(
-        self, capacities: Floats, least: Floats, most: Floats, worth: Floats
+        self,
+        capacities: Floats,
+        least: Floats,
+        most: Floats,
+        worth: Floats,
+        hop_costs: Floats | float = 1,
     ) -> tuple[Floats, Floats]:
         """The flows by commodity and hop, and the deliveries, that are worth most.
 
-        Each hop that a unit crosses costs 1, so the flows take no detour and have no loop.
+        Each hop that a unit crosses has a cost, so the flows take no detour and have no loop.
         """
         bounds = np.column_stack([least, most])
-        return self._solve(capacities, self._delivering, 1, -worth, bounds.tolist())
+        return self._solve(capacities, self._delivering, hop_costs, -worth, bounds.tolist())
 
     def _solve(
         self,
         capacities: Floats,
         delivering: sparse.csr_array,
-        hop_cost: float,
+        hop_costs: Floats | float,
         costs: Floats,
         bounds: list[list[float]],
     ) -> tuple[Floats, Floats]:
         flows = self._loading.shape[1]
         solution = linprog(
-            np.concatenate([np.full(flows, hop_cost), costs]),
+            np.concatenate([np.resize(hop_costs, flows), costs]),
             A_ub=sparse.hstack([self._loading, sparse.csr_array((len(capacities), len(costs)))]),
             b_ub=capacities,
             A_eq=sparse.hstack([self._carrying, delivering]),

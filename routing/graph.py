@@ -31,16 +31,17 @@ class Graph:
         self._hops_of = {name: [2 * i, 2 * i + 1] for i, name in enumerate(network.links)}
 
     def hop_counts(self) -> Weights:
-        return np.ones(len(self.network.hops))
+        """Every hop weighs 1, unless the network has a metric, which then sets the weights."""
+        return self.inverse_capacities() if self.network.metric else np.ones(len(self.network.hops))
 
     def inverse_capacities(self, now_bps: Mapping[Hop, float] | None = None) -> Weights:
         """OSPF's costs: a link's own `cost`, or else the fastest link's capacity over its own.
 
-        With `now_bps`, a cost grows as the capacity has shrunk.
+        If the network's metric is `hops`, a link with no `cost` costs 1 instead. With `now_bps`,
+        a cost grows as the capacity has shrunk, whatever the metric.
         """
         links = [self.network.links[hop.link] for hop in self.network.hops]
-        fastest_bps = max(link.capacity_bps for link in links)
-        costs = np.array([link.cost or fastest_bps / link.capacity_bps for link in links], float)
+        costs = np.repeat(np.array([*self.network.costs("inverse-capacity").values()], float), 2)
         if now_bps is not None:
             with np.errstate(divide="ignore"):
                 costs *= [link.capacity_bps for link in links]

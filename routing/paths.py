@@ -1,6 +1,7 @@
 """Shortest paths and disjoint pairs, on networks that may have parallel links.
 
-A path is shorter when its links cost less in sum (1 each by default). Distance breaks ties.
+A path is shorter when its links cost less in sum. A link costs 1, unless it or the network's
+metric says otherwise. Distance breaks ties.
 """
 
 from collections.abc import Hashable, Iterable
@@ -20,8 +21,8 @@ class PathFinder:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._weights = {
-            name: round((link.cost or 1) * _COST_UNIT + (network.length_m(name) or 0))
-            for name, link in network.links.items()
+            name: round(cost * _COST_UNIT + (network.length_m(name) or 0))
+            for name, cost in network.costs("hops").items()
         }
 
     def shortest(self, src: str, dst: str, over: Iterable[Hop] | None = None) -> Path | None:

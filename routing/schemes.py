@@ -28,6 +28,10 @@ class Scheme(Options):
     def plan(self, network: Network, services: Sequence[Service]) -> ForwardingState:
         """The ends of every service are known to be connected."""
 
+    def metric_in(self, network: Network) -> LinkMetric:
+        """Returns the metric that the scheme routes by in this network, given its options."""
+        return network.metric or self.default_metric
+
     def figures(self, network: Network, services: Sequence[Service]) -> dict[str, float]:
         """Those that take too long to work out for every run, and that only `plan` shows."""
         return {}

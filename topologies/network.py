@@ -128,6 +128,16 @@ class Network:
     links: Mapping[str, Link]
     origin: tuple[float, float] | None = None
     """The latitude and longitude from which positions count, if the nodes have any."""
+    metric: LinkMetric | None = None
+    """The metric that every scheme routes by. With None, each scheme uses its own."""
+
+    def costs(self, default: LinkMetric) -> dict[str, float]:
+        """Each link's own `cost`, or else its cost by `metric`, or else by the caller's default."""
+        links = self.links
+        if (self.metric or default) == "hops":
+            return {name: link.cost or 1 for name, link in links.items()}
+        fastest_bps = max(link.capacity_bps for link in links.values())
+        return {name: link.cost or fastest_bps / link.capacity_bps for name, link in links.items()}
 
     @cached_property
     def hops(self) -> tuple[Hop, ...]:

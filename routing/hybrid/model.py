@@ -36,6 +36,8 @@ class Spans:
         self.graph = Graph(replace(network, links=links))
         self.hops = self.graph.network.hops
         self.numbers = {hop: i for i, hop in enumerate(self.hops)}
+        self.costs = Graph(network).hop_counts()[[network.port_ids[hop] - 1 for hop in self.hops]]
+        """The paper counts hops. Under a common metric, a span costs what its optical side does."""
         self.twins = {
             hop: hop._replace(link=twin) for hop in self.hops if (twin := links[hop.link].twin)
         }

@@ -18,7 +18,7 @@ from routing.labels import Labels
 from routing.schemes import ControlledScheme
 from topologies.errors import BadInput, some
 from topologies.names import unused
-from topologies.network import Network, Path
+from topologies.network import LinkMetric, Network, Path
 from topologies.options import Time, wrong
 from traffic.services import Service
 
@@ -35,6 +35,7 @@ class Hybrid(ControlledScheme):
     """Hybrid RF/FSO links: a fair share of each service is sent on the radio too, against fog."""
 
     sets_aside_unreachable: ClassVar[bool] = True
+    default_metric: ClassVar[LinkMetric] = "hops"
 
     routing: Routing = "splittable"
     """How reservations are found."""

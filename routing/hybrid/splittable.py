@@ -9,6 +9,7 @@ from routing.hybrid.model import Demand, Reservations, Shares, Spans, totals_bps
 
 _SLACK = 1 - 1e-9  # so that the second program has room for the first one's rounding
 _SETTLED = 1e-6
+_CHEAPEST = 1e-5  # the solver would take a cheaper hop for free, and might leave loops
 
 
 def reserve(spans: Spans, demands: Sequence[Demand]) -> Reservations:
@@ -37,7 +38,11 @@ def fair_then_most(spans: Spans, demands: Sequence[Demand], capacity_bps: Floats
     fairness = commodities.most_of_all(capacities, weighted)
     # This stands for the infinite cost of the paper's dummy links.
     worth = np.full(len(kept), 100.0 * len(spans.graph.index))
-    solution = commodities.most_in_all(capacities, _SLACK * fairness * weighted, rates, worth)
+    least, costs = (
+        _SLACK * fairness * weighted,
+        np.maximum(spans.costs / spans.costs.max(), _CHEAPEST),
+    )
+    solution = commodities.most_in_all(capacities, least, rates, worth, costs)
     for i, paths in zip(served, commodities.decompose(*solution), strict=True):
         shares[i] = {path: rate * unit_bps for path, rate in paths.items()}
     return shares

@@ -49,6 +49,10 @@ class Router:
         for row, hops in zip(self._leaving, leaving, strict=True):
             row[: len(hops)] = hops
         self._next = np.append(graph.heads, 0)[self._leaving]
+        self._lengths: Array = np.append(spans.costs, 1)[self._leaving, None]
+        self._far: Array = np.array(np.inf)
+        if (spans.costs == spans.costs[0]).all():  # short integers make rollout much quicker
+            self._lengths, self._far = np.array(1, np.int16), np.array(_FAR // 2, np.int16)
         unit_bps = capacity_bps[capacity_bps > 0].min(initial=np.inf) / max(len(demands), 1)
         self._units = np.append(capacity_bps / unit_bps, -1).astype(np.float32)[:, None]
 
@@ -116,9 +120,9 @@ class Router:
             widths = wider
 
     def _shortest(self, allowed: Array, dsts: Array) -> Array:
-        """Those of the allowed hops that begin a path of fewest hops."""
-        lengths = np.where(allowed, np.int16(1), np.int16(_FAR // 2))
-        distances = np.full((len(allowed), len(dsts)), _FAR // 2, np.int16)
+        """Those of the allowed hops that begin a path of least cost."""
+        lengths = np.where(allowed, self._lengths, self._far)
+        distances = np.full((len(allowed), len(dsts)), self._far)
         distances[dsts, np.arange(len(dsts))] = 0
         while True:
             onward = lengths + distances[self._next]

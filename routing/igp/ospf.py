@@ -20,6 +20,8 @@ from topologies.network import Hop, Network
 from topologies.options import Name, wrong
 from traffic.services import Service
 
+_FINE_COSTS = (600, 300, 120, 60, 30, 20, 10, 6, 4, 2, 1)  # their many divisors keep ties exact
+
 
 class Ospf(ControlledScheme):
     """OSPF, router by router: real FRR in a lab, and a model of its timers in a simulation."""
@@ -53,9 +55,14 @@ class Ospf(ControlledScheme):
 
 
 def interface_costs(graph: Graph, now_bps: dict[Hop, float] | None = None) -> dict[Hop, int]:
-    """The cheapest link costs 10, or less if that is what it takes to fit the dearest in."""
+    """The cheapest link costs 10, or less if that is what it takes to fit the dearest in.
+
+    Under a common metric it costs up to 600, so that rounding parts OSPF from others less often.
+    """
     clear = graph.inverse_capacities()
-    scale = min(10 / clear.min(), HEAVIEST / 100 / clear.max())
+    fitting = HEAVIEST / 100 / clear.max()
+    cheapest = _FINE_COSTS if graph.network.metric else (10,)
+    scale = next((c / clear.min() for c in cheapest if c / clear.min() <= fitting), fitting)
     costs = np.clip(np.round(graph.inverse_capacities(now_bps) * scale), 1, HEAVIEST)
     return dict(zip(graph.network.hops, map(int, costs), strict=True))
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
 
 from routing.control import Controller, Decision, reroutes
 from routing.forwarding import Connection, ForwardingState, Routes, Tree
@@ -10,7 +9,7 @@ from routing.graph import Graph
 from routing.igp.sites import ignored_paths, sites_of
 from routing.schemes import REACTION_S, ControlledScheme
 from topologies.errors import some
-from topologies.network import Network
+from topologies.network import LinkMetric, Network
 from topologies.options import Name, Time
 from traffic.services import Service
 
@@ -22,12 +21,15 @@ class Ecmp(ControlledScheme):
 
     reaction: Time = REACTION_S
     """How long a failure or a repair must last before routes change."""
-    costs: Literal["inverse-capacity", "hops"] = "inverse-capacity"
-    """Capacity is that of a clear sky, and a link's own `cost` overrides it."""
+    costs: LinkMetric | None = None
+    """It overrides the scenario's `metric`. Here `hops` ignores even a link's own `cost`."""
     split: bool = True
     """Whether flows spread over equal paths, rather than all taking one."""
     converge_after: dict[Name, Time] = {}
     """By router, a time of its own instead of `reaction`, so that black holes and loops show."""
+
+    def metric_in(self, network: Network) -> LinkMetric:
+        return self.costs or super().metric_in(network)
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         for router in self.converge_after:
@@ -52,7 +54,7 @@ class _Router(Controller):
         }
         self._turns: list[tuple[float, str, Mapping[str, Tree]]] = []
         """When a router is to take its routes from which trees."""
-        self._graph = graph = Graph(network)
+        self._graph = graph = Graph(replace(network, metric=None) if options.costs else network)
         self._sites = sites_of(services)
         self._split = options.split
         self._follows_capacity = follows_capacity

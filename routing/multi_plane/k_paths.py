@@ -54,7 +54,7 @@ class _Lsps(Gatekeeper):
 
 
 class KShortest:
-    """On inverse-capacity costs. Each hop is a vertex too, since it may have a twin."""
+    """Paths are ranked by the links' costs. Each hop is a vertex too, since it may have a twin."""
 
     def __init__(self, network: Network) -> None:
         self._graph = graph = Graph(network)

@@ -1,7 +1,7 @@
 """Builds routing planes offline: algorithm 1 of the paper.
 
 A plane is a weight for each link, and the shortest paths that follow between pairs of sites. The
-first has inverse-capacity weights. Each further one is the best of many candidates, whose weights
+first has the links' own costs. Each further one is the best of many candidates, whose weights
 penalise the links that earlier planes use.
 
 Those penalties alone seldom get every link out of some plane and into another, and do nothing at

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from routing.groups import ways
 from testbed.scenario.scenario import Scenario
 from topologies.budgets import Radio
-from topologies.network import Hop, Link, nodes_of
+from topologies.network import Hop, Link, LinkMetric, nodes_of
 from topologies.propagation import COMMONEST_PERCENT, RAREST_PERCENT, yearly_outage_percent
 from traffic.services import Service
 
@@ -49,6 +49,8 @@ class LinkPlan(BaseModel):
 class Plan(BaseModel):
     scenario: str
     scheme: str
+    metric: LinkMetric
+    """The link metric that the scheme routes by."""
     rain_climate_mm_h: float
     services: dict[str, ServicePlan]
     links: dict[str, LinkPlan]
@@ -67,6 +69,7 @@ def make_plan(scenario: Scenario) -> Plan:
     return Plan(
         scenario=scenario.name,
         scheme=scenario.scheme,
+        metric=scenario.planner.metric_in(scenario.network),
         rain_climate_mm_h=scenario.rain_climate_mm_h,
         services={service.name: _service(scenario, service) for service in scenario.services},
         links=links,

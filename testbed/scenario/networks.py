@@ -55,7 +55,7 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
                     links[side] = _under_a_clear_sky(link, nodes)
         if entry.hybrid:
             links[name] = replace(links[name], twin=side)
-    return Network(nodes, links, origin)
+    return Network(nodes, links, origin, file.metric)
 
 
 def _sides(entry: LinkEntry) -> tuple[LinkEntry, LinkEntry]:

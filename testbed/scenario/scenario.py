@@ -10,7 +10,7 @@ from routing.control import Controller
 from routing.forwarding import ForwardingState
 from routing.schemes import Scheme
 from testbed.scenario.format import ExpectEntry
-from topologies.network import Network
+from topologies.network import LinkMetric, Network
 from topologies.timeline import Change
 from topologies.weather.clouds import Cloud
 from traffic.services import Service
@@ -39,6 +39,11 @@ class Scenario:
     scale: float
     rain_climate_mm_h: float
     record: "Record"
+
+    @property
+    def metric(self) -> LinkMetric | None:
+        """The metric that the scenario chooses for all schemes, if it chooses one."""
+        return self.network.metric
 
 
 @dataclass(frozen=True)
