@@ -79,14 +79,28 @@ def play(
 def down(lab: LabName, out: OutFolder = None) -> None:
     """Remove a lab, and save the results of what it has played."""
     from testbed.cli import playing, terminal
+    from testbed.lab.calls import CallFailed
     from testbed.lab.keeper import call
     from testbed.results.folder import claim, claim_new
 
     with uninterrupted():
         # The lab outlives any failure to save, so that its results are not lost with it.
-        if outcome := call(lab, "finish", out is not None):
+        try:
+            outcome = call(lab, "finish", out is not None)
+        except CallFailed as error:
+            call(lab, "saved")  # or else the same error could keep the lab up for ever
+            raise CallFailed(
+                f"{error}. The lab is still up: `rainfade down {lab} --out DIR` tries again, "
+                f"and `rainfade down {lab}` removes it without its results"
+            ) from error
+        if outcome:
             playing.conclude(
                 outcome, claim(out) if out else claim_new(outcome.results.scenario), False
+            )
+        elif out:
+            terminal.out.print(
+                f"The lab {lab} was never played, so it has no results, "
+                f"and nothing was written to {out}."
             )
         call(lab, "down")
     terminal.out.print(f"The lab {lab} is down.")

@@ -44,15 +44,15 @@ def play_simulated(scenario: Scenario) -> Outcome:
         return Simulation(scenario, show).run()
 
 
-def follow(duration_s: float, progress: Callable[[], tuple[float, bool, list[Event]]]) -> None:
+def follow(duration_s: float, progress: Callable[[int], tuple[float, bool, list[Event]]]) -> None:
     """Shows a bar and the story so far, until the scenario is over or the user interrupts."""
     with progress_bar(duration_s) as show:
         told, over = 0, False
         while not over:
             time.sleep(_REFRESH_S)
-            time_s, over, events = progress()
-            lines = [f"{t:8.3f} s  {text}" for t, text in wording.story(events[told:])]
-            told = len(events)
+            time_s, over, events = progress(told)
+            lines = [f"{t:8.3f} s  {text}" for t, text in wording.story(events)]
+            told += len(events)
             for line in lines[:_MOST_LINES_AT_ONCE]:
                 err.print(line)
             if len(lines) > _MOST_LINES_AT_ONCE:

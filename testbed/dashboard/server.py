@@ -19,6 +19,7 @@ from urllib.parse import parse_qs, urlsplit
 
 from testbed.dashboard.actions import Call, Hands
 from testbed.dashboard.view import View
+from testbed.lab.calls import unexpected
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 
@@ -81,6 +82,10 @@ class _Handler(BaseHTTPRequestHandler):
             self._refuse(HTTPStatus.BAD_REQUEST, str(error))
         except MachineFault as error:
             self._refuse(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
+        except (ConnectionError, TimeoutError):
+            raise  # the page has gone, so there is nobody to tell
+        except Exception as error:
+            self._refuse(HTTPStatus.INTERNAL_SERVER_ERROR, str(unexpected(error, "the request")))
 
     do_GET = do_POST = _serve  # noqa: N815
 

@@ -9,6 +9,7 @@ from agents.live.controller import ControllerHost
 from datapath.real_time import CONTROLLER_PRIORITY
 from routing.control import Controller
 from routing.forwarding import ForwardingState
+from testbed.lab.calls import CallFailed
 from testbed.lab.wiring import Wiring
 from testbed.lab.workers import Worker
 from topologies.errors import MachineFault
@@ -59,6 +60,8 @@ class Control:
     def _ask(self, method: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return self.worker and method(self.worker, *arguments)
+        except CallFailed:
+            raise  # the controller is alive, and only this call is lost
         except MachineFault:
             self.worker, self.lost = None, True
             self._on_events([Event(time.monotonic(), "alarm", state="raised", cause=LOST)])

@@ -1,11 +1,13 @@
 """Starts a supervisor in namespaces of its own, and lets commands into them."""
 
+import fcntl
 import os
 import socket
 import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from multiprocessing.connection import Connection
 
 import psutil
@@ -17,6 +19,21 @@ _UNSHARE = ["unshare", "--net", "--mount", "--pid", "--mount-proc", "--fork", "-
 _INIT = ["bash", "-c", '"$@"; exit', "rainfade-lab"]
 _SPACES = {"net": "net", "mount": "mnt", "pid": "pid"}
 _EXIT_WITHIN_S = 5.0
+_LOG_TAIL_BYTES = 1 << 16
+LONGEST_LOG_BYTES = 1 << 20
+
+
+def _tail(log: int) -> bytes:
+    return os.pread(log, _LOG_TAIL_BYTES, max(os.fstat(log).st_size - _LOG_TAIL_BYTES, 0))
+
+
+def trim_log(log: int) -> None:
+    """Cuts the lab's output down to its end, once it has grown long."""
+    with suppress(OSError):  # a full disk is no reason to end the lab
+        if os.fstat(log).st_size > LONGEST_LOG_BYTES:
+            tail = _tail(log)
+            os.ftruncate(log, 0)
+            os.write(log, tail)
 
 
 class Enclosure:
@@ -24,6 +41,7 @@ class Enclosure:
         """The supervisor inherits the `descriptors`, under the same numbers."""
         ours, theirs = socket.socketpair()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        fcntl.fcntl(self._log, fcntl.F_SETFL, os.O_APPEND)  # so that writers follow a trimming
         # -P keeps the current folder, which may be anyone's, off root's import path.
         supervisor = [sys.executable, "-P", "-m", "testbed.lab.supervisor", str(theirs.fileno())]
         with theirs:
@@ -51,7 +69,7 @@ class Enclosure:
         return ["nsenter", *spaces, f"--root={shell}/root", f"--wd={shell}/root"]
 
     def log(self) -> str:
-        return os.pread(self._log.fileno(), 1 << 16, 0).decode(errors="replace").strip()
+        return _tail(self._log.fileno()).decode(errors="replace").strip()
 
     def end(self) -> None:
         """Returns once every process of the lab has gone."""

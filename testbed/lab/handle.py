@@ -13,8 +13,9 @@ from typing import Any, Self
 from agents.events import Event
 from agents.protection import COMMANDS
 from datapath.kinds import Kind
-from testbed.lab.calls import DEADLINE_S, Reply
+from testbed.lab.calls import DEADLINE_S, Reply, unreadable
 from testbed.lab.enclosure import Enclosure
+from testbed.lab.event_log import EventLog
 from testbed.lab.machine import require_lab
 from testbed.lab.news import Failure, Glance, Ready, Started
 from testbed.lab.status import LabStatus
@@ -36,6 +37,7 @@ Bookmark = tuple[float, int]
 """When run time began, and how many events since then have been seen."""
 
 _READY_WITHIN_S = 600.0
+_MOST_EVENTS_A_GLANCE = 1000
 
 _log = logging.getLogger(__name__)
 
@@ -63,10 +65,10 @@ class Lab:
         # The reader thread changes what follows, and notifies.
         self._news = threading.Condition()
         self._answers = 0
-        self._reply = Reply()
+        self._reply = Reply.of()
         self._ready: Ready | None = None
         self._failure: str | None = None
-        self._events: list[Event] = []
+        self._events = EventLog()
         self._origin_s = 0.0
         self._recording: Recording | None = None
 
@@ -173,21 +175,27 @@ class Lab:
 
     @property
     def events(self) -> list[Event]:
-        """Since the scenario began to play, or until then since the lab was ready."""
+        """Since the scenario began to play, or until then since the lab was ready.
+
+        It has every event of the run, and of those before or after it the latest 10,000.
+        """
         with self._news:
-            return [self._in_run_time(event) for event in self._events]
+            return self._events_since(0)
 
     def wait_for(
         self, kind: str, timeout_s: float = 10, after_s: float = 0, **fields: object
     ) -> Event:
         """The first event of this kind, with these fields and a later `t`. Raises TimeoutError."""
         wanted = {"kind": kind, **fields}
+        searched, seen = self._events, 0
 
         def first() -> Event | None:
-            for event in self._events:
+            nonlocal searched, seen
+            for event in self._events.since(seen if searched is self._events else 0):
                 matches = all(getattr(event, name) == value for name, value in wanted.items())
                 if matches and event.t - self._origin_s > after_s:
                     return self._in_run_time(event)
+            searched, seen = self._events, self._events.count
             return None
 
         event: Event = self._await(first, timeout_s, f"an event with {wanted}")
@@ -215,28 +223,34 @@ class Lab:
         self._call("limit", limits_bps)
 
     def glance(self, bookmark: Bookmark) -> tuple[Glance, list[Event], Bookmark]:
-        """With the events since the bookmark, and the next one."""
+        """With the latest of the events since the bookmark, and the next bookmark."""
         glance = self._call("glance")
         with self._news:
             origin_s, told = bookmark
-            events = self._events[told if origin_s == self._origin_s else 0 :]
-            return glance, list(map(self._in_run_time, events)), (self._origin_s, len(self._events))
+            count = self._events.count
+            first = max(told if origin_s == self._origin_s else 0, count - _MOST_EVENTS_A_GLANCE)
+            return glance, self._events_since(first), (self._origin_s, count)
 
     @property
     def has_played(self) -> bool:
         return self._recording is not None
 
-    def progress(self) -> tuple[float, bool, list[Event]]:
-        """The run time reached, whether the scenario is over, and the events."""
+    def progress(self, told: int = 0) -> tuple[float, bool, list[Event]]:
+        """The run time reached, whether the scenario is over, and the events after `told`."""
         recording = self._played()
         with self._news:
-            return recording.time_s, bool(recording.ending or self._failure), self.events
+            over = bool(recording.ending or self._failure)
+            return recording.time_s, over, self._events_since(told)
 
     def outcome(self) -> Outcome:
         """The results as they stand, even if the lab has died."""
         recording = self._played()
         with self._news:
-            return summarise(self.scenario, recording, self.events, self._failure)
+            events = list(map(self._in_run_time, self._events.of_run()))
+            return summarise(self.scenario, recording, events, self._failure)
+
+    def _events_since(self, number: int) -> list[Event]:
+        return list(map(self._in_run_time, self._events.since(number)))
 
     def _in_run_time(self, event: Event) -> Event:
         return replace(event, t=event.t - self._origin_s)
@@ -282,16 +296,21 @@ class Lab:
         )
 
     def _read(self, enclosure: Enclosure) -> None:
-        try:
-            while True:
-                message = enclosure.connection.recv()
-                with self._news:
-                    self._take(message, enclosure)
-                    self._news.notify_all()
-        except (EOFError, OSError):
-            with self._news:
-                self._take(Failure("the lab's supervisor died"), enclosure)
-                self._news.notify_all()
+        """A message that is lost fails the lab, because its results would be wrong without it."""
+        is_open = True
+        while is_open:
+            try:
+                self._deliver(enclosure.connection.recv(), enclosure)
+            except (EOFError, OSError):
+                self._deliver(Failure("the lab's supervisor died"), enclosure)
+                is_open = False
+            except Exception as error:
+                self._deliver(Failure(unreadable("the lab's supervisor", error)), enclosure)
+
+    def _deliver(self, message: object, enclosure: Enclosure) -> None:
+        with self._news:
+            self._take(message, enclosure)
+            self._news.notify_all()
 
     def _take(self, message: object, enclosure: Enclosure) -> None:
         match message:
@@ -299,16 +318,17 @@ class Lab:
                 self._reply = message
                 self._answers += 1
             case list():
-                self._events += [event for event in message if event.t >= self._origin_s]
+                self._events.add(event for event in message if event.t >= self._origin_s)
             case Ready():
-                self._ready, self._origin_s, self._events = message, message.at_s, []
+                self._ready, self._origin_s, self._events = message, message.at_s, EventLog()
             case Started():
-                self._origin_s, self._events = message.start_s, []
+                self._origin_s, self._events = message.start_s, EventLog(in_run=True)
                 self._recording = Recording(self.scenario, str(self._datapath))
             case Sample():
                 self._played().add(message)
             case Ending():
                 self._played().ending = message
+                self._events.end_run()
             case Failure() if not self._failure:
                 last_words = enclosure.log().splitlines()[-1:]
                 news = [line for line in last_words if line not in message.cause]

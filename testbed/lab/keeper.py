@@ -7,13 +7,14 @@ import signal
 import socket
 import struct
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NoReturn
 
-from testbed.lab.calls import Peer, Reply, answer
+from testbed.lab.calls import Peer, Reply, answer, unexpected
 from testbed.lab.handle import Lab
 from testbed.lab.machine import require_lab
 from testbed.results.folder import Outcome
@@ -23,7 +24,9 @@ from topologies.errors import BadInput, MachineFault, unknown
 SOCKETS = Path("/run/rainfade")
 
 _START_WITHIN_S = 660.0
-_CALL_WITHIN_S = 5.0
+_CALL_WITHIN_S = 5
+"""How long a client may keep the others waiting, as it sends its call or takes its reply."""
+_ACCEPT_AGAIN_S = 0.05
 
 
 def _path(name: str) -> Path:
@@ -147,19 +150,31 @@ def _keep(lab: Lab, listener: socket.socket, path: Path, starter: Connection) ->
         with lab:
             kept = Kept(lab, path)
             with starter:
-                starter.send(Reply())  # fails if `up` was interrupted, and then the lab goes too
+                starter.send(Reply.of())  # fails if `up` was interrupted, and then the lab goes too
             while kept.is_up:
-                _serve(listener.accept()[0], kept)
+                _serve(listener, kept)
     except (BadInput, MachineFault) as error:
-        starter.send(Reply(error=error))
+        starter.send(Reply.of(error=error))
+    except Exception as error:
+        starter.send(Reply.of(error=unexpected(error, "starting the lab")))
     finally:
         if not kept or kept.is_up:
             path.unlink(missing_ok=True)
         os._exit(0)
 
 
-def _serve(client: socket.socket, kept: Kept) -> None:
-    _, uid, _ = struct.unpack("3i", client.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
-    with Connection(client.detach()) as connection, suppress(EOFError, ConnectionError):
-        if uid == 0 and connection.poll(_CALL_WITHIN_S):
-            answer(connection, kept)
+def _serve(listener: socket.socket, kept: Kept) -> None:
+    """Serves the next client. One that stalls, leaves or sends garbage loses only its own call."""
+    try:
+        client, _ = listener.accept()
+    except OSError:  # the host may be short of descriptors or memory for a while
+        time.sleep(_ACCEPT_AGAIN_S)
+        return
+    with client, suppress(EOFError, OSError, OverflowError, MemoryError):
+        credentials = client.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+        _, uid, _ = struct.unpack("3i", credentials)
+        for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
+            client.setsockopt(socket.SOL_SOCKET, option, struct.pack("2l", _CALL_WITHIN_S, 0))
+        if uid == 0:
+            with Connection(client.detach()) as connection:
+                answer(connection, kept)

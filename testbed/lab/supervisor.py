@@ -9,7 +9,8 @@ import resource
 import sys
 import time
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
@@ -24,6 +25,7 @@ from testbed.lab import inspection
 from testbed.lab.calls import answer
 from testbed.lab.capture import Capture
 from testbed.lab.control import LOST, Control
+from testbed.lab.enclosure import trim_log
 from testbed.lab.glance import Glancer
 from testbed.lab.news import Failure, Glance, Ready, Started
 from testbed.lab.playback import Playback
@@ -56,6 +58,7 @@ class Supervisor:
         self._scripted = list(dict.fromkeys(change.hop for change in scenario.script))
         self._playback: Playback | None = None
         self._start_s: float | None = None
+        self._mishap: str | None = None
         self._control = Control(wiring, scenario.controller, handle.send)
         self._agents = Worker(
             "the node agents",
@@ -106,6 +109,7 @@ class Supervisor:
                 beat_s = time.monotonic() + _HEARTBEAT_S
                 self._wiring.clock.wind()
                 self._write_captures()
+                trim_log(sys.stderr.fileno())
                 self._wiring.require_alive()
             if self._playback and not self._playback.advance():
                 self._end(self._playback)
@@ -134,7 +138,7 @@ class Supervisor:
             self._agents.call("take_lateness_s"),
             self._radio.call("lateness_s"),
             real_time,
-            LOST if self._control.lost else None,
+            LOST if self._control.lost else self._mishap,
         )
         if ending.host and controller_late_s is not None:
             late_s = {**ending.host.late_s, "controller": controller_late_s}
@@ -149,22 +153,28 @@ class Supervisor:
             self._radio.call("restore", self._scripted)
             self._slow_sessions_after(_REPAIR_SHOWS_WITHIN_S)  # some may be down by hand
         self._playback = Playback(self._wiring, self._scenario.duration_s, self._handle.send)
-        self._start_s = self._playback.start_s
-        radios, links = self._radio.call("status"), self._scenario.network.links
+        self._start_s, self._mishap = self._playback.start_s, None
         self._handle.send(Started(self._start_s))
+        try:
+            with self._on_record("starting the scenario"):
+                self._begin(self._start_s)
+        except Exception:
+            self._playback.stop()  # traffic without its weather would pass for a result
+            raise
+
+    def _begin(self, start_s: float) -> None:
+        radios, links = self._radio.call("status"), self._scenario.network.links
         # What has been changed by hand goes on record as changing at the start.
         self._handle.send(
             [
                 event
                 for hop, status in radios.items()
-                for event in status.events_since(
-                    HopStatus.clear_sky(links[hop.link]), hop, self._start_s
-                )
+                for event in status.events_since(HopStatus.clear_sky(links[hop.link]), hop, start_s)
             ]
         )
         self._agents.call("take_lateness_s")
-        self._control.begin(self._start_s)
-        self._radio.call("play", self._scenario.script, self._start_s)
+        self._control.begin(start_s)
+        self._radio.call("play", self._scenario.script, start_s)
 
     def stop(self) -> None:
         if self._playback:
@@ -172,13 +182,27 @@ class Supervisor:
             self._radio.call("stop")
 
     def change(self, changes: list[Change]) -> None:
-        self._radio.call("apply", changes)
+        with self._on_record("a change to a link"):
+            self._radio.call("apply", changes)
 
     def operate(self, service: str, command: str) -> None:
-        self._agents.call("operate", service, command)
+        with self._on_record("an operator's command"):
+            self._agents.call("operate", service, command)
 
     def limit(self, limits_bps: Mapping[Hop, float]) -> None:
-        self._radio.call("limit", limits_bps)
+        with self._on_record("a change to the rain"):
+            self._radio.call("limit", limits_bps)
+
+    @contextmanager
+    def _on_record(self, what: str) -> Iterator[None]:
+        """Puts a command's failure into the run's verdict, since it may have been half done."""
+        try:
+            yield
+        except BadInput:
+            raise
+        except Exception as error:
+            self._mishap = self._mishap or f"{what} may have been only half done: {error}"
+            raise
 
     @property
     def _run_time_s(self) -> float | None:

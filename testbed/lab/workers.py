@@ -63,7 +63,7 @@ def _run(name: str, make: Callable[[], Agent], supervisor: Connection) -> NoRetu
         if hasattr(agent, "fileno"):
             poller.register(agent.fileno(), select.EPOLLIN)
         gc.freeze()  # a full collection would otherwise stall us for tens of milliseconds
-        supervisor.send(Reply())
+        supervisor.send(Reply.of())
         while True:
             if events := agent.work():
                 supervisor.send(events)
