@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 from mininet.cli import CLI
@@ -16,9 +17,13 @@ from mininet.net import Mininet
 from mininet.node import Host
 
 from datapath.layout import Layout, ServiceEnd
+from testbed.lab import prompt_checks
 from testbed.lab.namespaces import ExistingLink
+from testbed.lab.prompt_checks import Direction
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
+from topologies.units import RATE
+from traffic.services import Service
 
 
 class _Visitor(Host):
@@ -40,7 +45,7 @@ class _Visitor(Host):
 
 
 class _Net(Mininet):
-    """`link` goes through the radios, and `pingall` tries each service."""
+    """`link` goes through the radios, and the ping and iperf commands test services."""
 
     def __init__(self, layout: Layout, call: Callable[..., Any]) -> None:
         Mininet.inited = True  # or it would raise sysctls that belong to the whole host
@@ -81,13 +86,117 @@ class _Net(Mininet):
         except (BadInput, MachineFault) as fault:
             error(f"{fault}\n")
 
-    def pingAll(self, timeout: str | None = None) -> None:  # noqa: N802
-        for name, service in self._layout.services.items():
-            address = self._layout.addresses[ServiceEnd(service.dst, name)]
-            *_, status = self._hosts[service.src].pexec(
-                ["ping", "-c1", f"-W{timeout or 1}", address]
-            )
-            output(f"{name}: {service.src} -> {service.dst} {'X' if status else 'ok'}\n")
+    def _direction(self, service: Service, src: str) -> Direction:
+        dst = service.dst if src == service.src else service.src
+        address = self._layout.addresses[ServiceEnd(dst, service.name)]
+        return Direction(service.name, src, dst, self._hosts[src], self._hosts[dst], address)
+
+    def _directions(self, hosts: Sequence[Any] | None = None) -> list[Direction]:
+        """The services among these nodes or hosts, each from the end that is named first."""
+        services = self._layout.services.values()
+        if not services:
+            raise BadInput("this lab has no service to test")
+        if not hosts:
+            return [self._direction(service, service.src) for service in services]
+        site_of = {box: node for boxes in (self._nodes, self._hosts) for node, box in boxes.items()}
+        sites = [site_of[host] for host in hosts]
+        found = [
+            self._direction(service, min(service.src, service.dst, key=sites.index))
+            for service in services
+            if service.src in sites and service.dst in sites
+        ]
+        if not found:
+            raise BadInput(f"no service joins {' and '.join(sites)}; `pingall` lists the services")
+        return found
+
+    def _ping(self, directions: Sequence[Direction], timeout: str | None, full: bool) -> float:
+        """Returns the percentage of pings that were lost, as Mininet does."""
+        if timeout and not (re.fullmatch(r"\d*\.?\d+", str(timeout)) and float(timeout)):
+            raise BadInput(f"{timeout!r} is not a timeout; give a number of seconds above 0")
+        received = 0
+        for direction in directions:
+            rtt_ms = prompt_checks.ping(direction, float(timeout or 1))
+            received += rtt_ms is not None
+            verdict = "X" if rtt_ms is None else f"ok, rtt {rtt_ms:.3f} ms" if full else "ok"
+            output(f"{direction} {verdict}\n")
+        lost_percent = 100 * (1 - received / len(directions))
+        output(
+            f"*** Results: {lost_percent:.0f}% dropped ({received}/{len(directions)} received)\n"
+        )
+        return lost_percent
+
+    def ping(self, hosts: Sequence[Any] | None = None, timeout: str | None = None) -> float:
+        return self._ping(self._directions(hosts), timeout, full=False)
+
+    def pingFull(  # noqa: N802
+        self, hosts: Sequence[Any] | None = None, timeout: str | None = None
+    ) -> float:
+        return self._ping(self._directions(hosts), timeout, full=True)
+
+    def pingPair(self) -> float:  # noqa: N802
+        return self._ping(self._directions()[:1], None, full=False)
+
+    def pingPairFull(self) -> float:  # noqa: N802
+        return self._ping(self._directions()[:1], None, full=True)
+
+    def iperf(
+        self,
+        hosts: Sequence[Any] | None = None,
+        l4Type: str = "TCP",  # noqa: N803
+        udpBw: str = "10M",  # noqa: N803
+        seconds: int = 5,
+    ) -> None:
+        if l4Type not in ("TCP", "UDP"):
+            raise BadInput(f"l4Type is TCP or UDP, not {l4Type!r}")
+        udp_bps = _rate_bps(udpBw) if l4Type == "UDP" else None
+        direction = self._directions(hosts)[0]
+        output(f"*** Iperf: testing {l4Type} bandwidth of {direction} ({direction.address})\n")
+        report = prompt_checks.iperf(direction, seconds, udp_bps)
+        if report.error:
+            raise MachineFault(f"iperf3 failed: {report.error}")
+        lost = f", {report.lost_packets} packets lost" if udp_bps else ""
+        output(
+            f"*** Results: {report.sent_mbit} Mbit/s sent, "
+            f"{report.received_mbit} Mbit/s received{lost}\n"
+        )
+
+
+def _rate_bps(text: str) -> float:
+    """Reads a rate as Rainfade writes it, or as iperf does: a bare number counts bit/s."""
+    try:
+        rate_bps = RATE.parse(f"{text}bit" if str(text).isdigit() else text)
+    except ValueError as fault:
+        raise BadInput(str(fault)) from None
+    if rate_bps < 1:
+        raise BadInput(f"{text} is too low a rate; write one like 10M")
+    return rate_bps
+
+
+class _Prompt(CLI):
+    """A command that fails says why, and the prompt goes on."""
+
+    def onecmd(self, line: str) -> Any:
+        try:
+            return super().onecmd(line)
+        except (BadInput, MachineFault) as fault:
+            error(f"*** {fault}\n")
+        except Exception as fault:  # Mininet's commands check little of what they are given
+            error(f"*** `{line.strip()}` failed: {fault!r}\n")
+        return None
+
+    def do_source(self, line: str) -> None:
+        """Read commands from an input file.
+        Usage: source <file>"""
+        # Mininet keeps the file in one attribute, so a script could not source another.
+        if len(line.split()) != 1:
+            raise BadInput("usage: source <file>")
+        try:
+            script = Path(line.strip()).open(errors="replace")  # noqa: SIM115
+        except OSError as fault:
+            raise BadInput(f"cannot read {line.strip()}: {fault.strerror}") from None
+        with script:
+            for command in script:
+                self.onecmd(command)
 
 
 def prompt(scenario: Scenario, call: Callable[..., Any]) -> None:
@@ -97,9 +206,9 @@ def prompt(scenario: Scenario, call: Callable[..., Any]) -> None:
         stack.callback(lambda: [host.terminate() for host in net.hosts])
         net.attach()
         if sys.stdin.isatty():
-            CLI(net)
+            _Prompt(net)
             return
         # The prompt passes its input on to the running command, so a script needs an idle one.
         idle, unwritten = os.pipe()
         stack.callback(os.close, unwritten)
-        CLI(net, stdin=stack.enter_context(os.fdopen(idle)), script="/dev/stdin")
+        _Prompt(net, stdin=stack.enter_context(os.fdopen(idle)), script="/dev/stdin")

@@ -1,0 +1,82 @@
+"""The ping and iperf commands of Mininet's prompt, run between the two ends of a service.
+
+Mininet assumes that any host reaches any other at its one address. In a lab only the ends of a
+service reach each other, and each service has addresses of its own.
+"""
+
+import re
+import shutil
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from topologies.errors import MachineFault
+from traffic.iperf import IperfReport, parse_report
+
+_IPERF_PORT = 5001  # Mininet's, which leaves iperf3's own free for the user
+_CONNECT_WITHIN_MS = 2000
+_REPORT_WITHIN_S = 5
+
+
+@dataclass(frozen=True)
+class Direction:
+    """One direction of a service. `client` and `server` are Mininet's hosts at its ends."""
+
+    service: str
+    src: str
+    dst: str
+    client: Any
+    server: Any
+    address: str
+
+    def __str__(self) -> str:
+        return f"{self.service}: {self.src} -> {self.dst}"
+
+
+def ping(direction: Direction, timeout_s: float) -> float | None:
+    """Returns the round-trip time in milliseconds, or None if no answer came."""
+    command = ["ping", "-c1", f"-W{timeout_s:g}", direction.address]
+    printed, complaint, status = direction.client.pexec(command)
+    if found := re.search(r"min/avg/max\S* = ([\d.]+)", printed):
+        return float(found[1])
+    if status != 1 and "unreachable" not in complaint:
+        raise MachineFault(f"ping failed: {complaint.strip()}")
+    return None
+
+
+@contextmanager
+def _iperf3(host: Any, *options: str) -> Iterator[subprocess.Popen[bytes]]:
+    # The process that we hold is nsenter, which does not pass on its death to its child.
+    command = ["setpriv", "--pdeathsig", "KILL", "iperf3", "--port", str(_IPERF_PORT), *options]
+    with host.popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.STDOUT) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def iperf(direction: Direction, seconds: int, udp_bps: float | None) -> IperfReport:
+    """Measures TCP, or UDP at the given rate of payload."""
+    if not shutil.which("iperf3"):
+        raise MachineFault("iperf3 is not installed; `./lab setup` installs it")
+    serving = ["--server", "--one-off", "--forceflush", "--interval", "0"]
+    sending = ["--client", direction.address, "--json", "--time", str(seconds)]
+    sending += ["--connect-timeout", str(_CONNECT_WITHIN_MS)]
+    if udp_bps:
+        sending += ["--udp", "--bitrate", str(round(udp_bps))]
+    with _iperf3(direction.server, *serving, "--bind", direction.address) as server:
+        assert server.stdout
+        printed = b""
+        while b"Server listening" not in printed:
+            printed += (line := server.stdout.readline())
+            if not line:
+                said = printed.decode(errors="replace").strip()
+                raise MachineFault(f"the iperf3 server did not start at {direction.dst}: {said}")
+        with _iperf3(direction.client, *sending) as client:
+            try:
+                printed, _ = client.communicate(timeout=seconds + _REPORT_WITHIN_S)
+            except subprocess.TimeoutExpired:
+                return IperfReport(error="the service stopped carrying iperf3's control connection")
+    return parse_report(printed.decode(errors="replace"))
