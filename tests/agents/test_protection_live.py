@@ -81,6 +81,14 @@ def test_operator_commands_by_their_priority(lab_of):
     until(lambda: paths(lab) == {"protection"})
 
 
+def test_the_far_end_follows_a_switch_that_only_psc_tells_it_of(lab_of):
+    lab = lab_of()
+    lab.protect("data", "manual")
+    until(lambda: paths(lab) == {"protection"}, timeout_s=2)
+    ping = ["ping", "-c1", "-W1", lab.show().services["data"].dst_address]
+    assert lab.exec("west", ping, host=True).returncode == 0
+
+
 def test_non_revertive_stays_on_protection(lab_of):
     lab = lab_of(scheme=protection(revertive=False, wait_to_restore="0s"))
     lab.link("hop", state="cut")
