@@ -27,6 +27,19 @@ touch /etc/frr/vtysh.conf
 """
 _CONVERGE_WITHIN_S = 90.0
 _LOG_LINES = 5
+_DEFAULT_MEMBERSHIPS, _DEFAULT_OPTMEM_BYTES = 20, 131_072
+_MEMBERSHIP_BYTES = 64
+
+
+def _socket_limits(ports: int) -> dict[str, int]:
+    """ospfd joins AllSPFRouters on every port through one socket, which Linux limits twice.
+
+    On older kernels a namespace has no `optmem_max` of its own, and the host's applies.
+    """
+    return {
+        "ipv4/igmp_max_memberships": _DEFAULT_MEMBERSHIPS + ports,
+        "core/optmem_max": _DEFAULT_OPTMEM_BYTES + ports * _MEMBERSHIP_BYTES,
+    }
 
 
 class Frr:
@@ -39,7 +52,8 @@ class Frr:
         self._costs = dict(igp.costs)
         self._daemons: dict[tuple[str, str], subprocess.Popen[bytes]] = {}
         configs = {node: frr_config.at_start(layout, node, igp) for node in nodes}
-        for node in nodes:
+        for node, namespace in nodes.items():
+            namespace.configure(_socket_limits(len(layout.network.hops_from[node])))
             self._run(node, ["sh", "-ec", _PRIVATE_FOLDERS])
         # A daemon that does not find the one before it waits a second to try again.
         for daemon in next(iter(configs.values())):

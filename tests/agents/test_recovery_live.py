@@ -142,29 +142,76 @@ def hosts_frr():
     return {path: path.stat().st_mtime_ns for path in files}, mounts
 
 
-def test_frr_routes_round_a_cut_a_fade_and_a_cost_out_and_leaves_the_host_alone(lab_of):
+def test_frr_routes_round_a_cut_a_fade_and_a_cost_out_and_leaves_the_host_alone(scenario):
     before = hosts_frr()
-    lab = lab_of(
-        scheme=TUNED | {"bfd": {"interval": "200ms", "multiplier": 8}, "follow_capacity": True},
+    planned = scenario(
+        scheme=TUNED | {"bfd": {}, "follow_capacity": True},
         events=[event(0.2, cost="out")],
         duration="1s",
     )
-    assert lab.exec("hill", ["vtysh", "-c", "show ip ospf neighbor"]).stdout.count("Full/") == 2
-    assert "timers throttle spf 50 100 5000" in lab.exec("hill", ["vtysh", "-c", "show run"]).stdout
-    daemons = psutil.Process(lab.pid).children(recursive=True)
-    policies = [os.sched_getscheduler(each.pid) for each in daemons if each.name() == "bfdd"]
-    assert policies == [os.SCHED_FIFO] * 5
-    for change, port in (
-        ({"capacity": "1Mbit"}, "to-valley"),
-        ({"capacity": "140Mbit"}, "to-hill"),
-        ({"state": "cut"}, "to-valley"),
-    ):
-        lab.link("hop", **change)
-        until(lambda port=port: route(lab, "west") == port)
+
+    def run():
+        with testbed.Lab(planned) as lab:
+
+            def vtysh(command):
+                return lab.exec("hill", ["vtysh", "-c", command]).stdout
+
+            assert vtysh("show ip ospf neighbor").count("Full/") == 2
+            assert "timers throttle spf 50 100 5000" in vtysh("show run")
+            daemons = psutil.Process(lab.pid).children(recursive=True)
+            policies = [os.sched_getscheduler(d.pid) for d in daemons if d.name() == "bfdd"]
+            assert policies == [os.SCHED_FIFO] * 5
+            for change, port in (
+                ({"capacity": "1Mbit"}, "to-valley"),
+                ({"capacity": "140Mbit"}, "to-hill"),
+                ({"state": "cut"}, "to-valley"),
+            ):
+                lab.link("hop", **change)
+                # After the cut, OSPF's dead timer would take at least 30 s.
+                until(lambda port=port: route(lab, "west") == port, timeout_s=20)
+            results = play(lab)
+            until(lambda: "Cost: 65535" in vtysh("show ip ospf interface to-ridge"))
+            assert hosts_frr() == before
+            return results
+
+    def check(results):
+        assert results.delivered == 1
+
+    on_a_fair_run(run, check)
+
+
+def test_bfdd_finds_a_silent_cut_in_its_default_detection_time(scenario):
+    """OSPF alone would wait 40 s for its dead timer."""
+
+    def run():
+        scheme, cut = TUNED | {"bfd": {}}, event(1.2, state="cut")
+        with testbed.Lab(scenario(scheme=scheme, events=[cut], duration="2.2s")) as lab:
+            return play(lab)
+
+    def check(results):
+        data = results.services["data"]
+        assert (data.switches, len(data.outages)) == (1, 1)
+        # Three intervals of 50 ms start up to one before the cut. The SPF delay adds 50 ms.
+        assert 100 <= data.longest_gap_ms <= 300
+
+    on_a_fair_run(run, check)
+
+
+def test_frr_forms_an_adjacency_on_every_port_of_a_hub(lab_of):
+    """Linux lets a socket join 20 multicast groups, and the hub's LSA is longer than the MTU."""
+    spokes = ["west", "east", "hill", "valley"]
+    links = [
+        {"name": f"{spoke}{i}", "between": ["hub", spoke], "capacity": "100Mbit", "cost": 1 + i}
+        for spoke in spokes
+        for i in range(30)
+    ]
+    limits = [Path("/proc/sys/net", n) for n in ("ipv4/igmp_max_memberships", "core/optmem_max")]
+    before = [each.read_text() for each in limits]
+    network = {"nodes": ["hub", *spokes], "links": links}
+    lab = lab_of(network=network, scheme="ospf", traffic=[service(rate="1Mbit")], duration="0.5s")
+    assert lab.exec("hub", ["vtysh", "-c", "show ip ospf neighbor"]).stdout.count("Full/") == 120
     assert play(lab).delivered == 1
-    told = ["vtysh", "-c", "show ip ospf interface to-ridge"]
-    until(lambda: "Cost: 65535" in lab.exec("hill", told).stdout)
-    assert hosts_frr() == before
+    assert [each.read_text() for each in limits] == before
 
 
 def test_the_routes_that_frr_writes_are_on_record_as_switches(lab_of):
