@@ -1,6 +1,8 @@
 """`compare`: one scenario under several schemes."""
 
 import re
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 from typer import Exit
@@ -17,11 +19,12 @@ from testbed.cli.arguments import (
     check_datapath,
 )
 from testbed.cli.interrupts import uninterrupted
-from topologies.errors import BadInput
 
 if TYPE_CHECKING:
     from testbed import Scenario
-    from testbed.comparison.ranking import Comparison
+    from testbed.comparison.ranking import Comparison, Played
+    from testbed.results.folder import Outcome
+    from testbed.results.held_folder import Folder
 
 
 def compare(
@@ -39,68 +42,92 @@ def compare(
     from testbed.cli.running import play_live
     from testbed.comparison import ranking
     from testbed.comparison.bound import find_bound
+    from testbed.comparison.lineup import line_up
     from testbed.lab.machine import require_lab
     from testbed.pages.comparison import render_comparison
-    from testbed.results.folder import claim, claim_new, claim_within, save, write_files
-    from topologies.names import unused
+    from testbed.results.folder import claim, claim_new, write_files
 
     check_datapath(datapath, live)
-    scenarios = _load(source, schemes, overrides or [])
+    lineup = line_up(source, schemes, overrides or [])
+    scenarios, first = lineup.scenarios, lineup.first
     for scenario in scenarios.values() if live else ():
         require_lab(scenario, datapath)
-    first = next(iter(scenarios.values()))
     folder = claim(out) if out else claim_new(f"{first.name}-compared")
     common = [note for note in first.notes if all(note in s.notes for s in scenarios.values())]
     terminal.notes(common)
-    bound, outcomes, folders = find_bound(first), {}, dict[str, str]()
     for label, scenario in scenarios.items():
         terminal.notes([f"{label}: {note}" for note in scenario.notes if note not in common])
-        outcome = play_live(scenario, datapath) if live else playing.play_simulated(scenario)
-        with uninterrupted():
-            outcomes[label] = outcome
-            folders[label] = unused(re.sub(r"[^\w-]+", "-", label)[:60], folders.values())
-            save(outcome, claim_within(folder, folders[label]))
-        if not outcome.results.complete:
-            break
+    bound = find_bound(first)
+    play = partial(play_live, datapath=datapath) if live else playing.play_simulated
+    played, at_true_speed = _play_each(scenarios, play, folder), {}
+    if lineup.at_true_speed and not any(map(_ends_it, played.values())):
+        terminal.err.print("Simulating each scheme at true speed too")
+        at_true_speed = _play_each(
+            lineup.at_true_speed, playing.play_simulated, folder, "-at-true-speed"
+        )
+    every = [*played.values(), *at_true_speed.values()]
     with uninterrupted():
-        comparison = ranking.rank(outcomes, folders, bound, command_line())
+        comparison = ranking.rank(lineup, played, at_true_speed, bound, command_line())
         json = comparison.model_dump_json(indent=1) + "\n"
-        runs = {label: (each.results, each.series) for label, each in outcomes.items()}
+        runs = {each.folder: (each.outcome.results, each.outcome.series) for each in every}
         write_files(
             folder, {"comparison.json": json, "report.html": render_comparison(comparison, runs)}
         )
     if as_json:
         print(json, end="")
+        terminal.notes(comparison.notes, most=None)
     else:
         _print(comparison)
     (terminal.err if as_json else terminal.out).print(f"Report: {folder.path / 'report.html'}")
-    if failure := outcome.results.failure:
-        terminal.err.print(failure, style="red")
-    raise Exit(3 if failure else 0 if outcome.results.complete else playing.INTERRUPTED)
+    failures = {each.folder: cause for each in every if (cause := each.outcome.results.failure)}
+    for name, cause in failures.items():
+        terminal.err.print(f"Failed: {name}: {cause}", style="red")
+    interrupted = any(each.was_interrupted for each in every)
+    raise Exit(3 if failures else playing.INTERRUPTED if interrupted else 0)
 
 
-def _load(source: str, schemes: str | None, overrides: list[str]) -> dict[str, "Scenario"]:
-    """All of them, so that a mistake in the last is found before the first is played."""
-    from testbed.scenario.loading import load, read, scheme_labels, split_label
+def _ends_it(played: "Played") -> bool:
+    """Ctrl-C or a lab's death ends a comparison. A simulation that loops fails alone."""
+    results = played.outcome.results
+    return played.was_interrupted or (results.mode == "live" and not results.complete)
 
-    labels = schemes.split(",") if schemes else read(source, "none", overrides)[2].compare
-    if not labels:
-        raise BadInput("name the schemes, with --schemes A,B or the scenario's `compare`")
-    scenarios = {}
-    for label in scheme_labels(labels):
-        name, own = split_label(label)
-        scenarios[label] = load(source, scheme=name, overrides=[*overrides, *own])
-    return scenarios
+
+def _play_each(
+    scenarios: Mapping[str, "Scenario"],
+    play: Callable[["Scenario"], "Outcome"],
+    folder: "Folder",
+    suffix: str = "",
+) -> dict[str, "Played"]:
+    """Saves each run in a subfolder as soon as it ends."""
+    from testbed.comparison.ranking import Played
+    from testbed.results.folder import claim_within, save
+    from topologies.names import unused
+
+    played = {}
+    for label, scenario in scenarios.items():
+        outcome = play(scenario)
+        with uninterrupted():
+            name = unused(re.sub(r"[^\w-]+", "-", label)[:60] + suffix, folder.names())
+            played[label] = Played(outcome, name)
+            save(outcome, claim_within(folder, name))
+        if _ends_it(played[label]):
+            break
+    return played
 
 
 def _print(comparison: "Comparison") -> None:
-    from testbed.cli.terminal import out, table
-    from testbed.comparison import ranking
+    from testbed.cli.terminal import out, table, titled_table
+    from testbed.comparison import wording
 
-    table(ranking.HEADINGS, map(ranking.cells, comparison.schemes))
-    out.print(ranking.verdict(comparison))
-    for entry in comparison.schemes:
-        for warning in entry.warnings:
-            out.print(f"Fidelity of {entry.scheme}: {warning}", style="yellow")
+    for title, entries, _ in wording.rankings(comparison):
+        show = partial(titled_table, title) if title else table
+        show(wording.HEADINGS, map(wording.cells, entries))
+    for line in filter(None, [wording.verdict(comparison), wording.difference(comparison)]):
+        out.print(line)
+    for note in comparison.notes:
+        out.print(note)
+    for name, warnings in wording.cautions(comparison):
+        for warning in warnings:
+            out.print(f"Fidelity of {name}: {warning}", style="yellow")
     if comparison.mode == "simulated":
         out.print("These figures are simulated: no packet was sent.")

@@ -70,10 +70,15 @@ def sweep(
             for run in runs
             if run.key in journal.values
         }
+        by_goodput = any(each.ranked_by == "goodput_mbit" for each in figures.values())
+        metrics = {run.metric for run in runs}
         swept = Sweep(
             mode="live" if live else "simulated",
             scenario=name,
             command=batches.command_line(),
+            metric=metrics.pop() if len(metrics) == 1 else None,
+            ranked_by="goodput_mbit" if by_goodput else "delivered",
+            notes=wording.notes(runs),
             runs=len(runs),
             finished=len(figures),
             points=list(points(runs, figures)),
@@ -88,10 +93,13 @@ def sweep(
         write_files(folder, texts | {"report.html": render_sweep(swept)})
     if as_json:
         print(json, end="")
+        terminal.notes(swept.notes, most=None)
     else:
         for table in wording.tables(swept) if figures else ():
             terminal.titled_table(table.title, table.headings, table.rows)
         terminal.out.print(wording.answer(swept))
+        for note in swept.notes:
+            terminal.out.print(note, style="yellow")
         for point in swept.points:
             for warning in point.warnings:
                 terminal.out.print(f"Fidelity of {wording.label(point)}: {warning}", style="yellow")

@@ -1,16 +1,17 @@
 """comparison.json, version 1. docs/results.md explains each field."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, NamedTuple, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
+from testbed.comparison import merit
 from testbed.comparison.bound import Bound
-from testbed.results import wording
+from testbed.comparison.lineup import Lineup
 from testbed.results.folder import Outcome
 from testbed.results.format import Metrics
 from testbed.results.series import thinned
-from topologies.errors import some
+from topologies.network import LinkMetric
 
 
 class Entry(BaseModel):
@@ -18,7 +19,9 @@ class Entry(BaseModel):
     scheme: str
     folder: str = Field(pattern=r"^[\w-]+$")
     complete: bool
+    failure: str | None = None
     delivered: float | None
+    goodput_mbit: float | None = None
     worst_service: str | None
     worst_delivered: float | None
     longest_gap_ms: float | None
@@ -33,97 +36,98 @@ class Comparison(BaseModel):
     mode: Literal["live", "simulated"]
     scenario: str
     command: str
+    metric: LinkMetric | None = None
+    """The first release left each scheme its own."""
+    ranked_by: merit.RankedBy = "delivered"
+    weather_speed: float = Field(default=1, gt=0, allow_inf_nan=False)
+    notes: list[str] = []
     best_possible: float | None
+    at_true_speed: list[Entry] | None = None
     schemes: list[Entry] = Field(min_length=1)
     best_possible_mbit: list[tuple[float, float]]
 
+    @model_validator(mode="after")
+    def _both_rank_the_same_schemes(self) -> Self:
+        if not {e.scheme for e in self.at_true_speed or ()} <= {e.scheme for e in self.schemes}:
+            raise ValueError("at_true_speed has a scheme that schemes lacks")
+        return self
 
-HEADINGS = (
-    "Rank",
-    "Scheme",
-    "Delivered",
-    "Worst service",
-    "Longest gap",
-    "Switches",
-    "Lmax",
-    "Lave",
-    "Unserved",
-)
+
+class Played(NamedTuple):
+    outcome: Outcome
+    folder: str
+
+    @property
+    def was_interrupted(self) -> bool:
+        return not (self.outcome.results.complete or self.outcome.results.failure)
 
 
 def rank(
-    outcomes: Mapping[str, Outcome], folders: Mapping[str, str], bound: Bound | None, command: str
+    lineup: Lineup,
+    played: Mapping[str, Played],
+    at_true_speed: Mapping[str, Played],
+    bound: Bound | None,
+    command: str,
 ) -> Comparison:
-    """By the share delivered. Equal shares have one rank, and an incomplete run comes last."""
-
-    def merit(label: str) -> tuple[bool, float]:
-        results = outcomes[label].results
-        return results.complete, results.delivered or 0
-
-    entries = []
-    for label in sorted(outcomes, key=merit, reverse=True):
-        results = outcomes[label].results
-        services = results.services.values()
-        sending = {
-            name: each.delivered or 0
-            for name, each in results.services.items()
-            if each.sent_packets
-        }
-        worst = min(sending, key=sending.__getitem__, default=None)
-        entries.append(
-            Entry(
-                rank=1 + sum(merit(other) > merit(label) for other in outcomes),
-                scheme=label,
-                folder=folders[label],
-                complete=results.complete,
-                delivered=results.delivered,
-                worst_service=worst,
-                worst_delivered=sending[worst] if worst else None,
-                longest_gap_ms=max(
-                    filter(None, (s.longest_gap_ms for s in services)), default=None
-                ),
-                switches=sum(each.switches for each in services),
-                metrics=results.metrics,
-                passed=results.passed,
-                warnings=results.fidelity.warnings,
-            )
-        )
+    """The runs at true speed are ranked only if none is missing, since that ranking leads."""
+    by, notes = merit.ranked_by(lineup.first), list(lineup.notes)
+    finished = [label for label, each in at_true_speed.items() if not each.was_interrupted]
+    if len(finished) < len(lineup.at_true_speed):
+        notes.append("The comparison ended before every scheme was simulated at true speed.")
+        at_true_speed = {}
+    results = next(iter(played.values())).outcome.results
     steps = thinned(bound.starts_s, bound.mbits, results.duration_s) if bound else ([], [])
     return Comparison(
         command=command,
         best_possible_mbit=[(round(t, 3), round(mbit, 3)) for t, mbit in zip(*steps, strict=True)],
         mode=results.mode,
         scenario=results.scenario,
+        metric=lineup.metric,
+        ranked_by=by,
+        weather_speed=lineup.weather_speed,
+        notes=notes,
         best_possible=bound.delivered if bound else None,
-        schemes=entries,
+        at_true_speed=_entries(at_true_speed, by) or None,
+        schemes=_entries(played, by),
     )
 
 
-def cells(entry: Entry) -> list[str]:
-    """In the order of HEADINGS."""
-    metrics = entry.metrics
-    return [
-        str(entry.rank) if entry.complete else "incomplete",
-        entry.scheme,
-        wording.percent(entry.delivered),
-        wording.percent(entry.worst_delivered),
-        wording.milliseconds(entry.longest_gap_ms),
-        str(entry.switches),
-        *("-" if load is None else f"{load:.2f}" for load in (metrics.l_max, metrics.l_ave)),
-        "-" if metrics.unserved is None else f"{100 * metrics.unserved:.2f} %",
-    ]
+def _entries(played: Mapping[str, Played], by: merit.RankedBy) -> list[Entry]:
+    """Best first. Equal figures have one rank, and incomplete runs come last."""
+    results = {label: each.outcome.results for label, each in played.items()}
+    live = any(each.mode == "live" for each in results.values())
+    entries: list[Entry] = []
+    for complete in (True, False):
+        figures = {
+            label: getattr(each, by) or 0
+            for label, each in results.items()
+            if each.complete == complete
+        }
+        labels, ahead = sorted(figures, key=figures.__getitem__, reverse=True), len(entries)
+        ranks = merit.ranks([figures[label] for label in labels], by, live)
+        for label, place in zip(labels, ranks, strict=True):
+            entries.append(_entry(ahead + place, label, played[label]))
+    return entries
 
 
-def verdict(comparison: Comparison) -> str:
-    winners = [entry for entry in comparison.schemes if entry.rank == comparison.schemes[0].rank]
-    if not winners[0].complete or winners[0].delivered is None:
-        return "There is nothing to compare."
-    names = some([entry.scheme for entry in winners], 4)
-    return f"Best: {names}, with {wording.percent(winners[0].delivered)}. {_bound_text(comparison)}"
-
-
-def _bound_text(comparison: Comparison) -> str:
-    if comparison.best_possible is None:
-        return "There is no best possible figure, since the traffic has no set rate."
-    best = wording.percent(comparison.best_possible)
-    return f"The best routing at each moment would deliver {best}."
+def _entry(place: int, label: str, played: Played) -> Entry:
+    results = played.outcome.results
+    streams = [(name, each) for name, s in results.services.items() for each in s.streams]
+    shares = [(each.delivered, name) for name, each in streams if each.delivered is not None]
+    worst = min(shares, key=lambda share: share[0], default=None)
+    return Entry(
+        rank=place,
+        scheme=label,
+        folder=played.folder,
+        complete=results.complete,
+        failure=results.failure,
+        delivered=results.delivered,
+        goodput_mbit=results.goodput_mbit,
+        worst_service=worst[1] if worst else None,
+        worst_delivered=worst[0] if worst else None,
+        longest_gap_ms=max(filter(None, (s.longest_gap_ms for _, s in streams)), default=None),
+        switches=sum(each.switches for each in results.services.values()),
+        metrics=results.metrics,
+        passed=results.passed,
+        warnings=results.fidelity.warnings,
+    )

@@ -1,57 +1,74 @@
 """The report of a comparison."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from testbed.comparison import ranking
+from testbed.comparison import wording
+from testbed.comparison.ranking import Comparison
 from testbed.pages.bars import gap_bars
 from testbed.pages.lanes import Lane, keys
 from testbed.pages.templates import FOLDER, render
-from testbed.results import wording
 from testbed.results.format import Results
 from testbed.results.series import Series, SeriesKey
 
+Runs = Mapping[str, tuple[Results, Series]]
+"""By the name of each run's folder."""
 
-def render_comparison(
-    comparison: ranking.Comparison, runs: Mapping[str, tuple[Results, Series]]
-) -> str:
-    entries, end_s = comparison.schemes, max(results.played_s for results, _ in runs.values())
-    lanes = [
-        _lane(entry.scheme, *runs[entry.scheme], end_s)
-        for entry in entries
-        if runs[entry.scheme][1].times_s.size and entry.delivered is not None
-    ]
+
+def render_comparison(comparison: Comparison, runs: Runs) -> str:
     legend = {"role0": "received", "lost": "lost or waiting"}
-    if best := comparison.best_possible_mbit:
+    if comparison.best_possible_mbit:
         legend["capacity"] = "best possible, as computed"
-        starts_s, mbits = zip(*best, strict=True)
-        for lane in lanes:
-            lane.draw("capacity", "best possible", starts_s, mbits, filled=False)
     return render(
         FOLDER / "comparison.html.jinja",
         comparison=comparison,
-        answer=ranking.verdict(comparison),
+        answer=wording.verdict(comparison),
+        difference=wording.difference(comparison),
+        cautions=wording.cautions(comparison),
         simulated=comparison.mode == "simulated",
         command=comparison.command,
-        headings=ranking.HEADINGS,
-        rows=[(entry, ranking.cells(entry)) for entry in entries],
-        gaps=gap_bars(
-            {each.scheme: each.longest_gap_ms for each in entries if each.longest_gap_ms}
-        ),
-        lanes=lanes,
+        headings=wording.HEADINGS,
+        sections=[_section(comparison, each, runs) for each in wording.rankings(comparison)],
         keys=keys(legend),
     )
 
 
-def _lane(label: str, results: Results, series: Series, end_s: float) -> Lane:
+def _section(comparison: Comparison, ranking: wording.Ranking, runs: Runs) -> dict[str, object]:
+    entries = ranking.entries
+    end_s = max(runs[entry.folder][0].played_s for entry in entries)
+    lanes = [
+        _lane(entry.scheme, wording.figure(comparison, entry), *runs[entry.folder], end_s)
+        for entry in entries
+        if runs[entry.folder][1].times_s.size and entry.delivered is not None
+    ]
+    if best := comparison.best_possible_mbit:
+        starts_s, mbits = [t * ranking.stretch for t, _ in best], [mbit for _, mbit in best]
+        for lane in lanes:
+            lane.draw("capacity", "best possible", starts_s, mbits, filled=False)
+    return {
+        "title": ranking.title,
+        "suffix": "" if ranking.stretch == 1 else "-at-true-speed",
+        "rows": [(entry, wording.cells(entry)) for entry in entries],
+        "gaps": gap_bars({e.scheme: e.longest_gap_ms for e in entries if e.longest_gap_ms}),
+        "lanes": lanes,
+    }
+
+
+def _traffic_keys(results: Results, metric: str) -> Iterator[SeriesKey]:
+    """Yields a key for each direction that carries traffic, which acknowledgements are not."""
+    for name, service in results.services.items():
+        for stream in service.streams:
+            yield SeriesKey("service", name, "" if stream is service else "reverse", metric)
+
+
+def _lane(label: str, figure: str, results: Results, series: Series, end_s: float) -> Lane:
+    nothing = np.zeros_like(series.times_s)
     sent, received = (
-        np.sum(
-            [series.values[SeriesKey("service", name, "", metric)] for name in results.services], 0
-        )
+        sum((series.values.get(key, nothing) for key in _traffic_keys(results, metric)), nothing)
         for metric in ("sent_mbit", "received_mbit")
     )
-    lane = Lane(label, wording.percent(results.delivered), end_s, 1.25 * max(sent.max(), 0.001))
+    lane = Lane(label, figure, end_s, 1.25 * max(sent.max(), 0.001))
     starts_s = [0.0, *series.times_s]
     if results.delivered != 1:
         lane.draw("lost", "sent", starts_s, [*sent, 0])

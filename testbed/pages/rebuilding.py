@@ -27,7 +27,8 @@ def rebuild(path: Path) -> None:
         return
     if folder.has("comparison.json"):
         comparison = read_json(path / "comparison.json", Comparison)
-        subfolders = {each.scheme: _subfolder(folder, each.folder) for each in comparison.schemes}
+        entries = [*comparison.schemes, *(comparison.at_true_speed or ())]
+        subfolders = {each.folder: _subfolder(folder, each.folder) for each in entries}
         runs = {name: _rebuild_run(each) for name, each in subfolders.items()}
         page = render_comparison(comparison, runs)
     elif folder.has("sweep.json"):

@@ -17,6 +17,11 @@ def render_sweep(sweep: Sweep) -> str:
         for point in sweep.points[:_MOST_BARS]
         if (share := wording.lost_percent(point.delivered))
     }
+    charts = {"Packets lost, %": lost}
+    if sweep.ranked_by == "goodput_mbit":
+        points = sweep.points[:_MOST_BARS]
+        goodputs = {wording.label(p): p.goodput_mbit for p in points if p.goodput_mbit}
+        charts = {"Goodput, Mbit/s": goodputs}
     warnings = [f"{wording.label(p)}: {each}" for p in sweep.points for each in p.warnings]
     simulated = sweep.mode == "simulated"
     return render(
@@ -30,7 +35,8 @@ def render_sweep(sweep: Sweep) -> str:
         unfinished=sweep.runs - sweep.finished,
         failures=wording.failures(sweep),
         warnings=warnings,
-        charts={"Packets lost, %": estimate_bars(lost)} if lost else {},
+        notes=sweep.notes,
+        charts={title: estimate_bars(bars) for title, bars in charts.items() if bars},
         tables=list(wording.tables(sweep)),
         footnote="A link is blamed for what its queues dropped, and for what was lost while it "
         "was down.",
@@ -49,6 +55,7 @@ def render_study(study: Study) -> str:
         unfinished=len(study.failures),
         failures=study.failures,
         warnings=[],
+        notes=[],
         charts={study.headline.subject: estimate_bars(headline)} if headline else {},
         tables=[
             wording.Table(f"table-{i}", title[:1].upper() + title[1:], *study.cells(title), 1)

@@ -30,7 +30,7 @@ def claim(path: Path, resumed_by: str | None = None) -> Folder:
     """Makes the folder and holds it. One that exists must be empty, or have a file `resumed_by`."""
     with _making(path):
         folder = _reach(path)
-        if not (folder.is_empty() or (resumed_by and folder.has(resumed_by))):
+        if (names := folder.names()) and resumed_by not in names:
             raise BadInput(
                 f"{path} is not empty, and results are never overwritten; choose another folder"
             )

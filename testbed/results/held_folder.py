@@ -56,10 +56,10 @@ class Folder:
     def has(self, name: str) -> bool:
         return os.access(name, os.F_OK, dir_fd=self.descriptor, follow_symlinks=False)
 
-    def is_empty(self) -> bool:
+    def names(self) -> list[str]:
         listing = os.open(".", _TO_LIST, dir_fd=self.descriptor)
         try:
-            return not os.listdir(listing)  # noqa: PTH208
+            return os.listdir(listing)  # noqa: PTH208
         finally:
             os.close(listing)
 
@@ -71,7 +71,7 @@ class Folder:
         """Raises FileExistsError if the name is taken."""
         os.mkdir(name, dir_fd=self.descriptor)
         made = Folder(self._path / name, self._open(name, _TO_LIST), made_in=self)
-        if not made.is_empty():  # another folder took its place before we had opened it
+        if made.names():  # another folder took its place before we had opened it
             raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
         _hand_over(made.descriptor)
         return made

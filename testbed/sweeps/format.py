@@ -8,9 +8,11 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from testbed.comparison.merit import RankedBy
 from testbed.results.estimates import Estimate, estimate
 from testbed.results.series import csv_text
-from testbed.sweeps.grid import Run, RunFigures
+from testbed.sweeps.grid import Run, RunFigures, ServiceFigures
+from topologies.network import LinkMetric
 
 MINUTES_A_YEAR = 365.25 * 24 * 60
 LONG_WEATHER_S = 86_400
@@ -19,6 +21,7 @@ _MOST_BLAMED = 10
 
 class ServiceSummary(BaseModel):
     delivered: Estimate | None
+    goodput_mbit: Estimate | None = None
     availability: Estimate | None
     nines: float | None
     outage_minutes_a_year: Estimate | None
@@ -33,8 +36,11 @@ class Blame(BaseModel):
 class Point(BaseModel):
     scheme: str
     values: dict[str, str]
+    metric: LinkMetric | None = None
+    weather_speed: float | None = None
     runs: int
     delivered: Estimate | None
+    goodput_mbit: Estimate | None = None
     longest_gap_ms: Estimate | None
     switches: Estimate
     services: dict[str, ServiceSummary]
@@ -54,6 +60,10 @@ class Sweep(BaseModel):
     mode: Literal["live", "simulated"]
     scenario: str
     command: str
+    metric: LinkMetric | None = None
+    """It is None if the points differ in it, and in the first release."""
+    ranked_by: RankedBy = "delivered"
+    notes: list[str] = []
     runs: int
     finished: int
     points: list[Point]
@@ -67,7 +77,8 @@ def _of(values: Iterable[float | None]) -> Estimate | None:
 
 def points(runs: Sequence[Run], figures: Mapping[str, RunFigures]) -> Iterator[Point]:
     """Runs are in the grid's order, so the figures do not depend on which finished first."""
-    for (scheme, values), same in groupby(runs, lambda run: (run.scheme, run.values)):
+    for (scheme, values), group in groupby(runs, lambda run: (run.scheme, run.values)):
+        same = list(group)
         if not (done := [figures[run.key] for run in same if run.key in figures]):
             continue
         long = min(run.weather_s for run in done) >= LONG_WEATHER_S
@@ -75,8 +86,11 @@ def points(runs: Sequence[Run], figures: Mapping[str, RunFigures]) -> Iterator[P
         yield Point(
             scheme=scheme,
             values=dict(values),
+            metric=same[0].metric,
+            weather_speed=same[0].weather_speed,
             runs=len(done),
             delivered=_of(run.delivered for run in done),
+            goodput_mbit=_of(run.goodput_mbit for run in done),
             longest_gap_ms=_of(max(filter(None, each), default=None) for each in gaps_ms),
             switches=estimate([sum(s.switches for s in run.services.values()) for run in done]),
             services={name: _service(name, done, long) for name in done[0].services},
@@ -92,6 +106,7 @@ def _service(name: str, done: Sequence[RunFigures], long: bool) -> ServiceSummar
     )
     return ServiceSummary(
         delivered=_of(service.delivered for service, _ in played),
+        goodput_mbit=_of(service.goodput_mbit for service, _ in played),
         availability=out.times(-1, plus=1) if out else None,
         nines=round(abs(math.log10(out.mean)), 2) if out and out.mean else None,
         outage_minutes_a_year=out.times(MINUTES_A_YEAR) if out else None,
@@ -114,7 +129,7 @@ def _blame(done: Sequence[RunFigures], long: bool) -> list[Blame]:
 
 
 def runs_csv(runs: Sequence[Run], figures: Mapping[str, RunFigures]) -> str:
-    headings = ["service", "delivered", "outage_s", "longest_gap_ms", "switches"]
+    headings = ["service", *ServiceFigures.model_fields]
     rows = [
         [run.scheme, *run.values.values(), run.seed, name, *service.model_dump().values()]
         for run in runs

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import accumulate, product
 from pathlib import Path
@@ -12,12 +12,18 @@ from typing import Any
 from pydantic import BaseModel
 
 import testbed
+from routing.schemes import Scheme
+from testbed.comparison import merit
+from testbed.comparison.metric import common_metric
+from testbed.comparison.true_speed import weather_speed
 from testbed.results.causes import Causes
+from testbed.results.format import ServiceResult
 from testbed.scenario.bundled import bundled
 from testbed.scenario.format import ScenarioFile
 from testbed.scenario.loading import read, seed_keys, split_label
 from testbed.sweeps.journal import key_of
 from topologies.errors import BadInput, MachineFault
+from topologies.network import LinkMetric
 from topologies.tables import MAX_BYTES
 from topologies.text import read_bytes
 
@@ -29,12 +35,33 @@ class ServiceFigures(BaseModel):
     outage_s: float | None
     longest_gap_ms: float | None
     switches: int
+    goodput_mbit: float | None = None
+
+    @classmethod
+    def of(cls, service: ServiceResult) -> "ServiceFigures":
+        """A service is as good as its worse direction, and is out while either is."""
+        streams = service.streams
+        gaps_ms = [each.longest_gap_ms for each in streams if each.longest_gap_ms is not None]
+        goodputs = [each.goodput_mbit for each in streams if each.goodput_mbit is not None]
+        outage_s, until_s = 0.0, -math.inf
+        for start_s, gap_ms in sorted((o.t, o.gap_ms) for each in streams for o in each.outages):
+            outage_s += max(gap_ms / 1e3 - max(until_s - start_s, 0), 0)
+            until_s = max(until_s, start_s + gap_ms / 1e3)
+        return cls(
+            delivered=min((s.delivered for s in streams if s.delivered is not None), default=None),
+            outage_s=outage_s if gaps_ms else None,
+            longest_gap_ms=max(gaps_ms, default=None),
+            switches=service.switches,
+            goodput_mbit=round(sum(goodputs), 3) if goodputs else None,
+        )
 
 
 class RunFigures(BaseModel):
     played_s: float
     weather_s: float
     delivered: float | None
+    goodput_mbit: float | None = None
+    ranked_by: merit.RankedBy = "delivered"
     services: dict[str, ServiceFigures]
     lost_by_link: dict[str, int]
     outage_s_by_link: dict[str, float]
@@ -52,6 +79,11 @@ class Run:
     datapath: str | None
     """None to simulate."""
     key: str
+    planner: Scheme
+    metric: LinkMetric
+    metric_was_chosen: bool
+    """Whether the scenario or the command chose the metric, and not the sweep."""
+    weather_speed: float
 
     def __call__(self) -> dict[str, Any]:
         scheme = split_label(self.scheme)[0]
@@ -69,17 +101,9 @@ class Run:
             played_s=results.played_s,
             weather_s=results.played_s * scenario.weather_speed,
             delivered=results.delivered,
-            services={
-                name: ServiceFigures(
-                    delivered=each.delivered,
-                    outage_s=None
-                    if each.longest_gap_ms is None
-                    else sum(outage.gap_ms for outage in each.outages) / 1e3,
-                    longest_gap_ms=each.longest_gap_ms,
-                    switches=each.switches,
-                )
-                for name, each in results.services.items()
-            },
+            goodput_mbit=results.goodput_mbit,
+            ranked_by=merit.ranked_by(scenario),
+            services={name: ServiceFigures.of(each) for name, each in results.services.items()},
             lost_by_link=packets,
             outage_s_by_link={link: each for link, each in seconds.items() if each},
             warnings=results.fidelity.warnings,
@@ -114,7 +138,26 @@ def lay_out(
     seeds: int,
     datapath: str | None,
 ) -> Iterator[Run]:
-    """Every point is checked. One in which nothing is random is simulated only once."""
+    """Every point is checked. Those that choose no link metric are all given the same one."""
+    runs = list(_as_written(source, schemes, axes, overrides, seeds, datapath))
+    metric = common_metric(run.planner for run in runs if not run.metric_was_chosen)
+    for run in runs:
+        if run.metric_was_chosen:
+            yield run
+        else:
+            given = (*run.overrides, f"metric={metric}")
+            yield replace(run, metric=metric, overrides=given, key=key_of(run.key, metric))
+
+
+def _as_written(
+    source: str,
+    schemes: Sequence[str | None],
+    axes: Mapping[str, list[str]],
+    overrides: Sequence[str],
+    seeds: int,
+    datapath: str | None,
+) -> Iterator[Run]:
+    """A point in which nothing is random is simulated only once."""
     if len(schemes) * math.prod(map(len, axes.values())) * seeds > MOST_RUNS:
         raise BadInput(f"that would make over {MOST_RUNS:,} runs")
     digest = cache(lambda path: hashlib.sha256(read_bytes(path, 8 * MAX_BYTES)).hexdigest())
@@ -135,6 +178,10 @@ def lay_out(
                 seeded,
                 datapath,
                 key_of(contents, label, seeded, seed, datapath),
+                scheme,
+                file.metric or common_metric([scheme]),
+                bool(file.metric),
+                weather_speed(file),
             )
 
 

@@ -1,13 +1,18 @@
 """A sweep in words and tables, for the terminal and for the report alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from testbed.comparison import merit
+from testbed.comparison.metric import metric_notes
+from testbed.comparison.true_speed import distortion_text
 from testbed.results import wording
 from testbed.results.estimates import Estimate
 from testbed.sweeps.format import Failure, Point, Sweep
+from testbed.sweeps.grid import Run
+from topologies.errors import some
 
-_MOST_SERVICES, _MOST_LINKS = 8, 3
+_MOST_SERVICES, _MOST_LINKS, _MOST_DEPARTURES = 8, 3, 4
 
 
 class Table(NamedTuple):
@@ -19,7 +24,7 @@ class Table(NamedTuple):
     """How many of the columns are not numbers."""
 
 
-def label(point: Point | Failure) -> str:
+def label(point: Point | Failure | Run) -> str:
     """Keys go by their last parts, if those tell them apart."""
     keys = [key.rpartition(".")[2] for key in point.values]
     keys = keys if len(set(keys)) == len(keys) else list(point.values)
@@ -34,19 +39,68 @@ def _text(value: object) -> str:
     return "-" if value is None else str(value)
 
 
-def answer(sweep: Sweep) -> str:
+def notes(runs: Sequence[Run]) -> list[str]:
+    """Says which link metric the runs have, and warns of weather that is not at true speed."""
+    lines = []
+    for metric, was_chosen in dict.fromkeys((run.metric, run.metric_was_chosen) for run in runs):
+        same = [run for run in runs if (run.metric, run.metric_was_chosen) == (metric, was_chosen)]
+        which, *departures = metric_notes(metric, was_chosen, {label(r): r.planner for r in same})
+        if len(same) < len(runs):
+            names = [f"({name})" for name in dict.fromkeys(map(label, same))]
+            which = f"The link metric is {metric} for {some(names, 4)}."
+        lines += [which, *departures[:_MOST_DEPARTURES]]
+        if more := departures[_MOST_DEPARTURES:]:
+            lines.append(f"The same holds for {wording.counted(len(more), 'more point')}.")
+    if speeds := sorted({run.weather_speed for run in runs} - {1}):
+        lines += map(distortion_text, speeds)
+        lines.append(
+            "The ranking may differ at true speed. `compare` shows both; to sweep at true speed, "
+            "set weather.speed=1, and stretch any duration and other run times to match."
+        )
+    return lines
+
+
+def _most_delivered(sweep: Sweep) -> tuple[Point, str] | None:
     shares = [(each.delivered.mean, each) for each in sweep.points if each.delivered]
     if not shares:
-        return "No run that sent traffic has finished."
+        return None
     (most, best), (least, worst) = (pick(shares, key=lambda s: s[0]) for pick in (max, min))
     if most == least:
         subject = label(best) if len(shares) == 1 else "every point"
-        sentences = [f"With {subject}, {wording.percent(most)} of packets are delivered."]
+        return best, f"With {subject}, {wording.percent(most)} of packets are delivered."
+    return best, (
+        f"Most is delivered with {label(best)}: {wording.percent(most)}, "
+        f"against {wording.percent(least)} with {label(worst)}."
+    )
+
+
+def _most_goodput(sweep: Sweep) -> tuple[Point, str] | None:
+    goodputs = [(each.goodput_mbit.mean, each) for each in sweep.points if each.goodput_mbit]
+    if not goodputs:
+        return None
+    goodputs.sort(key=lambda each: each[0], reverse=True)
+    ranks = merit.ranks([mbit for mbit, _ in goodputs], "goodput_mbit", sweep.mode == "live")
+    winners = goodputs[: ranks.count(1)]
+    (most, best), (least, worst) = goodputs[0], goodputs[-1]
+    if len(winners) == len(goodputs):
+        subject = label(best) if len(goodputs) == 1 else "every point"
+        sentences = [f"With {subject}, the goodput is {merit.goodput_text(most)}."]
     else:
         sentences = [
-            f"Most is delivered with {label(best)}: {wording.percent(most)}, "
-            f"against {wording.percent(least)} with {label(worst)}."
+            f"The goodput is highest with {some([label(each) for _, each in winners], 4)}: "
+            f"{merit.goodput_text(most)}, against {merit.goodput_text(least)} with {label(worst)}.",
+            merit.WHY_GOODPUT,
         ]
+    if winners[-1][0] != most:
+        sentences.append(merit.WHY_A_TIE)
+    return best, " ".join(sentences)
+
+
+def answer(sweep: Sweep) -> str:
+    found = (_most_goodput if sweep.ranked_by == "goodput_mbit" else _most_delivered)(sweep)
+    if not found:
+        return "No run that sent traffic has finished."
+    best, sentences = found[0], [found[1]]
     out = {
         name: each.outage_minutes_a_year.mean
         for name, each in best.services.items()
@@ -69,11 +123,11 @@ def failures(sweep: Sweep) -> list[str]:
 
 
 def tables(sweep: Sweep) -> Iterator[Table]:
-    rows = [
-        [label(p), *map(_text, (p.runs, lost_percent(p.delivered), p.longest_gap_ms, p.switches))]
-        for p in sweep.points
-    ]
-    headings = ["", "Runs", "Lost, %", "Longest gap, ms", "Switches"]
+    rows = []
+    for p in sweep.points:
+        figures = p.runs, lost_percent(p.delivered), p.goodput_mbit, p.longest_gap_ms, p.switches
+        rows.append([label(p), *map(_text, figures)])
+    headings = ["", "Runs", "Lost, %", "Goodput, Mbit/s", "Longest gap, ms", "Switches"]
     yield Table("points", "All services together", headings, rows, 1)
 
     long = any(each.availability for point in sweep.points for each in point.services.values())

@@ -1,0 +1,58 @@
+"""The scenarios of a comparison, made like for like."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from testbed.comparison.metric import common_metric, metric_notes
+from testbed.comparison.true_speed import at_true_speed, distortion_text, weather_speed
+from testbed.scenario.loading import load, read, scheme_labels, split_label
+from testbed.scenario.scenario import Scenario
+from topologies.errors import BadInput
+from topologies.network import LinkMetric
+
+
+@dataclass(frozen=True)
+class Lineup:
+    scenarios: Mapping[str, Scenario]
+    """By the label of each scheme."""
+    at_true_speed: Mapping[str, Scenario]
+    """It is empty if the weather is not sped up or slowed, or cannot be played at true speed."""
+    metric: LinkMetric
+    weather_speed: float
+    notes: list[str]
+
+    @property
+    def first(self) -> Scenario:
+        return next(iter(self.scenarios.values()))
+
+
+def line_up(source: str, schemes: str | None, overrides: Sequence[str]) -> Lineup:
+    """Loads them all, so that a mistake in the last is found before the first is played."""
+    labels = schemes.split(",") if schemes else read(source, "none", overrides)[2].compare
+    if not labels:
+        raise BadInput("name the schemes, with --schemes A,B or the scenario's `compare`")
+    names, given, planners = {}, {}, {}
+    for label in scheme_labels(labels):
+        names[label], own = split_label(label)
+        given[label] = [*overrides, *own]
+        _, _, file, planners[label] = read(source, names[label], given[label])
+    metric = file.metric or common_metric(planners.values())
+    if not file.metric:
+        given = {label: [*each, f"metric={metric}"] for label, each in given.items()}
+    notes = metric_notes(metric, bool(file.metric), planners)
+    scenarios = {
+        label: load(source, scheme=names[label], overrides=given[label]) for label in given
+    }
+    stretched = {}
+    if (speed := weather_speed(file)) != 1:
+        notes.append(distortion_text(speed))
+        try:
+            stretched = {
+                label: at_true_speed(source, each, given[label])
+                for label, each in scenarios.items()
+            }
+            notes.append(next(iter(stretched.values())).note)
+        except BadInput as error:
+            notes.append(f"The scenario cannot be stretched to true speed: {error}.")
+    true = {label: each.scenario for label, each in stretched.items()}
+    return Lineup(scenarios, true, metric, speed, notes)

@@ -1,0 +1,121 @@
+"""A comparison in words and tables, for the terminal and for the report alike."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from testbed.comparison import merit
+from testbed.comparison.ranking import Comparison, Entry
+from testbed.comparison.true_speed import speed_text
+from testbed.results import wording
+from topologies.errors import some
+
+HEADINGS = (
+    "Rank",
+    "Scheme",
+    "Delivered",
+    "Goodput",
+    "Worst service",
+    "Longest gap",
+    "Switches",
+    "Lmax",
+    "Lave",
+    "Unserved",
+)
+
+
+class Ranking(NamedTuple):
+    title: str | None
+    """A comparison that has only one ranking needs no title for it."""
+    entries: list[Entry]
+    stretch: float
+    """How many times as long its runs are as the scenario's own."""
+
+
+def rankings(comparison: Comparison) -> list[Ranking]:
+    """The ranking at true speed leads."""
+    if not comparison.at_true_speed:
+        return [Ranking(None, comparison.schemes, 1)]
+    how = "measured on real packets" if comparison.mode == "live" else "simulated"
+    return [
+        Ranking("At true speed, simulated", comparison.at_true_speed, comparison.weather_speed),
+        Ranking(f"At {speed_text(comparison.weather_speed)}, {how}", comparison.schemes, 1),
+    ]
+
+
+def cells(entry: Entry) -> list[str]:
+    """In the order of HEADINGS."""
+    metrics = entry.metrics
+    return [
+        str(entry.rank) if entry.complete else "incomplete",
+        entry.scheme,
+        wording.percent(entry.delivered),
+        merit.goodput_text(entry.goodput_mbit),
+        wording.percent(entry.worst_delivered),
+        wording.milliseconds(entry.longest_gap_ms),
+        str(entry.switches),
+        *("-" if load is None else f"{load:.2f}" for load in (metrics.l_max, metrics.l_ave)),
+        "-" if metrics.unserved is None else f"{100 * metrics.unserved:.2f} %",
+    ]
+
+
+def figure(comparison: Comparison, entry: Entry) -> str:
+    """The figure by which the entry is ranked."""
+    if comparison.ranked_by == "goodput_mbit":
+        return f"a goodput of {merit.goodput_text(entry.goodput_mbit)}"
+    return wording.percent(entry.delivered)
+
+
+def verdict(comparison: Comparison) -> str:
+    entries = rankings(comparison)[0].entries
+    winners = [entry for entry in entries if entry.rank == entries[0].rank]
+    if not winners[0].complete or winners[0].delivered is None:
+        return "There is nothing to compare."
+    best = "Best"
+    if comparison.at_true_speed:
+        best += " at true speed, simulated"
+    elif comparison.weather_speed != 1:
+        best += f" at {speed_text(comparison.weather_speed)}, which distorts protocol timers"
+    names = some([entry.scheme for entry in winners], 4)
+    sentences = [f"{best}: {names}, with {figure(comparison, winners[0])}."]
+    if comparison.ranked_by == "goodput_mbit":
+        sentences.append(merit.WHY_GOODPUT)
+        if len({entry.goodput_mbit for entry in winners}) > 1:
+            sentences.append(merit.WHY_A_TIE)
+    else:
+        sentences.append(_bound_text(comparison))
+    return " ".join(sentences)
+
+
+def _bound_text(comparison: Comparison) -> str:
+    if comparison.best_possible is None:
+        return "There is no best possible figure, since the traffic has no set rate."
+    best = wording.percent(comparison.best_possible)
+    return f"The best routing at each moment would deliver {best}."
+
+
+def difference(comparison: Comparison) -> str | None:
+    """Says where the ranking as played differs from that at true speed, if there are both."""
+    if not comparison.at_true_speed:
+        return None
+    played = {entry.scheme: entry.rank for entry in comparison.schemes}
+    moved = [
+        f"{entry.scheme} ranks {played[entry.scheme]} instead of {entry.rank}"
+        for entry in comparison.at_true_speed
+        if played[entry.scheme] != entry.rank
+    ]
+    where = f"At {speed_text(comparison.weather_speed)}"
+    where += ", on real packets," if comparison.mode == "live" else ""
+    if not moved:
+        return f"{where} the ranking is the same."
+    return f"{where} the ranking differs: {'; '.join(moved)}."
+
+
+def cautions(comparison: Comparison) -> list[tuple[str, Sequence[str]]]:
+    """The failure and the fidelity warnings of each run that has any, with the run's name."""
+    runs = [(f"{each.scheme} at true speed", each) for each in comparison.at_true_speed or ()]
+    runs += [(each.scheme, each) for each in comparison.schemes]
+    return [
+        (name, lines)
+        for name, each in runs
+        if (lines := list(dict.fromkeys(filter(None, [each.failure, *each.warnings]))))
+    ]
