@@ -1,37 +1,80 @@
-"""A hop's radio as the script leaves it. The live radio agent and the simulator share this."""
+"""A hop's radio as the script leaves it. The live radio agent and the simulator share this.
 
+Events, the weather and the dashboard's rain cell each keep their own state, so none can undo
+another. The hop has the lowest of their capacities, and is up only if all of them leave it up.
+"""
+
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from agents.events import Event
 from agents.protocols.reports import RadioReport
 from topologies.network import Hop, Link
-from topologies.timeline import Change, LinkState
+from topologies.timeline import Cause, Change, LinkState
+
+
+class Condition(NamedTuple):
+    """What one cause by itself would leave of a hop."""
+
+    capacity_bps: float
+    level_dbm: float | None = None
+    state: LinkState = LinkState.UP
+
+    def after(self, change: Change) -> "Condition":
+        state = change.state or self.state
+        if change.capacity_bps is not None:
+            return Condition(change.capacity_bps, change.level_dbm, state)
+        level_dbm = self.level_dbm if change.level_dbm is None else change.level_dbm
+        return Condition(self.capacity_bps, level_dbm, state)
 
 
 @dataclass(frozen=True)
 class HopStatus:
     report: RadioReport
-    state: LinkState = LinkState.UP
-    costed_out: bool = False
+    state: LinkState
+    costed_out: bool
+    conditions: tuple[Condition, ...]
+    """One for each `Cause`, in its order. The report and the state follow from them."""
 
     @classmethod
     def clear_sky(cls, link: Link) -> "HopStatus":
-        return cls(RadioReport(link.capacity_bps, link.capacity_bps))
+        clear = Condition(link.capacity_bps)
+        return cls._combining(link.capacity_bps, (clear, clear, Condition(math.inf)), False)
+
+    @classmethod
+    def _combining(
+        cls, nominal_bps: float, conditions: tuple[Condition, ...], costed_out: bool
+    ) -> "HopStatus":
+        events, weather, cell = conditions
+        # An event or a measured level may lift a hop above its clear-sky capacity, while nothing
+        # holds it below that.
+        lower_bps, higher_bps = sorted((events.capacity_bps, weather.capacity_bps))
+        if cell.capacity_bps < nominal_bps or lower_bps < nominal_bps:
+            capacity_bps = min(lower_bps, cell.capacity_bps)
+        else:
+            capacity_bps = higher_bps
+        levels_dbm = [each.level_dbm for each in conditions if each.level_dbm is not None]
+        report = RadioReport(nominal_bps, capacity_bps, min(levels_dbm) if levels_dbm else None)
+        state = weather.state if events.state is LinkState.UP else events.state
+        return cls(report, state, costed_out, conditions)
 
     @property
     def passes(self) -> bool:
         return self.state is LinkState.UP and self.report.capacity_bps > 0
 
     def after(self, change: Change) -> "HopStatus":
-        report = self.report
-        if change.capacity_bps is not None or change.level_dbm is not None:
-            capacity_bps = (
-                report.capacity_bps if change.capacity_bps is None else change.capacity_bps
-            )
-            report = RadioReport(report.nominal_bps, capacity_bps, change.level_dbm)
+        conditions = list(self.conditions)
+        conditions[change.cause] = conditions[change.cause].after(change)
         costed_out = self.costed_out if change.costed_out is None else change.costed_out
-        return HopStatus(report, change.state or self.state, costed_out)
+        return self._combining(self.report.nominal_bps, tuple(conditions), costed_out)
+
+    def before_script(self) -> "HopStatus":
+        """The hop without its events and weather. The dashboard's cell stays where it was put."""
+        nominal_bps, cell = self.report.nominal_bps, self.conditions[Cause.DASHBOARD_CELL]
+        clear = Condition(nominal_bps)
+        return self._combining(nominal_bps, (clear, clear, cell), False)
 
     def events_since(self, old: "HopStatus", hop: Hop, now_s: float) -> Iterator[Event]:
         if self.state is not old.state:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +17,17 @@ class LinkState(StrEnum):
     OBSCURED = "obscured"  # a cut of an optical link, by fog
 
 
+class Cause(IntEnum):
+    """What changes a hop. Each cause keeps its own state, and `HopStatus` combines them."""
+
+    EVENT = 0  # in the scenario, or by hand
+    WEATHER = 1  # rain, fog and measured levels set a capacity, and obscurations a state
+    DASHBOARD_CELL = 2  # an infinite capacity means that the cell has left the hop
+
+
 @dataclass(frozen=True, slots=True)
 class Change:
-    """News about one hop. What is None stays as it was."""
+    """A change in what one cause does to one hop. What is None stays as it was."""
 
     at_s: float
     hop: Hop
@@ -28,10 +36,11 @@ class Change:
     level_dbm: float | None = None
     costed_out: bool | None = None
     """By the operator, who wants routing to keep off the link."""
+    cause: Cause = Cause.EVENT
 
 
 def in_order(changes: Iterable[Change]) -> tuple[Change, ...]:
-    """Changes at the same instant keep their order, so the last one given wins."""
+    """Changes at the same instant keep their order, so of one cause the last given wins."""
     return tuple(sorted(changes, key=lambda change: change.at_s))
 
 
@@ -54,4 +63,6 @@ def follow_levels(
         capacity_bps = float(capacities[i]) if new_mode[i] else None
         level_dbm = float(rounded[i]) if np.isfinite(rounded[i]) else None
         for hop in hops:
-            yield Change(float(times_s[i]), hop, capacity_bps, level_dbm=level_dbm)
+            yield Change(
+                float(times_s[i]), hop, capacity_bps, level_dbm=level_dbm, cause=Cause.WEATHER
+            )

@@ -3,10 +3,9 @@
 It alone knows the script. A node hears of a change only from its own radio, in an ETH-BN frame.
 """
 
-import math
 import time
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -34,9 +33,6 @@ class RadioAgent:
         self._events: list[Event] = []
         self._worst_lateness_s = 0.0
         self._hops = {hop: HopStatus.clear_sky(network.links[hop.link]) for hop in network.hops}
-        self._given = dict(self._hops)
-        """As the script and the operator have left them, before any limit."""
-        self._limits_bps: Mapping[Hop, float] = {}
         self._periodic = {
             hop: self._schedule.alarm(partial(self._notify, hop)) for hop in self._hops
         }
@@ -74,23 +70,14 @@ class RadioAgent:
 
     def apply(self, changes: Iterable[Change]) -> None:
         for change in changes:
-            self._become(change.hop, self._given[change.hop].after(change))
+            self._become(change.hop, self._hops[change.hop].after(change))
 
     def restore(self, hops: Iterable[Hop]) -> None:
+        """Clears the hops of events and weather, so that the script can play again."""
         for hop in hops:
-            self._become(hop, HopStatus.clear_sky(self._network.links[hop.link]))
-
-    def limit(self, limits_bps: Mapping[Hop, float]) -> None:
-        """For rain that is not in the script. These replace all earlier limits."""
-        before, self._limits_bps = self._limits_bps, limits_bps
-        for hop in self._hops:
-            if before.get(hop) != limits_bps.get(hop):
-                self._become(hop, self._given[hop])
+            self._become(hop, self._hops[hop].before_script())
 
     def _become(self, hop: Hop, new: HopStatus) -> None:
-        self._given[hop] = new
-        if self._limits_bps.get(hop, math.inf) < new.report.capacity_bps:
-            new = new.after(Change(0, hop, self._limits_bps[hop]))
         old, self._hops[hop] = self._hops[hop], new
         self._schedule.now_s = time.monotonic()
         self._air.set_cut(hop, not new.passes)

@@ -7,16 +7,15 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
+from testbed.dashboard.rain import RainCell
 from testbed.scenario.scenario import Scenario
 from topologies.budgets import Radio
 from topologies.errors import BadInput, MachineFault, unknown
-from topologies.network import Hop, Point
+from topologies.network import Point
 from topologies.timeline import Change, LinkState
 from topologies.weather.cells import Cell
-from topologies.weather.fades import Fades, Sky
 from traffic import iperf
 from traffic.services import Sender, Service
 
@@ -80,6 +79,7 @@ class Hands:
         ]
         """Those on which rain can be put."""
         self.rain: Rain | None = None
+        self._cell = RainCell(scenario, self.radios, call)
         self.iperfs: set[str] = set()
         self.news: list[str] = []
 
@@ -111,16 +111,10 @@ class Hands:
                 self._set_rain(None)
 
     def _set_rain(self, rain: Rain | None) -> None:
-        network, limits_bps = self._scenario.network, dict[Hop, float]()
         if rain and not self.radios:
             raise BadInput("rain needs radios with a link budget, between nodes with positions")
-        if rain:
-            cell = Cell(rain.peak_mm_h, Point(rain.x_m, rain.y_m), rain.size_m)
-            for name, fades_db in Fades(network, self.radios, Sky([cell])).at(np.zeros(1)).items():
-                link, level_dbm = network.links[name], network.clear_level_dbm(name) - fades_db[0]
-                assert link.modem
-                limits_bps |= dict.fromkeys(link.hops, link.modem.capacity_bps(level_dbm))
-        self._call("limit", limits_bps)
+        cell = Cell(rain.peak_mm_h, Point(rain.x_m, rain.y_m), rain.size_m) if rain else None
+        self._cell.put(cell)
         self.rain = rain
 
     def _set_link(self, action: SetLink) -> None:

@@ -21,13 +21,14 @@ from topologies.budgets import Optics, Radio
 from topologies.errors import BadInput, some
 from topologies.instants import instant_text, parse_instant
 from topologies.network import Link, Network, Point
-from topologies.timeline import Change, LinkState, follow_levels
+from topologies.timeline import Cause, Change, LinkState, follow_levels
 from topologies.weather.cells import Cell, Climate, sigma_for_peak_m
 from topologies.weather.clouds import Cloud, of_cell, of_radar
 from topologies.weather.fades import Fades, Sky
 from topologies.weather.measured import Levels, open_levels, read_levels
 from topologies.weather.obscurations import blind_spells, random_patches
 from topologies.weather.radar import Radar, read_grid, read_radar_netcdf, read_radar_table
+from topologies.weather.sampling import Sampling
 
 MOST_STEPS = 20_000_000
 MOST_RANDOM_CELLS = 1_000_000
@@ -144,8 +145,10 @@ class Weather:
         for link in links:
             for start_s, end_s in blind_spells(patches, *self._sites([link])):
                 for hop in link.hops:
-                    yield Change(start_s / speed, hop, state=LinkState.OBSCURED)
-                    yield Change(end_s / speed, hop, state=LinkState.UP)
+                    yield Change(
+                        start_s / speed, hop, state=LinkState.OBSCURED, cause=Cause.WEATHER
+                    )
+                    yield Change(end_s / speed, hop, state=LinkState.UP, cause=Cause.WEATHER)
 
     def _bound(self, key: str, cells: float) -> None:
         if cells > MOST_RANDOM_CELLS:
@@ -206,11 +209,11 @@ class Weather:
                 self.notes.append(f"{words} links without measured levels, and there is none")
         if not links:
             return
-        if radar or any(cell.centre for cell in (*sky.rain, *sky.fog)):
-            self._sites(links)
-        self.clouds += [of_cell(cell, entry.speed, duration_s) for cell in (*sky.rain, *sky.fog)]
+        cells = [*sky.rain, *sky.fog]
+        sites = self._sites(links) if radar or any(cell.centre for cell in cells) else []
+        self.clouds += [of_cell(cell, entry.speed, duration_s) for cell in cells]
         if radar and network.origin:
-            squares = of_radar(radar, network.origin, self._sites(links))
+            squares = of_radar(radar, network.origin, sites)
             self.clouds += [
                 of_cell(each, entry.speed, duration_s)._replace(kind="radar") for each in squares
             ]
@@ -219,7 +222,13 @@ class Weather:
             self.notes.append(
                 f"the radar misses some of {some(fades.beyond_radar)}, which stays dry"
             )
-        yield from fades.changes(span_s, step_s, entry.speed, with_levels)
+        sampling = Sampling(cells, radar, sites, span_s, step_s)
+        if sampling.needed_step_s:
+            self.notes.append(
+                f"some cells are too brief or too fast for a step of {step_s:g} s, and may pass "
+                f"unseen; set `weather.step` to {max(int(sampling.needed_step_s * 1e3), 1)}ms"
+            )
+        yield from fades.changes(sampling, entry.speed, with_levels)
 
     def _sites(self, links: list[Link]) -> list[Point]:
         ends = {end: self._network.nodes[end].position for link in links for end in link.ends}

@@ -1,4 +1,4 @@
-"""Weather as a map shows it. It acts on nothing. Times and velocities are in run time."""
+"""Weather as a map shows it. Times and velocities are in run time."""
 
 import heapq
 import math
@@ -37,12 +37,25 @@ def of_cell(cell: Cell, speed: float, duration_s: float) -> Cloud:
         0 if cell.disc else round(cell.peak, 1),
         round(x_m),
         round(y_m),
-        round(cell.size_m) if cell.centre else 0,
+        max(round(cell.size_m), 1) if cell.centre else 0,
         round(east * speed, 3),
         round(north * speed, 3),
         round(cell.start_s / speed, 3),
         round(end_s, 3),
         int(cell.swelling),
+    )
+
+
+def to_cell(cloud: Cloud) -> Cell:
+    """The cell that a cloud of rain shows, in run time and to the cloud's precision."""
+    return Cell(
+        cloud.peak_mm_h,
+        Point(cloud.x_m, cloud.y_m) if cloud.size_m else None,
+        cloud.size_m,
+        velocity=(cloud.x_m_per_s, cloud.y_m_per_s),
+        start_s=cloud.start_s,
+        end_s=cloud.end_s,
+        swelling=bool(cloud.swelling),
     )
 
 

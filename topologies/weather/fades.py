@@ -13,12 +13,12 @@ from topologies.propagation import fog_db_per_km, rain_coefficients
 from topologies.timeline import Change, follow_levels
 from topologies.weather.cells import Cell
 from topologies.weather.radar import Radar
+from topologies.weather.sampling import Sampling
 
 SPACING_M = 100.0
 """A link is cut into pieces no longer than this, each with the weather at its middle."""
 
 _MOST_PIECES = 1000
-_STEPS_AT_ONCE = 256
 
 Floats = NDArray[np.float64]
 
@@ -121,18 +121,12 @@ class Fades:
         fades_db: Floats = db_per_km.mean(axis=1) * self._length_m(link) / 1e3
         return fades_db
 
-    def changes(
-        self, span_s: float, step_s: float, speed: float, with_levels: bool
-    ) -> Iterator[Change]:
+    def changes(self, sampling: Sampling, speed: float, with_levels: bool) -> Iterator[Change]:
         """In run time, and in order for each hop. Both directions of a link fade alike."""
         clear_dbm = {link.name: self._network.clear_level_dbm(link.name) for link in self._links}
         now_bps = {link.name: link.capacity_bps for link in self._links}
         disturbed = set(now_bps)  # whose last level was not the clear one, or was never given
-        steps = math.ceil(span_s / step_s - 1e-9)
-        for first in range(0, steps, _STEPS_AT_ONCE):
-            times_s: Floats = (
-                np.arange(first, min(first + _STEPS_AT_ONCE, steps), dtype=float) * step_s
-            )
+        for times_s in sampling.batches():
             fades = self.at(times_s)
             for name in sorted(disturbed | fades.keys()):
                 link, fades_db = self._network.links[name], fades.get(name, np.zeros(1))

@@ -1,0 +1,102 @@
+"""The dashboard's own rain cell, which falls together with the scenario's modelled rain.
+
+Rain rates add before they attenuate, so the radios cannot add the cell's fade to the script's. The
+sum is evaluated here instead, and again as the scenario's rain moves on.
+"""
+
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from testbed.scenario.scenario import Scenario
+from topologies.errors import BadInput, MachineFault
+from topologies.network import Link
+from topologies.timeline import Cause, Change
+from topologies.weather.cells import Cell
+from topologies.weather.clouds import to_cell
+from topologies.weather.fades import Fades, Sky
+
+_PERIOD_S = 0.25
+_NOT_PLAYED = -math.inf
+
+_Reception = tuple[float, float | None]
+"""A link's capacity in bit/s and its level in dBm."""
+_DRY: _Reception = math.inf, None
+
+
+class RainCell:
+    def __init__(self, scenario: Scenario, radios: Sequence[Link], call: Callable[..., Any]):
+        self._scenario = scenario
+        self._radios = radios
+        self._call = call
+        self._scripted = [to_cell(cloud) for cloud in scenario.clouds if cloud.kind == "rain"]
+        measured = (scenario.record.content.get("weather") or {}).get("measured") or {}
+        self._measured = set(measured.get("columns", ()))
+        """The links that follow measured levels, on which the scenario's rain does not fall."""
+        self._lock = threading.Lock()
+        self._cell: Cell | None = None
+        self._receptions: dict[str, _Reception] = {}
+        self._removed = threading.Event()
+        self._bookmark = 0.0, 0
+
+    def put(self, cell: Cell | None) -> None:
+        """Places the cell, moves it, or with None takes it away."""
+        with self._lock:
+            self._apply(cell, everywhere=True)
+            if cell and not self._cell and self._scripted:
+                self._removed = threading.Event()
+                threading.Thread(target=self._follow, args=[self._removed], daemon=True).start()
+            if not cell:
+                self._removed.set()
+            self._cell = cell
+
+    def _follow(self, removed: threading.Event) -> None:
+        while not removed.wait(_PERIOD_S):
+            with self._lock:
+                try:
+                    self._apply(self._cell, everywhere=False)
+                except (BadInput, MachineFault):  # the lab has gone
+                    return
+
+    def _apply(self, cell: Cell | None, everywhere: bool) -> None:
+        """With `everywhere`, it also replaces what another dashboard's cell has done."""
+        wet = dict(self._beneath(cell)) if cell else {}
+        changes = []
+        for link in self._radios:
+            capacity_bps, level_dbm = reception = wet.get(link.name, _DRY)
+            if everywhere or reception != self._receptions.get(link.name, _DRY):
+                changes += [
+                    Change(0, hop, capacity_bps, level_dbm=level_dbm, cause=Cause.DASHBOARD_CELL)
+                    for hop in link.hops
+                ]
+        if changes:
+            self._call("change", changes)
+        self._receptions = wet
+
+    def _beneath(self, cell: Cell) -> Iterator[tuple[str, _Reception]]:
+        """Yields what all the rain leaves of each link that the cell reaches."""
+        network = self._scenario.network
+        alone_db = Fades(network, self._radios, Sky([cell])).at(np.zeros(1))
+        fades_db = {name: fade_db for name, fade_db in alone_db.items() if fade_db[0]}
+        modelled = [network.links[name] for name in fades_db if name not in self._measured]
+        if modelled and self._scripted and (now_s := self._weather_run_time_s()) != _NOT_PLAYED:
+            fades_db |= Fades(network, modelled, Sky([cell, *self._scripted])).at(np.array([now_s]))
+        for name, fade_db in fades_db.items():
+            link, levels_dbm = network.links[name], network.clear_level_dbm(name) - fade_db
+            assert link.modem
+            before_bps = min(self._receptions.get(name, _DRY)[0], link.capacity_bps)
+            capacity_bps = float(link.modem.follow(levels_dbm, before_bps)[0])
+            yield name, (capacity_bps, round(float(levels_dbm[0]), 1))
+
+    def _weather_run_time_s(self) -> float:
+        """The run time whose weather the links have. After a run, they keep that of its end."""
+        glance, _, self._bookmark = self._call("glance", self._bookmark)
+        now_s: float = _NOT_PLAYED if glance.t is None else glance.t
+        if glance.t is None:
+            with suppress(BadInput):  # the scenario has not been played
+                now_s = self._call("progress")[0]
+        return min(now_s, max(self._scenario.duration_s - 0.001, 0))  # a cloud's times are in ms
