@@ -79,6 +79,8 @@ def require_lab(scenario: Scenario, datapath: str) -> None:
     services, openflow = scenario.services, datapath == Kind.OPENFLOW
     if datapath not in list(Kind):
         raise BadInput(unknown("datapath", datapath, [kind.value for kind in Kind]))
+    if scenario.lab_fault:
+        raise BadInput(f"{scenario.lab_fault}; change it or `scale`, or use `simulate`")
     if openflow and (wires := [each.name for each in services if each.vlan]):
         raise BadInput(
             f"OpenFlow 1.3 cannot wrap Ethernet in a pseudowire, which {some(wires)} would need; "

@@ -1,13 +1,17 @@
 """From a file's events to changes in the script that the radios play."""
 
 from testbed.scenario.format import EventEntry
+from testbed.scenario.lab_limits import capacity_fault
 from topologies.budgets import Optics
 from topologies.errors import BadInput, unknown
 from topologies.network import Network
 from topologies.timeline import Change, LinkState
 
 
-def event_changes(event: EventEntry, network: Network, scale: float) -> list[Change]:
+def event_changes(
+    event: EventEntry, network: Network, scale: float, live: bool = True
+) -> list[Change]:
+    """If `live`, a capacity that a lab cannot play is refused."""
     if event.node:
         links = [hop.link for hop in network.hops_from[network.node(event.node).name]]
     elif event.risk and event.risk not in network.risk_groups:
@@ -18,6 +22,8 @@ def event_changes(event: EventEntry, network: Network, scale: float) -> list[Cha
         if not isinstance(network.link(link).budget, Optics):
             raise BadInput(f"only an optical link can be obscured, and {link} is not one")
     capacity_bps = event.capacity and event.capacity * scale
+    if live and (fault := capacity_fault(capacity_bps, scale)):
+        raise BadInput(fault)
     costed_out = None if event.cost is None else event.cost == "out"
     return [
         Change(event.at, hop, capacity_bps, event.state, costed_out=costed_out)

@@ -15,6 +15,7 @@ from testbed.scenario.bundled import locate
 from testbed.scenario.document import Document
 from testbed.scenario.events import event_changes
 from testbed.scenario.format import ScenarioFile
+from testbed.scenario.lab_limits import lab_faults
 from testbed.scenario.networks import build_network
 from testbed.scenario.patterns import write_out_matrix, write_out_network
 from testbed.scenario.scenario import Record, Scenario
@@ -96,7 +97,7 @@ def load(
     changes = weather.changes(duration_s, with_levels=bool(balancer and balancer.hears_levels))
     for i, event in enumerate(file.events):
         with document.blaming("events", i):
-            changes += event_changes(event, network, file.scale)
+            changes += event_changes(event, network, file.scale, live=False)
     script = in_order(change for change in changes if change.at_s < duration_s)
 
     notes = [*weather.notes, *state.notes, *advise(network, state, script)]
@@ -129,6 +130,7 @@ def load(
         scale=file.scale,
         rain_climate_mm_h=file.rain_climate,
         record=Record(document.data, weather.data_files),
+        lab_fault=next(lab_faults(document, file, network, services, duration_s), None),
     )
 
 

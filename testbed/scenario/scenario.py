@@ -39,6 +39,8 @@ class Scenario:
     scale: float
     rain_climate_mm_h: float
     record: "Record"
+    lab_fault: str | None = None
+    """Why a live lab cannot play its rates, with their place in the file. It still simulates."""
 
     @property
     def metric(self) -> LinkMetric | None:

@@ -1,0 +1,85 @@
+"""The rates that a live lab cannot play, although the simulator can.
+
+They are found while the file is at hand, so that a lab's refusal can name their place in it.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from testbed.scenario.document import Document
+from testbed.scenario.format import ScenarioFile
+from topologies.network import Network
+from topologies.units import rate_text
+from traffic.services import Sender, Service
+
+LEAST_CAPACITY_BPS = 64
+"""Each HTB leaf has this rate of its own. Below 44 bit/s, HTB's 32-bit burst time overflows."""
+MOST_CAPACITY_BPS = (2**32 - 1) * 1e6
+"""ETH-BN gives a capacity in 32 bits of Mbit/s."""
+_LEAST_IPERF_BPS = 2  # for each flow, since iperf3 takes a payload rate of 0 as unlimited
+_SURELY_FITS_BYTES = 2**28
+
+
+def capacity_fault(capacity_bps: float | None, scale: float) -> str | None:
+    """Says why a lab cannot give a link this capacity, which has been scaled already."""
+    if not capacity_bps or LEAST_CAPACITY_BPS <= capacity_bps <= MOST_CAPACITY_BPS:
+        return None
+    played = _as_played(capacity_bps, scale)
+    if capacity_bps < LEAST_CAPACITY_BPS:
+        return f"{played}, but a live lab cannot shape a link below {LEAST_CAPACITY_BPS} bit/s"
+    return f"{played}, but a live lab cannot signal more than {rate_text(MOST_CAPACITY_BPS)}"
+
+
+def _as_played(rate_bps: float, scale: float) -> str:
+    return f"at `scale: {scale:g}`, {rate_text(rate_bps / scale)} is played as {rate_bps:g} bit/s"
+
+
+def _sender_fault(stream: Service, scale: float, duration_s: float) -> str | None:
+    if not stream.rate_bps or stream.sender is Sender.NONE:
+        return None
+    if stream.sender is not Sender.STEADY:
+        if stream.rate_bps / stream.flows >= _LEAST_IPERF_BPS:
+            return None
+        played = _as_played(stream.rate_bps, scale)
+        return f"{played}, but iperf3 needs at least {_LEAST_IPERF_BPS} bit/s for each flow"
+    fullest_bps = stream.calls.rate_bps * stream.flows if stream.calls else stream.rate_bps
+    packets = fullest_bps * duration_s / 8 / stream.packet_bytes
+    if packets / 8 > _SURELY_FITS_BYTES and packets / 8 > _memory_bytes():
+        return (
+            f"{_as_played(stream.rate_bps, scale)} for {duration_s:g} s, but this machine lacks "
+            f"the memory to meter {packets:.2g} packets"
+        )
+    return None
+
+
+def _memory_bytes() -> int:
+    """The steady sender asks for a bit for each packet, and Linux grants at most this much."""
+    import psutil  # here, as few scenarios come near the limit
+
+    return int(psutil.virtual_memory().total + psutil.swap_memory().total)
+
+
+def lab_faults(
+    document: Document,
+    file: ScenarioFile,
+    network: Network,
+    services: Sequence[Service],
+    duration_s: float,
+) -> Iterator[str]:
+    """Yields each reason why a live lab must refuse the scenario, with its place in the file."""
+    entries = (
+        i for i, entry in enumerate(file.network.links) for _ in range(1 + bool(entry.hybrid))
+    )
+    for i, link in zip(entries, network.links.values(), strict=True):
+        modes = link.modem.modes if link.modem else ()
+        for capacity_bps in (link.capacity_bps, *(mode.capacity_bps for mode in modes)):
+            if cause := capacity_fault(capacity_bps, file.scale):
+                yield str(document.fault(("network", "links", i), cause))
+    for i, event in enumerate(file.events):
+        played_bps = event.capacity and event.capacity * file.scale
+        if event.at < duration_s and (cause := capacity_fault(played_bps, file.scale)):
+            yield str(document.fault(("events", i, "capacity"), cause))
+    numbers = {entry.name: i for i, entry in enumerate(file.traffic)}
+    for service in services:
+        for stream in service.streams if service.reverse_rate_bps else [service]:
+            if cause := _sender_fault(stream, file.scale, duration_s):
+                yield str(document.fault(("traffic", numbers[service.name]), cause))
