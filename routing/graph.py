@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from routing.forwarding import Tree
+from routing.risks import NO_ROUTE, Links, Route
 from topologies.network import Hop, Network, Path
 
 Weights = NDArray[np.float64]
@@ -90,6 +91,16 @@ class Graph:
 
     def path(self, weights: Weights, src: str, dst: str) -> Path:
         return self.paths(weights, [(src, dst)])[0]
+
+    def route(self, weights: Weights, src: str, dst: str) -> Route:
+        """Returns the shortest path as a function of the links that it must avoid."""
+
+        def avoiding(links: Links) -> tuple[float, Path]:
+            path = self.path(self.without(weights, links), src, dst)
+            cost = sum(weights[self.network.port_ids[hop] - 1] for hop in path)
+            return (cost, path) if path else NO_ROUTE
+
+        return avoiding
 
     def trees(self, weights: Weights, dsts: Sequence[str], split: bool = True) -> dict[str, Tree]:
         """Without `split`, a node keeps only the first of its equal next hops."""

@@ -6,15 +6,26 @@ metric says otherwise. Distance breaks ties.
 
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any
 
 import networkx as nx
 
+from routing.risks import (
+    NO_ROUTE,
+    Kind,
+    Links,
+    Route,
+    common_risks,
+    most_diverse,
+    pinned,
+    with_fewer_risks,
+)
 from topologies.network import Hop, Network, Path, nodes_of
 
 _COST_UNIT = 10**12  # whole numbers keep ties exact; this leaves room for the metres below it
+_AVOID: tuple[Kind, ...] = "link", "risk", "node"
 
 
 class PathFinder:
@@ -53,16 +64,62 @@ class PathFinder:
         graph.remove_edges_from(list(nx.bridges(graph)))
         return {node: i for i, part in enumerate(nx.connected_components(graph)) for node in part}
 
+    @cached_property
+    def _multigraph(self) -> Any:
+        return nx.MultiGraph([(*link.ends, name, {}) for name, link in self._network.links.items()])
+
+    def _route(self, src: str, dst: str) -> Route:
+        graph, weights = self._multigraph, self._weights
+
+        def avoiding(barred: Links) -> tuple[float, Path]:
+            def weight(a: str, b: str, links: Iterable[str]) -> int | None:
+                return min((weights[link] for link in links if link not in barred), default=None)
+
+            try:
+                cost, nodes = nx.bidirectional_dijkstra(graph, src, dst, weight)
+            except nx.NetworkXNoPath:
+                return NO_ROUTE
+            return cost, tuple(
+                Hop(min((k for k in graph[a][b] if k not in barred), key=weights.__getitem__), a, b)
+                for a, b in pairwise(nodes)
+            )
+
+        return cache(avoiding)
+
+    def _weight(self, path: Path) -> int:
+        return sum(self._weights[hop.link] for hop in path)
+
     def avoiding(self, path: Path) -> Path | None:
-        """The shortest path that shares no node with `path`, or failing that, no link."""
+        """The shortest that shares with `path` no link, fewest SRLGs and if possible no node."""
         src, *between, dst = nodes_of(path)
         links = {hop.link for hop in path}
         other_links = [hop for hop in self._network.hops if hop.link not in links]
         other_nodes = [hop for hop in other_links if hop.dst not in between]
-        return self.shortest(src, dst, other_nodes) or self.shortest(src, dst, other_links)
+        other = self.shortest(src, dst, other_nodes) or self.shortest(src, dst, other_links)
+        if not other or not self._network.risk_groups:
+            return other
+        choices = [(pinned(path), self._route(src, dst))]
+        return with_fewer_risks(self._network, (path, other), choices, _AVOID)[1]
 
     def disjoint_pair(self, src: str, dst: str) -> tuple[Path, Path] | None:
-        """The pair of least total weight, shorter first. It shares a node only if it must.
+        """The link-disjoint pair of least total weight, shorter first.
+
+        It shares as few SRLGs as any pair can, and then a node only if it must.
+        """
+        network, pair = self._network, self._lightest_pair(src, dst)
+        if not pair or not common_risks(network, pair):
+            return pair
+        route = self._route(src, dst)
+        # If the search gives up, one of the two paths may still have a better partner.
+        one, other = most_diverse(network, route, route, _AVOID) or with_fewer_risks(
+            network, pair, [(pinned(path), route) for path in pair], _AVOID
+        )
+        if len(common_risks(network, (one, other))) == len(common_risks(network, pair)):
+            return pair
+        return (one, other) if self._weight(one) <= self._weight(other) else (other, one)
+
+    def _lightest_pair(self, src: str, dst: str) -> tuple[Path, Path] | None:
+        """The same without regard to SRLGs.
 
         The shortest path alone may block every second one. So the second may undo hops of the
         first by going back along them, and the two are then untangled (Suurballe and Tarjan).

@@ -163,6 +163,10 @@ class Network:
                 groups.setdefault(risk, []).append(name)
         return groups
 
+    def risks_of(self, path: Path) -> set[str]:
+        """The shared-risk link groups (SRLGs) whose failure cuts the path."""
+        return {risk for hop in path for risk in self.links[hop.link].risks}
+
     @cached_property
     def islands(self) -> list[list[str]]:
         return islands(self.nodes, (link.ends for link in self.links.values()))

@@ -19,12 +19,24 @@ def cspf(
     free_bps: Mapping[Hop, float],
     wanted_bps: float = 0.0,
     seed: str = "",
+    reverse_bps: float = 0.0,
+    needs_room: bool = True,
 ) -> Path | None:
-    """The cheapest path with room for `wanted_bps`.
+    """The cheapest path with room for `wanted_bps`, and for `reverse_bps` on its way back.
 
     Of several, the one with the most room; then the one with the fewest hops; then one at random.
+    Without `needs_room`, room only breaks ties.
     """
-    if wanted_bps:
+    if reverse_bps:  # a hop then has the room that its tighter direction would be left with
+        free_bps = {
+            hop: min(
+                free_bps[hop] - wanted_bps if wanted_bps else math.inf,
+                free_bps[hop.back] - reverse_bps,
+            )
+            for hop in graph.network.hops
+        }
+        wanted_bps = 0
+    if needs_room and (wanted_bps or reverse_bps):
         roomy = [free_bps[hop] >= wanted_bps for hop in graph.network.hops]
         weights = np.where(roomy, weights, np.inf)
     tree = graph.trees(weights, [dst])[dst]

@@ -1,7 +1,7 @@
 """The two ways of choosing a backup path (section II)."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,9 @@ from routing.backup.critical_cell import TABLED_MM_H, find_critical_cell
 from routing.backup.cspf import cspf
 from routing.backup.tunnels import BACKUP, MAIN, AutoBandwidth, Tunnels
 from routing.control import Controller
+from routing.forwarding import ForwardingState
 from routing.graph import Graph, Weights
+from routing.risks import Kind, Pair, pinned, risk_note, with_fewer_risks
 from routing.schemes import REACTION_S, ControlledScheme
 from topologies.errors import some
 from topologies.network import Network, Path
@@ -34,9 +36,10 @@ class BackupNophy(_Backup):
         graph = Graph(network)
         costs = graph.inverse_capacities()
 
-        def avoiding(service: Service, main: Path) -> Path:
-            links = {hop.link for hop in main}
-            return _shortest(graph, graph.without(costs, links, costs.sum()), service)
+        def avoiding(service: Service, main: Path) -> Pair:
+            apart = graph.without(costs, {hop.link for hop in main}, costs.sum())
+            backup = service.protection or _shortest(graph, apart, service)
+            return _diverse(graph, costs, service, (main, backup), ("link", "risk"))
 
         tunnels = Tunnels(graph, services, avoiding, True, self.reaction, self.auto_bandwidth)
         notes = []
@@ -44,6 +47,7 @@ class BackupNophy(_Backup):
             main, backup = connection.lsps[MAIN].path, connection.lsps[BACKUP].path
             if shared := [hop.link for hop in main if hop in backup]:
                 notes.append(f"both paths of {name} use link {some(shared)}")
+        notes += _risk_notes(network, tunnels.state)
         tunnels.state = replace(tunnels.state, notes=tuple(notes))
         return tunnels
 
@@ -71,14 +75,12 @@ class BackupPhy(_Backup):
         )
         # A link that the cell can take down is the last resort.
         costs[np.isinf(costs)] = 1 + costs[np.isfinite(costs)].sum()
-        tunnels = Tunnels(
-            graph,
-            services,
-            lambda service, _: _shortest(graph, costs, service),
-            False,
-            self.reaction,
-            self.auto_bandwidth,
-        )
+
+        def sheltered(service: Service, main: Path) -> Pair:
+            backup = service.protection or _shortest(graph, costs, service)
+            return _diverse(graph, costs, service, (main, backup), ("risk",))
+
+        tunnels = Tunnels(graph, services, sheltered, False, self.reaction, self.auto_bandwidth)
         notes, metrics = [], {}
         if not cell.worst_bps:
             notes.append("no link has a radio with a link budget, so no rain cell can fade one")
@@ -95,8 +97,28 @@ class BackupPhy(_Backup):
             if each.lsps[MAIN].path == each.lsps[BACKUP].path
         ]:
             notes.append(f"the backup is the main path itself for {some(alone)}")
+        notes += _risk_notes(network, tunnels.state)
         tunnels.state = replace(tunnels.state, notes=tuple(notes), metrics=metrics)
         return tunnels
+
+
+def _diverse(
+    graph: Graph, backup_costs: Weights, service: Service, pair: Pair, avoid: tuple[Kind, ...]
+) -> Pair:
+    """Moves the backup off the main path's SRLGs, and the main path too if it is a trap."""
+    if not graph.network.risk_groups:
+        return pair
+    ends, main = (service.src, service.dst), pinned(pair[0])
+    backup = pinned(pair[1]) if service.protection else graph.route(backup_costs, *ends)
+    choices = [(main, backup)]
+    if not service.working:
+        choices.append((graph.route(graph.inverse_capacities(), *ends), backup))
+    return with_fewer_risks(graph.network, pair, choices, avoid)
+
+
+def _risk_notes(network: Network, state: ForwardingState) -> Iterator[str]:
+    for name, connection in state.connections.items():
+        yield from risk_note(network, name, (lsp.path for lsp in connection.lsps.values()))
 
 
 def _shortest(graph: Graph, costs: Weights, service: Service) -> Path:

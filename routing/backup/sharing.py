@@ -2,13 +2,17 @@
 
 A hop's load is its traffic over its capacity. In turn, each service takes the share that makes the
 fuller of its two paths least full. That never raises the highest load, so the turns come to rest.
+
+A service that also sends back loads both directions of its paths, often very unequally. It would
+be wrong to overload one path with its larger stream so as to take its smaller off a fuller hop.
+Such a service therefore first minimises the excess, which is the traffic beyond the capacities.
 """
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from topologies.network import Hop, Path
+from topologies.network import Hop, Path, reverse
 
 _MOST_ROUNDS = 30
 _A_GAIN = 1 - 1e-9
@@ -22,6 +26,14 @@ class Split:
     steps: Sequence[float]
     """The shares that the backup can have, rising from 0 to 1."""
     step: int = 0
+    reverse_bps: float = 0.0
+
+    def rates_on(self, path: Path) -> dict[Hop, float]:
+        """Returns what each hop would carry if all of the service took the path."""
+        rates_bps = dict.fromkeys(path if self.rate_bps else (), self.rate_bps)
+        if self.reverse_bps:
+            rates_bps |= dict.fromkeys(reverse(path), self.reverse_bps)
+        return rates_bps
 
 
 def rebalance(splits: Sequence[Split], capacity_bps: Mapping[Hop, float]) -> None:
@@ -40,45 +52,62 @@ def rebalance(splits: Sequence[Split], capacity_bps: Mapping[Hop, float]) -> Non
             split.step = len(split.steps) - 1
         else:
             free.append(split)
-        _add(traffic_bps, split, split.rate_bps)
+        _add(traffic_bps, split, 1)
     for _ in range(_MOST_ROUNDS):
         before = [split.step for split in free]
         for split in free:
-            _add(traffic_bps, split, -split.rate_bps)
+            _add(traffic_bps, split, -1)
             split.step = _best_step(split, traffic_bps, capacity_bps)
-            _add(traffic_bps, split, split.rate_bps)
+            _add(traffic_bps, split, 1)
         if before == [split.step for split in free]:
             break
 
 
-def _add(traffic_bps: dict[Hop, float], split: Split, rate_bps: float) -> None:
+def _add(traffic_bps: dict[Hop, float], split: Split, sign: int) -> None:
     share = split.steps[split.step]
-    for hop in split.main:
-        traffic_bps[hop] += rate_bps * (1 - share)
-    for hop in split.backup:
-        traffic_bps[hop] += rate_bps * share
+    for path, part in ((split.main, 1 - share), (split.backup, share)):
+        for hop, rate_bps in split.rates_on(path).items():
+            traffic_bps[hop] += sign * rate_bps * part
 
 
 def _best_step(
     split: Split, others_bps: Mapping[Hop, float], capacity_bps: Mapping[Hop, float]
 ) -> int:
-    """Hops that both paths use carry the same whatever the share, and are left out."""
-    main, backup = (
-        [(others_bps[hop], capacity_bps[hop]) for hop in path if hop not in other]
-        for path, other in ((split.main, split.backup), (split.backup, split.main))
-    )
+    """Hops that carry the same whatever the share are left out.
 
-    def loads(step: int) -> tuple[float, float]:
-        moved_bps = split.rate_bps * split.steps[step]
-        return (
-            max((bps + split.rate_bps - moved_bps) / capacity for bps, capacity in main),
-            max((bps + moved_bps) / capacity for bps, capacity in backup),
-        )
+    Both the excess and the highest load are convex in the share, so bisection finds the best.
+    """
+    main, backup = split.rates_on(split.main), split.rates_on(split.backup)
+    hops = [
+        (others_bps[hop] + main.get(hop, 0), slope_bps, capacity_bps[hop])
+        for hop in main | backup
+        if (slope_bps := backup.get(hop, 0) - main.get(hop, 0))
+    ]
+    if not hops:
+        return split.step
+    two_way = split.reverse_bps > 0
+    noise_bps = (1 - _A_GAIN) * max(abs(slope_bps) for _, slope_bps, _ in hops)
+
+    def loads(step: int) -> list[tuple[float, float, float]]:
+        share = split.steps[step]
+        return [((bps + slope * share) / limit, slope, limit) for bps, slope, limit in hops]
 
     def has_tipped(step: int) -> bool:
-        on_main, on_backup = loads(step)
-        return on_backup >= on_main
+        """Whether more on the backup would be no better."""
+        now = loads(step)
+        excess_slope = sum(slope for load, slope, _ in now if load > 1) if two_way else 0
+        return excess_slope > 0 if abs(excess_slope) > noise_bps else max(now)[1] > 0
+
+    def is_better(step: int, than: int, gain: float) -> bool:
+        new, old = loads(step), loads(than)
+        if two_way and abs(more_bps := _excess_bps(new) - _excess_bps(old)) > noise_bps:
+            return more_bps < 0
+        return max(new)[0] < gain * max(old)[0]
 
     tipped = bisect_left(range(len(split.steps) - 1), True, key=has_tipped)
-    best = min(max(tipped - 1, 0), tipped, key=lambda step: max(loads(step)))
-    return best if max(loads(best)) < _A_GAIN * max(loads(split.step)) else split.step
+    best = tipped if is_better(tipped, before := max(tipped - 1, 0), 1) else before
+    return best if is_better(best, split.step, _A_GAIN) else split.step
+
+
+def _excess_bps(loads: list[tuple[float, float, float]]) -> float:
+    return sum((load - 1) * capacity_bps for load, _, capacity_bps in loads if load > 1)

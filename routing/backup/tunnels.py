@@ -1,6 +1,6 @@
 """Keeps each service's main and backup tunnel, and its share between them (sections IV and V)."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate
 from typing import Annotated
@@ -12,14 +12,16 @@ from routing.forwarding import Connection, ForwardingState, LspId
 from routing.graph import Graph
 from routing.groups import flows_by_bucket
 from routing.labels import TunnelLabels
+from routing.risks import Pair
 from topologies import units
 from topologies.network import Path
 from topologies.options import Options, Share, Time, between
-from traffic.services import Service
+from traffic.services import Sender, Service, StreamId
 
 MAIN, BACKUP = "main", "backup"
 
 _IDLE_BPS = 1000.0  # so that an idle service is shared too, against the day that it sends
+_MINOR = 0.1  # of the other direction; a smaller stream, such as TCP's ACKs, is sized as coarsely
 
 
 class AutoBandwidth(Options):
@@ -36,13 +38,17 @@ class Tunnels(Controller):
 
     If the two are `kept_apart`, the main path may not use the backup's links. A failed backup then
     falls back on a dynamic path of its own, so that no more is lost than without a backup.
+
+    `find_backup` is given the main path, and returns it with the backup. It may return another main
+    path, if that has a backup with fewer SRLGs in common. Where it can, the main path then stays
+    off the backup's other SRLGs.
     """
 
     def __init__(
         self,
         graph: Graph,
         services: Sequence[Service],
-        find_backup: Callable[[Service, Path], Path],
+        find_backup: Callable[[Service, Path], Pair],
         kept_apart: bool,
         reaction_s: float,
         auto_bandwidth: AutoBandwidth | None,
@@ -53,41 +59,52 @@ class Tunnels(Controller):
         self._kept_apart = kept_apart
         self._auto = auto_bandwidth
         self._threshold = (auto_bandwidth or AutoBandwidth()).threshold
-        self._measured = {each.name for each in services if auto_bandwidth or not each.rate_bps}
+        self._measured = [
+            stream for each in services for stream in _measured_streams(each, bool(auto_bandwidth))
+        ]
         self.hears_rates = bool(self._measured)
-        self._latest_bps: Mapping[str, float] = {}
-        self._peak_bps: dict[str, float] = {}
+        self._latest_bps: dict[StreamId, float] = {}
+        self._peak_bps: dict[StreamId, float] = {}
 
         roles = [LspId(name, role) for name in self.services for role in (MAIN, BACKUP)]
         self._labels = TunnelLabels(graph.network, roles)
         self._splits: dict[str, Split] = {}
         self._explicit: dict[str, Path] = {}
         self._barred: dict[str, set[str]] = {name: set() for name in self.services}
+        self._risky: dict[str, set[str]] = {name: set() for name in self.services}
         connections = {}
         for i, service in enumerate(services):
             flows = [number for number in flows_by_bucket(service) if number]
             steps = [0.0, *(part / sum(flows) for part in accumulate(flows))]
             ends, inner = (service.src, service.dst), self._labels.pseudowire(service, i)
             connections[service.name] = each = Connection(service.name, ends, {}, None, 0, inner)
-            rate_bps = max(service.frame_bps(each.overhead_bytes), _IDLE_BPS)
-            self._splits[service.name] = Split((), (), rate_bps, steps)
+            rate_bps, back_bps = _sized(
+                *(s.frame_bps(each.overhead_bytes) for s in service.streams)
+            )
+            self._splits[service.name] = Split((), (), rate_bps, steps, reverse_bps=back_bps)
         self.state = ForwardingState(connections, spare_labels=self._labels.spans)
 
         self._route()
+        network, shortest = graph.network, [split.main for split in self._splits.values()]
         for name, split in self._splits.items():
-            service = self.services[name]
-            split.backup = service.protection or find_backup(service, split.main)
+            split.main, split.backup = find_backup(self.services[name], split.main)
             self._explicit[name] = split.backup
             if kept_apart:
                 self._barred[name] = _links(split.backup) - _links(split.main)
+            risks = network.risks_of(split.backup) - network.risks_of(split.main)
+            self._risky[name] = {link for risk in risks for link in network.risk_groups[risk]}
+        if shortest != [split.main for split in self._splits.values()]:
+            self._route()
         self._share("")
 
     def hear(self, news: News, now_s: float) -> None:
         super().hear(news, now_s)
         if isinstance(news, RateNews):
-            self._latest_bps = news.service_bps
-            for name in self._measured:
-                self._peak_bps[name] = max(self._peak_bps.get(name, 0), news.service_bps[name])
+            for stream in self._measured:
+                rates_bps = news.reverse_bps if stream.reverse else news.service_bps
+                if (bps := rates_bps.get(stream.service)) is not None:
+                    self._latest_bps[stream] = bps
+                    self._peak_bps[stream] = max(self._peak_bps.get(stream, 0), bps)
         if self._auto:
             self._await_tick(now_s, self._auto.interval)
 
@@ -103,11 +120,19 @@ class Tunnels(Controller):
     def _resize(self, now_s: float) -> str | None:
         """Makes the highest measured rates the reservations, where they differ enough."""
         resized = False
-        for name, peak_bps in self._peak_bps.items():
-            split, peak_bps = self._splits[name], max(peak_bps, _IDLE_BPS)
-            if abs(peak_bps - split.rate_bps) > self._threshold * split.rate_bps:
-                split.rate_bps, resized = peak_bps, True
-        latest_bps = {name: self._latest_bps[name] for name in self._peak_bps}
+        for name in dict.fromkeys(stream.service for stream in self._peak_bps):
+            split = self._splits[name]
+            old = split.rate_bps, split.reverse_bps
+            new = _sized(
+                self._peak_bps.get(StreamId(name, False), split.rate_bps),
+                self._peak_bps.get(StreamId(name, True), split.reverse_bps),
+            )
+            if any(
+                abs(new_bps - old_bps) > self._threshold * max(old_bps, _MINOR * max(old))
+                for new_bps, old_bps in zip(new, old, strict=True)
+            ):
+                (split.rate_bps, split.reverse_bps), resized = new, True
+        latest_bps = dict(self._latest_bps)
         if self._auto and latest_bps != self._peak_bps:
             self._await_tick(now_s, self._auto.interval)
         self._peak_bps = latest_bps
@@ -123,8 +148,9 @@ class Tunnels(Controller):
 
             def dynamic(barred: set[str], s: Service = service) -> Path | None:
                 constraints = graph, graph.without(costs, barred), s.src, s.dst, free_bps
-                wanted_bps = self._splits[s.name].rate_bps
-                return cspf(*constraints, wanted_bps, s.name) or cspf(*constraints, 0, s.name)
+                sizes = self._splits[s.name]
+                wanted = sizes.rate_bps, s.name, sizes.reverse_bps
+                return cspf(*constraints, *wanted) or cspf(*constraints, *wanted, needs_room=False)
 
             if explicit := self._explicit.get(name):
                 falls_back = self._kept_apart and _links(explicit) & given_up
@@ -132,9 +158,11 @@ class Tunnels(Controller):
             if service.working and not _links(service.working) & given_up:
                 split.main = service.working
             else:
-                split.main = dynamic(self._barred[name]) or split.main
-            for hop in split.main:
-                free_bps[hop] -= split.rate_bps
+                barred, risky = self._barred[name], self._risky[name]
+                diverse = dynamic(barred | risky) if risky else None
+                split.main = diverse or dynamic(barred) or split.main
+            for hop, rate_bps in split.rates_on(split.main).items():
+                free_bps[hop] -= rate_bps
 
     def _share(self, why: str) -> list[Decision]:
         rebalance(list(self._splits.values()), self.links.capacity_bps)
@@ -169,6 +197,22 @@ class Tunnels(Controller):
             role, share = (BACKUP, share) if gained > 0 else (MAIN, 1 - share)
             cause = f"{why}; {role} now has {100 * share:.0f} % of the flows"
             yield Decision("switch", new.service, role, cause)
+
+
+def _measured_streams(service: Service, always: bool) -> Iterator[StreamId]:
+    """Yields the directions that declare no rate. A user's own programs may always send back."""
+    unrated = service.rate_bps is None
+    if always or unrated:
+        yield service.id
+    if always or (not service.reverse_rate_bps and (unrated or service.sender is Sender.NONE)):
+        yield service.reverse.id
+
+
+def _sized(rate_bps: float, reverse_bps: float) -> tuple[float, float]:
+    """Returns the reservations for these rates. An idle direction has none, unless both are."""
+    if reverse_bps < _IDLE_BPS:
+        return max(rate_bps, _IDLE_BPS), 0.0
+    return rate_bps if rate_bps > _IDLE_BPS else 0.0, reverse_bps
 
 
 def _links(path: Path) -> set[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
+from routing.commodities import Floats
 from routing.hybrid.model import Reservations, Spans
 from topologies.network import Path
 
@@ -21,6 +22,7 @@ class Ingress:
 
     Under `first_come` the reservations are of the optical side only, and a flow is protected if all
     radios on its path have room. Unreserved room is sought on each demand's `spare_paths`.
+    It excludes `reverse_bps`, which services send back over each hop without a reservation.
     """
 
     def __init__(
@@ -29,9 +31,10 @@ class Ingress:
         reservations: Reservations,
         first_come: bool,
         spare_paths: Sequence[Sequence[Path]] | None = None,
+        reverse_bps: Floats | float = 0.0,
     ) -> None:
         protected, unprotected = reservations.protected, reservations.unprotected
-        unreserved_bps = spans.residual_bps(protected) - spans.loads_bps(unprotected)
+        unreserved_bps = spans.residual_bps(protected) - spans.loads_bps(unprotected) - reverse_bps
         self.room_bps: dict[Hashable, float] = {}
         for hop, i in spans.numbers.items():
             self.room_bps["radio", hop] = spans.safe_bps[i]

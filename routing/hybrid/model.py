@@ -22,6 +22,9 @@ class Demand(NamedTuple):
 Shares = list[dict[Path, float]]
 """For each demand, the rate on each of its paths."""
 
+Key = tuple[bool, Path]
+"""An LSP is known by whether it is protected, and by its path."""
+
 
 class Spans:
     """A hybrid link goes by its optical side. Arrays run over `graph.network.hops`.

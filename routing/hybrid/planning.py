@@ -26,10 +26,12 @@ def reserve(
         return _first_come(spans, demands), True
     rule: Rule = "swp" if routing == "rollout" else routing
     safe = spans.reachable(demands, spans.safe_bps)
-    paths: dict[int, Path] = {}
+    paths: dict[int, Path] = dict.fromkeys(range(len(demands)), ())
     finished = True
     for protectable, capacity_bps in ((True, spans.safe_bps), (False, spans.own_bps)):
-        if numbers := [i for i, each in enumerate(safe) if each is protectable]:
+        if numbers := [
+            i for i, each in enumerate(safe) if each is protectable and demands[i].rate_bps
+        ]:
             router = Router(spans, [demands[i] for i in numbers], capacity_bps)
             order = router.order
             if routing == "rollout" and protectable:

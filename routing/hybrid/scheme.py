@@ -10,15 +10,16 @@ from pydantic import model_validator
 from routing.control import Controller, Decision, DemandNews, News
 from routing.forwarding import MOST_ROLES, Connection, ForwardingState, Reservation
 from routing.hybrid.ingress import Grant, Ingress
-from routing.hybrid.model import Demand, Reservations, Spans, totals_bps
+from routing.hybrid.model import Demand, Key, Reservations, Spans, totals_bps
 from routing.hybrid.planning import Routing, reserve
 from routing.hybrid.unsplittable import Router
+from routing.hybrid.way_back import WayBack
 from routing.igp.sites import ignored_paths
 from routing.labels import Labels
 from routing.schemes import ControlledScheme
 from topologies.errors import BadInput, some
 from topologies.names import unused
-from topologies.network import LinkMetric, Network, Path
+from topologies.network import LinkMetric, Network
 from topologies.options import Time, wrong
 from traffic.services import Service
 
@@ -26,9 +27,6 @@ FULLEST = 0.98
 """Protected frames may take this share of a radio. The rest is for OAM, replies and late timers."""
 LEEWAY = 1.1
 """A meter passes this much of its reservation, if there is room, for a sender that is uneven."""
-
-Key = tuple[bool, Path]
-"""Whether it is protected, and its path."""
 
 
 class Hybrid(ControlledScheme):
@@ -52,7 +50,7 @@ class Hybrid(ControlledScheme):
         return self
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
-        if unrated := [service.name for service in services if not service.rate_bps]:
+        if unrated := [service.name for service in services if service.rate_bps is None]:
             raise BadInput(f"this scheme reserves by `rate`, and there is none for {some(unrated)}")
         return _Reserver(network, services, self)
 
@@ -73,7 +71,9 @@ class _Reserver(Controller):
         notes = [*ignored_paths(services)]
         if not spans.twins:
             notes.append("no link is hybrid, so nothing is sent twice")
-        if exposed := [s.name for s, is_safe in zip(services, safe, strict=True) if not is_safe]:
+        if exposed := [
+            s.name for s, is_safe in zip(services, safe, strict=True) if s.rate_bps and not is_safe
+        ]:
             notes.append(
                 f"no radio path serves {some(exposed)}: unprotected, and left out of the fairness"
             )
@@ -85,13 +85,17 @@ class _Reserver(Controller):
         first_come = options.routing == "first-come"
         lsps = [
             self._choose_lsps(demands[i], planned, i, first_come and bool(service.calls))
+            if service.rate_bps
+            else {}
             for i, service in enumerate(services)
         ]
         if cut := [
             s.name for s, each in zip(services, lsps, strict=True) if len(each) > MOST_ROLES
         ]:
             notes.append(f"only the {MOST_ROLES} largest paths are kept for {some(cut)}")
-        lsps = [dict(_largest(each)) for each in lsps]
+        way_back = WayBack(spans, services, [dict(_largest(each)) if each else {} for each in lsps])
+        lsps = way_back.lsps
+        notes += [*way_back.notes(), *_shared_risks(network, lsps)]
         kept = Reservations(
             *(
                 [{p: bps for (s, p), bps in each.items() if s is side} for each in lsps]
@@ -101,16 +105,19 @@ class _Reserver(Controller):
         self._roles = {s.name: dict(_name(each)) for s, each in zip(services, lsps, strict=True)}
         labels = Labels(network)
         connections = [self._connect(labels, *each) for each in zip(services, lsps, strict=True)]
-        self._ingress = Ingress(spans, kept, first_come, [list(each) for each in kept.unprotected])
+        self._ingress = Ingress(
+            spans, kept, first_come, [list(each) for each in kept.unprotected], way_back.loads_bps
+        )
         self._grants: dict[tuple[str, int], Grant] = {}
         self._numbers = {name: i for i, name in enumerate(self.services)}
         self._requests: list[DemandNews] = []
+        counted = [is_safe and bool(s.rate_bps) for s, is_safe in zip(services, safe, strict=True)]
         wanted_bps = sum(demand.rate_bps for demand in demands) or 1
         self.state = ForwardingState(
             {each.service: each for each in self._meter(connections, kept)},
             notes=tuple(notes),
             metrics={
-                "fairness": round(kept.fairness(demands, safe), 6),
+                "fairness": round(kept.fairness(demands, counted), 6),
                 "protected_share": round(totals_bps(kept.protected).sum() / wanted_bps, 6),
                 "unprotected_share": round(totals_bps(kept.unprotected).sum() / wanted_bps, 6),
             }
@@ -215,6 +222,16 @@ class _Reserver(Controller):
             return None
         self._grants[service, flow] = grant
         return roles[grant.protected, grant.path]
+
+
+def _shared_risks(network: Network, lsps: list[dict[Key, float]]) -> Iterator[str]:
+    """A copy travels beside its original, so the scheme has no backup path to choose."""
+    links = {hop.link for each in lsps for protected, path in each if protected for hop in path}
+    if risky := [name for name in sorted(links) if network.links[name].risks]:
+        yield (
+            f"protected traffic crosses {some(risky)}, where it is safe from fog "
+            "but not from the failure of a shared risk"
+        )
 
 
 def _largest(lsps: dict[Key, float]) -> list[tuple[Key, float]]:

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from routing.forwarding import Architecture, ForwardingState, Protection, Role
 from routing.labels import Labels
 from routing.paths import PathFinder
+from routing.risks import risk_note
 from routing.schemes import Scheme
 from topologies import units
 from topologies.network import Network, Path, nodes_of
@@ -87,21 +88,22 @@ def connect_pairs(
 ) -> ForwardingState:
     """Gives each service a working and a protection LSP, or one LSP and a note."""
     finder = PathFinder(network)
-    pair = cache(finder.disjoint_pair)
+    pair, avoiding = cache(finder.disjoint_pair), cache(finder.avoiding)
     connections = {}
     notes: list[str] = []
     for service in services:
         working, standby = service.working, service.protection
         if working:
-            standby = standby or finder.avoiding(working)
+            standby = standby or avoiding(working)
         elif standby:
-            working = finder.avoiding(standby)
+            working = avoiding(standby)
         else:
             working, standby = pair(service.src, service.dst) or (None, None)
         if working and standby:
             paths: dict[str, Path] = {Role.WORKING: working, Role.PROTECTION: standby}
             connections[service.name] = labels.connect(service, paths, protection)
             notes += _shared_fate(service, working, standby)
+            notes += risk_note(network, service.name, paths.values())
         else:
             only = working or standby or finder.shortest(service.src, service.dst)
             assert only

@@ -1,10 +1,11 @@
 """Chooses a path for a new flow, or refuses it: algorithm 2 of the paper."""
 
+import math
 import random
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from topologies.network import Hop, Network, Path
+from topologies.network import Hop, Network, Path, reverse
 from traffic.classes import Profile
 
 
@@ -27,6 +28,13 @@ def queueing(load: float, places: float, sending_s: float) -> Quality:
     return Quality(delay_s, delay_s, loss)
 
 
+def streams_on(path: Path, rate_bps: float, reverse_bps: float) -> list[tuple[Path, float]]:
+    """Returns the hops and the rate of each direction that a flow uses."""
+    if not reverse_bps:
+        return [(path, rate_bps)]
+    return [(way, bps) for way, bps in ((path, rate_bps), (reverse(path), reverse_bps)) if bps]
+
+
 class Admission:
     """With `by_quality` this is QMPR, and otherwise MPR."""
 
@@ -39,33 +47,42 @@ class Admission:
         self.capacity_bps = capacity_bps
         self.load_bps = dict.fromkeys(network.hops, 0.0)
 
-    def book(self, path: Path, rate_bps: float) -> None:
-        for hop in path:
-            self.load_bps[hop] += rate_bps
+    def book(self, path: Path, rate_bps: float, reverse_bps: float = 0.0) -> None:
+        for way, bps in streams_on(path, rate_bps, reverse_bps):
+            for hop in way:
+                self.load_bps[hop] += bps
 
     def choose(
-        self, paths: Mapping[str, Path], rate_bps: float, frame_bytes: int, profile: Profile
+        self,
+        paths: Mapping[str, Path],
+        rate_bps: float,
+        frame_bytes: int,
+        profile: Profile,
+        reverse_bps: float = 0.0,
     ) -> str | None:
+        """A flow that also sends back needs room, and its class's limits, in both directions."""
+        streams = {role: streams_on(path, rate_bps, reverse_bps) for role, path in paths.items()}
         capacity_bps, load_bps = self.capacity_bps, self.load_bps
         roomy = [
             role
-            for role, path in paths.items()
-            if all(capacity_bps[hop] - load_bps[hop] > rate_bps for hop in path)
+            for role, ways in streams.items()
+            if all(capacity_bps[hop] - load_bps[hop] > bps for way, bps in ways for hop in way)
         ]
         if not self._by_quality:
             return roomy[int(self._chance.random() * len(roomy))] if roomy else None
-        costs = {role: self._cost(paths[role], rate_bps, frame_bytes, profile) for role in roomy}
-        fit = {role: cost for role, cost in costs.items() if cost is not None}
+        costs = {
+            role: max(self._cost(*stream, frame_bytes, profile) for stream in streams[role])
+            for role in roomy
+        }
+        fit = {role: cost for role, cost in costs.items() if cost < math.inf}
         return min(fit, key=fit.__getitem__, default=None)
 
-    def _cost(
-        self, path: Path, rate_bps: float, frame_bytes: int, profile: Profile
-    ) -> float | None:
-        """Equation 16, or None for a path that breaks a limit."""
+    def _cost(self, path: Path, rate_bps: float, frame_bytes: int, profile: Profile) -> float:
+        """Equation 16, or infinity for a path that breaks a limit."""
         delay_s, jitter_s, loss = self.quality(path, frame_bytes, rate_bps)
         used = delay_s / profile.delay_s, jitter_s / profile.jitter_s, loss / profile.loss
         if max(used) > 1:
-            return None
+            return math.inf
         tightest = min(path, key=lambda hop: self.capacity_bps[hop] - self.load_bps[hop])
         capacity_bps = self.capacity_bps[tightest]
         return sum(used) + capacity_bps / (capacity_bps - self.load_bps[tightest] - rate_bps)

@@ -11,7 +11,7 @@ from pydantic import Field
 from routing.control import Controller, Decision, DemandNews, News, RateNews
 from routing.forwarding import ForwardingState
 from routing.groups import flows_by_bucket
-from routing.multi_plane.admission import Admission
+from routing.multi_plane.admission import Admission, streams_on
 from routing.multi_plane.reliability import reliability
 from routing.schemes import REACTION_S, ControlledScheme
 from topologies import units
@@ -131,9 +131,15 @@ class Gatekeeper(Controller):
             else:
                 self._waiting[service][bucket] = True
 
-    def _bucket_bps(self, name: str, bucket: int) -> float:
+    def _bucket_rates_bps(self, name: str, bucket: int) -> tuple[float, float]:
+        """Returns the frame rates of a bucket's flows, forward and back."""
         service = self.services[name]
-        flows, frame_bps = flows_by_bucket(service), service.frame_bps(self._overhead_bytes(name))
+        reverse_bps = service.reverse_rate_bps and self._bucket_bps(service.reverse, bucket)
+        return self._bucket_bps(service, bucket), reverse_bps
+
+    def _bucket_bps(self, service: Service, bucket: int) -> float:
+        flows = flows_by_bucket(service)
+        frame_bps = service.frame_bps(self._overhead_bytes(service.name))
         if service.calls and service.rate_bps:
             return frame_bps * service.calls.rate_bps / service.rate_bps
         return frame_bps * flows[bucket] / sum(flows)
@@ -144,9 +150,11 @@ class Gatekeeper(Controller):
     def _assign(self, service: str, bucket: int, role: str | None) -> None:
         group = self._groups[service]
         for each, sign in ((group[bucket], -1), (role, 1)):
-            rate_bps = sign * self._bucket_bps(service, bucket) if each else 0
-            for hop in self._paths[service][each] if each else ():
-                self._booked_bps[hop] += rate_bps
+            if each:
+                rates_bps = self._bucket_rates_bps(service, bucket)
+                for way, rate_bps in streams_on(self._paths[service][each], *rates_bps):
+                    for hop in way:
+                        self._booked_bps[hop] += sign * rate_bps
         group[bucket] = role
         self._touched.add(service)
 
@@ -170,14 +178,14 @@ class Gatekeeper(Controller):
                 self._waiting[service.name],
             )
             frame_bytes = service.packet_bytes + self._overhead_bytes(name)
-            outcomes = Counter[str | None]()
+            profile, outcomes = PROFILES[service.application], Counter[str | None]()
             for bucket, is_new in list(waiting.items()):
-                rate_bps = self._bucket_bps(name, bucket)
-                role = admission.choose(paths, rate_bps, frame_bytes, PROFILES[service.application])
+                rate_bps, reverse_bps = self._bucket_rates_bps(name, bucket)
+                role = admission.choose(paths, rate_bps, frame_bytes, profile, reverse_bps)
                 waiting[bucket] = False
                 if role:
                     self._assign(name, bucket, role)
-                    admission.book(paths[role], rate_bps)
+                    admission.book(paths[role], rate_bps, reverse_bps)
                 if role or service.calls:
                     del waiting[bucket]
                 if role or is_new:

@@ -14,12 +14,14 @@ from routing.graph import Graph
 from routing.igp.sites import ignored_paths
 from routing.labels import Labels
 from routing.multi_plane.gatekeeper import AdmittingScheme, Gatekeeper
+from routing.risks import Kind, common_risks, pinned, risk_note, with_fewer_risks
 from routing.walk import MOST_HOPS
 from topologies.errors import BadInput
 from topologies.network import Network, Path
 from traffic.services import Service
 
 _MOST_TRIED = 100
+_AVOID: tuple[Kind, ...] = "link", "risk"
 
 
 class KPaths(AdmittingScheme):
@@ -33,12 +35,13 @@ class KPaths(AdmittingScheme):
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         finder, labels = KShortest(network), Labels(network)
         between = cache(finder.between)
-        connections = {}
+        connections, notes = {}, [*ignored_paths(services)]
         for service in services:
             paths = between(service.src, service.dst, self.k, self.max_hops)
             roles = {f"path-{n}": path for n, path in enumerate(paths)}
             connections[service.name] = labels.connect(service, roles)
-        state = ForwardingState(connections, notes=tuple(ignored_paths(services)))
+            notes += risk_note(network, service.name, paths)
+        state = ForwardingState(connections, notes=tuple(notes))
         return _Lsps(network, services, state, self, by_quality=False)
 
 
@@ -65,7 +68,7 @@ class KShortest:
         self._matrix = csr_array((np.tile(self._costs, 2), edges))
 
     def between(self, src: str, dst: str, k: int, most_hops: int = MOST_HOPS) -> list[Path]:
-        """The k shortest, except that one shares as few links with the first as any path can."""
+        """The k shortest, except that one shares the fewest links and SRLGs with the first."""
 
         def allowed(paths: list[Path]) -> list[Path]:
             return [path for path in paths if len(path) <= most_hops]
@@ -75,16 +78,29 @@ class KShortest:
             paths = allowed(self._shortest(src, dst, _MOST_TRIED))[:k]
         if not paths:
             raise BadInput(f"no path of at most {most_hops} hops was found from {src} to {dst}")
-        links = {hop.link for hop in paths[0]}
+        if k == 1:
+            return paths
+        network, first = self._graph.network, paths[0]
+        links, route = {hop.link for hop in first}, self._graph.route(self._costs, src, dst)
 
-        def overlap(path: Path) -> int:
-            return sum(hop.link in links for hop in path)
+        def overlap(path: Path) -> tuple[int, int]:
+            return sum(hop.link in links for hop in path), len(common_risks(network, (first, path)))
 
         costs = self._graph.without(self._costs, links, self._costs.sum())
         apart = self._graph.path(costs, src, dst)
-        if k > 1 and allowed([apart]) and overlap(apart) < min(map(overlap, paths)):
-            return [*paths[: k - 1], apart]
+        _, safer = with_fewer_risks(network, (first, apart), [(pinned(first), route)], _AVOID)
+        for path in allowed([safer, apart]):
+            if overlap(path) < min(map(overlap, paths)):
+                paths = [*paths[: k - 1], path]
+        if risks := common_risks(network, paths):  # the first may block every SRLG-disjoint partner
+            pair = with_fewer_risks(network, (first, safer), [(route, route)], _AVOID)
+            if len(allowed([*pair])) == 2 and len(common_risks(network, pair)) < len(risks):
+                others = [path for path in paths if path not in pair]
+                return sorted(dict.fromkeys([*others[: k - 2], *pair]), key=self._cost)
         return paths
+
+    def _cost(self, path: Path) -> float:
+        return float(sum(self._costs[self._graph.network.port_ids[hop] - 1] for hop in path))
 
     def _shortest(self, src: str, dst: str, k: int) -> list[Path]:
         start, goal, hops = self._graph.index[src], self._graph.index[dst], self._graph.network.hops

@@ -13,6 +13,8 @@ from routing.graph import Graph, Weights
 from routing.igp.sites import ignored_paths, sites_of
 from routing.multi_plane.gatekeeper import AdmittingScheme, Gatekeeper
 from routing.multi_plane.planes import PlaneBuilder, shortfalls
+from routing.multi_plane.risk_planes import RiskPlanes
+from routing.risks import risk_note
 from routing.walk import MOST_HOPS, walk
 from topologies.errors import BadInput, some
 from topologies.network import Network, Path
@@ -62,6 +64,13 @@ class _Planes(Gatekeeper):
         builder = PlaneBuilder(graph, pairs)
         most_hops = min(options.max_hops or MOST_HOPS, MOST_HOPS // 2 if gateway else MOST_HOPS)
         planes = builder.build(options.max_planes, options.max_x, most_hops)
+        if network.risk_groups and services:
+            legs = [
+                [(end, gateway) for end in ends if end != gateway] if gateway else [ends]
+                for ends in dict.fromkeys((each.src, each.dst) for each in services)
+            ]
+            risk_planes = RiskPlanes(network, builder, pairs, legs)
+            planes = risk_planes.complete(planes, options.max_planes, most_hops)
         self._weights = [plane.weights for plane in planes]
         roles = tuple(f"plane-{n}" for n in range(len(planes)))
         state = ForwardingState(
@@ -74,6 +83,12 @@ class _Planes(Gatekeeper):
             },
         )
         super().__init__(network, services, state, options, options.by_quality)
+        notes = (
+            note
+            for name, paths in self._paths.items()
+            for note in risk_note(network, name, paths.values())
+        )
+        self.state = replace(self.state, notes=(*self.state.notes, *notes))
 
     def _routes(self, weights: Sequence[Weights]) -> Routes:
         planes = (self._graph.trees(each, self._sites, split=False) for each in weights)

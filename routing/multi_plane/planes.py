@@ -84,7 +84,7 @@ class PlaneBuilder:
         inherited = self._base + sum(plane.costs for plane in planes) / (len(planes) + 1)
         in_the_last = planes[-1].usage > 0
         in_how_many = _memberships(planes)
-        for_one_pair = self._planes_by_pair(planes).max(axis=0).toarray().ravel()
+        for_one_pair = self.by_pair(planes).max(axis=0).toarray().ravel()
         for penalty in np.unique([in_the_last, in_how_many, for_one_pair], axis=0):
             for x in range(1, most_x + 1):
                 yield self._plane(inherited + x * penalty)
@@ -109,7 +109,15 @@ class PlaneBuilder:
             plane = self._plane(np.select([shunned, counts == 0], [np.inf, 1 / _STEPS], costs))
             yield replace(plane, costs=costs)
 
-    def _planes_by_pair(self, planes: list[Plane]) -> csr_array:
+    def shunning(self, links: NDArray[np.bool_]) -> Plane:
+        """Returns a plane that uses these links only where nothing else will do."""
+        # Base costs shrink if they must, so that no detour weighs as much as a shunned link.
+        room = min(_HEAVIEST / _STEPS / self._base.sum(), 1)
+        costs = np.maximum(self._base * room, 1 / _STEPS)
+        return replace(self._plane(np.where(links, np.inf, costs)), costs=self._base)
+
+    def by_pair(self, planes: list[Plane]) -> csr_array:
+        """By pair and link, counts the planes in which the pair's path uses the link."""
         pairs = np.concatenate([plane.pairs for plane in planes])
         links = np.concatenate([plane.links for plane in planes])
         shape = max(len(self._starts), 1), len(self._base)

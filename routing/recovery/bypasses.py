@@ -1,11 +1,12 @@
 """Finds the backup tunnels of fast reroute, and gives them labels (RFC 4090 s3)."""
 
-from collections.abc import Collection, Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Literal
 
 from routing.forwarding import Bypass, Lsp
 from routing.graph import Graph, Weights
 from routing.labels import TunnelLabels
+from routing.risks import pinned, with_fewer_risks
 from topologies.network import Hop, Path, reverse
 
 Threat = Literal["link", "node", "risk-group"]
@@ -14,7 +15,7 @@ Threat = Literal["link", "node", "risk-group"]
 class BypassFinder:
     """For one state of the network."""
 
-    def __init__(self, graph: Graph, costs: Weights, against: Collection[Threat]) -> None:
+    def __init__(self, graph: Graph, costs: Weights, against: Sequence[Threat]) -> None:
         self._graph = graph
         self._costs = costs
         self._against = against
@@ -46,14 +47,18 @@ class BypassFinder:
             shunned["node"] = {each.link for each in network.hops_from[hop.dst]}
         if "risk-group" in self._against and (risks := network.links[hop.link].risks):
             shunned["risk-group"] = {link for risk in risks for link in network.risk_groups[risk]}
-        for met in (list(shunned), ["node"], ["risk-group"], []):
-            if shunned.keys() >= set(met):
-                links = {hop.link}.union(*(shunned[threat] for threat in shunned if threat in met))
-                merge = beyond if "node" in met else hop.dst
-                if path := self._graph.path(
-                    self._graph.without(self._costs, links), hop.src, merge
-                ):
-                    return path, [threat for threat in shunned if threat not in met]
+        # Where no bypass meets both threats, the one that `against` names first prevails.
+        for met in (list(shunned), *([each] for each in self._against if each in shunned), []):
+            links = {hop.link}.union(*(shunned[threat] for threat in met))
+            costs, merge = (
+                self._graph.without(self._costs, links),
+                beyond if "node" in met else hop.dst,
+            )
+            if path := self._graph.path(costs, hop.src, merge):
+                if "risk-group" in shunned:  # it may avoid some of the link's SRLGs, if not all
+                    routes = pinned((hop,)), self._graph.route(costs, hop.src, merge)
+                    _, path = with_fewer_risks(network, ((hop,), path), [routes], ("risk",))
+                return path, [threat for threat in shunned if threat not in met]
         return (), ["link", "node"] if "node" in shunned else ["link"]
 
 

@@ -14,7 +14,7 @@ from routing.recovery.bypasses import BypassFinder, BypassLabels, Threat
 from routing.recovery.signaller import Signaller
 from routing.schemes import ControlledScheme
 from topologies.errors import some
-from topologies.network import Hop, Network, Path
+from topologies.network import Hop, Network, Path, reverse
 from topologies.options import Name, Share, Time
 from traffic.services import Service
 
@@ -31,7 +31,7 @@ class FastReroute(ControlledScheme):
     backup: Literal["facility", "one-to-one"] = "facility"
     """Whether LSPs share a bypass, or each has its own."""
     against: list[Threat] = ["link", "node", "risk-group"]
-    """What a bypass avoids, where it can. It always avoids the link."""
+    """What a bypass avoids, where it can, and in which order. It always avoids the link."""
     protect: Share = 1.0
     """The share of each hop's traffic that has a bypass, most critical first: 100% by default."""
     cspf: bool = False
@@ -51,13 +51,16 @@ class FastReroute(ControlledScheme):
         graph, core = Graph(network), set(self.core or network.nodes)
         costs = tunnel_counts.without_edge_transit(graph, graph.inverse_capacities(), core)
         demands = [(each.src, each.dst, each.rate_bps or 0) for each in services]
+        reverse_bps = [each.reverse_rate_bps for each in services]
         figures: dict[str, float] = {}
         for domain in tunnel_counts.DOMAINS if self.core else ():
             counted = tunnel_counts.full_mesh(graph, costs, core, domain, "node" in self.against)
             figures |= counted.figures(domain.replace("-", "_") + "_")
         domains = {"backbone_only_": False, "edge_to_edge_": True} if self.core else {"": True}
         for prefix, edge_to_edge in domains.items():
-            sizer = dimensioning.Sizer(graph, costs, demands, core, edge_to_edge, self.cspf)
+            sizer = dimensioning.Sizer(
+                graph, costs, demands, core, edge_to_edge, self.cspf, reverse_bps
+            )
             rerouted_bps = sizer.for_rerouting()
             figures[f"{prefix}rerouting_needs_mbit"] = rerouted_bps.sum() / 1e6
             needed_bps = sizer.for_bypasses(rerouted_bps, self.protect)
@@ -100,15 +103,25 @@ class _Protector(Signaller):
         bypasses = {name: finder.along(name, path) for name, path in paths.items()}
         if self._options.protect == 1:
             return bypasses, set()
+        loads_bps = {
+            name: {
+                hop: stream.rate_bps or 0
+                for stream, way in zip(
+                    self.services[name].streams, (path, reverse(path)), strict=True
+                )
+                if stream.rate_bps != 0
+                for hop in way
+            }
+            for name, path in paths.items()
+        }
         share_bps: dict[Hop, float] = {}
-        for name, path in paths.items():
-            for hop in path:
-                rate_bps = self._options.protect * (self.services[name].rate_bps or 0)
-                share_bps[hop] = share_bps.get(hop, 1) + rate_bps
+        for each in loads_bps.values():
+            for hop, rate_bps in each.items():
+                share_bps[hop] = share_bps.get(hop, 1) + self._options.protect * rate_bps
         passed_over = set()
         for name in sorted(paths, key=lambda name: -self.services[name].criticality):
-            for hop in paths[name]:
-                share_bps[hop] -= self.services[name].rate_bps or 0
+            for hop, rate_bps in loads_bps[name].items():
+                share_bps[hop] -= rate_bps
                 if share_bps[hop] < 0 and hop in bypasses[name]:
                     del bypasses[name][hop]
                     passed_over.add(name)

@@ -63,10 +63,9 @@ class Signaller(Controller):
         }
         known: dict[tuple[str, str], Path | None] = {}
         for service in sorted(self.services.values(), key=lambda each: -each.criticality):
-            ends, wanted_bps = (
-                (service.src, service.dst),
-                self._by_bandwidth * (service.rate_bps or 0),
-            )
+            ends = service.src, service.dst
+            wanted_bps = self._by_bandwidth * (service.rate_bps or 0)
+            reverse_bps = self._by_bandwidth * service.reverse_rate_bps
             if only is not None and service.name not in only:
                 path: Path | None = self._lsp(service.name).path
             elif service.working and lost.isdisjoint(hop.link for hop in service.working):
@@ -74,13 +73,14 @@ class Signaller(Controller):
             else:
                 if ends not in known:
                     known[ends] = self._graph.path(costs, *ends)
-                roomy = wanted_bps and cspf(
-                    self._graph, costs, *ends, free_bps, wanted_bps, service.name
+                roomy = (wanted_bps or reverse_bps) and cspf(
+                    self._graph, costs, *ends, free_bps, wanted_bps, service.name, reverse_bps
                 )
                 if path := roomy or known[ends]:
                     found[service.name] = path
             for hop in path or ():
                 free_bps[hop] -= wanted_bps
+                free_bps[hop.back] -= reverse_bps
         return found
 
     def _install(self, lsps: Sequence[Lsp], why: str) -> Iterator[Decision]:

@@ -16,12 +16,16 @@ class Bound:
     delivered: float
     starts_s: list[float]
     mbits: list[float]
-    """Of IP, from each start to the next."""
+    """Of IP in both directions, from each start to the next."""
 
 
 def find_bound(scenario: Scenario) -> Bound | None:
-    """None if nothing is sent, or if some traffic has no set rate: TCP, or calls."""
-    services = [each for each in scenario.services if each.sender is not Sender.NONE]
+    """None if nothing is sent, or if some traffic has no set rate: TCP, or calls.
+
+    Each direction is a demand of its own, which need not be co-routed with the other.
+    """
+    streams = (stream for each in scenario.services for stream in each.streams)
+    services = [each for each in streams if each.active_sender is not Sender.NONE]
     if not services or any(each.calls or each.sender is Sender.IPERF3_TCP for each in services):
         return None
     network, end_s = scenario.network, scenario.duration_s

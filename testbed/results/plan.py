@@ -8,7 +8,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from routing.groups import ways
+from routing.forwarding import Connection
+from routing.groups import shares, ways
 from testbed.scenario.scenario import Scenario
 from topologies.budgets import Radio
 from topologies.network import Hop, Link, LinkMetric, nodes_of
@@ -22,6 +23,8 @@ class PathPlan(BaseModel):
     role: str
     plane: int | None
     mbit: float | None
+    reverse_mbit: float | None = None
+    """What the path carries back, if the service has a `reverse_rate`."""
 
 
 class ServicePlan(BaseModel):
@@ -97,6 +100,11 @@ def _service(scenario: Scenario, service: Service) -> ServicePlan:
     protected, marked = connection.protection, routes and routes.marked
     paths = []
     for way in ways(scenario.state, service):
+        reverse_bps = service.reverse_rate_bps
+        if connection.reservations:
+            reverse_bps *= _reserved_shares(connection, service, service.reverse)[way.role]
+        elif not protected:
+            reverse_bps *= way.share
         role, rate_bps = str(way.role), service.rate_bps
         if reservation := connection.reservations.get(role):
             role = "protected" if reservation.protected else "unprotected"
@@ -110,6 +118,7 @@ def _service(scenario: Scenario, service: Service) -> ServicePlan:
                 role=role,
                 plane=connection.planes.index(way.role) if marked else None,
                 mbit=None if rate_bps is None else _mbit(scenario, rate_bps),
+                reverse_mbit=_mbit(scenario, reverse_bps) if service.reverse_rate_bps else None,
             )
         )
     return ServicePlan(paths=paths)
@@ -120,14 +129,23 @@ def _loads_bps(scenario: Scenario) -> dict[Hop, float]:
     loads_bps = {hop: state.checks_bps(hop) * scenario.scale for hop in scenario.network.hops}
     for service in scenario.services:
         connection = state.connections[service.name]
-        frame_bps = service.frame_bps(connection.overhead_bytes)
-        for role, path, share, _ in ways(state, service):
-            if service.calls and service.rate_bps and role in connection.reservations:
-                share = connection.reservations[role].rate_bps / service.rate_bps
-            twins = connection.lsps[role].twins if connection.lsps else {}
-            for hop in (*path, *(twins[hop] for hop in path if hop in twins)):
-                loads_bps[hop] += frame_bps * share
+        for stream in (each for each in service.streams if each.rate_bps):
+            frame_bps = stream.frame_bps(connection.overhead_bytes)
+            for role, path, share, _ in ways(state, stream):
+                if connection.reservations:
+                    share = _reserved_shares(connection, service, stream)[role]
+                twins = connection.lsps[role].twins if connection.lsps else {}
+                for hop in (*path, *(twins[hop] for hop in path if hop in twins)):
+                    loads_bps[hop] += frame_bps * share
     return loads_bps
+
+
+def _reserved_shares(connection: Connection, service: Service, stream: Service) -> dict[str, float]:
+    """Returns each role's share of a stream. Calls are yet to come, and will fill reservations."""
+    if service.calls and service.rate_bps:
+        reservations = connection.reservations.items()
+        return {role: each.rate_bps / service.rate_bps for role, each in reservations}
+    return shares(connection, stream)
 
 
 def _link(scenario: Scenario, loads_bps: dict[Hop, float], link: Link) -> LinkPlan:

@@ -1,0 +1,131 @@
+"""Finds two paths that have the fewest shared-risk link groups (SRLGs) in common.
+
+The problem is NP-hard, and the shortest path may be a trap that blocks every SRLG-disjoint partner.
+So the search branches on conflicts. It routes each path alone, picks something that both use, and
+tries three ways out: the first path avoids it, the second does, or they share it. No branch can
+share less or cost less than its parent, so the first without a conflict, best first, is optimal.
+"""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import count
+from typing import Literal, NamedTuple
+
+from topologies.errors import some
+from topologies.network import Network, Path, nodes_of
+
+MOST_BRANCHES = 2000
+"""The search gives up after so many. It is a count, so that every machine finds the same paths."""
+
+Links = frozenset[str]
+Pair = tuple[Path, Path]
+Route = Callable[[Links], tuple[float, Path]]
+"""Returns the cost and hops of the best path without these links, or `NO_ROUTE`."""
+Kind = Literal["link", "risk", "node"]
+
+NO_ROUTE: tuple[float, Path] = math.inf, ()
+
+
+class _Conflict(NamedTuple):
+    kind: Kind
+    name: str
+    """It is empty only in `_ANY_NODE`."""
+
+
+_ANY_NODE = _Conflict("node", "")
+
+
+def pinned(path: Path) -> Route:
+    """Returns the route of a path that cannot change."""
+    links = {hop.link for hop in path}
+    return lambda without: (0, path) if links.isdisjoint(without) else NO_ROUTE
+
+
+def common_risks(network: Network, paths: Iterable[Path]) -> set[str]:
+    """Returns the SRLGs whose failure cuts all of the paths."""
+    return set.intersection(*map(network.risks_of, paths))
+
+
+def risk_note(network: Network, service: str, paths: Iterable[Path]) -> Iterator[str]:
+    """Yields a note if one SRLG can cut all of a service's paths, of which there are several."""
+    distinct = set(paths) if network.risk_groups else set()
+    if len(distinct) > 1 and (risks := common_risks(network, distinct)):
+        yield (
+            f"{'both' if len(distinct) == 2 else 'all'} paths of {service} share the risk "
+            f"{some(sorted(risks))}, so they are not SRLG-disjoint and can fail together"
+        )
+
+
+def most_diverse(
+    network: Network, first: Route, second: Route, avoid: tuple[Kind, ...]
+) -> Pair | None:
+    """Returns the pair that shares least of each kind in `avoid`, in turn, and then costs least.
+
+    Links and risks are counted, while a pair either shares nodes or does not. The result is None if
+    a route has no path, or if the search gives up.
+    """
+    routes = cache(first), cache(second)
+    queue: list[tuple[list[int], float, int, tuple[Links, Links], frozenset[_Conflict]]] = []
+    seen, newest_first = set(), count(0, -1)
+
+    def cost(barred: tuple[Links, Links]) -> float:
+        return routes[0](barred[0])[0] + routes[1](barred[1])[0]
+
+    def push(barred: tuple[Links, Links], shared: frozenset[_Conflict]) -> None:
+        if (barred, shared) not in seen and cost(barred) < math.inf:
+            seen.add((barred, shared))
+            counts = [sum(each.kind == kind for each in shared) for kind in avoid]
+            heapq.heappush(queue, (counts, cost(barred), next(newest_first), barred, shared))
+
+    push((frozenset(), frozenset()), frozenset())
+    for _ in range(MOST_BRANCHES):
+        if not queue:
+            break
+        *_, barred, shared = heapq.heappop(queue)
+        pair = routes[0](barred[0])[1], routes[1](barred[1])[1]
+        ways_out = {
+            conflict: [(barred[0] | links, barred[1]), (barred[0], barred[1] | links)]
+            for conflict, links in _conflicts(network, pair, avoid)
+            if _as_shared(conflict) not in shared
+        }
+        if not ways_out:
+            return pair
+        # The conflict that is dearest to avoid prunes most.
+        hardest = max(ways_out, key=lambda each: sorted(map(cost, ways_out[each])))
+        for each in ways_out[hardest]:
+            push(each, shared)
+        push(barred, shared | {_as_shared(hardest)})
+    return None
+
+
+def _as_shared(conflict: _Conflict) -> _Conflict:
+    return _ANY_NODE if conflict.kind == "node" else conflict
+
+
+def _conflicts(
+    network: Network, pair: Pair, avoid: tuple[Kind, ...]
+) -> Iterator[tuple[_Conflict, Links]]:
+    """Yields what both paths use, with the links that a path must leave to avoid it."""
+    for risk in sorted(common_risks(network, pair)):
+        yield _Conflict("risk", risk), frozenset(network.risk_groups[risk])
+    for node in nodes_of(pair[0])[1:-1] if "node" in avoid else ():
+        if any(hop.dst == node for hop in pair[1]):
+            yield _Conflict("node", node), frozenset(hop.link for hop in network.hops_from[node])
+    for hop in pair[0] if "link" in avoid else ():
+        if hop in pair[1] or hop.back in pair[1]:
+            yield _Conflict("link", hop.link), frozenset([hop.link])
+
+
+def with_fewer_risks(
+    network: Network, pair: Pair, choices: Iterable[tuple[Route, Route]], avoid: tuple[Kind, ...]
+) -> Pair:
+    """Tries each choice of routes in turn, and keeps its pair only if that shares fewer SRLGs."""
+    for routes in choices:
+        if not (risks := common_risks(network, pair)):
+            break
+        found = most_diverse(network, *routes, avoid)
+        if found and len(common_risks(network, found)) < len(risks):
+            pair = found
+    return pair
