@@ -38,6 +38,10 @@ class Event:
     cause: str | None = None
     flows: int | None = None
 
+    @property
+    def by_operator(self) -> bool:
+        return self.kind in ("psc", "switch") and "the operator" in (self.cause or "")
+
 
 def bfd_event(now_s: float, lsp: LspId, node: str, up: bool, cause: str | None) -> Event:
     state = "up" if up else "down"

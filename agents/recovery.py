@@ -2,11 +2,13 @@
 
 It repairs at once whatever has a bypass. If the scheme has reports, it also tells the end of every
 LSP that came in over the link, with an alarm indication signal (RFC 6427), and the end acts.
+When the link is repaired it clears the signal, so that the LSP can be used again at once.
 """
 
 from functools import partial
 
 from agents.events import Event
+from agents.protocols.reports import Ais
 from agents.schedule import Alarm
 from agents.site import Site
 from routing.control import FaultNews, ReportNews
@@ -15,6 +17,7 @@ from topologies.network import Hop
 
 REPORT_REFRESH_S = 1
 _REPORT_LASTS_S = 3.5 * REPORT_REFRESH_S  # RFC 6427 s5.3
+_CLEARINGS = 3  # s5.2
 
 
 class Recovery:
@@ -24,7 +27,10 @@ class Recovery:
         self._faults: dict[Hop, set[str]] = {hop: set() for hop in hops}
         self._repeats = {hop: site.schedule.alarm(partial(self._report, hop)) for hop in hops}
         self._reports = reports
-        self._reported: dict[LspId, Alarm] = {}
+        self._clearings_left = dict.fromkeys(hops, 0)
+        self._reported: dict[LspId, dict[int, Alarm]] = {}
+        """By LSP and reporting port, when each recent fault is to be forgotten."""
+        self._cleared: set[tuple[LspId, int]] = set()
         self._on_protection: set[str] = set()
 
     def on_fault(self, hop: Hop, what: str, failed: bool) -> None:
@@ -42,32 +48,50 @@ class Recovery:
         )
         site.equipment.record(event)
         if self._reports:
-            self._repeats[hop].set(site.schedule.now_s if failed else None)
+            self._clearings_left[hop] = _CLEARINGS
+            self._repeats[hop].set(site.schedule.now_s)
 
     def _report(self, hop: Hop) -> None:
-        self._repeats[hop].after(REPORT_REFRESH_S)
-        for lsp in self._site.equipment.report_fault(hop.back):
-            self.on_report(lsp)
+        ais = Ais(self._site.network.port_ids[hop], cleared=not self._faults[hop])
+        self._clearings_left[hop] -= ais.cleared
+        if self._clearings_left[hop]:
+            self._repeats[hop].after(REPORT_REFRESH_S)
+        for lsp in self._site.equipment.report_fault(hop.back, ais):
+            self.on_report(lsp, ais)
 
-    def on_report(self, lsp: LspId) -> None:
-        """An LSP that ends here is broken. It counts as sound again when the reports stop."""
-        site = self._site
-        if len(site.state.connections[lsp.service].roles) > 1:
-            if lsp not in self._reported:
-                self._reported[lsp] = site.schedule.alarm(partial(self._forget, lsp))
-            self._reported[lsp].after(_REPORT_LASTS_S)
+    def on_report(self, lsp: LspId, ais: Ais) -> None:
+        """An LSP that ends here is broken until the report is cleared, or no longer repeated."""
+        site, key = self._site, (lsp, ais.port_id)
+        if len(site.state.connections[lsp.service].roles) == 1:
+            if site.node == site.services[lsp.service].src and not ais.cleared:
+                site.equipment.tell_controller(ReportNews(lsp.service))
+            return
+        timers = self._reported.setdefault(lsp, {})
+        if not ais.cleared:
+            if ais.port_id not in timers:
+                timers[ais.port_id] = site.schedule.alarm(partial(self._forget, *key))
+            timers[ais.port_id].after(_REPORT_LASTS_S)
+            self._cleared.discard(key)
             self._select(lsp.service, f"a fault is reported on the {lsp.role} path")
-        elif site.node == site.services[lsp.service].src:
-            site.equipment.tell_controller(ReportNews(lsp.service))
+        elif ais.port_id in timers:
+            self._cleared.add(key)
+            self._select(lsp.service, f"the fault on the {lsp.role} path is cleared")
 
-    def _forget(self, lsp: LspId) -> None:
-        del self._reported[lsp]
+    def _forget(self, lsp: LspId, port_id: int) -> None:
+        del self._reported[lsp][port_id]
+        self._cleared.discard((lsp, port_id))
         self._select(lsp.service, f"the reports on the {lsp.role} path have stopped")
 
+    def _is_broken(self, lsp: LspId) -> bool:
+        return any((lsp, port) not in self._cleared for port in self._reported.get(lsp, ()))
+
     def _select(self, service: str, why: str) -> None:
-        site = self._site
-        broken = [role for role in Role if LspId(service, role) in self._reported]
-        if (broken == [Role.WORKING]) == (service in self._on_protection):
+        """A service waits to restore until the fault is forgotten, since it may have hidden one."""
+        site, on_protection = self._site, service in self._on_protection
+        working, protection = (LspId(service, role) for role in Role)
+        waiting = on_protection and bool(self._reported.get(working))
+        wanted = (self._is_broken(working) or waiting) and not self._is_broken(protection)
+        if wanted == on_protection:
             return
         self._on_protection ^= {service}
         role = Role.PROTECTION if service in self._on_protection else Role.WORKING

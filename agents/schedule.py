@@ -2,12 +2,22 @@
 
 import heapq
 from collections.abc import Callable
+from functools import partial
 from itertools import count
+
+_AN_INSTANT_S = 1e-6
+
+
+class Livelock(Exception):
+    """Timers keep setting one another off, and time no longer passes."""
 
 
 class Schedule:
-    def __init__(self, now_s: float = 0.0) -> None:
+    def __init__(self, now_s: float = 0.0, size: int = 0) -> None:
+        """`size` counts the services and hops, each of which may have a few timers due at once."""
         self.now_s = now_s
+        self._most_at_once = 50_000 + 100 * size
+        self._at_once = 0
         self._heap: list[tuple[float, int, Alarm]] = []
         self._order = count()
 
@@ -24,12 +34,17 @@ class Schedule:
         return self._heap[0][0] if self._heap else None
 
     def ring_next(self) -> bool:
-        """Rings the earliest alarm if it is due."""
+        """Rings the earliest alarm if it is due. Raises Livelock if there is always another."""
         next_s = self.next_s
+        if next_s is None or next_s > self.now_s + _AN_INSTANT_S:
+            self._at_once = 0
         if next_s is None or next_s > self.now_s:
             return False
         alarm = heapq.heappop(self._heap)[2]
         alarm.at_s = None
+        self._at_once += 1
+        if self._at_once > self._most_at_once:
+            raise Livelock(f"{_name(alarm.action)} keeps running while no time passes")
         alarm.action()
         return True
 
@@ -54,3 +69,9 @@ class Alarm:
     def no_later_than(self, at_s: float) -> None:
         if self.at_s is None or at_s < self.at_s:
             self.set(at_s)
+
+
+def _name(action: Callable[[], object]) -> str:
+    while isinstance(action, partial):
+        action = action.func
+    return f"{action.__module__}.{getattr(action, '__qualname__', type(action).__name__)}"

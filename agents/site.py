@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 from agents.events import Event
 from agents.protocols import psc
-from agents.protocols.reports import LinkReport
+from agents.protocols.reports import Ais, LinkReport
 from agents.schedule import Schedule
 from routing.control import News
 from routing.forwarding import ForwardingState, LspId, Role
@@ -38,6 +38,9 @@ class Equipment(Protocol):
     def send_report(self, lsp: LspId, report: LinkReport) -> None:
         """Sends it back along the LSP to its head end, and repeats it until there is another."""
 
+    def send_offered_load(self, service: str, rate_bps: float) -> None:
+        """Sends it to the service's far end on both LSPs, and repeats it until there is another."""
+
     def watch_queue(self, hop: Hop, period_s: float | None) -> None:
         """Has the balancer's `on_queue` called every period, or no longer."""
 
@@ -51,7 +54,7 @@ class Equipment(Protocol):
     def set_repairing(self, hop: Hop, repairing: bool) -> None:
         """Turns all that would leave by the hop into its bypasses, or back."""
 
-    def report_fault(self, arrival: Hop) -> list[LspId]:
+    def report_fault(self, arrival: Hop, ais: Ais) -> list[LspId]:
         """Sends a report onward on each LSP that arrives by the hop. Gives those that end here."""
 
     def tell_controller(self, news: News) -> None:

@@ -3,6 +3,7 @@
 from datapath.layout import HOST_MTU, NEIGHBOUR, Layout, ServiceEnd
 from datapath.libbpf import BpfObject
 from datapath.netns import Namespace
+from traffic.services import Sender
 
 
 def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -> None:
@@ -11,8 +12,8 @@ def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -
     host.finish_frames(uplink)
     host.know_neighbour(uplink, port)
     services = [each for each in layout.services.values() if node in (each.src, each.dst)]
-    if any(service.vlan for service in services):
-        host.attach(uplink, bpf.program_fd("untag"))
+    if any(service.vlan or service.reverse.active_sender is Sender.STEADY for service in services):
+        host.attach(uplink, bpf.program_fd("from_uplink"))
     for service in services:
         address = layout.addresses[ServiceEnd(node, service.name)]
         if service.vlan:

@@ -14,6 +14,8 @@ from topologies.network import Hop
 
 _METER_BURST_S = 0.002
 """With two frames more. All of a radio's meters together must not overflow its queue."""
+_MOST_CONNECTIONS = 16_384
+"""Of TCP, whose goodput is metered at once."""
 
 
 class LabelSwitch:
@@ -29,7 +31,9 @@ class LabelSwitch:
         self.tables = Tables(
             {
                 **dict.fromkeys(("nodes", "watching"), len(layout.nodes)),
-                **dict.fromkeys(("ends", "selectors", "vlans"), len(layout.ends)),
+                **dict.fromkeys(("ends", "selectors", "vlans", "meters"), len(layout.ends)),
+                "acknowledged": _MOST_CONNECTIONS,
+                "outages": 1 << 18,
                 "addresses": 2 * len(layout.ends),
                 **dict.fromkeys(("labels", "segments"), layout.label_count),
                 "buckets": sum(len(connection.group) for connection in connections),

@@ -1,7 +1,7 @@
 """The mirror of bpf/tables.h, where each field is explained."""
 
 import struct
-from ctypes import Structure, c_uint8, c_uint32, c_uint64
+from ctypes import Structure, c_int64, c_uint8, c_uint32, c_uint64
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -99,6 +99,19 @@ class End(Structure):
     ]
 
 
+class Meter(Structure):
+    _fields_ = [
+        *_fields(c_uint64, "start_ns until_ns shortest_outage_ns shortest_stall_ns protocol"),
+        *_fields(c_uint64, "sent_packets arrived_packets arrived_bytes payload_bytes"),
+        *_fields(c_uint64, "last_sent_ns silent_since_ns longest_gap_ns"),
+        ("missing_packets", c_int64),
+    ]
+
+
+class Outage(Structure):
+    _fields_ = [*_fields(c_uint64, "start_ns length_ns"), ("lost", c_int64), ("meter", c_uint64)]
+
+
 class Checks(Structure):
     _fields_ = [
         *_fields(c_uint64, "detection_ns shortest_gap_ns"),
@@ -156,5 +169,7 @@ class Tables:
         self.sessions = bpf.array("sessions", Session)
         self.witnessed = bpf.array("witnessed", c_uint64)
         self.watching = bpf.array("watching", c_uint64)
+        self.meters = bpf.array("meters", Meter)
+        self.outages = bpf.ring("outages")
         self.addresses = bpf.hash_map("addresses")
         self.vlans = bpf.hash_map("vlans")

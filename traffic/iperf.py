@@ -6,17 +6,42 @@ import subprocess
 import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
-from traffic.services import Sender, Service
+from traffic.services import TCP_SEGMENT_BYTES, UDP_HEADER_BYTES, Sender, Service
 
-PORT = 19001
+PORT, REVERSE_PORT = 19001, 19003
 GRACE_S = 3.0
 LONGEST_TEST_S = 86_400
 
-_UDP_HEADERS = 28
+_PATIENT = ["--rcv-timeout", str(1000 * LONGEST_TEST_S)]
+"""A receiver would otherwise give up after 120 s of silence."""
+_PACING_S, _SHORTEST_BLOCK_BYTES, _LONGEST_BLOCK_BYTES = 0.001, 512, 128 << 10
+_STALLED = (
+    f"iperf3 was still waiting for its connection {GRACE_S:g} s after the end, because the path "
+    "was down or TCP had backed off; its retransmissions come up to 120 s apart"
+)
+
+
+def block_bytes(stream: Service) -> int:
+    """What iperf3 writes at once. Its own 128 KiB would be a great burst in a slow flow."""
+    if stream.sender is Sender.IPERF3_UDP:
+        return stream.packet_bytes - UDP_HEADER_BYTES
+    if not stream.rate_bps:
+        return _LONGEST_BLOCK_BYTES
+    bytes_per_s = stream.rate_bps * stream.payload_share / 8 / stream.flows
+    if bytes_per_s < TCP_SEGMENT_BYTES:
+        return _SHORTEST_BLOCK_BYTES
+    segments = max(int(bytes_per_s * _PACING_S / TCP_SEGMENT_BYTES), 1)
+    return min(segments * TCP_SEGMENT_BYTES, _LONGEST_BLOCK_BYTES)
+
+
+def block_interval_s(stream: Service) -> float:
+    """The time between a flow's writes, or 0 if it writes as fast as it can."""
+    payload_bps = (stream.rate_bps or math.inf) * stream.payload_share
+    return block_bytes(stream) * 8 * stream.flows / payload_bps
 
 
 @dataclass(frozen=True)
@@ -34,7 +59,8 @@ class IperfReport:
 class Iperf:
     """A server that listens at once, and a client that `start` runs.
 
-    Each `*_prefix` is the command that runs another inside the customer host.
+    Each `*_prefix` is the command that runs another inside the customer host. The client is at the
+    service's source for its way back too, since the port at that end chooses a flow's path.
     """
 
     def __init__(
@@ -46,8 +72,9 @@ class Iperf:
         self._resources = ExitStack()
         self._output = self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self._client: subprocess.Popen[bytes] | None = None
+        self._stalled = False
         server = ["iperf3", "--server", "--one-off", "--bind", address, "--port", str(self._port)]
-        self._server = self._spawn([*server_prefix, *server], subprocess.DEVNULL)
+        self._server = self._spawn([*server_prefix, *server, *_PATIENT], subprocess.DEVNULL)
 
     def _spawn(self, command: list[str], output: IO[bytes] | int) -> subprocess.Popen[bytes]:
         process = subprocess.Popen(
@@ -68,28 +95,28 @@ class Iperf:
         seconds = min(math.ceil(duration_s), LONGEST_TEST_S)
         command = ["iperf3", "--client", self._address, "--port", str(self._port), "--json"]
         command += ["--time", str(seconds), "--interval", "0", "--parallel", str(service.flows)]
-        rate_bps = service.rate_bps or 0
-        if service.sender is Sender.IPERF3_UDP:
-            payload = service.packet_bytes - _UDP_HEADERS
-            rate_bps *= payload / service.packet_bytes
-            command += ["--udp", "--length", str(payload)]
-        command += ["--bitrate", str(round(rate_bps / service.flows))]
+        flow_bps = (service.rate_bps or 0) * service.payload_share / service.flows
+        command += ["--bitrate", str(math.ceil(flow_bps)), "--length", str(block_bytes(service))]
+        command += ["--udp"] * (service.sender is Sender.IPERF3_UDP)
+        command += ["--reverse", *_PATIENT] * service.is_reverse
         self._client = self._spawn([*client_prefix, *command], self._output)
 
     @property
     def running(self) -> bool:
         return self._client is not None and self._client.poll() is None
 
-    def interrupt(self) -> None:
+    def interrupt(self, overdue: bool = False) -> None:
         """Asks the client to stop and to report what it has."""
-        if self._client:
+        if self._client and self.running:
+            self._stalled |= overdue
             self._client.terminate()
 
     def report(self) -> IperfReport:
         if self.running:
             return IperfReport(error="iperf3 did not end in time, and was killed")
         self._output.seek(0)
-        return parse_report(self._output.read().decode(errors="replace"))
+        report = parse_report(self._output.read().decode(errors="replace"))
+        return replace(report, error=_STALLED) if self._stalled else report
 
     def close(self) -> None:
         self._resources.close()

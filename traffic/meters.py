@@ -1,11 +1,11 @@
-"""What became of a service's packets. Figures that its sender cannot measure are None."""
+"""What became of a stream's packets. Figures that its sender cannot measure are None."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Outage:
-    """A silence at the sink across which packets were lost."""
+    """A silence at the sink across which packets were lost, or iperf3 stalled."""
 
     start_s: float
     length_s: float
@@ -25,3 +25,5 @@ class Reading:
     total_delay_s: float | None = None
     longest_delay_s: float | None = None
     longest_gap_s: float | None = None
+    payload_bytes: int = 0
+    """What has reached the application: UDP's payload, and what TCP has acknowledged."""

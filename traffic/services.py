@@ -19,11 +19,19 @@ class Sender(StrEnum):
     NONE = "none"  # the user's own programs send
 
 
+UDP_HEADER_BYTES = 28
+TCP_PACKET_BYTES, TCP_SEGMENT_BYTES = 1500, 1448
+"""A full packet, and its payload beneath IP, TCP and the timestamp option."""
+
+
 class StreamId(NamedTuple):
     """One direction of a service."""
 
     service: str
     reverse: bool
+
+    def __str__(self) -> str:
+        return f"{self.service} (reverse)" if self.reverse else self.service
 
 
 @dataclass(frozen=True)
@@ -85,6 +93,13 @@ class Service:
     def active_sender(self) -> Sender:
         """What the lab runs for this direction."""
         return Sender.NONE if self.rate_bps == 0 else self.sender
+
+    @property
+    def payload_share(self) -> float:
+        """Of its IP bytes, those that the application gets."""
+        if self.sender is Sender.IPERF3_TCP:
+            return TCP_SEGMENT_BYTES / TCP_PACKET_BYTES
+        return 1 - UDP_HEADER_BYTES / self.packet_bytes
 
     def offered_bits(self, until_s: float) -> float:
         """By that run time."""

@@ -46,6 +46,7 @@ struct outage {
 struct stream {
 	int64_t tx_fd, rx_fd, address, port, flows, size, start_ns;
 	int64_t at_once; /* whether its flows are on before any turn */
+	int64_t reverse; /* whether it is a way back, whose ports mirror those of the way forward */
 	double period_ns;
 	int64_t sent, refused, last_sent_ns;
 	int64_t received, expected, duplicates, reordered;
@@ -126,9 +127,10 @@ static void send_one(struct stream *s, int64_t flow)
 	} packet;
 	struct sockaddr_in to = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(s->address)};
 	size_t length = s->size - IP_HEADER;
+	uint16_t flow_port = htons(FIRST_SOURCE_PORT + 2 * flow);
 
-	packet.udp.source = htons(FIRST_SOURCE_PORT + 2 * flow);
-	packet.udp.dest = htons(s->port);
+	packet.udp.source = s->reverse ? htons(s->port) : flow_port;
+	packet.udp.dest = s->reverse ? flow_port : htons(s->port);
 	packet.udp.len = htons(length);
 	packet.stamp = (struct stamp){s->sent, run_time()};
 	if (sendto(s->tx_fd, &packet, length, MSG_DONTWAIT, (void *)&to, sizeof(to)) < 0) {

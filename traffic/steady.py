@@ -13,10 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from traffic.meters import Outage, Reading
-from traffic.services import Service, turns
+from traffic.services import UDP_HEADER_BYTES, Service, StreamId, turns
 
 SOURCE = Path(__file__).with_suffix(".c")
 PORT = 19000
+"""Of the sinks. A way back is sent from it, and its host swaps the ports: see bpf/meters.h."""
 
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SO_MEMINFO = 33, 35, 55
 _SINK_BUFFER_BYTES = 8 << 20
@@ -33,7 +34,7 @@ class _Outage(ctypes.Structure):
 
 class _Stream(ctypes.Structure):
     _fields_ = [
-        *_integers("tx_fd rx_fd address port flows size start_ns at_once"),
+        *_integers("tx_fd rx_fd address port flows size start_ns at_once reverse"),
         ("period_ns", ctypes.c_double),
         *_integers("sent refused last_sent_ns received expected duplicates reordered"),
         *_integers("total_delay_ns longest_delay_ns last_arrival_ns longest_gap_ns outage_count"),
@@ -68,10 +69,10 @@ class SteadyTraffic:
         self._memory_fd = os.memfd_create("steady")
         self._resources.callback(os.close, self._memory_fd)
         offset = ctypes.sizeof(_Header)
-        numbers = {service.name: i for i, (service, _, _) in enumerate(streams)}
+        timed = [(turn, i) for i, (stream, _, _) in enumerate(streams) for turn in turns([stream])]
         script = b"".join(
-            bytes(_Turn(round(at_s * 1e9), numbers[name], -1 if flow is None else flow, on))
-            for at_s, name, flow, on in turns(service for service, _, _ in streams)
+            bytes(_Turn(round(at_s * 1e9), i, -1 if flow is None else flow, on))
+            for (at_s, _, flow, on), i in sorted(timed, key=lambda each: each[0].at_s)
         )
         os.ftruncate(self._memory_fd, end := offset + len(streams) * ctypes.sizeof(_Stream))
         os.pwrite(self._memory_fd, script, end)
@@ -80,9 +81,9 @@ class SteadyTraffic:
         self._header.count = len(streams)
         self._header.turns = len(script) // ctypes.sizeof(_Turn)
         slots = (_Stream * len(streams)).from_buffer(memory, offset)
-        self._streams: dict[str, _Stream] = {}
+        self._streams: dict[StreamId, _Stream] = {}
         self._sinks: list[socket.socket] = []
-        self._outages: dict[str, list[Outage]] = {}
+        self._outages: dict[StreamId, list[Outage]] = {}
         for slot, (service, source, sink) in zip(slots, streams, strict=True):
             self._open(slot, service, source, sink)
 
@@ -101,11 +102,11 @@ class SteadyTraffic:
         slot.address, slot.port = int(ipaddress.IPv4Address(sink.address)), PORT
         slot.flows, slot.size = service.flows, service.packet_bytes
         slot.start_ns = round(service.start_s * 1e9)
-        slot.at_once = service.starts_at_once
+        slot.at_once, slot.reverse = service.starts_at_once, service.is_reverse
         fullest_bps = service.calls.rate_bps * service.flows if service.calls else service.rate_bps
         slot.period_ns = service.packet_bytes * 8e9 / fullest_bps
-        self._streams[service.name] = slot
-        self._outages[service.name] = []
+        self._streams[service.id] = slot
+        self._outages[service.id] = []
         self._sinks.append(rx)
 
     def start(self, start_s: float, duration_s: float) -> subprocess.Popen[bytes]:
@@ -125,8 +126,8 @@ class SteadyTraffic:
     def close(self) -> None:
         self._resources.close()
 
-    def reading(self, service: str) -> Reading:
-        stream = self._streams[service]
+    def reading(self, key: StreamId) -> Reading:
+        stream = self._streams[key]
         received = stream.received  # first, so that it never exceeds `sent`
         return Reading(
             sent_packets=stream.sent,
@@ -138,23 +139,23 @@ class SteadyTraffic:
             total_delay_s=stream.total_delay_ns / 1e9,
             longest_delay_s=stream.longest_delay_ns / 1e9,
             longest_gap_s=max(stream.longest_gap_ns, _silence_ns(stream)) / 1e9,
+            payload_bytes=received * (stream.size - UDP_HEADER_BYTES),
         )
 
     def collect_outages(self) -> None:
         """Empties the rings, which hold half a second of outages at the least."""
-        for name, stream in self._streams.items():
-            known = self._outages[name]
+        for key, stream in self._streams.items():
+            known = self._outages[key]
             for i in range(len(known), stream.outage_count):
                 each = stream.outages[i % _OUTAGES]
                 known.append(Outage(each.start_ns / 1e9, each.length_ns / 1e9, each.lost))
 
-    def outages(self, service: str) -> list[Outage]:
-        """All so far, and last the one that has not ended, if there is one."""
-        self.collect_outages()
-        stream = self._streams[service]
+    def outages(self, key: StreamId) -> list[Outage]:
+        """All that have been collected, and last the one that has not ended, if there is one."""
+        stream = self._streams[key]
         silence_ns, lost = _silence_ns(stream), stream.sent - stream.expected
         unended = [Outage(stream.last_arrival_ns / 1e9, silence_ns / 1e9, lost)]
-        return self._outages[service] + (unended if silence_ns else [])
+        return self._outages[key] + (unended if silence_ns else [])
 
     @property
     def worst_stall_s(self) -> float:

@@ -22,6 +22,9 @@ class BalancerAgent:
     def on_report(self, hop: Hop, report: LinkReport) -> None:
         """Another node has reported on one of its hops."""
 
+    def on_offered_load(self, service: str, rate_bps: float) -> None:
+        """The far end of a service has reported what its customer offers for the way back."""
+
     def on_queue(self, hop: Hop, sample: QueueSample) -> None:
         """A watched queue has been read."""
 

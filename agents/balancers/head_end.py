@@ -1,25 +1,35 @@
 """Moves the services that start at a node, from what it has heard about both their paths.
 
-Head ends do not talk to one another. When several overload a hop, the reports tell each whether
-the loss is its own, and only those whose it is move. If the overload lasts, because they have
-nowhere to go, the others help. They help, and return, in turns, so as not to do so as a herd.
+Head ends do not talk to one another, and they come to rest all the same:
+
+1. A move lowers the traffic that the whole network loses; see placement.py. The exceptions, making
+   way and returning to the working path, go only where there is room, and so do not raise it.
+2. That holds only if the others stand still meanwhile. So the head end that ranks last on a hop
+   answers a fade at once, and every other move waits for the head end's own turn.
+3. Measurements can mislead, so each service's moves are limited in rate as well.
 """
 
+import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-from agents.balancers.history import History
+from agents.balancers.history import History, Peak
 from agents.balancers.placement import Demand, Placement, Room
 from agents.protection import ProtectionEnd
 from agents.protocols.psc import Cause, Request
 from agents.protocols.reports import LinkReport
 from agents.site import Site
 from routing.forwarding import Role
-from topologies.network import Hop
+from topologies.network import Hop, reverse
 from topologies.units import rate_text
 
 TURN_S = 0.25
 """Long enough for one head end's move to be measured and reported to the next."""
 TURNS = 8
+MOVE_BURST, MOVE_INTERVAL_S = 4, 1.0
+"""A token bucket: the balancer may move a service so often at once, and then once an interval."""
+PEAK_S = 30.0
+"""A service returns only to a path with room for its highest rate of so long, not in a pause."""
 
 
 class _HopView:
@@ -33,38 +43,69 @@ class _HopView:
         return Room(max(capacity_bps - report.oam_bps, 0), report.ahead_bps, report.behind_bps)
 
 
+class _ServiceView:
+    def __init__(self, end: ProtectionEnd) -> None:
+        self.end = end
+        self.paths = {role: end.connection.lsps[role].path for role in Role}
+        self.hops = {role: path + reverse(path) for role, path in self.paths.items()}
+        self.reverse_bps = 0.0
+        self.peaks = Peak(PEAK_S), Peak(PEAK_S)
+        self.bucket_full_s = -math.inf
+
+    @property
+    def next_move_s(self) -> float:
+        return self.bucket_full_s - (MOVE_BURST - 1) * MOVE_INTERVAL_S
+
+    def request(self, command: Cause | None, why: str, now_s: float) -> None:
+        before = self.end.role
+        self.end.request(command, why)
+        if self.end.role is not before:
+            self.bucket_full_s = max(self.bucket_full_s, now_s) + MOVE_INTERVAL_S
+
+
 class HeadEnd:
     def __init__(self, site: Site, ends: Iterable[ProtectionEnd], ranks: Mapping[str, int]) -> None:
         self._site = site
-        self._ends = {end.service.name: end for end in ends}
-        self._paths = {
-            name: {role: end.connection.lsps[role].path for role in Role}
-            for name, end in self._ends.items()
-        }
+        self._services = {end.service.name: _ServiceView(end) for end in ends}
         self._views = {
-            hop: _HopView(site.network.links[hop.link].capacity_bps, end.config.damping_s)
-            for name, end in self._ends.items()
-            for path in self._paths[name].values()
-            for hop in path
+            hop: _HopView(site.network.links[hop.link].capacity_bps, each.end.config.damping_s)
+            for each in self._services.values()
+            for hops in each.hops.values()
+            for hop in hops
         }
         neighbours = {lsp.path[0].src for hop in self._views for lsp in site.state.lsps_over[hop]}
         order = sorted(neighbours & ranks.keys(), key=ranks.__getitem__)
         self._return_wait_s = TURN_S * (order.index(site.node) % TURNS)
         self._patience_s = TURN_S * (1 + order[::-1].index(site.node) % TURNS)
+        self._round_s = TURN_S * TURNS if len(order) > 1 else 0
         self._present = dict.fromkeys(self._views, Room(0))
         self._coming = dict(self._present)
         self._unsettled = set(self._views)  # whose rooms above may be out of date
-        self._overloaded_since_s: float | None = None
+        self._faded: set[Hop] = set()
+        self._takes_turns_until_s = -math.inf
+        self._wanting_since_s: float | None = None
         self._fit_since_s: dict[str, float] = {}
         self._alarm = site.schedule.alarm(self._reconsider)
 
     def on_report(self, hop: Hop, report: LinkReport) -> None:
         view, now_s = self._views.get(hop), self._site.schedule.now_s
-        if view and view.report != report:
-            view.report = report
-            view.capacity.update(report.capacity_bps, now_s)
-            view.forecast.update(report.forecast_bps, now_s)
-            self._unsettled.add(hop)
+        if not view or view.report == report:
+            return
+        old, view.report = view.report, report
+        if report.capacity_bps < old.capacity_bps or report.forecast_bps < old.forecast_bps:
+            self._takes_turns_until_s = -math.inf
+        if report.capacity_bps > old.capacity_bps:
+            for service in self._services.values():
+                if hop in service.hops[Role.WORKING]:
+                    service.peaks = Peak(PEAK_S), Peak(PEAK_S)
+        view.capacity.update(report.capacity_bps, now_s)
+        view.forecast.update(report.forecast_bps, now_s)
+        self._unsettled.add(hop)
+        self.wake()
+
+    def on_offered_load(self, service: str, rate_bps: float) -> None:
+        if (view := self._services.get(service)) and view.reverse_bps != rate_bps:
+            view.reverse_bps = rate_bps
             self.wake()
 
     def wake(self) -> None:
@@ -76,13 +117,16 @@ class HeadEnd:
             self._alarm.no_later_than(at_s)
         return at_s <= self._site.schedule.now_s
 
-    def _demand(self, name: str) -> Demand:
-        end = self._ends[name]
+    def _demand(self, name: str, service: _ServiceView) -> Demand:
+        end = service.end
         bound = end.psc.defects or end.psc.remote or end.operator_command
-        movable = not bound and self._has_come(end.sound_since_s + end.config.damping_s)
-        rate_bps = self._site.equipment.service_bps(name)
+        free_s = max(end.sound_since_s + end.config.damping_s, service.next_move_s)
+        rates_bps = self._site.equipment.service_bps(name), service.reverse_bps
+        for peak, rate_bps in zip(service.peaks, rates_bps, strict=True):
+            peak.update(rate_bps, self._site.schedule.now_s)
+        movable, traffic_class = not bound and self._has_come(free_s), end.connection.traffic_class
         return Demand(
-            name, rate_bps, end.connection.traffic_class, self._paths[name], end.role, movable
+            name, rates_bps[0], traffic_class, service.paths, end.role, movable, rates_bps[1]
         )
 
     def _update_rooms(self) -> None:
@@ -90,7 +134,9 @@ class HeadEnd:
         for hop in tuple(self._unsettled):
             view = self._views[hop]
             self._present[hop] = view.room(view.capacity.damped(now_s))
-            self._coming[hop] = view.room(view.forecast.damped(now_s))
+            self._coming[hop] = view.room(forecast_bps := view.forecast.damped(now_s))
+            is_faded = forecast_bps < view.report.nominal_bps
+            (self._faded.add if is_faded else self._faded.discard)(hop)
             if changes_s := [
                 t for each in (view.capacity, view.forecast) if (t := each.next_change_s)
             ]:
@@ -100,70 +146,87 @@ class HeadEnd:
 
     def _reconsider(self) -> None:
         self._update_rooms()
-        demands = [self._demand(name) for name in self._ends]
+        demands = [self._demand(*each) for each in self._services.items()]
+        ends = (service.end for service in self._services.values())
+        clear_sky = not (self._faded or any(end.psc.defects for end in ends))
         present, coming = self._present, self._coming
-        placement = Placement(demands, present)
-        foreseen = placement if coming == present else Placement(demands, coming)
-        if moves := placement.moves() or self._help(demands, present, placement):
-            self._move(moves, placement, present, "has")
-        elif foreseen is not placement and (moves := _harmless(foreseen.moves(), placement)):
-            self._move(moves, foreseen, coming, "is heading for")
-        else:
-            self._restore(demands, set(foreseen.fit_back()))
+        placement = Placement(demands, present, clear_sky)
+        if moves := self._at_once(placement) or self._in_turn(placement):
+            self._move(moves, placement, foreseen=False)
+            return
+        if coming != present:
+            foreseen = Placement(demands, coming)
+            moves = self._at_once(foreseen)
+            if moves and placement.loss(moves) <= placement.loss():
+                self._move(moves, foreseen, foreseen=True)
+                return
+        self._restore(demands)
 
-    def _help(
-        self, demands: list[Demand], rooms: Mapping[Hop, Room], placement: Placement
-    ) -> frozenset[str]:
-        used = {hop for d in demands if d.rate_bps for hop in d.paths[d.role]}
-        spare = placement.spare
-        if all(spare[hop] >= 0 for hop in used):
-            self._overloaded_since_s = None
-            return frozenset()
-        if self._overloaded_since_s is None:
-            self._overloaded_since_s = self._site.schedule.now_s
-        if not self._has_come(self._overloaded_since_s + self._patience_s):
-            return frozenset()
-        return _harmless(Placement(demands, rooms, helping=True).moves(), placement)
+    def _at_once(self, placement: Placement) -> frozenset[str]:
+        is_first_answer = self._site.schedule.now_s >= self._takes_turns_until_s
+        return placement.moves() if is_first_answer and placement.must_yield() else frozenset()
 
-    def _move(
-        self, names: frozenset[str], placement: Placement, rooms: Mapping[Hop, Room], verb: str
-    ) -> None:
-        spare, now_s = placement.spare, self._site.schedule.now_s
-        ends = [end for name, end in self._ends.items() if name in names]
+    def _in_turn(self, placement: Placement) -> frozenset[str]:
+        if not (moves := placement.moves(helping=True)):
+            self._wanting_since_s = None
+            return moves
+        if self._wanting_since_s is None:
+            self._wanting_since_s = self._site.schedule.now_s
+        return moves if self._has_come(self._wanting_since_s + self._patience_s) else frozenset()
+
+    def _move(self, names: frozenset[str], placement: Placement, foreseen: bool) -> None:
+        now_s = self._site.schedule.now_s
+        services = [service for name, service in self._services.items() if name in names]
         # Only our own request can be withdrawn at will. One that is waiting to restore is taken
         # over first, and nothing moves until the far end has given up its own wait.
-        leaving = [end for end in ends if end.role is Role.PROTECTION]
+        leaving = [each.end for each in services if each.end.role is Role.PROTECTION]
         for end in leaving:
             end.request(Cause.MANUAL, "the balancer takes over")
         if any(end.psc.received and end.psc.received.request is not Request.NR for end in leaving):
             return
-        self._overloaded_since_s = None
-        for end in ends:
-            hop = min(self._paths[end.service.name][end.role], key=spare.__getitem__)
-            history = self._views[hop].capacity if verb == "has" else self._views[hop].forecast
-            if spare[hop] < 0:
-                capacity, load = history.damped(now_s), rooms[hop].capacity_bps - spare[hop]
-                why = f"{hop.link} {verb} {rate_text(capacity)} for {rate_text(load)} of traffic"
-            else:
-                why = "it makes room for another service"
+        self._wanting_since_s, self._takes_turns_until_s = None, now_s + self._round_s
+        for service in services:
+            end = service.end
             self._fit_since_s.pop(end.service.name, None)
-            end.request(Cause.MANUAL if end.role is Role.WORKING else None, why)
+            why = self._why(service, placement, foreseen)
+            service.request(Cause.MANUAL if end.role is Role.WORKING else None, why, now_s)
 
-    def _restore(self, demands: list[Demand], fitting: set[str]) -> None:
+    def _why(self, service: _ServiceView, placement: Placement, foreseen: bool) -> str:
+        spare = placement.spare
+        hop = min(service.hops[service.end.role], key=lambda hop: spare.get(hop, math.inf))
+        if spare.get(hop, 0) >= 0:
+            return "it makes room for another service"
+        view, room = self._views[hop], (self._coming if foreseen else self._present)[hop]
+        verb, history = ("is heading for", view.forecast) if foreseen else ("has", view.capacity)
+        capacity = rate_text(history.damped(self._site.schedule.now_s))
+        way = "" if hop in service.paths[service.end.role] else " on the way back"
+        load = rate_text(room.capacity_bps - spare[hop])
+        return f"{hop.link} {verb} {capacity} for {load} of traffic{way}"
+
+    def _at_its_peak(self, demand: Demand) -> Demand:
+        peaks = self._services[demand.name].peaks
+        for falls_s in filter(None, (peak.next_change_s for peak in peaks)):
+            self._has_come(falls_s)
+        return replace(demand, rate_bps=peaks[0].highest, reverse_bps=peaks[1].highest)
+
+    def _restore(self, demands: list[Demand]) -> None:
         now_s = self._site.schedule.now_s
-        self._fit_since_s = {name: self._fit_since_s.get(name, now_s) for name in fitting}
-        for demand in demands:
-            end = self._ends[demand.name]
-            if not (demand.movable and end.role is Role.PROTECTION and end.psc.revertive):
+        away = {d.name for d in demands if d.movable and d.role is Role.PROTECTION}
+        if not away:
+            self._fit_since_s = {}
+            return
+        peaks = [self._at_its_peak(d) if d.name in away else d for d in demands]
+        self._fit_since_s = {
+            name: self._fit_since_s.get(name, now_s)
+            for name in Placement(peaks, self._coming).fit_back()
+        }
+        for name, service in self._services.items():
+            end = service.end
+            if name not in away or not end.psc.revertive:
                 continue
-            if demand.name not in fitting:
+            if name not in self._fit_since_s:
                 end.request(Cause.MANUAL, "the working path has no room")
                 continue
             wait_s = end.config.wait_to_restore_s + self._return_wait_s
-            if self._has_come(self._fit_since_s[demand.name] + wait_s):
-                end.request(None, "the working path has room again")
-
-
-def _harmless(moves: frozenset[str], placement: Placement) -> frozenset[str]:
-    """The moves, provided that they cost our own services nothing as things stand."""
-    return moves if moves and placement.loss(moves) <= placement.loss() else frozenset()
+            if self._has_come(self._fit_since_s[name] + wait_s):
+                service.request(None, "the working path has room again", now_s)

@@ -33,3 +33,29 @@ class History:
     def next_change_s(self) -> float | None:
         """When the figures above may next change by the passing of time alone."""
         return self._past[0][0] + self._span_s if self._past else None
+
+
+class Peak:
+    """The highest that a value has been within `span_s`."""
+
+    def __init__(self, span_s: float) -> None:
+        self._span_s = span_s
+        self._past: deque[tuple[float, float]] = deque()  # as in History, but only falling values
+        self._latest = 0.0
+
+    def update(self, value: float, now_s: float) -> None:
+        if value < self._latest:
+            self._past.append((now_s, self._latest))
+        self._latest = value
+        while self._past and self._past[-1][1] <= value:
+            self._past.pop()
+        while self._past and self._past[0][0] + self._span_s <= now_s:
+            self._past.popleft()
+
+    @property
+    def highest(self) -> float:
+        return self._past[0][1] if self._past else self._latest
+
+    @property
+    def next_change_s(self) -> float | None:
+        return self._past[0][0] + self._span_s if self._past else None

@@ -10,7 +10,7 @@ from typing import Annotated, ClassVar
 
 from agents.balancers.base import Balancer, BalancerAgent
 from agents.balancers.head_end import HeadEnd
-from agents.balancers.reporter import Reporter, seniority
+from agents.balancers.reporter import Reporter, TailEnd, seniority
 from agents.protection import ProtectionEnd
 from agents.protocols.reports import LinkReport, RadioReport
 from agents.site import Site
@@ -59,6 +59,8 @@ class _MeasuringAgent(BalancerAgent):
         ranks = seniority(site)
         own = [end for end in ends.values() if end.service.src == site.node]
         self._head_end = HeadEnd(site, own, ranks) if own else None
+        tails = [name for name, end in ends.items() if end.service.dst == site.node]
+        self._tail_end = TailEnd(site, tails)
         self._reporters = {
             hop: Reporter(site, hop, ranks, lookahead_s, self.on_report)
             for hop in site.network.hops_from[site.node]
@@ -71,7 +73,12 @@ class _MeasuringAgent(BalancerAgent):
         if self._head_end:
             self._head_end.on_report(hop, report)
 
+    def on_offered_load(self, service: str, rate_bps: float) -> None:
+        if self._head_end:
+            self._head_end.on_offered_load(service, rate_bps)
+
     def on_rates(self) -> None:
+        self._tail_end.report()
         for reporter in self._reporters.values():
             reporter.report()
         self.on_protection_change()

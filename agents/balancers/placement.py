@@ -1,26 +1,38 @@
 """Which of a head end's services belong on which path, given the room on each hop.
 
-Traffic is poured into the hops as their queues would serve it: highest class first. A placement
-is better when it loses less, class by class from the top; then when it moves less, likewise.
+The cost of a placement is the traffic that the network loses under it, in both directions, compared
+class by class from the top. A hop serves its classes in strict priority, and shares a class in
+proportion to what arrives, as its queues do. So the cost depends on where the services are, and not
+on how they came there.
+
+A head end sees only its own hops. It therefore counts all that a move would cost other head ends,
+and nothing that they might gain, since they may lose that again further on. A move that still looks
+better lowers the cost for the whole network, which cannot fall for ever.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
+from typing import NamedTuple
 
 from agents.protocols.reports import NO_LOAD
 from routing.forwarding import OAM_CLASS, Role
-from topologies.network import Hop, Path
+from topologies.network import Hop, Path, reverse
 
 MOVE_MARGIN = 1.03
-"""A service that would move is counted this much larger, so noise cannot move it to and fro."""
+"""A service that would move is counted this much larger, so that noise is not taken for a gain."""
 RETURN_MARGIN = 1.05
 EXACT_UP_TO = 6
 """So many movable services are placed by trying every way. More are placed greedily."""
 
 _CLASSES = range(OAM_CLASS - 1, -1, -1)
-_Loads = list[tuple[Hop, float]]
+_GREEDY_PASSES, _MOST_ROUNDS, _SETTLED = 3, 100, 1e-9
+
+_Offered = dict[tuple[int, Path], float]
+"""The head end's own traffic, by class and path."""
+_reverse = lru_cache(maxsize=4096)(reverse)
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,14 @@ class Demand:
     paths: Mapping[Role, Path]
     role: Role
     movable: bool = True
+    reverse_bps: float = 0.0
+
+    def streams(self, role: Role) -> Iterator[tuple[Path, float]]:
+        """The path and the rate of each direction that has traffic."""
+        if self.rate_bps:
+            yield self.paths[role], self.rate_bps
+        if self.reverse_bps:
+            yield _reverse(self.paths[role]), self.reverse_bps
 
 
 @dataclass(frozen=True)
@@ -41,124 +61,202 @@ class Room:
     ahead_bps: tuple[float, ...] = NO_LOAD
     behind_bps: tuple[float, ...] = NO_LOAD
 
+    @cached_property
+    def free_bps(self) -> float:
+        return self.capacity_bps - sum(self.ahead_bps) - sum(self.behind_bps)
 
-class _Pour:
-    """What is left of each hop as traffic is poured in."""
 
-    def __init__(self, rooms: Mapping[Hop, Room]) -> None:
-        self._left = {hop: room.capacity_bps for hop, room in rooms.items()}
-
-    def room(self, path: Path) -> float:
-        return min(self._left[hop] for hop in path)
-
-    def add(self, path: Path, rate_bps: float) -> float:
-        """Returns what is lost. Traffic takes room on the hops before the one that drops it."""
-        carried = rate_bps
-        for hop in path:
-            carried = min(carried, self._left[hop])
-            self._left[hop] -= carried
-        return rate_bps - carried
-
-    def add_all(self, loads: Sequence[tuple[Hop, float]]) -> float:
-        return sum(self.add((hop,), rate_bps) for hop, rate_bps in loads)
+class _Losses(NamedTuple):
+    ours_bps: Mapping[int, float]
+    theirs_bps: Mapping[tuple[int, Hop], float]
 
 
 class Placement:
-    """With `helping`, what other head ends lose on these hops counts as our own loss does."""
+    """Under a `clear_sky`, a service is never moved for the sake of a less critical one."""
 
-    def __init__(self, demands: Sequence[Demand], rooms: Mapping[Hop, Room], helping: bool = False):
+    def __init__(
+        self, demands: Sequence[Demand], rooms: Mapping[Hop, Room], clear_sky: bool = False
+    ) -> None:
         self._demands = demands
         self._rooms = rooms
-        self._helping = helping
-
-    @cached_property
-    def _tiers(self) -> list[tuple[list[Demand], _Loads, _Loads]]:
-        """For each class in use, highest first: ours, and the others' ahead and behind."""
-        demands, rooms = self._demands, self._rooms
-        tiers = (
-            (
-                [demand for demand in demands if demand.traffic_class == i],
-                [(hop, room.ahead_bps[i]) for hop, room in rooms.items() if room.ahead_bps[i]],
-                [(hop, room.behind_bps[i]) for hop, room in rooms.items() if room.behind_bps[i]],
-            )
-            for i in _CLASSES
-        )
-        return [tier for tier in tiers if any(tier)]
-
-    def loss(self, moved: Collection[str] = ()) -> tuple[int, ...]:
-        """In kbit/s for each class in use, highest first. Newcomers go last in their class."""
-        pour, losses = _Pour(self._rooms), []
-        for ours, ahead, behind in self._tiers:
-            theirs = pour.add_all(ahead)
-            lost = sum(pour.add(d.paths[d.role], d.rate_bps) for d in ours if d.name not in moved)
-            theirs += pour.add_all(behind)
-            for d in ours:
-                if d.name in moved:
-                    lost += pour.add(d.paths[d.role.other], d.rate_bps * MOVE_MARGIN)
-            losses.append(round((lost + theirs * self._helping) / 1e3))
-        return tuple(losses)
-
-    def moves(self) -> frozenset[str]:
-        """The services that should change path: none, unless that loses less."""
-        if min(self.spare.values()) >= 0 or not any(self.loss()):
-            return frozenset()
-        # Last listed first, so that among equals the last listed moves.
-        movable = [d.name for d in reversed(self._demands) if d.movable and d.rate_bps]
-        if len(movable) <= EXACT_UP_TO:
-            ways = [
-                frozenset(way) for n in range(len(movable) + 1) for way in combinations(movable, n)
-            ]
-        else:
-            ways = [frozenset(), frozenset(self._greedy())]
-        return min(ways, key=lambda moved: (self.loss(moved), self._traffic(moved)))
-
-    def _traffic(self, moved: Collection[str]) -> list[float]:
-        return [sum(d.rate_bps for d in ours if d.name in moved) for ours, _, _ in self._tiers]
-
-    def _greedy(self) -> Iterator[str]:
-        """Class by class, keeps the largest services that fit, and finds room for the rest."""
-        pour = _Pour(self._rooms)
-        if self._helping:  # then it is we who make way, whatever our class
-            for _, ahead, behind in self._tiers:
-                pour.add_all([*ahead, *behind])
-        for ours, ahead, behind in self._tiers:
-            pour.add_all([] if self._helping else ahead)
-            homeless = []
-            for d in sorted(ours, key=lambda d: (d.movable, -d.rate_bps)):
-                if d.movable and pour.room(d.paths[d.role]) < d.rate_bps:
-                    homeless.append(d)
-                else:
-                    pour.add(d.paths[d.role], d.rate_bps)
-            pour.add_all([] if self._helping else behind)
-            for d in homeless:
-                here = pour.room(d.paths[d.role])
-                if pour.room(d.paths[d.role.other]) - d.rate_bps * (MOVE_MARGIN - 1) > here:
-                    pour.add(d.paths[d.role.other], d.rate_bps * MOVE_MARGIN)
-                    yield d.name
-                else:
-                    pour.add(d.paths[d.role], d.rate_bps)
+        self._clear_sky = clear_sky
+        self._offered: _Offered = defaultdict(float)
+        for demand in demands:
+            for path, rate_bps in demand.streams(demand.role):
+                self._offered[demand.traffic_class, path] += rate_bps
 
     @cached_property
     def spare(self) -> dict[Hop, float]:
-        """What is left of each hop under all that is offered to it, or else its excess, negated."""
-        spare = {
-            hop: room.capacity_bps - sum(room.ahead_bps) - sum(room.behind_bps)
-            for hop, room in self._rooms.items()
-        }
-        for d in self._demands:
-            for hop in d.paths[d.role]:
-                spare[hop] -= d.rate_bps
+        """What is left of each hop that we use, or else its excess, negated."""
+        return self._spare(self._offered)
+
+    def _spare(self, offered: _Offered) -> dict[Hop, float]:
+        spare: dict[Hop, float] = {}
+        for (_, path), rate_bps in offered.items():
+            for hop in path:
+                spare[hop] = spare.get(hop, self._rooms[hop].free_bps) - rate_bps
         return spare
+
+    @property
+    def is_overloaded(self) -> bool:
+        return min(self.spare.values(), default=0) < 0
+
+    def must_yield(self) -> bool:
+        """Whether some hop is overloaded even without the head ends that rank behind this one."""
+        for hop in (hop for hop, spare_bps in self.spare.items() if spare_bps < 0):
+            room = self._rooms[hop]
+            lowest = min(traffic_class for traffic_class, path in self._offered if hop in path)
+            yielding_bps = sum(room.behind_bps[: lowest + 1]) + sum(room.ahead_bps[:lowest])
+            if self.spare[hop] + yielding_bps < 0:
+                return True
+        return False
+
+    def _after(self, offered: _Offered, moved: Iterable[Demand], sign: int = 1) -> _Offered:
+        """The traffic once these services have moved, or with a `sign` of -1, have moved back."""
+        after = defaultdict(float, offered)
+        for demand in moved:
+            for role, factor in ((demand.role, -1), (demand.role.other, MOVE_MARGIN)):
+                for path, rate_bps in demand.streams(role):
+                    after[demand.traffic_class, path] += sign * factor * rate_bps
+        return {key: rate_bps for key, rate_bps in after.items() if rate_bps > 1}
+
+    def _serve(self, offered: _Offered) -> _Losses:
+        full = {hop for hop, spare_bps in self._spare(offered).items() if spare_bps < 0}
+        full |= {hop for hop, spare_bps in self.spare.items() if spare_bps < 0}
+        left_bps = {hop: self._rooms[hop].capacity_bps for hop in sorted(full)}
+        by_class: dict[int, dict[Path, float]] = defaultdict(lambda: defaultdict(float))
+        for (traffic_class, path), rate_bps in offered.items():
+            by_class[traffic_class][tuple(filter(full.__contains__, path))] += rate_bps
+        ours_bps, theirs_bps = {}, {}
+        for i in _CLASSES:
+            others_bps = {
+                hop: self._rooms[hop].ahead_bps[i] + self._rooms[hop].behind_bps[i]
+                for hop in left_bps
+            }
+            if i not in by_class and not any(others_bps.values()):
+                continue
+            inflow_bps, passing = _share(by_class[i], others_bps, left_bps)
+            ours_bps[i] = 0.0
+            for hop, share in passing.items():
+                ours_bps[i] += (inflow_bps[hop] - others_bps[hop]) * (1 - share)
+                theirs_bps[i, hop] = others_bps[hop] * (1 - share)
+                left_bps[hop] = max(left_bps[hop] - inflow_bps[hop], 0)
+        return _Losses(ours_bps, theirs_bps)
+
+    @cached_property
+    def _present(self) -> _Losses:
+        return self._serve(self._offered)
+
+    def _cost(self, offered: _Offered, helping: bool) -> list[int]:
+        """In kbit/s, highest class first. With `helping`, what others lose then breaks ties."""
+        ours_bps, theirs_bps = self._serve(offered)
+        sure_bps, hoped_bps = defaultdict(float, ours_bps), defaultdict[int, float](float)
+        for (i, hop), lost_bps in theirs_bps.items():
+            # Others may overload a hop by themselves, and that much is not our doing.
+            before_bps = self._present.theirs_bps.get((i, hop))
+            before_bps = _lost_alone_bps(self._rooms[hop], i) if before_bps is None else before_bps
+            sure_bps[i] += max(lost_bps - before_bps, 0)
+            hoped_bps[i] += (lost_bps - before_bps) * helping
+        return [round(each[i] / 1e3) for each in (sure_bps, hoped_bps) for i in _CLASSES]
+
+    def loss(self, moved: Collection[str] = ()) -> tuple[int, ...]:
+        """What our services would lose, and cost others, in kbit/s and highest class first."""
+        after = self._after(self._offered, (d for d in self._demands if d.name in moved))
+        return tuple(self._cost(after, helping=False)[:OAM_CLASS])
+
+    def moves(self, helping: bool = False) -> frozenset[str]:
+        """The services that should change path: none, unless that loses less.
+
+        With `helping`, a service also makes way for other head ends where that costs nothing.
+        """
+        if not self.is_overloaded:
+            return frozenset()
+        # Last listed first, so that among equals the last listed moves.
+        movable = [
+            d
+            for d in reversed(self._demands)
+            if d.movable and (d.rate_bps or d.reverse_bps) and not self._is_exempt(d)
+        ]
+        if len(movable) > EXACT_UP_TO:
+            return self._greedy(movable, helping)
+        ways = (way for n in range(len(movable) + 1) for way in combinations(movable, n))
+        best = min(
+            ways,
+            key=lambda way: (self._cost(self._after(self._offered, way), helping), _traffic(way)),
+        )
+        return frozenset(demand.name for demand in best)
+
+    def _is_exempt(self, demand: Demand) -> bool:
+        ours_bps, theirs_bps = self._present
+        losses = (*ours_bps.items(), *((i, bps) for (i, _), bps in theirs_bps.items()))
+        return self._clear_sky and not any(bps for i, bps in losses if i >= demand.traffic_class)
+
+    def _greedy(self, movable: list[Demand], helping: bool) -> frozenset[str]:
+        """Moves one service at a time while that helps, the least critical and smallest first."""
+        moved: set[str] = set()
+        offered, cost = self._offered, self._cost(self._offered, helping)
+        for _ in range(_GREEDY_PASSES):
+            cost_before = cost
+            for d in sorted(movable, key=lambda d: (d.traffic_class, d.rate_bps + d.reverse_bps)):
+                trial = self._after(offered, [d], -1 if d.name in moved else 1)
+                if (trial_cost := self._cost(trial, helping)) < cost or (
+                    trial_cost == cost and d.name in moved
+                ):
+                    offered, cost = trial, trial_cost
+                    moved ^= {d.name}
+            if cost == cost_before:
+                break
+        return frozenset(moved)
 
     def fit_back(self) -> Iterator[str]:
         """The services on protection that working has room for, most critical first."""
-        if all(d.role is Role.WORKING for d in self._demands):
-            return
-        spare = dict(self.spare)
-        for ours, _, _ in self._tiers:
-            for d in ours:
-                if d.movable and d.role is Role.PROTECTION:
-                    hops = set(d.paths[Role.WORKING]) - set(d.paths[Role.PROTECTION])
-                    if all(spare[hop] >= d.rate_bps * RETURN_MARGIN for hop in hops):
-                        spare.update({hop: spare[hop] - d.rate_bps for hop in hops})
-                        yield d.name
+        away = [d for d in self._demands if d.movable and d.role is Role.PROTECTION]
+        spare = dict(self.spare) if away else {}
+        for demand in sorted(away, key=lambda d: -d.traffic_class):
+            used = {hop for path, _ in demand.streams(Role.PROTECTION) for hop in path}
+            needs = {
+                hop: (spare.get(hop, self._rooms[hop].free_bps), rate_bps)
+                for path, rate_bps in demand.streams(Role.WORKING)
+                for hop in path
+                if hop not in used
+            }
+            if all(free_bps >= bps * RETURN_MARGIN for free_bps, bps in needs.values()):
+                spare |= {hop: free_bps - bps for hop, (free_bps, bps) in needs.items()}
+                yield demand.name
+
+
+def _traffic(moved: Collection[Demand]) -> list[float]:
+    return [
+        sum(d.rate_bps + d.reverse_bps for d in moved if d.traffic_class == i) for i in _CLASSES
+    ]
+
+
+def _lost_alone_bps(room: Room, traffic_class: int) -> float:
+    """What others lose of a class on a hop that we do not use."""
+
+    def excess_bps(lowest: int) -> float:
+        load_bps = sum(room.ahead_bps[lowest:]) + sum(room.behind_bps[lowest:])
+        return max(load_bps - room.capacity_bps, 0)
+
+    return excess_bps(traffic_class) - excess_bps(traffic_class + 1)
+
+
+def _share(
+    ours_bps: Mapping[Path, float], others_bps: Mapping[Hop, float], left_bps: Mapping[Hop, float]
+) -> tuple[dict[Hop, float], dict[Hop, float]]:
+    """Returns what arrives at each hop in one class, and the share of it that passes.
+
+    What one hop drops does not load the next, and paths may cross in a cycle, so this iterates.
+    """
+    passing = dict.fromkeys(left_bps, 1.0)
+    for round_ in range(_MOST_ROUNDS):
+        inflow_bps = dict(others_bps)
+        for path, rate_bps in ours_bps.items():
+            for hop in path:
+                inflow_bps[hop] += rate_bps
+                rate_bps *= passing[hop]
+        new = {hop: min(left_bps[hop] / bps, 1) if bps else 1 for hop, bps in inflow_bps.items()}
+        if all(abs(new[hop] - passing[hop]) < _SETTLED for hop in new):
+            break
+        passing = new if round_ < len(new) else {h: (new[h] + passing[h]) / 2 for h in new}
+    return inflow_bps, passing

@@ -2,7 +2,8 @@
 
 After a fall in capacity the node watches its queue. Each time a trigger fires it stops the
 continuity checks of one working LSP, whose ends take that for a failure and switch. When the
-capacity rises it lets all of them through again.
+capacity rises it lets all of them through again. An LSP whose way back is on the link is shed like
+any other, provided that it has traffic there.
 """
 
 from abc import abstractmethod
@@ -21,6 +22,9 @@ from routing.forwarding import LspId, Protection, Role
 from topologies import units
 from topologies.network import Hop
 from topologies.options import Time, between
+
+_LEAST_SHARE = 0.05
+"""Of a hop's load, what an LSP's way back must carry to be shed. Acknowledgements are less."""
 
 
 class Trigger(Protocol):
@@ -124,7 +128,7 @@ class _Port:
         self._hop = hop
         self._lsps = lsps  # in the order in which they go
         self._protection = protection
-        self._stopped = 0
+        self._stopped: list[LspId] = []
         self._best_bps = self._believed_bps = site.network.links[hop.link].capacity_bps
         self._capacity = History(self._best_bps, protection.damping_s)
         self._trigger: Trigger | None = None
@@ -137,24 +141,36 @@ class _Port:
     def _review(self) -> None:
         believed_bps = self._capacity.damped(self._site.schedule.now_s)
         if believed_bps > self._believed_bps:
-            for lsp in self._lsps[: self._stopped]:
+            for lsp in self._stopped:
                 self._set_stopped(
                     lsp, False, f"the capacity rose to {units.rate_text(believed_bps)}"
                 )
-            self._stopped = 0
+            self._stopped = []
         self._believed_bps, self._best_bps = believed_bps, max(believed_bps, self._best_bps)
         self._review_alarm.set(self._capacity.next_change_s)
-        wanted = 0 < self._capacity.latest < self._best_bps and self._stopped < len(self._lsps)
+        wanted = 0 < self._capacity.latest < self._best_bps and len(self._stopped) < len(self._lsps)
         if wanted != bool(self._trigger):
             self._trigger = self._balancer.trigger(self._protection) if wanted else None
             self._site.equipment.watch_queue(self._hop, self._balancer.poll if wanted else None)
 
     def on_queue(self, sample: QueueSample) -> None:
         now_s = self._site.schedule.now_s
-        if self._trigger and (why := self._trigger.fires(sample, self._capacity.latest, now_s)):
-            self._set_stopped(self._lsps[self._stopped], True, why)
-            self._stopped += 1
+        why = self._trigger.fires(sample, self._capacity.latest, now_s) if self._trigger else None
+        if why and (lsp := self._next_to_shed()):
+            self._set_stopped(lsp, True, why)
+            self._stopped.append(lsp)
             self._review()
+
+    def _next_to_shed(self) -> LspId | None:
+        site, hop = self._site, self._hop
+        loads_bps = {
+            lsp: site.equipment.lsp_bps(lsp, hop) for lsp in self._lsps if lsp not in self._stopped
+        }
+        least_bps = _LEAST_SHARE * min(sum(loads_bps.values()), self._capacity.latest)
+        for lsp, load_bps in loads_bps.items():
+            if hop in site.state.lsp(lsp).path or load_bps > least_bps:
+                return lsp
+        return None
 
     def _set_stopped(self, lsp: LspId, stopped: bool, why: str) -> None:
         site = self._site
@@ -181,7 +197,6 @@ class _QueueAgent(BalancerAgent):
                 for lsp in site.state.lsps_over.get(hop, [])
                 if (protection := site.state.connections[lsp.id.service].protection)
                 and lsp.id.role is Role.WORKING
-                and hop in lsp.path
             }
             if protections:
                 # Least critical first, and among equals the last listed.

@@ -1,16 +1,22 @@
-"""Tells head ends, in band, about a hop that their services can use (G.808.1 appendix VII)."""
+"""Tells head ends, in band, what they cannot measure themselves (G.808.1 appendix VII).
 
-from collections.abc import Callable, Mapping
+That is the state of each hop that their services can use, in either direction, and the traffic that
+is offered for the way back.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from operator import sub
 
 from agents.balancers.history import History
 from agents.protocols.reports import NO_LOAD, LinkReport, RadioReport
 from agents.site import Site
-from routing.forwarding import LspId
-from topologies.network import Hop, Path
+from routing.forwarding import Lsp, LspId
+from topologies.network import Hop, Path, reverse
 
 NEWS = 0.02
 """A change in others' load by this share of the capacity is worth a report."""
+_METER_NOISE_BPS = 32_000
+"""A frame more or less in a meter's window makes this much difference."""
 
 
 def seniority(site: Site) -> dict[str, int]:
@@ -18,6 +24,27 @@ def seniority(site: Site) -> dict[str, int]:
     protected = [s for s in site.services.values() if site.state.connections[s.name].protection]
     heads = dict.fromkeys(s.src for s in sorted(protected, key=lambda s: -s.criticality))
     return {head: rank for rank, head in enumerate(heads)}
+
+
+def way_to_head_end(lsp: Lsp, node: str) -> Path:
+    back = reverse(lsp.path)
+    return next((back[i:] for i, hop in enumerate(back) if hop.src == node), ())
+
+
+class TailEnd:
+    """Reports what is offered for the way back. The head end sees only what is left of it."""
+
+    def __init__(self, site: Site, services: Iterable[str]) -> None:
+        self._equipment = site.equipment
+        self._sent_bps = dict.fromkeys(services, 0.0)
+        self.report()
+
+    def report(self) -> None:
+        for name, sent_bps in self._sent_bps.items():
+            rate_bps = self._equipment.service_bps(name)
+            if abs(rate_bps - sent_bps) > max(NEWS * sent_bps, _METER_NOISE_BPS):
+                self._sent_bps[name] = rate_bps
+                self._equipment.send_offered_load(name, rate_bps)
 
 
 class Reporter:
@@ -48,10 +75,10 @@ class Reporter:
         routes: dict[str, dict[Path, LspId]] = {}
         for lsp in site.state.lsps_over.get(hop, []):
             connection = site.state.connections[lsp.id.service]
-            head = lsp.path[0].src if connection.protection and hop in lsp.path else None
+            head = lsp.path[0].src if connection.protection else None
             self._lsps.setdefault(head, []).append((lsp.id, connection.traffic_class))
             if head:
-                routes.setdefault(head, {}).setdefault(lsp.path[: lsp.path.index(hop)], lsp.id)
+                routes.setdefault(head, {}).setdefault(way_to_head_end(lsp, hop.src), lsp.id)
         self._carriers = {
             head: list(routes[head].values()) for head in sorted(routes, key=ranks.__getitem__)
         }

@@ -8,13 +8,13 @@ from agents.events import Event
 from agents.live.kit import Kit
 from agents.live.management import Report
 from agents.live.rates import RateMeter
-from agents.protocols import eth_bn, frames, psc
+from agents.protocols import eth_bn, frames, offered_load, psc
 from agents.protocols.frames import Channel
-from agents.protocols.reports import FADED_REPEAT_S, LinkReport
+from agents.protocols.reports import FADED_REPEAT_S, LOAD_REPEAT_S, Ais, LinkReport
 from agents.recovery import REPORT_REFRESH_S
 from agents.schedule import Alarm, Schedule
 from agents.site import QueueSample
-from datapath.layout import LspEnd, ServiceEnd
+from datapath.layout import FIRST_NODE_ID, LspEnd, ServiceEnd
 from routing.control import News
 from routing.forwarding import LspId, Role
 from topologies.network import Hop
@@ -114,6 +114,11 @@ class LiveEquipment:
         repeat_s = FADED_REPEAT_S if report.capacity_bps < report.nominal_bps else eth_bn.PERIOD_S
         self._repeater((lsp, report.port_id)).start(frame, _RAPID_REPORT_S, repeat_s)
 
+    def send_offered_load(self, service: str, rate_bps: float) -> None:
+        message = frames.ach(Channel.Y1731) + offered_load.build(rate_bps)
+        for lsp in (LspId(service, role) for role in Role):
+            self._repeater(lsp).start(self.header(lsp) + message, _RAPID_REPORT_S, LOAD_REPEAT_S)
+
     def watch_queue(self, hop: Hop, period_s: float | None) -> None:
         if hop in self._watches:
             self._watches.pop(hop).set(None)
@@ -140,9 +145,11 @@ class LiveEquipment:
     def set_repairing(self, hop: Hop, repairing: bool) -> None:
         self._kit.switch.port(hop).repairing = repairing
 
-    def report_fault(self, arrival: Hop) -> list[LspId]:
+    def report_fault(self, arrival: Hop, ais: Ais) -> list[LspId]:
         """It goes by the label table itself, which holds whatever the controller has pushed."""
-        ending, report = [], frames.ach(Channel.FAULT) + frames.build_ais(REPORT_REFRESH_S)
+        node_id = int(FIRST_NODE_ID) + self._kit.layout.nodes[self._node]
+        report = frames.ach(Channel.FAULT) + frames.build_ais(ais, node_id, REPORT_REFRESH_S)
+        ending = []
         for each in self._kit.switch.arriving_over(arrival):
             if isinstance(each, LspEnd):
                 ending.append(each.lsp)

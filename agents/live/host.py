@@ -14,7 +14,7 @@ from agents.live.kit import Kit
 from agents.live.links import LinkWatch
 from agents.node import NodeAgent
 from agents.protection import COMMANDS
-from agents.protocols import eth_bn, frames
+from agents.protocols import eth_bn, frames, offered_load
 from agents.protocols.discards import Discard, Reason
 from agents.protocols.frames import Channel
 from agents.schedule import Schedule
@@ -46,7 +46,7 @@ class AgentHost:
     def __init__(self, kit: Kit, balancer: Balancer | None, controller: Controller | None) -> None:
         layout = kit.layout
         self._kit = kit
-        self._schedule = schedule = Schedule(time.monotonic())
+        self._schedule = schedule = Schedule(time.monotonic(), len(layout.ends))
         self._outbox = Outbox()
         self._worst_lateness_s = 0.0
         self._punts = kit.switch.tables.bpf.ring("punts")
@@ -136,8 +136,8 @@ class AgentHost:
             channel, data = frames.parse_lsp_frame(record.frame)
             if channel is not Channel.FAULT or not (recovery := self._agents[end.node].recovery):
                 raise Discard(Reason.ACH_UNKNOWN_CHANNEL)
-            if frames.parse_ais(data):
-                recovery.on_report(end.lsp)
+            if ais := frames.parse_ais(data):
+                recovery.on_report(end.lsp, ais)
         except Discard as discard:
             self._discards[end.node][discard.reason.value] += 1
 
@@ -170,6 +170,8 @@ class AgentHost:
                 raise Discard(Reason.PSC_ON_WORKING_PATH)
             case Channel.PSC:
                 agent.ends[lsp.service].on_message(frames.parse_psc(data))
+            case Channel.Y1731 if offered_load.is_vendor_specific(data):
+                agent.balancer.on_offered_load(lsp.service, offered_load.parse(data))
             case Channel.Y1731:
                 report, hops = eth_bn.parse_link_report(data), self._kit.layout.network.hops
                 if not 1 <= report.port_id <= len(hops):

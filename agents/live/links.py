@@ -15,6 +15,7 @@ from agents.schedule import Schedule
 from datapath.layout import ServiceEnd
 from routing.control import Controller, FaultNews, News, RateNews
 from topologies.network import Hop
+from traffic.services import StreamId
 
 _RTMGRP_LINK, _RTM_NEWLINK, _IFF_UP = 1, 16, 1
 _LINK_MESSAGE = struct.Struct("4xH10x4xiI")  # its type, and then the ifindex and the flags
@@ -52,13 +53,14 @@ class LinkWatch:
         if controller and controller.hellos:
             self._alarm.after(0)
 
-        counters: dict[Hop | str, Callable[[], int]] = {
+        counters: dict[Hop | StreamId, Callable[[], int]] = {
             hop: partial(getattr, kit.switch.port(hop.back), "received_bytes")
             for hop in layout.ports
         }
         for name, service in layout.services.items():
-            sent = kit.switch.end(ServiceEnd(service.src, name)).sent
-            counters[name] = partial(getattr, sent, "bytes")
+            for stream in service.streams:
+                sent = kit.switch.end(ServiceEnd(stream.src, name)).sent
+                counters[stream.id] = partial(getattr, sent, "bytes")
         with_rates = controller and controller.hears_rates
         self._meter = RateMeter(counters, schedule.now_s) if with_rates else None
 
@@ -88,9 +90,9 @@ class LinkWatch:
                 self._report(FaultNews(hop, "hellos", lost))
         if meter := self._meter:
             meter.sample(self._schedule.now_s)
-            self._report(
-                RateNews(
-                    {hop: meter.recent_bps(hop) for hop in self._hellos},
-                    {name: meter.recent_bps(name) for name in self._kit.layout.services},
-                )
+            forward_bps, reverse_bps = (
+                {name: meter.recent_bps(StreamId(name, back)) for name in self._kit.layout.services}
+                for back in (False, True)
             )
+            hop_bps = {hop: meter.recent_bps(hop) for hop in self._hellos}
+            self._report(RateNews(hop_bps, forward_bps, reverse_bps))

@@ -16,7 +16,8 @@ from scapy.layers.l2 import Ether
 
 from agents.protocols import bfd, psc
 from agents.protocols.discards import Discard, Reason
-from agents.protocols.layers import ACH, PSC, FaultManagement, LspMepId
+from agents.protocols.layers import ACH, PSC, FaultManagement, InterfaceId, LspMepId
+from agents.protocols.reports import Ais
 from routing.forwarding import OAM_CLASS
 
 GAL = 13
@@ -201,17 +202,27 @@ def parse_psc(data: bytes) -> psc.Message:
     return psc.Message(request, layer.fpath, layer.path, kind, bool(layer.revertive))
 
 
-@lru_cache
-def build_ais(refresh_s: int) -> bytes:
-    return bytes(FaultManagement(refresh=refresh_s))
+@lru_cache(maxsize=4096)
+def build_ais(ais: Ais, node_id: int, refresh_s: int) -> bytes:
+    tlv = InterfaceId(node_id=node_id, interface=ais.port_id)
+    return bytes(FaultManagement(cleared=ais.cleared, refresh=refresh_s, tlv_length=len(tlv)) / tlv)
 
 
-@lru_cache
-def parse_ais(data: bytes) -> bool:
-    """Whether it says that a link is down. A lock report, or a clearing, does not."""
+@lru_cache(maxsize=4096)
+def parse_ais(data: bytes) -> Ais | None:
+    """Returns None for a message that is not about a link being down, such as a lock report."""
     if len(data) < 5:
         raise Discard(Reason.TRUNCATED)
     layer = FaultManagement(data[:5])
     if layer.version != 1:
         raise Discard(Reason.FAULT_VERSION)
-    return bool(layer.message == 1 and layer.link_down and not layer.cleared)
+    tlvs, port_id = data[5 : 5 + layer.tlv_length], 0
+    if len(tlvs) < layer.tlv_length:
+        raise Discard(Reason.TLV_LENGTH)
+    while tlvs:
+        if len(tlvs) < 2 or len(tlvs) < (end := 2 + tlvs[1]):
+            raise Discard(Reason.TLV_LENGTH)
+        if tuple(tlvs[:2]) == (1, 8):
+            port_id = InterfaceId(tlvs[:end]).interface
+        tlvs = tlvs[end:]
+    return Ais(port_id, bool(layer.cleared)) if layer.message == 1 and layer.link_down else None

@@ -59,6 +59,17 @@ class FaultManagement(Packet):
     ]
 
 
+class InterfaceId(Packet):
+    """The IF_ID TLV (RFC 6427 s4.1.1), by which a clearing is matched to its fault."""
+
+    fields_desc = [
+        ByteField("type", 1),
+        ByteField("length", 8),
+        IntField("node_id", 0),
+        IntField("interface", 0),
+    ]
+
+
 class PSC(Packet):
     """RFC 6378 s4.2."""
 
@@ -92,6 +103,22 @@ class BNM(Packet):
         IntField("nominal_mbit", 0),
         IntField("current_mbit", 0),
         IntField("port_id", 0),
+    ]
+
+
+class OfferedLoad(Packet):
+    """A vendor-specific message (ITU-T G.8013) of our own, with its End TLV."""
+
+    fields_desc = [
+        BitField("level", 0, 3),
+        BitField("version", 0, 5),
+        ByteField("opcode", 51),
+        ByteField("flags", 0),
+        ByteField("tlv_offset", 12),
+        X3BytesField("oui", LOCAL_OUI),
+        ByteField("subopcode", 1),
+        LongField("offered_bps", 0),
+        ByteField("end", 0),
     ]
 
 

@@ -1,4 +1,4 @@
-"""What bandwidth notifications say: from a radio to its node, and from a node to head ends."""
+"""What notifications say: from a radio to its node, and from a node to the ends of LSPs."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ from routing.forwarding import OAM_CLASS
 FADED_REPEAT_S = 0.2
 """A report may be lost with the path that carried it, so those on a faded hop repeat this often."""
 
+LOAD_REPEAT_S = 1.0
 NO_LOAD = (0.0,) * OAM_CLASS
 
 
@@ -34,3 +35,12 @@ class LinkReport:
     oam_bps: float = 0.0
     ahead_bps: tuple[float, ...] = NO_LOAD
     behind_bps: tuple[float, ...] = NO_LOAD
+
+
+@dataclass(frozen=True)
+class Ais:
+    """An alarm indication signal with a link down, or with `cleared` its end (RFC 6427)."""
+
+    port_id: int
+    """Of the port whose link has failed, or 0 if the sender did not say."""
+    cleared: bool = False

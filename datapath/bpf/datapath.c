@@ -15,6 +15,7 @@
 #include "reservations.h"
 #include "groups.h"
 #include "bypasses.h"
+#include "meters.h"
 #include "mpls.h"
 #include "ip.h"
 #include "ports.h"

@@ -44,8 +44,10 @@ int card_from_customer(struct __sk_buff *skb)
 	__u32 *index = FIND(addresses, port->node, bpf_ntohl(ip->daddr));
 	struct end *end = index ? ENTRY(ends, *index) : NULL;
 
-	if (end)
+	if (end) {
 		count(&end->sent, wrapped_length(skb, end));
+		meter_departure(skb, *index);
+	}
 	return bpf_redirect(port->patch, 0);
 }
 

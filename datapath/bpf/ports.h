@@ -117,6 +117,7 @@ int from_customer(struct __sk_buff *skb)
 	__u32 length = wrapped_length(skb, end), role = choose_role(skb, end, *index, length);
 
 	count(&end->sent, length);
+	meter_departure(skb, *index);
 	if (role >= REFUSED)
 		return drop(port->node, NOT_ADMITTED);
 	if (end->routed)

@@ -56,7 +56,7 @@ struct port {
 	__u32 patch, to_customer; /* under OpenFlow: the port that this one is wired to; its kind */
 };
 
-/* A destination address or a VLAN, at a node. */
+/* A destination address or a VLAN, at a node; or a TCP connection's two ports, at an end. */
 struct key {
 	__u32 node, value;
 };
@@ -102,6 +102,27 @@ struct end {
 	__u32 bridge_both, merging;
 	struct counter sent, delivered;
 	__u64 expired_packets;
+};
+
+/* Of the stream that an end receives, between two moments. Times are monotonic. */
+struct meter {
+	__u64 start_ns, until_ns;
+	__u64 shortest_outage_ns, shortest_stall_ns; /* of a gap in which packets are lost, or none */
+	__u64 protocol; /* iperf3's, or 0 for a user's own programs */
+	__u64 sent_packets, arrived_packets, arrived_bytes, payload_bytes;
+	__u64 last_sent_ns, silent_since_ns, longest_gap_ns;
+	__s64 missing_packets; /* sent and not arrived, when the last gap ended */
+};
+
+struct outage {
+	__u64 start_ns, length_ns;
+	__s64 lost;
+	__u64 meter;
+};
+
+/* How far a TCP receiver has acknowledged, and the low bits of its meter's start then. */
+struct acknowledgement {
+	__u32 number, playing;
 };
 
 /* What a BFD session is to repeat and to expect. Python fills a spare one, and then swaps. */
@@ -160,6 +181,9 @@ ARRAY(witnessed, __u64); /* when each witness last came round */
 ARRAY(watching, __u64); /* the backplane of each node that has sessions */
 HASH(addresses, struct key, __u32); /* from its far address to an end: here, or at NO_NODE */
 HASH(vlans, struct key, __u32); /* to an end */
+ARRAY(meters, struct meter);
+MAP(acknowledged, BPF_MAP_TYPE_LRU_HASH, 0, struct key, struct acknowledgement);
+RING(outages);
 RING(punts);
 RING(captures);
 MAP(scratch, BPF_MAP_TYPE_PERCPU_ARRAY, 0, __u32, struct record);

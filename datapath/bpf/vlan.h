@@ -15,11 +15,13 @@ int tag(struct __sk_buff *skb)
 	return bpf_redirect(HOST_IFINDEX, 0);
 }
 
+/* At the ingress of a host's own interface. */
 SEC("tc")
-int untag(struct __sk_buff *skb)
+int from_uplink(struct __sk_buff *skb)
 {
 	__u32 vlan = skb->vlan_tci & 0xfff;
 
+	gather_reverse_flows(skb);
 	if (!skb->vlan_present)
 		return TC_ACT_OK;
 	if (bpf_skb_vlan_pop(skb))

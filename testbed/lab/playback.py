@@ -8,15 +8,21 @@ from pathlib import Path
 import psutil
 
 from datapath.layout import ServiceEnd
-from routing.forwarding import LspId
 from routing.groups import ways
 from testbed.lab.senders import Senders
 from testbed.lab.wakefulness import awake
 from testbed.lab.wiring import Wiring
-from testbed.results.recording import Ending, HostReport, LinkLoss, Sample, sample_period_s
+from testbed.results.recording import (
+    Ending,
+    HostReport,
+    LinkLoss,
+    Sample,
+    StreamRole,
+    sample_period_s,
+)
 from topologies.network import Hop
 from traffic import iperf
-from traffic.services import Sender
+from traffic.services import StreamId
 
 LEAD_S = 0.2
 """For the sender to start, and the script to reach the radios."""
@@ -75,14 +81,12 @@ class Playback:
     def stop(self) -> None:
         if self.time_s < self._duration_s:
             self._complete, self._duration_s = False, max(self.time_s, 0)
-            self._senders.steady.stop_sending(self._duration_s)
-            for each in self._senders.iperfs.values():
-                each.interrupt()
+            self._senders.stop(self._duration_s)
 
     def advance(self) -> bool:
         """Takes what is due. False once the traffic has ended and the network has drained."""
         self._senders.require_alive()
-        self._senders.steady.collect_outages()
+        self._senders.collect_outages()
         now_s = self.time_s
         if now_s >= self._samples * self._period_s:
             if not self._samples and self._complete:
@@ -95,24 +99,26 @@ class Playback:
         if any(each.running for each in self._senders.iperfs.values()):
             if over_s > iperf.GRACE_S:
                 for each in self._senders.iperfs.values():
-                    each.interrupt()
+                    each.interrupt(overdue=True)
             return over_s < iperf.GRACE_S + 1
-        steady = (each for each in self._layout.services.values() if each.sender is Sender.STEADY)
-        received = sum(self._senders.reading(service).received_packets for service in steady)
+        received = sum(
+            self._senders.reading(key).received_packets for key in self._senders.numbered
+        )
         if received != self._received:
             self._received, self._quiet_since_s = received, now_s
         return now_s < self._quiet_since_s + _QUIET_S + self._flight_s and over_s < _LONGEST_DRAIN_S
 
     def sample(self) -> Sample:
         layout, paths = self._layout, {}
-        for name, connection in layout.state.connections.items():
+        for key, stream in self._senders.streams.items():
+            connection = layout.state.connections[stream.name]
             for role in connection.roles:
-                arrived = self._switch.arrived(ServiceEnd(connection.ends[1], name), role)
+                arrived = self._switch.arrived(ServiceEnd(stream.dst, stream.name), role)
                 overhead = connection.overhead_bytes * arrived.packets
-                paths[LspId(name, role)] = arrived.bytes - overhead
+                paths[StreamRole(key, role)] = arrived.bytes - overhead
         return Sample(
             self.time_s,
-            {name: self._senders.reading(service) for name, service in layout.services.items()},
+            {key: self._senders.reading(key) for key in self._senders.streams},
             paths,
             {hop: self._switch.port(hop.back).received_bytes for hop in layout.network.hops},
         )
@@ -121,21 +127,21 @@ class Playback:
         switches, punts = self._wiring.switches, int(self._switch.tables.lab.lost_punts)
         return _backlog_drops() + punts + (switches.drops() if switches else 0)
 
-    def _path_packets(self) -> dict[LspId, tuple[int, int]]:
+    def _path_packets(self) -> dict[StreamRole, tuple[int, int]]:
         return {
-            LspId(name, role): (
-                self._switch.offered_packets(ServiceEnd(connection.ends[0], name), role),
-                self._switch.arrived(ServiceEnd(connection.ends[1], name), role).packets,
+            StreamRole(key, role): (
+                self._switch.offered_packets(ServiceEnd(stream.src, stream.name), role),
+                self._switch.arrived(ServiceEnd(stream.dst, stream.name), role).packets,
             )
-            for name, connection in self._layout.state.connections.items()
-            for role in connection.reservations
+            for key, stream in self._senders.streams.items()
+            for role in self._layout.state.connections[stream.name].reservations
         }
 
-    def _expired(self) -> dict[str, int]:
+    def _expired(self) -> dict[StreamId, int]:
         return {
-            name: self._switch.end(ServiceEnd(connection.ends[0], name)).expired_packets
-            for name, connection in self._layout.state.connections.items()
-            if connection.planes
+            key: self._switch.end(ServiceEnd(stream.src, stream.name)).expired_packets
+            for key, stream in self._senders.streams.items()
+            if self._layout.state.connections[stream.name].planes
         }
 
     def _losses(self) -> dict[Hop, LinkLoss]:
@@ -151,16 +157,14 @@ class Playback:
     ) -> Ending:
         self._on_sample(self.sample())
         senders, lab, qdiscs = self._senders, self._switch.tables.lab, self._wiring.qdiscs
-        steady = [
-            name for name, each in self._layout.services.items() if each.sender is Sender.STEADY
-        ]
+        senders.collect_outages()
         cpu, switches = psutil.cpu_times_percent(), self._wiring.switches
         each_cpu = psutil.cpu_times_percent(percpu=True)
         ending = Ending(
             complete=self._complete,
             played_s=self._duration_s,
-            outages={name: senders.steady.outages(name) for name in steady},
-            iperf={name: each.report() for name, each in senders.iperfs.items()},
+            outages={key: senders.outages(key) for key in senders.streams},
+            iperf={key: each.report() for key, each in senders.iperfs.items()},
             losses={
                 hop: LinkLoss(*(a - b for a, b in zip(now, self._losses_before[hop], strict=True)))
                 for hop, now in self._losses().items()
@@ -169,7 +173,7 @@ class Playback:
                 lsp: (sent - self._packets_before[lsp][0], received - self._packets_before[lsp][1])
                 for lsp, (sent, received) in self._path_packets().items()
             },
-            expired={name: n - self._expired_before[name] for name, n in self._expired().items()},
+            expired={key: n - self._expired_before[key] for key, n in self._expired().items()},
             loss_times={},
             host=HostReport(
                 prio=qdiscs.prio,

@@ -83,6 +83,7 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     for (node, pair), host in zip(layout.customers.items(), customers, strict=True):
         net.addLink(boxes[node], host, pair=pair, mtu=HOST_MTU)
         nodes[node].attach(pair.near, program(f"{card}from_customer"))
+        nodes[node].attach(pair.near, program("to_customer"), egress=True)
         hosts[node] = host.namespace
         configure_host(layout, node, host.namespace, switch.tables.bpf)
 

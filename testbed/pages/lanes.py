@@ -11,8 +11,9 @@ import numpy as np
 from routing.forwarding import MOST_ROLES
 from testbed.results import wording
 from testbed.results.format import Results
-from testbed.results.series import Series, SeriesKey, Steps, csv_text, thinned
+from testbed.results.series import Series, SeriesKey, Steps, csv_text, path_key, stream_key, thinned
 from topologies.network import Hop
+from traffic.services import StreamId
 
 WIDTH, LEFT, RIGHT = 960, 56, 12
 HEIGHT, HEADING = 74, 30
@@ -122,7 +123,8 @@ def link_lanes(
     used = {
         Hop(link, src, dst)
         for service in results.services.values()
-        for path in service.paths
+        for stream in service.streams
+        for path in stream.paths
         for link, src, dst in zip(path.links, path.nodes, path.nodes[1:], strict=False)
     }
     overflowed = {hop for hop in used if results.links[hop.link].queue_drops.get(hop.src)}
@@ -171,28 +173,34 @@ def role_styles(results: Results) -> dict[str, str]:
     return {role: f"role{i % MOST_ROLES}" for i, role in enumerate(dict.fromkeys(roles))}
 
 
-def service_lanes(results: Results, series: Series) -> list[Lane]:
-    """In the order of the scenario, unless there are too many to show: then the worst first."""
-    names, styles = list(results.services), role_styles(results)
-    if len(names) > MOST_SERVICE_LANES:
-        names.sort(
-            key=lambda name: (
-                -results.services[name].lost_packets,
-                -results.services[name].switches,
-            )
-        )
+def service_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
+    """A lane for each direction that has traffic, and the number of services left out.
+
+    They are in the order of the scenario, unless there are too many to show: then the worst first.
+    """
+    styles = role_styles(results)
+    streams = {
+        key: stream
+        for name, service in results.services.items()
+        for stream in service.streams
+        if stream_key(key := StreamId(name, stream is not service), "sent_mbit") in series.values
+    }
+    shown = list(streams)
+    if len(shown) > MOST_SERVICE_LANES:
+        shown.sort(key=lambda key: (-streams[key].lost_packets, -streams[key].switches))
     lanes = []
-    for name in names[:MOST_SERVICE_LANES]:
-        service = results.services[name]
-        sent = series.values[SeriesKey("service", name, "", "sent_mbit")]
+    for key in shown[:MOST_SERVICE_LANES]:
+        name, service = key.service, streams[key]
+        sent = series.wanted_mbit(key, service.asked_mbit)
         roles = list(dict.fromkeys(path.role for path in service.paths))
-        by_path = [series.values[SeriesKey("path", name, role, "mbit")] for role in roles]
+        by_path = [series.values[path_key(key, role)] for role in roles]
         top_mbit = max(float(sent.max()), float(np.percentile(sum(by_path), 98)), 0.001) * 1.25
-        lane = Lane(
-            name, f"{service.src} \N{RIGHTWARDS ARROW} {service.dst}", results.played_s, top_mbit
+        detail = (
+            f"{service.src} \N{RIGHTWARDS ARROW} {service.dst}" + ", the way back" * key.reverse
         )
-        if service.lost_packets:
-            lane.draw("lost", "sent", _starts(series), sent)
+        lane = Lane(name, detail, results.played_s, top_mbit)
+        if service.fell_short:
+            lane.draw("lost", "asked for" if service.asked_mbit else "sent", _starts(series), sent)
         stacked = np.cumsum(by_path, axis=0)
         for role, mbits in reversed(list(zip(roles, stacked, strict=True))):
             lane.draw(styles[role], f"received, up to {role}", _starts(series), mbits)
@@ -212,4 +220,4 @@ def service_lanes(results: Results, series: Series) -> list[Lane]:
         ]
         lane.switches = list({(round(each[0]), each[1]): each for each in lane.switches}.values())
         lanes.append(lane)
-    return lanes
+    return lanes, len(results.services) - len({lane.title for lane in lanes})

@@ -23,10 +23,10 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
     charted = bool(series.times_s.size and results.played_s > 0 and results.services)
     causes, roles = Causes(results), lanes.role_styles(results)
     links, hidden_links = lanes.link_lanes(results, series, causes.steps) if charted else ([], 0)
-    services = lanes.service_lanes(results, series) if charted else []
+    services, hidden_services = lanes.service_lanes(results, series) if charted else ([], 0)
     listed = list(results.services.items())
     if len(listed) > MOST_SERVICES:
-        listed = sorted(listed, key=lambda item: -item[1].lost_packets)[:MOST_SERVICES]
+        listed = sorted(listed, key=lambda item: -item[1].worst.lost_packets)[:MOST_SERVICES]
     switches = [event for event in results.events if event.kind == "switch"]
     switchovers = [causes.switchover(each) for each in switches[:MOST_SWITCHES]]
     loss, simulated = causes.worst_loss(series), results.mode == "simulated"
@@ -55,7 +55,7 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
             | {"lost": "lost or waiting", "mark": "switch"}
         ),
         hidden_links=hidden_links,
-        hidden_services=len(results.services) - len(services),
+        hidden_services=hidden_services,
         switchovers=switchovers,
         phases=switchover_bars([each for each in switchovers if each.phases_ms][:MOST_BARS]),
         switches=len(switches),

@@ -1,5 +1,6 @@
 """Works out from a run's record what caused each loss, and where each switch spent its time."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -8,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.events import Event
-from testbed.results.format import Results, ServiceResult
-from testbed.results.series import Series, SeriesKey, capacity_steps
+from testbed.results.format import Results, StreamResult
+from testbed.results.series import Series, capacity_steps, stream_key
 from topologies.network import Hop
+from traffic.services import StreamId
 
 _BEFORE_A_GAP_S = 0.05  # a gap starts with the last packet that arrived, before its cause
 
@@ -54,7 +56,7 @@ class Causes:
                 least[hop.link] = mbit
         return least
 
-    def culprits(self, service: ServiceResult, from_s: float, to_s: float) -> dict[str, float]:
+    def culprits(self, service: StreamResult, from_s: float, to_s: float) -> dict[str, float]:
         """The links that were worst off then: of its planned paths, or else of any."""
         planned = dict.fromkeys(link for path in service.paths for link in path.links)
         faded = self._faded(planned, from_s, to_s)
@@ -68,33 +70,45 @@ class Causes:
         links = self._results.links
         packets = Counter({name: sum(link.queue_drops.values()) for name, link in links.items()})
         seconds = dict.fromkeys(links, 0.0)
+        rest = 0
         for service in self._results.services.values():
-            for outage in service.outages:
-                length_s = outage.gap_ms / 1e3
-                culprits = self.culprits(service, outage.t, outage.t + length_s)
+            rest += sum(stream.lost_packets for stream in service.streams)
+            counted_until_s = -math.inf  # so that an outage of both directions counts once
+            for outage in sorted(
+                (o for s in service.streams for o in s.outages), key=lambda o: o.t
+            ):
+                end_s = outage.t + outage.gap_ms / 1e3
+                length_s = max(end_s - max(outage.t, counted_until_s), 0)
+                counted_until_s = max(counted_until_s, end_s)
+                culprits = self.culprits(service, outage.t, end_s)
                 for link, mbit in culprits.items():
                     seconds[link] += length_s / len(culprits)
                     packets[link] += 0 if mbit else outage.lost_packets // len(culprits)
         # The rest is of services that lost only some of their flows.
-        rest = sum(each.lost_packets for each in self._results.services.values()) - packets.total()
+        rest -= packets.total()
         in_the_air = Counter({name: sum(link.air_losses.values()) for name, link in links.items()})
         for link, lost in (+in_the_air).items():
             packets[link] += max(rest, 0) * lost // in_the_air.total()
         return +packets, seconds
 
     def worst_loss(self, series: Series) -> Loss | None:
-        losers = {name: each for name, each in self._results.services.items() if each.lost_packets}
+        services = self._results.services
+        losers = {name: each.worst for name, each in services.items() if each.worst.fell_short}
         if not losers or not series.times_s.size:
             return None
         name = min(losers, key=lambda name: losers[name].delivered or 0)
         service = losers[name]
-        if 2 * sum(each.lost_packets for each in service.outages) >= service.lost_packets:
-            outage = max(service.outages, key=lambda each: each.lost_packets)
+        in_outages = sum(each.lost_packets for each in service.outages)
+        if service.outages and 2 * in_outages >= service.lost_packets:
+            is_tcp = service.sender == "iperf3-tcp"  # which loses little, however long it stalls
+            outage = max(service.outages, key=lambda o: o.gap_ms if is_tcp else o.lost_packets)
             # What began it, by the time of its first lost packet, and not what came on top later.
             onset_s = outage.gap_ms / 1e3 / (outage.lost_packets + 1) + _BEFORE_A_GAP_S
             from_s, to_s = outage.t, outage.t + onset_s
         else:
-            from_s, to_s = _worst_spell(series, name)
+            from_s, to_s = _worst_spell(
+                series, StreamId(name, service is not services[name]), service
+            )
         culprits = self.culprits(service, from_s, to_s)
         falls = [
             Loss(name, t, hop.link, mbit)
@@ -121,9 +135,7 @@ class Causes:
             for moments_s, mbits in [self.steps[hop]]
             if (i := bisect_right(moments_s, switch.t) - 1) > 0
         ]
-        if not (worsened_s := [t for t, worse in changes if worse]) or "operator" in (
-            switch.cause or ""
-        ):
+        if not (worsened_s := [t for t, worse in changes if worse]) or switch.by_operator:
             return Switchover(switch, None)
         start_s, links = max(worsened_s) - 1e-3, {link for path in left for link in path.links}
         since = self._results.events[
@@ -146,12 +158,12 @@ class Causes:
         return Switchover(switch, (diagnosis, detection, coordination))
 
 
-def _worst_spell(series: Series, service: str) -> tuple[float, float]:
+def _worst_spell(series: Series, key: StreamId, stream: StreamResult) -> tuple[float, float]:
     """The run of samples in which most went missing."""
-    sent, received = (
-        series.values[SeriesKey("service", service, "", metric)]
-        for metric in ("sent_mbit", "received_mbit")
-    )
+    if stream_key(key, "sent_mbit") not in series.values:
+        return 0, 0
+    sent = series.wanted_mbit(key, stream.asked_mbit)
+    received = series.values[stream_key(key, "received_mbit")]
     bounds_s = np.append(0, series.times_s)
     missing = (sent - received) * np.diff(bounds_s)
     losing = missing > missing.max() / 20

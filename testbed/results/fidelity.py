@@ -1,9 +1,11 @@
 """Whether a result shows the scenario, or the limits of what played it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
+from agents.events import Event
 from testbed.results.format import Fidelity
+from testbed.results.oscillation import OscillationWatch
 from testbed.results.recording import Ending, HostReport, Recording
 from testbed.scenario.scenario import Scenario
 from traffic.services import Sender
@@ -24,15 +26,19 @@ _TIMERS = {
 }
 
 
-def judge(scenario: Scenario, recording: Recording) -> Fidelity:
+def judge(
+    scenario: Scenario, recording: Recording, events: Iterable[Event], failure: str | None
+) -> Fidelity:
     if not recording.ending:
         return Fidelity(ok=False, warnings=["the run did not reach its end, so it was not judged"])
     host = recording.ending.host
     if not host:
-        warnings = list(_beyond_the_simulator(scenario))
-        return Fidelity(ok=not warnings, warnings=warnings)
+        faults = [failure] if failure else []
+        warnings = [*faults, *_beyond_the_simulator(scenario)]
+        return Fidelity(ok=not warnings, warnings=warnings, faults=faults)
+    faults = list(filter(None, (host.mishap, OscillationWatch(scenario).observe(events))))
     short = _shortfalls(scenario, recording, recording.ending)
-    warnings = list(_warnings(scenario, short, recording.ending, host))
+    warnings = [*faults, *_warnings(scenario, short, recording.ending, host)]
     sent = sum(each.sent_packets for each in recording.readings.values())
     carried = min(short.values(), default=1) * (1 - min(host.dropped_packets / (sent or 1), 0.9))
     if scale := _scale_to_fit(scenario.scale, carried):
@@ -41,7 +47,7 @@ def judge(scenario: Scenario, recording: Recording) -> Fidelity:
         scale_to_fit=scale,
         ok=not warnings,
         warnings=warnings,
-        faults=[host.mishap] if host.mishap else [],
+        faults=faults,
         priority="prio" if host.prio else "htb",
         netem=host.netem,
         open_vswitch={True: "kernel", False: "user space", None: None}[host.switch_in_kernel],
@@ -69,15 +75,15 @@ def _scale_to_fit(scale: float, carried: float) -> float | None:
 def _shortfalls(scenario: Scenario, recording: Recording, ending: Ending) -> dict[str, float]:
     """The share of its rate that each sender reached, if that is too little."""
     short = {}
-    for service in scenario.services:
-        if (report := ending.iperf.get(service.name)) and report.error:
+    for stream in (each for service in scenario.services for each in service.streams):
+        if (report := ending.iperf.get(stream.id)) and report.error:
             continue  # it needs a connection to begin, so the network may have held it back
-        if service.sender in (Sender.STEADY, Sender.IPERF3_UDP) and service.rate_bps:
-            due = service.offered_bits(ending.played_s) / 8 / service.packet_bytes
-            sent = recording.readings[service.name].sent_packets
+        if stream.active_sender in (Sender.STEADY, Sender.IPERF3_UDP):
+            due = stream.offered_bits(ending.played_s) / 8 / stream.packet_bytes
+            sent = recording.readings[stream.id].sent_packets
             # Each call may miss its last packet.
-            if sent + 2 + len(service.calls.each if service.calls else ()) < LEAST_SHARE_SENT * due:
-                short[service.name] = sent / due
+            if sent + 2 + len(stream.calls.each if stream.calls else ()) < LEAST_SHARE_SENT * due:
+                short[str(stream.id)] = sent / due
     return short
 
 
@@ -88,11 +94,9 @@ def _warnings(
         worst = min(short, key=short.__getitem__)
         others = f", and {len(short) - 1} more fell short" if len(short) > 1 else ""
         yield f"{worst} sent only {short[worst]:.1%} of its rate{others}"
-    for name, report in ending.iperf.items():
+    for stream, report in ending.iperf.items():
         if report.error and ending.complete:
-            yield f"{name}: {report.error}"
-    if host.mishap:
-        yield host.mishap
+            yield f"{stream}: {report.error}"
     if host.dropped_packets:
         yield f"the host, not the network, dropped {host.dropped_packets} packets"
     if host.lost_captures:

@@ -44,6 +44,8 @@ class StreamResult(_Part):
     delivered: float | None
     received_mbit: float
     goodput_mbit: float | None = None
+    asked_mbit: float | None = None
+    """The payload that TCP with a rate asked for. `delivered` is then its goodput's share of it."""
     switches: int
     reordered_packets: int | None = None
     duplicate_packets: int | None = None
@@ -55,6 +57,10 @@ class StreamResult(_Part):
     loss_times: LossTimes | None = None
     iperf3: IperfReport | None = None
     paths: list[PathResult]
+
+    @property
+    def fell_short(self) -> bool:
+        return self.delivered is not None and self.delivered < 1
 
 
 class ServiceResult(StreamResult):
@@ -70,6 +76,11 @@ class ServiceResult(StreamResult):
         if any(each.sender.startswith("iperf3") for each in both):
             return [each for each in both if each.sender.startswith("iperf3")]
         return [each for each in both if each.sent_packets] or [self]
+
+    @property
+    def worst(self) -> StreamResult:
+        """The direction that delivered the least share."""
+        return min(self.streams, key=lambda each: 2 if each.delivered is None else each.delivered)
 
 
 class LinkResult(_Part):
@@ -149,7 +160,8 @@ class Results(_Part):
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
         hops = {(name, end) for name, link in self.links.items() for end in link.between}
-        paths = [path for service in self.services.values() for path in service.paths]
+        both = (each for s in self.services.values() for each in (s, s.reverse) if each)
+        paths = [path for stream in both for path in stream.paths]
         used = {hop for path in paths for hop in zip(path.links, path.nodes, strict=False)}
         used |= {(each.link, each.src) for each in self.events if each.link and each.src}
         switched = {each.service for each in self.events if each.kind == "switch"}

@@ -12,11 +12,20 @@ import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from testbed.results.format import VERSION, Results
-from testbed.results.series import HEADINGS, Series, SeriesKey, as_text, csv_text
+from testbed.results.series import (
+    HEADINGS,
+    Series,
+    SeriesKey,
+    as_text,
+    csv_text,
+    path_key,
+    stream_key,
+)
 from topologies.errors import BadInput
 from topologies.tables import Row, Table, read_table
 from topologies.text import check_file, read_text
 from topologies.weather.clouds import Cloud
+from traffic.services import StreamId
 
 _MAX_BYTES = 1 << 30
 
@@ -88,8 +97,11 @@ def read_series(path: Path, results: Results) -> Series:
 def _keys(results: Results) -> list[SeriesKey]:
     keys = []
     for name, service in results.services.items():
-        keys += [SeriesKey("service", name, "", each) for each in ("sent_mbit", "received_mbit")]
-        keys += [SeriesKey("path", name, path.role, "mbit") for path in service.paths]
+        for reverse, stream in enumerate((service, service.reverse)):
+            if stream and (stream.sent_packets or not reverse):
+                key = StreamId(name, bool(reverse))
+                keys += [stream_key(key, each) for each in ("sent_mbit", "received_mbit")]
+                keys += [path_key(key, path.role) for path in stream.paths]
     for name, link in results.links.items():
         keys += [SeriesKey("link", name, src, "carried_mbit") for src in link.between]
     return keys

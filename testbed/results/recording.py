@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from routing.forwarding import LspId
 from testbed.scenario.scenario import Scenario
 from topologies.network import Hop
 from traffic.iperf import IperfReport
 from traffic.meters import Outage, Reading
+from traffic.services import StreamId
 
 
 def sample_period_s(duration_s: float) -> float:
@@ -20,13 +20,20 @@ def sample_period_s(duration_s: float) -> float:
     return max(0.1, duration_s / 1000)
 
 
+class StreamRole(NamedTuple):
+    """One direction of a service, on one of its LSPs or planes."""
+
+    stream: StreamId
+    role: str
+
+
 @dataclass(frozen=True)
 class Sample:
-    """Running totals at a moment of run time."""
+    """Running totals at a moment of run time. A stream that is left out has sent nothing."""
 
     t: float
-    services: Mapping[str, Reading]
-    path_bytes: Mapping[LspId, int]
+    streams: Mapping[StreamId, Reading]
+    path_bytes: Mapping[StreamRole, int]
     """IP bytes that have reached the sink by each role, be it an LSP or a plane."""
     hop_bytes: Mapping[Hop, int]
     """Frame bytes that have crossed each hop, OAM included."""
@@ -67,14 +74,14 @@ class HostReport:
 class Ending:
     complete: bool
     played_s: float
-    outages: Mapping[str, list[Outage]]
-    iperf: Mapping[str, IperfReport]
+    outages: Mapping[StreamId, list[Outage]]
+    iperf: Mapping[StreamId, IperfReport]
     losses: Mapping[Hop, LinkLoss]
-    path_packets: Mapping[LspId, tuple[int, int]]
+    path_packets: Mapping[StreamRole, tuple[int, int]]
     """Sent and received, on each LSP that has a reservation."""
-    expired: Mapping[str, int]
-    """Packets whose TTL ran out, of each service that is routed."""
-    loss_times: Mapping[str, LossTimes]
+    expired: Mapping[StreamId, int]
+    """Packets whose TTL ran out, of each stream that is routed."""
+    loss_times: Mapping[StreamId, LossTimes]
     host: HostReport | None
 
 
@@ -82,7 +89,9 @@ class Recording:
     def __init__(self, scenario: Scenario, datapath: str | None) -> None:
         self.datapath = datapath
         """None in a simulation."""
-        self.readings: Mapping[str, Reading] = {each.name: Reading() for each in scenario.services}
+        self.readings: dict[StreamId, Reading] = {
+            stream.id: Reading() for each in scenario.services for stream in each.streams
+        }
         self.ending: Ending | None = None
         self.times_s: list[float] = []
         self._keys: list[object] = []
@@ -93,19 +102,19 @@ class Recording:
         return self.times_s[-1] if self.times_s else 0.0
 
     def add(self, sample: Sample) -> None:
-        self.readings = sample.services
+        self.readings |= sample.streams
         totals: dict[object, float] = dict(
             chain(sample.path_bytes.items(), sample.hop_bytes.items())
         )
-        for name, reading in sample.services.items():
+        for stream, reading in sample.streams.items():
             for field in ("sent_bytes", "received_bytes", "received_packets", "total_delay_s"):
-                totals[name, field] = getattr(reading, field) or 0
+                totals[stream, field] = getattr(reading, field) or 0
         self._keys = self._keys or list(totals)
         self.times_s.append(sample.t)
         self._rows.append(np.fromiter(totals.values(), float))
 
     def increments(self) -> dict[object, NDArray[np.float64]]:
-        """By LSP, by hop, and by (service, field of Reading): what each sample added."""
+        """By StreamRole, by hop, and by (stream, field of Reading): what each sample added."""
         if not self._rows:
             return {}
         return dict(zip(self._keys, np.diff(self._rows, axis=0).T, strict=True))

@@ -15,7 +15,7 @@ from agents.events import Event
 from testbed.results.recording import Recording
 from testbed.scenario.scenario import Scenario
 from topologies.network import Hop
-from traffic.services import Sender
+from traffic.services import TCP_PACKET_BYTES, TCP_SEGMENT_BYTES, Sender, StreamId
 
 Steps = tuple[list[float], list[float]]
 """Moments, and the Mbit/s that hold from each."""
@@ -28,8 +28,19 @@ class SeriesKey(NamedTuple):
     """service, path or link"""
     name: str
     part: str
-    """A path's role, or the node that a link's direction leaves."""
+    """A path's role, the node that a link's direction leaves, or REVERSE for a way back."""
     metric: str
+
+
+REVERSE = "reverse"
+
+
+def stream_key(stream: StreamId, metric: str) -> SeriesKey:
+    return SeriesKey("service", stream.service, REVERSE if stream.reverse else "", metric)
+
+
+def path_key(stream: StreamId, role: str) -> SeriesKey:
+    return SeriesKey("path", stream.service, role, "reverse_mbit" if stream.reverse else "mbit")
 
 
 HEADINGS = "t", *SeriesKey._fields, "value"
@@ -41,6 +52,12 @@ class Series:
 
     times_s: NDArray[np.float64]
     values: Mapping[SeriesKey, NDArray[np.float64]]
+
+    def wanted_mbit(self, stream: StreamId, asked_mbit: float | None) -> NDArray[np.float64]:
+        """What a stream sent; or for TCP with a rate, what it would have sent unhindered."""
+        sent = self.values[stream_key(stream, "sent_mbit")]
+        to_ip = TCP_PACKET_BYTES / TCP_SEGMENT_BYTES
+        return np.full_like(sent, asked_mbit * to_ip) if asked_mbit else sent
 
     def write(self, file: TextIO) -> None:
         file.write(csv_text([HEADINGS]))
@@ -72,21 +89,19 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
     to_mbit = 8 / 1e6 / np.diff(times_s)
     times_s = times_s[1:]
     values = {}
-    for service in scenario.services:
-        name = service.name
-        values[SeriesKey("service", name, "", "sent_mbit")] = added[name, "sent_bytes"] * to_mbit
-        values[SeriesKey("service", name, "", "received_mbit")] = (
-            added[name, "received_bytes"] * to_mbit
-        )
-        if service.sender is Sender.STEADY:
+    for stream in (each for service in scenario.services for each in service.streams):
+        key = stream.id
+        if key.reverse and not recording.readings[key].sent_packets:
+            continue
+        values[stream_key(key, "sent_mbit")] = added[key, "sent_bytes"] * to_mbit
+        values[stream_key(key, "received_mbit")] = added[key, "received_bytes"] * to_mbit
+        if stream.active_sender is Sender.STEADY:
             packets = np.where(
-                added[name, "received_packets"], added[name, "received_packets"], np.nan
+                added[key, "received_packets"], added[key, "received_packets"], np.nan
             )
-            values[SeriesKey("service", name, "", "delay_ms")] = (
-                added[name, "total_delay_s"] / packets * 1e3
-            )
-        for role in scenario.state.connections[name].roles:
-            values[SeriesKey("path", name, str(role), "mbit")] = added[name, role] * to_mbit
+            values[stream_key(key, "delay_ms")] = added[key, "total_delay_s"] / packets * 1e3
+        for role in scenario.state.connections[stream.name].roles:
+            values[path_key(key, str(role))] = added[key, role] * to_mbit
     links = scenario.network.links
     steps = capacity_steps(
         {hop: links[hop.link].capacity_bps for hop in scenario.network.hops}, events

@@ -1,20 +1,19 @@
 """From a recording to results."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from agents.events import Event
-from routing.forwarding import LspId
 from routing.groups import Way, ways
 from testbed.results import format as out
 from testbed.results.fidelity import judge
 from testbed.results.folder import Outcome
 from testbed.results.metrics import measure
-from testbed.results.recording import Ending, Recording
+from testbed.results.recording import Ending, Recording, StreamRole
 from testbed.results.series import build_series
 from testbed.scenario.scenario import Scenario
 from topologies.network import Network, nodes_of
-from traffic.services import Service
+from traffic.services import TCP_SEGMENT_BYTES, Sender, Service
 
 
 def summarise(
@@ -30,7 +29,7 @@ def summarise(
         service.name: _service(scenario, service, recording, played_s, switches[service.name])
         for service in scenario.services
     }
-    sent = sum(each.sent_packets for each in services.values())
+    streams = [stream for service in services.values() for stream in service.streams]
     series = build_series(scenario, recording, events)
     results = out.Results(
         mode="live" if recording.datapath else "simulated",
@@ -41,15 +40,15 @@ def summarise(
         scheme=scenario.scheme,
         balancer=scenario.state.balancer.name if scenario.state.balancer else None,
         complete=bool(ending and ending.complete),
-        failure=None if ending else failure,
+        failure=None if ending and ending.host else failure,
         duration_s=scenario.duration_s,
         played_s=round(played_s, 3),
-        delivered=sum(each.received_packets for each in services.values()) / sent if sent else None,
-        goodput_mbit=round(sum(each.received_mbit for each in services.values()), 3),
-        metrics=measure(scenario, series, events),
+        delivered=_delivered(streams, played_s),
+        goodput_mbit=round(sum(each.goodput_mbit or 0 for each in streams), 3),
+        metrics=measure(scenario, series, events, services),
         services=services,
         expect=list(_checks(scenario, services)),
-        fidelity=judge(scenario, recording),
+        fidelity=judge(scenario, recording, events, failure),
         notes=list(scenario.notes),
         nodes=node_results(scenario.network),
         links=link_results(scenario.network, ending),
@@ -62,46 +61,74 @@ def _ms(seconds: float | None) -> float | None:
     return None if seconds is None else round(seconds * 1e3, 3)
 
 
+def _delivered(streams: Iterable[out.StreamResult], played_s: float) -> float | None:
+    """TCP with a rate counts the packets that it asked for, since it sends none while it stalls."""
+    wanted = got = 0.0
+    for each in streams:
+        if each.asked_mbit:
+            wanted += (packets := each.asked_mbit * 1e6 * played_s / 8 / TCP_SEGMENT_BYTES)
+            got += packets * (each.delivered or 0)
+        else:
+            wanted, got = wanted + each.sent_packets, got + each.received_packets
+    return got / wanted if wanted else None
+
+
 def _service(
     scenario: Scenario, service: Service, recording: Recording, played_s: float, switches: int
 ) -> out.ServiceResult:
-    reading, ending = recording.readings[service.name], recording.ending
+    forward, reverse = (
+        _stream(scenario, stream, recording, played_s, switches) for stream in service.streams
+    )
+    return out.ServiceResult(**dict(forward), reverse=reverse)
+
+
+def _stream(
+    scenario: Scenario, stream: Service, recording: Recording, played_s: float, switches: int
+) -> out.StreamResult:
+    reading, ending = recording.readings[stream.id], recording.ending
     sent, received = reading.sent_packets, min(reading.received_packets, reading.sent_packets)
     timed = reading.total_delay_s is not None and received
-    return out.ServiceResult(
-        src=service.src,
-        dst=service.dst,
-        criticality=service.criticality,
-        sender=service.sender.value,
+    to_mbit = 8 / 1e6 / played_s if played_s > 0 else 0
+    delivered, asked_mbit = received / sent if sent else None, None
+    if stream.active_sender is Sender.IPERF3_TCP and stream.rate_bps and played_s > 0:
+        asked_mbit = round(stream.rate_bps * stream.payload_share / 1e6, 6)
+        delivered = min(round(reading.payload_bytes * to_mbit / asked_mbit, 5), 1)
+    return out.StreamResult(
+        src=stream.src,
+        dst=stream.dst,
+        criticality=stream.criticality,
+        sender=stream.active_sender.value,
         sent_packets=sent,
         received_packets=received,
         lost_packets=sent - received,
-        delivered=received / sent if sent else None,
-        received_mbit=round(reading.received_bytes * 8 / 1e6 / played_s, 3) if played_s > 0 else 0,
+        delivered=delivered,
+        received_mbit=round(reading.received_bytes * to_mbit, 3),
+        goodput_mbit=round(reading.payload_bytes * to_mbit, 3),
+        asked_mbit=asked_mbit,
         switches=switches,
         reordered_packets=reading.reordered_packets,
         duplicate_packets=reading.duplicate_packets,
         mean_delay_ms=_ms((reading.total_delay_s or 0) / received) if timed else None,
         longest_delay_ms=_ms(reading.longest_delay_s) if timed else None,
-        longest_gap_ms=None if service.calls else _ms(reading.longest_gap_s),
+        longest_gap_ms=None if stream.calls else _ms(reading.longest_gap_s),
         outages=[
             out.Outage(
                 t=round(each.start_s, 5),
                 gap_ms=round(each.length_s * 1e3, 3),
                 lost_packets=each.lost_packets,
             )
-            for each in (ending.outages.get(service.name, []) if ending else [])
+            for each in (ending.outages.get(stream.id, []) if ending else [])
         ],
-        ttl_expired_packets=ending.expired.get(service.name) if ending else None,
-        loss_times=ending.loss_times.get(service.name) if ending else None,
-        iperf3=ending.iperf.get(service.name) if ending else None,
-        paths=[_path(service, way, ending) for way in ways(scenario.state, service)],
+        ttl_expired_packets=ending.expired.get(stream.id) if ending else None,
+        loss_times=ending.loss_times.get(stream.id) if ending else None,
+        iperf3=ending.iperf.get(stream.id) if ending else None,
+        paths=[_path(stream, way, ending) for way in ways(scenario.state, stream) if way.path],
     )
 
 
-def _path(service: Service, way: Way, ending: Ending | None) -> out.PathResult:
+def _path(stream: Service, way: Way, ending: Ending | None) -> out.PathResult:
     counted = ending.path_packets if ending else {}
-    sent, received = counted.get(LspId(service.name, way.role), (None, None))
+    sent, received = counted.get(StreamRole(stream.id, way.role), (None, None))
     return out.PathResult(
         role=str(way.role),
         nodes=nodes_of(way.path),
@@ -136,7 +163,7 @@ def link_results(network: Network, ending: Ending | None = None) -> dict[str, ou
 
 
 def _checks(scenario: Scenario, services: Mapping[str, out.ServiceResult]) -> Iterator[out.Check]:
-    """A figure that was not measured meets no bound."""
+    """A service is judged by the worse of its directions. An unmeasured figure meets no bound."""
     for entry in scenario.expectations:
         for name in [entry.service] if entry.service else services:
             result = services.get(name)  # which lacks one that was set aside
@@ -146,9 +173,11 @@ def _checks(scenario: Scenario, services: Mapping[str, out.ServiceResult]) -> It
                 ("longest_gap_ms_at_most", _ms(entry.longest_gap_at_most), "longest_gap_ms"),
                 ("switches_at_most", entry.switches_at_most, "switches"),
             ):
-                measured = getattr(result, figure, None)
                 if bound is not None:
                     at_least = check.endswith("least")
+                    figures = [getattr(each, figure) for each in (result.streams if result else ())]
+                    known = [each for each in figures if each is not None]
+                    measured = (min if at_least else max)(known, default=None)
                     ok = measured is not None and (
                         measured >= bound if at_least else measured <= bound
                     )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from agents.events import Event
 from testbed.results.causes import Loss
-from testbed.results.format import Check, Metrics, Results, ServiceResult
+from testbed.results.format import Check, Metrics, Results, ServiceResult, StreamResult
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:
@@ -42,7 +42,7 @@ def moment(time_s: float) -> str:
     return f"{time_s:.3f} s" if time_s < 600 else duration(time_s)
 
 
-def protected_text(service: ServiceResult) -> str | None:
+def protected_text(service: StreamResult) -> str | None:
     paths = [path for path in service.paths if path.role.startswith("protected")]
     if not (sent := sum(path.sent_packets or 0 for path in paths)):
         return None
@@ -50,9 +50,12 @@ def protected_text(service: ServiceResult) -> str | None:
     return f"{100 * sent / service.sent_packets:.0f} % was protected and lost {lost or 'none'}"
 
 
-def details(service: ServiceResult) -> list[str]:
-    """What only some schemes have to say of a service."""
+def details(service: StreamResult) -> list[str]:
+    """What only some schemes and senders have to say of a direction."""
     parts = [protected_text(service)]
+    if service.sender != "steady" and service.goodput_mbit is not None:
+        asked = f" of the {service.asked_mbit:.4g} asked for" if service.asked_mbit else ""
+        parts.append(f"goodput {service.goodput_mbit:.4g} Mbit/s{asked}")
     if (times := service.loss_times) and times.total_s:
         parts.append(
             f"{duration(times.black_hole_s)} black-holed and {duration(times.loop_s)} looping"
@@ -63,32 +66,63 @@ def details(service: ServiceResult) -> list[str]:
 
 
 def verdict(service: ServiceResult) -> str:
-    if not service.sent_packets:
+    """Each direction that carries traffic has a line."""
+    if service.delivered is None and service.worst.delivered is None:
         return "sent nothing"
-    if service.lost_packets:
+    first, *others = (
+        ("" if each is service else "reverse: ") + _stream_verdict(each) for each in service.streams
+    )
+    return "\n".join([f"{first}, {counted(service.switches, 'switch', 'switches')}", *others])
+
+
+def _stream_verdict(stream: StreamResult) -> str:
+    if stream.delivered is None:
+        return "sent nothing"
+    if stream.fell_short or stream.lost_packets:
         parts = [
-            f"delivered {percent(service.delivered)}",
-            f"lost {counted(service.lost_packets, 'packet')}",
+            f"delivered {percent(stream.delivered)}",
+            f"lost {counted(stream.lost_packets, 'packet')}",
         ]
     else:
-        parts = [f"delivered all {counted(service.sent_packets, 'packet')}"]
-    parts += details(service)
-    if service.longest_gap_ms is not None:
-        parts.append(f"longest gap {milliseconds(service.longest_gap_ms)}")
-    if service.iperf3 and service.iperf3.received_mbit is not None:
-        parts.append(f"iperf3 received {service.iperf3.received_mbit:.1f} Mbit/s")
-    return ", ".join([*parts, counted(service.switches, "switch", "switches")])
+        parts = [f"delivered all {counted(stream.sent_packets, 'packet')}"]
+    parts += details(stream)
+    if stream.longest_gap_ms is not None:
+        parts.append(f"longest gap {milliseconds(stream.longest_gap_ms)}")
+    if stream.iperf3 and stream.iperf3.received_mbit is not None:
+        parts.append(f"iperf3 received {stream.iperf3.received_mbit:.1f} Mbit/s")
+    return ", ".join(parts)
+
+
+def _streams(results: Results) -> list[StreamResult]:
+    return [stream for service in results.services.values() for stream in service.streams]
+
+
+def _whole(results: Results) -> str:
+    asks = any(stream.asked_mbit for stream in _streams(results))
+    return "the traffic that was asked for" if asks else "all packets"
+
+
+def _bulk_tcp_text(results: Results) -> str:
+    """The share of its packets that arrive says little of TCP, which sends less when it loses."""
+    bulk = any(each.sender == "iperf3-tcp" and not each.asked_mbit for each in _streams(results))
+    if not bulk or results.goodput_mbit is None:
+        return ""
+    return f"The goodput was {results.goodput_mbit:.4g} Mbit/s in all. "
 
 
 def headline(results: Results) -> str:
     if results.delivered is None:
         return "No traffic was sent."
     name, worst = min(
-        results.services.items(), key=lambda item: (item[1].delivered is None, item[1].delivered)
+        ((name, service.worst) for name, service in results.services.items()),
+        key=lambda item: (item[1].delivered is None, item[1].delivered),
     )
-    if not worst.lost_packets:
-        return "Every packet was delivered."
-    sentence = f"{percent(results.delivered)} of all packets were delivered."
+    lead, whole = _bulk_tcp_text(results), _whole(results)
+    if not worst.fell_short:
+        lost = any(stream.lost_packets for stream in _streams(results))
+        return lead + (f"All of {whole} was delivered." if lost else "Every packet was delivered.")
+    verb = "were" if whole == "all packets" else "was"
+    sentence = f"{lead}{percent(results.delivered)} of {whole} {verb} delivered."
     if len(results.services) == 1:
         return sentence
     return f"{sentence} The service {name} fared worst, with {percent(worst.delivered)}."
@@ -99,6 +133,7 @@ def answer(results: Results, loss: Loss | None) -> str:
     if not loss:
         return headline(results)
     service = results.services[loss.service]
+    stream = service.worst
     if not loss.link:
         cause = ", when admission blocked it" if results.metrics.blocked_flows else ""
     elif loss.mbit is None:
@@ -107,16 +142,18 @@ def answer(results: Results, loss: Loss | None) -> str:
         cause = f", when link {loss.link} " + (
             f"fell to {loss.mbit:g} Mbit/s" if loss.mbit else "failed"
         )
-    share = f"{100 * service.lost_packets / service.sent_packets:.3g} %"
-    what = (
-        f"lost {counted(service.lost_packets, 'packet')} ({share}), "
-        f"above all at {moment(loss.t)}{cause}."
-    )
+    share = f"{100 * (1 - (stream.delivered or 0)):.3g} %"
+    if stream.asked_mbit:
+        lost = f"missed {share} of the payload that it asked for"
+    else:
+        lost = f"lost {counted(stream.lost_packets, 'packet')} ({share})"
+    way = "" if stream is service else " on its way back"
+    what, lead = f"{lost}{way}, above all at {moment(loss.t)}{cause}.", _bulk_tcp_text(results)
     if len(results.services) == 1:
-        return f"The service {loss.service} {what}"
+        return f"{lead}The service {loss.service} {what}"
     return (
-        f"Of {len(results.services):,} services, {loss.service} fared worst: it {what} "
-        f"In all, {percent(results.delivered)} of packets arrived."
+        f"{lead}Of {len(results.services):,} services, {loss.service} fared worst: it {what} "
+        f"In all, {percent(results.delivered)} of {_whole(results).removeprefix('all ')} arrived."
     )
 
 
@@ -151,8 +188,10 @@ def metrics_text(metrics: Metrics) -> str | None:
 
 
 def incomplete_text(results: Results) -> str:
-    cause = results.failure or "stopped"
-    return f"Incomplete: {cause} at {duration(results.played_s)} of {duration(results.duration_s)}."
+    when = f"at {duration(results.played_s)} of {duration(results.duration_s)}"
+    if results.failure in results.fidelity.faults:
+        return f"Incomplete: stopped {when}, because {results.failure}."
+    return f"Incomplete: {results.failure or 'stopped'} {when}."
 
 
 def check_text(check: Check) -> str:

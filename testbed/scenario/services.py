@@ -9,7 +9,7 @@ from topologies.errors import BadInput
 from topologies.network import Hop, Network, Path
 from traffic.calls import draw_calls
 from traffic.classes import PROFILES, Application
-from traffic.services import Sender, Service
+from traffic.services import TCP_PACKET_BYTES, TCP_SEGMENT_BYTES, Sender, Service
 
 
 def build_services(
@@ -43,15 +43,17 @@ def build_services(
             working = _path(network, entry, entry.working, ())
         with document.blaming("traffic", i, "protection"):
             protection = _path(network, entry, entry.protection, working or ())
-        rate_bps = _forward_bps(entry)
+        rate_bps, is_tcp = _forward_bps(entry), entry.sender is Sender.IPERF3_TCP
+        # TCP's rate is written as payload, as iperf3's is.
+        to_ip = file.scale * (TCP_PACKET_BYTES / TCP_SEGMENT_BYTES if is_tcp else 1)
         services[entry.name] = Service(
             name=entry.name,
             src=entry.src,
             dst=entry.dst,
-            rate_bps=rate_bps and rate_bps * file.scale,
-            reverse_rate_bps=(entry.reverse_rate or 0) * file.scale,
+            rate_bps=rate_bps and rate_bps * to_ip,
+            reverse_rate_bps=(entry.reverse_rate or 0) * to_ip,
             criticality=entry.criticality,
-            packet_bytes=entry.packet_size,
+            packet_bytes=TCP_PACKET_BYTES if is_tcp else entry.packet_size,
             flows=entry.flows,
             sender=entry.sender,
             vlan=entry.vlan,

@@ -3,15 +3,17 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from agents.balancers.reporter import way_to_head_end
 from agents.events import Event
 from agents.protocols import psc
-from agents.protocols.reports import FADED_REPEAT_S, LinkReport
+from agents.protocols.reports import FADED_REPEAT_S, LOAD_REPEAT_S, Ais, LinkReport
 from agents.recovery import REPORT_REFRESH_S
 from agents.schedule import Alarm
 from agents.site import QueueSample
 from routing.control import News
 from routing.forwarding import Lsp, LspId, Role
 from topologies.network import Hop, Path, reverse
+from traffic.services import StreamId
 
 if TYPE_CHECKING:
     from testbed.simulator.simulation import Simulation
@@ -62,11 +64,20 @@ class SimulatedEquipment:
         simulation = self._simulation
         hop = simulation.scenario.network.hops[report.port_id - 1]
         if lsp not in self._ways_back:
-            path = self._state.lsp(lsp).path
-            self._ways_back[lsp] = reverse(path[: path.index(hop)])
+            self._ways_back[lsp] = way_to_head_end(self._state.lsp(lsp), self._node)
         back = self._ways_back[lsp]
         deliver = partial(simulation.agents[back[-1].dst].balancer.on_report, hop, report)
         simulation.air.send((lsp, hop), back, deliver, FADED_REPEAT_S)
+
+    def send_offered_load(self, service: str, rate_bps: float) -> None:
+        simulation, connection = self._simulation, self._state.connections[service]
+
+        def deliver() -> None:
+            head_end = simulation.agents[connection.far_end(self._node)]
+            head_end.balancer.on_offered_load(service, rate_bps)
+
+        for lsp in connection.lsps.values():
+            simulation.air.send((lsp.id, "load"), lsp.leaving(self._node), deliver, LOAD_REPEAT_S)
 
     def watch_queue(self, hop: Hop, period_s: float | None) -> None:
         """An empty queue that stays empty is not read again until the flows change."""
@@ -90,7 +101,8 @@ class SimulatedEquipment:
         alarm.after(0)
 
     def service_bps(self, service: str) -> float:
-        return self._traffic.frame_bps[service]
+        is_sink = self._node != self._state.connections[service].ends[0]
+        return self._traffic.frame_bps.get(StreamId(service, is_sink), 0.0)
 
     def lsp_bps(self, lsp: LspId, hop: Hop) -> float:
         return self._traffic.lsp_bps(lsp, hop)
@@ -102,21 +114,21 @@ class SimulatedEquipment:
         self._simulation.catch_up()
         self._traffic.set_repairing(hop, repairing)
 
-    def report_fault(self, arrival: Hop) -> list[LspId]:
+    def report_fault(self, arrival: Hop, ais: Ais) -> list[LspId]:
         simulation, ending = self._simulation, []
         for lsp in self._traffic.state.lsps_over.get(arrival, []):
             way = lsp.path if arrival in lsp.path else reverse(lsp.path)
             if not (onward := way[way.index(arrival) + 1 :]):
                 ending.append(lsp.id)
             elif simulation.air.dead.isdisjoint(onward):
-                deliver = partial(self._deliver_report, lsp, onward[-1].dst)
+                deliver = partial(self._deliver_report, lsp, onward[-1].dst, ais)
                 simulation.air.send((lsp.id, arrival), onward, deliver, REPORT_REFRESH_S)
         return ending
 
-    def _deliver_report(self, lsp: Lsp, end: str) -> None:
+    def _deliver_report(self, lsp: Lsp, end: str, ais: Ais) -> None:
         recovery = self._simulation.agents[end].recovery
         if recovery and self._traffic.state.lsp(lsp.id) is lsp:
-            recovery.on_report(lsp.id)
+            recovery.on_report(lsp.id, ais)
 
     def tell_controller(self, news: News) -> None:
         if self._simulation.management:

@@ -1,4 +1,4 @@
-"""How long routed services are black-holed or looping, as in the paper on IGP convergence."""
+"""How long routed streams are black-holed or looping, as in the paper on IGP convergence."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +9,13 @@ Flags = NDArray[np.bool_]
 
 
 class LossClock:
-    """A service counts for as long as any of its flows is affected."""
+    """A stream counts for as long as any of its flows is affected."""
 
-    def __init__(self, services: int) -> None:
+    def __init__(self, streams: int) -> None:
         self._since_s = 0.0
-        self._flags = np.zeros((3, services), bool)  # black-holed, looping, either
-        self._totals_s = np.zeros((3, services))
-        self._spell_s, self._longest_s = np.zeros(services), np.zeros(services)
+        self._flags = np.zeros((3, streams), bool)  # black-holed, looping, either
+        self._totals_s = np.zeros((3, streams))
+        self._spell_s, self._longest_s = np.zeros(streams), np.zeros(streams)
 
     def _advance(self, now_s: float) -> None:
         passed_s, self._since_s = now_s - self._since_s, now_s

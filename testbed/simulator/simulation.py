@@ -12,12 +12,13 @@ import numpy as np
 from agents.events import Event
 from agents.node import NodeAgent
 from agents.radios import HopStatus
-from agents.schedule import Alarm, Schedule
+from agents.schedule import Alarm, Livelock, Schedule
 from agents.site import Site
 from routing.control import RateNews
 from routing.forwarding import PROBE, ForwardingState, LspId
 from testbed.results.folder import Outcome, claim, save
 from testbed.results.format import Results
+from testbed.results.oscillation import OscillationWatch, subject
 from testbed.results.recording import Ending, Recording, sample_period_s
 from testbed.results.summary import summarise
 from testbed.scenario.loading import load
@@ -27,6 +28,7 @@ from testbed.simulator.management import Management
 from testbed.simulator.meters import Meters
 from testbed.simulator.oam import Air, Continuity
 from testbed.simulator.traffic import Traffic
+from topologies.errors import MachineFault
 from topologies.network import Hop
 from topologies.timeline import Change, LinkState
 from traffic.services import turns
@@ -40,12 +42,17 @@ METERING_S = 0.1
 def simulate(
     scenario: Scenario | str | os.PathLike[str], out: str | os.PathLike[str] | None = None
 ) -> Results:
-    """Plays a scenario as flows, and saves the results if given a new or empty folder."""
+    """Plays a scenario as flows, and saves the results if given a new or empty folder.
+
+    If a scheme or a balancer does not come to rest, it saves what there is and raises MachineFault.
+    """
     loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
     folder = claim(Path(out)) if out else None
     outcome = Simulation(loaded).run()
     if folder:
         save(outcome, folder)
+    if outcome.results.failure:
+        raise MachineFault(outcome.results.failure)
     if not outcome.results.complete:
         raise KeyboardInterrupt
     return outcome.results
@@ -55,7 +62,9 @@ class Simulation:
     def __init__(self, scenario: Scenario, on_progress: Callable[[float], None] = lambda _: None):
         self._on_progress = on_progress
         self.scenario = scenario
-        self.schedule = schedule = Schedule()
+        self.schedule = schedule = Schedule(
+            size=len(scenario.services) + len(scenario.network.hops)
+        )
         self.events: list[Event] = []
         self.traffic = Traffic(scenario)
         self._meters = Meters(self.traffic)
@@ -103,24 +112,19 @@ class Simulation:
         self._turn_s = math.inf
 
     def run(self) -> Outcome:
-        """Ctrl-C ends it early, with results that are marked incomplete."""
-        schedule, end_s = self.schedule, self.scenario.duration_s
+        """Ctrl-C ends it early, with results that are marked incomplete. So does a loop."""
+        failure, complete = None, False
         try:
-            while True:
-                while schedule.ring_next():
-                    pass
-                if self.traffic.stale or schedule.now_s >= self._turn_s:
-                    self._solve()
-                if schedule.now_s >= end_s:
-                    break
-                next_s = schedule.next_s
-                schedule.now_s = min(end_s, self._turn_s, end_s if next_s is None else next_s)
+            failure = self._play()
+            complete = not failure
+        except Livelock as livelock:
+            failure = f"{subject(self.scenario)} does not come to rest: {livelock}"
         except KeyboardInterrupt:
-            end_s = schedule.now_s
+            pass
+        end_s = self.schedule.now_s
         self.catch_up()
         outages = self._meters.outages(end_s)
         self._recording.add(self._meters.sample(end_s, outages))
-        complete = end_s == self.scenario.duration_s
         self._recording.ending = Ending(
             complete,
             end_s,
@@ -132,7 +136,25 @@ class Simulation:
             self._meters.loss_times(end_s),
             None,
         )
-        return summarise(self.scenario, self._recording, self.events, None)
+        return summarise(self.scenario, self._recording, self.events, failure)
+
+    def _play(self) -> str | None:
+        """Plays to the end, or else returns what oscillates."""
+        schedule, end_s = self.schedule, self.scenario.duration_s
+        watch, watched = OscillationWatch(self.scenario), 0
+        while True:
+            while schedule.ring_next():
+                pass
+            if watched < len(self.events):
+                if oscillation := watch.observe(self.events[watched:]):
+                    return oscillation
+                watched = len(self.events)
+            if self.traffic.stale or schedule.now_s >= self._turn_s:
+                self._solve()
+            if schedule.now_s >= end_s:
+                return None
+            next_s = schedule.next_s
+            schedule.now_s = min(end_s, self._turn_s, end_s if next_s is None else next_s)
 
     def catch_up(self) -> None:
         """Brings the fluid to the present. That must come before reading it or changing it."""
@@ -195,7 +217,8 @@ class Simulation:
 
     def _meter(self) -> None:
         if self.management:
-            rates = RateNews(self.traffic.carried_bps(), dict(self.traffic.frame_bps))
+            offered_bps = map(self.traffic.offered_bps, (False, True))
+            rates = RateNews(self.traffic.carried_bps(), *offered_bps)
             self.management.agent.hear(rates)
         inflow_bps, hops = self.traffic.fluid.inflow_bps, self.scenario.network.hops
         changed = np.flatnonzero(np.abs(inflow_bps - self._metered_bps)[:-1].max(axis=1) >= 1)

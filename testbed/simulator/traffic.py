@@ -1,16 +1,18 @@
-"""A scenario's services as flows in the fluid."""
+"""A scenario's services as flows in the fluid. Each direction that sends is a stream of its own."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from routing.forwarding import ForwardingState, LspId, Role
 from routing.groups import Way, ways
 from routing.walk import EVENLY, MOST_HOPS
+from testbed.results.recording import StreamRole
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.fluid import Flow, Fluid
 from topologies.network import Hop, Path
-from traffic.services import Sender, Service, Turn
+from traffic.services import Sender, Service, StreamId, Turn
 
 _USUAL_FRAME_BITS = 1418 * 8
 
@@ -21,26 +23,31 @@ class Traffic:
         self._network = network
         self.state = state
         self.services = {service.name: service for service in scenario.services}
+        self._streams_of = {
+            name: each.streams if each.reverse.active_sender is not Sender.NONE else (each,)
+            for name, each in self.services.items()
+        }
+        self.streams = {each.id: each for both in self._streams_of.values() for each in both}
         self.hops = {hop: i for i, hop in enumerate(network.hops)}
         self.frame_bits = {
-            name: 8 * (service.packet_bytes + state.connections[name].overhead_bytes)
-            for name, service in self.services.items()
+            key: 8 * (stream.packet_bytes + state.connections[key.service].overhead_bytes)
+            for key, stream in self.streams.items()
         }
-        self.full_bps = {name: self._frame_bps(each) for name, each in self.services.items()}
+        self.full_bps = {key: self._frame_bps(each) for key, each in self.streams.items()}
         self.frame_bps = {
-            name: bps * self.services[name].starts_at_once for name, bps in self.full_bps.items()
+            key: bps * self.streams[key].starts_at_once for key, bps in self.full_bps.items()
         }
-        """What each service offers now."""
-        self._sent_bits = dict.fromkeys(self.services, (0.0, 0.0))
+        """What each stream offers now."""
+        self._sent_bits = dict.fromkeys(self.streams, (0.0, 0.0))
         """When each last changed its rate, and what it had sent by then."""
         self._calling = {name: set[int]() for name, each in self.services.items() if each.calls}
         self.oam_bps = {hop: state.checks_bps(hop) for hop in network.hops}
         self.hop_frame_bits = self._mean_frame_bits()
 
         classes = {
-            LspId(name, role): connection.class_of(role, connection.ends[0])
-            for name, connection in state.connections.items()
-            for role in connection.roles
+            StreamRole(key, role): state.connections[key.service].class_of(role, stream.src)
+            for key, stream in self.streams.items()
+            for role in state.connections[key.service].roles
         }
         ranked = sorted(set(classes.values()), reverse=True)
         self._ranks = {role: ranked.index(each) for role, each in classes.items()}
@@ -49,23 +56,28 @@ class Traffic:
             link.queue.limit * (8 if link.queue.unit == "bytes" else self.hop_frame_bits[hop])
             for hop, link in zip(network.hops, links, strict=True)
         ]
-        lsps = list(state.lsps())
+        planned = [
+            (StreamRole(key, role), lsp.leaving(stream.src))
+            for key, stream in self.streams.items()
+            for role, lsp in state.connections[key.service].lsps.items()
+        ]
         self.fluid = Fluid(
-            [self._flow(lsp.id, lsp.path) for lsp in lsps],
+            [self._flow(*each) for each in planned],
             np.array(limits_bits, float),
             np.array([link.delay_s for link in links]),
         )
-        self._flows = {(lsp.id, lsp.path, True): i for i, lsp in enumerate(lsps)}
+        self._flows = {(role, path, True): i for i, (role, path) in enumerate(planned)}
         """Every way that has been taken: its role, its path, and whether it delivers."""
         self._places = {
-            (lsp.id, hop): (i, k) for i, lsp in enumerate(lsps) for k, hop in enumerate(lsp.path)
+            (LspId(stream.service, role), hop): (i, k)
+            for i, ((stream, role), path) in enumerate(planned)
+            for k, hop in enumerate(path)
         }
-        self._shares: dict[str, dict[int, float]] = {name: {} for name in self.services}
-        self.names = list(self.services)
+        self._shares: dict[StreamId, dict[int, float]] = {key: {} for key in self.streams}
         self.roles = list(classes)
         self._repairing: set[Hop] = set()
-        self.stranded: set[str] = set()
-        """The services of which some flows have no route."""
+        self.stranded: set[StreamId] = set()
+        """The streams of which some flows have no route."""
         self._doubled: dict[Hop, set[str]] = {}
         """The services that each hop carries beside a twin."""
         self._number_flows()
@@ -74,17 +86,18 @@ class Traffic:
         for hop, link in zip(network.hops, links, strict=True):
             self.set_rate(hop, link.capacity_bps)
             self.set_passing(hop, True)
-        self._place(self.names)
-        for lsp in lsps:
+        self._place(self.services)
+        for lsp in state.lsps():
             for hop in (*lsp.twins, *lsp.twins.values()):
                 self._doubled.setdefault(hop, set()).add(lsp.id.service)
         for name, connection in state.connections.items():
             if connection.protection:
-                self.select(name, connection.ends[1], Role.WORKING)
+                for stream in self._streams_of[name]:
+                    self._accept(stream, Role.WORKING)
 
     def _frame_bps(self, service: Service) -> float:
         """TCP with no rate offers what its first path has under a clear sky."""
-        if service.sender is Sender.NONE:
+        if service.active_sender is Sender.NONE:
             return 0.0
         if service.rate_bps:
             return service.frame_bps(self.state.connections[service.name].overhead_bytes)
@@ -95,19 +108,19 @@ class Traffic:
 
     def _mean_frame_bits(self) -> dict[Hop, float]:
         bits, frames = dict.fromkeys(self.hops, 0.0), dict.fromkeys(self.hops, 0.0)
-        for name, service in self.services.items():
-            for hop in {hop for way in ways(self.state, service) for hop in way.path}:
-                bits[hop] += self.full_bps[name]
-                frames[hop] += self.full_bps[name] / self.frame_bits[name]
+        for key, stream in self.streams.items():
+            for hop in {hop for way in ways(self.state, stream) for hop in way.path}:
+                bits[hop] += self.full_bps[key]
+                frames[hop] += self.full_bps[key] / self.frame_bits[key]
         return {hop: bits[hop] / n if n else _USUAL_FRAME_BITS for hop, n in frames.items()}
 
-    def _flow(self, role: LspId, path: Path) -> Flow:
+    def _flow(self, role: StreamRole, path: Path) -> Flow:
         return Flow([self.hops[hop] for hop in path], self._ranks[role])
 
     def _number_flows(self) -> None:
-        services = {name: i for i, name in enumerate(self.names)}
+        streams = {key: i for i, key in enumerate(self.streams)}
         roles = {role: i for i, role in enumerate(self.roles)}
-        self.owners = np.array([services[role.service] for role, _, _ in self._flows], int)
+        self.owners = np.array([streams[role.stream] for role, _, _ in self._flows], int)
         self.flow_roles = np.array([roles[role] for role, _, _ in self._flows], int)
         self.delivering = np.array([delivers for _, _, delivers in self._flows], bool)
         self.looping = np.array(
@@ -122,27 +135,29 @@ class Traffic:
             if connection is not old.connections[name] or state.routes is not old.routes
         )
 
+    def _taken(self, stream: Service) -> Iterator[Way]:
+        flows, calling = min(stream.flows, EVENLY), self._calling.get(stream.name)
+        lsps = self.state.connections[stream.name].lsps
+        self.stranded.discard(stream.id)
+        for way in ways(self.state, stream, flows, calling):
+            if way.share and lsps:
+                lsp = (
+                    replace(lsps[way.role], path=way.path) if stream.is_reverse else lsps[way.role]
+                )
+                repaired = way._replace(path=lsp.repaired(self._repairing))
+                yield from self._both_copies(repaired, lsp.twins)
+            elif way.share:
+                if not way.delivers and len(way.path) < MOST_HOPS:
+                    self.stranded.add(stream.id)
+                yield from [way] if way.path else []
+
     def _place(self, names: Iterable[str]) -> None:
         """Puts services on the ways that the state gives them."""
-
-        def taken(service: Service) -> Iterable[Way]:
-            flows, calling = min(service.flows, EVENLY), self._calling.get(service.name)
-            lsps = self.state.connections[service.name].lsps
-            self.stranded.discard(service.name)
-            for way in ways(self.state, service, flows, calling):
-                if way.share and lsps:
-                    repaired = way._replace(path=lsps[way.role].repaired(self._repairing))
-                    yield from self._both_copies(repaired, lsps[way.role].twins)
-                elif way.share:
-                    if not way.delivers and len(way.path) < MOST_HOPS:
-                        self.stranded.add(service.name)
-                    yield from [way] if way.path else []
-
         new, shares = [], {}
-        for name in names:
-            shares[name] = by_flow = dict[int, float]()
-            for role, path, share, delivers in taken(self.services[name]):
-                if (key := (LspId(name, role), path, delivers)) not in self._flows:
+        for stream in (each for name in names for each in self._streams_of[name]):
+            shares[stream.id] = by_flow = dict[int, float]()
+            for role, path, share, delivers in self._taken(stream):
+                if (key := (StreamRole(stream.id, role), path, delivers)) not in self._flows:
                     self._flows[key] = len(self._flows)
                     new.append(self._flow(key[0], path))
                 by_flow[self._flows[key]] = share
@@ -150,8 +165,8 @@ class Traffic:
             self.fluid.extend(new)
             self._number_flows()
             self.fluid.accepted *= self.delivering
-        for name, by_flow in shares.items():
-            self._offer(name, by_flow)
+        for each in shares.items():
+            self._offer(*each)
 
     def _both_copies(self, way: Way, twins: Mapping[Hop, Hop]) -> Iterator[Way]:
         """On each hop the twin that passes more delivers, and the other's copy is only load."""
@@ -164,28 +179,32 @@ class Traffic:
             path.append(hop)
         yield way._replace(path=tuple(path))
 
-    def _offer(self, service: str, shares: dict[int, float]) -> None:
-        for flow, share in (dict.fromkeys(self._shares[service], 0.0) | shares).items():
-            self.fluid.offered_bps[flow] = share * self.frame_bps[service]
-        self._shares[service] = shares
+    def _offer(self, stream: StreamId, shares: dict[int, float]) -> None:
+        for flow, share in (dict.fromkeys(self._shares[stream], 0.0) | shares).items():
+            self.fluid.offered_bps[flow] = share * self.frame_bps[stream]
+        self._shares[stream] = shares
         self.stale = True
 
     def take_turn(self, turn: Turn) -> None:
         name, service = turn.service, self.services[turn.service]
-        self._sent_bits[name] = turn.at_s, self.sent_by(name, turn.at_s)
         share = float(turn.on)
         if service.calls and service.rate_bps and turn.flow is not None:
             (self._calling[name].add if turn.on else self._calling[name].discard)(turn.flow)
             share = len(self._calling[name]) * service.calls.rate_bps / service.rate_bps
-        self.frame_bps[name] = share * self.full_bps[name]
+        for key in (stream.id for stream in self._streams_of[name]):
+            self._sent_bits[key] = turn.at_s, self.sent_by(key, turn.at_s)
+            self.frame_bps[key] = share * self.full_bps[key]
+            self._offer(key, self._shares[key])
         if service.calls and self.state.connections[name].group:
             self._place([name])
-        else:
-            self._offer(name, self._shares[name])
 
-    def sent_by(self, service: str, now_s: float) -> float:
-        since_s, bits = self._sent_bits[service]
-        return bits + self.frame_bps[service] * (now_s - since_s)
+    def sent_by(self, stream: StreamId, now_s: float) -> float:
+        since_s, bits = self._sent_bits[stream]
+        return bits + self.frame_bps[stream] * (now_s - since_s)
+
+    def offered_bps(self, reverse: bool) -> dict[str, float]:
+        """By service, in one direction."""
+        return {name: self.frame_bps.get(StreamId(name, reverse), 0.0) for name in self.services}
 
     def set_rate(self, hop: Hop, rate_bps: float) -> None:
         i, fluid = self.hops[hop], self.fluid
@@ -206,15 +225,24 @@ class Traffic:
         self._place([lsp.id.service for lsp in over if hop in lsp.bypasses])
 
     def select(self, service: str, node: str, role: Role) -> None:
-        connection, fluid = self.state.connections[service], self.fluid
-        flows = {each: self._flows[lsp.id, lsp.path, True] for each, lsp in connection.lsps.items()}
-        if node == connection.ends[0] and not connection.bridges_both:
-            self._offer(service, {flows[role]: 1})
-        elif node == connection.ends[1] and not connection.merges:
-            if fluid.accepted[flows[role.other]]:
-                fluid.discard_queued(flows[role.other])
-            fluid.accepted[[flows[role], flows[role.other]]] = 1, 0
-            self.stale = True
+        for stream in self._streams_of[service]:
+            if node == stream.dst:
+                self._accept(stream, role)
+            elif not self.state.connections[service].bridges_both:
+                self._offer(stream.id, {self._lsp_flow(stream, role): 1})
+
+    def _accept(self, stream: Service, role: Role) -> None:
+        if self.state.connections[stream.name].merges:
+            return
+        selected, other = self._lsp_flow(stream, role), self._lsp_flow(stream, role.other)
+        if self.fluid.accepted[other]:
+            self.fluid.discard_queued(other)
+        self.fluid.accepted[[selected, other]] = 1, 0
+        self.stale = True
+
+    def _lsp_flow(self, stream: Service, role: Role) -> int:
+        path = self.state.connections[stream.name].lsps[role].leaving(stream.src)
+        return self._flows[StreamRole(stream.id, role), path, True]
 
     def carried_bps(self) -> dict[Hop, float]:
         return dict(

@@ -1,12 +1,14 @@
 from itertools import product
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from agents.balancers.placement import EXACT_UP_TO, MOVE_MARGIN, Demand, Placement, Room
 from routing.forwarding import Role
-from topologies.network import Hop
+from testbed.simulator.fluid import Flow, Fluid
+from topologies.network import Hop, reverse
 
 W, P = Hop("w", "a", "b"), Hop("p", "a", "b")
 PATHS = {Role.WORKING: (W,), Role.PROTECTION: (P,)}
@@ -16,12 +18,12 @@ def load(**mbit_by_class):
     return tuple(mbit_by_class.get(f"c{i}", 0) * 1e6 for i in range(7))
 
 
-def placement(services, working, protection, role=Role.WORKING, helping=False):
+def placement(services, working, protection, role=Role.WORKING, clear_sky=False):
     demands = [
         Demand(name, mbit * 1e6, rank, PATHS, role) for name, (mbit, rank) in services.items()
     ]
     rooms = [each if isinstance(each, Room) else Room(each * 1e6) for each in (working, protection)]
-    return Placement(demands, dict(zip((W, P), rooms, strict=True)), helping)
+    return Placement(demands, dict(zip((W, P), rooms, strict=True)), clear_sky)
 
 
 THESIS = {"video": (50, 1), "data": (30, 0)}
@@ -45,11 +47,87 @@ def test_what_moves(services, working, protection, moved):
     assert placement(services, working, protection).moves() == moved
 
 
-def test_only_the_head_end_whose_loss_it_is_moves_until_it_is_time_to_help():
+def test_only_the_head_end_that_ranks_last_on_a_hop_must_yield():
     ours, theirs = {"ours": (30, 0)}, load(c0=30)
-    assert placement(ours, Room(50e6, ahead_bps=theirs), 100).moves() == {"ours"}
-    assert placement(ours, Room(50e6, behind_bps=theirs), 100).moves() == set()
-    assert placement(ours, Room(50e6, behind_bps=theirs), 100, helping=True).moves() == {"ours"}
+    assert placement(ours, Room(50e6, ahead_bps=theirs), 100).must_yield()
+    assert not placement(ours, Room(50e6, behind_bps=theirs), 100).must_yield()
+    assert placement(ours, Room(50e6, behind_bps=load(c1=30)), 100).must_yield()
+    assert not placement({"ours": (30, 1)}, Room(50e6, ahead_bps=theirs), 100).must_yield()
+
+
+def test_a_service_that_loses_nothing_makes_way_only_when_helping_and_where_there_is_room():
+    ours, crowded = {"ours": (30, 1)}, Room(50e6, behind_bps=load(c0=30))
+    assert placement(ours, crowded, 100).moves() == set()
+    assert placement(ours, crowded, 100).moves(helping=True) == {"ours"}
+    assert placement(ours, crowded, 29).moves(helping=True) == set()
+
+
+def test_under_a_clear_sky_the_more_critical_does_not_move_for_the_less():
+    services = {"small": (20, 1), "large": (60, 0)}
+    assert placement(services, 70, 25, clear_sky=True).moves(helping=True) == set()
+    assert placement(services, 70, 1000, clear_sky=True).moves() == {"large"}
+
+
+@pytest.mark.parametrize(("reverse_mbit", "moved"), [(0, {"s"}), (11, {"s"}), (36, set())])
+def test_the_way_back_counts_as_much_as_the_way_forward(reverse_mbit, moved):
+    rooms = {W: Room(6e6), W.back: Room(40e6), P: Room(10e6), P.back: Room(10e6)}
+    demand = Demand("s", 8e6, 0, PATHS, Role.WORKING, reverse_bps=reverse_mbit * 1e6)
+    assert Placement([demand], rooms).moves() == moved
+
+
+def test_two_faded_hops_in_a_row_lose_no_more_than_the_worse_of_them():
+    onward = Hop("x", "b", "c")
+    paths = {Role.WORKING: (W, onward), Role.PROTECTION: (P,)}
+    rooms = {W: Room(12e6), onward: Room(12e6), P: Room(6e6)}
+    alone = Placement([Demand("s", 20e6, 0, paths, Role.WORKING)], rooms)
+    assert (alone.loss()[-1], alone.moves()) == (8000, set())
+
+
+RING = [Hop(f"l{i}", f"n{i}", f"n{(i + 1) % 5}") for i in range(5)]
+HOPS = [*RING, *reverse(RING)]
+
+
+@given(
+    st.lists(
+        st.tuples(*(st.integers(0, top) for top in (3, 40, 40, 2)), st.sampled_from(Role)),
+        min_size=1,
+        max_size=8,
+    ),
+    st.lists(st.integers(1, 80), min_size=10, max_size=10),
+)
+def test_the_cost_is_what_the_simulators_fluid_loses_and_a_move_lowers_it(entries, capacities):
+    rooms = {hop: Room(mbit * 1e6) for hop, mbit in zip(HOPS, capacities, strict=True)}
+    demands = [
+        Demand(
+            f"s{i}",
+            mbit * 1e6,
+            rank,
+            {Role.WORKING: tuple(RING[: far + 1]), Role.PROTECTION: reverse(RING[far + 1 :])},
+            role,
+            reverse_bps=back_mbit * 1e6,
+        )
+        for i, (far, mbit, back_mbit, rank, role) in enumerate(entries)
+    ]
+
+    def lost_kbit(moved):
+        streams = [
+            (2 - d.traffic_class, path, bps)
+            for d in demands
+            for path, bps in d.streams(d.role.other if d.name in moved else d.role)
+        ] + [(2, RING[:1], 0)]
+        flows = [Flow([HOPS.index(hop) for hop in path], rank) for rank, path, _ in streams]
+        fluid = Fluid(flows, np.zeros(10), np.zeros(10))
+        fluid.offered_bps[:] = [bps for *_, bps in streams]
+        fluid.room_bps[:-1] = np.multiply(capacities, 1e6)
+        fluid.solve()
+        fluid.advance(1)
+        return fluid.dropped_bits.sum(axis=0) / 1e3
+
+    now = Placement(demands, rooms)
+    assert now.loss()[-3:] == pytest.approx(lost_kbit(()), abs=1)
+    if moves := now.moves():
+        changes = [each for each in lost_kbit(moves) - lost_kbit(()) if abs(each) > 0.4]
+        assert changes[0] < 0
 
 
 def test_a_newcomer_does_not_push_its_equals_off_the_other_path():

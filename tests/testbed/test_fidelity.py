@@ -6,6 +6,7 @@ import pytest
 
 from testbed.results.fidelity import judge
 from testbed.results.recording import Ending, HostReport, Recording
+from traffic.meters import Reading
 
 SOUND = HostReport(
     prio=True,
@@ -37,7 +38,7 @@ SOUND = HostReport(
 def test_each_trouble_of_the_host_is_named(scenario, trouble, told):
     loaded = scenario(duration="1s")
     recording = Recording(loaded, "kernel")
-    recording.readings["data"] = replace(recording.readings["data"], sent_packets=893)
+    recording.readings[loaded.services[0].id] = Reading(sent_packets=893)
     recording.ending = Ending(True, 1, {}, {}, {}, {}, {}, {}, host=replace(SOUND, **trouble))
-    fidelity = judge(loaded, recording)
+    fidelity = judge(loaded, recording, [], None)
     assert (fidelity.ok, fidelity.warnings) == (not told, told)

@@ -1,0 +1,32 @@
+"""The message by which a tail end tells its head end what the customer offers for the way back.
+
+No standard has one, so it is a vendor-specific message (ITU-T G.8013), which others ignore.
+"""
+
+from functools import lru_cache
+
+from agents.protocols.discards import Discard, Reason
+from agents.protocols.eth_bn import LEVEL
+from agents.protocols.layers import OfferedLoad
+
+_DEFAULT = OfferedLoad()
+_LENGTH = len(_DEFAULT)
+
+
+def is_vendor_specific(data: bytes) -> bool:
+    return data[1:2] == bytes([_DEFAULT.opcode])
+
+
+def build(rate_bps: float) -> bytes:
+    return bytes(OfferedLoad(level=LEVEL, offered_bps=round(rate_bps)))
+
+
+@lru_cache(maxsize=4096)
+def parse(data: bytes) -> float:
+    if len(data) < _LENGTH:
+        raise Discard(Reason.TRUNCATED)
+    message = OfferedLoad(data[:_LENGTH])
+    identity = ("opcode", "tlv_offset", "oui", "subopcode")
+    if any(getattr(message, field) != getattr(_DEFAULT, field) for field in identity):
+        raise Discard(Reason.NOT_A_NOTIFICATION)
+    return float(message.offered_bps)

@@ -1,0 +1,182 @@
+/*
+ * Meters goodput and gaps at the customer ports, for senders that do not number their packets.
+ *
+ * A meter has the index of the end that receives its stream, and the two ends of a service differ
+ * in the last bit. TCP's goodput is read from the receiver's acknowledgements, so retransmissions
+ * count once. meters.py says what a gap is.
+ */
+#pragma once
+
+#define STEADY_PORT 19000
+#define FRAGMENT_OFFSET 0x1fff
+#define TCP_SYN 0x02
+#define TCP_ACK 0x10
+#define STARTUP_NS 500000000ULL
+#define GIVEN_UP_NS 1500000000ULL
+/* iperf3's own messages are shorter than these. */
+#define SHORTEST_TCP_DATA 300
+#define SHORTEST_UDP_DATA 16
+
+struct tcp_start {
+	__be16 source, destination;
+	__be32 sequence, acknowledged;
+	__u8 offset, flags;
+} __attribute__((packed));
+
+static __always_inline struct meter *running_meter(__u32 index, __u64 now_ns)
+{
+	struct meter *meter = ENTRY(meters, index);
+
+	return meter && now_ns >= meter->start_ns && now_ns < meter->until_ns ? meter : NULL;
+}
+
+/* Reads the TCP header, and gives the length of the payload, or -1 if this is not TCP. */
+static __always_inline int read_tcp(struct __sk_buff *skb, struct tcp_start *tcp)
+{
+	struct iphdr *ip = ip_header(skb);
+
+	if (!ip || ip->protocol != IPPROTO_TCP || ip->frag_off & bpf_htons(FRAGMENT))
+		return -1;
+	int header = 4 * ip->ihl, length = bpf_ntohs(ip->tot_len);
+
+	if (bpf_skb_load_bytes(skb, ETH_HLEN + header, tcp, sizeof(*tcp)))
+		return -1;
+	return length - header - 4 * (tcp->offset >> 4);
+}
+
+static __always_inline void end_gap(struct meter *meter, __u32 index, __u64 end_ns)
+{
+	__u64 since_ns = meter->silent_since_ns;
+	__s64 missing = meter->sent_packets - meter->arrived_packets;
+	struct outage outage = {since_ns, end_ns - since_ns, missing - meter->missing_packets, index};
+
+	meter->missing_packets = missing;
+	if (!since_ns || end_ns < since_ns)
+		return;
+	if (outage.length_ns > meter->longest_gap_ns)
+		meter->longest_gap_ns = outage.length_ns;
+	if (outage.length_ns > (outage.lost > 0 ? meter->shortest_outage_ns : meter->shortest_stall_ns))
+		bpf_ringbuf_output(&outages, &outage, sizeof(outage), BPF_RB_NO_WAKEUP);
+}
+
+static __always_inline void meter_acknowledgement(struct __sk_buff *skb, struct meter *meter,
+						  __u32 index)
+{
+	struct tcp_start tcp;
+
+	if (read_tcp(skb, &tcp) < 0)
+		return;
+	struct key flow = {index, (__u32)tcp.source << 16 | tcp.destination};
+	struct acknowledgement now = {bpf_ntohl(tcp.acknowledged), meter->start_ns};
+	struct acknowledgement *before = bpf_map_lookup_elem(&acknowledged, &flow);
+
+	if (!(tcp.flags & TCP_ACK)) {
+		bpf_map_delete_elem(&acknowledged, &flow);
+	} else if (!before || before->playing != now.playing || tcp.flags & TCP_SYN) {
+		bpf_map_update_elem(&acknowledged, &flow, &now, BPF_ANY);
+	} else if ((__s32)(now.number - before->number) > 0) {
+		__sync_fetch_and_add(&meter->payload_bytes, now.number - before->number);
+		before->number = now.number;
+	}
+}
+
+/* A customer has sent a frame at the end that has this index. */
+static __always_inline void meter_departure(struct __sk_buff *skb, __u32 index)
+{
+	__u64 now_ns = bpf_ktime_get_ns();
+	struct meter *inward = running_meter(index, now_ns), *meter = running_meter(index ^ 1, now_ns);
+
+	if (inward)
+		meter_acknowledgement(skb, inward, index);
+	if (!meter)
+		return;
+	if (!meter->protocol) {
+		__u64 since_ns = meter->silent_since_ns, last_ns = meter->last_sent_ns;
+
+		/* A retransmission timer only doubles, so a longer pause is the sender's own. */
+		if (since_ns && now_ns > last_ns + 2 * (last_ns - since_ns) + GIVEN_UP_NS) {
+			end_gap(meter, index ^ 1, last_ns);
+			since_ns = 0;
+		}
+		if (!since_ns)
+			meter->silent_since_ns = now_ns;
+	}
+	meter->last_sent_ns = now_ns;
+	__sync_fetch_and_add(&meter->sent_packets, 1);
+}
+
+/* Counts UDP's payload, and tells whether the frame brings iperf3 data that it did not have. */
+static __always_inline int meter_payload(struct __sk_buff *skb, struct meter *meter, __u32 index)
+{
+	struct tcp_start tcp;
+	int payload = read_tcp(skb, &tcp);
+
+	if (payload >= 0) {
+		__u32 ports = (__u32)tcp.destination << 16 | tcp.source;
+		struct acknowledgement *had = FIND(acknowledged, index, ports);
+
+		return meter->protocol == IPPROTO_TCP && payload >= SHORTEST_TCP_DATA && had &&
+		       (__s32)(bpf_ntohl(tcp.sequence) + payload - had->number) > 0;
+	}
+	struct iphdr *ip = ip_header(skb);
+
+	if (!ip || ip->protocol != IPPROTO_UDP)
+		return 0;
+	payload = bpf_ntohs(ip->tot_len) - 4 * ip->ihl;
+	payload -= ip->frag_off & bpf_htons(FRAGMENT_OFFSET) ? 0 : 8;
+	if (payload > 0)
+		__sync_fetch_and_add(&meter->payload_bytes, payload);
+	return meter->protocol == IPPROTO_UDP && payload >= SHORTEST_UDP_DATA;
+}
+
+/* At the egress of a node's customer port, which every delivery passes on either datapath. */
+SEC("tc")
+int to_customer(struct __sk_buff *skb)
+{
+	struct port *port = ENTRY(ports, skb->ifindex);
+	struct iphdr *ip = ip_header(skb);
+	__u64 now_ns = bpf_ktime_get_ns();
+	__u32 *found = NULL;
+
+	if (port && skb->vlan_present)
+		found = FIND(vlans, port->node, skb->vlan_tci & 0xfff);
+	else if (port && ip)
+		found = FIND(addresses, port->node, bpf_ntohl(ip->saddr));
+	if (!found)
+		return TC_ACT_OK;
+	__u32 index = *found;
+	struct meter *meter = running_meter(index, now_ns);
+
+	if (!meter)
+		return TC_ACT_OK;
+	__sync_fetch_and_add(&meter->arrived_packets, 1);
+	__sync_fetch_and_add(&meter->arrived_bytes, skb->len - ETH_HLEN);
+	if (!meter_payload(skb, meter, index) && meter->protocol)
+		return TC_ACT_OK;
+	/* iperf3 takes a moment to start and to connect, and then sends for as much longer. */
+	if (meter->silent_since_ns == meter->start_ns && now_ns < meter->start_ns + STARTUP_NS)
+		meter->until_ns += now_ns - meter->start_ns;
+	else
+		end_gap(meter, index, now_ns);
+	meter->silent_since_ns = meter->protocol ? now_ns : 0;
+	return TC_ACT_OK;
+}
+
+/*
+ * In a customer host. The steady sender's way back goes to one port for each flow, since that port
+ * chooses the flow's path. Swapping the two ports brings all of them to one socket, in order.
+ */
+static __always_inline void gather_reverse_flows(struct __sk_buff *skb)
+{
+	struct iphdr *ip = ip_header(skb);
+
+	if (!ip || ip->protocol != IPPROTO_UDP || ip->ihl != 5 || ip->frag_off & bpf_htons(FRAGMENT))
+		return;
+	void *frame = head(skb, ETH_HLEN + sizeof(*ip) + 4);
+	__be16 *ports = frame + ETH_HLEN + sizeof(*ip);
+
+	if (frame && ports[0] == bpf_htons(STEADY_PORT)) {
+		ports[0] = ports[1];
+		ports[1] = bpf_htons(STEADY_PORT);
+	}
+}

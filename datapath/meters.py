@@ -1,0 +1,106 @@
+"""Reads the meters of bpf/meters.h, for the streams whose senders do not number their packets.
+
+iperf3 always has something to send, so its gaps run from one arrival of new data to the next. A
+user's own program may pause, so its gaps run from a packet that is sent to the next that arrives.
+"""
+
+import socket
+import time
+from collections.abc import Mapping, Sequence
+
+from datapath import tables
+from datapath.label_switch import LabelSwitch
+from datapath.layout import Layout, ServiceEnd
+from traffic.meters import Outage, Reading
+from traffic.services import Sender, Service, StreamId
+
+_SHORTEST_OUTAGE_S = 0.005
+_SHORTEST_STALL_S = 0.2
+"""TCP's least retransmission timeout. So long a gap is an outage even if nothing was lost in it."""
+_PROTOCOLS = {Sender.IPERF3_TCP: socket.IPPROTO_TCP, Sender.IPERF3_UDP: socket.IPPROTO_UDP}
+
+
+def _ns(seconds: float) -> int:
+    return round(seconds * 1e9)
+
+
+class StreamMeters:
+    """For one playing. Times are in run time, from `start_s` on the monotonic clock."""
+
+    def __init__(self, layout: Layout, switch: LabelSwitch, streams: Sequence[Service]) -> None:
+        self._layout = layout
+        self._switch = switch
+        self._streams = {stream.id: stream for stream in streams}
+        self._indexes = {s.id: layout.ends[ServiceEnd(s.dst, s.name)] for s in streams}
+        self._meters = {key: switch.tables.meters[i] for key, i in self._indexes.items()}
+        self._outages: dict[int, list[Outage]] = {i: [] for i in self._indexes.values()}
+        self._before = {key: self._counted(stream) for key, stream in self._streams.items()}
+        self._start_ns = 0
+
+    def arm(self, start_s: float, duration_s: float, intervals_s: Mapping[StreamId, float]) -> None:
+        """`intervals_s` has the usual time between the writes of each iperf3."""
+        self._start_ns = _ns(start_s)
+        self._switch.tables.outages.take()
+        for key, stream in self._streams.items():
+            usual_s, protocol = 2 * intervals_s.get(key, 0), _PROTOCOLS.get(stream.active_sender, 0)
+            self._switch.tables.meters[self._indexes[key]] = tables.Meter(
+                start_ns=self._start_ns,
+                until_ns=_ns(start_s + duration_s),
+                shortest_outage_ns=_ns(_SHORTEST_OUTAGE_S + usual_s),
+                shortest_stall_ns=_ns(_SHORTEST_STALL_S + usual_s) if protocol else 2**63,
+                protocol=protocol,
+                silent_since_ns=self._start_ns if protocol else 0,
+            )
+
+    def stop(self, at_s: float) -> None:
+        for meter in self._meters.values():
+            meter.until_ns = min(meter.until_ns, self._start_ns + _ns(at_s))
+
+    def close(self) -> None:
+        self.stop(0)
+
+    def _counted(self, stream: Service) -> tuple[int, int, int]:
+        """Packets are counted by the label switches, so that those still queued can arrive."""
+        overhead = self._layout.state.connections[stream.name].overhead_bytes
+        received = self._switch.end(ServiceEnd(stream.dst, stream.name)).delivered.packets
+        sent = self._switch.end(ServiceEnd(stream.src, stream.name)).sent
+        return sent.packets, received, sent.bytes - overhead * sent.packets
+
+    def reading(self, key: StreamId) -> Reading:
+        meter, counts = self._meters[key], self._counted(self._streams[key])
+        sent, received, sent_bytes = (a - b for a, b in zip(counts, self._before[key], strict=True))
+        gap_s = max(meter.longest_gap_ns, self._silence_ns(meter)) / 1e9
+        return Reading(
+            sent_packets=sent,
+            received_packets=received,
+            sent_bytes=sent_bytes,
+            received_bytes=meter.arrived_bytes,
+            longest_gap_s=gap_s if sent or meter.protocol else None,
+            payload_bytes=meter.payload_bytes,
+        )
+
+    def _silence_ns(self, meter: tables.Meter) -> int:
+        """The length so far of a gap that has not ended."""
+        end_ns = min(meter.until_ns, time.monotonic_ns()) if meter.protocol else meter.last_sent_ns
+        return max(int(end_ns - meter.silent_since_ns), 0) if meter.silent_since_ns else 0
+
+    def _outage(self, start_ns: int, length_ns: int, lost: int) -> Outage:
+        return Outage((start_ns - self._start_ns) / 1e9, length_ns / 1e9, max(lost, 0))
+
+    def collect_outages(self) -> None:
+        for each in map(tables.Outage.from_buffer_copy, self._switch.tables.outages.take()):
+            self._outages[each.meter].append(self._outage(each.start_ns, each.length_ns, each.lost))
+
+    def outages(self, key: StreamId) -> list[Outage]:
+        """All that have been collected, and last the one that has not ended, if there is one."""
+        meter, reading = self._meters[key], self.reading(key)
+        found = list(self._outages[self._indexes[key]])
+        lost = meter.sent_packets - meter.arrived_packets - meter.missing_packets
+        shortest_ns = meter.shortest_outage_ns if lost > 0 else meter.shortest_stall_ns
+        if (silence_ns := self._silence_ns(meter)) > shortest_ns:
+            found.append(self._outage(meter.silent_since_ns, silence_ns, lost))
+        if reading.sent_packets > reading.received_packets:
+            return found
+        # The packets that seemed to be lost were only waiting in a queue.
+        stalls = (each for each in found if _ns(each.length_s) > meter.shortest_stall_ns)
+        return [Outage(each.start_s, each.length_s, 0) for each in stalls]

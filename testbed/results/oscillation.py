@@ -1,0 +1,73 @@
+"""Finds a scheme or a balancer that keeps moving a service although nothing around it changes."""
+
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterable
+
+from agents.events import Event
+from testbed.scenario.scenario import Scenario
+from traffic.services import turns
+
+MOST_RETURNS = 8
+"""How often a service may come back to one path between two changes of the links or the traffic."""
+MOST_TRANSITIONS = 500
+"""Likewise for the PSC states of its ends, which can cycle without moving it."""
+
+_INPUTS = ("capacity", "state", "cost")
+
+
+def subject(scenario: Scenario) -> str:
+    """Names whoever decides where the services go."""
+    balancer = scenario.state.balancer
+    if balancer and balancer.name != "none":
+        return f"the balancer {balancer.name}"
+    return f"the scheme {scenario.scheme}"
+
+
+class OscillationWatch:
+    def __init__(self, scenario: Scenario) -> None:
+        self._subject = subject(scenario)
+        # A new signal level is no event, but a balancer that forecasts may rightly act on it.
+        self._changes_s = sorted(
+            {each.at_s for each in turns(scenario.services)} | {e.at_s for e in scenario.script}
+        )
+        self._changes = 0
+        self._restart()
+
+    def _restart(self) -> None:
+        self._switches: dict[str | None, list[Event]] = {}
+        self._returns = Counter[tuple[str | None, str | None]]()
+        self._transitions = Counter[str | None]()
+
+    def observe(self, events: Iterable[Event]) -> str | None:
+        """Takes the next events in order, and says in words what oscillates, if anything does."""
+        for event in events:
+            changes = bisect_right(self._changes_s, event.t, self._changes)
+            if changes > self._changes or event.kind in _INPUTS or event.by_operator:
+                self._changes = changes
+                self._restart()
+            elif event.kind == "psc":
+                self._transitions[event.service] += 1
+                if self._transitions[event.service] > MOST_TRANSITIONS:
+                    return self._verdict(event, f"changed its PSC state {MOST_TRANSITIONS} times")
+            elif event.kind == "switch" and self._returns_too_often(event):
+                switches = self._switches[event.service]
+                what = f"switched {len(switches)} times in {event.t - switches[0].t:.3g} s"
+                return self._verdict(event, what)
+        return None
+
+    def _returns_too_often(self, event: Event) -> bool:
+        """Routers that converge one by one move a service in many steps, but each is a new one."""
+        before = self._switches.setdefault(event.service, [])
+        if before and (
+            before[-1].path != event.path or any(each.cause == event.cause for each in before)
+        ):
+            self._returns[event.service, event.path] += 1
+        before.append(event)
+        return self._returns[event.service, event.path] > MOST_RETURNS
+
+    def _verdict(self, event: Event, what: str) -> str:
+        return (
+            f"{self._subject} does not come to rest: by {event.t:.3f} s, "
+            f"{event.service} had {what} while no link changed"
+        )
