@@ -18,7 +18,7 @@ from routing.schemes import SCHEMES
 from testbed.comparison.bound import find_bound
 from testbed.results.plan import make_plan
 from tests.routing.networks import drawn, networks, spelled
-from tests.support import event, service, write_scenario
+from tests.support import event, ring, service, write_scenario
 from topologies.network import Hop, reverse
 from traffic.classes import Application
 from traffic.services import Sender, Service
@@ -217,3 +217,11 @@ def test_hybrid_leaves_room_for_the_way_back_and_says_that_it_is_unprotected(tmp
 def test_hybrid_routes_services_that_only_send_back_where_there_is_room():
     controller = SCHEMES["hybrid"]().control(TRIANGLE, [sending(0, 60), sending(0, 60, "t")])
     assert [taken(controller, name) for name in "st"] == [{"ab": 1}, {"acb": 1}]
+
+
+@pytest.mark.parametrize("name", ["backup-nophy", "mpr", "qmpr", "k-paths"])
+def test_a_played_way_back_is_spread_over_two_paths_when_neither_can_carry_it(tmp_path, name):
+    traffic = [service(rate="1Mbit", reverse_rate="60Mbit", flows=16)]
+    content = {"network": ring("40Mbit", "40Mbit"), "traffic": traffic, "duration": "2s"}
+    assert testbed.simulate(loaded(tmp_path, scheme=name, **content)).delivered > 0.999
+    assert testbed.simulate(loaded(tmp_path, scheme="none", **content)).delivered < 0.75
