@@ -190,7 +190,13 @@ def test_bfdd_finds_a_silent_cut_in_its_default_detection_time(scenario):
 
     def check(results):
         data = results.services["data"]
-        assert (data.switches, len(data.outages)) == (1, 1)
+        # If hill reroutes before west does, the loop between them is on record as a move too.
+        moves = [each for each in results.events if each.kind == "switch"]
+        assert len(data.outages) == 1
+        assert [each.cause.partition("; now ")[2] for each in moves[-1:]] == [
+            "west > valley > east"
+        ]
+        assert all(1.3 <= each.t <= 1.5 for each in moves)
         # Three intervals of 50 ms start up to one before the cut. The SPF delay adds 50 ms.
         assert 100 <= data.longest_gap_ms <= 300
 
