@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests/data/cases"
 RAINFADE = str(Path(sys.executable).with_name("rainfade"))
 # It keeps one capability, by which it can reach our files wherever they are.
 AS_NOBODY = ["setpriv", "--reuid=65534", "--inh-caps=+dac_override", "--ambient-caps=+dac_override"]

@@ -22,6 +22,7 @@ from agents.site import Site
 from routing.forwarding import Role
 from topologies.network import Hop, reverse
 from topologies.units import rate_text
+from traffic.services import Sender
 
 TURN_S = 0.25
 """Long enough for one head end's move to be measured and reported to the next."""
@@ -73,7 +74,13 @@ class HeadEnd:
             for hops in each.hops.values()
             for hop in hops
         }
-        neighbours = {lsp.path[0].src for hop in self._views for lsp in site.state.lsps_over[hop]}
+        sharing = {
+            lsp.id.service: site.services[lsp.id.service]
+            for hop in self._views
+            for lsp in site.state.lsps_over[hop]
+        }.values()
+        self._may_meet_tcp = any(s.sender in (Sender.IPERF3_TCP, Sender.NONE) for s in sharing)
+        neighbours = {service.src for service in sharing}
         order = sorted(neighbours & ranks.keys(), key=ranks.__getitem__)
         self._return_wait_s = TURN_S * (order.index(site.node) % TURNS)
         self._patience_s = TURN_S * (1 + order[::-1].index(site.node) % TURNS)
@@ -150,7 +157,7 @@ class HeadEnd:
         ends = (service.end for service in self._services.values())
         clear_sky = not (self._faded or any(end.psc.defects for end in ends))
         present, coming = self._present, self._coming
-        placement = Placement(demands, present, clear_sky)
+        placement = Placement(demands, present, probing=clear_sky and self._may_meet_tcp)
         if moves := self._at_once(placement) or self._in_turn(placement):
             self._move(moves, placement, foreseen=False)
             return
@@ -198,10 +205,13 @@ class HeadEnd:
             return "it makes room for another service"
         view, room = self._views[hop], (self._coming if foreseen else self._present)[hop]
         verb, history = ("is heading for", view.forecast) if foreseen else ("has", view.capacity)
-        capacity = rate_text(history.damped(self._site.schedule.now_s))
+        capacity_bps = history.damped(self._site.schedule.now_s)
+        load_bps = room.capacity_bps - spare[hop]
+        what = "traffic" if load_bps > capacity_bps else "traffic beside its OAM"
         way = "" if hop in service.paths[service.end.role] else " on the way back"
-        load = rate_text(room.capacity_bps - spare[hop])
-        return f"{hop.link} {verb} {capacity} for {load} of traffic{way}"
+        return (
+            f"{hop.link} {verb} {rate_text(capacity_bps)} for {rate_text(load_bps)} of {what}{way}"
+        )
 
     def _at_its_peak(self, demand: Demand) -> Demand:
         peaks = self._services[demand.name].peaks

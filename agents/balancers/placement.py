@@ -72,14 +72,17 @@ class _Losses(NamedTuple):
 
 
 class Placement:
-    """Under a `clear_sky`, a service is never moved for the sake of a less critical one."""
+    """With `probing`, a service is never moved for the sake of a less critical one.
+
+    That is for an overload which may be no more than TCP probing for capacity under a clear sky.
+    """
 
     def __init__(
-        self, demands: Sequence[Demand], rooms: Mapping[Hop, Room], clear_sky: bool = False
+        self, demands: Sequence[Demand], rooms: Mapping[Hop, Room], probing: bool = False
     ) -> None:
         self._demands = demands
         self._rooms = rooms
-        self._clear_sky = clear_sky
+        self._probing = probing
         self._offered: _Offered = defaultdict(float)
         for demand in demands:
             for path, rate_bps in demand.streams(demand.role):
@@ -189,7 +192,7 @@ class Placement:
     def _is_exempt(self, demand: Demand) -> bool:
         ours_bps, theirs_bps = self._present
         losses = (*ours_bps.items(), *((i, bps) for (i, _), bps in theirs_bps.items()))
-        return self._clear_sky and not any(bps for i, bps in losses if i >= demand.traffic_class)
+        return self._probing and not any(bps for i, bps in losses if i >= demand.traffic_class)
 
     def _greedy(self, movable: list[Demand], helping: bool) -> frozenset[str]:
         """Moves one service at a time while that helps, the least critical and smallest first."""

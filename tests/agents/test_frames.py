@@ -8,10 +8,10 @@ from scapy.contrib.oam import OAM
 from scapy.layers.inet import UDP
 from scapy.utils import rdpcap
 
-from agents.protocols import bfd, eth_bn, frames, psc
+from agents.protocols import bfd, eth_bn, frames, offered_load, psc
 from agents.protocols.discards import Discard, Reason
 from agents.protocols.frames import Channel
-from agents.protocols.reports import LinkReport, RadioReport
+from agents.protocols.reports import Ais, LinkReport, RadioReport
 from tests.support import shared, tshark
 
 # These vectors were written from the RFCs, and decode as described in tshark 4.0.
@@ -128,7 +128,15 @@ def test_reports_round_trip_exactly(report, level):
     )
 
 
+@given(st.builds(Ais, words, st.booleans()), words, kbits)
+def test_ais_and_offered_loads_round_trip(ais, node_id, rate_bps):
+    assert frames.parse_ais(frames.build_ais(ais, node_id, 1) + bytes(20)) == ais
+    assert offered_load.parse(offered_load.build(rate_bps) + bytes(20)) == rate_bps
+
+
 VALID = {
+    frames.parse_ais: frames.build_ais(Ais(3), 1, 1),
+    offered_load.parse: offered_load.build(1e6),
     frames.parse_lsp_frame: h(PREFIX + "10000022" + CC),
     frames.parse_cv: h(CC + MEP),
     frames.parse_psc: h("42800000 00080000 00010004 f8000000"),

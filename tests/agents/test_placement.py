@@ -18,12 +18,12 @@ def load(**mbit_by_class):
     return tuple(mbit_by_class.get(f"c{i}", 0) * 1e6 for i in range(7))
 
 
-def placement(services, working, protection, role=Role.WORKING, clear_sky=False):
+def placement(services, working, protection, role=Role.WORKING, probing=False):
     demands = [
         Demand(name, mbit * 1e6, rank, PATHS, role) for name, (mbit, rank) in services.items()
     ]
     rooms = [each if isinstance(each, Room) else Room(each * 1e6) for each in (working, protection)]
-    return Placement(demands, dict(zip((W, P), rooms, strict=True)), clear_sky)
+    return Placement(demands, dict(zip((W, P), rooms, strict=True)), probing)
 
 
 THESIS = {"video": (50, 1), "data": (30, 0)}
@@ -62,10 +62,10 @@ def test_a_service_that_loses_nothing_makes_way_only_when_helping_and_where_ther
     assert placement(ours, crowded, 29).moves(helping=True) == set()
 
 
-def test_under_a_clear_sky_the_more_critical_does_not_move_for_the_less():
+def test_the_more_critical_does_not_move_for_tcp_that_only_probes():
     services = {"small": (20, 1), "large": (60, 0)}
-    assert placement(services, 70, 25, clear_sky=True).moves(helping=True) == set()
-    assert placement(services, 70, 1000, clear_sky=True).moves() == {"large"}
+    assert placement(services, 70, 25, probing=True).moves(helping=True) == set()
+    assert placement(services, 70, 1000, probing=True).moves() == {"large"}
 
 
 @pytest.mark.parametrize(("reverse_mbit", "moved"), [(0, {"s"}), (11, {"s"}), (36, set())])
