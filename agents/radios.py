@@ -70,6 +70,19 @@ class HopStatus:
         costed_out = self.costed_out if change.costed_out is None else change.costed_out
         return self._combining(self.report.nominal_bps, tuple(conditions), costed_out)
 
+    def overridden_by(self, change: Change) -> "HopStatus":
+        """Like `after`, but an event also clears the weather from whatever it sets."""
+        if change.cause is not Cause.EVENT:
+            return self.after(change)
+        clearing = Change(
+            change.at_s,
+            change.hop,
+            capacity_bps=None if change.capacity_bps is None else self.report.nominal_bps,
+            state=change.state and LinkState.UP,
+            cause=Cause.WEATHER,
+        )
+        return self.after(clearing).after(change)
+
     def before_script(self) -> "HopStatus":
         """The hop without its events and weather. The dashboard's cell stays where it was put."""
         nominal_bps, cell = self.report.nominal_bps, self.conditions[Cause.DASHBOARD_CELL]

@@ -72,6 +72,11 @@ class RadioAgent:
         for change in changes:
             self._become(change.hop, self._hops[change.hop].after(change))
 
+    def override(self, changes: Iterable[Change]) -> None:
+        """Applies changes while no script plays, so that they replace the weather that one left."""
+        for change in changes:
+            self._become(change.hop, self._hops[change.hop].overridden_by(change))
+
     def restore(self, hops: Iterable[Hop]) -> None:
         """Clears the hops of events and weather, so that the script can play again."""
         for hop in hops:

@@ -5,7 +5,7 @@ import os
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -30,7 +30,6 @@ from testbed.scenario.format import EventEntry
 from testbed.scenario.loading import load
 from testbed.scenario.scenario import Record, Scenario
 from topologies.errors import BadInput, MachineFault, unknown
-from topologies.network import Hop
 from topologies.timeline import Change
 
 Bookmark = tuple[float, int]
@@ -218,9 +217,6 @@ class Lab:
 
     def change(self, changes: list[Change]) -> None:
         self._call("change", changes)
-
-    def limit(self, limits_bps: Mapping[Hop, float]) -> None:
-        self._call("limit", limits_bps)
 
     def glance(self, bookmark: Bookmark) -> tuple[Glance, list[Event], Bookmark]:
         """With the latest of the events since the bookmark, and the next bookmark."""

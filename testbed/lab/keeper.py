@@ -107,7 +107,7 @@ class Kept:
         self._unsaved = False
         self.show, self.protect = lab.show, lab.protect
         self.entrance, self.progress = lab.entrance, lab.progress
-        self.glance, self.change, self.limit = lab.glance, lab.change, lab.limit
+        self.glance, self.change = lab.glance, lab.change
 
     def scenario(self) -> Scenario:
         return self._lab.scenario

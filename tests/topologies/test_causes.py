@@ -173,8 +173,10 @@ def test_in_a_lab_hands_weather_and_the_cell_combine_and_a_replay_keeps_only_the
 
     lab.link("hop", capacity="500Mbit")
     assert [rate for _, rate in story(play(lab), "capacity")] == [500, 100]
-    lab.link("hop", capacity="1Gbit")
+    lab.link("hop", state="up")
     assert mbit() == 100
+    lab.link("hop", capacity="1Gbit")  # the run is over, so this replaces the rain that it left
+    assert mbit() == 1000
     hands.act(CELL)  # 20 mm/h take 38 dB
     assert mbit() == 10
     hands.let_go()
@@ -183,3 +185,14 @@ def test_in_a_lab_hands_weather_and_the_cell_combine_and_a_replay_keeps_only_the
     assert ([rate for _, rate in story(again, "capacity")], story(again, "state")) == ([100], [])
     lab.change([Change(0, HOP, 10e6, cause=Cause.DASHBOARD_CELL)])
     assert [rate for _, rate in story(play(lab), "capacity")] == [10]
+
+
+def test_an_override_clears_only_the_part_of_the_weather_that_it_sets():
+    foggy = CLEAR.after(Change(0, HOP, 10, LinkState.OBSCURED, cause=Cause.WEATHER))
+    for change, capacity_bps, state in (
+        (Change(1, HOP, state=LinkState.UP), 10, LinkState.UP),
+        (Change(1, HOP, 50), 50, LinkState.OBSCURED),
+        (Change(1, HOP, 50, cause=Cause.DASHBOARD_CELL), 10, LinkState.OBSCURED),
+    ):
+        status = foggy.overridden_by(change)
+        assert (status.report.capacity_bps, status.state) == (capacity_bps, state)
