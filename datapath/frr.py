@@ -12,6 +12,7 @@ from pathlib import Path
 
 from datapath import frr_config
 from datapath.layout import Layout
+from datapath.logs import open_log
 from datapath.netns import Namespace
 from datapath.real_time import AGENT_PRIORITY, make_real_time
 from routing.igp.config import Igp
@@ -51,6 +52,7 @@ class Frr:
         self._nodes = nodes
         self._costs = dict(igp.costs)
         self._daemons: dict[tuple[str, str], subprocess.Popen[bytes]] = {}
+        self.logs: list[int] = []
         configs = {node: frr_config.at_start(layout, node, igp) for node in nodes}
         for node, namespace in nodes.items():
             namespace.configure(_socket_limits(len(layout.network.hops_from[node])))
@@ -85,10 +87,10 @@ class Frr:
         self._file(node, f"{daemon}.conf").chmod(0o644)
         command = [str(DAEMONS / daemon), "--config_file", f"/run/frr/{daemon}.conf"]
         command += ["--vty_port", "0", "--log", "stdout", "--log-level", "informational"]
-        with self._file(node, f"{daemon}.log").open("wb") as log:
-            self._daemons[node, daemon] = subprocess.Popen(
-                [*self._inside(node), "nice", "--adjustment=-20", *command], stdout=log, stderr=log
-            )
+        self.logs.append(log := open_log(self._file(node, f"{daemon}.log")))
+        self._daemons[node, daemon] = subprocess.Popen(
+            [*self._inside(node), "nice", "--adjustment=-20", *command], stdout=log, stderr=log
+        )
         if daemon == "bfdd":
             make_real_time(self._daemons[node, daemon].pid, AGENT_PRIORITY)
 

@@ -68,7 +68,6 @@ class Continuity:
         self._reported = (False, False, False)
         self._programmed: tuple[bfd.Packet, float | None] | None = None
         self._polled = False
-        self._stale = False
         self._settle()
 
     def on_cc(self, data: bytes) -> None:
@@ -112,9 +111,7 @@ class Continuity:
                 bfd_event(self._schedule.now_s, end.lsp, end.node, up, self._cause())
             )
             self._on_defect(end.lsp, session.failed)
-        if not self._stale:
-            self._stale = True
-            self._outbox.chores.append(self._program)
+        self._outbox.chores[self] = self._program
 
     def _cause(self) -> str | None:
         if self.session.diag is not Diag.NEIGHBOUR_DOWN:
@@ -123,7 +120,6 @@ class Continuity:
         return f"the far end reports {_WORDS[defect]}" if defect else "the far end is down"
 
     def _program(self) -> None:
-        self._stale = False
         session, packet = self.session, self.session.packet
         data = frames.build_bfd(packet)
         checks = Checks(

@@ -1,6 +1,6 @@
 """A live node's equipment: the `Equipment` of site.py, on the kernel."""
 
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable
 from functools import partial
 
@@ -27,7 +27,8 @@ class Outbox:
 
     def __init__(self) -> None:
         self.frames: deque[tuple[str, bytes]] = deque()
-        self.chores: deque[Callable[[], None]] = deque()
+        self.chores: OrderedDict[object, Callable[[], None]] = OrderedDict()
+        """By what each one programs. A later chore replaces an earlier one that still waits."""
         self.reports: list[Report] = []
         self.events: list[Event] = []
 
@@ -96,7 +97,7 @@ class LiveEquipment:
         self._outbox.reports.append(ServiceEnd(self._node, service))
 
     def set_rate(self, hop: Hop, rate_bps: float) -> None:
-        self._outbox.chores.append(partial(self._kit.shapers[hop].set_rate, rate_bps))
+        self._outbox.chores[hop] = partial(self._kit.shapers[hop].set_rate, rate_bps)
 
     def stop_checks(self, lsp: LspId, hop: Hop, stopped: bool) -> None:
         self._kit.switch.stop_checks(self._state.lsp(lsp), hop, stopped)

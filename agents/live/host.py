@@ -123,7 +123,8 @@ class AgentHost:
     def _do_chore(self) -> bool:
         if not self._outbox.chores:
             return False
-        self._outbox.chores.popleft()()
+        _, chore = self._outbox.chores.popitem(last=False)
+        chore()
         return True
 
     def _on_carrier(self, hop: Hop, lost: bool) -> None:

@@ -15,6 +15,7 @@ from pyroute2 import NetlinkError
 from pyroute2.netlink.generic import GenericNetlinkSocket
 
 from datapath.layout import Layout, is_plain
+from datapath.logs import open_log
 from topologies.errors import MachineFault
 
 CONTROLLER = "127.0.0.1", 6653
@@ -59,6 +60,7 @@ class Switches:
 
     def __init__(self, layout: Layout) -> None:
         self.in_kernel = _has_kernel_module()
+        self.logs = [open_log(_FOLDER / f"{name}.log") for name in ("ovsdb-server", "ovs-vswitchd")]
         quiet = ["--verbose=console:off", "--verbose=syslog:off", "--log-file", "--pidfile"]
         database, address = str(_FOLDER / "conf.db"), _FOLDER / "db.sock"
         _run("ovsdb-tool", "create", database)

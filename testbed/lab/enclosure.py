@@ -7,11 +7,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
-from contextlib import suppress
 from multiprocessing.connection import Connection
 
 import psutil
 
+from datapath.logs import log_tail
 from testbed.lab.machine import search_path
 
 _UNSHARE = ["unshare", "--net", "--mount", "--pid", "--mount-proc", "--fork", "--kill-child"]
@@ -19,21 +19,6 @@ _UNSHARE = ["unshare", "--net", "--mount", "--pid", "--mount-proc", "--fork", "-
 _INIT = ["bash", "-c", '"$@"; exit', "rainfade-lab"]
 _SPACES = {"net": "net", "mount": "mnt", "pid": "pid"}
 _EXIT_WITHIN_S = 5.0
-_LOG_TAIL_BYTES = 1 << 16
-LONGEST_LOG_BYTES = 1 << 20
-
-
-def _tail(log: int) -> bytes:
-    return os.pread(log, _LOG_TAIL_BYTES, max(os.fstat(log).st_size - _LOG_TAIL_BYTES, 0))
-
-
-def trim_log(log: int) -> None:
-    """Cuts the lab's output down to its end, once it has grown long."""
-    with suppress(OSError):  # a full disk is no reason to end the lab
-        if os.fstat(log).st_size > LONGEST_LOG_BYTES:
-            tail = _tail(log)
-            os.ftruncate(log, 0)
-            os.write(log, tail)
 
 
 class Enclosure:
@@ -69,7 +54,7 @@ class Enclosure:
         return ["nsenter", *spaces, f"--root={shell}/root", f"--wd={shell}/root"]
 
     def log(self) -> str:
-        return _tail(self._log.fileno()).decode(errors="replace").strip()
+        return log_tail(self._log.fileno()).decode(errors="replace").strip()
 
     def end(self) -> None:
         """Returns once every process of the lab has gone."""

@@ -9,7 +9,7 @@ import resource
 import sys
 import time
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from multiprocessing.connection import Connection, wait
@@ -20,12 +20,12 @@ from agents.live.radio import RadioAgent
 from agents.radios import HopStatus
 from datapath.kinds import Kind
 from datapath.layout import Layout
+from datapath.logs import trim_log
 from datapath.real_time import AGENT_PRIORITY, RADIO_PRIORITY
 from testbed.lab import inspection
 from testbed.lab.calls import answer
 from testbed.lab.capture import Capture
 from testbed.lab.control import LOST, Control
-from testbed.lab.enclosure import trim_log
 from testbed.lab.glance import Glancer
 from testbed.lab.news import Failure, Glance, Ready, Started
 from testbed.lab.playback import Playback
@@ -36,7 +36,6 @@ from testbed.lab.workers import Worker
 from testbed.results.held_folder import Folder
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
-from topologies.network import Hop
 from topologies.timeline import Change
 
 _HEARTBEAT_S = 0.05
@@ -110,6 +109,7 @@ class Supervisor:
                 self._wiring.clock.wind()
                 self._write_captures()
                 trim_log(sys.stderr.fileno())
+                self._wiring.trim_logs()
                 self._wiring.require_alive()
             if self._playback and not self._playback.advance():
                 self._end(self._playback)
@@ -183,15 +183,11 @@ class Supervisor:
 
     def change(self, changes: list[Change]) -> None:
         with self._on_record("a change to a link"):
-            self._radio.call("apply", changes)
+            self._radio.call("apply" if self._playback else "override", changes)
 
     def operate(self, service: str, command: str) -> None:
         with self._on_record("an operator's command"):
             self._agents.call("operate", service, command)
-
-    def limit(self, limits_bps: Mapping[Hop, float]) -> None:
-        with self._on_record("a change to the rain"):
-            self._radio.call("limit", limits_bps)
 
     @contextmanager
     def _on_record(self, what: str) -> Iterator[None]:

@@ -18,6 +18,7 @@ from datapath.kernel import KernelDatapath
 from datapath.kinds import Datapath, Kind
 from datapath.label_switch import LabelSwitch
 from datapath.layout import CORE_MTU, HOST_MTU, Layout
+from datapath.logs import trim_log
 from datapath.netns import Namespace
 from datapath.openflow.switches import Switches, make_room
 from datapath.shaping import Qdiscs, Shaper
@@ -43,6 +44,11 @@ class Wiring:
     """The same, less the clock's if it needs that to itself: it would interrupt them no end."""
     net: object
     """Mininet's shells last as long as this does."""
+
+    def trim_logs(self) -> None:
+        for daemons in (self.switches, self.frr):
+            for log in daemons.logs if daemons else ():
+                trim_log(log)
 
     def require_alive(self) -> None:
         for daemons in (self.switches, self.frr):

@@ -11,13 +11,14 @@ from contextlib import suppress
 from multiprocessing import Pipe
 from pathlib import Path
 
+import psutil
 import pytest
 
 import testbed
 from agents.events import Event
+from datapath.logs import LONGEST_LOG_BYTES
 from testbed.lab import event_log, keeper
 from testbed.lab.calls import CallFailed, Peer, answer
-from testbed.lab.enclosure import LONGEST_LOG_BYTES
 from testbed.lab.event_log import MOST_RECENT, EventLog
 from testbed.lab.news import Ready, Started
 from tests.support import cli, until, write_scenario
@@ -179,3 +180,19 @@ def test_a_failed_change_is_in_the_verdict_and_the_log_stays_short(lab_of):
         lab.change([Change(0, "no hop", 1e6)])
     (fault,) = lab.stop().fidelity.faults
     assert fault.startswith("a change to a link may have been only half done")
+
+
+@pytest.mark.root
+@pytest.mark.untimed
+@pytest.mark.parametrize(
+    ("scheme", "datapath", "daemon", "name"),
+    [("ospf", "kernel", "ospfd", "ospfd.log"), ("none", "openflow", "ovs-vswitchd", "switchd.log")],
+)
+def test_the_logs_of_frr_and_open_vswitch_stay_short(lab_of, scheme, datapath, daemon, name):
+    lab = lab_of(datapath, scheme={"name": scheme})
+    process = next(p for p in psutil.Process(lab.pid).children(True) if p.name() == daemon)
+    files = Path(f"/proc/{process.pid}/fd").iterdir()
+    log = next(each for each in files if each.readlink().name.endswith(name))
+    with log.open("ab") as file:
+        file.write(b"chatter\n" * LONGEST_LOG_BYTES)
+    until(lambda: 0 < log.stat().st_size < LONGEST_LOG_BYTES)
