@@ -22,8 +22,9 @@ class NodeAgent:
         self._reported_bps = dict(self._rates_bps)
         # Policies run once the news at hand is all in: one cut may move a hundred services.
         self._policies = site.schedule.alarm(self._run_policies)
+        cc_may_be_suppressed = bool(balancer and balancer.reads_queues)
         self.ends = {
-            name: ProtectionEnd(site, connection, self._on_protection_change)
+            name: ProtectionEnd(site, connection, self._on_protection_change, cc_may_be_suppressed)
             for name, connection in site.state.connections.items()
             if connection.protection and site.node in connection.ends
         }

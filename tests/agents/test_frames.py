@@ -152,4 +152,6 @@ VALID = {
 def test_a_damaged_frame_is_read_or_discarded_and_nothing_else(parse, damage, length):
     data = bytes(damage.get(i, byte) for i, byte in enumerate(VALID[parse]))[:length]
     with suppress(Discard):
-        assert parse(data) is not None
+        if parse(data) is None:
+            # Only a fault message that is no AIS, or that lacks the L flag, may be ignored.
+            assert (parse, data[1] == 1 and bool(data[2] & 2)) == (frames.parse_ais, False)

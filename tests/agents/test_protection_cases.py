@@ -127,6 +127,20 @@ def test_check_says_what_a_hold_off_can_ride_out(scenario, hold_off, limit):
     assert not advised.notes
 
 
+@pytest.mark.parametrize(("balancer", "moves"), [("measured", 1), ("queue-growth", 2)])
+def test_only_a_balancer_that_suppresses_bfd_returns_to_a_failed_working_path(
+    scenario, balancer, moves
+):
+    """Under such a balancer, a working path without BFD may well be carrying traffic."""
+    loaded = scenario(
+        **TRIANGLE,
+        scheme=protection(balancer=balancer, hold_off="500ms"),
+        events=[event(0.1, "w", state="cut"), event(1, "p", state="cut")],
+        duration="2s",
+    )
+    assert testbed.simulate(loaded).services["s"].switches == moves
+
+
 @pytest.mark.parametrize("architecture", ["1:1", "1+1"])
 def test_a_simulated_forced_switch_ends_when_the_protection_path_fails(scenario, architecture):
     scheme, cut = protection(architecture=architecture), event(1, "p", state="cut")
