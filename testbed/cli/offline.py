@@ -8,7 +8,7 @@ from testbed.cli.arguments import AsJson, OutFolder, Overrides, ScenarioName, Sc
 from testbed.cli.interrupts import uninterrupted
 
 if TYPE_CHECKING:
-    from testbed.results.plan import ModePlan, Plan
+    from testbed.results.plan import ModePlan, PathPlan, Plan
     from topologies.network import Network
 
 
@@ -57,6 +57,11 @@ def _availability(mode: "ModePlan") -> str:
     return f"{sign}{mode.availability_percent:.4f} %"
 
 
+def _rates(path: "PathPlan") -> str:
+    forward = "-" if path.mbit is None else f"{path.mbit:g}"
+    return forward if path.reverse_mbit is None else f"{forward}, and {path.reverse_mbit:g} back"
+
+
 def _print_plan(planned: "Plan", network: "Network") -> None:
     from testbed.cli.terminal import notes, out, table
     from topologies.network import Hop
@@ -67,14 +72,14 @@ def _print_plan(planned: "Plan", network: "Network") -> None:
             [
                 name,
                 path.role,
-                f"{path.mbit:g}" if path.mbit is not None else "-",
+                _rates(path),
                 network.path_text(tuple(map(Hop, path.links, path.nodes, path.nodes[1:]))),
             ]
             for name, service in planned.services.items()
             for path in service.paths
         ),
     )
-    out.print()
+    out.print(f"\nThe link metric is {planned.metric} (`metric`).\n")
     table(
         ["Link", "km", "Mbit/s", "Load each way", "Clear-sky level"],
         (

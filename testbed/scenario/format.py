@@ -184,7 +184,7 @@ class ScenarioFile(Options):
     compare: list[Name] = []
     """The schemes that `compare` plays if it is given none."""
     events: list[EventEntry] = []
-    """Changes to links. Each holds until the next event, or the next change of mode."""
+    """Changes to links. Each holds until an event changes it again, whatever the weather does."""
     expect: list[ExpectEntry] = []
     """Checks on the results. If one fails, the exit status is 1."""
 

@@ -102,7 +102,7 @@ def _path(
     if names[:1] != [service.src] or names[-1:] != [service.dst]:
         raise BadInput(f"the path must lead from {service.src} to {service.dst}")
     hops: list[Hop] = []
-    here, via = service.src, None
+    here, via, costs = service.src, None, network.costs("hops")
     for name in names[1:]:
         if name in network.links and name not in network.nodes and via is None:
             via = name
@@ -117,7 +117,7 @@ def _path(
             )
         if name == service.src or any(hop.dst == name for hop in hops):
             raise BadInput(f"the path visits {name} twice")
-        hops.append(min(choices, key=lambda hop: (hop in taken, network.links[hop.link].cost or 1)))
+        hops.append(min(choices, key=lambda hop: (hop in taken, costs[hop.link])))
         here, via = name, None
     if tuple(hops) == taken:
         raise BadInput("this is the working path again")

@@ -14,7 +14,7 @@ from routing.paths import PathFinder
 from routing.schemes import SCHEMES
 from testbed.results.plan import make_plan
 from tests.routing.networks import drawn, fade, networks, spelled
-from tests.support import write_scenario
+from tests.support import cli, service, write_scenario
 from traffic.services import Service
 
 SERVICE = Service("s", "a", "b", 1e5)
@@ -99,3 +99,18 @@ def test_a_scenario_chooses_the_metric_and_its_plan_names_it(tmp_path, metric, u
     plan = make_plan(scenario)
     assert (scenario.metric, plan.metric) == (metric, used)
     assert len(plan.services["data"].paths[0].nodes) == nodes
+
+
+@pytest.mark.parametrize(("metric", "link"), [(None, "slow"), ("inverse-capacity", "fast")])
+def test_a_given_path_takes_the_parallel_link_that_the_metric_prefers(tmp_path, metric, link):
+    links = [
+        {"name": name, "between": ["west", "east"], "capacity": capacity}
+        for name, capacity in (("slow", "50Mbit"), ("fast", "1Gbit"))
+    ]
+    traffic = [service(working=["west", "east"], reverse_rate="20Mbit")]
+    network = {"nodes": ["west", "east"], "links": links}
+    path = write_scenario(tmp_path, network=network, traffic=traffic, metric=metric, scheme="none")
+    assert make_plan(testbed.load(path)).services["data"].paths[0].links == [link]
+    printed = cli("plan", path).stdout
+    assert f"The link metric is {metric or 'hops'}" in printed
+    assert "10, and 20 back" in printed
