@@ -16,9 +16,8 @@ from testbed.pages.comparison import _traffic_keys
 from testbed.pages.rebuilding import rebuild
 from testbed.results.format import Outage
 from testbed.sweeps.grid import ServiceFigures, lay_out
-from tests.support import ROOT, cli, event, service, shared, write_scenario
+from tests.support import CASES, ROOT, cli, event, service, shared, write_scenario
 
-CASES = ROOT / "tests/data/cases"
 TCP_SCHEMES = "--schemes", "none,linear-protection,backup-nophy"
 
 

@@ -80,7 +80,11 @@ def test_help_imports_nothing_slow():
 def installed(tmp_path_factory):
     """From a wheel, outside the checkout. Its dependencies are those of the tests."""
     folder = tmp_path_factory.mktemp("wheel")
-    junk = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "results")
+    anywhere = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build")
+
+    def junk(parent, names):
+        return anywhere(parent, names) | ({"results"} if parent == str(ROOT) else set())
+
     pip = [sys.executable, "-m", "pip", "--quiet"]
     source = shutil.copytree(ROOT, folder / "source", ignore=junk)
     subprocess.run([*pip, "wheel", "--no-deps", "-w", folder, source], check=True, timeout=150)
@@ -107,6 +111,7 @@ def test_a_wheel_holds_every_file_and_plans_and_simulates_with_no_system_package
     assert [
         f for f in files if not (folder / "site" / f.relative_to(folder / "source")).exists()
     ] == []
+    assert (folder / "site/testbed/results/format.py").exists()
     for command in ("plan", "simulate"):
         done = run(command, "starter", PATH="")
         assert (done.returncode, "broadband" in done.stdout) == (0, True), done.stderr
