@@ -17,6 +17,7 @@ MOST_STOLEN_PERCENT = 2
 """A shaper stands still with its CPU, and does not make the time up."""
 
 _OVERLOADED = 0.9
+_BACKED_OFF_S = 1.0
 _TIMERS = {
     "senders": "the senders",
     "bfd_clock": "the BFD clock",
@@ -39,6 +40,7 @@ def judge(
     faults = list(filter(None, (host.mishap, OscillationWatch(scenario).observe(events))))
     short = _shortfalls(scenario, recording, recording.ending)
     warnings = [*faults, *_warnings(scenario, short, recording.ending, host)]
+    warnings += _backed_off(scenario, recording.ending)
     sent = sum(each.sent_packets for each in recording.readings.values())
     carried = min(short.values(), default=1) * (1 - min(host.dropped_packets / (sent or 1), 0.9))
     if scale := _scale_to_fit(scenario.scale, carried):
@@ -85,6 +87,21 @@ def _shortfalls(scenario: Scenario, recording: Recording, ending: Ending) -> dic
             if sent + 2 + len(stream.calls.each if stream.calls else ()) < LEAST_SHARE_SENT * due:
                 short[str(stream.id)] = sent / due
     return short
+
+
+def _backed_off(scenario: Scenario, ending: Ending) -> Iterator[str]:
+    """Names TCP that was still stalled at the end, although iperf3's control connection worked."""
+    for stream in (each for service in scenario.services for each in service.streams):
+        report, outages = ending.iperf.get(stream.id), ending.outages.get(stream.id)
+        if stream.active_sender is Sender.IPERF3_TCP and report and not report.error and outages:
+            last = outages[-1]
+            is_open = last.start_s + last.length_s > ending.played_s - 1e-3
+            if is_open and last.length_s > _BACKED_OFF_S:
+                yield (
+                    f"{stream.id}: TCP had backed off and did not resume in the last "
+                    f"{last.length_s:.1f} s, although its path came back; "
+                    "its retransmissions come up to 120 s apart"
+                )
 
 
 def _warnings(

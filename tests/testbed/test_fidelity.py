@@ -6,7 +6,9 @@ import pytest
 
 from testbed.results.fidelity import judge
 from testbed.results.recording import Ending, HostReport, Recording
-from traffic.meters import Reading
+from tests.support import service
+from traffic.iperf import IperfReport
+from traffic.meters import Outage, Reading
 
 SOUND = HostReport(
     prio=True,
@@ -42,3 +44,15 @@ def test_each_trouble_of_the_host_is_named(scenario, trouble, told):
     recording.ending = Ending(True, 1, {}, {}, {}, {}, {}, {}, host=replace(SOUND, **trouble))
     fidelity = judge(loaded, recording, [], None)
     assert (fidelity.ok, fidelity.warnings) == (not told, told)
+
+
+@pytest.mark.parametrize(
+    ("start_s", "length_s", "is_named"), [(3, 7, True), (3, 6, False), (9.7, 0.3, False)]
+)
+def test_tcp_that_never_resumes_on_a_repaired_path_is_named(scenario, start_s, length_s, is_named):
+    loaded = scenario(traffic=[service(sender="iperf3-tcp")], duration="10s")
+    recording, stream = Recording(loaded, "kernel"), loaded.services[0].id
+    outages, reports = {stream: [Outage(start_s, length_s, 5)]}, {stream: IperfReport()}
+    recording.ending = Ending(True, 10, outages, reports, {}, {}, {}, {}, host=SOUND)
+    warnings = judge(loaded, recording, [], None).warnings
+    assert ["did not resume in the last 7.0 s" in each for each in warnings] == [True] * is_named
