@@ -17,7 +17,10 @@ def log_tail(log: int) -> bytes:
 
 
 def trim_log(log: int) -> None:
-    """Cuts a long log down to its end. Every writer must have opened it for appending."""
+    """Cuts a long log down to its end. Every writer must have opened it for appending.
+
+    A line that is written during the cut itself may be lost.
+    """
     with suppress(OSError):  # a full disk is no reason to end the lab
         if os.fstat(log).st_size > LONGEST_LOG_BYTES:
             tail = log_tail(log)

@@ -171,8 +171,10 @@ def test_a_failed_change_is_in_the_verdict_and_the_log_stays_short(lab_of):
     with pytest.raises(CallFailed, match="AttributeError"):
         lab._call("no_such_command")
     log = Path(f"/proc/{lab.pid}/fd/2")
-    with log.open("ab") as file:
-        file.write(b"chatter\n" * LONGEST_LOG_BYTES + b"last words\n")
+    with log.open("ab", buffering=0) as file:
+        # Only the last write takes it past its limit, so no trimming begins during the first.
+        file.write((b"chatter\n" * LONGEST_LOG_BYTES)[log.stat().st_size - LONGEST_LOG_BYTES :])
+        file.write(b"last words\n")
     until(lambda: 0 < log.stat().st_size < LONGEST_LOG_BYTES)
     assert log.read_bytes().endswith(b"chatter\nlast words\n")
     lab.play()
