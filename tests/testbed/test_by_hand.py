@@ -14,7 +14,7 @@ import pytest
 from testbed.lab import keeper
 from tests.support import RAINFADE, ROOT, cli, event, play, service, until, write_scenario
 
-pytestmark = pytest.mark.root
+pytestmark = [pytest.mark.root, pytest.mark.untimed]
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 from tests.support import HOSTILE, RAINFADE, cli, until
 
-pytestmark = pytest.mark.root
+pytestmark = [pytest.mark.root, pytest.mark.untimed]
 
 expect.set_options(timeout=20_000)
 

@@ -18,7 +18,7 @@ import testbed
 from datapath.libbpf import LIBRARY
 from tests.support import RAINFADE, cli, event, play, service, switches, until, write_scenario
 
-pytestmark = pytest.mark.root
+pytestmark = [pytest.mark.root, pytest.mark.untimed]
 
 OPENFLOW = "--datapath", "openflow"
 

@@ -118,6 +118,7 @@ def test_a_wheel_holds_every_file_and_plans_and_simulates_with_no_system_package
 
 
 @pytest.mark.root
+@pytest.mark.untimed
 def test_a_wheel_runs_the_demo(installed):
     done = installed[1]("run", "fading-hop", "--set", "duration=3s", "--set", "expect=[]")
     assert (done.returncode, "data moves to protection" in done.stderr) == (0, True), done.stderr

@@ -11,7 +11,7 @@ import pytest
 import testbed
 from tests.support import AS_NOBODY, RAINFADE, cli, ring, service, write_scenario
 
-pytestmark = pytest.mark.root
+pytestmark = [pytest.mark.root, pytest.mark.untimed]
 
 HOSTILE = "=<script>alert(1)</script>[/b]"
 

@@ -198,6 +198,7 @@ def test_a_cluster_that_loses_a_worker_midway_gives_the_serial_figures(tmp_path,
 
 
 @pytest.mark.root
+@pytest.mark.untimed
 def test_a_live_run_takes_a_whole_worker(tmp_path):
     path, most = write_scenario(tmp_path, duration="0.3s"), 0
     arguments = "sweep", path, "--live", "--seeds", 2, "--out", tmp_path / "out"
