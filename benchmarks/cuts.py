@@ -13,9 +13,10 @@ from benchmarks.labs import busy_cpus, event, play, ring, scenario, service
 CUTS, LENGTH_S = 100, 0.25
 
 # 10 ms x 2 is the least that bfdd accepts, and OSPF waits for nothing.
+_QUICKEST_BFDD = {"interval": "10ms", "multiplier": 2}
 _QUICKEST_OSPF = {
     "name": "ospf",
-    "bfd": {"interval": "10ms", "multiplier": 2},
+    "bfd": _QUICKEST_BFDD,
     "timers": {"hello": "1s", "dead": "4s"}
     | dict.fromkeys(("spf_delay", "spf_hold", "min_ls_interval", "min_ls_arrival"), 0),
 }
@@ -37,14 +38,21 @@ def gaps_ms(scheme: dict[str, Any], count: int, period_s: float, others: int = 0
 
 def cuts() -> Iterator[Figure]:
     """the gap in 20 Mbit/s of traffic at each of 100 silent cuts, with every CPU busy"""
-    ours = gaps_ms({"name": "linear-protection", "wait_to_restore": "100ms"}, CUTS, 2)
-    yield Figure("linear protection: cuts that met traffic", len(ours), least=CUTS)
-    yield Figure("linear protection: median", statistics.median(ours), "ms", most=15)
-    yield Figure("linear protection: worst", max(ours), "ms", most=50)
+    protection = {"name": "linear-protection", "wait_to_restore": "100ms"}
+    ours = gaps_ms(protection, CUTS, 2)
+    yield Figure("linear protection at 3.3 ms x 3: cuts that met traffic", len(ours), least=CUTS)
+    yield Figure("    median", statistics.median(ours), "ms", most=15)
+    yield Figure("    worst", max(ours), "ms", most=50)
+
+    equal = gaps_ms(protection | {"bfd": _QUICKEST_BFDD}, CUTS // 2, 2)
+    yield Figure("the same at 10 ms x 2: cuts that met traffic", len(equal), least=CUTS // 2)
+    yield Figure("    median", statistics.median(equal), "ms")
+    yield Figure("    worst", max(equal), "ms")
 
     # A gap as long as the cut means that FRR had not yet recovered from the cut before.
     theirs = [gap for gap in gaps_ms(_QUICKEST_OSPF, CUTS // 2, 4) if gap < 0.95e3 * LENGTH_S]
-    yield Figure(f"FRR: cuts of {CUTS // 2} that it was ready for", len(theirs))
-    yield Figure("FRR: median", statistics.median(theirs), "ms")
-    yield Figure("FRR: worst", max(theirs), "ms")
-    yield Figure("ratio of medians", statistics.median(ours) / statistics.median(theirs), most=1)
+    yield Figure(f"FRR at 10 ms x 2: cuts of {CUTS // 2} that it was ready for", len(theirs))
+    yield Figure("    median", statistics.median(theirs), "ms")
+    yield Figure("    worst", max(theirs), "ms")
+    ratio = statistics.median(equal) / statistics.median(theirs)
+    yield Figure("ratio of medians, with equal timers", ratio, most=1)

@@ -1,7 +1,7 @@
 """How the balancers answer a fade."""
 
-import statistics
 from collections.abc import Iterator
+from statistics import median
 
 import testbed
 from benchmarks.figures import Figure
@@ -14,7 +14,7 @@ _TRAFFIC = [service("video", "50Mbit", criticality=2), service("data", "30Mbit")
 
 
 def switchover() -> Iterator[Figure]:
-    """from a drop in capacity (140 to 70 Mbit/s under 80) to the switch"""
+    """a drop from 140 to 70 Mbit/s under 80: the gap at the sinks, and the time to switch"""
     starts_s = [1 + FADE_PERIOD_S * i for i in range(FADES)]
     events = [
         event(at_s + after_s, capacity=capacity)
@@ -28,10 +28,19 @@ def switchover() -> Iterator[Figure]:
         times_ms = [
             min((t - at_s for t in away_s if t > at_s), default=99) * 1e3 for at_s in starts_s
         ]
-        lost = sum(each.lost_packets for each in results.services.values())
-        yield Figure(f"{balancer}: median of {FADES}", statistics.median(times_ms), "ms", most=35)
-        yield Figure(f"{balancer}: worst", max(times_ms), "ms")
+        services = results.services.values()
+        outages = [outage for each in services for outage in each.outages]
+        gaps_ms = [
+            max((o.gap_ms for o in outages if at_s - 0.05 < o.t < at_s + 0.4), default=0)
+            for at_s in starts_s
+        ]
+        lost = sum(each.lost_packets for each in services)
+        longest_ms = max(each.longest_gap_ms or 0 for each in services)
         yield Figure(f"{balancer}: packets lost in each fade", lost / FADES)
+        yield Figure(f"    outage at the sinks, median of {FADES}", median(gaps_ms), "ms")
+        yield Figure("    longest gap at the sinks, with loss or without", longest_ms, "ms")
+        yield Figure("    switch time by the agents' log, median", median(times_ms), "ms", most=35)
+        yield Figure("    switch time by the agents' log, worst", max(times_ms), "ms")
 
 
 def flicker() -> Iterator[Figure]:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
 
 import psutil
 
@@ -86,8 +87,11 @@ def many_services() -> Iterator[Figure]:
     yield Figure("false BFD changes", early.count("bfd"), most=0)
     yield Figure("false switches", early.count("switch"), most=0)
     yield Figure("services moved by the cut", len({e.service for e in moved}), least=SERVICES)
-    yield Figure("until the last had moved", (max(e.t for e in moved) - cut_s) * 1e3, "ms", most=50)
-    gaps_ms = [o.gap_ms for each in results.services.values() for o in each.outages]
-    yield Figure(
-        "longest gap at a sink, where packets are 11.2 ms apart", max(gaps_ms, default=0), "ms"
-    )
+    last_ms = (max(e.t for e in moved) - cut_s) * 1e3
+    yield Figure("until the last had moved, by the agents' log", last_ms, "ms")
+    gaps_ms = [
+        max((outage.gap_ms for outage in each.outages if outage.t > cut_s - 0.05), default=0)
+        for each in results.services.values()
+    ]
+    yield Figure("gap at the sinks, whose packets are 11.2 ms apart: median", median(gaps_ms), "ms")
+    yield Figure("    worst", max(gaps_ms), "ms", most=50)

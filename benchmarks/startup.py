@@ -30,6 +30,19 @@ net.start()
 net.stop()
 """
 
+# The kernel frees namespaces in batches, after their processes have gone. A marker link vanishes
+# with the batch that holds its peer, so when the second has gone every earlier batch is complete.
+_AWAIT_FREEING = """
+for round in 1 2; do
+    unshare --net ip link add name peer type veth peer name marker netns $$
+    while ip link show marker >/dev/null 2>&1; do sleep 0.005; done
+done
+"""
+
+
+def _await_freeing() -> None:
+    subprocess.run(["unshare", "--net", "sh", "-ec", _AWAIT_FREEING], check=True, timeout=60)
+
 
 def _mesh(nodes: int, seconds: int = 1) -> testbed.Scenario:
     shape = {"shape": "waxman", "nodes": nodes, "links": 2 * nodes, "link": {"capacity": "100Mbit"}}
@@ -41,6 +54,7 @@ def _ours_s(mesh: testbed.Scenario) -> float:
     start_s = time.monotonic()
     with testbed.Lab(mesh):
         pass
+    _await_freeing()
     return time.monotonic() - start_s
 
 
@@ -50,6 +64,7 @@ def _theirs_s(mesh: testbed.Scenario) -> float:
     start_s = time.monotonic()
     command = [*private, sys.executable, "-c", _MININET]
     subprocess.run(command, input=links, text=True, capture_output=True, check=True, timeout=300)
+    _await_freeing()
     return time.monotonic() - start_s
 
 
@@ -63,11 +78,11 @@ def _played(mesh: testbed.Scenario) -> tuple[float, float]:
 
 
 def startup() -> Iterator[Figure]:
-    """100 nodes and 200 shaped links, up and down, against Mininet with TCLink"""
+    """100 nodes and 200 shaped links, until the kernel has freed them, against Mininet"""
     mesh, rounds = _mesh(100), []
     for _ in range(3):
         for measure in (_ours_s, _theirs_s):
-            time.sleep(3)  # the kernel frees namespaces after their processes have gone
+            time.sleep(3)  # so that neither pays for what the other has left to the kernel
             rounds.append(measure(mesh))
     ours_s, theirs_s = statistics.median(rounds[::2]), statistics.median(rounds[1::2])
     yield Figure("Rainfade, with eBPF, priority queues and BFD; median of 3", ours_s, "s")
