@@ -55,10 +55,11 @@ class Glancer:
             taken = [
                 (r, lsp.repaired(repairing)) for r, lsp in connection.lsps.items() if shares[r]
             ]
-        delivered, head = switch.end(dst).delivered, agents.ends.get(src)
-        received_packets, received_bytes = delivered.packets, delivered.bytes
+        ends, head = (switch.end(src), switch.end(dst)), agents.ends.get(src)
+        received_packets = sum(end.delivered.packets for end in ends)
+        received_bytes = sum(end.delivered.bytes for end in ends)
         return ServiceGlance(
-            switch.end(src).sent.packets,
+            sum(end.sent.packets for end in ends),
             received_packets,
             received_bytes - connection.overhead_bytes * received_packets,
             [(str(role), [hop.link for hop in path]) for role, path in taken],

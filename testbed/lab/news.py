@@ -25,6 +25,8 @@ class Failure:
 
 
 class ServiceGlance(NamedTuple):
+    """Its counters cover both directions."""
+
     sent_packets: int
     received_packets: int
     received_bytes: int
