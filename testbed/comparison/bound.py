@@ -20,7 +20,7 @@ class Bound:
 
 
 def find_bound(scenario: Scenario) -> Bound | None:
-    """None if nothing is sent, or if some traffic has no set rate: TCP, or calls.
+    """None if nothing is sent, or if some traffic has no steady rate: TCP, or calls.
 
     Each direction is a demand of its own, which need not be co-routed with the other.
     """

@@ -88,7 +88,7 @@ def verdict(comparison: Comparison) -> str:
 
 def _bound_text(comparison: Comparison) -> str:
     if comparison.best_possible is None:
-        return "There is no best possible figure, since the traffic has no set rate."
+        return "There is no best possible figure, since that needs all traffic to be steady UDP."
     best = wording.percent(comparison.best_possible)
     return f"The best routing at each moment would deliver {best}."
 

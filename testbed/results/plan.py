@@ -14,7 +14,7 @@ from testbed.scenario.scenario import Scenario
 from topologies.budgets import Radio
 from topologies.network import Hop, Link, LinkMetric, nodes_of
 from topologies.propagation import COMMONEST_PERCENT, RAREST_PERCENT, yearly_outage_percent
-from traffic.services import Service
+from traffic.services import Sender, Service
 
 
 class PathPlan(BaseModel):
@@ -98,6 +98,8 @@ def _service(scenario: Scenario, service: Service) -> ServicePlan:
     """A protection path is shown with the rate that it would take over."""
     connection, routes = scenario.state.connections[service.name], scenario.state.routes
     protected, marked = connection.protection, routes and routes.marked
+    # TCP's rate is written as payload, and every other as IP bytes.
+    written = service.payload_share if service.sender is Sender.IPERF3_TCP else 1
     paths = []
     for way in ways(scenario.state, service):
         reverse_bps = service.reverse_rate_bps
@@ -111,14 +113,15 @@ def _service(scenario: Scenario, service: Service) -> ServicePlan:
             rate_bps = reservation.rate_bps
         elif rate_bps and not protected:
             rate_bps *= way.share
+        reverse_mbit = _mbit(scenario, reverse_bps * written)
         paths.append(
             PathPlan(
                 nodes=nodes_of(way.path),
                 links=[hop.link for hop in way.path],
                 role=role,
                 plane=connection.planes.index(way.role) if marked else None,
-                mbit=None if rate_bps is None else _mbit(scenario, rate_bps),
-                reverse_mbit=_mbit(scenario, reverse_bps) if service.reverse_rate_bps else None,
+                mbit=None if rate_bps is None else _mbit(scenario, rate_bps * written),
+                reverse_mbit=reverse_mbit if service.reverse_rate_bps else None,
             )
         )
     return ServicePlan(paths=paths)

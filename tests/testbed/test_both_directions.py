@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import testbed
 from testbed.pages.rebuilding import rebuild
+from testbed.results.plan import make_plan
 from tests.random_scenarios import CHOICES, random_scenario
 from tests.support import (
     CASES,
@@ -186,3 +187,24 @@ def test_wireshark_reads_the_tail_ends_report_of_its_load(tmp_path):
         tmp_path / "captures/detour.pcap", "cfm.opcode == 51 && !_ws.malformed", "cfm.md.level"
     )
     assert set(frames) == {("1",)}
+
+
+def test_a_plan_shows_the_rates_of_tcp_as_they_are_written(scenario):
+    traffic = [service(rate="5Mbit", reverse_rate="20Mbit", sender="iperf3-tcp")]
+    plan = make_plan(scenario(traffic=traffic, scheme="none"))
+    (path,) = plan.services["data"].paths
+    assert (path.mbit, path.reverse_mbit) == (5, 20)
+    assert plan.links["hop"].load_mbit["ridge"] == pytest.approx(20 * 1518 / 1448, abs=1e-3)
+
+
+@pytest.mark.root
+@pytest.mark.untimed
+def test_the_dashboard_counts_the_way_back(lab_of):
+    lab = lab_of(traffic=[service(rate=0, reverse_rate="1Mbit")], scheme="none", duration="1s")
+    back = play(lab).services["data"].reverse
+    (shown,) = lab.glance((0.0, 0))[0].services
+    assert (shown.sent_packets, shown.received_packets) == (
+        back.sent_packets,
+        back.received_packets,
+    )
+    assert shown.received_bytes == 1400 * back.received_packets > 0
