@@ -156,6 +156,11 @@ def test_udp_by_hand_is_not_moved_to_where_its_way_back_cannot_fit(rainfade):
     ],
 )
 def test_the_lab_and_the_simulator_agree_on_the_way_back(lab_of, scheme, datapath, more):
+    if (scheme, datapath) == ("linear-protection", "openflow"):
+        # Open vSwitch in user space has no real-time priority, and pauses for over 10 ms. BFD at
+        # 3.3 ms takes that for a failure, and damping then holds the balancer back for 300 ms.
+        scheme = {"name": scheme, "bfd": {"interval": "150ms"}}
+
     def run():
         lab = lab_of(
             datapath=datapath,
