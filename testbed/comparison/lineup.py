@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from testbed.comparison.metric import common_metric, metric_notes
+from testbed.comparison.metric import common_metric, departure_notes, metric_note
 from testbed.comparison.true_speed import at_true_speed, distortion_text, weather_speed
 from testbed.scenario.loading import load, read, scheme_labels, split_label
 from testbed.scenario.scenario import Scenario
@@ -39,7 +39,8 @@ def line_up(source: str, schemes: str | None, overrides: Sequence[str]) -> Lineu
     metric = file.metric or common_metric(planners.values())
     if not file.metric:
         given = {label: [*each, f"metric={metric}"] for label, each in given.items()}
-    notes = metric_notes(metric, bool(file.metric), planners)
+    notes = [metric_note(metric, bool(file.metric), planners.items())]
+    notes += departure_notes(metric, planners)
     scenarios = {
         label: load(source, scheme=names[label], overrides=given[label]) for label in given
     }

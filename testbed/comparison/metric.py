@@ -22,28 +22,30 @@ def common_metric(schemes: Iterable[Scheme]) -> LinkMetric:
     return native.pop() if len(native) == 1 else "inverse-capacity"
 
 
-def metric_notes(metric: LinkMetric, was_chosen: bool, schemes: Mapping[str, Scheme]) -> list[str]:
-    """Says which metric the schemes were given, and which of them depart from it."""
-    changed, departing = [], {}
-    for label, scheme in schemes.items():
-        if (used := metric_of(scheme, metric)) != metric:
-            departing[label] = used
-        elif metric_of(scheme, None) != metric:
-            changed.append(label)
+def metric_note(metric: LinkMetric, was_chosen: bool, schemes: Iterable[tuple[str, Scheme]]) -> str:
+    """Says which metric the schemes were given, and for which of them that is a change."""
+    changed = {
+        name: None
+        for name, scheme in schemes
+        if metric_of(scheme, metric) == metric != metric_of(scheme, None)
+    }
     note = f"The link metric is {metric}"
     if was_chosen:
         note += ", as the scenario chooses."
     elif changed:
         note += (
-            f" for all schemes, so {some(changed)} may take other paths than under `run`. "
+            f" for all schemes, so {some(list(changed))} may take other paths than under `run`. "
             "The scenario's `metric` can choose another."
         )
     else:
         note += ", as under `run`."
+    return note
+
+
+def departure_notes(metric: LinkMetric, schemes: Mapping[str, Scheme]) -> list[str]:
+    """Names each scheme whose own options override the common metric."""
     return [
-        note,
-        *(
-            f"An option makes {label} route by {used} instead, so it is not compared like for like."
-            for label, used in departing.items()
-        ),
+        f"An option makes {label} route by {used} instead, so it is not compared like for like."
+        for label, scheme in schemes.items()
+        if (used := metric_of(scheme, metric)) != metric
     ]

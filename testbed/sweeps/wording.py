@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from testbed.comparison import merit
-from testbed.comparison.metric import metric_notes, metric_of
+from testbed.comparison.metric import departure_notes, metric_note
 from testbed.comparison.true_speed import distortion_text
 from testbed.results import wording
 from testbed.results.estimates import Estimate
@@ -44,9 +44,8 @@ def notes(runs: Sequence[Run]) -> list[str]:
     lines = []
     for metric, was_chosen in dict.fromkeys((run.metric, run.metric_was_chosen) for run in runs):
         same = [run for run in runs if (run.metric, run.metric_was_chosen) == (metric, was_chosen)]
-        obeying = {r.scheme: r.planner for r in same if metric_of(r.planner, metric) == metric}
-        (which,) = metric_notes(metric, was_chosen, obeying)
-        _, *departures = metric_notes(metric, was_chosen, {label(r): r.planner for r in same})
+        which = metric_note(metric, was_chosen, ((r.scheme, r.planner) for r in same))
+        departures = departure_notes(metric, {label(r): r.planner for r in same})
         if len(same) < len(runs):
             names = [f"({name})" for name in dict.fromkeys(map(label, same))]
             which = f"The link metric is {metric} for {some(names, 4)}."
