@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 
 from agents.events import Event, decision_event
-from agents.schedule import Schedule
-from routing.control import Controller, DemandNews, News
+from routing.control import Controller, DemandNotification, Notification
 from routing.forwarding import ForwardingState
-from traffic.services import turns
+from topologies.scheduler import Scheduler
+from traffic.services import flow_events
 
 HELLO_S, HELLOS_MISSED = 0.1, 4
 """Neighbours greet each other, so that a silent cut is reported too."""
@@ -19,37 +19,37 @@ class ControllerAgent:
     def __init__(
         self,
         controller: Controller,
-        schedule: Schedule,
+        scheduler: Scheduler,
         push: Callable[[ForwardingState], None],
         record: Callable[[Event], None],
         clock: Callable[[], float] | None = None,
     ) -> None:
         """A lab gives a `clock`, because computing and pushing a state take time there."""
-        self._clock = clock or (lambda: schedule.now_s)
+        self._clock = clock or (lambda: scheduler.now_s)
         self._controller = controller
-        self._schedule = schedule
+        self._scheduler = scheduler
         self._push = push
         self._record = record
-        self._alarm = schedule.alarm(self._decide)
-        self._requests: list[tuple[float, DemandNews]] = []
-        self._request_alarm = schedule.alarm(self._request)
+        self._timer = scheduler.timer(self._decide)
+        self._requests: list[tuple[float, DemandNotification]] = []
+        self._request_timer = scheduler.timer(self._request)
         self._start_s = -math.inf
 
-    def hear(self, news: News) -> None:
-        self._controller.hear(news, self._schedule.now_s)
-        self._alarm.no_later_than(self._schedule.now_s)
+    def handle(self, notification: Notification) -> None:
+        self._controller.handle(notification, self._scheduler.now_s)
+        self._timer.no_later_than(self._scheduler.now_s)
 
     def begin(self, start_s: float) -> None:
         """The scenario plays from then. This stands in for the customers' signalling."""
         self._controller.origin_s = self._start_s = start_s
         services = self._controller.services.values()
-        timed = turns(services)
+        timed = flow_events(services)
         for name in dict.fromkeys(
             turn.service for turn in timed
         ):  # as an earlier playing left them
-            self.hear(DemandNews(name, self._controller.services[name].starts_at_once))
+            self.handle(DemandNotification(name, self._controller.services[name].starts_at_once))
         self._requests = [
-            (start_s + at_s + (-NOTICE_S if on else FAREWELL_S), DemandNews(name, on, flow))
+            (start_s + at_s + (-NOTICE_S if on else FAREWELL_S), DemandNotification(name, on, flow))
             for at_s, name, flow, on in timed
         ]
         self._requests.sort(key=lambda request: request[0])
@@ -57,16 +57,16 @@ class ControllerAgent:
         self._request()
 
     def _request(self) -> None:
-        while self._requests and self._requests[-1][0] <= self._schedule.now_s:
-            self.hear(self._requests.pop()[1])
-        self._request_alarm.set(self._requests[-1][0] if self._requests else None)
+        while self._requests and self._requests[-1][0] <= self._scheduler.now_s:
+            self.handle(self._requests.pop()[1])
+        self._request_timer.set(self._requests[-1][0] if self._requests else None)
 
     def _decide(self) -> None:
         controller, before = self._controller, self._controller.state
-        decisions = controller.decide(self._schedule.now_s)
+        decisions = controller.decide(self._scheduler.now_s)
         if controller.state is not before:
             self._push(controller.state)
         now_s = max(self._clock(), self._start_s)  # the state is in place by now
         for each in decisions:
             self._record(decision_event(now_s, each, controller.services))
-        self._alarm.set(controller.deadline_s)
+        self._timer.set(controller.deadline_s)

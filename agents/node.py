@@ -3,25 +3,25 @@
 from agents.balancers.base import Balancer, BalancerAgent
 from agents.events import Event
 from agents.protection import ProtectionEnd
-from agents.protocols.reports import RadioReport
+from agents.protocols.notifications import BandwidthNotification
 from agents.recovery import Recovery
 from agents.sharing import share, shared_groups
 from agents.site import Site
-from routing.control import CapacityNews, FaultNews
+from routing.control import CapacityNotification, FaultNotification
 from routing.forwarding import PROBE, LspId, Role
-from topologies.network import Hop
+from topologies.network import DirectedLink
 
 
 class NodeAgent:
     def __init__(self, site: Site, balancer: Balancer | None) -> None:
         self._site = site
         self._rates_bps = {
-            hop: site.network.links[hop.link].capacity_bps
-            for hop in site.network.hops_from[site.node]
+            dlink: site.network.links[dlink.link].capacity_bps
+            for dlink in site.network.outgoing[site.node]
         }
         self._reported_bps = dict(self._rates_bps)
         # Policies run once the news at hand is all in: one cut may move a hundred services.
-        self._policies = site.schedule.alarm(self._run_policies)
+        self._policies = site.scheduler.timer(self._run_policies)
         cc_may_be_suppressed = bool(balancer and balancer.reads_queues)
         self.ends = {
             name: ProtectionEnd(site, connection, self._on_protection_change, cc_may_be_suppressed)
@@ -36,33 +36,35 @@ class NodeAgent:
     def on_defect(self, lsp: LspId, failed: bool) -> None:
         """From BFD."""
         if lsp.role == PROBE and self.recovery:
-            (hop,) = self._site.network.hops_of(lsp.service, self._site.node)
-            self.recovery.on_fault(hop, "continuity", failed)
+            (dlink,) = self._site.network.directions_of(lsp.service, self._site.node)
+            self.recovery.on_fault(dlink, "continuity", failed)
         else:
             self.ends[lsp.service].on_defect(Role(lsp.role), failed)
 
-    def on_carrier(self, hop: Hop, lost: bool) -> None:
-        self._site.equipment.tell_controller(FaultNews(hop, "carrier", lost))
+    def on_carrier(self, dlink: DirectedLink, lost: bool) -> None:
+        self._site.equipment.notify_controller(FaultNotification(dlink, "carrier", lost))
         if self.recovery:
-            self.recovery.on_fault(hop, "carrier", lost)
+            self.recovery.on_fault(dlink, "carrier", lost)
 
-    def on_radio(self, hop: Hop, report: RadioReport) -> None:
-        self.balancer.on_radio(hop, report)
-        if report.capacity_bps != self._reported_bps[hop]:
-            self._reported_bps[hop] = report.capacity_bps
-            self._site.equipment.tell_controller(CapacityNews(hop, report.capacity_bps))
+    def on_radio(self, dlink: DirectedLink, report: BandwidthNotification) -> None:
+        self.balancer.on_radio(dlink, report)
+        if report.capacity_bps != self._reported_bps[dlink]:
+            self._reported_bps[dlink] = report.capacity_bps
+            self._site.equipment.notify_controller(CapacityNotification(dlink, report.capacity_bps))
             if self.recovery:
-                self.recovery.on_fault(hop, "signal", not report.capacity_bps)
+                self.recovery.on_fault(dlink, "signal", not report.capacity_bps)
         # With no capacity the radio loses what it is given. The rate stays, since a token bucket
         # that is slowed to nothing runs up a debt that would outlast the fade.
-        if report.capacity_bps and report.capacity_bps != self._rates_bps[hop]:
-            self._rates_bps[hop] = report.capacity_bps
-            self._site.equipment.set_rate(hop, report.capacity_bps)
-            now_s, mbit = self._site.schedule.now_s, report.capacity_bps / 1e6
-            self._site.equipment.record(Event(now_s, "rate", link=hop.link, src=hop.src, mbit=mbit))
+        if report.capacity_bps and report.capacity_bps != self._rates_bps[dlink]:
+            self._rates_bps[dlink] = report.capacity_bps
+            self._site.equipment.set_rate(dlink, report.capacity_bps)
+            now_s, mbit = self._site.scheduler.now_s, report.capacity_bps / 1e6
+            self._site.equipment.record(
+                Event(now_s, "rate", link=dlink.link, src=dlink.src, mbit=mbit)
+            )
 
     def _on_protection_change(self) -> None:
-        self._policies.no_later_than(self._site.schedule.now_s)
+        self._policies.no_later_than(self._site.scheduler.now_s)
 
     def _run_policies(self) -> None:
         for group in self._shared:

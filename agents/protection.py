@@ -62,16 +62,16 @@ class ProtectionEnd:
         self._by_operator = False
         self._state, self._sent = self.psc.state, self.psc.message
         self._mismatches: set[psc.Mismatch] = set()
-        self._timer = site.schedule.alarm(self._on_timer)
+        self._timer = site.scheduler.timer(self._on_timer)
         self._cc_may_be_suppressed = cc_may_be_suppressed
         self._failed_since_s: dict[Role, float] = {}  # as BFD reports it, before any hold-off
-        self._hold_off = site.schedule.alarm(self._signal_failures)
+        self._hold_off = site.scheduler.timer(self._signal_failures)
         self._far_end_may_ignore_us = False
         site.equipment.send_psc(self.service.name, self._sent)
 
     @property
     def _now_s(self) -> float:
-        return self._site.schedule.now_s
+        return self._site.scheduler.now_s
 
     @property
     def operator_command(self) -> Cause | None:
@@ -139,10 +139,10 @@ class ProtectionEnd:
     def _receive(self, message: psc.Message) -> None:
         if message == self.psc.received and message.path == self._sent.path and self.psc.remote:
             return  # a copy, which cannot change anything while its request stands
-        news, before = message != self.psc.received, self.psc.remote
+        notification, before = message != self.psc.received, self.psc.remote
         waiting = self.psc.state is psc.State.WAIT_TO_RESTORE
         self.psc.receive(message, self._now_s)
-        if not news and self.psc.state is self._state:
+        if not notification and self.psc.state is self._state:
             return
         if before in _DEFECTS.values():
             self.sound_since_s = self._now_s

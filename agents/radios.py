@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from agents.events import Event
-from agents.protocols.reports import RadioReport
-from topologies.network import Hop, Link
+from agents.protocols.notifications import BandwidthNotification
+from topologies.network import DirectedLink, Link
 from topologies.timeline import Cause, Change, LinkState
 
 
@@ -31,22 +31,22 @@ class Condition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class HopStatus:
-    report: RadioReport
+class RadioStatus:
+    report: BandwidthNotification
     state: LinkState
     costed_out: bool
     conditions: tuple[Condition, ...]
     """One for each `Cause`, in its order. The report and the state follow from them."""
 
     @classmethod
-    def clear_sky(cls, link: Link) -> "HopStatus":
+    def clear_sky(cls, link: Link) -> "RadioStatus":
         clear = Condition(link.capacity_bps)
         return cls._combining(link.capacity_bps, (clear, clear, Condition(math.inf)), False)
 
     @classmethod
     def _combining(
         cls, nominal_bps: float, conditions: tuple[Condition, ...], costed_out: bool
-    ) -> "HopStatus":
+    ) -> "RadioStatus":
         events, weather, cell = conditions
         # An event or a measured level may lift a hop above its clear-sky capacity, while nothing
         # holds it below that.
@@ -56,7 +56,9 @@ class HopStatus:
         else:
             capacity_bps = higher_bps
         levels_dbm = [each.level_dbm for each in conditions if each.level_dbm is not None]
-        report = RadioReport(nominal_bps, capacity_bps, min(levels_dbm) if levels_dbm else None)
+        report = BandwidthNotification(
+            nominal_bps, capacity_bps, min(levels_dbm) if levels_dbm else None
+        )
         state = weather.state if events.state is LinkState.UP else events.state
         return cls(report, state, costed_out, conditions)
 
@@ -64,35 +66,41 @@ class HopStatus:
     def passes(self) -> bool:
         return self.state is LinkState.UP and self.report.capacity_bps > 0
 
-    def after(self, change: Change) -> "HopStatus":
+    def after(self, change: Change) -> "RadioStatus":
         conditions = list(self.conditions)
         conditions[change.cause] = conditions[change.cause].after(change)
         costed_out = self.costed_out if change.costed_out is None else change.costed_out
         return self._combining(self.report.nominal_bps, tuple(conditions), costed_out)
 
-    def overridden_by(self, change: Change) -> "HopStatus":
+    def overridden_by(self, change: Change) -> "RadioStatus":
         """Like `after`, but an event also clears the weather from whatever it sets."""
         if change.cause is not Cause.EVENT:
             return self.after(change)
         clearing = Change(
             change.at_s,
-            change.hop,
+            change.dlink,
             capacity_bps=None if change.capacity_bps is None else self.report.nominal_bps,
             state=change.state and LinkState.UP,
             cause=Cause.WEATHER,
         )
         return self.after(clearing).after(change)
 
-    def before_script(self) -> "HopStatus":
+    def before_script(self) -> "RadioStatus":
         """The hop without its events and weather. The dashboard's cell stays where it was put."""
         nominal_bps, cell = self.report.nominal_bps, self.conditions[Cause.DASHBOARD_CELL]
         clear = Condition(nominal_bps)
         return self._combining(nominal_bps, (clear, clear, cell), False)
 
-    def events_since(self, old: "HopStatus", hop: Hop, now_s: float) -> Iterator[Event]:
+    def events_since(
+        self, old: "RadioStatus", dlink: DirectedLink, now_s: float
+    ) -> Iterator[Event]:
         if self.state is not old.state:
-            yield Event(now_s, "state", hop.link, hop.src, state=self.state.value)
+            yield Event(now_s, "state", dlink.link, dlink.src, state=self.state.value)
         if self.costed_out != old.costed_out:
-            yield Event(now_s, "cost", hop.link, hop.src, state="out" if self.costed_out else "in")
+            yield Event(
+                now_s, "cost", dlink.link, dlink.src, state="out" if self.costed_out else "in"
+            )
         if self.report.capacity_bps != old.report.capacity_bps:
-            yield Event(now_s, "capacity", hop.link, hop.src, mbit=self.report.capacity_bps / 1e6)
+            yield Event(
+                now_s, "capacity", dlink.link, dlink.src, mbit=self.report.capacity_bps / 1e6
+            )

@@ -8,69 +8,71 @@ When the link is repaired it clears the signal, so that the LSP can be used agai
 from functools import partial
 
 from agents.events import Event
-from agents.protocols.reports import Ais
-from agents.schedule import Alarm
+from agents.protocols.notifications import Ais
 from agents.site import Site
-from routing.control import FaultNews, ReportNews
+from routing.control import AisNotification, FaultNotification
 from routing.forwarding import LspId, Role
-from topologies.network import Hop
+from topologies.network import DirectedLink
+from topologies.scheduler import Timer
 
-REPORT_REFRESH_S = 1
-_REPORT_LASTS_S = 3.5 * REPORT_REFRESH_S  # RFC 6427 s5.3
+AIS_REFRESH_S = 1
+_AIS_EXPIRES_S = 3.5 * AIS_REFRESH_S  # RFC 6427 s5.3
 _CLEARINGS = 3  # s5.2
 
 
 class Recovery:
     def __init__(self, site: Site, reports: bool) -> None:
         self._site = site
-        hops = site.network.hops_from[site.node]
-        self._faults: dict[Hop, set[str]] = {hop: set() for hop in hops}
-        self._repeats = {hop: site.schedule.alarm(partial(self._report, hop)) for hop in hops}
+        dlinks = site.network.outgoing[site.node]
+        self._faults: dict[DirectedLink, set[str]] = {dlink: set() for dlink in dlinks}
+        self._repeats = {
+            dlink: site.scheduler.timer(partial(self._report, dlink)) for dlink in dlinks
+        }
         self._reports = reports
-        self._clearings_left = dict.fromkeys(hops, 0)
-        self._reported: dict[LspId, dict[int, Alarm]] = {}
+        self._clearings_left = dict.fromkeys(dlinks, 0)
+        self._reported: dict[LspId, dict[int, Timer]] = {}
         """By LSP and reporting port, when each recent fault is to be forgotten."""
         self._cleared: set[tuple[LspId, int]] = set()
         self._on_protection: set[str] = set()
 
-    def on_fault(self, hop: Hop, what: str, failed: bool) -> None:
+    def on_fault(self, dlink: DirectedLink, what: str, failed: bool) -> None:
         """A link has lost, or has back, its continuity, its carrier or its signal."""
-        site, faults = self._site, self._faults[hop]
+        site, faults = self._site, self._faults[dlink]
         had_failed = bool(faults)
         (faults.add if failed else faults.discard)(what)
         if bool(faults) == had_failed:
             return
-        site.equipment.set_repairing(hop, failed)
-        site.equipment.tell_controller(FaultNews(hop, "continuity", failed))
+        site.equipment.set_repairing(dlink, failed)
+        site.equipment.notify_controller(FaultNotification(dlink, "continuity", failed))
         state, cause = ("failed", f"loss of {what}") if failed else ("sound", None)
         event = Event(
-            site.schedule.now_s, "fault", hop.link, node=site.node, state=state, cause=cause
+            site.scheduler.now_s, "fault", dlink.link, node=site.node, state=state, cause=cause
         )
         site.equipment.record(event)
         if self._reports:
-            self._clearings_left[hop] = _CLEARINGS
-            self._repeats[hop].set(site.schedule.now_s)
+            self._clearings_left[dlink] = _CLEARINGS
+            self._repeats[dlink].set(site.scheduler.now_s)
 
-    def _report(self, hop: Hop) -> None:
-        ais = Ais(self._site.network.port_ids[hop], cleared=not self._faults[hop])
-        self._clearings_left[hop] -= ais.cleared
-        if self._clearings_left[hop]:
-            self._repeats[hop].after(REPORT_REFRESH_S)
-        for lsp in self._site.equipment.report_fault(hop.back, ais):
-            self.on_report(lsp, ais)
+    def _report(self, dlink: DirectedLink) -> None:
+        ais = Ais(self._site.network.port_ids[dlink], cleared=not self._faults[dlink])
+        self._clearings_left[dlink] -= ais.cleared
+        if self._clearings_left[dlink]:
+            self._repeats[dlink].after(AIS_REFRESH_S)
+        for lsp in self._site.equipment.send_ais(dlink.back, ais):
+            self.on_ais(lsp, ais)
 
-    def on_report(self, lsp: LspId, ais: Ais) -> None:
+    def on_ais(self, lsp: LspId, ais: Ais) -> None:
         """An LSP that ends here is broken until the report is cleared, or no longer repeated."""
         site, key = self._site, (lsp, ais.port_id)
         if len(site.state.connections[lsp.service].roles) == 1:
             if site.node == site.services[lsp.service].src and not ais.cleared:
-                site.equipment.tell_controller(ReportNews(lsp.service))
+                site.equipment.notify_controller(AisNotification(lsp.service))
             return
         timers = self._reported.setdefault(lsp, {})
         if not ais.cleared:
             if ais.port_id not in timers:
-                timers[ais.port_id] = site.schedule.alarm(partial(self._forget, *key))
-            timers[ais.port_id].after(_REPORT_LASTS_S)
+                timers[ais.port_id] = site.scheduler.timer(partial(self._forget, *key))
+            timers[ais.port_id].after(_AIS_EXPIRES_S)
             self._cleared.discard(key)
             self._select(lsp.service, f"a fault is reported on the {lsp.role} path")
         elif ais.port_id in timers:
@@ -97,5 +99,5 @@ class Recovery:
         role = Role.PROTECTION if service in self._on_protection else Role.WORKING
         site.equipment.select(service, role)
         if site.node == site.services[service].src:
-            switch = partial(Event, site.schedule.now_s, "switch", service=service, node=site.node)
+            switch = partial(Event, site.scheduler.now_s, "switch", service=service, node=site.node)
             site.equipment.record(switch(path=role.value, cause=why))

@@ -16,7 +16,7 @@ def shared_groups(node: str, ends: Mapping[str, ProtectionEnd]) -> Iterator[list
     groups: dict[frozenset[str], list[ProtectionEnd]] = {}
     for end in ends.values():
         if end.config.architecture is Architecture.ONE_TO_N:
-            links = frozenset(hop.link for hop in end.connection.lsps[Role.PROTECTION].path)
+            links = frozenset(dlink.link for dlink in end.connection.lsps[Role.PROTECTION].path)
             groups.setdefault(links, []).append(end)
     return (group for group in groups.values() if group[0].service.src == node)
 

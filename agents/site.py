@@ -10,11 +10,11 @@ from typing import NamedTuple, Protocol
 
 from agents.events import Event
 from agents.protocols import psc
-from agents.protocols.reports import Ais, LinkReport
-from agents.schedule import Schedule
-from routing.control import News
+from agents.protocols.notifications import Ais, LinkAdvertisement
+from routing.control import Notification
 from routing.forwarding import ForwardingState, LspId, Role
-from topologies.network import Hop, Network
+from topologies.network import DirectedLink, Network
+from topologies.scheduler import Scheduler
 from traffic.services import Service
 
 
@@ -28,36 +28,36 @@ class Equipment(Protocol):
 
     def select(self, service: str, role: Role) -> None: ...
 
-    def set_rate(self, hop: Hop, rate_bps: float) -> None: ...
+    def set_rate(self, dlink: DirectedLink, rate_bps: float) -> None: ...
 
-    def stop_checks(self, lsp: LspId, hop: Hop, stopped: bool) -> None: ...
+    def suppress_cc(self, lsp: LspId, dlink: DirectedLink, stopped: bool) -> None: ...
 
     def send_psc(self, service: str, message: psc.Message) -> None:
         """Sends it now, and repeats it until there is another."""
 
-    def send_report(self, lsp: LspId, report: LinkReport) -> None:
+    def send_advertisement(self, lsp: LspId, report: LinkAdvertisement) -> None:
         """Sends it back along the LSP to its head end, and repeats it until there is another."""
 
     def send_offered_load(self, service: str, rate_bps: float) -> None:
         """Sends it to the service's far end on both LSPs, and repeats it until there is another."""
 
-    def watch_queue(self, hop: Hop, period_s: float | None) -> None:
+    def watch_queue(self, dlink: DirectedLink, period_s: float | None) -> None:
         """Has the balancer's `on_queue` called every period, or no longer."""
 
     def service_bps(self, service: str) -> float:
         """What the customer offers here. A lull does not lower it at once."""
 
-    def lsp_bps(self, lsp: LspId, hop: Hop) -> float: ...
+    def lsp_bps(self, lsp: LspId, dlink: DirectedLink) -> float: ...
 
-    def oam_bps(self, hop: Hop) -> float: ...
+    def oam_bps(self, dlink: DirectedLink) -> float: ...
 
-    def set_repairing(self, hop: Hop, repairing: bool) -> None:
+    def set_repairing(self, dlink: DirectedLink, repairing: bool) -> None:
         """Turns all that would leave by the hop into its bypasses, or back."""
 
-    def report_fault(self, arrival: Hop, ais: Ais) -> list[LspId]:
+    def send_ais(self, arrival: DirectedLink, ais: Ais) -> list[LspId]:
         """Sends a report onward on each LSP that arrives by the hop. Gives those that end here."""
 
-    def tell_controller(self, news: News) -> None:
+    def notify_controller(self, notification: Notification) -> None:
         """Over the management channel, if the scheme has a controller."""
 
     def record(self, event: Event) -> None: ...
@@ -69,5 +69,5 @@ class Site:
     network: Network
     services: Mapping[str, Service]
     state: ForwardingState
-    schedule: Schedule
+    scheduler: Scheduler
     equipment: Equipment

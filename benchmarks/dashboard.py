@@ -41,13 +41,13 @@ def _measure(browser: Browser, links: int, folder: str) -> Iterator[Figure]:
         try:
             url = watch.stdout.readline().split()[1]
             rainfade("play", _LAB)
-            keeper = next(
+            daemon = next(
                 each
                 for each in psutil.process_iter(["cmdline"])
                 if {"up", _LAB} <= set(each.info["cmdline"] or ())
             )
-            pythons = [p for p in keeper.children(recursive=True) if p.exe() == keeper.exe()]
-            ours = [keeper, psutil.Process(watch.pid), *(p for p in pythons if p.nice() <= 0)]
+            pythons = [p for p in daemon.children(recursive=True) if p.exe() == daemon.exe()]
+            ours = [daemon, psutil.Process(watch.pid), *(p for p in pythons if p.nice() <= 0)]
             (closed,) = _cores(ours)
             with browser.new_context() as context:
                 context.new_page().goto(url)

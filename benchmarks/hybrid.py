@@ -23,10 +23,10 @@ def as_in_the_paper(
 
     Gives the fairness and what each demand is delivered. The variables are x, the dummies and phi.
     """
-    graph, count, hops = spans.graph, len(demands), len(spans.hops)
+    graph, count, dlinks = spans.graph, len(demands), len(spans.dlinks)
     nodes, rates = len(graph.index), np.array([demand.rate_bps for demand in demands]) / 1e6
-    ends = np.concatenate([graph.tails, graph.heads]), np.tile(np.arange(hops), 2)
-    leaving = sparse.csr_array((np.repeat([1.0, -1.0], hops), ends), shape=(nodes, hops))
+    ends = np.concatenate([graph.tails, graph.heads]), np.tile(np.arange(dlinks), 2)
+    leaving = sparse.csr_array((np.repeat([1.0, -1.0], dlinks), ends), shape=(nodes, dlinks))
     dummies = sparse.lil_array((count * nodes, count))
     for i, demand in enumerate(demands):
         dummies[i * nodes + graph.index[demand.src], i] = 1
@@ -37,18 +37,18 @@ def as_in_the_paper(
         "b_eq": dummies @ rates,
         "A_ub": sparse.block_array(
             [
-                [sparse.hstack([sparse.eye_array(hops)] * count), None, None],
+                [sparse.hstack([sparse.eye_array(dlinks)] * count), None, None],
                 [None, each, weighted_bps(demands)[:, None] / 1e6],
             ]
         ),
         "b_ub": np.concatenate([capacity_bps / 1e6, rates]),
         "method": method,
     }
-    free = [(0, None)] * (count * hops + count)
+    free = [(0, None)] * (count * dlinks + count)
     fairness = linprog([0] * len(free) + [-1], bounds=[*free, (0, 1)], **program).x[-1]
-    costs = [1] * (count * hops) + [100 * nodes] * count + [0]
+    costs = [1] * (count * dlinks) + [100 * nodes] * count + [0]
     unrouted = linprog(costs, bounds=[*free, (fairness * (1 - 1e-9), 1)], **program).x
-    return fairness, (rates - unrouted[count * hops : -1]) * 1e6
+    return fairness, (rates - unrouted[count * dlinks : -1]) * 1e6
 
 
 def _both_phases(

@@ -9,8 +9,8 @@ from traffic.services import Sender
 def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -> None:
     port, uplink = layout.customers[node]
     netlink = host.netlink
-    host.finish_frames(uplink)
-    host.know_neighbour(uplink, port)
+    host.disable_offload(uplink)
+    host.add_static_neighbour(uplink, port)
     services = [each for each in layout.services.values() if node in (each.src, each.dst)]
     if any(service.vlan or service.reverse.active_sender is Sender.STEADY for service in services):
         host.attach(uplink, bpf.program_fd("from_uplink"))
@@ -19,7 +19,7 @@ def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -
         if service.vlan:
             pair = layout.vlan_pair(node, service.vlan)
             host.add_veth(pair, host, HOST_MTU)
-            host.finish_frames(pair.near)
+            host.disable_offload(pair.near)
             host.attach(pair.far, bpf.program_fd("tag"))
             netlink.addr("add", index=pair.near.ifindex, address=address, prefixlen=24)
         else:

@@ -17,7 +17,7 @@ from datapath.netns import Namespace
 from datapath.real_time import AGENT_PRIORITY, make_real_time
 from routing.igp.config import Igp
 from topologies.errors import MachineFault, some
-from topologies.network import Hop
+from topologies.network import DirectedLink
 
 DAEMONS = Path("/usr/lib/frr")
 
@@ -55,7 +55,7 @@ class Frr:
         self.logs: list[int] = []
         configs = {node: frr_config.at_start(layout, node, igp) for node in nodes}
         for node, namespace in nodes.items():
-            namespace.configure(_socket_limits(len(layout.network.hops_from[node])))
+            namespace.configure(_socket_limits(len(layout.network.outgoing[node])))
             self._run(node, ["sh", "-ec", _PRIVATE_FOLDERS])
         # A daemon that does not find the one before it waits a second to try again.
         for daemon in next(iter(configs.values())):
@@ -123,22 +123,22 @@ class Frr:
 
     def _is_adjacent(self, node: str) -> bool:
         told = self._run(node, ["vtysh", "--daemon", "ospfd", "-c", "show ip ospf neighbor"])
-        return told.count("Full/") == len(self._layout.network.hops_from[node])
+        return told.count("Full/") == len(self._layout.network.outgoing[node])
 
     def _has_bfd(self, node: str) -> bool:
         told = self._run(node, ["vtysh", "--daemon", "bfdd", "-c", "show bfd peers json"])
         up = [peer for peer in json.loads(told) if peer["status"] == "up"]
-        return len(up) == len(self._layout.network.hops_from[node])
+        return len(up) == len(self._layout.network.outgoing[node])
 
     def _has_routes(self, node: str) -> bool:
         layout = self._layout
         assert layout.state.routes
         has = {
-            route["dst"]: {hop.get("dev") for hop in route.get("nexthops", [route])}
+            route["dst"]: {dlink.get("dev") for dlink in route.get("nexthops", [route])}
             for route in json.loads(self._run(node, ["ip", "-json", "route"]))
         }
         return all(
-            has.get(str(layout.prefixes[dst])) == {layout.ports[hop].name for hop in tree[node]}
+            has.get(str(layout.prefixes[dst])) == {layout.ports[dlink].name for dlink in tree[node]}
             for dst, tree in layout.state.routes.planes[0].items()
             if node in tree
         )
@@ -150,8 +150,10 @@ class Frr:
                 last = "".join(f"\n  {line}" for line in log[-_LOG_LINES:]) or " nothing"
                 raise MachineFault(f"FRR's {daemon} died at {node}. It last logged:{last}")
 
-    def set_costs(self, costs: Mapping[Hop, int]) -> None:
-        for node, hops in self._layout.network.hops_from.items():
-            if changed := {hop: costs[hop] for hop in hops if costs[hop] != self._costs[hop]}:
+    def set_costs(self, costs: Mapping[DirectedLink, int]) -> None:
+        for node, dlinks in self._layout.network.outgoing.items():
+            if changed := {
+                dlink: costs[dlink] for dlink in dlinks if costs[dlink] != self._costs[dlink]
+            }:
                 self._configure(node, frr_config.recosted(self._layout, changed))
         self._costs = dict(costs)

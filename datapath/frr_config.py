@@ -5,14 +5,14 @@ from ipaddress import IPv4Address
 
 from datapath.layout import FIRST_NODE_ID, Layout
 from routing.igp.config import Igp
-from topologies.network import Hop
+from topologies.network import DirectedLink
 
 _LINKS = IPv4Address("172.16.0.0")
 
 
-def link_address(layout: Layout, hop: Hop) -> str:
+def link_address(layout: Layout, dlink: DirectedLink) -> str:
     """Each link has a /30."""
-    link, side = divmod(layout.network.port_ids[hop] - 1, 2)
+    link, side = divmod(layout.network.port_ids[dlink] - 1, 2)
     return str(_LINKS + 4 * link + 1 + side)
 
 
@@ -23,12 +23,12 @@ def _ms(seconds: float) -> int:
 def at_start(layout: Layout, node: str, igp: Igp) -> dict[str, str]:
     """By daemon. Timers are at their quickest until the network has first converged."""
     ospf = []
-    for hop in layout.network.hops_from[node]:
+    for dlink in layout.network.outgoing[node]:
         ospf += [
-            f"interface {layout.ports[hop].name}",
+            f"interface {layout.ports[dlink].name}",
             " ip ospf area 0",
             " ip ospf network point-to-point",
-            f" ip ospf cost {igp.costs[hop]}",
+            f" ip ospf cost {igp.costs[dlink]}",
             " ip ospf hello-interval 1",
             f" ip ospf dead-interval {round(igp.timers.dead)}",
             " ip ospf retransmit-interval 1",
@@ -62,8 +62,8 @@ def at_start(layout: Layout, node: str, igp: Igp) -> dict[str, str]:
 def settled(layout: Layout, node: str, igp: Igp) -> Iterator[str]:
     """The commands that bring in the scheme's own timers."""
     timers = igp.timers
-    for hop in layout.network.hops_from[node]:
-        yield f"interface {layout.ports[hop].name}"
+    for dlink in layout.network.outgoing[node]:
+        yield f"interface {layout.ports[dlink].name}"
         yield f"ip ospf hello-interval {round(timers.hello)}"
         yield "no ip ospf retransmit-interval"
     first_hold_s = (
@@ -75,7 +75,7 @@ def settled(layout: Layout, node: str, igp: Igp) -> Iterator[str]:
     yield f"timers lsa min-arrival {_ms(timers.min_ls_arrival)}"
 
 
-def recosted(layout: Layout, costs: Mapping[Hop, int]) -> Iterator[str]:
-    for hop, cost in costs.items():
-        yield f"interface {layout.ports[hop].name}"
+def recosted(layout: Layout, costs: Mapping[DirectedLink, int]) -> Iterator[str]:
+    for dlink, cost in costs.items():
+        yield f"interface {layout.ports[dlink].name}"
         yield f"ip ospf cost {cost}"

@@ -17,7 +17,7 @@ from datapath.netns import Namespace
 from routing.forwarding import Routes
 from routing.updates import RouteChange
 
-_MAIN, _PLANES, _CLIMBING = 254, 100, 200
+_MAIN, _PLANES, _TO_GATEWAY = 254, 100, 200
 _ONLINK = 4
 _LAST_RESORT = 4096
 _FIVE_TUPLE = 0x37
@@ -50,17 +50,17 @@ class IpRouter:
         if layout.state.igp:
             self._number_interfaces(name, node)
             return
-        for hop in layout.network.hops_from[name]:
-            node.know_neighbour(layout.ports[hop], layout.ports[hop.back])
+        for dlink in layout.network.outgoing[name]:
+            node.add_static_neighbour(layout.ports[dlink], layout.ports[dlink.back])
         if customer := layout.customers.get(name):
-            node.know_neighbour(*customer)
+            node.add_static_neighbour(*customer)
         for plane in range(planes):
             tables = [_table(plane)]
             # A rule for TOS 0 matches every packet, so those of plane 0 come last.
             if plane:
                 netlink.rule("add", priority=200 - plane, tos=plane << 2, table=tables[0])
             if self._gateway:
-                tables.append(_CLIMBING + plane)
+                tables.append(_TO_GATEWAY + plane)
                 netlink.rule("add", priority=100 - plane, tos=plane << 2, fwmark=1, table=tables[1])
             for table in tables:  # or a packet with no route would try the next plane
                 netlink.route(
@@ -72,26 +72,28 @@ class IpRouter:
     def _number_interfaces(self, name: str, node: Namespace) -> None:
         """For a routing protocol, which needs real subnets."""
         layout, add = self._layout, partial(node.netlink.addr, "add")
-        for hop in layout.network.hops_from[name]:
-            add(index=layout.ports[hop].ifindex, address=link_address(layout, hop), prefixlen=30)
+        for dlink in layout.network.outgoing[name]:
+            add(
+                index=layout.ports[dlink].ifindex, address=link_address(layout, dlink), prefixlen=30
+            )
         if customer := layout.customers.get(name):
             prefix = layout.prefixes[name]
             add(index=customer.near.ifindex, address=str(prefix[-2]), prefixlen=prefix.prefixlen)
 
     def write(self, change: RouteChange) -> None:
-        ports = [self._layout.ports[hop].ifindex for hop in change.hops]
+        ports = [self._layout.ports[dlink].ifindex for dlink in change.dlinks]
         self._set(change.node, _table(change.plane), str(self._layout.prefixes[change.dst]), ports)
         if change.dst == self._gateway:
-            self._set(change.node, _CLIMBING + change.plane, "0.0.0.0/0", ports)
+            self._set(change.node, _TO_GATEWAY + change.plane, "0.0.0.0/0", ports)
 
     def _set(self, node: str, table: int, dst: str, ports: list[int]) -> None:
         netlink = self._nodes[node].netlink
-        hops: list[dict[str, Any]] = [
+        dlinks: list[dict[str, Any]] = [
             {"gateway": NEIGHBOUR, "oif": port, "flags": _ONLINK} for port in ports
         ]
         try:
-            if hops:
-                way = hops[0] if len(hops) == 1 else {"multipath": hops}
+            if dlinks:
+                way = dlinks[0] if len(dlinks) == 1 else {"multipath": dlinks}
                 netlink.route("replace", dst=dst, table=table, priority=1, **way)
             else:
                 netlink.route("del", dst=dst, table=table, priority=1)
@@ -109,9 +111,9 @@ class IpRouter:
     def restore(self, link: str, routes: Routes) -> None:
         """Linux forgets a port's neighbour and routes when the port goes down."""
         ports = self._layout.ports
-        for hop in self._layout.network.links[link].hops:
-            self._nodes[hop.src].know_neighbour(ports[hop], ports[hop.back])
+        for dlink in self._layout.network.links[link].directed_links:
+            self._nodes[dlink.src].add_static_neighbour(ports[dlink], ports[dlink.back])
             for plane, trees in enumerate(routes.planes):
                 for dst, tree in trees.items():
-                    if hop in tree.get(hop.src, ()):
-                        self.write(RouteChange(hop.src, plane, dst, tree[hop.src]))
+                    if dlink in tree.get(dlink.src, ()):
+                        self.write(RouteChange(dlink.src, plane, dst, tree[dlink.src]))

@@ -8,7 +8,7 @@ from datapath.label_switch import LabelSwitch
 from datapath.layout import Layout, ServiceEnd
 from datapath.netns import Namespace
 from routing.forwarding import ForwardingState
-from routing.updates import Succession
+from routing.updates import FibUpdatePlanner
 
 
 class KernelDatapath:
@@ -16,19 +16,19 @@ class KernelDatapath:
         self._switch = switch
         routes = layout.state.routes
         self._router = routes and IpRouter(layout, routes, nodes)
-        self._succession = Succession()
+        self._planner = FibUpdatePlanner()
         self.frr: Frr | None = None
         self.push(layout.state)
         if layout.state.igp:
-            for hop, port in layout.ports.items():
-                nodes[hop.src].attach(port, switch.tables.bpf.program_fd("to_link"), egress=True)
+            for dlink, port in layout.ports.items():
+                nodes[dlink.src].attach(port, switch.tables.bpf.program_fd("to_link"), egress=True)
             self.frr = Frr(layout, layout.state.igp, nodes)
 
     def connect(self) -> None:
         """Any process of the lab can write the kernel's tables."""
 
     def push(self, state: ForwardingState) -> None:
-        update = self._succession.advance(state)
+        update = self._planner.advance(state)
         self._switch.write_labels(update)
         for changes in () if state.igp else update.route_rounds:
             assert self._router
@@ -42,5 +42,5 @@ class KernelDatapath:
         """The selector that the node's agent wrote is the one that forwards."""
 
     def on_carrier(self, link: str) -> None:
-        if self._router and not self.frr and (routes := self._succession.state.routes):
+        if self._router and not self.frr and (routes := self._planner.state.routes):
             self._router.restore(link, routes)

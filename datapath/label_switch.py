@@ -10,7 +10,7 @@ from datapath.layout import CORE_MTU, Layout, LspEnd, ServiceEnd
 from datapath.tables import Key, Tables
 from routing.forwarding import PROBE, Connection, LabelEntry, Lsp, LspId, Role, label_entries
 from routing.updates import Update
-from topologies.network import Hop
+from topologies.network import DirectedLink
 
 _METER_BURST_S = 0.002
 """With two frames more. All of a radio's meters together must not overflow its queue."""
@@ -24,9 +24,9 @@ class LabelSwitch:
     def __init__(self, layout: Layout, capturing: bool = False) -> None:
         self._layout = layout
         connections = layout.state.connections.values()
-        merging = [layout.segment(lsp, hop) for lsp in layout.state.lsps() for hop in lsp.twins]
+        merging = [layout.segment(lsp, dlink) for lsp in layout.state.lsps() for dlink in lsp.twins]
         self._ends = list(layout.ends)
-        self._hops = layout.hops_by_ifindex
+        self._dlinks = layout.dlinks_by_ifindex
         self._windows = {slot: i for i, slot in enumerate(merging, start=1)}
         self.tables = Tables(
             {
@@ -99,8 +99,8 @@ class LabelSwitch:
 
     def write_labels(self, update: Update) -> None:
         for lsp in update.erased:
-            for hop in lsp.labels:
-                self.tables.labels[self._layout.segment(lsp, hop)] = tables.Label()
+            for dlink in lsp.labels:
+                self.tables.labels[self._layout.segment(lsp, dlink)] = tables.Label()
         for lsp in update.made:
             self._install_lsp(lsp)
 
@@ -145,16 +145,16 @@ class LabelSwitch:
         in_use = self.tables.ends[label.end].ways[label.role].segment == label.segment
         return LspEnd(node, LspId(service, role)) if in_use else None
 
-    def arriving_over(self, hop: Hop) -> Iterator[LspEnd | tuple[Hop, int]]:
+    def arriving_over(self, dlink: DirectedLink) -> Iterator[LspEnd | tuple[DirectedLink, int]]:
         """What becomes of each LSP that comes in by a hop: it ends, or leaves with a label."""
-        layout, ifindex = self._layout, self._layout.ports[hop].ifindex
-        first = layout.label_slots[hop.dst]
-        for slot in range(first, first + len(layout.state.label_spans[hop.dst])):
+        layout, ifindex = self._layout, self._layout.ports[dlink].ifindex
+        first = layout.label_slots[dlink.dst]
+        for slot in range(first, first + len(layout.state.label_spans[dlink.dst])):
             if self.tables.segments[slot].ifindex != ifindex:
                 continue
             if (label := self.tables.labels[slot]).action == tables.SWAP:
                 out = self.tables.segments[label.segment]
-                yield self._hops[out.ifindex], out.label
+                yield self._dlinks[out.ifindex], out.label
             elif end := self.ending_at(slot):
                 yield end
 
@@ -179,22 +179,22 @@ class LabelSwitch:
         number: int = self.tables.selectors[self._layout.ends[end]]
         return self._layout.state.connections[end.service].roles[number]
 
-    def stop_checks(self, lsp: Lsp, hop: Hop, stopped: bool) -> None:
+    def suppress_cc(self, lsp: Lsp, dlink: DirectedLink, stopped: bool) -> None:
         """Withholds an LSP's continuity checks from a hop, or lets them through again."""
-        self.tables.segments[self._layout.segment(lsp, hop)].checks_stopped = stopped
+        self.tables.segments[self._layout.segment(lsp, dlink)].checks_stopped = stopped
 
-    def port(self, hop: Hop) -> tables.Port:
+    def port(self, dlink: DirectedLink) -> tables.Port:
         """The port by which a hop leaves. What crosses the hop arrives at `port(hop.back)`."""
-        port: tables.Port = self.tables.ports[self._layout.ports[hop].ifindex]
+        port: tables.Port = self.tables.ports[self._layout.ports[dlink].ifindex]
         return port
 
     def end(self, end: ServiceEnd) -> tables.End:
         entry: tables.End = self.tables.ends[self._layout.ends[end]]
         return entry
 
-    def sent(self, lsp: Lsp, hop: Hop) -> tables.Counter:
+    def sent(self, lsp: Lsp, dlink: DirectedLink) -> tables.Counter:
         """User traffic that the LSP has offered to the hop, since it took its present path."""
-        counter: tables.Counter = self.tables.segments[self._layout.segment(lsp, hop)].traffic
+        counter: tables.Counter = self.tables.segments[self._layout.segment(lsp, dlink)].traffic
         return counter
 
     def arrived(self, end: ServiceEnd, role: str) -> tables.Counter:

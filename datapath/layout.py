@@ -12,7 +12,7 @@ from itertools import accumulate, count
 from typing import NamedTuple, TypeVar
 
 from routing.forwarding import ForwardingState, Lsp, LspId
-from topologies.network import Hop, Link, Network
+from topologies.network import DirectedLink, Link, Network
 from traffic.services import Service
 
 HOST_MTU = 1500
@@ -96,7 +96,7 @@ class Layout:
         self.backplanes = {
             node: self._pair("backplane", f"node{i}") for node, i in self.nodes.items()
         }
-        outward = [(hop.src, port) for hop, port in self.ports.items()]
+        outward = [(dlink.src, port) for dlink, port in self.ports.items()]
         outward += [(node, pair.near) for node, pair in self.customers.items()]
         self.patches = {
             port: (node, self._pair(f"patch{port.ifindex}", f"port{port.ifindex}"))
@@ -108,7 +108,7 @@ class Layout:
         self.ifindex_limit = next(self._ifindexes)
 
         connections = state.connections.values()
-        self.hops_by_ifindex = {port.ifindex: hop for hop, port in self.ports.items()}
+        self.dlinks_by_ifindex = {port.ifindex: dlink for dlink, port in self.ports.items()}
         self.ends = _numbered(ServiceEnd(end, c.service) for c in connections for end in c.ends)
         watched = [LspEnd(end, lsp) for lsp in state.watched for end in state.lsp(lsp).ends]
         self.sessions = _numbered(sorted(watched, key=lambda end: self.nodes[end.node]))
@@ -143,8 +143,8 @@ class Layout:
     def slot(self, node: str, label: int) -> int:
         return self.label_slots[node] + label - self.state.label_spans[node].start
 
-    def segment(self, lsp: Lsp, hop: Hop) -> int:
-        return self.slot(hop.dst, lsp.labels[hop])
+    def segment(self, lsp: Lsp, dlink: DirectedLink) -> int:
+        return self.slot(dlink.dst, lsp.labels[dlink])
 
     def _pair(self, near: str, far: str) -> Pair:
         return _pair(near, far, next(self._ifindexes))
@@ -153,16 +153,16 @@ class Layout:
         port, host = self._pair("customer", "eth0")
         return Pair(port, Interface(host.name, HOST_IFINDEX, host.mac))
 
-    def _ports(self) -> Iterator[tuple[Hop, Interface]]:
-        between = Counter((hop.src, hop.dst) for hop in self.network.hops)
+    def _ports(self) -> Iterator[tuple[DirectedLink, Interface]]:
+        between = Counter((dlink.src, dlink.dst) for dlink in self.network.directed_links)
         for i, link in enumerate(self.network.links.values()):
             names = [
-                f"to-{hop.dst}"
-                if is_plain(hop.dst) and between[hop.src, hop.dst] == 1
+                f"to-{dlink.dst}"
+                if is_plain(dlink.dst) and between[dlink.src, dlink.dst] == 1
                 else f"link{i}"
-                for hop in link.hops
+                for dlink in link.directed_links
             ]
-            yield from zip(link.hops, self._pair(*names), strict=True)
+            yield from zip(link.directed_links, self._pair(*names), strict=True)
 
     def clock_pair(self, cpu: int) -> Pair:
         """They are in the lab's own namespace, and in none of the tables."""
@@ -170,7 +170,7 @@ class Layout:
         return _pair(f"clock{cpu}", f"clock{cpu}-in", ifindex)
 
     def pair(self, link: Link) -> Pair:
-        return Pair(*(self.ports[hop] for hop in link.hops))
+        return Pair(*(self.ports[dlink] for dlink in link.directed_links))
 
     def vlan_pair(self, node: str, vlan: int) -> Pair:
         """A customer host's interface on a VLAN, and the end that tags for it."""

@@ -86,7 +86,7 @@ class Namespace:
                 with suppress(FileNotFoundError):
                     Path("/proc/sys/net", key).write_text(str(value))
 
-    def know_neighbour(self, ours: Interface, theirs: Interface) -> None:
+    def add_static_neighbour(self, ours: Interface, theirs: Interface) -> None:
         self.netlink.neigh(
             "replace", dst=NEIGHBOUR, lladdr=theirs.mac, ifindex=ours.ifindex, state=_PERMANENT
         )
@@ -124,7 +124,7 @@ class Namespace:
             interface.ifindex, "tc", "add-filter", "bpf", handle=1, parent=parent, **program
         )
 
-    def finish_frames(self, interface: Interface) -> None:
+    def disable_offload(self, interface: Interface) -> None:
         """Turns checksum offload off, and TCP segmentation offload with it.
 
         A label can be pushed only onto a frame that is whole and no longer than the MTU.

@@ -19,7 +19,7 @@ class RouteWatch:
     """Linux is silent about routes that go down with their port. Those last until replaced."""
 
     def __init__(self, layout: Layout, nodes: Mapping[str, Namespace]) -> None:
-        self._hops = layout.hops_by_ifindex
+        self._dlinks = layout.dlinks_by_ifindex
         self._sites = {str(prefix): site for site, prefix in layout.prefixes.items()}
         self._parse = MarshalRtnl().parse
         self._poller = select.epoll()
@@ -48,6 +48,6 @@ class RouteWatch:
             if site is None or site == node:
                 continue
             ports = [each["oif"] for each in route.get("RTA_MULTIPATH") or ()]
-            hops = [self._hops.get(port) for port in sorted(ports) or [route.get("RTA_OIF")]]
+            dlinks = [self._dlinks.get(port) for port in sorted(ports) or [route.get("RTA_OIF")]]
             is_new = route["header"]["type"] == RTM_NEWROUTE
-            yield RouteChange(node, 0, site, tuple(filter(None, hops)) if is_new else ())
+            yield RouteChange(node, 0, site, tuple(filter(None, dlinks)) if is_new else ())

@@ -32,7 +32,7 @@ class Commodities:
         self._backwards = len({dst for _, dst in pairs}) < len({src for src, _ in pairs})
         self._pairs = pairs = [(b, a) if self._backwards else (a, b) for a, b in pairs]
         self._heads, self._tails = (graph.heads, graph.tails)[:: -1 if self._backwards else 1]
-        nodes, hops = len(graph.index), len(graph.network.hops)
+        nodes, dlinks = len(graph.index), len(graph.network.directed_links)
         self._sources = {src: i for i, src in enumerate(dict.fromkeys(src for src, _ in pairs))}
         starts, ends = (
             [self._sources[pair[0]] * nodes + graph.index[pair[side]] for pair in pairs]
@@ -41,7 +41,7 @@ class Commodities:
         carrying = _incidence(self._heads.tolist(), self._tails.tolist(), nodes)
         self._carrying = sparse.kron(sparse.eye_array(len(self._sources)), carrying)
         self._delivering = _incidence(starts, ends, len(self._sources) * nodes)
-        self._loading = sparse.hstack([sparse.eye_array(hops)] * len(self._sources))
+        self._loading = sparse.hstack([sparse.eye_array(dlinks)] * len(self._sources))
 
     def most_of_all(self, capacities: Floats, rates: Floats) -> float:
         """The greatest share of their rates, up to 1, that all demands can have at once."""
@@ -54,26 +54,26 @@ class Commodities:
         least: Floats,
         most: Floats,
         worth: Floats,
-        hop_costs: Floats | float = 1,
+        dlink_costs: Floats | float = 1,
     ) -> tuple[Floats, Floats]:
         """The flows by commodity and hop, and the deliveries, that are worth most.
 
         Each hop that a unit crosses has a cost, so the flows take no detour and have no loop.
         """
         bounds = np.column_stack([least, most])
-        return self._solve(capacities, self._delivering, hop_costs, -worth, bounds.tolist())
+        return self._solve(capacities, self._delivering, dlink_costs, -worth, bounds.tolist())
 
     def _solve(
         self,
         capacities: Floats,
         delivering: sparse.csr_array,
-        hop_costs: Floats | float,
+        dlink_costs: Floats | float,
         costs: Floats,
         bounds: list[list[float]],
     ) -> tuple[Floats, Floats]:
         flows = self._loading.shape[1]
         solution = linprog(
-            np.concatenate([np.resize(hop_costs, flows), costs]),
+            np.concatenate([np.resize(dlink_costs, flows), costs]),
             A_ub=sparse.hstack([self._loading, sparse.csr_array((len(capacities), len(costs)))]),
             b_ub=capacities,
             A_eq=sparse.hstack([self._carrying, delivering]),
@@ -92,15 +92,15 @@ class Commodities:
         for (src, dst), left in zip(self._pairs, deliveries.tolist(), strict=True):
             flow, paths = flows[self._sources[src]], dict[Path, float]()
             while left > _NOTHING:
-                hops, node, rate = list[int](), graph.index[dst], left
+                dlinks, node, rate = list[int](), graph.index[dst], left
                 while node != graph.index[src] and rate > _NOTHING:
-                    hops.insert(0, arriving[node][flow[arriving[node]].argmax()])
-                    rate, node = min(rate, flow[hops[0]]), self._tails[hops[0]]
+                    dlinks.insert(0, arriving[node][flow[arriving[node]].argmax()])
+                    rate, node = min(rate, flow[dlinks[0]]), self._tails[dlinks[0]]
                 if rate <= _NOTHING:  # what is left is the solver's rounding
                     break
-                flow[hops] -= rate
+                flow[dlinks] -= rate
                 left -= rate
-                forwards = hops[::-1] if self._backwards else hops
-                paths[tuple(graph.network.hops[i] for i in forwards)] = float(rate)
+                forwards = dlinks[::-1] if self._backwards else dlinks
+                paths[tuple(graph.network.directed_links[i] for i in forwards)] = float(rate)
             found.append(paths)
         return found

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Literal
 from routing.forwarding import ForwardingState
 from routing.walk import walks
 from topologies.errors import some
-from topologies.network import Hop, Network
+from topologies.network import DirectedLink, Network
 from topologies.units import rate_text
 from traffic.services import Service
 
@@ -21,21 +21,21 @@ if TYPE_CHECKING:  # SciPy is slow to import, and most labs have no use for it
 
 
 @dataclass(frozen=True)
-class CapacityNews:
-    hop: Hop
+class CapacityNotification:
+    dlink: DirectedLink
     capacity_bps: float
 
 
 @dataclass(frozen=True)
-class FaultNews:
-    hop: Hop
+class FaultNotification:
+    dlink: DirectedLink
     fault: Literal["carrier", "continuity", "hellos"]
     """What has been lost, or has come back."""
     failed: bool
 
 
 @dataclass(frozen=True)
-class CostNews:
+class CostNotification:
     """From the operator."""
 
     link: str
@@ -43,24 +43,24 @@ class CostNews:
 
 
 @dataclass(frozen=True)
-class ReportNews:
+class AisNotification:
     """A service's head end has been told, along its LSP, of a fault."""
 
     service: str
 
 
 @dataclass(frozen=True)
-class RateNews:
+class RateNotification:
     """Measured frame rates: what hops have carried, and what customers have offered."""
 
-    hop_bps: Mapping[Hop, float]
+    dlink_bps: Mapping[DirectedLink, float]
     service_bps: Mapping[str, float]
     reverse_bps: Mapping[str, float] = field(default_factory=dict)
     """By service, what is offered at its sink for the way back."""
 
 
 @dataclass(frozen=True)
-class DemandNews:
+class DemandNotification:
     """A customer is about to start a service's flows, or has ended them."""
 
     service: str
@@ -69,7 +69,14 @@ class DemandNews:
     """For a call, which one. Otherwise it is about all."""
 
 
-News = CapacityNews | FaultNews | CostNews | ReportNews | RateNews | DemandNews
+Notification = (
+    CapacityNotification
+    | FaultNotification
+    | CostNotification
+    | AisNotification
+    | RateNotification
+    | DemandNotification
+)
 
 
 @dataclass(frozen=True)
@@ -95,43 +102,53 @@ class LinkStates:
 
     def __init__(self, network: Network, reaction_s: float) -> None:
         self._reaction_s = reaction_s
-        self.radio_bps = {hop: network.links[hop.link].capacity_bps for hop in network.hops}
-        self._faults: dict[str, set[tuple[Hop, str]]] = {link: set() for link in network.links}
+        self.radio_bps = {
+            dlink: network.links[dlink.link].capacity_bps for dlink in network.directed_links
+        }
+        self._faults: dict[str, set[tuple[DirectedLink, str]]] = {
+            link: set() for link in network.links
+        }
         self._due_s: dict[str, float] = {}
         self._causes: dict[str, str] = {}
         self.capacity_bps = dict(self.radio_bps)
         self.no_carrier: frozenset[str] = frozenset()
-        self.given_up: frozenset[str] = frozenset()
+        self.declared_down: frozenset[str] = frozenset()
         self.costed_out: frozenset[str] = frozenset()
         self._recosted: list[str] = []
 
-    def set_cost(self, news: CostNews) -> None:
+    def set_cost(self, notification: CostNotification) -> None:
         """It takes no reaction time."""
-        if news.out != (news.link in self.costed_out):
-            self.costed_out ^= {news.link}
-            self._recosted.append(f"{news.link} is costed {'out' if news.out else 'in'}")
+        if notification.out != (notification.link in self.costed_out):
+            self.costed_out ^= {notification.link}
+            self._recosted.append(
+                f"{notification.link} is costed {'out' if notification.out else 'in'}"
+            )
 
     def weigh(self, graph: "Graph", costs: "Weights") -> "Weights":
         """The costs, as routing believes the links to be."""
         last_resort = float(costs[costs < math.inf].sum())
-        return graph.without(graph.without(costs, self.costed_out, last_resort), self.given_up)
+        return graph.without(graph.without(costs, self.costed_out, last_resort), self.declared_down)
 
-    def hear(self, news: CapacityNews | FaultNews, now_s: float) -> None:
-        hop, link, faults = news.hop, news.hop.link, self._faults[news.hop.link]
-        if isinstance(news, CapacityNews):
-            self.radio_bps[hop] = news.capacity_bps
-            (faults.discard if news.capacity_bps else faults.add)((hop, "signal"))
+    def handle(self, notification: CapacityNotification | FaultNotification, now_s: float) -> None:
+        dlink, link, faults = (
+            notification.dlink,
+            notification.dlink.link,
+            self._faults[notification.dlink.link],
+        )
+        if isinstance(notification, CapacityNotification):
+            self.radio_bps[dlink] = notification.capacity_bps
+            (faults.discard if notification.capacity_bps else faults.add)((dlink, "signal"))
         else:
-            (faults.add if news.failed else faults.discard)((hop, news.fault))
+            (faults.add if notification.failed else faults.discard)((dlink, notification.fault))
         lost = {fault for _, fault in faults}
         self.no_carrier = self.no_carrier - {link} | ({link} if "carrier" in lost else set())
-        for each in (hop, hop.back):
+        for each in (dlink, dlink.back):
             capacity_bps = 0 if faults else self.radio_bps[each]
             if capacity_bps != self.capacity_bps[each]:
                 self.capacity_bps[each] = capacity_bps
                 has = f"has lost its {min(lost)}" if lost else f"has {rate_text(capacity_bps)}"
                 self._causes[link] = f"{link} {has}"
-        if bool(faults) == (link in self.given_up):
+        if bool(faults) == (link in self.declared_down):
             self._due_s.pop(link, None)
         else:
             self._due_s.setdefault(link, now_s + self._reaction_s)
@@ -142,13 +159,13 @@ class LinkStates:
         return some(list(causes.values()), 3) or None
 
     def converge(self, now_s: float) -> str | None:
-        """Brings `given_up` up to date, and says how it has changed."""
+        """Brings `declared_down` up to date, and says how it has changed."""
         due = [link for link, due_s in self._due_s.items() if due_s <= now_s]
         for link in due:
             del self._due_s[link]
-        self.given_up ^= frozenset(due)
+        self.declared_down ^= frozenset(due)
         told = [
-            f"{link} has been {'down' if link in self.given_up else 'up'} "
+            f"{link} has been {'down' if link in self.declared_down else 'up'} "
             f"for {self._reaction_s:g} s"
             for link in due
         ]
@@ -164,11 +181,11 @@ class Controller(ABC):
     """A new one has the planned state. It must be possible to pickle it."""
 
     state: ForwardingState
-    hears_rates = False
-    heeds_costs = True
+    needs_rates = False
+    obeys_costs = True
     hellos = True
     """Whether nodes must greet each other, to report a silent cut."""
-    hears_at_once = False
+    models_detection = False
     """Whether it is a model that is to be told of every failure as it happens."""
 
     def __init__(self, network: Network, services: Sequence[Service], reaction_s: float) -> None:
@@ -179,12 +196,12 @@ class Controller(ABC):
         """When the scenario began, from which periodic timers count."""
         self._timer_s: float | None = None
 
-    def hear(self, news: News, now_s: float) -> None:
+    def handle(self, notification: Notification, now_s: float) -> None:
         """News is acted on at the next `decide`, since much of it may come at once."""
-        if isinstance(news, CapacityNews | FaultNews):
-            self.links.hear(news, now_s)
-        elif isinstance(news, CostNews):
-            self.links.set_cost(news)
+        if isinstance(notification, CapacityNotification | FaultNotification):
+            self.links.handle(notification, now_s)
+        elif isinstance(notification, CostNotification):
+            self.links.set_cost(notification)
 
     def for_a_lab(self) -> "Controller":
         return self
@@ -221,5 +238,5 @@ def reroutes(
                 continue
             before, after = (list(walks(s, name, connection.ends[0], role)) for s in (old, new))
             if before != after:
-                ways = [each.fault or network.path_text(each.hops) for each in after]
+                ways = [each.fault or network.path_text(each.dlinks) for each in after]
                 yield Decision("switch", name, role, f"{why}; now {some(ways, 2)}")

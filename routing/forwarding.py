@@ -15,7 +15,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from routing.igp.config import Igp
-from topologies.network import Hop, Path, reverse
+from topologies.network import DirectedLink, Path, reverse
 from topologies.options import Choice
 
 OAM_CLASS = 7
@@ -23,13 +23,13 @@ OAM_CLASS = 7
 
 ETHERNET_BYTES = 14
 LABEL_BYTES = 4
-CHECK_BITS = 60 * 8
+CC_FRAME_BITS = 60 * 8
 MEAN_JITTER = 0.875
 """The mean gap between continuity checks, as a share of their interval."""
 
 MOST_ROLES = 8
 """Planes are told apart by three bits of the DSCP."""
-CLIMBING = MOST_ROLES
+TO_GATEWAY = MOST_ROLES
 """The DSCP bit of a packet that has yet to pass the gateway."""
 
 
@@ -73,31 +73,35 @@ class Bypass:
 class Lsp:
     id: LspId
     path: Path
-    labels: Mapping[Hop, int]
+    labels: Mapping[DirectedLink, int]
     """The label that a frame bears on each hop of the path, and on each hop of the way back."""
-    twins: Mapping[Hop, Hop] = field(default_factory=dict)
+    twins: Mapping[DirectedLink, DirectedLink] = field(default_factory=dict)
     """Where a copy is sent beside a hop. The next node keeps whichever comes first."""
-    bypasses: Mapping[Hop, Bypass] = field(default_factory=dict)
+    bypasses: Mapping[DirectedLink, Bypass] = field(default_factory=dict)
 
-    def merge_label(self, hop: Hop) -> int:
+    def merge_label(self, dlink: DirectedLink) -> int:
         """What the node at the end of the hop's bypass expects."""
-        way = self.path if hop in self.path else reverse(self.path)
-        return next(self.labels[h] for h in way if h.dst == self.bypasses[hop].path[-1].dst)
+        way = self.path if dlink in self.path else reverse(self.path)
+        return next(self.labels[h] for h in way if h.dst == self.bypasses[dlink].path[-1].dst)
 
-    def repaired(self, failed: Container[Hop]) -> Path:
+    def repaired(self, failed: Container[DirectedLink]) -> Path:
         """The way from its source, when these hops are known to have failed."""
         way: Path = ()
-        for hop in self.path:
-            if not way or way[-1].dst == hop.src:  # or else a bypass has gone round it
-                way += self.bypasses[hop].path if hop in failed and hop in self.bypasses else (hop,)
+        for dlink in self.path:
+            if not way or way[-1].dst == dlink.src:  # or else a bypass has gone round it
+                way += (
+                    self.bypasses[dlink].path
+                    if dlink in failed and dlink in self.bypasses
+                    else (dlink,)
+                )
         return way
 
     @property
     def ends(self) -> tuple[str, str]:
         return self.path[0].src, self.path[-1].dst
 
-    def doubled(self, twins: Mapping[Hop, Hop]) -> "Lsp":
-        labels = {twin: self.labels[hop] for hop, twin in twins.items()}
+    def doubled(self, twins: Mapping[DirectedLink, DirectedLink]) -> "Lsp":
+        labels = {twin: self.labels[dlink] for dlink, twin in twins.items()}
         return replace(self, labels={**self.labels, **labels}, twins=twins)
 
     def leaving(self, end: str) -> Path:
@@ -218,8 +222,8 @@ class LabelEntry:
     """What a node does with a label. With no `out_label` it pops; with no `out` the LSP ends."""
 
     lsp: LspId
-    arrival: Hop
-    out: Hop | None = None
+    arrival: DirectedLink
+    out: DirectedLink | None = None
     out_label: int | None = None
     on_bypass: bool = False
 
@@ -230,14 +234,14 @@ def label_entries(lsp: Lsp) -> Iterator[tuple[tuple[str, int], LabelEntry]]:
         for arrival, out in zip(path, (*path[1:], None), strict=True):
             entry = LabelEntry(lsp.id, arrival, out, lsp.labels[out] if out else None)
             yield (arrival.dst, lsp.labels[arrival]), entry
-    for hop, bypass in lsp.bypasses.items():
-        last = None if bypass.stacked else lsp.merge_label(hop)
+    for dlink, bypass in lsp.bypasses.items():
+        last = None if bypass.stacked else lsp.merge_label(dlink)
         outs = zip(bypass.path[1:], (*bypass.labels[1:], last), strict=False)
         for arrival, label, (out, out_label) in zip(bypass.path, bypass.labels, outs, strict=False):
             yield (arrival.dst, label), LabelEntry(lsp.id, arrival, out, out_label, on_bypass=True)
 
 
-Tree = Mapping[str, tuple[Hop, ...]]
+Tree = Mapping[str, tuple[DirectedLink, ...]]
 """Towards one destination: the next hops of each node that has any. Flows spread over them."""
 
 
@@ -291,19 +295,19 @@ class ForwardingState:
         } | {lsp.id: self.supervision.timers for lsp in self.probes if self.supervision}
 
     @cached_property
-    def lsps_over(self) -> Mapping[Hop, list[Lsp]]:
+    def lsps_over(self) -> Mapping[DirectedLink, list[Lsp]]:
         """The LSPs that use each hop, in either of their directions."""
-        over: dict[Hop, list[Lsp]] = {}
+        over: dict[DirectedLink, list[Lsp]] = {}
         for lsp in self.lsps():
-            for hop in lsp.labels:
-                over.setdefault(hop, []).append(lsp)
+            for dlink in lsp.labels:
+                over.setdefault(dlink, []).append(lsp)
         return over
 
-    def checks_bps(self, hop: Hop) -> float:
+    def cc_bps(self, dlink: DirectedLink) -> float:
         """What continuity checks take of a hop."""
-        lsps = (LspId(hop.link, PROBE), *(lsp.id for lsp in self.lsps_over.get(hop, [])))
+        lsps = (LspId(dlink.link, PROBE), *(lsp.id for lsp in self.lsps_over.get(dlink, [])))
         timers = filter(None, map(self.watched.get, lsps))
-        return sum(CHECK_BITS / (each.interval_s * MEAN_JITTER) for each in timers)
+        return sum(CC_FRAME_BITS / (each.interval_s * MEAN_JITTER) for each in timers)
 
     @cached_property
     def label_table(self) -> Mapping[tuple[str, int], LabelEntry]:

@@ -83,6 +83,6 @@ def ways(
     for role, share in shares(connection, service, calling).items():
         if connection.planes:
             for walk in walks(state, service.name, service.src, role, flows=flows):
-                yield Way(role, walk.hops, share * walk.share, not walk.fault)
+                yield Way(role, walk.dlinks, share * walk.share, not walk.fault)
         else:
             yield Way(role, connection.lsps[role].leaving(service.src), share)

@@ -29,10 +29,12 @@ class Labels:
         return Connection(service.name, ends, lsps, protection, pseudowire_labels=inner)
 
     def probe(self, link: Link) -> Lsp:
-        return self._lsp(LspId(link.name, PROBE), link.hops[:1])
+        return self._lsp(LspId(link.name, PROBE), link.directed_links[:1])
 
     def _lsp(self, lsp: LspId, path: Path) -> Lsp:
-        return Lsp(lsp, path, {hop: next(self._next[hop.dst]) for hop in path + reverse(path)})
+        return Lsp(
+            lsp, path, {dlink: next(self._next[dlink.dst]) for dlink in path + reverse(path)}
+        )
 
 
 class TunnelLabels:
@@ -48,7 +50,7 @@ class TunnelLabels:
         self._offsets = {tunnel: 4 * i for i, tunnel in enumerate(tunnels)}
         self._generations = dict.fromkeys(tunnels, 1)
         self.spans = {
-            node: range(first, first + 4 * len(tunnels) + len(network.hops_from[node]) + spare)
+            node: range(first, first + 4 * len(tunnels) + len(network.outgoing[node]) + spare)
             for node, first in _first_labels(network).items()
         }
         self._free = {node: deque(span[4 * len(tunnels) :]) for node, span in self.spans.items()}
@@ -67,8 +69,8 @@ class TunnelLabels:
         return {
             name: Lsp(
                 LspId(name, PROBE),
-                link.hops[:1],
-                {hop: self._free[hop.dst].popleft() for hop in link.hops},
+                link.directed_links[:1],
+                {dlink: self._free[dlink.dst].popleft() for dlink in link.directed_links},
             )
             for name, link in self._network.links.items()
         }
@@ -76,8 +78,8 @@ class TunnelLabels:
     def signal(self, tunnel: LspId, path: Path) -> Lsp:
         self._generations[tunnel] ^= 1
         offset = self._offsets[tunnel] + 2 * self._generations[tunnel]
-        labels = {hop: self.spans[hop.dst][offset] for hop in path}
-        labels |= {hop: self.spans[hop.dst][offset + 1] for hop in reverse(path)}
+        labels = {dlink: self.spans[dlink.dst][offset] for dlink in path}
+        labels |= {dlink: self.spans[dlink.dst][offset + 1] for dlink in reverse(path)}
         return Lsp(tunnel, path, labels)
 
     def pseudowire(self, service: Service, number: int) -> dict[str, int] | None:

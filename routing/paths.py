@@ -22,7 +22,7 @@ from routing.risks import (
     pinned,
     with_fewer_risks,
 )
-from topologies.network import Hop, Network, Path, nodes_of
+from topologies.network import DirectedLink, Network, Path, nodes_of
 
 _COST_UNIT = 10**12  # whole numbers keep ties exact; this leaves room for the metres below it
 _AVOID: tuple[Kind, ...] = "link", "risk", "node"
@@ -36,24 +36,26 @@ class PathFinder:
             for name, cost in network.costs("hops").items()
         }
 
-    def shortest(self, src: str, dst: str, over: Iterable[Hop] | None = None) -> Path | None:
+    def shortest(
+        self, src: str, dst: str, over: Iterable[DirectedLink] | None = None
+    ) -> Path | None:
         """The shortest path over the given hops, or over all."""
-        graph = self._whole if over is None else self._of_hops(over)
+        graph = self._whole if over is None else self._of_dlinks(over)
         try:
-            return tuple(graph[a][b]["hop"] for a, b in pairwise(nx.dijkstra_path(graph, src, dst)))
+            return tuple(graph[a][b]["dlink"] for a, b in pairwise(nx.dijkstra_path(graph, src, dst)))
         except (nx.NetworkXNoPath, nx.NodeNotFound):
             return None
 
-    def _of_hops(self, hops: Iterable[Hop]) -> "nx.DiGraph[str]":
+    def _of_dlinks(self, dlinks: Iterable[DirectedLink]) -> "nx.DiGraph[str]":
         graph: nx.DiGraph[str] = nx.DiGraph()
-        for hop in sorted(hops, key=lambda hop: self._weights[hop.link]):
-            if not graph.has_edge(hop.src, hop.dst):  # of parallel links, the lightest
-                graph.add_edge(hop.src, hop.dst, weight=self._weights[hop.link], hop=hop)
+        for dlink in sorted(dlinks, key=lambda dlink: self._weights[dlink.link]):
+            if not graph.has_edge(dlink.src, dlink.dst):  # of parallel links, the lightest
+                graph.add_edge(dlink.src, dlink.dst, weight=self._weights[dlink.link], dlink=dlink)
         return graph
 
     @cached_property
     def _whole(self) -> "nx.DiGraph[str]":
-        return self._of_hops(self._network.hops)
+        return self._of_dlinks(self._network.directed_links)
 
     @cached_property
     def _rings(self) -> dict[str, int]:
@@ -80,21 +82,23 @@ class PathFinder:
             except nx.NetworkXNoPath:
                 return NO_ROUTE
             return cost, tuple(
-                Hop(min((k for k in graph[a][b] if k not in barred), key=weights.__getitem__), a, b)
+                DirectedLink(
+                    min((k for k in graph[a][b] if k not in barred), key=weights.__getitem__), a, b
+                )
                 for a, b in pairwise(nodes)
             )
 
         return cache(avoiding)
 
     def _weight(self, path: Path) -> int:
-        return sum(self._weights[hop.link] for hop in path)
+        return sum(self._weights[dlink.link] for dlink in path)
 
     def avoiding(self, path: Path) -> Path | None:
         """The shortest that shares with `path` no link, fewest SRLGs and if possible no node."""
         src, *between, dst = nodes_of(path)
-        links = {hop.link for hop in path}
-        other_links = [hop for hop in self._network.hops if hop.link not in links]
-        other_nodes = [hop for hop in other_links if hop.dst not in between]
+        links = {dlink.link for dlink in path}
+        other_links = [dlink for dlink in self._network.directed_links if dlink.link not in links]
+        other_nodes = [dlink for dlink in other_links if dlink.dst not in between]
         other = self.shortest(src, dst, other_nodes) or self.shortest(src, dst, other_links)
         if not other or not self._network.risk_groups:
             return other
@@ -150,7 +154,7 @@ class PathFinder:
                 used = [
                     b
                     for a, b in taken ^ second
-                    if (b, a) not in taken | second and isinstance(b, Hop)
+                    if (b, a) not in taken | second and isinstance(b, DirectedLink)
                 ]
                 return self._untangle(src, dst, sorted(used))
         return None
@@ -162,16 +166,19 @@ class PathFinder:
         edges: list[tuple[Hashable, Hashable, int]] = [
             ((n, "in"), (n, "out"), 0) for n in self._network.nodes
         ]
-        for hop in self._network.hops:
-            edges += [((hop.src, "out"), hop, self._weights[hop.link]), (hop, (hop.dst, "in"), 0)]
+        for dlink in self._network.directed_links:
+            edges += [
+                ((dlink.src, "out"), dlink, self._weights[dlink.link]),
+                (dlink, (dlink.dst, "in"), 0),
+            ]
         for i, (a, b, weight) in enumerate(edges):
             graph.add_edge(a, b, forward=weight, is_node=i < len(self._network.nodes))
             graph.add_edge(b, a, forward=None)
         return graph
 
-    def _untangle(self, src: str, dst: str, used: list[Hop]) -> tuple[Path, Path]:
+    def _untangle(self, src: str, dst: str, used: list[DirectedLink]) -> tuple[Path, Path]:
         first = self.shortest(src, dst, used)
         assert first
-        second = self.shortest(src, dst, (hop for hop in used if hop not in first))
+        second = self.shortest(src, dst, (dlink for dlink in used if dlink not in first))
         assert second
         return first, second

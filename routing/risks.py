@@ -39,7 +39,7 @@ _ANY_NODE = _Conflict("node", "")
 
 def pinned(path: Path) -> Route:
     """Returns the route of a path that cannot change."""
-    links = {hop.link for hop in path}
+    links = {dlink.link for dlink in path}
     return lambda without: (0, path) if links.isdisjoint(without) else NO_ROUTE
 
 
@@ -111,11 +111,11 @@ def _conflicts(
     for risk in sorted(common_risks(network, pair)):
         yield _Conflict("risk", risk), frozenset(network.risk_groups[risk])
     for node in nodes_of(pair[0])[1:-1] if "node" in avoid else ():
-        if any(hop.dst == node for hop in pair[1]):
-            yield _Conflict("node", node), frozenset(hop.link for hop in network.hops_from[node])
-    for hop in pair[0] if "link" in avoid else ():
-        if hop in pair[1] or hop.back in pair[1]:
-            yield _Conflict("link", hop.link), frozenset([hop.link])
+        if any(dlink.dst == node for dlink in pair[1]):
+            yield _Conflict("node", node), frozenset(dlink.link for dlink in network.outgoing[node])
+    for dlink in pair[0] if "link" in avoid else ():
+        if dlink in pair[1] or dlink.back in pair[1]:
+            yield _Conflict("link", dlink.link), frozenset([dlink.link])
 
 
 def with_fewer_risks(

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from routing.forwarding import Connection, ForwardingState, Lsp, LspId, Tree
-from topologies.network import Hop
+from topologies.network import DirectedLink
 
 
 class RouteChange(NamedTuple):
     node: str
     plane: int
     dst: str
-    hops: tuple[Hop, ...]
+    dlinks: tuple[DirectedLink, ...]
     """With none, the route is withdrawn."""
 
 
@@ -28,7 +28,7 @@ class Update:
     """Whose ends must be written anew. This is what moves traffic onto new LSPs."""
 
 
-class Succession:
+class FibUpdatePlanner:
     """Remembers what a datapath holds. At first that is nothing."""
 
     def __init__(self) -> None:
@@ -78,7 +78,7 @@ def _nearest_first(old: Tree, new: Tree) -> Iterator[tuple[int, str]]:
     def turn(node: str) -> int:
         if node not in turns:
             turns[node] = 0  # routers that converge one by one do make loops
-            onward = max((turn(hop.dst) for hop in new.get(node, ())), default=0)
+            onward = max((turn(dlink.dst) for dlink in new.get(node, ())), default=0)
             turns[node] = (node in changed) + onward
         return turns[node]
 

@@ -56,7 +56,7 @@ class Node:
     position: Point | None = None
 
 
-class Hop(NamedTuple):
+class DirectedLink(NamedTuple):
     """One direction of a link."""
 
     link: str
@@ -64,19 +64,19 @@ class Hop(NamedTuple):
     dst: str
 
     @property
-    def back(self) -> "Hop":
-        return Hop(self.link, self.dst, self.src)
+    def back(self) -> "DirectedLink":
+        return DirectedLink(self.link, self.dst, self.src)
 
 
-Path = tuple[Hop, ...]
+Path = tuple[DirectedLink, ...]
 
 
 def nodes_of(path: Path) -> list[str]:
-    return [path[0].src, *(hop.dst for hop in path)]
+    return [path[0].src, *(dlink.dst for dlink in path)]
 
 
 def reverse(path: Path) -> Path:
-    return tuple(hop.back for hop in reversed(path))
+    return tuple(dlink.back for dlink in reversed(path))
 
 
 def islands(nodes: Collection[str], edges: Iterable[tuple[str, str]]) -> list[list[str]]:
@@ -111,14 +111,14 @@ class Link:
     budget: Radio | Optics | None = None
     length_m: float | None = None
     """Where it is not simply the distance between its ends."""
-    twin: str | None = None
+    rf_link: str | None = None
     """For the optical side of a hybrid link, the radio beside it."""
     risks: tuple[str, ...] = ()
     """Its shared-risk groups."""
 
     @property
-    def hops(self) -> tuple[Hop, Hop]:
-        forward = Hop(self.name, *self.ends)
+    def directed_links(self) -> tuple[DirectedLink, DirectedLink]:
+        forward = DirectedLink(self.name, *self.ends)
         return forward, forward.back
 
 
@@ -140,19 +140,24 @@ class Network:
         return {name: link.cost or fastest_bps / link.capacity_bps for name, link in links.items()}
 
     @cached_property
-    def hops(self) -> tuple[Hop, ...]:
-        return tuple(hop for link in self.links.values() for hop in link.hops)
+    def directed_links(self) -> tuple[DirectedLink, ...]:
+        return tuple(dlink for link in self.links.values() for dlink in link.directed_links)
+
+    @property
+    def hops(self) -> tuple[DirectedLink, ...]:
+        """The name under which the first release's example scheme reads `directed_links`."""
+        return self.directed_links
 
     @cached_property
-    def port_ids(self) -> Mapping[Hop, int]:
+    def port_ids(self) -> Mapping[DirectedLink, int]:
         """How notifications name each hop: by its place in `hops`, counted from 1."""
-        return {hop: i for i, hop in enumerate(self.hops, start=1)}
+        return {dlink: i for i, dlink in enumerate(self.directed_links, start=1)}
 
     @cached_property
-    def hops_from(self) -> Mapping[str, list[Hop]]:
-        leaving: dict[str, list[Hop]] = {name: [] for name in self.nodes}
-        for hop in self.hops:
-            leaving[hop.src].append(hop)
+    def outgoing(self) -> Mapping[str, list[DirectedLink]]:
+        leaving: dict[str, list[DirectedLink]] = {name: [] for name in self.nodes}
+        for dlink in self.directed_links:
+            leaving[dlink.src].append(dlink)
         return leaving
 
     @cached_property
@@ -165,7 +170,7 @@ class Network:
 
     def risks_of(self, path: Path) -> set[str]:
         """The shared-risk link groups (SRLGs) whose failure cuts the path."""
-        return {risk for hop in path for risk in self.links[hop.link].risks}
+        return {risk for dlink in path for risk in self.links[dlink.link].risks}
 
     @cached_property
     def islands(self) -> list[list[str]]:
@@ -192,12 +197,14 @@ class Network:
             raise BadInput(unknown("link", name, self.links))
         return self.links[name]
 
-    def hops_of(self, link: str, src: str | None = None) -> tuple[Hop, ...]:
+    def directions_of(self, link: str, src: str | None = None) -> tuple[DirectedLink, ...]:
         """Both directions of a link, or only the one that leaves `src`."""
-        hops = tuple(hop for hop in self.link(link).hops if src in (None, hop.src))
-        if not hops:
+        dlinks = tuple(
+            dlink for dlink in self.link(link).directed_links if src in (None, dlink.src)
+        )
+        if not dlinks:
             raise BadInput(unknown(f"end of link {link!r}:", str(src), self.links[link].ends))
-        return hops
+        return dlinks
 
     def length_m(self, link: str) -> float | None:
         a, b = (self.nodes[end].position for end in self.links[link].ends)

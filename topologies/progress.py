@@ -8,7 +8,7 @@ Listener = Callable[[str, float], None]
 LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
-def report(task: str, share: float) -> None:
+def update(task: str, share: float) -> None:
     """A task ends with a share of 1."""
     if listener := LISTENER.get():
         listener(task, share)

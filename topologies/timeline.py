@@ -7,7 +7,7 @@ from enum import IntEnum, StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from topologies.network import Hop, Link
+from topologies.network import DirectedLink, Link
 
 
 class LinkState(StrEnum):
@@ -18,7 +18,7 @@ class LinkState(StrEnum):
 
 
 class Cause(IntEnum):
-    """What changes a hop. Each cause keeps its own state, and `HopStatus` combines them."""
+    """What changes a hop. Each cause keeps its own state, and `RadioStatus` combines them."""
 
     EVENT = 0  # in the scenario, or by hand
     WEATHER = 1  # rain, fog and measured levels set a capacity, and obscurations a state
@@ -30,7 +30,7 @@ class Change:
     """A change in what one cause does to one hop. What is None stays as it was."""
 
     at_s: float
-    hop: Hop
+    dlink: DirectedLink
     capacity_bps: float | None = None
     state: LinkState | None = None
     level_dbm: float | None = None
@@ -46,7 +46,7 @@ def in_order(changes: Iterable[Change]) -> tuple[Change, ...]:
 
 def follow_levels(
     link: Link,
-    hops: Sequence[Hop],
+    dlinks: Sequence[DirectedLink],
     times_s: NDArray[np.float64],
     levels_dbm: NDArray[np.float64],
     start_bps: float,
@@ -62,7 +62,7 @@ def follow_levels(
     for i in np.flatnonzero(told).tolist():
         capacity_bps = float(capacities[i]) if new_mode[i] else None
         level_dbm = float(rounded[i]) if np.isfinite(rounded[i]) else None
-        for hop in hops:
+        for dlink in dlinks:
             yield Change(
-                float(times_s[i]), hop, capacity_bps, level_dbm=level_dbm, cause=Cause.WEATHER
+                float(times_s[i]), dlink, capacity_bps, level_dbm=level_dbm, cause=Cause.WEATHER
             )

@@ -45,7 +45,7 @@ def block_interval_s(stream: Service) -> float:
 
 
 @dataclass(frozen=True)
-class IperfReport:
+class IperfResult:
     """iperf3's own figures, which count payload bytes."""
 
     sent_mbit: float | None = None
@@ -111,11 +111,11 @@ class Iperf:
             self._stalled |= overdue
             self._client.terminate()
 
-    def report(self) -> IperfReport:
+    def report(self) -> IperfResult:
         if self.running:
-            return IperfReport(error="iperf3 did not end in time, and was killed")
+            return IperfResult(error="iperf3 did not end in time, and was killed")
         self._output.seek(0)
-        report = parse_report(self._output.read().decode(errors="replace"))
+        report = parse_result(self._output.read().decode(errors="replace"))
         return replace(report, error=_STALLED) if self._stalled else report
 
     def close(self) -> None:
@@ -129,11 +129,11 @@ def _tcp_sockets(pid: int) -> str:
         return ""
 
 
-def parse_report(text: str) -> IperfReport:
+def parse_result(text: str) -> IperfResult:
     try:
         document, _ = json.JSONDecoder().raw_decode(text)
     except ValueError:
-        return IperfReport(error="iperf3 ended without a report")
+        return IperfResult(error="iperf3 ended without a report")
     end = document.get("end", {})
     sent, received = end.get("sum_sent", {}), end.get("sum_received", {})
     error = document.get("error")
@@ -144,7 +144,7 @@ def parse_report(text: str) -> IperfReport:
         rate_bps = summary.get("bits_per_second")  # null, if the test never began
         return None if rate_bps is None else round(rate_bps / 1e6, 3)
 
-    return IperfReport(
+    return IperfResult(
         mbit(sent),
         mbit(received),
         sent.get("retransmits"),

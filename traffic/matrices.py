@@ -17,7 +17,7 @@ def all_pairs(network: Network) -> Matrix:
 
 def to_gateway(network: Network, gateway: str | None = None) -> Matrix:
     """An island without the named gateway uses its first node with the most links."""
-    degrees = Counter(hop.src for hop in network.hops)
+    degrees = Counter(dlink.src for dlink in network.directed_links)
     matrix: Matrix = {}
     for island in network.islands:
         sink = gateway if gateway and gateway in island else max(island, key=degrees.__getitem__)

@@ -117,7 +117,7 @@ class Service:
         return (self.rate_bps or 0) * (1 + overhead_bytes / self.packet_bytes)
 
 
-class Turn(NamedTuple):
+class FlowEvent(NamedTuple):
     """A service's flows start or stop: one of them, or with None all."""
 
     at_s: float
@@ -126,7 +126,7 @@ class Turn(NamedTuple):
     on: bool
 
 
-def turns(services: Iterable[Service]) -> list[Turn]:
+def flow_events(services: Iterable[Service]) -> list[FlowEvent]:
     """In order, and without the start of a service that simply sends from the beginning."""
     found = []
     for service in services:
@@ -134,6 +134,6 @@ def turns(services: Iterable[Service]) -> list[Turn]:
             service.calls.each if service.calls else [(service.start_s, service.stop_s, None)]
         )
         for start_s, stop_s, flow in spans:
-            found += [Turn(start_s, service.name, flow, True)] * (not service.starts_at_once)
-            found += [Turn(stop_s, service.name, flow, False)] * (stop_s < math.inf)
+            found += [FlowEvent(start_s, service.name, flow, True)] * (not service.starts_at_once)
+            found += [FlowEvent(stop_s, service.name, flow, False)] * (stop_s < math.inf)
     return sorted(found, key=lambda turn: turn.at_s)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from traffic.meters import Outage, Reading
-from traffic.services import UDP_HEADER_BYTES, Service, StreamId, turns
+from traffic.services import UDP_HEADER_BYTES, Service, StreamId, flow_events
 
 SOURCE = Path(__file__).with_suffix(".c")
 PORT = 19000
@@ -42,7 +42,7 @@ class _Stream(ctypes.Structure):
     ]
 
 
-class _Turn(ctypes.Structure):
+class _FlowEvent(ctypes.Structure):
     _fields_ = _integers("at_ns stream flow on")
 
 
@@ -69,9 +69,11 @@ class SteadyTraffic:
         self._memory_fd = os.memfd_create("steady")
         self._resources.callback(os.close, self._memory_fd)
         offset = ctypes.sizeof(_Header)
-        timed = [(turn, i) for i, (stream, _, _) in enumerate(streams) for turn in turns([stream])]
+        timed = [
+            (turn, i) for i, (stream, _, _) in enumerate(streams) for turn in flow_events([stream])
+        ]
         script = b"".join(
-            bytes(_Turn(round(at_s * 1e9), i, -1 if flow is None else flow, on))
+            bytes(_FlowEvent(round(at_s * 1e9), i, -1 if flow is None else flow, on))
             for (at_s, _, flow, on), i in sorted(timed, key=lambda each: each[0].at_s)
         )
         os.ftruncate(self._memory_fd, end := offset + len(streams) * ctypes.sizeof(_Stream))
@@ -79,7 +81,7 @@ class SteadyTraffic:
         memory = mmap.mmap(self._memory_fd, 0)
         self._header = _Header.from_buffer(memory)
         self._header.count = len(streams)
-        self._header.turns = len(script) // ctypes.sizeof(_Turn)
+        self._header.turns = len(script) // ctypes.sizeof(_FlowEvent)
         slots = (_Stream * len(streams)).from_buffer(memory, offset)
         self._streams: dict[StreamId, _Stream] = {}
         self._sinks: list[socket.socket] = []

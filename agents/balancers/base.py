@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from agents.protection import ProtectionEnd
-from agents.protocols.reports import LinkReport, RadioReport
+from agents.protocols.notifications import BandwidthNotification, LinkAdvertisement
 from agents.site import QueueSample, Site
 from routing.forwarding import ForwardingState
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from topologies.options import Options
 from topologies.registry import Registry
 from traffic.services import Service
@@ -16,16 +16,16 @@ from traffic.services import Service
 class BalancerAgent:
     """All that a balancer can hear of. This one ignores it."""
 
-    def on_radio(self, hop: Hop, report: RadioReport) -> None:
+    def on_radio(self, dlink: DirectedLink, report: BandwidthNotification) -> None:
         """One of the node's own radios has reported, with news or without."""
 
-    def on_report(self, hop: Hop, report: LinkReport) -> None:
+    def on_advertisement(self, dlink: DirectedLink, report: LinkAdvertisement) -> None:
         """Another node has reported on one of its hops."""
 
     def on_offered_load(self, service: str, rate_bps: float) -> None:
         """The far end of a service has reported what its customer offers for the way back."""
 
-    def on_queue(self, hop: Hop, sample: QueueSample) -> None:
+    def on_queue(self, dlink: DirectedLink, sample: QueueSample) -> None:
         """A watched queue has been read."""
 
     def on_rates(self) -> None:
@@ -39,7 +39,7 @@ class Balancer(Options):
     """The first line of a subclass's docstring is what `rainfade list` shows."""
 
     reads_queues: ClassVar[bool] = False
-    hears_levels: ClassVar[bool] = False
+    needs_levels: ClassVar[bool] = False
     """Whether radios should report each new signal level, and not only each new mode."""
 
     def prepare(self, state: ForwardingState, services: Sequence[Service]) -> ForwardingState:

@@ -14,13 +14,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from agents.balancers.history import History, Peak
-from agents.balancers.placement import Demand, Placement, Room
+from agents.balancers.placement import Demand, Placement, ResidualCapacity
 from agents.protection import ProtectionEnd
+from agents.protocols.notifications import LinkAdvertisement
 from agents.protocols.psc import Cause, Request
-from agents.protocols.reports import LinkReport
 from agents.site import Site
 from routing.forwarding import Role
-from topologies.network import Hop, reverse
+from topologies.network import DirectedLink, reverse
 from topologies.units import rate_text
 from traffic.services import Sender
 
@@ -33,22 +33,24 @@ PEAK_S = 30.0
 """A service returns only to a path with room for its highest rate of so long, not in a pause."""
 
 
-class _HopView:
+class _LinkView:
     def __init__(self, nominal_bps: float, damping_s: float) -> None:
-        self.report = LinkReport(0, nominal_bps, nominal_bps, nominal_bps)
+        self.report = LinkAdvertisement(0, nominal_bps, nominal_bps, nominal_bps)
         self.capacity = History(nominal_bps, damping_s)
         self.forecast = History(nominal_bps, damping_s)
 
-    def room(self, capacity_bps: float) -> Room:
+    def room(self, capacity_bps: float) -> ResidualCapacity:
         report = self.report
-        return Room(max(capacity_bps - report.oam_bps, 0), report.ahead_bps, report.behind_bps)
+        return ResidualCapacity(
+            max(capacity_bps - report.oam_bps, 0), report.ahead_bps, report.behind_bps
+        )
 
 
 class _ServiceView:
     def __init__(self, end: ProtectionEnd) -> None:
         self.end = end
         self.paths = {role: end.connection.lsps[role].path for role in Role}
-        self.hops = {role: path + reverse(path) for role, path in self.paths.items()}
+        self.dlinks = {role: path + reverse(path) for role, path in self.paths.items()}
         self.reverse_bps = 0.0
         self.peaks = Peak(PEAK_S), Peak(PEAK_S)
         self.bucket_full_s = -math.inf
@@ -69,15 +71,15 @@ class HeadEnd:
         self._site = site
         self._services = {end.service.name: _ServiceView(end) for end in ends}
         self._views = {
-            hop: _HopView(site.network.links[hop.link].capacity_bps, each.end.config.damping_s)
+            dlink: _LinkView(site.network.links[dlink.link].capacity_bps, each.end.config.damping_s)
             for each in self._services.values()
-            for hops in each.hops.values()
-            for hop in hops
+            for dlinks in each.dlinks.values()
+            for dlink in dlinks
         }
         sharing = {
             lsp.id.service: site.services[lsp.id.service]
-            for hop in self._views
-            for lsp in site.state.lsps_over[hop]
+            for dlink in self._views
+            for lsp in site.state.lsps_over[dlink]
         }.values()
         self._may_meet_tcp = any(s.sender in (Sender.IPERF3_TCP, Sender.NONE) for s in sharing)
         neighbours = {service.src for service in sharing}
@@ -85,17 +87,17 @@ class HeadEnd:
         self._return_wait_s = TURN_S * (order.index(site.node) % TURNS)
         self._patience_s = TURN_S * (1 + order[::-1].index(site.node) % TURNS)
         self._round_s = TURN_S * TURNS if len(order) > 1 else 0
-        self._present = dict.fromkeys(self._views, Room(0))
+        self._present = dict.fromkeys(self._views, ResidualCapacity(0))
         self._coming = dict(self._present)
         self._unsettled = set(self._views)  # whose rooms above may be out of date
-        self._faded: set[Hop] = set()
+        self._faded: set[DirectedLink] = set()
         self._takes_turns_until_s = -math.inf
         self._wanting_since_s: float | None = None
         self._fit_since_s: dict[str, float] = {}
-        self._alarm = site.schedule.alarm(self._reconsider)
+        self._timer = site.scheduler.timer(self._reconsider)
 
-    def on_report(self, hop: Hop, report: LinkReport) -> None:
-        view, now_s = self._views.get(hop), self._site.schedule.now_s
+    def on_advertisement(self, dlink: DirectedLink, report: LinkAdvertisement) -> None:
+        view, now_s = self._views.get(dlink), self._site.scheduler.now_s
         if not view or view.report == report:
             return
         old, view.report = view.report, report
@@ -103,11 +105,11 @@ class HeadEnd:
             self._takes_turns_until_s = -math.inf
         if report.capacity_bps > old.capacity_bps:
             for service in self._services.values():
-                if hop in service.hops[Role.WORKING]:
+                if dlink in service.dlinks[Role.WORKING]:
                     service.peaks = Peak(PEAK_S), Peak(PEAK_S)
         view.capacity.update(report.capacity_bps, now_s)
         view.forecast.update(report.forecast_bps, now_s)
-        self._unsettled.add(hop)
+        self._unsettled.add(dlink)
         self.wake()
 
     def on_offered_load(self, service: str, rate_bps: float) -> None:
@@ -116,13 +118,13 @@ class HeadEnd:
             self.wake()
 
     def wake(self) -> None:
-        self._alarm.no_later_than(self._site.schedule.now_s)
+        self._timer.no_later_than(self._site.scheduler.now_s)
 
     def _has_come(self, at_s: float) -> bool:
         """Whether it is that time yet. If not, we wake when it is."""
-        if at_s > self._site.schedule.now_s:
-            self._alarm.no_later_than(at_s)
-        return at_s <= self._site.schedule.now_s
+        if at_s > self._site.scheduler.now_s:
+            self._timer.no_later_than(at_s)
+        return at_s <= self._site.scheduler.now_s
 
     def _demand(self, name: str, service: _ServiceView) -> Demand:
         end = service.end
@@ -130,26 +132,26 @@ class HeadEnd:
         free_s = max(end.sound_since_s + end.config.damping_s, service.next_move_s)
         rates_bps = self._site.equipment.service_bps(name), service.reverse_bps
         for peak, rate_bps in zip(service.peaks, rates_bps, strict=True):
-            peak.update(rate_bps, self._site.schedule.now_s)
+            peak.update(rate_bps, self._site.scheduler.now_s)
         movable, traffic_class = not bound and self._has_come(free_s), end.connection.traffic_class
         return Demand(
             name, rates_bps[0], traffic_class, service.paths, end.role, movable, rates_bps[1]
         )
 
     def _update_rooms(self) -> None:
-        now_s = self._site.schedule.now_s
-        for hop in tuple(self._unsettled):
-            view = self._views[hop]
-            self._present[hop] = view.room(view.capacity.damped(now_s))
-            self._coming[hop] = view.room(forecast_bps := view.forecast.damped(now_s))
+        now_s = self._site.scheduler.now_s
+        for dlink in tuple(self._unsettled):
+            view = self._views[dlink]
+            self._present[dlink] = view.room(view.capacity.damped(now_s))
+            self._coming[dlink] = view.room(forecast_bps := view.forecast.damped(now_s))
             is_faded = forecast_bps < view.report.nominal_bps
-            (self._faded.add if is_faded else self._faded.discard)(hop)
+            (self._faded.add if is_faded else self._faded.discard)(dlink)
             if changes_s := [
                 t for each in (view.capacity, view.forecast) if (t := each.next_change_s)
             ]:
                 self._has_come(min(changes_s))
             else:
-                self._unsettled.remove(hop)
+                self._unsettled.remove(dlink)
 
     def _reconsider(self) -> None:
         self._update_rooms()
@@ -170,7 +172,7 @@ class HeadEnd:
         self._restore(demands)
 
     def _at_once(self, placement: Placement) -> frozenset[str]:
-        is_first_answer = self._site.schedule.now_s >= self._takes_turns_until_s
+        is_first_answer = self._site.scheduler.now_s >= self._takes_turns_until_s
         return placement.moves() if is_first_answer and placement.must_yield() else frozenset()
 
     def _in_turn(self, placement: Placement) -> frozenset[str]:
@@ -178,11 +180,11 @@ class HeadEnd:
             self._wanting_since_s = None
             return moves
         if self._wanting_since_s is None:
-            self._wanting_since_s = self._site.schedule.now_s
+            self._wanting_since_s = self._site.scheduler.now_s
         return moves if self._has_come(self._wanting_since_s + self._patience_s) else frozenset()
 
     def _move(self, names: frozenset[str], placement: Placement, foreseen: bool) -> None:
-        now_s = self._site.schedule.now_s
+        now_s = self._site.scheduler.now_s
         services = [service for name, service in self._services.items() if name in names]
         # Only our own request can be withdrawn at will. One that is waiting to restore is taken
         # over first, and nothing moves until the far end has given up its own wait.
@@ -200,18 +202,16 @@ class HeadEnd:
 
     def _why(self, service: _ServiceView, placement: Placement, foreseen: bool) -> str:
         spare = placement.spare
-        hop = min(service.hops[service.end.role], key=lambda hop: spare.get(hop, math.inf))
-        if spare.get(hop, 0) >= 0:
+        dlink = min(service.dlinks[service.end.role], key=lambda dlink: spare.get(dlink, math.inf))
+        if spare.get(dlink, 0) >= 0:
             return "it makes room for another service"
-        view, room = self._views[hop], (self._coming if foreseen else self._present)[hop]
+        view, room = self._views[dlink], (self._coming if foreseen else self._present)[dlink]
         verb, history = ("is heading for", view.forecast) if foreseen else ("has", view.capacity)
-        capacity_bps = history.damped(self._site.schedule.now_s)
-        load_bps = room.capacity_bps - spare[hop]
+        capacity_bps = history.damped(self._site.scheduler.now_s)
+        load_bps = room.capacity_bps - spare[dlink]
         what = "traffic" if load_bps > capacity_bps else "traffic beside its OAM"
-        way = "" if hop in service.paths[service.end.role] else " on the way back"
-        return (
-            f"{hop.link} {verb} {rate_text(capacity_bps)} for {rate_text(load_bps)} of {what}{way}"
-        )
+        way = "" if dlink in service.paths[service.end.role] else " on the way back"
+        return f"{dlink.link} {verb} {rate_text(capacity_bps)} for {rate_text(load_bps)} of {what}{way}"
 
     def _at_its_peak(self, demand: Demand) -> Demand:
         peaks = self._services[demand.name].peaks
@@ -220,7 +220,7 @@ class HeadEnd:
         return replace(demand, rate_bps=peaks[0].highest, reverse_bps=peaks[1].highest)
 
     def _restore(self, demands: list[Demand]) -> None:
-        now_s = self._site.schedule.now_s
+        now_s = self._site.scheduler.now_s
         away = {d.name for d in demands if d.movable and d.role is Role.PROTECTION}
         if not away:
             self._fit_since_s = {}

@@ -8,15 +8,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, ClassVar
 
+from agents.balancers.advertiser import LinkAdvertiser, TailEnd, seniority
 from agents.balancers.base import Balancer, BalancerAgent
 from agents.balancers.head_end import HeadEnd
-from agents.balancers.reporter import Reporter, TailEnd, seniority
 from agents.protection import ProtectionEnd
-from agents.protocols.reports import LinkReport, RadioReport
+from agents.protocols.notifications import BandwidthNotification, LinkAdvertisement
 from agents.site import Site
 from routing.forwarding import OAM_CLASS, ForwardingState
 from topologies import units
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from topologies.options import Time, between
 from traffic.services import Service
 
@@ -45,7 +45,7 @@ class Measured(Balancer):
 class Predictive(Measured):
     """As measured, and also moves before the mode drops, when the signal level is falling."""
 
-    hears_levels: ClassVar[bool] = True
+    needs_levels: ClassVar[bool] = True
 
     lookahead: Annotated[Time, between(units.TIME, "1ms", "1h")] = 1.0
     """How far ahead to look, in run time. The slope is taken over as long a past."""
@@ -61,17 +61,17 @@ class _MeasuringAgent(BalancerAgent):
         self._head_end = HeadEnd(site, own, ranks) if own else None
         tails = [name for name, end in ends.items() if end.service.dst == site.node]
         self._tail_end = TailEnd(site, tails)
-        self._reporters = {
-            hop: Reporter(site, hop, ranks, lookahead_s, self.on_report)
-            for hop in site.network.hops_from[site.node]
+        self._advertisers = {
+            dlink: LinkAdvertiser(site, dlink, ranks, lookahead_s, self.on_advertisement)
+            for dlink in site.network.outgoing[site.node]
         }
 
-    def on_radio(self, hop: Hop, report: RadioReport) -> None:
-        self._reporters[hop].on_radio(report)
+    def on_radio(self, dlink: DirectedLink, report: BandwidthNotification) -> None:
+        self._advertisers[dlink].on_radio(report)
 
-    def on_report(self, hop: Hop, report: LinkReport) -> None:
+    def on_advertisement(self, dlink: DirectedLink, report: LinkAdvertisement) -> None:
         if self._head_end:
-            self._head_end.on_report(hop, report)
+            self._head_end.on_advertisement(dlink, report)
 
     def on_offered_load(self, service: str, rate_bps: float) -> None:
         if self._head_end:
@@ -79,8 +79,8 @@ class _MeasuringAgent(BalancerAgent):
 
     def on_rates(self) -> None:
         self._tail_end.report()
-        for reporter in self._reporters.values():
-            reporter.report()
+        for advertiser in self._advertisers.values():
+            advertiser.report()
         self.on_protection_change()
 
     def on_protection_change(self) -> None:

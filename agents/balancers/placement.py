@@ -17,9 +17,9 @@ from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
-from agents.protocols.reports import NO_LOAD
+from agents.protocols.notifications import NO_LOAD
 from routing.forwarding import OAM_CLASS, Role
-from topologies.network import Hop, Path, reverse
+from topologies.network import DirectedLink, Path, reverse
 
 MOVE_MARGIN = 1.03
 """A service that would move is counted this much larger, so that noise is not taken for a gain."""
@@ -54,7 +54,7 @@ class Demand:
 
 
 @dataclass(frozen=True)
-class Room:
+class ResidualCapacity:
     """A hop's capacity for user traffic, and what other head ends put on it."""
 
     capacity_bps: float
@@ -68,7 +68,7 @@ class Room:
 
 class _Losses(NamedTuple):
     ours_bps: Mapping[int, float]
-    theirs_bps: Mapping[tuple[int, Hop], float]
+    theirs_bps: Mapping[tuple[int, DirectedLink], float]
 
 
 class Placement:
@@ -78,7 +78,10 @@ class Placement:
     """
 
     def __init__(
-        self, demands: Sequence[Demand], rooms: Mapping[Hop, Room], probing: bool = False
+        self,
+        demands: Sequence[Demand],
+        rooms: Mapping[DirectedLink, ResidualCapacity],
+        probing: bool = False,
     ) -> None:
         self._demands = demands
         self._rooms = rooms
@@ -89,15 +92,15 @@ class Placement:
                 self._offered[demand.traffic_class, path] += rate_bps
 
     @cached_property
-    def spare(self) -> dict[Hop, float]:
+    def spare(self) -> dict[DirectedLink, float]:
         """What is left of each hop that we use, or else its excess, negated."""
         return self._spare(self._offered)
 
-    def _spare(self, offered: _Offered) -> dict[Hop, float]:
-        spare: dict[Hop, float] = {}
+    def _spare(self, offered: _Offered) -> dict[DirectedLink, float]:
+        spare: dict[DirectedLink, float] = {}
         for (_, path), rate_bps in offered.items():
-            for hop in path:
-                spare[hop] = spare.get(hop, self._rooms[hop].free_bps) - rate_bps
+            for dlink in path:
+                spare[dlink] = spare.get(dlink, self._rooms[dlink].free_bps) - rate_bps
         return spare
 
     @property
@@ -106,11 +109,11 @@ class Placement:
 
     def must_yield(self) -> bool:
         """Whether some hop is overloaded even without the head ends that rank behind this one."""
-        for hop in (hop for hop, spare_bps in self.spare.items() if spare_bps < 0):
-            room = self._rooms[hop]
-            lowest = min(traffic_class for traffic_class, path in self._offered if hop in path)
+        for dlink in (dlink for dlink, spare_bps in self.spare.items() if spare_bps < 0):
+            room = self._rooms[dlink]
+            lowest = min(traffic_class for traffic_class, path in self._offered if dlink in path)
             yielding_bps = sum(room.behind_bps[: lowest + 1]) + sum(room.ahead_bps[:lowest])
-            if self.spare[hop] + yielding_bps < 0:
+            if self.spare[dlink] + yielding_bps < 0:
                 return True
         return False
 
@@ -124,26 +127,26 @@ class Placement:
         return {key: rate_bps for key, rate_bps in after.items() if rate_bps > 1}
 
     def _serve(self, offered: _Offered) -> _Losses:
-        full = {hop for hop, spare_bps in self._spare(offered).items() if spare_bps < 0}
-        full |= {hop for hop, spare_bps in self.spare.items() if spare_bps < 0}
-        left_bps = {hop: self._rooms[hop].capacity_bps for hop in sorted(full)}
+        full = {dlink for dlink, spare_bps in self._spare(offered).items() if spare_bps < 0}
+        full |= {dlink for dlink, spare_bps in self.spare.items() if spare_bps < 0}
+        left_bps = {dlink: self._rooms[dlink].capacity_bps for dlink in sorted(full)}
         by_class: dict[int, dict[Path, float]] = defaultdict(lambda: defaultdict(float))
         for (traffic_class, path), rate_bps in offered.items():
             by_class[traffic_class][tuple(filter(full.__contains__, path))] += rate_bps
         ours_bps, theirs_bps = {}, {}
         for i in _CLASSES:
             others_bps = {
-                hop: self._rooms[hop].ahead_bps[i] + self._rooms[hop].behind_bps[i]
-                for hop in left_bps
+                dlink: self._rooms[dlink].ahead_bps[i] + self._rooms[dlink].behind_bps[i]
+                for dlink in left_bps
             }
             if i not in by_class and not any(others_bps.values()):
                 continue
             inflow_bps, passing = _share(by_class[i], others_bps, left_bps)
             ours_bps[i] = 0.0
-            for hop, share in passing.items():
-                ours_bps[i] += (inflow_bps[hop] - others_bps[hop]) * (1 - share)
-                theirs_bps[i, hop] = others_bps[hop] * (1 - share)
-                left_bps[hop] = max(left_bps[hop] - inflow_bps[hop], 0)
+            for dlink, share in passing.items():
+                ours_bps[i] += (inflow_bps[dlink] - others_bps[dlink]) * (1 - share)
+                theirs_bps[i, dlink] = others_bps[dlink] * (1 - share)
+                left_bps[dlink] = max(left_bps[dlink] - inflow_bps[dlink], 0)
         return _Losses(ours_bps, theirs_bps)
 
     @cached_property
@@ -154,10 +157,12 @@ class Placement:
         """In kbit/s, highest class first. With `helping`, what others lose then breaks ties."""
         ours_bps, theirs_bps = self._serve(offered)
         sure_bps, hoped_bps = defaultdict(float, ours_bps), defaultdict[int, float](float)
-        for (i, hop), lost_bps in theirs_bps.items():
+        for (i, dlink), lost_bps in theirs_bps.items():
             # Others may overload a hop by themselves, and that much is not our doing.
-            before_bps = self._present.theirs_bps.get((i, hop))
-            before_bps = _lost_alone_bps(self._rooms[hop], i) if before_bps is None else before_bps
+            before_bps = self._present.theirs_bps.get((i, dlink))
+            before_bps = (
+                _lost_alone_bps(self._rooms[dlink], i) if before_bps is None else before_bps
+            )
             sure_bps[i] += max(lost_bps - before_bps, 0)
             hoped_bps[i] += (lost_bps - before_bps) * helping
         return [round(each[i] / 1e3) for each in (sure_bps, hoped_bps) for i in _CLASSES]
@@ -216,15 +221,15 @@ class Placement:
         away = [d for d in self._demands if d.movable and d.role is Role.PROTECTION]
         spare = dict(self.spare) if away else {}
         for demand in sorted(away, key=lambda d: -d.traffic_class):
-            used = {hop for path, _ in demand.streams(Role.PROTECTION) for hop in path}
+            used = {dlink for path, _ in demand.streams(Role.PROTECTION) for dlink in path}
             needs = {
-                hop: (spare.get(hop, self._rooms[hop].free_bps), rate_bps)
+                dlink: (spare.get(dlink, self._rooms[dlink].free_bps), rate_bps)
                 for path, rate_bps in demand.streams(Role.WORKING)
-                for hop in path
-                if hop not in used
+                for dlink in path
+                if dlink not in used
             }
             if all(free_bps >= bps * RETURN_MARGIN for free_bps, bps in needs.values()):
-                spare |= {hop: free_bps - bps for hop, (free_bps, bps) in needs.items()}
+                spare |= {dlink: free_bps - bps for dlink, (free_bps, bps) in needs.items()}
                 yield demand.name
 
 
@@ -234,7 +239,7 @@ def _traffic(moved: Collection[Demand]) -> list[float]:
     ]
 
 
-def _lost_alone_bps(room: Room, traffic_class: int) -> float:
+def _lost_alone_bps(room: ResidualCapacity, traffic_class: int) -> float:
     """What others lose of a class on a hop that we do not use."""
 
     def excess_bps(lowest: int) -> float:
@@ -245,8 +250,10 @@ def _lost_alone_bps(room: Room, traffic_class: int) -> float:
 
 
 def _share(
-    ours_bps: Mapping[Path, float], others_bps: Mapping[Hop, float], left_bps: Mapping[Hop, float]
-) -> tuple[dict[Hop, float], dict[Hop, float]]:
+    ours_bps: Mapping[Path, float],
+    others_bps: Mapping[DirectedLink, float],
+    left_bps: Mapping[DirectedLink, float],
+) -> tuple[dict[DirectedLink, float], dict[DirectedLink, float]]:
     """Returns what arrives at each hop in one class, and the share of it that passes.
 
     What one hop drops does not load the next, and paths may cross in a cycle, so this iterates.
@@ -255,11 +262,13 @@ def _share(
     for round_ in range(_MOST_ROUNDS):
         inflow_bps = dict(others_bps)
         for path, rate_bps in ours_bps.items():
-            for hop in path:
-                inflow_bps[hop] += rate_bps
-                rate_bps *= passing[hop]
-        new = {hop: min(left_bps[hop] / bps, 1) if bps else 1 for hop, bps in inflow_bps.items()}
-        if all(abs(new[hop] - passing[hop]) < _SETTLED for hop in new):
+            for dlink in path:
+                inflow_bps[dlink] += rate_bps
+                rate_bps *= passing[dlink]
+        new = {
+            dlink: min(left_bps[dlink] / bps, 1) if bps else 1 for dlink, bps in inflow_bps.items()
+        }
+        if all(abs(new[dlink] - passing[dlink]) < _SETTLED for dlink in new):
             break
         passing = new if round_ < len(new) else {h: (new[h] + passing[h]) / 2 for h in new}
     return inflow_bps, passing

@@ -16,11 +16,11 @@ from agents.balancers.base import Balancer, BalancerAgent
 from agents.balancers.history import History
 from agents.events import Event
 from agents.protection import ProtectionEnd
-from agents.protocols.reports import RadioReport
+from agents.protocols.notifications import BandwidthNotification
 from agents.site import QueueSample, Site
 from routing.forwarding import LspId, Protection, Role
 from topologies import units
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from topologies.options import Time, between
 
 _LEAST_SHARE = 0.05
@@ -119,27 +119,27 @@ class _Port:
         self,
         balancer: QueueBalancer,
         site: Site,
-        hop: Hop,
+        dlink: DirectedLink,
         lsps: list[LspId],
         protection: Protection,
     ) -> None:
         self._balancer = balancer
         self._site = site
-        self._hop = hop
+        self._dlink = dlink
         self._lsps = lsps  # in the order in which they go
         self._protection = protection
         self._stopped: list[LspId] = []
-        self._best_bps = self._believed_bps = site.network.links[hop.link].capacity_bps
+        self._best_bps = self._believed_bps = site.network.links[dlink.link].capacity_bps
         self._capacity = History(self._best_bps, protection.damping_s)
         self._trigger: Trigger | None = None
-        self._review_alarm = site.schedule.alarm(self._review)
+        self._review_timer = site.scheduler.timer(self._review)
 
-    def on_radio(self, report: RadioReport) -> None:
-        self._capacity.update(report.capacity_bps, self._site.schedule.now_s)
+    def on_radio(self, report: BandwidthNotification) -> None:
+        self._capacity.update(report.capacity_bps, self._site.scheduler.now_s)
         self._review()
 
     def _review(self) -> None:
-        believed_bps = self._capacity.damped(self._site.schedule.now_s)
+        believed_bps = self._capacity.damped(self._site.scheduler.now_s)
         if believed_bps > self._believed_bps:
             for lsp in self._stopped:
                 self._set_stopped(
@@ -147,14 +147,14 @@ class _Port:
                 )
             self._stopped = []
         self._believed_bps, self._best_bps = believed_bps, max(believed_bps, self._best_bps)
-        self._review_alarm.set(self._capacity.next_change_s)
+        self._review_timer.set(self._capacity.next_change_s)
         wanted = 0 < self._capacity.latest < self._best_bps and len(self._stopped) < len(self._lsps)
         if wanted != bool(self._trigger):
             self._trigger = self._balancer.trigger(self._protection) if wanted else None
-            self._site.equipment.watch_queue(self._hop, self._balancer.poll if wanted else None)
+            self._site.equipment.watch_queue(self._dlink, self._balancer.poll if wanted else None)
 
     def on_queue(self, sample: QueueSample) -> None:
-        now_s = self._site.schedule.now_s
+        now_s = self._site.scheduler.now_s
         why = self._trigger.fires(sample, self._capacity.latest, now_s) if self._trigger else None
         if why and (lsp := self._next_to_shed()):
             self._set_stopped(lsp, True, why)
@@ -162,24 +162,26 @@ class _Port:
             self._review()
 
     def _next_to_shed(self) -> LspId | None:
-        site, hop = self._site, self._hop
+        site, dlink = self._site, self._dlink
         loads_bps = {
-            lsp: site.equipment.lsp_bps(lsp, hop) for lsp in self._lsps if lsp not in self._stopped
+            lsp: site.equipment.lsp_bps(lsp, dlink)
+            for lsp in self._lsps
+            if lsp not in self._stopped
         }
         least_bps = _LEAST_SHARE * min(sum(loads_bps.values()), self._capacity.latest)
         for lsp, load_bps in loads_bps.items():
-            if hop in site.state.lsp(lsp).path or load_bps > least_bps:
+            if dlink in site.state.lsp(lsp).path or load_bps > least_bps:
                 return lsp
         return None
 
     def _set_stopped(self, lsp: LspId, stopped: bool, why: str) -> None:
         site = self._site
-        site.equipment.stop_checks(lsp, self._hop, stopped)
+        site.equipment.suppress_cc(lsp, self._dlink, stopped)
         site.equipment.record(
             Event(
-                site.schedule.now_s,
+                site.scheduler.now_s,
                 "balance",
-                link=self._hop.link,
+                link=self._dlink.link,
                 service=lsp.service,
                 node=site.node,
                 state="checks stopped" if stopped else "checks resumed",
@@ -190,11 +192,11 @@ class _Port:
 
 class _QueueAgent(BalancerAgent):
     def __init__(self, balancer: QueueBalancer, site: Site) -> None:
-        self._ports: dict[Hop, _Port] = {}
-        for hop in site.network.hops_from[site.node]:
+        self._ports: dict[DirectedLink, _Port] = {}
+        for dlink in site.network.outgoing[site.node]:
             protections = {
                 lsp.id: protection
-                for lsp in site.state.lsps_over.get(hop, [])
+                for lsp in site.state.lsps_over.get(dlink, [])
                 if (protection := site.state.connections[lsp.id.service].protection)
                 and lsp.id.role is Role.WORKING
             }
@@ -202,11 +204,11 @@ class _QueueAgent(BalancerAgent):
                 # Least critical first, and among equals the last listed.
                 lsps = sorted(protections, key=lambda lsp: -site.services[lsp.service].criticality)
                 lsps.reverse()
-                self._ports[hop] = _Port(balancer, site, hop, lsps, protections[lsps[0]])
+                self._ports[dlink] = _Port(balancer, site, dlink, lsps, protections[lsps[0]])
 
-    def on_radio(self, hop: Hop, report: RadioReport) -> None:
-        if hop in self._ports:
-            self._ports[hop].on_radio(report)
+    def on_radio(self, dlink: DirectedLink, report: BandwidthNotification) -> None:
+        if dlink in self._ports:
+            self._ports[dlink].on_radio(report)
 
-    def on_queue(self, hop: Hop, sample: QueueSample) -> None:
-        self._ports[hop].on_queue(sample)
+    def on_queue(self, dlink: DirectedLink, sample: QueueSample) -> None:
+        self._ports[dlink].on_queue(sample)

@@ -6,11 +6,11 @@ import time
 from agents.controller import ControllerAgent
 from agents.events import Event
 from agents.live.management import Management
-from agents.schedule import Schedule
 from datapath.kinds import Datapath
 from datapath.layout import ServiceEnd
-from routing.control import Controller, FaultNews
+from routing.control import Controller, FaultNotification
 from routing.forwarding import ForwardingState
+from topologies.scheduler import Scheduler
 
 
 class ControllerHost:
@@ -24,14 +24,14 @@ class ControllerHost:
         self._told = controller.state if controller else None
         self._datapath = datapath
         self._management = management
-        self._schedule = Schedule(time.monotonic())
+        self._scheduler = Scheduler(time.monotonic())
         self._events: list[Event] = []
         self._start_s = -math.inf
         self._due_s = math.inf
         """When the oldest notification in hand was sent, or the oldest timer was due."""
         self._worst_lateness_s = 0.0
         self._agent = controller and ControllerAgent(
-            controller, self._schedule, self._push, self._events.append, time.monotonic
+            controller, self._scheduler, self._push, self._events.append, time.monotonic
         )
 
     def fileno(self) -> int:
@@ -39,11 +39,11 @@ class ControllerHost:
 
     @property
     def deadline_s(self) -> float | None:
-        return self._schedule.next_s
+        return self._scheduler.next_s
 
     def work(self) -> list[Event]:
-        reports, timer_s = self._management.take(), self._schedule.next_s
-        self._schedule.now_s = time.monotonic()
+        reports, timer_s = self._management.take(), self._scheduler.next_s
+        self._scheduler.now_s = time.monotonic()
         self._due_s = min([math.inf if timer_s is None else timer_s, *(t for t, _ in reports)])
         self._note_lateness()  # a notification that waited starts its reaction timer late
         for _, report in reports:
@@ -51,10 +51,14 @@ class ControllerHost:
                 self._datapath.on_selection(report)
                 self._note_lateness()
             elif self._agent:
-                self._agent.hear(report)
-            if isinstance(report, FaultNews) and report.fault == "carrier" and not report.failed:
-                self._datapath.on_carrier(report.hop.link)
-        while self._schedule.ring_next():
+                self._agent.handle(report)
+            if (
+                isinstance(report, FaultNotification)
+                and report.fault == "carrier"
+                and not report.failed
+            ):
+                self._datapath.on_carrier(report.dlink.link)
+        while self._scheduler.fire_next():
             pass
         events = self._events.copy()
         self._events.clear()
@@ -75,7 +79,7 @@ class ControllerHost:
 
     def begin(self, start_s: float) -> None:
         self._start_s, self._worst_lateness_s = start_s, 0.0
-        self._schedule.now_s = time.monotonic()
+        self._scheduler.now_s = time.monotonic()
         if self._agent:
             self._agent.begin(start_s)
 

@@ -8,23 +8,23 @@ from dataclasses import dataclass
 from agents.balancers.base import Balancer
 from agents.events import Event
 from agents.live import rates
-from agents.live.continuity import Continuity
+from agents.live.bfd_endpoint import BfdEndpoint
+from agents.live.context import DatapathContext
 from agents.live.equipment import LiveEquipment, Outbox
-from agents.live.kit import Kit
 from agents.live.links import LinkWatch
 from agents.node import NodeAgent
 from agents.protection import COMMANDS
 from agents.protocols import eth_bn, frames, offered_load
-from agents.protocols.discards import Discard, Reason
+from agents.protocols.discards import Discard, DiscardReason
 from agents.protocols.frames import Channel
-from agents.schedule import Schedule
 from agents.site import Site
 from datapath.layout import ServiceEnd
 from datapath.tables import Record, RecordKind
 from routing.control import Controller
 from routing.forwarding import PROBE, Role
 from topologies.errors import BadInput
-from topologies.network import Hop
+from topologies.network import DirectedLink
+from topologies.scheduler import Scheduler
 
 _LONGEST_SHIFT_S = 0.1  # after which even swamped agents answer the supervisor
 
@@ -43,42 +43,46 @@ class AgentsStatus:
 
 
 class AgentHost:
-    def __init__(self, kit: Kit, balancer: Balancer | None, controller: Controller | None) -> None:
-        layout = kit.layout
-        self._kit = kit
-        self._schedule = schedule = Schedule(time.monotonic(), len(layout.ends))
+    def __init__(
+        self, context: DatapathContext, balancer: Balancer | None, controller: Controller | None
+    ) -> None:
+        layout = context.layout
+        self._context = context
+        self._scheduler = scheduler = Scheduler(time.monotonic(), len(layout.ends))
         self._outbox = Outbox()
         self._worst_lateness_s = 0.0
-        self._punts = kit.switch.tables.bpf.ring("punts")
-        self._hops = layout.hops_by_ifindex
+        self._punts = context.switch.tables.bpf.ring("punts")
+        self._dlinks = layout.dlinks_by_ifindex
         self._discards = {node: Counter[str]() for node in layout.nodes}
         self._equipment: dict[str, LiveEquipment] = {}
         self._agents: dict[str, NodeAgent] = {}
         for node in layout.nodes:
-            equipment = self._equipment[node] = LiveEquipment(node, kit, schedule, self._outbox)
-            site = Site(node, layout.network, layout.services, layout.state, schedule, equipment)
+            equipment = self._equipment[node] = LiveEquipment(
+                node, context, scheduler, self._outbox
+            )
+            site = Site(node, layout.network, layout.services, layout.state, scheduler, equipment)
             self._agents[node] = NodeAgent(site, balancer)
             equipment.on_queue = self._agents[node].balancer.on_queue
             if balancer and balancer.reads_queues and layout.sessions:
-                kit.namespaces[node].netlink  # noqa: B018 (opened now rather than in a hurry)
-        for shaper in list(kit.shapers.values())[:1]:
+                context.namespaces[node].netlink  # noqa: B018 (opened now rather than in a hurry)
+        for shaper in list(context.shapers.values())[:1]:
             shaper.restore()  # so that the first real change finds the encoder ready
         self._sessions = [
-            Continuity(
+            BfdEndpoint(
                 end,
-                kit,
-                schedule,
+                context,
+                scheduler,
                 self._equipment[end.node],
                 self._outbox,
                 self._agents[end.node].on_defect,
             )
             for end in layout.sessions
         ]
-        self._meter_alarm = schedule.alarm(self._measure)
+        self._meter_timer = scheduler.timer(self._measure)
         if balancer and layout.sessions:
-            self._meter_alarm.after(rates.PERIOD_S)
+            self._meter_timer.after(rates.PERIOD_S)
         self._links = (
-            LinkWatch(kit, schedule, self._outbox.reports.append, self._on_carrier, controller)
+            LinkWatch(context, scheduler, self._outbox.reports.append, self._on_carrier, controller)
             if controller or layout.state.supervision
             else None
         )
@@ -92,33 +96,33 @@ class AgentHost:
 
     @property
     def deadline_s(self) -> float | None:
-        return self._schedule.now_s if self._outbox.chores else self._schedule.next_s
+        return self._scheduler.now_s if self._outbox.chores else self._scheduler.next_s
 
     def work(self) -> list[Event]:
         """News comes first, then the frames that it calls for, and chores and timers last."""
         busy, until_s = True, time.monotonic() + _LONGEST_SHIFT_S
         if self._links:
-            self._schedule.now_s = time.monotonic()
+            self._scheduler.now_s = time.monotonic()
             self._links.read_carriers()
         while busy and time.monotonic() < until_s:
             records = self._punts.take()
             for record in map(Record.unpack, records):
-                now_s = self._schedule.now_s = time.monotonic()
+                now_s = self._scheduler.now_s = time.monotonic()
                 self._worst_lateness_s = max(self._worst_lateness_s, now_s - record.time_s)
                 self._take(record)
             self._send()
-            self._schedule.now_s = time.monotonic()
-            busy = bool(records) or self._do_chore() or self._schedule.ring_next()
+            self._scheduler.now_s = time.monotonic()
+            busy = bool(records) or self._do_chore() or self._scheduler.fire_next()
         self._send()
         events, self._outbox.events = self._outbox.events, []
         return events
 
     def _send(self) -> None:
-        if self._outbox.reports and self._kit.management:
-            self._kit.management.send(self._outbox.reports)
+        if self._outbox.reports and self._context.management:
+            self._context.management.send(self._outbox.reports)
         self._outbox.reports.clear()
         while self._outbox.frames:
-            self._kit.backplane.send(*self._outbox.frames.popleft())
+            self._context.backplane.send(*self._outbox.frames.popleft())
 
     def _do_chore(self) -> bool:
         if not self._outbox.chores:
@@ -127,31 +131,33 @@ class AgentHost:
         chore()
         return True
 
-    def _on_carrier(self, hop: Hop, lost: bool) -> None:
-        self._agents[hop.src].on_carrier(hop, lost)
+    def _on_carrier(self, dlink: DirectedLink, lost: bool) -> None:
+        self._agents[dlink.src].on_carrier(dlink, lost)
 
-    def _take_report(self, record: Record) -> None:
-        if not (end := self._kit.switch.ending_at(record.place)):
+    def _take_ais(self, record: Record) -> None:
+        if not (end := self._context.switch.ending_at(record.place)):
             return
         try:
             channel, data = frames.parse_lsp_frame(record.frame)
             if channel is not Channel.FAULT or not (recovery := self._agents[end.node].recovery):
-                raise Discard(Reason.ACH_UNKNOWN_CHANNEL)
+                raise Discard(DiscardReason.ACH_UNKNOWN_CHANNEL)
             if ais := frames.parse_ais(data):
-                recovery.on_report(end.lsp, ais)
+                recovery.on_ais(end.lsp, ais)
         except Discard as discard:
             self._discards[end.node][discard.reason.value] += 1
 
     def _take(self, record: Record) -> None:
         if record.kind == RecordKind.FROM_UNWATCHED:
-            self._take_report(record)
+            self._take_ais(record)
             return
         from_radio = record.kind == RecordKind.FROM_RADIO
-        node = self._hops[record.place].src if from_radio else self._sessions[record.place].end.node
+        node = (
+            self._dlinks[record.place].src if from_radio else self._sessions[record.place].end.node
+        )
         try:
             if from_radio:
                 report = eth_bn.parse_radio_frame(record.frame)
-                self._agents[node].on_radio(self._hops[record.place], report)
+                self._agents[node].on_radio(self._dlinks[record.place], report)
             elif record.kind == RecordKind.SILENCE:
                 self._sessions[record.place].on_silence()
             else:
@@ -159,28 +165,31 @@ class AgentHost:
         except Discard as discard:
             self._discards[node][discard.reason.value] += 1
 
-    def _take_oam(self, continuity: Continuity, frame: bytes) -> None:
-        agent, lsp = self._agents[continuity.end.node], continuity.end.lsp
+    def _take_oam(self, endpoint: BfdEndpoint, frame: bytes) -> None:
+        agent, lsp = self._agents[endpoint.end.node], endpoint.end.lsp
         channel, data = frames.parse_lsp_frame(frame)
         match channel:
             case Channel.CC:
-                continuity.on_cc(data)
+                endpoint.on_cc(data)
             case Channel.CV:
-                continuity.on_cv(data)
+                endpoint.on_cv(data)
             case Channel.PSC if lsp.role is not Role.PROTECTION:
-                raise Discard(Reason.PSC_ON_WORKING_PATH)
+                raise Discard(DiscardReason.PSC_ON_WORKING_PATH)
             case Channel.PSC:
                 agent.ends[lsp.service].on_message(frames.parse_psc(data))
             case Channel.Y1731 if offered_load.is_vendor_specific(data):
                 agent.balancer.on_offered_load(lsp.service, offered_load.parse(data))
             case Channel.Y1731:
-                report, hops = eth_bn.parse_link_report(data), self._kit.layout.network.hops
-                if not 1 <= report.port_id <= len(hops):
-                    raise Discard(Reason.UNKNOWN_PORT)
-                agent.balancer.on_report(hops[report.port_id - 1], report)
+                report, dlinks = (
+                    eth_bn.parse_advertisement(data),
+                    self._context.layout.network.directed_links,
+                )
+                if not 1 <= report.port_id <= len(dlinks):
+                    raise Discard(DiscardReason.UNKNOWN_PORT)
+                agent.balancer.on_advertisement(dlinks[report.port_id - 1], report)
 
     def _measure(self) -> None:
-        self._meter_alarm.after(rates.PERIOD_S)
+        self._meter_timer.after(rates.PERIOD_S)
         for equipment in self._equipment.values():
             equipment.meter.sample(time.monotonic())
         for agent in self._agents.values():
@@ -196,8 +205,8 @@ class AgentHost:
 
     def operate(self, service: str, command: str) -> None:
         """An operator's command, given at the service's source."""
-        self._schedule.now_s = time.monotonic()
-        end = self._agents[self._kit.layout.services[service].src].ends[service]
+        self._scheduler.now_s = time.monotonic()
+        end = self._agents[self._context.layout.services[service].src].ends[service]
         if higher := end.operate(COMMANDS[command]):
             raise BadInput(f"{service}: {command} is refused, since {higher} outranks it")
 

@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from datapath.layout import ServiceEnd
 from datapath.sockets import force_send_buffer
-from routing.control import News
+from routing.control import Notification
 
-Report = News | ServiceEnd
+ManagementMessage = Notification | ServiceEnd
 """An end is one whose selector has moved."""
 
 _BUFFER_BYTES = 16 << 20
@@ -23,16 +23,16 @@ class Management:
         self._nodes, self._controller = socket.socketpair(type=kind)
         force_send_buffer(self._nodes, _BUFFER_BYTES)
 
-    def send(self, reports: list[Report]) -> None:
+    def send(self, reports: list[ManagementMessage]) -> None:
         with suppress(BlockingIOError):
             self._nodes.send(pickle.dumps((time.monotonic(), reports)))
 
     def fileno(self) -> int:
         return self._controller.fileno()
 
-    def take(self) -> list[tuple[float, Report]]:
+    def take(self) -> list[tuple[float, ManagementMessage]]:
         """Returns the waiting reports, each with the time at which it was sent."""
-        taken: list[tuple[float, Report]] = []
+        taken: list[tuple[float, ManagementMessage]] = []
         with suppress(BlockingIOError):
             while size := self._controller.recv_into(
                 bytearray(1), 1, socket.MSG_PEEK | socket.MSG_TRUNC

@@ -10,53 +10,59 @@ from dataclasses import replace
 from functools import partial
 
 from agents.events import Event
-from agents.live.kit import Kit
+from agents.live.context import DatapathContext
 from agents.protocols import eth_bn
-from agents.radios import HopStatus
-from agents.schedule import Schedule
-from datapath.air import Air
+from agents.radios import RadioStatus
 from datapath.layout import mac
-from routing.control import CostNews
-from topologies.network import Hop
+from datapath.link_cuts import LinkCuts
+from routing.control import CostNotification
+from topologies.network import DirectedLink
+from topologies.scheduler import Scheduler
 from topologies.timeline import Change, LinkState
 
 
 class RadioAgent:
-    def __init__(self, kit: Kit, scripted: Iterable[Hop]) -> None:
+    def __init__(self, context: DatapathContext, scripted: Iterable[DirectedLink]) -> None:
         """Links with a modem or a part in the script report from the start; others once changed."""
-        self._kit = kit
-        self._network = network = kit.layout.network
-        self._air = Air(kit.layout, kit.switch, kit.namespaces)
-        self._schedule = Schedule(time.monotonic())
+        self._context = context
+        self._network = network = context.layout.network
+        self._cuts = LinkCuts(context.layout, context.switch, context.namespaces)
+        self._scheduler = Scheduler(time.monotonic())
         self._script: deque[Change] = deque()
-        self._script_alarm = self._schedule.alarm(self._play_due)
+        self._script_timer = self._scheduler.timer(self._play_due)
         self._events: list[Event] = []
         self._worst_lateness_s = 0.0
-        self._hops = {hop: HopStatus.clear_sky(network.links[hop.link]) for hop in network.hops}
-        self._periodic = {
-            hop: self._schedule.alarm(partial(self._notify, hop)) for hop in self._hops
+        self._dlinks = {
+            dlink: RadioStatus.clear_sky(network.links[dlink.link])
+            for dlink in network.directed_links
         }
-        radios = {*scripted, *(hop for hop in network.hops if network.links[hop.link].modem)}
-        for i, hop in enumerate(sorted(radios)):
-            self._notify(hop)
-            self._periodic[hop].after(eth_bn.PERIOD_S * (i + 1) / len(radios))
+        self._periodic = {
+            dlink: self._scheduler.timer(partial(self._notify, dlink)) for dlink in self._dlinks
+        }
+        radios = {
+            *scripted,
+            *(dlink for dlink in network.directed_links if network.links[dlink.link].modem),
+        }
+        for i, dlink in enumerate(sorted(radios)):
+            self._notify(dlink)
+            self._periodic[dlink].after(eth_bn.PERIOD_S * (i + 1) / len(radios))
 
     @property
     def deadline_s(self) -> float | None:
-        return self._schedule.next_s
+        return self._scheduler.next_s
 
     def work(self) -> list[Event]:
-        self._schedule.now_s = time.monotonic()
-        while self._schedule.ring_next():
-            self._schedule.now_s = time.monotonic()
-        self._air.update_xdp()
+        self._scheduler.now_s = time.monotonic()
+        while self._scheduler.fire_next():
+            self._scheduler.now_s = time.monotonic()
+        self._cuts.update_xdp()
         events, self._events = self._events, []
         return events
 
     def play(self, script: Iterable[Change], start_s: float) -> None:
         self._script = deque(replace(change, at_s=start_s + change.at_s) for change in script)
         self._worst_lateness_s = 0.0
-        self._script_alarm.set(self._script[0].at_s if self._script else None)
+        self._script_timer.set(self._script[0].at_s if self._script else None)
 
     def stop(self) -> None:
         self._script.clear()
@@ -66,55 +72,55 @@ class RadioAgent:
             change = self._script.popleft()
             self._worst_lateness_s = max(self._worst_lateness_s, time.monotonic() - change.at_s)
             self.apply([change])
-        self._script_alarm.set(self._script[0].at_s if self._script else None)
+        self._script_timer.set(self._script[0].at_s if self._script else None)
 
     def apply(self, changes: Iterable[Change]) -> None:
         for change in changes:
-            self._become(change.hop, self._hops[change.hop].after(change))
+            self._become(change.dlink, self._dlinks[change.dlink].after(change))
 
     def override(self, changes: Iterable[Change]) -> None:
         """Applies changes while no script plays, so that they replace the weather that one left."""
         for change in changes:
-            self._become(change.hop, self._hops[change.hop].overridden_by(change))
+            self._become(change.dlink, self._dlinks[change.dlink].overridden_by(change))
 
-    def restore(self, hops: Iterable[Hop]) -> None:
+    def restore(self, dlinks: Iterable[DirectedLink]) -> None:
         """Clears the hops of events and weather, so that the script can play again."""
-        for hop in hops:
-            self._become(hop, self._hops[hop].before_script())
+        for dlink in dlinks:
+            self._become(dlink, self._dlinks[dlink].before_script())
 
-    def _become(self, hop: Hop, new: HopStatus) -> None:
-        old, self._hops[hop] = self._hops[hop], new
-        self._schedule.now_s = time.monotonic()
-        self._air.set_cut(hop, not new.passes)
+    def _become(self, dlink: DirectedLink, new: RadioStatus) -> None:
+        old, self._dlinks[dlink] = self._dlinks[dlink], new
+        self._scheduler.now_s = time.monotonic()
+        self._cuts.set_cut(dlink, not new.passes)
         if (old.state is LinkState.DOWN) != (new.state is LinkState.DOWN):
-            if new.state is LinkState.DOWN and (igp := self._kit.layout.state.igp):
+            if new.state is LinkState.DOWN and (igp := self._context.layout.state.igp):
                 # FRR has no carrier delay, which is the hardware's to provide.
-                self._schedule.alarm(partial(self._set_carrier, hop, new)).after(
+                self._scheduler.timer(partial(self._set_carrier, dlink, new)).after(
                     igp.timers.carrier_delay
                 )
             else:
-                self._set_carrier(hop, new)
-        if new.costed_out != old.costed_out and self._kit.management:
-            self._kit.management.send([CostNews(hop.link, new.costed_out)])
-        self._events += new.events_since(old, hop, self._schedule.now_s)
+                self._set_carrier(dlink, new)
+        if new.costed_out != old.costed_out and self._context.management:
+            self._context.management.send([CostNotification(dlink.link, new.costed_out)])
+        self._events += new.events_since(old, dlink, self._scheduler.now_s)
         if new.report != old.report or old.state is LinkState.DOWN:
-            self._notify(hop)
+            self._notify(dlink)
 
-    def _set_carrier(self, hop: Hop, status: HopStatus) -> None:
-        if status.state is self._hops[hop].state:
-            ifindex = self._kit.layout.ports[hop].ifindex
-            self._kit.namespaces[hop.src].set_up(ifindex, status.state is not LinkState.DOWN)
+    def _set_carrier(self, dlink: DirectedLink, status: RadioStatus) -> None:
+        if status.state is self._dlinks[dlink].state:
+            ifindex = self._context.layout.ports[dlink].ifindex
+            self._context.namespaces[dlink.src].set_up(ifindex, status.state is not LinkState.DOWN)
 
-    def _notify(self, hop: Hop) -> None:
-        radio_mac = mac(self._kit.layout.ports[hop].ifindex, kind=1)
+    def _notify(self, dlink: DirectedLink) -> None:
+        radio_mac = mac(self._context.layout.ports[dlink].ifindex, kind=1)
         frame = eth_bn.build_radio_frame(
-            radio_mac, self._network.port_ids[hop], self._hops[hop].report
+            radio_mac, self._network.port_ids[dlink], self._dlinks[dlink].report
         )
-        self._kit.backplane.send(hop.src, frame)
-        self._periodic[hop].after(eth_bn.PERIOD_S)
+        self._context.backplane.send(dlink.src, frame)
+        self._periodic[dlink].after(eth_bn.PERIOD_S)
 
-    def status(self) -> dict[Hop, HopStatus]:
-        return self._hops
+    def status(self) -> dict[DirectedLink, RadioStatus]:
+        return self._dlinks
 
     def lateness_s(self) -> float:
         """The longest that a change in the script has had to wait."""

@@ -7,7 +7,7 @@ the repeating and the waiting, and calls `expire` when the silence has lasted th
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-from agents.protocols.discards import Discard, Reason
+from agents.protocols.discards import Discard, DiscardReason
 
 SLOW_US = 1_000_000
 MISCONNECTION_CLEARS_S = 3.5  # RFC 6428 s3.7.4.2
@@ -127,7 +127,7 @@ class Session:
         """Takes a CC packet (s6.8.6), or raises Discard."""
         self._check_discriminator(packet, now_s)
         if not packet.your_discriminator and packet.state in (State.INIT, State.UP):
-            raise Discard(Reason.BFD_NO_YOUR_DISCRIMINATOR)
+            raise Discard(DiscardReason.BFD_NO_YOUR_DISCRIMINATOR)
         self.remote, self._silent = packet, False
         if packet.final:
             self._polling = False
@@ -149,15 +149,15 @@ class Session:
     def verify(self, packet: Packet, source: MepId | None, now_s: float) -> None:
         """Takes a CV packet, whose state and flags mean nothing. None is a non-LSP MEP-ID."""
         if source is None or source != self._peer:
-            raise self._misconnect(Reason.WRONG_MEP_ID, now_s)
+            raise self._misconnect(DiscardReason.WRONG_MEP_ID, now_s)
         self._check_discriminator(packet, now_s)
 
     def _check_discriminator(self, packet: Packet, now_s: float) -> None:
         # Plain BFD would only drop it, but on an LSP it means crossed labels (RFC 6428 s3.7.2).
         if packet.your_discriminator not in (0, self.discriminator):
-            raise self._misconnect(Reason.BFD_WRONG_DISCRIMINATOR, now_s)
+            raise self._misconnect(DiscardReason.BFD_WRONG_DISCRIMINATOR, now_s)
 
-    def _misconnect(self, reason: Reason, now_s: float) -> Discard:
+    def _misconnect(self, reason: DiscardReason, now_s: float) -> Discard:
         self.misconnected_until_s = now_s + MISCONNECTION_CLEARS_S
         self._fall(Diag.MISCONNECTIVITY)
         return Discard(reason)

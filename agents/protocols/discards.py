@@ -3,7 +3,7 @@
 from enum import StrEnum, auto
 
 
-class Reason(StrEnum):
+class DiscardReason(StrEnum):
     TRUNCATED = auto()
     GAL_NOT_AT_BOTTOM = auto()
     ACH_INVALID = auto()
@@ -29,6 +29,6 @@ class Reason(StrEnum):
 
 
 class Discard(Exception):
-    def __init__(self, reason: Reason) -> None:
+    def __init__(self, reason: DiscardReason) -> None:
         super().__init__(reason)
         self.reason = reason

@@ -8,9 +8,9 @@ from typing import Any
 
 from scapy.layers.l2 import Ether
 
-from agents.protocols.discards import Discard, Reason
+from agents.protocols.discards import Discard, DiscardReason
 from agents.protocols.layers import BNM, LOCAL_OUI, ExactRates, Load, LocalTlv, SignalLevel
-from agents.protocols.reports import LinkReport, RadioReport
+from agents.protocols.notifications import BandwidthNotification, LinkAdvertisement
 
 PERIOD_S = 1.0
 LEVEL = 1
@@ -42,14 +42,14 @@ def _ethernet_header(radio_mac: str) -> bytes:
     return bytes(Ether(dst=f"01:80:c2:00:00:3{LEVEL}", src=radio_mac, type=0x8902))
 
 
-def build_radio_frame(radio_mac: str, port_id: int, report: RadioReport) -> bytes:
+def build_radio_frame(radio_mac: str, port_id: int, report: BandwidthNotification) -> bytes:
     message = _build(port_id, report.nominal_bps, report.capacity_bps)
     if report.level_dbm is not None:
         message += _tlv(SignalLevel(centi_dbm=max(round(report.level_dbm * 100), -32768)))
     return _ethernet_header(radio_mac) + message + _END_TLV
 
 
-def build_link_report(report: LinkReport) -> bytes:
+def build_advertisement(report: LinkAdvertisement) -> bytes:
     load = Load(
         forecast_bps=round(report.forecast_bps),
         oam_kbit=round(report.oam_bps / 1e3),
@@ -62,10 +62,10 @@ def build_link_report(report: LinkReport) -> bytes:
 @lru_cache(maxsize=4096)
 def _parse_fixed(data: bytes) -> tuple[int, float, float]:
     if len(data) < _FIXED_LENGTH:
-        raise Discard(Reason.TRUNCATED)
+        raise Discard(DiscardReason.TRUNCATED)
     message = BNM(data)
     if (message.opcode, message.tlv_offset, message.subopcode) != _IDENTITY:
-        raise Discard(Reason.NOT_A_NOTIFICATION)
+        raise Discard(DiscardReason.NOT_A_NOTIFICATION)
     return message.port_id, message.nominal_mbit * 1e6, message.current_mbit * 1e6
 
 
@@ -75,11 +75,11 @@ def _parse(data: bytes) -> tuple[int, float, float, dict[int, Any]]:
     while rest[:1] not in (b"", _END_TLV):
         end = 3 + int.from_bytes(rest[1:3])
         if len(rest) < end:
-            raise Discard(Reason.TLV_LENGTH)
+            raise Discard(DiscardReason.TLV_LENGTH)
         tlv = LocalTlv(rest[:7]) if end >= 7 else None
         if tlv and (tlv.type, tlv.oui) == (31, LOCAL_OUI) and tlv.subtype in _VALUES:
             if end - 7 != _LENGTHS[tlv.subtype]:
-                raise Discard(Reason.TLV_LENGTH)
+                raise Discard(DiscardReason.TLV_LENGTH)
             values[tlv.subtype] = _VALUES[tlv.subtype](rest[7:end])
         rest = rest[end:]
     if exact := values.get(ExactRates.SUBTYPE):
@@ -88,19 +88,19 @@ def _parse(data: bytes) -> tuple[int, float, float, dict[int, Any]]:
 
 
 @lru_cache(maxsize=4096)
-def parse_radio_frame(frame: bytes) -> RadioReport:
+def parse_radio_frame(frame: bytes) -> BandwidthNotification:
     _, nominal_bps, current_bps, values = _parse(frame[14:])
     level = values.get(SignalLevel.SUBTYPE)
-    return RadioReport(nominal_bps, current_bps, level.centi_dbm / 100 if level else None)
+    return BandwidthNotification(nominal_bps, current_bps, level.centi_dbm / 100 if level else None)
 
 
 @lru_cache(maxsize=4096)
-def parse_link_report(data: bytes) -> LinkReport:
+def parse_advertisement(data: bytes) -> LinkAdvertisement:
     port_id, nominal_bps, current_bps, values = _parse(data)
     load = values.get(Load.SUBTYPE)
     if not load:
-        return LinkReport(port_id, nominal_bps, current_bps, current_bps)
-    return LinkReport(
+        return LinkAdvertisement(port_id, nominal_bps, current_bps, current_bps)
+    return LinkAdvertisement(
         port_id,
         nominal_bps,
         current_bps,

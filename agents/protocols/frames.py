@@ -15,9 +15,9 @@ from scapy.contrib.mpls import MPLS
 from scapy.layers.l2 import Ether
 
 from agents.protocols import bfd, psc
-from agents.protocols.discards import Discard, Reason
+from agents.protocols.discards import Discard, DiscardReason
 from agents.protocols.layers import ACH, PSC, FaultManagement, InterfaceId, LspMepId
-from agents.protocols.reports import Ais
+from agents.protocols.notifications import Ais
 from routing.forwarding import OAM_CLASS
 
 GAL = 13
@@ -70,19 +70,19 @@ def ach(channel: Channel) -> bytes:
 def parse_lsp_frame(frame: bytes) -> tuple[Channel, bytes]:
     """The channel and message of a frame whose second label is the GAL."""
     if len(frame) < _MESSAGE_OFFSET:
-        raise Discard(Reason.TRUNCATED)
+        raise Discard(DiscardReason.TRUNCATED)
     return _parse_channel(frame[_GAL_OFFSET:_MESSAGE_OFFSET]), frame[_MESSAGE_OFFSET:]
 
 
 @lru_cache
 def _parse_channel(data: bytes) -> Channel:
     if not MPLS(data[:4]).s:
-        raise Discard(Reason.GAL_NOT_AT_BOTTOM)
+        raise Discard(DiscardReason.GAL_NOT_AT_BOTTOM)
     header = ACH(data[4:])
     if (header.nibble, header.version) != (1, 0):
-        raise Discard(Reason.ACH_INVALID)
+        raise Discard(DiscardReason.ACH_INVALID)
     if header.channel not in set(Channel):
-        raise Discard(Reason.ACH_UNKNOWN_CHANNEL)
+        raise Discard(DiscardReason.ACH_UNKNOWN_CHANNEL)
     return Channel(header.channel)
 
 
@@ -113,13 +113,13 @@ def _build_bfd(packet: bfd.Packet) -> bytes:
 def parse_bfd(data: bytes) -> bfd.Packet:
     """Makes those checks of RFC 5880 s6.8.6 that need no session, in its order."""
     if len(data) < BFD_LENGTH:
-        raise Discard(Reason.TRUNCATED)
+        raise Discard(DiscardReason.TRUNCATED)
     mine, yours = _DISCRIMINATORS.unpack_from(data, 4)
     packet = _parse_bfd(data[:4] + bytes(8) + data[12:BFD_LENGTH], len(data))
     if not mine:
-        raise Discard(Reason.BFD_NO_MY_DISCRIMINATOR)
+        raise Discard(DiscardReason.BFD_NO_MY_DISCRIMINATOR)
     if data[1] & _AUTHENTICATION:
-        raise Discard(Reason.BFD_AUTHENTICATION)
+        raise Discard(DiscardReason.BFD_AUTHENTICATION)
     return replace(packet, my_discriminator=mine, your_discriminator=yours)
 
 
@@ -127,15 +127,15 @@ def parse_bfd(data: bytes) -> bfd.Packet:
 def _parse_bfd(data: bytes, received_length: int) -> bfd.Packet:
     layer = BFD(data)
     if layer.version != 1:
-        raise Discard(Reason.BFD_VERSION)
+        raise Discard(DiscardReason.BFD_VERSION)
     if layer.len < (BFD_LENGTH + 2 if layer.flags.A else BFD_LENGTH):
-        raise Discard(Reason.BFD_LENGTH_TOO_SMALL)
+        raise Discard(DiscardReason.BFD_LENGTH_TOO_SMALL)
     if layer.len > received_length:
-        raise Discard(Reason.BFD_LENGTH_BEYOND_FRAME)
+        raise Discard(DiscardReason.BFD_LENGTH_BEYOND_FRAME)
     if not layer.detect_mult:
-        raise Discard(Reason.BFD_NO_DETECT_MULT)
+        raise Discard(DiscardReason.BFD_NO_DETECT_MULT)
     if layer.flags.M:
-        raise Discard(Reason.BFD_MULTIPOINT)
+        raise Discard(DiscardReason.BFD_MULTIPOINT)
     return bfd.Packet(
         state=bfd.State(layer.sta),
         my_discriminator=0,
@@ -158,7 +158,7 @@ def parse_cv(data: bytes) -> tuple[bfd.Packet, bfd.MepId | None]:
     """The MEP-ID is None when it is not an LSP's."""
     packet, tlv = parse_bfd(data), data[BFD_LENGTH : BFD_LENGTH + 16]
     if len(tlv) < 16:
-        raise Discard(Reason.TRUNCATED)
+        raise Discard(DiscardReason.TRUNCATED)
     layer = LspMepId(tlv)
     if (layer.type, layer.length) != (1, 12):
         return packet, None
@@ -182,14 +182,14 @@ def build_psc(message: psc.Message) -> bytes:
 def parse_psc(data: bytes) -> psc.Message:
     """RFC 7324 s2.2, except that Ethernet's padding may follow. Unknown TLVs are skipped."""
     if len(data) < 8:
-        raise Discard(Reason.TRUNCATED)
+        raise Discard(DiscardReason.TRUNCATED)
     layer = PSC(data[:8])
     if layer.version != 1:
-        raise Discard(Reason.PSC_VERSION)
+        raise Discard(DiscardReason.PSC_VERSION)
     if layer.request not in set(psc.Request):
-        raise Discard(Reason.PSC_UNKNOWN_REQUEST)
+        raise Discard(DiscardReason.PSC_UNKNOWN_REQUEST)
     if layer.pt not in set(psc.ProtectionType) or layer.fpath > 1 or layer.path > 1:
-        raise Discard(Reason.PSC_INVALID_FIELD)
+        raise Discard(DiscardReason.PSC_INVALID_FIELD)
     offset, end = 8, 8 + layer.tlv_length
     while offset + 4 <= end <= len(data):
         length = int.from_bytes(data[offset + 2 : offset + 4])
@@ -197,7 +197,7 @@ def parse_psc(data: bytes) -> psc.Message:
             break
         offset += 4 + length
     if offset != end:
-        raise Discard(Reason.TLV_LENGTH)
+        raise Discard(DiscardReason.TLV_LENGTH)
     request, kind = psc.Request(layer.request), psc.ProtectionType(layer.pt)
     return psc.Message(request, layer.fpath, layer.path, kind, bool(layer.revertive))
 
@@ -212,16 +212,16 @@ def build_ais(ais: Ais, node_id: int, refresh_s: int) -> bytes:
 def parse_ais(data: bytes) -> Ais | None:
     """Returns None for a message that is not about a link being down, such as a lock report."""
     if len(data) < 5:
-        raise Discard(Reason.TRUNCATED)
+        raise Discard(DiscardReason.TRUNCATED)
     layer = FaultManagement(data[:5])
     if layer.version != 1:
-        raise Discard(Reason.FAULT_VERSION)
+        raise Discard(DiscardReason.FAULT_VERSION)
     tlvs, port_id = data[5 : 5 + layer.tlv_length], 0
     if len(tlvs) < layer.tlv_length:
-        raise Discard(Reason.TLV_LENGTH)
+        raise Discard(DiscardReason.TLV_LENGTH)
     while tlvs:
         if len(tlvs) < 2 or len(tlvs) < (end := 2 + tlvs[1]):
-            raise Discard(Reason.TLV_LENGTH)
+            raise Discard(DiscardReason.TLV_LENGTH)
         if tuple(tlvs[:2]) == (1, 8):
             port_id = InterfaceId(tlvs[:end]).interface
         tlvs = tlvs[end:]

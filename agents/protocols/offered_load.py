@@ -5,7 +5,7 @@ No standard has one, so it is a vendor-specific message (ITU-T G.8013), which ot
 
 from functools import lru_cache
 
-from agents.protocols.discards import Discard, Reason
+from agents.protocols.discards import Discard, DiscardReason
 from agents.protocols.eth_bn import LEVEL
 from agents.protocols.layers import OfferedLoad
 
@@ -24,9 +24,9 @@ def build(rate_bps: float) -> bytes:
 @lru_cache(maxsize=4096)
 def parse(data: bytes) -> float:
     if len(data) < _LENGTH:
-        raise Discard(Reason.TRUNCATED)
+        raise Discard(DiscardReason.TRUNCATED)
     message = OfferedLoad(data[:_LENGTH])
     identity = ("opcode", "tlv_offset", "oui", "subopcode")
     if any(getattr(message, field) != getattr(_DEFAULT, field) for field in identity):
-        raise Discard(Reason.NOT_A_NOTIFICATION)
+        raise Discard(DiscardReason.NOT_A_NOTIFICATION)
     return float(message.offered_bps)

@@ -7,7 +7,7 @@ from datapath.layout import Layout, ServiceEnd
 from datapath.openflow import flows
 from datapath.openflow.application import Application
 from routing.forwarding import ForwardingState
-from routing.updates import Succession
+from routing.updates import FibUpdatePlanner
 
 
 class OpenFlowDatapath:
@@ -16,7 +16,7 @@ class OpenFlowDatapath:
     def __init__(self, layout: Layout, switch: LabelSwitch) -> None:
         self._layout = layout
         self._switch = switch
-        self._succession = Succession()
+        self._planner = FibUpdatePlanner()
 
     def connect(self) -> None:
         self._application = Application.launch()
@@ -29,11 +29,11 @@ class OpenFlowDatapath:
         self._application.replace(self._layout.nodes[node] + 1, name, new)
 
     def push(self, state: ForwardingState) -> None:
-        layout, update = self._layout, self._succession.advance(state)
+        layout, update = self._layout, self._planner.advance(state)
         self._switch.write_labels(update)
         for lsp in update.erased:
-            for hop, label in lsp.labels.items():
-                self._replace(hop.dst, label, {})
+            for dlink, label in lsp.labels.items():
+                self._replace(dlink.dst, label, {})
         for lsp in update.made:
             for node, label, new in flows.label_flows(layout, lsp):
                 self._replace(node, label, new)
@@ -49,7 +49,7 @@ class OpenFlowDatapath:
         self._application.confirm()
 
     def on_selection(self, end: ServiceEnd) -> None:
-        connection = self._succession.state.connections[end.service]
+        connection = self._planner.state.connections[end.service]
         selected = self._switch.selected(end)
         self._replace(end.node, end, flows.end_flows(self._layout, connection, end.node, selected))
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from datapath.layout import Layout, ServiceEnd
-from routing.forwarding import CLIMBING, Connection, Lsp, label_entries
+from routing.forwarding import TO_GATEWAY, Connection, Lsp, label_entries
 from routing.updates import RouteChange
 
 IP, MPLS = 0x0800, 0x8847
@@ -83,13 +83,13 @@ def _enter(
     if role is None:
         return ()
     if routes := connection.planes and layout.state.routes:
-        dscp = connection.planes.index(role) | CLIMBING * (routes.gateway not in (None, node))
+        dscp = connection.planes.index(role) | TO_GATEWAY * (routes.gateway not in (None, node))
         return *[("ip_dscp", dscp)] * routes.marked, ("goto", ROUTES)
     actions: list[Action] = [("dec_ttl", None), ("push_mpls", MPLS)]
     actions.append(("mpls_tc", connection.traffic_class))
     for lsp in connection.lsps.values() if connection.bridges_both else [connection.lsps[role]]:
-        hop = lsp.leaving(node)[0]
-        actions += [("mpls_label", lsp.labels[hop]), ("output", layout.ports[hop].ifindex)]
+        dlink = lsp.leaving(node)[0]
+        actions += [("mpls_label", lsp.labels[dlink]), ("output", layout.ports[dlink].ifindex)]
     return tuple(actions)
 
 
@@ -100,8 +100,8 @@ def router_flows(layout: Layout, node: str) -> Flows:
         return {}
     flows: Flows = {_match(ENDS, 1, eth_type=IP): (("goto", ROUTES),)}
     for plane in range(len(routes.planes)) if node == routes.gateway else ():
-        climbing = _match(ENDS, 2, eth_type=IP, ip_dscp=plane | CLIMBING)
-        flows[climbing] = ("ip_dscp", plane), ("goto", ROUTES)
+        to_gateway = _match(ENDS, 2, eth_type=IP, ip_dscp=plane | TO_GATEWAY)
+        flows[to_gateway] = ("ip_dscp", plane), ("goto", ROUTES)
     if customer := layout.customers.get(node):
         home = _match(ROUTES, 1, eth_type=IP, ipv4_dst=_prefix(layout, node))
         flows[home] = _forward(customer.near.ifindex)
@@ -113,7 +113,7 @@ def route_flows(layout: Layout, change: RouteChange) -> Flows:
 
     Each node deals the buckets out in an order of its own.
     """
-    routes, ports = layout.state.routes, [layout.ports[hop].ifindex for hop in change.hops]
+    routes, ports = layout.state.routes, [layout.ports[dlink].ifindex for dlink in change.dlinks]
     assert routes
     if not ports:
         return {}
@@ -121,8 +121,8 @@ def route_flows(layout: Layout, change: RouteChange) -> Flows:
     route = _match(ROUTES, 10, eth_type=IP, ipv4_dst=_prefix(layout, change.dst), **plane)
     flows = {route: _forward(ports[0])}
     if change.dst == routes.gateway:
-        climbing = _match(ROUTES, 20, eth_type=IP, ip_dscp=change.plane | CLIMBING)
-        flows[climbing] = _forward(ports[0])
+        to_gateway = _match(ROUTES, 20, eth_type=IP, ip_dscp=change.plane | TO_GATEWAY)
+        flows[to_gateway] = _forward(ports[0])
     if len(ports) > 1:
         order = random.Random(change.node).sample(range(_SPLIT_BUCKETS), _SPLIT_BUCKETS)
         for i, bucket in enumerate(order):

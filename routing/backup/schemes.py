@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from routing.backup.critical_cell import TABLED_MM_H, find_critical_cell
-from routing.backup.cspf import cspf
 from routing.backup.tunnels import BACKUP, MAIN, AutoBandwidth, Tunnels
 from routing.control import Controller
+from routing.cspf import cspf
 from routing.forwarding import ForwardingState
 from routing.graph import Graph, Weights
 from routing.risks import Kind, Pair, pinned, risk_note, with_fewer_risks
@@ -37,7 +37,7 @@ class BackupNophy(_Backup):
         costs = graph.inverse_capacities()
 
         def avoiding(service: Service, main: Path) -> Pair:
-            apart = graph.without(costs, {hop.link for hop in main}, costs.sum())
+            apart = graph.without(costs, {dlink.link for dlink in main}, costs.sum())
             backup = service.protection or _shortest(graph, apart, service)
             return _diverse(graph, costs, service, (main, backup), ("link", "risk"))
 
@@ -45,7 +45,7 @@ class BackupNophy(_Backup):
         notes = []
         for name, connection in tunnels.state.connections.items():
             main, backup = connection.lsps[MAIN].path, connection.lsps[BACKUP].path
-            if shared := [hop.link for hop in main if hop in backup]:
+            if shared := [dlink.link for dlink in main if dlink in backup]:
                 notes.append(f"both paths of {name} use link {some(shared)}")
         notes += _risk_notes(network, tunnels.state)
         tunnels.state = replace(tunnels.state, notes=tuple(notes))
@@ -71,7 +71,10 @@ class BackupPhy(_Backup):
         )
         links = network.links
         costs = graph.inverse_capacities(
-            {h: cell.worst_bps.get(h.link, links[h.link].capacity_bps) for h in network.hops}
+            {
+                h: cell.worst_bps.get(h.link, links[h.link].capacity_bps)
+                for h in network.directed_links
+            }
         )
         # A link that the cell can take down is the last resort.
         costs[np.isinf(costs)] = 1 + costs[np.isfinite(costs)].sum()

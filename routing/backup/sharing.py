@@ -12,7 +12,7 @@ from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from topologies.network import Hop, Path, reverse
+from topologies.network import DirectedLink, Path, reverse
 
 _MOST_ROUNDS = 30
 _A_GAIN = 1 - 1e-9
@@ -28,7 +28,7 @@ class Split:
     step: int = 0
     reverse_bps: float = 0.0
 
-    def rates_on(self, path: Path) -> dict[Hop, float]:
+    def rates_on(self, path: Path) -> dict[DirectedLink, float]:
         """Returns what each hop would carry if all of the service took the path."""
         rates_bps = dict.fromkeys(path if self.rate_bps else (), self.rate_bps)
         if self.reverse_bps:
@@ -36,13 +36,13 @@ class Split:
         return rates_bps
 
 
-def rebalance(splits: Sequence[Split], capacity_bps: Mapping[Hop, float]) -> None:
+def rebalance(splits: Sequence[Split], capacity_bps: Mapping[DirectedLink, float]) -> None:
     """Sets each `step`, starting from where it is."""
     traffic_bps = dict.fromkeys(capacity_bps, 0.0)
     free = []
     for split in splits:
         main_works, backup_works = (
-            all(capacity_bps[hop] for hop in path) for path in (split.main, split.backup)
+            all(capacity_bps[dlink] for dlink in path) for path in (split.main, split.backup)
         )
         if not main_works and not backup_works:
             continue
@@ -63,34 +63,36 @@ def rebalance(splits: Sequence[Split], capacity_bps: Mapping[Hop, float]) -> Non
             break
 
 
-def _add(traffic_bps: dict[Hop, float], split: Split, sign: int) -> None:
+def _add(traffic_bps: dict[DirectedLink, float], split: Split, sign: int) -> None:
     share = split.steps[split.step]
     for path, part in ((split.main, 1 - share), (split.backup, share)):
-        for hop, rate_bps in split.rates_on(path).items():
-            traffic_bps[hop] += sign * rate_bps * part
+        for dlink, rate_bps in split.rates_on(path).items():
+            traffic_bps[dlink] += sign * rate_bps * part
 
 
 def _best_step(
-    split: Split, others_bps: Mapping[Hop, float], capacity_bps: Mapping[Hop, float]
+    split: Split,
+    others_bps: Mapping[DirectedLink, float],
+    capacity_bps: Mapping[DirectedLink, float],
 ) -> int:
     """Hops that carry the same whatever the share are left out.
 
     Both the excess and the highest load are convex in the share, so bisection finds the best.
     """
     main, backup = split.rates_on(split.main), split.rates_on(split.backup)
-    hops = [
-        (others_bps[hop] + main.get(hop, 0), slope_bps, capacity_bps[hop])
-        for hop in main | backup
-        if (slope_bps := backup.get(hop, 0) - main.get(hop, 0))
+    dlinks = [
+        (others_bps[dlink] + main.get(dlink, 0), slope_bps, capacity_bps[dlink])
+        for dlink in main | backup
+        if (slope_bps := backup.get(dlink, 0) - main.get(dlink, 0))
     ]
-    if not hops:
+    if not dlinks:
         return split.step
     two_way = split.reverse_bps > 0
-    noise_bps = (1 - _A_GAIN) * max(abs(slope_bps) for _, slope_bps, _ in hops)
+    noise_bps = (1 - _A_GAIN) * max(abs(slope_bps) for _, slope_bps, _ in dlinks)
 
     def loads(step: int) -> list[tuple[float, float, float]]:
         share = split.steps[step]
-        return [((bps + slope * share) / limit, slope, limit) for bps, slope, limit in hops]
+        return [((bps + slope * share) / limit, slope, limit) for bps, slope, limit in dlinks]
 
     def has_tipped(step: int) -> bool:
         """Whether more on the backup would be no better."""

@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Annotated
 
-from routing.backup.cspf import cspf
 from routing.backup.sharing import Split, rebalance
-from routing.control import Controller, Decision, News, RateNews
+from routing.control import Controller, Decision, Notification, RateNotification
+from routing.cspf import cspf
 from routing.forwarding import Connection, ForwardingState, LspId
 from routing.graph import Graph
 from routing.groups import flows_by_bucket
@@ -62,7 +62,7 @@ class Tunnels(Controller):
         self._measured = [
             stream for each in services for stream in _measured_streams(each, bool(auto_bandwidth))
         ]
-        self.hears_rates = bool(self._measured)
+        self.needs_rates = bool(self._measured)
         self._latest_bps: dict[StreamId, float] = {}
         self._peak_bps: dict[StreamId, float] = {}
 
@@ -97,11 +97,11 @@ class Tunnels(Controller):
             self._route()
         self._share("")
 
-    def hear(self, news: News, now_s: float) -> None:
-        super().hear(news, now_s)
-        if isinstance(news, RateNews):
+    def handle(self, notification: Notification, now_s: float) -> None:
+        super().handle(notification, now_s)
+        if isinstance(notification, RateNotification):
             for stream in self._measured:
-                rates_bps = news.reverse_bps if stream.reverse else news.service_bps
+                rates_bps = notification.reverse_bps if stream.reverse else notification.service_bps
                 if (bps := rates_bps.get(stream.service)) is not None:
                     self._latest_bps[stream] = bps
                     self._peak_bps[stream] = max(self._peak_bps.get(stream, 0), bps)
@@ -140,9 +140,12 @@ class Tunnels(Controller):
 
     def _route(self) -> None:
         """A tunnel for which there is no path stays where it was."""
-        graph, given_up = self._graph, self.links.given_up
+        graph, declared_down = self._graph, self.links.declared_down
         costs = self.links.weigh(graph, self._costs)
-        free_bps = {hop: self.network.links[hop.link].capacity_bps for hop in self.network.hops}
+        free_bps = {
+            dlink: self.network.links[dlink.link].capacity_bps
+            for dlink in self.network.directed_links
+        }
         for service in sorted(self.services.values(), key=lambda each: -each.criticality):
             name, split = service.name, self._splits[service.name]
 
@@ -153,16 +156,16 @@ class Tunnels(Controller):
                 return cspf(*constraints, *wanted) or cspf(*constraints, *wanted, needs_room=False)
 
             if explicit := self._explicit.get(name):
-                falls_back = self._kept_apart and _links(explicit) & given_up
+                falls_back = self._kept_apart and _links(explicit) & declared_down
                 split.backup = (dynamic(set()) or split.backup) if falls_back else explicit
-            if service.working and not _links(service.working) & given_up:
+            if service.working and not _links(service.working) & declared_down:
                 split.main = service.working
             else:
                 barred, risky = self._barred[name], self._risky[name]
                 diverse = dynamic(barred | risky) if risky else None
                 split.main = diverse or dynamic(barred) or split.main
-            for hop, rate_bps in split.rates_on(split.main).items():
-                free_bps[hop] -= rate_bps
+            for dlink, rate_bps in split.rates_on(split.main).items():
+                free_bps[dlink] -= rate_bps
 
     def _share(self, why: str) -> list[Decision]:
         rebalance(list(self._splits.values()), self.links.capacity_bps)
@@ -216,4 +219,4 @@ def _sized(rate_bps: float, reverse_bps: float) -> tuple[float, float]:
 
 
 def _links(path: Path) -> set[str]:
-    return {hop.link for hop in path}
+    return {dlink.link for dlink in path}

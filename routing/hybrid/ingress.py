@@ -36,16 +36,16 @@ class Ingress:
         protected, unprotected = reservations.protected, reservations.unprotected
         unreserved_bps = spans.residual_bps(protected) - spans.loads_bps(unprotected) - reverse_bps
         self.room_bps: dict[Hashable, float] = {}
-        for hop, i in spans.numbers.items():
-            self.room_bps["radio", hop] = spans.safe_bps[i]
-            self.room_bps["unreserved", hop] = unreserved_bps[i]
+        for dlink, i in spans.numbers.items():
+            self.room_bps["radio", dlink] = spans.safe_bps[i]
+            self.room_bps["unreserved", dlink] = unreserved_bps[i]
         offer = self._first_come if first_come else self._in_order
         self.offers = [
             list(offer(i, *shares))
             for i, shares in enumerate(zip(protected, unprotected, strict=True))
         ]
         for offers, paths in zip(self.offers, spare_paths or (), strict=False):
-            offers += [Grant(p, False, tuple(("unreserved", hop) for hop in p)) for p in paths]
+            offers += [Grant(p, False, tuple(("unreserved", dlink) for dlink in p)) for p in paths]
 
     def _in_order(
         self, demand: int, protected: dict[Path, float], unprotected: dict[Path, float]
@@ -84,4 +84,4 @@ class Ingress:
 
 
 def _radios(path: Path) -> Iterator[Hashable]:
-    return (("radio", hop) for hop in path)
+    return (("radio", dlink) for dlink in path)

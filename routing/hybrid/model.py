@@ -9,7 +9,7 @@ import numpy as np
 from routing.commodities import Floats
 from routing.graph import Graph
 from topologies.budgets import Optics
-from topologies.network import Hop, Network, Path
+from topologies.network import DirectedLink, Network, Path
 
 
 class Demand(NamedTuple):
@@ -27,37 +27,41 @@ Key = tuple[bool, Path]
 
 
 class Spans:
-    """A hybrid link goes by its optical side. Arrays run over `graph.network.hops`.
+    """A hybrid link goes by its optical side. Arrays run over `graph.network.directed_links`.
 
     A link with no twin is a span too. Fog cannot touch a radio or a cable, so all of its capacity
     can be protected, and none of an optical link's.
     """
 
     def __init__(self, network: Network) -> None:
-        radios = {link.twin for link in network.links.values()}
+        radios = {link.rf_link for link in network.links.values()}
         links = {name: link for name, link in network.links.items() if name not in radios}
         self.graph = Graph(replace(network, links=links))
-        self.hops = self.graph.network.hops
-        self.numbers = {hop: i for i, hop in enumerate(self.hops)}
-        self.costs = Graph(network).hop_counts()[[network.port_ids[hop] - 1 for hop in self.hops]]
+        self.dlinks = self.graph.network.directed_links
+        self.numbers = {dlink: i for i, dlink in enumerate(self.dlinks)}
+        self.costs = Graph(network).hop_counts()[
+            [network.port_ids[dlink] - 1 for dlink in self.dlinks]
+        ]
         """The paper counts hops. Under a common metric, a span costs what its optical side does."""
         self.twins = {
-            hop: hop._replace(link=twin) for hop in self.hops if (twin := links[hop.link].twin)
+            dlink: dlink._replace(link=twin)
+            for dlink in self.dlinks
+            if (twin := links[dlink.link].rf_link)
         }
-        self.own_bps = np.array([links[hop.link].capacity_bps for hop in self.hops])
+        self.own_bps = np.array([links[dlink.link].capacity_bps for dlink in self.dlinks])
         self._twin_bps = np.array(
-            [network.links[self.twins.get(hop, hop).link].capacity_bps for hop in self.hops]
+            [network.links[self.twins.get(dlink, dlink).link].capacity_bps for dlink in self.dlinks]
         )
-        self._hybrid = np.array([hop in self.twins for hop in self.hops])
-        optical = np.array([isinstance(links[hop.link].budget, Optics) for hop in self.hops])
+        self._hybrid = np.array([dlink in self.twins for dlink in self.dlinks])
+        optical = np.array([isinstance(links[dlink.link].budget, Optics) for dlink in self.dlinks])
         self.safe_bps = np.minimum(self.own_bps, self._twin_bps) * (self._hybrid | ~optical)
         """What can be reserved with protection."""
 
     def loads_bps(self, shares: Sequence[Mapping[Path, float]]) -> Floats:
-        loads_bps = np.zeros(len(self.hops))
+        loads_bps = np.zeros(len(self.dlinks))
         for paths in shares:
             for path, rate_bps in paths.items():
-                loads_bps[[self.numbers[hop] for hop in path]] += rate_bps
+                loads_bps[[self.numbers[dlink] for dlink in path]] += rate_bps
         return loads_bps
 
     def residual_bps(self, protected: Shares) -> Floats:
@@ -73,9 +77,9 @@ class Spans:
         trees = self.graph.trees(np.where(capacity_bps > 0, 1.0, np.inf), dsts, split=False)
         return [demand.src in trees[demand.dst] for demand in demands]
 
-    def both_sides(self, path: Path) -> dict[Hop, Hop]:
+    def both_sides(self, path: Path) -> dict[DirectedLink, DirectedLink]:
         """The twin of each of its hops that has one, in both directions."""
-        return {h: self.twins[h] for hop in path for h in (hop, hop.back) if h in self.twins}
+        return {h: self.twins[h] for dlink in path for h in (dlink, dlink.back) if h in self.twins}
 
 
 def weighted_bps(demands: Sequence[Demand]) -> Floats:

@@ -43,15 +43,15 @@ def reserve(
 def _first_come(spans: Spans, demands: Sequence[Demand]) -> Reservations:
     """The benchmark: it plans the optical side alone, and the radios back up whoever is first."""
     equals = [demand._replace(criticality=1) for demand in demands]
-    left_bps = dict(zip(spans.hops, spans.safe_bps.tolist(), strict=True))
+    left_bps = dict(zip(spans.dlinks, spans.safe_bps.tolist(), strict=True))
     protected: Shares = []
     unprotected: Shares = []
     for paths in splittable.fair_then_most(spans, equals, spans.own_bps):
         backed = {}
         for path, rate_bps in paths.items():
-            backed[path] = min(rate_bps, *(left_bps[hop] for hop in path))
-            for hop in path:
-                left_bps[hop] -= backed[path]
+            backed[path] = min(rate_bps, *(left_bps[dlink] for dlink in path))
+            for dlink in path:
+                left_bps[dlink] -= backed[path]
         protected.append({path: bps for path, bps in backed.items() if bps})
         unprotected.append({p: bps - backed[p] for p, bps in paths.items() if bps > backed[p]})
     return Reservations(protected, unprotected)

@@ -7,13 +7,13 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from routing.control import Controller, Decision, DemandNews, News
+from routing.control import Controller, Decision, DemandNotification, Notification
 from routing.forwarding import MOST_ROLES, Connection, ForwardingState, Reservation
 from routing.hybrid.ingress import Grant, Ingress
 from routing.hybrid.model import Demand, Key, Reservations, Spans, totals_bps
 from routing.hybrid.planning import Routing, reserve
+from routing.hybrid.reverse_traffic import ReverseTraffic
 from routing.hybrid.unsplittable import Router
-from routing.hybrid.way_back import WayBack
 from routing.igp.sites import ignored_paths
 from routing.labels import Labels
 from routing.schemes import ControlledScheme
@@ -58,7 +58,7 @@ class Hybrid(ControlledScheme):
 class _Reserver(Controller):
     """Meters share a steady service between its LSPs. The controller admits calls to them."""
 
-    heeds_costs = False
+    obeys_costs = False
 
     def __init__(self, network: Network, services: Sequence[Service], options: Hybrid) -> None:
         super().__init__(network, services, reaction_s=0)
@@ -93,9 +93,11 @@ class _Reserver(Controller):
             s.name for s, each in zip(services, lsps, strict=True) if len(each) > MOST_ROLES
         ]:
             notes.append(f"only the {MOST_ROLES} largest paths are kept for {some(cut)}")
-        way_back = WayBack(spans, services, [dict(_largest(each)) if each else {} for each in lsps])
-        lsps = way_back.lsps
-        notes += [*way_back.notes(), *_shared_risks(network, lsps)]
+        reverse_traffic = ReverseTraffic(
+            spans, services, [dict(_largest(each)) if each else {} for each in lsps]
+        )
+        lsps = reverse_traffic.lsps
+        notes += [*reverse_traffic.notes(), *_shared_risks(network, lsps)]
         kept = Reservations(
             *(
                 [{p: bps for (s, p), bps in each.items() if s is side} for each in lsps]
@@ -106,11 +108,15 @@ class _Reserver(Controller):
         labels = Labels(network)
         connections = [self._connect(labels, *each) for each in zip(services, lsps, strict=True)]
         self._ingress = Ingress(
-            spans, kept, first_come, [list(each) for each in kept.unprotected], way_back.loads_bps
+            spans,
+            kept,
+            first_come,
+            [list(each) for each in kept.unprotected],
+            reverse_traffic.loads_bps,
         )
         self._grants: dict[tuple[str, int], Grant] = {}
         self._numbers = {name: i for i, name in enumerate(self.services)}
-        self._requests: list[DemandNews] = []
+        self._requests: list[DemandNotification] = []
         counted = [is_safe and bool(s.rate_bps) for s, is_safe in zip(services, safe, strict=True)]
         wanted_bps = sum(demand.rate_bps for demand in demands) or 1
         self.state = ForwardingState(
@@ -166,7 +172,7 @@ class _Reserver(Controller):
             for paths, factor in zip(kept.protected, swell, strict=True)
         ]
         fits = FULLEST * spans.safe_bps / np.maximum(spans.loads_bps(framed), 1e-9)
-        left_bps = dict(zip(spans.hops, (FULLEST * spans.safe_bps).tolist(), strict=True))
+        left_bps = dict(zip(spans.dlinks, (FULLEST * spans.safe_bps).tolist(), strict=True))
         has_calls = any(service.calls for service in self.services.values())
         for connection, factor in zip(connections, swell, strict=True):
             metered = dict(connection.reservations)
@@ -176,15 +182,20 @@ class _Reserver(Controller):
                     meter_bps *= min(
                         1 if has_calls else LEEWAY, *(fits[spans.numbers[h]] for h in path)
                     )
-                    left_bps |= {hop: left_bps[hop] - meter_bps for hop in path}
+                    left_bps |= {dlink: left_bps[dlink] - meter_bps for dlink in path}
                 metered[role] = each._replace(meter_bps=float(meter_bps))
             yield replace(connection, reservations=metered)
-        room_bps |= {("radio", hop): bps / max(swell, default=1) for hop, bps in left_bps.items()}
+        room_bps |= {
+            ("radio", dlink): bps / max(swell, default=1) for dlink, bps in left_bps.items()
+        }
 
-    def hear(self, news: News, now_s: float) -> None:
-        super().hear(news, now_s)
-        if isinstance(news, DemandNews) and self.services[news.service].calls:
-            self._requests.append(news)
+    def handle(self, notification: Notification, now_s: float) -> None:
+        super().handle(notification, now_s)
+        if (
+            isinstance(notification, DemandNotification)
+            and self.services[notification.service].calls
+        ):
+            self._requests.append(notification)
 
     def decide(self, now_s: float) -> list[Decision]:
         self.links.converge(now_s)
@@ -211,11 +222,14 @@ class _Reserver(Controller):
         return decisions
 
     def _admit(self, service: str, flow: int, rate_bps: float) -> str | None:
-        roles, given_up = self._roles[service], self.links.given_up
+        roles, declared_down = self._roles[service], self.links.declared_down
 
         def works(grant: Grant) -> bool:
             twins = self._spans.twins if grant.protected else {}
-            lost = (h.link in given_up and twins.get(h, h).link in given_up for h in grant.path)
+            lost = (
+                h.link in declared_down and twins.get(h, h).link in declared_down
+                for h in grant.path
+            )
             return (grant.protected, grant.path) in roles and not any(lost)
 
         if not (grant := self._ingress.admit(self._numbers[service], rate_bps, works)):
@@ -226,7 +240,7 @@ class _Reserver(Controller):
 
 def _shared_risks(network: Network, lsps: list[dict[Key, float]]) -> Iterator[str]:
     """A copy travels beside its original, so the scheme has no backup path to choose."""
-    links = {hop.link for each in lsps for protected, path in each if protected for hop in path}
+    links = {dlink.link for each in lsps for protected, path in each if protected for dlink in path}
     if risky := [name for name in sorted(links) if network.links[name].risks]:
         yield (
             f"protected traffic crosses {some(risky)}, where it is safe from fog "

@@ -36,7 +36,7 @@ class Router:
 
     def __init__(self, spans: Spans, demands: Sequence[Demand], capacity_bps: Floats) -> None:
         graph = spans.graph
-        self._hops = spans.hops
+        self._dlinks = spans.dlinks
         self._srcs = np.array([graph.index[demand.src] for demand in demands], int)
         self._dsts = np.array([graph.index[demand.dst] for demand in demands], int)
         self.order: list[int] = np.argsort(-weighted_bps(demands), kind="stable").tolist()
@@ -45,9 +45,9 @@ class Router:
         leaving = [
             np.flatnonzero((graph.tails == i) & (capacity_bps > 0)) for i in graph.index.values()
         ]
-        self._leaving = np.full((len(leaving), max(map(len, leaving))), len(self._hops))
-        for row, hops in zip(self._leaving, leaving, strict=True):
-            row[: len(hops)] = hops
+        self._leaving = np.full((len(leaving), max(map(len, leaving))), len(self._dlinks))
+        for row, dlinks in zip(self._leaving, leaving, strict=True):
+            row[: len(dlinks)] = dlinks
         self._next = np.append(graph.heads, 0)[self._leaving]
         self._lengths: Array = np.append(spans.costs, 1)[self._leaving, None]
         self._far: Array = np.array(np.inf)
@@ -61,7 +61,7 @@ class Router:
         used, paths = np.zeros_like(self._units), {}
         for demand in order:
             steps = self._take(used, np.array([demand]), rule)
-            paths[demand] = tuple(self._hops[hop] for (hop,) in steps)
+            paths[demand] = tuple(self._dlinks[dlink] for (dlink,) in steps)
         return [paths[demand] for demand in sorted(paths)]
 
     def roll_out(self, cost: str, time_limit_s: float = math.inf) -> tuple[list[int], bool]:
@@ -79,13 +79,13 @@ class Router:
                     turn = np.where(candidates >= step, step - 1, step) if step else candidates
                     self._take(outcomes, rest[turn], "swp")
                     done = (len(left) - step / len(left)) / len(self.order)
-                    progress.report("rollout", min(1 - done**2, 0.999))
+                    progress.update("rollout", min(1 - done**2, 0.999))
                 totals = COSTS[cost](np.maximum(outcomes.astype(float) - 1, 0)).sum(axis=0)
                 chosen.append(left.pop(int(totals.argmin())))
                 self._take(used, np.array(chosen[-1:]), "swp")
             return chosen + left, True
         finally:
-            progress.report("rollout", 1)
+            progress.update("rollout", 1)
 
     def _take(self, used: Array, demands: Array, rule: Rule) -> list[Array]:
         """Routes one demand in each state. Gives the hops of each step, for those not yet there."""

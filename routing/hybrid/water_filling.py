@@ -13,10 +13,10 @@ _FULL = 1 + 1e-12
 
 
 def reserve(spans: Spans, demands: Sequence[Demand], paths: Sequence[Path]) -> Reservations:
-    entries = [(spans.numbers[hop], i) for i, path in enumerate(paths) for hop in path]
-    hops, owners = np.array(entries, int).reshape(-1, 2).T
-    shape = len(spans.hops), len(paths)
-    crossing = sparse.csr_array((np.ones(len(hops)), (hops, owners)), shape=shape)
+    entries = [(spans.numbers[dlink], i) for i, path in enumerate(paths) for dlink in path]
+    dlinks, owners = np.array(entries, int).reshape(-1, 2).T
+    shape = len(spans.dlinks), len(paths)
+    crossing = sparse.csr_array((np.ones(len(dlinks)), (dlinks, owners)), shape=shape)
 
     def on_paths(rates_bps: Floats) -> Shares:
         pairs = zip(paths, rates_bps.tolist(), strict=True)

@@ -7,12 +7,12 @@ from typing import Annotated
 from pydantic import Field
 
 from topologies import units
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from topologies.options import Options, Time, between
 
-HEAVIEST = 2**16 - 1
+MAX_METRIC = 2**16 - 1
 
-Timer = Annotated[Time, between(units.TIME, "0s", "600s")]
+TimerSetting = Annotated[Time, between(units.TIME, "0s", "600s")]
 
 
 class Timers(Options):
@@ -22,31 +22,31 @@ class Timers(Options):
     """The time between hellos."""
     dead: Annotated[Time, between(units.TIME, "2s", "3600s")] = 40.0
     """How long a neighbour may be silent."""
-    carrier_delay: Timer = 2.0
+    carrier_delay: TimerSetting = 2.0
     """How long a carrier must be lost before OSPF is told."""
-    min_ls_interval: Timer = 5.0
+    min_ls_interval: TimerSetting = 5.0
     """The least time between two versions of a router's LSA."""
-    min_ls_arrival: Timer = 1.0
+    min_ls_arrival: TimerSetting = 1.0
     """A version that comes sooner after the last is dropped."""
-    spf_delay: Timer = 5.0
+    spf_delay: TimerSetting = 5.0
     """From a change until the SPF."""
-    spf_hold: Timer = 10.0
+    spf_hold: TimerSetting = 10.0
     """The least time from one SPF to the next; with `back_off`, the longest delay."""
     back_off: bool = False
     """Whether the SPF delay and MinLSInterval double while changes keep coming."""
-    detection: Timer = 0.05
+    detection: TimerSetting = 0.05
     """Of a lost carrier. Simulated."""
-    router_detection: Timer = 1.0
+    router_detection: TimerSetting = 1.0
     """The longest that a failed router keeps its carriers. Simulated."""
-    origination: Timer = 0.5
+    origination: TimerSetting = 0.5
     """From a change until its LSA is sent. Simulated."""
-    flooding: Timer = 0.1
+    flooding: TimerSetting = 0.1
     """For an LSA to pass one router, besides the link's delay. Simulated."""
-    spf: Timer = 0.2
+    spf: TimerSetting = 0.2
     """The computation itself. Simulated."""
-    install_first: Timer = 0.5
+    install_first: TimerSetting = 0.5
     """Until the first new route forwards. Simulated."""
-    install_all: Timer = 15.5
+    install_all: TimerSetting = 15.5
     """Until the last does, if every route has changed. Simulated."""
 
 
@@ -84,4 +84,4 @@ class Igp:
 
     timers: Timers
     bfd: OspfBfd | None
-    costs: Mapping[Hop, int]
+    costs: Mapping[DirectedLink, int]

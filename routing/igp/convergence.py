@@ -17,7 +17,7 @@ import numpy as np
 from routing.forwarding import Tree
 from routing.graph import Graph
 from routing.igp.config import Igp
-from topologies.network import Hop
+from topologies.network import DirectedLink
 
 _RETRANSMIT_S = 5.0
 _LONGEST_LS_INTERVAL_S = 5.0
@@ -29,13 +29,13 @@ class Install(NamedTuple):
     at_s: float
     router: str
     dst: str | None = None
-    hops: tuple[Hop, ...] = ()
+    dlinks: tuple[DirectedLink, ...] = ()
 
 
 class _Lsa(NamedTuple):
     origin: str
     sequence: int
-    costs: frozenset[tuple[Hop, float]]
+    costs: frozenset[tuple[DirectedLink, float]]
     """Only those that are not as they were at first. A dead adjacency costs infinity."""
 
 
@@ -59,9 +59,9 @@ class _Throttle:
 class _Router:
     spf: _Throttle
     origination: _Throttle
-    routes: dict[str, tuple[Hop, ...]]
+    routes: dict[str, tuple[DirectedLink, ...]]
     """As last computed. They may not all be installed yet."""
-    down: set[Hop] = field(default_factory=set)
+    down: set[DirectedLink] = field(default_factory=set)
     database: dict[str, _Lsa] = field(default_factory=dict)
     arrived_s: dict[str, float] = field(default_factory=dict)
     sequence: int = 0
@@ -85,7 +85,7 @@ class Convergence:
         self._entries = 0
         self._now_s = 0.0
         self._installs: list[Install] = []
-        self._views: dict[frozenset[tuple[Hop, float]], dict[str, Tree]] = {}
+        self._views: dict[frozenset[tuple[DirectedLink, float]], dict[str, Tree]] = {}
         self.trees = self._trees(frozenset())
         """As they are at first."""
         longest_ls_s = max(_LONGEST_LS_INTERVAL_S * timers.back_off, timers.min_ls_interval)
@@ -104,28 +104,28 @@ class Convergence:
         self._dead ^= {link for link, up in alive.items() if up == (link in self._dead)}
         failed_routers = {
             node
-            for node, hops in self._network.hops_from.items()
-            if len(hops) > 1 and all(alive.get(hop.link) is False for hop in hops)
+            for node, dlinks in self._network.outgoing.items()
+            if len(dlinks) > 1 and all(alive.get(dlink.link) is False for dlink in dlinks)
         }
         for link, up in alive.items():
             self._changes[link] += 1
-            for hop in links[link].hops:
+            for dlink in links[link].directed_links:
                 if up:  # each end must hear a hello
                     after_s = timers.hello * draw()
                 elif silent and (bfd := self._igp.bfd):
                     after_s = bfd.interval * (bfd.multiplier - draw())
                 elif silent:
                     after_s = timers.dead - timers.hello * draw()
-                elif hop.dst in failed_routers:
+                elif dlink.dst in failed_routers:
                     after_s = timers.router_detection * draw() + timers.carrier_delay
                 else:
                     after_s = timers.detection + timers.carrier_delay
-                self._at(now_s + after_s, partial(self._detect, hop, up, self._changes[link]))
+                self._at(now_s + after_s, partial(self._detect, dlink, up, self._changes[link]))
 
-    def set_costs(self, now_s: float, costs: Mapping[Hop, int]) -> None:
-        changed = [hop for hop, cost in costs.items() if cost != self._costs[hop]]
+    def set_costs(self, now_s: float, costs: Mapping[DirectedLink, int]) -> None:
+        changed = [dlink for dlink, cost in costs.items() if cost != self._costs[dlink]]
         self._costs |= costs
-        for router in dict.fromkeys(hop.src for hop in changed):
+        for router in dict.fromkeys(dlink.src for dlink in changed):
             self._at(now_s, partial(self._on_own_change, router))
 
     @property
@@ -143,21 +143,21 @@ class Convergence:
         self._entries += 1
         heapq.heappush(self._agenda, (time_s, self._entries, action))
 
-    def _detect(self, hop: Hop, up: bool, change: int) -> None:
+    def _detect(self, dlink: DirectedLink, up: bool, change: int) -> None:
         """A failure that is over before it is noticed changes nothing."""
-        router = self._routers[hop.src]
-        if change != self._changes[hop.link] or up != (hop in router.down):
+        router = self._routers[dlink.src]
+        if change != self._changes[dlink.link] or up != (dlink in router.down):
             return
-        router.down ^= {hop}
-        self._on_own_change(hop.src)
+        router.down ^= {dlink}
+        self._on_own_change(dlink.src)
         for lsa in router.database.values() if up else ():  # the exchange of databases
-            self._send(hop, lsa)
+            self._send(dlink, lsa)
 
-    def _own_costs(self, name: str) -> Iterator[tuple[Hop, float]]:
-        for hop in self._network.hops_from[name]:
-            cost = math.inf if hop in self._routers[name].down else self._costs[hop]
-            if cost != self._igp.costs[hop]:
-                yield hop, cost
+    def _own_costs(self, name: str) -> Iterator[tuple[DirectedLink, float]]:
+        for dlink in self._network.outgoing[name]:
+            cost = math.inf if dlink in self._routers[name].down else self._costs[dlink]
+            if cost != self._igp.costs[dlink]:
+                yield dlink, cost
 
     def _on_own_change(self, name: str) -> None:
         throttle = self._routers[name].origination
@@ -178,27 +178,27 @@ class Convergence:
     def _flood(self, name: str, lsa: _Lsa) -> None:
         router = self._routers[name]
         router.database[lsa.origin], router.arrived_s[lsa.origin] = lsa, self._now_s
-        for hop in self._network.hops_from[name]:
-            if hop not in router.down:
-                self._send(hop, lsa)
+        for dlink in self._network.outgoing[name]:
+            if dlink not in router.down:
+                self._send(dlink, lsa)
 
-    def _send(self, hop: Hop, lsa: _Lsa) -> None:
-        delay_s = self._timers.flooding + self._network.links[hop.link].delay_s
-        self._at(self._now_s + delay_s, partial(self._receive, hop, lsa))
+    def _send(self, dlink: DirectedLink, lsa: _Lsa) -> None:
+        delay_s = self._timers.flooding + self._network.links[dlink.link].delay_s
+        self._at(self._now_s + delay_s, partial(self._receive, dlink, lsa))
 
-    def _receive(self, hop: Hop, lsa: _Lsa) -> None:
-        router = self._routers[hop.dst]
+    def _receive(self, dlink: DirectedLink, lsa: _Lsa) -> None:
+        router = self._routers[dlink.dst]
         known = router.database.get(lsa.origin)
-        if (known and known.sequence >= lsa.sequence) or hop in self._routers[hop.src].down:
+        if (known and known.sequence >= lsa.sequence) or dlink in self._routers[dlink.src].down:
             return
         too_soon = (
             known and self._now_s < router.arrived_s[lsa.origin] + self._timers.min_ls_arrival
         )
-        if too_soon or hop.link in self._dead:
-            self._at(self._now_s + _RETRANSMIT_S, partial(self._receive, hop, lsa))
+        if too_soon or dlink.link in self._dead:
+            self._at(self._now_s + _RETRANSMIT_S, partial(self._receive, dlink, lsa))
         else:
-            self._flood(hop.dst, lsa)
-            self._want_spf(hop.dst)
+            self._flood(dlink.dst, lsa)
+            self._want_spf(dlink.dst)
 
     def _want_spf(self, name: str) -> None:
         throttle, timers = self._routers[name].spf, self._timers
@@ -219,7 +219,7 @@ class Convergence:
         theirs = (lsa.costs for origin, lsa in router.database.items() if origin != name)
         trees = self._trees(frozenset(self._own_costs(name)).union(*theirs))
         new = {dst: tree.get(name, ()) for dst, tree in trees.items()}
-        changed = [dst for dst, hops in new.items() if hops != router.routes[dst]]
+        changed = [dst for dst, dlinks in new.items() if dlinks != router.routes[dst]]
         router.routes = new
         each_s = max(timers.install_all - timers.install_first, 0) / max(len(new) - 2, 1)
         at_s = done_s = self._now_s + timers.spf
@@ -228,18 +228,20 @@ class Convergence:
             self._at(at_s, partial(self._install, name, dst, new[dst]))
         self._at(at_s, partial(self._install, name, None, ()))
 
-    def _install(self, name: str, dst: str | None, hops: tuple[Hop, ...]) -> None:
-        if dst is None or hops == self._routers[name].routes[dst]:  # or a later SPF has replaced it
-            self._installs.append(Install(self._now_s, name, dst, hops))
+    def _install(self, name: str, dst: str | None, dlinks: tuple[DirectedLink, ...]) -> None:
+        if (
+            dst is None or dlinks == self._routers[name].routes[dst]
+        ):  # or a later SPF has replaced it
+            self._installs.append(Install(self._now_s, name, dst, dlinks))
 
-    def _trees(self, view: frozenset[tuple[Hop, float]]) -> dict[str, Tree]:
+    def _trees(self, view: frozenset[tuple[DirectedLink, float]]) -> dict[str, Tree]:
         """A link counts only if both of its ends list it (RFC 2328 s16.1)."""
         if view not in self._views:
             if len(self._views) > 8:
                 self._views.clear()
             costs = {**self._igp.costs, **dict(view)}
-            weights = np.array([costs[hop] for hop in self._network.hops], float)
-            lost = {hop.link for hop, cost in view if cost == math.inf}
+            weights = np.array([costs[dlink] for dlink in self._network.directed_links], float)
+            lost = {dlink.link for dlink, cost in view if cost == math.inf}
             weights = self._graph.without(weights, lost)
             self._views[view] = self._graph.trees(weights, list(self._network.nodes))
         return self._views[view]

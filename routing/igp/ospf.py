@@ -11,12 +11,12 @@ from pydantic import Field, model_validator
 from routing.control import Controller, Decision, reroutes
 from routing.forwarding import Connection, ForwardingState, Routes
 from routing.graph import Graph
-from routing.igp.config import HEAVIEST, PRESETS, Igp, OspfBfd, Timer, Timers
+from routing.igp.config import MAX_METRIC, PRESETS, Igp, OspfBfd, Timers, TimerSetting
 from routing.igp.convergence import Convergence
 from routing.igp.shortest import ROLE
 from routing.igp.sites import ignored_paths, sites_of
 from routing.schemes import ControlledScheme
-from topologies.network import Hop, Network
+from topologies.network import DirectedLink, Network
 from topologies.options import Name, wrong
 from traffic.services import Service
 
@@ -32,7 +32,7 @@ class Ospf(ControlledScheme):
     bfd: OspfBfd | None = None
     follow_capacity: bool = False
     """Whether a link's cost rises as its radio's capacity falls."""
-    waits: dict[Name, Timer] = {}
+    waits: dict[Name, TimerSetting] = {}
     """By router: the wait for its first SPF, instead of what the timers give. Simulated."""
     seed: int = Field(default=1, ge=0)
     """For where a change falls among the routers' timers. Simulated."""
@@ -54,24 +54,26 @@ class Ospf(ControlledScheme):
         return _Routers(network, services, self)
 
 
-def interface_costs(graph: Graph, now_bps: dict[Hop, float] | None = None) -> dict[Hop, int]:
+def interface_costs(
+    graph: Graph, now_bps: dict[DirectedLink, float] | None = None
+) -> dict[DirectedLink, int]:
     """The cheapest link costs 10, or less if that is what it takes to fit the dearest in.
 
     Under a common metric it costs up to 600, so that rounding parts OSPF from others less often.
     """
     clear = graph.inverse_capacities()
-    fitting = HEAVIEST / 100 / clear.max()
+    fitting = MAX_METRIC / 100 / clear.max()
     cheapest = _FINE_COSTS if graph.network.metric else (10,)
     scale = next((c / clear.min() for c in cheapest if c / clear.min() <= fitting), fitting)
-    costs = np.clip(np.round(graph.inverse_capacities(now_bps) * scale), 1, HEAVIEST)
-    return dict(zip(graph.network.hops, map(int, costs), strict=True))
+    costs = np.clip(np.round(graph.inverse_capacities(now_bps) * scale), 1, MAX_METRIC)
+    return dict(zip(graph.network.directed_links, map(int, costs), strict=True))
 
 
 class _Routers(Controller):
     """In a lab the routers are real, and this only sets their costs."""
 
     hellos = False
-    hears_at_once = True
+    models_detection = True
 
     def __init__(self, network: Network, services: Sequence[Service], options: Ospf) -> None:
         super().__init__(network, services, reaction_s=0)
@@ -99,25 +101,25 @@ class _Routers(Controller):
             costs = interface_costs(
                 self._graph, links.radio_bps if self._follows_capacity else None
             )
-            costs |= {hop: HEAVIEST for hop in costs if hop.link in links.costed_out}
+            costs |= {dlink: MAX_METRIC for dlink in costs if dlink.link in links.costed_out}
             self.state = replace(self.state, igp=replace(self._igp, costs=costs))
             if model:
                 model.set_costs(now_s, costs)
-                turned, self._dead = sorted(self._dead ^ links.given_up), links.given_up
+                turned, self._dead = sorted(self._dead ^ links.declared_down), links.declared_down
                 for silent in (False, True):
                     some = [link for link in turned if (link not in links.no_carrier) == silent]
                     model.set_links(now_s, {link: link not in self._dead for link in some}, silent)
         if not model:
             return []
         decisions = []
-        for _, router, dst, hops in model.advance(now_s):
+        for _, router, dst, dlinks in model.advance(now_s):
             old = self.state
             assert old.routes
             (trees,) = old.routes.planes
             if dst is None:
                 decisions.append(Decision("converged", node=router))
             elif dst in trees:
-                tree = {node: each for node, each in {**trees[dst], router: hops}.items() if each}
+                tree = {node: each for node, each in {**trees[dst], router: dlinks}.items() if each}
                 self.state = replace(old, routes=Routes(({**trees, dst: tree},)))
                 decisions += reroutes(self.network, old, self.state, f"{router} has a new route")
         self._timer_s = model.next_s

@@ -98,7 +98,9 @@ class _Router(Controller):
         for _, router, trees in due:
             self._trees = {
                 dst: {
-                    n: hops for n, hops in {**old, router: trees[dst].get(router)}.items() if hops
+                    n: dlinks
+                    for n, dlinks in {**old, router: trees[dst].get(router)}.items()
+                    if dlinks
                 }
                 for dst, old in self._trees.items()
             }
@@ -110,8 +112,9 @@ class _Router(Controller):
             return self._trees
         return {
             dst: {
-                node: tuple(hop for hop in hops if hop.link not in self._no_carrier) or hops
-                for node, hops in tree.items()
+                node: tuple(dlink for dlink in dlinks if dlink.link not in self._no_carrier)
+                or dlinks
+                for node, dlinks in tree.items()
             }
             for dst, tree in self._trees.items()
         }

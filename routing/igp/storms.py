@@ -87,7 +87,7 @@ class _Router:
 
 
 class Storm:
-    """Ports are numbered as `network.hops`, so that the far end of port p is p ^ 1.
+    """Ports are numbered as `network.directed_links`, so that the far end of port p is p ^ 1.
 
     An LSA has a key: a port's for its TE LSA, and beyond those, a router's. Its instances are
     numbered in the order in which they are made.
@@ -97,8 +97,8 @@ class Storm:
         self._policy = policy
         self._chance = random.Random(seed)
         index = {node: i for i, node in enumerate(network.nodes)}
-        self._owners = [index[hop.src] for hop in network.hops] + list(index.values())
-        ports = self._ports = len(network.hops)
+        self._owners = [index[dlink.src] for dlink in network.directed_links] + list(index.values())
+        ports = self._ports = len(network.directed_links)
         self._routers = [_Router([]) for _ in index]
         for port in range(ports):
             self._routers[self._owners[port]].ports.append(port)
@@ -297,9 +297,9 @@ def largest_stable(network: Network, policy: Policy, seed: int) -> int:
     """To a twentieth, by doubling and bisection. No storm has more LSAs than there are hops."""
     low, high = 0, None
     while high is None or high - low > max(high // 20, 1):
-        size = (low + high) // 2 if high else min(2 * low or 100, len(network.hops))
+        size = (low + high) // 2 if high else min(2 * low or 100, len(network.directed_links))
         if not Storm(network, policy, seed).run(size, until_calm=True).stable:
             high = size
-        elif (low := size) == len(network.hops):
+        elif (low := size) == len(network.directed_links):
             break
     return low

@@ -122,7 +122,7 @@ def _unprotected(service: Service) -> str:
 
 
 def _shared_fate(service: Service, working: Path, standby: Path) -> Iterator[str]:
-    links = {hop.link for hop in working} & {hop.link for hop in standby}
+    links = {dlink.link for dlink in working} & {dlink.link for dlink in standby}
     nodes = set(nodes_of(working)[1:-1]) & set(nodes_of(standby))
     if links or nodes:
         kind, shared = ("link", links) if links else ("node", nodes)

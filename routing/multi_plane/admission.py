@@ -5,7 +5,7 @@ import random
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from topologies.network import Hop, Network, Path, reverse
+from topologies.network import DirectedLink, Network, Path, reverse
 from traffic.classes import Profile
 
 
@@ -39,18 +39,22 @@ class Admission:
     """With `by_quality` this is QMPR, and otherwise MPR."""
 
     def __init__(
-        self, network: Network, capacity_bps: Mapping[Hop, float], by_quality: bool, seed: int
+        self,
+        network: Network,
+        capacity_bps: Mapping[DirectedLink, float],
+        by_quality: bool,
+        seed: int,
     ) -> None:
         self._links = network.links
         self._by_quality = by_quality
         self._chance = random.Random(seed)
         self.capacity_bps = capacity_bps
-        self.load_bps = dict.fromkeys(network.hops, 0.0)
+        self.load_bps = dict.fromkeys(network.directed_links, 0.0)
 
     def book(self, path: Path, rate_bps: float, reverse_bps: float = 0.0) -> None:
         for way, bps in streams_on(path, rate_bps, reverse_bps):
-            for hop in way:
-                self.load_bps[hop] += bps
+            for dlink in way:
+                self.load_bps[dlink] += bps
 
     def choose(
         self,
@@ -66,7 +70,9 @@ class Admission:
         roomy = [
             role
             for role, ways in streams.items()
-            if all(capacity_bps[hop] - load_bps[hop] > bps for way, bps in ways for hop in way)
+            if all(
+                capacity_bps[dlink] - load_bps[dlink] > bps for way, bps in ways for dlink in way
+            )
         ]
         if not self._by_quality:
             return roomy[int(self._chance.random() * len(roomy))] if roomy else None
@@ -83,17 +89,17 @@ class Admission:
         used = delay_s / profile.delay_s, jitter_s / profile.jitter_s, loss / profile.loss
         if max(used) > 1:
             return math.inf
-        tightest = min(path, key=lambda hop: self.capacity_bps[hop] - self.load_bps[hop])
+        tightest = min(path, key=lambda dlink: self.capacity_bps[dlink] - self.load_bps[dlink])
         capacity_bps = self.capacity_bps[tightest]
         return sum(used) + capacity_bps / (capacity_bps - self.load_bps[tightest] - rate_bps)
 
     def quality(self, path: Path, frame_bytes: int, more_bps: float = 0.0) -> Quality:
         """What a flow can expect. The paper takes all three to add up along a path."""
         delay_s = jitter_s = loss = 0.0
-        for hop in path:
-            link, capacity_bps = self._links[hop.link], self.capacity_bps[hop]
+        for dlink in path:
+            link, capacity_bps = self._links[dlink.link], self.capacity_bps[dlink]
             places = link.queue.limit / (frame_bytes if link.queue.unit == "bytes" else 1)
-            load = (self.load_bps[hop] + more_bps) / capacity_bps
+            load = (self.load_bps[dlink] + more_bps) / capacity_bps
             queue = queueing(load, places, 8 * frame_bytes / capacity_bps)
             delay_s += queue.delay_s + link.delay_s
             jitter_s += queue.jitter_s

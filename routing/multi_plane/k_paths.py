@@ -13,7 +13,7 @@ from routing.forwarding import MOST_ROLES, ForwardingState
 from routing.graph import Graph
 from routing.igp.sites import ignored_paths
 from routing.labels import Labels
-from routing.multi_plane.gatekeeper import AdmittingScheme, Gatekeeper
+from routing.multi_plane.admission_controller import AdmissionController, AdmittingScheme
 from routing.risks import Kind, common_risks, pinned, risk_note, with_fewer_risks
 from routing.walk import MOST_HOPS
 from topologies.errors import BadInput
@@ -45,14 +45,14 @@ class KPaths(AdmittingScheme):
         return _Lsps(network, services, state, self, by_quality=False)
 
 
-class _Lsps(Gatekeeper):
-    heeds_costs = False
+class _Lsps(AdmissionController):
+    obeys_costs = False
 
     def _find_paths(self, service: str) -> dict[str, Path]:
         return {
             role: lsp.path
             for role, lsp in self.state.connections[service].lsps.items()
-            if self.links.given_up.isdisjoint(hop.link for hop in lsp.path)
+            if self.links.declared_down.isdisjoint(dlink.link for dlink in lsp.path)
         }
 
 
@@ -63,8 +63,8 @@ class KShortest:
         self._graph = graph = Graph(network)
         self._costs = graph.inverse_capacities()
         self._nodes = nodes = len(graph.index)
-        hops = nodes + np.arange(len(network.hops), dtype=np.int32)
-        edges = np.concatenate([graph.tails, hops]), np.concatenate([hops, graph.heads])
+        dlinks = nodes + np.arange(len(network.directed_links), dtype=np.int32)
+        edges = np.concatenate([graph.tails, dlinks]), np.concatenate([dlinks, graph.heads])
         self._matrix = csr_array((np.tile(self._costs, 2), edges))
 
     def between(self, src: str, dst: str, k: int, most_hops: int = MOST_HOPS) -> list[Path]:
@@ -81,10 +81,12 @@ class KShortest:
         if k == 1:
             return paths
         network, first = self._graph.network, paths[0]
-        links, route = {hop.link for hop in first}, self._graph.route(self._costs, src, dst)
+        links, route = {dlink.link for dlink in first}, self._graph.route(self._costs, src, dst)
 
         def overlap(path: Path) -> tuple[int, int]:
-            return sum(hop.link in links for hop in path), len(common_risks(network, (first, path)))
+            return sum(dlink.link in links for dlink in path), len(
+                common_risks(network, (first, path))
+            )
 
         costs = self._graph.without(self._costs, links, self._costs.sum())
         apart = self._graph.path(costs, src, dst)
@@ -100,16 +102,20 @@ class KShortest:
         return paths
 
     def _cost(self, path: Path) -> float:
-        return float(sum(self._costs[self._graph.network.port_ids[hop] - 1] for hop in path))
+        return float(sum(self._costs[self._graph.network.port_ids[dlink] - 1] for dlink in path))
 
     def _shortest(self, src: str, dst: str, k: int) -> list[Path]:
-        start, goal, hops = self._graph.index[src], self._graph.index[dst], self._graph.network.hops
+        start, goal, dlinks = (
+            self._graph.index[src],
+            self._graph.index[dst],
+            self._graph.network.directed_links,
+        )
         paths = []
         for before in yen(self._matrix, start, goal, k, return_predecessors=True)[1]:
             path: Path = ()
             vertex = goal
             while vertex != start:
-                path = (hops[before[vertex] - self._nodes], *path)
+                path = (dlinks[before[vertex] - self._nodes], *path)
                 vertex = before[before[vertex]]
             paths.append(path)
         return paths

@@ -11,7 +11,7 @@ from routing.control import Controller, Decision, reroutes
 from routing.forwarding import MOST_ROLES, Connection, ForwardingState, Routes
 from routing.graph import Graph, Weights
 from routing.igp.sites import ignored_paths, sites_of
-from routing.multi_plane.gatekeeper import AdmittingScheme, Gatekeeper
+from routing.multi_plane.admission_controller import AdmissionController, AdmittingScheme
 from routing.multi_plane.planes import PlaneBuilder, shortfalls
 from routing.multi_plane.risk_planes import RiskPlanes
 from routing.risks import risk_note
@@ -46,7 +46,7 @@ class Qmpr(Mpr):
     by_quality: ClassVar[bool] = True
 
 
-class _Planes(Gatekeeper):
+class _Planes(AdmissionController):
     """Each plane is an instance of OSPF, and so goes round a failure on its own weights."""
 
     def __init__(self, network: Network, services: Sequence[Service], options: Mpr) -> None:
@@ -99,7 +99,7 @@ class _Planes(Gatekeeper):
         ways = {
             role: walk(self.state, service, connection.ends[0], role) for role in connection.planes
         }
-        return {role: way.hops for role, way in ways.items() if not way.fault}
+        return {role: way.dlinks for role, way in ways.items() if not way.fault}
 
     def _reconverge(self, why: str) -> list[Decision]:
         old = self.state

@@ -24,7 +24,7 @@ from topologies.errors import BadInput, some
 
 Integers = NDArray[np.int64]
 
-_STEPS, _HEAVIEST = 100, 2**16 - 1  # OSPF's weights are whole numbers of 16 bits
+_STEPS, _MAX_METRIC = 100, 2**16 - 1  # OSPF's weights are whole numbers of 16 bits
 _TIE_BITS = 14
 _CLOSING_TRIES = 64
 
@@ -112,7 +112,7 @@ class PlaneBuilder:
     def shunning(self, links: NDArray[np.bool_]) -> Plane:
         """Returns a plane that uses these links only where nothing else will do."""
         # Base costs shrink if they must, so that no detour weighs as much as a shunned link.
-        room = min(_HEAVIEST / _STEPS / self._base.sum(), 1)
+        room = min(_MAX_METRIC / _STEPS / self._base.sum(), 1)
         costs = np.maximum(self._base * room, 1 / _STEPS)
         return replace(self._plane(np.where(links, np.inf, costs)), costs=self._base)
 
@@ -125,18 +125,18 @@ class PlaneBuilder:
 
     def _plane(self, costs: Weights) -> Plane:
         graph = self._graph
-        whole = np.minimum(np.round(costs * _STEPS), _HEAVIEST)
+        whole = np.minimum(np.round(costs * _STEPS), _MAX_METRIC)
         weights = np.repeat(whole * 2 ** (_TIE_BITS + 8) + self._ties, 2)
         next_hops = graph.next_hops(weights, self._goals)
         # All pairs take each step together.
         pairs, nodes = np.arange(len(self._starts)), self._starts
         walkers, links = [pairs[:0]], [pairs[:0]]
         while pairs.size:
-            hops = next_hops[self._rows[pairs], nodes]
-            pairs, hops = pairs[hops >= 0], hops[hops >= 0]
+            dlinks = next_hops[self._rows[pairs], nodes]
+            pairs, dlinks = pairs[dlinks >= 0], dlinks[dlinks >= 0]
             walkers.append(pairs)
-            links.append(hops // 2)
-            nodes = graph.heads[hops]
+            links.append(dlinks // 2)
+            nodes = graph.heads[dlinks]
         return Plane(costs, weights, np.concatenate(walkers), np.concatenate(links))
 
 

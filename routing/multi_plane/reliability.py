@@ -16,10 +16,10 @@ def reliability(demands: Collection[Collection[Path]], failure: Mapping[str, flo
     """
     means = []
     for paths in demands:
-        sharing = Counter(link for path in paths for link in {hop.link for hop in path})
+        sharing = Counter(link for path in paths for link in {dlink.link for dlink in path})
         means.append(
             fmean(
-                math.prod((1 - failure[hop.link]) ** sharing[hop.link] for hop in path)
+                math.prod((1 - failure[dlink.link]) ** sharing[dlink.link] for dlink in path)
                 for path in paths
             )
         )

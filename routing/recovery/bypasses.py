@@ -7,7 +7,7 @@ from routing.forwarding import Bypass, Lsp
 from routing.graph import Graph, Weights
 from routing.labels import TunnelLabels
 from routing.risks import pinned, with_fewer_risks
-from topologies.network import Hop, Path, reverse
+from topologies.network import DirectedLink, Path, reverse
 
 Threat = Literal["link", "node", "risk-group"]
 
@@ -19,45 +19,45 @@ class BypassFinder:
         self._graph = graph
         self._costs = costs
         self._against = against
-        self._found: dict[tuple[Hop, str], tuple[Path, list[Threat]]] = {}
+        self._found: dict[tuple[DirectedLink, str], tuple[Path, list[Threat]]] = {}
         self.gaps: dict[tuple[Threat, str], set[str]] = {}
         """The links and nodes that some services have no bypass for, and those services."""
 
-    def along(self, service: str, path: Path) -> dict[Hop, Path]:
+    def along(self, service: str, path: Path) -> dict[DirectedLink, Path]:
         """For each hop that can have one, in both directions."""
         bypasses = {}
         for way in (path, reverse(path)):
-            for hop, after in zip(way, (*way[1:], None), strict=True):
-                beyond = after.dst if after and "node" in self._against else hop.dst
-                if (hop, beyond) not in self._found:
-                    self._found[hop, beyond] = self._find(hop, beyond)
-                bypass, lacks = self._found[hop, beyond]
+            for dlink, after in zip(way, (*way[1:], None), strict=True):
+                beyond = after.dst if after and "node" in self._against else dlink.dst
+                if (dlink, beyond) not in self._found:
+                    self._found[dlink, beyond] = self._find(dlink, beyond)
+                bypass, lacks = self._found[dlink, beyond]
                 for threat in lacks:
-                    place = hop.dst if threat == "node" else hop.link
+                    place = dlink.dst if threat == "node" else dlink.link
                     self.gaps.setdefault((threat, place), set()).add(service)
                 if bypass:
-                    bypasses[hop] = bypass
+                    bypasses[dlink] = bypass
         return bypasses
 
-    def _find(self, hop: Hop, beyond: str) -> tuple[Path, list[Threat]]:
+    def _find(self, dlink: DirectedLink, beyond: str) -> tuple[Path, list[Threat]]:
         """The best protection that there is, and the threats that it leaves."""
         network = self._graph.network
         shunned: dict[Threat, set[str]] = {}
-        if beyond != hop.dst:
-            shunned["node"] = {each.link for each in network.hops_from[hop.dst]}
-        if "risk-group" in self._against and (risks := network.links[hop.link].risks):
+        if beyond != dlink.dst:
+            shunned["node"] = {each.link for each in network.outgoing[dlink.dst]}
+        if "risk-group" in self._against and (risks := network.links[dlink.link].risks):
             shunned["risk-group"] = {link for risk in risks for link in network.risk_groups[risk]}
         # Where no bypass meets both threats, the one that `against` names first prevails.
         for met in (list(shunned), *([each] for each in self._against if each in shunned), []):
-            links = {hop.link}.union(*(shunned[threat] for threat in met))
+            links = {dlink.link}.union(*(shunned[threat] for threat in met))
             costs, merge = (
                 self._graph.without(self._costs, links),
-                beyond if "node" in met else hop.dst,
+                beyond if "node" in met else dlink.dst,
             )
-            if path := self._graph.path(costs, hop.src, merge):
+            if path := self._graph.path(costs, dlink.src, merge):
                 if "risk-group" in shunned:  # it may avoid some of the link's SRLGs, if not all
-                    routes = pinned((hop,)), self._graph.route(costs, hop.src, merge)
-                    _, path = with_fewer_risks(network, ((hop,), path), [routes], ("risk",))
+                    routes = pinned((dlink,)), self._graph.route(costs, dlink.src, merge)
+                    _, path = with_fewer_risks(network, ((dlink,), path), [routes], ("risk",))
                 return path, [threat for threat in shunned if threat not in met]
         return (), ["link", "node"] if "node" in shunned else ["link"]
 
@@ -70,16 +70,18 @@ class BypassLabels:
         self._stacked = stacked
         self._made: dict[Hashable, Bypass] = {}
 
-    def protect(self, lsp: Lsp, paths: dict[Hop, Path]) -> Iterator[tuple[Hop, Bypass]]:
+    def protect(
+        self, lsp: Lsp, paths: dict[DirectedLink, Path]
+    ) -> Iterator[tuple[DirectedLink, Bypass]]:
         """A hop goes without if some node has run out of labels."""
-        for hop, path in paths.items():
-            key = path if self._stacked else (lsp.id, hop, lsp.labels[hop], lsp.path, path)
+        for dlink, path in paths.items():
+            key = path if self._stacked else (lsp.id, dlink, lsp.labels[dlink], lsp.path, path)
             if key not in self._made:
                 labels = self._labels.take([each.dst for each in path[:-1]])
                 if labels is None:
                     continue
                 self._made[key] = Bypass(path, labels, self._stacked)
-            yield hop, self._made[key]
+            yield dlink, self._made[key]
 
     def keep_only(self, lsps: Iterable[Lsp]) -> None:
         used = {id(bypass) for lsp in lsps for bypass in lsp.bypasses.values()}

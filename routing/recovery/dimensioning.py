@@ -12,7 +12,7 @@ import numpy as np
 
 from routing.commodities import Floats
 from routing.graph import Graph, Weights
-from topologies.network import Hop, Path, reverse
+from topologies.network import DirectedLink, Path, reverse
 
 _PLAIN_USE = 0.05  # the cost of spare capacity, against that of adding more
 
@@ -50,8 +50,8 @@ class Sizer:
         self._core = core
         self._edge_to_edge = edge_to_edge
         self._cspf = cspf
-        self._numbers = {hop: i for i, hop in enumerate(graph.network.hops)}
-        self._inner = np.array([self._is_inner(hop) for hop in graph.network.hops])
+        self._numbers = {dlink: i for i, dlink in enumerate(graph.network.directed_links)}
+        self._inner = np.array([self._is_inner(dlink) for dlink in graph.network.directed_links])
         paths = graph.paths(costs, [(src, dst) for src, dst, _ in demands])
         rates_bps = zip_longest((bps for _, _, bps in demands), reverse_bps, fillvalue=0.0)
         self._demands = [
@@ -63,15 +63,15 @@ class Sizer:
         self._over: dict[str, list[int]] = {link: [] for link in graph.network.links}
         for i, (path, load) in enumerate(self._demands):
             self._add(self._usual_bps, path, *load)
-            for hop in path:
-                self._over[hop.link].append(i)
+            for dlink in path:
+                self._over[dlink.link].append(i)
 
-    def _is_inner(self, hop: Hop) -> bool:
-        return hop.src in self._core and hop.dst in self._core
+    def _is_inner(self, dlink: DirectedLink) -> bool:
+        return dlink.src in self._core and dlink.dst in self._core
 
     def _add(self, loads_bps: Floats, path: Path, bps: float, reverse_bps: float = 0) -> None:
-        for hop in path:
-            loads_bps[self._numbers[hop]] += bps
+        for dlink in path:
+            loads_bps[self._numbers[dlink]] += bps
         if reverse_bps:
             self._add(loads_bps, reverse(path), reverse_bps)
 
@@ -82,7 +82,7 @@ class Sizer:
         """The links that each takes, the demands that it hits, and the load of the others."""
         network = self._graph.network
         routers = [
-            {hop.link for hop in network.hops_from[n]} for n in network.nodes if n in self._core
+            {dlink.link for dlink in network.outgoing[n]} for n in network.nodes if n in self._core
         ]
         for links in (*({link} for link in network.links), *routers):
             hit = [
@@ -114,7 +114,7 @@ class Sizer:
             streams = [(path, load.bps) for path, load in hit]
             streams += [(reverse(path), load.reverse_bps) for path, load in hit if load.reverse_bps]
             for path, bps in streams:
-                lost = [i for i, hop in enumerate(path) if hop.link in links]
+                lost = [i for i, dlink in enumerate(path) if dlink.link in links]
                 self._add(loads_bps, path[: lost[0]], bps)
                 ends = path[lost[0]].src, path[lost[-1]].dst
                 if self._edge_to_edge or all(self._is_inner(path[i]) for i in lost):

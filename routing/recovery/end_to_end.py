@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from routing.control import Controller, Decision, News, ReportNews
+from routing.control import AisNotification, Controller, Decision, Notification
 from routing.forwarding import ForwardingState, Lsp, Supervision
 from routing.labels import Labels
 from routing.mpls_tp.linear import Bfd, connect_pairs
@@ -52,16 +52,19 @@ class _Restorer(Signaller):
         self._return_s = math.inf
         self._begin(self._best_paths(self._costs), options.bfd.timers(), reports=True, spare=0)
 
-    def hear(self, news: News, now_s: float) -> None:
-        super().hear(news, now_s)
-        if isinstance(news, ReportNews) and news.service not in self._signalled:
-            self._reported[news.service] = None
+    def handle(self, notification: Notification, now_s: float) -> None:
+        super().handle(notification, now_s)
+        if (
+            isinstance(notification, AisNotification)
+            and notification.service not in self._signalled
+        ):
+            self._reported[notification.service] = None
 
     def decide(self, now_s: float) -> list[Decision]:
         """The links that have failed are known at once, but only a report moves an LSP off one."""
         links, decisions = self.links, list[Decision]()
         why = links.converge(now_s)
-        failed = {hop.link for hop, bps in links.capacity_bps.items() if not bps}
+        failed = {dlink.link for dlink, bps in links.capacity_bps.items() if not bps}
         if self._failed - failed:  # however briefly it failed, some LSP may have left it
             self._return_s = now_s + self._reaction_s
         self._failed = failed
@@ -81,7 +84,7 @@ class _Restorer(Signaller):
             sound = {
                 name
                 for name in self.services.keys() - self._signalled.keys() - due.keys()
-                if failed.isdisjoint(hop.link for hop in self._lsp(name).path)
+                if failed.isdisjoint(dlink.link for dlink in self._lsp(name).path)
             }
             decisions += self._install(self._moved(self._best_paths(costs, sound)), why)
         return decisions

@@ -14,7 +14,7 @@ from routing.recovery.bypasses import BypassFinder, BypassLabels, Threat
 from routing.recovery.signaller import Signaller
 from routing.schemes import ControlledScheme
 from topologies.errors import some
-from topologies.network import Hop, Network, Path, reverse
+from topologies.network import DirectedLink, Network, Path, reverse
 from topologies.options import Name, Share, Time
 from traffic.services import Service
 
@@ -77,7 +77,9 @@ class _Protector(Signaller):
         bypasses, passed_over = self._choose(finder, paths)
         stacked = options.backup == "facility"
         wanted = [path for each in bypasses.values() for path in each.values()]
-        at_nodes = Counter(hop.dst for path in (set(wanted) if stacked else wanted) for hop in path)
+        at_nodes = Counter(
+            dlink.dst for path in (set(wanted) if stacked else wanted) for dlink in path
+        )
         # Room for those in use, those just left, and the longer ones of a network with failures.
         spare = 6 * max(at_nodes.values(), default=0) + 256
         self._begin(paths, options.bfd.timers(), reports=False, spare=spare)
@@ -98,36 +100,36 @@ class _Protector(Signaller):
 
     def _choose(
         self, finder: BypassFinder, paths: Mapping[str, Path]
-    ) -> tuple[dict[str, dict[Hop, Path]], set[str]]:
+    ) -> tuple[dict[str, dict[DirectedLink, Path]], set[str]]:
         """Each hop protects its services from the most critical down, while they fit its share."""
         bypasses = {name: finder.along(name, path) for name, path in paths.items()}
         if self._options.protect == 1:
             return bypasses, set()
         loads_bps = {
             name: {
-                hop: stream.rate_bps or 0
+                dlink: stream.rate_bps or 0
                 for stream, way in zip(
                     self.services[name].streams, (path, reverse(path)), strict=True
                 )
                 if stream.rate_bps != 0
-                for hop in way
+                for dlink in way
             }
             for name, path in paths.items()
         }
-        share_bps: dict[Hop, float] = {}
+        share_bps: dict[DirectedLink, float] = {}
         for each in loads_bps.values():
-            for hop, rate_bps in each.items():
-                share_bps[hop] = share_bps.get(hop, 1) + self._options.protect * rate_bps
+            for dlink, rate_bps in each.items():
+                share_bps[dlink] = share_bps.get(dlink, 1) + self._options.protect * rate_bps
         passed_over = set()
         for name in sorted(paths, key=lambda name: -self.services[name].criticality):
-            for hop, rate_bps in loads_bps[name].items():
-                share_bps[hop] -= rate_bps
-                if share_bps[hop] < 0 and hop in bypasses[name]:
-                    del bypasses[name][hop]
+            for dlink, rate_bps in loads_bps[name].items():
+                share_bps[dlink] -= rate_bps
+                if share_bps[dlink] < 0 and dlink in bypasses[name]:
+                    del bypasses[name][dlink]
                     passed_over.add(name)
         return bypasses, passed_over
 
-    def _protected(self, lsp: Lsp, bypasses: dict[Hop, Path]) -> Lsp:
+    def _protected(self, lsp: Lsp, bypasses: dict[DirectedLink, Path]) -> Lsp:
         return replace(lsp, bypasses=dict(self._bypass_labels.protect(lsp, bypasses)))
 
     def decide(self, now_s: float) -> list[Decision]:
@@ -140,12 +142,12 @@ class _Protector(Signaller):
         return list(self._install(list(self._renewed(paths, bypasses)), why))
 
     def _renewed(
-        self, paths: Mapping[str, Path], bypasses: Mapping[str, dict[Hop, Path]]
+        self, paths: Mapping[str, Path], bypasses: Mapping[str, dict[DirectedLink, Path]]
     ) -> Iterator[Lsp]:
         """New bypasses alone make a new LSP too, so that no label in use changes its meaning."""
         for name, path in paths.items():
             old = self._lsp(name)
-            had = {hop: bypass.path for hop, bypass in old.bypasses.items()}
+            had = {dlink: bypass.path for dlink, bypass in old.bypasses.items()}
             if (path, bypasses[name]) != (old.path, had):
                 self._retired[name] = old
                 yield self._protected(self._labels.signal(old.id, path), bypasses[name])

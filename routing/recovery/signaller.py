@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from routing.backup.cspf import cspf
 from routing.control import Controller, Decision
+from routing.cspf import cspf
 from routing.forwarding import (
     Connection,
     ForwardingState,
@@ -57,9 +57,11 @@ class Signaller(Controller):
     def _best_paths(self, costs: Weights, only: Collection[str] | None = None) -> dict[str, Path]:
         """Of the services that have any. Those not asked for keep the room that they have."""
         links, found = self.network.links, {}
-        free_bps = {hop: links[hop.link].capacity_bps for hop in self.network.hops}
+        free_bps = {dlink: links[dlink.link].capacity_bps for dlink in self.network.directed_links}
         lost = {
-            hop.link for hop, cost in zip(self.network.hops, costs, strict=True) if cost == math.inf
+            dlink.link
+            for dlink, cost in zip(self.network.directed_links, costs, strict=True)
+            if cost == math.inf
         }
         known: dict[tuple[str, str], Path | None] = {}
         for service in sorted(self.services.values(), key=lambda each: -each.criticality):
@@ -68,7 +70,7 @@ class Signaller(Controller):
             reverse_bps = self._by_bandwidth * service.reverse_rate_bps
             if only is not None and service.name not in only:
                 path: Path | None = self._lsp(service.name).path
-            elif service.working and lost.isdisjoint(hop.link for hop in service.working):
+            elif service.working and lost.isdisjoint(dlink.link for dlink in service.working):
                 path = found[service.name] = service.working
             else:
                 if ends not in known:
@@ -78,9 +80,9 @@ class Signaller(Controller):
                 )
                 if path := roomy or known[ends]:
                     found[service.name] = path
-            for hop in path or ():
-                free_bps[hop] -= wanted_bps
-                free_bps[hop.back] -= reverse_bps
+            for dlink in path or ():
+                free_bps[dlink] -= wanted_bps
+                free_bps[dlink.back] -= reverse_bps
         return found
 
     def _install(self, lsps: Sequence[Lsp], why: str) -> Iterator[Decision]:

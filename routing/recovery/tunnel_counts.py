@@ -65,7 +65,9 @@ def full_mesh(
             inner, list(permutations((n for n in network.nodes if n in core), 2))
         )
     if domain == "separate":
-        primaries += [(hop,) for hop in network.hops if not {hop.src, hop.dst} <= set(core)]
+        primaries += [
+            (dlink,) for dlink in network.directed_links if not {dlink.src, dlink.dst} <= set(core)
+        ]
 
     def backups() -> Iterator[Path]:
         for name, link in network.links.items():
@@ -74,9 +76,13 @@ def full_mesh(
                 yield from graph.paths(weights, [link.ends, link.ends[::-1]])
         everywhere = domain == "edge-to-edge"
         for node in core if against_routers else ():
-            hops = network.hops_from[node]
-            neighbours = dict.fromkeys(hop.dst for hop in hops if everywhere or hop.dst in core)
-            weights = graph.without(costs if everywhere else inner, [hop.link for hop in hops])
+            dlinks = network.outgoing[node]
+            neighbours = dict.fromkeys(
+                dlink.dst for dlink in dlinks if everywhere or dlink.dst in core
+            )
+            weights = graph.without(
+                costs if everywhere else inner, [dlink.link for dlink in dlinks]
+            )
             yield from graph.paths(weights, list(permutations(neighbours, 2)))
 
     return count([path for path in primaries if path], [path for path in backups() if path])

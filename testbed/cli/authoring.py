@@ -74,7 +74,7 @@ def import_file(
 
 def new(target: Annotated[Path, Argument(metavar="[FILE]")] = Path("scenario.yaml")) -> None:
     """Write a commented scenario to start from."""
-    from testbed.results.held_folder import Folder
+    from testbed.held_folder import Folder
     from testbed.scenario.bundled import bundled
 
     try:

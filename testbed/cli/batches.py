@@ -62,7 +62,7 @@ def work_through(
                 journal.add(each.key, each.value)
             bar.update(task, advance=1, refresh=True)
             if not err.is_terminal:
-                progress.report("runs", count / len(left))
+                progress.update("runs", count / len(left))
     return failures
 
 

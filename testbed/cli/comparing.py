@@ -23,8 +23,8 @@ from testbed.cli.interrupts import uninterrupted
 if TYPE_CHECKING:
     from testbed import Scenario
     from testbed.comparison.ranking import Comparison, Played
-    from testbed.results.folder import Outcome
-    from testbed.results.held_folder import Folder
+    from testbed.held_folder import Folder
+    from testbed.results.summary import Outcome
 
 
 def compare(
@@ -43,9 +43,9 @@ def compare(
     from testbed.comparison import ranking
     from testbed.comparison.bound import find_bound
     from testbed.comparison.lineup import line_up
+    from testbed.comparison.page import render_comparison
+    from testbed.folders import claim, claim_new, write_files
     from testbed.lab.machine import require_lab
-    from testbed.pages.comparison import render_comparison
-    from testbed.results.folder import claim, claim_new, write_files
 
     check_datapath(datapath, live)
     lineup = line_up(source, schemes, overrides or [])
@@ -100,7 +100,7 @@ def _play_each(
 ) -> dict[str, "Played"]:
     """Saves each run in a subfolder as soon as it ends."""
     from testbed.comparison.ranking import Played
-    from testbed.results.folder import claim_within, save
+    from testbed.folders import claim_within, save
     from topologies.names import unused
 
     played = {}

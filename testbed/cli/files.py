@@ -48,7 +48,7 @@ def list_all() -> None:
     from agents.balancers.base import BALANCERS
     from routing.schemes import SCHEMES
     from testbed.cli import terminal
-    from testbed.lab import keeper
+    from testbed.lab import daemon
     from testbed.scenario.bundled import bundled
     from testbed.scenario.document import Document
 
@@ -62,7 +62,7 @@ def list_all() -> None:
             [heading, ""],
             ([name, (registry[name].__doc__ or "").split("\n")[0]] for name in registry.names()),
         )
-    if labs := keeper.names() if os.geteuid() == 0 else []:
+    if labs := daemon.names() if os.geteuid() == 0 else []:
         terminal.out.print()
         terminal.table(["Lab"], ([name] for name in labs))
 

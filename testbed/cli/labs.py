@@ -36,12 +36,12 @@ def up(
     """Build a lab that stays. Its traffic and weather wait for `play`."""
     from testbed import load
     from testbed.cli import terminal
-    from testbed.lab import keeper
+    from testbed.lab import daemon
 
     scenario = load(source, scheme=scheme, overrides=overrides or ())
     name = name or scenario.name
     terminal.notes(scenario.notes)
-    keeper.up(scenario, name, datapath)
+    daemon.up(scenario, name, datapath)
     terminal.out.print(
         f"The lab {name} is up. Next: watch, show, exec, link, protect, prompt, play or down."
     )
@@ -57,8 +57,8 @@ def play(
 ) -> None:
     """Start a lab's traffic, weather and events."""
     from testbed.cli import playing, terminal
-    from testbed.lab.keeper import call
-    from testbed.results.folder import claim, claim_new
+    from testbed.folders import claim, claim_new
+    from testbed.lab.daemon import call
 
     scenario = call(lab, "scenario")
     folder = claim(out) if out else None
@@ -79,9 +79,9 @@ def play(
 def down(lab: LabName, out: OutFolder = None) -> None:
     """Remove a lab, and save the results of what it has played."""
     from testbed.cli import playing, terminal
+    from testbed.folders import claim, claim_new
     from testbed.lab.calls import CallFailed
-    from testbed.lab.keeper import call
-    from testbed.results.folder import claim, claim_new
+    from testbed.lab.daemon import call
 
     with uninterrupted():
         # The lab outlives any failure to save, so that its results are not lost with it.
@@ -108,7 +108,7 @@ def down(lab: LabName, out: OutFolder = None) -> None:
 
 def show(lab: LabName, as_json: AsJson = False) -> None:
     """Show a lab's services and links as they are now."""
-    from testbed.lab.keeper import call
+    from testbed.lab.daemon import call
 
     status: LabStatus = call(lab, "show")
     if as_json:
@@ -184,7 +184,7 @@ def exec_in(
     """Run a command in a node of a lab, and pass its exit status on."""
     import signal
 
-    from testbed.lab.keeper import call
+    from testbed.lab.daemon import call
 
     entrance = call(lab, "entrance", node, host)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and the command would too
@@ -204,7 +204,7 @@ def link(
 ) -> None:
     """Change a link of a lab by hand."""
     from testbed import BadInput
-    from testbed.lab.keeper import call
+    from testbed.lab.daemon import call
 
     if capacity is None and state is None:
         raise BadInput("say what to change, with --capacity or --state")
@@ -217,7 +217,7 @@ def protect(
     command: Annotated[str, Argument(metavar="force|manual|lockout|clear")],
 ) -> None:
     """Give a PSC operator command for a service of a lab."""
-    from testbed.lab.keeper import call
+    from testbed.lab.daemon import call
 
     call(lab, "protect", service, command)
 
@@ -225,6 +225,6 @@ def protect(
 def prompt(lab: LabName) -> None:
     """Open Mininet's prompt on a lab."""
     from testbed.lab import prompt as mininet
-    from testbed.lab.keeper import call
+    from testbed.lab.daemon import call
 
     mininet.prompt(call(lab, "scenario"), partial(call, lab))

@@ -22,7 +22,7 @@ def simulate(
     """Play a scenario as flows: the same results, marked simulated, without root."""
     from testbed import load
     from testbed.cli import playing, terminal
-    from testbed.results.folder import claim, claim_new
+    from testbed.folders import claim, claim_new
 
     scenario = load(source, scheme=scheme, overrides=overrides or ())
     folder = claim(out) if out else None
@@ -64,7 +64,7 @@ def _rates(path: "PathPlan") -> str:
 
 def _print_plan(planned: "Plan", network: "Network") -> None:
     from testbed.cli.terminal import notes, out, table
-    from topologies.network import Hop
+    from topologies.network import DirectedLink
 
     table(
         ["Service", "Path", "Mbit/s", "Nodes"],
@@ -73,7 +73,7 @@ def _print_plan(planned: "Plan", network: "Network") -> None:
                 name,
                 path.role,
                 _rates(path),
-                network.path_text(tuple(map(Hop, path.links, path.nodes, path.nodes[1:]))),
+                network.path_text(tuple(map(DirectedLink, path.links, path.nodes, path.nodes[1:]))),
             ]
             for name, service in planned.services.items()
             for path in service.paths

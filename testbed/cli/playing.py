@@ -8,9 +8,10 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from agents.events import Event
 from testbed.cli.terminal import err, out, table
+from testbed.folders import save
+from testbed.held_folder import Folder
 from testbed.results import wording
-from testbed.results.folder import Outcome, save
-from testbed.results.held_folder import Folder
+from testbed.results.summary import Outcome
 from testbed.scenario.scenario import Scenario
 
 INTERRUPTED = 130

@@ -19,8 +19,8 @@ from testbed.cli.interrupts import uninterrupted
 
 if TYPE_CHECKING:
     from testbed import Scenario
-    from testbed.results.folder import Outcome
-    from testbed.results.held_folder import Folder
+    from testbed.held_folder import Folder
+    from testbed.results.summary import Outcome
 
 _PATIENCE_S = 30
 
@@ -43,8 +43,8 @@ def run(
     """Play a scenario on real packets."""
     from testbed import BadInput, load
     from testbed.cli import playing, terminal
+    from testbed.folders import claim, claim_new, claim_within
     from testbed.lab.machine import require_lab
-    from testbed.results.folder import claim, claim_new, claim_within
 
     if port is not None and not watch:
         raise BadInput("--port needs --watch")

@@ -39,8 +39,8 @@ def study(
 ) -> None:
     """Repeat a paper's comparison, with confidence intervals, beside its published figures."""
     from testbed.cli import batches, terminal
-    from testbed.pages.sweep import render_study
-    from testbed.results.folder import write_files
+    from testbed.folders import write_files
+    from testbed.studies.page import render_study
     from testbed.studies.tables import Cell, Study, tabulate
     from testbed.sweeps.journal import Journal, claim_resumable, key_of
 

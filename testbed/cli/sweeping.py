@@ -40,15 +40,14 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Play a grid of options, schemes and seeds, and give means and availability."""
-    import testbed.simulator.simulation  # noqa: F401 - once, rather than in each run's process
     from testbed.cli import batches, terminal
+    from testbed.folders import write_files
     from testbed.lab.machine import require_machine
-    from testbed.pages.sweep import render_sweep
-    from testbed.results.folder import write_files
     from testbed.scenario.loading import scheme_labels
     from testbed.sweeps import grid, wording
     from testbed.sweeps.format import Failure, Sweep, points, runs_csv
     from testbed.sweeps.journal import Journal, claim_resumable
+    from testbed.sweeps.page import render_sweep
 
     check_datapath(datapath, live)
     labels = scheme_labels(schemes.split(",")) if schemes else [None]
@@ -111,7 +110,7 @@ def sweep(
 def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
     """Rebuild the report of a saved run, comparison, sweep or study."""
     from testbed.cli import terminal
-    from testbed.pages.rebuilding import rebuild
+    from testbed.cli.rebuilding import rebuild
 
     rebuild(folder)
     terminal.out.print(f"Report: {folder / 'report.html'}")

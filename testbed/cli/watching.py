@@ -11,11 +11,11 @@ def watch(lab: LabName, port: Port = None) -> None:
     """Serve a page on which to watch a lab, and to rain on it."""
     from testbed.cli.terminal import out
     from testbed.dashboard.server import serving
-    from testbed.lab import keeper
+    from testbed.lab import daemon
 
-    call = partial(keeper.call, lab)
+    call = partial(daemon.call, lab)
     with serving(call("scenario"), call, port) as dashboard, suppress(KeyboardInterrupt):
         out.print(f"Open {dashboard.url}\nCtrl-C closes the page, and leaves the lab up.")
-        while lab in keeper.names():
+        while lab in daemon.names():
             time.sleep(1)
         out.print(f"The lab {lab} is down.")

@@ -5,7 +5,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from agents.radios import HopStatus
+from agents.radios import RadioStatus
 from routing.optimum import Optimum
 from testbed.scenario.scenario import Scenario
 from traffic.services import Sender
@@ -30,7 +30,9 @@ def find_bound(scenario: Scenario) -> Bound | None:
         return None
     network, end_s = scenario.network, scenario.duration_s
     optimum = Optimum(network, services)
-    radios = {hop: HopStatus.clear_sky(network.links[hop.link]) for hop in network.hops}
+    radios = {
+        dlink: RadioStatus.clear_sky(network.links[dlink.link]) for dlink in network.directed_links
+    }
     changes = {t: list(group) for t, group in groupby(scenario.script, lambda each: each.at_s)}
     turns_s = {t for each in services for t in (each.start_s, each.stop_s) if t < end_s}
     starts_s = sorted({0.0, *changes, *turns_s})
@@ -40,7 +42,7 @@ def find_bound(scenario: Scenario) -> Bound | None:
     sent, received, mbits = 0.0, 0.0, []
     for start_s, stop_s in pairwise([*starts_s, end_s]):
         for change in changes.get(start_s, ()):
-            radios[change.hop] = radios[change.hop].after(change)
+            radios[change.dlink] = radios[change.dlink].after(change)
         sending = (starting_s <= start_s) & (start_s < stopping_s)
         capacity_bps = [each.report.capacity_bps * each.passes for each in radios.values()]
         shares = optimum.shares(np.array(capacity_bps, float), sending)

@@ -8,9 +8,9 @@ from pydantic import BaseModel, Field, model_validator
 from testbed.comparison import merit
 from testbed.comparison.bound import Bound
 from testbed.comparison.lineup import Lineup
-from testbed.results.folder import Outcome
 from testbed.results.format import Metrics
 from testbed.results.series import thinned
+from testbed.results.summary import Outcome
 from topologies.network import LinkMetric
 
 

@@ -66,7 +66,7 @@ Action = Rain | SetLink | Protect | StartIperf | Plain
 _ACTIONS: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="do")])
 
 
-class Hands:
+class ActionHandler:
     def __init__(self, scenario: Scenario, call: Call) -> None:
         self._scenario = scenario
         self._call = call
@@ -81,7 +81,7 @@ class Hands:
         self.rain: Rain | None = None
         self._cell = RainCell(scenario, self.radios, call)
         self.iperfs: set[str] = set()
-        self.news: list[str] = []
+        self.messages: list[str] = []
 
     def act(self, body: bytes) -> None:
         try:
@@ -123,7 +123,9 @@ class Hands:
         if capacity_bps and not 1e3 <= capacity_bps <= link.capacity_bps * (1 + 1e-9):
             raise BadInput(f"{link.name} can have from 0.001 to {link.capacity_bps / 1e6:g} Mbit/s")
         state = LinkState(action.state) if action.state else None
-        self._call("change", [Change(0, hop, capacity_bps, state) for hop in link.hops])
+        self._call(
+            "change", [Change(0, dlink, capacity_bps, state) for dlink in link.directed_links]
+        )
 
     def _start_iperf(self, action: StartIperf) -> None:
         services = {each.name: each for each in self._scenario.services}
@@ -140,7 +142,9 @@ class Hands:
         )
         address = self._call("show").services[service.name].dst_address
         self.iperfs.add(service.name)
-        self.news.append(f"iperf3 sends {action.mbit:g} Mbit/s over {service.name} for {IPERF_S} s")
+        self.messages.append(
+            f"iperf3 sends {action.mbit:g} Mbit/s over {service.name} for {IPERF_S} s"
+        )
         threading.Thread(
             target=self._run_iperf, args=(service, client, server, address), daemon=True
         ).start()
@@ -158,6 +162,6 @@ class Hands:
                     time.sleep(0.2)
                 report = test.report()
             outcome = report.error or f"received {report.received_mbit or 0:.1f} Mbit/s"
-            self.news.append(f"iperf3 over {service.name}: {outcome}")
+            self.messages.append(f"iperf3 over {service.name}: {outcome}")
         finally:
             self.iperfs.discard(service.name)

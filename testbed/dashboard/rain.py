@@ -70,8 +70,8 @@ class RainCell:
             capacity_bps, level_dbm = reception = wet.get(link.name, _DRY)
             if everywhere or reception != self._receptions.get(link.name, _DRY):
                 changes += [
-                    Change(0, hop, capacity_bps, level_dbm=level_dbm, cause=Cause.DASHBOARD_CELL)
-                    for hop in link.hops
+                    Change(0, dlink, capacity_bps, level_dbm=level_dbm, cause=Cause.DASHBOARD_CELL)
+                    for dlink in link.directed_links
                 ]
         if changes:
             self._call("change", changes)
@@ -94,9 +94,9 @@ class RainCell:
 
     def _weather_run_time_s(self) -> float:
         """The run time whose weather the links have. After a run, they keep that of its end."""
-        glance, _, self._bookmark = self._call("glance", self._bookmark)
-        now_s: float = _NOT_PLAYED if glance.t is None else glance.t
-        if glance.t is None:
+        snapshot, _, self._bookmark = self._call("snapshot", self._bookmark)
+        now_s: float = _NOT_PLAYED if snapshot.t is None else snapshot.t
+        if snapshot.t is None:
             with suppress(BadInput):  # the scenario has not been played
                 now_s = self._call("progress")[0]
         return min(now_s, max(self._scenario.duration_s - 0.001, 0))  # a cloud's times are in ms

@@ -17,7 +17,7 @@ from importlib.resources import files
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
-from testbed.dashboard.actions import Call, Hands
+from testbed.dashboard.actions import ActionHandler, Call
 from testbed.dashboard.view import View
 from testbed.lab.calls import unexpected
 from testbed.scenario.scenario import Scenario
@@ -33,8 +33,8 @@ class Dashboard(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", port), _Handler)
         self.token = secrets.token_urlsafe(18)
         self.url = f"http://127.0.0.1:{self.server_port}/?token={self.token}"
-        self.hands = Hands(scenario, call)
-        self.view = View(scenario, call, self.hands)
+        self.actions = ActionHandler(scenario, call)
+        self.view = View(scenario, call, self.actions)
         self.opened = threading.Event()
 
 
@@ -53,7 +53,7 @@ def serving(scenario: Scenario, call: Call, port: int | None) -> Iterator[Dashbo
             yield dashboard
         finally:
             dashboard.shutdown()
-            dashboard.hands.let_go()
+            dashboard.actions.let_go()
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -103,7 +103,7 @@ class _Handler(BaseHTTPRequestHandler):
             case "POST", "/act":
                 if (length := _number(self.headers.get("Content-Length", ""))) > _LONGEST_BODY:
                     raise BadInput("the request is too long")
-                self.server.hands.act(self.rfile.read(length))
+                self.server.actions.act(self.rfile.read(length))
                 self._send("application/json", b"{}")
             case _:
                 self._refuse(HTTPStatus.NOT_FOUND, "There is no such page.")

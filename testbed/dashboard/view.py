@@ -7,8 +7,8 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from testbed.dashboard.actions import Call, Hands
-from testbed.lab.news import Glance
+from testbed.dashboard.actions import ActionHandler, Call
+from testbed.lab.messages import Snapshot
 from testbed.pages import templates
 from testbed.pages.maps import draw_map
 from testbed.results import wording
@@ -23,13 +23,13 @@ _HERE = Path(__file__).parent
 
 
 class View:
-    def __init__(self, scenario: Scenario, call: Call, hands: Hands) -> None:
+    def __init__(self, scenario: Scenario, call: Call, actions: ActionHandler) -> None:
         self._scenario = scenario
         self._call = call
-        self._hands = hands
+        self._actions = actions
         self._lock = threading.Lock()
         self._links = {name: i for i, name in enumerate(scenario.network.links)}
-        self._glances: deque[Glance] = deque()
+        self._snapshots: deque[Snapshot] = deque()
         self._due_s = 0.0
         self._took_s = deque([0.0], maxlen=3)  # one look may have had to wait for something else
         self._bookmark = 0.0, 0
@@ -39,7 +39,7 @@ class View:
     def page(self, token: str) -> str:
         scenario, network = self._scenario, self._scenario.network
         drawn = draw_map(node_results(network), link_results(network), scenario.clouds)
-        lengths_m = [network.length_m(link.name) or 0 for link in self._hands.radios]
+        lengths_m = [network.length_m(link.name) or 0 for link in self._actions.radios]
         can_rain = bool(lengths_m and drawn.data["scale"])
         roles = (role for each in scenario.state.connections.values() for role in each.roles)
         return templates.render(
@@ -68,7 +68,7 @@ class View:
                 self._look()
                 self._took_s.append(time.monotonic() - start_s)
                 self._due_s = start_s + max(min(self._took_s) / _BUSY_SHARE, PERIOD_S)
-            rain = self._hands.rain
+            rain = self._actions.rain
             return self._state | {
                 "wait_s": min(max(self._due_s - time.monotonic(), 0), 2),
                 "rain": rain and rain.model_dump(),
@@ -76,15 +76,15 @@ class View:
             }
 
     def _look(self) -> None:
-        now, events, self._bookmark = self._call("glance", self._bookmark)
+        now, events, self._bookmark = self._call("snapshot", self._bookmark)
         lines: list[tuple[float | None, str]] = [*wording.story(events[-2 * _LOG_LINES :])]
-        while self._hands.news:
-            lines.append((None, self._hands.news.pop(0)))
+        while self._actions.messages:
+            lines.append((None, self._actions.messages.pop(0)))
         for t, text in lines:
             self._log.append((self._log[-1][0] + 1 if self._log else 1, t, text))
-        self._glances.append(now)
-        while len(self._glances) > 2 and self._glances[1].at_s <= now.at_s - _RATES_OVER_S:
-            self._glances.popleft()
+        self._snapshots.append(now)
+        while len(self._snapshots) > 2 and self._snapshots[1].at_s <= now.at_s - _RATES_OVER_S:
+            self._snapshots.popleft()
         self._state = {
             "at_s": now.at_s,
             "t": now.t,
@@ -92,23 +92,23 @@ class View:
             "services": [self._service(i, now) for i in range(len(now.services))],
         }
 
-    def _before(self, now: Glance) -> tuple[Glance, float]:
+    def _before(self, now: Snapshot) -> tuple[Snapshot, float]:
         """The glance from which rates are taken, and the factor from bytes to Mbit/s."""
-        before = self._glances[0]
+        before = self._snapshots[0]
         return before, 8e-6 / (now.at_s - before.at_s) if before is not now else 0
 
-    def _link(self, first_hop: int, now: Glance) -> tuple[float, float]:
+    def _link(self, first_hop: int, now: Snapshot) -> tuple[float, float]:
         """The Mbit/s of its worse direction, and the load of its fuller one."""
         before, to_mbit = self._before(now)
         mbits, loads = [], []
         for i in (first_hop, first_hop + 1):
             capacity_bps, state = now.radios[i]
             mbits.append(capacity_bps / 1e6 * (state == "up"))
-            carried = (now.hop_bytes[i] - before.hop_bytes[i]) * to_mbit
+            carried = (now.dlink_bytes[i] - before.dlink_bytes[i]) * to_mbit
             loads.append(min(carried / mbits[-1], 1) if mbits[-1] else 0)
         return min(mbits), round(max(loads), 2)
 
-    def _service(self, i: int, now: Glance) -> dict[str, Any]:
+    def _service(self, i: int, now: Snapshot) -> dict[str, Any]:
         before, to_mbit = self._before(now)
         new, old = now.services[i], before.services[i]
         sent = new.sent_packets - old.sent_packets
@@ -120,5 +120,5 @@ class View:
             "paths": [(role, [self._links[link] for link in links]) for role, links in new.paths],
             "psc": new.psc,
             "bfd": new.bfd,
-            "iperf": self._scenario.services[i].name in self._hands.iperfs,
+            "iperf": self._scenario.services[i].name in self._actions.iperfs,
         }

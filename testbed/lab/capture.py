@@ -4,27 +4,29 @@ import re
 
 from scapy.utils import RawPcapWriter
 
-from agents.live.kit import Kit
+from agents.live.context import DatapathContext
 from datapath.tables import Record
-from testbed.results.held_folder import Folder
+from testbed.held_folder import Folder
 
 _ETHERNET = 1
 
 
 class Capture:
-    def __init__(self, kit: Kit, folder: Folder) -> None:
-        self._ring = kit.switch.tables.bpf.ring("captures")
-        self._lab = kit.switch.tables.lab
+    def __init__(self, context: DatapathContext, folder: Folder) -> None:
+        self._ring = context.switch.tables.bpf.ring("captures")
+        self._lab = context.switch.tables.lab
         self._writers: dict[int, RawPcapWriter] = {}
         stems: set[str] = set()
-        for link in kit.layout.network.links.values():
+        for link in context.layout.network.links.values():
             stem = re.sub(r"[^\w-]", "_", link.name).encode()[:100].decode(errors="ignore")
             while stem.casefold() in stems:
                 stem += "_"
             stems.add(stem.casefold())
             writer = RawPcapWriter(folder.create(f"{stem}.pcap"), linktype=_ETHERNET, nano=True)
             writer.write_header(None)
-            self._writers |= {kit.layout.ports[hop].ifindex: writer for hop in link.hops}
+            self._writers |= {
+                context.layout.ports[dlink].ifindex: writer for dlink in link.directed_links
+            }
         self._lab.capturing = True
 
     def write(self, start_s: float) -> None:

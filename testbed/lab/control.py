@@ -27,10 +27,10 @@ class Control:
         on_events: Callable[[list[Event]], None],
     ) -> None:
         self._on_events = on_events
-        self._state = wiring.kit.layout.state
+        self._state = wiring.context.layout.state
         self.lost = False
         self.worker = None
-        if management := wiring.kit.management:
+        if management := wiring.context.management:
             self.worker = Worker(
                 "the controller",
                 lambda: ControllerHost(

@@ -13,17 +13,17 @@ from typing import Any, Self
 from agents.events import Event
 from agents.protection import COMMANDS
 from datapath.kinds import Kind
+from testbed.folders import claim, save
+from testbed.held_folder import Folder
 from testbed.lab.calls import DEADLINE_S, Reply, unreadable
-from testbed.lab.enclosure import Enclosure
 from testbed.lab.event_log import EventLog
 from testbed.lab.machine import require_lab
-from testbed.lab.news import Failure, Glance, Ready, Started
+from testbed.lab.messages import Failure, Ready, Snapshot, Started
+from testbed.lab.sandbox import Sandbox
 from testbed.lab.status import LabStatus
-from testbed.results.folder import Outcome, claim, save
 from testbed.results.format import Results
-from testbed.results.held_folder import Folder
 from testbed.results.recording import Ending, Recording, Sample
-from testbed.results.summary import summarise
+from testbed.results.summary import Outcome, summarise
 from testbed.scenario.document import Document
 from testbed.scenario.events import event_changes
 from testbed.scenario.format import EventEntry
@@ -36,7 +36,7 @@ Bookmark = tuple[float, int]
 """When run time began, and how many events since then have been seen."""
 
 _READY_WITHIN_S = 600.0
-_MOST_EVENTS_A_GLANCE = 1000
+_MOST_EVENTS_A_SNAPSHOT = 1000
 
 _log = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ class Lab:
         self.scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
         self._datapath = datapath
         self._captures = captures
-        self._enclosure: Enclosure | None = None
+        self._sandbox: Sandbox | None = None
         self._calling = threading.Lock()
         self._calls = 0
         # The reader thread changes what follows, and notifies.
@@ -75,8 +75,8 @@ class Lab:
         require_lab(self.scenario, self._datapath)
         given = self._captures
         captures = given if isinstance(given, Folder | None) else claim(Path(given))
-        self._enclosure = Enclosure([captures.descriptor] if captures else [])
-        self._reader = threading.Thread(target=self._read, args=[self._enclosure], daemon=True)
+        self._sandbox = Sandbox([captures.descriptor] if captures else [])
+        self._reader = threading.Thread(target=self._read, args=[self._sandbox], daemon=True)
         self._reader.start()
         try:
             self._send(
@@ -93,13 +93,13 @@ class Lab:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if enclosure := self._enclosure:
+        if sandbox := self._sandbox:
             with self._news:
                 self._failure = self._failure or "the lab has been taken down"
-            enclosure.end()
+            sandbox.end()
             self._reader.join()
-            enclosure.close()
-            self._enclosure = None
+            sandbox.close()
+            self._sandbox = None
 
     def play(self) -> None:
         """Starts the traffic, the weather and the events, and returns as they begin."""
@@ -208,24 +208,24 @@ class Lab:
         return self._inside().pid
 
     def entrance(self, node: str, host: bool = False) -> list[str]:
-        enclosure = self._inside()
+        sandbox = self._inside()
         assert self._ready
         self.scenario.network.node(node)
         if host and node not in self._ready.host_pids:
             raise BadInput(f"{node} has no customer host, since no service starts or ends there")
-        return enclosure.entrance((self._ready.host_pids if host else self._ready.node_pids)[node])
+        return sandbox.entrance((self._ready.host_pids if host else self._ready.node_pids)[node])
 
     def change(self, changes: list[Change]) -> None:
         self._call("change", changes)
 
-    def glance(self, bookmark: Bookmark) -> tuple[Glance, list[Event], Bookmark]:
+    def snapshot(self, bookmark: Bookmark) -> tuple[Snapshot, list[Event], Bookmark]:
         """With the latest of the events since the bookmark, and the next bookmark."""
-        glance = self._call("glance")
+        snapshot = self._call("snapshot")
         with self._news:
             origin_s, told = bookmark
             count = self._events.count
-            first = max(told if origin_s == self._origin_s else 0, count - _MOST_EVENTS_A_GLANCE)
-            return glance, self._events_since(first), (self._origin_s, count)
+            first = max(told if origin_s == self._origin_s else 0, count - _MOST_EVENTS_A_SNAPSHOT)
+            return snapshot, self._events_since(first), (self._origin_s, count)
 
     @property
     def has_played(self) -> bool:
@@ -256,12 +256,12 @@ class Lab:
             raise BadInput("the scenario has not been played")
         return self._recording
 
-    def _inside(self) -> Enclosure:
+    def _inside(self) -> Sandbox:
         if self._failure:
             raise MachineFault(self._failure)
-        if not self._enclosure:
+        if not self._sandbox:
             raise BadInput("the lab is not up; use it in a `with` block")
-        return self._enclosure
+        return self._sandbox
 
     def _send(self, message: object) -> None:
         try:
@@ -291,24 +291,24 @@ class Lab:
             else TimeoutError(f"waited {timeout_s:g} s for {what}")
         )
 
-    def _read(self, enclosure: Enclosure) -> None:
+    def _read(self, sandbox: Sandbox) -> None:
         """A message that is lost fails the lab, because its results would be wrong without it."""
         is_open = True
         while is_open:
             try:
-                self._deliver(enclosure.connection.recv(), enclosure)
+                self._deliver(sandbox.connection.recv(), sandbox)
             except (EOFError, OSError):
-                self._deliver(Failure("the lab's supervisor died"), enclosure)
+                self._deliver(Failure("the lab's supervisor died"), sandbox)
                 is_open = False
             except Exception as error:
-                self._deliver(Failure(unreadable("the lab's supervisor", error)), enclosure)
+                self._deliver(Failure(unreadable("the lab's supervisor", error)), sandbox)
 
-    def _deliver(self, message: object, enclosure: Enclosure) -> None:
+    def _deliver(self, message: object, sandbox: Sandbox) -> None:
         with self._news:
-            self._take(message, enclosure)
+            self._take(message, sandbox)
             self._news.notify_all()
 
-    def _take(self, message: object, enclosure: Enclosure) -> None:
+    def _take(self, message: object, sandbox: Sandbox) -> None:
         match message:
             case Reply():
                 self._reply = message
@@ -326,7 +326,7 @@ class Lab:
                 self._played().ending = message
                 self._events.end_run()
             case Failure() if not self._failure:
-                last_words = enclosure.log().splitlines()[-1:]
+                last_words = sandbox.log().splitlines()[-1:]
                 news = [line for line in last_words if line not in message.cause]
                 self._failure = ": ".join([message.cause, *news])
-                _log.debug("the lab's output:\n%s", enclosure.log())
+                _log.debug("the lab's output:\n%s", sandbox.log())

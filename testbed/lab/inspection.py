@@ -3,75 +3,85 @@
 from collections import Counter
 from collections.abc import Mapping
 
+from agents.live.context import DatapathContext
 from agents.live.host import AgentsStatus
-from agents.live.kit import Kit
-from agents.radios import HopStatus
+from agents.radios import RadioStatus
 from datapath.layout import ServiceEnd
 from routing.forwarding import Connection, Lsp
 from routing.groups import shares
 from testbed.lab.status import EndStatus, LinkStatus, LspStatus, NodeStatus, ServiceStatus
-from topologies.network import Hop, nodes_of, reverse
+from topologies.network import DirectedLink, nodes_of, reverse
 
 
 def services(
-    kit: Kit, agents: AgentsStatus, connections: Mapping[str, Connection]
+    context: DatapathContext, agents: AgentsStatus, connections: Mapping[str, Connection]
 ) -> dict[str, ServiceStatus]:
-    return {name: _service(kit, agents, each) for name, each in connections.items()}
+    return {name: _service(context, agents, each) for name, each in connections.items()}
 
 
-def present_shares(kit: Kit, connection: Connection) -> dict[str, float]:
+def present_shares(context: DatapathContext, connection: Connection) -> dict[str, float]:
     if connection.group or connection.reservations or connection.bridges_both:
-        return shares(connection, kit.layout.services[connection.service])
-    selected = kit.switch.selected(ServiceEnd(connection.ends[0], connection.service))
+        return shares(connection, context.layout.services[connection.service])
+    selected = context.switch.selected(ServiceEnd(connection.ends[0], connection.service))
     return {role: float(role == selected) for role in connection.roles}
 
 
-def _service(kit: Kit, agents: AgentsStatus, connection: Connection) -> ServiceStatus:
+def _service(
+    context: DatapathContext, agents: AgentsStatus, connection: Connection
+) -> ServiceStatus:
     src, dst = (ServiceEnd(node, connection.service) for node in connection.ends)
-    by_role = present_shares(kit, connection)
+    by_role = present_shares(context, connection)
     fullest = max(by_role, key=by_role.__getitem__)
     return ServiceStatus(
         src=src.node,
         dst=dst.node,
-        src_address=kit.layout.addresses[src],
-        dst_address=kit.layout.addresses[dst],
-        vlan=kit.layout.services[connection.service].vlan,
-        path=str(fullest if connection.group else kit.switch.selected(src)),
+        src_address=context.layout.addresses[src],
+        dst_address=context.layout.addresses[dst],
+        vlan=context.layout.services[connection.service].vlan,
+        path=str(fullest if connection.group else context.switch.selected(src)),
         shares={str(role): share for role, share in by_role.items()},
-        lsps={str(role): _lsp(kit, lsp) for role, lsp in connection.lsps.items()},
+        lsps={str(role): _lsp(context, lsp) for role, lsp in connection.lsps.items()},
         ends={
-            end.node: EndStatus(path=str(kit.switch.selected(end)), **vars(agents.ends[end]))
+            end.node: EndStatus(path=str(context.switch.selected(end)), **vars(agents.ends[end]))
             for end in (src, dst)
             if end in agents.ends
         },
     )
 
 
-def _lsp(kit: Kit, lsp: Lsp) -> LspStatus:
+def _lsp(context: DatapathContext, lsp: Lsp) -> LspStatus:
     return LspStatus(
         nodes=nodes_of(lsp.path),
-        labels=[lsp.labels[hop] for hop in lsp.path],
-        return_labels=[lsp.labels[hop] for hop in reverse(lsp.path)],
-        sent_packets=kit.switch.sent(lsp, lsp.path[0]).packets,
-        arrived_packets=kit.switch.arrived(
+        labels=[lsp.labels[dlink] for dlink in lsp.path],
+        return_labels=[lsp.labels[dlink] for dlink in reverse(lsp.path)],
+        sent_packets=context.switch.sent(lsp, lsp.path[0]).packets,
+        arrived_packets=context.switch.arrived(
             ServiceEnd(lsp.path[-1].dst, lsp.id.service), lsp.id.role
         ).packets,
     )
 
 
-def links(kit: Kit, radios: Mapping[Hop, HopStatus]) -> dict[str, LinkStatus]:
+def links(
+    context: DatapathContext, radios: Mapping[DirectedLink, RadioStatus]
+) -> dict[str, LinkStatus]:
     return {
         name: LinkStatus(
-            interfaces={hop.src: kit.layout.ports[hop].name for hop in link.hops},
-            state={hop.src: radios[hop].state.value for hop in link.hops},
-            mbit={hop.src: radios[hop].report.capacity_bps / 1e6 for hop in link.hops},
+            interfaces={
+                dlink.src: context.layout.ports[dlink].name for dlink in link.directed_links
+            },
+            state={dlink.src: radios[dlink].state.value for dlink in link.directed_links},
+            mbit={
+                dlink.src: radios[dlink].report.capacity_bps / 1e6 for dlink in link.directed_links
+            },
         )
-        for name, link in kit.layout.network.links.items()
+        for name, link in context.layout.network.links.items()
     }
 
 
-def nodes(kit: Kit, agents: AgentsStatus) -> dict[str, NodeStatus]:
+def nodes(context: DatapathContext, agents: AgentsStatus) -> dict[str, NodeStatus]:
     return {
-        node: NodeStatus(dropped=Counter(kit.switch.drops(node)) + Counter(agents.discards[node]))
-        for node in kit.layout.nodes
+        node: NodeStatus(
+            dropped=Counter(context.switch.drops(node)) + Counter(agents.discards[node])
+        )
+        for node in context.layout.nodes
     }

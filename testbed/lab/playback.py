@@ -9,18 +9,18 @@ import psutil
 
 from datapath.layout import ServiceEnd
 from routing.groups import ways
+from testbed.lab.idle_polling import idle_polling
 from testbed.lab.senders import Senders
-from testbed.lab.wakefulness import awake
 from testbed.lab.wiring import Wiring
 from testbed.results.recording import (
     Ending,
-    HostReport,
+    HostHealth,
     LinkLoss,
     Sample,
     StreamRole,
     sample_period_s,
 )
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from traffic import iperf
 from traffic.services import StreamId
 
@@ -39,8 +39,8 @@ def _backlog_drops() -> int:
 class Playback:
     def __init__(self, wiring: Wiring, duration_s: float, on_sample: Callable[[Sample], None]):
         self._wiring = wiring
-        self._layout = wiring.kit.layout
-        self._switch = wiring.kit.switch
+        self._layout = wiring.context.layout
+        self._switch = wiring.context.switch
         self._on_sample = on_sample
         self._duration_s = duration_s
         self._period_s = sample_period_s(duration_s)
@@ -52,7 +52,7 @@ class Playback:
         self._switch.tables.lab.longest_stall_ns = 0
         self._resources = ExitStack()
         self._resources.callback(self._senders.close)
-        self._resources.enter_context(awake(wiring.cpus))
+        self._resources.enter_context(idle_polling(wiring.cpus))
         psutil.cpu_times_percent()
         psutil.cpu_times_percent(percpu=True)
 
@@ -64,7 +64,7 @@ class Playback:
         self._quiet_since_s = 0.0
         links = self._layout.network.links
         delays = (
-            sum(links[hop.link].delay_s for hop in way.path)
+            sum(links[dlink.link].delay_s for dlink in way.path)
             for service in self._layout.services.values()
             for way in ways(self._layout.state, service)
         )
@@ -120,7 +120,10 @@ class Playback:
             self.time_s,
             {key: self._senders.reading(key) for key in self._senders.streams},
             paths,
-            {hop: self._switch.port(hop.back).received_bytes for hop in layout.network.hops},
+            {
+                dlink: self._switch.port(dlink.back).received_bytes
+                for dlink in layout.network.directed_links
+            },
         )
 
     def _host_drops(self) -> int:
@@ -144,12 +147,12 @@ class Playback:
             if self._layout.state.connections[stream.name].planes
         }
 
-    def _losses(self) -> dict[Hop, LinkLoss]:
+    def _losses(self) -> dict[DirectedLink, LinkLoss]:
         return {
-            hop: LinkLoss(
-                shaper.backlog().dropped_packets, self._switch.port(hop.back).lost_packets
+            dlink: LinkLoss(
+                shaper.backlog().dropped_packets, self._switch.port(dlink.back).lost_packets
             )
-            for hop, shaper in self._wiring.kit.shapers.items()
+            for dlink, shaper in self._wiring.context.shapers.items()
         }
 
     def end(
@@ -166,8 +169,10 @@ class Playback:
             outages={key: senders.outages(key) for key in senders.streams},
             iperf={key: each.report() for key, each in senders.iperfs.items()},
             losses={
-                hop: LinkLoss(*(a - b for a, b in zip(now, self._losses_before[hop], strict=True)))
-                for hop, now in self._losses().items()
+                dlink: LinkLoss(
+                    *(a - b for a, b in zip(now, self._losses_before[dlink], strict=True))
+                )
+                for dlink, now in self._losses().items()
             },
             path_packets={
                 lsp: (sent - self._packets_before[lsp][0], received - self._packets_before[lsp][1])
@@ -175,7 +180,7 @@ class Playback:
             },
             expired={key: n - self._expired_before[key] for key, n in self._expired().items()},
             loss_times={},
-            host=HostReport(
+            host=HostHealth(
                 prio=qdiscs.prio,
                 netem=qdiscs.netem,
                 switch_in_kernel=switches.in_kernel if switches else None,

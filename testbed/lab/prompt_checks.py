@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from topologies.errors import MachineFault
-from traffic.iperf import IperfReport, parse_report
+from traffic.iperf import IperfResult, parse_result
 
 _IPERF_PORT = 5001  # Mininet's, which leaves iperf3's own free for the user
 _CONNECT_WITHIN_MS = 2000
@@ -57,7 +57,7 @@ def _iperf3(host: Any, *options: str) -> Iterator[subprocess.Popen[bytes]]:
             process.kill()
 
 
-def iperf(direction: Direction, seconds: int, udp_bps: float | None) -> IperfReport:
+def iperf(direction: Direction, seconds: int, udp_bps: float | None) -> IperfResult:
     """Measures TCP, or UDP at the given rate of payload."""
     if not shutil.which("iperf3"):
         raise MachineFault("iperf3 is not installed; `./lab setup` installs it")
@@ -78,5 +78,5 @@ def iperf(direction: Direction, seconds: int, udp_bps: float | None) -> IperfRep
             try:
                 printed, _ = client.communicate(timeout=seconds + _REPORT_WITHIN_S)
             except subprocess.TimeoutExpired:
-                return IperfReport(error="the service stopped carrying iperf3's control connection")
-    return parse_report(printed.decode(errors="replace"))
+                return IperfResult(error="the service stopped carrying iperf3's control connection")
+    return parse_result(printed.decode(errors="replace"))

@@ -27,7 +27,7 @@ def _inside(host: Namespace) -> list[str]:
 class Senders:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
-        self._layout = layout = wiring.kit.layout
+        self._layout = layout = wiring.context.layout
         self._resources = ExitStack()
         self.streams = {each.id: each for s in layout.services.values() for each in s.streams}
         numbered = [
@@ -39,7 +39,7 @@ class Senders:
         self.steady = SteadyTraffic(build_program(steady.SOURCE), numbered)
         self._resources.callback(self.steady.close)
         others = [each for each in self.streams.values() if each.active_sender is not Sender.STEADY]
-        self._meters = StreamMeters(layout, wiring.kit.switch, others)
+        self._meters = StreamMeters(layout, wiring.context.switch, others)
         self._resources.callback(self._meters.close)
         self.iperfs: dict[StreamId, Iperf] = {}
         for stream in (each for each in others if each.active_sender is not Sender.NONE):

@@ -17,23 +17,23 @@ from pathlib import Path
 
 from agents.live.host import AgentHost
 from agents.live.radio import RadioAgent
-from agents.radios import HopStatus
+from agents.radios import RadioStatus
 from datapath.kinds import Kind
 from datapath.layout import Layout
 from datapath.logs import trim_log
 from datapath.real_time import AGENT_PRIORITY, RADIO_PRIORITY
+from testbed.held_folder import Folder
 from testbed.lab import inspection
 from testbed.lab.calls import answer
 from testbed.lab.capture import Capture
 from testbed.lab.control import LOST, Control
-from testbed.lab.glance import Glancer
-from testbed.lab.news import Failure, Glance, Ready, Started
+from testbed.lab.messages import Failure, Ready, Snapshot, Started
 from testbed.lab.playback import Playback
-from testbed.lab.rerouting import Rerouting
+from testbed.lab.route_monitor import RouteMonitor
+from testbed.lab.snapshots import SnapshotTaker
 from testbed.lab.status import LabStatus
 from testbed.lab.wiring import wire
 from testbed.lab.workers import Worker
-from testbed.results.held_folder import Folder
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 from topologies.timeline import Change
@@ -51,26 +51,29 @@ class Supervisor:
         self._scenario = scenario
         layout = Layout(scenario.network, scenario.services, scenario.state)
         self._wiring = wiring = wire(layout, datapath, bool(scenario.controller), bool(captures))
-        kit = wiring.kit
-        self._capture = Capture(kit, captures) if captures else None
-        self._glancer = Glancer(kit)
-        self._scripted = list(dict.fromkeys(change.hop for change in scenario.script))
+        context = wiring.context
+        self._capture = Capture(context, captures) if captures else None
+        self._snapshots = SnapshotTaker(context)
+        self._scripted = list(dict.fromkeys(change.dlink for change in scenario.script))
         self._playback: Playback | None = None
         self._start_s: float | None = None
         self._mishap: str | None = None
         self._control = Control(wiring, scenario.controller, handle.send)
         self._agents = Worker(
             "the node agents",
-            lambda: AgentHost(kit, scenario.balancer, scenario.controller),
+            lambda: AgentHost(context, scenario.balancer, scenario.controller),
             AGENT_PRIORITY,
             handle.send,
         )
         self._radio = Worker(
-            "the radio agent", lambda: RadioAgent(kit, self._scripted), RADIO_PRIORITY, handle.send
+            "the radio agent",
+            lambda: RadioAgent(context, self._scripted),
+            RADIO_PRIORITY,
+            handle.send,
         )
         for worker in filter(None, (self._agents, self._radio, self._control.worker)):
             os.sched_setaffinity(worker.pid, wiring.agent_cpus)
-        self._rerouting = Rerouting(kit, handle.send) if wiring.frr else None
+        self._route_monitor = RouteMonitor(context, handle.send) if wiring.frr else None
 
     def _slow_sessions_after(self, patience_s: float) -> int:
         """Waits for every BFD session to reach its fast rate, and returns how many have not."""
@@ -86,11 +89,11 @@ class Supervisor:
                 f"{slow} BFD sessions did not come up: the links or this host cannot carry "
                 "their continuity checks; try a longer scheme.bfd.interval"
             )
-        kit, hosts = self._wiring.kit, self._wiring.hosts
+        context, hosts = self._wiring.context, self._wiring.hosts
         self._handle.send(
             Ready(
                 time.monotonic(),
-                {node: each.pid for node, each in kit.namespaces.items()},
+                {node: each.pid for node, each in context.namespaces.items()},
                 {node: each.pid for node, each in hosts.items()},
             )
         )
@@ -114,15 +117,15 @@ class Supervisor:
             if self._playback and not self._playback.advance():
                 self._end(self._playback)
 
-    def _sources(self) -> dict[int, Worker | Control | Rerouting]:
+    def _sources(self) -> dict[int, Worker | Control | RouteMonitor]:
         """All that may have events for the record, by file descriptor."""
-        sources: dict[int, Worker | Control | Rerouting] = {
+        sources: dict[int, Worker | Control | RouteMonitor] = {
             worker.connection.fileno(): worker for worker in (self._agents, self._radio)
         }
         if controller := self._control.worker:
             sources[controller.connection.fileno()] = self._control
-        if self._rerouting:
-            sources[self._rerouting.fileno()] = self._rerouting
+        if self._route_monitor:
+            sources[self._route_monitor.fileno()] = self._route_monitor
         return sources
 
     def _write_captures(self) -> None:
@@ -168,8 +171,10 @@ class Supervisor:
         self._handle.send(
             [
                 event
-                for hop, status in radios.items()
-                for event in status.events_since(HopStatus.clear_sky(links[hop.link]), hop, start_s)
+                for dlink, status in radios.items()
+                for event in status.events_since(
+                    RadioStatus.clear_sky(links[dlink.link]), dlink, start_s
+                )
             ]
         )
         self._agents.call("take_lateness_s")
@@ -204,21 +209,21 @@ class Supervisor:
     def _run_time_s(self) -> float | None:
         return round(max(self._playback.time_s, 0), 3) if self._playback else None
 
-    def glance(self) -> Glance:
+    def snapshot(self) -> Snapshot:
         radios, agents = self._radio.call("status"), self._agents.call("status")
-        state = self._rerouting.state if self._rerouting else self._control.state()
-        return self._glancer.glance(self._run_time_s, state, radios, agents)
+        state = self._route_monitor.state if self._route_monitor else self._control.state()
+        return self._snapshots.snapshot(self._run_time_s, state, radios, agents)
 
     def status(self) -> LabStatus:
-        kit, agents = self._wiring.kit, self._agents.call("status")
+        context, agents = self._wiring.context, self._agents.call("status")
         return LabStatus(
             scenario=self._scenario.name,
             scheme=self._scenario.scheme,
             datapath=Kind.OPENFLOW if self._wiring.switches else Kind.KERNEL,
             t=self._run_time_s,
-            services=inspection.services(kit, agents, self._control.state().connections),
-            links=inspection.links(kit, self._radio.call("status")),
-            nodes=inspection.nodes(kit, agents),
+            services=inspection.services(context, agents, self._control.state().connections),
+            links=inspection.links(context, self._radio.call("status")),
+            nodes=inspection.nodes(context, agents),
         )
 
 

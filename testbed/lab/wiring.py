@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import psutil
 
-from agents.live.kit import Kit
+from agents.live.context import DatapathContext
 from agents.live.management import Management
-from datapath.air import preload_xdp
 from datapath.backplane import Backplane
 from datapath.clock import Clock
 from datapath.customers import configure_host
@@ -18,19 +17,20 @@ from datapath.kernel import KernelDatapath
 from datapath.kinds import Datapath, Kind
 from datapath.label_switch import LabelSwitch
 from datapath.layout import CORE_MTU, HOST_MTU, Layout
+from datapath.link_cuts import preload_xdp
 from datapath.logs import trim_log
 from datapath.netns import Namespace
 from datapath.openflow.switches import Switches, make_room
 from datapath.shaping import Qdiscs, Shaper
 from testbed.lab.namespaces import add_boxes, empty_net
-from topologies.network import Hop
+from topologies.network import DirectedLink
 
 _FEW_CHECKS_A_SECOND = 100_000  # counted on each hop; about a fifth of a CPU
 
 
 @dataclass(frozen=True)
 class Wiring:
-    kit: Kit
+    context: DatapathContext
     datapath: Datapath
     switches: Switches | None
     frr: Frr | None
@@ -80,9 +80,9 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     shapers = {}
     for link in layout.network.links.values():
         net.addLink(*(boxes[end] for end in link.ends), pair=layout.pair(link), mtu=CORE_MTU)
-        for hop in link.hops:
-            shapers[hop] = _shape(layout, switch, hop, nodes[hop.src], qdiscs)
-            nodes[hop.src].attach(layout.ports[hop], program(f"{card}from_link"))
+        for dlink in link.directed_links:
+            shapers[dlink] = _shape(layout, switch, dlink, nodes[dlink.src], qdiscs)
+            nodes[dlink.src].attach(layout.ports[dlink], program(f"{card}from_link"))
 
     hosts = {}
     customers = add_boxes(net, [f"h{layout.nodes[node]}" for node in layout.customers])
@@ -109,11 +109,13 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     clock_cpu, sender_cpu, spare_cpu = _choose_cpus(layout)
     clock = Clock(layout, switch.tables, home, fast_path.tick_s, clock_cpu)
     management = Management() if controlled or switches else None
-    kit = Kit(layout, switch, fast_path, Backplane(layout), nodes, shapers, management)
+    context = DatapathContext(
+        layout, switch, fast_path, Backplane(layout), nodes, shapers, management
+    )
     cpus = frozenset({clock_cpu, sender_cpu, spare_cpu})
     agent_cpus = cpus if sender_cpu == clock_cpu else cpus - {clock_cpu}
     return Wiring(
-        kit, datapath, switches, frr, hosts, clock, qdiscs, sender_cpu, cpus, agent_cpus, net
+        context, datapath, switches, frr, hosts, clock, qdiscs, sender_cpu, cpus, agent_cpus, net
     )
 
 
@@ -134,17 +136,17 @@ def _choose_cpus(layout: Layout) -> tuple[int, int, int]:
 
 
 def _shape(
-    layout: Layout, switch: LabelSwitch, hop: Hop, node: Namespace, qdiscs: Qdiscs
+    layout: Layout, switch: LabelSwitch, dlink: DirectedLink, node: Namespace, qdiscs: Qdiscs
 ) -> Shaper:
     state = layout.state
     classes = {
         state.connections[lsp.id.service].class_of(lsp.id.role, end)
-        for lsp in state.lsps_over.get(hop, [])
+        for lsp in state.lsps_over.get(dlink, [])
         for end in state.connections[lsp.id.service].ends
     }
     shaper = Shaper(
-        node, layout.ports[hop].ifindex, layout.network.links[hop.link], classes, qdiscs
+        node, layout.ports[dlink].ifindex, layout.network.links[dlink.link], classes, qdiscs
     )
     shaper.install()
-    switch.port(hop).band[:] = [shaper.band(traffic_class) for traffic_class in range(8)]
+    switch.port(dlink).band[:] = [shaper.band(traffic_class) for traffic_class in range(8)]
     return shaper

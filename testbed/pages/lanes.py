@@ -12,7 +12,7 @@ from routing.forwarding import MOST_ROLES
 from testbed.results import wording
 from testbed.results.format import Results
 from testbed.results.series import Series, SeriesKey, Steps, csv_text, path_key, stream_key, thinned
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from traffic.services import StreamId
 
 WIDTH, LEFT, RIGHT = 960, 56, 12
@@ -113,48 +113,48 @@ def as_csv(lanes: Iterable[Lane]) -> str:
 
 
 def link_lanes(
-    results: Results, series: Series, steps: Mapping[Hop, Steps]
+    results: Results, series: Series, steps: Mapping[DirectedLink, Steps]
 ) -> tuple[list[Lane], int]:
     """The hops that changed or overflowed, worst first; a way back only if it failed alone.
 
     With them comes the number left out for lack of room.
     """
-    changed = {hop: each for hop, each in steps.items() if len(each[0]) > 1}
+    changed = {dlink: each for dlink, each in steps.items() if len(each[0]) > 1}
     used = {
-        Hop(link, src, dst)
+        DirectedLink(link, src, dst)
         for service in results.services.values()
         for stream in service.streams
         for path in stream.paths
         for link, src, dst in zip(path.links, path.nodes, path.nodes[1:], strict=False)
     }
-    overflowed = {hop for hop in used if results.links[hop.link].queue_drops.get(hop.src)}
-    shown = [hop for hop in changed if hop in used] + sorted(overflowed - changed.keys())
-    for hop in changed.keys() - used:
-        outages = [mbit == 0 for mbit in changed[hop][1]]
-        alike = hop.back in changed and outages == [mbit == 0 for mbit in changed[hop.back][1]]
-        if hop.back in used and any(outages) and not alike:
-            shown.append(hop)
+    overflowed = {dlink for dlink in used if results.links[dlink.link].queue_drops.get(dlink.src)}
+    shown = [dlink for dlink in changed if dlink in used] + sorted(overflowed - changed.keys())
+    for dlink in changed.keys() - used:
+        outages = [mbit == 0 for mbit in changed[dlink][1]]
+        alike = dlink.back in changed and outages == [mbit == 0 for mbit in changed[dlink.back][1]]
+        if dlink.back in used and any(outages) and not alike:
+            shown.append(dlink)
 
-    def harm(hop: Hop) -> tuple[bool, int, Hop]:
-        link = results.links[hop.link]
+    def harm(dlink: DirectedLink) -> tuple[bool, int, DirectedLink]:
+        link = results.links[dlink.link]
         return (
-            hop not in used,
-            -link.queue_drops.get(hop.src, 0) - link.air_losses.get(hop.src, 0),
-            hop,
+            dlink not in used,
+            -link.queue_drops.get(dlink.src, 0) - link.air_losses.get(dlink.src, 0),
+            dlink,
         )
 
     lanes = []
-    for hop in sorted(shown, key=harm)[:MOST_LINK_LANES]:
-        moments_s, mbits = changed.get(hop, ([0.0], [results.links[hop.link].mbit]))
-        detail = f"{hop.src} \N{RIGHTWARDS ARROW} {hop.dst}" + (
-            ", the way back" if hop not in used else ""
+    for dlink in sorted(shown, key=harm)[:MOST_LINK_LANES]:
+        moments_s, mbits = changed.get(dlink, ([0.0], [results.links[dlink.link].mbit]))
+        detail = f"{dlink.src} \N{RIGHTWARDS ARROW} {dlink.dst}" + (
+            ", the way back" if dlink not in used else ""
         )
-        lane = Lane(hop.link, detail, results.played_s, max(mbits) * 1.1)
+        lane = Lane(dlink.link, detail, results.played_s, max(mbits) * 1.1)
         lane.draw(
             "carried",
             "carried",
             _starts(series),
-            series.values[SeriesKey("link", hop.link, hop.src, "carried_mbit")],
+            series.values[SeriesKey("link", dlink.link, dlink.src, "carried_mbit")],
         )
         lane.draw(
             "capacity", "capacity", *thinned(moments_s, mbits, results.played_s), filled=False

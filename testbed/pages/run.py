@@ -12,7 +12,7 @@ from testbed.results import wording
 from testbed.results.causes import Causes
 from testbed.results.format import Results
 from testbed.results.series import Series, SeriesKey
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from topologies.weather.clouds import Cloud
 
 MOST_SERVICES, MOST_SWITCHES, MOST_BARS = 20, 40, 12
@@ -72,8 +72,8 @@ def _story(results: Results, series: Series, causes: Causes) -> dict[str, object
     moments_s, worst = times_s.copy(), np.ones(len(times_s))
     for name, link in results.links.items():
         lowest, loads = np.full(len(times_s), np.inf), np.zeros(len(times_s))
-        for hop in (Hop(name, *link.between), Hop(name, *link.between[::-1])):
-            starts_s, mbits = map(np.array, causes.steps[hop])
+        for dlink in (DirectedLink(name, *link.between), DirectedLink(name, *link.between[::-1])):
+            starts_s, mbits = map(np.array, causes.steps[dlink])
             ending = mbits[starts_s.searchsorted(times_s, side="right") - 1]
             beginning = np.append(mbits[0], ending[:-1])
             lowest = np.minimum(lowest, np.minimum(beginning, ending))
@@ -82,7 +82,7 @@ def _story(results: Results, series: Series, causes: Causes) -> dict[str, object
             for sample, start_s, share in zip(samples, starts_s, mbits / link.mbit, strict=True):
                 if share < worst[sample]:
                     worst[sample], moments_s[sample] = share, start_s
-            carried = series.values[SeriesKey("link", name, hop.src, "carried_mbit")]
+            carried = series.values[SeriesKey("link", name, dlink.src, "carried_mbit")]
             loads = np.fmax(loads, carried / np.maximum(np.maximum(beginning, ending), 1e-9))
         changes = np.flatnonzero(np.diff(lowest, prepend=-1))
         links.append(

@@ -11,7 +11,7 @@ import numpy as np
 from agents.events import Event
 from testbed.results.format import Results, StreamResult
 from testbed.results.series import Series, capacity_steps, stream_key
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from traffic.services import StreamId
 
 _BEFORE_A_GAP_S = 0.05  # a gap starts with the last packet that arrived, before its cause
@@ -36,24 +36,26 @@ class Switchover(NamedTuple):
 class Causes:
     def __init__(self, results: Results) -> None:
         self._results = results
-        clear_bps = {hop: results.links[hop.link].mbit * 1e6 for hop in self._hops(results.links)}
+        clear_bps = {
+            dlink: results.links[dlink.link].mbit * 1e6 for dlink in self._dlinks(results.links)
+        }
         self.steps = capacity_steps(clear_bps, results.events)
         self._times_s = [event.t for event in results.events]
 
-    def _hops(self, links: Collection[str]) -> Iterator[Hop]:
+    def _dlinks(self, links: Collection[str]) -> Iterator[DirectedLink]:
         for link in links:
             a, b = self._results.links[link].between
-            yield from (Hop(link, a, b), Hop(link, b, a))
+            yield from (DirectedLink(link, a, b), DirectedLink(link, b, a))
 
     def _faded(self, links: Collection[str], from_s: float, to_s: float) -> dict[str, float]:
         """The least Mbit/s of those that were below their clear-sky capacity in that time."""
         least: dict[str, float] = {}
-        for hop in self._hops(links):
-            moments_s, mbits = self.steps[hop]
+        for dlink in self._dlinks(links):
+            moments_s, mbits = self.steps[dlink]
             first = max(bisect_right(moments_s, from_s) - 1, 0)
             mbit = min(mbits[first : max(bisect_right(moments_s, to_s), 1)])
-            if mbit < least.get(hop.link, mbits[0]):
-                least[hop.link] = mbit
+            if mbit < least.get(dlink.link, mbits[0]):
+                least[dlink.link] = mbit
         return least
 
     def culprits(self, service: StreamResult, from_s: float, to_s: float) -> dict[str, float]:
@@ -111,10 +113,10 @@ class Causes:
             )
         culprits = self.culprits(service, from_s, to_s)
         falls = [
-            Loss(name, t, hop.link, mbit)
-            for hop in self._hops(culprits)
-            for t, mbit in zip(*self.steps[hop], strict=True)
-            if mbit == culprits[hop.link] and from_s - _BEFORE_A_GAP_S <= t <= to_s
+            Loss(name, t, dlink.link, mbit)
+            for dlink in self._dlinks(culprits)
+            for t, mbit in zip(*self.steps[dlink], strict=True)
+            if mbit == culprits[dlink.link] and from_s - _BEFORE_A_GAP_S <= t <= to_s
         ]
         if falls:
             return min(falls)
@@ -131,8 +133,8 @@ class Causes:
         left = [path for path in service.paths if path.role != switch.path] or service.paths
         changes = [
             (moments_s[i], mbits[i] < mbits[i - 1])
-            for hop in self._hops({link for path in left for link in path.links})
-            for moments_s, mbits in [self.steps[hop]]
+            for dlink in self._dlinks({link for path in left for link in path.links})
+            for moments_s, mbits in [self.steps[dlink]]
             if (i := bisect_right(moments_s, switch.t) - 1) > 0
         ]
         if not (worsened_s := [t for t, worse in changes if worse]) or switch.by_operator:

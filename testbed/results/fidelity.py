@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from agents.events import Event
 from testbed.results.format import Fidelity
 from testbed.results.oscillation import OscillationWatch
-from testbed.results.recording import Ending, HostReport, Recording
+from testbed.results.recording import Ending, HostHealth, Recording
 from testbed.scenario.scenario import Scenario
 from traffic.services import Sender
 
@@ -105,7 +105,7 @@ def _backed_off(scenario: Scenario, ending: Ending) -> Iterator[str]:
 
 
 def _warnings(
-    scenario: Scenario, short: Mapping[str, float], ending: Ending, host: HostReport
+    scenario: Scenario, short: Mapping[str, float], ending: Ending, host: HostHealth
 ) -> Iterator[str]:
     if short:
         worst = min(short, key=short.__getitem__)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from agents.events import Event
 from testbed.results.recording import LossTimes
-from traffic.iperf import IperfReport
+from traffic.iperf import IperfResult
 
 VERSION = 1
 
@@ -55,7 +55,7 @@ class StreamResult(_Part):
     outages: list[Outage] = []
     ttl_expired_packets: int | None = None
     loss_times: LossTimes | None = None
-    iperf3: IperfReport | None = None
+    iperf3: IperfResult | None = None
     paths: list[PathResult]
 
     @property
@@ -159,15 +159,15 @@ class Results(_Part):
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
-        hops = {(name, end) for name, link in self.links.items() for end in link.between}
+        dlinks = {(name, end) for name, link in self.links.items() for end in link.between}
         both = (each for s in self.services.values() for each in (s, s.reverse) if each)
         paths = [path for stream in both for path in stream.paths]
-        used = {hop for path in paths for hop in zip(path.links, path.nodes, strict=False)}
+        used = {dlink for path in paths for dlink in zip(path.links, path.nodes, strict=False)}
         used |= {(each.link, each.src) for each in self.events if each.link and each.src}
         switched = {each.service for each in self.events if each.kind == "switch"}
         for kind, names in (
-            ("node", {end for _, end in hops} - self.nodes.keys()),
-            ("link direction", used - hops),
+            ("node", {end for _, end in dlinks} - self.nodes.keys()),
+            ("link direction", used - dlinks),
             ("service", switched - self.services.keys()),
         ):
             if names:

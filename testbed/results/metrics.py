@@ -45,7 +45,10 @@ def _loads(scenario: Scenario, series: Series) -> NDArray[np.float64]:
     """By hop and sample. A sample in which the capacity changed is judged by the greater."""
     carried, capacity = (
         np.array(
-            [series.values[SeriesKey("link", h.link, h.src, m)] for h in scenario.network.hops]
+            [
+                series.values[SeriesKey("link", h.link, h.src, m)]
+                for h in scenario.network.directed_links
+            ]
         )
         for m in ("carried_mbit", "capacity_mbit")
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from agents.events import Event
 from testbed.scenario.scenario import Scenario
-from traffic.services import turns
+from traffic.services import flow_events
 
 MOST_RETURNS = 8
 """How often a service may come back to one path between two changes of the links or the traffic."""
@@ -29,7 +29,8 @@ class OscillationWatch:
         self._subject = subject(scenario)
         # A new signal level is no event, but a balancer that forecasts may rightly act on it.
         self._changes_s = sorted(
-            {each.at_s for each in turns(scenario.services)} | {e.at_s for e in scenario.script}
+            {each.at_s for each in flow_events(scenario.services)}
+            | {e.at_s for e in scenario.script}
         )
         self._changes = 0
         self._restart()

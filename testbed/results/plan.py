@@ -12,7 +12,7 @@ from routing.forwarding import Connection
 from routing.groups import shares, ways
 from testbed.scenario.scenario import Scenario
 from topologies.budgets import Radio
-from topologies.network import Hop, Link, LinkMetric, nodes_of
+from topologies.network import DirectedLink, Link, LinkMetric, nodes_of
 from topologies.propagation import COMMONEST_PERCENT, RAREST_PERCENT, yearly_outage_percent
 from traffic.services import Sender, Service
 
@@ -66,7 +66,9 @@ def make_plan(scenario: Scenario) -> Plan:
     links = {
         name: _link(scenario, loads_bps, link) for name, link in scenario.network.links.items()
     }
-    loads = [bps / scenario.network.links[hop.link].capacity_bps for hop, bps in loads_bps.items()]
+    loads = [
+        bps / scenario.network.links[dlink.link].capacity_bps for dlink, bps in loads_bps.items()
+    ]
     connections = scenario.state.connections.values()
     figures = scenario.planner.figures(scenario.network, scenario.services)
     return Plan(
@@ -117,7 +119,7 @@ def _service(scenario: Scenario, service: Service) -> ServicePlan:
         paths.append(
             PathPlan(
                 nodes=nodes_of(way.path),
-                links=[hop.link for hop in way.path],
+                links=[dlink.link for dlink in way.path],
                 role=role,
                 plane=connection.planes.index(way.role) if marked else None,
                 mbit=None if rate_bps is None else _mbit(scenario, rate_bps * written),
@@ -127,9 +129,11 @@ def _service(scenario: Scenario, service: Service) -> ServicePlan:
     return ServicePlan(paths=paths)
 
 
-def _loads_bps(scenario: Scenario) -> dict[Hop, float]:
+def _loads_bps(scenario: Scenario) -> dict[DirectedLink, float]:
     state = scenario.state
-    loads_bps = {hop: state.checks_bps(hop) * scenario.scale for hop in scenario.network.hops}
+    loads_bps = {
+        dlink: state.cc_bps(dlink) * scenario.scale for dlink in scenario.network.directed_links
+    }
     for service in scenario.services:
         connection = state.connections[service.name]
         for stream in (each for each in service.streams if each.rate_bps):
@@ -138,8 +142,8 @@ def _loads_bps(scenario: Scenario) -> dict[Hop, float]:
                 if connection.reservations:
                     share = _reserved_shares(connection, service, stream)[role]
                 twins = connection.lsps[role].twins if connection.lsps else {}
-                for hop in (*path, *(twins[hop] for hop in path if hop in twins)):
-                    loads_bps[hop] += frame_bps * share
+                for dlink in (*path, *(twins[dlink] for dlink in path if dlink in twins)):
+                    loads_bps[dlink] += frame_bps * share
     return loads_bps
 
 
@@ -151,9 +155,11 @@ def _reserved_shares(connection: Connection, service: Service, stream: Service) 
     return shares(connection, stream)
 
 
-def _link(scenario: Scenario, loads_bps: dict[Hop, float], link: Link) -> LinkPlan:
+def _link(scenario: Scenario, loads_bps: dict[DirectedLink, float], link: Link) -> LinkPlan:
     network = scenario.network
-    loads = {hop.src: round(_mbit(scenario, loads_bps[hop]), 3) for hop in link.hops}
+    loads = {
+        dlink.src: round(_mbit(scenario, loads_bps[dlink]), 3) for dlink in link.directed_links
+    }
     length_m = network.length_m(link.name)
     plan = LinkPlan(
         mbit=_mbit(scenario, link.capacity_bps),

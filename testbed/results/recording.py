@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.scenario.scenario import Scenario
-from topologies.network import Hop
-from traffic.iperf import IperfReport
+from topologies.network import DirectedLink
+from traffic.iperf import IperfResult
 from traffic.meters import Outage, Reading
 from traffic.services import StreamId
 
@@ -35,7 +35,7 @@ class Sample:
     streams: Mapping[StreamId, Reading]
     path_bytes: Mapping[StreamRole, int]
     """IP bytes that have reached the sink by each role, be it an LSP or a plane."""
-    hop_bytes: Mapping[Hop, int]
+    dlink_bytes: Mapping[DirectedLink, int]
     """Frame bytes that have crossed each hop, OAM included."""
 
 
@@ -53,7 +53,7 @@ class LossTimes:
 
 
 @dataclass(frozen=True)
-class HostReport:
+class HostHealth:
     """How well the machine kept up."""
 
     prio: bool
@@ -75,14 +75,14 @@ class Ending:
     complete: bool
     played_s: float
     outages: Mapping[StreamId, list[Outage]]
-    iperf: Mapping[StreamId, IperfReport]
-    losses: Mapping[Hop, LinkLoss]
+    iperf: Mapping[StreamId, IperfResult]
+    losses: Mapping[DirectedLink, LinkLoss]
     path_packets: Mapping[StreamRole, tuple[int, int]]
     """Sent and received, on each LSP that has a reservation."""
     expired: Mapping[StreamId, int]
     """Packets whose TTL ran out, of each stream that is routed."""
     loss_times: Mapping[StreamId, LossTimes]
-    host: HostReport | None
+    host: HostHealth | None
 
 
 class Recording:
@@ -104,7 +104,7 @@ class Recording:
     def add(self, sample: Sample) -> None:
         self.readings |= sample.streams
         totals: dict[object, float] = dict(
-            chain(sample.path_bytes.items(), sample.hop_bytes.items())
+            chain(sample.path_bytes.items(), sample.dlink_bytes.items())
         )
         for stream, reading in sample.streams.items():
             for field in ("sent_bytes", "received_bytes", "received_packets", "total_delay_s"):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from agents.events import Event
 from testbed.results.recording import Recording
 from testbed.scenario.scenario import Scenario
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from traffic.services import TCP_PACKET_BYTES, TCP_SEGMENT_BYTES, Sender, StreamId
 
 Steps = tuple[list[float], list[float]]
@@ -104,32 +104,36 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
             values[path_key(key, str(role))] = added[key, role] * to_mbit
     links = scenario.network.links
     steps = capacity_steps(
-        {hop: links[hop.link].capacity_bps for hop in scenario.network.hops}, events
+        {dlink: links[dlink.link].capacity_bps for dlink in scenario.network.directed_links}, events
     )
-    for hop, (moments_s, mbits) in steps.items():
+    for dlink, (moments_s, mbits) in steps.items():
         in_force = np.searchsorted(moments_s, times_s, side="right") - 1
-        values[SeriesKey("link", hop.link, hop.src, "capacity_mbit")] = np.array(mbits)[in_force]
-        values[SeriesKey("link", hop.link, hop.src, "carried_mbit")] = added[hop] * to_mbit
+        values[SeriesKey("link", dlink.link, dlink.src, "capacity_mbit")] = np.array(mbits)[
+            in_force
+        ]
+        values[SeriesKey("link", dlink.link, dlink.src, "carried_mbit")] = added[dlink] * to_mbit
     # What the queues give up after the traffic has ended belongs to the totals alone.
     played = times_s <= (recording.ending.played_s if recording.ending else np.inf) + 0.02
     return Series(times_s[played], {key: each[played] for key, each in values.items()})
 
 
-def capacity_steps(initial_bps: Mapping[Hop, float], events: Sequence[Event]) -> dict[Hop, Steps]:
+def capacity_steps(
+    initial_bps: Mapping[DirectedLink, float], events: Sequence[Event]
+) -> dict[DirectedLink, Steps]:
     """When each hop's capacity changed and to how many Mbit/s. A link that is not up has none."""
-    hops = {(hop.link, hop.src): hop for hop in initial_bps}
-    mbit = {hop: bps / 1e6 for hop, bps in initial_bps.items()}
+    dlinks = {(dlink.link, dlink.src): dlink for dlink in initial_bps}
+    mbit = {dlink: bps / 1e6 for dlink, bps in initial_bps.items()}
     up = dict.fromkeys(initial_bps, True)
-    steps = {hop: ([0.0], [mbit[hop]]) for hop in initial_bps}
+    steps = {dlink: ([0.0], [mbit[dlink]]) for dlink in initial_bps}
     for event in events:
         if event.kind in ("capacity", "state") and event.link and event.src:
-            hop = hops[event.link, event.src]
+            dlink = dlinks[event.link, event.src]
             if event.mbit is None:
-                up[hop] = event.state == "up"
+                up[dlink] = event.state == "up"
             else:
-                mbit[hop] = event.mbit
-            steps[hop][0].append(event.t)
-            steps[hop][1].append(mbit[hop] * up[hop])
+                mbit[dlink] = event.mbit
+            steps[dlink][0].append(event.t)
+            steps[dlink][1].append(mbit[dlink] * up[dlink])
     return steps
 
 

@@ -2,18 +2,29 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 from agents.events import Event
 from routing.groups import Way, ways
 from testbed.results import format as out
 from testbed.results.fidelity import judge
-from testbed.results.folder import Outcome
 from testbed.results.metrics import measure
 from testbed.results.recording import Ending, Recording, StreamRole
-from testbed.results.series import build_series
-from testbed.scenario.scenario import Scenario
+from testbed.results.series import Series, build_series
+from testbed.scenario.scenario import Record, Scenario
 from topologies.network import Network, nodes_of
+from topologies.weather.clouds import Cloud
 from traffic.services import TCP_SEGMENT_BYTES, Sender, Service
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Everything that goes into a run's folder."""
+
+    results: out.Results
+    series: Series
+    record: Record
+    clouds: tuple[Cloud, ...]
 
 
 def summarise(
@@ -132,7 +143,7 @@ def _path(stream: Service, way: Way, ending: Ending | None) -> out.PathResult:
     return out.PathResult(
         role=str(way.role),
         nodes=nodes_of(way.path),
-        links=[hop.link for hop in way.path],
+        links=[dlink.link for dlink in way.path],
         sent_packets=sent,
         received_packets=received,
     )
@@ -150,7 +161,9 @@ def node_results(network: Network) -> dict[str, out.NodeResult]:
 def link_results(network: Network, ending: Ending | None = None) -> dict[str, out.LinkResult]:
     results = {}
     for name, link in network.links.items():
-        losses = {hop.src: ending.losses[hop] for hop in link.hops} if ending else {}
+        losses = (
+            {dlink.src: ending.losses[dlink] for dlink in link.directed_links} if ending else {}
+        )
         modes = link.modem.modes if link.modem else ()
         results[name] = out.LinkResult(
             between=link.ends,

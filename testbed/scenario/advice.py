@@ -48,9 +48,9 @@ def _crowded_links(
     }
     for change in script:
         if change.capacity_bps:
-            lowest_bps[change.hop.link] = min(lowest_bps[change.hop.link], change.capacity_bps)
+            lowest_bps[change.dlink.link] = min(lowest_bps[change.dlink.link], change.capacity_bps)
     for name, link in network.links.items():
-        oam_bps = state.checks_bps(link.hops[0])
+        oam_bps = state.cc_bps(link.directed_links[0])
         if oam_bps > CROWDING * lowest_bps[name]:
             yield (
                 f"continuity checks take {rate_text(oam_bps)} of link {name}, whose capacity can "

@@ -13,7 +13,7 @@ def event_changes(
 ) -> list[Change]:
     """If `live`, a capacity that a lab cannot play is refused."""
     if event.node:
-        links = [hop.link for hop in network.hops_from[network.node(event.node).name]]
+        links = [dlink.link for dlink in network.outgoing[network.node(event.node).name]]
     elif event.risk and event.risk not in network.risk_groups:
         raise BadInput(unknown("shared-risk group", event.risk, network.risk_groups))
     else:
@@ -26,7 +26,7 @@ def event_changes(
         raise BadInput(fault)
     costed_out = None if event.cost is None else event.cost == "out"
     return [
-        Change(event.at, hop, capacity_bps, event.state, costed_out=costed_out)
+        Change(event.at, dlink, capacity_bps, event.state, costed_out=costed_out)
         for link in links
-        for hop in network.hops_of(link, event.src)
+        for dlink in network.directions_of(link, event.src)
     ]

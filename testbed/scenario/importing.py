@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from testbed.results.held_folder import Folder
+from testbed.held_folder import Folder
 from testbed.scenario.document import inline
 from testbed.scenario.loading import load
 from testbed.scenario.scenario import Scenario

@@ -94,7 +94,7 @@ def load(
             )
     state, balancer, controller = _plan(document, options, network, services)
 
-    changes = weather.changes(duration_s, with_levels=bool(balancer and balancer.hears_levels))
+    changes = weather.changes(duration_s, with_levels=bool(balancer and balancer.needs_levels))
     for i, event in enumerate(file.events):
         with document.blaming("events", i):
             changes += event_changes(event, network, file.scale, live=False)
@@ -103,7 +103,7 @@ def load(
     notes = [*weather.notes, *state.notes, *advise(network, state, script)]
     if aside := [name for name in names if name not in state.connections]:
         notes.append(f"no links join the ends of {some(aside)}: set aside, and not played")
-    if any(event.cost for event in file.events) and not (controller and controller.heeds_costs):
+    if any(event.cost for event in file.events) and not (controller and controller.obeys_costs):
         notes.append(f"{file.scheme.name} does not reroute for costs, so `cost` events do nothing")
     if file.scale != 1:
         notes.append(f"every rate is played, and reported, at {file.scale:g} times what is written")

@@ -54,7 +54,7 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
                 with document.blaming(*at):
                     links[side] = _under_a_clear_sky(link, nodes)
         if entry.hybrid:
-            links[name] = replace(links[name], twin=side)
+            links[name] = replace(links[name], rf_link=side)
     return Network(nodes, links, origin, file.metric)
 
 

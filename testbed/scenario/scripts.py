@@ -144,11 +144,11 @@ class Weather:
             self.clouds.append(of_cell(disc, speed, duration_s))
         for link in links:
             for start_s, end_s in blind_spells(patches, *self._sites([link])):
-                for hop in link.hops:
+                for dlink in link.directed_links:
                     yield Change(
-                        start_s / speed, hop, state=LinkState.OBSCURED, cause=Cause.WEATHER
+                        start_s / speed, dlink, state=LinkState.OBSCURED, cause=Cause.WEATHER
                     )
-                    yield Change(end_s / speed, hop, state=LinkState.UP, cause=Cause.WEATHER)
+                    yield Change(end_s / speed, dlink, state=LinkState.UP, cause=Cause.WEATHER)
 
     def _bound(self, key: str, cells: float) -> None:
         if cells > MOST_RANDOM_CELLS:
@@ -162,10 +162,10 @@ class Weather:
         times_s = (levels.times_s - self._start_s) / self._entry.speed
         for name, pair in entry.columns.items():
             link = self._network.links[name]
-            for hop, column in zip(link.hops, pair, strict=True):
+            for dlink, column in zip(link.directed_links, pair, strict=True):
                 levels_dbm = levels.filled(column, entry.missing)
                 yield from follow_levels(
-                    link, [hop], times_s, levels_dbm, link.capacity_bps, with_levels
+                    link, [dlink], times_s, levels_dbm, link.capacity_bps, with_levels
                 )
         if empty := [name for name, values in levels.columns_dbm.items() if np.isnan(values).all()]:
             taken_as = "an outage" if entry.missing == "outage" else "a clear sky"
@@ -197,7 +197,7 @@ class Weather:
                 "`tx_power` and `antenna_gain`"
             )
             raise self._document.fault(("weather",), cause)
-        links = [link for link in radios if link.budget and (fogs or not link.twin)]
+        links = [link for link in radios if link.budget and (fogs or not link.rf_link)]
         if unsized := [link.name for link in links if not network.length_m(link.name)]:
             cause = f"fog cannot act on {some(unsized)} without a `length` or positions"
             raise self._document.fault(("weather",), cause)

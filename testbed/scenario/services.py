@@ -6,7 +6,7 @@ from dataclasses import replace
 from testbed.scenario.document import Document
 from testbed.scenario.format import CallsEntry, ScenarioFile, ServiceEntry
 from topologies.errors import BadInput
-from topologies.network import Hop, Network, Path
+from topologies.network import DirectedLink, Network, Path
 from traffic.calls import draw_calls
 from traffic.classes import PROFILES, Application
 from traffic.services import TCP_PACKET_BYTES, TCP_SEGMENT_BYTES, Sender, Service
@@ -101,7 +101,7 @@ def _path(
         return None
     if names[:1] != [service.src] or names[-1:] != [service.dst]:
         raise BadInput(f"the path must lead from {service.src} to {service.dst}")
-    hops: list[Hop] = []
+    dlinks: list[DirectedLink] = []
     here, via, costs = service.src, None, network.costs("hops")
     for name in names[1:]:
         if name in network.links and name not in network.nodes and via is None:
@@ -109,16 +109,18 @@ def _path(
             continue
         network.node(name)
         choices = [
-            hop for hop in network.hops_from[here] if hop.dst == name and via in (None, hop.link)
+            dlink
+            for dlink in network.outgoing[here]
+            if dlink.dst == name and via in (None, dlink.link)
         ]
         if not choices:
             raise BadInput(
                 f"{f'the link {via} does not join' if via else 'no link joins'} {here} and {name}"
             )
-        if name == service.src or any(hop.dst == name for hop in hops):
+        if name == service.src or any(dlink.dst == name for dlink in dlinks):
             raise BadInput(f"the path visits {name} twice")
-        hops.append(min(choices, key=lambda hop: (hop in taken, costs[hop.link])))
+        dlinks.append(min(choices, key=lambda dlink: (dlink in taken, costs[dlink.link])))
         here, via = name, None
-    if tuple(hops) == taken:
+    if tuple(dlinks) == taken:
         raise BadInput("this is the working path again")
-    return tuple(hops)
+    return tuple(dlinks)

@@ -32,7 +32,7 @@ _BY_FLOW = (
 
 @dataclass(frozen=True)
 class Flow:
-    hops: Sequence[int]
+    dlinks: Sequence[int]
     rank: int
     """Of its class among those in use. 0 is served first."""
 
@@ -41,7 +41,7 @@ class Fluid:
     """The caller writes the four inputs, and then has them `solve`d."""
 
     def __init__(self, flows: Sequence[Flow], limits_bits: Floats, delays_s: Floats) -> None:
-        hops, self._ranks = len(limits_bits), 1 + max((flow.rank for flow in flows), default=0)
+        dlinks, self._ranks = len(limits_bits), 1 + max((flow.rank for flow in flows), default=0)
         self._limits_bits = np.append(limits_bits, 0)[:, None]
         self._delays_s = np.append(delays_s, 0)
         self._flows: list[Flow] = []
@@ -49,11 +49,11 @@ class Fluid:
         self.offered_bps = np.zeros(0)
         self.accepted = np.zeros(0)
         """1 where the far end delivers what arrives, and 0 where it discards it."""
-        self.room_bps = np.full(hops + 1, 1e18)
-        self.air = np.ones(hops + 1)
+        self.room_bps = np.full(dlinks + 1, 1e18)
+        self.air = np.ones(dlinks + 1)
         """The share of what a hop sends that arrives."""
 
-        shape = hops + 1, self._ranks
+        shape = dlinks + 1, self._ranks
         self.backlog_bits, self.dropped_bits = np.zeros(shape), np.zeros(shape)
         self.inflow_bps = self._served_bps = self.growth_bps = self._dropping_bps = np.zeros(shape)
         self.loads_bps = np.zeros((0, 1))
@@ -61,26 +61,26 @@ class Fluid:
         self.flowing = np.zeros(0, bool)
         """Whether anything reaches each flow's end."""
         self._arriving_bps = np.zeros(0)
-        self.sending_bps = np.zeros(hops + 1)
+        self.sending_bps = np.zeros(dlinks + 1)
         self._queueing = False
 
         self.offered_bits = np.zeros(0)
         self.arrived_bits, self.delivered_bits = np.zeros(0), np.zeros(0)
         self.delay_bit_s, self.longest_delay_s = np.zeros(0), np.zeros(0)
-        self.carried_bits, self.lost_bits = np.zeros(hops + 1), np.zeros(hops + 1)
+        self.carried_bits, self.lost_bits = np.zeros(dlinks + 1), np.zeros(dlinks + 1)
         self.extend(flows)
 
     def extend(self, flows: Sequence[Flow]) -> None:
         """New flows offer nothing yet, and have no rank that the first ones lacked."""
         self._flows += flows
-        longest = max((len(flow.hops) for flow in self._flows), default=1)
+        longest = max((len(flow.dlinks) for flow in self._flows), default=1)
         # Short paths are padded with one more hop, which passes everything.
-        self._hops = np.full((len(self._flows), longest), len(self.air) - 1)
+        self._dlinks = np.full((len(self._flows), longest), len(self.air) - 1)
         for i, flow in enumerate(self._flows):
-            self._hops[i, : len(flow.hops)] = flow.hops
+            self._dlinks[i, : len(flow.dlinks)] = flow.dlinks
         ranks = np.array([flow.rank for flow in self._flows], int)
-        self._queues = self._hops * self._ranks + ranks[:, None]
-        self._path_delays_s = self._delays_s[self._hops].sum(axis=1)
+        self._queues = self._dlinks * self._ranks + ranks[:, None]
+        self._path_delays_s = self._delays_s[self._dlinks].sum(axis=1)
         more = 0, len(flows)
         self.accepted = np.pad(self.accepted, more, constant_values=1)
         self.loads_bps = np.pad(self.loads_bps, (more, (0, longest - self.loads_bps.shape[1])))
@@ -89,7 +89,7 @@ class Fluid:
 
     def solve(self) -> None:
         """Load on a hop depends on the hops before it, and in a ring they on it: so iterate."""
-        room_bps, air = self.room_bps[:, None], self.air[self._hops]
+        room_bps, air = self.room_bps[:, None], self.air[self._dlinks]
         through = np.ones_like(self.backlog_bits)
         for round_ in range(_MOST_ROUNDS):
             passed = np.cumprod(through.ravel()[self._queues] * air, axis=1)
@@ -105,7 +105,7 @@ class Fluid:
             new = np.divide(served, inflow, out=np.ones_like(through), where=excess)
             if np.abs(new - through).max() < _SETTLED:
                 break
-            through = new if round_ < self._hops.shape[1] else (through + new) / 2
+            through = new if round_ < self._dlinks.shape[1] else (through + new) / 2
 
         overflowing = excess & (self.backlog_bits >= self._limits_bits)
         surplus = np.where(np.abs(inflow - served) > _A_BIT, inflow - served, 0)
@@ -119,7 +119,7 @@ class Fluid:
 
     def severed(self) -> NDArray[np.bool_]:
         """Whether each flow meets a hop that passes nothing."""
-        return np.asarray((self.air[self._hops] == 0).any(axis=1))
+        return np.asarray((self.air[self._dlinks] == 0).any(axis=1))
 
     def until_a_queue_turns_s(self) -> float:
         """How long the solution holds: until some queue is full or empty."""

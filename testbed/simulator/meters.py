@@ -5,7 +5,7 @@ import numpy as np
 from testbed.results.recording import LinkLoss, LossTimes, Sample, StreamRole
 from testbed.simulator.losses import LossClock
 from testbed.simulator.traffic import Traffic
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from traffic.meters import Outage, Reading
 from traffic.services import StreamId
 
@@ -107,8 +107,8 @@ class Meters:
             paths[role] = round(
                 bits / traffic.frame_bits[role.stream] * traffic.streams[role.stream].packet_bytes
             )
-        carried = zip(traffic.hops, fluid.carried_bits.tolist(), strict=False)
-        return Sample(now_s, readings, paths, {hop: round(bits / 8) for hop, bits in carried})
+        carried = zip(traffic.dlinks, fluid.carried_bits.tolist(), strict=False)
+        return Sample(now_s, readings, paths, {dlink: round(bits / 8) for dlink, bits in carried})
 
     def path_packets(self) -> dict[StreamRole, tuple[int, int]]:
         traffic = self._traffic
@@ -126,12 +126,12 @@ class Meters:
             for bits in [traffic.frame_bits[role.stream]]
         }
 
-    def losses(self) -> dict[Hop, LinkLoss]:
+    def losses(self) -> dict[DirectedLink, LinkLoss]:
         traffic = self._traffic
         return {
-            hop: LinkLoss(
-                round(traffic.queue(hop)[1]),
-                round(traffic.fluid.lost_bits[i] / traffic.hop_frame_bits[hop]),
+            dlink: LinkLoss(
+                round(traffic.queue(dlink)[1]),
+                round(traffic.fluid.lost_bits[i] / traffic.dlink_frame_bits[dlink]),
             )
-            for hop, i in traffic.hops.items()
+            for dlink, i in traffic.dlinks.items()
         }

@@ -6,82 +6,82 @@ from functools import partial
 
 from agents.events import Event, bfd_event
 from agents.protocols.bfd import SLOW_US
-from agents.schedule import Schedule
 from routing.forwarding import MEAN_JITTER, Lsp, LspId, Protection
-from topologies.network import Hop, Network, Path
+from topologies.network import DirectedLink, Network, Path
+from topologies.scheduler import Scheduler
 
 HANDLING_S = 0.0005
 """For an agent to send a message and another to read it, as measured in live labs."""
 
 
-class Air:
+class OamChannel:
     """Carries messages over paths. One that meets a dead hop gets through when next repeated."""
 
-    def __init__(self, network: Network, schedule: Schedule) -> None:
-        self.dead: set[Hop] = set()
+    def __init__(self, network: Network, scheduler: Scheduler) -> None:
+        self.dead: set[DirectedLink] = set()
         self._network = network
-        self._schedule = schedule
+        self._scheduler = scheduler
         self._held: dict[object, tuple[Path, Callable[[], None], float]] = {}
 
     def send(self, key: object, path: Path, deliver: Callable[[], None], repeat_s: float) -> None:
         """A message replaces any with the same key that is still held up."""
         self._held.pop(key, None)
         if self.dead.isdisjoint(path):
-            delay_s = sum(self._network.links[hop.link].delay_s for hop in path)
-            self._schedule.alarm(deliver).after(HANDLING_S + delay_s)
+            delay_s = sum(self._network.links[dlink.link].delay_s for dlink in path)
+            self._scheduler.timer(deliver).after(HANDLING_S + delay_s)
         else:
             self._held[key] = path, deliver, repeat_s
 
-    def set_dead(self, hop: Hop, dead: bool) -> None:
-        (self.dead.add if dead else self.dead.discard)(hop)
+    def set_dead(self, dlink: DirectedLink, dead: bool) -> None:
+        (self.dead.add if dead else self.dead.discard)(dlink)
         if not dead:
             for key, held in self._held.items():
-                if hop in held[0]:
-                    self._schedule.alarm(partial(self._repeat, key, held)).after(held[2] / 2)
+                if dlink in held[0]:
+                    self._scheduler.timer(partial(self._repeat, key, held)).after(held[2] / 2)
 
     def _repeat(self, key: object, held: tuple[Path, Callable[[], None], float]) -> None:
         if self._held.get(key) is held:
             self.send(key, *held)
 
 
-class Continuity:
+class SimulatedBfd:
     """Both ends' BFD sessions on one LSP. In coordinated mode they fall and rise together."""
 
     def __init__(
         self,
         lsp: Lsp,
         config: Protection,
-        schedule: Schedule,
+        scheduler: Scheduler,
         on_defect: Mapping[str, Callable[[LspId, bool], None]],
         record: Callable[[Event], None],
     ) -> None:
         self._lsp = lsp
-        self._schedule = schedule
+        self._scheduler = scheduler
         self._on_defect = on_defect
         self._record = record
-        self._blocks: set[tuple[Hop, str]] = set()
+        self._blocks: set[tuple[DirectedLink, str]] = set()
         self._down_since_s: float | None = None
-        self._alarm = schedule.alarm(self._turn)
+        self._timer = scheduler.timer(self._turn)
         # A failure comes, on average, half a gap after the last check.
         self._detection_s = config.detection_s - MEAN_JITTER * config.interval_s / 2
         self._slow_gap_s = MEAN_JITTER * max(SLOW_US / 1e6, config.interval_s)
 
-    def block(self, hop: Hop, why: str, blocked: bool) -> None:
-        (self._blocks.add if blocked else self._blocks.discard)((hop, why))
-        now_s, since_s = self._schedule.now_s, self._down_since_s
+    def block(self, dlink: DirectedLink, why: str, blocked: bool) -> None:
+        (self._blocks.add if blocked else self._blocks.discard)((dlink, why))
+        now_s, since_s = self._scheduler.now_s, self._down_since_s
         if bool(self._blocks) == (since_s is not None):
-            self._alarm.set(None)
+            self._timer.set(None)
         elif since_s is None:
-            self._alarm.no_later_than(now_s + self._detection_s)
+            self._timer.no_later_than(now_s + self._detection_s)
         else:  # a repair shows with the next slow packet
             gaps = math.floor((now_s - since_s) / self._slow_gap_s) + 1
-            self._alarm.no_later_than(since_s + gaps * self._slow_gap_s)
+            self._timer.no_later_than(since_s + gaps * self._slow_gap_s)
 
     def _turn(self) -> None:
-        now_s, path = self._schedule.now_s, self._lsp.path
+        now_s, path = self._scheduler.now_s, self._lsp.path
         failed = self._down_since_s is None
         self._down_since_s = now_s if failed else None
-        deaf = {path[-1].dst if hop in path else path[0].src for hop, _ in self._blocks}
+        deaf = {path[-1].dst if dlink in path else path[0].src for dlink, _ in self._blocks}
         for node, on_defect in self._on_defect.items():
             cause = (
                 "loss of continuity" if node in deaf else "the far end reports loss of continuity"

@@ -11,27 +11,27 @@ import numpy as np
 
 from agents.events import Event
 from agents.node import NodeAgent
-from agents.radios import HopStatus
-from agents.schedule import Alarm, Livelock, Schedule
+from agents.radios import RadioStatus
 from agents.site import Site
-from routing.control import RateNews
+from routing.control import RateNotification
 from routing.forwarding import PROBE, ForwardingState, LspId
-from testbed.results.folder import Outcome, claim, save
+from testbed.folders import claim, save
 from testbed.results.format import Results
 from testbed.results.oscillation import OscillationWatch, subject
 from testbed.results.recording import Ending, Recording, sample_period_s
-from testbed.results.summary import summarise
+from testbed.results.summary import Outcome, summarise
 from testbed.scenario.loading import load
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.equipment import SimulatedEquipment
 from testbed.simulator.management import Management
 from testbed.simulator.meters import Meters
-from testbed.simulator.oam import Air, Continuity
+from testbed.simulator.oam import OamChannel, SimulatedBfd
 from testbed.simulator.traffic import Traffic
 from topologies.errors import MachineFault
-from topologies.network import Hop
+from topologies.network import DirectedLink
+from topologies.scheduler import Livelock, Scheduler, Timer
 from topologies.timeline import Change, LinkState
-from traffic.services import turns
+from traffic.services import flow_events
 
 RADIO_S = 0.002
 """From a change in the air until the node has acted on its radio's report, as in live labs."""
@@ -62,21 +62,21 @@ class Simulation:
     def __init__(self, scenario: Scenario, on_progress: Callable[[float], None] = lambda _: None):
         self._on_progress = on_progress
         self.scenario = scenario
-        self.schedule = schedule = Schedule(
-            size=len(scenario.services) + len(scenario.network.hops)
+        self.scheduler = scheduler = Scheduler(
+            size=len(scenario.services) + len(scenario.network.directed_links)
         )
         self.events: list[Event] = []
         self.traffic = Traffic(scenario)
         self._meters = Meters(self.traffic)
-        self.air = Air(scenario.network, schedule)
-        self.watches: dict[Hop, tuple[Alarm, float]] = {}
+        self.oam = OamChannel(scenario.network, scheduler)
+        self.watches: dict[DirectedLink, tuple[Timer, float]] = {}
         self.management = scenario.controller and Management(
-            scenario.controller, schedule, self._push, self.events.append
+            scenario.controller, scheduler, self._push, self.events.append
         )
-        self._hears_rates = bool(scenario.controller and scenario.controller.hears_rates)
-        self._turns = deque(turns(scenario.services))
-        self._traffic_alarm = schedule.alarm(self._take_turns)
-        self._traffic_alarm.set(0)
+        self._needs_rates = bool(scenario.controller and scenario.controller.needs_rates)
+        self._turns = deque(flow_events(scenario.services))
+        self._traffic_timer = scheduler.timer(self._take_turns)
+        self._traffic_timer.set(0)
         self.agents: dict[str, NodeAgent] = {}
         network, state = scenario.network, scenario.state
         for node in network.nodes:
@@ -85,28 +85,31 @@ class Simulation:
                 network,
                 self.traffic.services,
                 state,
-                schedule,
+                scheduler,
                 SimulatedEquipment(self, node),
             )
             self.agents[node] = NodeAgent(site, scenario.balancer)
         self.sessions = {
-            lsp: Continuity(
+            lsp: SimulatedBfd(
                 state.lsp(lsp),
                 timers,
-                schedule,
+                scheduler,
                 {end: self.agents[end].on_defect for end in state.lsp(lsp).ends},
                 self.events.append,
             )
             for lsp, timers in state.watched.items()
         }
-        self._radios = {hop: HopStatus.clear_sky(network.links[hop.link]) for hop in network.hops}
+        self._radios = {
+            dlink: RadioStatus.clear_sky(network.links[dlink.link])
+            for dlink in network.directed_links
+        }
         self._recording = Recording(scenario, datapath=None)
         self._played = 0
-        self._script_alarm = schedule.alarm(self._play_due)
-        self._script_alarm.set(0)
-        self._sample_alarm = schedule.alarm(self._sample)
-        self._sample_alarm.set(0)
-        self._meter_alarm = schedule.alarm(self._meter)
+        self._script_timer = scheduler.timer(self._play_due)
+        self._script_timer.set(0)
+        self._sample_timer = scheduler.timer(self._sample)
+        self._sample_timer.set(0)
+        self._meter_timer = scheduler.timer(self._meter)
         self._metered_bps = np.full_like(self.traffic.fluid.inflow_bps, -1)
         self._fluid_s = 0.0  # how far the fluid has been advanced
         self._turn_s = math.inf
@@ -121,7 +124,7 @@ class Simulation:
             failure = f"{subject(self.scenario)} does not come to rest: {livelock}"
         except KeyboardInterrupt:
             pass
-        end_s = self.schedule.now_s
+        end_s = self.scheduler.now_s
         self.catch_up()
         outages = self._meters.outages(end_s)
         self._recording.add(self._meters.sample(end_s, outages))
@@ -140,27 +143,27 @@ class Simulation:
 
     def _play(self) -> str | None:
         """Plays to the end, or else returns what oscillates."""
-        schedule, end_s = self.schedule, self.scenario.duration_s
+        scheduler, end_s = self.scheduler, self.scenario.duration_s
         watch, watched = OscillationWatch(self.scenario), 0
         while True:
-            while schedule.ring_next():
+            while scheduler.fire_next():
                 pass
             if watched < len(self.events):
                 if oscillation := watch.observe(self.events[watched:]):
                     return oscillation
                 watched = len(self.events)
-            if self.traffic.stale or schedule.now_s >= self._turn_s:
+            if self.traffic.stale or scheduler.now_s >= self._turn_s:
                 self._solve()
-            if schedule.now_s >= end_s:
+            if scheduler.now_s >= end_s:
                 return None
-            next_s = schedule.next_s
-            schedule.now_s = min(end_s, self._turn_s, end_s if next_s is None else next_s)
+            next_s = scheduler.next_s
+            scheduler.now_s = min(end_s, self._turn_s, end_s if next_s is None else next_s)
 
     def catch_up(self) -> None:
         """Brings the fluid to the present. That must come before reading it or changing it."""
-        if self.schedule.now_s > self._fluid_s:
-            self.traffic.fluid.advance(self.schedule.now_s - self._fluid_s)
-            self._fluid_s = self.schedule.now_s
+        if self.scheduler.now_s > self._fluid_s:
+            self.traffic.fluid.advance(self.scheduler.now_s - self._fluid_s)
+            self._fluid_s = self.scheduler.now_s
 
     def _push(self, state: ForwardingState) -> None:
         self.catch_up()
@@ -168,69 +171,71 @@ class Simulation:
 
     def _take_turns(self) -> None:
         self.catch_up()
-        while self._turns and self._turns[0].at_s <= self.schedule.now_s:
-            self.traffic.take_turn(self._turns.popleft())
-        self._traffic_alarm.set(self._turns[0].at_s if self._turns else None)
+        while self._turns and self._turns[0].at_s <= self.scheduler.now_s:
+            self.traffic.apply_flow_event(self._turns.popleft())
+        self._traffic_timer.set(self._turns[0].at_s if self._turns else None)
 
     def _solve(self) -> None:
-        now_s = self.schedule.now_s
+        now_s = self.scheduler.now_s
         self.catch_up()
         self.traffic.solve()
         self._meters.observe(now_s)
         self._turn_s = max(
             now_s + self.traffic.fluid.until_a_queue_turns_s(), math.nextafter(now_s, math.inf)
         )
-        if self._hears_rates or (self.scenario.balancer and self.sessions):
-            self._meter_alarm.no_later_than(now_s + METERING_S)
-        for hop, (alarm, period_s) in self.watches.items():
-            if alarm.at_s is None and self.traffic.is_queueing(hop):
-                alarm.after(period_s)
+        if self._needs_rates or (self.scenario.balancer and self.sessions):
+            self._meter_timer.no_later_than(now_s + METERING_S)
+        for dlink, (timer, period_s) in self.watches.items():
+            if timer.at_s is None and self.traffic.is_queueing(dlink):
+                timer.after(period_s)
 
     def _play_due(self) -> None:
         script, changed = self.scenario.script, []
-        while self._played < len(script) and script[self._played].at_s <= self.schedule.now_s:
+        while self._played < len(script) and script[self._played].at_s <= self.scheduler.now_s:
             changed.append(self._apply(script[self._played]))
             self._played += 1
-        self._script_alarm.set(script[self._played].at_s if self._played < len(script) else None)
-        self.schedule.alarm(partial(self._notify, changed)).after(RADIO_S)
+        self._script_timer.set(script[self._played].at_s if self._played < len(script) else None)
+        self.scheduler.timer(partial(self._notify, changed)).after(RADIO_S)
 
-    def _apply(self, change: Change) -> tuple[Hop, HopStatus]:
-        hop, old = change.hop, self._radios[change.hop]
-        new = self._radios[hop] = old.after(change)
-        self.events += new.events_since(old, hop, self.schedule.now_s)
+    def _apply(self, change: Change) -> tuple[DirectedLink, RadioStatus]:
+        dlink, old = change.dlink, self._radios[change.dlink]
+        new = self._radios[dlink] = old.after(change)
+        self.events += new.events_since(old, dlink, self.scheduler.now_s)
         if self.management:
-            self.management.on_change(hop, old, new)
+            self.management.on_change(dlink, old, new)
         if new.passes != old.passes:
             self.catch_up()
-            self.traffic.set_passing(hop, new.passes)
-            self.air.set_dead(hop, not new.passes)
-            over = (lsp.id for lsp in self.scenario.state.lsps_over.get(hop, []))
-            for session in filter(None, map(self.sessions.get, (LspId(hop.link, PROBE), *over))):
-                session.block(hop, "air", not new.passes)
+            self.traffic.set_passing(dlink, new.passes)
+            self.oam.set_dead(dlink, not new.passes)
+            over = (lsp.id for lsp in self.scenario.state.lsps_over.get(dlink, []))
+            for session in filter(None, map(self.sessions.get, (LspId(dlink.link, PROBE), *over))):
+                session.block(dlink, "air", not new.passes)
         if (down := new.state is LinkState.DOWN) != (old.state is LinkState.DOWN):
-            self.schedule.alarm(partial(self.agents[hop.src].on_carrier, hop, down)).after(RADIO_S)
-        return hop, new
+            self.scheduler.timer(partial(self.agents[dlink.src].on_carrier, dlink, down)).after(
+                RADIO_S
+            )
+        return dlink, new
 
-    def _notify(self, changed: list[tuple[Hop, HopStatus]]) -> None:
-        for hop, status in changed:
-            self.agents[hop.src].on_radio(hop, status.report)
+    def _notify(self, changed: list[tuple[DirectedLink, RadioStatus]]) -> None:
+        for dlink, status in changed:
+            self.agents[dlink.src].on_radio(dlink, status.report)
 
     def _meter(self) -> None:
         if self.management:
             offered_bps = map(self.traffic.offered_bps, (False, True))
-            rates = RateNews(self.traffic.carried_bps(), *offered_bps)
-            self.management.agent.hear(rates)
-        inflow_bps, hops = self.traffic.fluid.inflow_bps, self.scenario.network.hops
+            rates = RateNotification(self.traffic.carried_bps(), *offered_bps)
+            self.management.agent.handle(rates)
+        inflow_bps, dlinks = self.traffic.fluid.inflow_bps, self.scenario.network.directed_links
         changed = np.flatnonzero(np.abs(inflow_bps - self._metered_bps)[:-1].max(axis=1) >= 1)
         self._metered_bps = inflow_bps
-        for node in dict.fromkeys(hops[i].src for i in changed.tolist()):
+        for node in dict.fromkeys(dlinks[i].src for i in changed.tolist()):
             self.agents[node].balancer.on_rates()
 
     def _sample(self) -> None:
-        now_s, duration_s = self.schedule.now_s, self.scenario.duration_s
+        now_s, duration_s = self.scheduler.now_s, self.scenario.duration_s
         self.catch_up()
         self._recording.add(self._meters.sample(now_s))
         period_s = sample_period_s(duration_s)
         next_s = len(self._recording.times_s) * period_s
-        self._sample_alarm.set(next_s if next_s < duration_s - period_s / 2 else None)
+        self._sample_timer.set(next_s if next_s < duration_s - period_s / 2 else None)
         self._on_progress(now_s)

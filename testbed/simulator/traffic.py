@@ -11,8 +11,8 @@ from routing.walk import EVENLY, MOST_HOPS
 from testbed.results.recording import StreamRole
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.fluid import Flow, Fluid
-from topologies.network import Hop, Path
-from traffic.services import Sender, Service, StreamId, Turn
+from topologies.network import DirectedLink, Path
+from traffic.services import FlowEvent, Sender, Service, StreamId
 
 _USUAL_FRAME_BITS = 1418 * 8
 
@@ -28,7 +28,7 @@ class Traffic:
             for name, each in self.services.items()
         }
         self.streams = {each.id: each for both in self._streams_of.values() for each in both}
-        self.hops = {hop: i for i, hop in enumerate(network.hops)}
+        self.dlinks = {dlink: i for i, dlink in enumerate(network.directed_links)}
         self.frame_bits = {
             key: 8 * (stream.packet_bytes + state.connections[key.service].overhead_bytes)
             for key, stream in self.streams.items()
@@ -41,8 +41,8 @@ class Traffic:
         self._sent_bits = dict.fromkeys(self.streams, (0.0, 0.0))
         """When each last changed its rate, and what it had sent by then."""
         self._calling = {name: set[int]() for name, each in self.services.items() if each.calls}
-        self.oam_bps = {hop: state.checks_bps(hop) for hop in network.hops}
-        self.hop_frame_bits = self._mean_frame_bits()
+        self.oam_bps = {dlink: state.cc_bps(dlink) for dlink in network.directed_links}
+        self.dlink_frame_bits = self._mean_frame_bits()
 
         classes = {
             StreamRole(key, role): state.connections[key.service].class_of(role, stream.src)
@@ -51,10 +51,10 @@ class Traffic:
         }
         ranked = sorted(set(classes.values()), reverse=True)
         self._ranks = {role: ranked.index(each) for role, each in classes.items()}
-        links = [network.links[hop.link] for hop in network.hops]
+        links = [network.links[dlink.link] for dlink in network.directed_links]
         limits_bits = [
-            link.queue.limit * (8 if link.queue.unit == "bytes" else self.hop_frame_bits[hop])
-            for hop, link in zip(network.hops, links, strict=True)
+            link.queue.limit * (8 if link.queue.unit == "bytes" else self.dlink_frame_bits[dlink])
+            for dlink, link in zip(network.directed_links, links, strict=True)
         ]
         planned = [
             (StreamRole(key, role), lsp.leaving(stream.src))
@@ -69,27 +69,27 @@ class Traffic:
         self._flows = {(role, path, True): i for i, (role, path) in enumerate(planned)}
         """Every way that has been taken: its role, its path, and whether it delivers."""
         self._places = {
-            (LspId(stream.service, role), hop): (i, k)
+            (LspId(stream.service, role), dlink): (i, k)
             for i, ((stream, role), path) in enumerate(planned)
-            for k, hop in enumerate(path)
+            for k, dlink in enumerate(path)
         }
         self._shares: dict[StreamId, dict[int, float]] = {key: {} for key in self.streams}
         self.roles = list(classes)
-        self._repairing: set[Hop] = set()
+        self._repairing: set[DirectedLink] = set()
         self.stranded: set[StreamId] = set()
         """The streams of which some flows have no route."""
-        self._doubled: dict[Hop, set[str]] = {}
+        self._doubled: dict[DirectedLink, set[str]] = {}
         """The services that each hop carries beside a twin."""
         self._number_flows()
         self.stale = True
         """Whether the fluid's inputs have changed in a way that matters since it was solved."""
-        for hop, link in zip(network.hops, links, strict=True):
-            self.set_rate(hop, link.capacity_bps)
-            self.set_passing(hop, True)
+        for dlink, link in zip(network.directed_links, links, strict=True):
+            self.set_rate(dlink, link.capacity_bps)
+            self.set_passing(dlink, True)
         self._place(self.services)
         for lsp in state.lsps():
-            for hop in (*lsp.twins, *lsp.twins.values()):
-                self._doubled.setdefault(hop, set()).add(lsp.id.service)
+            for dlink in (*lsp.twins, *lsp.twins.values()):
+                self._doubled.setdefault(dlink, set()).add(lsp.id.service)
         for name, connection in state.connections.items():
             if connection.protection:
                 for stream in self._streams_of[name]:
@@ -102,20 +102,20 @@ class Traffic:
         if service.rate_bps:
             return service.frame_bps(self.state.connections[service.name].overhead_bytes)
         return min(
-            self._network.links[hop.link].capacity_bps - self.state.checks_bps(hop)
-            for hop in next(ways(self.state, service)).path
+            self._network.links[dlink.link].capacity_bps - self.state.cc_bps(dlink)
+            for dlink in next(ways(self.state, service)).path
         )
 
-    def _mean_frame_bits(self) -> dict[Hop, float]:
-        bits, frames = dict.fromkeys(self.hops, 0.0), dict.fromkeys(self.hops, 0.0)
+    def _mean_frame_bits(self) -> dict[DirectedLink, float]:
+        bits, frames = dict.fromkeys(self.dlinks, 0.0), dict.fromkeys(self.dlinks, 0.0)
         for key, stream in self.streams.items():
-            for hop in {hop for way in ways(self.state, stream) for hop in way.path}:
-                bits[hop] += self.full_bps[key]
-                frames[hop] += self.full_bps[key] / self.frame_bits[key]
-        return {hop: bits[hop] / n if n else _USUAL_FRAME_BITS for hop, n in frames.items()}
+            for dlink in {dlink for way in ways(self.state, stream) for dlink in way.path}:
+                bits[dlink] += self.full_bps[key]
+                frames[dlink] += self.full_bps[key] / self.frame_bits[key]
+        return {dlink: bits[dlink] / n if n else _USUAL_FRAME_BITS for dlink, n in frames.items()}
 
     def _flow(self, role: StreamRole, path: Path) -> Flow:
-        return Flow([self.hops[hop] for hop in path], self._ranks[role])
+        return Flow([self.dlinks[dlink] for dlink in path], self._ranks[role])
 
     def _number_flows(self) -> None:
         streams = {key: i for i, key in enumerate(self.streams)}
@@ -168,15 +168,15 @@ class Traffic:
         for each in shares.items():
             self._offer(*each)
 
-    def _both_copies(self, way: Way, twins: Mapping[Hop, Hop]) -> Iterator[Way]:
+    def _both_copies(self, way: Way, twins: Mapping[DirectedLink, DirectedLink]) -> Iterator[Way]:
         """On each hop the twin that passes more delivers, and the other's copy is only load."""
         passing_bps, path = self.fluid.room_bps * self.fluid.air, []
-        for hop in way.path:
-            if twin := twins.get(hop):
-                if passing_bps[self.hops[twin]] > passing_bps[self.hops[hop]]:
-                    hop, twin = twin, hop
+        for dlink in way.path:
+            if twin := twins.get(dlink):
+                if passing_bps[self.dlinks[twin]] > passing_bps[self.dlinks[dlink]]:
+                    dlink, twin = twin, dlink
                 yield way._replace(path=(twin,), delivers=False)
-            path.append(hop)
+            path.append(dlink)
         yield way._replace(path=tuple(path))
 
     def _offer(self, stream: StreamId, shares: dict[int, float]) -> None:
@@ -185,7 +185,7 @@ class Traffic:
         self._shares[stream] = shares
         self.stale = True
 
-    def take_turn(self, turn: Turn) -> None:
+    def apply_flow_event(self, turn: FlowEvent) -> None:
         name, service = turn.service, self.services[turn.service]
         share = float(turn.on)
         if service.calls and service.rate_bps and turn.flow is not None:
@@ -206,23 +206,23 @@ class Traffic:
         """By service, in one direction."""
         return {name: self.frame_bps.get(StreamId(name, reverse), 0.0) for name in self.services}
 
-    def set_rate(self, hop: Hop, rate_bps: float) -> None:
-        i, fluid = self.hops[hop], self.fluid
-        before_bps, fluid.room_bps[i] = fluid.room_bps[i], max(rate_bps - self.oam_bps[hop], 0)
+    def set_rate(self, dlink: DirectedLink, rate_bps: float) -> None:
+        i, fluid = self.dlinks[dlink], self.fluid
+        before_bps, fluid.room_bps[i] = fluid.room_bps[i], max(rate_bps - self.oam_bps[dlink], 0)
         roomy = fluid.inflow_bps[i].sum() <= min(before_bps, fluid.room_bps[i])
         self.stale |= not roomy or bool(fluid.backlog_bits[i].any())
-        self._place(self._doubled.get(hop, ()))
+        self._place(self._doubled.get(dlink, ()))
 
-    def set_passing(self, hop: Hop, passing: bool) -> None:
-        i = self.hops[hop]
-        self.fluid.air[i] = passing * (1 - self._network.links[hop.link].loss)
+    def set_passing(self, dlink: DirectedLink, passing: bool) -> None:
+        i = self.dlinks[dlink]
+        self.fluid.air[i] = passing * (1 - self._network.links[dlink.link].loss)
         self.stale |= bool(self.fluid.inflow_bps[i].any() or self.fluid.backlog_bits[i].any())
-        self._place(self._doubled.get(hop, ()))
+        self._place(self._doubled.get(dlink, ()))
 
-    def set_repairing(self, hop: Hop, repairing: bool) -> None:
-        (self._repairing.add if repairing else self._repairing.discard)(hop)
-        over = self.state.lsps_over.get(hop, [])
-        self._place([lsp.id.service for lsp in over if hop in lsp.bypasses])
+    def set_repairing(self, dlink: DirectedLink, repairing: bool) -> None:
+        (self._repairing.add if repairing else self._repairing.discard)(dlink)
+        over = self.state.lsps_over.get(dlink, [])
+        self._place([lsp.id.service for lsp in over if dlink in lsp.bypasses])
 
     def select(self, service: str, node: str, role: Role) -> None:
         for stream in self._streams_of[service]:
@@ -244,24 +244,24 @@ class Traffic:
         path = self.state.connections[stream.name].lsps[role].leaving(stream.src)
         return self._flows[StreamRole(stream.id, role), path, True]
 
-    def carried_bps(self) -> dict[Hop, float]:
+    def carried_bps(self) -> dict[DirectedLink, float]:
         return dict(
-            zip(self.hops, (self.fluid.sending_bps * self.fluid.air).tolist(), strict=False)
+            zip(self.dlinks, (self.fluid.sending_bps * self.fluid.air).tolist(), strict=False)
         )
 
-    def lsp_bps(self, lsp: LspId, hop: Hop) -> float:
-        place = self._places.get((lsp, hop))
+    def lsp_bps(self, lsp: LspId, dlink: DirectedLink) -> float:
+        place = self._places.get((lsp, dlink))
         return float(self.fluid.loads_bps[place]) if place else 0.0
 
-    def queue(self, hop: Hop) -> tuple[float, float]:
+    def queue(self, dlink: DirectedLink) -> tuple[float, float]:
         """Bytes waiting, and packets dropped so far."""
-        i = self.hops[hop]
+        i = self.dlinks[dlink]
         return float(self.fluid.backlog_bits[i].sum() / 8), float(
-            self.fluid.dropped_bits[i].sum() / self.hop_frame_bits[hop]
+            self.fluid.dropped_bits[i].sum() / self.dlink_frame_bits[dlink]
         )
 
-    def is_queueing(self, hop: Hop) -> bool:
-        i = self.hops[hop]
+    def is_queueing(self, dlink: DirectedLink) -> bool:
+        i = self.dlinks[dlink]
         return bool(self.fluid.growth_bps[i].any() or self.fluid.backlog_bits[i].any())
 
     def solve(self) -> None:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from routing.backup.critical_cell import CellFades, within_hull
-from routing.control import CapacityNews, Controller
+from routing.control import CapacityNotification, Controller
 from routing.groups import ways
 from routing.schemes import SCHEMES, ControlledScheme
 from testbed.scenario.loading import load
@@ -105,8 +105,8 @@ def _play(
     for step, capacities in enumerate(storm):
         now_s, state = step * STEP_S, controller.state
         for name, capacity_bps in capacities.items():
-            for hop in links[name].hops if capacity_bps != before[name] else ():
-                controller.hear(CapacityNews(hop, capacity_bps), now_s)
+            for dlink in links[name].directed_links if capacity_bps != before[name] else ():
+                controller.handle(CapacityNotification(dlink, capacity_bps), now_s)
         controller.decide(now_s)
         if capacities != before or controller.state is not state:
             figures, before = _measure(controller, capacities), capacities
@@ -116,14 +116,14 @@ def _play(
 
 def _measure(controller: Controller, capacities: dict[str, float]) -> tuple[float, float, float]:
     """A demand that meets a dead link is unserved, and loads no link."""
-    demands = {hop: 0.0 for hop in controller.network.hops if capacities[hop.link]}
+    demands = {dlink: 0.0 for dlink in controller.network.directed_links if capacities[dlink.link]}
     unserved = 0.0
     for service in controller.services.values():
         for way in ways(controller.state, service):
-            if way.delivers and all(hop in demands for hop in way.path):
-                for hop in way.path:
-                    demands[hop] += way.share
+            if way.delivers and all(dlink in demands for dlink in way.path):
+                for dlink in way.path:
+                    demands[dlink] += way.share
             else:
                 unserved += way.share
-    loads = [served * 1e9 / capacities[hop.link] for hop, served in demands.items()] or [0]
+    loads = [served * 1e9 / capacities[dlink.link] for dlink, served in demands.items()] or [0]
     return max(loads), sum(loads) / len(loads), unserved / len(controller.services)

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from routing.forwarding import Tree
 from routing.graph import Graph
-from routing.igp.config import HEAVIEST, PRESETS, Igp
+from routing.igp.config import MAX_METRIC, PRESETS, Igp
 from routing.igp.convergence import Convergence
 from routing.igp.ospf import interface_costs
 from testbed.studies.backbones import backbone
@@ -60,7 +60,7 @@ def trial(seed: int) -> Trial:
 def _draw(graph: Graph, kind: str, chance: random.Random) -> list[str]:
     network = graph.network
     if kind == "router failure":
-        return [hop.link for hop in network.hops_from[chance.choice(list(network.nodes))]]
+        return [dlink.link for dlink in network.outgoing[chance.choice(list(network.nodes))]]
     while True:
         links = chance.sample(list(network.links), 2 if kind == "two link failures" else 1)
         left = (link.ends for name, link in network.links.items() if name not in links)
@@ -73,23 +73,23 @@ def _play(
 ) -> tuple[list[float], float]:
     """When each router that has a route to change converges, and the most that any flow loses."""
     network, dead = graph.network, set(links if "failure" in kind else ())
-    raised = {hop: HEAVIEST for link in links for hop in network.links[link].hops}
+    raised = {dlink: MAX_METRIC for link in links for dlink in network.links[link].directed_links}
     start = replace(igp, costs={**igp.costs, **raised}) if kind == "cost-in" else igp
     model = Convergence(graph, start, seed)
     if dead:
         model.set_links(0, dict.fromkeys(links, False), silent=False)
     else:
         model.set_costs(0, igp.costs if kind == "cost-in" else raised)
-    alive = [n for n, hops in network.hops_from.items() if any(h.link not in dead for h in hops)]
+    alive = [n for n, dlinks in network.outgoing.items() if any(h.link not in dead for h in dlinks)]
     trees = {dst: dict(model.trees[dst]) for dst in alive}
     losing = {dst: (0.0, set(_losing(trees[dst], dst, dead))) for dst in alive}
     lost_s, converged = dict.fromkeys(((src, dst) for src in alive for dst in alive), 0.0), {}
-    for at_s, router, dst, hops in model.advance(600):
+    for at_s, router, dst, dlinks in model.advance(600):
         if dst in trees and router in trees:
             since_s, sources = losing[dst]
             for src in sources.intersection(alive):
                 lost_s[src, dst] += at_s - since_s
-            trees[dst][router], converged[router] = hops, at_s
+            trees[dst][router], converged[router] = dlinks, at_s
             losing[dst] = at_s, set(_losing(trees[dst], dst, dead))
     return list(converged.values()), max(lost_s.values())
 
@@ -101,8 +101,10 @@ def _losing(tree: Tree, dst: str, dead: set[str]) -> Iterator[str]:
     def delivers(node: str) -> bool:
         if node not in arrives:
             arrives[node] = False  # for whoever comes back here
-            hops = tree.get(node, ())
-            arrives[node] = bool(hops) and all(h.link not in dead and delivers(h.dst) for h in hops)
+            dlinks = tree.get(node, ())
+            arrives[node] = bool(dlinks) and all(
+                h.link not in dead and delivers(h.dst) for h in dlinks
+            )
         return arrives[node]
 
     return (node for node in tree if not delivers(node))

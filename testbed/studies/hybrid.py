@@ -76,7 +76,7 @@ def random_network(chance: random.Random, nodes: int = 20, side_m: float = SIDE_
         for a, b in combinations(sites, 2):
             if math.dist(sites[a], sites[b]) <= RANGE_M:
                 name = f"{a}-{b}"
-                links[name] = Link(name, (a, b), FSO_BPS, twin=f"{name}-rf")
+                links[name] = Link(name, (a, b), FSO_BPS, rf_link=f"{name}-rf")
                 links[f"{name}-rf"] = Link(f"{name}-rf", (a, b), RF_BPS)
         network = Network({name: Node(name, at) for name, at in sites.items()}, links)
         if len(network.islands) == 1:
@@ -135,7 +135,7 @@ def _play(
 
     @cache
     def spells(path: Path) -> list[Spell]:
-        return [spell for hop in path for spell in fog[hop.link]]
+        return [spell for dlink in path for spell in fog[dlink.link]]
 
     offered, protected, fogged, carried = ([0] * len(demands) for _ in range(4))
     going: list[tuple[float, int, Grant]] = []

@@ -188,7 +188,9 @@ def _play(
     network: Network, paths: Paths, sessions: list[Session], by_quality: bool, seed: int
 ) -> dict[str, float]:
     """Means of a snapshot each second. Those of loss and delay are weighted by traffic."""
-    capacity_bps = {hop: network.links[hop.link].capacity_bps for hop in network.hops}
+    capacity_bps = {
+        dlink: network.links[dlink.link].capacity_bps for dlink in network.directed_links
+    }
     admission = Admission(network, capacity_bps, by_quality, seed)
     carried_bps = defaultdict[Path, float](float)
     endings: list[tuple[float, Path, float]] = []
@@ -203,7 +205,9 @@ def _play(
             _, path, rate_bps = heapq.heappop(endings)
             book(path, -rate_bps)
         if not session:
-            fullest.append(max(bps / capacity_bps[hop] for hop, bps in admission.load_bps.items()))
+            fullest.append(
+                max(bps / capacity_bps[dlink] for dlink, bps in admission.load_bps.items())
+            )
             for path, bps in carried_bps.items():
                 delay_s, _, loss = admission.quality(path, PACKET_BYTES)
                 sent, lost, delays = sent + bps, lost + bps * loss, delays + bps * delay_s

@@ -11,16 +11,17 @@ from typing import Any
 
 from pydantic import BaseModel
 
-import testbed
 from routing.schemes import Scheme
 from testbed.comparison import merit
 from testbed.comparison.metric import common_metric
 from testbed.comparison.true_speed import weather_speed
+from testbed.lab.handle import Lab
 from testbed.results.causes import Causes
 from testbed.results.format import ServiceResult
 from testbed.scenario.bundled import bundled
 from testbed.scenario.format import ScenarioFile
-from testbed.scenario.loading import read, seed_keys, split_label
+from testbed.scenario.loading import load, read, seed_keys, split_label
+from testbed.simulator.simulation import simulate
 from testbed.sweeps.journal import key_of
 from topologies.errors import BadInput, MachineFault
 from topologies.network import LinkMetric
@@ -87,13 +88,13 @@ class Run:
 
     def __call__(self) -> dict[str, Any]:
         scheme = split_label(self.scheme)[0]
-        scenario = testbed.load(self.source, scheme=scheme, overrides=self.overrides)
+        scenario = load(self.source, scheme=scheme, overrides=self.overrides)
         if self.datapath:
-            with testbed.Lab(scenario, datapath=self.datapath) as lab:
+            with Lab(scenario, datapath=self.datapath) as lab:
                 lab.play()
                 results = lab.wait(scenario.duration_s + 120)
         else:
-            results = testbed.simulate(scenario)
+            results = simulate(scenario)
         if not results.complete:
             raise MachineFault(results.failure or "it was stopped")
         packets, seconds = Causes(results).blame()

@@ -9,8 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
-from testbed.results.folder import claim, claim_new
-from testbed.results.held_folder import Folder
+from testbed.folders import claim, claim_new
+from testbed.held_folder import Folder
 from topologies.errors import BadInput, MachineFault
 
 NAME = "finished.jsonl"

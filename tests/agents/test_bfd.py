@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agents.protocols.bfd import Diag, MepId, Packet, Session, State
-from agents.protocols.discards import Discard, Reason
+from agents.protocols.discards import Discard, DiscardReason
 
 PEER = MepId(2, 1, 1)
 
@@ -89,7 +89,7 @@ def test_a_peer_that_is_shut_down_is_no_signal_fail():
 
 def test_a_packet_that_claims_a_session_without_naming_it_is_dropped():
     session = session_in(State.INIT)
-    with pytest.raises(Discard, match=Reason.BFD_NO_YOUR_DISCRIMINATOR):
+    with pytest.raises(Discard, match=DiscardReason.BFD_NO_YOUR_DISCRIMINATOR):
         session.receive(Packet(State.UP, 2, 0), 0)
     assert session.state is State.INIT
 

@@ -8,7 +8,7 @@ import pytest
 
 from agents.live.controller import ControllerHost
 from agents.live.management import Management
-from routing.control import FaultNews
+from routing.control import FaultNotification
 from tests.support import event
 
 PUSH_S, WAIT_S, REACTION_S = 0.05, 0.03, 0.01
@@ -26,7 +26,12 @@ def host_after_a_cut(scenario):
 
     host = ControllerHost(loaded.controller, Mock(push=push), management)
     host.begin(time.monotonic())
-    management.send([FaultNews(hop, "carrier", True) for hop in loaded.network.links["hop"].hops])
+    management.send(
+        [
+            FaultNotification(dlink, "carrier", True)
+            for dlink in loaded.network.links["hop"].directed_links
+        ]
+    )
     return host, pushed_s
 
 

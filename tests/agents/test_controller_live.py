@@ -84,10 +84,10 @@ def test_captures_show_each_planes_mark_on_its_links(tmp_path, datapath, case):
     )
     planned = set()
     for plane, way in enumerate(ways(scenario.state, scenario.services[0])):
-        climbing = bool(case)
-        for hop in way.path if way.share else ():
-            planned.add((hop.link, str(plane + 8 * climbing), "1"))
-            climbing &= hop.dst != "g"
+        to_gateway = bool(case)
+        for dlink in way.path if way.share else ():
+            planned.add((dlink.link, str(plane + 8 * to_gateway), "1"))
+            to_gateway &= dlink.dst != "g"
     assert sum(share > 0 for share in status.shares.values()) > 1
     assert seen("ip.dsfield.dscp", "ip.checksum.status") == planned
     assert results.delivered == 1

@@ -9,9 +9,9 @@ from scapy.layers.inet import UDP
 from scapy.utils import rdpcap
 
 from agents.protocols import bfd, eth_bn, frames, offered_load, psc
-from agents.protocols.discards import Discard, Reason
+from agents.protocols.discards import Discard, DiscardReason
 from agents.protocols.frames import Channel
-from agents.protocols.reports import Ais, LinkReport, RadioReport
+from agents.protocols.notifications import Ais, BandwidthNotification, LinkAdvertisement
 from tests.support import shared, tshark
 
 # These vectors were written from the RFCs, and decode as described in tshark 4.0.
@@ -31,7 +31,9 @@ def test_frames_match_the_vectors():
     down = bfd.Packet(bfd.State.DOWN, 1, 2, diag=9, poll=True)
     assert frames.build_bfd(down) == h("29600318 00000001 00000002 000f4240 000f4240 00000000")
     assert frames.build_psc(psc.Message(psc.Request.SF, 1, 1)) == h("6a800101 00000000")
-    assert eth_bn.build_radio_frame("02:00:00:00:00:01", 7, RadioReport(400e6, 100e6)) == h(BNM)
+    assert eth_bn.build_radio_frame(
+        "02:00:00:00:00:01", 7, BandwidthNotification(400e6, 100e6)
+    ) == h(BNM)
 
 
 def test_the_vectors_parse_with_ethernet_padding():
@@ -39,11 +41,13 @@ def test_the_vectors_parse_with_ethernet_padding():
     assert (channel, frames.parse_cv(data)) == (Channel.CV, (UP, bfd.MepId(0x0A000001, 7, 1)))
     with_aps_tlv = h("42800000 00080000 00010004 f8000000") + bytes(18)
     assert frames.parse_psc(with_aps_tlv) == psc.Message(psc.Request.NR, 0, 0)
-    assert eth_bn.parse_radio_frame(h(BNM) + bytes(28)) == RadioReport(400e6, 100e6)
+    assert eth_bn.parse_radio_frame(h(BNM) + bytes(28)) == BandwidthNotification(400e6, 100e6)
 
 
 def test_scapys_own_oam_layer_reads_our_notification():
-    layer = OAM(eth_bn.build_radio_frame("02:00:00:00:00:01", 7, RadioReport(400e6, 2.5e6))[14:])
+    layer = OAM(
+        eth_bn.build_radio_frame("02:00:00:00:00:01", 7, BandwidthNotification(400e6, 2.5e6))[14:]
+    )
     assert (layer.mel, layer.opcode, layer.nom_bdw, layer.curr_bdw, layer.port_id) == (
         1,
         32,
@@ -69,33 +73,45 @@ def test_captures_from_real_routers_parse_as_tshark_parses_them(name):
 @pytest.mark.parametrize(
     ("parse", "data", "reason"),
     [
-        (frames.parse_bfd, CC[:-2], Reason.TRUNCATED),
-        (frames.parse_bfd, "40" + CC[2:], Reason.BFD_VERSION),
-        (frames.parse_bfd, "20c00317" + CC[8:], Reason.BFD_LENGTH_TOO_SMALL),
-        (frames.parse_bfd, "20c40319" + CC[8:] + "0000", Reason.BFD_LENGTH_TOO_SMALL),
-        (frames.parse_bfd, "20c00319" + CC[8:], Reason.BFD_LENGTH_BEYOND_FRAME),
-        (frames.parse_bfd, "20c00018" + CC[8:], Reason.BFD_NO_DETECT_MULT),
-        (frames.parse_bfd, "20c10318" + CC[8:], Reason.BFD_MULTIPOINT),
-        (frames.parse_bfd, CC.replace("00000001", "00000000"), Reason.BFD_NO_MY_DISCRIMINATOR),
-        (frames.parse_bfd, "20c4031c" + CC[8:] + "01040161", Reason.BFD_AUTHENTICATION),
-        (frames.parse_cv, CC + MEP[:-2], Reason.TRUNCATED),
-        (frames.parse_lsp_frame, PREFIX + "1000", Reason.TRUNCATED),
+        (frames.parse_bfd, CC[:-2], DiscardReason.TRUNCATED),
+        (frames.parse_bfd, "40" + CC[2:], DiscardReason.BFD_VERSION),
+        (frames.parse_bfd, "20c00317" + CC[8:], DiscardReason.BFD_LENGTH_TOO_SMALL),
+        (frames.parse_bfd, "20c40319" + CC[8:] + "0000", DiscardReason.BFD_LENGTH_TOO_SMALL),
+        (frames.parse_bfd, "20c00319" + CC[8:], DiscardReason.BFD_LENGTH_BEYOND_FRAME),
+        (frames.parse_bfd, "20c00018" + CC[8:], DiscardReason.BFD_NO_DETECT_MULT),
+        (frames.parse_bfd, "20c10318" + CC[8:], DiscardReason.BFD_MULTIPOINT),
+        (
+            frames.parse_bfd,
+            CC.replace("00000001", "00000000"),
+            DiscardReason.BFD_NO_MY_DISCRIMINATOR,
+        ),
+        (frames.parse_bfd, "20c4031c" + CC[8:] + "01040161", DiscardReason.BFD_AUTHENTICATION),
+        (frames.parse_cv, CC + MEP[:-2], DiscardReason.TRUNCATED),
+        (frames.parse_lsp_frame, PREFIX + "1000", DiscardReason.TRUNCATED),
         (
             frames.parse_lsp_frame,
             PREFIX.replace("df01", "de01") + "10000022",
-            Reason.GAL_NOT_AT_BOTTOM,
+            DiscardReason.GAL_NOT_AT_BOTTOM,
         ),
-        (frames.parse_lsp_frame, PREFIX + "00000022", Reason.ACH_INVALID),
-        (frames.parse_lsp_frame, PREFIX + "11000022", Reason.ACH_INVALID),
-        (frames.parse_lsp_frame, PREFIX + "10000007", Reason.ACH_UNKNOWN_CHANNEL),
-        (frames.parse_psc, "aa800101 00000000", Reason.PSC_VERSION),
-        (frames.parse_psc, "5e800101 00000000", Reason.PSC_UNKNOWN_REQUEST),
-        (frames.parse_psc, "6a800201 00000000", Reason.PSC_INVALID_FIELD),
-        (frames.parse_psc, "68800101 00000000", Reason.PSC_INVALID_FIELD),
-        (frames.parse_psc, "6a800101 00080000 00010004", Reason.TLV_LENGTH),
-        (frames.parse_psc, "6a800101 00080000 00010008 00000000 00000000", Reason.TLV_LENGTH),
-        (eth_bn.parse_radio_frame, BNM.replace("2020040d", "2001040d"), Reason.NOT_A_NOTIFICATION),
-        (eth_bn.parse_radio_frame, BNM[:-2] + "1f0020", Reason.TLV_LENGTH),
+        (frames.parse_lsp_frame, PREFIX + "00000022", DiscardReason.ACH_INVALID),
+        (frames.parse_lsp_frame, PREFIX + "11000022", DiscardReason.ACH_INVALID),
+        (frames.parse_lsp_frame, PREFIX + "10000007", DiscardReason.ACH_UNKNOWN_CHANNEL),
+        (frames.parse_psc, "aa800101 00000000", DiscardReason.PSC_VERSION),
+        (frames.parse_psc, "5e800101 00000000", DiscardReason.PSC_UNKNOWN_REQUEST),
+        (frames.parse_psc, "6a800201 00000000", DiscardReason.PSC_INVALID_FIELD),
+        (frames.parse_psc, "68800101 00000000", DiscardReason.PSC_INVALID_FIELD),
+        (frames.parse_psc, "6a800101 00080000 00010004", DiscardReason.TLV_LENGTH),
+        (
+            frames.parse_psc,
+            "6a800101 00080000 00010008 00000000 00000000",
+            DiscardReason.TLV_LENGTH,
+        ),
+        (
+            eth_bn.parse_radio_frame,
+            BNM.replace("2020040d", "2001040d"),
+            DiscardReason.NOT_A_NOTIFICATION,
+        ),
+        (eth_bn.parse_radio_frame, BNM[:-2] + "1f0020", DiscardReason.TLV_LENGTH),
     ],
 )
 def test_each_reception_check_has_its_reason(parse, data, reason):
@@ -119,10 +135,13 @@ def test_bfd_round_trips(packet):
     assert frames.parse_bfd(frames.build_bfd(packet)) == packet
 
 
-@given(st.builds(LinkReport, words, kbits, kbits, kbits, kbits, loads, loads), st.integers(-120, 0))
+@given(
+    st.builds(LinkAdvertisement, words, kbits, kbits, kbits, kbits, loads, loads),
+    st.integers(-120, 0),
+)
 def test_reports_round_trip_exactly(report, level):
-    assert eth_bn.parse_link_report(eth_bn.build_link_report(report)) == report
-    radio = RadioReport(report.nominal_bps, report.capacity_bps, level / 2)
+    assert eth_bn.parse_advertisement(eth_bn.build_advertisement(report)) == report
+    radio = BandwidthNotification(report.nominal_bps, report.capacity_bps, level / 2)
     assert (
         eth_bn.parse_radio_frame(eth_bn.build_radio_frame("02:00:00:00:00:01", 1, radio)) == radio
     )
@@ -140,9 +159,9 @@ VALID = {
     frames.parse_lsp_frame: h(PREFIX + "10000022" + CC),
     frames.parse_cv: h(CC + MEP),
     frames.parse_psc: h("42800000 00080000 00010004 f8000000"),
-    eth_bn.parse_link_report: eth_bn.build_link_report(LinkReport(1, 1.5e6, 1e6, 1e6)),
+    eth_bn.parse_advertisement: eth_bn.build_advertisement(LinkAdvertisement(1, 1.5e6, 1e6, 1e6)),
     eth_bn.parse_radio_frame: eth_bn.build_radio_frame(
-        "02:00:00:00:00:01", 1, RadioReport(1.5e6, 0, -70)
+        "02:00:00:00:00:01", 1, BandwidthNotification(1.5e6, 0, -70)
     ),
 }
 

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agents.balancers.placement import EXACT_UP_TO, MOVE_MARGIN, Demand, Placement, Room
+from agents.balancers.placement import EXACT_UP_TO, MOVE_MARGIN, Demand, Placement, ResidualCapacity
 from routing.forwarding import Role
 from testbed.simulator.fluid import Flow, Fluid
-from topologies.network import Hop, reverse
+from topologies.network import DirectedLink, reverse
 
-W, P = Hop("w", "a", "b"), Hop("p", "a", "b")
+W, P = DirectedLink("w", "a", "b"), DirectedLink("p", "a", "b")
 PATHS = {Role.WORKING: (W,), Role.PROTECTION: (P,)}
 
 
@@ -22,7 +22,10 @@ def placement(services, working, protection, role=Role.WORKING, probing=False):
     demands = [
         Demand(name, mbit * 1e6, rank, PATHS, role) for name, (mbit, rank) in services.items()
     ]
-    rooms = [each if isinstance(each, Room) else Room(each * 1e6) for each in (working, protection)]
+    rooms = [
+        each if isinstance(each, ResidualCapacity) else ResidualCapacity(each * 1e6)
+        for each in (working, protection)
+    ]
     return Placement(demands, dict(zip((W, P), rooms, strict=True)), probing)
 
 
@@ -49,14 +52,16 @@ def test_what_moves(services, working, protection, moved):
 
 def test_only_the_head_end_that_ranks_last_on_a_hop_must_yield():
     ours, theirs = {"ours": (30, 0)}, load(c0=30)
-    assert placement(ours, Room(50e6, ahead_bps=theirs), 100).must_yield()
-    assert not placement(ours, Room(50e6, behind_bps=theirs), 100).must_yield()
-    assert placement(ours, Room(50e6, behind_bps=load(c1=30)), 100).must_yield()
-    assert not placement({"ours": (30, 1)}, Room(50e6, ahead_bps=theirs), 100).must_yield()
+    assert placement(ours, ResidualCapacity(50e6, ahead_bps=theirs), 100).must_yield()
+    assert not placement(ours, ResidualCapacity(50e6, behind_bps=theirs), 100).must_yield()
+    assert placement(ours, ResidualCapacity(50e6, behind_bps=load(c1=30)), 100).must_yield()
+    assert not placement(
+        {"ours": (30, 1)}, ResidualCapacity(50e6, ahead_bps=theirs), 100
+    ).must_yield()
 
 
 def test_a_service_that_loses_nothing_makes_way_only_when_helping_and_where_there_is_room():
-    ours, crowded = {"ours": (30, 1)}, Room(50e6, behind_bps=load(c0=30))
+    ours, crowded = {"ours": (30, 1)}, ResidualCapacity(50e6, behind_bps=load(c0=30))
     assert placement(ours, crowded, 100).moves() == set()
     assert placement(ours, crowded, 100).moves(helping=True) == {"ours"}
     assert placement(ours, crowded, 29).moves(helping=True) == set()
@@ -70,20 +75,25 @@ def test_the_more_critical_does_not_move_for_tcp_that_only_probes():
 
 @pytest.mark.parametrize(("reverse_mbit", "moved"), [(0, {"s"}), (11, {"s"}), (36, set())])
 def test_the_way_back_counts_as_much_as_the_way_forward(reverse_mbit, moved):
-    rooms = {W: Room(6e6), W.back: Room(40e6), P: Room(10e6), P.back: Room(10e6)}
+    rooms = {
+        W: ResidualCapacity(6e6),
+        W.back: ResidualCapacity(40e6),
+        P: ResidualCapacity(10e6),
+        P.back: ResidualCapacity(10e6),
+    }
     demand = Demand("s", 8e6, 0, PATHS, Role.WORKING, reverse_bps=reverse_mbit * 1e6)
     assert Placement([demand], rooms).moves() == moved
 
 
 def test_two_faded_hops_in_a_row_lose_no_more_than_the_worse_of_them():
-    onward = Hop("x", "b", "c")
+    onward = DirectedLink("x", "b", "c")
     paths = {Role.WORKING: (W, onward), Role.PROTECTION: (P,)}
-    rooms = {W: Room(12e6), onward: Room(12e6), P: Room(6e6)}
+    rooms = {W: ResidualCapacity(12e6), onward: ResidualCapacity(12e6), P: ResidualCapacity(6e6)}
     alone = Placement([Demand("s", 20e6, 0, paths, Role.WORKING)], rooms)
     assert (alone.loss()[-1], alone.moves()) == (8000, set())
 
 
-RING = [Hop(f"l{i}", f"n{i}", f"n{(i + 1) % 5}") for i in range(5)]
+RING = [DirectedLink(f"l{i}", f"n{i}", f"n{(i + 1) % 5}") for i in range(5)]
 HOPS = [*RING, *reverse(RING)]
 
 
@@ -96,7 +106,9 @@ HOPS = [*RING, *reverse(RING)]
     st.lists(st.integers(1, 80), min_size=10, max_size=10),
 )
 def test_the_cost_is_what_the_simulators_fluid_loses_and_a_move_lowers_it(entries, capacities):
-    rooms = {hop: Room(mbit * 1e6) for hop, mbit in zip(HOPS, capacities, strict=True)}
+    rooms = {
+        dlink: ResidualCapacity(mbit * 1e6) for dlink, mbit in zip(HOPS, capacities, strict=True)
+    }
     demands = [
         Demand(
             f"s{i}",
@@ -115,7 +127,7 @@ def test_the_cost_is_what_the_simulators_fluid_loses_and_a_move_lowers_it(entrie
             for d in demands
             for path, bps in d.streams(d.role.other if d.name in moved else d.role)
         ] + [(2, RING[:1], 0)]
-        flows = [Flow([HOPS.index(hop) for hop in path], rank) for rank, path, _ in streams]
+        flows = [Flow([HOPS.index(dlink) for dlink in path], rank) for rank, path, _ in streams]
         fluid = Fluid(flows, np.zeros(10), np.zeros(10))
         fluid.offered_bps[:] = [bps for *_, bps in streams]
         fluid.room_bps[:-1] = np.multiply(capacities, 1e6)
@@ -131,7 +143,10 @@ def test_the_cost_is_what_the_simulators_fluid_loses_and_a_move_lowers_it(entrie
 
 
 def test_a_newcomer_does_not_push_its_equals_off_the_other_path():
-    assert placement({"ours": (30, 0)}, 20, Room(40e6, behind_bps=load(c0=30))).moves() == set()
+    assert (
+        placement({"ours": (30, 0)}, 20, ResidualCapacity(40e6, behind_bps=load(c0=30))).moves()
+        == set()
+    )
 
 
 def test_services_return_most_critical_first_while_there_is_room():
@@ -164,7 +179,7 @@ def test_if_any_placement_fits_the_chosen_one_does(demands, working, protection)
 def test_a_move_always_loses_less_and_the_moving_comes_to_an_end(entries, working, protection):
     roles, rooms = (
         dict.fromkeys(entries, Role.WORKING),
-        {W: Room(working * 1e6), P: Room(protection * 1e6)},
+        {W: ResidualCapacity(working * 1e6), P: ResidualCapacity(protection * 1e6)},
     )
     losses = []
     for _ in range(20):

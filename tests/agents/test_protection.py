@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 import testbed
 from agents.protection import COMMANDS, ProtectionEnd
 from agents.protocols.psc import Cause
-from agents.schedule import Schedule
 from agents.site import Site
 from routing.forwarding import Role
 from tests.support import protection, write_scenario
+from topologies.scheduler import Scheduler
 
 WORKING, PROTECTION = Role.WORKING, Role.PROTECTION
 
@@ -28,14 +28,14 @@ def planned(**options):
 class Node:
     """One end, and the equipment through which it acts."""
 
-    def __init__(self, name, scenario, schedule, **options):
+    def __init__(self, name, scenario, scheduler, **options):
         self.outgoing = deque()
         self.selected = WORKING
         self.known_failures = set()
         self.moves_onto_failures = 0
         self.alarms = set()
         services = {each.name: each for each in scenario.services}
-        site = Site(name, scenario.network, services, scenario.state, schedule, self)
+        site = Site(name, scenario.network, services, scenario.state, scheduler, self)
         self.end = ProtectionEnd(site, scenario.state.connections["data"], lambda: None, **options)
 
     def select(self, service, role):
@@ -62,8 +62,8 @@ class Domain:
     """A protection domain. Each end's BFD learns of a failure or a repair in its own time."""
 
     def __init__(self, scenario, **options):
-        self.schedule = Schedule()
-        self.nodes = [Node(name, scenario, self.schedule, **options) for name in ("west", "east")]
+        self.scheduler = Scheduler()
+        self.nodes = [Node(name, scenario, self.scheduler, **options) for name in ("west", "east")]
         self.cuts = {role: set() for role in Role}
         """The ends whose frames each path loses."""
 
@@ -97,11 +97,11 @@ class Domain:
         self.nodes[i].end.operate(COMMANDS[command])
 
     def wait(self, i, time_s):
-        until_s = self.schedule.now_s + time_s
-        while (next_s := self.schedule.next_s) is not None and next_s <= until_s:
-            self.schedule.now_s = next_s
-            self.schedule.ring_next()
-        self.schedule.now_s = until_s
+        until_s = self.scheduler.now_s + time_s
+        while (next_s := self.scheduler.next_s) is not None and next_s <= until_s:
+            self.scheduler.now_s = next_s
+            self.scheduler.fire_next()
+        self.scheduler.now_s = until_s
 
     def exchange(self):
         for _ in range(100):

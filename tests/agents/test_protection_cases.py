@@ -147,7 +147,7 @@ def test_a_simulated_forced_switch_ends_when_the_protection_path_fails(scenario,
     simulation = Simulation(scenario(**TRIANGLE, scheme=scheme, events=[cut], duration="4s"))
     source = simulation.agents["a"].ends["s"]
     for at_s, command in ((0.5, "force"), (2, "clear")):
-        simulation.schedule.alarm(lambda c=command: source.operate(COMMANDS[c])).set(at_s)
+        simulation.scheduler.timer(lambda c=command: source.operate(COMMANDS[c])).set(at_s)
     results = simulation.run().results
     assert (switches(results), alarms(results)) == ([("s", "protection"), ("s", "working")], [])
     assert results.services["s"].longest_gap_ms < 20

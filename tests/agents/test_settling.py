@@ -117,7 +117,7 @@ class Restless(Balancer):
                 if end.service.src == site.node:
                     end.request(Cause.MANUAL if end.role == "working" else None, "it is restless")
 
-        timer = site.schedule.alarm(move)
+        timer = site.scheduler.timer(move)
         timer.after(0.02)
         return BalancerAgent()
 
@@ -131,7 +131,7 @@ class Spinning(Balancer):
 
 class Spinner(BalancerAgent):
     def __init__(self, site):
-        self.timer = site.schedule.alarm(self.spin)
+        self.timer = site.scheduler.timer(self.spin)
 
     def on_radio(self, hop, report):
         if report.capacity_bps < report.nominal_bps:

@@ -6,7 +6,7 @@ import networkx as nx
 import topohub
 from hypothesis import strategies as st
 
-from routing.control import CapacityNews
+from routing.control import CapacityNotification
 from topologies.network import Link, Network, Node, nodes_of
 from traffic.services import Service
 
@@ -60,6 +60,6 @@ def spelled(path):
 
 def fade(controller, now_s, **mbit):
     for link, capacity in mbit.items():
-        for hop in controller.network.links[link].hops:
-            controller.hear(CapacityNews(hop, capacity * 1e6), now_s)
+        for dlink in controller.network.links[link].directed_links:
+            controller.handle(CapacityNotification(dlink, capacity * 1e6), now_s)
     return controller.decide(now_s)

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 import testbed
 from routing.backup.critical_cell import CellFades, find_critical_cell, within_hull
-from routing.backup.cspf import cspf
 from routing.backup.schemes import BackupNophy, BackupPhy
 from routing.backup.sharing import Split, rebalance
-from routing.control import RateNews
+from routing.control import RateNotification
+from routing.cspf import cspf
 from routing.graph import Graph
 from routing.groups import shares
 from tests.routing.networks import drawn, fade, spelled
@@ -54,7 +54,7 @@ def test_the_reconstruction_has_the_papers_size_and_its_three_routes_from_12_to_
     mbit = {0: "1-6 6-12 5-8", 10: "1-5 5-6 3-7", 100: "7-9 2-3 2-4"}
     worst = {link: 1e6 * rate for rate, links in mbit.items() for link in links.split()}
     graph = Graph(city)
-    costs = graph.inverse_capacities({hop: worst.get(hop.link, 1e9) for hop in city.hops})
+    costs = graph.inverse_capacities({dlink: worst.get(dlink.link, 1e9) for dlink in city.directed_links})
     path = cspf(graph, costs, "12", "1", defaultdict(float))
     assert "-".join(nodes_of(path)) == "12-11-10-9-7-3-2-4-1"
 
@@ -109,7 +109,7 @@ def test_cspf_keeps_to_its_constraint_and_breaks_ties_in_the_papers_order():
     graph = Graph(network)
 
     def found(wanted_mbit=0, **free_mbit):
-        free = {hop: free_mbit.get(hop.link, 50) * 1e6 for hop in network.hops}
+        free = {dlink: free_mbit.get(dlink.link, 50) * 1e6 for dlink in network.directed_links}
         paths = (
             cspf(graph, graph.inverse_capacities(), "a", "b", free, wanted_mbit * 1e6, str(seed))
             for seed in range(20)
@@ -140,14 +140,14 @@ def test_shares_follow_capacity_and_only_the_flows_that_must_move_do():
 )
 def test_after_rebalancing_no_service_alone_can_lower_the_highest_load(demands, capacities):
     steps = [i / 8 for i in range(9)]
-    splits = [Split(tuple(hops[:2]), tuple(hops[1:4]), rate, steps) for hops, rate in demands]
+    splits = [Split(tuple(dlinks[:2]), tuple(dlinks[1:4]), rate, steps) for dlinks, rate in demands]
 
     def highest():
         traffic = [0] * 5
         for split in splits:
             for path, share in ((split.main, 1 - split.step / 8), (split.backup, split.step / 8)):
-                for hop in path:
-                    traffic[hop] += split.rate_bps * share
+                for dlink in path:
+                    traffic[dlink] += split.rate_bps * share
         return max(np.divide(traffic, capacities))
 
     before = highest()
@@ -172,7 +172,7 @@ def test_on_the_auto_bandwidth_timer_reports_wait_and_a_reservation_moves_the_ma
         (61, 65),
         (62, 10),
     ):  # within the threshold; then a peak beyond it
-        controller.hear(RateNews({}, {"s": mbit * 1e6}), now_s)
+        controller.handle(RateNotification({}, {"s": mbit * 1e6}), now_s)
         controller.decide(60)
         assert tunnels(controller)["main"] == "ab"
     controller.decide(90)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from routing.graph import Graph
-from routing.igp.config import HEAVIEST, PRESETS, Igp, OspfBfd
+from routing.igp.config import MAX_METRIC, PRESETS, Igp, OspfBfd
 from routing.igp.convergence import Convergence
 from routing.igp.ospf import interface_costs
 from routing.igp.storms import STORM_AT_S, Policy, Storm, largest_stable
@@ -69,10 +69,10 @@ def test_a_flap_within_the_carrier_delay_changes_nothing():
 
 def test_with_back_off_the_spf_delay_doubles_and_after_a_quiet_starts_again():
     network = drawn("ab")
-    model, hop = model_of(network, "tuned", spf=0, install_first=0), network.hops[0]
+    model, dlink = model_of(network, "tuned", spf=0, install_first=0), network.directed_links[0]
     delays_s = []
     for i, at_s in enumerate((0, 1, 2, 3, 20)):
-        model.set_costs(at_s, {hop: 11 + i})
+        model.set_costs(at_s, {dlink: 11 + i})
         delays_s.append(instants(model, at_s + 0.9)["a"][0] - at_s)
     assert delays_s == pytest.approx([0.05, 0.1, 0.2, 0.4, 0.05])
 
@@ -80,9 +80,9 @@ def test_with_back_off_the_spf_delay_doubles_and_after_a_quiet_starts_again():
 def test_without_it_a_second_spf_waits_for_the_hold_time():
     network = drawn("ab")
     model = model_of(network, spf=0)
-    model.set_costs(0, {network.hops[0]: 11})
+    model.set_costs(0, {network.directed_links[0]: 11})
     assert instants(model, 6)["a"] == [5]
-    model.set_costs(6, {network.hops[0]: 12})
+    model.set_costs(6, {network.directed_links[0]: 12})
     assert instants(model)["a"] == [15]
 
 
@@ -91,16 +91,16 @@ def test_without_it_a_second_spf_waits_for_the_hold_time():
 def test_whatever_happens_all_routers_end_on_shortest_paths(network, preset, data):
     model, now_s = model_of(network, preset), 0
     costs, dead = interface_costs(Graph(network)), set()
-    routes = {(n, dst): hops for dst, tree in model.trees.items() for n, hops in tree.items()}
+    routes = {(n, dst): dlinks for dst, tree in model.trees.items() for n, dlinks in tree.items()}
 
     def advance(to_s):
-        routes.update({(n, dst): hops for _, n, dst, hops in model.advance(to_s) if dst})
+        routes.update({(n, dst): dlinks for _, n, dst, dlinks in model.advance(to_s) if dst})
 
     steps = st.tuples(st.sampled_from(list(network.links)), st.floats(0, 20), st.integers(0, 2))
     for link, after_s, kind in data.draw(st.lists(steps, max_size=6)):
         advance(now_s := now_s + after_s)
         if kind == 2:
-            costs |= dict.fromkeys(network.links[link].hops, HEAVIEST)
+            costs |= dict.fromkeys(network.links[link].directed_links, MAX_METRIC)
             model.set_costs(now_s, costs)
         else:
             dead ^= {link}
@@ -108,15 +108,15 @@ def test_whatever_happens_all_routers_end_on_shortest_paths(network, preset, dat
     advance(now_s + 600)
     graph = as_graph(network, without=dead)
     for *_, link, more in graph.edges(keys=True, data=True):
-        more["cost"] = costs[network.links[link].hops[0]]
+        more["cost"] = costs[network.links[link].directed_links[0]]
     distances = dict(nx.all_pairs_dijkstra_path_length(graph, weight="cost"))
-    for (node, dst), hops in routes.items():
-        assert set(hops) == {
-            hop
-            for hop in network.hops_from[node]
-            if hop.link not in dead
+    for (node, dst), dlinks in routes.items():
+        assert set(dlinks) == {
+            dlink
+            for dlink in network.outgoing[node]
+            if dlink.link not in dead
             and dst in distances[node]
-            and distances[node][dst] == costs[hop] + distances[hop.dst][dst]
+            and distances[node][dst] == costs[dlink] + distances[dlink.dst][dst]
         }
 
 

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from routing.control import FaultNews
+from routing.control import FaultNotification
 from routing.forwarding import Routes
 from routing.groups import ways
 from routing.schemes import SCHEMES
-from routing.updates import Succession
+from routing.updates import FibUpdatePlanner
 from routing.walk import walks
 from tests.routing.networks import REAL, all_pairs, as_graph, drawn, fade, networks, real, spelled
 from topologies.network import nodes_of
@@ -32,7 +32,7 @@ def assert_delivers_without_loops(state):
                 every = list(walks(state, name, start, role))
                 assert sum(each.share for each in every) == pytest.approx(1)
                 for each in every:
-                    nodes = nodes_of(each.hops)
+                    nodes = nodes_of(each.dlinks)
                     assert (each.fault, nodes[-1]) == (None, connection.far_end(start))
                     assert len(set(nodes)) == len(nodes)
 
@@ -52,7 +52,7 @@ def test_a_plan_delivers_without_loops_and_so_does_what_follows_a_failure(name, 
     for service in controller.services.values():
         taken = [way for way in ways(controller.state, service) if way.share]
         assert sum(way.share for way in taken) == pytest.approx(1)
-        assert dead not in {hop.link for way in taken for hop in way.path}
+        assert dead not in {dlink.link for way in taken for dlink in way.path}
 
 
 @pytest.mark.parametrize("topology", REAL)
@@ -97,7 +97,7 @@ def test_ecmp_ignores_fades_and_short_failures_and_waits_40_s_for_a_long_one():
 def test_a_router_that_loses_a_carrier_uses_its_other_equal_port_at_once():
     network = drawn("ab ac bz cz")
     controller = control("ecmp", network, [Service("s", "a", "z")])
-    controller.hear(FaultNews(network.links["ab"].hops[0], "carrier", True), 0)
+    controller.handle(FaultNotification(network.links["ab"].directed_links[0], "carrier", True), 0)
     controller.decide(0)
     assert taken(controller) == {"acz": 1}
 
@@ -111,31 +111,31 @@ def test_ideal_follows_capacity_at_once():
 
 @given(networks(), st.randoms(use_true_random=False))
 def test_no_moment_of_an_update_has_a_loop_whatever_the_order_within_a_round(network, chance):
-    controller, succession = control("ideal", network), Succession()
-    succession.advance(old := controller.state)
+    controller, planner = control("ideal", network), FibUpdatePlanner()
+    planner.advance(old := controller.state)
     fade(controller, 0, **{link: chance.choice([1, 10, 100]) for link in network.links})
     trees = {dst: dict(tree) for dst, tree in old.routes.planes[0].items()}
-    for changes in succession.advance(controller.state).route_rounds:
+    for changes in planner.advance(controller.state).route_rounds:
         for change in chance.sample(changes, len(changes)):
-            trees[change.dst][change.node] = change.hops
+            trees[change.dst][change.node] = change.dlinks
             assert_delivers_without_loops(replace(old, routes=Routes((trees,))))
     assert trees == controller.state.routes.planes[0]
 
 
 def test_a_tunnel_that_moves_never_takes_a_label_that_is_in_use():
     network, chance = drawn("ab ac cb ad db ae eb cd"), random.Random(1)
-    controller, succession = control("backup-nophy", network, reaction="0s"), Succession()
+    controller, planner = control("backup-nophy", network, reaction="0s"), FibUpdatePlanner()
     held, moves = {}, 0
     for _ in range(30):
-        update = succession.advance(controller.state)
+        update = planner.advance(controller.state)
         for lsp in update.erased:
             moves += 1
-            for hop, label in lsp.labels.items():
-                assert held.pop((hop.dst, label)) is lsp
+            for dlink, label in lsp.labels.items():
+                assert held.pop((dlink.dst, label)) is lsp
         for lsp in update.made:
-            for hop, label in lsp.labels.items():
-                assert label in controller.state.label_spans[hop.dst]
-                assert held.setdefault((hop.dst, label), lsp) is lsp
+            for dlink, label in lsp.labels.items():
+                assert label in controller.state.label_spans[dlink.dst]
+                assert held.setdefault((dlink.dst, label), lsp) is lsp
         assert controller.state.label_table.keys() <= held.keys()
         fade(controller, 0, **{link: chance.choice([0, 100, 100, 100]) for link in network.links})
     assert moves > 100

@@ -30,7 +30,7 @@ def hybrid(network, fso_mbit=2500, rf_mbit=None):
     links = {}
     for i, (name, link) in enumerate(network.links.items()):
         rf_bps = rf_mbit[i] * 1e6 if rf_mbit else link.capacity_bps
-        links[name] = replace(link, capacity_bps=fso_mbit * 1e6, twin=f"{name}-rf")
+        links[name] = replace(link, capacity_bps=fso_mbit * 1e6, rf_link=f"{name}-rf")
         links[f"{name}-rf"] = replace(link, name=f"{name}-rf", capacity_bps=rf_bps)
     return replace(network, links=links)
 
@@ -79,9 +79,9 @@ def test_no_capacity_or_demand_is_exceeded_and_no_heuristic_beats_splitting(prob
                     assert (nodes[0], nodes[-1], len(set(nodes))) == (*demand[:2], len(nodes))
                     both.update(dict.fromkeys(path, copies * bps))
                     radio.update(dict.fromkeys(path, (copies - 1) * bps))
-        for hop in both:
-            rf_bps, fso_bps = (network.links[hop.link + end].capacity_bps for end in ("-rf", ""))
-            assert (radio[hop] <= rf_bps + 1, both[hop] <= rf_bps + fso_bps + 1) == (True, True)
+        for dlink in both:
+            rf_bps, fso_bps = (network.links[dlink.link + end].capacity_bps for end in ("-rf", ""))
+            assert (radio[dlink] <= rf_bps + 1, both[dlink] <= rf_bps + fso_bps + 1) == (True, True)
     assert max(found.values()) <= found["splittable"] + 1e-6
 
 
@@ -104,15 +104,15 @@ def test_exact_water_filling_is_the_limit_of_the_papers_small_steps(problem):
     router = Router(spans, demands, spans.safe_bps)
     paths, room = (
         router.route(router.order, "swp"),
-        dict(zip(spans.hops, spans.safe_bps, strict=True)),
+        dict(zip(spans.dlinks, spans.safe_bps, strict=True)),
     )
     steps, rates, moved = weighted_bps(demands) * 2e-4, [0.0] * len(demands), True
     while moved:
         moved = False
         for i, path in enumerate(paths):
-            step = min(steps[i], demands[i].rate_bps - rates[i], *(room[hop] for hop in path))
+            step = min(steps[i], demands[i].rate_bps - rates[i], *(room[dlink] for dlink in path))
             rates[i] += step
-            room |= {hop: room[hop] - step for hop in path}
+            room |= {dlink: room[dlink] - step for dlink in path}
             moved |= step > 0
     exact = totals_bps(reserve(spans, demands, "swp")[0].protected)
     assert list(exact) == pytest.approx(rates, abs=5 * steps.sum())
@@ -123,13 +123,13 @@ def test_exact_water_filling_is_the_limit_of_the_papers_small_steps(problem):
 def test_each_rule_takes_the_path_that_exhaustive_search_would(problem):
     network, demands = problem
     spans, graph = Spans(network), nx.MultiDiGraph()
-    graph.add_edges_from((hop.src, hop.dst, hop) for hop in spans.hops)
+    graph.add_edges_from((dlink.src, dlink.dst, dlink) for dlink in spans.dlinks)
     router, unit = Router(spans, demands, spans.safe_bps), spans.safe_bps.min() / len(demands)
     for rule in ("sp", "wsp", "swp"):
-        room = dict(zip(spans.hops, spans.safe_bps / unit, strict=True))
+        room = dict(zip(spans.dlinks, spans.safe_bps / unit, strict=True))
 
         def merit(path, rule=rule, room=room):
-            narrowness = -round(min(room[hop] for hop in path), 3)
+            narrowness = -round(min(room[dlink] for dlink in path), 3)
             return {
                 "sp": len(path),
                 "wsp": (len(path), narrowness),
@@ -140,12 +140,12 @@ def test_each_rule_takes_the_path_that_exhaustive_search_would(problem):
         for i in router.order:
             every = nx.all_simple_edge_paths(graph, *demands[i][:2])
             assert merit(paths[i]) == min(merit([edge[2] for edge in path]) for path in every)
-            for hop in paths[i]:
-                room[hop] -= 1
+            for dlink in paths[i]:
+                room[dlink] -= 1
 
 
 def cost_of(router, order, cost):
-    used = Counter(hop for path in router.route(order, "swp") for hop in path)
+    used = Counter(dlink for path in router.route(order, "swp") for dlink in path)
     return COSTS[cost](np.array(list(used.values())) - 1.0).sum()
 
 
@@ -199,15 +199,15 @@ def test_protected_lsps_survive_fog_everywhere_and_their_meters_fit_the_radios(p
     network, demands = problem
     services = [Service(str(i), *each, packet_bytes=200) for i, each in enumerate(demands)]
     state, metered = Hybrid().plan(network, services), Counter()
-    fog = {hop for hop in network.hops if network.links[hop.link].twin}
+    fog = {dlink for dlink in network.directed_links if network.links[dlink.link].rf_link}
     for name, connection in state.connections.items():
         for role, reservation in connection.reservations.items():
             for end in connection.ends:
                 assert walk(state, name, end, role).fault is None
                 assert (walk(state, name, end, role, fog).fault is None) == reservation.protected
-            hops = walk(state, name, connection.ends[0], role, fog).hops
-            metered.update(dict.fromkeys(hops, reservation.meter_bps))
-    assert all(bps < network.links[hop.link].capacity_bps for hop, bps in metered.items())
+            dlinks = walk(state, name, connection.ends[0], role, fog).directed_links
+            metered.update(dict.fromkeys(dlinks, reservation.meter_bps))
+    assert all(bps < network.links[dlink.link].capacity_bps for dlink, bps in metered.items())
 
 
 def test_a_demand_splits_over_paths_only_if_it_may():

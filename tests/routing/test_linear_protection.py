@@ -39,7 +39,7 @@ def test_the_pair_is_the_best_that_exhaustive_search_finds(network):
         assert len(paths) == 1
         assert "s is unprotected: no pair of disjoint paths joins a and b" in state.notes
         return
-    working, standby = (sum(network.links[hop.link].cost for hop in path) for path in paths)
+    working, standby = (sum(network.links[dlink.link].cost for dlink in path) for path in paths)
     share_a_node = len(set(nodes_of(paths[0])) & set(nodes_of(paths[1]))) > 2
     assert (share_a_node, working + standby) == best
     assert working <= standby
@@ -53,7 +53,9 @@ def test_a_protected_service_is_delivered_both_ways_under_any_single_failure(net
         for start in connection.ends:
             assert all(walk(state, name, start, role).fault is None for role in connection.lsps)
             for link in network.links.values() if connection.protection else ():
-                faults = [walk(state, name, start, role, link.hops).fault for role in Role]
+                faults = [
+                    walk(state, name, start, role, link.directed_links).fault for role in Role
+                ]
                 assert None in faults
 
 
@@ -65,5 +67,5 @@ def test_the_shortest_path_is_given_up_where_it_blocks_every_second_one():
 
 def test_a_walk_stops_at_the_failed_link():
     network = network_of([("a", "x", 1), ("x", "b", 1)])
-    result = walk(plan(network), "s", "a", Role.WORKING, network.links["l1"].hops)
-    assert (nodes_of(result.hops), result.fault) == (["a", "x"], "link l1 has failed")
+    result = walk(plan(network), "s", "a", Role.WORKING, network.links["l1"].directed_links)
+    assert (nodes_of(result.dlinks), result.fault) == (["a", "x"], "link l1 has failed")

@@ -56,7 +56,7 @@ def test_under_one_metric_all_schemes_start_on_the_one_shortest_path(network, me
     for name, options in VARIANTS:
         if name not in PAIRED:  # the best pair need not hold the shortest path
             path = first_path(SCHEMES[name](**options), network)
-            assert [hop.link for hop in path] == shortest[1::2], name
+            assert [dlink.link for dlink in path] == shortest[1::2], name
 
 
 def test_ospf_tells_nearly_equal_links_apart_under_a_common_metric():

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from routing.control import DemandNews, RateNews
+from routing.control import DemandNotification, RateNotification
 from routing.graph import Graph
 from routing.groups import shares, ways
 from routing.multi_plane.admission import queueing
@@ -28,7 +28,7 @@ def links_of_planes(network, sites, **options):
     state, links = Mpr(**options).plan(network, services), {}
     for service in services:
         for way in ways(state, service):
-            links.setdefault(way.role, set()).update(hop.link for hop in way.path)
+            links.setdefault(way.role, set()).update(dlink.link for dlink in way.path)
     return list(links.values()), state
 
 
@@ -147,7 +147,7 @@ def test_a_flow_stays_where_it_is_and_a_new_one_sees_the_present_capacity(scheme
     controller = scheme().control(drawn("ab ac cb"), [calls("old", 8), calls("new", 16, start_s=5)])
     old = flows_on(controller, "old")
     assert (len(old), flows_on(controller, "new")) == (2, {})
-    controller.hear(DemandNews("new", True), 5)
+    controller.handle(DemandNotification("new", True), 5)
     decisions = fade(controller, 5, ab=5)
     assert (flows_on(controller, "old"), flows_on(controller, "new")) == (
         old,
@@ -155,7 +155,7 @@ def test_a_flow_stays_where_it_is_and_a_new_one_sees_the_present_capacity(scheme
     )
     assert {each.state: each.flows for each in decisions}["blocked"] == 7 + old["acb"]
     fade(controller, 5.5, ab=100)
-    controller.hear(DemandNews("old", False), 5.6)
+    controller.handle(DemandNotification("old", False), 5.6)
     controller.decide(5.6)
     controller.decide(controller.deadline_s)
     assert (flows_on(controller, "old"), sum(flows_on(controller, "new").values())) == ({}, 16)
@@ -164,8 +164,8 @@ def test_a_flow_stays_where_it_is_and_a_new_one_sees_the_present_capacity(scheme
 def test_traffic_that_was_never_declared_counts_once_it_is_measured():
     network = drawn("ab ac cb")
     controller = Mpr().control(network, [calls("s", 8, start_s=1)])
-    controller.hear(RateNews({network.links["ab"].hops[0]: 95e6}, {}), 0)
-    controller.hear(DemandNews("s", True), 1)
+    controller.handle(RateNotification({network.links["ab"].directed_links[0]: 95e6}, {}), 0)
+    controller.handle(DemandNotification("s", True), 1)
     controller.decide(1)
     assert flows_on(controller, "s") == {"acb": 8}
 
@@ -210,6 +210,6 @@ def test_k_paths_are_the_shortest_but_for_one_that_is_as_disjoint_as_any(name):
         lengths = [len(each) - 1 for each in islice(nx.shortest_simple_paths(graph, src, dst), 4)]
         assert (len(set(paths)), list(map(len, paths))[:3]) == (len(lengths), lengths[:3])
         assert all(len(set(nodes_of(path))) == len(path) + 1 for path in paths)
-        first = {hop.link for hop in paths[0]}
+        first = {dlink.link for dlink in paths[0]}
         if nx.has_path(as_graph(network, first), src, dst):
-            assert any(first.isdisjoint(hop.link for hop in path) for path in paths)
+            assert any(first.isdisjoint(dlink.link for dlink in path) for path in paths)

@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from routing.control import FaultNews, ReportNews
+from routing.control import AisNotification, FaultNotification
 from routing.forwarding import Role, label_entries
 from routing.graph import Graph
 from routing.recovery.dimensioning import Sizer
 from routing.recovery.end_to_end import Restoration
 from routing.recovery.fast_reroute import FastReroute
 from routing.recovery.tunnel_counts import DOMAINS, Counts, full_mesh, without_edge_transit
-from routing.updates import Succession
+from routing.updates import FibUpdatePlanner
 from routing.walk import walk
 from testbed.studies.fast_reroute import network_of
 from tests.routing.networks import REAL, all_pairs, as_graph, drawn, fade, networks, real, spelled
@@ -27,18 +27,20 @@ A_TO_Z = [Service("s", "a", "z")]
 
 
 def failing(network, links):
-    return {hop for link in links for hop in network.links[link].hops}
+    return {dlink for link in links for dlink in network.links[link].directed_links}
 
 
 def way_round(state, network, *links, service="s"):
     taken = walk(state, service, "a", Role.WORKING, failing(network, links))
-    return None if taken.fault else spelled(taken.hops)
+    return None if taken.fault else spelled(taken.dlinks)
 
 
 def assert_protects_all_that_can_be(network, state):
     """networkx says what can be. What cannot must be in the notes."""
     failures = [("link", name, [name]) for name in network.links]
-    failures += [("node", n, [hop.link for hop in hops]) for n, hops in network.hops_from.items()]
+    failures += [
+        ("node", n, [dlink.link for dlink in dlinks]) for n, dlinks in network.outgoing.items()
+    ]
     for kind, name, links in failures:
         left, failed = as_graph(network, without=links), failing(network, links)
         for service, connection in state.connections.items():
@@ -49,7 +51,7 @@ def assert_protects_all_that_can_be(network, state):
                 taken = walk(state, service, start, Role.WORKING, failed)
                 assert (taken.fault is None) == survives, (name, service, taken)
                 assert "TTL" not in (taken.fault or "")
-                assert failed.isdisjoint(taken.hops)
+                assert failed.isdisjoint(taken.dlinks)
             if not survives:
                 assert any(f"round the {kind} {name}," in note for note in state.notes)
 
@@ -114,16 +116,16 @@ def test_cspf_leaves_a_full_link():
 def test_no_label_changes_its_meaning_while_traffic_may_bear_it(backup):
     network, chance = drawn("ab ac cb ad db ae eb cd de"), random.Random(1)
     controller = FastReroute(backup=backup, reaction="0s").control(network, all_pairs(network))
-    succession, table = Succession(), {}
+    planner, table = FibUpdatePlanner(), {}
 
     def entries(lsps):
         return {key: (e.out, e.out_label) for lsp in lsps for key, e in label_entries(lsp)}
 
     for _ in range(200):
-        before, update = entries(succession.state.lsps()), succession.advance(controller.state)
+        before, update = entries(planner.state.lsps()), planner.advance(controller.state)
         for lsp in update.erased:
-            for hop, label in lsp.labels.items():
-                del table[hop.dst, label]
+            for dlink, label in lsp.labels.items():
+                del table[dlink.dst, label]
         table |= entries(update.made)
         assert before.items() <= table.items() >= entries(controller.state.lsps()).items()
         assert all(label in controller.state.label_spans[node] for node, label in table)
@@ -135,9 +137,11 @@ def test_no_label_changes_its_meaning_while_traffic_may_bear_it(backup):
 def test_restoration_waits_for_the_report_and_then_for_its_signalling():
     network = drawn("ab bz ac cd dz")
     controller = Restoration().control(network, A_TO_Z)
-    controller.hear(FaultNews(network.links["bz"].hops[0], "continuity", True), 0)
+    controller.handle(
+        FaultNotification(network.links["bz"].directed_links[0], "continuity", True), 0
+    )
     assert controller.decide(0) == controller.decide(5) == []
-    controller.hear(ReportNews("s"), 5)
+    controller.handle(AisNotification("s"), 5)
     assert (controller.decide(5), controller.deadline_s) == ([], pytest.approx(5.06))
     controller.decide(controller.deadline_s)
     assert way_round(controller.state, network, "bz") == "acdz"

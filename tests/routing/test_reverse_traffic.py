@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import testbed
 from routing.backup.sharing import Split, rebalance
-from routing.control import CapacityNews, DemandNews, RateNews
+from routing.control import CapacityNotification, DemandNotification, RateNotification
 from routing.graph import Graph
 from routing.groups import ways
 from routing.recovery.dimensioning import Sizer
@@ -19,12 +19,12 @@ from testbed.comparison.bound import find_bound
 from testbed.results.plan import make_plan
 from tests.routing.networks import drawn, networks, spelled
 from tests.support import event, ring, service, write_scenario
-from topologies.network import Hop, reverse
+from topologies.network import DirectedLink, reverse
 from traffic.classes import Application
 from traffic.services import Sender, Service
 
 TRIANGLE = drawn("ab ac cb")
-BACK = Hop("ab", "b", "a")
+BACK = DirectedLink("ab", "b", "a")
 
 
 def sending(mbit, back_mbit, name="s", ends="ab", **more):
@@ -72,8 +72,8 @@ def test_cspf_needs_room_on_the_way_back_and_books_it(name, mbit):
 
 def test_tunnels_share_by_the_direction_that_carries_the_traffic():
     controller = SCHEMES["backup-nophy"]().control(TRIANGLE, [sending(0, 40, flows=64)])
-    for hop, on_backup in ((BACK.back, 0.5), (BACK, 0.75)):
-        controller.hear(CapacityNews(hop, 100e6 / 3), 0)
+    for dlink, on_backup in ((BACK.back, 0.5), (BACK, 0.75)):
+        controller.handle(CapacityNotification(dlink, 100e6 / 3), 0)
         controller.decide(0)
         assert taken(controller)["acb"] == on_backup
 
@@ -82,10 +82,10 @@ def test_tunnels_share_by_the_direction_that_carries_the_traffic():
 def test_tunnels_are_sized_by_what_a_users_program_is_measured_to_send_back(mbit):
     services = [sending(mbit, 0, sender=Sender.NONE)]
     controller = SCHEMES["backup-nophy"]().control(TRIANGLE, services)
-    controller.hear(CapacityNews(BACK, 4e6), 0)
+    controller.handle(CapacityNotification(BACK, 4e6), 0)
     controller.decide(0)
-    assert (controller.hears_rates, taken(controller)["acb"]) == (True, 0.5)
-    controller.hear(RateNews({}, {"s": 0.4e6}, {"s": 20e6}), 1)
+    assert (controller.needs_rates, taken(controller)["acb"]) == (True, 0.5)
+    controller.handle(RateNotification({}, {"s": 0.4e6}, {"s": 20e6}), 1)
     controller.decide(1)
     assert taken(controller)["acb"] > 0.95
 
@@ -99,17 +99,17 @@ def test_a_small_stream_on_a_swamped_hop_does_not_drive_the_large_one_into_overl
 
 @given(
     st.lists(
-        st.tuples(st.permutations(TRIANGLE.hops), st.integers(0, 50), st.integers(1, 50)),
+        st.tuples(st.permutations(TRIANGLE.directed_links), st.integers(0, 50), st.integers(1, 50)),
         min_size=1,
         max_size=4,
     ),
     st.lists(st.integers(1, 100), min_size=6, max_size=6),
 )
 def test_no_two_way_service_alone_can_lower_the_excess_or_then_the_highest_load(demands, mbits):
-    steps, capacities = [i / 8 for i in range(9)], dict(zip(TRIANGLE.hops, mbits, strict=True))
+    steps, capacities = [i / 8 for i in range(9)], dict(zip(TRIANGLE.directed_links, mbits, strict=True))
     splits = [
-        Split(tuple(hops[:1]), tuple(hops[1:2]), rate, steps, reverse_bps=back)
-        for hops, rate, back in demands
+        Split(tuple(dlinks[:1]), tuple(dlinks[1:2]), rate, steps, reverse_bps=back)
+        for dlinks, rate, back in demands
     ]
 
     def badness():
@@ -118,8 +118,8 @@ def test_no_two_way_service_alone_can_lower_the_excess_or_then_the_highest_load(
             for path, share in ((split.main, 1 - split.step / 8), (split.backup, split.step / 8)):
                 traffic[path[0]] += split.rate_bps * share
                 traffic[reverse(path)[0]] += split.reverse_bps * share
-        excess = sum(max(traffic[hop] - mbit, 0) for hop, mbit in capacities.items())
-        return excess, max(traffic[hop] / mbit for hop, mbit in capacities.items())
+        excess = sum(max(traffic[dlink] - mbit, 0) for dlink, mbit in capacities.items())
+        return excess, max(traffic[dlink] / mbit for dlink, mbit in capacities.items())
 
     rebalance(splits, capacities)
     best = badness()
@@ -136,10 +136,10 @@ def test_admission_books_and_frees_the_way_back(name, mbit):
     services = [sending(mbit, 120, flows=12), sending(80, 0, "t", "ba", flows=8, start_s=1)]
     controller = SCHEMES[name]().control(TRIANGLE, services)
     assert max(taken(controller).values()) <= 9 / 12
-    controller.hear(DemandNews("t", True), 1)
+    controller.handle(DemandNotification("t", True), 1)
     controller.decide(1)
     assert taken(controller, "t").total() == 6 / 8
-    controller.hear(DemandNews("s", False), 1.5)
+    controller.handle(DemandNotification("s", False), 1.5)
     controller.decide(2)
     assert taken(controller, "t").total() == 1
 

@@ -15,7 +15,7 @@ from routing.paths import PathFinder
 from routing.schemes import SCHEMES
 from tests.routing.networks import as_graph, drawn, fade, network_of, spelled
 from tests.support import ROOT
-from topologies.network import Hop, nodes_of
+from topologies.network import DirectedLink, nodes_of
 from traffic.services import Service
 
 CASE = ROOT / "tests/data/cases/shared-risk.yaml"
@@ -46,7 +46,7 @@ def risky_networks(draw):
 
 def every_path(network, src="a", dst="b"):
     paths = nx.all_simple_edge_paths(as_graph(network), src, dst)
-    return [tuple(Hop(link, a, b) for a, b, link in path) for path in paths]
+    return [tuple(DirectedLink(link, a, b) for a, b, link in path) for path in paths]
 
 
 def shared(network, *paths):
@@ -56,10 +56,10 @@ def shared(network, *paths):
 
 def merit(network, one, other):
     return (
-        len({hop.link for hop in one} & {hop.link for hop in other}),
+        len({dlink.link for dlink in one} & {dlink.link for dlink in other}),
         len(shared(network, one, other)),
         len(set(nodes_of(one)) & set(nodes_of(other))) > 2,
-        sum(network.links[hop.link].cost for hop in one + other),
+        sum(network.links[dlink.link].cost for dlink in one + other),
     )
 
 
@@ -162,10 +162,10 @@ def test_a_main_tunnel_that_moves_keeps_off_the_backups_risks_while_it_can():
 def test_each_bypass_shares_the_fewest_risks_with_its_link(network):
     scheme = SCHEMES["fast-reroute"](against=["link", "risk-group"])
     (lsp,) = scheme.plan(network, [SERVICE]).lsps()
-    for hop, bypass in lsp.bypasses.items():
-        others = [path for path in every_path(network, hop.src, hop.dst) if path != (hop,)]
-        fewest = min(len(shared(network, (hop,), path)) for path in others)
-        assert len(shared(network, (hop,), bypass.path)) == fewest
+    for dlink, bypass in lsp.bypasses.items():
+        others = [path for path in every_path(network, dlink.src, dlink.dst) if path != (dlink,)]
+        fewest = min(len(shared(network, (dlink,), path)) for path in others)
+        assert len(shared(network, (dlink,), bypass.path)) == fewest
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import testbed
-from testbed.pages.rebuilding import rebuild
+from testbed.cli.rebuilding import rebuild
 from testbed.results.plan import make_plan
 from tests.random_scenarios import CHOICES, random_scenario
 from tests.support import (
@@ -207,7 +207,7 @@ def test_a_plan_shows_the_rates_of_tcp_as_they_are_written(scenario):
 def test_the_dashboard_counts_the_way_back(lab_of):
     lab = lab_of(traffic=[service(rate=0, reverse_rate="1Mbit")], scheme="none", duration="1s")
     back = play(lab).services["data"].reverse
-    (shown,) = lab.glance((0.0, 0))[0].services
+    (shown,) = lab.snapshot((0.0, 0))[0].services
     assert (shown.sent_packets, shown.received_packets) == (
         back.sent_packets,
         back.received_packets,

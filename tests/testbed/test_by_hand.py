@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from testbed.lab import keeper
+from testbed.lab import daemon
 from tests.support import RAINFADE, ROOT, cli, event, play, service, until, write_scenario
 
 pytestmark = [pytest.mark.root, pytest.mark.untimed]
@@ -26,7 +26,7 @@ def lab(tmp_path_factory):
     assert cli("up", path, "--name", name).returncode == 0
     yield name
     assert cli("down", name, cwd=folder).returncode == 0
-    assert name not in keeper.names()
+    assert name not in daemon.names()
 
 
 def show(lab):
@@ -106,7 +106,7 @@ def test_only_root_can_reach_the_control_socket(lab):
     if not (child := os.fork()):
         try:
             os.setuid(65534)
-            socket.socket(socket.AF_UNIX).connect(str(keeper.SOCKETS / f"{lab}.sock"))
+            socket.socket(socket.AF_UNIX).connect(str(daemon.SOCKETS / f"{lab}.sock"))
         except PermissionError:
             os._exit(0)
         finally:
@@ -140,7 +140,7 @@ def test_a_lab_can_play_again_from_a_clear_sky(lab, tmp_path):
 def test_killing_the_keeper_ends_the_lab_and_what_runs_in_it(tmp_path):
     name = f"doomed-{os.getpid()}"
     assert cli("up", write_scenario(tmp_path), "--name", name).returncode == 0
-    init = re.search(r"/proc/(\d+)/", " ".join(keeper.call(name, "entrance", "west", False)))[1]
+    init = re.search(r"/proc/(\d+)/", " ".join(daemon.call(name, "entrance", "west", False)))[1]
     with subprocess.Popen(
         [RAINFADE, "exec", name, "west", "--", "sh", "-c", "echo; exec sleep 100"],
         stdout=subprocess.PIPE,
@@ -149,7 +149,7 @@ def test_killing_the_keeper_ends_the_lab_and_what_runs_in_it(tmp_path):
         psutil.Process(int(init)).parent().parent().kill()
         assert guest.wait(30) != 0
     assert cli("show", name).returncode == 2
-    assert not (keeper.SOCKETS / f"{name}.sock").exists()
+    assert not (daemon.SOCKETS / f"{name}.sock").exists()
 
 
 def code_blocks(language):

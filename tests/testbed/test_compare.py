@@ -23,11 +23,11 @@ from traffic.services import Service
 
 @given(networks(), st.data())
 def test_for_one_service_the_optimum_is_the_maximum_flow(network, data):
-    mbit = [data.draw(st.integers(0, 60)) for _ in network.hops]
+    mbit = [data.draw(st.integers(0, 60)) for _ in network.directed_links]
     graph = nx.DiGraph()
-    for hop, capacity in zip(network.hops, mbit, strict=True):
-        before = graph.get_edge_data(hop.src, hop.dst, {"capacity": 0})["capacity"]
-        graph.add_edge(hop.src, hop.dst, capacity=before + capacity)
+    for dlink, capacity in zip(network.directed_links, mbit, strict=True):
+        before = graph.get_edge_data(dlink.src, dlink.dst, {"capacity": 0})["capacity"]
+        graph.add_edge(dlink.src, dlink.dst, capacity=before + capacity)
     optimum = Optimum(network, [Service("s", "a", "b", 100e6)])
     (share,) = optimum.shares(np.multiply(mbit, 1e6), np.array([True]))
     assert share * 101 == pytest.approx(min(nx.maximum_flow_value(graph, "a", "b"), 101), abs=1e-4)

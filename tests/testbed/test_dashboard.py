@@ -58,7 +58,7 @@ def middle(locator):
 def test_rain_dragged_onto_a_link_slows_its_htb_and_moves_the_service(watched, page):
     page.goto(watched[1])
     name, on, mbit, _, psc, bfd = (page.locator("#services td").nth(i) for i in range(6))
-    hop, log = page.locator('[data-link="1"]'), page.locator("#log")
+    dlink, log = page.locator('[data-link="1"]'), page.locator("#log")
     expect(name).to_have_text(HOSTILE)
     expect(bfd).to_have_text("up up")
     page.locator("#iperf-mbit").fill("75")
@@ -71,10 +71,10 @@ def test_rain_dragged_onto_a_link_slows_its_htb_and_moves_the_service(watched, p
     page.locator("#peak").fill("60")
     page.mouse.move(*middle(page.locator("#hand .grip")))
     page.mouse.down()
-    page.mouse.move(*middle(hop), steps=4)
+    page.mouse.move(*middle(dlink), steps=4)
     page.mouse.up()
     expect(on).to_have_text("protection")
-    expect(hop).to_have_class("link some")
+    expect(dlink).to_have_class("link some")
     expect(log).to_contain_text(f"{HOSTILE} moves to protection: hop has")
     assert htb_mbit() == 30
 
@@ -89,7 +89,7 @@ def test_rain_dragged_onto_a_link_slows_its_htb_and_moves_the_service(watched, p
     ).to_be_visible()
     page.get_by_role("button", name="clear").click()
     page.get_by_role("button", name="Restore").click()
-    expect(hop).to_have_class("link full")
+    expect(dlink).to_have_class("link full")
     assert htb_mbit() == 140
 
 

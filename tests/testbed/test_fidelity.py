@@ -5,12 +5,12 @@ from dataclasses import replace
 import pytest
 
 from testbed.results.fidelity import judge
-from testbed.results.recording import Ending, HostReport, Recording
+from testbed.results.recording import Ending, HostHealth, Recording
 from tests.support import service
-from traffic.iperf import IperfReport
+from traffic.iperf import IperfResult
 from traffic.meters import Outage, Reading
 
-SOUND = HostReport(
+SOUND = HostHealth(
     prio=True,
     netem=True,
     switch_in_kernel=None,
@@ -52,7 +52,7 @@ def test_each_trouble_of_the_host_is_named(scenario, trouble, told):
 def test_tcp_that_never_resumes_on_a_repaired_path_is_named(scenario, start_s, length_s, is_named):
     loaded = scenario(traffic=[service(sender="iperf3-tcp")], duration="10s")
     recording, stream = Recording(loaded, "kernel"), loaded.services[0].id
-    outages, reports = {stream: [Outage(start_s, length_s, 5)]}, {stream: IperfReport()}
+    outages, reports = {stream: [Outage(start_s, length_s, 5)]}, {stream: IperfResult()}
     recording.ending = Ending(True, 10, outages, reports, {}, {}, {}, {}, host=SOUND)
     warnings = judge(loaded, recording, [], None).warnings
     assert ["did not resume in the last 7.0 s" in each for each in warnings] == [True] * is_named

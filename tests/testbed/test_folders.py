@@ -7,9 +7,9 @@ import subprocess
 import pytest
 
 import testbed
-from testbed.pages.rebuilding import rebuild
+from testbed.cli.rebuilding import rebuild
+from testbed.folders import claim, claim_new, claim_within, save, write_files
 from testbed.results import folder as folders
-from testbed.results.folder import claim, claim_new, claim_within, save, write_files
 from testbed.scenario import importing
 from testbed.simulator.simulation import Simulation
 from testbed.sweeps.journal import NAME, Journal, claim_resumable
@@ -135,9 +135,7 @@ def test_only_an_empty_folder_of_our_own_making_is_removed(tmp_path, elsewhere):
 
 def test_a_rebuilt_report_goes_to_the_folder_that_was_read(tmp_path, sudo, elsewhere, monkeypatch):
     path = shutil.copytree(ROOT / "tests/fixtures/version-1/sweep", tmp_path / "sweep")
-    monkeypatch.setattr(
-        "testbed.pages.rebuilding.render_sweep", lambda _: swap(path, elsewhere).name
-    )
+    monkeypatch.setattr("testbed.cli.rebuilding.render_sweep", lambda _: swap(path, elsewhere).name)
     rebuild(path)
     assert (tmp_path / "moved/report.html").read_text() == "moved"
 

@@ -105,7 +105,7 @@ def test_opensense_netcdf_brings_its_levels(imported):
     )
     assert sizes(scenario) == sizes(table) == (48, 47)
     first, second = (
-        [(c.at_s, c.hop.link, c.capacity_bps) for c in each.script] for each in (scenario, table)
+        [(c.at_s, c.dlink.link, c.capacity_bps) for c in each.script] for each in (scenario, table)
     )
     assert len(set(first) ^ set(second)) < 0.02 * len(first)  # the CSV is rounded
 

@@ -17,10 +17,10 @@ import pytest
 import testbed
 from agents.events import Event
 from datapath.logs import LONGEST_LOG_BYTES
-from testbed.lab import event_log, keeper
+from testbed.lab import daemon, event_log
 from testbed.lab.calls import CallFailed, Peer, answer
 from testbed.lab.event_log import MOST_RECENT, EventLog
-from testbed.lab.news import Ready, Started
+from testbed.lab.messages import Ready, Started
 from tests.support import cli, until, write_scenario
 from topologies.timeline import Change
 
@@ -141,7 +141,7 @@ def test_a_kept_lab_outlives_bad_commands_and_bad_clients(tmp_path):
 
     def client(data):
         connection = socket.socket(socket.AF_UNIX)
-        connection.connect(str(keeper.SOCKETS / f"{name}.sock"))
+        connection.connect(str(daemon.SOCKETS / f"{name}.sock"))
         connection.sendall(data)
         return connection
 
@@ -152,12 +152,12 @@ def test_a_kept_lab_outlives_bad_commands_and_bad_clients(tmp_path):
         # The first fails in the keeper, and the second in the radio agent.
         for call in (["no_such_command"], ["change", [None]]):
             with pytest.raises(CallFailed, match="unexpected AttributeError"):
-                keeper.call(name, *call)
+                daemon.call(name, *call)
         show = framed(pickle.dumps(("show", ())))
         for data in (b"", b"\xff" * 20, framed(b"garbage"), show[:9], show):
             client(data).close()
         with client(show[:9]):  # this one neither finishes its call nor leaves
-            assert keeper.call(name, "show").services["data"].path == "working"
+            assert daemon.call(name, "show").services["data"].path == "working"
     finally:
         done = cli("down", name, "--out", tmp_path / "out")
     assert (done.returncode, "was never played" in done.stdout) == (0, True)

@@ -11,7 +11,7 @@ from topologies.errors import BadInput
 MODES = [{"threshold": "-80dBm", "capacity": "1kbit"}, {"threshold": "-60dBm", "capacity": "1Gbit"}]
 
 
-def with_hop(**kind):
+def with_dlink(**kind):
     network = ring()
     network["links"][1] = {"between": ["hill", "ridge"], "name": "hop", **kind}
     return network
@@ -23,11 +23,11 @@ def with_hop(**kind):
         ({"scale": 1e-6, "network": ring("10Mbit")}, "network.links.1: .* as 10 bit/s, .* below"),
         ({"scale": 1000, "network": ring("5000Gbit")}, "network.links.1: .* signal more than"),
         (
-            {"scale": 0.01, "modems": {"m": MODES}, "network": with_hop(radio={"modem": "m"})},
+            {"scale": 0.01, "modems": {"m": MODES}, "network": with_dlink(radio={"modem": "m"})},
             "network.links.1: .* as 10 bit/s",
         ),
         (
-            {"scale": 0.01, "network": with_hop(hybrid={"rf": "1kbit", "fso": "1Gbit"})},
+            {"scale": 0.01, "network": with_dlink(hybrid={"rf": "1kbit", "fso": "1Gbit"})},
             "network.links.1: .* as 10 bit/s",
         ),
         ({"scale": 0.01, "events": [event(1, capacity="1kbit")]}, "events.0.capacity: .* below"),

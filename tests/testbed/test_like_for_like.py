@@ -9,11 +9,11 @@ from typer import Exit
 
 import testbed
 from testbed.cli import comparing, playing
+from testbed.cli.rebuilding import rebuild
 from testbed.comparison import merit
 from testbed.comparison.lineup import line_up
+from testbed.comparison.page import _traffic_keys
 from testbed.comparison.ranking import Played, rank
-from testbed.pages.comparison import _traffic_keys
-from testbed.pages.rebuilding import rebuild
 from testbed.results.format import Outage
 from testbed.sweeps.grid import ServiceFigures, lay_out
 from tests.support import CASES, ROOT, cli, event, service, shared, write_scenario

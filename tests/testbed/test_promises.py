@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import testbed
-from testbed.pages.rebuilding import rebuild
+from testbed.cli.rebuilding import rebuild
 from testbed.results.reading import read_json
 from tests.support import ROOT, cli
 

@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 import testbed
-from testbed.pages.rebuilding import rebuild
+from testbed.cli.rebuilding import rebuild
 from testbed.results.causes import Causes
 from tests.support import HOSTILE, cli, event, protection, ring, service, write_scenario
 

@@ -61,7 +61,9 @@ def write(tmp_path):
 def test_weather_and_events_become_one_script_for_each_direction(write):
     scenario = testbed.load(write())
     assert scenario.duration_s == 2
-    assert [(c.at_s, c.hop.link, c.hop.src, c.capacity_bps, c.state) for c in scenario.script] == [
+    assert [
+        (c.at_s, c.dlink.link, c.dlink.src, c.capacity_bps, c.state) for c in scenario.script
+    ] == [
         (0, "hop", "east", 10e6, None),
         (1, "hop", "hill", 0, None),
         (1, "direct", "west", None, "cut"),

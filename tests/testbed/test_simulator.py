@@ -60,7 +60,7 @@ paths = st.lists(st.integers(0, 4), min_size=1, max_size=4, unique=True)
 )
 def test_no_hop_exceeds_its_capacity_and_every_bit_is_delivered_or_dropped(flows, rooms):
     offered = [mbit for *_, mbit in flows]
-    fluid = solved([Flow(hops, rank) for hops, rank, _ in flows], offered, rooms)
+    fluid = solved([Flow(dlinks, rank) for dlinks, rank, _ in flows], offered, rooms)
     assert all(fluid.carried_bits[:-1] <= np.multiply(rooms, 1e6) + 10)
     assert fluid.delivered_bits.sum() + fluid.dropped_bits.sum() == pytest.approx(
         sum(offered) * 1e6, rel=1e-4, abs=100
@@ -129,7 +129,7 @@ def test_every_architecture_protects_across_parallel_links(scenario, architectur
     assert 0.99 < results.delivered < 1
 
 
-def heads_on_one_hop(scenario, detours, events, shared_detour="1Gbit"):
+def heads_on_one_dlink(scenario, detours, events, shared_detour="1Gbit"):
     """Each head end sends 10 Mbit/s over `hop`, and has its own link to a shared detour."""
     heads = [f"h{i}" for i in range(len(detours))]
     links = [{"between": ["hill", "east"], "capacity": "200Mbit", "name": "hop"}]
@@ -149,7 +149,7 @@ def heads_on_one_hop(scenario, detours, events, shared_detour="1Gbit"):
 
 
 def test_of_six_head_ends_just_enough_leave_and_all_return(scenario):
-    results = heads_on_one_hop(
+    results = heads_on_one_dlink(
         scenario, [100] * 6, [event(1, capacity="45Mbit"), event(8, capacity="200Mbit")]
     )
     assert sorted(switches(results)) == [
@@ -163,9 +163,9 @@ def test_of_six_head_ends_just_enough_leave_and_all_return(scenario):
     st.integers(5, 70),
     st.integers(5, 70),
 )
-def test_head_ends_that_share_both_paths_come_to_rest(scenario, detours, hop_mbit, detour_mbit):
-    results = heads_on_one_hop(
-        scenario, detours, [event(1, capacity=f"{hop_mbit}Mbit")], f"{detour_mbit}Mbit"
+def test_head_ends_that_share_both_paths_come_to_rest(scenario, detours, dlink_mbit, detour_mbit):
+    results = heads_on_one_dlink(
+        scenario, detours, [event(1, capacity=f"{dlink_mbit}Mbit")], f"{detour_mbit}Mbit"
     )
     assert [each for each in results.events if each.kind == "switch" and each.t > 10] == []
 

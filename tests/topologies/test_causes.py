@@ -10,17 +10,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
-from agents.radios import HopStatus
-from testbed.dashboard.actions import Hands
+from agents.radios import RadioStatus
+from testbed.dashboard.actions import ActionHandler
 from tests.support import ROOT, event, play, until
-from tests.topologies.test_weather import hop
+from tests.topologies.test_weather import dlink
 from topologies.errors import BadInput
-from topologies.network import Hop
+from topologies.network import DirectedLink
 from topologies.timeline import Cause, Change, LinkState
 
 FOG_AFTER_CUT = ROOT / "tests/data/cases/fog-after-cut.yaml"
-HOP = Hop("hop", "west", "east")
-CLEAR = HopStatus.clear_sky(SimpleNamespace(capacity_bps=100))
+HOP = DirectedLink("hop", "west", "east")
+CLEAR = RadioStatus.clear_sky(SimpleNamespace(capacity_bps=100))
 RAIN = {"rain": [{"peak": "15mm/h", "from": "2s", "to": "6s"}]}
 """It takes the E-band hop from 1000 to 100 Mbit/s."""
 
@@ -71,7 +71,7 @@ def test_a_state_event_and_a_fog_each_last_their_own_time():
 )
 def test_the_lower_of_an_events_capacity_and_the_rains_holds(scenario, events, expected):
     events = [event(at_s, capacity=capacity) for at_s, capacity in events.items()]
-    loaded = scenario(network=hop(), weather=RAIN, events=events, scheme="none", duration="8s")
+    loaded = scenario(network=dlink(), weather=RAIN, events=events, scheme="none", duration="8s")
     assert story(testbed.simulate(loaded), "capacity") == expected
 
 
@@ -95,7 +95,7 @@ def changes_of(cause, capacities, states):
     )
 )
 def test_a_hop_is_as_bad_as_its_worst_cause_would_make_it_alone(changes):
-    together = reduce(HopStatus.after, changes, CLEAR)
+    together = reduce(RadioStatus.after, changes, CLEAR)
     capacities = {c.cause: c.capacity_bps for c in changes if c.capacity_bps is not None}
     states = {c.cause: c.state for c in changes if c.state}
     assert together.report.capacity_bps == min([100, *capacities.values()])
@@ -110,7 +110,7 @@ DRIZZLE = {"rain": [{"peak": "5mm/h", "from": "2s", "to": "6s"}]}
 
 class FakeLab:
     def __init__(self, scenario):
-        self.status = HopStatus.clear_sky(scenario.network.links["hop"])
+        self.status = RadioStatus.clear_sky(scenario.network.links["hop"])
         self.t = self.ended_at_s = None
 
     def __call__(self, method, *arguments):
@@ -121,8 +121,8 @@ class FakeLab:
                 raise BadInput("the scenario has not been played")
             return self.ended_at_s, True, []
         assert method == "change"
-        ours = [change for change in arguments[0] if change.hop == HOP]
-        self.status = reduce(HopStatus.after, ours, self.status)
+        ours = [change for change in arguments[0] if change.dlink == HOP]
+        self.status = reduce(RadioStatus.after, ours, self.status)
         return None
 
     def reaches(self, mbit, level_dbm):
@@ -133,9 +133,9 @@ class FakeLab:
 
 
 def test_the_dashboards_cell_adds_its_rain_rate_to_the_scenarios_as_that_comes_and_goes(scenario):
-    loaded = scenario(network=hop(), weather=DRIZZLE, scheme="none", duration="8s")
+    loaded = scenario(network=dlink(), weather=DRIZZLE, scheme="none", duration="8s")
     lab = FakeLab(loaded)
-    hands = Hands(loaded, lab)
+    hands = ActionHandler(loaded, lab)
     hands.act(CELL)
     lab.reaches(1000, -36.9 - 14.4)
     lab.t = 3
@@ -145,18 +145,18 @@ def test_the_dashboards_cell_adds_its_rain_rate_to_the_scenarios_as_that_comes_a
     lab.t, lab.ended_at_s = None, 4  # stopped in the rain
     lab.reaches(100, -36.9 - 23.5)
     hands.let_go()
-    assert lab.status == HopStatus.clear_sky(loaded.network.links["hop"])
+    assert lab.status == RadioStatus.clear_sky(loaded.network.links["hop"])
 
 
 def test_the_scenarios_rain_is_not_added_on_a_link_with_measured_levels(scenario, tmp_path):
     (tmp_path / "levels.csv").write_text("time,a\n2020-01-01T00:00Z,-37\n2020-01-01T00:01Z,-37\n")
-    network = hop()
+    network = dlink()
     network["links"].append(network["links"][0] | {"name": "other"})
     weather = DRIZZLE | {"measured": {"file": "levels.csv", "columns": {"hop": "a"}}}
     loaded = scenario(network=network, weather=weather, scheme="none")
     lab = FakeLab(loaded)
     lab.t = 3
-    hands = Hands(loaded, lab)
+    hands = ActionHandler(loaded, lab)
     hands.act(CELL)
     lab.reaches(1000, -36.9 - 14.4)
     hands.let_go()
@@ -165,8 +165,8 @@ def test_the_scenarios_rain_is_not_added_on_a_link_with_measured_levels(scenario
 @pytest.mark.root
 def test_in_a_lab_hands_weather_and_the_cell_combine_and_a_replay_keeps_only_the_cell(lab_of):
     weather = {"rain": [{"peak": "5mm/h"}, {"peak": "10mm/h", "from": "0.3s"}]}
-    lab = lab_of(network=hop(), weather=weather, scheme="none", duration="0.6s")
-    hands = Hands(lab.scenario, lambda method, *arguments: getattr(lab, method)(*arguments))
+    lab = lab_of(network=dlink(), weather=weather, scheme="none", duration="0.6s")
+    hands = ActionHandler(lab.scenario, lambda method, *arguments: getattr(lab, method)(*arguments))
 
     def mbit():
         return lab.show().links["hop"].mbit["west"]

@@ -96,7 +96,9 @@ def test_levels_become_capacity_under_each_rule_for_gaps(tmp_path, gaps, expecte
     levels = read(tmp_path, CLEAN).window(START + 60, START + 180, gaps)
     times = levels.times_s - (START + 60)
     link = Link("l", ("a", "b"), 100e6, modem=MODEM)
-    changes = follow_levels(link, link.hops[:1], times, levels.filled("hop é", gaps), 100e6, False)
+    changes = follow_levels(
+        link, link.directed_links[:1], times, levels.filled("hop é", gaps), 100e6, False
+    )
     assert [(c.at_s, c.capacity_bps) for c in changes if c.capacity_bps is not None] == expected
 
 

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from tests.support import event, on_a_fair_run, play, ring, service
-from traffic.iperf import IperfReport, parse_report
+from traffic.iperf import IperfResult, parse_result
 
 
 @pytest.mark.root
@@ -112,7 +112,7 @@ def test_an_iperf3_that_ignores_signals_is_killed(lab_of, tmp_path, monkeypatch)
 
 
 def test_output_that_is_no_report_is_an_error():
-    assert parse_report("") == IperfReport(error="iperf3 ended without a report")
-    assert parse_report('{"end": {}, "error": "refused"}\niperf3: more') == IperfReport(
+    assert parse_result("") == IperfResult(error="iperf3 ended without a report")
+    assert parse_result('{"end": {}, "error": "refused"}\niperf3: more') == IperfResult(
         error="refused"
     )

@@ -132,7 +132,12 @@ class Fades:
                 link, fades_db = self._network.links[name], fades.get(name, np.zeros(1))
                 levels_dbm = clear_dbm[name] - fades_db
                 for change in follow_levels(
-                    link, link.hops, times_s / speed, levels_dbm, now_bps[name], with_levels
+                    link,
+                    link.directed_links,
+                    times_s / speed,
+                    levels_dbm,
+                    now_bps[name],
+                    with_levels,
                 ):
                     if change.capacity_bps is not None:
                         now_bps[name] = change.capacity_bps

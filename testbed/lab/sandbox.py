@@ -21,7 +21,7 @@ _SPACES = {"net": "net", "mount": "mnt", "pid": "pid"}
 _EXIT_WITHIN_S = 5.0
 
 
-class Enclosure:
+class Sandbox:
     def __init__(self, descriptors: Sequence[int] = ()) -> None:
         """The supervisor inherits the `descriptors`, under the same numbers."""
         ours, theirs = socket.socketpair()

@@ -9,15 +9,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from routing.backup.cspf import cspf
 from routing.commodities import Floats
+from routing.cspf import cspf
 from routing.hybrid.model import Key, Spans
 from topologies.errors import some
 from topologies.network import Path, reverse
 from traffic.services import Service
 
 
-class WayBack:
+class ReverseTraffic:
     def __init__(
         self, spans: Spans, services: Sequence[Service], lsps: Sequence[dict[Key, float]]
     ) -> None:
@@ -46,7 +46,7 @@ class WayBack:
         """A service that sends nothing forward takes the shortest path with room to send back."""
         spans = self._spans
         left_bps = spans.own_bps - self.loads_bps - self._reserved_bps(True)
-        free_bps = dict(zip(spans.hops, left_bps - self._reserved_bps(False), strict=True))
+        free_bps = dict(zip(spans.dlinks, left_bps - self._reserved_bps(False), strict=True))
         search = spans.graph, spans.costs, service.src, service.dst, free_bps, 0, service.name
         wanted_bps = service.reverse_rate_bps
         path = cspf(*search, wanted_bps) or cspf(*search, wanted_bps, needs_room=False)
@@ -60,7 +60,7 @@ class WayBack:
         self.lsps = [
             {
                 (protected, path): bps
-                * (1 if protected else min(float(fits[spans.numbers[hop]]) for hop in path))
+                * (1 if protected else min(float(fits[spans.numbers[dlink]]) for dlink in path))
                 for (protected, path), bps in each.items()
             }
             for each in self.lsps
@@ -75,7 +75,7 @@ class WayBack:
         )
         spans = self._spans
         full = self.loads_bps > np.maximum(spans.own_bps - self._reserved_bps(True), 0)
-        if links := list(dict.fromkeys(spans.hops[i].link for i in np.flatnonzero(full))):
+        if links := list(dict.fromkeys(spans.dlinks[i].link for i in np.flatnonzero(full))):
             yield f"even a clear sky has no room on {some(links)} for all that is sent back"
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from routing.control import Controller, Decision, DemandNews, News, RateNews
+from routing.control import Controller, Decision, DemandNotification, Notification, RateNotification
 from routing.forwarding import ForwardingState
 from routing.groups import flows_by_bucket
 from routing.multi_plane.admission import Admission, streams_on
@@ -16,7 +16,7 @@ from routing.multi_plane.reliability import reliability
 from routing.schemes import REACTION_S, ControlledScheme
 from topologies import units
 from topologies.errors import some
-from topologies.network import Hop, Network, Path
+from topologies.network import DirectedLink, Network, Path
 from topologies.options import Share, Time, between
 from traffic.classes import PROFILES
 from traffic.services import Service
@@ -33,10 +33,10 @@ class AdmittingScheme(ControlledScheme):
     """For the choice among paths that have room."""
 
 
-class Gatekeeper(Controller):
+class AdmissionController(Controller):
     """A hop's load is what has been admitted to it, and whatever more it is measured to carry."""
 
-    hears_rates = True
+    needs_rates = True
 
     def __init__(
         self,
@@ -50,17 +50,17 @@ class Gatekeeper(Controller):
         self.state = state
         self._retry_s = options.retry
         self._admission = Admission(network, self.links.capacity_bps, by_quality, options.seed)
-        self._unbooked_bps: Mapping[Hop, float] = {}
+        self._unbooked_bps: Mapping[DirectedLink, float] = {}
         self._paths = {name: self._find_paths(name) for name in self.services}
         self._groups: dict[str, list[str | None]] = {
             service.name: [None] * len(flows_by_bucket(service)) for service in services
         }
-        self._booked_bps = dict.fromkeys(network.hops, 0.0)
+        self._booked_bps = dict.fromkeys(network.directed_links, 0.0)
         self._waiting: dict[str, dict[int, bool]] = {name: {} for name in self.services}
         """The buckets that want a role, and whether each has yet to hear a first answer."""
         self._touched = set(self.services)
         for service in services:
-            self._on_demand(DemandNews(service.name, service.starts_at_once))
+            self._on_demand(DemandNotification(service.name, service.starts_at_once))
 
         blocked = {str(each.service): each.flows or 0 for each in self._admit() if not each.role}
         self._publish()
@@ -83,24 +83,27 @@ class Gatekeeper(Controller):
         """By role, those that routing believes to work."""
 
     def _reconverge(self, why: str) -> list[Decision]:
-        """Changes `state`, if it must, now that `links.given_up` has changed."""
+        """Changes `state`, if it must, now that `links.declared_down` has changed."""
         return []
 
-    def hear(self, news: News, now_s: float) -> None:
-        super().hear(news, now_s)
-        if isinstance(news, RateNews):
-            excess = ((hop, bps - self._booked_bps[hop]) for hop, bps in news.hop_bps.items())
-            self._unbooked_bps = {hop: bps for hop, bps in excess if bps > 0}
-        elif isinstance(news, DemandNews):
-            self._on_demand(news)
+    def handle(self, notification: Notification, now_s: float) -> None:
+        super().handle(notification, now_s)
+        if isinstance(notification, RateNotification):
+            excess = (
+                (dlink, bps - self._booked_bps[dlink])
+                for dlink, bps in notification.dlink_bps.items()
+            )
+            self._unbooked_bps = {dlink: bps for dlink, bps in excess if bps > 0}
+        elif isinstance(notification, DemandNotification):
+            self._on_demand(notification)
         if any(self._waiting.values()):
             self._await_tick(now_s, self._retry_s)
 
-    def _on_demand(self, news: DemandNews) -> None:
-        name, waiting = news.service, self._waiting[news.service]
+    def _on_demand(self, notification: DemandNotification) -> None:
+        name, waiting = notification.service, self._waiting[notification.service]
         flows = flows_by_bucket(self.services[name])
-        for bucket in range(len(flows)) if news.flow is None else [news.flow]:
-            if not news.active:
+        for bucket in range(len(flows)) if notification.flow is None else [notification.flow]:
+            if not notification.active:
                 self._assign(name, bucket, None)
                 waiting.pop(bucket, None)
             elif flows[bucket] and not self._groups[name][bucket]:
@@ -153,8 +156,8 @@ class Gatekeeper(Controller):
             if each:
                 rates_bps = self._bucket_rates_bps(service, bucket)
                 for way, rate_bps in streams_on(self._paths[service][each], *rates_bps):
-                    for hop in way:
-                        self._booked_bps[hop] += sign * rate_bps
+                    for dlink in way:
+                        self._booked_bps[dlink] += sign * rate_bps
         group[bucket] = role
         self._touched.add(service)
 
@@ -169,7 +172,7 @@ class Gatekeeper(Controller):
             return []
         admission, decisions = self._admission, []
         admission.load_bps = {
-            hop: bps + self._unbooked_bps.get(hop, 0) for hop, bps in self._booked_bps.items()
+            dlink: bps + self._unbooked_bps.get(dlink, 0) for dlink, bps in self._booked_bps.items()
         }
         for service in sorted(asking, key=lambda each: -each.criticality):
             name, paths, waiting = (

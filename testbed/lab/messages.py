@@ -24,7 +24,7 @@ class Failure:
     cause: str
 
 
-class ServiceGlance(NamedTuple):
+class ServiceSnapshot(NamedTuple):
     """Its counters cover both directions."""
 
     sent_packets: int
@@ -36,12 +36,12 @@ class ServiceGlance(NamedTuple):
     bfd: Mapping[str, str]
 
 
-class Glance(NamedTuple):
+class Snapshot(NamedTuple):
     """Lists are in the order of the network's hops, or of the services. Counts are totals."""
 
     at_s: float
     t: float | None
     radios: list[tuple[float, str]]
     """Capacity and state."""
-    hop_bytes: list[int]
-    services: list[ServiceGlance]
+    dlink_bytes: list[int]
+    services: list[ServiceSnapshot]

@@ -93,12 +93,12 @@ def test_queued_frames_are_lost_unseen_and_counted_as_air_losses(lab_of, tmp_pat
             return play(lab)
 
     def check(results):
-        data, hop = results.services["data"], results.links["hop"]
+        data, dlink = results.services["data"], results.links["hop"]
         # The link sends a frame every 11 ms, and one may slip by as the cut begins.
         assert 0 <= count(tmp_path / "far.pcap", "udp") - data.received_packets <= 1
-        assert hop.air_losses["hill"] == pytest.approx(0.4e6 / 8 / 1418, abs=2)
-        assert hop.queue_drops["hill"] > 200
-        assert hop.air_losses["hill"] + hop.queue_drops["hill"] == data.lost_packets
+        assert dlink.air_losses["hill"] == pytest.approx(0.4e6 / 8 / 1418, abs=2)
+        assert dlink.queue_drops["hill"] > 200
+        assert dlink.air_losses["hill"] + dlink.queue_drops["hill"] == data.lost_packets
 
     on_a_fair_run(run, check)
 

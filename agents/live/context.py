@@ -10,15 +10,15 @@ from datapath.label_switch import LabelSwitch
 from datapath.layout import Layout
 from datapath.netns import Namespace
 from datapath.shaping import Shaper
-from topologies.network import Hop
+from topologies.network import DirectedLink
 
 
 @dataclass(frozen=True)
-class Kit:
+class DatapathContext:
     layout: Layout
     switch: LabelSwitch
     fast_path: FastPath
     backplane: Backplane
     namespaces: Mapping[str, Namespace]
-    shapers: Mapping[Hop, Shaper]
+    shapers: Mapping[DirectedLink, Shaper]
     management: Management | None

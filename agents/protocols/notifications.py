@@ -12,7 +12,7 @@ NO_LOAD = (0.0,) * OAM_CLASS
 
 
 @dataclass(frozen=True)
-class RadioReport:
+class BandwidthNotification:
     """The state of the hop on which a radio transmits."""
 
     nominal_bps: float
@@ -21,7 +21,7 @@ class RadioReport:
 
 
 @dataclass(frozen=True)
-class LinkReport:
+class LinkAdvertisement:
     """The state of a hop as one head end needs to know it (G.808.1 appendix VII).
 
     The loads are those of everyone else, by traffic class. Within a class, `ahead_bps` has the

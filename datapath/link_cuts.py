@@ -21,7 +21,7 @@ from datapath import requests
 from datapath.label_switch import LabelSwitch
 from datapath.layout import CORE_MTU, Layout
 from datapath.netns import Namespace
-from topologies.network import Hop
+from topologies.network import DirectedLink
 
 _XDP_FLAGS_UPDATE_IF_NOEXIST, _XDP_FLAGS_DRV_MODE = 1, 4
 _NO_PROGRAM = -1
@@ -48,24 +48,24 @@ def preload_xdp(layout: Layout, switch: LabelSwitch, home: Namespace) -> None:
     home.send(_attach_request(switch), layout.xdp_anchor.near.ifindex)
 
 
-class Air:
+class LinkCuts:
     def __init__(self, layout: Layout, switch: LabelSwitch, nodes: Mapping[str, Namespace]) -> None:
         self._layout = layout
         self._switch = switch
         self._nodes = nodes
         self._requests = {True: _attach_request(switch), False: _xdp_request(_NO_PROGRAM)}
-        self._changed: list[Hop] = []
-        self._with_xdp: set[Hop] = set()
+        self._changed: list[DirectedLink] = []
+        self._with_xdp: set[DirectedLink] = set()
         self._pending: list[Future[None]] = []
         # Its thread starts on first use, and so inherits the caller's real-time priority.
         self._executor = ThreadPoolExecutor(max_workers=1)
 
-    def set_cut(self, hop: Hop, cut: bool) -> None:
+    def set_cut(self, dlink: DirectedLink, cut: bool) -> None:
         """From now on, the far node receives nothing of the hop, or receives it again."""
-        port = self._switch.port(hop.back)
+        port = self._switch.port(dlink.back)
         if port.cut != cut:
             port.cut = cut
-            self._changed.append(hop)
+            self._changed.append(dlink)
 
     def update_xdp(self) -> None:
         """Attaches or detaches the XDP program wherever `set_cut` has changed a hop.
@@ -75,14 +75,18 @@ class Air:
         """
         while self._pending and self._pending[0].done():
             self._pending.pop(0).result()
-        self._pending += [self._executor.submit(self._update_port, hop) for hop in self._changed]
+        self._pending += [
+            self._executor.submit(self._update_port, dlink) for dlink in self._changed
+        ]
         self._changed.clear()
 
-    def _update_port(self, hop: Hop) -> None:
-        cut = bool(self._switch.port(hop.back).cut)
-        if cut != (hop in self._with_xdp):
+    def _update_port(self, dlink: DirectedLink) -> None:
+        cut = bool(self._switch.port(dlink.back).cut)
+        if cut != (dlink in self._with_xdp):
             # The kernel refuses if the user has given the port a program or a jumbo MTU. The
             # frames are then still lost, at tc.
             with suppress(NetlinkError):
-                self._nodes[hop.dst].send(self._requests[cut], self._layout.ports[hop.back].ifindex)
-                self._with_xdp ^= {hop}
+                self._nodes[dlink.dst].send(
+                    self._requests[cut], self._layout.ports[dlink.back].ifindex
+                )
+                self._with_xdp ^= {dlink}

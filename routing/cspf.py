@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from routing.graph import Graph, Weights
-from topologies.network import Hop, Path
+from topologies.network import DirectedLink, Path
 
 
 def cspf(
@@ -16,7 +16,7 @@ def cspf(
     weights: Weights,
     src: str,
     dst: str,
-    free_bps: Mapping[Hop, float],
+    free_bps: Mapping[DirectedLink, float],
     wanted_bps: float = 0.0,
     seed: str = "",
     reverse_bps: float = 0.0,
@@ -29,15 +29,15 @@ def cspf(
     """
     if reverse_bps:  # a hop then has the room that its tighter direction would be left with
         free_bps = {
-            hop: min(
-                free_bps[hop] - wanted_bps if wanted_bps else math.inf,
-                free_bps[hop.back] - reverse_bps,
+            dlink: min(
+                free_bps[dlink] - wanted_bps if wanted_bps else math.inf,
+                free_bps[dlink.back] - reverse_bps,
             )
-            for hop in graph.network.hops
+            for dlink in graph.network.directed_links
         }
         wanted_bps = 0
     if needs_room and (wanted_bps or reverse_bps):
-        roomy = [free_bps[hop] >= wanted_bps for hop in graph.network.hops]
+        roomy = [free_bps[dlink] >= wanted_bps for dlink in graph.network.directed_links]
         weights = np.where(roomy, weights, np.inf)
     tree = graph.trees(weights, [dst])[dst]
     if src not in tree:
@@ -45,19 +45,19 @@ def cspf(
 
     @cache
     def room_bps(node: str) -> float:
-        rooms = (min(free_bps[hop], room_bps(hop.dst)) for hop in tree.get(node, ()))
+        rooms = (min(free_bps[dlink], room_bps(dlink.dst)) for dlink in tree.get(node, ()))
         return max(rooms, default=math.inf)
 
-    def widest(node: str) -> list[Hop]:
+    def widest(node: str) -> list[DirectedLink]:
         return [h for h in tree[node] if min(free_bps[h], room_bps(h.dst)) >= room_bps(src)]
 
     @cache
     def length(node: str) -> int:
-        return 0 if node == dst else 1 + min(length(hop.dst) for hop in widest(node))
+        return 0 if node == dst else 1 + min(length(dlink.dst) for dlink in widest(node))
 
     draw, path, node = random.Random(seed).random, [], src
     while node != dst:
-        equals = [hop for hop in widest(node) if length(hop.dst) < length(node)]
+        equals = [dlink for dlink in widest(node) if length(dlink.dst) < length(node)]
         path.append(equals[int(draw() * len(equals))])
         node = path[-1].dst
     return tuple(path)

@@ -12,20 +12,20 @@ class Livelock(Exception):
     """Timers keep setting one another off, and time no longer passes."""
 
 
-class Schedule:
+class Scheduler:
     def __init__(self, now_s: float = 0.0, size: int = 0) -> None:
         """`size` counts the services and hops, each of which may have a few timers due at once."""
         self.now_s = now_s
         self._most_at_once = 50_000 + 100 * size
         self._at_once = 0
-        self._heap: list[tuple[float, int, Alarm]] = []
+        self._heap: list[tuple[float, int, Timer]] = []
         self._order = count()
 
-    def alarm(self, action: Callable[[], object]) -> "Alarm":
-        return Alarm(self, action)
+    def timer(self, action: Callable[[], object]) -> "Timer":
+        return Timer(self, action)
 
-    def add(self, at_s: float, alarm: "Alarm") -> None:
-        heapq.heappush(self._heap, (at_s, next(self._order), alarm))
+    def add(self, at_s: float, timer: "Timer") -> None:
+        heapq.heappush(self._heap, (at_s, next(self._order), timer))
 
     @property
     def next_s(self) -> float | None:
@@ -33,38 +33,38 @@ class Schedule:
             heapq.heappop(self._heap)  # the alarm has since been set to another time
         return self._heap[0][0] if self._heap else None
 
-    def ring_next(self) -> bool:
+    def fire_next(self) -> bool:
         """Rings the earliest alarm if it is due. Raises Livelock if there is always another."""
         next_s = self.next_s
         if next_s is None or next_s > self.now_s + _AN_INSTANT_S:
             self._at_once = 0
         if next_s is None or next_s > self.now_s:
             return False
-        alarm = heapq.heappop(self._heap)[2]
-        alarm.at_s = None
+        timer = heapq.heappop(self._heap)[2]
+        timer.at_s = None
         self._at_once += 1
         if self._at_once > self._most_at_once:
-            raise Livelock(f"{_name(alarm.action)} keeps running while no time passes")
-        alarm.action()
+            raise Livelock(f"{_name(timer.action)} keeps running while no time passes")
+        timer.action()
         return True
 
 
-class Alarm:
+class Timer:
     """One action with at most one time pending."""
 
-    def __init__(self, schedule: Schedule, action: Callable[[], object]) -> None:
+    def __init__(self, scheduler: Scheduler, action: Callable[[], object]) -> None:
         self.action = action
         self.at_s: float | None = None
-        self._schedule = schedule
+        self._scheduler = scheduler
 
     def set(self, at_s: float | None) -> None:
         if at_s != self.at_s:
             self.at_s = at_s
             if at_s is not None:
-                self._schedule.add(at_s, self)
+                self._scheduler.add(at_s, self)
 
     def after(self, delay_s: float) -> None:
-        self.set(self._schedule.now_s + delay_s)
+        self.set(self._scheduler.now_s + delay_s)
 
     def no_later_than(self, at_s: float) -> None:
         if self.at_s is None or at_s < self.at_s:

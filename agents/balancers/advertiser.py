@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Mapping
 from operator import sub
 
 from agents.balancers.history import History
-from agents.protocols.reports import NO_LOAD, LinkReport, RadioReport
+from agents.protocols.notifications import NO_LOAD, BandwidthNotification, LinkAdvertisement
 from agents.site import Site
 from routing.forwarding import Lsp, LspId
-from topologies.network import Hop, Path, reverse
+from topologies.network import DirectedLink, Path, reverse
 
 NEWS = 0.02
 """A change in others' load by this share of the capacity is worth a report."""
@@ -26,9 +26,9 @@ def seniority(site: Site) -> dict[str, int]:
     return {head: rank for rank, head in enumerate(heads)}
 
 
-def way_to_head_end(lsp: Lsp, node: str) -> Path:
+def path_to_head_end(lsp: Lsp, node: str) -> Path:
     back = reverse(lsp.path)
-    return next((back[i:] for i, hop in enumerate(back) if hop.src == node), ())
+    return next((back[i:] for i, dlink in enumerate(back) if dlink.src == node), ())
 
 
 class TailEnd:
@@ -47,69 +47,69 @@ class TailEnd:
                 self._equipment.send_offered_load(name, rate_bps)
 
 
-class Reporter:
+class LinkAdvertiser:
     """With a `lookahead_s`, it forecasts the capacity from the slope of the signal level."""
 
     def __init__(
         self,
         site: Site,
-        hop: Hop,
+        dlink: DirectedLink,
         ranks: Mapping[str, int],
         lookahead_s: float | None,
-        tell_own_node: Callable[[Hop, LinkReport], None],
+        tell_own_node: Callable[[DirectedLink, LinkAdvertisement], None],
     ) -> None:
         self._site = site
-        self._hop = hop
-        self._port_id = site.network.port_ids[hop]
-        self._link = site.network.links[hop.link]
+        self._dlink = dlink
+        self._port_id = site.network.port_ids[dlink]
+        self._link = site.network.links[dlink.link]
         self._lookahead_s = lookahead_s
         self._tell_own_node = tell_own_node
         self._capacity_bps = self._link.capacity_bps
         self._level: History | None = None
-        self._forecast_alarm = site.schedule.alarm(self.report)
-        self._sent: dict[str, LinkReport] = {}
+        self._forecast_timer = site.scheduler.timer(self.report)
+        self._sent: dict[str, LinkAdvertisement] = {}
         self._basis: object = None  # of the last reports
 
         # Traffic that no head end can move is listed under None, and goes ahead of all.
         self._lsps: dict[str | None, list[tuple[LspId, int]]] = {}
         routes: dict[str, dict[Path, LspId]] = {}
-        for lsp in site.state.lsps_over.get(hop, []):
+        for lsp in site.state.lsps_over.get(dlink, []):
             connection = site.state.connections[lsp.id.service]
             head = lsp.path[0].src if connection.protection else None
             self._lsps.setdefault(head, []).append((lsp.id, connection.traffic_class))
             if head:
-                routes.setdefault(head, {}).setdefault(way_to_head_end(lsp, hop.src), lsp.id)
+                routes.setdefault(head, {}).setdefault(path_to_head_end(lsp, dlink.src), lsp.id)
         self._carriers = {
             head: list(routes[head].values()) for head in sorted(routes, key=ranks.__getitem__)
         }
 
-    def on_radio(self, report: RadioReport) -> None:
+    def on_radio(self, report: BandwidthNotification) -> None:
         self._capacity_bps = report.capacity_bps
         if report.level_dbm is None:
             self._level = None
         elif self._lookahead_s:
             self._level = self._level or History(report.level_dbm, self._lookahead_s)
-            self._level.update(report.level_dbm, self._site.schedule.now_s)
+            self._level.update(report.level_dbm, self._site.scheduler.now_s)
         self.report()
 
     def _forecast_bps(self) -> float:
         if not self._level or not self._link.modem:
             return self._capacity_bps
-        level_dbm = self._level.extrapolated(self._site.schedule.now_s)
-        self._forecast_alarm.set(self._level.next_change_s)
+        level_dbm = self._level.extrapolated(self._site.scheduler.now_s)
+        self._forecast_timer.set(self._level.next_change_s)
         return min(self._capacity_bps, self._link.modem.capacity_bps(level_dbm))
 
     def _load(self, head: str | None) -> list[float]:
         load = list(NO_LOAD)
         for lsp, traffic_class in self._lsps.get(head, ()):
-            load[traffic_class] += self._site.equipment.lsp_bps(lsp, self._hop)
+            load[traffic_class] += self._site.equipment.lsp_bps(lsp, self._dlink)
         return load
 
     def report(self) -> None:
         """Sends to each head end for which there is news."""
         if not self._carriers:
             return
-        forecast_bps, oam_bps = self._forecast_bps(), self._site.equipment.oam_bps(self._hop)
+        forecast_bps, oam_bps = self._forecast_bps(), self._site.equipment.oam_bps(self._dlink)
         # A head end knows its own load, so with no other there is nothing to add up.
         alone = len(self._carriers) == 1
         loads = {head: list(NO_LOAD) if alone else self._load(head) for head in self._carriers}
@@ -122,21 +122,21 @@ class Reporter:
         for head, load in loads.items():
             behind = [max(rest - own, 0.0) for rest, own in zip(behind, load, strict=True)]
             rates = self._link.capacity_bps, self._capacity_bps, forecast_bps, oam_bps
-            self._send(head, LinkReport(self._port_id, *rates, tuple(ahead), tuple(behind)))
+            self._send(head, LinkAdvertisement(self._port_id, *rates, tuple(ahead), tuple(behind)))
             ahead = [before + own for before, own in zip(ahead, load, strict=True)]
 
-    def _send(self, head: str, report: LinkReport) -> None:
+    def _send(self, head: str, report: LinkAdvertisement) -> None:
         if head in self._sent and not _is_news(self._sent[head], report):
             return
         self._sent[head] = report
         if head == self._site.node:
-            self._tell_own_node(self._hop, report)
+            self._tell_own_node(self._dlink, report)
         else:
             for lsp in self._carriers[head]:
-                self._site.equipment.send_report(lsp, report)
+                self._site.equipment.send_advertisement(lsp, report)
 
 
-def _is_news(old: LinkReport, new: LinkReport) -> bool:
+def _is_news(old: LinkAdvertisement, new: LinkAdvertisement) -> bool:
     if (old.capacity_bps, old.forecast_bps) != (new.capacity_bps, new.forecast_bps):
         return True
     before = (old.oam_bps, *old.ahead_bps, *old.behind_bps)

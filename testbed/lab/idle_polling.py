@@ -14,7 +14,7 @@ _NICEST = 19
 
 
 @contextmanager
-def awake(cpus: Iterable[int]) -> Iterator[None]:
+def idle_polling(cpus: Iterable[int]) -> Iterator[None]:
     with ExitStack() as loops:
         for cpu in () if os.environ.get("RAINFADE_LET_CPUS_SLEEP") else cpus:
             loop = subprocess.Popen(["sh", "-c", "while :; do :; done"], start_new_session=True)

@@ -1,13 +1,12 @@
-"""The reports of sweeps and studies."""
+"""The report of a sweep."""
 
 from testbed.pages.bars import estimate_bars
 from testbed.pages.templates import FOLDER, render
 from testbed.results.wording import counted
-from testbed.studies.tables import Study
 from testbed.sweeps import wording
 from testbed.sweeps.format import Sweep
 
-_TEMPLATE = FOLDER / "sweep.html.jinja"
+TEMPLATE = FOLDER / "sweep.html.jinja"
 _MOST_BARS = 60
 
 
@@ -25,7 +24,7 @@ def render_sweep(sweep: Sweep) -> str:
     warnings = [f"{wording.label(p)}: {each}" for p in sweep.points for each in p.warnings]
     simulated = sweep.mode == "simulated"
     return render(
-        _TEMPLATE,
+        TEMPLATE,
         title=sweep.scenario,
         subtitle=f"a sweep of {counted(sweep.runs, 'run')}, "
         + ("simulated" if simulated else "measured on real packets"),
@@ -40,26 +39,4 @@ def render_sweep(sweep: Sweep) -> str:
         tables=list(wording.tables(sweep)),
         footnote="A link is blamed for what its queues dropped, and for what was lost while it "
         "was down.",
-    )
-
-
-def render_study(study: Study) -> str:
-    headline = study.headline_figures
-    return render(
-        _TEMPLATE,
-        title=f"Study: {study.study}",
-        subtitle=f"{counted(study.seeds, 'seed')}, simulated",
-        answer=study.answer,
-        simulated=True,
-        command=study.command,
-        unfinished=len(study.failures),
-        failures=study.failures,
-        warnings=[],
-        notes=[],
-        charts={study.headline.subject: estimate_bars(headline)} if headline else {},
-        tables=[
-            wording.Table(f"table-{i}", title[:1].upper() + title[1:], *study.cells(title), 1)
-            for i, title in enumerate(study.tables, start=1)
-        ],
-        footnote="Published figures are in brackets.",
     )

@@ -4,26 +4,16 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from testbed.held_folder import Folder
 from testbed.pages.run import render_run
-from testbed.results.format import Results
-from testbed.results.held_folder import Folder
-from testbed.results.series import Series, csv_text
+from testbed.results.series import csv_text
+from testbed.results.summary import Outcome
 from testbed.scenario.document import dump
-from testbed.scenario.scenario import Record
 from topologies.errors import BadInput, MachineFault
 from topologies.weather.clouds import Cloud
-
-
-@dataclass(frozen=True)
-class Outcome:
-    results: Results
-    series: Series
-    record: Record
-    clouds: tuple[Cloud, ...]
 
 
 def claim(path: Path, resumed_by: str | None = None) -> Folder:

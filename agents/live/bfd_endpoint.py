@@ -5,16 +5,16 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from agents.events import bfd_event
+from agents.live.context import DatapathContext
 from agents.live.equipment import LiveEquipment, Outbox
-from agents.live.kit import Kit
 from agents.protocols import bfd, frames
 from agents.protocols.bfd import Diag, State
 from agents.protocols.discards import Discard
 from agents.protocols.frames import Channel
-from agents.schedule import Schedule
 from datapath.fast_path import Checks
 from datapath.layout import FIRST_NODE_ID, Layout, LspEnd, ServiceEnd
 from routing.forwarding import PROBE, LspId, Role
+from topologies.scheduler import Scheduler
 
 _WORDS = {
     Diag.DETECTION_TIME_EXPIRED: "loss of continuity",
@@ -36,35 +36,35 @@ def mep_id(layout: Layout, end: LspEnd) -> bfd.MepId:
     return bfd.MepId(node_id, tunnel, lsp)
 
 
-class Continuity:
+class BfdEndpoint:
     def __init__(
         self,
         end: LspEnd,
-        kit: Kit,
-        schedule: Schedule,
+        context: DatapathContext,
+        scheduler: Scheduler,
         equipment: LiveEquipment,
         outbox: Outbox,
         on_defect: Callable[[LspId, bool], None],
     ) -> None:
-        config = kit.layout.state.watched[end.lsp]
-        far_end = kit.layout.state.lsp(end.lsp).leaving(end.node)[-1].dst
-        peer = mep_id(kit.layout, LspEnd(far_end, end.lsp))
+        config = context.layout.state.watched[end.lsp]
+        far_end = context.layout.state.lsp(end.lsp).leaving(end.node)[-1].dst
+        peer = mep_id(context.layout, LspEnd(far_end, end.lsp))
         # Random, as RFC 5880 s6.8.1 asks, around a part that makes it unique.
-        discriminator = random.randrange(1, 1 << 12) << 20 | kit.layout.sessions[end]
+        discriminator = random.randrange(1, 1 << 12) << 20 | context.layout.sessions[end]
         self.session = bfd.Session(
             discriminator, round(config.interval_s * 1e6), config.multiplier, peer
         )
         self.end = end
-        self._kit = kit
-        self._schedule = schedule
+        self._context = context
+        self._scheduler = scheduler
         self._equipment = equipment
         self._outbox = outbox
         self._on_defect = on_defect
         self._cc_header = equipment.header(end.lsp) + frames.ach(Channel.CC)
         self._cv_header = equipment.header(end.lsp) + frames.ach(Channel.CV)
-        self._mep_id = frames.build_mep_id(mep_id(kit.layout, end))
+        self._mep_id = frames.build_mep_id(mep_id(context.layout, end))
         self._peer_mep_id = frames.build_mep_id(peer)
-        self._misconnection = schedule.alarm(self._on_misconnection_timer)
+        self._misconnection = scheduler.timer(self._on_misconnection_timer)
         self._reported = (False, False, False)
         self._programmed: tuple[bfd.Packet, float | None] | None = None
         self._polled = False
@@ -73,7 +73,7 @@ class Continuity:
     def on_cc(self, data: bytes) -> None:
         packet = frames.parse_bfd(data)
         try:
-            self.session.receive(packet, self._schedule.now_s)
+            self.session.receive(packet, self._scheduler.now_s)
         except Discard:
             self._settle_if_misconnected()
             raise
@@ -83,7 +83,7 @@ class Continuity:
     def on_cv(self, data: bytes) -> None:
         packet, source = frames.parse_cv(data)
         try:
-            self.session.verify(packet, source, self._schedule.now_s)
+            self.session.verify(packet, source, self._scheduler.now_s)
         finally:
             self._settle_if_misconnected()
 
@@ -98,17 +98,21 @@ class Continuity:
             self._settle()
 
     def _on_misconnection_timer(self) -> None:
-        self.session.advance(self._schedule.now_s)
+        self.session.advance(self._scheduler.now_s)
         self._settle()
 
     def _settle(self) -> None:
         session = self.session
-        news = (session.state is State.UP, session.failed, session.diag is Diag.MISCONNECTIVITY)
-        if news != self._reported:
-            self._reported = news
+        notification = (
+            session.state is State.UP,
+            session.failed,
+            session.diag is Diag.MISCONNECTIVITY,
+        )
+        if notification != self._reported:
+            self._reported = notification
             end, up = self.end, session.state is State.UP
             self._equipment.record(
-                bfd_event(self._schedule.now_s, end.lsp, end.node, up, self._cause())
+                bfd_event(self._scheduler.now_s, end.lsp, end.node, up, self._cause())
             )
             self._on_defect(end.lsp, session.failed)
         self._outbox.chores[self] = self._program
@@ -135,7 +139,7 @@ class Continuity:
         )
         # RFC 5880 s6.8.7: a change of content goes out at once, though not for Poll alone.
         content = replace(packet, poll=False), checks.interval_s
-        self._kit.fast_path.program(self.end, checks, send_now=content != self._programmed)
+        self._context.fast_path.program(self.end, checks, send_now=content != self._programmed)
         self._programmed = content
         if self._polled:  # only now, since it promises the rate that has just been programmed
             self._polled = False

@@ -5,21 +5,21 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from agents.events import Event, decision_event
-from agents.live.kit import Kit
+from agents.live.context import DatapathContext
 from datapath.route_watch import RouteWatch
 from routing.control import reroutes
 from routing.forwarding import Routes
 from topologies.errors import some
 
 
-class Rerouting:
+class RouteMonitor:
     """It starts from the planned routes, which FRR must have found by now."""
 
-    def __init__(self, kit: Kit, on_events: Callable[[list[Event]], None]) -> None:
-        self._watch = RouteWatch(kit.layout, kit.namespaces)
+    def __init__(self, context: DatapathContext, on_events: Callable[[list[Event]], None]) -> None:
+        self._watch = RouteWatch(context.layout, context.namespaces)
         self._on_events = on_events
-        self._layout = kit.layout
-        self.state = kit.layout.state
+        self._layout = context.layout
+        self.state = context.layout.state
 
     def fileno(self) -> int:
         return self._watch.fileno()
@@ -29,9 +29,9 @@ class Rerouting:
         assert old.routes
         trees = {dst: dict(tree) for dst, tree in old.routes.planes[0].items()}
         routers = []
-        for node, _, dst, hops in self._watch.take():
-            if dst in trees and set(hops) != set(trees[dst].get(node, ())):
-                trees[dst][node] = hops
+        for node, _, dst, dlinks in self._watch.take():
+            if dst in trees and set(dlinks) != set(trees[dst].get(node, ())):
+                trees[dst][node] = dlinks
                 routers.append(node)
         if not routers:
             return

@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 from testbed.lab.calls import Peer, Reply, answer, unexpected
 from testbed.lab.handle import Lab
 from testbed.lab.machine import require_lab
-from testbed.results.folder import Outcome
+from testbed.results.summary import Outcome
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault, unknown
 
@@ -68,7 +68,7 @@ def names() -> list[str]:
 
 
 def call(name: str, method: str, *arguments: Any) -> Any:
-    """Calls a method of the named lab's `Kept`."""
+    """Calls a method of the named lab's `LabDaemon`."""
     with _registry():
         connection = _connect(_path(name))
     if not connection:
@@ -97,7 +97,7 @@ def up(scenario: Scenario, name: str, datapath: str) -> None:
         Peer(f"the lab {name}", connection).await_reply(_START_WITHIN_S)
 
 
-class Kept:
+class LabDaemon:
     """What a keeper answers to."""
 
     def __init__(self, lab: Lab, path: Path) -> None:
@@ -107,7 +107,7 @@ class Kept:
         self._unsaved = False
         self.show, self.protect = lab.show, lab.protect
         self.entrance, self.progress = lab.entrance, lab.progress
-        self.glance, self.change = lab.glance, lab.change
+        self.snapshot, self.change = lab.snapshot, lab.change
 
     def scenario(self) -> Scenario:
         return self._lab.scenario
@@ -148,7 +148,7 @@ def _keep(lab: Lab, listener: socket.socket, path: Path, starter: Connection) ->
             os.dup2(nothing, stream)
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())
         with lab:
-            kept = Kept(lab, path)
+            kept = LabDaemon(lab, path)
             with starter:
                 starter.send(Reply.of())  # fails if `up` was interrupted, and then the lab goes too
             while kept.is_up:
@@ -163,7 +163,7 @@ def _keep(lab: Lab, listener: socket.socket, path: Path, starter: Connection) ->
         os._exit(0)
 
 
-def _serve(listener: socket.socket, kept: Kept) -> None:
+def _serve(listener: socket.socket, kept: LabDaemon) -> None:
     """Serves the next client. One that stalls, leaves or sends garbage loses only its own call."""
     try:
         client, _ = listener.accept()

@@ -2,17 +2,18 @@
 
 from pathlib import Path
 
+from testbed.comparison.page import render_comparison
 from testbed.comparison.ranking import Comparison
-from testbed.pages.comparison import render_comparison
+from testbed.folders import write_files
+from testbed.held_folder import Folder
 from testbed.pages.run import render_run
-from testbed.pages.sweep import render_study, render_sweep
-from testbed.results.folder import write_files
 from testbed.results.format import Results
-from testbed.results.held_folder import Folder
 from testbed.results.reading import read_clouds, read_json, read_series
 from testbed.results.series import Series
+from testbed.studies.page import render_study
 from testbed.studies.tables import Study
 from testbed.sweeps.format import Sweep
+from testbed.sweeps.page import render_sweep
 from topologies.errors import BadInput
 
 
