@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 
 from agents.events import Event, decision_event
-from routing.control import Controller, DemandNotification, Notification
-from routing.forwarding import ForwardingState
+from routing.control import Controller
+from routing.fib import Fib
+from routing.notifications import DemandNotification, Notification
 from topologies.scheduler import Scheduler
 from traffic.services import flow_events
 
@@ -20,7 +21,7 @@ class ControllerAgent:
         self,
         controller: Controller,
         scheduler: Scheduler,
-        push: Callable[[ForwardingState], None],
+        fib: Fib,
         record: Callable[[Event], None],
         clock: Callable[[], float] | None = None,
     ) -> None:
@@ -28,7 +29,7 @@ class ControllerAgent:
         self._clock = clock or (lambda: scheduler.now_s)
         self._controller = controller
         self._scheduler = scheduler
-        self._push = push
+        self._fib = fib
         self._record = record
         self._timer = scheduler.timer(self._decide)
         self._requests: list[tuple[float, DemandNotification]] = []
@@ -41,12 +42,14 @@ class ControllerAgent:
 
     def begin(self, start_s: float) -> None:
         """The scenario plays from then. This stands in for the customers' signalling."""
-        self._controller.origin_s = self._start_s = start_s
+        self._start_s = start_s
+        self._controller.begin(start_s)
+        if (deadline_s := self._controller.deadline_s) is not None:
+            self._timer.no_later_than(deadline_s)
         services = self._controller.services.values()
         timed = flow_events(services)
-        for name in dict.fromkeys(
-            turn.service for turn in timed
-        ):  # as an earlier playing left them
+        # An earlier run may have left these services in any state.
+        for name in dict.fromkeys(each.service for each in timed):
             self.handle(DemandNotification(name, self._controller.services[name].starts_at_once))
         self._requests = [
             (start_s + at_s + (-NOTICE_S if on else FAREWELL_S), DemandNotification(name, on, flow))
@@ -65,7 +68,7 @@ class ControllerAgent:
         controller, before = self._controller, self._controller.state
         decisions = controller.decide(self._scheduler.now_s)
         if controller.state is not before:
-            self._push(controller.state)
+            self._fib.install(controller.state)
         now_s = max(self._clock(), self._start_s)  # the state is in place by now
         for each in decisions:
             self._record(decision_event(now_s, each, controller.services))

@@ -1,11 +1,13 @@
 """What agents put on record. docs/results.md lists the fields that each kind has."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from routing.control import Decision
-from routing.forwarding import PROBE, LspId
+from routing.forwarding import BfdTarget, MonitoredLink
+from routing.reasons import Explanation, Reason
 from traffic.services import Service
 
 Kind = Literal[
@@ -36,19 +38,34 @@ class Event:
     path: str | None = None
     state: str | None = None
     cause: str | None = None
+    """Says why in words, which may change between releases. Programs read `reason` instead."""
     flows: int | None = None
+    reason: Reason | None = None
+    links: tuple[str, ...] | None = None
+    """The links that a controller has moved the role onto."""
+    share: float | None = None
+    """The share of the service's flows that a controller has given the role."""
+
+    def because(self, why: Explanation | None) -> "Event":
+        return replace(self, reason=why.reason, cause=why.text) if why else self
 
     @property
     def by_operator(self) -> bool:
-        return self.kind in ("psc", "switch") and "the operator" in (self.cause or "")
+        return self.reason is Reason.OPERATOR
+
+    @property
+    def detects_failure(self) -> bool:
+        """Whether BFD has gone down here, or a node has found its link failed."""
+        return (self.kind, self.state) in (("bfd", "down"), ("fault", "failed"))
 
 
-def bfd_event(now_s: float, lsp: LspId, node: str, up: bool, cause: str | None) -> Event:
-    state = "up" if up else "down"
-    if lsp.role == PROBE:
-        return Event(now_s, "bfd", link=lsp.service, node=node, state=state, cause=cause)
-    path = str(lsp.role)
-    return Event(now_s, "bfd", service=lsp.service, node=node, path=path, state=state, cause=cause)
+def bfd_event(
+    now_s: float, target: BfdTarget, node: str, up: bool, why: Explanation | None
+) -> Event:
+    event = partial(Event, now_s, "bfd", node=node, state="up" if up else "down")
+    if isinstance(target, MonitoredLink):
+        return event(link=target.link).because(why)
+    return event(service=target.service, path=str(target.role)).because(why)
 
 
 def decision_event(now_s: float, decision: Decision, services: Mapping[str, Service]) -> Event:
@@ -59,6 +76,7 @@ def decision_event(now_s: float, decision: Decision, services: Mapping[str, Serv
         node=services[decision.service].src if decision.service else decision.node,
         path=decision.role,
         state=decision.state,
-        cause=decision.cause,
         flows=decision.flows,
-    )
+        links=decision.links,
+        share=decision.share,
+    ).because(decision.why)

@@ -7,8 +7,9 @@ from agents.protocols.notifications import BandwidthNotification
 from agents.recovery import Recovery
 from agents.sharing import share, shared_groups
 from agents.site import Site
-from routing.control import CapacityNotification, FaultNotification
-from routing.forwarding import PROBE, LspId, Role
+from routing.forwarding import BfdTarget, MonitoredLink, Role
+from routing.notifications import CapacityNotification, FaultNotification
+from routing.reasons import Reason
 from topologies.network import DirectedLink
 
 
@@ -23,28 +24,31 @@ class NodeAgent:
         # Policies run once the news at hand is all in: one cut may move a hundred services.
         self._policies = site.scheduler.timer(self._run_policies)
         cc_may_be_suppressed = bool(balancer and balancer.reads_queues)
+        connections = site.planned.connections
         self.ends = {
-            name: ProtectionEnd(site, connection, self._on_protection_change, cc_may_be_suppressed)
-            for name, connection in site.state.connections.items()
-            if connection.protection and site.node in connection.ends
+            name: ProtectionEnd(
+                site, connections[name], config, self._on_protection_change, cc_may_be_suppressed
+            )
+            for name, config in site.planned.protection_groups.items()
+            if site.node in connections[name].ends
         }
         self._shared = list(shared_groups(site.node, self.ends))
         self.balancer = balancer.start(site, self.ends) if balancer else BalancerAgent()
-        supervision = site.state.supervision
-        self.recovery = Recovery(site, supervision.reports) if supervision else None
+        link_bfd = site.planned.link_bfd
+        self.recovery = Recovery(site, link_bfd.sends_ais) if link_bfd else None
 
-    def on_defect(self, lsp: LspId, failed: bool) -> None:
-        """From BFD."""
-        if lsp.role == PROBE and self.recovery:
-            (dlink,) = self._site.network.directions_of(lsp.service, self._site.node)
-            self.recovery.on_fault(dlink, "continuity", failed)
-        else:
-            self.ends[lsp.service].on_defect(Role(lsp.role), failed)
+    def on_defect(self, target: BfdTarget, failed: bool) -> None:
+        """Takes the start or the end of a failure that a BFD session has detected."""
+        if not isinstance(target, MonitoredLink):
+            self.ends[target.service].on_defect(Role(target.role), failed)
+        elif self.recovery:
+            (dlink,) = self._site.network.directions_of(target.link, self._site.node)
+            self.recovery.on_fault(dlink, Reason.LOSS_OF_CONTINUITY, failed)
 
     def on_carrier(self, dlink: DirectedLink, lost: bool) -> None:
         self._site.equipment.notify_controller(FaultNotification(dlink, "carrier", lost))
         if self.recovery:
-            self.recovery.on_fault(dlink, "carrier", lost)
+            self.recovery.on_fault(dlink, Reason.LOSS_OF_CARRIER, lost)
 
     def on_radio(self, dlink: DirectedLink, report: BandwidthNotification) -> None:
         self.balancer.on_radio(dlink, report)
@@ -52,7 +56,7 @@ class NodeAgent:
             self._reported_bps[dlink] = report.capacity_bps
             self._site.equipment.notify_controller(CapacityNotification(dlink, report.capacity_bps))
             if self.recovery:
-                self.recovery.on_fault(dlink, "signal", not report.capacity_bps)
+                self.recovery.on_fault(dlink, Reason.LOSS_OF_SIGNAL, not report.capacity_bps)
         # With no capacity the radio loses what it is given. The rate stays, since a token bucket
         # that is slowed to nothing runs up a debt that would outlast the fade.
         if report.capacity_bps and report.capacity_bps != self._rates_bps[dlink]:

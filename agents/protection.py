@@ -12,7 +12,8 @@ from agents.events import Event
 from agents.protocols import psc
 from agents.protocols.psc import Cause, ProtectionType, Request
 from agents.site import Site
-from routing.forwarding import Connection, Role
+from routing.forwarding import Connection, Protected, Role
+from routing.reasons import Explanation, Reason
 
 COMMANDS = {"force": Cause.FORCED, "manual": Cause.MANUAL, "lockout": Cause.LOCKOUT, "clear": None}
 
@@ -37,17 +38,17 @@ class ProtectionEnd:
         self,
         site: Site,
         connection: Connection,
+        config: Protected,
         on_change: Callable[[], None],
         cc_may_be_suppressed: bool = False,
     ) -> None:
-        assert connection.protection
         self.connection = connection
-        self.config = config = connection.protection
+        self.config = config
         self.service = site.services[connection.service]
         self.role = Role.WORKING
         self.sound_since_s = -float("inf")
         """When a failure of either path last ended."""
-        both = connection.bridges_both
+        both = config.bridges_both
         self.psc = psc.Machine(
             max(config.wait_to_restore_s, config.damping_s),
             config.revertive,
@@ -90,7 +91,7 @@ class ProtectionEnd:
             self._signal_repair(role)
         elif role is Role.PROTECTION:
             self.psc.advance(self._now_s)  # which stops the timer of a path mismatch
-            self._act(_WORDS[Cause.PROTECTION_FAILED])
+            self._act(Reason.SIGNAL_FAIL, _WORDS[Cause.PROTECTION_FAILED])
 
     def _signal_failures(self) -> None:
         """Passes to PSC each failure that hold-off does not withhold."""
@@ -106,7 +107,7 @@ class ProtectionEnd:
                     continue
             self.sound_since_s = self._now_s
             self.psc.signal(defect, True, self._now_s)
-            self._act(_WORDS[defect])
+            self._act(Reason.SIGNAL_FAIL, _WORDS[defect])
 
     @property
     def _working_is_dead(self) -> bool:
@@ -118,13 +119,13 @@ class ProtectionEnd:
             self.psc.signal(_DEFECTS[role], False, self._now_s)
         else:
             self.psc.advance(self._now_s)
-        why = f"the {role} path is sound again"
+        reason, text = Reason.SIGNAL_FAIL_CLEARED, f"the {role} path is sound again"
         # What we last said may have been lost with the protection path.
         again = role is Role.PROTECTION
         self._far_end_may_ignore_us |= again
         if again and Cause.WORKING_FAILED in (self.psc.remote, *self.psc.defects):
-            why = f"{_WORDS[Cause.WORKING_FAILED]}, and {why}"
-        self._act(why, again)
+            reason, text = Reason.SIGNAL_FAIL, f"{_WORDS[Cause.WORKING_FAILED]}, and {text}"
+        self._act(reason, text, again)
 
     def on_message(self, message: psc.Message) -> None:
         # An end ignores messages during its SF-P, which may outlast ours. Ours is sent again as
@@ -139,26 +140,26 @@ class ProtectionEnd:
     def _receive(self, message: psc.Message) -> None:
         if message == self.psc.received and message.path == self._sent.path and self.psc.remote:
             return  # a copy, which cannot change anything while its request stands
-        notification, before = message != self.psc.received, self.psc.remote
+        is_new, before = message != self.psc.received, self.psc.remote
         waiting = self.psc.state is psc.State.WAIT_TO_RESTORE
         self.psc.receive(message, self._now_s)
-        if not notification and self.psc.state is self._state:
+        if not is_new and self.psc.state is self._state:
             return
         if before in _DEFECTS.values():
             self.sound_since_s = self._now_s
         if self.psc.remote:
-            self._act(f"the far end reports {_WORDS[self.psc.remote]}")
+            self._act(Reason.FAR_END_REQUEST, f"the far end reports {_WORDS[self.psc.remote]}")
         elif waiting and message.request is Request.NR:
-            self._act("wait to restore has ended")
+            self._act(Reason.WAIT_TO_RESTORE_EXPIRED, "wait to restore has ended")
         else:
-            self._act(f"the far end sends {message}")
+            self._act(Reason.FAR_END_REQUEST, f"the far end sends {message}")
 
     def operate(self, command: Cause | None) -> str | None:
         """The operator's command, or with None its clearing. Returns what outranks it, if any."""
         if command is None:
             if self.operator_command:
                 self.psc.clear(self._now_s)
-                self._act("the operator cleared the command")
+                self._act(Reason.OPERATOR, "the operator cleared the command")
             return None
         rivals = (self.operator_command, self.psc.remote, *self.psc.defects)
         highest = self.psc.highest(command, *rivals)
@@ -166,10 +167,10 @@ class ProtectionEnd:
             return _WORDS[highest]
         self.psc.command, self._by_operator = None, True
         self.psc.order(command, self._now_s)
-        self._act(f"{_WORDS[command]} by the operator")
+        self._act(Reason.OPERATOR, f"{_WORDS[command]} by the operator")
         return None
 
-    def request(self, command: Cause | None, why: str) -> None:
+    def request(self, command: Cause | None, why: Explanation) -> None:
         """A policy's command, or with None its clearing."""
         if self.operator_command or command is self.psc.command:
             return
@@ -178,13 +179,13 @@ class ProtectionEnd:
             self.psc.order(command, self._now_s)
         else:
             self.psc.clear(self._now_s)
-        self._act(why)
+        self._act(*why)
 
     def _on_timer(self) -> None:
         self.psc.advance(self._now_s)
-        self._act("wait to restore has ended")
+        self._act(Reason.WAIT_TO_RESTORE_EXPIRED, "wait to restore has ended")
 
-    def _act(self, why: str, send_again: bool = False) -> None:
+    def _act(self, reason: Reason, cause: str, send_again: bool = False) -> None:
         """RFC 6378 s4.3.1: switch first, and tell the far end afterwards."""
         equipment, name = self._site.equipment, self.service.name
         event = partial(Event, self._now_s, service=name, node=self._site.node)
@@ -197,13 +198,17 @@ class ProtectionEnd:
             equipment.send_psc(name, self._sent)
         if self.psc.state is not self._state:
             self._state = self.psc.state
-            equipment.record(event("psc", state=self._state.value, path=role.value, cause=why))
+            equipment.record(
+                event("psc", state=self._state.value, path=role.value, cause=cause, reason=reason)
+            )
         if moved and self._moves_traffic:
-            equipment.record(event("switch", path=role.value, cause=why))
+            equipment.record(event("switch", path=role.value, cause=cause, reason=reason))
         mismatches = self.psc.mismatches
         for mismatch in mismatches ^ self._mismatches:
             state = "raised" if mismatch in mismatches else "cleared"
-            equipment.record(event("alarm", state=state, cause=mismatch.value))
+            equipment.record(
+                event("alarm", state=state, cause=mismatch.value, reason=Reason.PSC_MISMATCH)
+            )
         self._mismatches = mismatches
         self._timer.set(self.psc.deadline_s)
         if moved:  # a failure that was being held off is now one of the standby path

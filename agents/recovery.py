@@ -10,8 +10,9 @@ from functools import partial
 from agents.events import Event
 from agents.protocols.notifications import Ais
 from agents.site import Site
-from routing.control import AisNotification, FaultNotification
 from routing.forwarding import LspId, Role
+from routing.notifications import AisNotification, FaultNotification
+from routing.reasons import Explanation, Reason
 from topologies.network import DirectedLink
 from topologies.scheduler import Timer
 
@@ -21,39 +22,39 @@ _CLEARINGS = 3  # s5.2
 
 
 class Recovery:
-    def __init__(self, site: Site, reports: bool) -> None:
+    def __init__(self, site: Site, sends_ais: bool) -> None:
         self._site = site
         dlinks = site.network.outgoing[site.node]
-        self._faults: dict[DirectedLink, set[str]] = {dlink: set() for dlink in dlinks}
+        self._faults: dict[DirectedLink, set[Reason]] = {dlink: set() for dlink in dlinks}
         self._repeats = {
-            dlink: site.scheduler.timer(partial(self._report, dlink)) for dlink in dlinks
+            dlink: site.scheduler.timer(partial(self._send_ais, dlink)) for dlink in dlinks
         }
-        self._reports = reports
+        self._sends_ais = sends_ais
         self._clearings_left = dict.fromkeys(dlinks, 0)
-        self._reported: dict[LspId, dict[int, Timer]] = {}
+        self._ais_timers: dict[LspId, dict[int, Timer]] = {}
         """By LSP and reporting port, when each recent fault is to be forgotten."""
         self._cleared: set[tuple[LspId, int]] = set()
         self._on_protection: set[str] = set()
 
-    def on_fault(self, dlink: DirectedLink, what: str, failed: bool) -> None:
+    def on_fault(self, dlink: DirectedLink, defect: Reason, failed: bool) -> None:
         """A link has lost, or has back, its continuity, its carrier or its signal."""
         site, faults = self._site, self._faults[dlink]
         had_failed = bool(faults)
-        (faults.add if failed else faults.discard)(what)
+        (faults.add if failed else faults.discard)(defect)
         if bool(faults) == had_failed:
             return
         site.equipment.set_repairing(dlink, failed)
         site.equipment.notify_controller(FaultNotification(dlink, "continuity", failed))
-        state, cause = ("failed", f"loss of {what}") if failed else ("sound", None)
-        event = Event(
-            site.scheduler.now_s, "fault", dlink.link, node=site.node, state=state, cause=cause
-        )
-        site.equipment.record(event)
-        if self._reports:
+        state, why = "sound", None
+        if failed:
+            state, why = "failed", Explanation(defect, defect.value.replace("-", " "))
+        event = Event(site.scheduler.now_s, "fault", dlink.link, node=site.node, state=state)
+        site.equipment.record(event.because(why))
+        if self._sends_ais:
             self._clearings_left[dlink] = _CLEARINGS
             self._repeats[dlink].set(site.scheduler.now_s)
 
-    def _report(self, dlink: DirectedLink) -> None:
+    def _send_ais(self, dlink: DirectedLink) -> None:
         ais = Ais(self._site.network.port_ids[dlink], cleared=not self._faults[dlink])
         self._clearings_left[dlink] -= ais.cleared
         if self._clearings_left[dlink]:
@@ -64,34 +65,34 @@ class Recovery:
     def on_ais(self, lsp: LspId, ais: Ais) -> None:
         """An LSP that ends here is broken until the report is cleared, or no longer repeated."""
         site, key = self._site, (lsp, ais.port_id)
-        if len(site.state.connections[lsp.service].roles) == 1:
+        if not site.planned.connections[lsp.service].selection.switches_on_ais:
             if site.node == site.services[lsp.service].src and not ais.cleared:
                 site.equipment.notify_controller(AisNotification(lsp.service))
             return
-        timers = self._reported.setdefault(lsp, {})
+        timers = self._ais_timers.setdefault(lsp, {})
         if not ais.cleared:
             if ais.port_id not in timers:
                 timers[ais.port_id] = site.scheduler.timer(partial(self._forget, *key))
             timers[ais.port_id].after(_AIS_EXPIRES_S)
             self._cleared.discard(key)
-            self._select(lsp.service, f"a fault is reported on the {lsp.role} path")
+            self._select(lsp.service, Reason.AIS, f"AIS arrives on the {lsp.role} path")
         elif ais.port_id in timers:
             self._cleared.add(key)
-            self._select(lsp.service, f"the fault on the {lsp.role} path is cleared")
+            self._select(lsp.service, Reason.AIS_CLEARED, f"AIS on the {lsp.role} path is cleared")
 
     def _forget(self, lsp: LspId, port_id: int) -> None:
-        del self._reported[lsp][port_id]
+        del self._ais_timers[lsp][port_id]
         self._cleared.discard((lsp, port_id))
-        self._select(lsp.service, f"the reports on the {lsp.role} path have stopped")
+        self._select(lsp.service, Reason.AIS_CLEARED, f"AIS on the {lsp.role} path has expired")
 
     def _is_broken(self, lsp: LspId) -> bool:
-        return any((lsp, port) not in self._cleared for port in self._reported.get(lsp, ()))
+        return any((lsp, port) not in self._cleared for port in self._ais_timers.get(lsp, ()))
 
-    def _select(self, service: str, why: str) -> None:
+    def _select(self, service: str, reason: Reason, cause: str) -> None:
         """A service waits to restore until the fault is forgotten, since it may have hidden one."""
         site, on_protection = self._site, service in self._on_protection
         working, protection = (LspId(service, role) for role in Role)
-        waiting = on_protection and bool(self._reported.get(working))
+        waiting = on_protection and bool(self._ais_timers.get(working))
         wanted = (self._is_broken(working) or waiting) and not self._is_broken(protection)
         if wanted == on_protection:
             return
@@ -100,4 +101,4 @@ class Recovery:
         site.equipment.select(service, role)
         if site.node == site.services[service].src:
             switch = partial(Event, site.scheduler.now_s, "switch", service=service, node=site.node)
-            site.equipment.record(switch(path=role.value, cause=why))
+            site.equipment.record(switch(path=role.value, cause=cause, reason=reason))

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from agents.protection import ProtectionEnd
 from agents.protocols.psc import Cause
 from routing.forwarding import Architecture, Role
+from routing.reasons import Explanation, Reason
 
 
 def shared_groups(node: str, ends: Mapping[str, ProtectionEnd]) -> Iterator[list[ProtectionEnd]]:
@@ -26,12 +27,20 @@ def share(group: Sequence[ProtectionEnd]) -> None:
     holder = max(claimants, key=lambda end: (_claim(end), end.service.criticality), default=None)
     if holder is None:
         for end in group:
-            end.request(None, "the shared protection path is free")
+            end.request(None, _why("the shared protection path is free"))
         return
     for end in group:
         if end is not holder:
-            end.request(Cause.LOCKOUT, f"the shared protection path goes to {holder.service.name}")
-    holder.request(None, "it is the most critical service that needs the shared protection path")
+            end.request(
+                Cause.LOCKOUT, _why(f"the shared protection path goes to {holder.service.name}")
+            )
+    holder.request(
+        None, _why("it is the most critical service that needs the shared protection path")
+    )
+
+
+def _why(text: str) -> Explanation:
+    return Explanation(Reason.SHARED_PROTECTION, text)
 
 
 def _claim(end: ProtectionEnd) -> int:

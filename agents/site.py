@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 from agents.events import Event
 from agents.protocols import psc
 from agents.protocols.notifications import Ais, LinkAdvertisement
-from routing.control import Notification
 from routing.forwarding import ForwardingState, LspId, Role
+from routing.notifications import Notification
 from topologies.network import DirectedLink, Network
 from topologies.scheduler import Scheduler
 from traffic.services import Service
@@ -68,6 +68,6 @@ class Site:
     node: str
     network: Network
     services: Mapping[str, Service]
-    state: ForwardingState
+    planned: ForwardingState
     scheduler: Scheduler
     equipment: Equipment

@@ -23,14 +23,14 @@ def as_in_the_paper(
 
     Gives the fairness and what each demand is delivered. The variables are x, the dummies and phi.
     """
-    graph, count, dlinks = spans.graph, len(demands), len(spans.dlinks)
-    nodes, rates = len(graph.index), np.array([demand.rate_bps for demand in demands]) / 1e6
-    ends = np.concatenate([graph.tails, graph.heads]), np.tile(np.arange(dlinks), 2)
+    finder, count, dlinks = spans.finder, len(demands), len(spans.dlinks)
+    nodes, rates = len(finder.index), np.array([demand.rate_bps for demand in demands]) / 1e6
+    ends = np.concatenate([finder.tails, finder.heads]), np.tile(np.arange(dlinks), 2)
     leaving = sparse.csr_array((np.repeat([1.0, -1.0], dlinks), ends), shape=(nodes, dlinks))
     dummies = sparse.lil_array((count * nodes, count))
     for i, demand in enumerate(demands):
-        dummies[i * nodes + graph.index[demand.src], i] = 1
-        dummies[i * nodes + graph.index[demand.dst], i] = -1
+        dummies[i * nodes + finder.index[demand.src], i] = 1
+        dummies[i * nodes + finder.index[demand.dst], i] = -1
     each = sparse.eye_array(count)
     program = {
         "A_eq": sparse.hstack([sparse.kron(each, leaving), dummies, np.zeros((count * nodes, 1))]),

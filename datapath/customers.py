@@ -3,7 +3,6 @@
 from datapath.layout import HOST_MTU, NEIGHBOUR, Layout, ServiceEnd
 from datapath.libbpf import BpfObject
 from datapath.netns import Namespace
-from traffic.services import Sender
 
 
 def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -> None:
@@ -12,7 +11,7 @@ def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -
     host.disable_offload(uplink)
     host.add_static_neighbour(uplink, port)
     services = [each for each in layout.services.values() if node in (each.src, each.dst)]
-    if any(service.vlan or service.reverse.active_sender is Sender.STEADY for service in services):
+    if any(service.vlan or service.reverse.active_sender.numbers_packets for service in services):
         host.attach(uplink, bpf.program_fd("from_uplink"))
     for service in services:
         address = layout.addresses[ServiceEnd(node, service.name)]
@@ -23,7 +22,7 @@ def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -
             host.attach(pair.far, bpf.program_fd("tag"))
             netlink.addr("add", index=pair.near.ifindex, address=address, prefixlen=24)
         else:
-            far = layout.state.connections[service.name].far_end(node)
+            far = layout.planned.connections[service.name].far_end(node)
             netlink.addr("add", index=uplink.ifindex, address=address, prefixlen=32)
             netlink.route(
                 "add",

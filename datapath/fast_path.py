@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from datapath import tables
 from datapath.backplane import SHORTEST_FRAME
-from datapath.layout import Layout, LspEnd
+from datapath.layout import Layout, SessionEnd
 from datapath.tables import Tables
 
 TICKS_AN_INTERVAL = 10
@@ -33,7 +33,9 @@ class FastPath:
     def __init__(self, layout: Layout, kernel: Tables) -> None:
         self._layout = layout
         self._tables = kernel
-        interval_s = min((each.interval_s for each in layout.state.watched.values()), default=1)
+        interval_s = min(
+            (each.timers.interval_s for each in layout.planned.bfd_sessions.values()), default=1
+        )
         self.tick_s = min(interval_s / TICKS_AN_INTERVAL, _LONGEST_TICK_S)
         kernel.lab.longest_step_ns = round(interval_s / 2 * 1e9)
         first = 0
@@ -48,9 +50,9 @@ class FastPath:
             # Spread over the second, as those of independent nodes would be.
             session.next_cv_ns = time.monotonic_ns() + random.randrange(10**9)
 
-    def program(self, end: LspEnd, checks: Checks, send_now: bool) -> None:
+    def program(self, end: SessionEnd, checks: Checks, send_now: bool) -> None:
         index = self._layout.sessions[end]
-        lsp = self._layout.state.lsp(end.lsp)
+        lsp = self._layout.planned.bfd_sessions[end.target].carrier
         entry = tables.Checks(segment=self._layout.segment(lsp, lsp.leaving(end.node)[0]))
         entry.detection_ns = round((checks.detection_s or 0) * 1e9)
         if checks.interval_s:

@@ -15,7 +15,7 @@ from datapath.layout import Layout
 from datapath.logs import open_log
 from datapath.netns import Namespace
 from datapath.real_time import AGENT_PRIORITY, make_real_time
-from routing.igp.config import Igp
+from routing.forwarding.igp import Igp
 from topologies.errors import MachineFault, some
 from topologies.network import DirectedLink
 
@@ -132,14 +132,13 @@ class Frr:
 
     def _has_routes(self, node: str) -> bool:
         layout = self._layout
-        assert layout.state.routes
         has = {
             route["dst"]: {dlink.get("dev") for dlink in route.get("nexthops", [route])}
             for route in json.loads(self._run(node, ["ip", "-json", "route"]))
         }
         return all(
             has.get(str(layout.prefixes[dst])) == {layout.ports[dlink].name for dlink in tree[node]}
-            for dst, tree in layout.state.routes.planes[0].items()
+            for dst, tree in layout.planned.routes.planes[0].items()
             if node in tree
         )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Address
 
 from datapath.layout import FIRST_NODE_ID, Layout
-from routing.igp.config import Igp
+from routing.forwarding.igp import Igp
 from topologies.network import DirectedLink
 
 _LINKS = IPv4Address("172.16.0.0")

@@ -47,7 +47,7 @@ class IpRouter:
             }
         )
         netlink.addr("add", index=1, address=str(FIRST_NODE_ID + layout.nodes[name]), prefixlen=32)
-        if layout.state.igp:
+        if layout.planned.igp:
             self._number_interfaces(name, node)
             return
         for dlink in layout.network.outgoing[name]:
@@ -81,7 +81,7 @@ class IpRouter:
             add(index=customer.near.ifindex, address=str(prefix[-2]), prefixlen=prefix.prefixlen)
 
     def write(self, change: RouteChange) -> None:
-        ports = [self._layout.ports[dlink].ifindex for dlink in change.dlinks]
+        ports = [self._layout.ports[dlink].ifindex for dlink in change.next_hops]
         self._set(change.node, _table(change.plane), str(self._layout.prefixes[change.dst]), ports)
         if change.dst == self._gateway:
             self._set(change.node, _TO_GATEWAY + change.plane, "0.0.0.0/0", ports)

@@ -7,28 +7,33 @@ from datapath.ip_router import IpRouter
 from datapath.label_switch import LabelSwitch
 from datapath.layout import Layout, ServiceEnd
 from datapath.netns import Namespace
+from routing.fib import Fib
 from routing.forwarding import ForwardingState
 from routing.updates import FibUpdatePlanner
 
 
 class KernelDatapath:
-    def __init__(self, layout: Layout, switch: LabelSwitch, nodes: Mapping[str, Namespace]) -> None:
+    def __init__(
+        self, layout: Layout, fib: Fib, switch: LabelSwitch, nodes: Mapping[str, Namespace]
+    ) -> None:
+        self._fib = fib
         self._switch = switch
-        routes = layout.state.routes
-        self._router = routes and IpRouter(layout, routes, nodes)
+        routes = layout.planned.routes
+        self._router = IpRouter(layout, routes, nodes) if routes.planes else None
         self._planner = FibUpdatePlanner()
         self.frr: Frr | None = None
-        self.push(layout.state)
-        if layout.state.igp:
+        self._write(ForwardingState({}), fib.state)
+        fib.subscribe(self._write)
+        if layout.planned.igp:
             for dlink, port in layout.ports.items():
                 nodes[dlink.src].attach(port, switch.tables.bpf.program_fd("to_link"), egress=True)
-            self.frr = Frr(layout, layout.state.igp, nodes)
+            self.frr = Frr(layout, layout.planned.igp, nodes)
 
     def connect(self) -> None:
         """Any process of the lab can write the kernel's tables."""
 
-    def push(self, state: ForwardingState) -> None:
-        update = self._planner.advance(state)
+    def _write(self, old: ForwardingState, state: ForwardingState) -> None:
+        update = self._planner.plan(old, state)
         self._switch.write_labels(update)
         for changes in () if state.igp else update.route_rounds:
             assert self._router
@@ -42,5 +47,5 @@ class KernelDatapath:
         """The selector that the node's agent wrote is the one that forwards."""
 
     def on_carrier(self, link: str) -> None:
-        if self._router and not self.frr and (routes := self._planner.state.routes):
-            self._router.restore(link, routes)
+        if self._router and not self.frr:
+            self._router.restore(link, self._fib.state.routes)

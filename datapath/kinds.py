@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
     from datapath.layout import ServiceEnd
-    from routing.forwarding import ForwardingState
 
 
 class Kind(StrEnum):
@@ -14,11 +13,10 @@ class Kind(StrEnum):
 
 
 class Datapath(Protocol):
+    """A datapath subscribes to the FIB, and writes each new state make-before-break."""
+
     def connect(self) -> None:
         """Called once in the controller's own process. After it, the planned state forwards."""
-
-    def push(self, state: "ForwardingState") -> None:
-        """Makes it the state, make-before-break."""
 
     def on_selection(self, end: "ServiceEnd") -> None:
         """A node's agent has moved a protection selector."""

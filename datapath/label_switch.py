@@ -6,9 +6,21 @@ from ctypes import c_uint32
 from ipaddress import IPv4Address
 
 from datapath import tables
-from datapath.layout import CORE_MTU, Layout, LspEnd, ServiceEnd
+from datapath.layout import CORE_MTU, Layout, LspEnd, ServiceEnd, SessionEnd
 from datapath.tables import Key, Tables
-from routing.forwarding import PROBE, Connection, LabelEntry, Lsp, LspId, Role, label_entries
+from routing.forwarding import (
+    Connection,
+    Hashed,
+    IpTransport,
+    LabelEntry,
+    LabelledPath,
+    Lsp,
+    LspId,
+    LspTransport,
+    Metered,
+    MonitoredLink,
+    Role,
+)
 from routing.updates import Update
 from topologies.network import DirectedLink
 
@@ -18,13 +30,19 @@ _MOST_CONNECTIONS = 16_384
 """Of TCP, whose goodput is metered at once."""
 
 
+def _buckets(connection: Connection) -> tuple[str | None, ...]:
+    return connection.selection.buckets if isinstance(connection.selection, Hashed) else ()
+
+
 class LabelSwitch:
     """The label switches of all nodes. Forked processes share them."""
 
     def __init__(self, layout: Layout, capturing: bool = False) -> None:
         self._layout = layout
-        connections = layout.state.connections.values()
-        merging = [layout.segment(lsp, dlink) for lsp in layout.state.lsps() for dlink in lsp.twins]
+        connections = layout.planned.connections.values()
+        merging = [
+            layout.segment(lsp, dlink) for lsp in layout.planned.lsps() for dlink in lsp.replicas
+        ]
         self._ends = list(layout.ends)
         self._dlinks = layout.dlinks_by_ifindex
         self._windows = {slot: i for i, slot in enumerate(merging, start=1)}
@@ -36,7 +54,7 @@ class LabelSwitch:
                 "outages": 1 << 18,
                 "addresses": 2 * len(layout.ends),
                 **dict.fromkeys(("labels", "segments"), layout.label_count),
-                "buckets": sum(len(connection.group) for connection in connections),
+                "buckets": sum(len(_buckets(connection)) for connection in connections),
                 "windows": tables.WINDOW * len(merging),
                 "sessions": len(layout.sessions),
                 "checks": 2 * len(layout.sessions),
@@ -47,18 +65,21 @@ class LabelSwitch:
             }
         )
         self._install_ports()
-        for name, span in layout.state.label_spans.items():
+        for name, span in layout.planned.label_spans.items():
             node = self.tables.nodes[layout.nodes[name]]
             node.first_label, node.labels = span.start, len(span)
             node.label_slot = layout.label_slots[name]
-        routes, lab = layout.state.routes, self.tables.lab
-        lab.marking = bool(routes and routes.marked)
-        lab.gateway = layout.nodes[routes.gateway] if routes and routes.gateway else tables.NO_NODE
+        routes, lab = layout.planned.routes, self.tables.lab
+        lab.marking = routes.marked
+        lab.gateway = layout.nodes[routes.gateway] if routes.gateway else tables.NO_NODE
         first_bucket = 0
         for connection in connections:
             for node in connection.ends:
                 self._install_end(connection, node, first_bucket)
-            first_bucket += len(connection.group)
+            first_bucket += len(_buckets(connection))
+        if link_bfd := layout.planned.link_bfd:
+            for link, carrier in link_bfd.carriers.items():
+                self._install_link_bfd(MonitoredLink(link), carrier)
 
     def _install_ports(self) -> None:
         layout, ports = self._layout, self.tables.ports
@@ -76,19 +97,21 @@ class LabelSwitch:
         layout, far = self._layout, connection.far_end(node)
         index = layout.ends[ServiceEnd(node, connection.service)]
         end = self.tables.ends[index]
-        end.first_bucket, end.buckets = first_bucket, len(connection.group)
-        end.is_source, end.routed = node == connection.ends[0], bool(connection.planes)
-        end.numbered = bool(connection.reservations)
-        if connection.reservations and end.is_source and not connection.group:
-            end.metered = len(connection.roles) - 1
+        transport, selection = connection.transport, connection.selection
+        end.first_bucket, end.buckets = first_bucket, len(_buckets(connection))
+        end.is_source, end.routed = node == connection.ends[0], isinstance(transport, IpTransport)
+        end.numbered = isinstance(transport, LspTransport) and transport.is_sequenced
+        meters_bps = selection.rates_bps if isinstance(selection, Metered) and end.is_source else {}
+        end.metered = max(len(meters_bps) - 1, 0)  # the last role takes whatever is left
         for way, role in zip(end.ways, connection.roles, strict=False):
             way.traffic_class = connection.class_of(role, node)
-            if end.metered and (meter_bps := connection.reservations[role].meter_bps) >= 1:
+            if end.metered and (meter_bps := meters_bps[role]) >= 1:
                 way.ps_a_byte = round(8e12 / meter_bps)
                 way.burst_ns = round(1e9 * min(_METER_BURST_S + 16 * CORE_MTU / meter_bps, 1))
         end.customer_ifindex = layout.customers[node].near.ifindex
-        end.bridge_both, end.merging = connection.bridges_both, connection.merges
-        if inner := connection.pseudowire_labels:
+        end.bridge_both, end.merging = selection.bridges_both, selection.merges
+        if isinstance(transport, LspTransport) and transport.pseudowire:
+            inner = transport.pseudowire.labels
             end.vlan = layout.services[connection.service].vlan
             end.pseudowire_out, end.pseudowire_in = inner[far], inner[node]
             self.tables.vlans.put(Key(layout.nodes[node], end.vlan), c_uint32(index))
@@ -96,6 +119,19 @@ class LabelSwitch:
             address = IPv4Address(layout.addresses[ServiceEnd(far, connection.service)])
             for where in (layout.nodes[node], tables.NO_NODE):
                 self.tables.addresses.put(Key(where, int(address)), c_uint32(index))
+
+    def _install_link_bfd(self, target: MonitoredLink, carrier: LabelledPath) -> None:
+        """Each end pops the session's label, which belongs to no service."""
+        layout = self._layout
+        for dlink, label in carrier.labels.items():
+            slot = layout.segment(carrier, dlink)
+            self.tables.segments[slot] = tables.Segment(layout.ports[dlink].ifindex, label)
+            self.tables.labels[slot] = tables.Label(
+                tables.POP,
+                layout.segment(carrier, dlink.back),
+                end=tables.NO_END,
+                session=layout.sessions[SessionEnd(dlink.dst, target)],
+            )
 
     def write_labels(self, update: Update) -> None:
         for lsp in update.erased:
@@ -106,7 +142,7 @@ class LabelSwitch:
 
     def _install_lsp(self, lsp: Lsp) -> None:
         layout = self._layout
-        for (node, label), entry in label_entries(lsp):
+        for (node, label), entry in lsp.label_entries():
             slot = layout.slot(node, label)
             segment = tables.Segment(layout.ports[entry.arrival].ifindex, label)
             value = self._label(lsp, entry, slot)
@@ -115,7 +151,7 @@ class LabelSwitch:
             elif bypass := lsp.bypasses.get(entry.arrival):
                 stack = bypass.first_labels(lsp.merge_label(entry.arrival))
                 segment.leg = tables.Leg(layout.ports[bypass.path[0]].ifindex, *stack)
-            if twin := lsp.twins.get(entry.arrival):
+            if twin := lsp.replicas.get(entry.arrival):
                 segment.twin, value.window = layout.ports[twin].ifindex, self._windows[slot]
             self.tables.segments[slot] = segment
             self.tables.labels[slot] = value
@@ -126,13 +162,12 @@ class LabelSwitch:
             return tables.Label(tables.ON_BYPASS, slot)
         if entry.out:
             return tables.Label(tables.SWAP, layout.segment(lsp, entry.out))
-        is_probe = lsp.id.role == PROBE
         return tables.Label(
             tables.POP,
-            layout.segment(lsp, entry.arrival.back),
-            end=tables.NO_END if is_probe else layout.ends[ServiceEnd(node, lsp.id.service)],
-            role=0 if is_probe else self._number(*lsp.id),
-            session=layout.sessions.get(LspEnd(node, lsp.id), tables.NO_SESSION),
+            layout.segment(lsp, lsp.leaving(node)[0]),
+            end=layout.ends[ServiceEnd(node, lsp.id.service)],
+            role=self._number(*lsp.id),
+            session=layout.sessions.get(SessionEnd(node, lsp.id), tables.NO_SESSION),
         )
 
     def ending_at(self, slot: int) -> LspEnd | None:
@@ -141,7 +176,7 @@ class LabelSwitch:
         if label.action != tables.POP or label.end == tables.NO_END:
             return None
         node, service = self._ends[label.end]
-        role = self._layout.state.connections[service].roles[label.role]
+        role = self._layout.planned.connections[service].roles[label.role]
         in_use = self.tables.ends[label.end].ways[label.role].segment == label.segment
         return LspEnd(node, LspId(service, role)) if in_use else None
 
@@ -149,7 +184,7 @@ class LabelSwitch:
         """What becomes of each LSP that comes in by a hop: it ends, or leaves with a label."""
         layout, ifindex = self._layout, self._layout.ports[dlink].ifindex
         first = layout.label_slots[dlink.dst]
-        for slot in range(first, first + len(layout.state.label_spans[dlink.dst])):
+        for slot in range(first, first + len(layout.planned.label_spans[dlink.dst])):
             if self.tables.segments[slot].ifindex != ifindex:
                 continue
             if (label := self.tables.labels[slot]).action == tables.SWAP:
@@ -165,19 +200,19 @@ class LabelSwitch:
                 end = self.end(ServiceEnd(node, connection.service))
                 for i, lsp in enumerate(connection.lsps.values()):
                     end.ways[i].segment = self._layout.segment(lsp, lsp.leaving(node)[0])
-            for i, role in enumerate(connection.group, start=end.first_bucket):
+            for i, role in enumerate(_buckets(connection), start=end.first_bucket):
                 self.tables.buckets[i] = connection.roles.index(role) if role else tables.REFUSED
 
     def _number(self, service: str, role: str) -> int:
-        return self._layout.state.connections[service].roles.index(role)
+        return self._layout.planned.connections[service].roles.index(role)
 
     def select(self, end: ServiceEnd, role: Role) -> None:
         """The protection switch itself: one word, written to one map."""
-        self.tables.selectors[self._layout.ends[end]] = role is Role.PROTECTION
+        self.tables.selectors[self._layout.ends[end]] = role == Role.PROTECTION
 
     def selected(self, end: ServiceEnd) -> str:
         number: int = self.tables.selectors[self._layout.ends[end]]
-        return self._layout.state.connections[end.service].roles[number]
+        return self._layout.planned.connections[end.service].roles[number]
 
     def suppress_cc(self, lsp: Lsp, dlink: DirectedLink, stopped: bool) -> None:
         """Withholds an LSP's continuity checks from a hop, or lets them through again."""

@@ -11,7 +11,7 @@ from ipaddress import IPv4Address, IPv4Network
 from itertools import accumulate, count
 from typing import NamedTuple, TypeVar
 
-from routing.forwarding import ForwardingState, Lsp, LspId
+from routing.forwarding import BfdTarget, ForwardingState, IpTransport, LabelledPath, LspId
 from topologies.network import DirectedLink, Link, Network
 from traffic.services import Service
 
@@ -57,6 +57,11 @@ class LspEnd(NamedTuple):
     lsp: LspId
 
 
+class SessionEnd(NamedTuple):
+    node: str
+    target: BfdTarget
+
+
 def mac(ifindex: int, kind: int = 0) -> str:
     """bpf/frames.h relies on this form. Radios are of kind 1, and VLAN interfaces of kind 2.
 
@@ -84,7 +89,8 @@ class Layout:
     def __init__(self, network: Network, services: Sequence[Service], state: ForwardingState):
         self.network = network
         self.services = {service.name: service for service in services}
-        self.state = state
+        self.planned = state
+        """Tables are sized for the planned state. The FIB has the current one."""
         self._ifindexes = count(_FIRST_IFINDEX, 2)
 
         self.nodes = _numbered(network.nodes)
@@ -110,13 +116,17 @@ class Layout:
         connections = state.connections.values()
         self.dlinks_by_ifindex = {port.ifindex: dlink for dlink, port in self.ports.items()}
         self.ends = _numbered(ServiceEnd(end, c.service) for c in connections for end in c.ends)
-        watched = [LspEnd(end, lsp) for lsp in state.watched for end in state.lsp(lsp).ends]
+        watched = [
+            SessionEnd(end, target)
+            for target, session in state.bfd_sessions.items()
+            for end in session.carrier.ends
+        ]
         self.sessions = _numbered(sorted(watched, key=lambda end: self.nodes[end.node]))
         sizes = [len(span) for span in state.label_spans.values()]
         *firsts, self.label_count = accumulate(sizes, initial=0)
         self.label_slots = dict(zip(state.label_spans, firsts, strict=True))
         """Where each node's stretch of the label table begins."""
-        self.prefixes = self._prefixes() if state.routes else {}
+        self.prefixes = self._prefixes() if state.routes.planes else {}
         """Where IP is routed, each node has a block of addresses for its services' ends."""
         self.addresses = dict(self._addresses())
 
@@ -134,16 +144,16 @@ class Layout:
         for i, service in enumerate(self.services.values()):
             for host, node in enumerate((service.src, service.dst), start=1):
                 taken[node] += 1
-                routed = self.state.connections[service.name].planes
+                routed = isinstance(self.planned.connections[service.name].transport, IpTransport)
                 address = (
                     self.prefixes[node][taken[node]] if routed else _FIRST_ADDRESS + 256 * i + host
                 )
                 yield ServiceEnd(node, service.name), str(address)
 
     def slot(self, node: str, label: int) -> int:
-        return self.label_slots[node] + label - self.state.label_spans[node].start
+        return self.label_slots[node] + label - self.planned.label_spans[node].start
 
-    def segment(self, lsp: Lsp, dlink: DirectedLink) -> int:
+    def segment(self, lsp: LabelledPath, dlink: DirectedLink) -> int:
         return self.slot(dlink.dst, lsp.labels[dlink])
 
     def _pair(self, near: str, far: str) -> Pair:

@@ -4,7 +4,6 @@ iperf3 always has something to send, so its gaps run from one arrival of new dat
 user's own program may pause, so its gaps run from a packet that is sent to the next that arrives.
 """
 
-import socket
 import time
 from collections.abc import Mapping, Sequence
 
@@ -12,12 +11,11 @@ from datapath import tables
 from datapath.label_switch import LabelSwitch
 from datapath.layout import Layout, ServiceEnd
 from traffic.meters import Outage, Reading
-from traffic.services import Sender, Service, StreamId
+from traffic.services import Service, StreamId
 
 _SHORTEST_OUTAGE_S = 0.005
 _SHORTEST_STALL_S = 0.2
 """TCP's least retransmission timeout. So long a gap is an outage even if nothing was lost in it."""
-_PROTOCOLS = {Sender.IPERF3_TCP: socket.IPPROTO_TCP, Sender.IPERF3_UDP: socket.IPPROTO_UDP}
 
 
 def _ns(seconds: float) -> int:
@@ -42,7 +40,7 @@ class StreamMeters:
         self._start_ns = _ns(start_s)
         self._switch.tables.outages.take()
         for key, stream in self._streams.items():
-            usual_s, protocol = 2 * intervals_s.get(key, 0), _PROTOCOLS.get(stream.active_sender, 0)
+            usual_s, protocol = 2 * intervals_s.get(key, 0), stream.active_sender.ip_protocol
             self._switch.tables.meters[self._indexes[key]] = tables.Meter(
                 start_ns=self._start_ns,
                 until_ns=_ns(start_s + duration_s),
@@ -61,7 +59,7 @@ class StreamMeters:
 
     def _counted(self, stream: Service) -> tuple[int, int, int]:
         """Packets are counted by the label switches, so that those still queued can arrive."""
-        overhead = self._layout.state.connections[stream.name].overhead_bytes
+        overhead = self._layout.planned.connections[stream.name].overhead_bytes
         received = self._switch.end(ServiceEnd(stream.dst, stream.name)).delivered.packets
         sent = self._switch.end(ServiceEnd(stream.src, stream.name)).sent
         return sent.packets, received, sent.bytes - overhead * sent.packets

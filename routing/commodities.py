@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
-from routing.graph import Graph
+from routing.paths import PathFinder
 from topologies.network import Path
 
 Floats = NDArray[np.float64]
@@ -27,15 +27,15 @@ def _incidence(plus: Sequence[int], minus: Sequence[int], rows: int) -> sparse.c
 
 
 class Commodities:
-    def __init__(self, graph: Graph, pairs: Sequence[tuple[str, str]]) -> None:
-        self._graph = graph
+    def __init__(self, finder: PathFinder, pairs: Sequence[tuple[str, str]]) -> None:
+        self._finder = finder
         self._backwards = len({dst for _, dst in pairs}) < len({src for src, _ in pairs})
         self._pairs = pairs = [(b, a) if self._backwards else (a, b) for a, b in pairs]
-        self._heads, self._tails = (graph.heads, graph.tails)[:: -1 if self._backwards else 1]
-        nodes, dlinks = len(graph.index), len(graph.network.directed_links)
+        self._heads, self._tails = (finder.heads, finder.tails)[:: -1 if self._backwards else 1]
+        nodes, dlinks = len(finder.index), len(finder.network.directed_links)
         self._sources = {src: i for i, src in enumerate(dict.fromkeys(src for src, _ in pairs))}
         starts, ends = (
-            [self._sources[pair[0]] * nodes + graph.index[pair[side]] for pair in pairs]
+            [self._sources[pair[0]] * nodes + finder.index[pair[side]] for pair in pairs]
             for side in (0, 1)
         )
         carrying = _incidence(self._heads.tolist(), self._tails.tolist(), nodes)
@@ -86,14 +86,14 @@ class Commodities:
 
     def decompose(self, flows: Floats, deliveries: Floats) -> list[dict[Path, float]]:
         """Each demand's paths, found backwards from its end along the greatest flows."""
-        graph, flows = self._graph, flows.copy()
-        arriving = [np.flatnonzero(self._heads == i) for i in graph.index.values()]
+        finder, flows = self._finder, flows.copy()
+        arriving = [np.flatnonzero(self._heads == i) for i in finder.index.values()]
         found = []
         for (src, dst), left in zip(self._pairs, deliveries.tolist(), strict=True):
             flow, paths = flows[self._sources[src]], dict[Path, float]()
             while left > _NOTHING:
-                dlinks, node, rate = list[int](), graph.index[dst], left
-                while node != graph.index[src] and rate > _NOTHING:
+                dlinks, node, rate = list[int](), finder.index[dst], left
+                while node != finder.index[src] and rate > _NOTHING:
                     dlinks.insert(0, arriving[node][flow[arriving[node]].argmax()])
                     rate, node = min(rate, flow[dlinks[0]]), self._tails[dlinks[0]]
                 if rate <= _NOTHING:  # what is left is the solver's rounding
@@ -101,6 +101,6 @@ class Commodities:
                 flow[dlinks] -= rate
                 left -= rate
                 forwards = dlinks[::-1] if self._backwards else dlinks
-                paths[tuple(graph.network.directed_links[i] for i in forwards)] = float(rate)
+                paths[tuple(finder.network.directed_links[i] for i in forwards)] = float(rate)
             found.append(paths)
         return found

@@ -7,12 +7,12 @@ from functools import cache
 
 import numpy as np
 
-from routing.graph import Graph, Weights
+from routing.paths import PathFinder, Weights
 from topologies.network import DirectedLink, Path
 
 
 def cspf(
-    graph: Graph,
+    finder: PathFinder,
     weights: Weights,
     src: str,
     dst: str,
@@ -33,13 +33,13 @@ def cspf(
                 free_bps[dlink] - wanted_bps if wanted_bps else math.inf,
                 free_bps[dlink.back] - reverse_bps,
             )
-            for dlink in graph.network.directed_links
+            for dlink in finder.network.directed_links
         }
         wanted_bps = 0
     if needs_room and (wanted_bps or reverse_bps):
-        roomy = [free_bps[dlink] >= wanted_bps for dlink in graph.network.directed_links]
+        roomy = [free_bps[dlink] >= wanted_bps for dlink in finder.network.directed_links]
         weights = np.where(roomy, weights, np.inf)
-    tree = graph.trees(weights, [dst])[dst]
+    tree = finder.trees(weights, [dst])[dst]
     if src not in tree:
         return None
 

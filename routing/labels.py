@@ -1,87 +1,159 @@
-"""Gives out labels. Each node has a label space of its own, shared by its interfaces."""
+"""The label allocator. Each node has one label space, which all its interfaces share.
+
+A static LSP takes the next free label at each node that it crosses. A movable LSP takes a block of
+four labels at every node: one for each direction, in two generations. Each move switches to the
+other generation, so the old path still delivers what is in flight (make-before-break). Bypasses
+come and go, so they borrow their labels from a pool.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import count
+from itertools import pairwise
 
-from routing.forwarding import PROBE, Connection, Lsp, LspId, Protection
-from topologies.network import Link, Network, Path, reverse
+from routing.forwarding import (
+    BfdTimers,
+    Connection,
+    Fixed,
+    LabelledPath,
+    LinkBfd,
+    Lsp,
+    LspId,
+    LspTransport,
+    Pseudowire,
+    Selection,
+)
+from topologies.network import DirectedLink, Network, Path, reverse
 from traffic.services import Service
 
-
-def _first_labels(network: Network) -> dict[str, int]:
-    """Nodes start from different thousands, so that a swap shows in a capture."""
-    return {node: 1000 * (1 + i % 500) for i, node in enumerate(network.nodes)}
+_BLOCK = 4
 
 
 class Labels:
-    """For LSPs that never move."""
+    """Allocates the labels of one network's LSPs. A scheme uses one allocator for all of them."""
 
     def __init__(self, network: Network) -> None:
-        self._next = {node: count(first) for node, first in _first_labels(network).items()}
+        self._network = network
+        # Nodes start from different thousands, so that a label swap shows in a capture.
+        self._first = {node: 1000 * (1 + i % 500) for i, node in enumerate(network.nodes)}
+        # The rest are offsets from each node's first label.
+        self._used = dict.fromkeys(network.nodes, 0)
+        self._used_everywhere = self._used_anywhere = 0
+        self._blocks: dict[LspId, int] = {}
+        self._generations: dict[LspId, int] = {}
+        self._pool: dict[str, deque[int]] = {}
 
     def connect(
-        self, service: Service, paths: Mapping[str, Path], protection: Protection | None = None
+        self,
+        service: Service,
+        paths: Mapping[str, Path],
+        selection: Selection | None = None,
+        *,
+        return_paths: Mapping[str, Path] | None = None,
+        movable: bool = False,
     ) -> Connection:
-        lsps = {role: self._lsp(LspId(service.name, role), path) for role, path in paths.items()}
-        ends = (service.src, service.dst)
-        inner = {end: next(self._next[end]) for end in ends} if service.vlan else None
-        return Connection(service.name, ends, lsps, protection, pseudowire_labels=inner)
+        """Returns a connection with an LSP on each of the paths, which are keyed by role.
 
-    def probe(self, link: Link) -> Lsp:
-        return self._lsp(LspId(link.name, PROBE), link.directed_links[:1])
+        An LSP is co-routed unless `return_paths` has its role. Only `movable` LSPs can `move`.
+        """
+        transport = self.transport(service, paths, return_paths, movable)
+        return Connection(service.name, (service.src, service.dst), transport, selection or Fixed())
 
-    def _lsp(self, lsp: LspId, path: Path) -> Lsp:
-        return Lsp(
-            lsp, path, {dlink: next(self._next[dlink.dst]) for dlink in path + reverse(path)}
-        )
+    def transport(
+        self,
+        service: Service,
+        paths: Mapping[str, Path],
+        return_paths: Mapping[str, Path] | None = None,
+        movable: bool = False,
+    ) -> LspTransport:
+        """Returns the LSPs of `connect`, and their pseudowire if the service carries Ethernet."""
+        lsps, ends = {}, (service.src, service.dst)
+        for role, path in paths.items():
+            lsp, path = LspId(service.name, role), self.checked(path, *ends)
+            back = self._return_path(path, (return_paths or {}).get(role))
+            if movable:
+                self._blocks[lsp], self._generations[lsp] = self._take_block(), 1
+                lsps[role] = self._next_generation(lsp, path, back)
+            else:
+                lsps[role] = Lsp(path, back, self._take_along(path + back), lsp)
+        inner = {end: self._take(end) for end in ends} if service.vlan else None
+        return LspTransport(lsps, Pseudowire(inner) if inner else None)
 
+    def move(self, lsp: LspId, path: Path) -> Lsp:
+        """Returns a movable LSP on a new, co-routed path, with labels that its old path lacks."""
+        return self._next_generation(lsp, path, reverse(path))
 
-class TunnelLabels:
-    """For LSPs that move, make-before-break.
-
-    Each has four labels at every node: one for each direction, in two generations. A new path
-    takes the other generation, so the old one still carries what is on its way. After those
-    each node has a label for each of its links, and some `spare` ones.
-    """
-
-    def __init__(self, network: Network, tunnels: Sequence[LspId], spare: int = 0) -> None:
-        self._network = network
-        self._offsets = {tunnel: 4 * i for i, tunnel in enumerate(tunnels)}
-        self._generations = dict.fromkeys(tunnels, 1)
-        self.spans = {
-            node: range(first, first + 4 * len(tunnels) + len(network.outgoing[node]) + spare)
-            for node, first in _first_labels(network).items()
+    def link_bfd(self, timers: BfdTimers, sends_ais: bool) -> LinkBfd:
+        """Returns a BFD session for every link of the network."""
+        carriers = {
+            name: LabelledPath((forward,), (back,), self._take_along((forward, back)))
+            for name, link in self._network.links.items()
+            for forward, back in [link.directed_links]
         }
-        self._free = {node: deque(span[4 * len(tunnels) :]) for node, span in self.spans.items()}
+        return LinkBfd(timers, carriers, sends_ais)
 
-    def take(self, nodes: Sequence[str]) -> tuple[int, ...] | None:
-        """One at each node, if all have one."""
-        if all(self._free[node] for node in nodes):
-            return tuple(self._free[node].popleft() for node in nodes)
+    def fill_pool(self, size: int) -> None:
+        """Sets aside `size` labels at every node, for `borrow`."""
+        self._pool = {node: deque(self._take(node) for _ in range(size)) for node in self._first}
+
+    def borrow(self, nodes: Sequence[str]) -> tuple[int, ...] | None:
+        """Returns a label from each node's pool, or None if one of those pools is empty."""
+        if all(self._pool[node] for node in nodes):
+            return tuple(self._pool[node].popleft() for node in nodes)
         return None
 
     def give_back(self, labels: Iterable[tuple[str, int]]) -> None:
         for node, label in labels:
-            self._free[node].append(label)
+            self._pool[node].append(label)
 
-    def probes(self) -> dict[str, Lsp]:
+    @property
+    def spans(self) -> dict[str, range]:
+        """Each node's range of allocated labels, for a state's `reserved_labels`."""
         return {
-            name: Lsp(
-                LspId(name, PROBE),
-                link.directed_links[:1],
-                {dlink: self._free[dlink.dst].popleft() for dlink in link.directed_links},
-            )
-            for name, link in self._network.links.items()
+            node: range(first, first + max(self._used[node], self._used_everywhere))
+            for node, first in self._first.items()
         }
 
-    def signal(self, tunnel: LspId, path: Path) -> Lsp:
-        self._generations[tunnel] ^= 1
-        offset = self._offsets[tunnel] + 2 * self._generations[tunnel]
-        labels = {dlink: self.spans[dlink.dst][offset] for dlink in path}
-        labels |= {dlink: self.spans[dlink.dst][offset + 1] for dlink in reverse(path)}
-        return Lsp(tunnel, path, labels)
+    def checked(self, path: Sequence[DirectedLink] | None, src: str, dst: str) -> Path:
+        """Returns the path as a tuple. Raises ValueError unless an LSP could follow it."""
+        known = self._network.port_ids
+        if not path or not all(isinstance(each, DirectedLink) and each in known for each in path):
+            raise ValueError(
+                f"the path from {src} to {dst} must be a sequence of the network's directed links, "
+                f"not {path!r}"
+            )
+        is_joined = all(a.dst == b.src for a, b in pairwise(path))
+        if not is_joined or (path[0].src, path[-1].dst) != (src, dst):
+            steps = ", ".join(f"{each.src} > {each.dst}" for each in path)
+            raise ValueError(f"the path {steps} does not lead from {src} to {dst}")
+        if len({src, *(each.dst for each in path)}) <= len(path):
+            raise ValueError(f"the path {self._network.path_text(tuple(path))} visits a node twice")
+        return tuple(path)
 
-    def pseudowire(self, service: Service, number: int) -> dict[str, int] | None:
-        ends = (service.src, service.dst)
-        return {end: self.spans[end].stop + number for end in ends} if service.vlan else None
+    def _return_path(self, path: Path, given: Path | None) -> Path:
+        if given is None:
+            return reverse(path)
+        back = self.checked(given, path[-1].dst, path[0].src)
+        if not set(path).isdisjoint(back):
+            raise ValueError("the two directions of an LSP cannot cross a link the same way")
+        return back
+
+    def _take(self, node: str) -> int:
+        offset = max(self._used[node], self._used_everywhere)
+        self._used[node] = offset + 1
+        self._used_anywhere = max(self._used_anywhere, offset + 1)
+        return self._first[node] + offset
+
+    def _take_along(self, dlinks: Path) -> dict[DirectedLink, int]:
+        return {dlink: self._take(dlink.dst) for dlink in dlinks}
+
+    def _take_block(self) -> int:
+        offset = self._used_anywhere
+        self._used_everywhere = self._used_anywhere = offset + _BLOCK
+        return offset
+
+    def _next_generation(self, lsp: LspId, path: Path, back: Path) -> Lsp:
+        self._generations[lsp] ^= 1
+        offset = self._blocks[lsp] + 2 * self._generations[lsp]
+        labels = {dlink: self._first[dlink.dst] + offset for dlink in path}
+        labels |= {dlink: self._first[dlink.dst] + offset + 1 for dlink in back}
+        return Lsp(path, back, labels, lsp)

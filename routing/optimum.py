@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from routing.commodities import Commodities, Floats
 from routing.forwarding import ETHERNET_BYTES
-from routing.graph import Graph
+from routing.paths import PathFinder
 from topologies.network import Network
 from traffic.services import Service
 
@@ -20,7 +20,7 @@ _WORTH = 1e5  # of delivering a bit of the largest packets, against carrying one
 
 class Optimum:
     def __init__(self, network: Network, services: Sequence[Service]) -> None:
-        self._commodities = Commodities(Graph(network), [(s.src, s.dst) for s in services])
+        self._commodities = Commodities(PathFinder(network), [(s.src, s.dst) for s in services])
         self._rates_bps = np.array([each.frame_bps(ETHERNET_BYTES) for each in services])
         frames = np.array([each.packet_bytes + ETHERNET_BYTES for each in services])
         self._worth = _WORTH * frames.max() / frames

@@ -1,21 +1,29 @@
-"""Shortest paths and disjoint pairs, on networks that may have parallel links.
+"""The path engine: every scheme gets its link weights and its shortest paths from here.
 
-A path is shorter when its links cost less in sum. A link costs 1, unless it or the network's
-metric says otherwise. Distance breaks ties.
+A set of weights is an array over `network.directed_links`. Weights are whole numbers, so that ties
+are exact, and a link that cannot be used weighs infinity. One SPF computation serves two kinds of
+question, which differ in how they break ties:
+
+- `trees`, `next_hops` and `path` answer as hop-by-hop routers would, for any weights.
+- `shortest`, `avoiding` and `disjoint_pair` answer as a planner of explicit paths would. They use
+  the network's own metric, and prefer the physically shorter of two paths that cost the same.
+
+CSPF (cspf.py) and the search for SRLG-disjoint paths (risks.py) build on these answers.
 """
 
-from collections.abc import Hashable, Iterable
-from contextlib import suppress
-from functools import cache, cached_property, partial
-from itertools import pairwise
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
 
+from routing.forwarding import Tree
 from routing.risks import (
     NO_ROUTE,
     Kind,
     Links,
+    Pair,
     Route,
     common_risks,
     most_diverse,
@@ -24,161 +32,237 @@ from routing.risks import (
 )
 from topologies.network import DirectedLink, Network, Path, nodes_of
 
-_COST_UNIT = 10**12  # whole numbers keep ties exact; this leaves room for the metres below it
+if TYPE_CHECKING:
+    from routing.disjoint import DisjointSearch
+
+Weights = NDArray[np.float64]
+
+_STEPS = 1000  # the weight of the fastest link
+_COST_UNIT = 10**12  # leaves room for a path's length in metres beneath its cost
 _AVOID: tuple[Kind, ...] = "link", "risk", "node"
 
 
 class PathFinder:
+    """Finds paths in one network, which may have parallel links.
+
+    `shortest`, `avoiding` and `disjoint_pair` are public: docs/plugins.md describes them.
+    """
+
     def __init__(self, network: Network) -> None:
-        self._network = network
-        self._weights = {
-            name: round(cost * _COST_UNIT + (network.length_m(name) or 0))
-            for name, cost in network.costs("hops").items()
-        }
+        self.network = network
+        self.index = {node: i for i, node in enumerate(network.nodes)}
+        self.tails = np.array([self.index[d.src] for d in network.directed_links], np.int32)
+        self.heads = np.array([self.index[d.dst] for d in network.directed_links], np.int32)
+        self._dlinks_of = {name: [2 * i, 2 * i + 1] for i, name in enumerate(network.links)}
+        self._arrivals: dict[str, dict[str, DirectedLink]] = {}
 
     def shortest(
-        self, src: str, dst: str, over: Iterable[DirectedLink] | None = None
+        self,
+        src: str,
+        dst: str,
+        over: Iterable[DirectedLink] | None = None,
+        cost: Callable[[DirectedLink], float] | None = None,
     ) -> Path | None:
-        """The shortest path over the given hops, or over all."""
-        graph = self._whole if over is None else self._of_dlinks(over)
-        try:
-            return tuple(graph[a][b]["dlink"] for a, b in pairwise(nx.dijkstra_path(graph, src, dst)))
-        except (nx.NetworkXNoPath, nx.NodeNotFound):
-            return None
+        """Returns the cheapest path over the given directed links or over all, or else None.
 
-    def _of_dlinks(self, dlinks: Iterable[DirectedLink]) -> "nx.DiGraph[str]":
-        graph: nx.DiGraph[str] = nx.DiGraph()
-        for dlink in sorted(dlinks, key=lambda dlink: self._weights[dlink.link]):
-            if not graph.has_edge(dlink.src, dlink.dst):  # of parallel links, the lightest
-                graph.add_edge(dlink.src, dlink.dst, weight=self._weights[dlink.link], dlink=dlink)
-        return graph
-
-    @cached_property
-    def _whole(self) -> "nx.DiGraph[str]":
-        return self._of_dlinks(self._network.directed_links)
-
-    @cached_property
-    def _rings(self) -> dict[str, int]:
-        """Nodes have the same number if no single link's failure parts them."""
-        graph: Any = nx.MultiGraph()
-        graph.add_nodes_from(self._network.nodes)
-        graph.add_edges_from(link.ends for link in self._network.links.values())
-        graph.remove_edges_from(list(nx.bridges(graph)))
-        return {node: i for i, part in enumerate(nx.connected_components(graph)) for node in part}
-
-    @cached_property
-    def _multigraph(self) -> Any:
-        return nx.MultiGraph([(*link.ends, name, {}) for name, link in self._network.links.items()])
-
-    def _route(self, src: str, dst: str) -> Route:
-        graph, weights = self._multigraph, self._weights
-
-        def avoiding(barred: Links) -> tuple[float, Path]:
-            def weight(a: str, b: str, links: Iterable[str]) -> int | None:
-                return min((weights[link] for link in links if link not in barred), default=None)
-
-            try:
-                cost, nodes = nx.bidirectional_dijkstra(graph, src, dst, weight)
-            except nx.NetworkXNoPath:
-                return NO_ROUTE
-            return cost, tuple(
-                DirectedLink(
-                    min((k for k in graph[a][b] if k not in barred), key=weights.__getitem__), a, b
-                )
-                for a, b in pairwise(nodes)
-            )
-
-        return cache(avoiding)
-
-    def _weight(self, path: Path) -> int:
-        return sum(self._weights[dlink.link] for dlink in path)
+        `cost` replaces the network's metric. A directed link that costs infinity is not used.
+        """
+        dlinks = self.network.directed_links if over is None else list(over)
+        if over is not None or cost:
+            arrivals = self._arrivals_from(src, dlinks, cost)
+        elif not (arrivals := self._arrivals.get(src, {})):
+            arrivals = self._arrivals[src] = self._arrivals_from(src, dlinks, None)
+        path = []
+        while dst in arrivals:
+            path.append(arrivals[dst])
+            dst = path[-1].src
+        return tuple(reversed(path)) if dst == src else None
 
     def avoiding(self, path: Path) -> Path | None:
-        """The shortest that shares with `path` no link, fewest SRLGs and if possible no node."""
+        """Returns the cheapest path with the same ends that shares no link with `path`, or None.
+
+        It shares as few SRLGs with `path` as it can, and then a node only if it must.
+        """
         src, *between, dst = nodes_of(path)
         links = {dlink.link for dlink in path}
-        other_links = [dlink for dlink in self._network.directed_links if dlink.link not in links]
-        other_nodes = [dlink for dlink in other_links if dlink.dst not in between]
+        other_links = [each for each in self.network.directed_links if each.link not in links]
+        other_nodes = [each for each in other_links if each.dst not in between]
         other = self.shortest(src, dst, other_nodes) or self.shortest(src, dst, other_links)
-        if not other or not self._network.risk_groups:
+        if not other or not self.network.risk_groups:
             return other
-        choices = [(pinned(path), self._route(src, dst))]
-        return with_fewer_risks(self._network, (path, other), choices, _AVOID)[1]
+        choices = [(pinned(path), self._disjoint.route(src, dst))]
+        return with_fewer_risks(self.network, (path, other), choices, _AVOID)[1]
 
-    def disjoint_pair(self, src: str, dst: str) -> tuple[Path, Path] | None:
-        """The link-disjoint pair of least total weight, shorter first.
+    def disjoint_pair(self, src: str, dst: str) -> Pair | None:
+        """Returns the link-disjoint pair of least total cost, the cheaper path first, or None.
 
-        It shares as few SRLGs as any pair can, and then a node only if it must.
+        The pair shares as few SRLGs as any pair can, and then a node only if it must.
         """
-        network, pair = self._network, self._lightest_pair(src, dst)
-        if not pair or not common_risks(network, pair):
+        if not (used := self._disjoint.links_of_pair(src, dst)):
+            return None
+        first = self.shortest(src, dst, used)
+        second = first and self.shortest(src, dst, (each for each in used if each not in first))
+        assert first
+        assert second
+        network, pair = self.network, (first, second)
+        if not common_risks(network, pair):
             return pair
-        route = self._route(src, dst)
+        route = self._disjoint.route(src, dst)
         # If the search gives up, one of the two paths may still have a better partner.
         one, other = most_diverse(network, route, route, _AVOID) or with_fewer_risks(
             network, pair, [(pinned(path), route) for path in pair], _AVOID
         )
         if len(common_risks(network, (one, other))) == len(common_risks(network, pair)):
             return pair
-        return (one, other) if self._weight(one) <= self._weight(other) else (other, one)
-
-    def _lightest_pair(self, src: str, dst: str) -> tuple[Path, Path] | None:
-        """The same without regard to SRLGs.
-
-        The shortest path alone may block every second one. So the second may undo hops of the
-        first by going back along them, and the two are then untangled (Suurballe and Tarjan).
-        """
-        if self._rings[src] != self._rings[dst]:
-            return None
-        graph = self._graph
-        start, goal = (src, "out"), (dst, "in")
-        distance: Any
-        routes: Any
-        distance, routes = nx.single_source_dijkstra(
-            graph, start, weight=lambda a, b, edge: edge["forward"]
-        )
-        taken = set(pairwise(routes.get(goal, [])))
-
-        def residual(sharing: bool, a: Hashable, b: Hashable, edge: dict[str, Any]) -> int | None:
-            if edge["forward"] is None:
-                return 0 if (b, a) in taken else None
-            if (a, b) in taken and not (sharing and edge["is_node"]):
-                return None
-            return int(edge["forward"] + distance[a] - distance[b])
-
-        for sharing in (False, True) if taken else ():
-            with suppress(nx.NetworkXNoPath):
-                second = set(
-                    pairwise(nx.dijkstra_path(graph, start, goal, partial(residual, sharing)))
-                )
-                used = [
-                    b
-                    for a, b in taken ^ second
-                    if (b, a) not in taken | second and isinstance(b, DirectedLink)
-                ]
-                return self._untangle(src, dst, sorted(used))
-        return None
+        weights = [sum(self._link_weights[each.link] for each in path) for path in (one, other)]
+        return (one, other) if weights[0] <= weights[1] else (other, one)
 
     @cached_property
-    def _graph(self) -> "nx.DiGraph[Hashable]":
-        """A node is an edge, so that it can be used up. A hop is a vertex, as it may have twins."""
-        graph: nx.DiGraph[Hashable] = nx.DiGraph()
-        edges: list[tuple[Hashable, Hashable, int]] = [
-            ((n, "in"), (n, "out"), 0) for n in self._network.nodes
-        ]
-        for dlink in self._network.directed_links:
-            edges += [
-                ((dlink.src, "out"), dlink, self._weights[dlink.link]),
-                (dlink, (dlink.dst, "in"), 0),
-            ]
-        for i, (a, b, weight) in enumerate(edges):
-            graph.add_edge(a, b, forward=weight, is_node=i < len(self._network.nodes))
-            graph.add_edge(b, a, forward=None)
-        return graph
+    def _link_weights(self) -> dict[str, int]:
+        return {
+            name: round(cost * _COST_UNIT + (self.network.length_m(name) or 0))
+            for name, cost in self.network.costs("hops").items()
+        }
 
-    def _untangle(self, src: str, dst: str, used: list[DirectedLink]) -> tuple[Path, Path]:
-        first = self.shortest(src, dst, used)
-        assert first
-        second = self.shortest(src, dst, (dlink for dlink in used if dlink not in first))
-        assert second
-        return first, second
+    @cached_property
+    def _explicit_weights(self) -> Weights:
+        return np.repeat(np.array([*self._link_weights.values()], float), 2)
+
+    @cached_property
+    def _disjoint(self) -> "DisjointSearch":
+        from routing.disjoint import DisjointSearch  # a lab's processes need no NetworkX
+
+        return DisjointSearch(self.network, self._link_weights)
+
+    def _arrivals_from(
+        self, src: str, over: Sequence[DirectedLink], cost: Callable[[DirectedLink], float] | None
+    ) -> dict[str, DirectedLink]:
+        """Returns the last link of the cheapest path to each node that `src` can reach.
+
+        Of equal paths, the one that Dijkstra's algorithm reaches first wins: its previous node is
+        nearer to `src`, or else its links come earlier in `over`.
+        """
+        numbers = np.array([self.network.port_ids[dlink] - 1 for dlink in over], int)
+        weights = np.array([*map(cost, over)], float) if cost else self._explicit_weights[numbers]
+        if not (weights >= 0).all():
+            raise ValueError("the cost of a directed link must be a number that is not negative")
+        # No link may be so light that rounding loses it from the weight of a path.
+        weights = np.maximum(weights, 2 * np.spacing(weights[weights < np.inf].sum() or 1.0))
+        backwards = np.full(len(self.tails), np.inf)
+        backwards[numbers ^ 1] = weights
+        (distances,) = self._distances(backwards, [self.network.node(src).name])
+        before, after = distances[self.tails[numbers]], distances[self.heads[numbers]]
+        on_paths = np.flatnonzero((before + weights == after) & (after < np.inf))
+        ranks: dict[str, tuple[Any, ...]] = {src: (0,)}
+        arrivals = {}
+        for distance, i in sorted(zip(after[on_paths].tolist(), on_paths.tolist(), strict=True)):
+            dlink = over[i]
+            rank = distance, ranks[dlink.src], i
+            if dlink.dst not in ranks or rank < ranks[dlink.dst]:
+                ranks[dlink.dst], arrivals[dlink.dst] = rank, dlink
+        return arrivals
+
+    @cached_property
+    def _matrix(self) -> tuple[Any, NDArray[np.intp]]:
+        """The graph with its links reversed, and the entry of each. Parallel links share one."""
+        from scipy.sparse import csr_array  # a lab's processes seldom need SciPy
+
+        size = len(self.index)
+        pairs, entries = np.unique(self.heads * size + self.tails, return_inverse=True)
+        return csr_array((np.ones(len(pairs)), divmod(pairs, size)), shape=(size, size)), entries
+
+    def _distances(self, weights: Weights, dsts: Sequence[str]) -> Weights:
+        """Runs SPF, and returns every node's distance to each destination."""
+        from scipy.sparse.csgraph import dijkstra
+
+        matrix, entries = self._matrix
+        matrix.data[:] = np.inf
+        np.minimum.at(matrix.data, entries, weights)
+        distances: Weights = dijkstra(matrix, indices=[self.index[dst] for dst in dsts])
+        return distances
+
+    def hop_counts(self) -> Weights:
+        """Every hop weighs 1, unless the network has a metric, which then sets the weights."""
+        return (
+            self.inverse_capacities()
+            if self.network.metric
+            else np.ones(len(self.network.directed_links))
+        )
+
+    def inverse_capacities(self, now_bps: Mapping[DirectedLink, float] | None = None) -> Weights:
+        """OSPF's costs: a link's own `cost`, or else the fastest link's capacity over its own.
+
+        If the network's metric is `hops`, a link with no `cost` costs 1 instead. With `now_bps`,
+        a cost grows as the capacity has shrunk, whatever the metric.
+        """
+        links = [self.network.links[dlink.link] for dlink in self.network.directed_links]
+        costs = np.repeat(np.array([*self.network.costs("inverse-capacity").values()], float), 2)
+        if now_bps is not None:
+            with np.errstate(divide="ignore"):
+                costs *= [link.capacity_bps for link in links]
+                costs /= [now_bps[dlink] for dlink in self.network.directed_links]
+        weights: Weights = np.maximum(np.round(costs * _STEPS), 1)
+        return weights
+
+    def without(self, weights: Weights, links: Collection[str], weight: float = np.inf) -> Weights:
+        """With a finite `weight`, the links are used only where nothing else will do."""
+        changed = weights.copy()
+        changed[[i for link in links for i in self._dlinks_of[link]]] += weight
+        return changed
+
+    def on_shortest_paths(self, weights: Weights, dsts: Sequence[str]) -> NDArray[np.bool_]:
+        """By destination and hop: whether the hop is on a shortest path from its own node."""
+        distances = self._distances(weights, dsts)
+        before = distances[:, self.tails]
+        on_path: NDArray[np.bool_] = (before == weights + distances[:, self.heads]) & (
+            before < np.inf
+        )
+        return on_path
+
+    def next_hops(self, weights: Weights, dsts: Sequence[str]) -> NDArray[np.int64]:
+        """By destination and node: the number of one next hop, or -1."""
+        next_hops = np.full((len(dsts), len(self.index)), -1)
+        rows, dlinks = np.nonzero(self.on_shortest_paths(weights, dsts))
+        next_hops[rows, self.tails[dlinks]] = dlinks
+        return next_hops
+
+    def paths(self, weights: Weights, pairs: Sequence[tuple[str, str]]) -> list[Path]:
+        """A shortest one for each, which is empty if there is none."""
+        dsts = list(dict.fromkeys(dst for _, dst in pairs))
+        next_hops = (
+            dict(zip(dsts, self.next_hops(weights, dsts).tolist(), strict=True)) if dsts else {}
+        )
+        found = []
+        for node, dst in pairs:
+            path = []
+            while (i := next_hops[dst][self.index[node]]) >= 0:
+                path.append(self.network.directed_links[i])
+                node = path[-1].dst
+            found.append(tuple(path))
+        return found
+
+    def path(self, weights: Weights, src: str, dst: str) -> Path:
+        return self.paths(weights, [(src, dst)])[0]
+
+    def route(self, weights: Weights, src: str, dst: str) -> Route:
+        """Returns the shortest path as a function of the links that it must avoid."""
+
+        def avoiding(links: Links) -> tuple[float, Path]:
+            path = self.path(self.without(weights, links), src, dst)
+            cost = sum(weights[self.network.port_ids[dlink] - 1] for dlink in path)
+            return (cost, path) if path else NO_ROUTE
+
+        return avoiding
+
+    def trees(self, weights: Weights, dsts: Sequence[str], split: bool = True) -> dict[str, Tree]:
+        """Without `split`, a node keeps only the first of its equal next hops."""
+        alone = [(dlink,) for dlink in self.network.directed_links]
+        trees: dict[str, Tree] = {}
+        for dst, row in zip(dsts, self.on_shortest_paths(weights, dsts), strict=True):
+            tree: dict[str, tuple[DirectedLink, ...]] = {}
+            for i in np.flatnonzero(row).tolist():
+                node = alone[i][0].src
+                if split or node not in tree:
+                    tree[node] = tree.get(node, ()) + alone[i]
+            trees[dst] = tree
+        return trees

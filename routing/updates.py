@@ -12,7 +12,7 @@ class RouteChange(NamedTuple):
     node: str
     plane: int
     dst: str
-    dlinks: tuple[DirectedLink, ...]
+    next_hops: tuple[DirectedLink, ...]
     """With none, the route is withdrawn."""
 
 
@@ -29,15 +29,13 @@ class Update:
 
 
 class FibUpdatePlanner:
-    """Remembers what a datapath holds. At first that is nothing."""
+    """Orders the writes from one state to the next. It remembers the LSPs that still drain."""
 
     def __init__(self) -> None:
-        self.state = ForwardingState({})
         self._retired: dict[LspId, Lsp] = {}
 
-    def advance(self, new: ForwardingState) -> Update:
-        old, self.state = self.state, new
-        update = Update([], [] if old.supervision else new.probes, _route_rounds(old, new), [])
+    def plan(self, old: ForwardingState, new: ForwardingState) -> Update:
+        update = Update([], [], _route_rounds(old, new), [])
         for name, connection in new.connections.items():
             before = old.connections.get(name)
             if before == connection:
@@ -56,8 +54,8 @@ class FibUpdatePlanner:
 
 def _route_rounds(old: ForwardingState, new: ForwardingState) -> list[list[RouteChange]]:
     rounds: dict[int, list[RouteChange]] = {}
-    for plane, trees in enumerate(new.routes.planes if new.routes else ()):
-        before: Mapping[str, Tree] = old.routes.planes[plane] if old.routes else {}
+    for plane, trees in enumerate(new.routes.planes):
+        before: Mapping[str, Tree] = old.routes.planes[plane] if old.routes.planes else {}
         for dst, tree in trees.items():
             for turn, node in _nearest_first(before.get(dst, {}), tree):
                 change = RouteChange(node, plane, dst, tree.get(node, ()))

@@ -1,26 +1,15 @@
-"""Follows packets through forwarding state, label by label or route by route."""
+"""Walks packets through a forwarding state, label by label or route by route.
 
-import zlib
+A walk reads the same label tables and routes that a datapath is given. So it proves delivery and
+freedom from loops without root, both for every loaded scenario and in the property tests.
+"""
+
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from itertools import product
 
-from routing.forwarding import ForwardingState
-from topologies.network import DirectedLink, Path
-
-TTL = 64
-EVENLY = 60
-"""A number of flows that splits without remainder over up to six next hops."""
-
-MOST_HOPS = TTL - 2  # each node takes one off, the last included
-
-
-@dataclass(frozen=True)
-class Walk:
-    dlinks: Path
-    fault: str | None = None
-    """Why the packet was not delivered."""
-    share: float = 1.0
-    """Of the flows that set out together."""
+from routing.forwarding import Connection, ForwardingState, IpTransport
+from routing.forwarding.packets import EVENLY, MOST_HOPS, TTL, Walk
+from topologies.network import DirectedLink, Path, nodes_of
 
 
 def walk(
@@ -30,7 +19,7 @@ def walk(
     role: str,
     failed: Container[DirectedLink] = (),
 ) -> Walk:
-    """Where one packet goes that enters the service at `start`, and is given `role`."""
+    """Follows one packet that enters the service at `start` and is given `role`."""
     return next(walks(state, service, start, role, failed, flows=1))
 
 
@@ -42,74 +31,53 @@ def walks(
     failed: Container[DirectedLink] = (),
     flows: int = EVENLY,
 ) -> Iterator[Walk]:
-    """The same for some flows, which part as evenly as they can where a route has several hops."""
-    if state.connections[service].planes:
-        return _route(state, service, start, role, failed, flows)
-    return iter([_switch(state, service, start, role, failed)])
-
-
-def _switch(
-    state: ForwardingState, service: str, start: str, role: str, failed: Container[DirectedLink]
-) -> Walk:
+    """Follows `flows` flows, which split as evenly as they can among equal-cost next hops."""
     connection = state.connections[service]
-    lsp = connection.lsps[role]
-    dlink = lsp.leaving(start)[0]
-    stack, bypass = [lsp.labels[dlink]], lsp.bypasses.get(dlink)
-    dlinks: Path = ()
-    while len(dlinks) < MOST_HOPS:
-        if dlink in failed and bypass:
-            stack[-1:] = bypass.first_labels(lsp.merge_label(dlink))
-            dlink = bypass.path[0]
-        if dlink in failed and (dlink := lsp.twins.get(dlink, dlink)) in failed:
-            return Walk(dlinks, f"link {dlink.link} has failed")
-        dlinks += (dlink,)
-        entry = state.label_table.get((dlink.dst, stack[-1]))
-        if entry is None:
-            return Walk(dlinks, f"{dlink.dst} does not know label {stack[-1]}")
-        if entry.out is None:
-            arrived = (entry.lsp.service, dlink.dst) == (service, connection.far_end(start))
-            return Walk(
-                dlinks, None if arrived else f"delivered to {entry.lsp.service} at {dlink.dst}"
-            )
-        dlink, stack[-1:] = entry.out, [entry.out_label] if entry.out_label else []
-        lsp = state.lsp(entry.lsp)
-        bypass = None if entry.on_bypass else lsp.bypasses.get(dlink)
-    return Walk(dlinks, f"a TTL of {TTL} runs out")
+    if isinstance(connection.transport, IpTransport):
+        end, plane = connection.far_end(start), connection.roles.index(role)
+        return state.routes.walks(service, start, end, plane, flows, failed)
+    return iter([_switch_labels(state, connection, start, role, failed)])
 
 
-def _route(
+def delivery_faults(state: ForwardingState) -> Iterator[str]:
+    """Describes each path that loses packets or has a loop, over all roles and both directions."""
+    for name, connection in state.connections.items():
+        for role, start in product(connection.roles, connection.ends):
+            for each in walks(state, name, start, role):
+                subject = f"the {role} path of {name} from {start}"
+                if each.fault:
+                    yield f"{subject} cannot deliver: {each.fault}"
+                # A packet may rightly pass a node twice on its way to a gateway and back.
+                elif len(set(nodes_of(each.path))) <= len(each.path) and not state.routes.gateway:
+                    yield f"{subject} passes a node twice"
+
+
+def _switch_labels(
     state: ForwardingState,
-    service: str,
+    connection: Connection,
     start: str,
     role: str,
     failed: Container[DirectedLink],
-    flows: int,
-) -> Iterator[Walk]:
-    assert state.routes
-    connection = state.connections[service]
-    trees, end = state.routes.planes[connection.planes.index(role)], connection.far_end(start)
-    pending: list[tuple[Path, str, str, int]] = [((), start, state.routes.gateway or end, flows)]
-    while pending:
-        dlinks, node, goal, number = pending.pop()
-        goal = end if node == goal else goal
-        if node == goal:
-            yield Walk(dlinks, None, number / flows)
-        elif len(dlinks) == MOST_HOPS:
-            yield Walk(dlinks, f"a TTL of {TTL} runs out", number / flows)
-        elif not (choices := trees[goal].get(node)):
-            yield Walk(dlinks, f"{node} has no route to {goal}", number / flows)
-        elif (
-            before := [dlink for dlink in dlinks if dlink in choices]
-        ) and not state.routes.gateway:
-            pending.append(
-                ((*dlinks, before[0]), before[0].dst, goal, number)
-            )  # it hashes as it did
-        else:
-            # As with a hash, each service's odd flows go their own way at each node.
-            turn = zlib.crc32(f"{service} {node}".encode()) if len(choices) > 1 else 0
-            for i, dlink in reversed(list(enumerate(choices))):
-                part = len(range((i + turn) % len(choices), number, len(choices)))
-                if part and dlink in failed:
-                    yield Walk(dlinks, f"link {dlink.link} has failed", part / flows)
-                elif part:
-                    pending.append(((*dlinks, dlink), dlink.dst, goal, part))
+) -> Walk:
+    lsp = connection.lsps[role]
+    dlink = lsp.leaving(start)[0]
+    stack, bypass = [lsp.labels[dlink]], lsp.bypasses.get(dlink)
+    path: Path = ()
+    while len(path) < MOST_HOPS:
+        if dlink in failed and bypass:
+            stack[-1:] = bypass.first_labels(lsp.merge_label(dlink))
+            dlink = bypass.path[0]
+        if dlink in failed and (dlink := lsp.replicas.get(dlink, dlink)) in failed:
+            return Walk(path, f"link {dlink.link} has failed")
+        path += (dlink,)
+        entry = state.label_table.get((dlink.dst, stack[-1]))
+        if entry is None:
+            return Walk(path, f"{dlink.dst} does not know label {stack[-1]}")
+        if entry.out is None:
+            if (entry.lsp.service, dlink.dst) == (connection.service, connection.far_end(start)):
+                return Walk(path)
+            return Walk(path, f"it is delivered to {entry.lsp.service} at {dlink.dst}")
+        dlink, stack[-1:] = entry.out, [entry.out_label] if entry.out_label else []
+        lsp = state.lsp(entry.lsp)
+        bypass = None if entry.on_bypass else lsp.bypasses.get(dlink)
+    return Walk(path, f"a TTL of {TTL} runs out")

@@ -13,6 +13,7 @@ from testbed.results.series import csv_text
 from testbed.results.summary import Outcome
 from testbed.scenario.document import dump
 from topologies.errors import BadInput, MachineFault
+from topologies.names import unused
 from topologies.weather.clouds import Cloud
 
 
@@ -70,9 +71,20 @@ def save(outcome: Outcome, folder: Folder) -> None:
                 write(Path(private, name))
                 folder.copy_in(Path(private, name))
         folder.write("scenario.yaml", dump(outcome.record.content))
+        if outcome.plugin_log is not None:
+            write_plugin_log(folder, outcome.plugin_log)
+        for path, source in outcome.plugin_files:
+            taken = [Path(name).stem for name in folder.names()]
+            with folder.create(unused(f"plugin-{Path(path).stem[:100]}", taken) + ".py") as copy:
+                copy.write(source)
         if outcome.clouds:
             folder.write("weather.csv", csv_text([Cloud._fields, *outcome.clouds]))
         folder.write("report.html", render_run(outcome.results, outcome.series, outcome.clouds))
+
+
+def write_plugin_log(folder: Folder, text: str) -> None:
+    """A plug-in may print any string, even one that UTF-8 cannot encode."""
+    write_files(folder, {"plugin.log": text.encode(errors="backslashreplace").decode()})
 
 
 def write_files(folder: Folder, texts: Mapping[str, str]) -> None:

@@ -19,11 +19,13 @@ def rainfade() -> Iterator[Callable[..., "testbed.Lab"]]:
             *,
             scheme: str | None = None,
             overrides: Iterable[str] = (),
+            plugins: Iterable[str | os.PathLike[str]] = (),
             datapath: str = "kernel",
         ) -> "testbed.Lab":
             return labs.enter_context(
                 testbed.Lab(
-                    testbed.load(source, scheme=scheme, overrides=overrides), datapath=datapath
+                    testbed.load(source, scheme=scheme, overrides=overrides, plugins=plugins),
+                    datapath=datapath,
                 )
             )
 

@@ -11,10 +11,11 @@ from pathlib import Path
 import testbed
 from agents.balancers.base import BALANCERS
 from routing.schemes import SCHEMES
+from testbed.properties import random_scenarios
 from tests.support import write_scenario
 
-STEADY_FROM_S, AT_REST_FROM_S, END_S = 5, 25, 70
-"""The last change, and then time for the slowest timers: OSPF's, and eight head ends' turns."""
+AT_REST_FROM_S, END_S = 25, 70
+"""These leave time for the slowest timers: OSPF's, and eight head ends' turns."""
 
 CHOICES = [
     *({"name": "linear-protection", "balancer": name} for name in BALANCERS.names()),
@@ -31,52 +32,7 @@ CHOICES = [
 
 
 def random_scenario(chance, scheme):
-    """Links are close to full, so that services compete for them."""
-    nodes = [f"n{i}" for i in range(chance.randint(3, chance.choice([5, 12])))]
-    pairs = list(zip(nodes, nodes[1:] + nodes[:1], strict=True))
-    pairs += [chance.sample(nodes, 2) for _ in range(chance.choice([0, 0, 1, 2, 5]))]
-    links = [
-        {
-            "name": f"l{i}",
-            "between": list(pair),
-            "capacity": f"{chance.choice([40, 40, 60, 100, 200])}Mbit",
-            "cost": chance.choice([1, 1, 2]),
-        }
-        for i, pair in enumerate(pairs)
-    ]
-    heads = chance.sample(nodes, chance.randint(1, len(nodes)))
-    traffic = []
-    for i in range(chance.randint(2, chance.choice([4, 8, 16]))):
-        src = chance.choice(heads)
-        service = {
-            "name": f"s{i}",
-            "from": src,
-            "to": chance.choice([node for node in nodes if node != src]),
-            "rate": f"{chance.randint(1, 35)}Mbit",
-            "criticality": chance.choice([1, 1, 2, 3]),
-            "flows": chance.choice([1, 4]),
-        }
-        if chance.random() < 0.4:
-            service["reverse_rate"] = f"{chance.randint(1, 35)}Mbit"
-        traffic.append(service)
-    events = []
-    for _ in range(chance.randint(1, 5)):
-        link = chance.choice(links)
-        event = {"at": f"{chance.randint(0, 2 * STEADY_FROM_S) / 2}s", "link": link["name"]}
-        if chance.random() < 0.3:
-            event["from"] = chance.choice(link["between"])
-        if chance.random() < 0.8:
-            events.append(event | {"capacity": f"{chance.choice([2, 4, 8, 15, 25, 40])}Mbit"})
-        else:
-            events.append(event | {"state": chance.choice(["cut", "cut", "up"])})
-    network = {"nodes": nodes, "links": links}
-    return {
-        "network": network,
-        "traffic": traffic,
-        "events": events,
-        "scheme": scheme,
-        "duration": f"{END_S}s",
-    }
+    return random_scenarios.random_scenario(chance, END_S) | {"scheme": scheme}
 
 
 def check_comes_to_rest(folder, content):

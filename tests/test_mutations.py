@@ -31,7 +31,7 @@ class Sabotage(NamedTuple):
 SABOTAGES = {
     "the balancer never moves anything": Sabotage(
         "agents/balancers/head_end.py",
-        "HeadEnd.wake",
+        "MeasuringHeadEnd.wake",
         "test_balancers_live.py::"
         "test_of_two_head_ends_only_the_less_critical_leaves_and_nothing_is_lost",
         "switches(results)",

@@ -1,9 +1,13 @@
-"""Time, as agents know it. Whoever drives them says what time it is."""
+"""The event queue, on which the simulator, the agents and the convergence model keep their timers.
+
+A scheduler has no clock. Its driver sets `now_s`, from the wall clock in a lab or by jumping ahead
+in a simulation, and then fires the timers that are due. Timers that are due at the same time fire
+in the order in which they were set.
+"""
 
 import heapq
 from collections.abc import Callable
 from functools import partial
-from itertools import count
 
 _AN_INSTANT_S = 1e-6
 
@@ -14,27 +18,30 @@ class Livelock(Exception):
 
 class Scheduler:
     def __init__(self, now_s: float = 0.0, size: int = 0) -> None:
-        """`size` counts the services and hops, each of which may have a few timers due at once."""
+        """`size` counts the things, such as services, that may each have timers due at once."""
         self.now_s = now_s
         self._most_at_once = 50_000 + 100 * size
         self._at_once = 0
         self._heap: list[tuple[float, int, Timer]] = []
-        self._order = count()
+        self._added = 0
 
     def timer(self, action: Callable[[], object]) -> "Timer":
+        """Returns a timer for the action, which is not yet set."""
         return Timer(self, action)
 
     def add(self, at_s: float, timer: "Timer") -> None:
-        heapq.heappush(self._heap, (at_s, next(self._order), timer))
+        self._added += 1
+        heapq.heappush(self._heap, (at_s, self._added, timer))
 
     @property
     def next_s(self) -> float | None:
+        """The time of the earliest timer, or None if no timer is set."""
         while self._heap and self._heap[0][2].at_s != self._heap[0][0]:
-            heapq.heappop(self._heap)  # the alarm has since been set to another time
+            heapq.heappop(self._heap)  # the timer has since been set to another time
         return self._heap[0][0] if self._heap else None
 
     def fire_next(self) -> bool:
-        """Rings the earliest alarm if it is due. Raises Livelock if there is always another."""
+        """Fires the earliest timer if it is due. Raises Livelock if there is always another."""
         next_s = self.next_s
         if next_s is None or next_s > self.now_s + _AN_INSTANT_S:
             self._at_once = 0
@@ -48,9 +55,19 @@ class Scheduler:
         timer.action()
         return True
 
+    def run_until(self, until_s: float) -> None:
+        """Fires every timer that is due by `until_s`, each with `now_s` at its own time."""
+        while (next_s := self.next_s) is not None and next_s <= until_s:
+            if next_s > self.now_s + _AN_INSTANT_S:
+                self._at_once = 0
+            self.now_s = next_s
+            self.fire_next()
+
 
 class Timer:
-    """One action with at most one time pending."""
+    """An action with at most one time pending. Setting the timer again replaces that time."""
+
+    __slots__ = "_scheduler", "action", "at_s"
 
     def __init__(self, scheduler: Scheduler, action: Callable[[], object]) -> None:
         self.action = action
@@ -58,6 +75,7 @@ class Timer:
         self._scheduler = scheduler
 
     def set(self, at_s: float | None) -> None:
+        """Sets the timer to fire at `at_s`, or with None cancels it."""
         if at_s != self.at_s:
             self.at_s = at_s
             if at_s is not None:

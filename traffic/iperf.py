@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
-from traffic.services import TCP_SEGMENT_BYTES, UDP_HEADER_BYTES, Sender, Service
+from traffic.senders import TCP_SEGMENT_BYTES, UDP_HEADER_BYTES
+from traffic.services import Service
 
 PORT, REVERSE_PORT = 19001, 19003
 GRACE_S = 3.0
@@ -27,7 +28,7 @@ _STALLED = (
 
 def block_bytes(stream: Service) -> int:
     """What iperf3 writes at once. Its own 128 KiB would be a great burst in a slow flow."""
-    if stream.sender is Sender.IPERF3_UDP:
+    if not stream.sender.is_elastic:
         return stream.packet_bytes - UDP_HEADER_BYTES
     if not stream.rate_bps:
         return _LONGEST_BLOCK_BYTES
@@ -97,7 +98,7 @@ class Iperf:
         command += ["--time", str(seconds), "--interval", "0", "--parallel", str(service.flows)]
         flow_bps = (service.rate_bps or 0) * service.payload_share / service.flows
         command += ["--bitrate", str(math.ceil(flow_bps)), "--length", str(block_bytes(service))]
-        command += ["--udp"] * (service.sender is Sender.IPERF3_UDP)
+        command += ["--udp"] * (not service.sender.is_elastic)
         command += ["--reverse", *_PATIENT] * service.is_reverse
         self._client = self._spawn([*client_prefix, *command], self._output)
 
@@ -111,7 +112,7 @@ class Iperf:
             self._stalled |= overdue
             self._client.terminate()
 
-    def report(self) -> IperfResult:
+    def result(self) -> IperfResult:
         if self.running:
             return IperfResult(error="iperf3 did not end in time, and was killed")
         self._output.seek(0)

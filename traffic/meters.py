@@ -1,6 +1,9 @@
 """What became of a stream's packets. Figures that its sender cannot measure are None."""
 
 from dataclasses import dataclass
+from typing import Protocol
+
+from traffic.services import StreamId
 
 
 @dataclass(frozen=True)
@@ -27,3 +30,15 @@ class Reading:
     longest_gap_s: float | None = None
     payload_bytes: int = 0
     """What has reached the application: UDP's payload, and what TCP has acknowledged."""
+
+
+class Meter(Protocol):
+    """Measures some streams during one run."""
+
+    def reading(self, key: StreamId) -> Reading: ...
+
+    def collect_outages(self) -> None:
+        """Empties the meter's buffers. It must be called several times a second."""
+
+    def outages(self, key: StreamId) -> list[Outage]:
+        """Returns the collected outages, followed by the one in progress if there is one."""

@@ -3,25 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
 from topologies.network import Path, reverse
 from traffic.calls import Calls
 from traffic.classes import Application
-
-
-class Sender(StrEnum):
-    STEADY = "steady"
-    IPERF3_TCP = "iperf3-tcp"
-    IPERF3_UDP = "iperf3-udp"
-    NONE = "none"  # the user's own programs send
-
-
-UDP_HEADER_BYTES = 28
-TCP_PACKET_BYTES, TCP_SEGMENT_BYTES = 1500, 1448
-"""A full packet, and its payload beneath IP, TCP and the timestamp option."""
+from traffic.senders import NO_SENDER, STEADY, Sender
 
 
 class StreamId(NamedTuple):
@@ -48,7 +36,7 @@ class Service:
     criticality: float = 1.0
     packet_bytes: int = 1400
     flows: int = 1
-    sender: Sender = Sender.STEADY
+    sender: Sender = STEADY
     vlan: int | None = None
     working: Path | None = None
     protection: Path | None = None
@@ -92,14 +80,12 @@ class Service:
     @property
     def active_sender(self) -> Sender:
         """What the lab runs for this direction."""
-        return Sender.NONE if self.rate_bps == 0 else self.sender
+        return NO_SENDER if self.rate_bps == 0 else self.sender
 
     @property
     def payload_share(self) -> float:
         """Of its IP bytes, those that the application gets."""
-        if self.sender is Sender.IPERF3_TCP:
-            return TCP_SEGMENT_BYTES / TCP_PACKET_BYTES
-        return 1 - UDP_HEADER_BYTES / self.packet_bytes
+        return self.sender.payload_share(self.packet_bytes)
 
     def offered_bits(self, until_s: float) -> float:
         """By that run time."""

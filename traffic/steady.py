@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from traffic.meters import Outage, Reading
-from traffic.services import UDP_HEADER_BYTES, Service, StreamId, flow_events
+from traffic.senders import UDP_HEADER_BYTES
+from traffic.services import Service, StreamId, flow_events
 
 SOURCE = Path(__file__).with_suffix(".c")
 PORT = 19000

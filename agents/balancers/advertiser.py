@@ -11,7 +11,7 @@ from agents.balancers.history import History
 from agents.protocols.notifications import NO_LOAD, BandwidthNotification, LinkAdvertisement
 from agents.site import Site
 from routing.forwarding import Lsp, LspId
-from topologies.network import DirectedLink, Path, reverse
+from topologies.network import DirectedLink, Path
 
 NEWS = 0.02
 """A change in others' load by this share of the capacity is worth a report."""
@@ -21,13 +21,13 @@ _METER_NOISE_BPS = 32_000
 
 def seniority(site: Site) -> dict[str, int]:
     """Head ends, in an order that every node works out alike: by their most critical service."""
-    protected = [s for s in site.services.values() if site.state.connections[s.name].protection]
+    protected = [s for s in site.services.values() if s.name in site.planned.protection_groups]
     heads = dict.fromkeys(s.src for s in sorted(protected, key=lambda s: -s.criticality))
     return {head: rank for rank, head in enumerate(heads)}
 
 
 def path_to_head_end(lsp: Lsp, node: str) -> Path:
-    back = reverse(lsp.path)
+    back = lsp.return_path
     return next((back[i:] for i, dlink in enumerate(back) if dlink.src == node), ())
 
 
@@ -73,9 +73,9 @@ class LinkAdvertiser:
         # Traffic that no head end can move is listed under None, and goes ahead of all.
         self._lsps: dict[str | None, list[tuple[LspId, int]]] = {}
         routes: dict[str, dict[Path, LspId]] = {}
-        for lsp in site.state.lsps_over.get(dlink, []):
-            connection = site.state.connections[lsp.id.service]
-            head = lsp.path[0].src if connection.protection else None
+        for lsp in site.planned.lsps_over.get(dlink, []):
+            connection = site.planned.connections[lsp.id.service]
+            head = lsp.path[0].src if lsp.id.service in site.planned.protection_groups else None
             self._lsps.setdefault(head, []).append((lsp.id, connection.traffic_class))
             if head:
                 routes.setdefault(head, {}).setdefault(path_to_head_end(lsp, dlink.src), lsp.id)

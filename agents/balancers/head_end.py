@@ -20,9 +20,9 @@ from agents.protocols.notifications import LinkAdvertisement
 from agents.protocols.psc import Cause, Request
 from agents.site import Site
 from routing.forwarding import Role
+from routing.reasons import Explanation, Reason
 from topologies.network import DirectedLink, reverse
 from topologies.units import rate_text
-from traffic.services import Sender
 
 TURN_S = 0.25
 """Long enough for one head end's move to be measured and reported to the next."""
@@ -61,12 +61,12 @@ class _ServiceView:
 
     def request(self, command: Cause | None, why: str, now_s: float) -> None:
         before = self.end.role
-        self.end.request(command, why)
+        self.end.request(command, Explanation(Reason.BALANCER, why))
         if self.end.role is not before:
             self.bucket_full_s = max(self.bucket_full_s, now_s) + MOVE_INTERVAL_S
 
 
-class HeadEnd:
+class MeasuringHeadEnd:
     def __init__(self, site: Site, ends: Iterable[ProtectionEnd], ranks: Mapping[str, int]) -> None:
         self._site = site
         self._services = {end.service.name: _ServiceView(end) for end in ends}
@@ -79,9 +79,9 @@ class HeadEnd:
         sharing = {
             lsp.id.service: site.services[lsp.id.service]
             for dlink in self._views
-            for lsp in site.state.lsps_over[dlink]
+            for lsp in site.planned.lsps_over[dlink]
         }.values()
-        self._may_meet_tcp = any(s.sender in (Sender.IPERF3_TCP, Sender.NONE) for s in sharing)
+        self._may_meet_tcp = any(not s.sender.keeps_rate for s in sharing)
         neighbours = {service.src for service in sharing}
         order = sorted(neighbours & ranks.keys(), key=ranks.__getitem__)
         self._return_wait_s = TURN_S * (order.index(site.node) % TURNS)
@@ -89,7 +89,8 @@ class HeadEnd:
         self._round_s = TURN_S * TURNS if len(order) > 1 else 0
         self._present = dict.fromkeys(self._views, ResidualCapacity(0))
         self._coming = dict(self._present)
-        self._unsettled = set(self._views)  # whose rooms above may be out of date
+        self._unsettled = dict.fromkeys(self._views)
+        """The links whose capacities above may be stale. A set would make timers' order vary."""
         self._faded: set[DirectedLink] = set()
         self._takes_turns_until_s = -math.inf
         self._wanting_since_s: float | None = None
@@ -109,7 +110,7 @@ class HeadEnd:
                     service.peaks = Peak(PEAK_S), Peak(PEAK_S)
         view.capacity.update(report.capacity_bps, now_s)
         view.forecast.update(report.forecast_bps, now_s)
-        self._unsettled.add(dlink)
+        self._unsettled[dlink] = None
         self.wake()
 
     def on_offered_load(self, service: str, rate_bps: float) -> None:
@@ -151,7 +152,7 @@ class HeadEnd:
             ]:
                 self._has_come(min(changes_s))
             else:
-                self._unsettled.remove(dlink)
+                del self._unsettled[dlink]
 
     def _reconsider(self) -> None:
         self._update_rooms()
@@ -190,7 +191,7 @@ class HeadEnd:
         # over first, and nothing moves until the far end has given up its own wait.
         leaving = [each.end for each in services if each.end.role is Role.PROTECTION]
         for end in leaving:
-            end.request(Cause.MANUAL, "the balancer takes over")
+            end.request(Cause.MANUAL, Explanation(Reason.BALANCER, "the balancer takes over"))
         if any(end.psc.received and end.psc.received.request is not Request.NR for end in leaving):
             return
         self._wanting_since_s, self._takes_turns_until_s = None, now_s + self._round_s
@@ -211,7 +212,8 @@ class HeadEnd:
         load_bps = room.capacity_bps - spare[dlink]
         what = "traffic" if load_bps > capacity_bps else "traffic beside its OAM"
         way = "" if dlink in service.paths[service.end.role] else " on the way back"
-        return f"{dlink.link} {verb} {rate_text(capacity_bps)} for {rate_text(load_bps)} of {what}{way}"
+        rates = f"{rate_text(capacity_bps)} for {rate_text(load_bps)}"
+        return f"{dlink.link} {verb} {rates} of {what}{way}"
 
     def _at_its_peak(self, demand: Demand) -> Demand:
         peaks = self._services[demand.name].peaks
@@ -235,7 +237,9 @@ class HeadEnd:
             if name not in away or not end.psc.revertive:
                 continue
             if name not in self._fit_since_s:
-                end.request(Cause.MANUAL, "the working path has no room")
+                end.request(
+                    Cause.MANUAL, Explanation(Reason.BALANCER, "the working path has no room")
+                )
                 continue
             wait_s = end.config.wait_to_restore_s + self._return_wait_s
             if self._has_come(self._fit_since_s[name] + wait_s):

@@ -18,7 +18,8 @@ from agents.events import Event
 from agents.protection import ProtectionEnd
 from agents.protocols.notifications import BandwidthNotification
 from agents.site import QueueSample, Site
-from routing.forwarding import LspId, Protection, Role
+from routing.forwarding import LspId, Protected, Role
+from routing.reasons import Explanation, Reason
 from topologies import units
 from topologies.network import DirectedLink
 from topologies.options import Time, between
@@ -88,7 +89,7 @@ class QueueBalancer(Balancer):
     """The time between readings of the queue."""
 
     @abstractmethod
-    def trigger(self, protection: Protection) -> Trigger: ...
+    def trigger(self, protection: Protected) -> Trigger: ...
 
     def start(self, site: Site, ends: Mapping[str, ProtectionEnd]) -> BalancerAgent:
         return _QueueAgent(self, site)
@@ -100,7 +101,7 @@ class QueueGrowth(QueueBalancer):
     samples: int = Field(default=6, ge=1, le=1000)
     """How many readings in a row must grow."""
 
-    def trigger(self, protection: Protection) -> Trigger:
+    def trigger(self, protection: Protected) -> Trigger:
         return GrowthTrigger(self.samples)
 
 
@@ -110,8 +111,8 @@ class QueueThreshold(QueueBalancer):
     depth: Annotated[Time, between(units.TIME, "0.1ms", "10s")] = 0.002
     """The backlog that is too deep, as the time that it takes to send at the present capacity."""
 
-    def trigger(self, protection: Protection) -> Trigger:
-        return ThresholdTrigger(self.depth, settle_s=2 * protection.detection_s)
+    def trigger(self, protection: Protected) -> Trigger:
+        return ThresholdTrigger(self.depth, settle_s=2 * protection.bfd.detection_s)
 
 
 class _Port:
@@ -121,7 +122,7 @@ class _Port:
         site: Site,
         dlink: DirectedLink,
         lsps: list[LspId],
-        protection: Protection,
+        protection: Protected,
     ) -> None:
         self._balancer = balancer
         self._site = site
@@ -143,7 +144,12 @@ class _Port:
         if believed_bps > self._believed_bps:
             for lsp in self._stopped:
                 self._set_stopped(
-                    lsp, False, f"the capacity rose to {units.rate_text(believed_bps)}"
+                    lsp,
+                    False,
+                    Explanation(
+                        Reason.CAPACITY_CHANGE,
+                        f"the capacity rose to {units.rate_text(believed_bps)}",
+                    ),
                 )
             self._stopped = []
         self._believed_bps, self._best_bps = believed_bps, max(believed_bps, self._best_bps)
@@ -157,7 +163,7 @@ class _Port:
         now_s = self._site.scheduler.now_s
         why = self._trigger.fires(sample, self._capacity.latest, now_s) if self._trigger else None
         if why and (lsp := self._next_to_shed()):
-            self._set_stopped(lsp, True, why)
+            self._set_stopped(lsp, True, Explanation(Reason.QUEUE_BUILDUP, why))
             self._stopped.append(lsp)
             self._review()
 
@@ -170,11 +176,11 @@ class _Port:
         }
         least_bps = _LEAST_SHARE * min(sum(loads_bps.values()), self._capacity.latest)
         for lsp, load_bps in loads_bps.items():
-            if dlink in site.state.lsp(lsp).path or load_bps > least_bps:
+            if dlink in site.planned.lsp(lsp).path or load_bps > least_bps:
                 return lsp
         return None
 
-    def _set_stopped(self, lsp: LspId, stopped: bool, why: str) -> None:
+    def _set_stopped(self, lsp: LspId, stopped: bool, why: Explanation) -> None:
         site = self._site
         site.equipment.suppress_cc(lsp, self._dlink, stopped)
         site.equipment.record(
@@ -185,8 +191,7 @@ class _Port:
                 service=lsp.service,
                 node=site.node,
                 state="checks stopped" if stopped else "checks resumed",
-                cause=why,
-            )
+            ).because(why)
         )
 
 
@@ -196,9 +201,9 @@ class _QueueAgent(BalancerAgent):
         for dlink in site.network.outgoing[site.node]:
             protections = {
                 lsp.id: protection
-                for lsp in site.state.lsps_over.get(dlink, [])
-                if (protection := site.state.connections[lsp.id.service].protection)
-                and lsp.id.role is Role.WORKING
+                for lsp in site.planned.lsps_over.get(dlink, [])
+                if (protection := site.planned.protection_groups.get(lsp.id.service))
+                and lsp.id.role == Role.WORKING
             }
             if protections:
                 # Least critical first, and among equals the last listed.

@@ -12,43 +12,45 @@ from agents.protocols.bfd import Diag, State
 from agents.protocols.discards import Discard
 from agents.protocols.frames import Channel
 from datapath.fast_path import Checks
-from datapath.layout import FIRST_NODE_ID, Layout, LspEnd, ServiceEnd
-from routing.forwarding import PROBE, LspId, Role
+from datapath.layout import FIRST_NODE_ID, Layout, ServiceEnd, SessionEnd
+from routing.forwarding import BfdTarget, MonitoredLink, Role
+from routing.reasons import Explanation, Reason
 from topologies.scheduler import Scheduler
 
-_WORDS = {
-    Diag.DETECTION_TIME_EXPIRED: "loss of continuity",
-    Diag.PATH_DOWN: "a broken link",
-    Diag.MISCONNECTIVITY: "mis-connectivity",
+_DEFECTS = {
+    Diag.DETECTION_TIME_EXPIRED: Explanation(Reason.LOSS_OF_CONTINUITY, "loss of continuity"),
+    Diag.PATH_DOWN: Explanation(Reason.LINK_FAILURE, "a broken link"),
+    Diag.MISCONNECTIVITY: Explanation(Reason.MISCONNECTIVITY, "mis-connectivity"),
 }
 
 
-def mep_id(layout: Layout, end: LspEnd) -> bfd.MepId:
+def mep_id(layout: Layout, end: SessionEnd) -> bfd.MepId:
     """Tunnels count the services from 1. LSP 1 is the working one, and 2 the protection.
 
-    A link's probe is LSP 3 of the tunnel that has the number of its first port.
+    A link's session is LSP 3 of the tunnel that has the number of its first port.
     """
     node_id = int(FIRST_NODE_ID) + layout.nodes[end.node]
-    if end.lsp.role == PROBE:
-        return bfd.MepId(node_id, layout.network.port_ids[layout.state.lsp(end.lsp).path[0]], 3)
-    tunnel = layout.ends[ServiceEnd(end.node, end.lsp.service)] // 2 + 1
-    lsp = 1 if end.lsp.role is Role.WORKING else 2
+    if isinstance(end.target, MonitoredLink):
+        forward, _ = layout.network.links[end.target.link].directed_links
+        return bfd.MepId(node_id, layout.network.port_ids[forward], 3)
+    tunnel = layout.ends[ServiceEnd(end.node, end.target.service)] // 2 + 1
+    lsp = 1 if end.target.role == Role.WORKING else 2
     return bfd.MepId(node_id, tunnel, lsp)
 
 
 class BfdEndpoint:
     def __init__(
         self,
-        end: LspEnd,
+        end: SessionEnd,
         context: DatapathContext,
         scheduler: Scheduler,
         equipment: LiveEquipment,
         outbox: Outbox,
-        on_defect: Callable[[LspId, bool], None],
+        on_defect: Callable[[BfdTarget, bool], None],
     ) -> None:
-        config = context.layout.state.watched[end.lsp]
-        far_end = context.layout.state.lsp(end.lsp).leaving(end.node)[-1].dst
-        peer = mep_id(context.layout, LspEnd(far_end, end.lsp))
+        carrier, config = context.layout.planned.bfd_sessions[end.target]
+        far_end = carrier.leaving(end.node)[-1].dst
+        peer = mep_id(context.layout, SessionEnd(far_end, end.target))
         # Random, as RFC 5880 s6.8.1 asks, around a part that makes it unique.
         discriminator = random.randrange(1, 1 << 12) << 20 | context.layout.sessions[end]
         self.session = bfd.Session(
@@ -60,12 +62,12 @@ class BfdEndpoint:
         self._equipment = equipment
         self._outbox = outbox
         self._on_defect = on_defect
-        self._cc_header = equipment.header(end.lsp) + frames.ach(Channel.CC)
-        self._cv_header = equipment.header(end.lsp) + frames.ach(Channel.CV)
+        self._cc_header = equipment.header(end.target) + frames.ach(Channel.CC)
+        self._cv_header = equipment.header(end.target) + frames.ach(Channel.CV)
         self._mep_id = frames.build_mep_id(mep_id(context.layout, end))
         self._peer_mep_id = frames.build_mep_id(peer)
         self._misconnection = scheduler.timer(self._on_misconnection_timer)
-        self._reported = (False, False, False)
+        self._status = (False, False, False)
         self._programmed: tuple[bfd.Packet, float | None] | None = None
         self._polled = False
         self._settle()
@@ -103,25 +105,26 @@ class BfdEndpoint:
 
     def _settle(self) -> None:
         session = self.session
-        notification = (
+        status = (
             session.state is State.UP,
             session.failed,
             session.diag is Diag.MISCONNECTIVITY,
         )
-        if notification != self._reported:
-            self._reported = notification
+        if status != self._status:
+            self._status = status
             end, up = self.end, session.state is State.UP
             self._equipment.record(
-                bfd_event(self._scheduler.now_s, end.lsp, end.node, up, self._cause())
+                bfd_event(self._scheduler.now_s, end.target, end.node, up, self._why())
             )
-            self._on_defect(end.lsp, session.failed)
+            self._on_defect(end.target, session.failed)
         self._outbox.chores[self] = self._program
 
-    def _cause(self) -> str | None:
+    def _why(self) -> Explanation | None:
         if self.session.diag is not Diag.NEIGHBOUR_DOWN:
-            return _WORDS.get(self.session.diag)
+            return _DEFECTS.get(self.session.diag)
         defect = self.session.remote_defect
-        return f"the far end reports {_WORDS[defect]}" if defect else "the far end is down"
+        text = f"the far end reports {_DEFECTS[defect].text}" if defect else "the far end is down"
+        return Explanation(Reason.REMOTE_DEFECT, text)
 
     def _program(self) -> None:
         session, packet = self.session, self.session.packet

@@ -8,8 +8,10 @@ from agents.events import Event
 from agents.live.management import Management
 from datapath.kinds import Datapath
 from datapath.layout import ServiceEnd
-from routing.control import Controller, FaultNotification
+from routing.control import Controller
+from routing.fib import Fib
 from routing.forwarding import ForwardingState
+from routing.notifications import FaultNotification
 from topologies.scheduler import Scheduler
 
 
@@ -17,11 +19,12 @@ class ControllerHost:
     """A scheme with no controller still needs this to write its selectors to OpenFlow switches."""
 
     def __init__(
-        self, controller: Controller | None, datapath: Datapath, management: Management
+        self, controller: Controller | None, fib: Fib, datapath: Datapath, management: Management
     ) -> None:
         datapath.connect()
-        self._controller = controller
-        self._told = controller.state if controller else None
+        fib.subscribe(lambda old, new: self._note_lateness())  # after the datapath has written it
+        self._fib = fib
+        self._sent_state = fib.state
         self._datapath = datapath
         self._management = management
         self._scheduler = Scheduler(time.monotonic())
@@ -31,7 +34,7 @@ class ControllerHost:
         """When the oldest notification in hand was sent, or the oldest timer was due."""
         self._worst_lateness_s = 0.0
         self._agent = controller and ControllerAgent(
-            controller, self._scheduler, self._push, self._events.append, time.monotonic
+            controller, self._scheduler, fib, self._events.append, time.monotonic
         )
 
     def fileno(self) -> int:
@@ -64,10 +67,6 @@ class ControllerHost:
         self._events.clear()
         return events
 
-    def _push(self, state: ForwardingState) -> None:
-        self._datapath.push(state)
-        self._note_lateness()
-
     def _note_lateness(self) -> None:
         """Time before the traffic starts does not count, since no packet waits for it."""
         late_s = time.monotonic() - max(self._due_s, self._start_s)
@@ -84,8 +83,8 @@ class ControllerHost:
             self._agent.begin(start_s)
 
     def new_state(self) -> ForwardingState | None:
-        """If it has changed since this was last asked."""
-        if not self._controller or self._controller.state is self._told:
+        """Returns the FIB's state if that has changed since the last call."""
+        if self._fib.state is self._sent_state:
             return None
-        self._told = self._controller.state
-        return self._told
+        self._sent_state = self._fib.state
+        return self._sent_state

@@ -14,8 +14,8 @@ from agents.protocols.notifications import FADED_REPEAT_S, LOAD_REPEAT_S, Ais, L
 from agents.recovery import AIS_REFRESH_S
 from agents.site import QueueSample
 from datapath.layout import FIRST_NODE_ID, LspEnd, ServiceEnd
-from routing.control import Notification
-from routing.forwarding import LspId, Role
+from routing.forwarding import BfdTarget, LabelledPath, LspId, Role
+from routing.notifications import Notification
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler, Timer
 
@@ -57,7 +57,7 @@ class LiveEquipment:
     ) -> None:
         self._node = node
         self._context = context
-        self._state = state = context.layout.state
+        self._planned = state = context.layout.planned
         self._scheduler = scheduler
         self._outbox = outbox
         self._repeaters: dict[object, _Repeater] = {}
@@ -66,13 +66,8 @@ class LiveEquipment:
 
         dlinks = context.layout.network.outgoing[node]
         leaving = [(lsp, dlink) for dlink in dlinks for lsp in state.lsps_over.get(dlink, [])]
-        probing = [(probe, probe.leaving(node)[0]) for probe in state.probes if node in probe.ends]
-        self._headers = {
-            (lsp.id, dlink): frames.lsp_header(context.layout.ports[dlink].mac, lsp.labels[dlink])
-            for lsp, dlink in leaving + probing
-        }
-        self._way_out = {lsp.id: dlink for lsp, dlink in leaving + probing if node in lsp.ends}
-        self._way_back = {lsp.id: dlink for lsp, dlink in leaving if dlink not in lsp.path}
+        self._upstream = {lsp.id: dlink for lsp, dlink in leaving if dlink in lsp.return_path}
+        """For each LSP that passes, the link by which its return path leaves this node."""
         services = [name for name, each in state.connections.items() if node in each.ends]
         counters: dict[object, tuple[object, str]] = {
             **{
@@ -88,9 +83,13 @@ class LiveEquipment:
         readers = {key: partial(getattr, *field) for key, field in counters.items()}
         self.meter = RateMeter(readers, scheduler.now_s)
 
-    def header(self, lsp: LspId) -> bytes:
-        """For a frame to the far end of an LSP that ends here."""
-        return self._headers[lsp, self._way_out[lsp]]
+    def header(self, target: BfdTarget) -> bytes:
+        """Returns the header of an OAM frame to the far end of a session that ends here."""
+        carrier = self._planned.bfd_sessions[target].carrier
+        return self._header(carrier, carrier.leaving(self._node)[0])
+
+    def _header(self, carrier: LabelledPath, dlink: DirectedLink) -> bytes:
+        return frames.lsp_header(self._context.layout.ports[dlink].mac, carrier.labels[dlink])
 
     def send(self, frame: bytes) -> None:
         self._outbox.frames.append((self._node, frame))
@@ -108,17 +107,16 @@ class LiveEquipment:
         self._outbox.chores[dlink] = partial(self._context.shapers[dlink].set_rate, rate_bps)
 
     def suppress_cc(self, lsp: LspId, dlink: DirectedLink, stopped: bool) -> None:
-        self._context.switch.suppress_cc(self._state.lsp(lsp), dlink, stopped)
+        self._context.switch.suppress_cc(self._planned.lsp(lsp), dlink, stopped)
 
     def send_psc(self, service: str, message: psc.Message) -> None:
-        config = self._state.connections[service].protection
-        assert config
+        config = self._planned.protection_groups[service]
         header = self.header(LspId(service, Role.PROTECTION))  # RFC 6378 s4.1
         frame = header + frames.ach(Channel.PSC) + frames.build_psc(message)
         self._repeater(service).start(frame, config.psc_rapid_s, config.psc_repeat_s)
 
     def send_advertisement(self, lsp: LspId, report: LinkAdvertisement) -> None:
-        header = self._headers[lsp, self._way_back[lsp]]
+        header = self._header(self._planned.lsp(lsp), self._upstream[lsp])
         frame = header + frames.ach(Channel.Y1731) + eth_bn.build_advertisement(report)
         repeat_s = FADED_REPEAT_S if report.capacity_bps < report.nominal_bps else eth_bn.PERIOD_S
         self._repeater((lsp, report.port_id)).start(frame, _RAPID_REPORT_S, repeat_s)

@@ -21,7 +21,7 @@ from agents.site import Site
 from datapath.layout import ServiceEnd
 from datapath.tables import Record, RecordKind
 from routing.control import Controller
-from routing.forwarding import PROBE, Role
+from routing.forwarding import LspId, MonitoredLink, Role
 from topologies.errors import BadInput
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler
@@ -60,7 +60,7 @@ class AgentHost:
             equipment = self._equipment[node] = LiveEquipment(
                 node, context, scheduler, self._outbox
             )
-            site = Site(node, layout.network, layout.services, layout.state, scheduler, equipment)
+            site = Site(node, layout.network, layout.services, layout.planned, scheduler, equipment)
             self._agents[node] = NodeAgent(site, balancer)
             equipment.on_queue = self._agents[node].balancer.on_queue
             if balancer and balancer.reads_queues and layout.sessions:
@@ -83,7 +83,7 @@ class AgentHost:
             self._meter_timer.after(rates.PERIOD_S)
         self._links = (
             LinkWatch(context, scheduler, self._outbox.reports.append, self._on_carrier, controller)
-            if controller or layout.state.supervision
+            if controller or layout.planned.link_bfd
             else None
         )
         self._sources = select.epoll()
@@ -166,14 +166,21 @@ class AgentHost:
             self._discards[node][discard.reason.value] += 1
 
     def _take_oam(self, endpoint: BfdEndpoint, frame: bytes) -> None:
-        agent, lsp = self._agents[endpoint.end.node], endpoint.end.lsp
+        agent, lsp = self._agents[endpoint.end.node], endpoint.end.target
         channel, data = frames.parse_lsp_frame(frame)
         match channel:
             case Channel.CC:
                 endpoint.on_cc(data)
             case Channel.CV:
                 endpoint.on_cv(data)
-            case Channel.PSC if lsp.role is not Role.PROTECTION:
+            case _ if isinstance(lsp, LspId):
+                self._take_lsp_oam(agent, lsp, channel, data)
+            case _:
+                raise Discard(DiscardReason.ACH_UNKNOWN_CHANNEL)
+
+    def _take_lsp_oam(self, agent: NodeAgent, lsp: LspId, channel: Channel, data: bytes) -> None:
+        match channel:
+            case Channel.PSC if lsp.role != Role.PROTECTION:
                 raise Discard(DiscardReason.PSC_ON_WORKING_PATH)
             case Channel.PSC:
                 agent.ends[lsp.service].on_message(frames.parse_psc(data))
@@ -220,7 +227,7 @@ class AgentHost:
         }
         for each in self._sessions:
             node, lsp = each.end
-            if lsp.role == PROBE:
+            if isinstance(lsp, MonitoredLink):
                 continue
             ends[ServiceEnd(node, lsp.service)].bfd[str(lsp.role)] = each.session.state.name.lower()
         return AgentsStatus(ends, {node: dict(counts) for node, counts in self._discards.items()})

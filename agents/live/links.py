@@ -12,7 +12,8 @@ from agents.live.context import DatapathContext
 from agents.live.rates import RateMeter
 from agents.protocols import frames
 from datapath.layout import ServiceEnd
-from routing.control import Controller, FaultNotification, Notification, RateNotification
+from routing.control import Controller
+from routing.notifications import FaultNotification, Notification, RateNotification
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler
 from traffic.services import StreamId
@@ -50,7 +51,7 @@ class LinkWatch:
         self._heard = dict.fromkeys(self._hellos, 0)
         self._missed = dict.fromkeys(self._hellos, 0)
         self._timer = scheduler.timer(self._greet)
-        if controller and controller.hellos:
+        if controller and controller.needs_hellos:
             self._timer.after(0)
 
         counters: dict[DirectedLink | StreamId, Callable[[], int]] = {

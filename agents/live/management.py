@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from datapath.layout import ServiceEnd
 from datapath.sockets import force_send_buffer
-from routing.control import Notification
+from routing.notifications import Notification
 
 ManagementMessage = Notification | ServiceEnd
 """An end is one whose selector has moved."""

@@ -15,7 +15,7 @@ from agents.protocols import eth_bn
 from agents.radios import RadioStatus
 from datapath.layout import mac
 from datapath.link_cuts import LinkCuts
-from routing.control import CostNotification
+from routing.notifications import CostNotification
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler
 from topologies.timeline import Change, LinkState
@@ -93,7 +93,7 @@ class RadioAgent:
         self._scheduler.now_s = time.monotonic()
         self._cuts.set_cut(dlink, not new.passes)
         if (old.state is LinkState.DOWN) != (new.state is LinkState.DOWN):
-            if new.state is LinkState.DOWN and (igp := self._context.layout.state.igp):
+            if new.state is LinkState.DOWN and (igp := self._context.layout.planned.igp):
                 # FRR has no carrier delay, which is the hardware's to provide.
                 self._scheduler.timer(partial(self._set_carrier, dlink, new)).after(
                     igp.timers.carrier_delay

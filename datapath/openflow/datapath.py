@@ -6,6 +6,7 @@ from datapath.label_switch import LabelSwitch
 from datapath.layout import Layout, ServiceEnd
 from datapath.openflow import flows
 from datapath.openflow.application import Application
+from routing.fib import Fib
 from routing.forwarding import ForwardingState
 from routing.updates import FibUpdatePlanner
 
@@ -13,7 +14,8 @@ from routing.updates import FibUpdatePlanner
 class OpenFlowDatapath:
     _application: Application
 
-    def __init__(self, layout: Layout, switch: LabelSwitch) -> None:
+    def __init__(self, layout: Layout, fib: Fib, switch: LabelSwitch) -> None:
+        self._fib = fib
         self._layout = layout
         self._switch = switch
         self._planner = FibUpdatePlanner()
@@ -23,13 +25,14 @@ class OpenFlowDatapath:
         self._application.await_switches(len(self._layout.nodes))
         for node in self._layout.nodes:
             self._replace(node, "router", flows.router_flows(self._layout, node))
-        self.push(self._layout.state)
+        self._write(ForwardingState({}), self._fib.state)
+        self._fib.subscribe(self._write)
 
     def _replace(self, node: str, name: Hashable, new: flows.Flows) -> None:
         self._application.replace(self._layout.nodes[node] + 1, name, new)
 
-    def push(self, state: ForwardingState) -> None:
-        layout, update = self._layout, self._planner.advance(state)
+    def _write(self, old: ForwardingState, state: ForwardingState) -> None:
+        layout, update = self._layout, self._planner.plan(old, state)
         self._switch.write_labels(update)
         for lsp in update.erased:
             for dlink, label in lsp.labels.items():
@@ -49,7 +52,7 @@ class OpenFlowDatapath:
         self._application.confirm()
 
     def on_selection(self, end: ServiceEnd) -> None:
-        connection = self._planner.state.connections[end.service]
+        connection = self._fib.state.connections[end.service]
         selected = self._switch.selected(end)
         self._replace(end.node, end, flows.end_flows(self._layout, connection, end.node, selected))
 

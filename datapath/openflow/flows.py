@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from datapath.layout import Layout, ServiceEnd
-from routing.forwarding import TO_GATEWAY, Connection, Lsp, label_entries
+from routing.forwarding import TO_GATEWAY, Connection, Hashed, IpTransport, Lsp
 from routing.updates import RouteChange
 
 IP, MPLS = 0x0800, 0x8847
@@ -39,7 +39,7 @@ def _match(table: int, priority: int, **fields: Value) -> Match:
 
 
 def _by_port(match: Match, side: str, bucket: int, buckets: int) -> Iterator[Match]:
-    """The same match for one bucket of flows, as routing/groups.py defines them."""
+    """The same match for one bucket of flows, as the `Hashed` selection defines them."""
     for name, number in _PROTOCOLS.items():
         port = f"{name}_{side}", (bucket << 1, buckets - 1 << 1)
         yield Match(match.table, match.priority + 1, (*match.fields, ("ip_proto", number), port))
@@ -47,7 +47,7 @@ def _by_port(match: Match, side: str, bucket: int, buckets: int) -> Iterator[Mat
 
 def label_flows(layout: Layout, lsp: Lsp) -> Iterator[tuple[str, int, Flows]]:
     """Each with its node and label."""
-    for (node, label), entry in label_entries(lsp):
+    for (node, label), entry in lsp.label_entries():
         actions: tuple[Action, ...]
         if entry.out:
             out = layout.ports[entry.out].ifindex
@@ -63,16 +63,18 @@ def end_flows(layout: Layout, connection: Connection, node: str, selected: str) 
     address = layout.addresses[ServiceEnd(connection.far_end(node), connection.service)]
     port = layout.customers[node].near.ifindex
     entering = _match(ENDS, 200, in_port=port, eth_type=IP, ipv4_dst=address)
-    usual = connection.group[0] if connection.group else selected
+    selection = connection.selection
+    buckets = selection.buckets if isinstance(selection, Hashed) else (selected,)
+    usual = buckets[0]
     flows = {entering: _enter(layout, connection, node, usual)}
     side = "src" if node == connection.ends[0] else "dst"
-    for bucket, role in enumerate(connection.group):
+    for bucket, role in enumerate(buckets):
         if role != usual:
-            matches = _by_port(entering, side, bucket, len(connection.group))
+            matches = _by_port(entering, side, bucket, len(buckets))
             flows |= dict.fromkeys(matches, _enter(layout, connection, node, role))
     for role, lsp in connection.lsps.items():
-        if role != selected and not connection.merges:
-            label = lsp.labels[lsp.leaving(node)[0].back]
+        if role != selected and not selection.merges:
+            label = lsp.labels[lsp.leaving(connection.far_end(node))[-1]]
             flows[_match(ENDS, 101, eth_type=MPLS, mpls_label=label)] = ()
     return flows
 
@@ -82,12 +84,15 @@ def _enter(
 ) -> tuple[Action, ...]:
     if role is None:
         return ()
-    if routes := connection.planes and layout.state.routes:
-        dscp = connection.planes.index(role) | TO_GATEWAY * (routes.gateway not in (None, node))
+    if isinstance(connection.transport, IpTransport):
+        routes = layout.planned.routes
+        dscp = connection.roles.index(role) | TO_GATEWAY * (routes.gateway not in (None, node))
         return *[("ip_dscp", dscp)] * routes.marked, ("goto", ROUTES)
     actions: list[Action] = [("dec_ttl", None), ("push_mpls", MPLS)]
     actions.append(("mpls_tc", connection.traffic_class))
-    for lsp in connection.lsps.values() if connection.bridges_both else [connection.lsps[role]]:
+    for lsp in (
+        connection.lsps.values() if connection.selection.bridges_both else [connection.lsps[role]]
+    ):
         dlink = lsp.leaving(node)[0]
         actions += [("mpls_label", lsp.labels[dlink]), ("output", layout.ports[dlink].ifindex)]
     return tuple(actions)
@@ -95,8 +100,8 @@ def _enter(
 
 def router_flows(layout: Layout, node: str) -> Flows:
     """What a node that routes has, whatever its routes."""
-    routes = layout.state.routes
-    if not routes:
+    routes = layout.planned.routes
+    if not routes.planes:
         return {}
     flows: Flows = {_match(ENDS, 1, eth_type=IP): (("goto", ROUTES),)}
     for plane in range(len(routes.planes)) if node == routes.gateway else ():
@@ -113,8 +118,10 @@ def route_flows(layout: Layout, change: RouteChange) -> Flows:
 
     Each node deals the buckets out in an order of its own.
     """
-    routes, ports = layout.state.routes, [layout.ports[dlink].ifindex for dlink in change.dlinks]
-    assert routes
+    routes, ports = (
+        layout.planned.routes,
+        [layout.ports[dlink].ifindex for dlink in change.next_hops],
+    )
     if not ports:
         return {}
     plane: dict[str, Value] = {"ip_dscp": change.plane} if routes.marked else {}

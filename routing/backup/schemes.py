@@ -12,7 +12,7 @@ from routing.backup.tunnels import BACKUP, MAIN, AutoBandwidth, Tunnels
 from routing.control import Controller
 from routing.cspf import cspf
 from routing.forwarding import ForwardingState
-from routing.graph import Graph, Weights
+from routing.paths import PathFinder, Weights
 from routing.risks import Kind, Pair, pinned, risk_note, with_fewer_risks
 from routing.schemes import REACTION_S, ControlledScheme
 from topologies.errors import some
@@ -33,15 +33,15 @@ class BackupNophy(_Backup):
     """Shares traffic between the shortest path and the shortest that avoids its links."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
-        graph = Graph(network)
-        costs = graph.inverse_capacities()
+        finder = PathFinder(network)
+        costs = finder.inverse_capacities()
 
         def avoiding(service: Service, main: Path) -> Pair:
-            apart = graph.without(costs, {dlink.link for dlink in main}, costs.sum())
-            backup = service.protection or _shortest(graph, apart, service)
-            return _diverse(graph, costs, service, (main, backup), ("link", "risk"))
+            apart = finder.without(costs, {dlink.link for dlink in main}, costs.sum())
+            backup = service.protection or _shortest(finder, apart, service)
+            return _diverse(finder, costs, service, (main, backup), ("link", "risk"))
 
-        tunnels = Tunnels(graph, services, avoiding, True, self.reaction, self.auto_bandwidth)
+        tunnels = Tunnels(finder, services, avoiding, True, self.reaction, self.auto_bandwidth)
         notes = []
         for name, connection in tunnels.state.connections.items():
             main, backup = connection.lsps[MAIN].path, connection.lsps[BACKUP].path
@@ -65,12 +65,12 @@ class BackupPhy(_Backup):
     """For the places at which the cell is tried."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
-        graph = Graph(network)
+        finder = PathFinder(network)
         cell = find_critical_cell(
             network, self.positions, int(self.strongest), self.width, self.seed
         )
         links = network.links
-        costs = graph.inverse_capacities(
+        costs = finder.inverse_capacities(
             {
                 h: cell.worst_bps.get(h.link, links[h.link].capacity_bps)
                 for h in network.directed_links
@@ -80,10 +80,10 @@ class BackupPhy(_Backup):
         costs[np.isinf(costs)] = 1 + costs[np.isfinite(costs)].sum()
 
         def sheltered(service: Service, main: Path) -> Pair:
-            backup = service.protection or _shortest(graph, costs, service)
-            return _diverse(graph, costs, service, (main, backup), ("risk",))
+            backup = service.protection or _shortest(finder, costs, service)
+            return _diverse(finder, costs, service, (main, backup), ("risk",))
 
-        tunnels = Tunnels(graph, services, sheltered, False, self.reaction, self.auto_bandwidth)
+        tunnels = Tunnels(finder, services, sheltered, False, self.reaction, self.auto_bandwidth)
         notes, metrics = [], {}
         if not cell.worst_bps:
             notes.append("no link has a radio with a link budget, so no rain cell can fade one")
@@ -106,17 +106,17 @@ class BackupPhy(_Backup):
 
 
 def _diverse(
-    graph: Graph, backup_costs: Weights, service: Service, pair: Pair, avoid: tuple[Kind, ...]
+    finder: PathFinder, backup_costs: Weights, service: Service, pair: Pair, avoid: tuple[Kind, ...]
 ) -> Pair:
     """Moves the backup off the main path's SRLGs, and the main path too if it is a trap."""
-    if not graph.network.risk_groups:
+    if not finder.network.risk_groups:
         return pair
     ends, main = (service.src, service.dst), pinned(pair[0])
-    backup = pinned(pair[1]) if service.protection else graph.route(backup_costs, *ends)
+    backup = pinned(pair[1]) if service.protection else finder.route(backup_costs, *ends)
     choices = [(main, backup)]
     if not service.working:
-        choices.append((graph.route(graph.inverse_capacities(), *ends), backup))
-    return with_fewer_risks(graph.network, pair, choices, avoid)
+        choices.append((finder.route(finder.inverse_capacities(), *ends), backup))
+    return with_fewer_risks(finder.network, pair, choices, avoid)
 
 
 def _risk_notes(network: Network, state: ForwardingState) -> Iterator[str]:
@@ -124,7 +124,7 @@ def _risk_notes(network: Network, state: ForwardingState) -> Iterator[str]:
         yield from risk_note(network, name, (lsp.path for lsp in connection.lsps.values()))
 
 
-def _shortest(graph: Graph, costs: Weights, service: Service) -> Path:
-    path = cspf(graph, costs, service.src, service.dst, defaultdict(float), seed=service.name)
+def _shortest(finder: PathFinder, costs: Weights, service: Service) -> Path:
+    path = cspf(finder, costs, service.src, service.dst, defaultdict(float), seed=service.name)
     assert path
     return path

@@ -6,17 +6,20 @@ from itertools import accumulate
 from typing import Annotated
 
 from routing.backup.sharing import Split, rebalance
-from routing.control import Controller, Decision, Notification, RateNotification
+from routing.control import Controller, Decision
 from routing.cspf import cspf
-from routing.forwarding import Connection, ForwardingState, LspId
-from routing.graph import Graph
-from routing.groups import flows_by_bucket
-from routing.labels import TunnelLabels
+from routing.forwarding import ForwardingState, Hashed, LspId
+from routing.forwarding.selections import flows_by_bucket
+from routing.forwarding.transports import lsp_overhead_bytes
+from routing.labels import Labels
+from routing.notifications import Notification, RateNotification
+from routing.paths import PathFinder
+from routing.reasons import Explanation, Reason
 from routing.risks import Pair
 from topologies import units
 from topologies.network import Path
 from topologies.options import Options, Share, Time, between
-from traffic.services import Sender, Service, StreamId
+from traffic.services import Service, StreamId
 
 MAIN, BACKUP = "main", "backup"
 
@@ -46,16 +49,16 @@ class Tunnels(Controller):
 
     def __init__(
         self,
-        graph: Graph,
+        finder: PathFinder,
         services: Sequence[Service],
         find_backup: Callable[[Service, Path], Pair],
         kept_apart: bool,
         reaction_s: float,
         auto_bandwidth: AutoBandwidth | None,
     ) -> None:
-        super().__init__(graph.network, services, reaction_s)
-        self._graph = graph
-        self._costs = graph.inverse_capacities()
+        super().__init__(finder.network, services, reaction_s)
+        self._finder = finder
+        self._costs = finder.inverse_capacities()
         self._kept_apart = kept_apart
         self._auto = auto_bandwidth
         self._threshold = (auto_bandwidth or AutoBandwidth()).threshold
@@ -66,26 +69,20 @@ class Tunnels(Controller):
         self._latest_bps: dict[StreamId, float] = {}
         self._peak_bps: dict[StreamId, float] = {}
 
-        roles = [LspId(name, role) for name in self.services for role in (MAIN, BACKUP)]
-        self._labels = TunnelLabels(graph.network, roles)
+        self._labels = Labels(finder.network)
         self._splits: dict[str, Split] = {}
         self._explicit: dict[str, Path] = {}
         self._barred: dict[str, set[str]] = {name: set() for name in self.services}
         self._risky: dict[str, set[str]] = {name: set() for name in self.services}
-        connections = {}
-        for i, service in enumerate(services):
+        for service in services:
             flows = [number for number in flows_by_bucket(service) if number]
             steps = [0.0, *(part / sum(flows) for part in accumulate(flows))]
-            ends, inner = (service.src, service.dst), self._labels.pseudowire(service, i)
-            connections[service.name] = each = Connection(service.name, ends, {}, None, 0, inner)
-            rate_bps, back_bps = _sized(
-                *(s.frame_bps(each.overhead_bytes) for s in service.streams)
-            )
+            overhead_bytes = lsp_overhead_bytes(has_pseudowire=bool(service.vlan))
+            rate_bps, back_bps = _sized(*(s.frame_bps(overhead_bytes) for s in service.streams))
             self._splits[service.name] = Split((), (), rate_bps, steps, reverse_bps=back_bps)
-        self.state = ForwardingState(connections, spare_labels=self._labels.spans)
 
         self._route()
-        network, shortest = graph.network, [split.main for split in self._splits.values()]
+        network, shortest = finder.network, [split.main for split in self._splits.values()]
         for name, split in self._splits.items():
             split.main, split.backup = find_backup(self.services[name], split.main)
             self._explicit[name] = split.backup
@@ -95,7 +92,13 @@ class Tunnels(Controller):
             self._risky[name] = {link for risk in risks for link in network.risk_groups[risk]}
         if shortest != [split.main for split in self._splits.values()]:
             self._route()
-        self._share("")
+        rebalance(list(self._splits.values()), self.links.capacity_bps)
+        self._hashes = {name: self._hash(name) for name in self.services}
+        connections = {
+            name: self._labels.connect(service, self._paths(name), self._hashes[name], movable=True)
+            for name, service in self.services.items()
+        }
+        self.state = ForwardingState(connections, reserved_labels=self._labels.spans)
 
     def handle(self, notification: Notification, now_s: float) -> None:
         super().handle(notification, now_s)
@@ -117,7 +120,7 @@ class Tunnels(Controller):
         why = converged or changed or resized
         return self._share(why) if why else []
 
-    def _resize(self, now_s: float) -> str | None:
+    def _resize(self, now_s: float) -> Explanation | None:
         """Makes the highest measured rates the reservations, where they differ enough."""
         resized = False
         for name in dict.fromkeys(stream.service for stream in self._peak_bps):
@@ -136,12 +139,12 @@ class Tunnels(Controller):
         if self._auto and latest_bps != self._peak_bps:
             self._await_tick(now_s, self._auto.interval)
         self._peak_bps = latest_bps
-        return "the traffic has changed" if resized else None
+        return Explanation(Reason.TRAFFIC_CHANGE, "the traffic has changed") if resized else None
 
     def _route(self) -> None:
         """A tunnel for which there is no path stays where it was."""
-        graph, declared_down = self._graph, self.links.declared_down
-        costs = self.links.weigh(graph, self._costs)
+        finder, declared_down = self._finder, self.links.declared_down
+        costs = self.links.weigh(finder, self._costs)
         free_bps = {
             dlink: self.network.links[dlink.link].capacity_bps
             for dlink in self.network.directed_links
@@ -150,7 +153,7 @@ class Tunnels(Controller):
             name, split = service.name, self._splits[service.name]
 
             def dynamic(barred: set[str], s: Service = service) -> Path | None:
-                constraints = graph, graph.without(costs, barred), s.src, s.dst, free_bps
+                constraints = finder, finder.without(costs, barred), s.src, s.dst, free_bps
                 sizes = self._splits[s.name]
                 wanted = sizes.rate_bps, s.name, sizes.reverse_bps
                 return cspf(*constraints, *wanted) or cspf(*constraints, *wanted, needs_room=False)
@@ -167,39 +170,43 @@ class Tunnels(Controller):
             for dlink, rate_bps in split.rates_on(split.main).items():
                 free_bps[dlink] -= rate_bps
 
-    def _share(self, why: str) -> list[Decision]:
+    def _paths(self, service: str) -> dict[str, Path]:
+        return {MAIN: self._splits[service].main, BACKUP: self._splits[service].backup}
+
+    def _hash(self, service: str) -> Hashed:
+        """The backup takes buckets from the front, so a new share moves as few flows as it can."""
+        split, buckets = self._splits[service], len(flows_by_bucket(self.services[service]))
+        on_backup = buckets if split.steps[split.step] == 1 else split.step
+        return Hashed((BACKUP,) * on_backup + (MAIN,) * (buckets - on_backup))
+
+    def _share(self, why: Explanation) -> list[Decision]:
+        """Rebalances all services, and puts their new paths and shares into the state."""
         rebalance(list(self._splits.values()), self.links.capacity_bps)
-        old = self.state.connections
-        new = {name: self._connect(old[name], split) for name, split in self._splits.items()}
-        moved = [name for name in new if new[name] is not old[name]]
-        if moved:
-            self.state = replace(self.state, connections=new)
-        return [each for name in moved for each in self._told(old[name], new[name], why)]
+        changed, decisions = {}, list[Decision]()
+        for name, old in self.state.connections.items():
+            moved = [
+                self._labels.move(LspId(name, role), path)
+                for role, path in self._paths(name).items()
+                if path != old.lsps[role].path
+            ]
+            before, after = self._hashes[name], self._hash(name)
+            if not moved and after == before:
+                continue
+            self._hashes[name] = after
+            changed[name] = replace(old.with_lsps(*moved), selection=after)
+            in_use = (lsp for lsp in moved if lsp.id.role in after.buckets)
+            decisions += (Decision.moved(self.network, lsp.id, lsp.path, why) for lsp in in_use)
+            if gained := after.buckets.count(BACKUP) - before.buckets.count(BACKUP):
+                decisions.append(self._new_share(name, BACKUP if gained > 0 else MAIN, why))
+        if changed:
+            self.state = replace(self.state, connections={**self.state.connections, **changed})
+        return decisions
 
-    def _connect(self, old: Connection, split: Split) -> Connection:
-        lsps = {
-            role: old.lsps[role]
-            if role in old.lsps and old.lsps[role].path == path
-            else self._labels.signal(LspId(old.service, role), path)
-            for role, path in ((MAIN, split.main), (BACKUP, split.backup))
-        }
-        buckets = len(flows_by_bucket(self.services[old.service]))
-        moved = buckets if split.steps[split.step] == 1 else split.step
-        group = (BACKUP,) * moved + (MAIN,) * (buckets - moved)
-        unchanged = (lsps, group) == (old.lsps, old.group)
-        return old if unchanged else replace(old, lsps=lsps, group=group)
-
-    def _told(self, old: Connection, new: Connection, why: str) -> Iterator[Decision]:
-        for role, lsp in old.lsps.items():
-            if new.lsps[role] is not lsp and role in new.group:
-                way = self.network.path_text(new.lsps[role].path)
-                yield Decision("switch", new.service, role, f"{why}; now {way}")
-        if gained := new.group.count(BACKUP) - old.group.count(BACKUP):
-            split = self._splits[new.service]
-            share = split.steps[split.step]
-            role, share = (BACKUP, share) if gained > 0 else (MAIN, 1 - share)
-            cause = f"{why}; {role} now has {100 * share:.0f} % of the flows"
-            yield Decision("switch", new.service, role, cause)
+    def _new_share(self, service: str, role: str, why: Explanation) -> Decision:
+        split = self._splits[service]
+        share = split.steps[split.step] if role == BACKUP else 1 - split.steps[split.step]
+        why = why.adding(f"{role} now has {100 * share:.0f} % of the flows")
+        return Decision("switch", service, role, why, share=round(share, 6))
 
 
 def _measured_streams(service: Service, always: bool) -> Iterator[StreamId]:
@@ -207,7 +214,7 @@ def _measured_streams(service: Service, always: bool) -> Iterator[StreamId]:
     unrated = service.rate_bps is None
     if always or unrated:
         yield service.id
-    if always or (not service.reverse_rate_bps and (unrated or service.sender is Sender.NONE)):
+    if always or (not service.reverse_rate_bps and (unrated or not service.sender.generates)):
         yield service.reverse.id
 
 

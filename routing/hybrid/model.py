@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from routing.commodities import Floats
-from routing.graph import Graph
+from routing.paths import PathFinder
 from topologies.budgets import Optics
 from topologies.network import DirectedLink, Network, Path
 
@@ -27,7 +27,7 @@ Key = tuple[bool, Path]
 
 
 class Spans:
-    """A hybrid link goes by its optical side. Arrays run over `graph.network.directed_links`.
+    """A hybrid link goes by its optical side. Arrays run over `finder.network.directed_links`.
 
     A link with no twin is a span too. Fog cannot touch a radio or a cable, so all of its capacity
     can be protected, and none of an optical link's.
@@ -36,25 +36,28 @@ class Spans:
     def __init__(self, network: Network) -> None:
         radios = {link.rf_link for link in network.links.values()}
         links = {name: link for name, link in network.links.items() if name not in radios}
-        self.graph = Graph(replace(network, links=links))
-        self.dlinks = self.graph.network.directed_links
+        self.finder = PathFinder(replace(network, links=links))
+        self.dlinks = self.finder.network.directed_links
         self.numbers = {dlink: i for i, dlink in enumerate(self.dlinks)}
-        self.costs = Graph(network).hop_counts()[
+        self.costs = PathFinder(network).hop_counts()[
             [network.port_ids[dlink] - 1 for dlink in self.dlinks]
         ]
         """The paper counts hops. Under a common metric, a span costs what its optical side does."""
-        self.twins = {
-            dlink: dlink._replace(link=twin)
+        self.rf_links = {
+            dlink: dlink._replace(link=rf_link)
             for dlink in self.dlinks
-            if (twin := links[dlink.link].rf_link)
+            if (rf_link := links[dlink.link].rf_link)
         }
         self.own_bps = np.array([links[dlink.link].capacity_bps for dlink in self.dlinks])
-        self._twin_bps = np.array(
-            [network.links[self.twins.get(dlink, dlink).link].capacity_bps for dlink in self.dlinks]
+        self._rf_bps = np.array(
+            [
+                network.links[self.rf_links.get(dlink, dlink).link].capacity_bps
+                for dlink in self.dlinks
+            ]
         )
-        self._hybrid = np.array([dlink in self.twins for dlink in self.dlinks])
+        self._hybrid = np.array([dlink in self.rf_links for dlink in self.dlinks])
         optical = np.array([isinstance(links[dlink.link].budget, Optics) for dlink in self.dlinks])
-        self.safe_bps = np.minimum(self.own_bps, self._twin_bps) * (self._hybrid | ~optical)
+        self.safe_bps = np.minimum(self.own_bps, self._rf_bps) * (self._hybrid | ~optical)
         """What can be reserved with protection."""
 
     def loads_bps(self, shares: Sequence[Mapping[Path, float]]) -> Floats:
@@ -68,18 +71,20 @@ class Spans:
         """What is unreserved on both sides together."""
         reserved_bps = self.loads_bps(protected)
         left_bps: Floats = (
-            self.own_bps - reserved_bps + self._hybrid * (self._twin_bps - reserved_bps)
+            self.own_bps - reserved_bps + self._hybrid * (self._rf_bps - reserved_bps)
         )
         return np.maximum(left_bps, 0)
 
     def reachable(self, demands: Sequence[Demand], capacity_bps: Floats) -> list[bool]:
         dsts = list(dict.fromkeys(demand.dst for demand in demands))
-        trees = self.graph.trees(np.where(capacity_bps > 0, 1.0, np.inf), dsts, split=False)
+        trees = self.finder.trees(np.where(capacity_bps > 0, 1.0, np.inf), dsts, split=False)
         return [demand.src in trees[demand.dst] for demand in demands]
 
     def both_sides(self, path: Path) -> dict[DirectedLink, DirectedLink]:
         """The twin of each of its hops that has one, in both directions."""
-        return {h: self.twins[h] for dlink in path for h in (dlink, dlink.back) if h in self.twins}
+        return {
+            h: self.rf_links[h] for dlink in path for h in (dlink, dlink.back) if h in self.rf_links
+        }
 
 
 def weighted_bps(demands: Sequence[Demand]) -> Floats:

@@ -47,7 +47,7 @@ class ReverseTraffic:
         spans = self._spans
         left_bps = spans.own_bps - self.loads_bps - self._reserved_bps(True)
         free_bps = dict(zip(spans.dlinks, left_bps - self._reserved_bps(False), strict=True))
-        search = spans.graph, spans.costs, service.src, service.dst, free_bps, 0, service.name
+        search = spans.finder, spans.costs, service.src, service.dst, free_bps, 0, service.name
         wanted_bps = service.reverse_rate_bps
         path = cspf(*search, wanted_bps) or cspf(*search, wanted_bps, needs_room=False)
         assert path

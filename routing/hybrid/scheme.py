@@ -7,8 +7,16 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from routing.control import Controller, Decision, DemandNotification, Notification
-from routing.forwarding import MOST_ROLES, Connection, ForwardingState, Reservation
+from routing.control import Controller, Decision
+from routing.forwarding import (
+    MOST_ROLES,
+    Connection,
+    ForwardingState,
+    Hashed,
+    Metered,
+    Reservation,
+    ReservedLspTransport,
+)
 from routing.hybrid.ingress import Grant, Ingress
 from routing.hybrid.model import Demand, Key, Reservations, Spans, totals_bps
 from routing.hybrid.planning import Routing, reserve
@@ -16,6 +24,7 @@ from routing.hybrid.reverse_traffic import ReverseTraffic
 from routing.hybrid.unsplittable import Router
 from routing.igp.sites import ignored_paths
 from routing.labels import Labels
+from routing.notifications import DemandNotification, Notification
 from routing.schemes import ControlledScheme
 from topologies.errors import BadInput, some
 from topologies.names import unused
@@ -69,7 +78,7 @@ class _Reserver(Controller):
         )
         safe = spans.reachable(demands, spans.safe_bps)
         notes = [*ignored_paths(services)]
-        if not spans.twins:
+        if not spans.rf_links:
             notes.append("no link is hybrid, so nothing is sent twice")
         if exposed := [
             s.name for s, is_safe in zip(services, safe, strict=True) if s.rate_bps and not is_safe
@@ -106,7 +115,9 @@ class _Reserver(Controller):
         )
         self._roles = {s.name: dict(_name(each)) for s, each in zip(services, lsps, strict=True)}
         labels = Labels(network)
-        connections = [self._connect(labels, *each) for each in zip(services, lsps, strict=True)]
+        transports = {
+            s.name: self._reserve(labels, s, each) for s, each in zip(services, lsps, strict=True)
+        }
         self._ingress = Ingress(
             spans,
             kept,
@@ -116,11 +127,14 @@ class _Reserver(Controller):
         )
         self._grants: dict[tuple[str, int], Grant] = {}
         self._numbers = {name: i for i, name in enumerate(self.services)}
+        self._buckets: dict[str, list[str | None]] = {
+            service.name: [None] * service.flows for service in services if service.calls
+        }
         self._requests: list[DemandNotification] = []
         counted = [is_safe and bool(s.rate_bps) for s, is_safe in zip(services, safe, strict=True)]
         wanted_bps = sum(demand.rate_bps for demand in demands) or 1
         self.state = ForwardingState(
-            {each.service: each for each in self._meter(connections, kept)},
+            {each.service: each for each in self._connect(transports, kept)},
             notes=tuple(notes),
             metrics={
                 "fairness": round(kept.fairness(demands, counted), 6),
@@ -148,25 +162,34 @@ class _Reserver(Controller):
             for path, bps in shares.items()
         }
 
-    def _connect(self, labels: Labels, service: Service, lsps: dict[Key, float]) -> Connection:
+    def _reserve(
+        self, labels: Labels, service: Service, rates_bps: dict[Key, float]
+    ) -> ReservedLspTransport:
+        """Returns the service's LSPs. The protected ones are replicated on the RF links."""
         roles = self._roles[service.name]
-        connection = labels.connect(service, {role: path for (_, path), role in roles.items()})
-        doubled = {
-            role: connection.lsps[role].doubled(self._spans.both_sides(path))
-            for (protected, path), role in roles.items()
-            if protected
-        }
-        return replace(
-            connection,
-            lsps={**connection.lsps, **doubled},
-            reservations={roles[key]: Reservation(key[0], bps) for key, bps in lsps.items()},
-            group=(None,) * service.flows if service.calls else (),
+        plain = labels.transport(service, {role: path for (_, path), role in roles.items()})
+        replicated = plain.with_lsps(
+            *(
+                plain.lsps[role].replicated(self._spans.both_sides(path))
+                for (protected, path), role in roles.items()
+                if protected
+            )
         )
+        reservations = {roles[key]: Reservation(key[0], bps) for key, bps in rates_bps.items()}
+        return ReservedLspTransport(replicated.lsps, plain.pseudowire, reservations=reservations)
 
-    def _meter(self, connections: list[Connection], kept: Reservations) -> Iterator[Connection]:
-        """The paper's rates have no headers. Here protected ones shrink until their frames fit."""
+    def _connect(
+        self, transports: dict[str, ReservedLspTransport], kept: Reservations
+    ) -> Iterator[Connection]:
+        """Gives calls a hash table, and steady services meters.
+
+        The paper's rates have no headers, so protected meters shrink until their frames fit.
+        """
         spans, room_bps = self._spans, self._ingress.room_bps
-        swell = [1 + c.overhead_bytes / self.services[c.service].packet_bytes for c in connections]
+        swell = [
+            1 + transport.overhead_bytes / self.services[name].packet_bytes
+            for name, transport in transports.items()
+        ]
         framed = [
             {path: bps * factor for path, bps in paths.items()}
             for paths, factor in zip(kept.protected, swell, strict=True)
@@ -174,17 +197,21 @@ class _Reserver(Controller):
         fits = FULLEST * spans.safe_bps / np.maximum(spans.loads_bps(framed), 1e-9)
         left_bps = dict(zip(spans.dlinks, (FULLEST * spans.safe_bps).tolist(), strict=True))
         has_calls = any(service.calls for service in self.services.values())
-        for connection, factor in zip(connections, swell, strict=True):
-            metered = dict(connection.reservations)
-            for role, each in () if connection.group else connection.reservations.items():
-                path, meter_bps = connection.lsps[role].path, each.rate_bps * factor
+        for (name, transport), factor in zip(transports.items(), swell, strict=True):
+            ends = self.services[name].src, self.services[name].dst
+            if name in self._buckets:
+                yield Connection(name, ends, transport, Hashed(tuple(self._buckets[name])))
+                continue
+            meters_bps = {}
+            for role, each in transport.reservations.items():
+                path, meter_bps = transport.lsps[role].path, each.rate_bps * factor
                 if each.protected:  # calls need the leeway for their own reservations
                     meter_bps *= min(
-                        1 if has_calls else LEEWAY, *(fits[spans.numbers[h]] for h in path)
+                        1 if has_calls else LEEWAY, *(fits[spans.numbers[d]] for d in path)
                     )
                     left_bps |= {dlink: left_bps[dlink] - meter_bps for dlink in path}
-                metered[role] = each._replace(meter_bps=float(meter_bps))
-            yield replace(connection, reservations=metered)
+                meters_bps[role] = float(meter_bps)
+            yield Connection(name, ends, transport, Metered(meters_bps))
         room_bps |= {
             ("radio", dlink): bps / max(swell, default=1) for dlink, bps in left_bps.items()
         }
@@ -200,24 +227,24 @@ class _Reserver(Controller):
     def decide(self, now_s: float) -> list[Decision]:
         self.links.converge(now_s)
         requests, self._requests, decisions = self._requests, [], []
-        groups = {
-            each.service: list(self.state.connections[each.service].group) for each in requests
-        }
         for request in requests:
             name, calls = request.service, self.services[request.service].calls
             assert calls
             for flow in range(calls.flows) if request.flow is None else [request.flow]:
                 if grant := self._grants.pop((name, flow), None):
                     self._ingress.release(grant, calls.rate_bps)
-                groups[name][flow] = role = (
+                self._buckets[name][flow] = role = (
                     self._admit(name, flow, calls.rate_bps) if request.active else None
                 )
                 if request.active:
                     state = "admitted" if role else "blocked"
                     decisions.append(Decision("admission", name, role, state=state, flows=1))
-        if groups:
+        if requests:
             old = self.state.connections
-            new = {name: replace(old[name], group=tuple(group)) for name, group in groups.items()}
+            new = {
+                name: replace(old[name], selection=Hashed(tuple(self._buckets[name])))
+                for name in {request.service for request in requests}
+            }
             self.state = replace(self.state, connections={**old, **new})
         return decisions
 
@@ -225,9 +252,9 @@ class _Reserver(Controller):
         roles, declared_down = self._roles[service], self.links.declared_down
 
         def works(grant: Grant) -> bool:
-            twins = self._spans.twins if grant.protected else {}
+            rf_links = self._spans.rf_links if grant.protected else {}
             lost = (
-                h.link in declared_down and twins.get(h, h).link in declared_down
+                h.link in declared_down and rf_links.get(h, h).link in declared_down
                 for h in grant.path
             )
             return (grant.protected, grant.path) in roles and not any(lost)

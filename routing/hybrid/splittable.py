@@ -34,10 +34,10 @@ def fair_then_most(spans: Spans, demands: Sequence[Demand], capacity_bps: Floats
     unit_bps = float(np.mean([demand.rate_bps for demand in kept]))
     rates = np.array([demand.rate_bps for demand in kept]) / unit_bps
     weighted, capacities = weighted_bps(kept) / unit_bps, capacity_bps / unit_bps
-    commodities = Commodities(spans.graph, [(demand.src, demand.dst) for demand in kept])
+    commodities = Commodities(spans.finder, [(demand.src, demand.dst) for demand in kept])
     fairness = commodities.most_of_all(capacities, weighted)
     # This stands for the infinite cost of the paper's dummy links.
-    worth = np.full(len(kept), 100.0 * len(spans.graph.index))
+    worth = np.full(len(kept), 100.0 * len(spans.finder.index))
     least, costs = (
         _SLACK * fairness * weighted,
         np.maximum(spans.costs / spans.costs.max(), _CHEAPEST),

@@ -35,20 +35,20 @@ class Router:
     """Every demand can reach its end over the hops that have capacity."""
 
     def __init__(self, spans: Spans, demands: Sequence[Demand], capacity_bps: Floats) -> None:
-        graph = spans.graph
+        finder = spans.finder
         self._dlinks = spans.dlinks
-        self._srcs = np.array([graph.index[demand.src] for demand in demands], int)
-        self._dsts = np.array([graph.index[demand.dst] for demand in demands], int)
+        self._srcs = np.array([finder.index[demand.src] for demand in demands], int)
+        self._dsts = np.array([finder.index[demand.dst] for demand in demands], int)
         self.order: list[int] = np.argsort(-weighted_bps(demands), kind="stable").tolist()
         """That of the base heuristic."""
         # Each node's hops, padded with one more that leads nowhere.
         leaving = [
-            np.flatnonzero((graph.tails == i) & (capacity_bps > 0)) for i in graph.index.values()
+            np.flatnonzero((finder.tails == i) & (capacity_bps > 0)) for i in finder.index.values()
         ]
         self._leaving = np.full((len(leaving), max(map(len, leaving))), len(self._dlinks))
         for row, dlinks in zip(self._leaving, leaving, strict=True):
             row[: len(dlinks)] = dlinks
-        self._next = np.append(graph.heads, 0)[self._leaving]
+        self._next = np.append(finder.heads, 0)[self._leaving]
         self._lengths: Array = np.append(spans.costs, 1)[self._leaving, None]
         self._far: Array = np.array(np.inf)
         if (spans.costs == spans.costs[0]).all():  # short integers make rollout much quicker

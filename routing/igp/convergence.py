@@ -4,7 +4,6 @@ Each router has a link-state database of its own, into which news comes by detec
 It runs SPF after a delay, and installs the routes that have changed one after another.
 """
 
-import heapq
 import math
 import random
 from collections.abc import Callable, Iterator, Mapping
@@ -15,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from routing.forwarding import Tree
-from routing.graph import Graph
-from routing.igp.config import Igp
+from routing.forwarding.igp import Igp
+from routing.paths import PathFinder
 from topologies.network import DirectedLink
+from topologies.scheduler import Scheduler
 
 _RETRANSMIT_S = 5.0
 _LONGEST_LS_INTERVAL_S = 5.0
@@ -69,11 +69,15 @@ class _Router:
 
 class Convergence:
     def __init__(
-        self, graph: Graph, igp: Igp, seed: int = 1, waits_s: Mapping[str, float] | None = None
+        self,
+        finder: PathFinder,
+        igp: Igp,
+        seed: int = 1,
+        waits_s: Mapping[str, float] | None = None,
     ) -> None:
         """`waits_s` fixes how long some routers wait for their first SPF, as the paper's does."""
-        self._graph = graph
-        self._network = graph.network
+        self._finder = finder
+        self._network = finder.network
         self._igp = igp
         self._timers = timers = igp.timers
         self._chance = random.Random(seed)
@@ -81,9 +85,8 @@ class Convergence:
         self._costs = dict(igp.costs)
         self._dead: set[str] = set()
         self._changes = dict.fromkeys(self._network.links, 0)
-        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
-        self._entries = 0
-        self._now_s = 0.0
+        # Every LSA may cross every link in the same instant.
+        self._scheduler = Scheduler(size=len(finder.index) * len(igp.costs))
         self._installs: list[Install] = []
         self._views: dict[frozenset[tuple[DirectedLink, float]], dict[str, Tree]] = {}
         self.trees = self._trees(frozenset())
@@ -130,18 +133,15 @@ class Convergence:
 
     @property
     def next_s(self) -> float | None:
-        return self._agenda[0][0] if self._agenda else None
+        return self._scheduler.next_s
 
     def advance(self, now_s: float) -> list[Install]:
-        while self._agenda and self._agenda[0][0] <= now_s:
-            self._now_s, _, action = heapq.heappop(self._agenda)
-            action()
+        self._scheduler.run_until(now_s)
         installs, self._installs = self._installs, []
         return installs
 
     def _at(self, time_s: float, action: Callable[[], None]) -> None:
-        self._entries += 1
-        heapq.heappush(self._agenda, (time_s, self._entries, action))
+        self._scheduler.timer(action).set(time_s)
 
     def _detect(self, dlink: DirectedLink, up: bool, change: int) -> None:
         """A failure that is over before it is noticed changes nothing."""
@@ -164,27 +164,27 @@ class Convergence:
         if not throttle.pending:
             throttle.pending = True
             allowed_s = throttle.last_s + throttle.wait_s
-            due_s = max(self._now_s + self._timers.origination, allowed_s)
+            due_s = max(self._scheduler.now_s + self._timers.origination, allowed_s)
             self._at(due_s, partial(self._originate, name))
         self._want_spf(name)
 
     def _originate(self, name: str) -> None:
         router = self._routers[name]
-        router.origination.next_wait_s(self._now_s)
-        router.origination.pending, router.origination.last_s = False, self._now_s
+        router.origination.next_wait_s(self._scheduler.now_s)
+        router.origination.pending, router.origination.last_s = False, self._scheduler.now_s
         router.sequence += 1
         self._flood(name, _Lsa(name, router.sequence, frozenset(self._own_costs(name))))
 
     def _flood(self, name: str, lsa: _Lsa) -> None:
         router = self._routers[name]
-        router.database[lsa.origin], router.arrived_s[lsa.origin] = lsa, self._now_s
+        router.database[lsa.origin], router.arrived_s[lsa.origin] = lsa, self._scheduler.now_s
         for dlink in self._network.outgoing[name]:
             if dlink not in router.down:
                 self._send(dlink, lsa)
 
     def _send(self, dlink: DirectedLink, lsa: _Lsa) -> None:
         delay_s = self._timers.flooding + self._network.links[dlink.link].delay_s
-        self._at(self._now_s + delay_s, partial(self._receive, dlink, lsa))
+        self._at(self._scheduler.now_s + delay_s, partial(self._receive, dlink, lsa))
 
     def _receive(self, dlink: DirectedLink, lsa: _Lsa) -> None:
         router = self._routers[dlink.dst]
@@ -192,10 +192,11 @@ class Convergence:
         if (known and known.sequence >= lsa.sequence) or dlink in self._routers[dlink.src].down:
             return
         too_soon = (
-            known and self._now_s < router.arrived_s[lsa.origin] + self._timers.min_ls_arrival
+            known
+            and self._scheduler.now_s < router.arrived_s[lsa.origin] + self._timers.min_ls_arrival
         )
         if too_soon or dlink.link in self._dead:
-            self._at(self._now_s + _RETRANSMIT_S, partial(self._receive, dlink, lsa))
+            self._at(self._scheduler.now_s + _RETRANSMIT_S, partial(self._receive, dlink, lsa))
         else:
             self._flood(dlink.dst, lsa)
             self._want_spf(dlink.dst)
@@ -206,23 +207,23 @@ class Convergence:
             return
         throttle.pending = True
         if name in self._waits_s:
-            due_s = self._now_s + self._waits_s.pop(name)
+            due_s = self._scheduler.now_s + self._waits_s.pop(name)
         elif timers.back_off:
-            due_s = self._now_s + throttle.next_wait_s(self._now_s)
+            due_s = self._scheduler.now_s + throttle.next_wait_s(self._scheduler.now_s)
         else:
-            due_s = max(self._now_s + timers.spf_delay, throttle.last_s + timers.spf_hold)
+            due_s = max(self._scheduler.now_s + timers.spf_delay, throttle.last_s + timers.spf_hold)
         self._at(due_s, partial(self._run_spf, name))
 
     def _run_spf(self, name: str) -> None:
         router, timers = self._routers[name], self._timers
-        router.spf.pending, router.spf.last_s = False, self._now_s
+        router.spf.pending, router.spf.last_s = False, self._scheduler.now_s
         theirs = (lsa.costs for origin, lsa in router.database.items() if origin != name)
         trees = self._trees(frozenset(self._own_costs(name)).union(*theirs))
         new = {dst: tree.get(name, ()) for dst, tree in trees.items()}
         changed = [dst for dst, dlinks in new.items() if dlinks != router.routes[dst]]
         router.routes = new
         each_s = max(timers.install_all - timers.install_first, 0) / max(len(new) - 2, 1)
-        at_s = done_s = self._now_s + timers.spf
+        at_s = done_s = self._scheduler.now_s + timers.spf
         for i, dst in enumerate(changed):
             at_s = done_s + timers.install_first + i * each_s
             self._at(at_s, partial(self._install, name, dst, new[dst]))
@@ -232,7 +233,7 @@ class Convergence:
         if (
             dst is None or dlinks == self._routers[name].routes[dst]
         ):  # or a later SPF has replaced it
-            self._installs.append(Install(self._now_s, name, dst, dlinks))
+            self._installs.append(Install(self._scheduler.now_s, name, dst, dlinks))
 
     def _trees(self, view: frozenset[tuple[DirectedLink, float]]) -> dict[str, Tree]:
         """A link counts only if both of its ends list it (RFC 2328 s16.1)."""
@@ -242,6 +243,6 @@ class Convergence:
             costs = {**self._igp.costs, **dict(view)}
             weights = np.array([costs[dlink] for dlink in self._network.directed_links], float)
             lost = {dlink.link for dlink, cost in view if cost == math.inf}
-            weights = self._graph.without(weights, lost)
-            self._views[view] = self._graph.trees(weights, list(self._network.nodes))
+            weights = self._finder.without(weights, lost)
+            self._views[view] = self._finder.trees(weights, list(self._network.nodes))
         return self._views[view]

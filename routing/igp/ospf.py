@@ -9,12 +9,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from routing.control import Controller, Decision, reroutes
-from routing.forwarding import Connection, ForwardingState, Routes
-from routing.graph import Graph
-from routing.igp.config import MAX_METRIC, PRESETS, Igp, OspfBfd, Timers, TimerSetting
+from routing.forwarding import Connection, ForwardingState, IpTransport, Routes
+from routing.forwarding.igp import MAX_METRIC, PRESETS, Igp, OspfBfd, Timers, TimerSetting
 from routing.igp.convergence import Convergence
 from routing.igp.shortest import ROLE
 from routing.igp.sites import ignored_paths, sites_of
+from routing.paths import PathFinder
+from routing.reasons import Explanation, Reason
 from routing.schemes import ControlledScheme
 from topologies.network import DirectedLink, Network
 from topologies.options import Name, wrong
@@ -55,36 +56,36 @@ class Ospf(ControlledScheme):
 
 
 def interface_costs(
-    graph: Graph, now_bps: dict[DirectedLink, float] | None = None
+    finder: PathFinder, now_bps: dict[DirectedLink, float] | None = None
 ) -> dict[DirectedLink, int]:
     """The cheapest link costs 10, or less if that is what it takes to fit the dearest in.
 
     Under a common metric it costs up to 600, so that rounding parts OSPF from others less often.
     """
-    clear = graph.inverse_capacities()
+    clear = finder.inverse_capacities()
     fitting = MAX_METRIC / 100 / clear.max()
-    cheapest = _FINE_COSTS if graph.network.metric else (10,)
+    cheapest = _FINE_COSTS if finder.network.metric else (10,)
     scale = next((c / clear.min() for c in cheapest if c / clear.min() <= fitting), fitting)
-    costs = np.clip(np.round(graph.inverse_capacities(now_bps) * scale), 1, MAX_METRIC)
-    return dict(zip(graph.network.directed_links, map(int, costs), strict=True))
+    costs = np.clip(np.round(finder.inverse_capacities(now_bps) * scale), 1, MAX_METRIC)
+    return dict(zip(finder.network.directed_links, map(int, costs), strict=True))
 
 
 class _Routers(Controller):
     """In a lab the routers are real, and this only sets their costs."""
 
-    hellos = False
+    needs_hellos = False
     models_detection = True
 
     def __init__(self, network: Network, services: Sequence[Service], options: Ospf) -> None:
         super().__init__(network, services, reaction_s=0)
-        self._graph = Graph(network)
+        self._finder = PathFinder(network)
         self._follows_capacity = options.follow_capacity
-        self._igp = Igp(options.chosen_timers, options.bfd, interface_costs(self._graph))
+        self._igp = Igp(options.chosen_timers, options.bfd, interface_costs(self._finder))
         self._model: Convergence | None
-        self._model = model = Convergence(self._graph, self._igp, options.seed, options.waits)
+        self._model = model = Convergence(self._finder, self._igp, options.seed, options.waits)
         self._dead: frozenset[str] = frozenset()
         self.state = ForwardingState(
-            {s.name: Connection(s.name, (s.src, s.dst), planes=(ROLE,)) for s in services},
+            {s.name: Connection(s.name, (s.src, s.dst), IpTransport((ROLE,))) for s in services},
             notes=tuple(ignored_paths(services)),
             routes=Routes(({site: model.trees[site] for site in sites_of(services)},)),
             igp=self._igp,
@@ -99,7 +100,7 @@ class _Routers(Controller):
         links, model = self.links, self._model
         if any([links.take_changes(), links.converge(now_s)]):
             costs = interface_costs(
-                self._graph, links.radio_bps if self._follows_capacity else None
+                self._finder, links.radio_bps if self._follows_capacity else None
             )
             costs |= {dlink: MAX_METRIC for dlink in costs if dlink.link in links.costed_out}
             self.state = replace(self.state, igp=replace(self._igp, costs=costs))
@@ -114,13 +115,13 @@ class _Routers(Controller):
         decisions = []
         for _, router, dst, dlinks in model.advance(now_s):
             old = self.state
-            assert old.routes
             (trees,) = old.routes.planes
             if dst is None:
                 decisions.append(Decision("converged", node=router))
             elif dst in trees:
                 tree = {node: each for node, each in {**trees[dst], router: dlinks}.items() if each}
                 self.state = replace(old, routes=Routes(({**trees, dst: tree},)))
-                decisions += reroutes(self.network, old, self.state, f"{router} has a new route")
+                why = Explanation(Reason.CONVERGENCE, f"{router} has a new route")
+                decisions += reroutes(self.network, old, self.state, why)
         self._timer_s = model.next_s
         return decisions

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from routing.control import Controller, Decision, reroutes
-from routing.forwarding import Connection, ForwardingState, Routes, Tree
-from routing.graph import Graph
+from routing.forwarding import Connection, ForwardingState, IpTransport, Routes, Tree
 from routing.igp.sites import ignored_paths, sites_of
+from routing.paths import PathFinder
+from routing.reasons import Explanation, Reason
 from routing.schemes import REACTION_S, ControlledScheme
 from topologies.errors import some
 from topologies.network import LinkMetric, Network
 from topologies.options import Name, Time
+from topologies.scheduler import Scheduler
 from traffic.services import Service
 
 ROLE = "shortest"
@@ -52,17 +55,22 @@ class _Router(Controller):
         self._delays_s = options.converge_after and {
             node: options.converge_after.get(node, options.reaction) for node in network.nodes
         }
-        self._turns: list[tuple[float, str, Mapping[str, Tree]]] = []
-        """When a router is to take its routes from which trees."""
-        self._graph = graph = Graph(replace(network, metric=None) if options.costs else network)
+        self._scheduler = Scheduler()
+        """Under `converge_after`, each router has a timer for taking up the new routes."""
+        self._converged: list[str] = []
+        self._finder = finder = PathFinder(
+            replace(network, metric=None) if options.costs else network
+        )
         self._sites = sites_of(services)
         self._split = options.split
         self._follows_capacity = follows_capacity
-        self._costs = graph.hop_counts() if options.costs == "hops" else graph.inverse_capacities()
-        self._trees = graph.trees(self._costs, self._sites, self._split)
+        self._costs = (
+            finder.hop_counts() if options.costs == "hops" else finder.inverse_capacities()
+        )
+        self._trees = finder.trees(self._costs, self._sites, self._split)
         self._no_carrier = self.links.no_carrier
         self.state = ForwardingState(
-            {s.name: Connection(s.name, (s.src, s.dst), planes=(ROLE,)) for s in services},
+            {s.name: Connection(s.name, (s.src, s.dst), IpTransport((ROLE,))) for s in services},
             notes=tuple(ignored_paths(services)),
             routes=Routes((self._trees,)),
         )
@@ -73,13 +81,14 @@ class _Router(Controller):
         why = None
         if converged or (changed and self._follows_capacity):
             now_bps = links.capacity_bps if self._follows_capacity else None
-            costs = self._graph.inverse_capacities(now_bps) if now_bps else self._costs
-            trees = self._graph.trees(links.weigh(self._graph, costs), self._sites, self._split)
+            costs = self._finder.inverse_capacities(now_bps) if now_bps else self._costs
+            trees = self._finder.trees(links.weigh(self._finder, costs), self._sites, self._split)
             if self._delays_s:
-                self._turns += [(now_s + s, node, trees) for node, s in self._delays_s.items()]
+                for node, delay_s in self._delays_s.items():
+                    self._scheduler.timer(partial(self._converge, node, trees)).set(now_s + delay_s)
             else:
                 self._trees, why = trees, changed if now_bps and changed else converged
-        why = self._take_turns(now_s) or why
+        why = self._converge_due(now_s) or why
         if not why and links.no_carrier == self._no_carrier:
             return []
         self._no_carrier = links.no_carrier
@@ -87,24 +96,26 @@ class _Router(Controller):
         if routes == old.routes:
             return []
         self.state = replace(old, routes=routes)
-        return list(
-            reroutes(self.network, old, self.state, why or changed or "a carrier has changed")
+        why = why or changed or Explanation(Reason.LINK_FAILURE, "a carrier has changed")
+        return list(reroutes(self.network, old, self.state, why))
+
+    def _converge_due(self, now_s: float) -> Explanation | None:
+        self._scheduler.run_until(now_s)
+        self._timer_s = self._scheduler.next_s
+        routers, self._converged = self._converged, []
+        return (
+            Explanation(Reason.CONVERGENCE, f"{some(routers)} has converged") if routers else None
         )
 
-    def _take_turns(self, now_s: float) -> str | None:
-        due = [turn for turn in self._turns if turn[0] <= now_s]
-        self._turns = [turn for turn in self._turns if turn[0] > now_s]
-        self._timer_s = min((at_s for at_s, _, _ in self._turns), default=None)
-        for _, router, trees in due:
-            self._trees = {
-                dst: {
-                    n: dlinks
-                    for n, dlinks in {**old, router: trees[dst].get(router)}.items()
-                    if dlinks
-                }
-                for dst, old in self._trees.items()
+    def _converge(self, router: str, trees: Mapping[str, Tree]) -> None:
+        """Gives one router its next hops from `trees`, while the others keep theirs."""
+        self._converged.append(router)
+        self._trees = {
+            dst: {
+                node: hops for node, hops in {**old, router: trees[dst].get(router)}.items() if hops
             }
-        return f"{some([router for _, router, _ in due])} has converged" if due else None
+            for dst, old in self._trees.items()
+        }
 
     def _repaired(self) -> Mapping[str, Tree]:
         """A router at once stops using a port with no carrier, if it has an equal one."""

@@ -1,35 +1,22 @@
 """MPLS-TP linear protection (RFC 6378): a working and a protection LSP for each service."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from routing.forwarding import Architecture, ForwardingState, Protection, Role
+from routing.bfd_options import Bfd
+from routing.forwarding import Architecture, ForwardingState, Protected
 from routing.labels import Labels
-from routing.paths import PathFinder
-from routing.risks import risk_note
+from routing.protection_pairs import connect_pairs
 from routing.schemes import Scheme
 from topologies import units
-from topologies.network import Network, Path, nodes_of
+from topologies.network import Network
 from topologies.options import Choice, Options, Time, between, wrong
 from traffic.services import Service
 
-_DEFAULT = Protection()
-
-
-class Bfd(Options):
-    """Continuity checks."""
-
-    interval: Annotated[Time, between(units.TIME, "1ms", "10s")] = _DEFAULT.interval_s
-    """The time between checks."""
-    multiplier: int = Field(default=_DEFAULT.multiplier, ge=2, le=255)
-    """How many intervals of silence mean a failure."""
-
-    def timers(self) -> Protection:
-        return Protection(interval_s=self.interval, multiplier=self.multiplier)
+_DEFAULT = Protected()
 
 
 class Psc(Options):
@@ -67,10 +54,9 @@ class LinearProtection(Scheme):
         return self
 
     def plan(self, network: Network, services: Sequence[Service]) -> ForwardingState:
-        protection = Protection(
+        protection = Protected(
             architecture=self.architecture,
-            interval_s=self.bfd.interval,
-            multiplier=self.bfd.multiplier,
+            bfd=self.bfd.timers(),
             revertive=self.revertive,
             wait_to_restore_s=self.wait_to_restore,
             hold_off_s=self.hold_off,
@@ -81,49 +67,3 @@ class LinearProtection(Scheme):
         state = connect_pairs(network, services, Labels(network), protection)
         default = Choice(name="measured") if self.architecture is Architecture.ONE_TO_ONE else None
         return replace(state, balancer=self.balancer or default)
-
-
-def connect_pairs(
-    network: Network, services: Sequence[Service], labels: Labels, protection: Protection | None
-) -> ForwardingState:
-    """Gives each service a working and a protection LSP, or one LSP and a note."""
-    finder = PathFinder(network)
-    pair, avoiding = cache(finder.disjoint_pair), cache(finder.avoiding)
-    connections = {}
-    notes: list[str] = []
-    for service in services:
-        working, standby = service.working, service.protection
-        if working:
-            standby = standby or avoiding(working)
-        elif standby:
-            working = avoiding(standby)
-        else:
-            working, standby = pair(service.src, service.dst) or (None, None)
-        if working and standby:
-            paths: dict[str, Path] = {Role.WORKING: working, Role.PROTECTION: standby}
-            connections[service.name] = labels.connect(service, paths, protection)
-            notes += _shared_fate(service, working, standby)
-            notes += risk_note(network, service.name, paths.values())
-        else:
-            only = working or standby or finder.shortest(service.src, service.dst)
-            assert only
-            connections[service.name] = labels.connect(service, {Role.WORKING: only})
-            notes.append(_unprotected(service))
-    return ForwardingState(connections, notes=tuple(notes))
-
-
-def _unprotected(service: Service) -> str:
-    if service.working or service.protection:
-        return f"{service.name} is unprotected: no path is disjoint from the one given"
-    return (
-        f"{service.name} is unprotected: "
-        f"no pair of disjoint paths joins {service.src} and {service.dst}"
-    )
-
-
-def _shared_fate(service: Service, working: Path, standby: Path) -> Iterator[str]:
-    links = {dlink.link for dlink in working} & {dlink.link for dlink in standby}
-    nodes = set(nodes_of(working)[1:-1]) & set(nodes_of(standby))
-    if links or nodes:
-        kind, shared = ("link", links) if links else ("node", nodes)
-        yield f"both paths of {service.name} use {kind} {', '.join(sorted(shared))}"

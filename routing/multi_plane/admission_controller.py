@@ -8,11 +8,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from routing.control import Controller, Decision, DemandNotification, Notification, RateNotification
-from routing.forwarding import ForwardingState
-from routing.groups import flows_by_bucket
+from routing.control import Controller, Decision
+from routing.forwarding import ForwardingState, Hashed
+from routing.forwarding.selections import flows_by_bucket
 from routing.multi_plane.admission import Admission, streams_on
 from routing.multi_plane.reliability import reliability
+from routing.notifications import DemandNotification, Notification, RateNotification
+from routing.reasons import Explanation
 from routing.schemes import REACTION_S, ControlledScheme
 from topologies import units
 from topologies.errors import some
@@ -52,7 +54,7 @@ class AdmissionController(Controller):
         self._admission = Admission(network, self.links.capacity_bps, by_quality, options.seed)
         self._unbooked_bps: Mapping[DirectedLink, float] = {}
         self._paths = {name: self._find_paths(name) for name in self.services}
-        self._groups: dict[str, list[str | None]] = {
+        self._buckets: dict[str, list[str | None]] = {
             service.name: [None] * len(flows_by_bucket(service)) for service in services
         }
         self._booked_bps = dict.fromkeys(network.directed_links, 0.0)
@@ -82,7 +84,7 @@ class AdmissionController(Controller):
     def _find_paths(self, service: str) -> dict[str, Path]:
         """By role, those that routing believes to work."""
 
-    def _reconverge(self, why: str) -> list[Decision]:
+    def _reconverge(self, why: Explanation) -> list[Decision]:
         """Changes `state`, if it must, now that `links.declared_down` has changed."""
         return []
 
@@ -106,7 +108,7 @@ class AdmissionController(Controller):
             if not notification.active:
                 self._assign(name, bucket, None)
                 waiting.pop(bucket, None)
-            elif flows[bucket] and not self._groups[name][bucket]:
+            elif flows[bucket] and not self._buckets[name][bucket]:
                 waiting.setdefault(bucket, True)
 
     def decide(self, now_s: float) -> list[Decision]:
@@ -124,7 +126,7 @@ class AdmissionController(Controller):
         """Bookings move with their paths. A flow whose role has none left asks again."""
         if paths == self._paths[service]:
             return
-        admitted = {bucket: role for bucket, role in enumerate(self._groups[service]) if role}
+        admitted = {bucket: role for bucket, role in enumerate(self._buckets[service]) if role}
         for bucket in admitted:
             self._assign(service, bucket, None)
         self._paths[service] = paths
@@ -151,14 +153,14 @@ class AdmissionController(Controller):
         return self.state.connections[service].overhead_bytes
 
     def _assign(self, service: str, bucket: int, role: str | None) -> None:
-        group = self._groups[service]
-        for each, sign in ((group[bucket], -1), (role, 1)):
+        buckets = self._buckets[service]
+        for each, sign in ((buckets[bucket], -1), (role, 1)):
             if each:
                 rates_bps = self._bucket_rates_bps(service, bucket)
                 for way, rate_bps in streams_on(self._paths[service][each], *rates_bps):
                     for dlink in way:
                         self._booked_bps[dlink] += sign * rate_bps
-        group[bucket] = role
+        buckets[bucket] = role
         self._touched.add(service)
 
     def _admit(self, retrying: bool = False) -> list[Decision]:
@@ -203,10 +205,10 @@ class AdmissionController(Controller):
         """Buckets that the service does not fill follow its first, for other programs' sake."""
         old, changed = self.state.connections, {}
         for name in self._touched:
-            roles, flows = self._groups[name], flows_by_bucket(self.services[name])
-            group = tuple(role if n else roles[0] for role, n in zip(roles, flows, strict=True))
-            if group != old[name].group:
-                changed[name] = replace(old[name], group=group)
+            roles, flows = self._buckets[name], flows_by_bucket(self.services[name])
+            buckets = tuple(role if n else roles[0] for role, n in zip(roles, flows, strict=True))
+            if (selection := Hashed(buckets)) != old[name].selection:
+                changed[name] = replace(old[name], selection=selection)
         self._touched = set()
         if changed:
             self.state = replace(self.state, connections={**old, **changed})

@@ -10,12 +10,12 @@ from scipy.sparse.csgraph import yen
 
 from routing.control import Controller
 from routing.forwarding import MOST_ROLES, ForwardingState
-from routing.graph import Graph
+from routing.forwarding.packets import MOST_HOPS
 from routing.igp.sites import ignored_paths
 from routing.labels import Labels
 from routing.multi_plane.admission_controller import AdmissionController, AdmittingScheme
+from routing.paths import PathFinder
 from routing.risks import Kind, common_risks, pinned, risk_note, with_fewer_risks
-from routing.walk import MOST_HOPS
 from topologies.errors import BadInput
 from topologies.network import Network, Path
 from traffic.services import Service
@@ -33,8 +33,8 @@ class KPaths(AdmittingScheme):
     """The most links that a path may have."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
-        finder, labels = KShortest(network), Labels(network)
-        between = cache(finder.between)
+        k_shortest, labels = KShortest(network), Labels(network)
+        between = cache(k_shortest.between)
         connections, notes = {}, [*ignored_paths(services)]
         for service in services:
             paths = between(service.src, service.dst, self.k, self.max_hops)
@@ -60,11 +60,11 @@ class KShortest:
     """Paths are ranked by the links' costs. Each hop is a vertex too, since it may have a twin."""
 
     def __init__(self, network: Network) -> None:
-        self._graph = graph = Graph(network)
-        self._costs = graph.inverse_capacities()
-        self._nodes = nodes = len(graph.index)
+        self._finder = finder = PathFinder(network)
+        self._costs = finder.inverse_capacities()
+        self._nodes = nodes = len(finder.index)
         dlinks = nodes + np.arange(len(network.directed_links), dtype=np.int32)
-        edges = np.concatenate([graph.tails, dlinks]), np.concatenate([dlinks, graph.heads])
+        edges = np.concatenate([finder.tails, dlinks]), np.concatenate([dlinks, finder.heads])
         self._matrix = csr_array((np.tile(self._costs, 2), edges))
 
     def between(self, src: str, dst: str, k: int, most_hops: int = MOST_HOPS) -> list[Path]:
@@ -80,16 +80,16 @@ class KShortest:
             raise BadInput(f"no path of at most {most_hops} hops was found from {src} to {dst}")
         if k == 1:
             return paths
-        network, first = self._graph.network, paths[0]
-        links, route = {dlink.link for dlink in first}, self._graph.route(self._costs, src, dst)
+        network, first = self._finder.network, paths[0]
+        links, route = {dlink.link for dlink in first}, self._finder.route(self._costs, src, dst)
 
         def overlap(path: Path) -> tuple[int, int]:
             return sum(dlink.link in links for dlink in path), len(
                 common_risks(network, (first, path))
             )
 
-        costs = self._graph.without(self._costs, links, self._costs.sum())
-        apart = self._graph.path(costs, src, dst)
+        costs = self._finder.without(self._costs, links, self._costs.sum())
+        apart = self._finder.path(costs, src, dst)
         _, safer = with_fewer_risks(network, (first, apart), [(pinned(first), route)], _AVOID)
         for path in allowed([safer, apart]):
             if overlap(path) < min(map(overlap, paths)):
@@ -102,13 +102,13 @@ class KShortest:
         return paths
 
     def _cost(self, path: Path) -> float:
-        return float(sum(self._costs[self._graph.network.port_ids[dlink] - 1] for dlink in path))
+        return float(sum(self._costs[self._finder.network.port_ids[dlink] - 1] for dlink in path))
 
     def _shortest(self, src: str, dst: str, k: int) -> list[Path]:
         start, goal, dlinks = (
-            self._graph.index[src],
-            self._graph.index[dst],
-            self._graph.network.directed_links,
+            self._finder.index[src],
+            self._finder.index[dst],
+            self._finder.network.directed_links,
         )
         paths = []
         for before in yen(self._matrix, start, goal, k, return_predecessors=True)[1]:

@@ -8,14 +8,16 @@ from typing import ClassVar
 from pydantic import Field
 
 from routing.control import Controller, Decision, reroutes
-from routing.forwarding import MOST_ROLES, Connection, ForwardingState, Routes
-from routing.graph import Graph, Weights
+from routing.forwarding import MOST_ROLES, Connection, ForwardingState, IpTransport, Routes
+from routing.forwarding.packets import MOST_HOPS
 from routing.igp.sites import ignored_paths, sites_of
 from routing.multi_plane.admission_controller import AdmissionController, AdmittingScheme
 from routing.multi_plane.planes import PlaneBuilder, shortfalls
 from routing.multi_plane.risk_planes import RiskPlanes
+from routing.paths import PathFinder, Weights
+from routing.reasons import Explanation
 from routing.risks import risk_note
-from routing.walk import MOST_HOPS, walk
+from routing.walk import walk
 from topologies.errors import BadInput, some
 from topologies.network import Network, Path
 from topologies.options import Name
@@ -50,7 +52,7 @@ class _Planes(AdmissionController):
     """Each plane is an instance of OSPF, and so goes round a failure on its own weights."""
 
     def __init__(self, network: Network, services: Sequence[Service], options: Mpr) -> None:
-        self._graph = graph = Graph(network)
+        self._finder = finder = PathFinder(network)
         self._gateway = gateway = options.gateway and network.node(options.gateway).name
         self._sites = sites = sites_of(services)
         island = {node: i for i, nodes in enumerate(network.islands) for node in nodes}
@@ -61,7 +63,7 @@ class _Planes(AdmissionController):
             self._sites = list(dict.fromkeys([*sites, gateway]))
         else:
             pairs = [(a, b) for a, b in combinations(sites, 2) if island[a] == island[b]]
-        builder = PlaneBuilder(graph, pairs)
+        builder = PlaneBuilder(finder, pairs)
         most_hops = min(options.max_hops or MOST_HOPS, MOST_HOPS // 2 if gateway else MOST_HOPS)
         planes = builder.build(options.max_planes, options.max_x, most_hops)
         if network.risk_groups and services:
@@ -74,8 +76,8 @@ class _Planes(AdmissionController):
         self._weights = [plane.weights for plane in planes]
         roles = tuple(f"plane-{n}" for n in range(len(planes)))
         state = ForwardingState(
-            {s.name: Connection(s.name, (s.src, s.dst), planes=roles) for s in services},
-            notes=(*ignored_paths(services), *shortfalls(graph, planes)),
+            {s.name: Connection(s.name, (s.src, s.dst), IpTransport(roles)) for s in services},
+            notes=(*ignored_paths(services), *shortfalls(finder, planes)),
             routes=self._routes(self._weights),
             metrics={
                 "planes": len(planes),
@@ -91,19 +93,19 @@ class _Planes(AdmissionController):
         self.state = replace(self.state, notes=(*self.state.notes, *notes))
 
     def _routes(self, weights: Sequence[Weights]) -> Routes:
-        planes = (self._graph.trees(each, self._sites, split=False) for each in weights)
+        planes = (self._finder.trees(each, self._sites, split=False) for each in weights)
         return Routes(tuple(planes), marked=True, gateway=self._gateway)
 
     def _find_paths(self, service: str) -> dict[str, Path]:
         connection = self.state.connections[service]
         ways = {
-            role: walk(self.state, service, connection.ends[0], role) for role in connection.planes
+            role: walk(self.state, service, connection.ends[0], role) for role in connection.roles
         }
-        return {role: way.dlinks for role, way in ways.items() if not way.fault}
+        return {role: way.path for role, way in ways.items() if not way.fault}
 
-    def _reconverge(self, why: str) -> list[Decision]:
+    def _reconverge(self, why: Explanation) -> list[Decision]:
         old = self.state
         self.state = replace(
-            old, routes=self._routes([self.links.weigh(self._graph, w) for w in self._weights])
+            old, routes=self._routes([self.links.weigh(self._finder, w) for w in self._weights])
         )
         return list(reroutes(self.network, old, self.state, why))

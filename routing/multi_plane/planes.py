@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from routing.graph import Graph, Weights
+from routing.paths import PathFinder, Weights
 from topologies.errors import BadInput, some
 
 Integers = NDArray[np.int64]
@@ -50,14 +50,14 @@ class Plane:
 
 
 class PlaneBuilder:
-    def __init__(self, graph: Graph, pairs: Sequence[tuple[str, str]]) -> None:
+    def __init__(self, finder: PathFinder, pairs: Sequence[tuple[str, str]]) -> None:
         """The two nodes of each pair are connected."""
-        self._graph = graph
+        self._finder = finder
         self._goals = list(dict.fromkeys(dst for _, dst in pairs))
         rows = {dst: i for i, dst in enumerate(self._goals)}
-        self._starts = np.array([graph.index[src] for src, _ in pairs], int)
+        self._starts = np.array([finder.index[src] for src, _ in pairs], int)
         self._rows = np.array([rows[dst] for _, dst in pairs], int)
-        costs = graph.inverse_capacities()[::2]
+        costs = finder.inverse_capacities()[::2]
         self._base = costs / costs.min()
         # With no ties, a plane has one path for each pair, and it is the same both ways.
         self._ties = np.random.RandomState(0).randint(2**_TIE_BITS, size=len(costs))
@@ -92,7 +92,7 @@ class PlaneBuilder:
     def _closing(self, planes: list[Plane]) -> Iterator[Plane]:
         """Each shuns links that are in every plane, as far as the network stays connected without
         them, and makes those in none all but free. They differ by chance."""
-        counts, links = _memberships(planes), list(self._graph.network.links.values())
+        counts, links = _memberships(planes), list(self._finder.network.links.values())
         always = counts == len(planes)
         chance = np.random.RandomState(len(planes))
         for attempt in range(_CLOSING_TRIES):
@@ -124,10 +124,10 @@ class PlaneBuilder:
         return csr_array((np.ones(len(pairs), np.int8), (pairs, links)), shape=shape)
 
     def _plane(self, costs: Weights) -> Plane:
-        graph = self._graph
+        finder = self._finder
         whole = np.minimum(np.round(costs * _STEPS), _MAX_METRIC)
         weights = np.repeat(whole * 2 ** (_TIE_BITS + 8) + self._ties, 2)
-        next_hops = graph.next_hops(weights, self._goals)
+        next_hops = finder.next_hops(weights, self._goals)
         # All pairs take each step together.
         pairs, nodes = np.arange(len(self._starts)), self._starts
         walkers, links = [pairs[:0]], [pairs[:0]]
@@ -136,7 +136,7 @@ class PlaneBuilder:
             pairs, dlinks = pairs[dlinks >= 0], dlinks[dlinks >= 0]
             walkers.append(pairs)
             links.append(dlinks // 2)
-            nodes = graph.heads[dlinks]
+            nodes = finder.heads[dlinks]
         return Plane(costs, weights, np.concatenate(walkers), np.concatenate(links))
 
 
@@ -167,9 +167,9 @@ def _pearson(a: Integers, b: Integers) -> float:
     return float(da @ db / spread) if spread else 1.0
 
 
-def shortfalls(graph: Graph, planes: Sequence[Plane]) -> Iterator[str]:
+def shortfalls(finder: PathFinder, planes: Sequence[Plane]) -> Iterator[str]:
     """The links that are in no plane or in all, in words."""
-    links = graph.network.links
+    links = finder.network.links
     counts = dict(zip(links, _memberships(planes).tolist(), strict=True))
     multigraph: nx.MultiGraph[str] = nx.MultiGraph([link.ends for link in links.values()])
     spans = {frozenset(ends) for ends in nx.bridges(multigraph)}

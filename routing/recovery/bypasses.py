@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Literal
 
 from routing.forwarding import Bypass, Lsp
-from routing.graph import Graph, Weights
-from routing.labels import TunnelLabels
+from routing.labels import Labels
+from routing.paths import PathFinder, Weights
 from routing.risks import pinned, with_fewer_risks
 from topologies.network import DirectedLink, Path, reverse
 
@@ -15,8 +15,8 @@ Threat = Literal["link", "node", "risk-group"]
 class BypassFinder:
     """For one state of the network."""
 
-    def __init__(self, graph: Graph, costs: Weights, against: Sequence[Threat]) -> None:
-        self._graph = graph
+    def __init__(self, finder: PathFinder, costs: Weights, against: Sequence[Threat]) -> None:
+        self._finder = finder
         self._costs = costs
         self._against = against
         self._found: dict[tuple[DirectedLink, str], tuple[Path, list[Threat]]] = {}
@@ -41,7 +41,7 @@ class BypassFinder:
 
     def _find(self, dlink: DirectedLink, beyond: str) -> tuple[Path, list[Threat]]:
         """The best protection that there is, and the threats that it leaves."""
-        network = self._graph.network
+        network = self._finder.network
         shunned: dict[Threat, set[str]] = {}
         if beyond != dlink.dst:
             shunned["node"] = {each.link for each in network.outgoing[dlink.dst]}
@@ -51,12 +51,12 @@ class BypassFinder:
         for met in (list(shunned), *([each] for each in self._against if each in shunned), []):
             links = {dlink.link}.union(*(shunned[threat] for threat in met))
             costs, merge = (
-                self._graph.without(self._costs, links),
+                self._finder.without(self._costs, links),
                 beyond if "node" in met else dlink.dst,
             )
-            if path := self._graph.path(costs, dlink.src, merge):
+            if path := self._finder.path(costs, dlink.src, merge):
                 if "risk-group" in shunned:  # it may avoid some of the link's SRLGs, if not all
-                    routes = pinned((dlink,)), self._graph.route(costs, dlink.src, merge)
+                    routes = pinned((dlink,)), self._finder.route(costs, dlink.src, merge)
                     _, path = with_fewer_risks(network, ((dlink,), path), [routes], ("risk",))
                 return path, [threat for threat in shunned if threat not in met]
         return (), ["link", "node"] if "node" in shunned else ["link"]
@@ -65,7 +65,7 @@ class BypassFinder:
 class BypassLabels:
     """A facility bypass serves every LSP that wants its path. A detour serves one."""
 
-    def __init__(self, labels: TunnelLabels, stacked: bool) -> None:
+    def __init__(self, labels: Labels, stacked: bool) -> None:
         self._labels = labels
         self._stacked = stacked
         self._made: dict[Hashable, Bypass] = {}
@@ -77,7 +77,7 @@ class BypassLabels:
         for dlink, path in paths.items():
             key = path if self._stacked else (lsp.id, dlink, lsp.labels[dlink], lsp.path, path)
             if key not in self._made:
-                labels = self._labels.take([each.dst for each in path[:-1]])
+                labels = self._labels.borrow([each.dst for each in path[:-1]])
                 if labels is None:
                     continue
                 self._made[key] = Bypass(path, labels, self._stacked)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from routing.commodities import Floats
-from routing.graph import Graph, Weights
+from routing.paths import PathFinder, Weights
 from topologies.network import DirectedLink, Path, reverse
 
 _PLAIN_USE = 0.05  # the cost of spare capacity, against that of adding more
@@ -37,7 +37,7 @@ class Sizer:
 
     def __init__(
         self,
-        graph: Graph,
+        finder: PathFinder,
         costs: Weights,
         demands: Sequence[tuple[str, str, float]],
         core: Collection[str],
@@ -45,14 +45,14 @@ class Sizer:
         cspf: bool,
         reverse_bps: Sequence[float] = (),
     ) -> None:
-        self._graph = graph
+        self._finder = finder
         self._costs = costs
         self._core = core
         self._edge_to_edge = edge_to_edge
         self._cspf = cspf
-        self._numbers = {dlink: i for i, dlink in enumerate(graph.network.directed_links)}
-        self._inner = np.array([self._is_inner(dlink) for dlink in graph.network.directed_links])
-        paths = graph.paths(costs, [(src, dst) for src, dst, _ in demands])
+        self._numbers = {dlink: i for i, dlink in enumerate(finder.network.directed_links)}
+        self._inner = np.array([self._is_inner(dlink) for dlink in finder.network.directed_links])
+        paths = finder.paths(costs, [(src, dst) for src, dst, _ in demands])
         rates_bps = zip_longest((bps for _, _, bps in demands), reverse_bps, fillvalue=0.0)
         self._demands = [
             (p, _Load(*rates))
@@ -60,7 +60,7 @@ class Sizer:
             if p and any(rates)
         ]
         self._usual_bps = np.zeros(len(self._numbers))
-        self._over: dict[str, list[int]] = {link: [] for link in graph.network.links}
+        self._over: dict[str, list[int]] = {link: [] for link in finder.network.links}
         for i, (path, load) in enumerate(self._demands):
             self._add(self._usual_bps, path, *load)
             for dlink in path:
@@ -80,7 +80,7 @@ class Sizer:
 
     def _failures(self) -> Iterator[tuple[set[str], list[tuple[Path, _Load]], Floats]]:
         """The links that each takes, the demands that it hits, and the load of the others."""
-        network = self._graph.network
+        network = self._finder.network
         routers = [
             {dlink.link for dlink in network.outgoing[n]} for n in network.nodes if n in self._core
         ]
@@ -96,8 +96,8 @@ class Sizer:
     def for_rerouting(self) -> Floats:
         needs_bps = self._by_link(self._usual_bps)
         for links, hit, loads_bps in self._failures():
-            costs, tunnels = self._graph.without(self._costs, links), dict[Pair, _Load]()
-            paths = self._graph.paths(costs, [(path[0].src, path[-1].dst) for path, _ in hit])
+            costs, tunnels = self._finder.without(self._costs, links), dict[Pair, _Load]()
+            paths = self._finder.paths(costs, [(path[0].src, path[-1].dst) for path, _ in hit])
             for path, (_, load) in zip(paths, hit, strict=True):
                 tunnel = path if self._edge_to_edge else tuple(filter(self._is_inner, path))
                 if tunnel:
@@ -120,16 +120,18 @@ class Sizer:
                 if self._edge_to_edge or all(self._is_inner(path[i]) for i in lost):
                     self._add(loads_bps, path[lost[-1] + 1 :], share * bps)
                     tunnels[ends] = _Load(share * bps).plus(tunnels.get(ends, _Load()))
-            costs = self._graph.without(self._costs, links)
+            costs = self._finder.without(self._costs, links)
             needs_bps = self._place(tunnels, costs, loads_bps, needs_bps)
         return needs_bps
 
     def _place(
         self, tunnels: dict[Pair, _Load], costs: Weights, loads_bps: Floats, needs_bps: Floats
     ) -> Floats:
-        graph = self._graph
+        finder = self._finder
         if not self._cspf:
-            for path, load in zip(graph.paths(costs, list(tunnels)), tunnels.values(), strict=True):
+            for path, load in zip(
+                finder.paths(costs, list(tunnels)), tunnels.values(), strict=True
+            ):
                 self._add(loads_bps, path, *load)
         else:
             there_bps = np.repeat(needs_bps, 2)
@@ -142,5 +144,5 @@ class Sizer:
                     back_bps = over_bps.reshape(-1, 2)[:, ::-1].ravel() + load.reverse_bps
                     lacking = np.clip(back_bps / max(load), lacking, 1)
                 weights = np.ceil(costs * np.where(self._inner, _PLAIN_USE + lacking, 1))
-                self._add(loads_bps, graph.path(weights, *ends), *load)
+                self._add(loads_bps, finder.path(weights, *ends), *load)
         return np.maximum(needs_bps, self._by_link(loads_bps))

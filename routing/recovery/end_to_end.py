@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from routing.control import AisNotification, Controller, Decision, Notification
-from routing.forwarding import ForwardingState, Lsp, Supervision
+from routing.bfd_options import Bfd
+from routing.control import Controller, Decision
+from routing.forwarding import AisProtected, ForwardingState
 from routing.labels import Labels
-from routing.mpls_tp.linear import Bfd, connect_pairs
+from routing.notifications import AisNotification, Notification
+from routing.protection_pairs import connect_pairs
+from routing.reasons import Explanation, Reason
 from routing.recovery.signaller import Signaller
 from routing.schemes import ControlledScheme, Scheme
 from topologies.network import Network, Path
@@ -22,9 +25,8 @@ class PathProtection(Scheme):
 
     def plan(self, network: Network, services: Sequence[Service]) -> ForwardingState:
         labels = Labels(network)
-        state = connect_pairs(network, services, labels, protection=None)
-        probes = {name: labels.probe(link) for name, link in network.links.items()}
-        return replace(state, supervision=Supervision(self.bfd.timers(), probes, reports=True))
+        state = connect_pairs(network, services, labels, AisProtected())
+        return replace(state, link_bfd=labels.link_bfd(self.bfd.timers(), sends_ais=True))
 
 
 class Restoration(ControlledScheme):
@@ -46,11 +48,11 @@ class _Restorer(Signaller):
     def __init__(self, network: Network, services: Sequence[Service], options: Restoration) -> None:
         super().__init__(network, services, options.reaction, options.cspf)
         self._signalling_s, self._reaction_s = options.signalling, options.reaction
-        self._reported: dict[str, None] = {}
+        self._with_ais: dict[str, None] = {}
         self._signalled: dict[str, tuple[float, Path]] = {}
         self._failed: set[str] = set()
         self._return_s = math.inf
-        self._begin(self._best_paths(self._costs), options.bfd.timers(), reports=True, spare=0)
+        self._provision(self._best_paths(self._costs), options.bfd, sends_ais=True, spare=0)
 
     def handle(self, notification: Notification, now_s: float) -> None:
         super().handle(notification, now_s)
@@ -58,7 +60,7 @@ class _Restorer(Signaller):
             isinstance(notification, AisNotification)
             and notification.service not in self._signalled
         ):
-            self._reported[notification.service] = None
+            self._with_ais[notification.service] = None
 
     def decide(self, now_s: float) -> list[Decision]:
         """The links that have failed are known at once, but only a report moves an LSP off one."""
@@ -69,26 +71,27 @@ class _Restorer(Signaller):
             self._return_s = now_s + self._reaction_s
         self._failed = failed
         if now_s >= self._return_s:
-            self._return_s, why = math.inf, why or "a link has been repaired"
-        costs = self._graph.without(links.weigh(self._graph, self._costs), failed)
-        if self._reported:
-            for name, path in self._best_paths(costs, self._reported).items():
+            self._return_s = math.inf
+            why = why or Explanation(Reason.LINK_REPAIR, "a link has been repaired")
+        costs = self._finder.without(links.weigh(self._finder, self._costs), failed)
+        if self._with_ais:
+            for name, path in self._best_paths(costs, self._with_ais).items():
                 self._signalled[name] = now_s + 2 * len(path) * self._signalling_s, path
-            self._reported = {}
+            self._with_ais = {}
         due = {name: path for name, (at_s, path) in self._signalled.items() if at_s <= now_s}
         self._signalled = {n: each for n, each in self._signalled.items() if n not in due}
         times_s = (self._return_s, *(at_s for at_s, _ in self._signalled.values()))
         self._timer_s = min(filter(math.isfinite, times_s), default=None)
-        decisions += self._install(self._moved(due), "its head end was told of a fault")
+        decisions += self._move(due, Explanation(Reason.AIS, "its head end received AIS"))
         if why:
             sound = {
                 name
                 for name in self.services.keys() - self._signalled.keys() - due.keys()
                 if failed.isdisjoint(dlink.link for dlink in self._lsp(name).path)
             }
-            decisions += self._install(self._moved(self._best_paths(costs, sound)), why)
+            decisions += self._move(self._best_paths(costs, sound), why)
         return decisions
 
-    def _moved(self, paths: dict[str, Path]) -> list[Lsp]:
-        olds = (self._lsp(name) for name, path in paths.items() if path != self._lsp(name).path)
-        return [self._labels.signal(old.id, paths[old.id.service]) for old in olds]
+    def _move(self, paths: dict[str, Path], why: Explanation) -> list[Decision]:
+        moving = (name for name, path in paths.items() if path != self._lsp(name).path)
+        return self._install((self._moved(name, paths[name]), why) for name in moving)

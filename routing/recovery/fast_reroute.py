@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
+from routing.bfd_options import Bfd
 from routing.control import Controller, Decision
 from routing.forwarding import Lsp
-from routing.graph import Graph
-from routing.mpls_tp.linear import Bfd
+from routing.paths import PathFinder
 from routing.recovery import dimensioning, tunnel_counts
 from routing.recovery.bypasses import BypassFinder, BypassLabels, Threat
 from routing.recovery.signaller import Signaller
@@ -48,18 +48,18 @@ class FastReroute(ControlledScheme):
         return _Protector(network, services, self)
 
     def figures(self, network: Network, services: Sequence[Service]) -> dict[str, float]:
-        graph, core = Graph(network), set(self.core or network.nodes)
-        costs = tunnel_counts.without_edge_transit(graph, graph.inverse_capacities(), core)
+        finder, core = PathFinder(network), set(self.core or network.nodes)
+        costs = tunnel_counts.without_edge_transit(finder, finder.inverse_capacities(), core)
         demands = [(each.src, each.dst, each.rate_bps or 0) for each in services]
         reverse_bps = [each.reverse_rate_bps for each in services]
         figures: dict[str, float] = {}
         for domain in tunnel_counts.DOMAINS if self.core else ():
-            counted = tunnel_counts.full_mesh(graph, costs, core, domain, "node" in self.against)
+            counted = tunnel_counts.full_mesh(finder, costs, core, domain, "node" in self.against)
             figures |= counted.figures(domain.replace("-", "_") + "_")
         domains = {"backbone_only_": False, "edge_to_edge_": True} if self.core else {"": True}
         for prefix, edge_to_edge in domains.items():
             sizer = dimensioning.Sizer(
-                graph, costs, demands, core, edge_to_edge, self.cspf, reverse_bps
+                finder, costs, demands, core, edge_to_edge, self.cspf, reverse_bps
             )
             rerouted_bps = sizer.for_rerouting()
             figures[f"{prefix}rerouting_needs_mbit"] = rerouted_bps.sum() / 1e6
@@ -72,9 +72,9 @@ class _Protector(Signaller):
     def __init__(self, network: Network, services: Sequence[Service], options: FastReroute) -> None:
         super().__init__(network, services, options.reaction, options.cspf)
         self._options = options
-        finder = BypassFinder(self._graph, self._costs, options.against)
+        bypass_finder = BypassFinder(self._finder, self._costs, options.against)
         paths = self._best_paths(self._costs)
-        bypasses, passed_over = self._choose(finder, paths)
+        bypasses, passed_over = self._choose(bypass_finder, paths)
         stacked = options.backup == "facility"
         wanted = [path for each in bypasses.values() for path in each.values()]
         at_nodes = Counter(
@@ -82,27 +82,31 @@ class _Protector(Signaller):
         )
         # Room for those in use, those just left, and the longer ones of a network with failures.
         spare = 6 * max(at_nodes.values(), default=0) + 256
-        self._begin(paths, options.bfd.timers(), reports=False, spare=spare)
+        self._provision(paths, options.bfd, sends_ais=False, spare=spare)
         self._bypass_labels = BypassLabels(self._labels, stacked)
         self._retired: dict[str, Lsp] = {}
         lsps = [self._protected(self._lsp(name), bypasses[name]) for name in self.services]
-        list(self._install(lsps, ""))
+        connections = {
+            lsp.id.service: self.state.connections[lsp.id.service].with_lsps(lsp) for lsp in lsps
+        }
 
         notes = [
             f"{_GAPS[threat].format(place)}, for {some(sorted(names))}"
-            for (threat, place), names in finder.gaps.items()
+            for (threat, place), names in bypass_finder.gaps.items()
         ]
         if passed_over:
             notes.append(f"beyond the protected share on some hop: {some(sorted(passed_over))}")
         backups = {id(each): each.path for lsp in lsps for each in lsp.bypasses.values()}
         counted = tunnel_counts.count(list(paths.values()), list(backups.values()))
-        self.state = replace(self.state, notes=tuple(notes), metrics=counted.figures())
+        self.state = replace(
+            self.state, connections=connections, notes=tuple(notes), metrics=counted.figures()
+        )
 
     def _choose(
-        self, finder: BypassFinder, paths: Mapping[str, Path]
+        self, bypass_finder: BypassFinder, paths: Mapping[str, Path]
     ) -> tuple[dict[str, dict[DirectedLink, Path]], set[str]]:
         """Each hop protects its services from the most critical down, while they fit its share."""
-        bypasses = {name: finder.along(name, path) for name, path in paths.items()}
+        bypasses = {name: bypass_finder.along(name, path) for name, path in paths.items()}
         if self._options.protect == 1:
             return bypasses, set()
         loads_bps = {
@@ -135,11 +139,11 @@ class _Protector(Signaller):
     def decide(self, now_s: float) -> list[Decision]:
         if not (why := self.links.converge(now_s)):
             return []
-        costs = self.links.weigh(self._graph, self._costs)
+        costs = self.links.weigh(self._finder, self._costs)
         paths = self._best_paths(costs)
-        bypasses, _ = self._choose(BypassFinder(self._graph, costs, self._options.against), paths)
+        bypasses, _ = self._choose(BypassFinder(self._finder, costs, self._options.against), paths)
         self._bypass_labels.keep_only([*self.state.lsps(), *self._retired.values()])
-        return list(self._install(list(self._renewed(paths, bypasses)), why))
+        return self._install((lsp, why) for lsp in self._renewed(paths, bypasses))
 
     def _renewed(
         self, paths: Mapping[str, Path], bypasses: Mapping[str, dict[DirectedLink, Path]]
@@ -150,4 +154,4 @@ class _Protector(Signaller):
             had = {dlink: bypass.path for dlink, bypass in old.bypasses.items()}
             if (path, bypasses[name]) != (old.path, had):
                 self._retired[name] = old
-                yield self._protected(self._labels.signal(old.id, path), bypasses[name])
+                yield self._protected(self._moved(name, path), bypasses[name])

@@ -1,58 +1,36 @@
 """Keeps one LSP for each service on its best path, as its head end would."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from routing.control import Controller, Decision
+from routing.bfd_options import Bfd
 from routing.cspf import cspf
-from routing.forwarding import (
-    Connection,
-    ForwardingState,
-    Lsp,
-    LspId,
-    Protection,
-    Role,
-    Supervision,
-)
-from routing.graph import Graph, Weights
-from routing.labels import TunnelLabels
+from routing.lsp_controller import MovableLsps
+from routing.paths import PathFinder, Weights
 from topologies.network import Network, Path
 from traffic.services import Service
 
 
-class Signaller(Controller):
+class Signaller(MovableLsps):
     """With `by_bandwidth` it finds paths by CSPF, and otherwise as if they needed no room."""
 
-    hellos = False
+    needs_hellos = False
 
     def __init__(
         self, network: Network, services: Sequence[Service], reaction_s: float, by_bandwidth: bool
     ) -> None:
         super().__init__(network, services, reaction_s)
-        self._graph = Graph(network)
-        self._costs = self._graph.inverse_capacities()
+        self._finder = PathFinder(network)
+        self._costs = self._finder.inverse_capacities()
         self._by_bandwidth = by_bandwidth
 
-    def _begin(self, paths: Mapping[str, Path], bfd: Protection, reports: bool, spare: int) -> None:
-        tunnels = [LspId(name, Role.WORKING) for name in self.services]
-        self._labels = labels = TunnelLabels(self.network, tunnels, spare)
-        supervision = Supervision(bfd, labels.probes(), reports)
-        connections = {
-            name: Connection(
-                name,
-                (service.src, service.dst),
-                {Role.WORKING: labels.signal(LspId(name, Role.WORKING), paths[name])},
-                pseudowire_labels=labels.pseudowire(service, i),
-            )
-            for i, (name, service) in enumerate(self.services.items())
-        }
-        self.state = ForwardingState(
-            connections, spare_labels=labels.spans, supervision=supervision
-        )
-
-    def _lsp(self, service: str) -> Lsp:
-        return self.state.connections[service].lsps[Role.WORKING]
+    def _provision(self, paths: Mapping[str, Path], bfd: Bfd, sends_ais: bool, spare: int) -> None:
+        """Plans the first state, with BFD on every link and `spare` labels for bypasses."""
+        self.connect(paths)
+        link_bfd = self._labels.link_bfd(bfd.timers(), sends_ais)
+        self._labels.fill_pool(spare)
+        self.state = replace(self.state, link_bfd=link_bfd, reserved_labels=self._labels.spans)
 
     def _best_paths(self, costs: Weights, only: Collection[str] | None = None) -> dict[str, Path]:
         """Of the services that have any. Those not asked for keep the room that they have."""
@@ -74,9 +52,9 @@ class Signaller(Controller):
                 path = found[service.name] = service.working
             else:
                 if ends not in known:
-                    known[ends] = self._graph.path(costs, *ends)
+                    known[ends] = self._finder.path(costs, *ends)
                 roomy = (wanted_bps or reverse_bps) and cspf(
-                    self._graph, costs, *ends, free_bps, wanted_bps, service.name, reverse_bps
+                    self._finder, costs, *ends, free_bps, wanted_bps, service.name, reverse_bps
                 )
                 if path := roomy or known[ends]:
                     found[service.name] = path
@@ -84,13 +62,3 @@ class Signaller(Controller):
                 free_bps[dlink] -= wanted_bps
                 free_bps[dlink.back] -= reverse_bps
         return found
-
-    def _install(self, lsps: Sequence[Lsp], why: str) -> Iterator[Decision]:
-        for lsp in lsps:
-            if lsp.path != self._lsp(lsp.id.service).path:
-                way = self.network.path_text(lsp.path)
-                yield Decision("switch", lsp.id.service, str(Role.WORKING), f"{why}; now {way}")
-        if lsps:
-            old = self.state.connections
-            new = {s.id.service: replace(old[s.id.service], lsps={Role.WORKING: s}) for s in lsps}
-            self.state = replace(self.state, connections={**old, **new})

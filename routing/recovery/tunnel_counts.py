@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-from routing.graph import Graph, Weights
+from routing.paths import PathFinder, Weights
 from topologies.network import Path, nodes_of
 
 DOMAINS = "backbone-only", "separate", "edge-to-edge"
@@ -42,26 +42,26 @@ def count(primaries: Sequence[Path], backups: Sequence[Path]) -> Counts:
     return Counts(len(primaries), len(backups), ends[busiest], middles[busiest])
 
 
-def access_links(graph: Graph, core: Collection[str]) -> list[str]:
-    return [name for name, link in graph.network.links.items() if not set(link.ends) <= set(core)]
+def access_links(finder: PathFinder, core: Collection[str]) -> list[str]:
+    return [name for name, link in finder.network.links.items() if not set(link.ends) <= set(core)]
 
 
-def without_edge_transit(graph: Graph, costs: Weights, core: Collection[str]) -> Weights:
-    return graph.without(costs, access_links(graph, core), costs.sum())
+def without_edge_transit(finder: PathFinder, costs: Weights, core: Collection[str]) -> Weights:
+    return finder.without(costs, access_links(finder, core), costs.sum())
 
 
 def full_mesh(
-    graph: Graph, costs: Weights, core: Collection[str], domain: str, against_routers: bool
+    finder: PathFinder, costs: Weights, core: Collection[str], domain: str, against_routers: bool
 ) -> Counts:
     """An LSP between every two routers of the domain, and facility backups for all of its links."""
-    network = graph.network
-    inner = graph.without(costs, access_links(graph, core))
+    network = finder.network
+    inner = finder.without(costs, access_links(finder, core))
     if domain == "edge-to-edge":
-        primaries = graph.paths(
+        primaries = finder.paths(
             costs, list(permutations((n for n in network.nodes if n not in core), 2))
         )
     else:
-        primaries = graph.paths(
+        primaries = finder.paths(
             inner, list(permutations((n for n in network.nodes if n in core), 2))
         )
     if domain == "separate":
@@ -72,17 +72,17 @@ def full_mesh(
     def backups() -> Iterator[Path]:
         for name, link in network.links.items():
             if domain != "backbone-only" or set(link.ends) <= set(core):
-                weights = graph.without(inner if domain == "backbone-only" else costs, [name])
-                yield from graph.paths(weights, [link.ends, link.ends[::-1]])
+                weights = finder.without(inner if domain == "backbone-only" else costs, [name])
+                yield from finder.paths(weights, [link.ends, link.ends[::-1]])
         everywhere = domain == "edge-to-edge"
         for node in core if against_routers else ():
             dlinks = network.outgoing[node]
             neighbours = dict.fromkeys(
                 dlink.dst for dlink in dlinks if everywhere or dlink.dst in core
             )
-            weights = graph.without(
+            weights = finder.without(
                 costs if everywhere else inner, [dlink.link for dlink in dlinks]
             )
-            yield from graph.paths(weights, list(permutations(neighbours, 2)))
+            yield from finder.paths(weights, list(permutations(neighbours, 2)))
 
     return count([path for path in primaries if path], [path for path in backups() if path])

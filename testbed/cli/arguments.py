@@ -19,6 +19,14 @@ Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY.PATH=VALUE", help="Override a value of the scenario. Repeatable."),
 ]
+PluginFiles = Annotated[
+    list[Path] | None,
+    Option(
+        "--plugin",
+        metavar="FILE.py",
+        help="Run this file for its schemes and balancers. Repeatable.",
+    ),
+]
 OutFolder = Annotated[
     Path | None,
     Option(

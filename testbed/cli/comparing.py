@@ -14,6 +14,7 @@ from testbed.cli.arguments import (
     Live,
     OutFolder,
     Overrides,
+    PluginFiles,
     ScenarioName,
     Schemes,
     check_datapath,
@@ -33,6 +34,7 @@ def compare(
     live: Live = False,
     datapath: DatapathName = Kind.KERNEL,
     overrides: Overrides = None,
+    plugins: PluginFiles = None,
     out: OutFolder = None,
     as_json: AsJson = False,
 ) -> None:
@@ -46,8 +48,10 @@ def compare(
     from testbed.comparison.page import render_comparison
     from testbed.folders import claim, claim_new, write_files
     from testbed.lab.machine import require_lab
+    from testbed.plugins.files import load_plugins
 
     check_datapath(datapath, live)
+    load_plugins(plugins or ())
     lineup = line_up(source, schemes, overrides or [])
     scenarios, first = lineup.scenarios, lineup.first
     for scenario in scenarios.values() if live else ():

@@ -2,24 +2,30 @@
 
 import json
 import os
+import sys
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from testbed.cli.arguments import Overrides, ScenarioName, SchemeName
+from testbed.cli.arguments import Overrides, PluginFiles, ScenarioName, SchemeName
 
 if TYPE_CHECKING:
     from testbed.results.format import Fidelity
 
 
-def check(source: ScenarioName, scheme: SchemeName = None, overrides: Overrides = None) -> None:
+def check(
+    source: ScenarioName,
+    scheme: SchemeName = None,
+    overrides: Overrides = None,
+    plugins: PluginFiles = None,
+) -> None:
     """Check a scenario, and show the paths that it will use."""
-    from routing.groups import ways
     from testbed import load
     from testbed.cli import terminal
     from testbed.results.wording import counted
 
-    scenario = load(source, scheme=scheme, overrides=overrides or ())
+    scenario = load(source, scheme=scheme, overrides=overrides or (), plugins=plugins or ())
+    print(scenario.plugin_output, end="", file=sys.stderr)
     network = scenario.network
     changes = sum(
         change.capacity_bps is not None or change.state is not None for change in scenario.script
@@ -37,21 +43,23 @@ def check(source: ScenarioName, scheme: SchemeName = None, overrides: Overrides 
             (
                 [service.name, way.role, network.path_text(way.path)]
                 for service in scenario.services
-                for way in ways(scenario.state, service)
+                for way in scenario.planned.path_shares(service)
             ),
         )
     terminal.notes(scenario.notes, terminal.out, most=None)
 
 
-def list_all() -> None:
+def list_all(plugins: PluginFiles = None) -> None:
     """List the bundled scenarios, the schemes, the balancers, and the labs that are up."""
     from agents.balancers.base import BALANCERS
     from routing.schemes import SCHEMES
     from testbed.cli import terminal
     from testbed.lab import daemon
+    from testbed.plugins.files import load_plugins
     from testbed.scenario.bundled import bundled
     from testbed.scenario.document import Document
 
+    load_plugins(plugins or ())
     scenarios = (
         [name, Document.read(path).data["description"]] for name, path in bundled().items()
     )
@@ -69,11 +77,14 @@ def list_all() -> None:
 
 def schema(
     markdown: Annotated[bool, Option("--markdown", help="As a reference page.")] = False,
+    plugins: PluginFiles = None,
 ) -> None:
     """Print the JSON Schema of scenario files."""
+    from testbed.plugins.files import load_plugins
     from testbed.scenario.reference import reference
     from testbed.scenario.schema import scenario_schema
 
+    load_plugins(plugins or ())
     print(reference() if markdown else json.dumps(scenario_schema(), indent=1) + "\n", end="")
 
 

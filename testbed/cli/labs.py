@@ -2,7 +2,6 @@
 
 import os
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,10 +14,12 @@ from testbed.cli.arguments import (
     LabName,
     OutFolder,
     Overrides,
+    PluginFiles,
     ScenarioName,
     SchemeName,
 )
 from testbed.cli.interrupts import uninterrupted
+from topologies.errors import BadInput
 
 if TYPE_CHECKING:
     from testbed.lab.status import LabStatus, ServiceStatus
@@ -32,13 +33,14 @@ def up(
     scheme: SchemeName = None,
     datapath: DatapathName = Kind.KERNEL,
     overrides: Overrides = None,
+    plugins: PluginFiles = None,
 ) -> None:
     """Build a lab that stays. Its traffic and weather wait for `play`."""
     from testbed import load
     from testbed.cli import terminal
     from testbed.lab import daemon
 
-    scenario = load(source, scheme=scheme, overrides=overrides or ())
+    scenario = load(source, scheme=scheme, overrides=overrides or (), plugins=plugins or ())
     name = name or scenario.name
     terminal.notes(scenario.notes)
     daemon.up(scenario, name, datapath)
@@ -58,21 +60,23 @@ def play(
     """Start a lab's traffic, weather and events."""
     from testbed.cli import playing, terminal
     from testbed.folders import claim, claim_new
-    from testbed.lab.daemon import call
+    from testbed.lab.daemon import connect
 
-    scenario = call(lab, "scenario")
+    scenario = connect(lab).scenario()
     folder = claim(out) if out else None
-    call(lab, "play")
+    connect(lab).play()
     if not (wait or out or as_json):
         terminal.out.print(
             f"Playing for {scenario.duration_s:g} s. `rainfade down {lab}` saves the results."
         )
         return
     with suppress(KeyboardInterrupt):
-        playing.follow(scenario.duration_s, partial(call, lab, "progress"))
+        playing.follow(scenario.duration_s, connect(lab).progress)
     with uninterrupted():
-        status = playing.conclude(call(lab, "finish"), folder or claim_new(scenario.name), as_json)
-        call(lab, "saved")
+        if not (outcome := connect(lab).finish()):
+            raise BadInput(f"another command has already saved the results of the lab {lab}")
+        status = playing.conclude(outcome, folder or claim_new(scenario.name), as_json)
+        connect(lab).saved()
     raise Exit(status)
 
 
@@ -81,14 +85,14 @@ def down(lab: LabName, out: OutFolder = None) -> None:
     from testbed.cli import playing, terminal
     from testbed.folders import claim, claim_new
     from testbed.lab.calls import CallFailed
-    from testbed.lab.daemon import call
+    from testbed.lab.daemon import connect
 
     with uninterrupted():
         # The lab outlives any failure to save, so that its results are not lost with it.
         try:
-            outcome = call(lab, "finish", out is not None)
+            outcome = connect(lab).finish(out is not None)
         except CallFailed as error:
-            call(lab, "saved")  # or else the same error could keep the lab up for ever
+            connect(lab).saved()  # or else the same error could keep the lab up for ever
             raise CallFailed(
                 f"{error}. The lab is still up: `rainfade down {lab} --out DIR` tries again, "
                 f"and `rainfade down {lab}` removes it without its results"
@@ -102,15 +106,15 @@ def down(lab: LabName, out: OutFolder = None) -> None:
                 f"The lab {lab} was never played, so it has no results, "
                 f"and nothing was written to {out}."
             )
-        call(lab, "down")
+        connect(lab).down()
     terminal.out.print(f"The lab {lab} is down.")
 
 
 def show(lab: LabName, as_json: AsJson = False) -> None:
     """Show a lab's services and links as they are now."""
-    from testbed.lab.daemon import call
+    from testbed.lab.daemon import connect
 
-    status: LabStatus = call(lab, "show")
+    status = connect(lab).show()
     if as_json:
         print(status.model_dump_json(indent=1, by_alias=True))
     else:
@@ -184,9 +188,9 @@ def exec_in(
     """Run a command in a node of a lab, and pass its exit status on."""
     import signal
 
-    from testbed.lab.daemon import call
+    from testbed.lab.daemon import connect
 
-    entrance = call(lab, "entrance", node, host)
+    entrance = connect(lab).entrance(node, host)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and the command would too
     os.execvp(entrance[0], [*entrance, "env", f"--chdir={Path.cwd()}", "--", *command])
 
@@ -203,12 +207,11 @@ def link(
     ] = None,
 ) -> None:
     """Change a link of a lab by hand."""
-    from testbed import BadInput
-    from testbed.lab.daemon import call
+    from testbed.lab.daemon import connect
 
     if capacity is None and state is None:
         raise BadInput("say what to change, with --capacity or --state")
-    call(lab, "link", name, capacity, state, src)
+    connect(lab).link(name, capacity=capacity, state=state, src=src)
 
 
 def protect(
@@ -217,14 +220,14 @@ def protect(
     command: Annotated[str, Argument(metavar="force|manual|lockout|clear")],
 ) -> None:
     """Give a PSC operator command for a service of a lab."""
-    from testbed.lab.daemon import call
+    from testbed.lab.daemon import connect
 
-    call(lab, "protect", service, command)
+    connect(lab).protect(service, command)
 
 
 def prompt(lab: LabName) -> None:
     """Open Mininet's prompt on a lab."""
     from testbed.lab import prompt as mininet
-    from testbed.lab.daemon import call
+    from testbed.lab.daemon import connect
 
-    mininet.prompt(call(lab, "scenario"), partial(call, lab))
+    mininet.prompt(connect(lab).scenario(), connect(lab))

@@ -19,6 +19,7 @@ from testbed.cli import (
     running,
     studies,
     sweeping,
+    verifying,
     watching,
 )
 from topologies import progress
@@ -35,6 +36,7 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "study": studies.study,
         "report": sweeping.report,
         "check": files.check,
+        "verify": verifying.verify,
         "import": authoring.import_file,
         "new": authoring.new,
         "list": files.list_all,

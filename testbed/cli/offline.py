@@ -1,10 +1,18 @@
 """`plan` and `simulate`, which need neither root nor packets."""
 
+import sys
 from typing import TYPE_CHECKING
 
 from typer import Exit
 
-from testbed.cli.arguments import AsJson, OutFolder, Overrides, ScenarioName, SchemeName
+from testbed.cli.arguments import (
+    AsJson,
+    OutFolder,
+    Overrides,
+    PluginFiles,
+    ScenarioName,
+    SchemeName,
+)
 from testbed.cli.interrupts import uninterrupted
 
 if TYPE_CHECKING:
@@ -16,6 +24,7 @@ def simulate(
     source: ScenarioName,
     scheme: SchemeName = None,
     overrides: Overrides = None,
+    plugins: PluginFiles = None,
     out: OutFolder = None,
     as_json: AsJson = False,
 ) -> None:
@@ -24,7 +33,7 @@ def simulate(
     from testbed.cli import playing, terminal
     from testbed.folders import claim, claim_new
 
-    scenario = load(source, scheme=scheme, overrides=overrides or ())
+    scenario = load(source, scheme=scheme, overrides=overrides or (), plugins=plugins or ())
     folder = claim(out) if out else None
     terminal.notes(scenario.notes)
     outcome = playing.play_simulated(scenario)
@@ -36,13 +45,15 @@ def plan(
     source: ScenarioName,
     scheme: SchemeName = None,
     overrides: Overrides = None,
+    plugins: PluginFiles = None,
     as_json: AsJson = False,
 ) -> None:
     """Show paths, loads, fade margins and yearly availability."""
     from testbed import load
     from testbed.results.plan import make_plan
 
-    scenario = load(source, scheme=scheme, overrides=overrides or ())
+    scenario = load(source, scheme=scheme, overrides=overrides or (), plugins=plugins or ())
+    print(scenario.plugin_output, end="", file=sys.stderr)
     planned = make_plan(scenario)
     if as_json:
         print(planned.model_dump_json(indent=1))

@@ -72,6 +72,8 @@ def conclude(outcome: Outcome, folder: Folder, as_json: bool) -> int:
         else:
             _verdict(outcome)
     (err if as_json else out).print(f"Report: {folder.path / 'report.html'}")
+    if outcome.plugin_log:
+        (err if as_json else out).print(f"Plug-in output: {folder.path / 'plugin.log'}")
     if results.failure:
         if as_json:
             err.print(results.failure, style="red")

@@ -11,6 +11,7 @@ from testbed.cli.arguments import (
     DatapathName,
     OutFolder,
     Overrides,
+    PluginFiles,
     Port,
     ScenarioName,
     SchemeName,
@@ -30,6 +31,7 @@ def run(
     scheme: SchemeName = None,
     datapath: DatapathName = Kind.KERNEL,
     overrides: Overrides = None,
+    plugins: PluginFiles = None,
     out: OutFolder = None,
     pcap: Annotated[
         bool, Option("--pcap", help="Capture all OAM, and a sample of traffic, on each link.")
@@ -48,7 +50,7 @@ def run(
 
     if port is not None and not watch:
         raise BadInput("--port needs --watch")
-    scenario = load(source, scheme=scheme, overrides=overrides or ())
+    scenario = load(source, scheme=scheme, overrides=overrides or (), plugins=plugins or ())
     require_lab(scenario, datapath)
     folder = claim(out) if out else claim_new(scenario.name)
     terminal.notes(scenario.notes)
@@ -80,9 +82,7 @@ def play_live(
         if watch:
             from testbed.dashboard.server import serving
 
-            dashboard = stack.enter_context(
-                serving(scenario, lambda method, *args: getattr(lab, method)(*args), port)
-            )
+            dashboard = stack.enter_context(serving(scenario, lab, port))
             terminal.err.print(f"Open {dashboard.url}\nThe run starts then, or in {_PATIENCE_S} s.")
             dashboard.opened.wait(_PATIENCE_S)
         lab.play()

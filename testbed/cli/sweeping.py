@@ -12,6 +12,7 @@ from testbed.cli.arguments import (
     Jobs,
     Live,
     Overrides,
+    PluginFiles,
     ResumedFolder,
     ScenarioName,
     Scheduler,
@@ -34,6 +35,7 @@ def sweep(
     live: Live = False,
     datapath: DatapathName = Kind.KERNEL,
     overrides: Overrides = None,
+    plugins: PluginFiles = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: ResumedFolder = None,
@@ -41,8 +43,9 @@ def sweep(
 ) -> None:
     """Play a grid of options, schemes and seeds, and give means and availability."""
     from testbed.cli import batches, terminal
-    from testbed.folders import write_files
+    from testbed.folders import write_files, write_plugin_log
     from testbed.lab.machine import require_machine
+    from testbed.plugins.files import load_plugins
     from testbed.scenario.loading import scheme_labels
     from testbed.sweeps import grid, wording
     from testbed.sweeps.format import Failure, Sweep, points, runs_csv
@@ -50,9 +53,10 @@ def sweep(
     from testbed.sweeps.page import render_sweep
 
     check_datapath(datapath, live)
+    files = tuple(loaded.file for loaded in load_plugins(plugins or ()))
     labels = scheme_labels(schemes.split(",")) if schemes else [None]
     axes, on = grid.parse_axes(vary or ()), str(datapath) if live else None
-    runs = list(grid.lay_out(source, labels, axes, overrides or (), seeds, on))
+    runs = list(grid.lay_out(source, labels, axes, overrides or (), seeds, on, files))
     if live and not scheduler:
         require_machine()
     if seeds > 1 and all(run.seed == 1 for run in runs):
@@ -90,6 +94,8 @@ def sweep(
         json = swept.model_dump_json(indent=1) + "\n"
         texts = {"sweep.json": json, "runs.csv": runs_csv(runs, figures)}
         write_files(folder, texts | {"report.html": render_sweep(swept)})
+        if logs := wording.plugin_logs(runs, figures):
+            write_plugin_log(folder, logs)
     if as_json:
         print(json, end="")
         terminal.notes(swept.notes, most=None)

@@ -2,7 +2,6 @@
 
 import time
 from contextlib import suppress
-from functools import partial
 
 from testbed.cli.arguments import LabName, Port
 
@@ -13,8 +12,8 @@ def watch(lab: LabName, port: Port = None) -> None:
     from testbed.dashboard.server import serving
     from testbed.lab import daemon
 
-    call = partial(daemon.call, lab)
-    with serving(call("scenario"), call, port) as dashboard, suppress(KeyboardInterrupt):
+    remote = daemon.connect(lab)
+    with serving(remote.scenario(), remote, port) as dashboard, suppress(KeyboardInterrupt):
         out.print(f"Open {dashboard.url}\nCtrl-C closes the page, and leaves the lab up.")
         while lab in daemon.names():
             time.sleep(1)

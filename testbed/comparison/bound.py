@@ -8,7 +8,6 @@ import numpy as np
 from agents.radios import RadioStatus
 from routing.optimum import Optimum
 from testbed.scenario.scenario import Scenario
-from traffic.services import Sender
 
 
 @dataclass(frozen=True)
@@ -25,8 +24,8 @@ def find_bound(scenario: Scenario) -> Bound | None:
     Each direction is a demand of its own, which need not be co-routed with the other.
     """
     streams = (stream for each in scenario.services for stream in each.streams)
-    services = [each for each in streams if each.active_sender is not Sender.NONE]
-    if not services or any(each.calls or each.sender is Sender.IPERF3_TCP for each in services):
+    services = [each for each in streams if each.active_sender.generates]
+    if not services or any(each.calls or each.sender.is_elastic for each in services):
         return None
     network, end_s = scenario.network, scenario.duration_s
     optimum = Optimum(network, services)

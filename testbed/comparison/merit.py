@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Literal
 
 from testbed.scenario.scenario import Scenario
-from traffic.services import Sender
 
 RankedBy = Literal["delivered", "goodput_mbit"]
 
@@ -17,7 +16,7 @@ WHY_A_TIE = f"Live goodputs within {100 * GOODPUT_NOISE:g} % of each other count
 
 
 def ranked_by(scenario: Scenario) -> RankedBy:
-    is_bulk = (s.sender is Sender.IPERF3_TCP and s.rate_bps is None for s in scenario.services)
+    is_bulk = (s.sender.is_elastic and s.rate_bps is None for s in scenario.services)
     return "goodput_mbit" if any(is_bulk) else "delivered"
 
 

@@ -2,13 +2,13 @@
 
 import threading
 import time
-from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
+from testbed.dashboard.lab_control import LabControl
 from testbed.dashboard.rain import RainCell
 from testbed.scenario.scenario import Scenario
 from topologies.budgets import Radio
@@ -17,10 +17,8 @@ from topologies.network import Point
 from topologies.timeline import Change, LinkState
 from topologies.weather.cells import Cell
 from traffic import iperf
-from traffic.services import Sender, Service
-
-Call = Callable[..., Any]
-"""Calls a method of the lab, by its name."""
+from traffic.senders import IPERF3_TCP
+from traffic.services import Service
 
 IPERF_S = 20
 _IPERF_PORT = iperf.PORT + 1
@@ -67,9 +65,9 @@ _ACTIONS: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminato
 
 
 class ActionHandler:
-    def __init__(self, scenario: Scenario, call: Call) -> None:
+    def __init__(self, scenario: Scenario, lab: LabControl) -> None:
         self._scenario = scenario
-        self._call = call
+        self._lab = lab
         self._lock = threading.Lock()
         network = scenario.network
         self.radios = [
@@ -79,7 +77,7 @@ class ActionHandler:
         ]
         """Those on which rain can be put."""
         self.rain: Rain | None = None
-        self._cell = RainCell(scenario, self.radios, call)
+        self._cell = RainCell(scenario, self.radios, lab)
         self.iperfs: set[str] = set()
         self.messages: list[str] = []
 
@@ -96,11 +94,11 @@ class ActionHandler:
                 case Plain(do="dry"):
                     self._set_rain(None)
                 case Plain():
-                    self._call("play")
+                    self._lab.play()
                 case SetLink():
                     self._set_link(action)
                 case Protect():
-                    self._call("protect", action.service, action.command)
+                    self._lab.protect(action.service, action.command)
                 case StartIperf():
                     self._start_iperf(action)
 
@@ -123,9 +121,7 @@ class ActionHandler:
         if capacity_bps and not 1e3 <= capacity_bps <= link.capacity_bps * (1 + 1e-9):
             raise BadInput(f"{link.name} can have from 0.001 to {link.capacity_bps / 1e6:g} Mbit/s")
         state = LinkState(action.state) if action.state else None
-        self._call(
-            "change", [Change(0, dlink, capacity_bps, state) for dlink in link.directed_links]
-        )
+        self._lab.change([Change(0, dlink, capacity_bps, state) for dlink in link.directed_links])
 
     def _start_iperf(self, action: StartIperf) -> None:
         services = {each.name: each for each in self._scenario.services}
@@ -134,13 +130,13 @@ class ActionHandler:
         if action.service in self.iperfs or len(self.iperfs) == _MOST_IPERFS:
             raise BadInput(f"iperf3 runs once on a service, and on {_MOST_IPERFS} at a time")
         service = replace(
-            services[action.service], sender=Sender.IPERF3_TCP, rate_bps=action.mbit * 1e6, flows=1
+            services[action.service], sender=IPERF3_TCP, rate_bps=action.mbit * 1e6, flows=1
         )
         bounded = ["timeout", "--kill-after=2", f"{IPERF_S + 10}"]
         client, server = (
-            [*self._call("entrance", node, True), *bounded] for node in (service.src, service.dst)
+            [*self._lab.entrance(node, True), *bounded] for node in (service.src, service.dst)
         )
-        address = self._call("show").services[service.name].dst_address
+        address = self._lab.show().services[service.name].dst_address
         self.iperfs.add(service.name)
         self.messages.append(
             f"iperf3 sends {action.mbit:g} Mbit/s over {service.name} for {IPERF_S} s"
@@ -160,7 +156,7 @@ class ActionHandler:
                 test.start(client, IPERF_S)
                 while test.running:
                     time.sleep(0.2)
-                report = test.report()
+                report = test.result()
             outcome = report.error or f"received {report.received_mbit or 0:.1f} Mbit/s"
             self.messages.append(f"iperf3 over {service.name}: {outcome}")
         finally:

@@ -6,12 +6,12 @@ sum is evaluated here instead, and again as the scenario's rain moves on.
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
+from testbed.dashboard.lab_control import LabControl
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 from topologies.network import Link
@@ -29,10 +29,10 @@ _DRY: _Reception = math.inf, None
 
 
 class RainCell:
-    def __init__(self, scenario: Scenario, radios: Sequence[Link], call: Callable[..., Any]):
+    def __init__(self, scenario: Scenario, radios: Sequence[Link], lab: LabControl):
         self._scenario = scenario
         self._radios = radios
-        self._call = call
+        self._lab = lab
         self._scripted = [to_cell(cloud) for cloud in scenario.clouds if cloud.kind == "rain"]
         measured = (scenario.record.content.get("weather") or {}).get("measured") or {}
         self._measured = set(measured.get("columns", ()))
@@ -74,7 +74,7 @@ class RainCell:
                     for dlink in link.directed_links
                 ]
         if changes:
-            self._call("change", changes)
+            self._lab.change(changes)
         self._receptions = wet
 
     def _beneath(self, cell: Cell) -> Iterator[tuple[str, _Reception]]:
@@ -94,9 +94,9 @@ class RainCell:
 
     def _weather_run_time_s(self) -> float:
         """The run time whose weather the links have. After a run, they keep that of its end."""
-        snapshot, _, self._bookmark = self._call("snapshot", self._bookmark)
+        snapshot, _, self._bookmark = self._lab.snapshot(self._bookmark)
         now_s: float = _NOT_PLAYED if snapshot.t is None else snapshot.t
         if snapshot.t is None:
             with suppress(BadInput):  # the scenario has not been played
-                now_s = self._call("progress")[0]
+                now_s = self._lab.progress()[0]
         return min(now_s, max(self._scenario.duration_s - 0.001, 0))  # a cloud's times are in ms

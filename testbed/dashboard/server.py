@@ -17,7 +17,8 @@ from importlib.resources import files
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
-from testbed.dashboard.actions import ActionHandler, Call
+from testbed.dashboard.actions import ActionHandler
+from testbed.dashboard.lab_control import LabControl
 from testbed.dashboard.view import View
 from testbed.lab.calls import unexpected
 from testbed.scenario.scenario import Scenario
@@ -29,24 +30,24 @@ _LONGEST_BODY = 4096
 
 
 class Dashboard(ThreadingHTTPServer):
-    def __init__(self, scenario: Scenario, call: Call, port: int) -> None:
+    def __init__(self, scenario: Scenario, lab: LabControl, port: int) -> None:
         super().__init__(("127.0.0.1", port), _Handler)
         self.token = secrets.token_urlsafe(18)
         self.url = f"http://127.0.0.1:{self.server_port}/?token={self.token}"
-        self.actions = ActionHandler(scenario, call)
-        self.view = View(scenario, call, self.actions)
+        self.actions = ActionHandler(scenario, lab)
+        self.view = View(scenario, lab, self.actions)
         self.opened = threading.Event()
 
 
 @contextmanager
-def serving(scenario: Scenario, call: Call, port: int | None) -> Iterator[Dashboard]:
+def serving(scenario: Scenario, lab: LabControl, port: int | None) -> Iterator[Dashboard]:
     """Without a port it takes the usual one, or any if that is taken."""
     try:
-        dashboard = Dashboard(scenario, call, USUAL_PORT if port is None else port)
+        dashboard = Dashboard(scenario, lab, USUAL_PORT if port is None else port)
     except OSError as error:
         if port is not None or error.errno != errno.EADDRINUSE:
             raise MachineFault(f"cannot serve on port {port}: {error.strerror}") from error
-        dashboard = Dashboard(scenario, call, 0)
+        dashboard = Dashboard(scenario, lab, 0)
     with dashboard:
         threading.Thread(target=dashboard.serve_forever, args=[0.2], daemon=True).start()
         try:

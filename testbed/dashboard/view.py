@@ -7,7 +7,8 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from testbed.dashboard.actions import ActionHandler, Call
+from testbed.dashboard.actions import ActionHandler
+from testbed.dashboard.lab_control import LabControl
 from testbed.lab.messages import Snapshot
 from testbed.pages import templates
 from testbed.pages.maps import draw_map
@@ -23,9 +24,9 @@ _HERE = Path(__file__).parent
 
 
 class View:
-    def __init__(self, scenario: Scenario, call: Call, actions: ActionHandler) -> None:
+    def __init__(self, scenario: Scenario, lab: LabControl, actions: ActionHandler) -> None:
         self._scenario = scenario
-        self._call = call
+        self._lab = lab
         self._actions = actions
         self._lock = threading.Lock()
         self._links = {name: i for i, name in enumerate(scenario.network.links)}
@@ -41,7 +42,7 @@ class View:
         drawn = draw_map(node_results(network), link_results(network), scenario.clouds)
         lengths_m = [network.length_m(link.name) or 0 for link in self._actions.radios]
         can_rain = bool(lengths_m and drawn.data["scale"])
-        roles = (role for each in scenario.state.connections.values() for role in each.roles)
+        roles = (role for each in scenario.planned.connections.values() for role in each.roles)
         return templates.render(
             _HERE / "dashboard.html.jinja",
             [templates.FOLDER / "map.js", *(_HERE / f"{n}.js" for n in ("lab", "rain", "panels"))],
@@ -76,7 +77,7 @@ class View:
             }
 
     def _look(self) -> None:
-        now, events, self._bookmark = self._call("snapshot", self._bookmark)
+        now, events, self._bookmark = self._lab.snapshot(self._bookmark)
         lines: list[tuple[float | None, str]] = [*wording.story(events[-2 * _LOG_LINES :])]
         while self._actions.messages:
             lines.append((None, self._actions.messages.pop(0)))

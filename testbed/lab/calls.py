@@ -1,20 +1,49 @@
-"""Method calls between our own processes, over connections that only root can reach.
+"""Typed method calls between a lab's processes, over connections that only root can reach.
 
-A caller sends (method, arguments) and gets one Reply. Anything else that arrives is news.
-A call that goes wrong in any way fails alone: the process that served it goes on.
+A caller holds a stub, which mypy takes for the remote object itself, and so checks every name,
+argument and result. The stub sends a `Call` and waits for one `Reply`. Whatever else arrives in
+the meantime is an unsolicited message. A call that goes wrong in any way fails alone: the process
+that served it goes on.
 """
 
 import pickle
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
-from typing import Any, Self
+from typing import Any, Generic, NamedTuple, Self, TypeVar, cast
 
+from testbed.lab.messages import AgentMessage, Failure
+from testbed.plugins.guard import PluginFault
 from topologies.errors import BadInput, MachineFault
 
 DEADLINE_S = 60.0
+
+
+T = TypeVar("T")
+
+
+class Call(NamedTuple):
+    method: str
+    arguments: tuple[Any, ...]
+    keywords: Mapping[str, Any]
+
+
+class Stub(Generic[T]):
+    """Turns each method call on `remote` into a `Call`, and returns what `send` returns for it."""
+
+    def __init__(self, send: Callable[[Call], Any]) -> None:
+        self.remote = cast(T, _Proxy(send))
+
+
+class _Proxy:
+    def __init__(self, send: Callable[[Call], Any]) -> None:
+        self._send = send
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        return lambda *arguments, **keywords: self._send(Call(method, arguments, keywords))
 
 
 class CallFailed(MachineFault):
@@ -56,10 +85,10 @@ def answer(connection: Connection, target: object) -> None:
     """Serves one call. Raises EOFError or OSError if the connection fails, and nothing else."""
     request, what = connection.recv_bytes(), "reading a request to the lab"
     try:
-        method, arguments = pickle.loads(request)
+        method, arguments, keywords = pickle.loads(request)
         what = f"the lab's command {method!r}"
         try:
-            reply = Reply.of(getattr(target, method)(*arguments))
+            reply = Reply.of(getattr(target, method)(*arguments, **keywords))
         except (BadInput, MachineFault) as error:
             reply = Reply.of(error=error)
     except Exception as error:
@@ -67,24 +96,31 @@ def answer(connection: Connection, target: object) -> None:
     connection.send(reply)
 
 
-class Peer:
+class Peer(Stub[T]):
+    """Another process, whose object of type T is called through `remote`."""
+
     def __init__(
-        self, name: str, connection: Connection, on_news: Callable[[Any], None] = lambda _: None
+        self,
+        name: str,
+        connection: Connection,
+        on_message: Callable[[AgentMessage], None] = lambda _: None,
+        deadline_s: float = DEADLINE_S,
     ) -> None:
+        super().__init__(self.call)
         self.name = name
         self.connection = connection
-        self._on_news = on_news
+        self.deadline_s = deadline_s
+        self._on_message = on_message
         self._unanswered = 0
+        self._death = MachineFault(f"{name} died")
 
-    def call(self, method: str, *arguments: Any, deadline_s: float = DEADLINE_S) -> Any:
-        try:
-            self.connection.send((method, arguments))
-        except OSError as error:
-            raise MachineFault(f"{self.name} died") from error
+    def call(self, call: Call) -> Any:
+        with suppress(OSError):  # if the process has died, its last messages say why
+            self.connection.send(call)
         self._unanswered += 1
-        return self.await_reply(deadline_s)
+        return self.await_reply(self.deadline_s)
 
-    def await_reply(self, deadline_s: float = DEADLINE_S) -> Any:
+    def await_reply(self, deadline_s: float) -> Any:
         until_s = time.monotonic() + deadline_s
         while self.connection.poll(until_s - time.monotonic()):
             if reply := self.receive():
@@ -92,15 +128,18 @@ class Peer:
         raise MachineFault(f"{self.name} did not answer within {deadline_s:g} s")
 
     def receive(self) -> Reply | None:
-        """Passes over the late reply to a call that has timed out."""
+        """Reads one message. The late reply to a call that has timed out is dropped."""
         try:
-            message = self.connection.recv()
+            message: Reply | Failure | AgentMessage = self.connection.recv()
         except (EOFError, OSError) as error:
-            raise MachineFault(f"{self.name} died") from error
+            raise self._death from error
         except Exception as error:
             raise MachineFault(unreadable(self.name, error)) from error
         if isinstance(message, Reply):
             self._unanswered = max(self._unanswered - 1, 0)
             return None if self._unanswered else message
-        self._on_news(message)
+        if isinstance(message, Failure):
+            self._death = PluginFault(message.cause)
+            raise self._death
+        self._on_message(message)
         return None

@@ -2,67 +2,73 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 from agents.events import Event
 from agents.live.controller import ControllerHost
 from datapath.real_time import CONTROLLER_PRIORITY
 from routing.control import Controller
 from routing.forwarding import ForwardingState
+from routing.reasons import Explanation, Reason
 from testbed.lab.calls import CallFailed
+from testbed.lab.messages import AgentMessage, Events
 from testbed.lab.wiring import Wiring
 from testbed.lab.workers import Worker
+from testbed.plugins.guard import PluginFault, Plugins
 from topologies.errors import MachineFault
 
 LOST = "the controller died, and forwarding went on as it had left it"
 
 
+T = TypeVar("T")
+
+
 class Control:
-    """A lab that needs no controller has no `worker`."""
+    """Stands for the controller's process. A lab that needs no controller has no `worker`."""
 
     def __init__(
         self,
         wiring: Wiring,
         controller: Controller | None,
-        on_events: Callable[[list[Event]], None],
+        plugins: Plugins,
+        on_message: Callable[[AgentMessage], None],
     ) -> None:
-        self._on_events = on_events
-        self._state = wiring.context.layout.state
+        self._on_message = on_message
         self.lost = False
-        self.worker = None
+        self.worker: Worker[ControllerHost] | None = None
         if management := wiring.context.management:
             self.worker = Worker(
                 "the controller",
                 lambda: ControllerHost(
-                    controller and controller.for_a_lab(), wiring.datapath, management
+                    controller and controller.for_a_lab(), wiring.fib, wiring.datapath, management
                 ),
                 CONTROLLER_PRIORITY,
-                on_events,
+                plugins,
+                on_message,
                 wiring.require_alive,
             )
 
     def receive(self) -> None:
-        self._ask(Worker.receive)
+        self._ask(lambda worker: worker.receive())
 
     def begin(self, start_s: float) -> None:
-        self._ask(Worker.call, "begin", start_s)
+        self._ask(lambda worker: worker.remote.begin(start_s))
 
     def lateness_s(self) -> float | None:
         """Returns None if the lab has no controller, or has lost it."""
-        late_s: float | None = self._ask(Worker.call, "lateness_s")
-        return late_s
+        return self._ask(lambda worker: worker.remote.lateness_s())
 
-    def state(self) -> ForwardingState:
-        """As it is now, or as it was last seen."""
-        self._state = self._ask(Worker.call, "new_state") or self._state
-        return self._state
+    def new_state(self) -> ForwardingState | None:
+        """Returns the state in the controller's FIB, if that has changed since the last call."""
+        return self._ask(lambda worker: worker.remote.new_state())
 
-    def _ask(self, method: Callable[..., Any], *arguments: Any) -> Any:
+    def _ask(self, question: Callable[[Worker[ControllerHost]], T]) -> T | None:
         try:
-            return self.worker and method(self.worker, *arguments)
-        except CallFailed:
-            raise  # the controller is alive, and only this call is lost
+            return question(self.worker) if self.worker else None
+        except (CallFailed, PluginFault):
+            raise  # the first loses only this call, and the second must end the run
         except MachineFault:
             self.worker, self.lost = None, True
-            self._on_events([Event(time.monotonic(), "alarm", state="raised", cause=LOST)])
+            alarm = Event(time.monotonic(), "alarm", state="raised")
+            self._on_message(Events([alarm.because(Explanation(Reason.CONTROLLER_LOST, LOST))]))
             return None

@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NoReturn
 
-from testbed.lab.calls import Peer, Reply, answer, unexpected
+from testbed.lab.calls import Call, Peer, Reply, Stub, answer, unexpected
 from testbed.lab.handle import Lab
 from testbed.lab.machine import require_lab
 from testbed.results.summary import Outcome
@@ -67,14 +67,18 @@ def names() -> list[str]:
         return [path.stem for path in sorted(SOCKETS.glob("*.sock")) if _connect(path)]
 
 
-def call(name: str, method: str, *arguments: Any) -> Any:
-    """Calls a method of the named lab's `LabDaemon`."""
-    with _registry():
-        connection = _connect(_path(name))
-    if not connection:
-        raise BadInput(unknown("lab", name, names()))
-    with connection:
-        return Peer(f"the lab {name}", connection).call(method, *arguments, deadline_s=120)
+def connect(name: str) -> "LabDaemon":
+    """Returns a stub of the named lab's daemon. Each call on it opens a connection of its own."""
+
+    def send(call: Call) -> Any:
+        with _registry():
+            connection = _connect(_path(name))
+        if not connection:
+            raise BadInput(unknown("lab", name, names()))
+        with connection:
+            return Peer[LabDaemon](f"the lab {name}", connection, deadline_s=120).call(call)
+
+    return Stub[LabDaemon](send).remote
 
 
 def up(scenario: Scenario, name: str, datapath: str) -> None:
@@ -90,11 +94,13 @@ def up(scenario: Scenario, name: str, datapath: str) -> None:
         ours, theirs = socket.socketpair()
         if not (child := os.fork()):
             ours.close()
-            _keep(Lab(scenario, datapath=datapath), listener, path, Connection(theirs.detach()))
+            _daemonise(
+                Lab(scenario, datapath=datapath), listener, path, Connection(theirs.detach())
+            )
     theirs.close()
     os.waitpid(child, 0)
     with Connection(ours.detach()) as connection:
-        Peer(f"the lab {name}", connection).await_reply(_START_WITHIN_S)
+        Peer[LabDaemon](f"the lab {name}", connection).await_reply(_START_WITHIN_S)
 
 
 class LabDaemon:
@@ -105,15 +111,12 @@ class LabDaemon:
         self._path = path
         self.is_up = True
         self._unsaved = False
-        self.show, self.protect = lab.show, lab.protect
+        self.show, self.protect, self.link = lab.show, lab.protect, lab.link
         self.entrance, self.progress = lab.entrance, lab.progress
         self.snapshot, self.change = lab.snapshot, lab.change
 
     def scenario(self) -> Scenario:
         return self._lab.scenario
-
-    def link(self, link: str, capacity: str | None, state: str | None, src: str | None) -> None:
-        self._lab.link(link, capacity=capacity, state=state, src=src)
 
     def play(self) -> None:
         self._lab.play()
@@ -136,8 +139,8 @@ class LabDaemon:
         self.is_up = False
 
 
-def _keep(lab: Lab, listener: socket.socket, path: Path, starter: Connection) -> NoReturn:
-    kept = None
+def _daemonise(lab: Lab, listener: socket.socket, path: Path, starter: Connection) -> NoReturn:
+    daemon = None
     try:
         os.setsid()
         if os.fork():
@@ -148,22 +151,22 @@ def _keep(lab: Lab, listener: socket.socket, path: Path, starter: Connection) ->
             os.dup2(nothing, stream)
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())
         with lab:
-            kept = LabDaemon(lab, path)
+            daemon = LabDaemon(lab, path)
             with starter:
                 starter.send(Reply.of())  # fails if `up` was interrupted, and then the lab goes too
-            while kept.is_up:
-                _serve(listener, kept)
+            while daemon.is_up:
+                _serve(listener, daemon)
     except (BadInput, MachineFault) as error:
         starter.send(Reply.of(error=error))
     except Exception as error:
         starter.send(Reply.of(error=unexpected(error, "starting the lab")))
     finally:
-        if not kept or kept.is_up:
+        if not daemon or daemon.is_up:
             path.unlink(missing_ok=True)
         os._exit(0)
 
 
-def _serve(listener: socket.socket, kept: LabDaemon) -> None:
+def _serve(listener: socket.socket, daemon: LabDaemon) -> None:
     """Serves the next client. One that stalls, leaves or sends garbage loses only its own call."""
     try:
         client, _ = listener.accept()
@@ -177,4 +180,4 @@ def _serve(listener: socket.socket, kept: LabDaemon) -> None:
             client.setsockopt(socket.SOL_SOCKET, option, struct.pack("2l", _CALL_WITHIN_S, 0))
         if uid == 0:
             with Connection(client.detach()) as connection:
-                answer(connection, kept)
+                answer(connection, daemon)

@@ -8,19 +8,29 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from agents.events import Event
 from agents.protection import COMMANDS
 from datapath.kinds import Kind
 from testbed.folders import claim, save
 from testbed.held_folder import Folder
-from testbed.lab.calls import DEADLINE_S, Reply, unreadable
+from testbed.lab.calls import DEADLINE_S, Call, Reply, Stub, unreadable
 from testbed.lab.event_log import EventLog
 from testbed.lab.machine import require_lab
-from testbed.lab.messages import Failure, Ready, Snapshot, Started
+from testbed.lab.messages import (
+    Blueprint,
+    Events,
+    Failure,
+    PluginOutput,
+    Ready,
+    Snapshot,
+    Started,
+    SupervisorMessage,
+)
 from testbed.lab.sandbox import Sandbox
 from testbed.lab.status import LabStatus
+from testbed.plugins.log import PluginLog
 from testbed.results.format import Results
 from testbed.results.recording import Ending, Recording, Sample
 from testbed.results.summary import Outcome, summarise
@@ -31,6 +41,11 @@ from testbed.scenario.loading import load
 from testbed.scenario.scenario import Record, Scenario
 from topologies.errors import BadInput, MachineFault, unknown
 from topologies.timeline import Change
+
+if TYPE_CHECKING:  # it imports Mininet and Scapy, which the handle does not need
+    from testbed.lab.supervisor import Supervisor
+
+T = TypeVar("T")
 
 Bookmark = tuple[float, int]
 """When run time began, and how many events since then have been seen."""
@@ -59,15 +74,18 @@ class Lab:
         self._datapath = datapath
         self._captures = captures
         self._sandbox: Sandbox | None = None
+        supervisor: Stub[Supervisor] = Stub(self._call)
+        self._supervisor = supervisor.remote
         self._calling = threading.Lock()
         self._calls = 0
         # The reader thread changes what follows, and notifies.
-        self._news = threading.Condition()
+        self._changed = threading.Condition()
         self._answers = 0
         self._reply = Reply.of()
         self._ready: Ready | None = None
         self._failure: str | None = None
         self._events = EventLog()
+        self._plugin_log = PluginLog(time.monotonic)
         self._origin_s = 0.0
         self._recording: Recording | None = None
 
@@ -80,10 +98,10 @@ class Lab:
         self._reader.start()
         try:
             self._send(
-                (
+                Blueprint(
                     replace(self.scenario, record=Record(), clouds=()),
                     Kind(self._datapath),
-                    captures and (captures.path, captures.descriptor),
+                    (captures.path, captures.descriptor) if captures else None,
                 )
             )
             self._await(lambda: self._ready, _READY_WITHIN_S, "the lab to start")
@@ -94,7 +112,7 @@ class Lab:
 
     def __exit__(self, *_: object) -> None:
         if sandbox := self._sandbox:
-            with self._news:
+            with self._changed:
                 self._failure = self._failure or "the lab has been taken down"
             sandbox.end()
             self._reader.join()
@@ -103,7 +121,7 @@ class Lab:
 
     def play(self) -> None:
         """Starts the traffic, the weather and the events, and returns as they begin."""
-        self._call("play")
+        self._supervisor.play()
         time.sleep(max(self._origin_s - time.monotonic(), 0))
 
     def wait(self, timeout_s: float | None = None) -> Results:
@@ -115,7 +133,7 @@ class Lab:
     def stop(self) -> Results:
         """Ends the scenario early. The results are then marked incomplete."""
         if not self._played().ending:
-            self._call("stop")
+            self._supervisor.stop()
         return self.wait(DEADLINE_S)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -123,8 +141,7 @@ class Lab:
         save(self.outcome(), claim(Path(folder)))
 
     def show(self) -> LabStatus:
-        status: LabStatus = self._call("status")
-        return status
+        return self._supervisor.status()
 
     def link(
         self,
@@ -141,14 +158,14 @@ class Lab:
 
     def protect(self, service: str, command: str) -> None:
         """Gives an operator's command at the service's source: force, manual, lockout or clear."""
-        connections = self.scenario.state.connections
+        connections = self.scenario.planned.connections
         if service not in connections:
             raise BadInput(unknown("service", service, connections))
         if command not in COMMANDS:
             raise BadInput(unknown("command", command, COMMANDS))
-        if not connections[service].protection:
+        if service not in self.scenario.planned.protection_groups:
             raise BadInput(f"the service {service} has no protection path")
-        self._call("operate", service, command)
+        self._supervisor.operate(service, command)
 
     def exec(
         self, node: str, command: Sequence[str], *, host: bool = False, timeout_s: float = 60
@@ -178,7 +195,7 @@ class Lab:
 
         It has every event of the run, and of those before or after it the latest 10,000.
         """
-        with self._news:
+        with self._changed:
             return self._events_since(0)
 
     def wait_for(
@@ -197,8 +214,7 @@ class Lab:
             searched, seen = self._events, self._events.count
             return None
 
-        event: Event = self._await(first, timeout_s, f"an event with {wanted}")
-        return event
+        return self._await(first, timeout_s, f"an event with {wanted}")
 
     # What follows is not public API.
 
@@ -216,12 +232,12 @@ class Lab:
         return sandbox.entrance((self._ready.host_pids if host else self._ready.node_pids)[node])
 
     def change(self, changes: list[Change]) -> None:
-        self._call("change", changes)
+        self._supervisor.change(changes)
 
     def snapshot(self, bookmark: Bookmark) -> tuple[Snapshot, list[Event], Bookmark]:
         """With the latest of the events since the bookmark, and the next bookmark."""
-        snapshot = self._call("snapshot")
-        with self._news:
+        snapshot = self._supervisor.snapshot()
+        with self._changed:
             origin_s, told = bookmark
             count = self._events.count
             first = max(told if origin_s == self._origin_s else 0, count - _MOST_EVENTS_A_SNAPSHOT)
@@ -234,16 +250,17 @@ class Lab:
     def progress(self, told: int = 0) -> tuple[float, bool, list[Event]]:
         """The run time reached, whether the scenario is over, and the events after `told`."""
         recording = self._played()
-        with self._news:
+        with self._changed:
             over = bool(recording.ending or self._failure)
             return recording.time_s, over, self._events_since(told)
 
     def outcome(self) -> Outcome:
         """The results as they stand, even if the lab has died."""
         recording = self._played()
-        with self._news:
+        with self._changed:
             events = list(map(self._in_run_time, self._events.of_run()))
-            return summarise(self.scenario, recording, events, self._failure)
+            output = self._plugin_log.text(self._origin_s)
+            return summarise(self.scenario, recording, events, self._failure, output)
 
     def _events_since(self, number: int) -> list[Event]:
         return list(map(self._in_run_time, self._events.since(number)))
@@ -263,16 +280,16 @@ class Lab:
             raise BadInput("the lab is not up; use it in a `with` block")
         return self._sandbox
 
-    def _send(self, message: object) -> None:
+    def _send(self, message: Blueprint | Call) -> None:
         try:
             self._inside().connection.send(message)
         except OSError:
             self._await(lambda: None, DEADLINE_S, "the cause of the lab's failure")
 
-    def _call(self, method: str, *arguments: Any) -> Any:
+    def _call(self, call: Call) -> Any:
         """Replies are numbered, so that one left over from an interrupted call is passed by."""
         with self._calling:
-            self._send((method, arguments))
+            self._send(call)
             self._calls += 1
             try:
                 self._await(lambda: self._answers >= self._calls, DEADLINE_S, "an answer")
@@ -280,9 +297,9 @@ class Lab:
                 raise MachineFault(f"the lab did not answer within {DEADLINE_S:g} s") from error
             return self._reply.unwrap()
 
-    def _await(self, condition: Callable[[], Any], timeout_s: float | None, what: str) -> Any:
-        with self._news:
-            self._news.wait_for(lambda: condition() or self._failure, timeout_s)
+    def _await(self, condition: Callable[[], T | None], timeout_s: float | None, what: str) -> T:
+        with self._changed:
+            self._changed.wait_for(lambda: condition() or self._failure, timeout_s)
             if result := condition():
                 return result
         raise (
@@ -303,18 +320,20 @@ class Lab:
             except Exception as error:
                 self._deliver(Failure(unreadable("the lab's supervisor", error)), sandbox)
 
-    def _deliver(self, message: object, sandbox: Sandbox) -> None:
-        with self._news:
+    def _deliver(self, message: Reply | SupervisorMessage, sandbox: Sandbox) -> None:
+        with self._changed:
             self._take(message, sandbox)
-            self._news.notify_all()
+            self._changed.notify_all()
 
-    def _take(self, message: object, sandbox: Sandbox) -> None:
+    def _take(self, message: Reply | SupervisorMessage, sandbox: Sandbox) -> None:
         match message:
             case Reply():
                 self._reply = message
                 self._answers += 1
-            case list():
-                self._events.add(event for event in message if event.t >= self._origin_s)
+            case Events(events):
+                self._events.add(event for event in events if event.t >= self._origin_s)
+            case PluginOutput(lines):
+                self._plugin_log.extend(lines)
             case Ready():
                 self._ready, self._origin_s, self._events = message, message.at_s, EventLog()
             case Started():
@@ -327,6 +346,6 @@ class Lab:
                 self._events.end_run()
             case Failure() if not self._failure:
                 last_words = sandbox.log().splitlines()[-1:]
-                news = [line for line in last_words if line not in message.cause]
-                self._failure = ": ".join([message.cause, *news])
+                unsaid = [line for line in last_words if line not in message.cause]
+                self._failure = ": ".join([message.cause, *unsaid])
                 _log.debug("the lab's output:\n%s", sandbox.log())

@@ -8,9 +8,8 @@ from agents.live.host import AgentsStatus
 from agents.radios import RadioStatus
 from datapath.layout import ServiceEnd
 from routing.forwarding import Connection, Lsp
-from routing.groups import shares
 from testbed.lab.status import EndStatus, LinkStatus, LspStatus, NodeStatus, ServiceStatus
-from topologies.network import DirectedLink, nodes_of, reverse
+from topologies.network import DirectedLink, nodes_of
 
 
 def services(
@@ -19,26 +18,19 @@ def services(
     return {name: _service(context, agents, each) for name, each in connections.items()}
 
 
-def present_shares(context: DatapathContext, connection: Connection) -> dict[str, float]:
-    if connection.group or connection.reservations or connection.bridges_both:
-        return shares(connection, context.layout.services[connection.service])
-    selected = context.switch.selected(ServiceEnd(connection.ends[0], connection.service))
-    return {role: float(role == selected) for role in connection.roles}
-
-
 def _service(
     context: DatapathContext, agents: AgentsStatus, connection: Connection
 ) -> ServiceStatus:
     src, dst = (ServiceEnd(node, connection.service) for node in connection.ends)
-    by_role = present_shares(context, connection)
-    fullest = max(by_role, key=by_role.__getitem__)
+    selected = context.switch.selected(src)
+    by_role = connection.shares(context.layout.services[connection.service], selected)
     return ServiceStatus(
         src=src.node,
         dst=dst.node,
         src_address=context.layout.addresses[src],
         dst_address=context.layout.addresses[dst],
         vlan=context.layout.services[connection.service].vlan,
-        path=str(fullest if connection.group else context.switch.selected(src)),
+        path=str(connection.selection.main_role(by_role, selected)),
         shares={str(role): share for role, share in by_role.items()},
         lsps={str(role): _lsp(context, lsp) for role, lsp in connection.lsps.items()},
         ends={
@@ -53,7 +45,7 @@ def _lsp(context: DatapathContext, lsp: Lsp) -> LspStatus:
     return LspStatus(
         nodes=nodes_of(lsp.path),
         labels=[lsp.labels[dlink] for dlink in lsp.path],
-        return_labels=[lsp.labels[dlink] for dlink in reverse(lsp.path)],
+        return_labels=[lsp.labels[dlink] for dlink in lsp.return_path],
         sent_packets=context.switch.sent(lsp, lsp.path[0]).packets,
         arrived_packets=context.switch.arrived(
             ServiceEnd(lsp.path[-1].dst, lsp.id.service), lsp.id.role

@@ -12,12 +12,11 @@ from pathlib import Path
 from datapath.frr import DAEMONS
 from datapath.kinds import Kind
 from datapath.libbpf import LIBRARY
+from datapath.support import require_support
 from testbed.scenario.scenario import Scenario
-from topologies.errors import BadInput, MachineFault, some, unknown
-from traffic.services import Sender
+from topologies.errors import BadInput, MachineFault, unknown
 
 _KERNEL = (5, 17)  # for bpf_loop()
-_LABELS = 2**20
 _PACKAGES = {
     "unshare": "util-linux",
     "nsenter": "util-linux",
@@ -76,33 +75,13 @@ def findings(
 
 
 def require_lab(scenario: Scenario, datapath: str) -> None:
-    services, openflow = scenario.services, datapath == Kind.OPENFLOW
     if datapath not in list(Kind):
         raise BadInput(unknown("datapath", datapath, [kind.value for kind in Kind]))
     if scenario.lab_fault:
         raise BadInput(f"{scenario.lab_fault}; change it or `scale`, or use `simulate`")
-    if openflow and (wires := [each.name for each in services if each.vlan]):
-        raise BadInput(
-            f"OpenFlow 1.3 cannot wrap Ethernet in a pseudowire, which {some(wires)} would need; "
-            "remove `vlan`, or use --datapath kernel"
-        )
-    if openflow and any(each.reservations for each in scenario.state.connections.values()):
-        raise BadInput(
-            f"OpenFlow 1.3 cannot number frames or drop their copies, which {scenario.scheme} "
-            "needs; use --datapath kernel"
-        )
-    state = scenario.state
-    if openflow and (state.igp or state.supervision):
-        raise BadInput(
-            f"{scenario.scheme} needs nodes that act by themselves, which OpenFlow switches are "
-            "not; use --datapath kernel"
-        )
-    if any(span.stop + len(services) > _LABELS for span in state.label_spans.values()):
-        raise BadInput(
-            f"{scenario.scheme} would need more labels than MPLS has; use fewer services"
-        )
-    iperf = any(each.sender in (Sender.IPERF3_TCP, Sender.IPERF3_UDP) for each in services)
-    require_machine(iperf, openflow, bool(state.igp))
+    require_support(Kind(datapath), scenario.planned, scenario.scheme)
+    programs = {service.sender.program for service in scenario.services}
+    require_machine("iperf3" in programs, datapath == Kind.OPENFLOW, bool(scenario.planned.igp))
 
 
 def require_machine(iperf: bool = False, openflow: bool = False, frr: bool = False) -> None:

@@ -1,8 +1,25 @@
-"""What a supervisor tells its handle, besides events and measurements. Times are monotonic."""
+"""The messages that a lab's processes send without being asked. Their times are monotonic."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
+
+from agents.events import Event
+from datapath.kinds import Kind
+from testbed.plugins.log import LogLine
+from testbed.results.recording import Ending, Sample
+from testbed.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """The handle's first message, which tells the supervisor what to build."""
+
+    scenario: Scenario
+    datapath: Kind
+    captures: tuple[Path, int] | None
+    """The path and the inherited descriptor of the folder for pcap files."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +39,22 @@ class Started:
 @dataclass(frozen=True)
 class Failure:
     cause: str
+
+
+@dataclass(frozen=True)
+class Events:
+    events: list[Event]
+
+
+@dataclass(frozen=True)
+class PluginOutput:
+    lines: list[LogLine]
+
+
+AgentMessage = Events | PluginOutput
+"""An agent's process sends these to the supervisor, which passes them on to the handle."""
+
+SupervisorMessage = AgentMessage | Ready | Started | Sample | Ending | Failure
 
 
 class ServiceSnapshot(NamedTuple):

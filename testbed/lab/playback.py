@@ -8,7 +8,6 @@ from pathlib import Path
 import psutil
 
 from datapath.layout import ServiceEnd
-from routing.groups import ways
 from testbed.lab.idle_polling import idle_polling
 from testbed.lab.senders import Senders
 from testbed.lab.wiring import Wiring
@@ -26,6 +25,7 @@ from traffic.services import StreamId
 
 LEAD_S = 0.2
 """For the sender to start, and the script to reach the radios."""
+_GRACE_S = iperf.GRACE_S
 _QUIET_S = 0.1
 _LONGEST_DRAIN_S = 5.0
 
@@ -66,7 +66,7 @@ class Playback:
         delays = (
             sum(links[dlink.link].delay_s for dlink in way.path)
             for service in self._layout.services.values()
-            for way in ways(self._layout.state, service)
+            for way in self._layout.planned.path_shares(service)
         )
         self._flight_s = max(delays, default=0) if wiring.qdiscs.netem else 0
 
@@ -90,20 +90,17 @@ class Playback:
         now_s = self.time_s
         if now_s >= self._samples * self._period_s:
             if not self._samples and self._complete:
-                self._senders.start_iperfs(self._duration_s)
+                self._senders.start(self._duration_s)
             self._samples = int(now_s / self._period_s) + 1
             self._on_sample(self.sample())
         over_s = now_s - self._duration_s
         if over_s < 0:
             return True
-        if any(each.running for each in self._senders.iperfs.values()):
-            if over_s > iperf.GRACE_S:
-                for each in self._senders.iperfs.values():
-                    each.interrupt(overdue=True)
-            return over_s < iperf.GRACE_S + 1
-        received = sum(
-            self._senders.reading(key).received_packets for key in self._senders.numbered
-        )
+        if self._senders.running:
+            if over_s > _GRACE_S:
+                self._senders.interrupt_overdue()
+            return over_s < _GRACE_S + 1
+        received = self._senders.numbered_packets_received()
         if received != self._received:
             self._received, self._quiet_since_s = received, now_s
         return now_s < self._quiet_since_s + _QUIET_S + self._flight_s and over_s < _LONGEST_DRAIN_S
@@ -111,7 +108,7 @@ class Playback:
     def sample(self) -> Sample:
         layout, paths = self._layout, {}
         for key, stream in self._senders.streams.items():
-            connection = layout.state.connections[stream.name]
+            connection = layout.planned.connections[stream.name]
             for role in connection.roles:
                 arrived = self._switch.arrived(ServiceEnd(stream.dst, stream.name), role)
                 overhead = connection.overhead_bytes * arrived.packets
@@ -137,14 +134,14 @@ class Playback:
                 self._switch.arrived(ServiceEnd(stream.dst, stream.name), role).packets,
             )
             for key, stream in self._senders.streams.items()
-            for role in self._layout.state.connections[stream.name].reservations
+            for role in self._layout.planned.connections[stream.name].transport.counted_roles
         }
 
     def _expired(self) -> dict[StreamId, int]:
         return {
             key: self._switch.end(ServiceEnd(stream.src, stream.name)).expired_packets
             for key, stream in self._senders.streams.items()
-            if self._layout.state.connections[stream.name].planes
+            if self._layout.planned.connections[stream.name].transport.can_loop
         }
 
     def _losses(self) -> dict[DirectedLink, LinkLoss]:
@@ -167,7 +164,7 @@ class Playback:
             complete=self._complete,
             played_s=self._duration_s,
             outages={key: senders.outages(key) for key in senders.streams},
-            iperf={key: each.report() for key, each in senders.iperfs.items()},
+            iperf=senders.iperf_results(),
             losses={
                 dlink: LinkLoss(
                     *(a - b for a, b in zip(now, self._losses_before[dlink], strict=True))
@@ -188,12 +185,10 @@ class Playback:
                 real_time=real_time,
                 cpu_percent=round(max(100 - cpu.idle - cpu.iowait - cpu.nice, 0), 1),
                 stolen_percent=max(each_cpu[i].steal for i in self._wiring.cpus),
-                dropped_packets=self._host_drops()
-                - self._drops_before
-                + senders.steady.sink_drops(),
+                dropped_packets=self._host_drops() - self._drops_before + senders.sink_drops(),
                 lost_captures=lab.lost_captures,
                 late_s={
-                    "senders": senders.steady.worst_stall_s,
+                    "senders": senders.worst_stall_s,
                     "bfd_clock": lab.longest_stall_ns / 1e9,
                     "agents": agents_late_s,
                     "radios": radio_late_s,

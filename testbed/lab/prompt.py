@@ -6,7 +6,7 @@ Each node gets a fresh shell in its namespace, so any number of prompts can be o
 import os
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from mininet.node import Host
 
 from datapath.layout import Layout, ServiceEnd
 from testbed.lab import prompt_checks
+from testbed.lab.daemon import LabDaemon
 from testbed.lab.namespaces import ExistingLink
 from testbed.lab.prompt_checks import Direction
 from testbed.scenario.scenario import Scenario
@@ -47,11 +48,11 @@ class _Visitor(Host):
 class _Net(Mininet):
     """`link` goes through the radios, and the ping and iperf commands test services."""
 
-    def __init__(self, layout: Layout, call: Callable[..., Any]) -> None:
+    def __init__(self, layout: Layout, lab: LabDaemon) -> None:
         Mininet.inited = True  # or it would raise sysctls that belong to the whole host
         super().__init__(host=_Visitor, link=ExistingLink, controller=None, build=False)
         self._layout = layout
-        self._call = call
+        self._lab = lab
         self._nodes: dict[str, Any] = {}
         self._hosts: dict[str, Any] = {}
 
@@ -60,7 +61,7 @@ class _Net(Mininet):
         name = re.sub(r"\W", "_", node, flags=re.ASCII) + "_host" * host
         while name in self or hasattr(CLI, f"do_{name}"):
             name += "_"
-        return self.addHost(name, entrance=self._call("entrance", node, host))
+        return self.addHost(name, entrance=self._lab.entrance(node, host))
 
     def attach(self) -> None:
         layout = self._layout
@@ -82,7 +83,7 @@ class _Net(Mininet):
             error(f"no link joins {src} and {dst}\n")
         try:
             for name in links:
-                self._call("link", name, None, status, None)
+                self._lab.link(name, state=status)
         except (BadInput, MachineFault) as fault:
             error(f"{fault}\n")
 
@@ -199,9 +200,9 @@ class _Prompt(CLI):
                 self.onecmd(command)
 
 
-def prompt(scenario: Scenario, call: Callable[..., Any]) -> None:
+def prompt(scenario: Scenario, lab: LabDaemon) -> None:
     setLogLevel("output")
-    net = _Net(Layout(scenario.network, scenario.services, scenario.state), call)
+    net = _Net(Layout(scenario.network, scenario.services, scenario.planned), lab)
     with ExitStack() as stack:
         stack.callback(lambda: [host.terminate() for host in net.hosts])
         net.attach()

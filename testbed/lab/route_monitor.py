@@ -8,25 +8,28 @@ from agents.events import Event, decision_event
 from agents.live.context import DatapathContext
 from datapath.route_watch import RouteWatch
 from routing.control import reroutes
+from routing.fib import Fib
 from routing.forwarding import Routes
+from routing.reasons import Explanation, Reason
 from topologies.errors import some
 
 
 class RouteMonitor:
     """It starts from the planned routes, which FRR must have found by now."""
 
-    def __init__(self, context: DatapathContext, on_events: Callable[[list[Event]], None]) -> None:
+    def __init__(
+        self, context: DatapathContext, fib: Fib, on_events: Callable[[list[Event]], None]
+    ) -> None:
         self._watch = RouteWatch(context.layout, context.namespaces)
         self._on_events = on_events
         self._layout = context.layout
-        self.state = context.layout.state
+        self._fib = fib
 
     def fileno(self) -> int:
         return self._watch.fileno()
 
     def receive(self) -> None:
-        now_s, old = time.monotonic(), self.state
-        assert old.routes
+        now_s, old = time.monotonic(), self._fib.state
         trees = {dst: dict(tree) for dst, tree in old.routes.planes[0].items()}
         routers = []
         for node, _, dst, dlinks in self._watch.take():
@@ -35,7 +38,9 @@ class RouteMonitor:
                 routers.append(node)
         if not routers:
             return
-        self.state = replace(old, routes=Routes((trees,)))
-        why = f"routes have changed at {some(list(dict.fromkeys(routers)), 3)}"
-        moves = reroutes(self._layout.network, old, self.state, why)
+        self._fib.install(replace(old, routes=Routes((trees,))))
+        why = Explanation(
+            Reason.CONVERGENCE, f"routes have changed at {some(list(dict.fromkeys(routers)), 3)}"
+        )
+        moves = reroutes(self._layout.network, old, self._fib.state, why)
         self._on_events([decision_event(now_s, each, self._layout.services) for each in moves])

@@ -1,99 +1,86 @@
-"""The senders of all services in a lab, and their meters."""
+"""The traffic of one run: a generator for each program in use, and a meter for each stream."""
 
-import os
-import time
 from contextlib import ExitStack
 
-from datapath.compiler import build_program
-from datapath.layout import ServiceEnd
 from datapath.meters import StreamMeters
-from datapath.netns import Namespace
-from datapath.real_time import SENDER_PRIORITY, make_real_time
+from testbed.lab.generators import GENERATORS, Generator
 from testbed.lab.wiring import Wiring
-from topologies.errors import MachineFault
-from traffic import iperf, steady
-from traffic.iperf import Iperf
-from traffic.meters import Outage, Reading
-from traffic.services import Sender, Service, StreamId
-from traffic.steady import Endpoint, SteadyTraffic
-
-_LISTEN_WITHIN_S = 10.0
-
-
-def _inside(host: Namespace) -> list[str]:
-    return ["nsenter", f"--net=/proc/{host.pid}/ns/net"]
+from traffic.iperf import IperfResult
+from traffic.meters import Meter, Outage, Reading
+from traffic.services import StreamId
 
 
 class Senders:
     def __init__(self, wiring: Wiring) -> None:
-        self._wiring = wiring
-        self._layout = layout = wiring.context.layout
+        layout = wiring.context.layout
         self._resources = ExitStack()
         self.streams = {each.id: each for s in layout.services.values() for each in s.streams}
-        numbered = [
-            (stream, self._endpoint(stream, stream.src), self._endpoint(stream, stream.dst))
-            for stream in self.streams.values()
-            if stream.active_sender is Sender.STEADY
-        ]
-        self.numbered = [stream.id for stream, _, _ in numbered]
-        self.steady = SteadyTraffic(build_program(steady.SOURCE), numbered)
-        self._resources.callback(self.steady.close)
-        others = [each for each in self.streams.values() if each.active_sender is not Sender.STEADY]
-        self._meters = StreamMeters(layout, wiring.context.switch, others)
-        self._resources.callback(self._meters.close)
-        self.iperfs: dict[StreamId, Iperf] = {}
-        for stream in (each for each in others if each.active_sender is not Sender.NONE):
-            sink = layout.services[stream.name].dst
-            address = layout.addresses[ServiceEnd(sink, stream.name)]
-            port = iperf.REVERSE_PORT if stream.is_reverse else iperf.PORT
-            self.iperfs[stream.id] = Iperf(stream, _inside(wiring.hosts[sink]), address, port)
-            self._resources.callback(self.iperfs[stream.id].close)
-        # A server that never listens shows as its client's error.
-        until_s = time.monotonic() + _LISTEN_WITHIN_S
-        while time.monotonic() < until_s and not all(
-            each.listening for each in self.iperfs.values()
-        ):
-            time.sleep(0.01)
-
-    def _endpoint(self, service: Service, node: str) -> Endpoint:
-        address = self._layout.addresses[ServiceEnd(node, service.name)]
-        return Endpoint(address, self._wiring.hosts[node].enter)
+        self._generators: list[Generator] = []
+        self._own_meters: dict[StreamId, Meter] = {}
+        for program, generator_type in GENERATORS.items():
+            if streams := [s for s in self.streams.values() if s.active_sender.program == program]:
+                self._generators.append(generator_type(wiring, streams, self._resources))
+                if meter := self._generators[-1].meter:
+                    self._own_meters |= {stream.id: meter for stream in streams}
+        others = [each for key, each in self.streams.items() if key not in self._own_meters]
+        self._port_meters = StreamMeters(layout, wiring.context.switch, others)
+        self._resources.callback(self._port_meters.close)
+        self._meters = [self._port_meters, *dict.fromkeys(self._own_meters.values())]
 
     def arm(self, start_s: float, duration_s: float) -> None:
-        intervals_s = {key: iperf.block_interval_s(self.streams[key]) for key in self.iperfs}
-        self._meters.arm(start_s, duration_s, intervals_s)
-        self._process = self.steady.start(start_s, duration_s) if self.numbered else None
-        if self._process:
-            os.sched_setaffinity(self._process.pid, {self._wiring.sender_cpu})
-            make_real_time(self._process.pid, SENDER_PRIORITY)
+        intervals_s = {
+            k: s for each in self._generators for k, s in each.write_intervals_s().items()
+        }
+        self._port_meters.arm(start_s, duration_s, intervals_s)
+        for generator in self._generators:
+            generator.arm(start_s, duration_s)
 
-    def start_iperfs(self, duration_s: float) -> None:
-        for key, each in self.iperfs.items():
-            source = self._layout.services[key.service].src
-            each.start(_inside(self._wiring.hosts[source]), duration_s)
+    def start(self, duration_s: float) -> None:
+        for generator in self._generators:
+            generator.start(duration_s)
 
     def stop(self, at_s: float) -> None:
-        self.steady.stop_sending(at_s)
-        self._meters.stop(at_s)
-        for each in self.iperfs.values():
-            each.interrupt()
+        self._port_meters.stop(at_s)
+        for generator in self._generators:
+            generator.stop(at_s)
 
     def require_alive(self) -> None:
-        if self._process and self._process.poll():
-            raise MachineFault("the traffic sender died")
+        for generator in self._generators:
+            generator.require_alive()
 
-    def _meter(self, stream: StreamId) -> SteadyTraffic | StreamMeters:
-        return self.steady if self.streams[stream].active_sender is Sender.STEADY else self._meters
+    @property
+    def running(self) -> bool:
+        return any(generator.running for generator in self._generators)
+
+    def interrupt_overdue(self) -> None:
+        for generator in self._generators:
+            generator.interrupt_overdue()
 
     def reading(self, stream: StreamId) -> Reading:
-        return self._meter(stream).reading(stream)
+        return self._own_meters.get(stream, self._port_meters).reading(stream)
+
+    def numbered_packets_received(self) -> int:
+        """Returns a count that stops rising once the network has drained."""
+        return sum(meter.reading(key).received_packets for key, meter in self._own_meters.items())
 
     def collect_outages(self) -> None:
-        self.steady.collect_outages()
-        self._meters.collect_outages()
+        for meter in self._meters:
+            meter.collect_outages()
 
     def outages(self, stream: StreamId) -> list[Outage]:
-        return self._meter(stream).outages(stream)
+        return self._own_meters.get(stream, self._port_meters).outages(stream)
+
+    def iperf_results(self) -> dict[StreamId, IperfResult]:
+        return {
+            k: result for each in self._generators for k, result in each.iperf_results().items()
+        }
+
+    def sink_drops(self) -> int:
+        return sum(generator.sink_drops() for generator in self._generators)
+
+    @property
+    def worst_stall_s(self) -> float:
+        return max((generator.worst_stall_s for generator in self._generators), default=0.0)
 
     def close(self) -> None:
         self._resources.close()

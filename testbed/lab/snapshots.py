@@ -8,8 +8,6 @@ from agents.live.host import AgentsStatus
 from agents.radios import RadioStatus
 from datapath.layout import ServiceEnd
 from routing.forwarding import ForwardingState
-from routing.groups import Way, ways
-from testbed.lab.inspection import present_shares
 from testbed.lab.messages import ServiceSnapshot, Snapshot
 from topologies.network import DirectedLink
 from traffic.services import Service
@@ -18,8 +16,9 @@ from traffic.services import Service
 class SnapshotTaker:
     def __init__(self, context: DatapathContext) -> None:
         self._context = context
-        self._state: ForwardingState | None = None
-        self._ways: dict[str, list[Way]] = {}
+        self._basis: tuple[ForwardingState, set[DirectedLink]] | None = None
+        self._paths: dict[tuple[str, str], list[tuple[str, list[str]]]] = {}
+        """The paths by service and selected role, which hold while the basis does."""
 
     def snapshot(
         self,
@@ -29,14 +28,9 @@ class SnapshotTaker:
         agents: AgentsStatus,
     ) -> Snapshot:
         switch, services = self._context.switch, self._context.layout.services
-        if state is not self._state:
-            self._state = state
-            self._ways = {
-                name: list(ways(state, each)) for name, each in services.items() if state.routes
-            }
-        repairing = {
-            dlink for dlink in radios if state.supervision and switch.port(dlink).repairing
-        }
+        repairing = {dlink for dlink in radios if switch.port(dlink).repairing}
+        if not self._basis or state is not self._basis[0] or repairing != self._basis[1]:
+            self._basis, self._paths = (state, repairing), {}
         return Snapshot(
             time.monotonic(),
             t,
@@ -54,12 +48,11 @@ class SnapshotTaker:
     ) -> ServiceSnapshot:
         connection, switch = state.connections[service.name], self._context.switch
         src, dst = (ServiceEnd(node, service.name) for node in connection.ends)
-        if connection.planes:
-            taken = [(way.role, way.path) for way in self._ways[service.name] if way.share]
-        else:
-            shares = present_shares(self._context, connection)
-            taken = [
-                (r, lsp.repaired(repairing)) for r, lsp in connection.lsps.items() if shares[r]
+        if (key := (service.name, switch.selected(src))) not in self._paths:
+            self._paths[key] = [
+                (str(each.role), [dlink.link for dlink in each.path])
+                for each in state.path_shares(service, selected=key[1], repairing=repairing)
+                if each.share
             ]
         ends, head = (switch.end(src), switch.end(dst)), agents.ends.get(src)
         received_packets = sum(end.delivered.packets for end in ends)
@@ -68,7 +61,7 @@ class SnapshotTaker:
             sum(end.sent.packets for end in ends),
             received_packets,
             received_bytes - connection.overhead_bytes * received_packets,
-            [(str(role), [dlink.link for dlink in path]) for role, path in taken],
+            self._paths[key],
             head.psc if head else None,
             head.bfd if head else {},
         )

@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
+from typing import Protocol
 
 from agents.live.host import AgentHost
 from agents.live.radio import RadioAgent
@@ -22,12 +23,22 @@ from datapath.kinds import Kind
 from datapath.layout import Layout
 from datapath.logs import trim_log
 from datapath.real_time import AGENT_PRIORITY, RADIO_PRIORITY
+from routing.fib import Fib
+from routing.forwarding import ForwardingState
 from testbed.held_folder import Folder
 from testbed.lab import inspection
 from testbed.lab.calls import answer
 from testbed.lab.capture import Capture
 from testbed.lab.control import LOST, Control
-from testbed.lab.messages import Failure, Ready, Snapshot, Started
+from testbed.lab.messages import (
+    Blueprint,
+    Events,
+    Failure,
+    Ready,
+    Snapshot,
+    Started,
+    SupervisorMessage,
+)
 from testbed.lab.playback import Playback
 from testbed.lab.route_monitor import RouteMonitor
 from testbed.lab.snapshots import SnapshotTaker
@@ -43,13 +54,18 @@ _SESSIONS_UP_WITHIN_S = 20.0
 _REPAIR_SHOWS_WITHIN_S = 2.0
 
 
+class _Source(Protocol):
+    def receive(self) -> object:
+        """Reads what has made its descriptor readable."""
+
+
 class Supervisor:
     def __init__(
         self, handle: Connection, scenario: Scenario, datapath: Kind, captures: Folder | None
     ) -> None:
         self._handle = handle
         self._scenario = scenario
-        layout = Layout(scenario.network, scenario.services, scenario.state)
+        layout = Layout(scenario.network, scenario.services, scenario.planned)
         self._wiring = wiring = wire(layout, datapath, bool(scenario.controller), bool(captures))
         context = wiring.context
         self._capture = Capture(context, captures) if captures else None
@@ -58,30 +74,46 @@ class Supervisor:
         self._playback: Playback | None = None
         self._start_s: float | None = None
         self._mishap: str | None = None
-        self._control = Control(wiring, scenario.controller, handle.send)
+        self._control = Control(wiring, scenario.controller, scenario.plugins, self._send)
         self._agents = Worker(
             "the node agents",
             lambda: AgentHost(context, scenario.balancer, scenario.controller),
             AGENT_PRIORITY,
-            handle.send,
+            scenario.plugins,
+            self._send,
         )
         self._radio = Worker(
             "the radio agent",
             lambda: RadioAgent(context, self._scripted),
             RADIO_PRIORITY,
-            handle.send,
+            scenario.plugins,
+            self._send,
         )
-        for worker in filter(None, (self._agents, self._radio, self._control.worker)):
-            os.sched_setaffinity(worker.pid, wiring.agent_cpus)
-        self._route_monitor = RouteMonitor(context, handle.send) if wiring.frr else None
+        for worker in (self._agents, self._radio, self._control.worker):
+            if worker:
+                os.sched_setaffinity(worker.pid, wiring.agent_cpus)
+        self._fib = Fib(layout.planned)
+        """A mirror for status displays, to which no datapath subscribes."""
+        self._route_monitor = None
+        if wiring.frr:
+            self._route_monitor = RouteMonitor(context, self._fib, lambda e: self._send(Events(e)))
+
+    def _send(self, message: SupervisorMessage) -> None:
+        self._handle.send(message)
+
+    def _current_state(self) -> ForwardingState:
+        """Returns the state in force, which FRR decides if it runs, and else the controller."""
+        if not self._route_monitor and (state := self._control.new_state()):
+            self._fib.install(state)
+        return self._fib.state
 
     def _slow_sessions_after(self, patience_s: float) -> int:
         """Waits for every BFD session to reach its fast rate, and returns how many have not."""
         until_s = time.monotonic() + patience_s
-        while (slow := self._agents.call("slow_sessions")) and time.monotonic() < until_s:
+        while (slow := self._agents.remote.slow_sessions()) and time.monotonic() < until_s:
             time.sleep(_HEARTBEAT_S)
             self._wiring.clock.wind()
-        return int(slow)
+        return slow
 
     def serve(self) -> None:
         if slow := self._slow_sessions_after(_SESSIONS_UP_WITHIN_S):
@@ -90,7 +122,7 @@ class Supervisor:
                 "their continuity checks; try a longer scheme.bfd.interval"
             )
         context, hosts = self._wiring.context, self._wiring.hosts
-        self._handle.send(
+        self._send(
             Ready(
                 time.monotonic(),
                 {node: each.pid for node, each in context.namespaces.items()},
@@ -117,9 +149,9 @@ class Supervisor:
             if self._playback and not self._playback.advance():
                 self._end(self._playback)
 
-    def _sources(self) -> dict[int, Worker | Control | RouteMonitor]:
+    def _sources(self) -> dict[int, _Source]:
         """All that may have events for the record, by file descriptor."""
-        sources: dict[int, Worker | Control | RouteMonitor] = {
+        sources: dict[int, _Source] = {
             worker.connection.fileno(): worker for worker in (self._agents, self._radio)
         }
         if controller := self._control.worker:
@@ -138,8 +170,8 @@ class Supervisor:
         real_time = self._agents.real_time and self._radio.real_time
         controller_late_s = self._control.lateness_s()
         ending = playback.end(
-            self._agents.call("take_lateness_s"),
-            self._radio.call("lateness_s"),
+            self._agents.remote.take_lateness_s(),
+            self._radio.remote.lateness_s(),
             real_time,
             LOST if self._control.lost else self._mishap,
         )
@@ -147,17 +179,17 @@ class Supervisor:
             late_s = {**ending.host.late_s, "controller": controller_late_s}
             ending = replace(ending, host=replace(ending.host, late_s=late_s))
         self._write_captures()
-        self._handle.send(ending)
+        self._send(ending)
 
     def play(self) -> None:
         if self._playback:
             raise BadInput("the scenario is already playing")
         if self._start_s is not None:
-            self._radio.call("restore", self._scripted)
+            self._radio.remote.restore(self._scripted)
             self._slow_sessions_after(_REPAIR_SHOWS_WITHIN_S)  # some may be down by hand
-        self._playback = Playback(self._wiring, self._scenario.duration_s, self._handle.send)
+        self._playback = Playback(self._wiring, self._scenario.duration_s, self._send)
         self._start_s, self._mishap = self._playback.start_s, None
-        self._handle.send(Started(self._start_s))
+        self._send(Started(self._start_s))
         try:
             with self._on_record("starting the scenario"):
                 self._begin(self._start_s)
@@ -166,33 +198,36 @@ class Supervisor:
             raise
 
     def _begin(self, start_s: float) -> None:
-        radios, links = self._radio.call("status"), self._scenario.network.links
+        radios, links = self._radio.remote.status(), self._scenario.network.links
         # What has been changed by hand goes on record as changing at the start.
-        self._handle.send(
-            [
-                event
-                for dlink, status in radios.items()
-                for event in status.events_since(
-                    RadioStatus.clear_sky(links[dlink.link]), dlink, start_s
-                )
-            ]
+        self._send(
+            Events(
+                [
+                    event
+                    for dlink, status in radios.items()
+                    for event in status.events_since(
+                        RadioStatus.clear_sky(links[dlink.link]), dlink, start_s
+                    )
+                ]
+            )
         )
-        self._agents.call("take_lateness_s")
+        self._agents.remote.take_lateness_s()
         self._control.begin(start_s)
-        self._radio.call("play", self._scenario.script, start_s)
+        self._radio.remote.play(self._scenario.script, start_s)
 
     def stop(self) -> None:
         if self._playback:
             self._playback.stop()
-            self._radio.call("stop")
+            self._radio.remote.stop()
 
     def change(self, changes: list[Change]) -> None:
         with self._on_record("a change to a link"):
-            self._radio.call("apply" if self._playback else "override", changes)
+            radio = self._radio.remote
+            (radio.apply if self._playback else radio.override)(changes)
 
     def operate(self, service: str, command: str) -> None:
         with self._on_record("an operator's command"):
-            self._agents.call("operate", service, command)
+            self._agents.remote.operate(service, command)
 
     @contextmanager
     def _on_record(self, what: str) -> Iterator[None]:
@@ -210,19 +245,18 @@ class Supervisor:
         return round(max(self._playback.time_s, 0), 3) if self._playback else None
 
     def snapshot(self) -> Snapshot:
-        radios, agents = self._radio.call("status"), self._agents.call("status")
-        state = self._route_monitor.state if self._route_monitor else self._control.state()
-        return self._snapshots.snapshot(self._run_time_s, state, radios, agents)
+        radios, agents = self._radio.remote.status(), self._agents.remote.status()
+        return self._snapshots.snapshot(self._run_time_s, self._current_state(), radios, agents)
 
     def status(self) -> LabStatus:
-        context, agents = self._wiring.context, self._agents.call("status")
+        context, agents = self._wiring.context, self._agents.remote.status()
         return LabStatus(
             scenario=self._scenario.name,
             scheme=self._scenario.scheme,
             datapath=Kind.OPENFLOW if self._wiring.switches else Kind.KERNEL,
             t=self._run_time_s,
-            services=inspection.services(context, agents, self._control.state().connections),
-            links=inspection.links(context, self._radio.call("status")),
+            services=inspection.services(context, agents, self._current_state().connections),
+            links=inspection.links(context, self._radio.remote.status()),
             nodes=inspection.nodes(context, agents),
         )
 
@@ -239,8 +273,9 @@ def main() -> None:
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 16384), most_files))
     try:
-        scenario, datapath, captures = handle.recv()
-        Supervisor(handle, scenario, datapath, captures and _inherit(*captures)).serve()
+        blueprint: Blueprint = handle.recv()
+        captures = blueprint.captures and _inherit(*blueprint.captures)
+        Supervisor(handle, blueprint.scenario, blueprint.datapath, captures).serve()
     except (EOFError, ConnectionError):
         pass
     except MachineFault as error:

@@ -22,6 +22,7 @@ from datapath.logs import trim_log
 from datapath.netns import Namespace
 from datapath.openflow.switches import Switches, make_room
 from datapath.shaping import Qdiscs, Shaper
+from routing.fib import Fib
 from testbed.lab.namespaces import add_boxes, empty_net
 from topologies.network import DirectedLink
 
@@ -31,6 +32,8 @@ _FEW_CHECKS_A_SECOND = 100_000  # counted on each hop; about a fifth of a CPU
 @dataclass(frozen=True)
 class Wiring:
     context: DatapathContext
+    fib: Fib
+    """The datapath follows this FIB. Only the controller's process installs states in it."""
     datapath: Datapath
     switches: Switches | None
     frr: Frr | None
@@ -93,6 +96,7 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
         hosts[node] = host.namespace
         configure_host(layout, node, host.namespace, switch.tables.bpf)
 
+    fib = Fib(layout.planned)
     datapath: Datapath
     if kind is Kind.OPENFLOW:
         from datapath.openflow.datapath import OpenFlowDatapath  # os-ken is slow to import
@@ -100,9 +104,9 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
         for node, pair in layout.patches.values():
             nodes[node].add_veth(pair, home, CORE_MTU)
             nodes[node].attach(pair.near, program("card_from_switch"))
-        switches, datapath, frr = Switches(layout), OpenFlowDatapath(layout, switch), None
+        switches, datapath, frr = Switches(layout), OpenFlowDatapath(layout, fib, switch), None
     else:
-        datapath = kernel = KernelDatapath(layout, switch, nodes)
+        datapath = kernel = KernelDatapath(layout, fib, switch, nodes)
         switches, frr = None, kernel.frr
 
     fast_path = FastPath(layout, switch.tables)
@@ -115,7 +119,18 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     cpus = frozenset({clock_cpu, sender_cpu, spare_cpu})
     agent_cpus = cpus if sender_cpu == clock_cpu else cpus - {clock_cpu}
     return Wiring(
-        context, datapath, switches, frr, hosts, clock, qdiscs, sender_cpu, cpus, agent_cpus, net
+        context,
+        fib,
+        datapath,
+        switches,
+        frr,
+        hosts,
+        clock,
+        qdiscs,
+        sender_cpu,
+        cpus,
+        agent_cpus,
+        net,
     )
 
 
@@ -127,9 +142,9 @@ def _choose_cpus(layout: Layout) -> tuple[int, int, int]:
     """
     loads = dict(enumerate(psutil.cpu_percent(percpu=True)))
     cpus = sorted(os.sched_getaffinity(0), key=lambda cpu: loads.get(cpu, 100))
-    state = layout.state
+    state = layout.planned
     checks_a_second = sum(
-        len(state.lsp(lsp).labels) / timers.interval_s for lsp, timers in state.watched.items()
+        len(carrier.labels) / timers.interval_s for carrier, timers in state.bfd_sessions.values()
     )
     apart = checks_a_second > _FEW_CHECKS_A_SECOND and len(cpus) > 1
     return cpus[0], cpus[apart], cpus[min(apart + 1, len(cpus) - 1)]
@@ -138,7 +153,7 @@ def _choose_cpus(layout: Layout) -> tuple[int, int, int]:
 def _shape(
     layout: Layout, switch: LabelSwitch, dlink: DirectedLink, node: Namespace, qdiscs: Qdiscs
 ) -> Shaper:
-    state = layout.state
+    state = layout.planned
     classes = {
         state.connections[lsp.id.service].class_of(lsp.id.role, end)
         for lsp in state.lsps_over.get(dlink, [])

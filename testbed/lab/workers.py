@@ -7,13 +7,18 @@ import socket
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import NoReturn, Protocol
+from pathlib import Path
+from typing import NoReturn, Protocol, TypeVar
 
 from agents.events import Event
 from datapath.real_time import make_real_time
 from datapath.sockets import force_send_buffer
 from testbed.lab.calls import DEADLINE_S, Peer, Reply, answer
+from testbed.lab.messages import AgentMessage, Events, Failure, PluginOutput
+from testbed.plugins.guard import Guard, PluginFault, Plugins
+from testbed.plugins.log import PluginLog
 
 
 class Agent(Protocol):
@@ -25,13 +30,17 @@ class Agent(Protocol):
     def work(self) -> list[Event]: ...
 
 
-class Worker(Peer):
+A = TypeVar("A", bound=Agent)
+
+
+class Worker(Peer[A]):
     def __init__(
         self,
         name: str,
-        make: Callable[[], Agent],
+        make: Callable[[], A],
         priority: int,
-        on_events: Callable[[list[Event]], None],
+        plugins: Plugins,
+        on_message: Callable[[AgentMessage], None],
         meanwhile: Callable[[], None] = lambda: None,
     ) -> None:
         """`meanwhile` may raise, if something that the agent is waiting for has died."""
@@ -40,9 +49,9 @@ class Worker(Peer):
         self.pid = os.fork()
         if not self.pid:
             ours.close()
-            _run(name, make, Connection(theirs.detach()))
+            _run(name, make, plugins, Connection(theirs.detach()))
         theirs.close()
-        super().__init__(name, Connection(ours.detach()), on_events)
+        super().__init__(name, Connection(ours.detach()), on_message)
         until_s = time.monotonic() + DEADLINE_S
         while not self.connection.poll(0.1) and time.monotonic() < until_s:
             meanwhile()
@@ -51,28 +60,41 @@ class Worker(Peer):
         self.real_time = make_real_time(self.pid, priority)
 
 
-def _run(name: str, make: Callable[[], Agent], supervisor: Connection) -> NoReturn:
+def _run(
+    name: str, make: Callable[[], Agent], plugins: Plugins, supervisor: Connection
+) -> NoReturn:
+    log = PluginLog(time.monotonic)
     try:
-        with open("/proc/self/comm", "w") as comm:  # noqa: PTH123
-            comm.write(name.removeprefix("the ").replace(" ", "-"))
-        # Only select() wakes to the microsecond, and it takes only low descriptors.
-        os.close(0)
-        poller = select.epoll()
-        agent = make()
-        poller.register(supervisor, select.EPOLLIN)
-        if hasattr(agent, "fileno"):
-            poller.register(agent.fileno(), select.EPOLLIN)
-        gc.freeze()  # a full collection would otherwise stall us for tens of milliseconds
-        supervisor.send(Reply.of())
-        while True:
-            if events := agent.work():
-                supervisor.send(events)
-            deadline_s = agent.deadline_s
-            select.select([poller], [], [], deadline_s and max(deadline_s - time.monotonic(), 0))
-            if any(fd == supervisor.fileno() for fd, _ in poller.poll(0)):
-                answer(supervisor, agent)
+        Path("/proc/self/comm").write_text(name.removeprefix("the ").replace(" ", "-"))
+        with Guard(plugins, log):
+            _serve(make, supervisor, log)
     except (EOFError, ConnectionError):
         pass
+    except PluginFault as fault:
+        with suppress(OSError):
+            supervisor.send(PluginOutput(log.take(finish=True)))
+            supervisor.send(Failure(str(fault)))
     except BaseException:
         traceback.print_exc()
     os._exit(1)
+
+
+def _serve(make: Callable[[], Agent], supervisor: Connection, log: PluginLog) -> NoReturn:
+    # Only select() wakes to the microsecond, and it takes only low descriptors.
+    os.close(0)
+    poller = select.epoll()
+    agent = make()
+    poller.register(supervisor, select.EPOLLIN)
+    if hasattr(agent, "fileno"):
+        poller.register(agent.fileno(), select.EPOLLIN)
+    gc.freeze()  # a full collection would otherwise stall us for tens of milliseconds
+    supervisor.send(Reply.of())
+    while True:
+        if events := agent.work():
+            supervisor.send(Events(events))
+        if lines := log.take():
+            supervisor.send(PluginOutput(lines))
+        deadline_s = agent.deadline_s
+        select.select([poller], [], [], deadline_s and max(deadline_s - time.monotonic(), 0))
+        if any(fd == supervisor.fileno() for fd, _ in poller.poll(0)):
+            answer(supervisor, agent)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.events import Event
+from routing.reasons import Reason
 from testbed.results.format import Results, StreamResult
 from testbed.results.series import Series, capacity_steps, stream_key
 from topologies.network import DirectedLink
@@ -102,7 +103,7 @@ class Causes:
         service = losers[name]
         in_outages = sum(each.lost_packets for each in service.outages)
         if service.outages and 2 * in_outages >= service.lost_packets:
-            is_tcp = service.sender == "iperf3-tcp"  # which loses little, however long it stalls
+            is_tcp = service.sent_by.is_elastic  # which loses little, however long it stalls
             outage = max(service.outages, key=lambda o: o.gap_ms if is_tcp else o.lost_packets)
             # What began it, by the time of its first lost packet, and not what came on top later.
             onset_s = outage.gap_ms / 1e3 / (outage.lost_packets + 1) + _BEFORE_A_GAP_S
@@ -147,12 +148,11 @@ class Causes:
         if any(event.kind == "switch" and event is not switch for event in own):
             return Switchover(switch, None)
 
-        def first_s(*kinds: tuple[str, str | None]) -> float | None:
-            return next((event.t for event in own if (event.kind, event.state) in kinds), None)
-
         began_s = min(event.t for event in own if event.kind in ("capacity", "state"))
-        diagnosed_s = first_s(("balance", "checks stopped")) or first_s(("rate", None)) or began_s
-        detected_s = first_s(("bfd", "down"), ("fault", "failed")) or diagnosed_s
+        shed_s = next((event.t for event in own if event.reason is Reason.QUEUE_BUILDUP), None)
+        shaped_s = next((event.t for event in own if event.kind == "rate"), None)
+        diagnosed_s = shed_s or shaped_s or began_s
+        detected_s = next((event.t for event in own if event.detects_failure), None) or diagnosed_s
         diagnosed_s = max(min(diagnosed_s, detected_s), began_s)
         detected_s = max(detected_s, diagnosed_s)
         spans_s = diagnosed_s - began_s, detected_s - diagnosed_s, switch.t - detected_s

@@ -8,7 +8,6 @@ from testbed.results.format import Fidelity
 from testbed.results.oscillation import OscillationWatch
 from testbed.results.recording import Ending, HostHealth, Recording
 from testbed.scenario.scenario import Scenario
-from traffic.services import Sender
 
 LEAST_SHARE_SENT = 0.99
 LATEST_S = 0.02
@@ -61,7 +60,7 @@ def judge(
 
 
 def _beyond_the_simulator(scenario: Scenario) -> Iterator[str]:
-    if tcp := [each.name for each in scenario.services if each.sender is Sender.IPERF3_TCP]:
+    if tcp := [each.name for each in scenario.services if each.sender.is_elastic]:
         yield f"TCP is simulated as a steady rate that does not back off: {', '.join(tcp)}"
 
 
@@ -80,7 +79,7 @@ def _shortfalls(scenario: Scenario, recording: Recording, ending: Ending) -> dic
     for stream in (each for service in scenario.services for each in service.streams):
         if (report := ending.iperf.get(stream.id)) and report.error:
             continue  # it needs a connection to begin, so the network may have held it back
-        if stream.active_sender in (Sender.STEADY, Sender.IPERF3_UDP):
+        if stream.active_sender.keeps_rate:
             due = stream.offered_bits(ending.played_s) / 8 / stream.packet_bytes
             sent = recording.readings[stream.id].sent_packets
             # Each call may miss its last packet.
@@ -93,7 +92,7 @@ def _backed_off(scenario: Scenario, ending: Ending) -> Iterator[str]:
     """Names TCP that was still stalled at the end, although iperf3's control connection worked."""
     for stream in (each for service in scenario.services for each in service.streams):
         report, outages = ending.iperf.get(stream.id), ending.outages.get(stream.id)
-        if stream.active_sender is Sender.IPERF3_TCP and report and not report.error and outages:
+        if stream.active_sender.is_elastic and report and not report.error and outages:
             last = outages[-1]
             is_open = last.start_s + last.length_s > ending.played_s - 1e-3
             if is_open and last.length_s > _BACKED_OFF_S:

@@ -7,8 +7,11 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from agents.events import Event
+from testbed.results import first_release
 from testbed.results.recording import LossTimes
+from topologies.errors import unknown
 from traffic.iperf import IperfResult
+from traffic.senders import SENDERS, Sender
 
 VERSION = 1
 
@@ -27,8 +30,12 @@ class PathResult(_Part):
     role: str
     nodes: list[str]
     links: list[str]
+    protected: bool | None = None
+    """Whether the path's reservation is protected, if it has a reservation."""
     sent_packets: int | None = None
     received_packets: int | None = None
+
+    _upgrade = model_validator(mode="before")(first_release.upgrade_path)
 
 
 class StreamResult(_Part):
@@ -58,6 +65,17 @@ class StreamResult(_Part):
     iperf3: IperfResult | None = None
     paths: list[PathResult]
 
+    @field_validator("sender")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        if name not in SENDERS:
+            raise ValueError(unknown("sender", name, SENDERS))
+        return name
+
+    @property
+    def sent_by(self) -> Sender:
+        return SENDERS[self.sender]
+
     @property
     def fell_short(self) -> bool:
         return self.delivered is not None and self.delivered < 1
@@ -73,8 +91,8 @@ class ServiceResult(StreamResult):
     def streams(self) -> list[StreamResult]:
         """The directions that carry its traffic. iperf3's acknowledgements are not traffic."""
         both = [self, self.reverse] if self.reverse else [self]
-        if any(each.sender.startswith("iperf3") for each in both):
-            return [each for each in both if each.sender.startswith("iperf3")]
+        if any(each.sent_by.is_session for each in both):
+            return [each for each in both if each.sent_by.is_session]
         return [each for each in both if each.sent_packets] or [self]
 
     @property
@@ -126,6 +144,11 @@ class Metrics(_Part):
     blocked_flows: int | None = None
 
 
+class Plugin(_Part):
+    file: str
+    sha256: str
+
+
 class Results(_Part):
     version: int = VERSION
     mode: Literal["live", "simulated"]
@@ -133,6 +156,7 @@ class Results(_Part):
     description: str | None = None
     scheme: str
     balancer: str | None = None
+    plugins: list[Plugin] = []
     datapath: str | None = None
     scale: float = 1
     complete: bool
@@ -155,7 +179,10 @@ class Results(_Part):
     def _from_is_src(cls, events: Any) -> Any:
         if not isinstance(events, list):
             return events
-        return [{"src": e.get("from"), **e} if isinstance(e, dict) else e for e in events]
+        return [
+            {"src": e.get("from"), **first_release.upgrade_event(e)} if isinstance(e, dict) else e
+            for e in events
+        ]
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:

@@ -9,7 +9,7 @@ from agents.events import Event
 from testbed.results.format import Metrics, ServiceResult
 from testbed.results.series import Series, SeriesKey, stream_key
 from testbed.scenario.scenario import Scenario
-from traffic.services import Sender, StreamId
+from traffic.services import StreamId
 
 _SAMPLE_JITTER_S = 0.002
 
@@ -20,7 +20,7 @@ def measure(
     events: Sequence[Event],
     services: Mapping[str, ServiceResult],
 ) -> Metrics:
-    blocked = scenario.state.metrics.get("blocked_flows")
+    blocked = scenario.planned.metrics.get("blocked_flows")
     if blocked is not None:
         blocked += sum(event.flows or 0 for event in events if event.state == "blocked")
     metrics = Metrics(blocked_flows=None if blocked is None else round(blocked))
@@ -76,10 +76,10 @@ def _unserved(
             )
             asking = sent * spans_s * 1e6 / 8 > 1.5 * service.packet_bytes
             unserved = asking & (received <= 0)
-            for outage in result.outages if result.sender != Sender.STEADY else ():
+            for outage in result.outages if not result.sent_by.numbers_packets else ():
                 within = ends_s <= outage.t + outage.gap_ms / 1e3 + _SAMPLE_JITTER_S
                 unserved |= within & (ends_s - spans_s >= outage.t - _SAMPLE_JITTER_S)
-            asking |= unserved | result.sender.startswith("iperf3")
+            asking |= unserved | result.sent_by.is_session
             asked_s += spans_s[asking].sum()
             unserved_s += spans_s[unserved].sum()
     return _rounded(unserved_s / asked_s) if asked_s else None

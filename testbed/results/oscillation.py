@@ -18,7 +18,7 @@ _INPUTS = ("capacity", "state", "cost")
 
 def subject(scenario: Scenario) -> str:
     """Names whoever decides where the services go."""
-    balancer = scenario.state.balancer
+    balancer = scenario.planned.balancer
     if balancer and balancer.name != "none":
         return f"the balancer {balancer.name}"
     return f"the scheme {scenario.scheme}"
@@ -60,9 +60,8 @@ class OscillationWatch:
     def _returns_too_often(self, event: Event) -> bool:
         """Routers that converge one by one move a service in many steps, but each is a new one."""
         before = self._switches.setdefault(event.service, [])
-        if before and (
-            before[-1].path != event.path or any(each.cause == event.cause for each in before)
-        ):
+        was_there = any((each.links, each.share) == (event.links, event.share) for each in before)
+        if before and (before[-1].path != event.path or was_there):
             self._returns[event.service, event.path] += 1
         before.append(event)
         return self._returns[event.service, event.path] > MOST_RETURNS

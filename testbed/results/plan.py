@@ -8,13 +8,13 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from routing.forwarding import Connection
-from routing.groups import shares, ways
+from testbed.plugins.guard import Guard
+from testbed.plugins.log import PluginLog
 from testbed.scenario.scenario import Scenario
 from topologies.budgets import Radio
 from topologies.network import DirectedLink, Link, LinkMetric, nodes_of
 from topologies.propagation import COMMONEST_PERCENT, RAREST_PERCENT, yearly_outage_percent
-from traffic.services import Sender, Service
+from traffic.services import Service
 
 
 class PathPlan(BaseModel):
@@ -69,8 +69,9 @@ def make_plan(scenario: Scenario) -> Plan:
     loads = [
         bps / scenario.network.links[dlink.link].capacity_bps for dlink, bps in loads_bps.items()
     ]
-    connections = scenario.state.connections.values()
-    figures = scenario.planner.figures(scenario.network, scenario.services)
+    connections = scenario.planned.connections.values()
+    with Guard(scenario.plugins, PluginLog(), loading=True):
+        figures = scenario.planner.figures(scenario.network, scenario.services)
     return Plan(
         scenario=scenario.name,
         scheme=scenario.scheme,
@@ -82,7 +83,7 @@ def make_plan(scenario: Scenario) -> Plan:
             "protected_services": sum(each.is_protected for each in connections),
             "l_max": round(max(loads), 4),
             "l_ave": round(fmean(loads), 4),
-            **scenario.state.metrics,
+            **scenario.planned.metrics,
             **{
                 name: round(value / (scenario.scale if name.endswith("_mbit") else 1), 3)
                 for name, value in figures.items()
@@ -97,62 +98,32 @@ def _mbit(scenario: Scenario, rate_bps: float) -> float:
 
 
 def _service(scenario: Scenario, service: Service) -> ServicePlan:
-    """A protection path is shown with the rate that it would take over."""
-    connection, routes = scenario.state.connections[service.name], scenario.state.routes
-    protected, marked = connection.protection, routes and routes.marked
-    # TCP's rate is written as payload, and every other as IP bytes.
-    written = service.payload_share if service.sender is Sender.IPERF3_TCP else 1
-    paths = []
-    for way in ways(scenario.state, service):
-        reverse_bps = service.reverse_rate_bps
-        if connection.reservations:
-            reverse_bps *= _reserved_shares(connection, service, service.reverse)[way.role]
-        elif not protected:
-            reverse_bps *= way.share
-        role, rate_bps = str(way.role), service.rate_bps
-        if reservation := connection.reservations.get(role):
-            role = "protected" if reservation.protected else "unprotected"
-            rate_bps = reservation.rate_bps
-        elif rate_bps and not protected:
-            rate_bps *= way.share
-        reverse_mbit = _mbit(scenario, reverse_bps * written)
-        paths.append(
+    state, written = scenario.planned, service.sender.rate_share
+    paths = state.connections[service.name].planned_paths(service, state.routes)
+    return ServicePlan(
+        paths=[
             PathPlan(
-                nodes=nodes_of(way.path),
-                links=[dlink.link for dlink in way.path],
-                role=role,
-                plane=connection.planes.index(way.role) if marked else None,
-                mbit=None if rate_bps is None else _mbit(scenario, rate_bps * written),
-                reverse_mbit=reverse_mbit if service.reverse_rate_bps else None,
+                nodes=nodes_of(path),
+                links=[dlink.link for dlink in path],
+                role=role.name,
+                plane=role.plane,
+                mbit=None if role.rate_bps is None else _mbit(scenario, role.rate_bps * written),
+                reverse_mbit=_mbit(scenario, reverse_bps * written)
+                if service.reverse_rate_bps
+                else None,
             )
-        )
-    return ServicePlan(paths=paths)
+            for role, path, reverse_bps in paths
+        ]
+    )
 
 
 def _loads_bps(scenario: Scenario) -> dict[DirectedLink, float]:
-    state = scenario.state
-    loads_bps = {
-        dlink: state.cc_bps(dlink) * scenario.scale for dlink in scenario.network.directed_links
-    }
+    state = scenario.planned
+    loads_bps = {d: state.cc_bps(d) * scenario.scale for d in scenario.network.directed_links}
     for service in scenario.services:
-        connection = state.connections[service.name]
-        for stream in (each for each in service.streams if each.rate_bps):
-            frame_bps = stream.frame_bps(connection.overhead_bytes)
-            for role, path, share, _ in ways(state, stream):
-                if connection.reservations:
-                    share = _reserved_shares(connection, service, stream)[role]
-                twins = connection.lsps[role].twins if connection.lsps else {}
-                for dlink in (*path, *(twins[dlink] for dlink in path if dlink in twins)):
-                    loads_bps[dlink] += frame_bps * share
+        for dlink, bps in state.connections[service.name].planned_loads(service, state.routes):
+            loads_bps[dlink] += bps
     return loads_bps
-
-
-def _reserved_shares(connection: Connection, service: Service, stream: Service) -> dict[str, float]:
-    """Returns each role's share of a stream. Calls are yet to come, and will fill reservations."""
-    if service.calls and service.rate_bps:
-        reservations = connection.reservations.items()
-        return {role: each.rate_bps / service.rate_bps for role, each in reservations}
-    return shares(connection, stream)
 
 
 def _link(scenario: Scenario, loads_bps: dict[DirectedLink, float], link: Link) -> LinkPlan:

@@ -15,7 +15,8 @@ from agents.events import Event
 from testbed.results.recording import Recording
 from testbed.scenario.scenario import Scenario
 from topologies.network import DirectedLink
-from traffic.services import TCP_PACKET_BYTES, TCP_SEGMENT_BYTES, Sender, StreamId
+from traffic.senders import TCP_PACKET_BYTES, TCP_SEGMENT_BYTES
+from traffic.services import StreamId
 
 Steps = tuple[list[float], list[float]]
 """Moments, and the Mbit/s that hold from each."""
@@ -95,12 +96,12 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
             continue
         values[stream_key(key, "sent_mbit")] = added[key, "sent_bytes"] * to_mbit
         values[stream_key(key, "received_mbit")] = added[key, "received_bytes"] * to_mbit
-        if stream.active_sender is Sender.STEADY:
+        if stream.active_sender.numbers_packets:
             packets = np.where(
                 added[key, "received_packets"], added[key, "received_packets"], np.nan
             )
             values[stream_key(key, "delay_ms")] = added[key, "total_delay_s"] / packets * 1e3
-        for role in scenario.state.connections[stream.name].roles:
+        for role in scenario.planned.connections[stream.name].roles:
             values[path_key(key, str(role))] = added[key, role] * to_mbit
     links = scenario.network.links
     steps = capacity_steps(

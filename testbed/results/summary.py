@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from agents.events import Event
-from routing.groups import Way, ways
+from routing.forwarding import PathShare
 from testbed.results import format as out
 from testbed.results.fidelity import judge
 from testbed.results.metrics import measure
@@ -14,7 +14,8 @@ from testbed.results.series import Series, build_series
 from testbed.scenario.scenario import Record, Scenario
 from topologies.network import Network, nodes_of
 from topologies.weather.clouds import Cloud
-from traffic.services import TCP_SEGMENT_BYTES, Sender, Service
+from traffic.senders import TCP_SEGMENT_BYTES
+from traffic.services import Service
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,18 @@ class Outcome:
     series: Series
     record: Record
     clouds: tuple[Cloud, ...]
+    plugin_files: tuple[tuple[str, bytes], ...]
+    """The path and the text of each plug-in file that the run used."""
+    plugin_log: str | None
+    """What the plug-ins printed, or None if the run used no plug-in."""
 
 
 def summarise(
-    scenario: Scenario, recording: Recording, events: Sequence[Event], failure: str | None
+    scenario: Scenario,
+    recording: Recording,
+    events: Sequence[Event],
+    failure: str | None,
+    plugin_output: str,
 ) -> Outcome:
     ending = recording.ending
     played_s = ending.played_s if ending else min(recording.time_s, scenario.duration_s)
@@ -49,7 +58,8 @@ def summarise(
         scenario=scenario.name,
         description=scenario.description,
         scheme=scenario.scheme,
-        balancer=scenario.state.balancer.name if scenario.state.balancer else None,
+        balancer=scenario.planned.balancer.name if scenario.planned.balancer else None,
+        plugins=[out.Plugin(file=f.path, sha256=f.sha256) for f in scenario.plugins.files],
         complete=bool(ending and ending.complete),
         failure=None if ending and ending.host else failure,
         duration_s=scenario.duration_s,
@@ -65,7 +75,9 @@ def summarise(
         links=link_results(scenario.network, ending),
         events=events,
     )
-    return Outcome(results, series, scenario.record, scenario.clouds)
+    files = tuple((file.path, file.source) for file in scenario.plugins.files)
+    log = scenario.plugin_output + plugin_output if scenario.plugins.modules else None
+    return Outcome(results, series, scenario.record, scenario.clouds, files, log)
 
 
 def _ms(seconds: float | None) -> float | None:
@@ -101,14 +113,15 @@ def _stream(
     timed = reading.total_delay_s is not None and received
     to_mbit = 8 / 1e6 / played_s if played_s > 0 else 0
     delivered, asked_mbit = received / sent if sent else None, None
-    if stream.active_sender is Sender.IPERF3_TCP and stream.rate_bps and played_s > 0:
+    if stream.active_sender.is_elastic and stream.rate_bps and played_s > 0:
         asked_mbit = round(stream.rate_bps * stream.payload_share / 1e6, 6)
         delivered = min(round(reading.payload_bytes * to_mbit / asked_mbit, 5), 1)
+    counted_roles = scenario.planned.connections[stream.name].transport.counted_roles
     return out.StreamResult(
         src=stream.src,
         dst=stream.dst,
         criticality=stream.criticality,
-        sender=stream.active_sender.value,
+        sender=stream.active_sender.name,
         sent_packets=sent,
         received_packets=received,
         lost_packets=sent - received,
@@ -133,17 +146,24 @@ def _stream(
         ttl_expired_packets=ending.expired.get(stream.id) if ending else None,
         loss_times=ending.loss_times.get(stream.id) if ending else None,
         iperf3=ending.iperf.get(stream.id) if ending else None,
-        paths=[_path(stream, way, ending) for way in ways(scenario.state, stream) if way.path],
+        paths=[
+            _path(stream, taken, counted_roles.get(taken.role), ending)
+            for taken in scenario.planned.path_shares(stream)
+            if taken.path
+        ],
     )
 
 
-def _path(stream: Service, way: Way, ending: Ending | None) -> out.PathResult:
+def _path(
+    stream: Service, taken: PathShare, protected: bool | None, ending: Ending | None
+) -> out.PathResult:
     counted = ending.path_packets if ending else {}
-    sent, received = counted.get(StreamRole(stream.id, way.role), (None, None))
+    sent, received = counted.get(StreamRole(stream.id, taken.role), (None, None))
     return out.PathResult(
-        role=str(way.role),
-        nodes=nodes_of(way.path),
-        links=[dlink.link for dlink in way.path],
+        role=str(taken.role),
+        nodes=nodes_of(taken.path),
+        links=[dlink.link for dlink in taken.path],
+        protected=protected,
         sent_packets=sent,
         received_packets=received,
     )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from agents.events import Event
+from routing.reasons import Reason
 from testbed.results.causes import Loss
 from testbed.results.format import Check, Metrics, Results, ServiceResult, StreamResult
 
@@ -43,7 +44,7 @@ def moment(time_s: float) -> str:
 
 
 def protected_text(service: StreamResult) -> str | None:
-    paths = [path for path in service.paths if path.role.startswith("protected")]
+    paths = [path for path in service.paths if path.protected]
     if not (sent := sum(path.sent_packets or 0 for path in paths)):
         return None
     lost = sent - sum(path.received_packets or 0 for path in paths)
@@ -53,7 +54,7 @@ def protected_text(service: StreamResult) -> str | None:
 def details(service: StreamResult) -> list[str]:
     """What only some schemes and senders have to say of a direction."""
     parts = [protected_text(service)]
-    if service.sender != "steady" and service.goodput_mbit is not None:
+    if not service.sent_by.numbers_packets and service.goodput_mbit is not None:
         asked = f" of the {service.asked_mbit:.4g} asked for" if service.asked_mbit else ""
         parts.append(f"goodput {service.goodput_mbit:.4g} Mbit/s{asked}")
     if (times := service.loss_times) and times.total_s:
@@ -104,7 +105,7 @@ def _whole(results: Results) -> str:
 
 def _bulk_tcp_text(results: Results) -> str:
     """The share of its packets that arrive says little of TCP, which sends less when it loses."""
-    bulk = any(each.sender == "iperf3-tcp" and not each.asked_mbit for each in _streams(results))
+    bulk = any(each.sent_by.is_elastic and not each.asked_mbit for each in _streams(results))
     if not bulk or results.goodput_mbit is None:
         return ""
     return f"The goodput was {results.goodput_mbit:.4g} Mbit/s in all. "
@@ -209,7 +210,8 @@ def event_text(event: Event) -> str | None:
         case "switch":
             return f"{event.service} moves to {event.path}: {event.cause}"
         case "balance":
-            return f"{event.service} has its {event.state} at {event.node}: {event.cause}"
+            verb = "suppresses" if event.reason is Reason.QUEUE_BUILDUP else "resumes"
+            return f"{event.node} {verb} the BFD CC packets of {event.service}: {event.cause}"
         case "cost":
             return f"{event.link} is costed {event.state}"
         case "fault" if event.cause:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from agents.protocols.bfd import SLOW_US
-from routing.forwarding import ForwardingState, Protection
+from routing.forwarding import ForwardingState, Protected
 from topologies.network import Network
 from topologies.timeline import Change
 from topologies.units import rate_text
@@ -15,21 +15,21 @@ _HIGHEST_MULTIPLIER = 255
 
 def advise(network: Network, state: ForwardingState, script: Sequence[Change]) -> Iterator[str]:
     yield from _crowded_links(network, state, script)
-    for protection in dict.fromkeys(each.protection for each in state.connections.values()):
-        if protection and protection.hold_off_s:
+    for protection in dict.fromkeys(state.protection_groups.values()):
+        if protection.hold_off_s:
             yield _hold_off_limit(protection)
 
 
-def _hold_off_limit(protection: Protection) -> str:
+def _hold_off_limit(protection: Protected) -> str:
     """A session that is down sends slowly (RFC 5880 s6.8.3), so a failure seems to last longer."""
-    hold_off_s, slow_s = protection.hold_off_s, max(SLOW_US / 1e6, protection.interval_s)
+    hold_off_s, slow_s = protection.hold_off_s, max(SLOW_US / 1e6, protection.bfd.interval_s)
     if hold_off_s > slow_s:
         limit = f"is sure to ride out only failures shorter than {hold_off_s - slow_s:g} s"
     else:
         limit = "cannot be relied on to ride out any failure that BFD detects"
     # Silence starts up to one interval before a failure, and ends up to one interval after it.
     interval_ms = max(
-        protection.interval_s * 1e3, math.ceil(hold_off_s * 1e3 / (_HIGHEST_MULTIPLIER - 2))
+        protection.bfd.interval_s * 1e3, math.ceil(hold_off_s * 1e3 / (_HIGHEST_MULTIPLIER - 2))
     )
     multiplier = min(math.ceil(hold_off_s * 1e3 / interval_ms) + 2, _HIGHEST_MULTIPLIER)
     return (

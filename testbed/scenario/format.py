@@ -1,6 +1,6 @@
 """The scenario file, version 1. The docstrings of these fields go into the JSON Schema."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -21,9 +21,15 @@ from topologies.options import (
 )
 from topologies.timeline import LinkState
 from traffic.classes import Application
-from traffic.services import Sender
+from traffic.senders import SENDERS, STEADY
 
 VERSION = 1
+
+
+if TYPE_CHECKING:
+    SenderName = str
+else:
+    SenderName = Literal[*SENDERS]
 
 
 class CallsEntry(Options):
@@ -62,7 +68,7 @@ class ServiceEntry(Options):
     """IP bytes in each UDP packet."""
     flows: int = Field(default=1, ge=1, le=10000)
     """How many 5-tuples the traffic is spread over."""
-    sender: Sender = Sender.STEADY
+    sender: SenderName = STEADY.name
     """Numbered UDP, iperf3, or `none` for programs of your own."""
     vlan: int | None = Field(default=None, ge=1, le=4094)
     """Makes it an Ethernet pseudowire, chosen by this tag at both customer ports."""
@@ -75,18 +81,19 @@ class ServiceEntry(Options):
     def _sender_can_do_it(self) -> Self:
         if self.rate == 0 and not self.reverse_rate:
             raise wrong("must be from 1kbit to 10000Gbit, unless there is a `reverse_rate`", "rate")
+        sender = SENDERS[self.sender]
         unrated = self.rate is None and self.application is None and self.reverse_rate is None
-        if unrated and self.sender in (Sender.STEADY, Sender.IPERF3_UDP):
+        if unrated and sender.keeps_rate:
             raise wrong("the key 'rate' is missing")
         for key in ("start", "stop", "calls"):
-            if getattr(self, key) and self.sender is not Sender.STEADY:
+            if getattr(self, key) and not sender.keeps_schedule:
                 raise wrong("only the steady sender can keep to this", key)
         if self.calls and (not self.rate or "flows" in self.model_fields_set):
             raise wrong("calls need the service's mean `rate`, and set its `flows`", "calls")
         if self.stop is not None and self.stop <= self.start:
             raise wrong("it must stop after it starts", "stop")
-        if self.flows > 128 and self.sender in (Sender.IPERF3_TCP, Sender.IPERF3_UDP):
-            raise wrong("iperf3 has at most 128 flows", "flows")
+        if sender.most_flows and self.flows > sender.most_flows:
+            raise wrong(f"{sender.program} has at most {sender.most_flows} flows", "flows")
         return self
 
 

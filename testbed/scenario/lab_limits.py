@@ -9,13 +9,12 @@ from testbed.scenario.document import Document
 from testbed.scenario.format import ScenarioFile
 from topologies.network import Network
 from topologies.units import rate_text
-from traffic.services import Sender, Service
+from traffic.services import Service
 
 LEAST_CAPACITY_BPS = 64
 """Each HTB leaf has this rate of its own. Below 44 bit/s, HTB's 32-bit burst time overflows."""
 MOST_CAPACITY_BPS = (2**32 - 1) * 1e6
 """ETH-BN gives a capacity in 32 bits of Mbit/s."""
-_LEAST_IPERF_BPS = 2  # for each flow, since iperf3 takes a payload rate of 0 as unlimited
 _SURELY_FITS_BYTES = 2**28
 
 
@@ -34,13 +33,15 @@ def _as_played(rate_bps: float, scale: float) -> str:
 
 
 def _sender_fault(stream: Service, scale: float, duration_s: float) -> str | None:
-    if not stream.rate_bps or stream.sender is Sender.NONE:
+    if not stream.rate_bps or not stream.sender.generates:
         return None
-    if stream.sender is not Sender.STEADY:
-        if stream.rate_bps / stream.flows >= _LEAST_IPERF_BPS:
-            return None
+    if stream.rate_bps / stream.flows < (least_bps := stream.sender.least_flow_bps):
         played = _as_played(stream.rate_bps, scale)
-        return f"{played}, but iperf3 needs at least {_LEAST_IPERF_BPS} bit/s for each flow"
+        return (
+            f"{played}, but {stream.sender.program} needs at least {least_bps} bit/s for each flow"
+        )
+    if not stream.sender.numbers_packets:
+        return None
     fullest_bps = stream.calls.rate_bps * stream.flows if stream.calls else stream.rate_bps
     packets = fullest_bps * duration_s / 8 / stream.packet_bytes
     if packets / 8 > _SURELY_FITS_BYTES and packets / 8 > _memory_bytes():

@@ -5,11 +5,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from agents.balancers.base import BALANCERS, Balancer
-from routing.control import Controller
-from routing.forwarding import ForwardingState
-from routing.schemes import SCHEMES, ControlledScheme, Scheme
-from routing.walk import walk
+from routing.schemes import SCHEMES, Scheme
+from testbed.plugins.files import load_plugins
 from testbed.scenario.advice import advise
 from testbed.scenario.bundled import locate
 from testbed.scenario.document import Document
@@ -18,15 +15,14 @@ from testbed.scenario.format import ScenarioFile
 from testbed.scenario.lab_limits import lab_faults
 from testbed.scenario.networks import build_network
 from testbed.scenario.patterns import write_out_matrix, write_out_network
+from testbed.scenario.planning import options_of, plan
 from testbed.scenario.scenario import Record, Scenario
 from testbed.scenario.scripts import Weather
 from testbed.scenario.services import build_services
 from testbed.scenario.weather_format import WeatherEntry
 from topologies.errors import BadInput, some, unknown
-from topologies.network import Network
 from topologies.timeline import in_order
 from topologies.weather.clouds import heaviest
-from traffic.services import Service
 
 _AFTER_LAST_EVENT_S = 5.0
 _DEFAULT_DURATION_S = 10.0
@@ -48,7 +44,7 @@ def read(
     file = document.validate(ScenarioFile, document.data)
     with document.blaming("scheme"):
         scheme_type = SCHEMES[file.scheme.name]
-    return path, document, file, document.validate(scheme_type, file.scheme.options, ("scheme",))
+    return path, document, file, options_of(document, scheme_type, file.scheme, "scheme")
 
 
 def scheme_labels(texts: Iterable[str]) -> list[str]:
@@ -75,9 +71,17 @@ def seed_keys(file: ScenarioFile, scheme: Scheme) -> list[str]:
 
 
 def load(
-    source: str | os.PathLike[str], *, scheme: str | None = None, overrides: Iterable[str] = ()
+    source: str | os.PathLike[str],
+    *,
+    scheme: str | None = None,
+    overrides: Iterable[str] = (),
+    plugins: Iterable[str | os.PathLike[str]] = (),
 ) -> Scenario:
-    """Loads a file or a bundled scenario, as `--scheme` and `--set` would. Raises BadInput."""
+    """Loads a file or a bundled scenario, as `--scheme`, `--set` and `--plugin` would.
+
+    Raises BadInput if the scenario or a plug-in is wrong.
+    """
+    load_plugins(plugins)
     path, document, file, options = read(source, scheme, overrides)
     file = write_out_network(document, file)
     network = build_network(document, file)
@@ -92,7 +96,7 @@ def load(
             raise document.fault(
                 ("expect", i, "service"), unknown("service", expectation.service, names)
             )
-    state, balancer, controller = _plan(document, options, network, services)
+    state, balancer, controller, plugin_set, output = plan(document, options, network, services)
 
     changes = weather.changes(duration_s, with_levels=bool(balancer and balancer.needs_levels))
     for i, event in enumerate(file.events):
@@ -112,6 +116,8 @@ def load(
     if idle := [service.name for service in services if service.start_s >= duration_s]:
         notes.append(f"the run ends at {duration_s:g} s, before the start of {some(idle)}")
     return Scenario(
+        plugins=plugin_set,
+        plugin_output=output,
         name=path.stem,
         description=file.description,
         duration_s=duration_s,
@@ -122,7 +128,7 @@ def load(
         weather_speed=file.weather.speed if file.weather else 1,
         scheme=file.scheme.name,
         planner=options,
-        state=state,
+        planned=state,
         balancer=balancer,
         controller=controller,
         expectations=tuple(file.expect),
@@ -132,23 +138,3 @@ def load(
         record=Record(document.data, weather.data_files),
         lab_fault=next(lab_faults(document, file, network, services, duration_s), None),
     )
-
-
-def _plan(
-    document: Document, scheme: Scheme, network: Network, services: tuple[Service, ...]
-) -> tuple[ForwardingState, Balancer | None, Controller | None]:
-    with document.blaming("scheme"):
-        controller = (
-            scheme.control(network, services) if isinstance(scheme, ControlledScheme) else None
-        )
-        state = controller.state if controller else scheme.plan(network, services)
-    for i, service in enumerate(services):
-        for role in state.connections[service.name].roles:
-            if fault := walk(state, service.name, service.src, role).fault:
-                raise document.fault(("traffic", i), f"its {role} path cannot deliver: {fault}")
-    if state.balancer is None:
-        return state, None, controller
-    with document.blaming("scheme", "balancer"):
-        balancer_type = BALANCERS[state.balancer.name]
-    balancer = document.validate(balancer_type, state.balancer.options, ("scheme", "balancer"))
-    return balancer.prepare(state, services), balancer, controller

@@ -9,6 +9,7 @@ from agents.balancers.base import Balancer
 from routing.control import Controller
 from routing.forwarding import ForwardingState
 from routing.schemes import Scheme
+from testbed.plugins.files import PluginSet
 from testbed.scenario.format import ExpectEntry
 from topologies.network import LinkMetric, Network
 from topologies.timeline import Change
@@ -18,6 +19,10 @@ from traffic.services import Service
 
 @dataclass(frozen=True)
 class Scenario:
+    plugins: PluginSet
+    """Where the scheme and the balancer come from. Unpickling needs it before the other fields."""
+    plugin_output: str
+    """What the plug-ins printed while they were loaded and while they planned."""
     name: str
     description: str | None
     duration_s: float
@@ -29,7 +34,8 @@ class Scenario:
     scheme: str
     planner: Scheme
     """The scheme itself, with its options."""
-    state: ForwardingState
+    planned: ForwardingState
+    """The forwarding state at the start. While the scenario plays, a `Fib` has the current one."""
     balancer: Balancer | None
     controller: Controller | None
     """As it is before any news. Whoever plays the scenario takes a copy."""

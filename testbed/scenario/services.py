@@ -9,7 +9,8 @@ from topologies.errors import BadInput
 from topologies.network import DirectedLink, Network, Path
 from traffic.calls import draw_calls
 from traffic.classes import PROFILES, Application
-from traffic.services import TCP_PACKET_BYTES, TCP_SEGMENT_BYTES, Sender, Service
+from traffic.senders import SENDERS
+from traffic.services import Service
 
 
 def build_services(
@@ -43,9 +44,8 @@ def build_services(
             working = _path(network, entry, entry.working, ())
         with document.blaming("traffic", i, "protection"):
             protection = _path(network, entry, entry.protection, working or ())
-        rate_bps, is_tcp = _forward_bps(entry), entry.sender is Sender.IPERF3_TCP
-        # TCP's rate is written as payload, as iperf3's is.
-        to_ip = file.scale * (TCP_PACKET_BYTES / TCP_SEGMENT_BYTES if is_tcp else 1)
+        rate_bps, sender = _forward_bps(entry), SENDERS[entry.sender]
+        to_ip = file.scale * (1 / sender.rate_share)
         services[entry.name] = Service(
             name=entry.name,
             src=entry.src,
@@ -53,9 +53,9 @@ def build_services(
             rate_bps=rate_bps and rate_bps * to_ip,
             reverse_rate_bps=(entry.reverse_rate or 0) * to_ip,
             criticality=entry.criticality,
-            packet_bytes=TCP_PACKET_BYTES if is_tcp else entry.packet_size,
+            packet_bytes=sender.packet_bytes(entry.packet_size),
             flows=entry.flows,
-            sender=entry.sender,
+            sender=sender,
             vlan=entry.vlan,
             working=working,
             protection=protection,
@@ -77,7 +77,7 @@ def _forward_bps(entry: ServiceEntry) -> float | None:
         return entry.rate
     if entry.application:
         return PROFILES[entry.application].rate_bps * entry.flows
-    return 0.0 if entry.sender in (Sender.STEADY, Sender.IPERF3_UDP) else None
+    return 0.0 if SENDERS[entry.sender].keeps_rate else None
 
 
 def _calling(service: Service, entry: CallsEntry, scale: float, duration_s: float) -> Service:

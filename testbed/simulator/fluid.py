@@ -121,7 +121,7 @@ class Fluid:
         """Whether each flow meets a hop that passes nothing."""
         return np.asarray((self.air[self._dlinks] == 0).any(axis=1))
 
-    def until_a_queue_turns_s(self) -> float:
+    def until_queue_limit_s(self) -> float:
         """How long the solution holds: until some queue is full or empty."""
         moving = self.growth_bps != 0
         if not (self._queueing and moving.any()):

@@ -7,8 +7,9 @@ from functools import partial
 from agents.controller import HELLO_S, HELLOS_MISSED, ControllerAgent
 from agents.events import Event
 from agents.radios import RadioStatus
-from routing.control import Controller, CostNotification, FaultNotification
-from routing.forwarding import ForwardingState
+from routing.control import Controller
+from routing.fib import Fib
+from routing.notifications import CostNotification, FaultNotification
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler
 from topologies.timeline import LinkState
@@ -19,11 +20,11 @@ class Management:
         self,
         planned: Controller,
         scheduler: Scheduler,
-        push: Callable[[ForwardingState], None],
+        fib: Fib,
         record: Callable[[Event], None],
     ) -> None:
         controller = pickle.loads(pickle.dumps(planned))  # the scenario may be played again
-        self.agent = ControllerAgent(controller, scheduler, push, record)
+        self.agent = ControllerAgent(controller, scheduler, fib, record)
         self.agent.begin(0)
         self._planned = planned
         self._scheduler = scheduler
@@ -39,7 +40,7 @@ class Management:
         if self._planned.models_detection:
             self.agent.handle(FaultNotification(dlink, "carrier", new.state is LinkState.DOWN))
             self.agent.handle(FaultNotification(dlink, "hellos", not new.passes))
-        elif self._planned.hellos and new.passes != old.passes:
+        elif self._planned.needs_hellos and new.passes != old.passes:
             # A change comes, on average, half way between two hellos.
             rounds = 0.5 if new.passes else HELLOS_MISSED - 0.5
             is_news = new.passes == (dlink in self._unheard)

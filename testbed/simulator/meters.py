@@ -14,6 +14,13 @@ class Meters:
     def __init__(self, traffic: Traffic) -> None:
         self._traffic = traffic
         self._keys = list(traffic.streams)
+        connections = traffic.state.connections
+        self._routed = {
+            key: i
+            for i, key in enumerate(self._keys)
+            if connections[key.service].transport.can_loop
+        }
+        """The number of each stream whose loops and black holes are timed."""
         self._loss_clock = LossClock(len(traffic.streams))
         self._silent = np.zeros(len(traffic.streams), bool)
         self._silent_since: dict[StreamId, tuple[float, float]] = {}
@@ -35,7 +42,7 @@ class Meters:
                 self._outages[key] += self._outage(key, now_s)
                 del self._silent_since[key]
         self._silent = silent
-        if traffic.state.routes:
+        if self._routed:
             offering, severed = traffic.fluid.offered_bps > 0, traffic.fluid.severed()
             black_holed, looping = (
                 np.bincount(traffic.owners, offering & flows, len(traffic.streams)) > 0
@@ -47,17 +54,15 @@ class Meters:
             self._loss_clock.update(now_s, black_holed | np.array(stranded, bool), looping)
 
     def loss_times(self, now_s: float) -> dict[StreamId, LossTimes]:
-        traffic = self._traffic
-        times = self._loss_clock.times(now_s) if traffic.state.routes else []
-        return dict(zip(self._keys, times, strict=False))
+        times = self._loss_clock.times(now_s)
+        return {key: times[i] for key, i in self._routed.items()}
 
     def expired(self) -> dict[StreamId, int]:
         traffic = self._traffic
         bits = np.bincount(
             traffic.owners, traffic.fluid.arrived_bits * traffic.looping, len(traffic.streams)
         )
-        keys = self._keys if traffic.state.routes else []
-        return {key: round(bits[i] / traffic.frame_bits[key]) for i, key in enumerate(keys)}
+        return {key: round(bits[i] / traffic.frame_bits[key]) for key, i in self._routed.items()}
 
     def _outage(self, key: StreamId, now_s: float) -> list[Outage]:
         traffic = self._traffic
@@ -122,7 +127,7 @@ class Meters:
                 round(sent[i] / bits) - round((sent[i] - received[i]) / bits),
             )
             for i, role in enumerate(traffic.roles)
-            if traffic.state.connections[role.stream.service].reservations
+            if role.role in traffic.state.connections[role.stream.service].transport.counted_roles
             for bits in [traffic.frame_bits[role.stream]]
         }
 

@@ -6,12 +6,17 @@ from functools import partial
 
 from agents.events import Event, bfd_event
 from agents.protocols.bfd import SLOW_US
-from routing.forwarding import MEAN_JITTER, Lsp, LspId, Protection
+from routing.forwarding import BfdSession, BfdTarget
+from routing.forwarding.bfd import MEAN_JITTER
+from routing.reasons import Explanation, Reason
 from topologies.network import DirectedLink, Network, Path
 from topologies.scheduler import Scheduler
 
 HANDLING_S = 0.0005
 """For an agent to send a message and another to read it, as measured in live labs."""
+
+_LOSS_OF_CONTINUITY = Explanation(Reason.LOSS_OF_CONTINUITY, "loss of continuity")
+_REMOTE_DEFECT = Explanation(Reason.REMOTE_DEFECT, "the far end reports loss of continuity")
 
 
 class OamChannel:
@@ -49,13 +54,14 @@ class SimulatedBfd:
 
     def __init__(
         self,
-        lsp: Lsp,
-        config: Protection,
+        target: BfdTarget,
+        session: BfdSession,
         scheduler: Scheduler,
-        on_defect: Mapping[str, Callable[[LspId, bool], None]],
+        on_defect: Mapping[str, Callable[[BfdTarget, bool], None]],
         record: Callable[[Event], None],
     ) -> None:
-        self._lsp = lsp
+        self._target = target
+        self._path, config = session.carrier.path, session.timers
         self._scheduler = scheduler
         self._on_defect = on_defect
         self._record = record
@@ -78,15 +84,11 @@ class SimulatedBfd:
             self._timer.no_later_than(since_s + gaps * self._slow_gap_s)
 
     def _turn(self) -> None:
-        now_s, path = self._scheduler.now_s, self._lsp.path
+        now_s, path = self._scheduler.now_s, self._path
         failed = self._down_since_s is None
         self._down_since_s = now_s if failed else None
         deaf = {path[-1].dst if dlink in path else path[0].src for dlink, _ in self._blocks}
         for node, on_defect in self._on_defect.items():
-            cause = (
-                "loss of continuity" if node in deaf else "the far end reports loss of continuity"
-            )
-            self._record(
-                bfd_event(now_s, self._lsp.id, node, not failed, cause if failed else None)
-            )
-            on_defect(self._lsp.id, failed)
+            why = _LOSS_OF_CONTINUITY if node in deaf else _REMOTE_DEFECT
+            self._record(bfd_event(now_s, self._target, node, not failed, why if failed else None))
+            on_defect(self._target, failed)

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.events import Event
 from agents.node import NodeAgent
 from agents.radios import RadioStatus
 from agents.site import Site
-from routing.control import RateNotification
-from routing.forwarding import PROBE, ForwardingState, LspId
+from routing.notifications import RateNotification
 from testbed.folders import claim, save
+from testbed.plugins.guard import Guard, PluginFault
+from testbed.plugins.log import PluginLog
 from testbed.results.format import Results
 from testbed.results.oscillation import OscillationWatch, subject
 from testbed.results.recording import Ending, Recording, sample_period_s
@@ -23,13 +23,12 @@ from testbed.results.summary import Outcome, summarise
 from testbed.scenario.loading import load
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.equipment import SimulatedEquipment
-from testbed.simulator.management import Management
 from testbed.simulator.meters import Meters
-from testbed.simulator.oam import OamChannel, SimulatedBfd
-from testbed.simulator.traffic import Traffic
+from testbed.simulator.oam import SimulatedBfd
+from testbed.simulator.world import World
 from topologies.errors import MachineFault
 from topologies.network import DirectedLink
-from topologies.scheduler import Livelock, Scheduler, Timer
+from topologies.scheduler import Livelock
 from topologies.timeline import Change, LinkState
 from traffic.services import flow_events
 
@@ -62,43 +61,16 @@ class Simulation:
     def __init__(self, scenario: Scenario, on_progress: Callable[[float], None] = lambda _: None):
         self._on_progress = on_progress
         self.scenario = scenario
-        self.scheduler = scheduler = Scheduler(
-            size=len(scenario.services) + len(scenario.network.directed_links)
-        )
-        self.events: list[Event] = []
-        self.traffic = Traffic(scenario)
-        self._meters = Meters(self.traffic)
-        self.oam = OamChannel(scenario.network, scheduler)
-        self.watches: dict[DirectedLink, tuple[Timer, float]] = {}
-        self.management = scenario.controller and Management(
-            scenario.controller, scheduler, self._push, self.events.append
-        )
+        self._world = world = World(scenario)
+        self._scheduler = scheduler = world.scheduler
+        self.fib = world.fib
+        self._traffic = world.traffic
+        self._meters = Meters(world.traffic)
         self._needs_rates = bool(scenario.controller and scenario.controller.needs_rates)
-        self._turns = deque(flow_events(scenario.services))
-        self._traffic_timer = scheduler.timer(self._take_turns)
+        self._flow_events = deque(flow_events(scenario.services))
+        self._traffic_timer = scheduler.timer(self._apply_flow_events)
         self._traffic_timer.set(0)
-        self.agents: dict[str, NodeAgent] = {}
-        network, state = scenario.network, scenario.state
-        for node in network.nodes:
-            site = Site(
-                node,
-                network,
-                self.traffic.services,
-                state,
-                scheduler,
-                SimulatedEquipment(self, node),
-            )
-            self.agents[node] = NodeAgent(site, scenario.balancer)
-        self.sessions = {
-            lsp: SimulatedBfd(
-                state.lsp(lsp),
-                timers,
-                scheduler,
-                {end: self.agents[end].on_defect for end in state.lsp(lsp).ends},
-                self.events.append,
-            )
-            for lsp, timers in state.watched.items()
-        }
+        network = scenario.network
         self._radios = {
             dlink: RadioStatus.clear_sky(network.links[dlink.link])
             for dlink in network.directed_links
@@ -106,26 +78,45 @@ class Simulation:
         self._recording = Recording(scenario, datapath=None)
         self._played = 0
         self._script_timer = scheduler.timer(self._play_due)
-        self._script_timer.set(0)
         self._sample_timer = scheduler.timer(self._sample)
-        self._sample_timer.set(0)
         self._meter_timer = scheduler.timer(self._meter)
-        self._metered_bps = np.full_like(self.traffic.fluid.inflow_bps, -1)
-        self._fluid_s = 0.0  # how far the fluid has been advanced
-        self._turn_s = math.inf
+        self._metered_bps = np.full_like(self._traffic.fluid.inflow_bps, -1)
+        self._queue_limit_s = math.inf  # when some queue next becomes full or empty
+
+    def _start_agents(self) -> None:
+        scenario, world = self.scenario, self._world
+        for node in world.network.nodes:
+            site = Site(
+                node,
+                world.network,
+                world.traffic.services,
+                scenario.planned,
+                world.scheduler,
+                SimulatedEquipment(world, node),
+            )
+            world.agents[node] = NodeAgent(site, scenario.balancer)
+        for target, session in scenario.planned.bfd_sessions.items():
+            on_defect = {end: world.agents[end].on_defect for end in session.carrier.ends}
+            world.sessions[target] = SimulatedBfd(
+                target, session, world.scheduler, on_defect, world.events.append
+            )
 
     def run(self) -> Outcome:
         """Ctrl-C ends it early, with results that are marked incomplete. So does a loop."""
         failure, complete = None, False
+        log = PluginLog(lambda: self._scheduler.now_s)
         try:
-            failure = self._play()
+            with Guard(self.scenario.plugins, log):
+                failure = self._play()
             complete = not failure
+        except PluginFault as fault:
+            failure = str(fault)
         except Livelock as livelock:
             failure = f"{subject(self.scenario)} does not come to rest: {livelock}"
         except KeyboardInterrupt:
             pass
-        end_s = self.scheduler.now_s
-        self.catch_up()
+        end_s = self._scheduler.now_s
+        self._world.catch_up()
         outages = self._meters.outages(end_s)
         self._recording.add(self._meters.sample(end_s, outages))
         self._recording.ending = Ending(
@@ -139,101 +130,93 @@ class Simulation:
             self._meters.loss_times(end_s),
             None,
         )
-        return summarise(self.scenario, self._recording, self.events, failure)
+        return summarise(self.scenario, self._recording, self._world.events, failure, log.text())
 
     def _play(self) -> str | None:
         """Plays to the end, or else returns what oscillates."""
-        scheduler, end_s = self.scheduler, self.scenario.duration_s
+        scheduler, end_s = self._scheduler, self.scenario.duration_s
+        self._start_agents()
+        self._script_timer.set(0)
+        self._sample_timer.set(0)
         watch, watched = OscillationWatch(self.scenario), 0
         while True:
             while scheduler.fire_next():
                 pass
-            if watched < len(self.events):
-                if oscillation := watch.observe(self.events[watched:]):
+            if watched < len(self._world.events):
+                if oscillation := watch.observe(self._world.events[watched:]):
                     return oscillation
-                watched = len(self.events)
-            if self.traffic.stale or scheduler.now_s >= self._turn_s:
+                watched = len(self._world.events)
+            if self._traffic.stale or scheduler.now_s >= self._queue_limit_s:
                 self._solve()
             if scheduler.now_s >= end_s:
                 return None
             next_s = scheduler.next_s
-            scheduler.now_s = min(end_s, self._turn_s, end_s if next_s is None else next_s)
+            scheduler.now_s = min(end_s, self._queue_limit_s, end_s if next_s is None else next_s)
 
-    def catch_up(self) -> None:
-        """Brings the fluid to the present. That must come before reading it or changing it."""
-        if self.scheduler.now_s > self._fluid_s:
-            self.traffic.fluid.advance(self.scheduler.now_s - self._fluid_s)
-            self._fluid_s = self.scheduler.now_s
-
-    def _push(self, state: ForwardingState) -> None:
-        self.catch_up()
-        self.traffic.push(state)
-
-    def _take_turns(self) -> None:
-        self.catch_up()
-        while self._turns and self._turns[0].at_s <= self.scheduler.now_s:
-            self.traffic.apply_flow_event(self._turns.popleft())
-        self._traffic_timer.set(self._turns[0].at_s if self._turns else None)
+    def _apply_flow_events(self) -> None:
+        self._world.catch_up()
+        while self._flow_events and self._flow_events[0].at_s <= self._scheduler.now_s:
+            self._traffic.apply_flow_event(self._flow_events.popleft())
+        self._traffic_timer.set(self._flow_events[0].at_s if self._flow_events else None)
 
     def _solve(self) -> None:
-        now_s = self.scheduler.now_s
-        self.catch_up()
-        self.traffic.solve()
+        now_s = self._scheduler.now_s
+        self._world.catch_up()
+        self._traffic.solve()
         self._meters.observe(now_s)
-        self._turn_s = max(
-            now_s + self.traffic.fluid.until_a_queue_turns_s(), math.nextafter(now_s, math.inf)
+        self._queue_limit_s = max(
+            now_s + self._traffic.fluid.until_queue_limit_s(), math.nextafter(now_s, math.inf)
         )
-        if self._needs_rates or (self.scenario.balancer and self.sessions):
+        if self._needs_rates or (self.scenario.balancer and self._world.sessions):
             self._meter_timer.no_later_than(now_s + METERING_S)
-        for dlink, (timer, period_s) in self.watches.items():
-            if timer.at_s is None and self.traffic.is_queueing(dlink):
+        for dlink, (timer, period_s) in self._world.queue_polls.items():
+            if timer.at_s is None and self._traffic.is_queueing(dlink):
                 timer.after(period_s)
 
     def _play_due(self) -> None:
         script, changed = self.scenario.script, []
-        while self._played < len(script) and script[self._played].at_s <= self.scheduler.now_s:
+        while self._played < len(script) and script[self._played].at_s <= self._scheduler.now_s:
             changed.append(self._apply(script[self._played]))
             self._played += 1
         self._script_timer.set(script[self._played].at_s if self._played < len(script) else None)
-        self.scheduler.timer(partial(self._notify, changed)).after(RADIO_S)
+        self._scheduler.timer(partial(self._notify, changed)).after(RADIO_S)
 
     def _apply(self, change: Change) -> tuple[DirectedLink, RadioStatus]:
         dlink, old = change.dlink, self._radios[change.dlink]
         new = self._radios[dlink] = old.after(change)
-        self.events += new.events_since(old, dlink, self.scheduler.now_s)
-        if self.management:
-            self.management.on_change(dlink, old, new)
+        self._world.events += new.events_since(old, dlink, self._scheduler.now_s)
+        if self._world.management:
+            self._world.management.on_change(dlink, old, new)
         if new.passes != old.passes:
-            self.catch_up()
-            self.traffic.set_passing(dlink, new.passes)
-            self.oam.set_dead(dlink, not new.passes)
-            over = (lsp.id for lsp in self.scenario.state.lsps_over.get(dlink, []))
-            for session in filter(None, map(self.sessions.get, (LspId(dlink.link, PROBE), *over))):
-                session.block(dlink, "air", not new.passes)
+            self._world.catch_up()
+            self._traffic.set_passing(dlink, new.passes)
+            self._world.oam.set_dead(dlink, not new.passes)
+            for target in self.scenario.planned.bfd_over(dlink):
+                self._world.sessions[target].block(dlink, "air", not new.passes)
         if (down := new.state is LinkState.DOWN) != (old.state is LinkState.DOWN):
-            self.scheduler.timer(partial(self.agents[dlink.src].on_carrier, dlink, down)).after(
-                RADIO_S
-            )
+            self._scheduler.timer(
+                partial(self._world.agents[dlink.src].on_carrier, dlink, down)
+            ).after(RADIO_S)
         return dlink, new
 
     def _notify(self, changed: list[tuple[DirectedLink, RadioStatus]]) -> None:
         for dlink, status in changed:
-            self.agents[dlink.src].on_radio(dlink, status.report)
+            self._world.agents[dlink.src].on_radio(dlink, status.report)
 
     def _meter(self) -> None:
-        if self.management:
-            offered_bps = map(self.traffic.offered_bps, (False, True))
-            rates = RateNotification(self.traffic.carried_bps(), *offered_bps)
-            self.management.agent.handle(rates)
-        inflow_bps, dlinks = self.traffic.fluid.inflow_bps, self.scenario.network.directed_links
+        if self._world.management:
+            offered_bps = map(self._traffic.offered_bps, (False, True))
+            rates = RateNotification(self._traffic.carried_bps(), *offered_bps)
+            self._world.management.agent.handle(rates)
+        inflow_bps, dlinks = self._traffic.fluid.inflow_bps, self.scenario.network.directed_links
         changed = np.flatnonzero(np.abs(inflow_bps - self._metered_bps)[:-1].max(axis=1) >= 1)
         self._metered_bps = inflow_bps
         for node in dict.fromkeys(dlinks[i].src for i in changed.tolist()):
-            self.agents[node].balancer.on_rates()
+            self._world.agents[node].balancer.on_rates()
 
     def _sample(self) -> None:
-        now_s, duration_s = self.scheduler.now_s, self.scenario.duration_s
-        self.catch_up()
+        now_s, duration_s = self._scheduler.now_s, self.scenario.duration_s
+        self._world.catch_up()
         self._recording.add(self._meters.sample(now_s))
         period_s = sample_period_s(duration_s)
         next_s = len(self._recording.times_s) * period_s

@@ -1,30 +1,28 @@
 """A scenario's services as flows in the fluid. Each direction that sends is a stream of its own."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from routing.forwarding import ForwardingState, LspId, Role
-from routing.groups import Way, ways
-from routing.walk import EVENLY, MOST_HOPS
+from routing.fib import Fib
+from routing.forwarding import ForwardingState, LspId, PathShare, Role
+from routing.forwarding.packets import EVENLY, MOST_HOPS
 from testbed.results.recording import StreamRole
-from testbed.scenario.scenario import Scenario
 from testbed.simulator.fluid import Flow, Fluid
-from topologies.network import DirectedLink, Path
-from traffic.services import FlowEvent, Sender, Service, StreamId
+from topologies.network import DirectedLink, Network, Path
+from traffic.services import FlowEvent, Service, StreamId
 
 _USUAL_FRAME_BITS = 1418 * 8
 
 
 class Traffic:
-    def __init__(self, scenario: Scenario) -> None:
-        network, state = scenario.network, scenario.state
+    def __init__(self, network: Network, services: Sequence[Service], fib: Fib) -> None:
         self._network = network
-        self.state = state
-        self.services = {service.name: service for service in scenario.services}
+        self._fib = fib
+        state = fib.state
+        self.services = {service.name: service for service in services}
         self._streams_of = {
-            name: each.streams if each.reverse.active_sender is not Sender.NONE else (each,)
+            name: each.streams if each.reverse.active_sender.generates else (each,)
             for name, each in self.services.items()
         }
         self.streams = {each.id: each for both in self._streams_of.values() for each in both}
@@ -78,7 +76,7 @@ class Traffic:
         self._repairing: set[DirectedLink] = set()
         self.stranded: set[StreamId] = set()
         """The streams of which some flows have no route."""
-        self._doubled: dict[DirectedLink, set[str]] = {}
+        self._replicated: dict[DirectedLink, dict[str, None]] = {}
         """The services that each hop carries beside a twin."""
         self._number_flows()
         self.stale = True
@@ -88,28 +86,30 @@ class Traffic:
             self.set_passing(dlink, True)
         self._place(self.services)
         for lsp in state.lsps():
-            for dlink in (*lsp.twins, *lsp.twins.values()):
-                self._doubled.setdefault(dlink, set()).add(lsp.id.service)
-        for name, connection in state.connections.items():
-            if connection.protection:
-                for stream in self._streams_of[name]:
-                    self._accept(stream, Role.WORKING)
+            for dlink in (*lsp.replicas, *lsp.replicas.values()):
+                self._replicated.setdefault(dlink, {})[lsp.id.service] = None
+        for stream in self.streams.values():
+            self._accept(stream, Role.WORKING)
+
+    @property
+    def state(self) -> ForwardingState:
+        return self._fib.state
 
     def _frame_bps(self, service: Service) -> float:
         """TCP with no rate offers what its first path has under a clear sky."""
-        if service.active_sender is Sender.NONE:
+        if not service.active_sender.generates:
             return 0.0
         if service.rate_bps:
             return service.frame_bps(self.state.connections[service.name].overhead_bytes)
         return min(
             self._network.links[dlink.link].capacity_bps - self.state.cc_bps(dlink)
-            for dlink in next(ways(self.state, service)).path
+            for dlink in next(self.state.path_shares(service)).path
         )
 
     def _mean_frame_bits(self) -> dict[DirectedLink, float]:
         bits, frames = dict.fromkeys(self.dlinks, 0.0), dict.fromkeys(self.dlinks, 0.0)
         for key, stream in self.streams.items():
-            for dlink in {dlink for way in ways(self.state, stream) for dlink in way.path}:
+            for dlink in {dlink for way in self.state.path_shares(stream) for dlink in way.path}:
                 bits[dlink] += self.full_bps[key]
                 frames[dlink] += self.full_bps[key] / self.frame_bits[key]
         return {dlink: bits[dlink] / n if n else _USUAL_FRAME_BITS for dlink, n in frames.items()}
@@ -127,29 +127,31 @@ class Traffic:
             [not ok and len(path) == MOST_HOPS for _, path, ok in self._flows], bool
         )
 
-    def push(self, state: ForwardingState) -> None:
-        old, self.state = self.state, state
+    def follow(self, old: ForwardingState, state: ForwardingState) -> None:
+        """Moves the services whose paths or shares may differ between the two states."""
         self._place(
             name
             for name, connection in state.connections.items()
             if connection is not old.connections[name] or state.routes is not old.routes
         )
 
-    def _taken(self, stream: Service) -> Iterator[Way]:
-        flows, calling = min(stream.flows, EVENLY), self._calling.get(stream.name)
-        lsps = self.state.connections[stream.name].lsps
+    def _taken(self, stream: Service) -> Iterator[PathShare]:
+        """Yields the paths that carry some of the stream now, those of its copies included."""
+        state, flows = self.state, min(stream.flows, EVENLY)
+        calling, transport = (
+            self._calling.get(stream.name),
+            state.connections[stream.name].transport,
+        )
         self.stranded.discard(stream.id)
-        for way in ways(self.state, stream, flows, calling):
-            if way.share and lsps:
-                lsp = (
-                    replace(lsps[way.role], path=way.path) if stream.is_reverse else lsps[way.role]
-                )
-                repaired = way._replace(path=lsp.repaired(self._repairing))
-                yield from self._both_copies(repaired, lsp.twins)
-            elif way.share:
-                if not way.delivers and len(way.path) < MOST_HOPS:
-                    self.stranded.add(stream.id)
-                yield from [way] if way.path else []
+        for taken in state.path_shares(stream, flows, None, calling, self._repairing):
+            if not taken.share:
+                continue
+            if not taken.delivers and len(taken.path) < MOST_HOPS:
+                self.stranded.add(stream.id)
+            if replicas := transport.replicas(taken.role):
+                yield from self._both_copies(taken, replicas)
+            elif taken.path:
+                yield taken
 
     def _place(self, names: Iterable[str]) -> None:
         """Puts services on the ways that the state gives them."""
@@ -168,14 +170,16 @@ class Traffic:
         for each in shares.items():
             self._offer(*each)
 
-    def _both_copies(self, way: Way, twins: Mapping[DirectedLink, DirectedLink]) -> Iterator[Way]:
+    def _both_copies(
+        self, way: PathShare, replicas: Mapping[DirectedLink, DirectedLink]
+    ) -> Iterator[PathShare]:
         """On each hop the twin that passes more delivers, and the other's copy is only load."""
         passing_bps, path = self.fluid.room_bps * self.fluid.air, []
         for dlink in way.path:
-            if twin := twins.get(dlink):
-                if passing_bps[self.dlinks[twin]] > passing_bps[self.dlinks[dlink]]:
-                    dlink, twin = twin, dlink
-                yield way._replace(path=(twin,), delivers=False)
+            if replica := replicas.get(dlink):
+                if passing_bps[self.dlinks[replica]] > passing_bps[self.dlinks[dlink]]:
+                    dlink, replica = replica, dlink
+                yield way._replace(path=(replica,), delivers=False)
             path.append(dlink)
         yield way._replace(path=tuple(path))
 
@@ -185,17 +189,17 @@ class Traffic:
         self._shares[stream] = shares
         self.stale = True
 
-    def apply_flow_event(self, turn: FlowEvent) -> None:
-        name, service = turn.service, self.services[turn.service]
-        share = float(turn.on)
-        if service.calls and service.rate_bps and turn.flow is not None:
-            (self._calling[name].add if turn.on else self._calling[name].discard)(turn.flow)
+    def apply_flow_event(self, event: FlowEvent) -> None:
+        name, service = event.service, self.services[event.service]
+        share = float(event.on)
+        if service.calls and service.rate_bps and event.flow is not None:
+            (self._calling[name].add if event.on else self._calling[name].discard)(event.flow)
             share = len(self._calling[name]) * service.calls.rate_bps / service.rate_bps
         for key in (stream.id for stream in self._streams_of[name]):
-            self._sent_bits[key] = turn.at_s, self.sent_by(key, turn.at_s)
+            self._sent_bits[key] = event.at_s, self.sent_by(key, event.at_s)
             self.frame_bps[key] = share * self.full_bps[key]
             self._offer(key, self._shares[key])
-        if service.calls and self.state.connections[name].group:
+        if service.calls and self.state.connections[name].selection.depends_on_flows:
             self._place([name])
 
     def sent_by(self, stream: StreamId, now_s: float) -> float:
@@ -211,13 +215,13 @@ class Traffic:
         before_bps, fluid.room_bps[i] = fluid.room_bps[i], max(rate_bps - self.oam_bps[dlink], 0)
         roomy = fluid.inflow_bps[i].sum() <= min(before_bps, fluid.room_bps[i])
         self.stale |= not roomy or bool(fluid.backlog_bits[i].any())
-        self._place(self._doubled.get(dlink, ()))
+        self._place(self._replicated.get(dlink, ()))
 
     def set_passing(self, dlink: DirectedLink, passing: bool) -> None:
         i = self.dlinks[dlink]
         self.fluid.air[i] = passing * (1 - self._network.links[dlink.link].loss)
         self.stale |= bool(self.fluid.inflow_bps[i].any() or self.fluid.backlog_bits[i].any())
-        self._place(self._doubled.get(dlink, ()))
+        self._place(self._replicated.get(dlink, ()))
 
     def set_repairing(self, dlink: DirectedLink, repairing: bool) -> None:
         (self._repairing.add if repairing else self._repairing.discard)(dlink)
@@ -228,11 +232,11 @@ class Traffic:
         for stream in self._streams_of[service]:
             if node == stream.dst:
                 self._accept(stream, role)
-            elif not self.state.connections[service].bridges_both:
+            elif not self.state.connections[service].selection.bridges_both:
                 self._offer(stream.id, {self._lsp_flow(stream, role): 1})
 
     def _accept(self, stream: Service, role: Role) -> None:
-        if self.state.connections[stream.name].merges:
+        if self.state.connections[stream.name].selection.merges:
             return
         selected, other = self._lsp_flow(stream, role), self._lsp_flow(stream, role.other)
         if self.fluid.accepted[other]:

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from routing.backup.critical_cell import CellFades, within_hull
-from routing.control import CapacityNotification, Controller
-from routing.groups import ways
+from routing.control import Controller
+from routing.notifications import CapacityNotification
 from routing.schemes import SCHEMES, ControlledScheme
 from testbed.scenario.loading import load
 from testbed.studies.tables import Cell, Headline, Trial
@@ -119,7 +119,7 @@ def _measure(controller: Controller, capacities: dict[str, float]) -> tuple[floa
     demands = {dlink: 0.0 for dlink in controller.network.directed_links if capacities[dlink.link]}
     unserved = 0.0
     for service in controller.services.values():
-        for way in ways(controller.state, service):
+        for way in controller.state.path_shares(service):
             if way.delivers and all(dlink in demands for dlink in way.path):
                 for dlink in way.path:
                     demands[dlink] += way.share

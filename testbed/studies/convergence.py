@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from routing.forwarding import Tree
-from routing.graph import Graph
-from routing.igp.config import MAX_METRIC, PRESETS, Igp
+from routing.forwarding.igp import MAX_METRIC, PRESETS, Igp
 from routing.igp.convergence import Convergence
 from routing.igp.ospf import interface_costs
+from routing.paths import PathFinder
 from testbed.studies.backbones import backbone
 from testbed.studies.tables import Cell, Headline, Trial
 from topologies.network import islands
@@ -42,13 +42,13 @@ PUBLISHED = {
 
 def trial(seed: int) -> Trial:
     chance = random.Random(seed)
-    graph = Graph(backbone(chance, 36, 49))
-    events = {kind: [_draw(graph, kind, chance) for _ in range(EVENTS)] for kind in _TABLE_1}
+    finder = PathFinder(backbone(chance, 36, 49))
+    events = {kind: [_draw(finder, kind, chance) for _ in range(EVENTS)] for kind in _TABLE_1}
     figures: Trial = {}
     for preset, timers in PRESETS.items():
-        igp = Igp(timers, None, interface_costs(graph))
+        igp = Igp(timers, None, interface_costs(finder))
         for kind, each in events.items():
-            played = [_play(graph, igp, kind, links, seed + i) for i, links in enumerate(each)]
+            played = [_play(finder, igp, kind, links, seed + i) for i, links in enumerate(each)]
             instants = [at_s for converged, _ in played for at_s in converged]
             losses = [loss_s for _, loss_s in played]
             values = min(instants), max(instants), min(losses), max(losses)
@@ -57,8 +57,8 @@ def trial(seed: int) -> Trial:
     return figures
 
 
-def _draw(graph: Graph, kind: str, chance: random.Random) -> list[str]:
-    network = graph.network
+def _draw(finder: PathFinder, kind: str, chance: random.Random) -> list[str]:
+    network = finder.network
     if kind == "router failure":
         return [dlink.link for dlink in network.outgoing[chance.choice(list(network.nodes))]]
     while True:
@@ -69,13 +69,13 @@ def _draw(graph: Graph, kind: str, chance: random.Random) -> list[str]:
 
 
 def _play(
-    graph: Graph, igp: Igp, kind: str, links: list[str], seed: int
+    finder: PathFinder, igp: Igp, kind: str, links: list[str], seed: int
 ) -> tuple[list[float], float]:
     """When each router that has a route to change converges, and the most that any flow loses."""
-    network, dead = graph.network, set(links if "failure" in kind else ())
+    network, dead = finder.network, set(links if "failure" in kind else ())
     raised = {dlink: MAX_METRIC for link in links for dlink in network.links[link].directed_links}
     start = replace(igp, costs={**igp.costs, **raised}) if kind == "cost-in" else igp
-    model = Convergence(graph, start, seed)
+    model = Convergence(finder, start, seed)
     if dead:
         model.set_links(0, dict.fromkeys(links, False), silent=False)
     else:

@@ -8,7 +8,7 @@ import random
 
 import numpy as np
 
-from routing.graph import Graph
+from routing.paths import PathFinder
 from routing.recovery.dimensioning import Sizer
 from routing.recovery.tunnel_counts import DOMAINS, full_mesh, without_edge_transit
 from testbed.studies.backbones import backbone, with_edge_routers
@@ -57,20 +57,20 @@ PUBLISHED = {
 }
 
 
-def network_of(chance: random.Random) -> tuple[Graph, list[str]]:
+def network_of(chance: random.Random) -> tuple[PathFinder, list[str]]:
     """And its backbone's routers."""
     core = backbone(chance, 30, 54)
-    return Graph(with_edge_routers(core, chance, 63)), list(core.nodes)
+    return PathFinder(with_edge_routers(core, chance, 63)), list(core.nodes)
 
 
 def trial(seed: int) -> Trial:
     chance = random.Random(seed)
-    graph, core = network_of(chance)
-    network, costs = graph.network, without_edge_transit(graph, graph.inverse_capacities(), core)
+    finder, core = network_of(chance)
+    network, costs = finder.network, without_edge_transit(finder, finder.inverse_capacities(), core)
     figures: Trial = {}
     for domain in DOMAINS:
         for against_routers in (False, True):
-            counts = full_mesh(graph, costs, core, domain, against_routers)
+            counts = full_mesh(finder, costs, core, domain, against_routers)
             for column, value in zip(
                 _COUNTS, (*counts, counts.messages_a_second / 10), strict=True
             ):
@@ -83,7 +83,7 @@ def trial(seed: int) -> Trial:
     for domain in ("backbone-only", "edge-to-edge"):
         needs = []
         for cspf in (False, True):
-            sizer = Sizer(graph, costs, demands, set(core), domain == "edge-to-edge", cspf)
+            sizer = Sizer(finder, costs, demands, set(core), domain == "edge-to-edge", cspf)
             igp_bps = sizer.for_rerouting()
             needs += [igp_bps, sizer.for_bypasses(igp_bps, 1), sizer.for_bypasses(igp_bps, 0.6)]
         circuits = np.ceil(np.array(needs) / OC48_BPS - 1e-9)

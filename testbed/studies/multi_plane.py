@@ -14,7 +14,6 @@ from itertools import permutations
 from statistics import fmean
 from typing import NamedTuple
 
-from routing.groups import ways
 from routing.igp.shortest import Ecmp
 from routing.multi_plane.admission import Admission
 from routing.multi_plane.k_paths import KPaths
@@ -141,7 +140,9 @@ def _plan(network: Network, edge: list[str], gateway: str | None) -> dict[str, P
         wanted = [pair for pair in pairs if GATEWAY in pair or not in_two_legs]
         services = [Service(f"{a}-{b}", a, b) for a, b in wanted]
         state = scheme.plan(network, services)
-        found = {(s.src, s.dst): {way.role: way.path for way in ways(state, s)} for s in services}
+        found = {
+            (s.src, s.dst): {way.role: way.path for way in state.path_shares(s)} for s in services
+        }
         for a, b in (pair for pair in pairs if pair not in found):
             up, down = found[a, GATEWAY], found[GATEWAY, b]
             found[a, b] = {role: up[role] + down[role] for role in up if role in down}

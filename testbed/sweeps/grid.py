@@ -16,12 +16,13 @@ from testbed.comparison import merit
 from testbed.comparison.metric import common_metric
 from testbed.comparison.true_speed import weather_speed
 from testbed.lab.handle import Lab
+from testbed.plugins.files import PluginFile
 from testbed.results.causes import Causes
 from testbed.results.format import ServiceResult
 from testbed.scenario.bundled import bundled
 from testbed.scenario.format import ScenarioFile
 from testbed.scenario.loading import load, read, seed_keys, split_label
-from testbed.simulator.simulation import simulate
+from testbed.simulator.simulation import Simulation
 from testbed.sweeps.journal import key_of
 from topologies.errors import BadInput, MachineFault
 from topologies.network import LinkMetric
@@ -29,6 +30,7 @@ from topologies.tables import MAX_BYTES
 from topologies.text import read_bytes
 
 MOST_RUNS = 100_000
+_LOG_LINES = 200  # of each run's plug-in output, since the journal holds them all
 
 
 class ServiceFigures(BaseModel):
@@ -67,10 +69,13 @@ class RunFigures(BaseModel):
     lost_by_link: dict[str, int]
     outage_s_by_link: dict[str, float]
     warnings: list[str]
+    plugin_log: str = ""
 
 
 @dataclass(frozen=True)
 class Run:
+    plugins: tuple[PluginFile, ...]
+    """Unpickling these loads them, so they come before the planner."""
     source: str
     scheme: str
     values: Mapping[str, str]
@@ -92,9 +97,11 @@ class Run:
         if self.datapath:
             with Lab(scenario, datapath=self.datapath) as lab:
                 lab.play()
-                results = lab.wait(scenario.duration_s + 120)
+                lab.wait(scenario.duration_s + 120)
+                outcome = lab.outcome()
         else:
-            results = simulate(scenario)
+            outcome = Simulation(scenario).run()
+        results, lines = outcome.results, (outcome.plugin_log or "").splitlines(keepends=True)
         if not results.complete:
             raise MachineFault(results.failure or "it was stopped")
         packets, seconds = Causes(results).blame()
@@ -108,6 +115,7 @@ class Run:
             lost_by_link=packets,
             outage_s_by_link={link: each for link, each in seconds.items() if each},
             warnings=results.fidelity.warnings,
+            plugin_log="".join(lines[-_LOG_LINES:]),
         ).model_dump()
 
 
@@ -138,9 +146,10 @@ def lay_out(
     overrides: Sequence[str],
     seeds: int,
     datapath: str | None,
+    plugins: tuple[PluginFile, ...] = (),
 ) -> Iterator[Run]:
     """Every point is checked. Those that choose no link metric are all given the same one."""
-    runs = list(_as_written(source, schemes, axes, overrides, seeds, datapath))
+    runs = list(_as_written(source, schemes, axes, overrides, seeds, datapath, plugins))
     metric = common_metric(run.planner for run in runs if not run.metric_was_chosen)
     for run in runs:
         if run.metric_was_chosen:
@@ -157,6 +166,7 @@ def _as_written(
     overrides: Sequence[str],
     seeds: int,
     datapath: str | None,
+    plugins: tuple[PluginFile, ...],
 ) -> Iterator[Run]:
     """A point in which nothing is random is simulated only once."""
     if len(schemes) * math.prod(map(len, axes.values())) * seeds > MOST_RUNS:
@@ -168,10 +178,12 @@ def _as_written(
         given = [*overrides, *own, *(f"{key}={value}" for key, value in values.items())]
         path, _, file, scheme = read(source, name, given)
         contents = [digest(each) for each in (path, *_data_files(path, file))]
+        contents += [plugin.sha256 for plugin in plugins]
         random = [key for key in seed_keys(file, scheme) if key not in axes]
         for seed in range(1, 1 + (seeds if random or datapath else 1)):
             seeded = (*given, *(f"{key}={seed}" for key in random))
             yield Run(
+                plugins,
                 source if path == bundled().get(source) else str(path.absolute()),
                 label or file.scheme.name,
                 values,

@@ -1,6 +1,6 @@
 """A sweep in words and tables, for the terminal and for the report alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from testbed.comparison import merit
@@ -9,7 +9,7 @@ from testbed.comparison.true_speed import distortion_text
 from testbed.results import wording
 from testbed.results.estimates import Estimate
 from testbed.sweeps.format import Failure, Point, Sweep
-from testbed.sweeps.grid import Run
+from testbed.sweeps.grid import Run, RunFigures
 from topologies.errors import some
 
 _MOST_SERVICES, _MOST_LINKS, _MOST_DEPARTURES = 8, 3, 4
@@ -154,3 +154,12 @@ def tables(sweep: Sweep) -> Iterator[Table]:
     headings = ["", "Link", "Share of the loss, %"] + ["Outages, service-min a year"] * long
     if rows:
         yield Table("links", "The links most to blame", headings, rows, 2)
+
+
+def plugin_logs(runs: Sequence[Run], figures: Mapping[str, RunFigures]) -> str:
+    """Joins what the plug-ins printed, under a heading for each run."""
+    return "".join(
+        f"# {', '.join([run.scheme, *map('='.join, run.values.items())])}, seed {run.seed}\n{log}"
+        for run in runs
+        if run.key in figures and (log := figures[run.key].plugin_log)
+    )

@@ -8,7 +8,8 @@ import pytest
 
 from agents.live.controller import ControllerHost
 from agents.live.management import Management
-from routing.control import FaultNotification
+from routing.fib import Fib
+from routing.notifications import FaultNotification
 from tests.support import event
 
 PUSH_S, WAIT_S, REACTION_S = 0.05, 0.03, 0.01
@@ -20,11 +21,13 @@ def host_after_a_cut(scenario):
     loaded = scenario(scheme={"name": "ecmp", "reaction": f"{REACTION_S}s"})
     pushed_s, management = [], Management()
 
-    def push(_):
+    def push(old, new):
         time.sleep(PUSH_S)
         pushed_s.append(time.monotonic())
 
-    host = ControllerHost(loaded.controller, Mock(push=push), management)
+    fib = Fib(loaded.planned)
+    fib.subscribe(push)
+    host = ControllerHost(loaded.controller, fib, Mock(), management)
     host.begin(time.monotonic())
     management.send(
         [

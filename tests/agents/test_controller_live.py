@@ -6,7 +6,6 @@ import psutil
 import pytest
 
 import testbed
-from routing.groups import ways
 from tests.support import (
     cli,
     event,
@@ -83,7 +82,7 @@ def test_captures_show_each_planes_mark_on_its_links(tmp_path, datapath, case):
         scheme={"name": "mpr", **case},
     )
     planned = set()
-    for plane, way in enumerate(ways(scenario.state, scenario.services[0])):
+    for plane, way in enumerate(scenario.planned.path_shares(scenario.services[0])):
         to_gateway = bool(case)
         for dlink in way.path if way.share else ():
             planned.add((dlink.link, str(plane + 8 * to_gateway), "1"))

@@ -35,8 +35,14 @@ class Node:
         self.moves_onto_failures = 0
         self.alarms = set()
         services = {each.name: each for each in scenario.services}
-        site = Site(name, scenario.network, services, scenario.state, scheduler, self)
-        self.end = ProtectionEnd(site, scenario.state.connections["data"], lambda: None, **options)
+        site = Site(name, scenario.network, services, scenario.planned, scheduler, self)
+        self.end = ProtectionEnd(
+            site,
+            scenario.planned.connections["data"],
+            scenario.planned.protection_groups["data"],
+            lambda: None,
+            **options,
+        )
 
     def select(self, service, role):
         self.selected = role

@@ -122,7 +122,7 @@ def test_check_says_what_a_hold_off_can_ride_out(scenario, hold_off, limit):
     held = scenario(**TRIANGLE, scheme=protection(hold_off=hold_off))
     assert limit in held.notes[0]
     advised = scenario(**TRIANGLE, scheme=protection(bfd=advised_bfd(scenario, hold_off)))
-    before, after = (each.state.connections["s"].protection for each in (held, advised))
+    before, after = (each.planned.protection_groups["s"] for each in (held, advised))
     assert before.hold_off_s < after.detection_s < 1.02 * before.hold_off_s
     assert not advised.notes
 

@@ -13,6 +13,7 @@ import testbed
 from agents.balancers.head_end import MOVE_BURST, MOVE_INTERVAL_S, PEAK_S
 from agents.balancers.history import Peak
 from agents.events import Event
+from routing.reasons import Reason
 from testbed.results.oscillation import OscillationWatch
 from tests.random_scenarios import CHOICES, check_comes_to_rest, random_scenario
 from tests.support import CASES, cli, event, on_a_fair_run, play, ring, service, write_scenario
@@ -90,21 +91,26 @@ def test_a_peak_is_the_highest_value_that_held_within_its_span(steps):
 
 
 def test_switches_that_answer_the_links_or_the_operator_are_no_oscillation(scenario):
-    def verdict(cause, between=()):
+    def verdict(reason, between=()):
         events = []
         for i in range(40):
             path = ("protection", "working")[i % 2]
-            events += [*between, Event(i, "switch", service="data", path=path, cause=cause)]
+            events += [*between, Event(i, "switch", service="data", path=path, reason=reason)]
         return OscillationWatch(scenario()).observe(events)
 
-    assert "measured does not come to rest: by 17.000 s, data had switched 18" in verdict("why")
-    assert verdict("forced switch by the operator") is None
-    assert verdict("why", [Event(0, "capacity", "hop", "hill", 4)]) is None
+    assert "measured does not come to rest: by 17.000 s, data had switched 18" in verdict(
+        Reason.BALANCER
+    )
+    assert verdict(Reason.OPERATOR) is None
+    assert verdict(Reason.BALANCER, [Event(0, "capacity", "hop", "hill", 4)]) is None
 
 
 PLUGIN = '''
 from agents.balancers.base import Balancer, BalancerAgent
 from agents.protocols.psc import Cause
+from routing.reasons import Explanation, Reason
+
+WHY = Explanation(Reason.BALANCER, "it is restless")
 
 
 class Restless(Balancer):
@@ -115,7 +121,7 @@ class Restless(Balancer):
             timer.after(0.02)
             for end in ends.values():
                 if end.service.src == site.node:
-                    end.request(Cause.MANUAL if end.role == "working" else None, "it is restless")
+                    end.request(Cause.MANUAL if end.role == "working" else None, WHY)
 
         timer = site.scheduler.timer(move)
         timer.after(0.02)

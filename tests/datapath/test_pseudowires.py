@@ -62,7 +62,7 @@ def test_a_customers_tags_are_in_the_payload_and_not_on_the_link(lab_of, tmp_pat
     frames = [frame(46, tags=tags) for tags in STACKS]
     with capture(lab, "ridge", "to-hill", tmp_path / "link.pcap"):
         assert carried(lab, tmp_path, frames) == frames
-    label = lab.scenario.state.connections["data"].pseudowire_labels["east"]
+    label = lab.scenario.planned.connections["data"].transport.pseudowire.labels["east"]
     rows = tshark(
         tmp_path / "link.pcap",
         "vlan || ieee8021ad",

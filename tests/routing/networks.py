@@ -6,7 +6,7 @@ import networkx as nx
 import topohub
 from hypothesis import strategies as st
 
-from routing.control import CapacityNotification
+from routing.notifications import CapacityNotification
 from topologies.network import Link, Network, Node, nodes_of
 from traffic.services import Service
 

@@ -10,10 +10,9 @@ import testbed
 from routing.backup.critical_cell import CellFades, find_critical_cell, within_hull
 from routing.backup.schemes import BackupNophy, BackupPhy
 from routing.backup.sharing import Split, rebalance
-from routing.control import RateNotification
 from routing.cspf import cspf
-from routing.graph import Graph
-from routing.groups import shares
+from routing.notifications import RateNotification
+from routing.paths import PathFinder
 from tests.routing.networks import drawn, fade, spelled
 from topologies.budgets import Radio
 from topologies.errors import BadInput
@@ -42,7 +41,7 @@ def tunnels(controller):
 
 
 def on_backup(controller):
-    return shares(controller.state.connections["s"], controller.services["s"])["backup"]
+    return controller.state.connections["s"].shares(controller.services["s"])["backup"]
 
 
 def test_the_reconstruction_has_the_papers_size_and_its_three_routes_from_12_to_1(city):
@@ -53,8 +52,10 @@ def test_the_reconstruction_has_the_papers_size_and_its_three_routes_from_12_to_
     # The capacities that the paper gives for its critical cell. It misprints node 7 as 1.
     mbit = {0: "1-6 6-12 5-8", 10: "1-5 5-6 3-7", 100: "7-9 2-3 2-4"}
     worst = {link: 1e6 * rate for rate, links in mbit.items() for link in links.split()}
-    graph = Graph(city)
-    costs = graph.inverse_capacities({dlink: worst.get(dlink.link, 1e9) for dlink in city.directed_links})
+    graph = PathFinder(city)
+    costs = graph.inverse_capacities(
+        {dlink: worst.get(dlink.link, 1e9) for dlink in city.directed_links}
+    )
     path = cspf(graph, costs, "12", "1", defaultdict(float))
     assert "-".join(nodes_of(path)) == "12-11-10-9-7-3-2-4-1"
 
@@ -106,7 +107,7 @@ def test_phy_needs_to_know_where_the_radios_are():
 
 def test_cspf_keeps_to_its_constraint_and_breaks_ties_in_the_papers_order():
     network = drawn("ab ac cb ad db", ab=50)  # three paths of one cost
-    graph = Graph(network)
+    graph = PathFinder(network)
 
     def found(wanted_mbit=0, **free_mbit):
         free = {dlink: free_mbit.get(dlink.link, 50) * 1e6 for dlink in network.directed_links}
@@ -126,10 +127,11 @@ def test_shares_follow_capacity_and_only_the_flows_that_must_move_do():
     controller = BackupNophy().control(drawn("ab ac cb"), TRUNK)
     assert on_backup(controller) == 0.5
     for mbit, share in ((100 / 3, 0.75), (0, 1), (100 / 7, 0.875), (100, 0.5)):
-        before, old = on_backup(controller), controller.state.connections["s"].group
+        before, old = on_backup(controller), controller.state.connections["s"].selection.buckets
         fade(controller, 0, ab=mbit)
         moved = sum(
-            a != b for a, b in zip(old, controller.state.connections["s"].group, strict=True)
+            a != b
+            for a, b in zip(old, controller.state.connections["s"].selection.buckets, strict=True)
         )
         assert (on_backup(controller), moved) == (share, 64 * abs(share - before))
 

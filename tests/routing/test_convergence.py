@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from routing.graph import Graph
-from routing.igp.config import MAX_METRIC, PRESETS, Igp, OspfBfd
+from routing.forwarding.igp import MAX_METRIC, PRESETS, Igp, OspfBfd
 from routing.igp.convergence import Convergence
 from routing.igp.ospf import interface_costs
 from routing.igp.storms import STORM_AT_S, Policy, Storm, largest_stable
+from routing.paths import PathFinder
 from testbed.studies.backbones import backbone
 from testbed.studies.lsa_storm import flat_network
 from tests.routing.networks import as_graph, drawn, networks
@@ -20,7 +20,7 @@ from topologies.network import Link, Network, Node
 
 
 def model_of(network, preset="untuned", bfd=None, waits_s=None, **timers):
-    graph = Graph(network)
+    graph = PathFinder(network)
     igp = Igp(PRESETS[preset].model_copy(update=timers), bfd, interface_costs(graph))
     return Convergence(graph, igp, waits_s=waits_s)
 
@@ -90,7 +90,7 @@ def test_without_it_a_second_spf_waits_for_the_hold_time():
 @given(networks(), st.sampled_from(list(PRESETS)), st.data())
 def test_whatever_happens_all_routers_end_on_shortest_paths(network, preset, data):
     model, now_s = model_of(network, preset), 0
-    costs, dead = interface_costs(Graph(network)), set()
+    costs, dead = interface_costs(PathFinder(network)), set()
     routes = {(n, dst): dlinks for dst, tree in model.trees.items() for n, dlinks in tree.items()}
 
     def advance(to_s):

@@ -1,20 +1,19 @@
 import pickle
 import random
 from dataclasses import replace
+from itertools import product
 
 import networkx as nx
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from routing.control import FaultNotification
-from routing.forwarding import Routes
-from routing.groups import ways
+from routing.forwarding import ForwardingState, Routes
+from routing.notifications import FaultNotification
 from routing.schemes import SCHEMES
 from routing.updates import FibUpdatePlanner
-from routing.walk import walks
+from routing.walk import delivery_faults, walks
 from tests.routing.networks import REAL, all_pairs, as_graph, drawn, fade, networks, real, spelled
-from topologies.network import nodes_of
 from traffic.services import Service
 
 CONTROLLED = ["ecmp", "ideal", "backup-phy", "backup-nophy", "mpr", "qmpr", "k-paths"]
@@ -26,15 +25,12 @@ def control(name, network, services=None, **options):
 
 
 def assert_delivers_without_loops(state):
+    assert list(delivery_faults(state)) == []
     for name, connection in state.connections.items():
-        for role in connection.roles:
-            for start in connection.ends:
-                every = list(walks(state, name, start, role))
-                assert sum(each.share for each in every) == pytest.approx(1)
-                for each in every:
-                    nodes = nodes_of(each.dlinks)
-                    assert (each.fault, nodes[-1]) == (None, connection.far_end(start))
-                    assert len(set(nodes)) == len(nodes)
+        for role, start in product(connection.roles, connection.ends):
+            every = list(walks(state, name, start, role))
+            assert sum(each.share for each in every) == pytest.approx(1)
+            assert {each.path[-1].dst for each in every} == {connection.far_end(start)}
 
 
 @pytest.mark.parametrize("name", CONTROLLED)
@@ -50,7 +46,7 @@ def test_a_plan_delivers_without_loops_and_so_does_what_follows_a_failure(name, 
         return
     assert_delivers_without_loops(controller.state)
     for service in controller.services.values():
-        taken = [way for way in ways(controller.state, service) if way.share]
+        taken = [way for way in controller.state.path_shares(service) if way.share]
         assert sum(way.share for way in taken) == pytest.approx(1)
         assert dead not in {dlink.link for way in taken for dlink in way.path}
 
@@ -64,13 +60,17 @@ def test_every_plan_delivers_on_a_real_topology(topology):
 @given(networks())
 def test_ecmp_takes_exactly_the_shortest_paths_that_networkx_finds(network):
     service = Service("s", "a", "b")
-    ours = {spelled(way.path) for way in ways(control("ecmp", network, [service]).state, service)}
+    ours = {
+        spelled(way.path) for way in control("ecmp", network, [service]).state.path_shares(service)
+    }
     assert ours == set(map("".join, nx.all_shortest_paths(as_graph(network), "a", "b", "cost")))
 
 
 def taken(controller):
     (service,) = controller.services.values()
-    return {spelled(way.path): way.share for way in ways(controller.state, service) if way.path}
+    return {
+        spelled(way.path): way.share for way in controller.state.path_shares(service) if way.path
+    }
 
 
 def test_ecmp_splits_evenly_at_each_node_rather_than_among_paths():
@@ -91,7 +91,7 @@ def test_ecmp_ignores_fades_and_short_failures_and_waits_40_s_for_a_long_one():
     fade(controller, 10, ab=0)
     assert (controller.deadline_s, controller.decide(49.9)) == (50, [])
     (decision,) = controller.decide(50)
-    assert decision.cause == "ab has been down for 40 s; now a > c > b"
+    assert decision.why.text == "ab has been down for 40 s; now a > c > b"
 
 
 def test_a_router_that_loses_a_carrier_uses_its_other_equal_port_at_once():
@@ -112,12 +112,12 @@ def test_ideal_follows_capacity_at_once():
 @given(networks(), st.randoms(use_true_random=False))
 def test_no_moment_of_an_update_has_a_loop_whatever_the_order_within_a_round(network, chance):
     controller, planner = control("ideal", network), FibUpdatePlanner()
-    planner.advance(old := controller.state)
+    old = controller.state
     fade(controller, 0, **{link: chance.choice([1, 10, 100]) for link in network.links})
     trees = {dst: dict(tree) for dst, tree in old.routes.planes[0].items()}
-    for changes in planner.advance(controller.state).route_rounds:
+    for changes in planner.plan(old, controller.state).route_rounds:
         for change in chance.sample(changes, len(changes)):
-            trees[change.dst][change.node] = change.dlinks
+            trees[change.dst][change.node] = change.next_hops
             assert_delivers_without_loops(replace(old, routes=Routes((trees,))))
     assert trees == controller.state.routes.planes[0]
 
@@ -125,9 +125,9 @@ def test_no_moment_of_an_update_has_a_loop_whatever_the_order_within_a_round(net
 def test_a_tunnel_that_moves_never_takes_a_label_that_is_in_use():
     network, chance = drawn("ab ac cb ad db ae eb cd"), random.Random(1)
     controller, planner = control("backup-nophy", network, reaction="0s"), FibUpdatePlanner()
-    held, moves = {}, 0
+    held, moves, old = {}, 0, ForwardingState({})
     for _ in range(30):
-        update = planner.advance(controller.state)
+        update, old = planner.plan(old, controller.state), controller.state
         for lsp in update.erased:
             moves += 1
             for dlink, label in lsp.labels.items():

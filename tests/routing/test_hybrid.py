@@ -164,7 +164,7 @@ def test_rollout_improves_on_its_base_shows_progress_and_keeps_its_best_at_the_l
     network = random_network(chance := random.Random(1))
     spans, shown = Spans(network), []
     router = Router(spans, random_demands(network, chance, 50)[0], spans.safe_bps)
-    monkeypatch.setattr(progress, "report", lambda task, share: shown.append(share))
+    monkeypatch.setattr(progress, "update", lambda task, share: shown.append(share))
     whole, _ = router.roll_out("linear")
     assert (shown == sorted(shown), shown[-1], len(shown) > 50) == (True, 1, True)
     monkeypatch.setattr("time.monotonic", iter(range(10**6)).__next__)
@@ -201,12 +201,12 @@ def test_protected_lsps_survive_fog_everywhere_and_their_meters_fit_the_radios(p
     state, metered = Hybrid().plan(network, services), Counter()
     fog = {dlink for dlink in network.directed_links if network.links[dlink.link].rf_link}
     for name, connection in state.connections.items():
-        for role, reservation in connection.reservations.items():
+        for role, reservation in connection.transport.reservations.items():
             for end in connection.ends:
                 assert walk(state, name, end, role).fault is None
                 assert (walk(state, name, end, role, fog).fault is None) == reservation.protected
-            dlinks = walk(state, name, connection.ends[0], role, fog).directed_links
-            metered.update(dict.fromkeys(dlinks, reservation.meter_bps))
+            dlinks = walk(state, name, connection.ends[0], role, fog).path
+            metered.update(dict.fromkeys(dlinks, connection.selection.rates_bps[role]))
     assert all(bps < network.links[dlink.link].capacity_bps for dlink, bps in metered.items())
 
 
@@ -214,5 +214,5 @@ def test_a_demand_splits_over_paths_only_if_it_may():
     network, services = hybrid(drawn("ab ac cb")), [Service("s", "a", "b", 200e6)]
     for routing, paths in (("splittable", {"ab", "acb"}), ("swp", {"ab"})):
         state = Hybrid(routing=routing).plan(network, services)
-        assert {spelled(lsp.path) for lsp in state.lsps() if lsp.twins} == paths
+        assert {spelled(lsp.path) for lsp in state.lsps() if lsp.replicas} == paths
         assert state.metrics["fairness"] == len(paths) / 2

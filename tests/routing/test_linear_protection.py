@@ -52,7 +52,7 @@ def test_a_protected_service_is_delivered_both_ways_under_any_single_failure(net
     for name, connection in state.connections.items():
         for start in connection.ends:
             assert all(walk(state, name, start, role).fault is None for role in connection.lsps)
-            for link in network.links.values() if connection.protection else ():
+            for link in network.links.values() if connection.is_protected else ():
                 faults = [
                     walk(state, name, start, role, link.directed_links).fault for role in Role
                 ]
@@ -68,4 +68,4 @@ def test_the_shortest_path_is_given_up_where_it_blocks_every_second_one():
 def test_a_walk_stops_at_the_failed_link():
     network = network_of([("a", "x", 1), ("x", "b", 1)])
     result = walk(plan(network), "s", "a", Role.WORKING, network.links["l1"].directed_links)
-    assert (nodes_of(result.dlinks), result.fault) == (["a", "x"], "link l1 has failed")
+    assert (nodes_of(result.path), result.fault) == (["a", "x"], "link l1 has failed")

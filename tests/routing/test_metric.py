@@ -8,8 +8,6 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import testbed
-from routing.graph import Graph
-from routing.groups import ways
 from routing.paths import PathFinder
 from routing.schemes import SCHEMES
 from testbed.results.plan import make_plan
@@ -27,7 +25,7 @@ VARIANTS = [(name, {"max_x": 2} if "mpr" in name else {}) for name in SCHEMES.na
 
 
 def first_path(scheme, network):
-    return next(ways(scheme.plan(network, [SERVICE]), SERVICE)).path
+    return next(scheme.plan(network, [SERVICE]).path_shares(SERVICE)).path
 
 
 @pytest.mark.parametrize(("name", "options"), VARIANTS)
@@ -62,7 +60,7 @@ def test_under_one_metric_all_schemes_start_on_the_one_shortest_path(network, me
 def test_ospf_tells_nearly_equal_links_apart_under_a_common_metric():
     network = replace(drawn("ab1 ab2", ab1=97), metric="inverse-capacity")
     state = SCHEMES["ospf"]().plan(network, [SERVICE])
-    assert [way.path[0].link for way in ways(state, SERVICE)] == ["ab2"]
+    assert [way.path[0].link for way in state.path_shares(SERVICE)] == ["ab2"]
 
 
 @pytest.mark.parametrize(("metric", "costs"), [[*SHORTEST], [*SHORTEST][::-1]])
@@ -76,12 +74,12 @@ def test_ideal_still_follows_fades_when_hops_are_counted():
     controller = SCHEMES["ideal"]().control(replace(SLOW_DIRECT, metric="hops"), [SERVICE])
     for mbit, path in ((6, "ab"), (4, "acb")):
         fade(controller, 0, ab=mbit)
-        assert [spelled(way.path) for way in ways(controller.state, SERVICE)] == [path]
+        assert [spelled(way.path) for way in controller.state.path_shares(SERVICE)] == [path]
 
 
 @pytest.mark.parametrize("metric", SHORTEST)
 def test_the_tools_of_a_plug_in_obey_the_metric(metric):
-    graph = Graph(network := replace(SLOW_DIRECT, metric=metric))
+    graph = PathFinder(network := replace(SLOW_DIRECT, metric=metric))
     paths = [graph.path(w, "a", "b") for w in (graph.hop_counts(), graph.inverse_capacities())]
     assert set(map(spelled, [*paths, PathFinder(network).shortest("a", "b")])) == {SHORTEST[metric]}
 

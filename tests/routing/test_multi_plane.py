@@ -7,14 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from routing.control import DemandNotification, RateNotification
-from routing.graph import Graph
-from routing.groups import shares, ways
 from routing.multi_plane.admission import queueing
 from routing.multi_plane.k_paths import KPaths, KShortest
 from routing.multi_plane.mpr import Mpr, Qmpr
 from routing.multi_plane.planes import PlaneBuilder
 from routing.multi_plane.reliability import reliability
+from routing.notifications import DemandNotification, RateNotification
+from routing.paths import PathFinder
 from tests.routing.networks import REAL, as_graph, drawn, fade, networks, real, spelled
 from topologies.access import ACCESS_NETWORKS
 from topologies.errors import BadInput
@@ -27,7 +26,7 @@ def links_of_planes(network, sites, **options):
     services = [Service(a + b, a, b) for a, b in combinations(sites, 2)]
     state, links = Mpr(**options).plan(network, services), {}
     for service in services:
-        for way in ways(state, service):
+        for way in state.path_shares(service):
             links.setdefault(way.role, set()).update(dlink.link for dlink in way.path)
     return list(links.values()), state
 
@@ -60,7 +59,7 @@ def test_planes_meet_their_constraints_on_real_networks_and_the_papers(name, cas
 @given(networks())
 def test_each_path_of_a_plane_is_a_shortest_one_on_its_weights(network):
     pairs = list(combinations(network.nodes, 2))
-    for plane in PlaneBuilder(Graph(network), pairs).build(6, 4, 62):
+    for plane in PlaneBuilder(PathFinder(network), pairs).build(6, 4, 62):
         graph, weights = nx.MultiGraph(), plane.weights[::2]
         for link, weight in zip(network.links.values(), weights, strict=True):
             graph.add_edge(*link.ends, weight=weight)
@@ -70,7 +69,7 @@ def test_each_path_of_a_plane_is_a_shortest_one_on_its_weights(network):
 
 def test_the_second_planes_weights_are_those_of_equation_7():
     """1/C in units of the fastest link, half of the first plane's, and X = 5 on the used link."""
-    builder = PlaneBuilder(Graph(drawn("ab ac cb", ac=200, cb=50)), [("a", "b")])
+    builder = PlaneBuilder(PathFinder(drawn("ab ac cb", ac=200, cb=50)), [("a", "b")])
     first, second = builder.build(6, 64, 62)
     assert list(first.costs) == [2, 1, 4]
     assert list(second.costs) == [3 + 5, 1.5, 6]
@@ -87,7 +86,7 @@ def test_the_hop_limit_holds_and_what_it_leaves_undone_is_said():
 def test_in_case_I_traffic_passes_the_gateway_even_back_the_way_it_came():  # noqa: N802
     service = Service("s", "a", "b")
     for gateway, path in ((None, "acb"), ("g", "acgcb")):
-        (way,) = ways(Mpr(gateway=gateway).plan(drawn("ac bc cg"), [service]), service)
+        (way,) = Mpr(gateway=gateway).plan(drawn("ac bc cg"), [service]).path_shares(service)
         assert spelled(way.path) == path
 
 
@@ -123,8 +122,8 @@ def test_a_queue_is_the_birth_and_death_chain_that_it_claims_to_be(load, places)
 
 def flows_on(controller, name):
     service = controller.services[name]
-    paths = {way.role: spelled(way.path) for way in ways(controller.state, service)}
-    by_role = shares(controller.state.connections[name], service)
+    paths = {way.role: spelled(way.path) for way in controller.state.path_shares(service)}
+    by_role = controller.state.connections[name].shares(service)
     return {paths[role]: share * service.flows for role, share in by_role.items() if share}
 
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from routing.control import AisNotification, FaultNotification
-from routing.forwarding import Role, label_entries
-from routing.graph import Graph
+from routing.forwarding import ForwardingState, Role
+from routing.notifications import AisNotification, FaultNotification
+from routing.paths import PathFinder
 from routing.recovery.dimensioning import Sizer
 from routing.recovery.end_to_end import Restoration
 from routing.recovery.fast_reroute import FastReroute
@@ -32,7 +32,7 @@ def failing(network, links):
 
 def way_round(state, network, *links, service="s"):
     taken = walk(state, service, "a", Role.WORKING, failing(network, links))
-    return None if taken.fault else spelled(taken.dlinks)
+    return None if taken.fault else spelled(taken.path)
 
 
 def assert_protects_all_that_can_be(network, state):
@@ -51,7 +51,7 @@ def assert_protects_all_that_can_be(network, state):
                 taken = walk(state, service, start, Role.WORKING, failed)
                 assert (taken.fault is None) == survives, (name, service, taken)
                 assert "TTL" not in (taken.fault or "")
-                assert failed.isdisjoint(taken.dlinks)
+                assert failed.isdisjoint(taken.path)
             if not survives:
                 assert any(f"round the {kind} {name}," in note for note in state.notes)
 
@@ -116,13 +116,14 @@ def test_cspf_leaves_a_full_link():
 def test_no_label_changes_its_meaning_while_traffic_may_bear_it(backup):
     network, chance = drawn("ab ac cb ad db ae eb cd de"), random.Random(1)
     controller = FastReroute(backup=backup, reaction="0s").control(network, all_pairs(network))
-    planner, table = FibUpdatePlanner(), {}
+    planner, table, old = FibUpdatePlanner(), {}, ForwardingState({})
 
     def entries(lsps):
-        return {key: (e.out, e.out_label) for lsp in lsps for key, e in label_entries(lsp)}
+        return {key: (e.out, e.out_label) for lsp in lsps for key, e in lsp.label_entries()}
 
     for _ in range(200):
-        before, update = entries(planner.state.lsps()), planner.advance(controller.state)
+        before, update = entries(old.lsps()), planner.plan(old, controller.state)
+        old = controller.state
         for lsp in update.erased:
             for dlink, label in lsp.labels.items():
                 del table[dlink.dst, label]
@@ -167,7 +168,7 @@ def test_rsvp_load_is_that_of_table_2_at_a_millisecond_a_message(ends, middles, 
 def test_capacity_on_a_ring_is_that_of_arithmetic():
     """If bz fails, a's 10 go round by d and c. Until they do, b turns them back through a."""
     network = drawn("ab bz ad dc cz")
-    graph = Graph(network)
+    graph = PathFinder(network)
     sizer = Sizer(graph, graph.hop_counts(), [("a", "z", 10), ("a", "b", 4)], "abcdz", True, False)
     needs = sizer.for_rerouting()
     assert needs.tolist() == [14, 10, 14, 14, 14]

@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 
 import testbed
 from routing.backup.sharing import Split, rebalance
-from routing.control import CapacityNotification, DemandNotification, RateNotification
-from routing.graph import Graph
-from routing.groups import ways
+from routing.notifications import CapacityNotification, DemandNotification, RateNotification
+from routing.paths import PathFinder
 from routing.recovery.dimensioning import Sizer
 from routing.schemes import SCHEMES
 from testbed.comparison.bound import find_bound
@@ -21,7 +20,8 @@ from tests.routing.networks import drawn, networks, spelled
 from tests.support import event, ring, service, write_scenario
 from topologies.network import DirectedLink, reverse
 from traffic.classes import Application
-from traffic.services import Sender, Service
+from traffic.senders import NO_SENDER
+from traffic.services import Service
 
 TRIANGLE = drawn("ab ac cb")
 BACK = DirectedLink("ab", "b", "a")
@@ -33,7 +33,7 @@ def sending(mbit, back_mbit, name="s", ends="ab", **more):
 
 def taken(controller, name="s"):
     found = Counter()
-    for way in ways(controller.state, controller.services[name]):
+    for way in controller.state.path_shares(controller.services[name]):
         found[spelled(way.path)] += way.share
     return +found
 
@@ -80,7 +80,7 @@ def test_tunnels_share_by_the_direction_that_carries_the_traffic():
 
 @pytest.mark.parametrize("mbit", [None, 1])
 def test_tunnels_are_sized_by_what_a_users_program_is_measured_to_send_back(mbit):
-    services = [sending(mbit, 0, sender=Sender.NONE)]
+    services = [sending(mbit, 0, sender=NO_SENDER)]
     controller = SCHEMES["backup-nophy"]().control(TRIANGLE, services)
     controller.handle(CapacityNotification(BACK, 4e6), 0)
     controller.decide(0)
@@ -106,7 +106,10 @@ def test_a_small_stream_on_a_swamped_hop_does_not_drive_the_large_one_into_overl
     st.lists(st.integers(1, 100), min_size=6, max_size=6),
 )
 def test_no_two_way_service_alone_can_lower_the_excess_or_then_the_highest_load(demands, mbits):
-    steps, capacities = [i / 8 for i in range(9)], dict(zip(TRIANGLE.directed_links, mbits, strict=True))
+    steps, capacities = (
+        [i / 8 for i in range(9)],
+        dict(zip(TRIANGLE.directed_links, mbits, strict=True)),
+    )
     splits = [
         Split(tuple(dlinks[:1]), tuple(dlinks[1:2]), rate, steps, reverse_bps=back)
         for dlinks, rate, back in demands
@@ -161,7 +164,7 @@ def test_dimensioning_needs_as_much_for_a_rate_sent_back_as_for_one_sent_forward
     network, cspf, smaller
 ):
     links = {n: replace(link, cost=2**i) for i, (n, link) in enumerate(network.links.items())}
-    graph, needs = Graph(replace(network, links=links)), []
+    graph, needs = PathFinder(replace(network, links=links)), []
     for ends, rates in (("ab", (10, smaller)), ("ba", (10, smaller)), ("ab", (smaller, 10))):
         demands, costs = [(*ends, rates[0])], graph.inverse_capacities()
         sizer = Sizer(graph, costs, demands, network.nodes, True, cspf, rates[1:])

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import testbed
 from routing import risks
-from routing.groups import ways
+from routing.disjoint import DisjointSearch
 from routing.paths import PathFinder
 from routing.schemes import SCHEMES
 from tests.routing.networks import as_graph, drawn, fade, network_of, spelled
@@ -71,7 +71,7 @@ def best_pair(network):
 def planned(name, network, service=SERVICE, **options):
     state = SCHEMES[name](**OPTIONS.get(name, {}) | options).plan(network, [service])
     noted = any("not SRLG-disjoint" in note for note in state.notes)
-    return [way.path for way in ways(state, service)], noted
+    return [way.path for way in state.path_shares(service)], noted
 
 
 @pytest.mark.parametrize("name", [*TWO_PATHS, "mpr"])
@@ -144,7 +144,7 @@ def test_a_search_that_gives_up_still_gives_a_pair_and_a_note(monkeypatch):
 
 
 def test_a_network_without_risks_needs_no_search(monkeypatch):
-    monkeypatch.setattr(PathFinder, "_route", None)
+    monkeypatch.setattr(DisjointSearch, "route", None)
     finder = PathFinder(drawn("ab ac cb"))
     working, protection = finder.disjoint_pair("a", "b")
     assert finder.avoiding(working) == protection
@@ -155,7 +155,7 @@ def test_a_main_tunnel_that_moves_keeps_off_the_backups_risks_while_it_can():
     controller = SCHEMES["backup-nophy"](reaction="0s").control(network, [SERVICE])
     for dead, paths in (("ab", ["aefb", "acb"]), ("ef", ["adb", "acb"])):
         fade(controller, 0, **{dead: 0})
-        assert [spelled(way.path) for way in ways(controller.state, SERVICE)] == paths
+        assert [spelled(way.path) for way in controller.state.path_shares(SERVICE)] == paths
 
 
 @given(risky_networks())

@@ -18,9 +18,9 @@ import testbed
 from agents.events import Event
 from datapath.logs import LONGEST_LOG_BYTES
 from testbed.lab import daemon, event_log
-from testbed.lab.calls import CallFailed, Peer, answer
+from testbed.lab.calls import Call, CallFailed, Peer, answer
 from testbed.lab.event_log import MOST_RECENT, EventLog
-from testbed.lab.messages import Ready, Started
+from testbed.lab.messages import Events, Ready, Started
 from tests.support import cli, until, write_scenario
 from topologies.timeline import Change
 
@@ -73,14 +73,16 @@ def peer():
 )
 def test_a_call_that_goes_wrong_fails_alone(peer, call, told):
     with pytest.raises(CallFailed, match=told):
-        peer.call(*call)
-    assert peer.call("echo", 7) == 7
+        getattr(peer.remote, call[0])(*call[1:])
+    assert peer.remote.echo(value=7) == 7
 
 
 def test_a_late_reply_is_not_taken_for_the_next_one(peer):
+    usual_s, peer.deadline_s = peer.deadline_s, 0.01
     with pytest.raises(testbed.MachineFault, match="did not answer"):
-        peer.call("echo", "late", 0.2, deadline_s=0.01)
-    assert peer.call("echo", "next") == "next"
+        peer.remote.echo("late", 0.2)
+    peer.deadline_s = usual_s
+    assert peer.remote.echo("next") == "next"
 
 
 def events(first, last):
@@ -122,7 +124,7 @@ def test_a_day_of_events_takes_bounded_memory(scenario, playing):
     lab._deliver(Started(0) if playing else Ready(0, {}, {}), None)
     tracemalloc.start()
     for first in range(0, day, 100):
-        lab._deliver(events(first, first + 100), None)
+        lab._deliver(Events(events(first, first + 100)), None)
     held_bytes, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert held_bytes < 2.5e6  # all of them would take 13 MB
@@ -149,15 +151,15 @@ def test_a_kept_lab_outlives_bad_commands_and_bad_clients(tmp_path):
         return struct.pack("!i", len(data)) + data
 
     try:
-        # The first fails in the keeper, and the second in the radio agent.
+        # The first fails in the lab daemon, and the second in the radio agent.
         for call in (["no_such_command"], ["change", [None]]):
             with pytest.raises(CallFailed, match="unexpected AttributeError"):
-                daemon.call(name, *call)
-        show = framed(pickle.dumps(("show", ())))
+                getattr(daemon.connect(name), call[0])(*call[1:])
+        show = framed(pickle.dumps(Call("show", (), {})))
         for data in (b"", b"\xff" * 20, framed(b"garbage"), show[:9], show):
             client(data).close()
         with client(show[:9]):  # this one neither finishes its call nor leaves
-            assert daemon.call(name, "show").services["data"].path == "working"
+            assert daemon.connect(name).show().services["data"].path == "working"
     finally:
         done = cli("down", name, "--out", tmp_path / "out")
     assert (done.returncode, "was never played" in done.stdout) == (0, True)
@@ -169,7 +171,7 @@ def test_a_kept_lab_outlives_bad_commands_and_bad_clients(tmp_path):
 def test_a_failed_change_is_in_the_verdict_and_the_log_stays_short(lab_of):
     lab = lab_of(duration="60s")
     with pytest.raises(CallFailed, match="AttributeError"):
-        lab._call("no_such_command")
+        lab._supervisor.no_such_command()
     log = Path(f"/proc/{lab.pid}/fd/2")
     with log.open("ab", buffering=0) as file:
         # Only the last write takes it past its limit, so no trimming begins during the first.

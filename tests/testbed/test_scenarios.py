@@ -237,7 +237,7 @@ def test_another_scheme_replaces_the_entry_and_the_same_one_keeps_its_options(wr
         Role.WORKING
     ]
     same = testbed.load(write(), scheme="linear-protection")
-    assert same.state.connections["data"].protection.wait_to_restore_s == 2
+    assert same.planned.protection_groups["data"].wait_to_restore_s == 2
 
 
 def test_check_warns_when_continuity_checks_crowd_a_link(scenario):

@@ -113,17 +113,17 @@ class FakeLab:
         self.status = RadioStatus.clear_sky(scenario.network.links["hop"])
         self.t = self.ended_at_s = None
 
-    def __call__(self, method, *arguments):
-        if method == "glance":
-            return SimpleNamespace(t=self.t), [], arguments[0]
-        if method == "progress":
-            if self.ended_at_s is None:
-                raise BadInput("the scenario has not been played")
-            return self.ended_at_s, True, []
-        assert method == "change"
-        ours = [change for change in arguments[0] if change.dlink == HOP]
+    def snapshot(self, bookmark):
+        return SimpleNamespace(t=self.t), [], bookmark
+
+    def progress(self):
+        if self.ended_at_s is None:
+            raise BadInput("the scenario has not been played")
+        return self.ended_at_s, True, []
+
+    def change(self, changes):
+        ours = [change for change in changes if change.dlink == HOP]
         self.status = reduce(RadioStatus.after, ours, self.status)
-        return None
 
     def reaches(self, mbit, level_dbm):
         expected = pytest.approx((mbit * 1e6, level_dbm), abs=0.15)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -81,6 +81,8 @@ class OspfBfd(Options):
 @dataclass(frozen=True)
 class Igp:
     """A routing protocol that the nodes run themselves."""
+
+    requirement: ClassVar[str] = "a distributed control plane"
 
     timers: Timers
     bfd: OspfBfd | None

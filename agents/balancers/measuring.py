@@ -1,0 +1,88 @@
+"""What all balancers share that decide at the head ends, from measurements.
+
+Every node advertises the capacity and the load of its links to the head ends that use them, and
+every tail end sends what is offered for the reverse direction. A head end moves a service by a PSC
+manual switch, while both ends accept traffic from either LSP. Whatever was queued on the old path
+is still delivered, so a move loses nothing.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+from agents.balancers.advertiser import LinkAdvertiser, TailEnd, seniority
+from agents.balancers.base import Balancer, BalancerAgent
+from agents.protection import ProtectionEnd
+from agents.protocols.notifications import BandwidthNotification, LinkAdvertisement
+from agents.site import Site
+from routing.forwarding import OAM_CLASS, ForwardingState
+from topologies.network import DirectedLink
+from traffic.services import Service
+
+
+class MeasuringBalancer(Balancer):
+    def prepare(self, state: ForwardingState, services: Sequence[Service]) -> ForwardingState:
+        """Each criticality gets a traffic class, and so a queue. Beyond seven, neighbours share."""
+        levels = sorted({service.criticality for service in services})
+        classes = min(len(levels), OAM_CLASS)
+        connections = {}
+        for service in services:
+            connection = state.connections[service.name]
+            protection = state.protection_groups.get(service.name)
+            connections[service.name] = replace(
+                connection,
+                traffic_class=levels.index(service.criticality) * classes // len(levels),
+                selection=replace(protection, merging=True) if protection else connection.selection,
+            )
+        return replace(state, connections=connections)
+
+
+class HeadEndAgent(Protocol):
+    """Decides for the protected services that start at one node."""
+
+    def on_advertisement(self, dlink: DirectedLink, report: LinkAdvertisement) -> None: ...
+
+    def on_offered_load(self, service: str, rate_bps: float) -> None: ...
+
+    def wake(self) -> None:
+        """Reconsiders the services, once all the inputs of this instant have been handled."""
+
+
+class MeasuringAgent(BalancerAgent):
+    def __init__(
+        self,
+        site: Site,
+        ends: Mapping[str, ProtectionEnd],
+        make_head_end: Callable[[list[ProtectionEnd], Mapping[str, int]], HeadEndAgent],
+        lookahead_s: float | None = None,
+    ) -> None:
+        ranks = seniority(site)
+        own = [end for end in ends.values() if end.service.src == site.node]
+        self._head_end = make_head_end(own, ranks) if own else None
+        tails = [name for name, end in ends.items() if end.service.dst == site.node]
+        self._tail_end = TailEnd(site, tails)
+        self._advertisers = {
+            dlink: LinkAdvertiser(site, dlink, ranks, lookahead_s, self.on_advertisement)
+            for dlink in site.network.outgoing[site.node]
+        }
+
+    def on_radio(self, dlink: DirectedLink, report: BandwidthNotification) -> None:
+        self._advertisers[dlink].on_radio(report)
+
+    def on_advertisement(self, dlink: DirectedLink, report: LinkAdvertisement) -> None:
+        if self._head_end:
+            self._head_end.on_advertisement(dlink, report)
+
+    def on_offered_load(self, service: str, rate_bps: float) -> None:
+        if self._head_end:
+            self._head_end.on_offered_load(service, rate_bps)
+
+    def on_rates(self) -> None:
+        self._tail_end.report()
+        for advertiser in self._advertisers.values():
+            advertiser.report()
+        self.on_protection_change()
+
+    def on_protection_change(self) -> None:
+        if self._head_end:
+            self._head_end.wake()

@@ -1,0 +1,43 @@
+"""Everything in a simulation that a node's equipment can touch."""
+
+from agents.events import Event
+from agents.node import NodeAgent
+from routing.fib import Fib
+from routing.forwarding import BfdTarget, ForwardingState
+from testbed.scenario.scenario import Scenario
+from testbed.simulator.management import Management
+from testbed.simulator.oam import OamChannel, SimulatedBfd
+from testbed.simulator.traffic import Traffic
+from topologies.network import DirectedLink
+from topologies.scheduler import Scheduler, Timer
+
+
+class World:
+    """The simulation adds the agents and their BFD sessions, once the nodes have equipment."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.network = network = scenario.network
+        self.scheduler = Scheduler(size=len(scenario.services) + len(network.directed_links))
+        self.events: list[Event] = []
+        self.fib = Fib(scenario.planned)
+        self.fib.subscribe(self._on_new_state)
+        self.traffic = Traffic(network, scenario.services, self.fib)
+        self.oam = OamChannel(network, self.scheduler)
+        self.management: Management | None = None
+        if controller := scenario.controller:
+            self.management = Management(controller, self.scheduler, self.fib, self.events.append)
+        self.agents: dict[str, NodeAgent] = {}
+        self.sessions: dict[BfdTarget, SimulatedBfd] = {}
+        self.queue_polls: dict[DirectedLink, tuple[Timer, float]] = {}
+        """The timer and the period of each queue that a balancer polls."""
+        self._fluid_s = 0.0  # how far the fluid has been advanced
+
+    def catch_up(self) -> None:
+        """Brings the fluid to the present. That must come before reading it or changing it."""
+        if self.scheduler.now_s > self._fluid_s:
+            self.traffic.fluid.advance(self.scheduler.now_s - self._fluid_s)
+            self._fluid_s = self.scheduler.now_s
+
+    def _on_new_state(self, old: ForwardingState, new: ForwardingState) -> None:
+        self.catch_up()
+        self.traffic.follow(old, new)
