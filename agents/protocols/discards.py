@@ -1,4 +1,4 @@
-"""Why a received frame was dropped. Each node counts them under these names."""
+"""The reasons for dropping a received frame. Each node counts its drops under these names."""
 
 from enum import StrEnum, auto
 

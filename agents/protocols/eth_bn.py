@@ -1,6 +1,11 @@
-"""Bandwidth notification messages (ETH-BN, ITU-T G.8013) to and from bytes.
+"""Converts bandwidth notification messages (ETH-BN, ITU-T G.8013) to and from bytes.
 
-What the standard message cannot say goes in optional TLVs of our own, which others skip.
+The message gives a port's nominal and current capacity, and has two uses here. A radio sends it to
+its node in an Ethernet frame, as a `BandwidthNotification`. A node sends it to a head end on an
+LSP's G-ACh, as a `LinkAdvertisement`.
+
+The standard has no fields for exact rates, signal level or load. They go in optional TLVs of our
+own, which other equipment skips.
 """
 
 from functools import lru_cache
@@ -18,8 +23,8 @@ LEVEL = 1
 _IDENTITY = BNM().opcode, BNM().tlv_offset, BNM().subopcode
 _FIXED_LENGTH = len(BNM())
 _END_TLV = b"\0"
-_VALUES = {layer.SUBTYPE: layer for layer in (ExactRates, SignalLevel, Load)}
-_LENGTHS = {subtype: len(layer()) for subtype, layer in _VALUES.items()}
+_TLV_LAYERS = {layer.SUBTYPE: layer for layer in (ExactRates, SignalLevel, Load)}
+_TLV_LENGTHS = {subtype: len(layer()) for subtype, layer in _TLV_LAYERS.items()}
 
 
 def _tlv(value: Any) -> bytes:
@@ -42,21 +47,22 @@ def _ethernet_header(radio_mac: str) -> bytes:
     return bytes(Ether(dst=f"01:80:c2:00:00:3{LEVEL}", src=radio_mac, type=0x8902))
 
 
-def build_radio_frame(radio_mac: str, port_id: int, report: BandwidthNotification) -> bytes:
-    message = _build(port_id, report.nominal_bps, report.capacity_bps)
-    if report.level_dbm is not None:
-        message += _tlv(SignalLevel(centi_dbm=max(round(report.level_dbm * 100), -32768)))
+def build_radio_frame(radio_mac: str, port_id: int, notification: BandwidthNotification) -> bytes:
+    message = _build(port_id, notification.nominal_bps, notification.capacity_bps)
+    if notification.level_dbm is not None:
+        message += _tlv(SignalLevel(centi_dbm=max(round(notification.level_dbm * 100), -32768)))
     return _ethernet_header(radio_mac) + message + _END_TLV
 
 
-def build_advertisement(report: LinkAdvertisement) -> bytes:
+def build_advertisement(advertisement: LinkAdvertisement) -> bytes:
     load = Load(
-        forecast_bps=round(report.forecast_bps),
-        oam_kbit=round(report.oam_bps / 1e3),
-        ahead_kbit=[round(bps / 1e3) for bps in report.ahead_bps],
-        behind_kbit=[round(bps / 1e3) for bps in report.behind_bps],
+        forecast_bps=round(advertisement.forecast_bps),
+        oam_kbit=round(advertisement.oam_bps / 1e3),
+        ahead_kbit=[round(bps / 1e3) for bps in advertisement.ahead_bps],
+        behind_kbit=[round(bps / 1e3) for bps in advertisement.behind_bps],
     )
-    return _build(report.port_id, report.nominal_bps, report.capacity_bps) + _tlv(load) + _END_TLV
+    message = _build(advertisement.port_id, advertisement.nominal_bps, advertisement.capacity_bps)
+    return message + _tlv(load) + _END_TLV
 
 
 @lru_cache(maxsize=4096)
@@ -77,10 +83,10 @@ def _parse(data: bytes) -> tuple[int, float, float, dict[int, Any]]:
         if len(rest) < end:
             raise Discard(DiscardReason.TLV_LENGTH)
         tlv = LocalTlv(rest[:7]) if end >= 7 else None
-        if tlv and (tlv.type, tlv.oui) == (31, LOCAL_OUI) and tlv.subtype in _VALUES:
-            if end - 7 != _LENGTHS[tlv.subtype]:
+        if tlv and (tlv.type, tlv.oui) == (31, LOCAL_OUI) and tlv.subtype in _TLV_LAYERS:
+            if end - 7 != _TLV_LENGTHS[tlv.subtype]:
                 raise Discard(DiscardReason.TLV_LENGTH)
-            values[tlv.subtype] = _VALUES[tlv.subtype](rest[7:end])
+            values[tlv.subtype] = _TLV_LAYERS[tlv.subtype](rest[7:end])
         rest = rest[end:]
     if exact := values.get(ExactRates.SUBTYPE):
         nominal_bps, current_bps = float(exact.nominal_bps), float(exact.current_bps)

@@ -1,8 +1,13 @@
-"""BFD and PSC messages to and from bytes, and the G-ACh framing around them.
+"""Converts BFD, PSC and AIS messages to and from bytes, with the G-ACh framing around them.
 
-Scapy takes a few hundred microseconds a packet, and one cut may need hundreds of packets at
-once. Few of them differ in more than labels and discriminators, so each is crafted once and kept.
-Every `parse_` function raises Discard, and nothing else, on bytes that it does not accept.
+An OAM frame on an LSP is an Ethernet header, the LSP's label, the G-ACh label (GAL), the associated
+channel header (ACH), and then the message. The ACH's channel type says which protocol the message
+belongs to.
+
+Scapy takes a few hundred microseconds a packet, and one cut may need hundreds of packets at once.
+Few of them differ in more than labels and discriminators, so each is built once and cached, and
+those fields are patched in. Every `parse_` function raises Discard, and nothing else, on bytes that
+it does not accept.
 """
 
 import struct
@@ -39,7 +44,7 @@ class Channel(IntEnum):
 
 
 def lsp_header(source_mac: str, label: int) -> bytes:
-    """All that comes before the ACH in an OAM frame on an LSP."""
+    """Returns the headers that precede the ACH in an OAM frame on an LSP."""
     header = _lsp_header(source_mac)
     return header[:14] + (int.from_bytes(header[14:18]) | label << 12).to_bytes(4) + header[18:]
 
@@ -54,7 +59,7 @@ def _lsp_header(source_mac: str) -> bytes:
 
 
 def hello(source_mac: str) -> bytes:
-    """A frame for the neighbour itself, so with the GAL alone. That it arrives is all its news."""
+    """Returns a link keepalive, with no payload. It is for the neighbour, so has only the GAL."""
     return bytes(
         Ether(dst=_POINT_TO_POINT, src=source_mac)
         / MPLS(label=GAL, cos=OAM_CLASS, s=1, ttl=1)
@@ -68,7 +73,7 @@ def ach(channel: Channel) -> bytes:
 
 
 def parse_lsp_frame(frame: bytes) -> tuple[Channel, bytes]:
-    """The channel and message of a frame whose second label is the GAL."""
+    """Returns the channel type and the message of a frame whose second label is the GAL."""
     if len(frame) < _MESSAGE_OFFSET:
         raise Discard(DiscardReason.TRUNCATED)
     return _parse_channel(frame[_GAL_OFFSET:_MESSAGE_OFFSET]), frame[_MESSAGE_OFFSET:]
@@ -111,7 +116,7 @@ def _build_bfd(packet: bfd.Packet) -> bytes:
 
 
 def parse_bfd(data: bytes) -> bfd.Packet:
-    """Makes those checks of RFC 5880 s6.8.6 that need no session, in its order."""
+    """Parses a BFD packet, with the checks of RFC 5880 s6.8.6 that need no session, in order."""
     if len(data) < BFD_LENGTH:
         raise Discard(DiscardReason.TRUNCATED)
     mine, yours = _DISCRIMINATORS.unpack_from(data, 4)
@@ -155,7 +160,7 @@ def build_mep_id(mep: bfd.MepId) -> bytes:
 
 
 def parse_cv(data: bytes) -> tuple[bfd.Packet, bfd.MepId | None]:
-    """The MEP-ID is None when it is not an LSP's."""
+    """Returns a CV message's BFD packet and its source MEP-ID, which is None if not an LSP's."""
     packet, tlv = parse_bfd(data), data[BFD_LENGTH : BFD_LENGTH + 16]
     if len(tlv) < 16:
         raise Discard(DiscardReason.TRUNCATED)
@@ -180,7 +185,10 @@ def build_psc(message: psc.Message) -> bytes:
 
 @lru_cache
 def parse_psc(data: bytes) -> psc.Message:
-    """RFC 7324 s2.2, except that Ethernet's padding may follow. Unknown TLVs are skipped."""
+    """Parses a PSC message, with the checks of RFC 7324 s2.2.
+
+    Ethernet padding may follow the message, and unknown TLVs are skipped.
+    """
     if len(data) < 8:
         raise Discard(DiscardReason.TRUNCATED)
     layer = PSC(data[:8])

@@ -1,4 +1,8 @@
-"""Our own Scapy layers."""
+"""Scapy layers for the OAM headers that Scapy lacks or is too slow at.
+
+Each class is only a field layout, with the defaults that Rainfade sends. `frames`, `eth_bn` and
+`offered_load` build messages from them, and validate what is received.
+"""
 
 from scapy.fields import (
     BitField,
@@ -17,7 +21,7 @@ from scapy.packet import Packet
 from routing.forwarding import OAM_CLASS
 
 LOCAL_OUI = 0x025246
-"""A locally administered identifier, which no organisation's can clash with."""
+"""The OUI of our own TLVs. It is locally administered, so it clashes with no organisation's."""
 
 
 class ACH(Packet):
@@ -45,7 +49,7 @@ class LspMepId(Packet):
 
 
 class FaultManagement(Packet):
-    """RFC 6427 s4. By default it is an alarm indication signal, with a link down."""
+    """A fault management message (RFC 6427 s4). The defaults make an AIS with link down set."""
 
     fields_desc = [
         BitField("version", 1, 4),
@@ -60,7 +64,7 @@ class FaultManagement(Packet):
 
 
 class InterfaceId(Packet):
-    """The IF_ID TLV (RFC 6427 s4.1.1), by which a clearing is matched to its fault."""
+    """The IF_ID TLV (RFC 6427 s4.1.1), which matches a clearing message to its fault."""
 
     fields_desc = [
         ByteField("type", 1),
@@ -71,7 +75,7 @@ class InterfaceId(Packet):
 
 
 class PSC(Packet):
-    """RFC 6378 s4.2."""
+    """The fixed part of a PSC message (RFC 6378 s4.2)."""
 
     fields_desc = [
         BitField("version", 1, 2),
@@ -89,7 +93,8 @@ class PSC(Packet):
 class BNM(Packet):
     """The fixed part of a bandwidth notification message (ITU-T G.8013).
 
-    `scapy.contrib.oam` can express it too, but takes 2 ms each way, on the path of every switch.
+    `scapy.contrib.oam` has this message too, but takes 2 ms to build or parse it, which would delay
+    every protection switch.
     """
 
     fields_desc = [
@@ -134,7 +139,7 @@ class LocalTlv(Packet):
 
 
 class ExactRates(Packet):
-    """ETH-BN itself counts whole Mbit/s."""
+    """The capacities in bit/s, since ETH-BN's own fields count whole Mbit/s."""
 
     SUBTYPE = 1
     fields_desc = [LongField("nominal_bps", 0), LongField("current_bps", 0)]

@@ -1,11 +1,11 @@
-"""What notifications say: from a radio to its node, and from a node to the ends of LSPs."""
+"""The content of notifications: from a radio to its node, and from a node to the ends of LSPs."""
 
 from dataclasses import dataclass
 
 from routing.forwarding import OAM_CLASS
 
 FADED_REPEAT_S = 0.2
-"""A report may be lost with the path that carried it, so those on a faded hop repeat this often."""
+"""A faded link is advertised this often, as an advertisement may be lost along with its path."""
 
 LOAD_REPEAT_S = 1.0
 NO_LOAD = (0.0,) * OAM_CLASS
@@ -13,7 +13,7 @@ NO_LOAD = (0.0,) * OAM_CLASS
 
 @dataclass(frozen=True)
 class BandwidthNotification:
-    """The state of the hop on which a radio transmits."""
+    """A radio's notification to its node of the state of the directed link on which it sends."""
 
     nominal_bps: float
     capacity_bps: float
@@ -22,10 +22,10 @@ class BandwidthNotification:
 
 @dataclass(frozen=True)
 class LinkAdvertisement:
-    """The state of a hop as one head end needs to know it (G.808.1 appendix VII).
+    """The state of a directed link, as a node advertises it to one head end (G.808.1 appendix VII).
 
-    The loads are those of everyone else, by traffic class. Within a class, `ahead_bps` has the
-    better claim to the hop, and `behind_bps` is expected to yield to this head end.
+    The loads are by traffic class, and exclude that head end's own traffic. Within a class,
+    `ahead_bps` has precedence over the head end's traffic, and `behind_bps` is expected to yield.
     """
 
     port_id: int
@@ -39,8 +39,8 @@ class LinkAdvertisement:
 
 @dataclass(frozen=True)
 class Ais:
-    """An alarm indication signal with a link down, or with `cleared` its end (RFC 6427)."""
+    """An alarm indication signal (RFC 6427): a link is down, or if `cleared`, it is repaired."""
 
     port_id: int
-    """Of the port whose link has failed, or 0 if the sender did not say."""
+    """The port whose link has failed, or 0 if the message does not name one."""
     cleared: bool = False

@@ -1,6 +1,7 @@
-"""The message by which a tail end tells its head end what the customer offers for the way back.
+"""The message in which a tail end tells its head end the offered load of the reverse direction.
 
-No standard has one, so it is a vendor-specific message (ITU-T G.8013), which others ignore.
+No standard defines one, so it is a vendor-specific message (ITU-T G.8013), which other equipment
+ignores.
 """
 
 from functools import lru_cache

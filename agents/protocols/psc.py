@@ -1,8 +1,13 @@
 """One end of Protection State Coordination (RFC 6378, corrected by RFC 7324).
 
-There is no table here. The end remembers every standing request, its own and the far end's, and
-the highest decides the state (6378 s4.3.2, 7324 s6). Only when none is left does it matter how
-the last one ended: that is recovery.
+A protected service has a working path and a protection path, and PSC keeps its two ends on the same
+one. An end's inputs are operator commands, signal fail on either path (SF-W, SF-P), the far end's
+messages, and the wait-to-restore (WTR) timer.
+
+The code has no transition table. An end remembers every standing request, local and remote, and the
+one of highest priority decides the state (6378 s4.3.2, 7324 s6). The previous state matters only
+when no request is left: the end then returns to Normal, waits to restore, or does not revert (DNR).
+docs/state-machines.md lists the transitions that result.
 """
 
 from dataclasses import dataclass
@@ -32,9 +37,9 @@ class ProtectionType(IntEnum):
 class Message:
     request: Request
     fpath: int
-    """The path at fault or blocked: 0 protection, 1 working."""
+    """The path that has failed or is blocked: 0 for protection, 1 for working."""
     path: int
-    """1 when the protection path carries the traffic."""
+    """The path that carries the traffic: 0 for working, 1 for protection."""
     protection_type: ProtectionType = ProtectionType.BIDIRECTIONAL_SELECTOR
     revertive: bool = True
 
@@ -43,7 +48,7 @@ class Message:
 
 
 class Cause(IntEnum):
-    """What can stand as a request, from the lowest priority to the highest under RFC 6378."""
+    """A command or defect that can stand as a request, in RFC 6378's order of rising priority."""
 
     MANUAL = 1
     WORKING_FAILED = 2
@@ -77,6 +82,8 @@ class Mismatch(Enum):
 
 
 class _Effect(NamedTuple):
+    """The message fields for a cause, and the state it leads to when it is local or remote."""
+
     request: Request
     fpath: int
     path: int
@@ -97,7 +104,7 @@ _EFFECTS = {
 }
 _COMMANDS = {Request.LO: Cause.LOCKOUT, Request.FS: Cause.FORCED, Request.MS: Cause.MANUAL}
 _RECOVERY = {Request.WTR: State.WAIT_TO_RESTORE, Request.DNR: State.DO_NOT_REVERT}
-# The states that Appendix A lets follow the far end into recovery.
+# The states from which Appendix A lets an end follow the far end into WTR or DNR.
 _MAY_FOLLOW = {
     Request.WTR: {State.WORKING_FAILED_REMOTE},
     Request.DNR: {State.WORKING_FAILED_REMOTE, State.FORCED_REMOTE, State.MANUAL_REMOTE},
@@ -121,16 +128,19 @@ def cause_of(message: Message) -> Cause | None:
 
 
 class Machine:
-    """After any input, `message` is what to send, and `on_protection` where the traffic goes.
+    """The PSC state machine of one end of one service.
 
-    Under the RFCs alone, messages that cross can leave the ends on different paths for good.
+    After any input, `message` is the message to send, and `on_protection` says which path carries
+    the traffic.
+
+    Under the RFCs alone, messages that cross can leave the ends on different paths permanently.
     Unless `strict`, two more rules prevent that: an end with no request follows a far end that is
-    in WTR or DNR, and a follower in DNR returns to normal when the far end no longer is.
+    in WTR or DNR, and an end that followed into DNR returns to Normal when the far end leaves DNR.
 
     PSC travels on the protection path, so neither end can withdraw a request once that path has
-    failed. Unless `strict`, two rules of APS mode apply. SF-P outranks a forced switch (RFC 7271
-    s4), which would otherwise hold the far end on the dead path for good (7271 Appendix A). And
-    what the far end said before SF-P cleared is forgotten (RFC 8234 s4.3).
+    failed. Unless `strict`, two rules of APS mode therefore apply. SF-P outranks a forced switch
+    (RFC 7271 s4), which would otherwise hold the far end on the failed path permanently (7271
+    Appendix A). And any message received before SF-P cleared is forgotten (RFC 8234 s4.3).
     """
 
     def __init__(
@@ -148,13 +158,13 @@ class Machine:
         self.interrupted = False
         """Whether the protection path has failed, even if hold-off still withholds SF-P."""
         self.restore_at_s: float | None = None
-        self._far_revertive = revertive
-        self._far_type = protection_type
+        self._remote_revertive = revertive
+        self._remote_type = protection_type
         self._wait_to_restore_s = wait_to_restore_s
         self._revertive = revertive
         self._type = protection_type
         self._strict = strict
-        self._differing_since_s: float | None = None
+        self._paths_differ_since_s: float | None = None
         self._path_mismatch = False
         self.message = Message(Request.NR, 0, 0, protection_type, revertive)
 
@@ -164,8 +174,8 @@ class Machine:
 
     @property
     def revertive(self) -> bool:
-        """7324 s4.2: if either end is revertive, both are."""
-        return self._revertive or self._far_revertive
+        """Whether this end reverts. If either end is revertive, both are (7324 s4.2)."""
+        return self._revertive or self._remote_revertive
 
     @property
     def on_protection(self) -> bool:
@@ -174,23 +184,23 @@ class Machine:
 
     @property
     def _types_differ(self) -> bool:
-        return self._far_type is not self._type
+        return self._remote_type is not self._type
 
     @property
     def mismatches(self) -> set[Mismatch]:
         found = {
             Mismatch.PROTECTION_TYPE: self._types_differ,
-            Mismatch.REVERTIVE: self._far_revertive != self._revertive,
+            Mismatch.REVERTIVE: self._remote_revertive != self._revertive,
             Mismatch.PATH: self._path_mismatch,
         }
         return {mismatch for mismatch, standing in found.items() if standing}
 
     @property
     def deadline_s(self) -> float | None:
-        """When `advance` next has something to do."""
+        """The time at which `advance` must next be called, or None if no timer is running."""
         deadlines = [] if self.restore_at_s is None else [self.restore_at_s]
-        if self._differing_since_s is not None and not self._path_mismatch:
-            deadlines.append(self._differing_since_s + PATH_MISMATCH_S)
+        if self._paths_differ_since_s is not None and not self._path_mismatch:
+            deadlines.append(self._paths_differ_since_s + PATH_MISMATCH_S)
         return min(deadlines, default=None)
 
     def highest(self, *causes: Cause | None) -> Cause | None:
@@ -199,23 +209,26 @@ class Machine:
         return max(filter(None, causes), key=priorities.index, default=None)
 
     def order(self, command: Cause, now_s: float) -> bool:
-        """An operator command. One that is outranked, now or later, is forgotten."""
+        """Applies an operator command, and returns whether it is now in force.
+
+        A command that is outranked, now or later, is forgotten.
+        """
         self.command = max(command, self.command or command)
-        self._obey_highest()
+        self._apply_highest_request()
         self.advance(now_s)
         return self.command is command
 
     def clear(self, now_s: float) -> None:
         had_command, self.command = self.command, None
-        if not self._obey_highest() and had_command:
+        if not self._apply_highest_request() and had_command:
             self._enter(State.NORMAL)
         self.advance(now_s)
 
     def signal(self, defect: Cause, failed: bool, now_s: float) -> None:
-        """Signal fail on one of the paths, or the end of it."""
+        """Raises signal fail on one of the paths, or clears it if `failed` is false."""
         (self.defects.add if failed else self.defects.discard)(defect)
-        self._forget_if_cut_off()
-        if not self._obey_highest():
+        self._forget_remote_during_sf_p()
+        if not self._apply_highest_request():
             if self.state is State.WORKING_FAILED_LOCAL:
                 self._begin_recovery(now_s)
             elif self.state is State.PROTECTION_FAILED_LOCAL:
@@ -223,35 +236,35 @@ class Machine:
         self.advance(now_s)
 
     def receive(self, message: Message, now_s: float) -> None:
-        """Every valid message, repeats included."""
+        """Handles a message from the far end. Pass every valid one, including repeats."""
         self.received = message
-        self._far_revertive, self._far_type = message.revertive, message.protection_type
-        self._forget_if_cut_off()
-        if not self._obey_highest():
+        self._remote_revertive, self._remote_type = message.revertive, message.protection_type
+        self._forget_remote_during_sf_p()
+        if not self._apply_highest_request():
             if message.request in _RECOVERY:
-                self._follow(message.request)
+                self._follow_into_recovery(message.request)
             else:
-                self._far_end_is_idle(message, now_s)
+                self._handle_no_request(message, now_s)
         self.advance(now_s)
 
     def advance(self, now_s: float) -> None:
         if self.restore_at_s is not None and now_s >= self.restore_at_s:
-            self._enter(State.WAIT_TO_RESTORE, path=1)  # the far end reverts first, and tells us
+            self._enter(State.WAIT_TO_RESTORE, path=1)  # sends NR, so the far end reverts first
         # Differing paths are a protocol failure only while PSC can be exchanged.
-        cut_off = self.interrupted or Cause.PROTECTION_FAILED in (self.remote, *self.defects)
-        if cut_off or self.received is None or self.received.path == self.message.path:
-            self._differing_since_s = None
-        elif self._differing_since_s is None:
-            self._differing_since_s = now_s
-        since_s = self._differing_since_s
+        psc_is_down = self.interrupted or Cause.PROTECTION_FAILED in (self.remote, *self.defects)
+        if psc_is_down or self.received is None or self.received.path == self.message.path:
+            self._paths_differ_since_s = None
+        elif self._paths_differ_since_s is None:
+            self._paths_differ_since_s = now_s
+        since_s = self._paths_differ_since_s
         self._path_mismatch = since_s is not None and now_s >= since_s + PATH_MISMATCH_S
 
-    def _forget_if_cut_off(self) -> None:
+    def _forget_remote_during_sf_p(self) -> None:
         if Cause.PROTECTION_FAILED in self.defects and not self._strict:
             self.received = None
 
-    def _obey_highest(self) -> bool:
-        """Enters the state of the highest standing request. False if none stands."""
+    def _apply_highest_request(self) -> bool:
+        """Enters the state of the highest standing request. Returns False if there is none."""
         defect = max(self.defects, default=None)
         remote = self.remote
         highest = self.highest(self.command, defect, remote)
@@ -260,9 +273,9 @@ class Machine:
         if self.command is not highest:
             self.command = None
         effect = _EFFECTS[highest]
-        if highest in (self.command, defect):  # ours outranks the same from the far end
+        if highest in (self.command, defect):  # a local request outranks an equal remote one
             self._enter(effect.local, effect.request, effect.fpath, effect.path)
-        elif defect:  # 6378 s3.6.1: it is still reported, though outranked
+        elif defect:  # 6378 s3.6.1: a local defect is still signalled when it is outranked
             self._enter(effect.remote, Request.SF, _EFFECTS[defect].fpath, effect.path)
         else:
             self._enter(effect.remote, path=effect.path)
@@ -274,16 +287,16 @@ class Machine:
         if self.revertive:
             self.restore_at_s = now_s + self._wait_to_restore_s
 
-    def _follow(self, request: Request) -> None:
+    def _follow_into_recovery(self, request: Request) -> None:
         recovering = self.state in _RECOVERY.values()
         if self.state in _MAY_FOLLOW[request] or not (self._strict or recovering):
             self._enter(_RECOVERY[request], path=1)
 
-    def _far_end_is_idle(self, message: Message, now_s: float) -> None:
-        leading = self.message.request in _RECOVERY
+    def _handle_no_request(self, message: Message, now_s: float) -> None:
+        sending_recovery = self.message.request in _RECOVERY
         if self.state is State.WORKING_FAILED_REMOTE and message.path:
             self._begin_recovery(now_s)  # 7324 s5: both ends recovered at once
-        elif not leading and not (self._strict and self.state is State.DO_NOT_REVERT):
+        elif not sending_recovery and not (self._strict and self.state is State.DO_NOT_REVERT):
             self._enter(State.NORMAL)
 
     def _enter(
