@@ -17,16 +17,16 @@ GATEWAY = "gw"
 @dataclass(frozen=True)
 class AccessNetwork:
     tiers: tuple[int, ...]
-    """How many nodes are at each level beneath the gateway."""
+    """The number of nodes on each level beneath the gateway."""
     links: tuple[int, ...]
-    """How many links lead up from each level, or join its neighbours."""
+    """For each level, the number of links that lead up from it or join neighbours within it."""
     least_mbit: tuple[int, ...]
-    """A link's capacity is drawn from the 40 Mbit/s above this."""
+    """For each level, the lowest link capacity. Capacities are drawn from the 40 Mbit/s above."""
     scattered: int | None = None
-    """The number of aggregation routers, if they are anywhere rather than on the last level."""
+    """The number of aggregation routers to place at random. With None, they are the last level."""
 
     def generate(self, seed: int, spacing_m: float = 3000.0) -> Network:
-        """Aggregation routers are ar1, ar2 and so on, and the other nodes r1, r2."""
+        """Builds the network. Aggregation routers are ar1, ar2, ... and the others r1, r2, ..."""
         draw = random.Random(seed).random
         tiers = [[(level, i) for i in range(n)] for level, n in enumerate((1, *self.tiers))]
         across = {node: (node[1] + 0.5) / len(tier) - 0.5 for tier in tiers for node in tier}
@@ -42,7 +42,7 @@ class AccessNetwork:
         for (above, tier), number, mbit in zip(
             pairwise(tiers), self.links, self.least_mbit, strict=True
         ):
-            # Drawn alike whatever `links` is, so that more meshing only adds to a network.
+            # The draws do not depend on `links`, so a higher meshing only adds links.
             choices = {
                 pair: (abs(across[pair[0]] - across[pair[1]]) + draw() / 4, mbit + 40 * draw())
                 for pair in (*product(above, tier), *pairwise(tier))
@@ -50,14 +50,15 @@ class AccessNetwork:
             chosen = [min(product(above, [node]), key=choices.__getitem__) for node in tier]
             degrees = Counter(node for pair in chosen for node in pair)
             while len(chosen) < number:
-                # First whatever gives most leaves a second way out, and then the nearest.
+                # Prefer the link that gives the most leaves a second link, then the one whose
+                # lower node has the fewest links, then the shortest.
                 leaves = {node for node in tiers[-1] if degrees[node] == 1}
-                merits = {
+                ranks = {
                     pair: (-len(leaves.intersection(pair)), degrees[pair[1]], choices[pair])
                     for pair in choices
                     if pair not in chosen
                 }
-                chosen.append(min(merits, key=merits.__getitem__))
+                chosen.append(min(ranks, key=ranks.__getitem__))
                 degrees.update(chosen[-1])
             for a, b in chosen:
                 name = f"{names[a]}-{names[b]}"

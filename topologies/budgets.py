@@ -1,4 +1,4 @@
-"""Link budgets: what arrives at the far end under a clear sky, and what weather takes from it."""
+"""Link budgets: the signal level that a link's far end receives under a clear sky."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ TILTS_DEG = {"H": 0.0, "V": 90.0, "circular": 45.0}
 
 @dataclass(frozen=True)
 class Radio:
-    """Both ends are alike."""
+    """The radio equipment of an RF link, which is the same at both ends."""
 
     frequency_hz: float
     polarization: str
@@ -29,7 +29,7 @@ class Radio:
 
 @dataclass(frozen=True)
 class Optics:
-    """A free-space optical link. Its levels count from the clear-sky one."""
+    """The equipment of a free-space optical (FSO) link. Levels are relative to a clear sky."""
 
     wavelength_m: float
 

@@ -24,7 +24,7 @@ def ring(nodes: int, hop_m: float) -> Shape:
 
 
 def meshed_tree(nodes: int, hop_m: float, fanout: int) -> Shape:
-    """A tree in circles about its root. Each node is also joined to the next in its circle."""
+    """Returns a tree laid out in circles about its root, with neighbours in a circle joined."""
     points, edges, first, depth = [Point(0, 0)], [], 1, 1
     while first < nodes:
         circle = range(first, min(first + fanout**depth, nodes))
@@ -38,40 +38,41 @@ def meshed_tree(nodes: int, hop_m: float, fanout: int) -> Shape:
 
 
 def geometric(nodes: int, hop_m: float, links: int, seed: int) -> Shape:
-    """Sites at random, with the shortest links that connect them, and then the next shortest."""
+    """Returns random sites, joined by a minimum spanning tree and then the next shortest links."""
     points = _scatter(random.Random(seed), nodes, hop_m)
     lengths = {(a, b): math.dist(points[a], points[b]) for a, b in combinations(range(nodes), 2)}
     return Shape(points, _best_edges(lengths, links))
 
 
 def waxman(nodes: int, hop_m: float, links: int, seed: int, alpha: float) -> Shape:
-    """Links are drawn with weight exp(-length / (alpha * longest distance))."""
-    chance = random.Random(seed)
-    points = _scatter(chance, nodes, hop_m)
+    """Returns random sites, with links drawn by weight exp(-length / (alpha * longest length))."""
+    rng = random.Random(seed)
+    points = _scatter(rng, nodes, hop_m)
     lengths = {(a, b): math.dist(points[a], points[b]) for a, b in combinations(range(nodes), 2)}
     reach_m = alpha * max(lengths.values())
-    # Sorting by exponential draws over the weights is drawing without replacement. These are logs.
+    # Sorting by an exponential draw divided by the weight is weighted sampling without replacement.
+    # Each key is the logarithm of that quotient.
     keys = {
-        edge: math.log(1e-300 - math.log(1 - chance.random())) + m / reach_m
+        edge: math.log(1e-300 - math.log(1 - rng.random())) + m / reach_m
         for edge, m in lengths.items()
     }
     return Shape(points, _best_edges(keys, links))
 
 
-def _scatter(chance: random.Random, nodes: int, hop_m: float) -> list[Point]:
-    """In a square that gives each site `hop_m` squared."""
+def _scatter(rng: random.Random, nodes: int, hop_m: float) -> list[Point]:
+    """Returns random points in a square whose area is `hop_m` squared for each node."""
     side_m = hop_m * math.sqrt(nodes)
-    return [Point(side_m * chance.random(), side_m * chance.random()) for _ in range(nodes)]
+    return [Point(side_m * rng.random(), side_m * rng.random()) for _ in range(nodes)]
 
 
 def _best_edges(keys: dict[tuple[int, int], float], links: int) -> list[tuple[int, int]]:
-    """A spanning tree of the lowest keys, and the lowest of the rest."""
-    islands: nx.utils.UnionFind[int] = nx.utils.UnionFind()
+    """Returns the minimum spanning tree by key, plus the next lowest edges, `links` in all."""
+    components: nx.utils.UnionFind[int] = nx.utils.UnionFind()
     tree, rest = [], []
     for a, b in sorted(keys, key=keys.__getitem__):
-        if islands[a] == islands[b]:
+        if components[a] == components[b]:
             rest.append((a, b))
         else:
-            islands.union(a, b)
+            components.union(a, b)
             tree.append((a, b))
     return sorted(tree + rest[: max(links - len(tree), 0)])

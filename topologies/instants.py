@@ -1,4 +1,4 @@
-"""Dates and times as people spell them, read into seconds since 1970. No zone means UTC."""
+"""Parses dates and times in common formats into seconds since 1970. The default zone is UTC."""
 
 import re
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ _DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 3))
 
 
 def parse_instant(text: str, order: DateOrder | None = None) -> float:
-    """Raises ValueError, worded for the user."""
+    """Returns seconds since 1970, or raises ValueError with a message for the user."""
     if re.fullmatch(r"\d{9,10}(\.\d*)?", text):
         return float(text)
     try:
@@ -26,7 +26,10 @@ def parse_instant(text: str, order: DateOrder | None = None) -> float:
 
 
 def date_order(texts: Iterable[str]) -> DateOrder | None:
-    """What the dates themselves settle: a day above 12, or dots, which only follow a day."""
+    """Returns the order of day and month that the dates show, or None if they are ambiguous.
+
+    A number above 12 must be the day, and dates with dots always have the day first.
+    """
     for text in texts:
         if match := _YEAR_LAST.match(text):
             if int(match[3]) > 12:

@@ -1,4 +1,4 @@
-"""Adaptive modulation: the received signal level chooses the mode, and the mode the capacity."""
+"""Adaptive coding and modulation: the signal level sets the ACM mode, and so the capacity."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,9 +16,9 @@ class Mode:
 
 @dataclass(frozen=True)
 class Modem:
-    """Modes in rising order of threshold. Below the first threshold nothing gets through.
+    """A table of ACM modes, in rising order of threshold. Below the first, the capacity is 0.
 
-    A level exactly on a threshold holds that mode. To climb to it takes `hysteresis_db` more.
+    A level exactly on a threshold keeps that mode. Stepping up to it takes `hysteresis_db` more.
     """
 
     name: str
@@ -30,23 +30,23 @@ class Modem:
         return self.modes[-1].capacity_bps
 
     @cached_property
-    def _ladder(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def _mode_table(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         thresholds = np.array([mode.threshold_dbm for mode in self.modes])
         return thresholds, np.array([0.0, *(mode.capacity_bps for mode in self.modes)])
 
     def capacity_bps(self, level_dbm: float) -> float:
-        """The most that the level can hold."""
-        thresholds, capacities = self._ladder
+        """Returns the capacity of the highest ACM mode that the level sustains."""
+        thresholds, capacities = self._mode_table
         return float(capacities[thresholds.searchsorted(level_dbm, side="right")])
 
     def follow(self, levels_dbm: NDArray[np.float64], start_bps: float) -> NDArray[np.float64]:
-        """The capacity after each level in turn."""
-        thresholds, capacities = self._ladder
+        """Returns the capacity after each of a series of levels, allowing for hysteresis."""
+        thresholds, capacities = self._mode_table
         held = capacities[thresholds.searchsorted(levels_dbm, side="right")]
         if not self.hysteresis_db:
             return held
         reached = capacities[thresholds.searchsorted(levels_dbm - self.hysteresis_db, side="right")]
-        # The mode can change only where one of its two bounds does.
+        # The capacity stays between `reached` and `held`, so it changes only where they do.
         moved = (np.diff(held, prepend=-1) != 0) | (np.diff(reached, prepend=-1) != 0)
         modes, now_bps = [], start_bps
         for least, most in zip(reached[moved].tolist(), held[moved].tolist(), strict=True):
@@ -66,7 +66,7 @@ def _modem(name: str, *rows: tuple[str, float, float]) -> Modem:
 BUNDLED = {
     modem.name: modem
     for modem in (
-        # Assumed, as typical of a 28 MHz channel. It is no particular product's.
+        # These figures are assumed as typical of a 28 MHz channel, and are no particular product's.
         _modem(
             "microwave",
             ("4QAM", -85, 40),

@@ -13,7 +13,7 @@ from topologies.errors import BadInput, MachineFault, unknown
 from topologies.text import check_file
 
 MAX_BYTES = 1 << 30
-"""Of the file, and of each variable once it is unpacked."""
+"""The size limit for a file, and for each of its variables once unpacked."""
 
 
 @contextmanager
@@ -38,6 +38,6 @@ def open_netcdf(path: Path, needed: Sequence[str]) -> Iterator[Any]:
 
 
 def seconds_of(times: Any) -> NDArray[np.float64]:
-    """Since 1970."""
+    """Returns the values of a time variable as seconds since 1970."""
     seconds: NDArray[np.float64] = (times.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     return seconds

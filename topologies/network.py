@@ -1,6 +1,11 @@
 """Nodes, the links between them, and paths over those links.
 
-A link has two directions, each called a hop. Capacity, queues and paths are all about hops.
+A `Network` is an immutable multigraph that describes the equipment under a clear sky. Faults and
+weather do not alter it: they are the changes of a `timeline`.
+
+A `Link` joins two nodes in both directions, and each direction is a `DirectedLink`. Capacity and
+queues belong to directed links, and a `Path` is a sequence of them. Positions are metres on a
+plane, onto which latitudes and longitudes are projected.
 """
 
 import math
@@ -17,7 +22,7 @@ from topologies.modems import Modem
 EARTH_RADIUS_M = 6_371_000.0
 
 LinkMetric = Literal["hops", "inverse-capacity"]
-"""What a link with no `cost` of its own costs: 1, or the fastest link's capacity over its own."""
+"""The cost of a link that has no `cost`: 1, or the fastest link's capacity over its own."""
 
 
 class Point(NamedTuple):
@@ -28,18 +33,18 @@ class Point(NamedTuple):
 
 
 def origin_of(places: Collection[tuple[float, float]]) -> tuple[float, float]:
-    """The middle of some latitudes and longitudes, even across the date line."""
+    """Returns the centre of some latitudes and longitudes, even across the date line."""
     east, north = (sum(f(math.radians(lon)) for _, lon in places) for f in (math.sin, math.cos))
     return sum(lat for lat, _ in places) / len(places), math.degrees(math.atan2(east, north))
 
 
 def distance_m(a: tuple[float, float], b: tuple[float, float]) -> float:
-    """Along a great circle, between two pairs of latitude and longitude."""
+    """Returns the great-circle distance between two pairs of latitude and longitude."""
     return math.hypot(*project(*a, b))
 
 
 def project(lat: float, lon: float, origin: tuple[float, float]) -> Point:
-    """Azimuthal equidistant projection about `origin`: within 0.1 % up to 500 km from it."""
+    """Returns the azimuthal equidistant projection about `origin`, true to 0.1 % within 500 km."""
     phi, phi0 = math.radians(lat), math.radians(origin[0])
     delta = math.radians(lon - origin[1])
     east = math.cos(phi) * math.sin(delta)
@@ -80,8 +85,8 @@ def reverse(path: Path) -> Path:
 
 
 def islands(nodes: Collection[str], edges: Iterable[tuple[str, str]]) -> list[list[str]]:
-    """The groups of nodes that edges join, with each in the order of `nodes`."""
-    import networkx as nx  # here, as a lab's own processes have no other use for it
+    """Returns the graph's connected components, each in the order of `nodes`."""
+    import networkx as nx  # imported late, as a lab's own processes have no other use for it
 
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(nodes)
@@ -98,7 +103,7 @@ class QueueSize:
 
 @dataclass(frozen=True)
 class Link:
-    """`capacity_bps` is the clear-sky capacity of each direction, in Ethernet frame bits."""
+    """A two-way link. `capacity_bps` is each direction's clear-sky rate of Ethernet frame bits."""
 
     name: str
     ends: tuple[str, str]
@@ -110,11 +115,11 @@ class Link:
     modem: Modem | None = None
     budget: Radio | Optics | None = None
     length_m: float | None = None
-    """Where it is not simply the distance between its ends."""
+    """The link's length, if it is given. Otherwise the distance between its ends is used."""
     rf_link: str | None = None
-    """For the optical side of a hybrid link, the radio beside it."""
+    """For the FSO link of a hybrid pair, the name of the RF link beside it."""
     risks: tuple[str, ...] = ()
-    """Its shared-risk groups."""
+    """The shared-risk link groups (SRLGs) that the link belongs to."""
 
     @property
     def directed_links(self) -> tuple[DirectedLink, DirectedLink]:
@@ -127,12 +132,12 @@ class Network:
     nodes: Mapping[str, Node]
     links: Mapping[str, Link]
     origin: tuple[float, float] | None = None
-    """The latitude and longitude from which positions count, if the nodes have any."""
+    """The latitude and longitude of position (0, 0), if the nodes have geographic coordinates."""
     metric: LinkMetric | None = None
     """The metric that every scheme routes by. With None, each scheme uses its own."""
 
     def costs(self, default: LinkMetric) -> dict[str, float]:
-        """Each link's own `cost`, or else its cost by `metric`, or else by the caller's default."""
+        """Returns each link's cost: its own `cost`, or else by `metric`, or else by `default`."""
         links = self.links
         if (self.metric or default) == "hops":
             return {name: link.cost or 1 for name, link in links.items()}
@@ -150,7 +155,7 @@ class Network:
 
     @cached_property
     def port_ids(self) -> Mapping[DirectedLink, int]:
-        """How notifications name each hop: by its place in `hops`, counted from 1."""
+        """The number by which notifications name each directed link: its position, from 1."""
         return {dlink: i for i, dlink in enumerate(self.directed_links, start=1)}
 
     @cached_property
@@ -169,7 +174,7 @@ class Network:
         return groups
 
     def risks_of(self, path: Path) -> set[str]:
-        """The shared-risk link groups (SRLGs) whose failure cuts the path."""
+        """Returns the shared-risk link groups (SRLGs) whose failure cuts the path."""
         return {risk for dlink in path for risk in self.links[dlink.link].risks}
 
     @cached_property
@@ -178,13 +183,16 @@ class Network:
 
     @cached_property
     def parallel(self) -> frozenset[str]:
-        """The links that their ends alone do not identify."""
+        """The names of the links that share both their ends with another link."""
         between = Counter(frozenset(link.ends) for link in self.links.values())
         return frozenset(n for n, link in self.links.items() if between[frozenset(link.ends)] > 1)
 
     def path_text(self, path: Path) -> str:
-        """Its nodes, and the links between them where there is a choice."""
-        steps = (f"[{h.link}] > {h.dst}" if h.link in self.parallel else h.dst for h in path)
+        """Returns the path as text: its nodes, and the name of any link that has a parallel one."""
+        steps = (
+            f"[{dlink.link}] > {dlink.dst}" if dlink.link in self.parallel else dlink.dst
+            for dlink in path
+        )
         return " > ".join([path[0].src, *steps])
 
     def node(self, name: str) -> Node:
@@ -198,7 +206,7 @@ class Network:
         return self.links[name]
 
     def directions_of(self, link: str, src: str | None = None) -> tuple[DirectedLink, ...]:
-        """Both directions of a link, or only the one that leaves `src`."""
+        """Returns both directions of a link, or only the one that leaves `src`."""
         dlinks = tuple(
             dlink for dlink in self.link(link).directed_links if src in (None, dlink.src)
         )
@@ -211,7 +219,7 @@ class Network:
         return self.links[link].length_m or (math.dist(a, b) if a and b else None)
 
     def clear_level_dbm(self, link: str) -> float:
-        """For a link that has a budget, and so a length."""
+        """Returns the clear-sky received level. The link must have a budget, and so a length."""
         budget, length_m = self.links[link].budget, self.length_m(link)
         assert budget
         assert length_m

@@ -1,4 +1,10 @@
-"""The building blocks of anything that a user configures: scenarios, schemes and balancers."""
+"""The building blocks of anything that a user configures: scenarios, schemes and balancers.
+
+Each mapping in a user's file is a pydantic model that derives from `Options`. Its fields use the
+annotated types at the end of this module, such as `Rate` and `Time`. Each of those parses text with
+a unit into an SI number (see `units`), checks its range, and describes itself for the JSON Schema.
+The docstring of a field becomes its entry in docs/reference.md.
+"""
 
 import unicodedata
 from collections.abc import Callable
@@ -19,7 +25,7 @@ from topologies.errors import unknown
 
 
 def wrong(cause: str, key: str | None = None) -> PydanticCustomError:
-    """A validation error in our own words, about the mapping being read or about its `key`."""
+    """Returns a validation error with our own message, about a mapping or about its `key`."""
     return PydanticCustomError("rainfade", "{cause}", {"cause": cause, "key": key})
 
 
@@ -42,7 +48,10 @@ class Options(BaseModel):
 
 
 class Choice(BaseModel):
-    """A name with options that only its owner knows: `name`, or `{name: ..., option: ...}`."""
+    """The user's choice of a scheme or a balancer: `name`, or `{name: ..., option: ...}`.
+
+    The options are not checked here, since only the chosen class knows them.
+    """
 
     model_config = ConfigDict(extra="allow", frozen=True)
 
@@ -70,7 +79,7 @@ def written_as(dimension: units.Dimension) -> WithJsonSchema:
 
 
 def between(dimension: units.Dimension, low: str, high: str) -> AfterValidator:
-    """Bounds that are given, and reported, with their units."""
+    """Returns a range check whose bounds are written, and shown in errors, with their units."""
 
     def check(value: float) -> float:
         if not dimension.parse(low) <= value <= dimension.parse(high):

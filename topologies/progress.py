@@ -1,4 +1,4 @@
-"""Long computations say how far they are. Only the command line listens."""
+"""Progress updates from long computations. Only the command line listens to them."""
 
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -9,6 +9,6 @@ LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def update(task: str, share: float) -> None:
-    """A task ends with a share of 1."""
+    """Tells the listener, if any, what share of a task is done. A share of 1 ends the task."""
     if listener := LISTENER.get():
         listener(task, share)

@@ -1,4 +1,10 @@
-"""What air, rain and fog take from a signal. Frequencies are in Hz, lengths in metres."""
+"""Attenuation by free space, gases, rain and fog. Frequencies are in Hz, lengths in metres.
+
+These are pure formulas, from the ITU-R recommendations and from Kim's fog model. `budgets` uses
+free-space and gas loss for the clear-sky level. `weather.fades` integrates the specific attenuation
+(dB/km) of rain and fog along each link. The yearly statistics of P.530 give a link's availability
+without playing any weather.
+"""
 
 import math
 from typing import NamedTuple
@@ -31,8 +37,8 @@ class _Fit(NamedTuple):
 
     def at(self, frequency_hz: float) -> float:
         x = math.log10(frequency_hz / 1e9)
-        bumps = sum(a * math.exp(-(((x - b) / c) ** 2)) for a, b, c in self.terms)
-        return bumps + self.slope * x + self.offset
+        gaussians = sum(a * math.exp(-(((x - b) / c) ** 2)) for a, b, c in self.terms)
+        return gaussians + self.slope * x + self.offset
 
 
 # fmt: off
@@ -51,7 +57,7 @@ _ALPHA_V = _Fit(
 # fmt: on
 
 RAREST_PERCENT, COMMONEST_PERCENT = 0.001, 1.0
-"""The shares of a year between which P.530's method holds."""
+"""The range of percentages of a year in which P.530's method is valid."""
 
 
 def free_space_db(frequency_hz: float, length_m: float) -> float:
@@ -65,7 +71,10 @@ def gas_db_per_km(frequency_hz: float) -> float:
 def rain_coefficients(
     frequency_hz: float, tilt_deg: float, elevation_deg: float = 0
 ) -> tuple[float, float]:
-    """k and alpha of ITU-R P.838-3: rain of R mm/h takes k * R**alpha dB/km. Vertical tilts 90."""
+    """Returns k and alpha of ITU-R P.838-3: rain of R mm/h attenuates by k * R**alpha dB/km.
+
+    `tilt_deg` is the polarization's tilt: 0 for horizontal, 90 for vertical.
+    """
     k_h, k_v = 10 ** _LOG_K_H.at(frequency_hz), 10 ** _LOG_K_V.at(frequency_hz)
     h, v = k_h * _ALPHA_H.at(frequency_hz), k_v * _ALPHA_V.at(frequency_hz)
     w = math.cos(math.radians(elevation_deg)) ** 2 * math.cos(math.radians(2 * tilt_deg))
@@ -76,33 +85,37 @@ def rain_coefficients(
 def yearly_fade_db(
     frequency_hz: float, tilt_deg: float, length_m: float, rain_mm_h: float, percent: float
 ) -> float:
-    """The rain fade that is exceeded for `percent` of a year (ITU-R P.530-17 s2.4.1).
+    """Returns the rain fade that is exceeded for `percent` of a year (ITU-R P.530-17 s2.4.1).
 
-    `rain_mm_h` is the rate that is exceeded for 0.01 % of it.
+    `rain_mm_h` is the rain rate that is exceeded for 0.01 % of the year.
     """
     k, alpha = rain_coefficients(frequency_hz, tilt_deg)
     km, ghz = length_m / 1e3, frequency_hz / 1e9
-    patchiness = 0.477 * km**0.633 * rain_mm_h ** (0.073 * alpha) * ghz**0.123
-    patchiness -= 10.579 * (1 - math.exp(-0.024 * km))
-    rare_db = k * rain_mm_h**alpha * km / max(patchiness, 0.4)
+    inverse_distance_factor = 0.477 * km**0.633 * rain_mm_h ** (0.073 * alpha) * ghz**0.123
+    inverse_distance_factor -= 10.579 * (1 - math.exp(-0.024 * km))
+    # The fade that is exceeded for 0.01 % of a year.
+    a001_db = k * rain_mm_h**alpha * km / max(inverse_distance_factor, 0.4)
     # Implementations differ on where the power of 0.8 goes. This is ITU-Rpy's reading.
     c0 = 0.12 + (0.4 * math.log10(ghz / 10) ** 0.8 if ghz >= 10 else 0)
     c1 = 0.07**c0 * 0.12 ** (1 - c0)
     c2, c3 = 0.855 * c0 + 0.546 * (1 - c0), 0.139 * c0 + 0.043 * (1 - c0)
-    return float(rare_db * c1 * percent ** -(c2 + c3 * math.log10(percent)))
+    return float(a001_db * c1 * percent ** -(c2 + c3 * math.log10(percent)))
 
 
 def yearly_outage_percent(
     frequency_hz: float, tilt_deg: float, length_m: float, rain_mm_h: float, margin_db: float
 ) -> float:
-    """The inverse of `yearly_fade_db`. Beyond the method's range, it gives the nearer end of it."""
+    """Returns the percentage of a year in which the rain fade exceeds `margin_db`.
+
+    This inverts `yearly_fade_db`. The result is clamped to the range in which the method is valid.
+    """
     percents = np.geomspace(COMMONEST_PERCENT, RAREST_PERCENT, 121)
     fades = [yearly_fade_db(frequency_hz, tilt_deg, length_m, rain_mm_h, each) for each in percents]
     return round(math.exp(np.interp(margin_db, fades, np.log(percents))), 9)
 
 
 def fog_db_per_km(visibility_m: NDArray[np.float64], wavelength_m: float) -> NDArray[np.float64]:
-    """Kim's model (Kim, McArthur and Korevaar, 2001)."""
+    """Returns the specific attenuation of fog by Kim's model (Kim, McArthur and Korevaar, 2001)."""
     km = visibility_m / 1e3
     q = np.select([km > 50, km > 6, km > 1, km > 0.5], [1.6, 1.3, 0.16 * km + 0.34, km - 0.5], 0)
     return np.asarray(4.343 * 3.91 / km * (wavelength_m / 550e-9) ** -q)

@@ -1,4 +1,9 @@
-"""Reads tables as people keep them: any delimiter, title rows, decimal commas, any header case."""
+"""Reads CSV files and Excel workbooks, with any delimiter, title rows or decimal commas.
+
+The caller says which headings it knows, and the header is the row near the top that has the most of
+them. That also settles the delimiter, or the sheet. Cells stay text, and each row keeps its line
+number for error messages. Link tables, measured levels and radar frames are all read this way.
+"""
 
 import csv
 import io
@@ -29,7 +34,7 @@ class Row(NamedTuple):
 
 
 def folded(heading: str) -> str:
-    """A heading without what people vary: case, spaces, underscores and hyphens."""
+    """Returns a heading in lower case, with each run of spaces, hyphens or underscores as `_`."""
     return re.sub(r"[\s_-]+", "_", heading.strip().casefold())
 
 
@@ -51,7 +56,7 @@ class Table:
         return found[0]
 
     def number(self, row: Row, column: int) -> float:
-        """The cell as a number, with a decimal point or comma; NaN where it is empty."""
+        """Returns a cell as a number, or NaN if it is empty. A decimal comma is accepted."""
         text = row(column)
         if text.casefold() in _MISSING:
             return math.nan
@@ -70,9 +75,10 @@ class Table:
 def read_table(
     path: Path, is_known_heading: Callable[[str], bool], encoding: str | None = None
 ) -> Table:
-    """The header is the first row with the most known headings, which are passed folded.
+    """Reads a table, whose header is the first row with the most known headings.
 
-    It is sought with each delimiter, or in each sheet of a workbook.
+    Every delimiter, or every sheet of a workbook, is tried. `is_known_heading` receives headings
+    that have been through `folded`.
     """
     if path.suffix.lower() == ".xlsx":
         sheets = _sheets(path)
@@ -93,7 +99,8 @@ def read_table(
     table = Table(
         path, header, [row for row in rows if row.line > header.line and row.cells != header.cells]
     )
-    for row in table.rows if score(header)[0] else ():  # else the caller has a better complaint
+    # If no heading is known, skip this check: the caller has a more useful error to raise.
+    for row in table.rows if score(header)[0] else ():
         if any(row.cells[len(header.cells) :]):
             raise table.fault(
                 row, f"the row has {len(row.cells)} cells, and the header {len(header.cells)}"
@@ -102,7 +109,7 @@ def read_table(
 
 
 def _sheets(path: Path) -> list[list[Row]]:
-    import openpyxl  # here, as it is slow to import and seldom needed
+    import openpyxl  # imported late, as it is slow to import and seldom needed
 
     check_file(path, MAX_BYTES)
     try:

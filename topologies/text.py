@@ -1,4 +1,4 @@
-"""Reads text files however editors and spreadsheets saved them."""
+"""Reads text files in whatever encoding an editor or a spreadsheet saved them."""
 
 import codecs
 import re
@@ -8,15 +8,15 @@ from pathlib import Path
 
 from topologies.errors import BadInput
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# What Western European text does not have, but other code pages do: long runs of accented letters,
-# and symbols that would be letters elsewhere.
+# These bytes suggest a code page other than Western European: long runs of accented letters, and
+# symbols that are letters in other code pages.
 _NOT_WESTERN = re.compile(
     rb"[\xc0-\xff]{3}|[\xa1\xa3-\xa8\xac\xaf\xb3\xb6\xb8\xb9\xbe\xbf][a-z\x80-\xff]"
 )
@@ -44,7 +44,7 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 
 def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
-    """The text with plain newlines, in the given encoding or else the one that the bytes show."""
+    """Returns a file's text with plain newlines. The encoding is detected unless it is given."""
     data = read_bytes(path, limit_bytes)
     try:
         text = data.decode(encoding or _encoding(data))
@@ -61,7 +61,7 @@ def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     if b"\0" in data[:2]:

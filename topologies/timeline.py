@@ -1,4 +1,4 @@
-"""The script of a run: what happens to each hop, and when. Times are seconds of run time."""
+"""The script of a run: what happens to each directed link, and when, in seconds of run time."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,21 +13,21 @@ from topologies.network import DirectedLink, Link
 class LinkState(StrEnum):
     UP = "up"
     DOWN = "down"  # the carrier is lost
-    CUT = "cut"  # frames vanish, and nothing says so
-    OBSCURED = "obscured"  # a cut of an optical link, by fog
+    CUT = "cut"  # frames are lost silently, while the carrier stays up
+    OBSCURED = "obscured"  # fog has cut an FSO link
 
 
 class Cause(IntEnum):
-    """What changes a hop. Each cause keeps its own state, and `RadioStatus` combines them."""
+    """The source of a change. Each cause keeps its own state, and `RadioStatus` combines them."""
 
-    EVENT = 0  # in the scenario, or by hand
+    EVENT = 0  # an event in the scenario, or a user's command
     WEATHER = 1  # rain, fog and measured levels set a capacity, and obscurations a state
-    DASHBOARD_CELL = 2  # an infinite capacity means that the cell has left the hop
+    DASHBOARD_CELL = 2  # an infinite capacity means that the cell has left the link
 
 
 @dataclass(frozen=True, slots=True)
 class Change:
-    """A change in what one cause does to one hop. What is None stays as it was."""
+    """A change in one cause's effect on one directed link. A field that is None is unchanged."""
 
     at_s: float
     dlink: DirectedLink
@@ -35,12 +35,12 @@ class Change:
     state: LinkState | None = None
     level_dbm: float | None = None
     costed_out: bool | None = None
-    """By the operator, who wants routing to keep off the link."""
+    """Whether the operator has costed the link out, so that routing avoids it."""
     cause: Cause = Cause.EVENT
 
 
 def in_order(changes: Iterable[Change]) -> tuple[Change, ...]:
-    """Changes at the same instant keep their order, so of one cause the last given wins."""
+    """Sorts changes by time. Ties keep their order, so for one cause the last given wins."""
     return tuple(sorted(changes, key=lambda change: change.at_s))
 
 
@@ -52,14 +52,17 @@ def follow_levels(
     start_bps: float,
     with_levels: bool,
 ) -> Iterator[Change]:
-    """A change wherever the mode changes, and `with_levels`, wherever the level does by 0.1 dB."""
+    """Yields a change for each directed link whenever the levels change the link's ACM mode.
+
+    If `with_levels`, it also yields one whenever the level, rounded to 0.1 dB, changes.
+    """
     assert link.modem
     capacities = link.modem.follow(levels_dbm, start_bps)
-    told = new_mode = capacities != np.concatenate(([start_bps], capacities[:-1]))
+    changed = new_mode = capacities != np.concatenate(([start_bps], capacities[:-1]))
     rounded = levels_dbm.round(1)
     if with_levels:
-        told = new_mode | np.concatenate(([True], rounded[1:] != rounded[:-1]))
-    for i in np.flatnonzero(told).tolist():
+        changed = new_mode | np.concatenate(([True], rounded[1:] != rounded[:-1]))
+    for i in np.flatnonzero(changed).tolist():
         capacity_bps = float(capacities[i]) if new_mode[i] else None
         level_dbm = float(rounded[i]) if np.isfinite(rounded[i]) else None
         for dlink in dlinks:

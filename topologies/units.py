@@ -1,4 +1,4 @@
-"""Quantities as people write them ("140Mbit", "3.3 ms"), read into SI numbers."""
+"""Parses quantities with units, such as "140Mbit" or "3.3 ms", into SI numbers."""
 
 import math
 import re
@@ -18,7 +18,10 @@ class Dimension:
     units: Mapping[str, float]
 
     def parse(self, value: object) -> float:
-        """The value in SI units. Raises ValueError, worded for the user. Zero needs no unit."""
+        """Returns the value in SI units, or raises ValueError with a message for the user.
+
+        Only zero may be written without a unit.
+        """
         text = " ".join(str(value).replace("\N{MINUS SIGN}", "-").split())
         match = _QUANTITY.fullmatch(text)
         if not match:

@@ -39,8 +39,8 @@ def test_uniform_rain_takes_gamma_times_the_length(scenario):
 
 def test_a_gaussian_cell_integrates_to_its_closed_form_as_it_moves(scenario):
     cell = Cell(40, Point(4000, 1000), 500, velocity=(0, -10))
-    on_the_dlink = K * 40**ALPHA * 0.5 * math.sqrt(math.tau / ALPHA)
-    expected = [on_the_dlink * math.exp(-0.5 * ALPHA * sigmas**2) for sigmas in (2, 0, 1)]
+    centred_db = K * 40**ALPHA * 0.5 * math.sqrt(math.tau / ALPHA)
+    expected = [centred_db * math.exp(-0.5 * ALPHA * sigmas**2) for sigmas in (2, 0, 1)]
     assert list(
         fades(scenario(network=dlink(8)).network, Sky([cell]), [0, 100, 150])
     ) == pytest.approx(expected, rel=0.01)

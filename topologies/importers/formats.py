@@ -1,4 +1,4 @@
-"""Tells a file's format from its content, and reads it."""
+"""Detects a file's format from its suffix or its content, and calls the reader for it."""
 
 import re
 from collections.abc import Callable
@@ -38,8 +38,8 @@ def read_survey(path: Path, hints: Hints) -> Survey:
         raise BadInput(
             f"{path}: XML that defines entities is refused, as they can expand without limit"
         )
-    for name, sign, reader in _FORMATS:
-        if re.search(sign, text):
+    for name, signature, reader in _FORMATS:
+        if re.search(signature, text):
             # The text is decoded already, whatever an XML declaration says.
             bare = re.sub(r"\A\s*<\?xml[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text)
             try:

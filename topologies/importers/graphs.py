@@ -1,4 +1,9 @@
-"""GraphML, GML and node-link JSON, with the attributes of the Topology Zoo and of TopoHub."""
+"""Reads GraphML, GML and node-link JSON, with the attributes of the Topology Zoo and TopoHub.
+
+Each reader parses its format into nodes and edges with attributes. `_survey` then looks for
+positions, lengths and capacities under their usual attribute names, and merges opposite directed
+edges into one link.
+"""
 
 import json
 import math
@@ -84,13 +89,13 @@ def _survey(
         label = _pick(attributes, "label", "name")
         survey.sites[str(key)] = Site(str(key if label is None else label), places[key])
 
-    unanswered: Counter[tuple[str, str]] = Counter()
+    unpaired: Counter[tuple[str, str]] = Counter()
     for a, b, attributes in edges:
         ends = str(a), str(b)
-        if directed and unanswered[ends[::-1]] and a != b:
-            unanswered[ends[::-1]] -= 1
+        if directed and unpaired[ends[::-1]] and a != b:
+            unpaired[ends[::-1]] -= 1
             continue
-        unanswered[ends] += 1
+        unpaired[ends] += 1
         km = _pick(attributes, "dist")
         survey.spans.append(
             Span(
@@ -107,7 +112,11 @@ def _survey(
 def _is_planar(
     places: Mapping[Any, tuple[float, float] | None], edges: list[tuple[Any, Any, Attributes]]
 ) -> bool:
-    """If they cannot be degrees, or the edges' lengths are plain distances between them."""
+    """Returns whether positions are on a plane, rather than longitudes and latitudes.
+
+    They are if any is out of range for degrees, or if most edges' lengths equal the Euclidean
+    distance between their ends.
+    """
     if any(abs(x) > 180 or abs(y) > 90 for x, y in filter(None, places.values())):
         return True
     fits = [

@@ -1,4 +1,4 @@
-"""What the headings of a link table mean."""
+"""Recognises the column headings of a link table, in their many spellings."""
 
 import re
 
@@ -29,7 +29,10 @@ _UNIT = re.compile(r"[(\[]?(k?m|[mg]?hz|[kmg]b(ps|it|it/s)|db[mi]?|deg|°|-|)[)\
 
 
 def meaning_of(heading: str) -> tuple[str, str | None] | None:
-    """A field and its unit. The fields of an end are named like "a lat"."""
+    """Returns the field that a heading names and its unit, or None if the heading is unknown.
+
+    The fields of a link's end are named like "a lat".
+    """
     bare = re.sub(r"[^a-z0-9]", "", heading.casefold())
     for field, pattern in _HEADINGS.items():
         if match := re.fullmatch(pattern, bare):
@@ -49,11 +52,11 @@ def _is_end_name(heading: str) -> bool:
 
 
 def with_units_in_header(table: Table) -> Table:
-    """Some tables give their units in a row of their own."""
+    """Returns the table with its row of units, if it has one, merged into the header."""
     if not table.rows or not all(map(_UNIT.fullmatch, (first := table.rows[0]).cells)):
         return table
     if sum(first(i).isalpha() for i, x in enumerate(table.header.cells) if _is_end_name(x)) == 2:
-        return table  # it is a link between sites with names such as M and KM
+        return table  # the row is a link between sites with names such as M and KM
     headings = [
         longer if meaning_of(longer := f"{heading} {first(i)}") else heading
         for i, heading in enumerate(table.header.cells)

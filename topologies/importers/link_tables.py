@@ -1,4 +1,10 @@
-"""Link tables as planners keep them: a row for each link, or for each of its directions."""
+"""Reads a radio planner's link table, which has a row for each link or for each direction.
+
+`headings` recognises the columns, and `numerals` resolves decimal marks. A quantity's unit comes
+from its cell, its heading or the user's hints, in that order. Failing those, it is inferred from
+the values and noted in the survey, or the table is refused with the flag that would settle it. Rows
+with the same name and the same ends are the two directions of one link.
+"""
 
 import math
 import re
@@ -15,7 +21,8 @@ from topologies.importers.survey import Hints, Place, Site, Span, Survey
 from topologies.network import distance_m
 from topologies.tables import Row, Table, read_table
 
-_ORDER = ("0", "1", "2", "a", "b", "from", "to", "near", "far", "source", "target", "src", "dst")
+# The names that headings give to a link's ends. Of any two, the earlier is the first end.
+_ENDS = ("0", "1", "2", "a", "b", "from", "to", "near", "far", "source", "target", "src", "dst")
 _POLARIZATIONS = {
     "v": "V",
     "vertical": "V",
@@ -26,6 +33,7 @@ _POLARIZATIONS = {
 }
 _HZ = {"hz": 1.0, "mhz": 1e6, "ghz": 1e9}
 _METRES = {"m": 1.0, "km": 1e3}
+# Only the first kind of field is large enough to be written with thousands separators.
 _LARGE = ("length", "frequency", "capacity")
 _SMALL = ("lat", "lon", "tx_power", "antenna_gain")
 
@@ -35,7 +43,10 @@ def polarization_of(text: str) -> str | None:
 
 
 def frequency_factor(numbers: list[float], unit: str | None, where: str, notes: list[str]) -> float:
-    """Hz for each unit of a column. With no unit given, the numbers must fit just one."""
+    """Returns the factor that converts a column of frequencies to Hz.
+
+    If no unit is given, all the numbers must be plausible in one of GHz, MHz and Hz.
+    """
     if unit and unit.casefold() in _HZ:
         return _HZ[unit.casefold()]
     for name, low, high in (("GHz", 1, 110), ("MHz", 1000, 110_000), ("Hz", 1e9, 110e9)):
@@ -81,7 +92,7 @@ class _Reader:
         if ignored:
             self._survey.notes.append(f"ignored the columns {some(ignored)}")
         self._ends = [
-            end for end in _ORDER if f"{end} name" in self._columns or f"{end} lat" in self._columns
+            end for end in _ENDS if f"{end} name" in self._columns or f"{end} lat" in self._columns
         ]
         if len(self._ends) != 2:
             raise table.fault(
@@ -90,7 +101,7 @@ class _Reader:
                 "such as site_a and site_b, or from and to",
             )
         self._table = _with_plain_numbers(table, hints, self._columns)
-        self._named: dict[Place, str] = {}
+        self._generated_names: dict[Place, str] = {}
 
     def _text(self, row: Row, field: str) -> str:
         return row(self._columns[field]) if field in self._columns else ""
@@ -104,18 +115,21 @@ class _Reader:
     def _quantities(
         self, field: str, dimension: units.Dimension, factor: Callable[[dict[int, float]], float]
     ) -> dict[int, float]:
-        """By line. A cell may have its own unit, and `factor` gives that of the others."""
-        bare, whole = {}, {}
+        """Returns a column's values in SI units, by line number.
+
+        A cell may have its own unit. `factor` returns the scale for the cells that have none.
+        """
+        bare, with_unit = {}, {}
         for row in self._table.rows:
             if re.fullmatch(r".*\d\s*[A-Za-z/]+", text := self._text(row, field)):
                 try:
-                    whole[row.line] = dimension.parse(text.replace(",", "."))
+                    with_unit[row.line] = dimension.parse(text.replace(",", "."))
                 except ValueError as error:
                     raise self._table.fault(row, str(error)) from error
             elif (number := self._number(row, field)) is not None:
                 bare[row.line] = number
         scale = factor(bare) if bare else 1
-        return whole | {line: number * scale for line, number in bare.items()}
+        return with_unit | {line: number * scale for line, number in bare.items()}
 
     def _site(self, row: Row, end: str) -> str:
         sites, name = self._survey.sites, self._text(row, f"{end} name")
@@ -126,7 +140,7 @@ class _Reader:
         if not name and not place:
             raise self._table.fault(row, "an end of this link has neither a name nor coordinates")
         if place and not name:
-            name = self._named.setdefault(place, f"S{len(self._named):03}")
+            name = self._generated_names.setdefault(place, f"S{len(self._generated_names):03}")
         known = sites[name].place if name in sites else None
         if known and place and distance_m(known, place) > 500:
             raise self._table.fault(

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets show them, in which 1,000 may be one or a thousand."""
+"""Resolves decimal marks and thousands separators, since 1,000 may be one or a thousand."""
 
 import re
 from collections.abc import Iterable
@@ -19,7 +19,10 @@ _SPACER = re.compile(r"(?<=\d)[\s'\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d)
 
 
 def decimal_mark(large: Iterable[str], small: Iterable[str]) -> Decimal | None:
-    """The one mark that these cells show. Only the `large` ones can have thousands."""
+    """Returns the decimal mark that the cells show, or None if they show neither or both.
+
+    Only the `large` cells can have thousands separators.
+    """
     shown = set[Decimal]()
     for cells, may_group in ((large, True), (small, False)):
         for numeral in filter(None, map(_NUMERAL.search, cells)):
@@ -34,7 +37,10 @@ def decimal_mark(large: Iterable[str], small: Iterable[str]) -> Decimal | None:
 
 
 def plain(cell: str, mark: Decimal | None) -> str:
-    """With a decimal point and no marks of thousands. Raises ValueError if that needs a `mark`."""
+    """Returns the cell with a decimal point and no thousands separators.
+
+    Raises ValueError if the number is ambiguous and `mark` is None.
+    """
 
     def rewrite(numeral: re.Match[str]) -> str:
         text = numeral[0]

@@ -1,4 +1,4 @@
-"""NetCDF files of commercial microwave links, in the OpenSense conventions."""
+"""Reads NetCDF files of commercial microwave links, in the OpenSense conventions."""
 
 import math
 from pathlib import Path

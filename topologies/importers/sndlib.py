@@ -1,4 +1,4 @@
-"""SNDlib networks, in their native and their XML form. Rates are Mbit/s."""
+"""Reads SNDlib networks, in their native and their XML form. Rates are in Mbit/s."""
 
 import re
 from pathlib import Path
@@ -17,7 +17,7 @@ _ENTRIES = {
 class _Builder:
     def __init__(self, path: Path) -> None:
         self.survey = Survey(path)
-        self._planned = 0
+        self._uninstalled = 0
 
     def node(self, name: str, x: str | None, y: str | None) -> None:
         self.survey.sites[name] = Site(name, (float(x), float(y)) if x and y else None)
@@ -26,7 +26,7 @@ class _Builder:
         mbit = float(installed or 0)
         if not mbit and modules:
             mbit = max(map(float, modules))
-            self._planned += 1
+            self._uninstalled += 1
         self.survey.spans.append(Span((a, b), name, mbit * 1e6))
 
     def demand(self, a: str, b: str, mbit: str) -> None:
@@ -40,9 +40,9 @@ class _Builder:
             survey.notes.append("took the positions as km")
         else:
             survey.sites |= {name: Site(name, (y, x)) for name, (x, y) in places.items()}
-        if self._planned:
+        if self._uninstalled:
             survey.notes.append(
-                f"gave {self._planned} links with no installed capacity their largest module"
+                f"gave {self._uninstalled} links with no installed capacity their largest module"
             )
         return survey
 

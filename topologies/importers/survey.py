@@ -1,4 +1,10 @@
-"""What an imported file says, and the rules that make a network of it."""
+"""The format-neutral content of an imported file, and the rules that make a network of it.
+
+A reader fills a `Survey` with sites (the future nodes), spans (the future links) and demands, just
+as the file gives them. `Survey.tidy` then makes names unique, checks coordinates, drops what cannot
+be used, and places the sites that have no position. Each assumption and each dropped item gets a
+note for the user.
+"""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,7 +23,7 @@ Place = tuple[float, float]
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says about a file that does not say it itself."""
+    """Options by which the user settles what a file leaves ambiguous."""
 
     encoding: str | None = None
     frequency_unit: str | None = None
@@ -29,7 +35,7 @@ class Hints:
 
 @dataclass(frozen=True)
 class Site:
-    """`place` is latitude and longitude; or if the survey is `planar`, km east and north."""
+    """A node. `place` is latitude and longitude, or km east and north in a `planar` survey."""
 
     name: str
     place: Place | None = None
@@ -38,7 +44,7 @@ class Site:
 @dataclass(frozen=True)
 class Span:
     ends: tuple[str, str]
-    """Keys of `Survey.sites`."""
+    """The link's two sites, as keys of `Survey.sites`."""
     name: str | None = None
     capacity_bps: float | None = None
     length_m: float | None = None
@@ -47,7 +53,7 @@ class Span:
     tx_power_dbm: float | None = None
     antenna_gain_dbi: float | None = None
     sublinks: tuple[str, ...] = ()
-    """The file's names for its directions, the first end's first."""
+    """The file's names for the link's directions, starting with the one from the first end."""
 
 
 @dataclass
@@ -56,31 +62,31 @@ class Survey:
     sites: dict[str, Site] = field(default_factory=dict)
     spans: list[Span] = field(default_factory=list)
     demands: list[tuple[str, str, float]] = field(default_factory=list)
-    """Two keys of `sites`, and bit/s."""
+    """Each demand is its source and destination, as keys of `sites`, and its rate in bit/s."""
     planar: bool = False
     levels: Levels | None = None
-    """With a column named LINK_SUBLINK for each direction."""
+    """Measured signal levels, with a column named LINK_SUBLINK for each direction."""
     notes: list[str] = field(default_factory=list)
-    """What was assumed or dropped."""
+    """Notes for the user on what was assumed or dropped."""
 
     def tidy(self, hints: Hints, largest_only: bool) -> None:
-        """Afterwards names are unique, and are the keys; and every site has a link."""
+        """Cleans up, so that sites are keyed by unique names and every site has a link."""
         for key in (end for each in self.spans for end in each.ends):
             if key not in self.sites:
                 raise BadInput(f"{self.path}: a link ends at {key!r}, which is not among the nodes")
-        self._name_everything()
+        self._make_names_unique()
         if loops := [span.ends[0] for span in self.spans if span.ends[0] == span.ends[1]]:
             self.notes.append(f"dropped {len(loops)} links from a node to itself, at {some(loops)}")
             self.spans = [span for span in self.spans if span.ends[0] != span.ends[1]]
         if not self.spans:
             raise BadInput(f"{self.path}: it holds no link between two nodes")
-        self._orient(hints)
-        self._keep_islands(largest_only)
-        self._place_the_unplaced()
+        self._check_coordinate_order(hints)
+        self._filter_components(largest_only)
+        self._guess_missing_positions()
         if parallel := len(self.spans) - len({frozenset(span.ends) for span in self.spans}):
             self.notes.append(f"kept {parallel} links that are parallel to another")
 
-    def _name_everything(self) -> None:
+    def _make_names_unique(self) -> None:
         names = dict(
             zip(
                 self.sites,
@@ -117,8 +123,11 @@ class Survey:
             self.notes.append(f"numbered {len(renamed)} repeated {kind} names: {some(renamed)}")
         return names
 
-    def _orient(self, hints: Hints) -> None:
-        """Latitude and longitude may be in each other's place. Range and lengths can show it."""
+    def _check_coordinate_order(self, hints: Hints) -> None:
+        """Swaps latitude and longitude if the hints say so, and refuses them if they look swapped.
+
+        They look swapped if they are out of range, or fit the links' lengths only when exchanged.
+        """
         given = {name: site.place for name, site in self.sites.items() if site.place}
         swapped = {name: (lon, lat) for name, (lat, lon) in given.items()}
         if self.planar:
@@ -132,14 +141,17 @@ class Survey:
                 raise BadInput(
                     f"{self.path}: {name} is at latitude {lat:g}, longitude {lon:g}; {remedy}"
                 )
-        if not hints.coordinates and self._misfit(swapped) < 0.02 < self._misfit(given) / 2:
+        if (
+            not hints.coordinates
+            and self._median_length_error(swapped) < 0.02 < self._median_length_error(given) / 2
+        ):
             raise BadInput(
                 f"{self.path}: "
                 "the links' lengths fit their coordinates only with the two exchanged; "
                 f"{remedy}, and if not, --coordinates as-given"
             )
 
-    def _misfit(self, places: dict[str, Place]) -> float:
+    def _median_length_error(self, places: dict[str, Place]) -> float:
         errors = [
             abs(distance_m(places[span.ends[0]], places[span.ends[1]]) / span.length_m - 1)
             for span in self.spans
@@ -147,7 +159,7 @@ class Survey:
         ]
         return median(errors) if errors else 0
 
-    def _keep_islands(self, largest_only: bool) -> None:
+    def _filter_components(self, largest_only: bool) -> None:
         groups = sorted(
             islands(self.sites, (span.ends for span in self.spans)), key=len, reverse=True
         )
@@ -179,8 +191,8 @@ class Survey:
             )
         self.demands = kept
 
-    def _place_the_unplaced(self) -> None:
-        """Between their placed neighbours, and a little apart, so that a map can show them."""
+    def _guess_missing_positions(self) -> None:
+        """Places each site that has no position among its neighbours, offset so a map shows it."""
         unplaced = [name for name, site in self.sites.items() if not site.place]
         if len(unplaced) == len(self.sites):
             self.notes.append("no node has coordinates, so only uniform weather and events can act")

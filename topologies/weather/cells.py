@@ -1,4 +1,9 @@
-"""Rain cells and fog banks that drift with the wind. Times are seconds of weather time."""
+"""Rain cells and fog banks that drift with the wind. Times are seconds of weather time.
+
+A `Cell` is a Gaussian or a disc that moves in a straight line, and gives an intensity at any time
+and point. A scenario places cells itself, or has a `Climate` draw them at random. `fades` adds up
+their intensities along each link.
+"""
 
 import math
 import random
@@ -29,9 +34,10 @@ def sigma_for_peak_m(peak_mm_h: float, width: float = WIDTH) -> float:
 
 @dataclass(frozen=True)
 class Cell:
-    """`peak` is mm/h for rain. For fog it is 1 / visibility in metres, which adds up as rain does.
+    """A rain cell or a fog bank.
 
-    A cell with no centre is everywhere. `centre` is where it stands at `start_s`.
+    For rain, `peak` is in mm/h. For fog it is 1 / visibility in metres, so that overlapping banks
+    add up as rain does. `centre` is the position at `start_s`. A cell with no centre is uniform.
     """
 
     peak: float
@@ -43,7 +49,7 @@ class Cell:
     start_s: float = 0.0
     end_s: float = math.inf
     swelling: bool = False
-    """Whether it grows from nothing and dies away, rather than standing at its peak throughout."""
+    """Whether the cell grows from nothing and dies away, rather than staying at its peak."""
 
     @property
     def reach_m(self) -> float:
@@ -55,7 +61,7 @@ class Cell:
     def intensity(
         self, times_s: NDArray[np.float64], points: NDArray[np.float64]
     ) -> NDArray[np.float64]:
-        """By time and point, for times within its life."""
+        """Returns the intensity, indexed by time and point. The times must be within its life."""
         peaks = np.full((len(times_s), 1), self.peak)
         if self.swelling:
             peaks *= (
@@ -71,9 +77,9 @@ class Cell:
 
 @dataclass(frozen=True)
 class Climate:
-    """Cells that come at random: a Poisson process, uniform over the network's bounding box.
+    """A source of random cells: a Poisson process, uniform over the network's bounding box.
 
-    Strengths are exponential about their mean, and each cell drifts in a direction of its own.
+    Strengths are exponentially distributed, and each cell drifts in its own random direction.
     """
 
     seed: int

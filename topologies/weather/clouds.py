@@ -1,4 +1,4 @@
-"""Weather as a map shows it. Times and velocities are in run time."""
+"""Weather in the form that maps draw and weather.csv stores. Times and speeds are in run time."""
 
 import heapq
 import math
@@ -21,7 +21,7 @@ class Cloud(NamedTuple):
     x_m: float
     y_m: float
     size_m: float
-    """A cell's sigma, half the side of a radar's square, or fog's radius. 0 is everywhere."""
+    """A rain cell's sigma, half the side of a radar square, or a fog radius. 0 means uniform."""
     x_m_per_s: float
     y_m_per_s: float
     start_s: float
@@ -47,7 +47,7 @@ def of_cell(cell: Cell, speed: float, duration_s: float) -> Cloud:
 
 
 def to_cell(cloud: Cloud) -> Cell:
-    """The cell that a cloud of rain shows, in run time and to the cloud's precision."""
+    """Returns the cell that a rain cloud depicts, in run time and to the cloud's precision."""
     return Cell(
         cloud.peak_mm_h,
         Point(cloud.x_m, cloud.y_m) if cloud.size_m else None,
@@ -60,7 +60,7 @@ def to_cell(cloud: Cloud) -> Cell:
 
 
 def of_radar(radar: Radar, origin: tuple[float, float], sites: Sequence[Point]) -> Iterator[Cell]:
-    """A still cell for each wet square of each frame, in and around the network."""
+    """Yields a stationary cell for each wet square of each frame, in and around the network."""
     grid = np.array(
         [[project(lat, lon, origin) for lat, lon in row] for row in radar.places.tolist()]
     )

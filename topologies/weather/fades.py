@@ -1,4 +1,10 @@
-"""Integrates rain and fog along each link, and follows its modem through the result."""
+"""Turns rain and fog into fades, and fades into changes of link capacity.
+
+Each link is divided into short segments. At each sample time, the intensities of all cells and of
+the radar are added up at the middle of each segment, converted to dB/km (see `propagation`), and
+integrated along the link. The clear-sky level minus that fade is the received level, from which the
+link's modem picks its ACM mode.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,24 +22,24 @@ from topologies.weather.radar import Radar
 from topologies.weather.sampling import Sampling
 
 SPACING_M = 100.0
-"""A link is cut into pieces no longer than this, each with the weather at its middle."""
+"""The longest segment of a link. Each segment has the weather at its middle."""
 
-_MOST_PIECES = 1000
+_MAX_SEGMENTS = 1000
 
 Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Sky:
-    """Rain acts on radios, and fog on optical links. The radar's times are weather time."""
+    """All the weather of a run, in weather time. Rain fades RF links, and fog fades FSO links."""
 
     rain: Sequence[Cell] = ()
     fog: Sequence[Cell] = ()
     radar: Radar | None = None
 
 
-class _Cells:
-    """Finds the few cells, of a year's thousands, that are alive at some moment."""
+class _CellIndex:
+    """An index that finds the few cells, of a year's thousands, that are alive at given times."""
 
     def __init__(self, cells: Sequence[Cell]) -> None:
         self._cells = cells
@@ -50,14 +56,14 @@ class _Cells:
 
 
 class Fades:
-    """For links that have a budget."""
+    """Computes the fades that a sky causes on some links, each of which must have a link budget."""
 
     def __init__(self, network: Network, links: Sequence[Link], sky: Sky) -> None:
         self._network = network
         self._links = links
-        self._cells = {True: _Cells(sky.rain), False: _Cells(sky.fog)}
+        self._cells = {True: _CellIndex(sky.rain), False: _CellIndex(sky.fog)}
         self._is_radio = np.array([isinstance(link.budget, Radio) for link in links])
-        self._points = [self._pieces(link) for link in links]
+        self._points = [self._segment_midpoints(link) for link in links]
         self._low = np.array([points.min(axis=0) for points in self._points])
         self._high = np.array([points.max(axis=0) for points in self._points])
         self._coefficients = {
@@ -68,7 +74,7 @@ class Fades:
         self._radar = sky.radar
         self._radar_rain: dict[int, Floats] = {}
         self.beyond_radar: list[str] = []
-        """The links of which the radar misses some part, which stays dry."""
+        """The links that lie partly outside the radar's grid. The radar adds no rain there."""
         if sky.radar and network.origin and self._coefficients:
             points = [self._points[i] for i in self._coefficients]
             whole = sky.radar.over(np.concatenate(points), network.origin)
@@ -77,9 +83,9 @@ class Fades:
                 self._radar_rain[i] = np.nan_to_num(rain)
                 self.beyond_radar += [links[i].name] if np.isnan(rain).any() else []
 
-    def _pieces(self, link: Link) -> Floats:
+    def _segment_midpoints(self, link: Link) -> Floats:
         a, b = (np.array(self._network.nodes[end].position or (0.0, 0.0)) for end in link.ends)
-        count = min(math.ceil(self._length_m(link) / SPACING_M), _MOST_PIECES)
+        count = min(math.ceil(self._length_m(link) / SPACING_M), _MAX_SEGMENTS)
         points: Floats = a + np.outer((np.arange(count) + 0.5) / count, b - a)
         return points
 
@@ -89,7 +95,7 @@ class Fades:
         return length_m
 
     def at(self, times_s: Floats) -> dict[str, Floats]:
-        """The fade in dB at each time, by link. Links that no weather comes near are left out."""
+        """Returns each link's fade in dB at each time, omitting links that no weather is near."""
         fields: dict[int, Floats] = {}
         if self._radar:
             frames = np.maximum(self._radar.times_s.searchsorted(times_s, side="right") - 1, 0)
@@ -122,10 +128,14 @@ class Fades:
         return fades_db
 
     def changes(self, sampling: Sampling, speed: float, with_levels: bool) -> Iterator[Change]:
-        """In run time, and in order for each hop. Both directions of a link fade alike."""
+        """Yields the changes that the weather causes, in run time and in order for each link.
+
+        Both directions of a link fade alike.
+        """
         clear_dbm = {link.name: self._network.clear_level_dbm(link.name) for link in self._links}
         now_bps = {link.name: link.capacity_bps for link in self._links}
-        disturbed = set(now_bps)  # whose last level was not the clear one, or was never given
+        # These links' last level was below the clear-sky one, or has not been yielded yet.
+        disturbed = set(now_bps)
         for times_s in sampling.batches():
             fades = self.at(times_s)
             for name in sorted(disturbed | fades.keys()):

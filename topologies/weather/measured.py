@@ -1,4 +1,9 @@
-"""Measured signal levels: a time column, and a column of dBm for each hop."""
+"""Measured signal levels: a table with a time column, and a dBm column for each directed link.
+
+A scenario replays a window of these levels through the links' modems, in place of modelled weather.
+A `GapRule` says what a missing sample means: the last level holds, the link is out, or the sky is
+clear.
+"""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -20,31 +25,31 @@ _TIME_HEADINGS = {"time", "timestamp", "datetime", "date_time", "date", "time_ut
 
 @dataclass(frozen=True)
 class Levels:
-    """Samples in order of time. Each holds until the next; NaN marks a missing one."""
+    """Received levels in order of time. Each holds until the next, and NaN marks a missing one."""
 
     times_s: NDArray[np.float64]
     columns_dbm: Mapping[str, NDArray[np.float64]]
     end_s: float
 
     def window(self, start_s: float, end_s: float, gaps: GapRule) -> "Levels":
-        """The samples in force from start to end. Under `hold`, gaps take the latest level."""
+        """Returns the samples in force from start to end. `hold` fills gaps with the last level."""
         part = in_force(self.times_s, start_s, end_s)
         return Levels(
             np.maximum(self.times_s[part], start_s),
             {
-                name: (_held(levels) if gaps == "hold" else levels)[part]
+                name: (_forward_filled(levels) if gaps == "hold" else levels)[part]
                 for name, levels in self.columns_dbm.items()
             },
             end_s,
         )
 
     def filled(self, column: str, gaps: GapRule) -> NDArray[np.float64]:
-        """A column in which what is still missing is no signal, or else a clear sky."""
+        """Returns a column with its gaps filled: no signal under `outage`, or else a clear sky."""
         levels = self.columns_dbm[column]
         return np.where(np.isnan(levels), -np.inf if gaps == "outage" else np.inf, levels)
 
     def save(self, path: Path, mark_end: bool = True) -> None:
-        """A last, empty row marks the end, which the steps before it might not show."""
+        """Writes the levels as CSV. If `mark_end`, an empty last row records when they end."""
         with path.open("x", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
             writer.writerow(["time", *self.columns_dbm])
@@ -55,18 +60,18 @@ class Levels:
 
 
 def end_of(times_s: NDArray[np.float64]) -> float:
-    """The last sample lasts for one usual step."""
+    """Returns the time at which a series ends, giving its last sample the median step."""
     steps = np.diff(times_s)
     return float(times_s[-1] + (np.median(steps) if steps.size else 0))
 
 
 def in_force(times_s: NDArray[np.float64], start_s: float, end_s: float) -> slice:
-    """The samples that hold at some moment from start to end."""
+    """Returns the slice of the samples that hold at some moment from start to end."""
     first = max(int(times_s.searchsorted(start_s, side="right")) - 1, 0)
     return slice(first, int(times_s.searchsorted(end_s)))
 
 
-def _held(levels: NDArray[np.float64]) -> NDArray[np.float64]:
+def _forward_filled(levels: NDArray[np.float64]) -> NDArray[np.float64]:
     latest_known = np.maximum.accumulate(np.where(np.isnan(levels), 0, np.arange(levels.size)))
     return levels[latest_known]
 
@@ -95,7 +100,11 @@ def read_levels(table: Table, columns: Sequence[str], dates: DateOrder | None = 
 
 
 def read_times(table: Table, dates: DateOrder | None) -> NDArray[np.float64]:
-    """From the column named like a time, from `date` and `time` together, or from the first."""
+    """Returns each row's time, in seconds since 1970.
+
+    It is read from the `date` and `time` columns together, or else from a column that is named like
+    a time, or else from the first column.
+    """
     if not table.rows:
         raise BadInput(f"{table.path}: there is no row below the header")
     named = {folded(cell): i for i, cell in enumerate(table.header.cells)}

@@ -1,4 +1,4 @@
-"""The random fog of the paper on hybrid RF/FSO networks: discs that blind what they touch."""
+"""The random fog of the paper on hybrid RF/FSO networks: discs that cut any FSO link they touch."""
 
 import math
 import random
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from topologies.network import Point
 
 Spell = tuple[float, float]
-"""From when until when."""
+"""The start and the end of an interval, in seconds."""
 
 
 class Patch(NamedTuple):
@@ -30,9 +30,10 @@ def random_patches(
     covers: tuple[float, float],
     seed: int,
 ) -> Iterator[Patch]:
-    """A Poisson process over the bounding box. Lengths and radii are uniform between their bounds.
+    """Yields fog patches as a Poisson process over the bounding box of `corners`.
 
-    `covers` are shares of the box's area, or of a square on its longer side if it is a mere strip.
+    Durations and radii are uniform between their bounds. `covers` bounds a patch's area, as shares
+    of the box's area, or of a square on its longer side if the box is a narrow strip.
     """
     draw = random.Random(seed).random
 
@@ -50,7 +51,10 @@ def random_patches(
 
 
 def blind_spells(patches: Iterable[Patch], a: Point, b: Point) -> list[Spell]:
-    """Of the link between two points. Patches are in order, and those that overlap are joined."""
+    """Returns the intervals in which patches obscure the link from `a` to `b`.
+
+    The patches must be in order of start time. Intervals that overlap are merged.
+    """
     spells: list[Spell] = []
     for start_s, end_s in (patch.spell for patch in patches if patch.touches(a, b)):
         if spells and start_s <= spells[-1][1]:

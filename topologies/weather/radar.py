@@ -1,4 +1,9 @@
-"""Rain from weather radar: a grid of cells, and frames of mm/h over it."""
+"""Rain from weather radar: a grid of cells, and frames of mm/h over it.
+
+A `Radar` is read from NetCDF, or from two CSV files, one for the grid and one for the frames. A
+results folder keeps its copy in the CSV form. `fades` asks for the rain at points along each link,
+and each point takes the value of the nearest grid cell.
+"""
 
 import csv
 import math
@@ -20,13 +25,13 @@ _MM_AN_HOUR = ("mm/h", "mm/hr", "mm h-1", "mm hr-1", "")
 
 @dataclass(frozen=True)
 class Radar:
-    """Each frame holds until the next. A missing value is no rain."""
+    """A series of rain frames. Each holds until the next, and a missing value means no rain."""
 
     times_s: NDArray[np.float64]
     places: NDArray[np.float64]
-    """By row and column: latitude and longitude."""
+    """The latitude and longitude of each grid cell, indexed by row and column."""
     rain_mm_h: NDArray[np.float64]
-    """By frame, row and column."""
+    """The rain rate, indexed by frame, row and column."""
     end_s: float
 
     def window(self, start_s: float, end_s: float) -> "Radar":
@@ -36,7 +41,7 @@ class Radar:
         )
 
     def over(self, points: NDArray[np.float64], origin: tuple[float, float]) -> NDArray[np.float64]:
-        """By frame and point, from the nearest cell. NaN beyond the grid."""
+        """Returns the nearest cell's rain rate, indexed by frame and point. NaN is off the grid."""
         grid = np.array(
             [[project(lat, lon, origin) for lat, lon in row] for row in self.places.tolist()]
         )
@@ -61,7 +66,7 @@ class Radar:
                 writer.writerows(
                     [instant_text(time_s), i, *row] for i, row in enumerate(frame.tolist())
                 )
-            writer.writerow([instant_text(self.end_s), 0])  # which marks the end
+            writer.writerow([instant_text(self.end_s), 0])  # this row marks the end
 
     def save_grid(self, path: Path) -> None:
         with path.open("x", newline="", encoding="utf-8") as file:
@@ -91,7 +96,7 @@ def read_grid(path: Path) -> NDArray[np.float64]:
 
 
 def read_radar_table(path: Path, places: NDArray[np.float64], dates: DateOrder | None) -> Radar:
-    """A line for each time and row of the grid, with columns c0, c1 and so on."""
+    """Reads frames from a table with a line for each time and grid row, and columns c0, c1, ..."""
     table = read_table(path, ("time", "row", "c0").__contains__)
     row_column = table.column("row")
     columns = [table.column(f"c{i}") for i in range(places.shape[1])]
@@ -110,7 +115,7 @@ def read_radar_table(path: Path, places: NDArray[np.float64], dates: DateOrder |
 
 
 def read_radar_netcdf(path: Path, variable: str | None) -> Radar:
-    """A variable over time and two more dimensions, beside `lat` and `lon`."""
+    """Reads frames from a variable over time and two more dimensions, beside `lat` and `lon`."""
     with open_netcdf(path, ("time", "lat", "lon")) as data:
         fields = [
             name for name, each in data.data_vars.items() if each.ndim == 3 and "time" in each.dims

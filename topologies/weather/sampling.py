@@ -1,7 +1,8 @@
-"""The moments at which modelled weather is evaluated. Times are seconds of weather time.
+"""Chooses the times at which modelled weather is evaluated, in seconds of weather time.
 
-They are the multiples of the step, and whatever more it takes for no weather to fall between two
-of those: the start and end of a cell or a radar frame, and a finer series for a brief or fast cell.
+The regular samples are the multiples of the scenario's step. Weather could fall between two of them
+and be missed, so there are extra samples: at the start and end of each placed cell and radar frame,
+and in a finer series for each brief or fast cell. `fades` takes the times in batches.
 """
 
 import math
@@ -15,15 +16,18 @@ from topologies.network import Point
 from topologies.weather.cells import Cell
 from topologies.weather.radar import Radar
 
-_SAMPLES_AT_ONCE = 256
-_SAMPLES_A_LIFE = 8
-"""The least for a cell that swells and dies. It is even, so that one sample falls on the peak."""
-_SIZES_A_SAMPLE = 0.5
+_BATCH_SIZE = 256
+_MIN_SAMPLES_PER_LIFE = 8
+"""The fewest samples of a cell that swells and dies. It is even, so that one falls on the peak."""
+_SIZES_PER_SAMPLE = 0.5
 """How far a cell may move between two samples, in sigmas or radii."""
-_RANDOM_SIZES_A_STEP = 2.0
-"""Regular samples of random cells are unbiased, so only one that can skip a link needs more."""
+_RANDOM_SIZES_PER_STEP = 2.0
+"""How far a random cell may move in a step, in sigmas or radii, before it needs finer samples.
+
+Regular samples of random cells are unbiased, so only a cell that can skip a link needs more.
+"""
 _FINE_SAMPLES_ALLOWED = 500_000
-"""Or as many as there are steps, if that is more."""
+"""The limit on finer samples. If the run has more steps than this, their number is the limit."""
 
 Floats = NDArray[np.float64]
 
@@ -50,7 +54,7 @@ class Sampling:
         self._steps = max(math.ceil(span_s / step_s - 1e-9), 1)
         self._bounds = [(min(axis), max(axis)) for axis in zip(*sites, strict=True)]
         self.needed_step_s: float | None = None
-        """If too many cells need finer samples for all to get them, the step that would serve."""
+        """The step that would resolve every cell, if the limit on finer samples was exceeded."""
 
         placed = [cell for cell in cells if not cell.swelling]
         extras = [np.array([t for cell in placed for t in (cell.start_s, cell.end_s)])]
@@ -70,9 +74,9 @@ class Sampling:
         self._extras_s = times_s[(times_s > 0) & (times_s < span_s)]
 
     def _series(self, cell: Cell, span_s: float) -> _Series | None:
-        """Covers the part of the cell's life in which it is within reach of the links' bounds."""
+        """Returns samples for the time in which the cell can reach the links' bounding box."""
         start_s, end_s = cell.start_s, min(cell.end_s, math.inf if cell.swelling else span_s)
-        spacing_s = _spacing_s(cell, _SIZES_A_SAMPLE)
+        spacing_s = _spacing_s(cell, _SIZES_PER_SAMPLE)
         for at_m, speed, (low_m, high_m) in zip(
             cell.centre or (), cell.velocity, self._bounds, strict=False
         ):
@@ -91,26 +95,29 @@ class Sampling:
 
     def batches(self) -> Iterator[Floats]:
         """Yields all the times in order, a few hundred at once."""
-        for first in range(0, self._steps, _SAMPLES_AT_ONCE):
-            last = min(first + _SAMPLES_AT_ONCE, self._steps)
+        for first in range(0, self._steps, _BATCH_SIZE):
+            last = min(first + _BATCH_SIZE, self._steps)
             times_s: Floats = np.arange(first, last, dtype=float) * self._step_s
             until_s = last * self._step_s if last < self._steps else math.inf
             low, high = self._extras_s.searchsorted([times_s[0], until_s])
             if low < high:
                 times_s = np.union1d(times_s, self._extras_s[low:high])
-            for i in range(0, len(times_s), _SAMPLES_AT_ONCE):
-                yield times_s[i : i + _SAMPLES_AT_ONCE]
+            for i in range(0, len(times_s), _BATCH_SIZE):
+                yield times_s[i : i + _BATCH_SIZE]
 
 
 def _longest_step_s(cell: Cell) -> float:
-    """The longest step at which the cell needs no finer samples."""
-    return _spacing_s(cell, _RANDOM_SIZES_A_STEP if cell.swelling else _SIZES_A_SAMPLE)
+    """Returns the longest step at which the cell needs no finer samples."""
+    return _spacing_s(cell, _RANDOM_SIZES_PER_STEP if cell.swelling else _SIZES_PER_SAMPLE)
 
 
 def _spacing_s(cell: Cell, sizes: float) -> float:
-    """The time in which the cell moves by so many sizes, or swells by one sample, if less."""
+    """Returns the time in which the cell moves by `sizes` times its size.
+
+    For a cell that swells, the result is capped so that its life gets enough samples.
+    """
     speed = math.hypot(*cell.velocity) if cell.centre else 0
     moves_s = sizes * cell.size_m / speed if speed else math.inf
     return min(
-        moves_s, (cell.end_s - cell.start_s) / _SAMPLES_A_LIFE if cell.swelling else math.inf
+        moves_s, (cell.end_s - cell.start_s) / _MIN_SAMPLES_PER_LIFE if cell.swelling else math.inf
     )
