@@ -1,4 +1,4 @@
-"""The geometry of bar charts."""
+"""The geometry of bar charts. figures.html.jinja turns it into SVG."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,14 +10,14 @@ from testbed.results import wording
 from testbed.results.causes import Switchover
 from testbed.results.estimates import Estimate
 
-_ROOM_FOR_TEXT = 150
+_TEXT_WIDTH = 150
 _PHASES = {"role2": "diagnosis", "role1": "detection", "role0": "coordination"}
 
 
 class Row(NamedTuple):
     label: str
     parts: list[tuple[str, float, float]]
-    """The style of each, and where it starts and ends."""
+    """The segments of the bar: each one's CSS class, and the x at which it starts and ends."""
     text: str
     interval: tuple[float, float] | None = None
     mark: float | None = None
@@ -41,11 +41,11 @@ class _Axis:
 
     def __call__(self, value: float) -> float:
         share = max(value - self._low, 0) / self._span
-        return round(self.left + (WIDTH - self.left - _ROOM_FOR_TEXT) * share, 1)
+        return round(self.left + (WIDTH - self.left - _TEXT_WIDTH) * share, 1)
 
 
 def gap_bars(gaps_ms: Mapping[str, float]) -> Bars | None:
-    """On a logarithmic axis. None unless they differ enough to be worth a picture."""
+    """Returns a chart of gaps on a logarithmic axis, or None if all are within a factor of 2."""
     if not gaps_ms or max(gaps_ms.values()) < 2 * min(gaps_ms.values()):
         return None
     low = math.floor(math.log10(min(gaps_ms.values())) - 0.1)
@@ -62,7 +62,7 @@ def gap_bars(gaps_ms: Mapping[str, float]) -> Bars | None:
 
 
 def estimate_bars(estimates: Mapping[str, Estimate]) -> Bars:
-    """Each with its confidence interval, and the published figure if there is one."""
+    """Returns a chart of means, each with its confidence interval and any published figure."""
     top = max(max(e.mean + (e.margin or 0), e.published or 0) for e in estimates.values()) or 1
     x = _Axis(list(estimates), 0, top)
     rows = [

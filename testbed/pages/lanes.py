@@ -1,4 +1,10 @@
-"""The geometry of charts against time. figures.html.jinja turns it into SVG."""
+"""The geometry of charts against time. figures.html.jinja turns it into SVG.
+
+A chart is a stack of lanes that share one time axis. A link's lane shows the capacity and the
+carried traffic of one directed link. A service's lane shows what one of its directions received
+over each path, with marks for switches and outages. Only a few lanes fit, so the worst are chosen.
+Coordinates are SVG pixels, and each lane also keeps its data for export as CSV.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -30,7 +36,7 @@ class Key(NamedTuple):
 
 
 def keys(texts: Mapping[str, str]) -> list[Key]:
-    """By style. They run on into further lines."""
+    """Lays out a legend from texts keyed by CSS class, wrapping onto further lines."""
     x, y, placed = float(LEFT), 14, []
     for style, text in texts.items():
         if x + (width := 38 + 6.6 * len(text)) > WIDTH:
@@ -41,7 +47,7 @@ def keys(texts: Mapping[str, str]) -> list[Key]:
 
 
 def ticks(top: float, most: int) -> list[float]:
-    """Round numbers from 0 to at most `top`."""
+    """Returns round numbers from 0 up to `top`, with at most `most` steps between them."""
     power = 10 ** math.floor(math.log10(top / most))
     step = next(power * m for m in (1, 2, 5, 10) if top / (power * m) <= most)
     return [i * step for i in range(int(top / step + 1e-9) + 1)]
@@ -64,7 +70,7 @@ class Lane:
     shapes: list[Shape] = field(default_factory=list)
     switches: list[tuple[float, str, str]] = field(default_factory=list)
     outages: list[tuple[float, float, str]] = field(default_factory=list)
-    """Each is a line of its own, since a sample may be far longer."""
+    """The x, y and tooltip of each outage. It gets its own line, as a sample may be far longer."""
     rows: list[tuple[str, float, float]] = field(default_factory=list)
 
     def x(self, time_s: float) -> float:
@@ -85,7 +91,7 @@ class Lane:
         mbits: Iterable[float],
         filled: bool = True,
     ) -> None:
-        """Each value holds from its start to the next."""
+        """Adds a step curve, in which each value holds from its start until the next start."""
         mbits = [float(f"{mbit:.5g}") for mbit in mbits]
         self.rows += [
             (figure, round(float(starts_s[i]), 3), mbit)
@@ -115,9 +121,10 @@ def as_csv(lanes: Iterable[Lane]) -> str:
 def link_lanes(
     results: Results, series: Series, steps: Mapping[DirectedLink, Steps]
 ) -> tuple[list[Lane], int]:
-    """The hops that changed or overflowed, worst first; a way back only if it failed alone.
+    """Returns lanes for the directed links that changed or overflowed, and how many did not fit.
 
-    With them comes the number left out for lack of room.
+    The worst come first. The reverse direction of a link in use is shown only if it had outages
+    that differ from those of the forward direction.
     """
     changed = {dlink: each for dlink, each in steps.items() if len(each[0]) > 1}
     used = {
@@ -135,7 +142,7 @@ def link_lanes(
         if dlink.back in used and any(outages) and not alike:
             shown.append(dlink)
 
-    def harm(dlink: DirectedLink) -> tuple[bool, int, DirectedLink]:
+    def worst_first(dlink: DirectedLink) -> tuple[bool, int, DirectedLink]:
         link = results.links[dlink.link]
         return (
             dlink not in used,
@@ -144,7 +151,7 @@ def link_lanes(
         )
 
     lanes = []
-    for dlink in sorted(shown, key=harm)[:MOST_LINK_LANES]:
+    for dlink in sorted(shown, key=worst_first)[:MOST_LINK_LANES]:
         moments_s, mbits = changed.get(dlink, ([0.0], [results.links[dlink.link].mbit]))
         detail = f"{dlink.src} \N{RIGHTWARDS ARROW} {dlink.dst}" + (
             ", the way back" if dlink not in used else ""
@@ -168,15 +175,15 @@ def _starts(series: Series) -> list[float]:
 
 
 def role_styles(results: Results) -> dict[str, str]:
-    """The colour of each role, as a class in the style sheet."""
+    """Returns the CSS class that gives each role its colour."""
     roles = (path.role for service in results.services.values() for path in service.paths)
     return {role: f"role{i % MOST_ROLES}" for i, role in enumerate(dict.fromkeys(roles))}
 
 
 def service_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
-    """A lane for each direction that has traffic, and the number of services left out.
+    """Returns a lane for each stream that has traffic, and the number of services left out.
 
-    They are in the order of the scenario, unless there are too many to show: then the worst first.
+    Lanes are in the order of the scenario. If there are too many to show, the worst come first.
     """
     styles = role_styles(results)
     streams = {

@@ -38,7 +38,7 @@ class NetworkMap {
     this.curves[i].firstChild.textContent = `${link.name}: ${words}`;
   }
 
-  // The fields are those of weather.csv.
+  // Each cloud has the fields of a row of weather.csv.
   showWeather(t) {
     const layer = this.svg.querySelector(".weather");
     layer.replaceChildren();

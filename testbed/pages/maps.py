@@ -1,4 +1,9 @@
-"""Where a network's nodes, links and names go on a map. map.js paints each moment onto it."""
+"""Lays out a network's nodes, links and names on a map.
+
+The map is to scale if every node has a position, and otherwise uses a force-directed layout. This
+module computes only what does not change during a run, in SVG pixels, with complex numbers as 2-D
+vectors. In the browser, map.js paints each moment's capacities, loads and weather onto it.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -28,7 +33,7 @@ class Curve(NamedTuple):
     d: str
     middle: complex
     sideways: complex
-    """A unit step away from it, and from those parallel to it."""
+    """A unit vector that points away from the curve, and from the links parallel to it."""
 
 
 class Label(NamedTuple):
@@ -47,7 +52,7 @@ class Map:
     labels: list[Label]
     keys: list[Key]
     data: dict[str, object]
-    """For map.js. Its `scale` is pixels a metre, or 0 if the map is not to scale."""
+    """The data for map.js. Its `scale` is pixels per metre, or 0 if the map is not to scale."""
 
 
 def draw_map(
@@ -55,7 +60,7 @@ def draw_map(
 ) -> Map:
     placed = [(n.x_m, n.y_m) for n in nodes.values() if n.x_m is not None and n.y_m is not None]
     to_scale = len(placed) == len(nodes) and len(set(placed)) > 1
-    points = np.array(placed) if to_scale else _arranged(nodes, links)
+    points = np.array(placed) if to_scale else _force_directed_layout(nodes, links)
     crowded = len(nodes) > _CROWDED
     low, extent = points.min(axis=0), np.maximum(np.ptp(points, axis=0), 1e-9)
     tallest = 800 if crowded else 440
@@ -91,7 +96,9 @@ def draw_map(
     )
 
 
-def _arranged(nodes: Mapping[str, NodeResult], links: Mapping[str, LinkResult]) -> np.ndarray:
+def _force_directed_layout(
+    nodes: Mapping[str, NodeResult], links: Mapping[str, LinkResult]
+) -> np.ndarray:
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(nodes)
     graph.add_edges_from(link.between for link in links.values())
@@ -103,7 +110,7 @@ def _arranged(nodes: Mapping[str, NodeResult], links: Mapping[str, LinkResult]) 
 def _curves(
     links: Mapping[str, LinkResult], places: Mapping[str, tuple[float, float]]
 ) -> list[Curve]:
-    """Parallel links bow apart."""
+    """Returns a curve for each link. Parallel links bow apart."""
     parallel: dict[tuple[str, ...], list[str]] = {}
     for name, link in links.items():
         parallel.setdefault(tuple(sorted(link.between)), []).append(name)
@@ -123,7 +130,10 @@ def _curves(
 def _labels(
     places: Mapping[str, tuple[float, float]], curves: Sequence[Curve], crowded: bool
 ) -> Iterator[Label]:
-    """Each takes the first free place beside its own. With none, it is left to a tooltip."""
+    """Yields a label for each node and link, in the first free place beside it.
+
+    A name for which there is no free place appears only as a tooltip.
+    """
     size, radius = (10, 3.0) if crowded else (13, 7.0)
     taken = [(complex(*at), radius, radius) for at in places.values()]
     wanted = [(name, "", complex(*at), -1j) for name, at in places.items()]
@@ -131,8 +141,10 @@ def _labels(
     for name, style, at, away in wanted:
         text = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "\u2026"
         across, down = 0.33 * size * len(text) + 1, size / 2
-        for way in (away, -away) if style else (away, -away, 1, -1):
-            centre = at + way * (abs(way.real) * across + abs(way.imag) * down + radius + 1)
+        for direction in (away, -away) if style else (away, -away, 1, -1):
+            centre = at + direction * (
+                abs(direction.real) * across + abs(direction.imag) * down + radius + 1
+            )
             if across < centre.real < WIDTH - across and all(
                 abs((centre - other).real) > across + x or abs((centre - other).imag) > down + y
                 for other, x, y in taken

@@ -1,4 +1,9 @@
-"""The report of one run."""
+"""The report of one run.
+
+`render_run` gathers the map, the lanes, the table of services and the switchovers for
+run.html.jinja. It also embeds each link's capacity and load at every sample, which slider.js plays
+on the map.
+"""
 
 from collections.abc import Sequence
 
@@ -31,7 +36,7 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
     switchovers = [causes.switchover(each) for each in switches[:MOST_SWITCHES]]
     loss, simulated = causes.worst_loss(series), results.mode == "simulated"
     network = draw_map(results.nodes, results.links, clouds)
-    story = _story(results, series, causes) | {"map": network.data} if charted else None
+    slider_data = _slider_data(results, series, causes) | {"map": network.data} if charted else None
     return render(
         FOLDER / "run.html.jinja",
         [FOLDER / "map.js", FOLDER / "slider.js"] if charted else [],
@@ -42,9 +47,9 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
         + " scenario.yaml"
         + " --datapath openflow" * (results.datapath == "openflow"),
         map=network,
-        story=story,
+        slider_data=slider_data,
         first_sample=int(
-            series.times_s.searchsorted(loss.t if loss else _first_move_s(results), "right")
+            series.times_s.searchsorted(loss.t if loss else _first_switch_s(results), "right")
         ),
         listed=listed,
         roles=roles,
@@ -62,12 +67,16 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
     )
 
 
-def _first_move_s(results: Results) -> float:
+def _first_switch_s(results: Results) -> float:
     return next((event.t for event in results.events if event.kind == "switch"), 0)
 
 
-def _story(results: Results, series: Series, causes: Causes) -> dict[str, object]:
-    """For slider.js. A sample shows each link at its worst, so that no dip falls between two."""
+def _slider_data(results: Results, series: Series, causes: Causes) -> dict[str, object]:
+    """Returns the data for slider.js.
+
+    A sample shows each link at its worst, so that no dip falls between two samples. Each load is
+    one base-36 digit, to keep the page small.
+    """
     times_s, links = series.times_s, []
     moments_s, worst = times_s.copy(), np.ones(len(times_s))
     for name, link in results.links.items():

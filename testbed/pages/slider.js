@@ -1,30 +1,30 @@
 // A report's time slider, which moves the map and a cursor over the charts.
 
-const story = JSON.parse(document.getElementById("story").textContent);
-const map = new NetworkMap(story.map);
+const playback = JSON.parse(document.getElementById("story").textContent);
+const map = new NetworkMap(playback.map);
 const slider = document.getElementById("time");
 const cursor = document.querySelector(".cursor");
-const SAMPLES_A_SECOND = 20;
+const SAMPLES_PER_SECOND = 20;
 let player = null;
 
 function showSample() {
   const sample = slider.valueAsNumber;
-  const t = story.times[sample];
-  story.links.forEach(({ steps, loads }, i) => {
+  const t = playback.times[sample];
+  playback.links.forEach(({ steps, loads }, i) => {
     map.showLink(i, steps.findLast(([first]) => first <= sample)[1], parseInt(loads[sample], 36) / 35);
   });
-  map.showWeather(story.moments[sample]);
-  slider.nextElementSibling.textContent = `${+(t / story.unit[1]).toPrecision(4)} ${story.unit[0]}`;
+  map.showWeather(playback.moments[sample]);
+  slider.nextElementSibling.textContent = `${+(t / playback.unit[1]).toPrecision(4)} ${playback.unit[0]}`;
   const [left, right] = [+cursor.dataset.left, +cursor.dataset.right];
-  cursor.setAttribute("transform", `translate(${left + (right - left) * Math.min(t / story.end, 1)} 0)`);
+  cursor.setAttribute("transform", `translate(${left + (right - left) * Math.min(t / playback.end, 1)} 0)`);
 }
 
 function playOrPause() {
   const step = () => {
-    slider.value = (slider.valueAsNumber + 1) % story.times.length;
+    slider.value = (slider.valueAsNumber + 1) % playback.times.length;
     showSample();
   };
-  player = player ? clearInterval(player) : setInterval(step, 1000 / SAMPLES_A_SECOND);
+  player = player ? clearInterval(player) : setInterval(step, 1000 / SAMPLES_PER_SECOND);
   slider.previousElementSibling.textContent = player ? "Pause" : "Play";
 }
 
