@@ -12,7 +12,7 @@ from traffic.services import flow_events
 
 HELLO_S, HELLOS_MISSED = 0.1, 4
 """Neighbours greet each other, so that a silent cut is reported too."""
-NOTICE_S, FAREWELL_S = 0.1, 0.02
+REQUEST_LEAD_S, RELEASE_DELAY_S = 0.1, 0.02
 """How long before their first packet flows ask to be admitted, and after their last, to leave."""
 
 
@@ -52,7 +52,10 @@ class ControllerAgent:
         for name in dict.fromkeys(each.service for each in timed):
             self.handle(DemandNotification(name, self._controller.services[name].starts_at_once))
         self._requests = [
-            (start_s + at_s + (-NOTICE_S if on else FAREWELL_S), DemandNotification(name, on, flow))
+            (
+                start_s + at_s + (-REQUEST_LEAD_S if on else RELEASE_DELAY_S),
+                DemandNotification(name, on, flow),
+            )
             for at_s, name, flow, on in timed
         ]
         self._requests.sort(key=lambda request: request[0])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from agents.events import Event
 from agents.protocols.notifications import BandwidthNotification
 from topologies.network import DirectedLink, Link
-from topologies.timeline import Cause, Change, LinkState
+from topologies.timeline import Change, ChangeSource, LinkState
 
 
 class Condition(NamedTuple):
@@ -32,11 +32,11 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True)
 class RadioStatus:
-    report: BandwidthNotification
+    notification: BandwidthNotification
     state: LinkState
     costed_out: bool
     conditions: tuple[Condition, ...]
-    """One for each `Cause`, in its order. The report and the state follow from them."""
+    """One for each `ChangeSource`, in its order. The report and the state follow from them."""
 
     @classmethod
     def clear_sky(cls, link: Link) -> "RadioStatus":
@@ -64,30 +64,33 @@ class RadioStatus:
 
     @property
     def passes(self) -> bool:
-        return self.state is LinkState.UP and self.report.capacity_bps > 0
+        return self.state is LinkState.UP and self.notification.capacity_bps > 0
 
     def after(self, change: Change) -> "RadioStatus":
         conditions = list(self.conditions)
         conditions[change.cause] = conditions[change.cause].after(change)
         costed_out = self.costed_out if change.costed_out is None else change.costed_out
-        return self._combining(self.report.nominal_bps, tuple(conditions), costed_out)
+        return self._combining(self.notification.nominal_bps, tuple(conditions), costed_out)
 
     def overridden_by(self, change: Change) -> "RadioStatus":
         """Like `after`, but an event also clears the weather from whatever it sets."""
-        if change.cause is not Cause.EVENT:
+        if change.cause is not ChangeSource.EVENT:
             return self.after(change)
         clearing = Change(
             change.at_s,
             change.dlink,
-            capacity_bps=None if change.capacity_bps is None else self.report.nominal_bps,
+            capacity_bps=None if change.capacity_bps is None else self.notification.nominal_bps,
             state=change.state and LinkState.UP,
-            cause=Cause.WEATHER,
+            cause=ChangeSource.WEATHER,
         )
         return self.after(clearing).after(change)
 
     def before_script(self) -> "RadioStatus":
         """The hop without its events and weather. The dashboard's cell stays where it was put."""
-        nominal_bps, cell = self.report.nominal_bps, self.conditions[Cause.DASHBOARD_CELL]
+        nominal_bps, cell = (
+            self.notification.nominal_bps,
+            self.conditions[ChangeSource.DASHBOARD_CELL],
+        )
         clear = Condition(nominal_bps)
         return self._combining(nominal_bps, (clear, clear, cell), False)
 
@@ -100,7 +103,7 @@ class RadioStatus:
             yield Event(
                 now_s, "cost", dlink.link, dlink.src, state="out" if self.costed_out else "in"
             )
-        if self.report.capacity_bps != old.report.capacity_bps:
+        if self.notification.capacity_bps != old.notification.capacity_bps:
             yield Event(
-                now_s, "capacity", dlink.link, dlink.src, mbit=self.report.capacity_bps / 1e6
+                now_s, "capacity", dlink.link, dlink.src, mbit=self.notification.capacity_bps / 1e6
             )

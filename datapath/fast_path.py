@@ -17,7 +17,7 @@ _LONGEST_TICK_S = 0.02
 
 
 @dataclass(frozen=True)
-class Checks:
+class CcSettings:
     """What one end of an LSP is to send and to expect, until its session next changes."""
 
     cc_frame: bytes
@@ -50,10 +50,10 @@ class FastPath:
             # Spread over the second, as those of independent nodes would be.
             session.next_cv_ns = time.monotonic_ns() + random.randrange(10**9)
 
-    def program(self, end: SessionEnd, checks: Checks, send_now: bool) -> None:
+    def program(self, end: SessionEnd, checks: CcSettings, send_now: bool) -> None:
         index = self._layout.sessions[end]
         lsp = self._layout.planned.bfd_sessions[end.target].carrier
-        entry = tables.Checks(segment=self._layout.segment(lsp, lsp.leaving(end.node)[0]))
+        entry = tables.CcSettings(segment=self._layout.segment(lsp, lsp.leaving(end.node)[0]))
         entry.detection_ns = round((checks.detection_s or 0) * 1e9)
         if checks.interval_s:
             # From 75 % of the interval up to one tick short of it, as a frame waits for a tick.

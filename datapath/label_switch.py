@@ -26,7 +26,7 @@ from topologies.network import DirectedLink
 
 _METER_BURST_S = 0.002
 """With two frames more. All of a radio's meters together must not overflow its queue."""
-_MOST_CONNECTIONS = 16_384
+_MAX_CONNECTIONS = 16_384
 """Of TCP, whose goodput is metered at once."""
 
 
@@ -50,7 +50,7 @@ class LabelSwitch:
             {
                 **dict.fromkeys(("nodes", "watching"), len(layout.nodes)),
                 **dict.fromkeys(("ends", "selectors", "vlans", "meters"), len(layout.ends)),
-                "acknowledged": _MOST_CONNECTIONS,
+                "acknowledged": _MAX_CONNECTIONS,
                 "outages": 1 << 18,
                 "addresses": 2 * len(layout.ends),
                 **dict.fromkeys(("labels", "segments"), layout.label_count),
@@ -216,7 +216,7 @@ class LabelSwitch:
 
     def suppress_cc(self, lsp: Lsp, dlink: DirectedLink, stopped: bool) -> None:
         """Withholds an LSP's continuity checks from a hop, or lets them through again."""
-        self.tables.segments[self._layout.segment(lsp, dlink)].checks_stopped = stopped
+        self.tables.segments[self._layout.segment(lsp, dlink)].cc_suppressed = stopped
 
     def port(self, dlink: DirectedLink) -> tables.Port:
         """The port by which a hop leaves. What crosses the hop arrives at `port(hop.back)`."""

@@ -34,7 +34,7 @@ _HTB, _PRIO, _NETEM = 0x1_0000, 0x2_0000, 0x3_0000
 _CAPACITY = _HTB | 1
 _FRAME_BYTES = CORE_MTU + 14
 _OAM_QUEUE = QueueSize(2000, "packets")
-_LEAST_BYTES_PER_S, _MOST_BYTES_PER_S = 8, 10**11  # a leaf must have some rate, and some ceiling
+_MIN_BYTES_PER_S, _MAX_BYTES_PER_S = 8, 10**11  # a leaf must have some rate, and some ceiling
 
 
 @dataclass(frozen=True)
@@ -107,9 +107,9 @@ class Shaper:
 
     def _add_leaf(self, band: int, priority: int) -> None:
         borrowing = {
-            "rate": _LEAST_BYTES_PER_S,
+            "rate": _MIN_BYTES_PER_S,
             "burst": 1,
-            "ceil": _MOST_BYTES_PER_S,
+            "ceil": _MAX_BYTES_PER_S,
             "cburst": 10**9,
         }
         self._tc(

@@ -70,7 +70,7 @@ class Leg(Structure):
 
 class Segment(Structure):
     _fields_ = [
-        *_fields(c_uint32, "ifindex label twin checks_stopped"),
+        *_fields(c_uint32, "ifindex label twin cc_suppressed"),
         ("traffic", Counter),
         ("leg", Leg),
     ]
@@ -112,7 +112,7 @@ class Outage(Structure):
     _fields_ = [*_fields(c_uint64, "start_ns length_ns"), ("lost", c_int64), ("meter", c_uint64)]
 
 
-class Checks(Structure):
+class CcSettings(Structure):
     _fields_ = [
         *_fields(c_uint64, "detection_ns shortest_gap_ns"),
         *_fields(c_uint32, "jitter_ns segment"),
@@ -136,7 +136,7 @@ class RecordKind(IntEnum):
     FROM_LSP = 1
     SILENCE = 2
     CAPTURED = 3
-    FROM_UNWATCHED = 4
+    FROM_UNMONITORED = 4
 
 
 class Record(NamedTuple):
@@ -165,7 +165,7 @@ class Tables:
         self.buckets = bpf.array("buckets", c_uint64)
         self.labels = bpf.array("labels", Label)
         self.segments = bpf.array("segments", Segment)
-        self.checks = bpf.array("checks", Checks)
+        self.checks = bpf.array("checks", CcSettings)
         self.sessions = bpf.array("sessions", Session)
         self.witnessed = bpf.array("witnessed", c_uint64)
         self.watching = bpf.array("watching", c_uint64)

@@ -7,6 +7,8 @@ import testbed
 class FirstFit(testbed.ControlledScheme):
     """After every change, each service takes the shortest path that still has room for it."""
 
+    default_metric = "hops"
+
     headroom: float = 1.05
     """A service needs this many times its rate, which covers the headers."""
 

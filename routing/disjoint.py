@@ -13,7 +13,7 @@ from typing import Any
 
 import networkx as nx
 
-from routing.risks import NO_ROUTE, Links, Route
+from routing.srlgs import NO_ROUTE, Links, Route
 from topologies.network import DirectedLink, Network, Path
 
 

@@ -19,16 +19,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from routing.forwarding import Tree
-from routing.risks import (
+from routing.srlgs import (
     NO_ROUTE,
     Kind,
     Links,
     Pair,
     Route,
-    common_risks,
+    common_srlgs,
     most_diverse,
     pinned,
-    with_fewer_risks,
+    with_fewer_srlgs,
 )
 from topologies.network import DirectedLink, Network, Path, nodes_of
 
@@ -88,10 +88,10 @@ class PathFinder:
         other_links = [each for each in self.network.directed_links if each.link not in links]
         other_nodes = [each for each in other_links if each.dst not in between]
         other = self.shortest(src, dst, other_nodes) or self.shortest(src, dst, other_links)
-        if not other or not self.network.risk_groups:
+        if not other or not self.network.srlg_links:
             return other
         choices = [(pinned(path), self._disjoint.route(src, dst))]
-        return with_fewer_risks(self.network, (path, other), choices, _AVOID)[1]
+        return with_fewer_srlgs(self.network, (path, other), choices, _AVOID)[1]
 
     def disjoint_pair(self, src: str, dst: str) -> Pair | None:
         """Returns the link-disjoint pair of least total cost, the cheaper path first, or None.
@@ -105,14 +105,14 @@ class PathFinder:
         assert first
         assert second
         network, pair = self.network, (first, second)
-        if not common_risks(network, pair):
+        if not common_srlgs(network, pair):
             return pair
         route = self._disjoint.route(src, dst)
         # If the search gives up, one of the two paths may still have a better partner.
-        one, other = most_diverse(network, route, route, _AVOID) or with_fewer_risks(
+        one, other = most_diverse(network, route, route, _AVOID) or with_fewer_srlgs(
             network, pair, [(pinned(path), route) for path in pair], _AVOID
         )
-        if len(common_risks(network, (one, other))) == len(common_risks(network, pair)):
+        if len(common_srlgs(network, (one, other))) == len(common_srlgs(network, pair)):
             return pair
         weights = [sum(self._link_weights[each.link] for each in path) for path in (one, other)]
         return (one, other) if weights[0] <= weights[1] else (other, one)

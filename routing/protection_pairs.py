@@ -6,7 +6,7 @@ from functools import cache
 from routing.forwarding import ForwardingState, Role, Selection
 from routing.labels import Labels
 from routing.paths import PathFinder
-from routing.risks import risk_note
+from routing.srlgs import srlg_note
 from topologies.network import Network, Path, nodes_of
 from traffic.services import Service
 
@@ -31,7 +31,7 @@ def connect_pairs(
             paths: dict[str, Path] = {Role.WORKING: working, Role.PROTECTION: standby}
             connections[service.name] = labels.connect(service, paths, selection)
             notes += _shared_fate(service, working, standby)
-            notes += risk_note(network, service.name, paths.values())
+            notes += srlg_note(network, service.name, paths.values())
         else:
             only = working or standby or finder.shortest(service.src, service.dst)
             assert only

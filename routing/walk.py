@@ -8,7 +8,7 @@ from collections.abc import Container, Iterator
 from itertools import product
 
 from routing.forwarding import Connection, ForwardingState, IpTransport
-from routing.forwarding.packets import EVENLY, MOST_HOPS, TTL, Walk
+from routing.forwarding.packets import EVENLY, MAX_HOPS, TTL, Walk
 from topologies.network import DirectedLink, Path, nodes_of
 
 
@@ -63,7 +63,7 @@ def _switch_labels(
     dlink = lsp.leaving(start)[0]
     stack, bypass = [lsp.labels[dlink]], lsp.bypasses.get(dlink)
     path: Path = ()
-    while len(path) < MOST_HOPS:
+    while len(path) < MAX_HOPS:
         if dlink in failed and bypass:
             stack[-1:] = bypass.first_labels(lsp.merge_label(dlink))
             dlink = bypass.path[0]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
-class Mode:
+class AcmMode:
     name: str
     threshold_dbm: float
     capacity_bps: float
@@ -22,7 +22,7 @@ class Modem:
     """
 
     name: str
-    modes: tuple[Mode, ...]
+    modes: tuple[AcmMode, ...]
     hysteresis_db: float = 0.0
 
     @property
@@ -60,7 +60,7 @@ class Modem:
 
 
 def _modem(name: str, *rows: tuple[str, float, float]) -> Modem:
-    return Modem(name, tuple(Mode(mode, dbm, mbit * 1e6) for mode, dbm, mbit in rows))
+    return Modem(name, tuple(AcmMode(mode, dbm, mbit * 1e6) for mode, dbm, mbit in rows))
 
 
 BUNDLED = {

@@ -118,7 +118,7 @@ class Link:
     """The link's length, if it is given. Otherwise the distance between its ends is used."""
     rf_link: str | None = None
     """For the FSO link of a hybrid pair, the name of the RF link beside it."""
-    risks: tuple[str, ...] = ()
+    srlgs: tuple[str, ...] = ()
     """The shared-risk link groups (SRLGs) that the link belongs to."""
 
     @property
@@ -166,16 +166,16 @@ class Network:
         return leaving
 
     @cached_property
-    def risk_groups(self) -> Mapping[str, list[str]]:
+    def srlg_links(self) -> Mapping[str, list[str]]:
         groups: dict[str, list[str]] = {}
         for name, link in self.links.items():
-            for risk in link.risks:
+            for risk in link.srlgs:
                 groups.setdefault(risk, []).append(name)
         return groups
 
-    def risks_of(self, path: Path) -> set[str]:
+    def srlgs_of(self, path: Path) -> set[str]:
         """Returns the shared-risk link groups (SRLGs) whose failure cuts the path."""
-        return {risk for dlink in path for risk in self.links[dlink.link].risks}
+        return {risk for dlink in path for risk in self.links[dlink.link].srlgs}
 
     @cached_property
     def islands(self) -> list[list[str]]:

@@ -17,7 +17,7 @@ class LinkState(StrEnum):
     OBSCURED = "obscured"  # fog has cut an FSO link
 
 
-class Cause(IntEnum):
+class ChangeSource(IntEnum):
     """The source of a change. Each cause keeps its own state, and `RadioStatus` combines them."""
 
     EVENT = 0  # an event in the scenario, or a user's command
@@ -36,7 +36,7 @@ class Change:
     level_dbm: float | None = None
     costed_out: bool | None = None
     """Whether the operator has costed the link out, so that routing avoids it."""
-    cause: Cause = Cause.EVENT
+    cause: ChangeSource = ChangeSource.EVENT
 
 
 def in_order(changes: Iterable[Change]) -> tuple[Change, ...]:
@@ -67,5 +67,9 @@ def follow_levels(
         level_dbm = float(rounded[i]) if np.isfinite(rounded[i]) else None
         for dlink in dlinks:
             yield Change(
-                float(times_s[i]), dlink, capacity_bps, level_dbm=level_dbm, cause=Cause.WEATHER
+                float(times_s[i]),
+                dlink,
+                capacity_bps,
+                level_dbm=level_dbm,
+                cause=ChangeSource.WEATHER,
             )

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from topologies.errors import BadInput
 
-MOST_AT_ONCE = 1024
-MOST_CALLS = 200_000
+MAX_AT_ONCE = 1024
+MAX_CALLS = 200_000
 _REST_S = 0.25  # before a port is used again, so that admission can tell two calls apart
 
 
@@ -49,14 +49,14 @@ def draw_calls(
 ) -> Calls:
     """Each call takes a free 5-tuple at random, as an ephemeral port would be."""
     mean_calls, chance = mean_bps / call_bps, random.Random(seed)
-    if mean_calls * (1 + (stop_s - start_s) / holding_s) > MOST_CALLS:
-        raise BadInput(f"that would make over {MOST_CALLS:,} calls")
+    if mean_calls * (1 + (stop_s - start_s) / holding_s) > MAX_CALLS:
+        raise BadInput(f"that would make over {MAX_CALLS:,} calls")
     spans = list(arrivals(mean_calls, holding_s, start_s, stop_s, chance))
     busy = most = 0
     for _, step in sorted([(a, 1) for a, _ in spans] + [(b + _REST_S, -1) for _, b in spans]):
         most = max(most, busy := busy + step)
-    if most > MOST_AT_ONCE:
-        raise BadInput(f"over {MOST_AT_ONCE:,} calls would go on at once; make each one larger")
+    if most > MAX_AT_ONCE:
+        raise BadInput(f"over {MAX_AT_ONCE:,} calls would go on at once; make each one larger")
     flows = 1 << max(most - 1, 0).bit_length()
     free, taken, calls = list(range(flows)), list[tuple[float, int]](), []
     for begins_s, ends_s in spans:

@@ -35,12 +35,12 @@ PEAK_S = 30.0
 
 class _LinkView:
     def __init__(self, nominal_bps: float, damping_s: float) -> None:
-        self.report = LinkAdvertisement(0, nominal_bps, nominal_bps, nominal_bps)
+        self.advertisement = LinkAdvertisement(0, nominal_bps, nominal_bps, nominal_bps)
         self.capacity = History(nominal_bps, damping_s)
         self.forecast = History(nominal_bps, damping_s)
 
     def room(self, capacity_bps: float) -> ResidualCapacity:
-        report = self.report
+        report = self.advertisement
         return ResidualCapacity(
             max(capacity_bps - report.oam_bps, 0), report.ahead_bps, report.behind_bps
         )
@@ -99,9 +99,9 @@ class MeasuringHeadEnd:
 
     def on_advertisement(self, dlink: DirectedLink, report: LinkAdvertisement) -> None:
         view, now_s = self._views.get(dlink), self._site.scheduler.now_s
-        if not view or view.report == report:
+        if not view or view.advertisement == report:
             return
-        old, view.report = view.report, report
+        old, view.advertisement = view.advertisement, report
         if report.capacity_bps < old.capacity_bps or report.forecast_bps < old.forecast_bps:
             self._takes_turns_until_s = -math.inf
         if report.capacity_bps > old.capacity_bps:
@@ -145,7 +145,7 @@ class MeasuringHeadEnd:
             view = self._views[dlink]
             self._present[dlink] = view.room(view.capacity.damped(now_s))
             self._coming[dlink] = view.room(forecast_bps := view.forecast.damped(now_s))
-            is_faded = forecast_bps < view.report.nominal_bps
+            is_faded = forecast_bps < view.advertisement.nominal_bps
             (self._faded.add if is_faded else self._faded.discard)(dlink)
             if changes_s := [
                 t for each in (view.capacity, view.forecast) if (t := each.next_change_s)

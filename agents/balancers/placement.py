@@ -28,7 +28,7 @@ EXACT_UP_TO = 6
 """So many movable services are placed by trying every way. More are placed greedily."""
 
 _CLASSES = range(OAM_CLASS - 1, -1, -1)
-_GREEDY_PASSES, _MOST_ROUNDS, _SETTLED = 3, 100, 1e-9
+_GREEDY_PASSES, _MAX_ROUNDS, _SETTLED = 3, 100, 1e-9
 
 _Offered = dict[tuple[int, Path], float]
 """The head end's own traffic, by class and path."""
@@ -259,7 +259,7 @@ def _share(
     What one hop drops does not load the next, and paths may cross in a cycle, so this iterates.
     """
     passing = dict.fromkeys(left_bps, 1.0)
-    for round_ in range(_MOST_ROUNDS):
+    for round_ in range(_MAX_ROUNDS):
         inflow_bps = dict(others_bps)
         for path, rate_bps in ours_bps.items():
             for dlink in path:

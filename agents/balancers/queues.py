@@ -24,7 +24,7 @@ from topologies import units
 from topologies.network import DirectedLink
 from topologies.options import Time, between
 
-_LEAST_SHARE = 0.05
+_MIN_SHARE = 0.05
 """Of a hop's load, what an LSP's way back must carry to be shed. Acknowledgements are less."""
 
 
@@ -174,7 +174,7 @@ class _Port:
             for lsp in self._lsps
             if lsp not in self._stopped
         }
-        least_bps = _LEAST_SHARE * min(sum(loads_bps.values()), self._capacity.latest)
+        least_bps = _MIN_SHARE * min(sum(loads_bps.values()), self._capacity.latest)
         for lsp, load_bps in loads_bps.items():
             if dlink in site.planned.lsp(lsp).path or load_bps > least_bps:
                 return lsp

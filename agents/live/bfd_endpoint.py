@@ -11,7 +11,7 @@ from agents.protocols import bfd, frames
 from agents.protocols.bfd import Diag, State
 from agents.protocols.discards import Discard
 from agents.protocols.frames import Channel
-from datapath.fast_path import Checks
+from datapath.fast_path import CcSettings
 from datapath.layout import FIRST_NODE_ID, Layout, ServiceEnd, SessionEnd
 from routing.forwarding import BfdTarget, MonitoredLink, Role
 from routing.reasons import Explanation, Reason
@@ -129,7 +129,7 @@ class BfdEndpoint:
     def _program(self) -> None:
         session, packet = self.session, self.session.packet
         data = frames.build_bfd(packet)
-        checks = Checks(
+        checks = CcSettings(
             cc_frame=self._cc_header + data,
             cv_frame=self._cv_header + data + self._mep_id,
             interval_s=session.tx_interval_s,

@@ -147,7 +147,7 @@ class AgentHost:
             self._discards[end.node][discard.reason.value] += 1
 
     def _take(self, record: Record) -> None:
-        if record.kind == RecordKind.FROM_UNWATCHED:
+        if record.kind == RecordKind.FROM_UNMONITORED:
             self._take_ais(record)
             return
         from_radio = record.kind == RecordKind.FROM_RADIO

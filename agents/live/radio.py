@@ -103,7 +103,7 @@ class RadioAgent:
         if new.costed_out != old.costed_out and self._context.management:
             self._context.management.send([CostNotification(dlink.link, new.costed_out)])
         self._events += new.events_since(old, dlink, self._scheduler.now_s)
-        if new.report != old.report or old.state is LinkState.DOWN:
+        if new.notification != old.notification or old.state is LinkState.DOWN:
             self._notify(dlink)
 
     def _set_carrier(self, dlink: DirectedLink, status: RadioStatus) -> None:
@@ -114,7 +114,7 @@ class RadioAgent:
     def _notify(self, dlink: DirectedLink) -> None:
         radio_mac = mac(self._context.layout.ports[dlink].ifindex, kind=1)
         frame = eth_bn.build_radio_frame(
-            radio_mac, self._network.port_ids[dlink], self._dlinks[dlink].report
+            radio_mac, self._network.port_ids[dlink], self._dlinks[dlink].notification
         )
         self._context.backplane.send(dlink.src, frame)
         self._periodic[dlink].after(eth_bn.PERIOD_S)

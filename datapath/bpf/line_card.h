@@ -60,7 +60,7 @@ static __always_inline int card_to_link(struct __sk_buff *skb, __u32 ifindex)
 		struct segment *out = ENTRY(segments, slot_of(far->node, LABEL(entry)));
 
 		class = CLASS(entry);
-		if (out && out->checks_stopped && is_continuity_check(skb))
+		if (out && out->cc_suppressed && is_continuity_check(skb))
 			return TC_ACT_STOLEN;
 		if (out && class != OAM_CLASS)
 			count(&out->traffic, skb->len);

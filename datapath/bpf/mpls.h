@@ -122,7 +122,7 @@ static __always_inline int swap(struct __sk_buff *skb, struct label *label, __u3
 {
 	struct segment *out = ENTRY(segments, label->segment);
 
-	if (!out || (out->checks_stopped && is_continuity_check(skb)))
+	if (!out || (out->cc_suppressed && is_continuity_check(skb)))
 		return TC_ACT_STOLEN;
 	if (label->action == ON_BYPASS)
 		return bpf_redirect(take_leg(skb, &out->leg, CLASS(entry), BOTTOM(entry), TTL(entry) - 1), 0);
@@ -148,7 +148,7 @@ static __always_inline int end_lsp(struct __sk_buff *skb, __u32 node, struct lab
 
 	if (!BOTTOM(entry) && LABEL(word(skb, 1)) == GAL)
 		return session ? receive_oam(skb, label->session) :
-				 punt(skb, FROM_UNWATCHED, slot_of(node, LABEL(entry)));
+				 punt(skb, FROM_UNMONITORED, slot_of(node, LABEL(entry)));
 	if (end)
 		count(&way_of(end, label->role)->arrived, skb->len);
 	/* RFC 6428 s3.7.3 */

@@ -93,7 +93,7 @@ static __always_inline void send_copy(struct __sk_buff *skb, struct checks *want
 {
 	struct segment *out = ENTRY(segments, wanted->segment);
 
-	if (!out || out->checks_stopped || (skb->len != length && bpf_skb_change_tail(skb, length, 0)) ||
+	if (!out || out->cc_suppressed || (skb->len != length && bpf_skb_change_tail(skb, length, 0)) ||
 	    bpf_skb_store_bytes(skb, 0, frame, length, 0))
 		return;
 	classify(skb, out->ifindex, OAM_CLASS);

@@ -69,7 +69,7 @@ struct leg {
 /* An LSP on one hop. It has the same index as its label has in the table of the next node. */
 struct segment {
 	__u32 ifindex, label;
-	__u32 twin, checks_stopped; /* the ifindex on which a copy is sent, if any */
+	__u32 twin, cc_suppressed; /* the ifindex on which a copy is sent, if any */
 	struct counter traffic;
 	struct leg leg; /* the first of its bypass; or, for a label ON_BYPASS, the next */
 };
@@ -141,7 +141,7 @@ struct session {
 	__u32 misconnected, checks;
 };
 
-enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED, FROM_UNWATCHED };
+enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED, FROM_UNMONITORED };
 
 /* `index` is an ifindex, a session or a label's slot. */
 struct record {

@@ -13,8 +13,8 @@ from routing.control import Controller
 from routing.cspf import cspf
 from routing.forwarding import ForwardingState
 from routing.paths import PathFinder, Weights
-from routing.risks import Kind, Pair, pinned, risk_note, with_fewer_risks
 from routing.schemes import REACTION_S, ControlledScheme
+from routing.srlgs import Kind, Pair, pinned, srlg_note, with_fewer_srlgs
 from topologies.errors import some
 from topologies.network import Network, Path
 from topologies.options import RainRate, Time
@@ -47,7 +47,7 @@ class BackupNophy(_Backup):
             main, backup = connection.lsps[MAIN].path, connection.lsps[BACKUP].path
             if shared := [dlink.link for dlink in main if dlink in backup]:
                 notes.append(f"both paths of {name} use link {some(shared)}")
-        notes += _risk_notes(network, tunnels.state)
+        notes += _srlg_notes(network, tunnels.state)
         tunnels.state = replace(tunnels.state, notes=tuple(notes))
         return tunnels
 
@@ -100,7 +100,7 @@ class BackupPhy(_Backup):
             if each.lsps[MAIN].path == each.lsps[BACKUP].path
         ]:
             notes.append(f"the backup is the main path itself for {some(alone)}")
-        notes += _risk_notes(network, tunnels.state)
+        notes += _srlg_notes(network, tunnels.state)
         tunnels.state = replace(tunnels.state, notes=tuple(notes), metrics=metrics)
         return tunnels
 
@@ -109,19 +109,19 @@ def _diverse(
     finder: PathFinder, backup_costs: Weights, service: Service, pair: Pair, avoid: tuple[Kind, ...]
 ) -> Pair:
     """Moves the backup off the main path's SRLGs, and the main path too if it is a trap."""
-    if not finder.network.risk_groups:
+    if not finder.network.srlg_links:
         return pair
     ends, main = (service.src, service.dst), pinned(pair[0])
     backup = pinned(pair[1]) if service.protection else finder.route(backup_costs, *ends)
     choices = [(main, backup)]
     if not service.working:
         choices.append((finder.route(finder.inverse_capacities(), *ends), backup))
-    return with_fewer_risks(finder.network, pair, choices, avoid)
+    return with_fewer_srlgs(finder.network, pair, choices, avoid)
 
 
-def _risk_notes(network: Network, state: ForwardingState) -> Iterator[str]:
+def _srlg_notes(network: Network, state: ForwardingState) -> Iterator[str]:
     for name, connection in state.connections.items():
-        yield from risk_note(network, name, (lsp.path for lsp in connection.lsps.values()))
+        yield from srlg_note(network, name, (lsp.path for lsp in connection.lsps.values()))
 
 
 def _shortest(finder: PathFinder, costs: Weights, service: Service) -> Path:

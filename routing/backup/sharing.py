@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 from topologies.network import DirectedLink, Path, reverse
 
-_MOST_ROUNDS = 30
+_MAX_ROUNDS = 30
 _A_GAIN = 1 - 1e-9
 
 
@@ -53,7 +53,7 @@ def rebalance(splits: Sequence[Split], capacity_bps: Mapping[DirectedLink, float
         else:
             free.append(split)
         _add(traffic_bps, split, 1)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         before = [split.step for split in free]
         for split in free:
             _add(traffic_bps, split, -1)

@@ -15,7 +15,7 @@ from routing.labels import Labels
 from routing.notifications import Notification, RateNotification
 from routing.paths import PathFinder
 from routing.reasons import Explanation, Reason
-from routing.risks import Pair
+from routing.srlgs import Pair
 from topologies import units
 from topologies.network import Path
 from topologies.options import Options, Share, Time, between
@@ -88,8 +88,8 @@ class Tunnels(Controller):
             self._explicit[name] = split.backup
             if kept_apart:
                 self._barred[name] = _links(split.backup) - _links(split.main)
-            risks = network.risks_of(split.backup) - network.risks_of(split.main)
-            self._risky[name] = {link for risk in risks for link in network.risk_groups[risk]}
+            risks = network.srlgs_of(split.backup) - network.srlgs_of(split.main)
+            self._risky[name] = {link for risk in risks for link in network.srlg_links[risk]}
         if shortest != [split.main for split in self._splits.values()]:
             self._route()
         rebalance(list(self._splits.values()), self.links.capacity_bps)

@@ -13,7 +13,7 @@ now, and never ask which variant it is. Only a datapath matches on the variants,
 from routing.forwarding.bfd import BfdSession, BfdTarget, BfdTimers, LinkBfd, MonitoredLink
 from routing.forwarding.connections import Connection, PathShare, PlannedPath
 from routing.forwarding.lsps import Bypass, LabelEntry, LabelledPath, Lsp, LspId, Role
-from routing.forwarding.packets import ETHERNET_BYTES, MOST_ROLES, OAM_CLASS
+from routing.forwarding.packets import ETHERNET_BYTES, MAX_ROLES, OAM_CLASS
 from routing.forwarding.routes import TO_GATEWAY, Routes, Tree
 from routing.forwarding.selections import (
     AisProtected,
@@ -35,7 +35,7 @@ from routing.forwarding.transports import (
 )
 
 __all__ = [
-    "ETHERNET_BYTES", "MOST_ROLES", "OAM_CLASS", "TO_GATEWAY", "AisProtected", "Architecture",
+    "ETHERNET_BYTES", "MAX_ROLES", "OAM_CLASS", "TO_GATEWAY", "AisProtected", "Architecture",
     "BfdSession", "BfdTarget", "BfdTimers", "Bypass", "Connection", "Fixed", "ForwardingState",
     "Hashed", "IpTransport", "LabelEntry", "LabelledPath", "LinkBfd", "Lsp", "LspId",
     "LspTransport", "Metered", "MonitoredLink", "PathShare", "PlannedPath", "Protected",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from routing.forwarding.lsps import Lsp
-from routing.forwarding.packets import EVENLY, MOST_ROLES
+from routing.forwarding.packets import EVENLY, MAX_ROLES
 from routing.forwarding.routes import Routes
 from routing.forwarding.selections import Fixed, Offer, Selection
 from routing.forwarding.transports import LspTransport, PlannedRole, Transport
@@ -41,8 +41,8 @@ class Connection:
     traffic_class: int = 0
 
     def __post_init__(self) -> None:
-        if not 1 <= len(self.roles) <= MOST_ROLES:
-            raise ValueError(f"a service needs from 1 to {MOST_ROLES} paths, not {len(self.roles)}")
+        if not 1 <= len(self.roles) <= MAX_ROLES:
+            raise ValueError(f"a service needs from 1 to {MAX_ROLES} paths, not {len(self.roles)}")
         self.selection.check(self.transport)
 
     @property

@@ -10,11 +10,11 @@ LABEL_BYTES = CONTROL_WORD_BYTES = 4
 OAM_CLASS = 7
 """The highest MPLS traffic class is kept for OAM. Services use the classes beneath it."""
 
-MOST_ROLES = 8
+MAX_ROLES = 8
 """A connection has at most this many roles, because three DSCP bits identify a plane."""
 
 TTL = 64
-MOST_HOPS = TTL - 2  # every node decrements the TTL, the last one included
+MAX_HOPS = TTL - 2  # every node decrements the TTL, the last one included
 
 EVENLY = 60
 """This many flows split without remainder over up to six equal-cost next hops."""

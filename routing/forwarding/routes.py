@@ -4,10 +4,10 @@ import zlib
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 
-from routing.forwarding.packets import MOST_HOPS, MOST_ROLES, TTL, Walk
+from routing.forwarding.packets import MAX_HOPS, MAX_ROLES, TTL, Walk
 from topologies.network import DirectedLink, Path
 
-TO_GATEWAY = MOST_ROLES
+TO_GATEWAY = MAX_ROLES
 """The DSCP bit that marks a packet which has yet to pass the gateway."""
 
 Tree = Mapping[str, tuple[DirectedLink, ...]]
@@ -41,7 +41,7 @@ class Routes:
             goal = end if node == goal else goal
             if node == goal:
                 yield Walk(path, None, number / flows)
-            elif len(path) == MOST_HOPS:
+            elif len(path) == MAX_HOPS:
                 yield Walk(path, f"a TTL of {TTL} runs out", number / flows)
             elif not (next_hops := trees[goal].get(node)):
                 yield Walk(path, f"{node} has no route to {goal}", number / flows)

@@ -10,10 +10,10 @@ from typing import ClassVar, NamedTuple
 from routing.forwarding.bfd import BfdTimers
 from routing.forwarding.lsps import Role
 from routing.forwarding.transports import ReservedLspTransport, Transport
-from traffic.calls import MOST_AT_ONCE
+from traffic.calls import MAX_AT_ONCE
 from traffic.services import Service
 
-MOST_BUCKETS = MOST_AT_ONCE
+MAX_BUCKETS = MAX_AT_ONCE
 _UNKNOWN_FLOWS = 64
 
 
@@ -174,7 +174,7 @@ def flows_by_bucket(service: Service) -> tuple[int, ...]:
 
 @cache
 def _spread(flows: int) -> tuple[int, ...]:
-    buckets = min(1 << (flows - 1).bit_length(), MOST_BUCKETS)
+    buckets = min(1 << (flows - 1).bit_length(), MAX_BUCKETS)
     return tuple(len(range(bucket, flows, buckets)) for bucket in range(buckets))
 
 

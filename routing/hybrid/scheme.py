@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from routing.control import Controller, Decision
 from routing.forwarding import (
-    MOST_ROLES,
+    MAX_ROLES,
     Connection,
     ForwardingState,
     Hashed,
@@ -98,15 +98,13 @@ class _Reserver(Controller):
             else {}
             for i, service in enumerate(services)
         ]
-        if cut := [
-            s.name for s, each in zip(services, lsps, strict=True) if len(each) > MOST_ROLES
-        ]:
-            notes.append(f"only the {MOST_ROLES} largest paths are kept for {some(cut)}")
+        if cut := [s.name for s, each in zip(services, lsps, strict=True) if len(each) > MAX_ROLES]:
+            notes.append(f"only the {MAX_ROLES} largest paths are kept for {some(cut)}")
         reverse_traffic = ReverseTraffic(
             spans, services, [dict(_largest(each)) if each else {} for each in lsps]
         )
         lsps = reverse_traffic.lsps
-        notes += [*reverse_traffic.notes(), *_shared_risks(network, lsps)]
+        notes += [*reverse_traffic.notes(), *_srlg_notes(network, lsps)]
         kept = Reservations(
             *(
                 [{p: bps for (s, p), bps in each.items() if s is side} for each in lsps]
@@ -265,10 +263,10 @@ class _Reserver(Controller):
         return roles[grant.protected, grant.path]
 
 
-def _shared_risks(network: Network, lsps: list[dict[Key, float]]) -> Iterator[str]:
+def _srlg_notes(network: Network, lsps: list[dict[Key, float]]) -> Iterator[str]:
     """A copy travels beside its original, so the scheme has no backup path to choose."""
     links = {dlink.link for each in lsps for protected, path in each if protected for dlink in path}
-    if risky := [name for name in sorted(links) if network.links[name].risks]:
+    if risky := [name for name in sorted(links) if network.links[name].srlgs]:
         yield (
             f"protected traffic crosses {some(risky)}, where it is safe from fog "
             "but not from the failure of a shared risk"
@@ -279,7 +277,7 @@ def _largest(lsps: dict[Key, float]) -> list[tuple[Key, float]]:
     """The protected first, and the largest of each kind first."""
     ranked = sorted(lsps.items(), key=lambda item: (not item[0][0], -item[1]))
     spill = next(item for item in ranked if not item[0][0])
-    others = [item for item in ranked if item is not spill][: MOST_ROLES - 1]
+    others = [item for item in ranked if item is not spill][: MAX_ROLES - 1]
     return [item for item in ranked if item is spill or item in others]
 
 

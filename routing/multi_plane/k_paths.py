@@ -9,27 +9,27 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import yen
 
 from routing.control import Controller
-from routing.forwarding import MOST_ROLES, ForwardingState
-from routing.forwarding.packets import MOST_HOPS
+from routing.forwarding import MAX_ROLES, ForwardingState
+from routing.forwarding.packets import MAX_HOPS
 from routing.igp.sites import ignored_paths
 from routing.labels import Labels
 from routing.multi_plane.admission_controller import AdmissionController, AdmittingScheme
 from routing.paths import PathFinder
-from routing.risks import Kind, common_risks, pinned, risk_note, with_fewer_risks
+from routing.srlgs import Kind, common_srlgs, pinned, srlg_note, with_fewer_srlgs
 from topologies.errors import BadInput
 from topologies.network import Network, Path
 from traffic.services import Service
 
-_MOST_TRIED = 100
+_MAX_TRIED = 100
 _AVOID: tuple[Kind, ...] = "link", "risk"
 
 
 class KPaths(AdmittingScheme):
     """MPLS on the k shortest paths: each new flow takes one at random from those that have room."""
 
-    k: int = Field(default=4, ge=1, le=MOST_ROLES)
+    k: int = Field(default=4, ge=1, le=MAX_ROLES)
     """How many paths each service has, if there are so many."""
-    max_hops: int = Field(default=MOST_HOPS, ge=1, le=MOST_HOPS)
+    max_hops: int = Field(default=MAX_HOPS, ge=1, le=MAX_HOPS)
     """The most links that a path may have."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
@@ -40,7 +40,7 @@ class KPaths(AdmittingScheme):
             paths = between(service.src, service.dst, self.k, self.max_hops)
             roles = {f"path-{n}": path for n, path in enumerate(paths)}
             connections[service.name] = labels.connect(service, roles)
-            notes += risk_note(network, service.name, paths)
+            notes += srlg_note(network, service.name, paths)
         state = ForwardingState(connections, notes=tuple(notes))
         return _Lsps(network, services, state, self, by_quality=False)
 
@@ -67,7 +67,7 @@ class KShortest:
         edges = np.concatenate([finder.tails, dlinks]), np.concatenate([dlinks, finder.heads])
         self._matrix = csr_array((np.tile(self._costs, 2), edges))
 
-    def between(self, src: str, dst: str, k: int, most_hops: int = MOST_HOPS) -> list[Path]:
+    def between(self, src: str, dst: str, k: int, most_hops: int = MAX_HOPS) -> list[Path]:
         """The k shortest, except that one shares the fewest links and SRLGs with the first."""
 
         def allowed(paths: list[Path]) -> list[Path]:
@@ -75,7 +75,7 @@ class KShortest:
 
         paths = allowed(self._shortest(src, dst, k))
         if len(paths) < k:
-            paths = allowed(self._shortest(src, dst, _MOST_TRIED))[:k]
+            paths = allowed(self._shortest(src, dst, _MAX_TRIED))[:k]
         if not paths:
             raise BadInput(f"no path of at most {most_hops} hops was found from {src} to {dst}")
         if k == 1:
@@ -85,18 +85,18 @@ class KShortest:
 
         def overlap(path: Path) -> tuple[int, int]:
             return sum(dlink.link in links for dlink in path), len(
-                common_risks(network, (first, path))
+                common_srlgs(network, (first, path))
             )
 
         costs = self._finder.without(self._costs, links, self._costs.sum())
         apart = self._finder.path(costs, src, dst)
-        _, safer = with_fewer_risks(network, (first, apart), [(pinned(first), route)], _AVOID)
+        _, safer = with_fewer_srlgs(network, (first, apart), [(pinned(first), route)], _AVOID)
         for path in allowed([safer, apart]):
             if overlap(path) < min(map(overlap, paths)):
                 paths = [*paths[: k - 1], path]
-        if risks := common_risks(network, paths):  # the first may block every SRLG-disjoint partner
-            pair = with_fewer_risks(network, (first, safer), [(route, route)], _AVOID)
-            if len(allowed([*pair])) == 2 and len(common_risks(network, pair)) < len(risks):
+        if risks := common_srlgs(network, paths):  # the first may block every SRLG-disjoint partner
+            pair = with_fewer_srlgs(network, (first, safer), [(route, route)], _AVOID)
+            if len(allowed([*pair])) == 2 and len(common_srlgs(network, pair)) < len(risks):
                 others = [path for path in paths if path not in pair]
                 return sorted(dict.fromkeys([*others[: k - 2], *pair]), key=self._cost)
         return paths

@@ -8,15 +8,15 @@ from typing import ClassVar
 from pydantic import Field
 
 from routing.control import Controller, Decision, reroutes
-from routing.forwarding import MOST_ROLES, Connection, ForwardingState, IpTransport, Routes
-from routing.forwarding.packets import MOST_HOPS
+from routing.forwarding import MAX_ROLES, Connection, ForwardingState, IpTransport, Routes
+from routing.forwarding.packets import MAX_HOPS
 from routing.igp.sites import ignored_paths, sites_of
 from routing.multi_plane.admission_controller import AdmissionController, AdmittingScheme
 from routing.multi_plane.planes import PlaneBuilder, shortfalls
-from routing.multi_plane.risk_planes import RiskPlanes
+from routing.multi_plane.srlg_planes import SrlgPlanes
 from routing.paths import PathFinder, Weights
 from routing.reasons import Explanation
-from routing.risks import risk_note
+from routing.srlgs import srlg_note
 from routing.walk import walk
 from topologies.errors import BadInput, some
 from topologies.network import Network, Path
@@ -31,7 +31,7 @@ class Mpr(AdmittingScheme):
 
     gateway: Name | None = None
     """A node that all traffic must pass: the paper's case I. Without one it is case II."""
-    max_planes: int = Field(default=6, ge=1, le=MOST_ROLES)
+    max_planes: int = Field(default=6, ge=1, le=MAX_ROLES)
     """The search for planes stops at so many."""
     max_hops: int | None = Field(default=None, ge=1)
     """The longest path that a plane may have: between two sites, or a site and the gateway."""
@@ -64,15 +64,15 @@ class _Planes(AdmissionController):
         else:
             pairs = [(a, b) for a, b in combinations(sites, 2) if island[a] == island[b]]
         builder = PlaneBuilder(finder, pairs)
-        most_hops = min(options.max_hops or MOST_HOPS, MOST_HOPS // 2 if gateway else MOST_HOPS)
+        most_hops = min(options.max_hops or MAX_HOPS, MAX_HOPS // 2 if gateway else MAX_HOPS)
         planes = builder.build(options.max_planes, options.max_x, most_hops)
-        if network.risk_groups and services:
+        if network.srlg_links and services:
             legs = [
                 [(end, gateway) for end in ends if end != gateway] if gateway else [ends]
                 for ends in dict.fromkeys((each.src, each.dst) for each in services)
             ]
-            risk_planes = RiskPlanes(network, builder, pairs, legs)
-            planes = risk_planes.complete(planes, options.max_planes, most_hops)
+            srlg_planes = SrlgPlanes(network, builder, pairs, legs)
+            planes = srlg_planes.complete(planes, options.max_planes, most_hops)
         self._weights = [plane.weights for plane in planes]
         roles = tuple(f"plane-{n}" for n in range(len(planes)))
         state = ForwardingState(
@@ -88,7 +88,7 @@ class _Planes(AdmissionController):
         notes = (
             note
             for name, paths in self._paths.items()
-            for note in risk_note(network, name, paths.values())
+            for note in srlg_note(network, name, paths.values())
         )
         self.state = replace(self.state, notes=(*self.state.notes, *notes))
 

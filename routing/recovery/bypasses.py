@@ -6,7 +6,7 @@ from typing import Literal
 from routing.forwarding import Bypass, Lsp
 from routing.labels import Labels
 from routing.paths import PathFinder, Weights
-from routing.risks import pinned, with_fewer_risks
+from routing.srlgs import pinned, with_fewer_srlgs
 from topologies.network import DirectedLink, Path, reverse
 
 Threat = Literal["link", "node", "risk-group"]
@@ -45,8 +45,8 @@ class BypassFinder:
         shunned: dict[Threat, set[str]] = {}
         if beyond != dlink.dst:
             shunned["node"] = {each.link for each in network.outgoing[dlink.dst]}
-        if "risk-group" in self._against and (risks := network.links[dlink.link].risks):
-            shunned["risk-group"] = {link for risk in risks for link in network.risk_groups[risk]}
+        if "risk-group" in self._against and (risks := network.links[dlink.link].srlgs):
+            shunned["risk-group"] = {link for risk in risks for link in network.srlg_links[risk]}
         # Where no bypass meets both threats, the one that `against` names first prevails.
         for met in (list(shunned), *([each] for each in self._against if each in shunned), []):
             links = {dlink.link}.union(*(shunned[threat] for threat in met))
@@ -57,7 +57,7 @@ class BypassFinder:
             if path := self._finder.path(costs, dlink.src, merge):
                 if "risk-group" in shunned:  # it may avoid some of the link's SRLGs, if not all
                     routes = pinned((dlink,)), self._finder.route(costs, dlink.src, merge)
-                    _, path = with_fewer_risks(network, ((dlink,), path), [routes], ("risk",))
+                    _, path = with_fewer_srlgs(network, ((dlink,), path), [routes], ("risk",))
                 return path, [threat for threat in shunned if threat not in met]
         return (), ["link", "node"] if "node" in shunned else ["link"]
 

@@ -16,8 +16,8 @@ from testbed.scenario.scenario import Scenario
 
 INTERRUPTED = 130
 _REFRESH_S = 0.2
-_MOST_LINES_AT_ONCE = 12
-_MOST_SERVICES = 20
+_MAX_LINES_AT_ONCE = 12
+_MAX_SERVICES = 20
 
 
 @contextmanager
@@ -54,10 +54,10 @@ def follow(duration_s: float, progress: Callable[[int], tuple[float, bool, list[
             time_s, over, events = progress(told)
             lines = [f"{t:8.3f} s  {text}" for t, text in wording.story(events)]
             told += len(events)
-            for line in lines[:_MOST_LINES_AT_ONCE]:
+            for line in lines[:_MAX_LINES_AT_ONCE]:
                 err.print(line)
-            if len(lines) > _MOST_LINES_AT_ONCE:
-                err.print(f"{'':12}and {len(lines) - _MOST_LINES_AT_ONCE} more", style="dim")
+            if len(lines) > _MAX_LINES_AT_ONCE:
+                err.print(f"{'':12}and {len(lines) - _MAX_LINES_AT_ONCE} more", style="dim")
             show(time_s)
 
 
@@ -85,10 +85,8 @@ def _verdict(outcome: Outcome) -> None:
     results = outcome.results
     out.print()
     names = list(results.services)
-    if len(names) > _MOST_SERVICES:
-        names = sorted(names, key=lambda name: -results.services[name].lost_packets)[
-            :_MOST_SERVICES
-        ]
+    if len(names) > _MAX_SERVICES:
+        names = sorted(names, key=lambda name: -results.services[name].lost_packets)[:_MAX_SERVICES]
         out.print(f"The {len(names)} of {len(results.services)} services that lost most:")
     table(["", ""], ([name, wording.verdict(results.services[name])] for name in names))
     out.print(wording.headline(results))

@@ -43,7 +43,7 @@ def find_bound(scenario: Scenario) -> Bound | None:
         for change in changes.get(start_s, ()):
             radios[change.dlink] = radios[change.dlink].after(change)
         sending = (starting_s <= start_s) & (start_s < stopping_s)
-        capacity_bps = [each.report.capacity_bps * each.passes for each in radios.values()]
+        capacity_bps = [each.notification.capacity_bps * each.passes for each in radios.values()]
         shares = optimum.shares(np.array(capacity_bps, float), sending)
         sent += (stop_s - start_s) * (packets @ sending)
         received += (stop_s - start_s) * (packets @ shares)

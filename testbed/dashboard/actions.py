@@ -22,7 +22,7 @@ from traffic.services import Service
 
 IPERF_S = 20
 _IPERF_PORT = iperf.PORT + 1
-_MOST_IPERFS = 4
+_MAX_IPERFS = 4
 
 
 class _Action(BaseModel):
@@ -127,8 +127,8 @@ class ActionHandler:
         services = {each.name: each for each in self._scenario.services}
         if action.service not in services:
             raise BadInput(unknown("service", action.service, services))
-        if action.service in self.iperfs or len(self.iperfs) == _MOST_IPERFS:
-            raise BadInput(f"iperf3 runs once on a service, and on {_MOST_IPERFS} at a time")
+        if action.service in self.iperfs or len(self.iperfs) == _MAX_IPERFS:
+            raise BadInput(f"iperf3 runs once on a service, and on {_MAX_IPERFS} at a time")
         service = replace(
             services[action.service], sender=IPERF3_TCP, rate_bps=action.mbit * 1e6, flows=1
         )

@@ -2,7 +2,7 @@
 
 const HISTORY_S = 60;
 const CHART_EVERY_S = 0.9;
-const MOST_CHARTED = 6;
+const MAX_CHARTED = 6;
 const LOG_LINES = 200;
 let chosen = 0;
 
@@ -120,7 +120,7 @@ painters.push(({ at_s, services }) => {
   const total = () => line("all services", (mbits) => mbits.reduce((a, b) => a + b));
   Plotly.react(
     $("chart"),
-    services.length > MOST_CHARTED ? [total(), own(chosen)] : services.map((_, i) => own(i)),
+    services.length > MAX_CHARTED ? [total(), own(chosen)] : services.map((_, i) => own(i)),
     {
       margin: { l: 10, r: 10, t: 10, b: 10 },
       showlegend: true,

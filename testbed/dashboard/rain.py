@@ -15,7 +15,7 @@ from testbed.dashboard.lab_control import LabControl
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 from topologies.network import Link
-from topologies.timeline import Cause, Change
+from topologies.timeline import Change, ChangeSource
 from topologies.weather.cells import Cell
 from topologies.weather.clouds import to_cell
 from topologies.weather.fades import Fades, Sky
@@ -70,7 +70,13 @@ class RainCell:
             capacity_bps, level_dbm = reception = wet.get(link.name, _DRY)
             if everywhere or reception != self._receptions.get(link.name, _DRY):
                 changes += [
-                    Change(0, dlink, capacity_bps, level_dbm=level_dbm, cause=Cause.DASHBOARD_CELL)
+                    Change(
+                        0,
+                        dlink,
+                        capacity_bps,
+                        level_dbm=level_dbm,
+                        cause=ChangeSource.DASHBOARD_CELL,
+                    )
                     for dlink in link.directed_links
                 ]
         if changes:

@@ -17,7 +17,7 @@ from typing import IO
 
 from agents.events import Event
 
-MOST_RECENT = 10_000
+MAX_RECENT = 10_000
 _BLOCK_EVENTS = 1000
 
 
@@ -28,7 +28,7 @@ class EventLog:
         self.count = 0
         self._in_run = in_run
         self._run = _Spool()
-        self._recent: deque[Event] = deque(maxlen=MOST_RECENT)
+        self._recent: deque[Event] = deque(maxlen=MAX_RECENT)
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:

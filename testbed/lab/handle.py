@@ -51,7 +51,7 @@ Bookmark = tuple[float, int]
 """When run time began, and how many events since then have been seen."""
 
 _READY_WITHIN_S = 600.0
-_MOST_EVENTS_A_SNAPSHOT = 1000
+_MAX_EVENTS_A_SNAPSHOT = 1000
 
 _log = logging.getLogger(__name__)
 
@@ -240,7 +240,7 @@ class Lab:
         with self._changed:
             origin_s, told = bookmark
             count = self._events.count
-            first = max(told if origin_s == self._origin_s else 0, count - _MOST_EVENTS_A_SNAPSHOT)
+            first = max(told if origin_s == self._origin_s else 0, count - _MAX_EVENTS_A_SNAPSHOT)
             return snapshot, self._events_since(first), (self._origin_s, count)
 
     @property

@@ -63,7 +63,8 @@ def links(
             },
             state={dlink.src: radios[dlink].state.value for dlink in link.directed_links},
             mbit={
-                dlink.src: radios[dlink].report.capacity_bps / 1e6 for dlink in link.directed_links
+                dlink.src: radios[dlink].notification.capacity_bps / 1e6
+                for dlink in link.directed_links
             },
         )
         for name, link in context.layout.network.links.items()

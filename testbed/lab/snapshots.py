@@ -34,7 +34,7 @@ class SnapshotTaker:
         return Snapshot(
             time.monotonic(),
             t,
-            [(each.report.capacity_bps, each.state.value) for each in radios.values()],
+            [(each.notification.capacity_bps, each.state.value) for each in radios.values()],
             [switch.port(dlink.back).received_bytes for dlink in radios],
             [self._service(state, each, agents, repairing) for each in services.values()],
         )

@@ -29,7 +29,7 @@ from testbed.held_folder import Folder
 from testbed.lab import inspection
 from testbed.lab.calls import answer
 from testbed.lab.capture import Capture
-from testbed.lab.control import LOST, Control
+from testbed.lab.controller_process import LOST, ControllerProcess
 from testbed.lab.messages import (
     Blueprint,
     Events,
@@ -74,7 +74,7 @@ class Supervisor:
         self._playback: Playback | None = None
         self._start_s: float | None = None
         self._mishap: str | None = None
-        self._control = Control(wiring, scenario.controller, scenario.plugins, self._send)
+        self._control = ControllerProcess(wiring, scenario.controller, scenario.plugins, self._send)
         self._agents = Worker(
             "the node agents",
             lambda: AgentHost(context, scenario.balancer, scenario.controller),

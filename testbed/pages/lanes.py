@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routing.forwarding import MOST_ROLES
+from routing.forwarding import MAX_ROLES
 from testbed.results import wording
 from testbed.results.format import Results
 from testbed.results.series import Series, SeriesKey, Steps, csv_text, path_key, stream_key, thinned
@@ -23,7 +23,7 @@ from traffic.services import StreamId
 
 WIDTH, LEFT, RIGHT = 960, 56, 12
 HEIGHT, HEADING = 74, 30
-MOST_LINK_LANES, MOST_SERVICE_LANES = 8, 10
+MAX_LINK_LANES, MAX_SERVICE_LANES = 8, 10
 
 
 class Key(NamedTuple):
@@ -151,7 +151,7 @@ def link_lanes(
         )
 
     lanes = []
-    for dlink in sorted(shown, key=worst_first)[:MOST_LINK_LANES]:
+    for dlink in sorted(shown, key=worst_first)[:MAX_LINK_LANES]:
         moments_s, mbits = changed.get(dlink, ([0.0], [results.links[dlink.link].mbit]))
         detail = f"{dlink.src} \N{RIGHTWARDS ARROW} {dlink.dst}" + (
             ", the way back" if dlink not in used else ""
@@ -177,7 +177,7 @@ def _starts(series: Series) -> list[float]:
 def role_styles(results: Results) -> dict[str, str]:
     """Returns the CSS class that gives each role its colour."""
     roles = (path.role for service in results.services.values() for path in service.paths)
-    return {role: f"role{i % MOST_ROLES}" for i, role in enumerate(dict.fromkeys(roles))}
+    return {role: f"role{i % MAX_ROLES}" for i, role in enumerate(dict.fromkeys(roles))}
 
 
 def service_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
@@ -193,10 +193,10 @@ def service_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
         if stream_key(key := StreamId(name, stream is not service), "sent_mbit") in series.values
     }
     shown = list(streams)
-    if len(shown) > MOST_SERVICE_LANES:
+    if len(shown) > MAX_SERVICE_LANES:
         shown.sort(key=lambda key: (-streams[key].lost_packets, -streams[key].switches))
     lanes = []
-    for key in shown[:MOST_SERVICE_LANES]:
+    for key in shown[:MAX_SERVICE_LANES]:
         name, service = key.service, streams[key]
         sent = series.wanted_mbit(key, service.asked_mbit)
         roles = list(dict.fromkeys(path.role for path in service.paths))

@@ -20,7 +20,7 @@ from testbed.results.series import Series, SeriesKey
 from topologies.network import DirectedLink
 from topologies.weather.clouds import Cloud
 
-MOST_SERVICES, MOST_SWITCHES, MOST_BARS = 20, 40, 12
+MAX_SERVICES, MAX_SWITCHES, MAX_BARS = 20, 40, 12
 _DIGITS = np.array(list("0123456789abcdefghijklmnopqrstuvwxyz"))
 
 
@@ -30,10 +30,10 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
     links, hidden_links = lanes.link_lanes(results, series, causes.steps) if charted else ([], 0)
     services, hidden_services = lanes.service_lanes(results, series) if charted else ([], 0)
     listed = list(results.services.items())
-    if len(listed) > MOST_SERVICES:
-        listed = sorted(listed, key=lambda item: -item[1].worst.lost_packets)[:MOST_SERVICES]
+    if len(listed) > MAX_SERVICES:
+        listed = sorted(listed, key=lambda item: -item[1].worst.lost_packets)[:MAX_SERVICES]
     switches = [event for event in results.events if event.kind == "switch"]
-    switchovers = [causes.switchover(each) for each in switches[:MOST_SWITCHES]]
+    switchovers = [causes.switchover(each) for each in switches[:MAX_SWITCHES]]
     loss, simulated = causes.worst_loss(series), results.mode == "simulated"
     network = draw_map(results.nodes, results.links, clouds)
     slider_data = _slider_data(results, series, causes) | {"map": network.data} if charted else None
@@ -62,7 +62,7 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
         hidden_links=hidden_links,
         hidden_services=hidden_services,
         switchovers=switchovers,
-        phases=switchover_bars([each for each in switchovers if each.phases_ms][:MOST_BARS]),
+        phases=switchover_bars([each for each in switchovers if each.phases_ms][:MAX_BARS]),
         switches=len(switches),
     )
 

@@ -24,7 +24,7 @@ from topologies.errors import BadInput
 from topologies.options import Options
 from topologies.text import read_bytes
 
-_MOST_BYTES = 4 << 20
+_MAX_BYTES = 4 << 20
 _OUR_PACKAGES = {"topologies", "traffic", "routing", "datapath", "agents", "testbed"}
 
 C = TypeVar("C", bound=type[Scheme] | type[Balancer])
@@ -99,7 +99,7 @@ def load_plugins(paths: Iterable[str | os.PathLike[str]]) -> list[Loaded]:
     """Runs the files, unless they have been run as they are. Raises BadInput if one fails."""
     if isinstance(paths, str | os.PathLike):
         paths = [paths]
-    files = (PluginFile(os.fspath(path), read_bytes(Path(path), _MOST_BYTES)) for path in paths)
+    files = (PluginFile(os.fspath(path), read_bytes(Path(path), _MAX_BYTES)) for path in paths)
     every = [_load(file) for file in dict.fromkeys(files)]
     owners: dict[tuple[bool, str], PluginFile] = {}
     for loaded in every:

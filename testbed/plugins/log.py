@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-MOST_LINES = 10_000
+MAX_LINES = 10_000
 _LONGEST_LINE = 2000
 
 
@@ -19,7 +19,7 @@ class PluginLog:
 
     def __init__(self, clock: Callable[[], float | None] = lambda: None) -> None:
         self._clock = clock
-        self._lines: deque[LogLine] = deque(maxlen=MOST_LINES)
+        self._lines: deque[LogLine] = deque(maxlen=MAX_LINES)
         self._count = 0
         self._unfinished: LogLine | None = None
 

@@ -93,7 +93,7 @@ def _faults(path: Path, content: Content, must_recover: bool) -> Iterator[str]:
         return
     yield from (f"as planned, {fault}" for fault in delivery_faults(scenario.planned))
     simulation, states = Simulation(scenario), [scenario.planned]
-    simulation.fib.subscribe(lambda old, new: states.append(new))
+    simulation.world.fib.subscribe(lambda old, new: states.append(new))
     outcome = simulation.run()
     results = outcome.results
     if results.failure:

@@ -9,10 +9,10 @@ from testbed.results.oscillation import OscillationWatch
 from testbed.results.recording import Ending, HostHealth, Recording
 from testbed.scenario.scenario import Scenario
 
-LEAST_SHARE_SENT = 0.99
+MIN_SHARE_SENT = 0.99
 LATEST_S = 0.02
 """Against the 50 ms within which protection should switch."""
-MOST_STOLEN_PERCENT = 2
+MAX_STOLEN_PERCENT = 2
 """A shaper stands still with its CPU, and does not make the time up."""
 
 _OVERLOADED = 0.9
@@ -83,7 +83,7 @@ def _shortfalls(scenario: Scenario, recording: Recording, ending: Ending) -> dic
             due = stream.offered_bits(ending.played_s) / 8 / stream.packet_bytes
             sent = recording.readings[stream.id].sent_packets
             # Each call may miss its last packet.
-            if sent + 2 + len(stream.calls.each if stream.calls else ()) < LEAST_SHARE_SENT * due:
+            if sent + 2 + len(stream.calls.each if stream.calls else ()) < MIN_SHARE_SENT * due:
                 short[str(stream.id)] = sent / due
     return short
 
@@ -120,7 +120,7 @@ def _warnings(
     for timer, late_s in host.late_s.items():
         if late_s > LATEST_S:
             yield f"{_TIMERS[timer]} ran up to {late_s * 1e3:.0f} ms late"
-    if host.stolen_percent > MOST_STOLEN_PERCENT:
+    if host.stolen_percent > MAX_STOLEN_PERCENT:
         yield (
             f"the hypervisor took {host.stolen_percent:.0f}% of a CPU, "
             "so a full link may have carried that much less"

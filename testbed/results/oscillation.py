@@ -8,9 +8,9 @@ from agents.events import Event
 from testbed.scenario.scenario import Scenario
 from traffic.services import flow_events
 
-MOST_RETURNS = 8
+MAX_RETURNS = 8
 """How often a service may come back to one path between two changes of the links or the traffic."""
-MOST_TRANSITIONS = 500
+MAX_TRANSITIONS = 500
 """Likewise for the PSC states of its ends, which can cycle without moving it."""
 
 _INPUTS = ("capacity", "state", "cost")
@@ -49,8 +49,8 @@ class OscillationWatch:
                 self._restart()
             elif event.kind == "psc":
                 self._transitions[event.service] += 1
-                if self._transitions[event.service] > MOST_TRANSITIONS:
-                    return self._verdict(event, f"changed its PSC state {MOST_TRANSITIONS} times")
+                if self._transitions[event.service] > MAX_TRANSITIONS:
+                    return self._verdict(event, f"changed its PSC state {MAX_TRANSITIONS} times")
             elif event.kind == "switch" and self._returns_too_often(event):
                 switches = self._switches[event.service]
                 what = f"switched {len(switches)} times in {event.t - switches[0].t:.3g} s"
@@ -64,7 +64,7 @@ class OscillationWatch:
         if before and (before[-1].path != event.path or was_there):
             self._returns[event.service, event.path] += 1
         before.append(event)
-        return self._returns[event.service, event.path] > MOST_RETURNS
+        return self._returns[event.service, event.path] > MAX_RETURNS
 
     def _verdict(self, event: Event, what: str) -> str:
         return (

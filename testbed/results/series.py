@@ -21,7 +21,7 @@ from traffic.services import StreamId
 Steps = tuple[list[float], list[float]]
 """Moments, and the Mbit/s that hold from each."""
 
-_MOST_STEPS = 1000
+_MAX_STEPS = 1000
 
 
 class SeriesKey(NamedTuple):
@@ -140,9 +140,9 @@ def capacity_steps(
 
 def thinned(moments_s: list[float], mbits: list[float], end_s: float) -> Steps:
     """With more steps than a chart has pixels, each pixel shows its lowest and then its last."""
-    if len(moments_s) <= _MOST_STEPS:
+    if len(moments_s) <= _MAX_STEPS:
         return moments_s, mbits
-    pixel_s, times_s, values = end_s / _MOST_STEPS, [], []
+    pixel_s, times_s, values = end_s / _MAX_STEPS, [], []
     for pixel, steps in groupby(zip(moments_s, mbits, strict=True), lambda s: s[0] // pixel_s):
         within = [mbit for _, mbit in steps]
         times_s += [pixel * pixel_s, (pixel + 0.5) * pixel_s]

@@ -22,7 +22,7 @@ MAX_BYTES = 8 << 20
 MAX_DEPTH = 20
 MAX_VALUES = 1_000_000
 """With aliases expanded."""
-_MOST_ERRORS = 10
+_MAX_ERRORS = 10
 _NULLS = ("", "~", "null")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
@@ -65,7 +65,7 @@ class Document:
         try:
             return model.model_validate(data)
         except ValidationError as error:
-            faults = [str(self._explain(at, each)) for each in error.errors()[:_MOST_ERRORS]]
+            faults = [str(self._explain(at, each)) for each in error.errors()[:_MAX_ERRORS]]
             raise BadInput("\n".join(faults)) from error
 
     def _explain(self, at: Key, error: ErrorDetails) -> BadInput:

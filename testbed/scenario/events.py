@@ -14,10 +14,10 @@ def event_changes(
     """If `live`, a capacity that a lab cannot play is refused."""
     if event.node:
         links = [dlink.link for dlink in network.outgoing[network.node(event.node).name]]
-    elif event.risk and event.risk not in network.risk_groups:
-        raise BadInput(unknown("shared-risk group", event.risk, network.risk_groups))
+    elif event.risk and event.risk not in network.srlg_links:
+        raise BadInput(unknown("shared-risk group", event.risk, network.srlg_links))
     else:
-        links = network.risk_groups[event.risk] if event.risk else [event.link or ""]
+        links = network.srlg_links[event.risk] if event.risk else [event.link or ""]
     for link in links if event.state is LinkState.OBSCURED else ():
         if not isinstance(network.link(link).budget, Optics):
             raise BadInput(f"only an optical link can be obscured, and {link} is not one")

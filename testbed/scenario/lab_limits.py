@@ -11,21 +11,21 @@ from topologies.network import Network
 from topologies.units import rate_text
 from traffic.services import Service
 
-LEAST_CAPACITY_BPS = 64
+MIN_CAPACITY_BPS = 64
 """Each HTB leaf has this rate of its own. Below 44 bit/s, HTB's 32-bit burst time overflows."""
-MOST_CAPACITY_BPS = (2**32 - 1) * 1e6
+MAX_CAPACITY_BPS = (2**32 - 1) * 1e6
 """ETH-BN gives a capacity in 32 bits of Mbit/s."""
 _SURELY_FITS_BYTES = 2**28
 
 
 def capacity_fault(capacity_bps: float | None, scale: float) -> str | None:
     """Says why a lab cannot give a link this capacity, which has been scaled already."""
-    if not capacity_bps or LEAST_CAPACITY_BPS <= capacity_bps <= MOST_CAPACITY_BPS:
+    if not capacity_bps or MIN_CAPACITY_BPS <= capacity_bps <= MAX_CAPACITY_BPS:
         return None
     played = _as_played(capacity_bps, scale)
-    if capacity_bps < LEAST_CAPACITY_BPS:
-        return f"{played}, but a live lab cannot shape a link below {LEAST_CAPACITY_BPS} bit/s"
-    return f"{played}, but a live lab cannot signal more than {rate_text(MOST_CAPACITY_BPS)}"
+    if capacity_bps < MIN_CAPACITY_BPS:
+        return f"{played}, but a live lab cannot shape a link below {MIN_CAPACITY_BPS} bit/s"
+    return f"{played}, but a live lab cannot signal more than {rate_text(MAX_CAPACITY_BPS)}"
 
 
 def _as_played(rate_bps: float, scale: float) -> str:

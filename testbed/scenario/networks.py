@@ -10,7 +10,7 @@ from testbed.scenario.network_format import LinkEntry, ModeEntry, OpticalEntry
 from testbed.scenario.weather_format import Position
 from topologies.budgets import Optics, Radio
 from topologies.errors import BadInput, unknown
-from topologies.modems import BUNDLED, Mode, Modem
+from topologies.modems import BUNDLED, AcmMode, Modem
 from topologies.names import unused
 from topologies.network import Link, Network, Node, Point, QueueSize, origin_of, project
 from topologies.units import rate_text
@@ -70,7 +70,7 @@ def _sides(entry: LinkEntry) -> tuple[LinkEntry, LinkEntry]:
 def _modem(name: str, entries: list[ModeEntry]) -> Modem:
     modes = sorted(
         (
-            Mode(entry.name or rate_text(entry.capacity), entry.threshold, entry.capacity)
+            AcmMode(entry.name or rate_text(entry.capacity), entry.threshold, entry.capacity)
             for entry in entries
         ),
         key=lambda mode: mode.threshold_dbm,
@@ -121,7 +121,7 @@ def _link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], scale: float
                 radio.losses,
             )
     elif entry.optical and entry.capacity:
-        modem = Modem("optical", (Mode("light", -entry.optical.margin, entry.capacity),)).scaled(
+        modem = Modem("optical", (AcmMode("light", -entry.optical.margin, entry.capacity),)).scaled(
             scale
         )
         budget = Optics(entry.optical.wavelength)
@@ -136,7 +136,7 @@ def _link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], scale: float
         delay_s=entry.delay,
         loss=entry.loss,
         cost=entry.cost,
-        risks=tuple(dict.fromkeys(entry.risks)),
+        srlgs=tuple(dict.fromkeys(entry.risks)),
         modem=modem,
         budget=budget,
         length_m=entry.length,

@@ -12,8 +12,8 @@ from topologies.names import unused
 from topologies.network import Network, Point
 from traffic import matrices
 
-MOST_SERVICES = 60_000
-_LEAST_BPS = 1000
+MAX_SERVICES = 60_000
+_MIN_BPS = 1000
 
 
 def _shape(entry: GenerateEntry) -> generators.Shape:
@@ -61,10 +61,8 @@ def write_out_matrix(document: Document, file: ScenarioFile, network: Network) -
             matrix = matrices.to_gateway(
                 network, entry.gateway and network.node(entry.gateway).name
             )
-    elif sum(len(island) * (len(island) - 1) for island in network.islands) > MOST_SERVICES:
-        raise document.fault(
-            ("matrix",), f"it would exceed the limit of {MOST_SERVICES:,} services"
-        )
+    elif sum(len(island) * (len(island) - 1) for island in network.islands) > MAX_SERVICES:
+        raise document.fault(("matrix",), f"it would exceed the limit of {MAX_SERVICES:,} services")
     elif entry.pattern == "gravity":
         matrix = matrices.gravity(network, entry.seed)
     else:
@@ -74,7 +72,7 @@ def write_out_matrix(document: Document, file: ScenarioFile, network: Network) -
     for (src, dst), share in matrix.items():
         names.add(name := unused(f"{src}-{dst}", names))
         rates = {
-            key: f"{max(rate_bps * share, _LEAST_BPS) / 1e6:.6g}Mbit"
+            key: f"{max(rate_bps * share, _MIN_BPS) / 1e6:.6g}Mbit"
             for key, rate_bps in (("rate", entry.rate), ("reverse_rate", entry.reverse_rate))
             if rate_bps
         }

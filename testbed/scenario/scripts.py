@@ -21,17 +21,17 @@ from topologies.budgets import Optics, Radio
 from topologies.errors import BadInput, some
 from topologies.instants import instant_text, parse_instant
 from topologies.network import Link, Network, Point
-from topologies.timeline import Cause, Change, LinkState, follow_levels
+from topologies.timeline import Change, ChangeSource, LinkState, follow_levels
 from topologies.weather.cells import Cell, Climate, sigma_for_peak_m
 from topologies.weather.clouds import Cloud, of_cell, of_radar
 from topologies.weather.fades import Fades, Sky
 from topologies.weather.measured import Levels, open_levels, read_levels
-from topologies.weather.obscurations import blind_spells, random_patches
+from topologies.weather.obscurations import obscured_intervals, random_patches
 from topologies.weather.radar import Radar, read_grid, read_radar_netcdf, read_radar_table
 from topologies.weather.sampling import Sampling
 
-MOST_STEPS = 20_000_000
-MOST_RANDOM_CELLS = 1_000_000
+MAX_STEPS = 20_000_000
+MAX_RANDOM_CELLS = 1_000_000
 _DAY_S = 86_400
 
 
@@ -143,16 +143,18 @@ class Weather:
             disc = Cell(1, centre, radius_m, disc=True, start_s=start_s, end_s=end_s)
             self.clouds.append(of_cell(disc, speed, duration_s))
         for link in links:
-            for start_s, end_s in blind_spells(patches, *self._sites([link])):
+            for start_s, end_s in obscured_intervals(patches, *self._sites([link])):
                 for dlink in link.directed_links:
                     yield Change(
-                        start_s / speed, dlink, state=LinkState.OBSCURED, cause=Cause.WEATHER
+                        start_s / speed, dlink, state=LinkState.OBSCURED, cause=ChangeSource.WEATHER
                     )
-                    yield Change(end_s / speed, dlink, state=LinkState.UP, cause=Cause.WEATHER)
+                    yield Change(
+                        end_s / speed, dlink, state=LinkState.UP, cause=ChangeSource.WEATHER
+                    )
 
     def _bound(self, key: str, cells: float) -> None:
-        if cells > MOST_RANDOM_CELLS:
-            cause = f"that would make over {MOST_RANDOM_CELLS:,} of them"
+        if cells > MAX_RANDOM_CELLS:
+            cause = f"that would make over {MAX_RANDOM_CELLS:,} of them"
             raise self._document.fault(("weather", key, "every"), cause)
 
     def _measured(self, with_levels: bool) -> Iterator[Change]:
@@ -184,8 +186,8 @@ class Weather:
         rains, fogs = bool(entry.rain or entry.storms or radar), bool(entry.fog or entry.fog_banks)
         if not (rains or fogs):
             return
-        if span_s / step_s > MOST_STEPS:
-            cause = f"it would take over {MOST_STEPS:,} steps; give a longer `step`"
+        if span_s / step_s > MAX_STEPS:
+            cause = f"it would take over {MAX_STEPS:,} steps; give a longer `step`"
             raise self._document.fault(("weather",), cause)
         measured = entry.measured.columns if entry.measured else {}
         radios = [

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 _SETTLED = 1e-7
-_MOST_ROUNDS = 200
+_MAX_ROUNDS = 200
 _A_BIT = 1.0
 _BY_FLOW = (
     "offered_bps",
@@ -91,7 +91,7 @@ class Fluid:
         """Load on a hop depends on the hops before it, and in a ring they on it: so iterate."""
         room_bps, air = self.room_bps[:, None], self.air[self._dlinks]
         through = np.ones_like(self.backlog_bits)
-        for round_ in range(_MOST_ROUNDS):
+        for round_ in range(_MAX_ROUNDS):
             passed = np.cumprod(through.ravel()[self._queues] * air, axis=1)
             self.loads_bps[:, 0] = self.offered_bps
             self.loads_bps[:, 1:] = self.offered_bps[:, None] * passed[:, :-1]

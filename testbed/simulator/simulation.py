@@ -61,9 +61,8 @@ class Simulation:
     def __init__(self, scenario: Scenario, on_progress: Callable[[float], None] = lambda _: None):
         self._on_progress = on_progress
         self.scenario = scenario
-        self._world = world = World(scenario)
+        self.world = world = World(scenario)
         self._scheduler = scheduler = world.scheduler
-        self.fib = world.fib
         self._traffic = world.traffic
         self._meters = Meters(world.traffic)
         self._needs_rates = bool(scenario.controller and scenario.controller.needs_rates)
@@ -84,7 +83,7 @@ class Simulation:
         self._queue_limit_s = math.inf  # when some queue next becomes full or empty
 
     def _start_agents(self) -> None:
-        scenario, world = self.scenario, self._world
+        scenario, world = self.scenario, self.world
         for node in world.network.nodes:
             site = Site(
                 node,
@@ -116,7 +115,7 @@ class Simulation:
         except KeyboardInterrupt:
             pass
         end_s = self._scheduler.now_s
-        self._world.catch_up()
+        self.world.catch_up()
         outages = self._meters.outages(end_s)
         self._recording.add(self._meters.sample(end_s, outages))
         self._recording.ending = Ending(
@@ -130,7 +129,7 @@ class Simulation:
             self._meters.loss_times(end_s),
             None,
         )
-        return summarise(self.scenario, self._recording, self._world.events, failure, log.text())
+        return summarise(self.scenario, self._recording, self.world.events, failure, log.text())
 
     def _play(self) -> str | None:
         """Plays to the end, or else returns what oscillates."""
@@ -142,10 +141,10 @@ class Simulation:
         while True:
             while scheduler.fire_next():
                 pass
-            if watched < len(self._world.events):
-                if oscillation := watch.observe(self._world.events[watched:]):
+            if watched < len(self.world.events):
+                if oscillation := watch.observe(self.world.events[watched:]):
                     return oscillation
-                watched = len(self._world.events)
+                watched = len(self.world.events)
             if self._traffic.stale or scheduler.now_s >= self._queue_limit_s:
                 self._solve()
             if scheduler.now_s >= end_s:
@@ -154,22 +153,22 @@ class Simulation:
             scheduler.now_s = min(end_s, self._queue_limit_s, end_s if next_s is None else next_s)
 
     def _apply_flow_events(self) -> None:
-        self._world.catch_up()
+        self.world.catch_up()
         while self._flow_events and self._flow_events[0].at_s <= self._scheduler.now_s:
             self._traffic.apply_flow_event(self._flow_events.popleft())
         self._traffic_timer.set(self._flow_events[0].at_s if self._flow_events else None)
 
     def _solve(self) -> None:
         now_s = self._scheduler.now_s
-        self._world.catch_up()
+        self.world.catch_up()
         self._traffic.solve()
         self._meters.observe(now_s)
         self._queue_limit_s = max(
             now_s + self._traffic.fluid.until_queue_limit_s(), math.nextafter(now_s, math.inf)
         )
-        if self._needs_rates or (self.scenario.balancer and self._world.sessions):
+        if self._needs_rates or (self.scenario.balancer and self.world.sessions):
             self._meter_timer.no_later_than(now_s + METERING_S)
-        for dlink, (timer, period_s) in self._world.queue_polls.items():
+        for dlink, (timer, period_s) in self.world.queue_polls.items():
             if timer.at_s is None and self._traffic.is_queueing(dlink):
                 timer.after(period_s)
 
@@ -184,39 +183,39 @@ class Simulation:
     def _apply(self, change: Change) -> tuple[DirectedLink, RadioStatus]:
         dlink, old = change.dlink, self._radios[change.dlink]
         new = self._radios[dlink] = old.after(change)
-        self._world.events += new.events_since(old, dlink, self._scheduler.now_s)
-        if self._world.management:
-            self._world.management.on_change(dlink, old, new)
+        self.world.events += new.events_since(old, dlink, self._scheduler.now_s)
+        if self.world.management:
+            self.world.management.on_change(dlink, old, new)
         if new.passes != old.passes:
-            self._world.catch_up()
+            self.world.catch_up()
             self._traffic.set_passing(dlink, new.passes)
-            self._world.oam.set_dead(dlink, not new.passes)
+            self.world.oam.set_dead(dlink, not new.passes)
             for target in self.scenario.planned.bfd_over(dlink):
-                self._world.sessions[target].block(dlink, "air", not new.passes)
+                self.world.sessions[target].block(dlink, "air", not new.passes)
         if (down := new.state is LinkState.DOWN) != (old.state is LinkState.DOWN):
             self._scheduler.timer(
-                partial(self._world.agents[dlink.src].on_carrier, dlink, down)
+                partial(self.world.agents[dlink.src].on_carrier, dlink, down)
             ).after(RADIO_S)
         return dlink, new
 
     def _notify(self, changed: list[tuple[DirectedLink, RadioStatus]]) -> None:
         for dlink, status in changed:
-            self._world.agents[dlink.src].on_radio(dlink, status.report)
+            self.world.agents[dlink.src].on_radio(dlink, status.notification)
 
     def _meter(self) -> None:
-        if self._world.management:
+        if self.world.management:
             offered_bps = map(self._traffic.offered_bps, (False, True))
             rates = RateNotification(self._traffic.carried_bps(), *offered_bps)
-            self._world.management.agent.handle(rates)
+            self.world.management.agent.handle(rates)
         inflow_bps, dlinks = self._traffic.fluid.inflow_bps, self.scenario.network.directed_links
         changed = np.flatnonzero(np.abs(inflow_bps - self._metered_bps)[:-1].max(axis=1) >= 1)
         self._metered_bps = inflow_bps
         for node in dict.fromkeys(dlinks[i].src for i in changed.tolist()):
-            self._world.agents[node].balancer.on_rates()
+            self.world.agents[node].balancer.on_rates()
 
     def _sample(self) -> None:
         now_s, duration_s = self._scheduler.now_s, self.scenario.duration_s
-        self._world.catch_up()
+        self.world.catch_up()
         self._recording.add(self._meters.sample(now_s))
         period_s = sample_period_s(duration_s)
         next_s = len(self._recording.times_s) * period_s

@@ -6,7 +6,7 @@ import numpy as np
 
 from routing.fib import Fib
 from routing.forwarding import ForwardingState, LspId, PathShare, Role
-from routing.forwarding.packets import EVENLY, MOST_HOPS
+from routing.forwarding.packets import EVENLY, MAX_HOPS
 from testbed.results.recording import StreamRole
 from testbed.simulator.fluid import Flow, Fluid
 from topologies.network import DirectedLink, Network, Path
@@ -124,7 +124,7 @@ class Traffic:
         self.flow_roles = np.array([roles[role] for role, _, _ in self._flows], int)
         self.delivering = np.array([delivers for _, _, delivers in self._flows], bool)
         self.looping = np.array(
-            [not ok and len(path) == MOST_HOPS for _, path, ok in self._flows], bool
+            [not ok and len(path) == MAX_HOPS for _, path, ok in self._flows], bool
         )
 
     def follow(self, old: ForwardingState, state: ForwardingState) -> None:
@@ -146,7 +146,7 @@ class Traffic:
         for taken in state.path_shares(stream, flows, None, calling, self._repairing):
             if not taken.share:
                 continue
-            if not taken.delivers and len(taken.path) < MOST_HOPS:
+            if not taken.delivers and len(taken.path) < MAX_HOPS:
                 self.stranded.add(stream.id)
             if replicas := transport.replicas(taken.role):
                 yield from self._both_copies(taken, replicas)

@@ -18,7 +18,7 @@ from routing.hybrid.model import Demand, Spans
 from routing.hybrid.planning import Routing, reserve
 from testbed.studies.tables import Cell, Headline, Trial
 from topologies.network import Link, Network, Node, Path, Point
-from topologies.weather.obscurations import Spell, blind_spells, random_patches
+from topologies.weather.obscurations import Spell, obscured_intervals, random_patches
 from traffic.calls import arrivals
 
 SEEDS = 10
@@ -109,7 +109,9 @@ def trial(seed: int) -> Trial:
     corners = [Point(0, 0), Point(SIDE_M, SIDE_M)]
     patches = list(random_patches(corners, SPAN_S, 10, (5, 10), (0.05, 0.1), seed))
     fog = {
-        name: blind_spells(patches, *filter(None, (network.nodes[n].position for n in link.ends)))
+        name: obscured_intervals(
+            patches, *filter(None, (network.nodes[n].position for n in link.ends))
+        )
         for name, link in network.links.items()
     }
     figures: Trial = {}

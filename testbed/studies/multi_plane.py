@@ -33,7 +33,7 @@ PEAK_BPS = {"T1": 330e6, "T2": 480e6}
 LOADS = 1, 4
 """Multiples of that. The paper's own load hardly fills these networks."""
 PACKET_BYTES, QUEUE = 1000, QueueSize(50, "packets")
-MOST_LINK_FAILURE = 0.02
+MAX_LINK_FAILURE = 0.02
 
 Pair = tuple[str, str]
 Paths = Mapping[Pair, Mapping[str, Path]]
@@ -161,7 +161,7 @@ def _plan(network: Network, edge: list[str], gateway: str | None) -> dict[str, P
 def _offline(
     network: Network, edge: list[str], plans: Mapping[str, Paths], chance: random.Random
 ) -> dict[str, float]:
-    failure = {name: MOST_LINK_FAILURE * chance.random() for name in network.links}
+    failure = {name: MAX_LINK_FAILURE * chance.random() for name in network.links}
     figures: dict[str, float] = {"planes": len(plans["mpr"][GATEWAY, edge[0]])}
     for scheme in ("mpr", "k-paths"):
         demands = [plans[scheme][GATEWAY, router].values() for router in edge]

@@ -16,7 +16,7 @@ from topologies.network import LinkMetric
 
 MINUTES_A_YEAR = 365.25 * 24 * 60
 LONG_WEATHER_S = 86_400
-_MOST_BLAMED = 10
+_MAX_BLAMED = 10
 
 
 class ServiceSummary(BaseModel):
@@ -124,7 +124,7 @@ def _blame(done: Sequence[RunFigures], long: bool) -> list[Blame]:
             if long
             else None,
         )
-        for link, packets in lost.most_common(_MOST_BLAMED)
+        for link, packets in lost.most_common(_MAX_BLAMED)
     ]
 
 

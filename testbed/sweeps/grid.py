@@ -29,7 +29,7 @@ from topologies.network import LinkMetric
 from topologies.tables import MAX_BYTES
 from topologies.text import read_bytes
 
-MOST_RUNS = 100_000
+MAX_RUNS = 100_000
 _LOG_LINES = 200  # of each run's plug-in output, since the journal holds them all
 
 
@@ -169,8 +169,8 @@ def _as_written(
     plugins: tuple[PluginFile, ...],
 ) -> Iterator[Run]:
     """A point in which nothing is random is simulated only once."""
-    if len(schemes) * math.prod(map(len, axes.values())) * seeds > MOST_RUNS:
-        raise BadInput(f"that would make over {MOST_RUNS:,} runs")
+    if len(schemes) * math.prod(map(len, axes.values())) * seeds > MAX_RUNS:
+        raise BadInput(f"that would make over {MAX_RUNS:,} runs")
     digest = cache(lambda path: hashlib.sha256(read_bytes(path, 8 * MAX_BYTES)).hexdigest())
     for label, chosen in product(schemes, product(*axes.values())):
         values = dict(zip(axes, chosen, strict=True))

@@ -7,18 +7,18 @@ from testbed.sweeps import wording
 from testbed.sweeps.format import Sweep
 
 TEMPLATE = FOLDER / "sweep.html.jinja"
-_MOST_BARS = 60
+_MAX_BARS = 60
 
 
 def render_sweep(sweep: Sweep) -> str:
     lost = {
         wording.label(point): share
-        for point in sweep.points[:_MOST_BARS]
+        for point in sweep.points[:_MAX_BARS]
         if (share := wording.lost_percent(point.delivered))
     }
     charts = {"Packets lost, %": lost}
     if sweep.ranked_by == "goodput_mbit":
-        points = sweep.points[:_MOST_BARS]
+        points = sweep.points[:_MAX_BARS]
         goodputs = {wording.label(p): p.goodput_mbit for p in points if p.goodput_mbit}
         charts = {"Goodput, Mbit/s": goodputs}
     warnings = [f"{wording.label(p)}: {each}" for p in sweep.points for each in p.warnings]

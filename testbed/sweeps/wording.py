@@ -12,7 +12,7 @@ from testbed.sweeps.format import Failure, Point, Sweep
 from testbed.sweeps.grid import Run, RunFigures
 from topologies.errors import some
 
-_MOST_SERVICES, _MOST_LINKS, _MOST_DEPARTURES = 8, 3, 4
+_MAX_SERVICES, _MAX_LINKS, _MAX_DEPARTURES = 8, 3, 4
 
 
 class Table(NamedTuple):
@@ -49,8 +49,8 @@ def notes(runs: Sequence[Run]) -> list[str]:
         if len(same) < len(runs):
             names = [f"({name})" for name in dict.fromkeys(map(label, same))]
             which = f"The link metric is {metric} for {some(names, 4)}."
-        lines += [which, *departures[:_MOST_DEPARTURES]]
-        if more := departures[_MOST_DEPARTURES:]:
+        lines += [which, *departures[:_MAX_DEPARTURES]]
+        if more := departures[_MAX_DEPARTURES:]:
             lines.append(f"The same holds for {wording.counted(len(more), 'more point')}.")
     if speeds := sorted({run.weather_speed for run in runs} - {1}):
         lines += map(distortion_text, speeds)
@@ -137,7 +137,7 @@ def tables(sweep: Sweep) -> Iterator[Table]:
         worst = sorted(
             point.services.items(), key=lambda s: s[1].delivered.mean if s[1].delivered else 2
         )
-        for name, each in worst[:_MOST_SERVICES]:
+        for name, each in worst[:_MAX_SERVICES]:
             rows.append([label(point), name, _text(lost_percent(each.delivered))])
             if long:
                 share = wording.percent(each.availability.mean if each.availability else None)
@@ -149,7 +149,7 @@ def tables(sweep: Sweep) -> Iterator[Table]:
         [label(point), each.link, f"{100 * each.share:.1f}"]
         + [f"{each.outage_minutes_a_year or 0:.1f}"] * long
         for point in sweep.points
-        for each in point.blame[:_MOST_LINKS]
+        for each in point.blame[:_MAX_LINKS]
     ]
     headings = ["", "Link", "Share of the loss, %"] + ["Outages, service-min a year"] * long
     if rows:

@@ -123,7 +123,7 @@ def test_check_says_what_a_hold_off_can_ride_out(scenario, hold_off, limit):
     assert limit in held.notes[0]
     advised = scenario(**TRIANGLE, scheme=protection(bfd=advised_bfd(scenario, hold_off)))
     before, after = (each.planned.protection_groups["s"] for each in (held, advised))
-    assert before.hold_off_s < after.detection_s < 1.02 * before.hold_off_s
+    assert before.hold_off_s < after.bfd.detection_s < 1.02 * before.hold_off_s
     assert not advised.notes
 
 
@@ -145,9 +145,12 @@ def test_only_a_balancer_that_suppresses_bfd_returns_to_a_failed_working_path(
 def test_a_simulated_forced_switch_ends_when_the_protection_path_fails(scenario, architecture):
     scheme, cut = protection(architecture=architecture), event(1, "p", state="cut")
     simulation = Simulation(scenario(**TRIANGLE, scheme=scheme, events=[cut], duration="4s"))
-    source = simulation.agents["a"].ends["s"]
+
+    def operate(command):
+        simulation.world.agents["a"].ends["s"].operate(COMMANDS[command])
+
     for at_s, command in ((0.5, "force"), (2, "clear")):
-        simulation.scheduler.timer(lambda c=command: source.operate(COMMANDS[c])).set(at_s)
+        simulation.world.scheduler.timer(lambda c=command: operate(c)).set(at_s)
     results = simulation.run().results
     assert (switches(results), alarms(results)) == ([("s", "protection"), ("s", "working")], [])
     assert results.services["s"].longest_gap_ms < 20

@@ -84,7 +84,7 @@ def test_after_a_failure_lsps_move_and_are_protected_again(network, data, backup
 
 def test_a_bypass_avoids_what_it_is_asked_to():
     network = drawn("ab bz ac cb ad de eb af fg gh hz")
-    shared = {name: replace(network.links[name], risks=("duct",)) for name in ("ab", "ac")}
+    shared = {name: replace(network.links[name], srlgs=("duct",)) for name in ("ab", "ac")}
     network = replace(network, links=network.links | shared)
     for against, way in ((["link"], "acbz"), (["risk-group"], "adebz"), (["node"], "afghz")):
         assert way_round(FastReroute(against=against).plan(network, A_TO_Z), network, "ab") == way

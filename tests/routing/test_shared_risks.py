@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import testbed
-from routing import risks
+from routing import srlgs
 from routing.disjoint import DisjointSearch
 from routing.paths import PathFinder
 from routing.schemes import SCHEMES
@@ -26,7 +26,7 @@ OPTIONS = {"k-paths": {"k": 2}, "mpr": {"max_x": 2}}
 
 def at_risk(network, **groups):
     links = {
-        name: replace(link, risks=tuple(r for r, names in groups.items() if name in names.split()))
+        name: replace(link, srlgs=tuple(r for r, names in groups.items() if name in names.split()))
         for name, link in network.links.items()
     }
     return replace(network, links=links)
@@ -50,7 +50,7 @@ def every_path(network, src="a", dst="b"):
 
 
 def shared(network, *paths):
-    groups = network.risk_groups.items()
+    groups = network.srlg_links.items()
     return {r for r, links in groups if all(any(h.link in links for h in p) for p in paths)}
 
 
@@ -138,7 +138,7 @@ def test_the_shortest_path_is_given_up_where_it_shares_a_risk_with_every_other(n
 
 
 def test_a_search_that_gives_up_still_gives_a_pair_and_a_note(monkeypatch):
-    monkeypatch.setattr(risks, "MOST_BRANCHES", 1)
+    monkeypatch.setattr(srlgs, "MAX_BRANCHES", 1)
     paths, noted = planned("linear-protection", testbed.load(CASE).network)
     assert (list(map(spelled, paths)), noted) == (["apb", "aqb"], True)
 

@@ -14,7 +14,7 @@ from testbed.studies import hybrid as study
 from testbed.studies.tables import Cell
 from tests.support import cli, event, on_a_fair_run, play, service, shared, tshark, write_scenario
 from topologies.network import Point
-from topologies.weather.obscurations import Patch, blind_spells, random_patches
+from topologies.weather.obscurations import Patch, obscured_intervals, random_patches
 from traffic.calls import arrivals, draw_calls
 
 
@@ -191,7 +191,7 @@ def test_a_patch_blinds_the_links_that_it_touches_for_as_long_as_any_does():
         Patch(spell, Point(x, 90), 100)
         for spell, x in (((0, 5), 0), ((3, 9), 500), ((20, 21), 1100), ((30, 31), 1040))
     ]
-    assert blind_spells(patches, Point(0, 0), Point(1000, 0)) == [(0, 9), (30, 31)]
+    assert obscured_intervals(patches, Point(0, 0), Point(1000, 0)) == [(0, 9), (30, 31)]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 
 import testbed
 from testbed.lab.machine import require_lab
-from testbed.scenario.lab_limits import LEAST_CAPACITY_BPS, MOST_CAPACITY_BPS
+from testbed.scenario.lab_limits import MAX_CAPACITY_BPS, MIN_CAPACITY_BPS
 from tests.support import cli, event, ring, service, write_scenario
 from topologies.errors import BadInput
 
@@ -60,7 +60,7 @@ def test_run_exits_with_status_2_on_what_simulate_still_plays(tmp_path):
 @pytest.mark.untimed
 @pytest.mark.parametrize(
     ("scale", "limit_bps", "beyond"),
-    [(2**-10, LEAST_CAPACITY_BPS, 0.5), (1000, MOST_CAPACITY_BPS, 2)],
+    [(2**-10, MIN_CAPACITY_BPS, 0.5), (1000, MAX_CAPACITY_BPS, 2)],
 )
 def test_a_lab_plays_a_capacity_at_its_limit_and_refuses_one_beyond(
     tmp_path, scale, limit_bps, beyond

@@ -13,10 +13,10 @@ import testbed
 from agents.radios import RadioStatus
 from testbed.dashboard.actions import ActionHandler
 from tests.support import ROOT, event, play, until
-from tests.topologies.test_weather import dlink
+from tests.topologies.test_weather import radio_hop
 from topologies.errors import BadInput
 from topologies.network import DirectedLink
-from topologies.timeline import Cause, Change, LinkState
+from topologies.timeline import Change, ChangeSource, LinkState
 
 FOG_AFTER_CUT = ROOT / "tests/data/cases/fog-after-cut.yaml"
 HOP = DirectedLink("hop", "west", "east")
@@ -71,12 +71,14 @@ def test_a_state_event_and_a_fog_each_last_their_own_time():
 )
 def test_the_lower_of_an_events_capacity_and_the_rains_holds(scenario, events, expected):
     events = [event(at_s, capacity=capacity) for at_s, capacity in events.items()]
-    loaded = scenario(network=dlink(), weather=RAIN, events=events, scheme="none", duration="8s")
+    loaded = scenario(
+        network=radio_hop(), weather=RAIN, events=events, scheme="none", duration="8s"
+    )
     assert story(testbed.simulate(loaded), "capacity") == expected
 
 
 def test_a_measured_level_above_the_clear_skys_survives_an_event_that_restores_the_link():
-    better = CLEAR.after(Change(0, HOP, 200, level_dbm=-40, cause=Cause.WEATHER))
+    better = CLEAR.after(Change(0, HOP, 200, level_dbm=-40, cause=ChangeSource.WEATHER))
     limited = better.after(Change(0, HOP, 50))
     assert (limited.report.capacity_bps, limited.report.level_dbm) == (50, -40)
     assert limited.after(Change(0, HOP, 100)).report == better.report
@@ -89,9 +91,9 @@ def changes_of(cause, capacities, states):
 
 @given(
     st.lists(
-        changes_of(Cause.EVENT, [0, 30, 60, 100], LinkState)
-        | changes_of(Cause.WEATHER, [0, 40, 100], [LinkState.UP, LinkState.OBSCURED])
-        | changes_of(Cause.DASHBOARD_CELL, [0, 40, 100, math.inf], [])
+        changes_of(ChangeSource.EVENT, [0, 30, 60, 100], LinkState)
+        | changes_of(ChangeSource.WEATHER, [0, 40, 100], [LinkState.UP, LinkState.OBSCURED])
+        | changes_of(ChangeSource.DASHBOARD_CELL, [0, 40, 100, math.inf], [])
     )
 )
 def test_a_hop_is_as_bad_as_its_worst_cause_would_make_it_alone(changes):
@@ -128,12 +130,16 @@ class FakeLab:
     def reaches(self, mbit, level_dbm):
         expected = pytest.approx((mbit * 1e6, level_dbm), abs=0.15)
         until(
-            lambda: (self.status.report.capacity_bps, self.status.report.level_dbm) == expected, 5
+            lambda: (
+                (self.status.notification.capacity_bps, self.status.notification.level_dbm)
+                == expected
+            ),
+            5,
         )
 
 
 def test_the_dashboards_cell_adds_its_rain_rate_to_the_scenarios_as_that_comes_and_goes(scenario):
-    loaded = scenario(network=dlink(), weather=DRIZZLE, scheme="none", duration="8s")
+    loaded = scenario(network=radio_hop(), weather=DRIZZLE, scheme="none", duration="8s")
     lab = FakeLab(loaded)
     hands = ActionHandler(loaded, lab)
     hands.act(CELL)
@@ -150,7 +156,7 @@ def test_the_dashboards_cell_adds_its_rain_rate_to_the_scenarios_as_that_comes_a
 
 def test_the_scenarios_rain_is_not_added_on_a_link_with_measured_levels(scenario, tmp_path):
     (tmp_path / "levels.csv").write_text("time,a\n2020-01-01T00:00Z,-37\n2020-01-01T00:01Z,-37\n")
-    network = dlink()
+    network = radio_hop()
     network["links"].append(network["links"][0] | {"name": "other"})
     weather = DRIZZLE | {"measured": {"file": "levels.csv", "columns": {"hop": "a"}}}
     loaded = scenario(network=network, weather=weather, scheme="none")
@@ -165,7 +171,7 @@ def test_the_scenarios_rain_is_not_added_on_a_link_with_measured_levels(scenario
 @pytest.mark.root
 def test_in_a_lab_hands_weather_and_the_cell_combine_and_a_replay_keeps_only_the_cell(lab_of):
     weather = {"rain": [{"peak": "5mm/h"}, {"peak": "10mm/h", "from": "0.3s"}]}
-    lab = lab_of(network=dlink(), weather=weather, scheme="none", duration="0.6s")
+    lab = lab_of(network=radio_hop(), weather=weather, scheme="none", duration="0.6s")
     hands = ActionHandler(lab.scenario, lambda method, *arguments: getattr(lab, method)(*arguments))
 
     def mbit():
@@ -183,16 +189,16 @@ def test_in_a_lab_hands_weather_and_the_cell_combine_and_a_replay_keeps_only_the
     lab.link("hop", capacity="5Mbit", state="cut")
     again = play(lab)
     assert ([rate for _, rate in story(again, "capacity")], story(again, "state")) == ([100], [])
-    lab.change([Change(0, HOP, 10e6, cause=Cause.DASHBOARD_CELL)])
+    lab.change([Change(0, HOP, 10e6, cause=ChangeSource.DASHBOARD_CELL)])
     assert [rate for _, rate in story(play(lab), "capacity")] == [10]
 
 
 def test_an_override_clears_only_the_part_of_the_weather_that_it_sets():
-    foggy = CLEAR.after(Change(0, HOP, 10, LinkState.OBSCURED, cause=Cause.WEATHER))
+    foggy = CLEAR.after(Change(0, HOP, 10, LinkState.OBSCURED, cause=ChangeSource.WEATHER))
     for change, capacity_bps, state in (
         (Change(1, HOP, state=LinkState.UP), 10, LinkState.UP),
         (Change(1, HOP, 50), 50, LinkState.OBSCURED),
-        (Change(1, HOP, 50, cause=Cause.DASHBOARD_CELL), 10, LinkState.OBSCURED),
+        (Change(1, HOP, 50, cause=ChangeSource.DASHBOARD_CELL), 10, LinkState.OBSCURED),
     ):
         status = foggy.overridden_by(change)
-        assert (status.report.capacity_bps, status.state) == (capacity_bps, state)
+        assert (status.notification.capacity_bps, status.state) == (capacity_bps, state)

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from topologies.errors import BadInput
-from topologies.modems import Mode, Modem
+from topologies.modems import AcmMode, Modem
 from topologies.network import Link, project
 from topologies.timeline import follow_levels
 from topologies.weather.measured import open_levels, read_levels
 
 CLEAN = "time,hop é\n2022-08-19T04:40:00Z,-60.5\n2022-08-19T04:41:00Z,\n2022-08-19T04:42:00Z,-80\n"
 START = 1660884000  # date -ud 2022-08-19T04:40 +%s
-MODEM = Modem("m", (Mode("low", -80, 10e6), Mode("high", -65, 100e6)))
+MODEM = Modem("m", (AcmMode("low", -80, 10e6), AcmMode("high", -65, 100e6)))
 
 
 def read(tmp_path, content, **options):

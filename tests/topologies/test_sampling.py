@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import testbed
 from tests.support import ROOT
-from tests.topologies.test_weather import ALPHA, K, capacities, dlink
+from tests.topologies.test_weather import ALPHA, K, capacities, radio_hop
 from topologies.network import Point
 from topologies.weather.cells import Cell, Climate
 from topologies.weather.sampling import Sampling
@@ -41,7 +41,7 @@ def test_rain_shorter_than_a_step_lasts_as_long_as_it_says(overrides, delivered)
 
 def test_fog_starts_and_ends_between_steps(scenario):
     weather = {"fog": [{"visibility": "100m", "from": "12s", "to": "33.5s"}]}
-    loaded = scenario(network=dlink(1, **OPTICAL), weather=weather, duration="1min")
+    loaded = scenario(network=radio_hop(1, **OPTICAL), weather=weather, duration="1min")
     assert capacities(loaded) == [(12, 0), (33.5, 1000)]
 
 
@@ -51,7 +51,7 @@ def test_a_radar_frame_between_two_steps_is_played(scenario, tmp_path):
     (tmp_path / "rain.csv").write_text("time,row,c0\n" + frames)
     nodes = {"west": {"lat": 50, "lon": 9.972}, "east": {"lat": 50, "lon": 10.028}}
     weather = {"step": "12min", "radar": {"file": "rain.csv", "grid": "grid.csv"}}
-    loaded = scenario(network=dlink() | {"nodes": nodes}, weather=weather)
+    loaded = scenario(network=radio_hop() | {"nodes": nodes}, weather=weather)
     assert capacities(loaded) == [(300, 100), (600, 1000)]
 
 
@@ -62,7 +62,7 @@ def test_a_fast_cell_that_crosses_a_link_between_two_steps_fades_it(scenario):
     peak_db = K * 200**ALPHA * 0.2 * math.sqrt(math.tau / ALPHA)
     half_s = 0.5 * math.sqrt(2 / ALPHA * math.log(peak_db / 22.1))  # the best mode's margin
     (start_s, faded), (end_s, clear) = capacities(
-        scenario(network=dlink(), weather=weather, duration="1d")
+        scenario(network=radio_hop(), weather=weather, duration="1d")
     )
     assert (faded, clear) == (100, 1000)
     assert (start_s, end_s) == pytest.approx((25 - half_s, 25 + half_s), abs=0.25)
@@ -75,7 +75,7 @@ def test_a_fast_cell_that_crosses_a_link_between_two_steps_fades_it(scenario):
 def test_brief_random_weather_fades_a_link_as_a_fine_step_would(scenario, key, options, link):
     def fades(step):
         weather = {key: {"every": "2min", "lifetime": "4s", **options}, "step": step}
-        changes = capacities(scenario(network=dlink(**link), weather=weather, duration="1h"))
+        changes = capacities(scenario(network=radio_hop(**link), weather=weather, duration="1h"))
         clear = [True, *(mbit == 1000 for _, mbit in changes)]
         return [t for (t, _), was_clear in zip(changes, clear, strict=False) if was_clear]
 
@@ -94,7 +94,7 @@ def test_a_note_names_the_step_when_too_many_cells_need_finer_samples(scenario, 
 
     def notes(**step):
         weather = {"storms": {"every": "1s", "lifetime": "4.1s"}, **step}
-        return scenario(network=dlink(), weather=weather, scheme="none", duration="100s").notes
+        return scenario(network=radio_hop(), weather=weather, scheme="none", duration="100s").notes
 
     (note,) = notes()
     assert (step := re.search(r"set `weather.step` to (\w+)", note)[1]) == "512ms"

@@ -14,7 +14,7 @@ E_BAND = {"modem": "e-band", "frequency": "80GHz", "tx_power": "15dBm", "antenna
 K, ALPHA = 1.1668, 0.7021  # P.838's table 5, at 80 GHz and vertical
 
 
-def dlink(km=4, **link):
+def radio_hop(km=4, **link):
     nodes = {"west": {"x": "0km", "y": "0km"}, "east": {"x": f"{km}km", "y": "0km"}}
     return {
         "nodes": nodes,
@@ -32,7 +32,7 @@ def capacities(loaded):
 
 
 def test_uniform_rain_takes_gamma_times_the_length(scenario):
-    assert fades(scenario(network=dlink()).network, Sky([Cell(25)])) == pytest.approx(
+    assert fades(scenario(network=radio_hop()).network, Sky([Cell(25)])) == pytest.approx(
         4 * K * 25**ALPHA, rel=1e-3
     )
 
@@ -42,12 +42,12 @@ def test_a_gaussian_cell_integrates_to_its_closed_form_as_it_moves(scenario):
     centred_db = K * 40**ALPHA * 0.5 * math.sqrt(math.tau / ALPHA)
     expected = [centred_db * math.exp(-0.5 * ALPHA * sigmas**2) for sigmas in (2, 0, 1)]
     assert list(
-        fades(scenario(network=dlink(8)).network, Sky([cell]), [0, 100, 150])
+        fades(scenario(network=radio_hop(8)).network, Sky([cell]), [0, 100, 150])
     ) == pytest.approx(expected, rel=0.01)
 
 
 def test_overlapping_rain_adds_before_it_attenuates(scenario):
-    network = scenario(network=dlink()).network
+    network = scenario(network=radio_hop()).network
     assert fades(network, Sky([Cell(10), Cell(15)])) == fades(network, Sky([Cell(25)]))
 
 
@@ -62,25 +62,25 @@ def test_rain_plays_faster_by_speed_and_the_modem_follows(scenario):
         {"peak": "15mm/h", "from": "1min", "to": "3min"},
         {"peak": "25mm/h", "from": "2min", "to": "3min"},
     ]
-    loaded = scenario(network=dlink(), weather={"speed": 60, "rain": rain}, duration="5s")
+    loaded = scenario(network=radio_hop(), weather={"speed": 60, "rain": rain}, duration="5s")
     assert capacities(loaded) == [(1, 100), (2, 0), (3, 1000)]
 
 
 def test_a_fade_that_ends_between_two_batches_of_steps_still_ends(scenario):
     rain = [{"peak": "15mm/h", "from": "100s", "to": "2560s"}]
-    assert capacities(scenario(network=dlink(), weather={"rain": rain}, duration="2h")) == [
+    assert capacities(scenario(network=radio_hop(), weather={"rain": rain}, duration="2h")) == [
         (100, 100),
         (2560, 1000),
     ]
 
 
 def test_a_long_link_starts_below_its_best_mode(scenario):
-    assert scenario(network=dlink(30)).network.links["hop"].capacity_bps == 100e6
+    assert scenario(network=radio_hop(30)).network.links["hop"].capacity_bps == 100e6
 
 
 @pytest.mark.parametrize(("visibility", "expected"), [("2km", []), ("400m", [(10, 0), (20, 2500)])])
 def test_fog_obscures_an_optical_link_once_it_takes_the_margin(scenario, visibility, expected):
-    network = dlink(1, capacity="2.5Gbit", optical={"margin": "20dB"})
+    network = radio_hop(1, capacity="2.5Gbit", optical={"margin": "20dB"})
     weather = {
         "fog": [{"visibility": visibility, "from": "10s", "to": "20s"}],
         "rain": [{"peak": "99mm/h"}],
@@ -89,7 +89,7 @@ def test_fog_obscures_an_optical_link_once_it_takes_the_margin(scenario, visibil
 
 
 def test_a_fog_bank_takes_only_the_stretch_that_it_covers(scenario):
-    network = scenario(network=dlink(2, capacity="1Gbit", optical={"margin": "20dB"})).network
+    network = scenario(network=radio_hop(2, capacity="1Gbit", optical={"margin": "20dB"})).network
     bank = Cell(1 / 200, Point(0, 0), 500, disc=True)
     assert fades(network, Sky(fog=[bank])) == pytest.approx(0.5 * 84.90, rel=1e-3)
 
@@ -118,7 +118,7 @@ def test_random_weather_fades_a_link_and_clears_again(scenario, key, link):
     seen = {
         mbit
         for _, mbit in capacities(
-            scenario(network=dlink(**link), weather={key: {"every": "3h"}}, duration="5d")
+            scenario(network=radio_hop(**link), weather={key: {"every": "3h"}}, duration="5d")
         )
     }
     assert min(seen) < max(seen) == 1000
@@ -144,7 +144,7 @@ def test_radar_rain_falls_on_the_link_beneath_it_and_its_copy_plays_the_same(sce
         for r, row in enumerate(rows)
     )
     (tmp_path / "rain.csv").write_text("time,row,c0,c1\n" + lines)
-    network = dlink() | {
+    network = radio_hop() | {
         "nodes": {"west": {"lat": 50, "lon": 9.972}, "east": {"lat": 50, "lon": 10.028}}
     }
     loaded = scenario(
@@ -160,29 +160,32 @@ def test_radar_rain_falls_on_the_link_beneath_it_and_its_copy_plays_the_same(sce
     ("content", "cause"),
     [
         (
-            {"network": dlink(radio={"modem": "e-band"}), "weather": {"rain": [{"peak": "5mm/h"}]}},
+            {
+                "network": radio_hop(radio={"modem": "e-band"}),
+                "weather": {"rain": [{"peak": "5mm/h"}]},
+            },
             "rain cannot act on hop without",
         ),
         (
-            {"network": dlink(radio={"modem": "e-band", "frequency": "80GHz"})},
+            {"network": radio_hop(radio={"modem": "e-band", "frequency": "80GHz"})},
             "also needs `tx_power` and `antenna_gain`",
         ),
-        ({"network": dlink() | {"nodes": ["west", "east"]}}, "needs a `length`"),
-        ({"network": dlink(200)}, "even under a clear sky"),
+        ({"network": radio_hop() | {"nodes": ["west", "east"]}}, "needs a `length`"),
+        ({"network": radio_hop(200)}, "even under a clear sky"),
         ({"weather": {"rain": [{"peak": "5mm/h", "sigma": "1km"}]}}, "needs a `centre`"),
         (
             {
-                "network": dlink(),
+                "network": radio_hop(),
                 "weather": {"rain": [{"peak": "5mm/h", "centre": {"lat": 1, "lon": 1}}]},
             },
             "the nodes do not",
         ),
         (
-            {"network": dlink(), "weather": {"radar": {"file": "x.nc"}}},
+            {"network": radio_hop(), "weather": {"radar": {"file": "x.nc"}}},
             "needs nodes with lat and lon",
         ),
         (
-            {"network": dlink(), "weather": {"storms": {"every": "1ms"}}, "duration": "1d"},
+            {"network": radio_hop(), "weather": {"storms": {"every": "1ms"}}, "duration": "1d"},
             "over 1,000,000",
         ),
         ({"events": [{"at": "1s", "link": "hop", "state": "obscured"}]}, "only an optical link"),

@@ -11,7 +11,7 @@ from topologies.network import Point, project
 from topologies.weather.cells import Cell
 from topologies.weather.radar import Radar
 
-MOST_CLOUDS = 20_000
+MAX_CLOUDS = 20_000
 _DRIZZLE_MM_H = 0.3
 
 
@@ -78,4 +78,4 @@ def of_radar(radar: Radar, origin: tuple[float, float], sites: Sequence[Point]) 
 
 
 def heaviest(clouds: Iterable[Cloud]) -> tuple[Cloud, ...]:
-    return tuple(heapq.nlargest(MOST_CLOUDS, clouds, key=lambda each: each.peak_mm_h or math.inf))
+    return tuple(heapq.nlargest(MAX_CLOUDS, clouds, key=lambda each: each.peak_mm_h or math.inf))

@@ -50,7 +50,7 @@ def random_patches(
         yield Patch(spell, Point(between(*xs), between(*ys)), between(*radii_m))
 
 
-def blind_spells(patches: Iterable[Patch], a: Point, b: Point) -> list[Spell]:
+def obscured_intervals(patches: Iterable[Patch], a: Point, b: Point) -> list[Spell]:
     """Returns the intervals in which patches obscure the link from `a` to `b`.
 
     The patches must be in order of start time. Intervals that overlap are merged.

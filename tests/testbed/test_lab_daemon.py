@@ -19,7 +19,7 @@ from agents.events import Event
 from datapath.logs import LONGEST_LOG_BYTES
 from testbed.lab import daemon, event_log
 from testbed.lab.calls import Call, CallFailed, Peer, answer
-from testbed.lab.event_log import MOST_RECENT, EventLog
+from testbed.lab.event_log import MAX_RECENT, EventLog
 from testbed.lab.messages import Events, Ready, Started
 from tests.support import cli, until, write_scenario
 from topologies.timeline import Change
@@ -103,7 +103,7 @@ def test_a_run_keeps_every_event_and_an_idle_lab_the_latest():
     assert times(log.since(3)) == list(range(3, ended + 5))
     log.add(events(ended + 5, count))
     assert times(log.of_run()) == list(range(ended))
-    assert times(log.since(5)) == [*range(5, ended), *range(count - MOST_RECENT, count)]
+    assert times(log.since(5)) == [*range(5, ended), *range(count - MAX_RECENT, count)]
 
 
 def test_a_full_disk_costs_a_run_no_event(monkeypatch):

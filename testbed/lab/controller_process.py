@@ -23,7 +23,7 @@ LOST = "the controller died, and forwarding went on as it had left it"
 T = TypeVar("T")
 
 
-class Control:
+class ControllerProcess:
     """Stands for the controller's process. A lab that needs no controller has no `worker`."""
 
     def __init__(

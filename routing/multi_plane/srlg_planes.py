@@ -18,7 +18,7 @@ def _membership(rows: Sequence[Sequence[int]], columns: int) -> csr_array:
     return csr_array((np.ones(len(entries)), tuple(entries.T)), shape=(len(rows), columns))
 
 
-class RiskPlanes:
+class SrlgPlanes:
     def __init__(
         self,
         network: Network,
@@ -33,7 +33,7 @@ class RiskPlanes:
         self._legs = _membership(
             [[numbers[frozenset(p)] for p in each] for each in legs], len(pairs)
         )
-        groups = [[links[name] for name in group] for group in network.risk_groups.values()]
+        groups = [[links[name] for name in group] for group in network.srlg_links.values()]
         self._groups = _membership(groups, len(links))
 
     def complete(self, planes: list[Plane], most_planes: int, most_hops: int) -> list[Plane]:

@@ -16,7 +16,7 @@ from typing import Literal, NamedTuple
 from topologies.errors import some
 from topologies.network import Network, Path, nodes_of
 
-MOST_BRANCHES = 2000
+MAX_BRANCHES = 2000
 """The search gives up after so many. It is a count, so that every machine finds the same paths."""
 
 Links = frozenset[str]
@@ -43,15 +43,15 @@ def pinned(path: Path) -> Route:
     return lambda without: (0, path) if links.isdisjoint(without) else NO_ROUTE
 
 
-def common_risks(network: Network, paths: Iterable[Path]) -> set[str]:
+def common_srlgs(network: Network, paths: Iterable[Path]) -> set[str]:
     """Returns the SRLGs whose failure cuts all of the paths."""
-    return set.intersection(*map(network.risks_of, paths))
+    return set.intersection(*map(network.srlgs_of, paths))
 
 
-def risk_note(network: Network, service: str, paths: Iterable[Path]) -> Iterator[str]:
+def srlg_note(network: Network, service: str, paths: Iterable[Path]) -> Iterator[str]:
     """Yields a note if one SRLG can cut all of a service's paths, of which there are several."""
-    distinct = set(paths) if network.risk_groups else set()
-    if len(distinct) > 1 and (risks := common_risks(network, distinct)):
+    distinct = set(paths) if network.srlg_links else set()
+    if len(distinct) > 1 and (risks := common_srlgs(network, distinct)):
         yield (
             f"{'both' if len(distinct) == 2 else 'all'} paths of {service} share the risk "
             f"{some(sorted(risks))}, so they are not SRLG-disjoint and can fail together"
@@ -80,7 +80,7 @@ def most_diverse(
             heapq.heappush(queue, (counts, cost(barred), next(newest_first), barred, shared))
 
     push((frozenset(), frozenset()), frozenset())
-    for _ in range(MOST_BRANCHES):
+    for _ in range(MAX_BRANCHES):
         if not queue:
             break
         *_, barred, shared = heapq.heappop(queue)
@@ -108,8 +108,8 @@ def _conflicts(
     network: Network, pair: Pair, avoid: tuple[Kind, ...]
 ) -> Iterator[tuple[_Conflict, Links]]:
     """Yields what both paths use, with the links that a path must leave to avoid it."""
-    for risk in sorted(common_risks(network, pair)):
-        yield _Conflict("risk", risk), frozenset(network.risk_groups[risk])
+    for risk in sorted(common_srlgs(network, pair)):
+        yield _Conflict("risk", risk), frozenset(network.srlg_links[risk])
     for node in nodes_of(pair[0])[1:-1] if "node" in avoid else ():
         if any(dlink.dst == node for dlink in pair[1]):
             yield _Conflict("node", node), frozenset(dlink.link for dlink in network.outgoing[node])
@@ -118,14 +118,14 @@ def _conflicts(
             yield _Conflict("link", dlink.link), frozenset([dlink.link])
 
 
-def with_fewer_risks(
+def with_fewer_srlgs(
     network: Network, pair: Pair, choices: Iterable[tuple[Route, Route]], avoid: tuple[Kind, ...]
 ) -> Pair:
     """Tries each choice of routes in turn, and keeps its pair only if that shares fewer SRLGs."""
     for routes in choices:
-        if not (risks := common_risks(network, pair)):
+        if not (risks := common_srlgs(network, pair)):
             break
         found = most_diverse(network, *routes, avoid)
-        if found and len(common_risks(network, found)) < len(risks):
+        if found and len(common_srlgs(network, found)) < len(risks):
             pair = found
     return pair
