@@ -1,0 +1,371 @@
+"""Plug-ins, used as docs/plugins.md describes them."""
+
+import hashlib
+import json
+import re
+import shutil
+import subprocess
+from textwrap import dedent
+
+import pytest
+
+import testbed
+from agents.balancers.base import BALANCERS
+from routing.schemes import SCHEMES
+from testbed.plugins.log import MAX_LINES, PluginLog
+from tests.support import (
+    RAINFADE,
+    ROOT,
+    cli,
+    event,
+    on_a_fair_run,
+    play,
+    ring,
+    service,
+    switches,
+    write_scenario,
+)
+
+EXAMPLES = ROOT / "examples"
+MANUAL = (ROOT / "docs/plugins.md").read_text()
+
+FADE = {
+    "network": ring(hop="30Mbit"),
+    "traffic": [service("voice", "4Mbit", criticality=2), service("data", "10Mbit")],
+    "events": [event(0.7, capacity="8Mbit"), event(1.4, capacity="30Mbit")],
+    "duration": "2.4s",
+}
+"""For 0.7 s, the shorter path has room for the voice alone."""
+
+
+@pytest.fixture(autouse=True)
+def registries_that_forget(monkeypatch):
+    for registry in (SCHEMES, BALANCERS):
+        monkeypatch.setattr(registry, "_added", {})
+
+
+def links_of(results, name):
+    return results.services[name].paths[0].links
+
+
+def keeps_off_the_slow_link(results):
+    assert (links_of(results, "data"), switches(results)) == (["detour", "valley-east"], [])
+    assert results.delivered == 1
+
+
+def reroutes_the_data_and_back(results):
+    moves = [(e.service, e.reason, "hop" in e.links) for e in results.events if e.kind == "switch"]
+    assert moves == [("data", "capacity-change", False), ("data", "capacity-change", True)]
+    assert results.delivered == 1
+
+
+def spills_the_data_and_back(results):
+    assert switches(results) == [("data", "protection"), ("data", "working")]
+    away, back = (event for event in results.events if event.kind == "switch")
+    assert (away.reason, away.cause) == ("balancer", "the working path is full")
+    assert (away.t >= 0.7, back.t >= 1.4 + 0.3) == (True, True)
+    assert results.delivered == 1
+
+
+SPILL = {"name": "linear-protection", "balancer": {"name": "spill", "wait": "300ms"}}
+examples = pytest.mark.parametrize(
+    ("file", "scheme", "check", "printed"),
+    [
+        ("scheme.py", "widest", keeps_off_the_slow_link, r"planning  data has 1000 Mbit/s"),
+        ("controller.py", "first-fit", reroutes_the_data_and_back, r"0\.[78]\d\d s  data moves"),
+        ("balancer.py", SPILL, spills_the_data_and_back, r"0\.[78]\d\d s  west spills data"),
+    ],
+    ids=["scheme", "controller", "balancer"],
+)
+
+
+@examples
+def test_an_example_simulates_and_its_folder_plays_again(tmp_path, file, scheme, check, printed):
+    path, out = write_scenario(tmp_path, **FADE, scheme=scheme), tmp_path / "out"
+    done = cli("simulate", path, "--plugin", EXAMPLES / file, "--out", out, "--json")
+    results = testbed.Results.model_validate_json(done.stdout)  # so nothing else was printed there
+    check(results)
+    assert re.search(printed, (out / "plugin.log").read_text())
+    source = (EXAMPLES / file).read_bytes()
+    assert [each.sha256 for each in results.plugins] == [hashlib.sha256(source).hexdigest()]
+    again = testbed.simulate(testbed.load(out / "scenario.yaml", plugins=[out / f"plugin-{file}"]))
+    assert again.services == results.services
+
+
+@pytest.mark.root
+@examples
+def test_an_example_runs_live_even_if_its_file_has_gone(tmp_path, file, scheme, check, printed):
+    copy = shutil.copy(EXAMPLES / file, tmp_path / file)
+    scenario = testbed.load(write_scenario(tmp_path, **FADE, scheme=scheme), plugins=[copy])
+    copy.unlink()
+
+    def run():
+        shutil.rmtree(tmp_path / "out", ignore_errors=True)
+        with testbed.Lab(scenario) as lab:
+            results = play(lab)
+            lab.save(tmp_path / "out")
+        return results
+
+    def check_all(results):
+        check(results)
+        assert re.search(printed, (tmp_path / "out/plugin.log").read_text())
+
+    on_a_fair_run(run, check_all)
+
+
+@pytest.mark.root
+@pytest.mark.untimed
+def test_a_lab_that_stays_reroutes_a_pseudowire_by_a_plugin(tmp_path):
+    path = write_scenario(tmp_path, traffic=[service(vlan=7)], scheme="first-fit")
+    name = f"plugin-{tmp_path.name[-8:]}"
+    assert cli("up", path, "--name", name, "--plugin", EXAMPLES / "controller.py").returncode == 0
+    try:
+        assert cli("link", name, "hop", "--state", "down").returncode == 0
+        status = json.loads(cli("show", name, "--json").stdout)["services"]["data"]
+        assert status["lsps"]["working"]["nodes"] == ["west", "valley", "east"]
+        ping = ["ping", "-c1", "-w5", status["dst_address"]]
+        assert cli("exec", name, "west", "--host", "--", *ping).returncode == 0
+        assert cli("play", name).returncode == 0  # which unpickles the plug-in's classes
+    finally:
+        done = cli("down", name, "--out", tmp_path / "out")
+    assert (done.returncode, (tmp_path / "out/plugin-controller.py").exists()) == (0, True)
+
+
+def test_the_manual_shows_the_examples_and_its_commands_and_its_test_pass(tmp_path, monkeypatch):
+    *shown, test = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
+    for name, text in zip(("scheme", "controller", "balancer"), shown, strict=True):
+        assert (EXAMPLES / f"{name}.py").read_text().endswith(text)
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    (script,) = re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL)
+    command = ["bash", "-ec", script.replace("./lab", RAINFADE)]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=150)
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"\n1 +linear-protection.*\n3 +first-fit.*\n4 +none", done.stdout, re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    exec(test + "\ntest_my_scheme()", {})
+
+
+def plugin(folder, text, name="mine.py"):
+    """Returns the file, and the number of the line that is marked `# here`."""
+    source = "import testbed\n" + dedent(text)
+    (folder / name).write_text(source)
+    marked = [i for i, line in enumerate(source.splitlines(), 1) if line.endswith("# here")]
+    return folder / name, next(iter(marked), None)
+
+
+PLAN = """
+@testbed.register("mine")
+class Mine(testbed.Scheme):
+    def plan(self, network, services):{mark}
+        labels, finder, s = testbed.Labels(network), testbed.PathFinder(network), services[0]
+        path, W = finder.shortest(s.src, s.dst), testbed.Role.WORKING
+        {line}
+"""
+CONTROL = """
+@testbed.register("mine")
+class Mine(testbed.ControlledScheme):
+    default_metric = "hops"
+
+    def control(self, network, services):{mark}
+        return Mind(network, services)
+
+class Mind(testbed.LspController):
+    def __init__(self, network, services):
+        super().__init__(network, services)
+        self.finder, self.calls = testbed.PathFinder(network), 0
+        paths = {{s.name: self.finder.shortest(s.src, s.dst) for s in services}}
+        {start}
+
+    def react(self, now_s):
+        self.calls += 1
+        {line}
+"""
+BALANCE = """
+@testbed.register("mine")
+class Mine(testbed.HeadEndBalancer):
+    def balance(self, head_end):
+        s = head_end.services[0]
+        {line}
+"""
+BALANCED = {"name": "linear-protection", "balancer": "mine"}
+
+
+def planning(line):
+    return PLAN.format(line=line, mark="" if "# here" in line else "  # here")
+
+
+def controlling(line="pass", start="self.connect(paths)"):
+    mark = "" if "# here" in line + start else "  # here"
+    return CONTROL.format(line=line, start=start, mark=mark)
+
+
+@pytest.mark.parametrize(
+    ("text", "told"),
+    [
+        ("def broken(:  # here", "this is not valid Python"),
+        ("import no_such_package  # here", "ModuleNotFoundError"),
+        ("raise SystemExit(0)  # here", "SystemExit"),
+        ("@testbed.register  # here\nclass A(testbed.Scheme): ...", "register needs a name"),
+        ("@testbed.register('a')  # here\nclass A(testbed.Scheme): ...", "lacks the method `plan`"),
+        ("@testbed.register('a')  # here\nclass A: ...", "only a Scheme"),
+        (PLAN.format(line="", mark="").replace('"mine")', '"ecmp")  # here'), "a built-in scheme"),
+        (planning("1 / 0  # here"), "in Mine.plan: ZeroDivisionError"),
+        (planning("labels.connect(s, {W: None})  # here"), "network's directed links, not None"),
+        (planning("labels.connect(s, {W: path[1:]})  # here"), "does not lead from west to east"),
+        (planning("labels.connect(s, {W: (path[0], path[0].back, *path)})  # here"), "twice"),
+        (planning("labels.connect(s, {W: path}, testbed.Protected())  # here"), "two co-routed"),
+        (planning("finder.shortest(s.src, s.dst, cost=lambda d: -1)  # here"), "not negative"),
+        (planning("return {}"), "Mine.plan must return a ForwardingState, not dict"),
+        (planning("return testbed.ForwardingState({})"), "no connection for voice, data"),
+        (planning("return testbed.ForwardingState({s.name: path})"), "`Labels.connect`"),
+        (
+            planning(
+                "return testbed.ForwardingState("
+                "{s.name: testbed.Labels(network).connect(s, {W: path}) for s in services})"
+            ),
+            "one `Labels` must connect all services",
+        ),
+        (controlling(start="pass"), "its constructor must call `connect`"),
+        (controlling(start="self.connect({})  # here"), "no path for the service voice"),
+        (controlling(start="self.connect(paths); self.f = lambda: 1"), "cannot be pickled"),
+    ],
+)
+def test_a_mistake_in_planning_is_bad_input_at_its_file_and_line(tmp_path, text, told):
+    file, line = plugin(tmp_path, text)
+    with pytest.raises(testbed.BadInput) as raised:
+        testbed.load(write_scenario(tmp_path, **FADE, scheme="mine"), plugins=[file])
+    assert str(raised.value).startswith(f"{file}:{line}: ")
+    assert told in str(raised.value)
+
+
+failures = pytest.mark.parametrize(
+    ("text", "scheme", "told"),
+    [
+        (
+            controlling("print('call', self.calls); assert self.calls < 2, 'no more'  # here"),
+            "mine",
+            "in Mind.react: AssertionError: no more",
+        ),
+        (
+            BALANCE.format(line="print('call 1'); 1 / (s.spare_bps('working') > 0)  # here"),
+            BALANCED,
+            "in Mine.balance: ZeroDivisionError: division by zero",
+        ),
+    ],
+    ids=["controller", "balancer"],
+)
+
+
+def check_ends_the_run(folder, command, text, scheme, told):
+    (file, line), out = plugin(folder, text), folder / "out"
+    path = write_scenario(folder, **FADE | {"duration": "60s"}, scheme=scheme)
+    done = cli(command, path, "--plugin", file, "--out", out, "--json")
+    results = json.loads(done.stdout)
+    assert (done.returncode, results["complete"]) == (3, False)
+    assert results["failure"] == f"{file}:{line}: {told}"
+    log = (out / "plugin.log").read_text()
+    assert ("s  call 1\n" in log, f'File "{file}", line {line}' in log) == (True, True)
+
+
+@failures
+def test_an_exception_ends_a_simulation_with_its_file_and_line(tmp_path, text, scheme, told):
+    check_ends_the_run(tmp_path, "simulate", text, scheme, told)
+
+
+@pytest.mark.root
+@pytest.mark.untimed
+@failures
+def test_an_exception_ends_a_live_run_with_its_file_and_line(tmp_path, text, scheme, told):
+    check_ends_the_run(tmp_path, "run", text, scheme, told)
+
+
+def test_a_scenario_can_name_a_plugins_scheme_but_cannot_load_it(tmp_path):
+    plugin(tmp_path, "open('ran', 'w')", "widest.py")
+    for content in ({"scheme": "widest"}, {"scheme": "widest.py"}, {"plugin": "widest.py"}):
+        done = cli("check", write_scenario(tmp_path, **content), cwd=tmp_path)
+        assert (done.returncode, "--plugin FILE.py" in done.stderr) == (2, "scheme" in content)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_files_that_are_missing_or_empty_or_clash_are_refused(tmp_path):
+    one, other = (plugin(tmp_path, planning(n), f"{n}.py")[0] for n in ("one", "other"))
+    for files, told in (
+        ([tmp_path / "absent.py"], "absent.py"),
+        ([plugin(tmp_path, "")[0]], "mine.py: this file registers nothing"),
+        ([one, other], "one.py also registers 'mine'"),
+    ):
+        with pytest.raises(testbed.BadInput, match=told):
+            testbed.load("fading-hop", plugins=files)
+
+
+def test_a_controller_measures_rates_and_wakes_itself(tmp_path):
+    line = "print(self.offered_bps['data']); self.wake_after(1)"
+    text = controlling(line).replace("    def __init__", "    needs_rates = True\n    def __init__")
+    path = write_scenario(tmp_path, scheme="mine", duration="2.5s")
+    testbed.simulate(testbed.load(path, plugins=[plugin(tmp_path, text)[0]]), tmp_path / "out")
+    rows = [line.split() for line in (tmp_path / "out/plugin.log").read_text().splitlines()]
+    assert [float(row[0]) for row in rows] == [0, 0.1, 1, 2]
+    assert float(rows[-1][2]) == pytest.approx(10e6 * 1418 / 1400)
+
+
+def test_a_sweep_keeps_the_output_and_does_not_resume_with_an_edited_plugin(tmp_path):
+    file, out = shutil.copy(EXAMPLES / "controller.py", tmp_path / "c.py"), tmp_path / "out"
+    command = ["sweep", write_scenario(tmp_path, **FADE), "--plugin", file, "--out", out]
+    command += ["--schemes", "first-fit", "--vary", "scheme.headroom=1.05,1.1"]
+    assert cli(*command).returncode == 0
+    assert "# first-fit, scheme.headroom=1.1, seed 1\n" in (out / "plugin.log").read_text()
+    assert "2 of 2 runs were finished before" in cli(*command).stderr
+    file.write_text(file.read_text().replace("moves to", "goes to"))
+    assert "finished before" not in cli(*command).stderr
+    assert "data goes to" in (out / "plugin.log").read_text()
+
+
+def test_a_log_keeps_its_latest_lines_and_says_so():
+    log = PluginLog(lambda: 3.0)
+    for i in range(MAX_LINES + 5):
+        print("line", i, file=log)
+    log.write("unfinished")
+    first, second, *_, last = log.text(origin_s=1).splitlines()
+    assert first == "(5 earlier lines were dropped)"
+    assert (second, last) == ("   2.000 s  line 5", "   2.000 s  unfinished")
+
+
+REROUTING = set(SCHEMES.built_in_names()) - {"none", "hybrid"}
+
+
+@pytest.mark.parametrize("name", SCHEMES.built_in_names())
+def test_every_built_in_scheme_has_the_properties(name):
+    testbed.verify(name, cases=2, reroutes=name in REROUTING)
+
+
+RESTLESS = "s.move([*testbed.Role][int(head_end.now_s / 30) % 2]); head_end.wake_after(30)"
+RANDOM = "import random; s.move('protection', str(random.random()))"
+STRAY = (
+    "self._labels._blocks['s0', 'working'] += 10_000; "
+    "self.reroute('s0', self.finder.avoiding(self.path_of('s0')))"
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "scheme", "told"),
+    [
+        (BALANCE.format(line=RESTLESS), "linear-protection:balancer=mine", "still moves at 1[25]0"),
+        (BALANCE.format(line="s.move(s.role.other)"), "linear-protection:balancer=mine", "to rest"),
+        (BALANCE.format(line=RANDOM), "linear-protection:balancer=mine", "not deterministic"),
+        (controlling(), "mine", "it does not reroute"),
+        (controlling("self.reroute('s0', ())  # here"), "mine", r"mine\.py:\d+: in Mind.react"),
+        (planning("return None"), "mine", "it does not plan"),
+        (controlling(STRAY), "mine", "which the plan did not reserve"),
+    ],
+    ids=["restless", "flapping", "random", "deaf", "raising", "no plan", "stray label"],
+)
+def test_verify_finds_a_broken_property(tmp_path, text, scheme, told):
+    with pytest.raises(AssertionError, match=told):
+        testbed.verify(scheme, plugins=[plugin(tmp_path, text)[0]], cases=3, reroutes=True)
+
+
+def test_the_command_saves_a_counterexample_that_shows_the_fault(tmp_path):
+    done = cli("verify", "--plugin", EXAMPLES / "scheme.py", "--reroutes", cwd=tmp_path)
+    assert (done.returncode, "widest failed with seed 0" in done.stdout) == (1, True)
+    (path,) = tmp_path.glob("results/*/scenario.yaml")
+    assert testbed.simulate(testbed.load(path, plugins=[EXAMPLES / "scheme.py"])).delivered < 0.99
