@@ -1,5 +1,6 @@
 """The base of controllers that keep one LSP for each service, and move it make-before-break."""
 
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -65,6 +66,7 @@ class LspController(MovableLsps):
         self._rates_changed = False
         self._reroutes: dict[str, tuple[Path, str | None]] = {}
 
+    @abstractmethod
     def react(self, now_s: float) -> None:
         """Runs as the scenario begins, after each change, and when `wake_after` has expired."""
 

@@ -8,7 +8,7 @@ question, which differ in how they break ties:
 - `shortest`, `avoiding` and `disjoint_pair` answer as a planner of explicit paths would. They use
   the network's own metric, and prefer the physically shorter of two paths that cost the same.
 
-CSPF (cspf.py) and the search for SRLG-disjoint paths (risks.py) build on these answers.
+CSPF (cspf.py) and the search for SRLG-disjoint paths (srlgs.py) build on these answers.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -182,15 +182,11 @@ class PathFinder:
         return distances
 
     def hop_counts(self) -> Weights:
-        """Every hop weighs 1, unless the network has a metric, which then sets the weights."""
-        return (
-            self.inverse_capacities()
-            if self.network.metric
-            else np.ones(len(self.network.directed_links))
-        )
+        """Returns a weight of 1 for every link, unless the network's metric sets the weights."""
+        return self.inverse_capacities() if self.network.metric else np.ones(len(self.tails))
 
     def inverse_capacities(self, now_bps: Mapping[DirectedLink, float] | None = None) -> Weights:
-        """OSPF's costs: a link's own `cost`, or else the fastest link's capacity over its own.
+        """Returns OSPF's costs: a link's `cost`, or else the fastest capacity over its own.
 
         If the network's metric is `hops`, a link with no `cost` costs 1 instead. With `now_bps`,
         a cost grows as the capacity has shrunk, whatever the metric.
@@ -205,29 +201,27 @@ class PathFinder:
         return weights
 
     def without(self, weights: Weights, links: Collection[str], weight: float = np.inf) -> Weights:
-        """With a finite `weight`, the links are used only where nothing else will do."""
+        """Returns weights that bar the links, or with a finite `weight` make them a last resort."""
         changed = weights.copy()
         changed[[i for link in links for i in self._dlinks_of[link]]] += weight
         return changed
 
     def on_shortest_paths(self, weights: Weights, dsts: Sequence[str]) -> NDArray[np.bool_]:
-        """By destination and hop: whether the hop is on a shortest path from its own node."""
+        """Tells, by destination and directed link, whether the link is a shortest next hop."""
         distances = self._distances(weights, dsts)
-        before = distances[:, self.tails]
-        on_path: NDArray[np.bool_] = (before == weights + distances[:, self.heads]) & (
-            before < np.inf
-        )
+        before, after = distances[:, self.tails], distances[:, self.heads]
+        on_path: NDArray[np.bool_] = (before == weights + after) & (before < np.inf)
         return on_path
 
     def next_hops(self, weights: Weights, dsts: Sequence[str]) -> NDArray[np.int64]:
-        """By destination and node: the number of one next hop, or -1."""
+        """Returns, by destination and node, the index of one next hop, or -1 if there is none."""
         next_hops = np.full((len(dsts), len(self.index)), -1)
         rows, dlinks = np.nonzero(self.on_shortest_paths(weights, dsts))
         next_hops[rows, self.tails[dlinks]] = dlinks
         return next_hops
 
     def paths(self, weights: Weights, pairs: Sequence[tuple[str, str]]) -> list[Path]:
-        """A shortest one for each, which is empty if there is none."""
+        """Returns a shortest path for each pair of nodes. It is empty if there is no path."""
         dsts = list(dict.fromkeys(dst for _, dst in pairs))
         next_hops = (
             dict(zip(dsts, self.next_hops(weights, dsts).tolist(), strict=True)) if dsts else {}
@@ -255,7 +249,7 @@ class PathFinder:
         return avoiding
 
     def trees(self, weights: Weights, dsts: Sequence[str], split: bool = True) -> dict[str, Tree]:
-        """Without `split`, a node keeps only the first of its equal next hops."""
+        """Returns each destination's tree. Without `split`, a node has only one next hop."""
         alone = [(dlink,) for dlink in self.network.directed_links]
         trees: dict[str, Tree] = {}
         for dst, row in zip(dsts, self.on_shortest_paths(weights, dsts), strict=True):

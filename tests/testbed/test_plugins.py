@@ -199,6 +199,13 @@ def controlling(line="pass", start="self.connect(paths)"):
     return CONTROL.format(line=line, start=start, mark=mark)
 
 
+MISSPELT = (
+    CONTROL.format(line="pass", start="pass", mark="")
+    .replace("return Mind(network, services)", "return Mind(network, services)  # here")
+    .replace("def react", "def reacts")
+)
+
+
 @pytest.mark.parametrize(
     ("text", "told"),
     [
@@ -224,6 +231,13 @@ def controlling(line="pass", start="self.connect(paths)"):
                 "{s.name: testbed.Labels(network).connect(s, {W: path}) for s in services})"
             ),
             "one `Labels` must connect all services",
+        ),
+        (
+            controlling()
+            .replace("  # here", "")
+            .replace("services)\n\nclass", "services)  # here\nclass")
+            .replace("react", "reacts"),
+            "abstract method",
         ),
         (controlling(start="pass"), "its constructor must call `connect`"),
         (controlling(start="self.connect({})  # here"), "no path for the service voice"),
