@@ -1,6 +1,7 @@
 # A reconstruction of the network in the paper on backup routes above 70 GHz, whose drawing is lost.
-# The radios and the first 14 links are those that its text gives. The last two links and all the
-# positions are ours: they fit its 7 x 7 km, and rank the links by length as its critical cell does.
+# The paper's text gives the radios and the first 14 links. The last two links and all the positions
+# are ours. They fit the paper's area of 7 x 7 km, and give the links the order of length that the
+# paper's critical rain cell implies.
 version: 1
 description: A rain cell crosses a reconstructed 12-node, 80 GHz network.
 duration: 30s

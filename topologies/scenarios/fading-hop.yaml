@@ -24,10 +24,10 @@ traffic:
 scheme: linear-protection
 
 events:
-  - {at: 2s, link: hop, capacity: 70Mbit}   # data leaves
+  - {at: 2s, link: hop, capacity: 70Mbit}   # data moves to its protection path
   - {at: 4s, link: hop, capacity: 20Mbit}   # video follows, and voice still fits
-  - {at: 6s, link: hop, capacity: 140Mbit}  # both return
-  - {at: 10s, link: hop, state: cut}        # BFD notices, and all three leave
+  - {at: 6s, link: hop, capacity: 140Mbit}  # both return to the working path
+  - {at: 10s, link: hop, state: cut}        # BFD detects the cut, and all three move
   - {at: 12s, link: hop, state: up}
 
 expect:

@@ -6,7 +6,7 @@ duration: 20s
 # scale: 0.1  # plays every rate at a tenth, if this machine cannot carry them live
 
 network:
-  nodes:  # or {lat: 44.27, lon: 11.22}
+  nodes:  # a position may also be {lat: 44.27, lon: 11.22}
     town: {x: 0km, y: 0km}
     hill: {x: 5km, y: -6km}
     port: {x: 10km, y: 0km}
@@ -24,20 +24,20 @@ network:
     - {between: [hill, port], capacity: 1Gbit}  # fibre
 
 weather:
-  speed: 45  # 15 minutes play in 20 s
+  speed: 45  # 15 minutes of weather play in 20 s
   rain:
     - {peak: 70mm/h, sigma: 1.5km, centre: {x: 6km, y: 4km}, velocity: {x: 4m/s, y: -10m/s}}
-  # storms: {every: 10min, seed: 1}  # or cells at random
+  # storms: {every: 10min, seed: 1}  # adds rain cells at random
 
 traffic:  # a higher criticality matters more
   - {name: mobile, from: town, to: port, rate: 30Mbit, criticality: 2}
   - {name: broadband, from: town, to: port, rate: 70Mbit}
-# matrix: {pattern: all-pairs, rate: 5Mbit}  # or services by pattern
+# matrix: {pattern: all-pairs, rate: 5Mbit}  # adds services by a pattern
 
-scheme: linear-protection  # `rainfade list` shows the others
+scheme: linear-protection  # `rainfade list` shows the other schemes
 
 # events:
 #   - {at: 5s, link: long, state: cut}
 
-expect:  # if one fails, the exit status is 1
+expect:  # if an expectation fails, the exit status is 1
   - {service: mobile, delivered_at_least: 0.99}
