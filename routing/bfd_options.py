@@ -17,7 +17,7 @@ class Bfd(Options):
     interval: Annotated[Time, between(units.TIME, "1ms", "10s")] = _DEFAULT.interval_s
     """The time between CC packets."""
     multiplier: int = Field(default=_DEFAULT.multiplier, ge=2, le=255)
-    """How many intervals of silence mean a failure."""
+    """How many intervals may pass without a CC packet before a failure is declared."""
 
     def timers(self) -> BfdTimers:
         return BfdTimers(self.interval, self.multiplier)

@@ -1,8 +1,11 @@
-"""Multi-commodity flow as sparse linear programs, in which all that leaves a node is one commodity.
+"""Solves multi-commodity flow problems as sparse linear programs.
 
-That loses nothing against a commodity for each demand, and is smaller by the demands a node has.
-Where there are fewer destinations than sources, all is reckoned backwards from those instead.
-The variables are each commodity's flow on each hop, and then what each demand is delivered.
+All demands that start at one node form one commodity. That reaches the same optimum as one
+commodity per demand, with a much smaller program. If there are fewer destinations than sources, the
+graph is reversed and demands are grouped by destination instead.
+
+The variables are each commodity's flow on each directed link, followed by the rate delivered to
+each demand. The upper bound in optimum.py and hybrid's splittable reservations build on this.
 """
 
 from collections.abc import Sequence
@@ -17,7 +20,7 @@ from topologies.network import Path
 
 Floats = NDArray[np.float64]
 
-_NOTHING = 1e-9  # of rates that have been scaled to about 1
+_EPSILON = 1e-9  # a rate this small counts as zero, once rates are scaled to about 1
 
 
 def _incidence(plus: Sequence[int], minus: Sequence[int], rows: int) -> sparse.csr_array:
@@ -43,25 +46,26 @@ class Commodities:
         self._delivering = _incidence(starts, ends, len(self._sources) * nodes)
         self._loading = sparse.hstack([sparse.eye_array(dlinks)] * len(self._sources))
 
-    def most_of_all(self, capacities: Floats, rates: Floats) -> float:
-        """The greatest share of their rates, up to 1, that all demands can have at once."""
+    def max_concurrent_flow(self, capacities: Floats, rates: Floats) -> float:
+        """Returns the largest share of its rate, up to 1, that every demand can get at once."""
         together = sparse.csr_array((self._delivering @ rates)[:, None])
         return float(self._solve(capacities, together, 0, np.array([-1]), [[0, 1]])[1][0])
 
-    def most_in_all(
+    def max_weighted_flow(
         self,
         capacities: Floats,
-        least: Floats,
-        most: Floats,
-        worth: Floats,
+        min_rates: Floats,
+        max_rates: Floats,
+        values: Floats,
         dlink_costs: Floats | float = 1,
     ) -> tuple[Floats, Floats]:
-        """The flows by commodity and hop, and the deliveries, that are worth most.
+        """Maximises the total `values` of the delivered rates, each within its bounds.
 
-        Each hop that a unit crosses has a cost, so the flows take no detour and have no loop.
+        Returns the flows by commodity and directed link, and the rate delivered to each demand.
+        Crossing a link has a cost, so the flows take no needless detour and have no loop.
         """
-        bounds = np.column_stack([least, most])
-        return self._solve(capacities, self._delivering, dlink_costs, -worth, bounds.tolist())
+        bounds = np.column_stack([min_rates, max_rates])
+        return self._solve(capacities, self._delivering, dlink_costs, -values, bounds.tolist())
 
     def _solve(
         self,
@@ -85,18 +89,18 @@ class Commodities:
         return solution.x[:flows].reshape(len(self._sources), -1), solution.x[flows:]
 
     def decompose(self, flows: Floats, deliveries: Floats) -> list[dict[Path, float]]:
-        """Each demand's paths, found backwards from its end along the greatest flows."""
+        """Returns each demand's paths and their rates, traced back along the largest flows."""
         finder, flows = self._finder, flows.copy()
         arriving = [np.flatnonzero(self._heads == i) for i in finder.index.values()]
         found = []
         for (src, dst), left in zip(self._pairs, deliveries.tolist(), strict=True):
             flow, paths = flows[self._sources[src]], dict[Path, float]()
-            while left > _NOTHING:
+            while left > _EPSILON:
                 dlinks, node, rate = list[int](), finder.index[dst], left
-                while node != finder.index[src] and rate > _NOTHING:
+                while node != finder.index[src] and rate > _EPSILON:
                     dlinks.insert(0, arriving[node][flow[arriving[node]].argmax()])
                     rate, node = min(rate, flow[dlinks[0]]), self._tails[dlinks[0]]
-                if rate <= _NOTHING:  # what is left is the solver's rounding
+                if rate <= _EPSILON:  # the remainder is only the solver's rounding error
                     break
                 flow[dlinks] -= rate
                 left -= rate

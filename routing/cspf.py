@@ -1,4 +1,7 @@
-"""Constrained shortest path first, with the tie-breaks of section IV.A."""
+"""Constrained shortest path first (CSPF).
+
+The tie-breaks are those of section IV.A of the paper on backup routes.
+"""
 
 import math
 import random
@@ -20,14 +23,15 @@ def cspf(
     wanted_bps: float = 0.0,
     seed: str = "",
     reverse_bps: float = 0.0,
-    needs_room: bool = True,
+    must_fit: bool = True,
 ) -> Path | None:
-    """The cheapest path with room for `wanted_bps`, and for `reverse_bps` on its way back.
+    """Returns the cheapest path that fits `wanted_bps` forward and `reverse_bps` back, or None.
 
-    Of several, the one with the most room; then the one with the fewest hops; then one at random.
-    Without `needs_room`, room only breaks ties.
+    `free_bps` gives each directed link's residual capacity. Ties go to the path with the most
+    residual capacity, then to the lowest hop count, and then to a random choice. Without
+    `must_fit`, residual capacity only breaks ties.
     """
-    if reverse_bps:  # a hop then has the room that its tighter direction would be left with
+    if reverse_bps:  # judge each link by what its tighter direction would have left
         free_bps = {
             dlink: min(
                 free_bps[dlink] - wanted_bps if wanted_bps else math.inf,
@@ -36,28 +40,32 @@ def cspf(
             for dlink in finder.network.directed_links
         }
         wanted_bps = 0
-    if needs_room and (wanted_bps or reverse_bps):
-        roomy = [free_bps[dlink] >= wanted_bps for dlink in finder.network.directed_links]
-        weights = np.where(roomy, weights, np.inf)
+    if must_fit and (wanted_bps or reverse_bps):
+        fits = [free_bps[dlink] >= wanted_bps for dlink in finder.network.directed_links]
+        weights = np.where(fits, weights, np.inf)
     tree = finder.trees(weights, [dst])[dst]
     if src not in tree:
         return None
 
     @cache
-    def room_bps(node: str) -> float:
-        rooms = (min(free_bps[dlink], room_bps(dlink.dst)) for dlink in tree.get(node, ()))
-        return max(rooms, default=math.inf)
+    def bottleneck_bps(node: str) -> float:
+        bottlenecks = (
+            min(free_bps[dlink], bottleneck_bps(dlink.dst)) for dlink in tree.get(node, ())
+        )
+        return max(bottlenecks, default=math.inf)
 
     def widest(node: str) -> list[DirectedLink]:
-        return [h for h in tree[node] if min(free_bps[h], room_bps(h.dst)) >= room_bps(src)]
+        return [
+            d for d in tree[node] if min(free_bps[d], bottleneck_bps(d.dst)) >= bottleneck_bps(src)
+        ]
 
     @cache
-    def length(node: str) -> int:
-        return 0 if node == dst else 1 + min(length(dlink.dst) for dlink in widest(node))
+    def hop_count(node: str) -> int:
+        return 0 if node == dst else 1 + min(hop_count(dlink.dst) for dlink in widest(node))
 
     draw, path, node = random.Random(seed).random, [], src
     while node != dst:
-        equals = [dlink for dlink in widest(node) if length(dlink.dst) < length(node)]
-        path.append(equals[int(draw() * len(equals))])
+        ties = [dlink for dlink in widest(node) if hop_count(dlink.dst) < hop_count(node)]
+        path.append(ties[int(draw() * len(ties))])
         node = path[-1].dst
     return tuple(path)

@@ -57,7 +57,10 @@ class DisjointSearch:
 
     @cached_property
     def _graph(self) -> "nx.DiGraph[Hashable]":
-        """Each node is an edge, and each directed link a vertex, since links may be parallel."""
+        """The search graph, in which each node is an edge and each directed link a vertex.
+
+        Directed links need vertices of their own because links may be parallel.
+        """
         graph: nx.DiGraph[Hashable] = nx.DiGraph()
         edges: list[tuple[Hashable, Hashable, int]] = [
             ((n, "in"), (n, "out"), 0) for n in self._network.nodes
@@ -74,7 +77,7 @@ class DisjointSearch:
 
     @cached_property
     def _components(self) -> dict[str, int]:
-        """Numbers the nodes so that two share a number if no single link's failure parts them."""
+        """Each node's 2-edge-connected component: no single link's failure splits a component."""
         graph: Any = nx.MultiGraph()
         graph.add_nodes_from(self._network.nodes)
         graph.add_edges_from(link.ends for link in self._network.links.values())

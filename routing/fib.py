@@ -10,7 +10,7 @@ from collections.abc import Callable
 from routing.forwarding import ForwardingState
 
 Subscriber = Callable[[ForwardingState, ForwardingState], None]
-"""A subscriber is called with the old state and the new, once the new one is the FIB's."""
+"""A subscriber is called with the old state and the new, after the FIB has taken the new one."""
 
 
 class Fib:

@@ -22,7 +22,7 @@ class LinkStates:
     def __init__(self, network: Network, reaction_s: float) -> None:
         self._reaction_s = reaction_s
         self.radio_bps = {d: network.links[d.link].capacity_bps for d in network.directed_links}
-        """The capacity that each radio last notified, whatever faults its link has."""
+        """The capacity in each radio's last bandwidth notification, regardless of any fault."""
         self.capacity_bps = dict(self.radio_bps)
         """The capacity of each directed link now. It is 0 while the link has any fault."""
         self.no_carrier: frozenset[str] = frozenset()
@@ -44,7 +44,7 @@ class LinkStates:
             self._cost_changes.append(Explanation(Reason.COST_CHANGE, text))
 
     def weigh(self, finder: "PathFinder", costs: "Weights") -> "Weights":
-        """Returns the costs without links that are declared down, and costed-out ones last."""
+        """Returns the costs with declared-down links barred, and costed-out links a last resort."""
         last_resort = float(costs[costs < math.inf].sum())
         costs = finder.without(costs, self.costed_out, last_resort)
         return finder.without(costs, self.declared_down)

@@ -1,7 +1,7 @@
-"""The most that any routing could deliver.
+"""An upper bound on the traffic that any routing could deliver.
 
-Traffic may split anywhere and bears no label or OAM, so no real scheme does better, except by what
-its queues hold.
+The bound lets traffic split at any node, and counts no labels or OAM. A real scheme can therefore
+exceed it only by what its queues hold.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,8 @@ from routing.paths import PathFinder
 from topologies.network import Network
 from traffic.services import Service
 
-_WORTH = 1e5  # of delivering a bit of the largest packets, against carrying one over a hop
+# The value of delivering one bit of the largest packets, where crossing one link costs 1.
+_DELIVERY_VALUE = 1e5
 
 
 class Optimum:
@@ -23,25 +24,25 @@ class Optimum:
         self._commodities = Commodities(PathFinder(network), [(s.src, s.dst) for s in services])
         self._rates_bps = np.array([each.frame_bps(ETHERNET_BYTES) for each in services])
         frames = np.array([each.packet_bytes + ETHERNET_BYTES for each in services])
-        self._worth = _WORTH * frames.max() / frames
-        self._known: dict[bytes, Floats] = {}
+        self._values = _DELIVERY_VALUE * frames.max() / frames
+        self._cache: dict[bytes, Floats] = {}
         self._full_loads_bps: Floats | None = None
 
     def shares(self, capacity_bps: Floats, sending: NDArray[np.bool_]) -> Floats:
-        """What share of each service gets through, when the most packets do."""
+        """Returns each service's delivered share under the routing that delivers most packets."""
         if self._full_loads_bps is not None and (self._full_loads_bps <= capacity_bps).all():
             return sending.astype(float)
         capacity_bps = np.minimum(capacity_bps, self._rates_bps.sum())
         key = capacity_bps.tobytes() + sending.tobytes()
-        if key not in self._known:
-            self._known[key] = self._solve(capacity_bps, sending)
-        return self._known[key]
+        if key not in self._cache:
+            self._cache[key] = self._solve(capacity_bps, sending)
+        return self._cache[key]
 
     def _solve(self, capacity_bps: Floats, sending: NDArray[np.bool_]) -> Floats:
         unit_bps = self._rates_bps.max()
         rates = self._rates_bps / unit_bps
-        flows, delivered = self._commodities.most_in_all(
-            capacity_bps / unit_bps, 0 * rates, rates * sending, self._worth
+        flows, delivered = self._commodities.max_weighted_flow(
+            capacity_bps / unit_bps, 0 * rates, rates * sending, self._values
         )
         shares: Floats = np.clip(delivered / rates, 0, 1).round(9)
         if (shares == 1).all():

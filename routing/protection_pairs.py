@@ -14,7 +14,10 @@ from traffic.services import Service
 def connect_pairs(
     network: Network, services: Sequence[Service], labels: Labels, selection: Selection
 ) -> ForwardingState:
-    """A service that has no pair of disjoint paths gets one LSP, and a note says so."""
+    """Returns a state in which `selection` chooses between each service's two LSPs.
+
+    A service that has no pair of disjoint paths gets one LSP, and a note says so.
+    """
     finder = PathFinder(network)
     pair, avoiding = cache(finder.disjoint_pair), cache(finder.avoiding)
     connections = {}

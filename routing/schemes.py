@@ -1,4 +1,7 @@
-"""A scheme is its options and one method that plans. Each is chosen by name."""
+"""The base classes of schemes, and the registry in which a scenario finds one by name.
+
+A scheme is a set of validated options with a `plan` method, which returns forwarding state.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -12,33 +15,33 @@ from topologies.registry import Registry
 from traffic.services import Service
 
 REACTION_S = 40.0
-"""OSPF's default dead interval."""
+"""The default time for which a failure must last before routing reacts: OSPF's dead interval."""
 
 
 class Scheme(Options):
-    """The first line of a subclass's docstring is what `rainfade list` shows."""
+    """The base of all schemes. `rainfade list` shows the first line of a subclass's docstring."""
 
     sets_aside_unreachable: ClassVar[bool] = False
-    """Whether a service whose ends no links join is left out with a note, rather than refused."""
+    """Whether a service whose ends are disconnected is skipped with a note, rather than refused."""
 
     default_metric: ClassVar[LinkMetric] = "hops"
-    """What it routes by in a scenario that chooses no `metric`."""
+    """The link metric that the scheme routes by if the scenario sets no `metric`."""
 
     @abstractmethod
     def plan(self, network: Network, services: Sequence[Service]) -> ForwardingState:
-        """The ends of every service are known to be connected."""
+        """Returns the initial forwarding state. Every service's ends are known to be connected."""
 
     def metric_in(self, network: Network) -> LinkMetric:
         """Returns the metric that the scheme routes by in this network, given its options."""
         return network.metric or self.default_metric
 
     def figures(self, network: Network, services: Sequence[Service]) -> dict[str, float]:
-        """Those that take too long to work out for every run, and that only `plan` shows."""
+        """Returns figures that are too slow to compute for every run, which only `plan` shows."""
         return {}
 
 
 class ControlledScheme(Scheme):
-    """One whose forwarding state goes on changing after it has been planned."""
+    """A scheme whose controller keeps changing the forwarding state during a run."""
 
     default_metric: ClassVar[LinkMetric] = "inverse-capacity"
 

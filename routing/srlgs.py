@@ -1,9 +1,11 @@
 """Finds two paths that have the fewest shared-risk link groups (SRLGs) in common.
 
 The problem is NP-hard, and the shortest path may be a trap that blocks every SRLG-disjoint partner.
-So the search branches on conflicts. It routes each path alone, picks something that both use, and
-tries three ways out: the first path avoids it, the second does, or they share it. No branch can
-share less or cost less than its parent, so the first without a conflict, best first, is optimal.
+So the search branches on conflicts. It routes each path alone, picks a link, node or SRLG that both
+use, and opens three branches: the first path avoids it, the second does, or they share it.
+
+Branches are explored best first. No branch can share less or cost less than its parent, so the
+first one without a conflict is optimal.
 """
 
 import heapq
@@ -17,12 +19,12 @@ from topologies.errors import some
 from topologies.network import Network, Path, nodes_of
 
 MAX_BRANCHES = 2000
-"""The search gives up after so many. It is a count, so that every machine finds the same paths."""
+"""The search's limit. It is a count and not a time, so that every machine finds the same paths."""
 
 Links = frozenset[str]
 Pair = tuple[Path, Path]
 Route = Callable[[Links], tuple[float, Path]]
-"""Returns the cost and hops of the best path without these links, or `NO_ROUTE`."""
+"""A function that returns the cost and the best path without the given links, or `NO_ROUTE`."""
 Kind = Literal["link", "risk", "node"]
 
 NO_ROUTE: tuple[float, Path] = math.inf, ()
@@ -31,14 +33,14 @@ NO_ROUTE: tuple[float, Path] = math.inf, ()
 class _Conflict(NamedTuple):
     kind: Kind
     name: str
-    """It is empty only in `_ANY_NODE`."""
+    """The name of the link, SRLG or node. It is empty only in `_ANY_NODE`."""
 
 
 _ANY_NODE = _Conflict("node", "")
 
 
 def pinned(path: Path) -> Route:
-    """Returns the route of a path that cannot change."""
+    """Returns a `Route` that offers only this path, and fails if any of its links is barred."""
     links = {dlink.link for dlink in path}
     return lambda without: (0, path) if links.isdisjoint(without) else NO_ROUTE
 
@@ -49,22 +51,22 @@ def common_srlgs(network: Network, paths: Iterable[Path]) -> set[str]:
 
 
 def srlg_note(network: Network, service: str, paths: Iterable[Path]) -> Iterator[str]:
-    """Yields a note if one SRLG can cut all of a service's paths, of which there are several."""
+    """Yields a note if the service has several distinct paths, and one SRLG can cut them all."""
     distinct = set(paths) if network.srlg_links else set()
-    if len(distinct) > 1 and (risks := common_srlgs(network, distinct)):
+    if len(distinct) > 1 and (srlgs := common_srlgs(network, distinct)):
         yield (
             f"{'both' if len(distinct) == 2 else 'all'} paths of {service} share the risk "
-            f"{some(sorted(risks))}, so they are not SRLG-disjoint and can fail together"
+            f"{some(sorted(srlgs))}, so they are not SRLG-disjoint and can fail together"
         )
 
 
 def most_diverse(
     network: Network, first: Route, second: Route, avoid: tuple[Kind, ...]
 ) -> Pair | None:
-    """Returns the pair that shares least of each kind in `avoid`, in turn, and then costs least.
+    """Returns the pair that shares least of each kind in `avoid`, in order, and then costs least.
 
-    Links and risks are counted, while a pair either shares nodes or does not. The result is None if
-    a route has no path, or if the search gives up.
+    Shared links and SRLGs are counted, while a pair either shares nodes or does not. The result is
+    None if a route has no path, or if the search reaches `MAX_BRANCHES`.
     """
     routes = cache(first), cache(second)
     queue: list[tuple[list[int], float, int, tuple[Links, Links], frozenset[_Conflict]]] = []
@@ -85,16 +87,16 @@ def most_diverse(
             break
         *_, barred, shared = heapq.heappop(queue)
         pair = routes[0](barred[0])[1], routes[1](barred[1])[1]
-        ways_out = {
+        branches = {
             conflict: [(barred[0] | links, barred[1]), (barred[0], barred[1] | links)]
             for conflict, links in _conflicts(network, pair, avoid)
             if _as_shared(conflict) not in shared
         }
-        if not ways_out:
+        if not branches:
             return pair
-        # The conflict that is dearest to avoid prunes most.
-        hardest = max(ways_out, key=lambda each: sorted(map(cost, ways_out[each])))
-        for each in ways_out[hardest]:
+        # Branch on the conflict that costs most to avoid, since that prunes most.
+        hardest = max(branches, key=lambda each: sorted(map(cost, branches[each])))
+        for each in branches[hardest]:
             push(each, shared)
         push(barred, shared | {_as_shared(hardest)})
     return None
@@ -107,9 +109,9 @@ def _as_shared(conflict: _Conflict) -> _Conflict:
 def _conflicts(
     network: Network, pair: Pair, avoid: tuple[Kind, ...]
 ) -> Iterator[tuple[_Conflict, Links]]:
-    """Yields what both paths use, with the links that a path must leave to avoid it."""
-    for risk in sorted(common_srlgs(network, pair)):
-        yield _Conflict("risk", risk), frozenset(network.srlg_links[risk])
+    """Yields each SRLG, node or link that both paths use, with the links to bar to avoid it."""
+    for srlg in sorted(common_srlgs(network, pair)):
+        yield _Conflict("risk", srlg), frozenset(network.srlg_links[srlg])
     for node in nodes_of(pair[0])[1:-1] if "node" in avoid else ():
         if any(dlink.dst == node for dlink in pair[1]):
             yield _Conflict("node", node), frozenset(dlink.link for dlink in network.outgoing[node])
@@ -121,11 +123,11 @@ def _conflicts(
 def with_fewer_srlgs(
     network: Network, pair: Pair, choices: Iterable[tuple[Route, Route]], avoid: tuple[Kind, ...]
 ) -> Pair:
-    """Tries each choice of routes in turn, and keeps its pair only if that shares fewer SRLGs."""
+    """Returns `pair`, or a pair that shares fewer SRLGs, searching each of `choices` in order."""
     for routes in choices:
-        if not (risks := common_srlgs(network, pair)):
+        if not (srlgs := common_srlgs(network, pair)):
             break
         found = most_diverse(network, *routes, avoid)
-        if found and len(common_srlgs(network, found)) < len(risks):
+        if found and len(common_srlgs(network, found)) < len(srlgs):
             pair = found
     return pair

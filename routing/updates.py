@@ -1,4 +1,9 @@
-"""The order in which one forwarding state can replace another without losing a packet."""
+"""Orders the writes that replace one forwarding state by another without losing a packet.
+
+LSPs move make-before-break: the new LSP's labels are installed before its ends switch to it, and
+the old LSP stays until the next move, so that frames in flight drain. IP routes change in rounds
+that avoid micro-loops. A datapath carries out the resulting `Update`.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -13,19 +18,19 @@ class RouteChange(NamedTuple):
     plane: int
     dst: str
     next_hops: tuple[DirectedLink, ...]
-    """With none, the route is withdrawn."""
+    """An empty tuple withdraws the route."""
 
 
 @dataclass(frozen=True)
 class Update:
-    """Each field is a step, which must be done at all nodes before the next begins."""
+    """The steps of one update, in order. All nodes must finish a step before the next begins."""
 
     erased: list[Lsp]
-    """LSPs that traffic left one move ago, whose labels the new ones take over."""
+    """The LSPs that traffic left one move ago. The new LSPs reuse their labels."""
     made: list[Lsp]
     route_rounds: list[list[RouteChange]]
     connections: list[Connection]
-    """Whose ends must be written anew. This is what moves traffic onto new LSPs."""
+    """The connections whose ends must be rewritten. This step moves traffic onto the new LSPs."""
 
 
 class FibUpdatePlanner:
@@ -57,27 +62,29 @@ def _route_rounds(old: ForwardingState, new: ForwardingState) -> list[list[Route
     for plane, trees in enumerate(new.routes.planes):
         before: Mapping[str, Tree] = old.routes.planes[plane] if old.routes.planes else {}
         for dst, tree in trees.items():
-            for turn, node in _nearest_first(before.get(dst, {}), tree):
+            for number, node in _nearest_first(before.get(dst, {}), tree):
                 change = RouteChange(node, plane, dst, tree.get(node, ()))
-                rounds.setdefault(turn, []).append(change)
-    return [rounds[turn] for turn in sorted(rounds)]
+                rounds.setdefault(number, []).append(change)
+    return [rounds[number] for number in sorted(rounds)]
 
 
 def _nearest_first(old: Tree, new: Tree) -> Iterator[tuple[int, str]]:
-    """A node changes after all that its new paths lead through, as in RFC 6976.
+    """Yields each changed node with the round in which it updates, ordered as in RFC 6976.
 
-    A packet then follows old routes until it meets a changed node, and new ones from there on.
-    Neither has a loop, so it meets none.
+    A node updates after all the nodes on its new paths. A packet then follows old routes until it
+    meets an updated node, and new routes from there on. Neither set has a loop, so the packet never
+    loops.
     """
     changed = {node for node in old.keys() | new.keys() if old.get(node) != new.get(node)}
 
-    turns: dict[str, int] = {}
+    round_by_node: dict[str, int] = {}
 
-    def turn(node: str) -> int:
-        if node not in turns:
-            turns[node] = 0  # routers that converge one by one do make loops
-            onward = max((turn(dlink.dst) for dlink in new.get(node, ())), default=0)
-            turns[node] = (node in changed) + onward
-        return turns[node]
+    def round_of(node: str) -> int:
+        if node not in round_by_node:
+            # ends the recursion if `new` has a micro-loop, as it may during convergence
+            round_by_node[node] = 0
+            onward = max((round_of(dlink.dst) for dlink in new.get(node, ())), default=0)
+            round_by_node[node] = (node in changed) + onward
+        return round_by_node[node]
 
-    return ((turn(node), node) for node in sorted(changed))
+    return ((round_of(node), node) for node in sorted(changed))

@@ -1,4 +1,9 @@
-"""The critical rain cell of section II: the strongest that nowhere disconnects the network."""
+"""Finds the critical rain cell: the strongest that disconnects the network nowhere (section II).
+
+Gaussian cells of rising peak rain rate are tried at many random positions, until one cuts the
+network apart. Each radio link is then rated by its capacity with the last harmless cell at its
+midpoint. `backup-phy` routes its backup paths on those capacities.
+"""
 
 import math
 from dataclasses import dataclass
@@ -17,15 +22,18 @@ from topologies.weather.cells import sigma_for_peak_m
 Floats = NDArray[np.float64]
 
 TABLED_MM_H = 60
-"""The paper's table ends here. Far stronger cells are small, and harm all links alike."""
+"""The highest peak in the paper's table. Far stronger cells are small, and harm all links alike."""
 
 
 @dataclass(frozen=True)
 class CriticalCell:
     peak_mm_h: int | None
-    """None if no cell that was tried disconnects the network."""
+    """The cell's peak rain rate, or None if no cell that was tried disconnects the network."""
     worst_bps: dict[str, float]
-    """Each radio link's capacity with that cell at its middle, or else with its worst one."""
+    """Each radio link's capacity with the critical cell at its midpoint.
+
+    If there is no critical cell, this is the link's lowest capacity under any up to `TABLED_MM_H`.
+    """
 
 
 class CellFades:
@@ -51,9 +59,9 @@ class CellFades:
         self.clear_dbm = np.array([network.clear_level_dbm(name) for name in radios])
 
     def exposures(self, centres: Floats | None, sigma_m: float) -> Floats:
-        """By centre and link, the mean of (rain / peak) ** alpha along the link.
+        """Returns the mean of (rain / peak) ** alpha along each link, indexed by centre and link.
 
-        With no centres, each link has the cell at its own middle.
+        If `centres` is None, each link has the cell at its own midpoint.
         """
         if centres is None:
             offsets = self._spans_m / 2 + 0j
@@ -80,24 +88,27 @@ class CellFades:
 
 
 def within_hull(network: Network, count: int, seed: int) -> Floats:
-    """Points drawn uniformly from the smallest convex polygon that holds the nodes."""
+    """Returns points drawn uniformly from the convex hull of the nodes."""
     sites = np.array([node.position for node in network.nodes.values() if node.position])
-    chance = np.random.RandomState(seed)  # whose numbers NumPy promises never to change
+    rng = np.random.RandomState(seed)  # NumPy guarantees that this stream never changes
     try:
         corners = sites[Delaunay(sites).simplices]
-    except QhullError:  # they are all in one line
+    except QhullError:  # the nodes are collinear
         first, *_, last = np.array(sorted(sites.tolist()))
-        return np.asarray(first + chance.random_sample((count, 1)) * (last - first))
+        return np.asarray(first + rng.random_sample((count, 1)) * (last - first))
     areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
-    chosen = corners[chance.choice(len(areas), count, p=areas / areas.sum())]
-    return np.asarray(np.einsum("ij,ijk->ik", chance.dirichlet([1, 1, 1], count), chosen))
+    chosen = corners[rng.choice(len(areas), count, p=areas / areas.sum())]
+    return np.asarray(np.einsum("ij,ijk->ik", rng.dirichlet([1, 1, 1], count), chosen))
 
 
 def find_critical_cell(
     network: Network, positions: int, strongest_mm_h: int, width: float, seed: int
 ) -> CriticalCell:
-    """Every peak is tried in turn. Cells shrink as they strengthen, so a stronger one may do less
-    harm than a weaker one, and bisection would miss the first that disconnects."""
+    """Returns the critical cell, found by trying every peak rain rate from the lowest up.
+
+    Cells shrink as they strengthen, so a stronger one may do less harm than a weaker one. Bisection
+    could therefore miss the first that disconnects the network.
+    """
     fades = CellFades(network)
     if not fades.links:
         return CriticalCell(None, {})

@@ -1,4 +1,10 @@
-"""The two ways of choosing a backup path (section II)."""
+"""The schemes `backup-nophy` and `backup-phy`, which differ in their backup path (section II).
+
+`backup-nophy` knows nothing of the physical layer, and takes the shortest path that avoids the main
+path's links. `backup-phy` takes the shortest path on the capacities that the critical rain cell
+leaves, even if it overlaps the main path. Both avoid the main path's SRLGs where they can, and both
+run the controller in tunnels.py.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -26,7 +32,7 @@ class _Backup(ControlledScheme):
     reaction: Time = REACTION_S
     """How long a failure or a repair must last before a tunnel's path changes."""
     auto_bandwidth: AutoBandwidth | None = None
-    """Without it, traffic is rebalanced on each radio report."""
+    """Rebalances on a timer. Without it, each bandwidth notification rebalances the traffic."""
 
 
 class BackupNophy(_Backup):
@@ -56,13 +62,13 @@ class BackupPhy(_Backup):
     """Shares traffic between the shortest path and the best under a critical rain cell."""
 
     positions: int = Field(default=2000, ge=1, le=100_000)
-    """At how many places the cell is tried."""
+    """The number of random positions at which the rain cell is tried."""
     strongest: RainRate = 200.0
-    """The highest peak that is tried: 200mm/h by default."""
+    """The highest peak rain rate that is tried: 200mm/h by default."""
     width: float = Field(default=WIDTH, gt=0, le=100)
     """A cell's sigma, as a share of its size in the paper's table."""
     seed: int = Field(default=1, ge=0, lt=2**32)
-    """For the places at which the cell is tried."""
+    """Seeds the positions at which the rain cell is tried."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         finder = PathFinder(network)
@@ -72,18 +78,20 @@ class BackupPhy(_Backup):
         links = network.links
         costs = finder.inverse_capacities(
             {
-                h: cell.worst_bps.get(h.link, links[h.link].capacity_bps)
-                for h in network.directed_links
+                d: cell.worst_bps.get(d.link, links[d.link].capacity_bps)
+                for d in network.directed_links
             }
         )
         # A link that the cell can take down is the last resort.
         costs[np.isinf(costs)] = 1 + costs[np.isfinite(costs)].sum()
 
-        def sheltered(service: Service, main: Path) -> Pair:
+        def rain_resistant(service: Service, main: Path) -> Pair:
             backup = service.protection or _shortest(finder, costs, service)
             return _diverse(finder, costs, service, (main, backup), ("risk",))
 
-        tunnels = Tunnels(finder, services, sheltered, False, self.reaction, self.auto_bandwidth)
+        tunnels = Tunnels(
+            finder, services, rain_resistant, False, self.reaction, self.auto_bandwidth
+        )
         notes, metrics = [], {}
         if not cell.worst_bps:
             notes.append("no link has a radio with a link budget, so no rain cell can fade one")
@@ -94,12 +102,12 @@ class BackupPhy(_Backup):
             )
         else:
             metrics["critical_rain_mm_h"] = float(cell.peak_mm_h)
-        if alone := [
+        if without_backup := [
             name
             for name, each in tunnels.state.connections.items()
             if each.lsps[MAIN].path == each.lsps[BACKUP].path
         ]:
-            notes.append(f"the backup is the main path itself for {some(alone)}")
+            notes.append(f"the backup is the main path itself for {some(without_backup)}")
         notes += _srlg_notes(network, tunnels.state)
         tunnels.state = replace(tunnels.state, notes=tuple(notes), metrics=metrics)
         return tunnels
@@ -108,7 +116,7 @@ class BackupPhy(_Backup):
 def _diverse(
     finder: PathFinder, backup_costs: Weights, service: Service, pair: Pair, avoid: tuple[Kind, ...]
 ) -> Pair:
-    """Moves the backup off the main path's SRLGs, and the main path too if it is a trap."""
+    """Moves the backup off the main path's SRLGs, and the main path too if it blocks that."""
     if not finder.network.srlg_links:
         return pair
     ends, main = (service.src, service.dst), pinned(pair[0])

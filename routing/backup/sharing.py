@@ -1,11 +1,12 @@
-"""Shares each service between its two tunnels, so as to lower the load of the fullest links.
+"""Splits each service between its two tunnels, so as to lower the load of the fullest links.
 
-A hop's load is its traffic over its capacity. In turn, each service takes the share that makes the
-fuller of its two paths least full. That never raises the highest load, so the turns come to rest.
+A directed link's load is its traffic over its capacity. One after another, each service takes the
+share that minimises the highest load on its two paths. That never raises the network's highest
+load, so repeated rounds converge.
 
-A service that also sends back loads both directions of its paths, often very unequally. It would
-be wrong to overload one path with its larger stream so as to take its smaller off a fuller hop.
-Such a service therefore first minimises the excess, which is the traffic beyond the capacities.
+A service with reverse traffic loads both directions of its paths, often very unequally. It must not
+overload one path with its larger stream just to take its smaller stream off a fuller link. Such a
+service therefore first minimises the excess, which is the traffic beyond the links' capacities.
 """
 
 from bisect import bisect_left
@@ -15,11 +16,13 @@ from dataclasses import dataclass
 from topologies.network import DirectedLink, Path, reverse
 
 _MAX_ROUNDS = 30
-_A_GAIN = 1 - 1e-9
+_GAIN_THRESHOLD = 1 - 1e-9
 
 
 @dataclass
 class Split:
+    """One service's two paths and its rates. The backup carries the share `steps[step]`."""
+
     main: Path
     backup: Path
     rate_bps: float
@@ -29,7 +32,7 @@ class Split:
     reverse_bps: float = 0.0
 
     def rates_on(self, path: Path) -> dict[DirectedLink, float]:
-        """Returns what each hop would carry if all of the service took the path."""
+        """Returns what each directed link would carry if all of the service took the path."""
         rates_bps = dict.fromkeys(path if self.rate_bps else (), self.rate_bps)
         if self.reverse_bps:
             rates_bps |= dict.fromkeys(reverse(path), self.reverse_bps)
@@ -37,7 +40,7 @@ class Split:
 
 
 def rebalance(splits: Sequence[Split], capacity_bps: Mapping[DirectedLink, float]) -> None:
-    """Sets each `step`, starting from where it is."""
+    """Sets each split's `step` in place, starting from its current value."""
     traffic_bps = dict.fromkeys(capacity_bps, 0.0)
     free = []
     for split in splits:
@@ -75,9 +78,10 @@ def _best_step(
     others_bps: Mapping[DirectedLink, float],
     capacity_bps: Mapping[DirectedLink, float],
 ) -> int:
-    """Hops that carry the same whatever the share are left out.
+    """Returns the split's best step, given the traffic of the other services.
 
-    Both the excess and the highest load are convex in the share, so bisection finds the best.
+    Links whose traffic does not depend on the share are ignored. Both the excess and the highest
+    load are convex in the share, so bisection finds the best step.
     """
     main, backup = split.rates_on(split.main), split.rates_on(split.backup)
     dlinks = [
@@ -88,14 +92,14 @@ def _best_step(
     if not dlinks:
         return split.step
     two_way = split.reverse_bps > 0
-    noise_bps = (1 - _A_GAIN) * max(abs(slope_bps) for _, slope_bps, _ in dlinks)
+    noise_bps = (1 - _GAIN_THRESHOLD) * max(abs(slope_bps) for _, slope_bps, _ in dlinks)
 
     def loads(step: int) -> list[tuple[float, float, float]]:
         share = split.steps[step]
         return [((bps + slope * share) / limit, slope, limit) for bps, slope, limit in dlinks]
 
-    def has_tipped(step: int) -> bool:
-        """Whether more on the backup would be no better."""
+    def is_past_optimum(step: int) -> bool:
+        """Returns whether moving more traffic to the backup would bring no gain."""
         now = loads(step)
         excess_slope = sum(slope for load, slope, _ in now if load > 1) if two_way else 0
         return excess_slope > 0 if abs(excess_slope) > noise_bps else max(now)[1] > 0
@@ -106,9 +110,9 @@ def _best_step(
             return more_bps < 0
         return max(new)[0] < gain * max(old)[0]
 
-    tipped = bisect_left(range(len(split.steps) - 1), True, key=has_tipped)
-    best = tipped if is_better(tipped, before := max(tipped - 1, 0), 1) else before
-    return best if is_better(best, split.step, _A_GAIN) else split.step
+    first_past = bisect_left(range(len(split.steps) - 1), True, key=is_past_optimum)
+    best = first_past if is_better(first_past, before := max(first_past - 1, 0), 1) else before
+    return best if is_better(best, split.step, _GAIN_THRESHOLD) else split.step
 
 
 def _excess_bps(loads: list[tuple[float, float, float]]) -> float:

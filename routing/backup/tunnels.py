@@ -1,4 +1,10 @@
-"""Keeps each service's main and backup tunnel, and its share between them (sections IV and V)."""
+"""The controller of each service's main and backup tunnel (sections IV and V).
+
+It keeps a `Split` for each service, with the two paths, the reserved rates and the backup's share.
+When a link is declared down or up, it reroutes the tunnels make-before-break. When a capacity or a
+measured rate changes, it rebalances the shares with sharing.py. A share takes effect as hash
+buckets, so flows move whole.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -23,8 +29,10 @@ from traffic.services import Service, StreamId
 
 MAIN, BACKUP = "main", "backup"
 
-_IDLE_BPS = 1000.0  # so that an idle service is shared too, against the day that it sends
-_MINOR = 0.1  # of the other direction; a smaller stream, such as TCP's ACKs, is sized as coarsely
+_IDLE_BPS = 1000.0  # an idle service is split at this rate, so that it is ready to send
+# A stream below this share of the opposite one, such as TCP's ACKs, is resized as if it were that
+# large.
+_MINOR_STREAM_SHARE = 0.1
 
 
 class AutoBandwidth(Options):
@@ -33,14 +41,14 @@ class AutoBandwidth(Options):
     interval: Annotated[Time, between(units.TIME, "100ms", "1d")] = 30.0
     """The time between adjustments."""
     threshold: Share = 0.1
-    """How far the highest rate of an interval must be from the reservation to replace it."""
+    """How far an interval's peak rate must differ from the reservation to become the new one."""
 
 
 class Tunnels(Controller):
-    """The backup is an explicit path, and the main one is dynamic: CSPF finds it.
+    """Keeps the backup tunnel on an explicit path, and routes the main tunnel by CSPF.
 
-    If the two are `kept_apart`, the main path may not use the backup's links. A failed backup then
-    falls back on a dynamic path of its own, so that no more is lost than without a backup.
+    If the two are `link_disjoint`, the main path may not use the backup's links. A failed backup
+    then falls back on a dynamic path of its own, so that no more is lost than without a backup.
 
     `find_backup` is given the main path, and returns it with the backup. It may return another main
     path, if that has a backup with fewer SRLGs in common. Where it can, the main path then stays
@@ -52,14 +60,14 @@ class Tunnels(Controller):
         finder: PathFinder,
         services: Sequence[Service],
         find_backup: Callable[[Service, Path], Pair],
-        kept_apart: bool,
+        link_disjoint: bool,
         reaction_s: float,
         auto_bandwidth: AutoBandwidth | None,
     ) -> None:
         super().__init__(finder.network, services, reaction_s)
         self._finder = finder
         self._costs = finder.inverse_capacities()
-        self._kept_apart = kept_apart
+        self._link_disjoint = link_disjoint
         self._auto = auto_bandwidth
         self._threshold = (auto_bandwidth or AutoBandwidth()).threshold
         self._measured = [
@@ -73,23 +81,23 @@ class Tunnels(Controller):
         self._splits: dict[str, Split] = {}
         self._explicit: dict[str, Path] = {}
         self._barred: dict[str, set[str]] = {name: set() for name in self.services}
-        self._risky: dict[str, set[str]] = {name: set() for name in self.services}
+        self._srlg_links: dict[str, set[str]] = {name: set() for name in self.services}
         for service in services:
             flows = [number for number in flows_by_bucket(service) if number]
             steps = [0.0, *(part / sum(flows) for part in accumulate(flows))]
             overhead_bytes = lsp_overhead_bytes(has_pseudowire=bool(service.vlan))
-            rate_bps, back_bps = _sized(*(s.frame_bps(overhead_bytes) for s in service.streams))
-            self._splits[service.name] = Split((), (), rate_bps, steps, reverse_bps=back_bps)
+            rate_bps, reverse_bps = _sized(*(s.frame_bps(overhead_bytes) for s in service.streams))
+            self._splits[service.name] = Split((), (), rate_bps, steps, reverse_bps=reverse_bps)
 
         self._route()
         network, shortest = finder.network, [split.main for split in self._splits.values()]
         for name, split in self._splits.items():
             split.main, split.backup = find_backup(self.services[name], split.main)
             self._explicit[name] = split.backup
-            if kept_apart:
+            if link_disjoint:
                 self._barred[name] = _links(split.backup) - _links(split.main)
-            risks = network.srlgs_of(split.backup) - network.srlgs_of(split.main)
-            self._risky[name] = {link for risk in risks for link in network.srlg_links[risk]}
+            srlgs = network.srlgs_of(split.backup) - network.srlgs_of(split.main)
+            self._srlg_links[name] = {link for srlg in srlgs for link in network.srlg_links[srlg]}
         if shortest != [split.main for split in self._splits.values()]:
             self._route()
         rebalance(list(self._splits.values()), self.links.capacity_bps)
@@ -121,7 +129,7 @@ class Tunnels(Controller):
         return self._share(why) if why else []
 
     def _resize(self, now_s: float) -> Explanation | None:
-        """Makes the highest measured rates the reservations, where they differ enough."""
+        """Sets the reservations to the measured peak rates, where they differ by the threshold."""
         resized = False
         for name in dict.fromkeys(stream.service for stream in self._peak_bps):
             split = self._splits[name]
@@ -131,7 +139,8 @@ class Tunnels(Controller):
                 self._peak_bps.get(StreamId(name, True), split.reverse_bps),
             )
             if any(
-                abs(new_bps - old_bps) > self._threshold * max(old_bps, _MINOR * max(old))
+                abs(new_bps - old_bps)
+                > self._threshold * max(old_bps, _MINOR_STREAM_SHARE * max(old))
                 for new_bps, old_bps in zip(new, old, strict=True)
             ):
                 (split.rate_bps, split.reverse_bps), resized = new, True
@@ -142,7 +151,7 @@ class Tunnels(Controller):
         return Explanation(Reason.TRAFFIC_CHANGE, "the traffic has changed") if resized else None
 
     def _route(self) -> None:
-        """A tunnel for which there is no path stays where it was."""
+        """Routes all tunnels, most critical first. A tunnel with no path keeps its old one."""
         finder, declared_down = self._finder, self.links.declared_down
         costs = self.links.weigh(finder, self._costs)
         free_bps = {
@@ -156,16 +165,16 @@ class Tunnels(Controller):
                 constraints = finder, finder.without(costs, barred), s.src, s.dst, free_bps
                 sizes = self._splits[s.name]
                 wanted = sizes.rate_bps, s.name, sizes.reverse_bps
-                return cspf(*constraints, *wanted) or cspf(*constraints, *wanted, needs_room=False)
+                return cspf(*constraints, *wanted) or cspf(*constraints, *wanted, must_fit=False)
 
             if explicit := self._explicit.get(name):
-                falls_back = self._kept_apart and _links(explicit) & declared_down
+                falls_back = self._link_disjoint and _links(explicit) & declared_down
                 split.backup = (dynamic(set()) or split.backup) if falls_back else explicit
             if service.working and not _links(service.working) & declared_down:
                 split.main = service.working
             else:
-                barred, risky = self._barred[name], self._risky[name]
-                diverse = dynamic(barred | risky) if risky else None
+                barred, srlg_links = self._barred[name], self._srlg_links[name]
+                diverse = dynamic(barred | srlg_links) if srlg_links else None
                 split.main = diverse or dynamic(barred) or split.main
             for dlink, rate_bps in split.rates_on(split.main).items():
                 free_bps[dlink] -= rate_bps
@@ -174,7 +183,10 @@ class Tunnels(Controller):
         return {MAIN: self._splits[service].main, BACKUP: self._splits[service].backup}
 
     def _hash(self, service: str) -> Hashed:
-        """The backup takes buckets from the front, so a new share moves as few flows as it can."""
+        """Returns the service's hash buckets for its current share.
+
+        The backup takes buckets from the front, so a new share moves as few flows as possible.
+        """
         split, buckets = self._splits[service], len(flows_by_bucket(self.services[service]))
         on_backup = buckets if split.steps[split.step] == 1 else split.step
         return Hashed((BACKUP,) * on_backup + (MAIN,) * (buckets - on_backup))
@@ -210,7 +222,10 @@ class Tunnels(Controller):
 
 
 def _measured_streams(service: Service, always: bool) -> Iterator[StreamId]:
-    """Yields the directions that declare no rate. A user's own programs may always send back."""
+    """Yields the streams whose rates must be measured, because they declare none.
+
+    A user's own program may send reverse traffic even where only a forward rate is declared.
+    """
     unrated = service.rate_bps is None
     if always or unrated:
         yield service.id
@@ -219,7 +234,7 @@ def _measured_streams(service: Service, always: bool) -> Iterator[StreamId]:
 
 
 def _sized(rate_bps: float, reverse_bps: float) -> tuple[float, float]:
-    """Returns the reservations for these rates. An idle direction has none, unless both are."""
+    """Returns the reservations for these rates. An idle direction gets 0, unless both are idle."""
     if reverse_bps < _IDLE_BPS:
         return max(rate_bps, _IDLE_BPS), 0.0
     return rate_bps if rate_bps > _IDLE_BPS else 0.0, reverse_bps

@@ -1,4 +1,8 @@
-"""OSPF as routers are configured with it. Presets are those of the paper on IGP convergence."""
+"""The OSPF configuration that a forwarding state carries: timers, BFD and interface costs.
+
+A lab configures FRR from it, and a simulation feeds it to the model in routing/igp/convergence.py.
+The timer presets come from the paper on IGP convergence.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,38 +20,38 @@ TimerSetting = Annotated[Time, between(units.TIME, "0s", "600s")]
 
 
 class Timers(Options):
-    """Each defaults to the preset's. Those that FRR has no setting for act only in `simulate`."""
+    """OSPF's timers, which override the preset's. A timer that FRR lacks is simulation only."""
 
     hello: Annotated[Time, between(units.TIME, "1s", "600s")] = 10.0
     """The time between hellos."""
     dead: Annotated[Time, between(units.TIME, "2s", "3600s")] = 40.0
-    """How long a neighbour may be silent."""
+    """How long a neighbour may send no hello before it is declared down."""
     carrier_delay: TimerSetting = 2.0
-    """How long a carrier must be lost before OSPF is told."""
+    """How long a carrier must be lost before OSPF is notified."""
     min_ls_interval: TimerSetting = 5.0
-    """The least time between two versions of a router's LSA."""
+    """The minimum time between two originations of a router's LSA (MinLSInterval)."""
     min_ls_arrival: TimerSetting = 1.0
-    """A version that comes sooner after the last is dropped."""
+    """An LSA that arrives sooner than this after its last instance is dropped (MinLSArrival)."""
     spf_delay: TimerSetting = 5.0
-    """From a change until the SPF."""
+    """The delay from a change until the SPF computation starts."""
     spf_hold: TimerSetting = 10.0
-    """The least time from one SPF to the next; with `back_off`, the longest delay."""
+    """The minimum time between two SPF runs. With `back_off`, it is the maximum SPF delay."""
     back_off: bool = False
     """Whether the SPF delay and MinLSInterval double while changes keep coming."""
     detection: TimerSetting = 0.05
-    """Of a lost carrier. Simulated."""
+    """The time that a router takes to detect a lost carrier. Simulation only."""
     router_detection: TimerSetting = 1.0
-    """The longest that a failed router keeps its carriers. Simulated."""
+    """The longest time for which a failed router's carriers stay up. Simulation only."""
     origination: TimerSetting = 0.5
-    """From a change until its LSA is sent. Simulated."""
+    """The delay from a change until its LSA is sent. Simulation only."""
     flooding: TimerSetting = 0.1
-    """For an LSA to pass one router, besides the link's delay. Simulated."""
+    """The time that a router takes to flood an LSA on, besides link delay. Simulation only."""
     spf: TimerSetting = 0.2
-    """The computation itself. Simulated."""
+    """The duration of one SPF computation. Simulation only."""
     install_first: TimerSetting = 0.5
-    """Until the first new route forwards. Simulated."""
+    """The time from the end of SPF until the first new route is in the FIB. Simulation only."""
     install_all: TimerSetting = 15.5
-    """Until the last does, if every route has changed. Simulated."""
+    """The time from the end of SPF until all routes are in, if all changed. Simulation only."""
 
 
 PRESETS = {
@@ -73,9 +77,9 @@ class OspfBfd(Options):
     """BFD on each link, without which a silent cut takes the dead interval to notice."""
 
     interval: Annotated[Time, between(units.TIME, "10ms", "60s")] = 0.05
-    """The time between checks."""
+    """The time between BFD packets."""
     multiplier: int = Field(default=3, ge=2, le=255)
-    """How many intervals of silence mean a failure."""
+    """How many intervals may pass without a BFD packet before a failure is declared."""
 
 
 @dataclass(frozen=True)

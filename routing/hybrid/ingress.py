@@ -11,18 +11,21 @@ _EXACT_FIT = 1 - 1e-9
 
 
 class Grant(NamedTuple):
+    """The path and the protection that an admitted flow gets."""
+
     path: Path
     protected: bool
     accounts: tuple[Hashable, ...]
-    """A flow's rate is drawn from each."""
+    """The keys of `Ingress.residual_bps` from which the flow's rate is deducted."""
 
 
 class Ingress:
-    """A flow takes a protected reservation, or else an unprotected one, or else unreserved room.
+    """Admits a flow to the first that fits: protected, unprotected or unreserved capacity.
 
-    Under `first_come` the reservations are of the optical side only, and a flow is protected if all
-    radios on its path have room. Unreserved room is sought on each demand's `spare_paths`.
-    It excludes `reverse_bps`, which services send back over each hop without a reservation.
+    Under `first_come`, reservations cover only the FSO links, and a flow is protected if it also
+    fits all the RF links on its path. Unreserved capacity is sought on each demand's `spare_paths`.
+    It excludes `reverse_bps`, the load that reverse traffic puts on each directed link without a
+    reservation.
     """
 
     def __init__(
@@ -35,10 +38,10 @@ class Ingress:
     ) -> None:
         protected, unprotected = reservations.protected, reservations.unprotected
         unreserved_bps = spans.residual_bps(protected) - spans.loads_bps(unprotected) - reverse_bps
-        self.room_bps: dict[Hashable, float] = {}
+        self.residual_bps: dict[Hashable, float] = {}
         for dlink, i in spans.numbers.items():
-            self.room_bps["radio", dlink] = spans.safe_bps[i]
-            self.room_bps["unreserved", dlink] = unreserved_bps[i]
+            self.residual_bps["radio", dlink] = spans.safe_bps[i]
+            self.residual_bps["unreserved", dlink] = unreserved_bps[i]
         offer = self._first_come if first_come else self._in_order
         self.offers = [
             list(offer(i, *shares))
@@ -52,25 +55,27 @@ class Ingress:
     ) -> Iterator[Grant]:
         for is_protected, paths in ((True, protected), (False, unprotected)):
             for path, rate_bps in paths.items():
-                self.room_bps[account := (demand, is_protected, path)] = rate_bps
-                yield Grant(path, is_protected, (account, *_radios(path if is_protected else ())))
+                self.residual_bps[account := (demand, is_protected, path)] = rate_bps
+                yield Grant(
+                    path, is_protected, (account, *_rf_accounts(path if is_protected else ()))
+                )
 
     def _first_come(
         self, demand: int, protected: dict[Path, float], unprotected: dict[Path, float]
     ) -> Iterator[Grant]:
         for path in protected | unprotected:
             account = demand, path
-            self.room_bps[account] = protected.get(path, 0) + unprotected.get(path, 0)
-            yield Grant(path, True, (account, *_radios(path)))
+            self.residual_bps[account] = protected.get(path, 0) + unprotected.get(path, 0)
+            yield Grant(path, True, (account, *_rf_accounts(path)))
             yield Grant(path, False, (account,))
 
     def admit(
         self, demand: int, rate_bps: float, works: Callable[[Grant], bool] | None = None
     ) -> Grant | None:
-        room_bps, needed_bps = self.room_bps, rate_bps * _EXACT_FIT
+        residual_bps, needed_bps = self.residual_bps, rate_bps * _EXACT_FIT
         for grant in self.offers[demand]:
             for account in grant.accounts:
-                if room_bps[account] < needed_bps:
+                if residual_bps[account] < needed_bps:
                     break
             else:
                 if works is None or works(grant):
@@ -80,8 +85,8 @@ class Ingress:
 
     def release(self, grant: Grant, rate_bps: float) -> None:
         for account in grant.accounts:
-            self.room_bps[account] += rate_bps
+            self.residual_bps[account] += rate_bps
 
 
-def _radios(path: Path) -> Iterator[Hashable]:
+def _rf_accounts(path: Path) -> Iterator[Hashable]:
     return (("radio", dlink) for dlink in path)

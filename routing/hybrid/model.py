@@ -1,4 +1,9 @@
-"""The paper's view of a network: one span for each pair of twin links, and demands on them."""
+"""The paper's model of a network: spans, the demands on them, and the resulting reservations.
+
+A span is an FSO link together with its RF link, so path searches see the two as one. A protected
+rate takes capacity on both links. Every reservation algorithm in this package takes `Spans` and
+`Demand`s, and yields `Reservations`.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -23,14 +28,14 @@ Shares = list[dict[Path, float]]
 """For each demand, the rate on each of its paths."""
 
 Key = tuple[bool, Path]
-"""An LSP is known by whether it is protected, and by its path."""
+"""Identifies one of a service's LSPs: whether it is protected, and its path."""
 
 
 class Spans:
-    """A hybrid link goes by its optical side. Arrays run over `finder.network.directed_links`.
+    """The network's spans, each named after its FSO link. Arrays are indexed like `dlinks`.
 
-    A link with no twin is a span too. Fog cannot touch a radio or a cable, so all of its capacity
-    can be protected, and none of an optical link's.
+    A link that is not part of a hybrid pair is a span too. Fog does not affect a radio or a cable,
+    so all of its capacity can be protected. None of a lone FSO link's capacity can.
     """
 
     def __init__(self, network: Network) -> None:
@@ -42,7 +47,7 @@ class Spans:
         self.costs = PathFinder(network).hop_counts()[
             [network.port_ids[dlink] - 1 for dlink in self.dlinks]
         ]
-        """The paper counts hops. Under a common metric, a span costs what its optical side does."""
+        """Each span's cost: 1 as in the paper, or its FSO link's if the scenario has a metric."""
         self.rf_links = {
             dlink: dlink._replace(link=rf_link)
             for dlink in self.dlinks
@@ -58,7 +63,7 @@ class Spans:
         self._hybrid = np.array([dlink in self.rf_links for dlink in self.dlinks])
         optical = np.array([isinstance(links[dlink.link].budget, Optics) for dlink in self.dlinks])
         self.safe_bps = np.minimum(self.own_bps, self._rf_bps) * (self._hybrid | ~optical)
-        """What can be reserved with protection."""
+        """The capacity of each span that can be reserved with protection."""
 
     def loads_bps(self, shares: Sequence[Mapping[Path, float]]) -> Floats:
         loads_bps = np.zeros(len(self.dlinks))
@@ -68,7 +73,7 @@ class Spans:
         return loads_bps
 
     def residual_bps(self, protected: Shares) -> Floats:
-        """What is unreserved on both sides together."""
+        """Returns the capacity that `protected` leaves on each span's FSO and RF links together."""
         reserved_bps = self.loads_bps(protected)
         left_bps: Floats = (
             self.own_bps - reserved_bps + self._hybrid * (self._rf_bps - reserved_bps)
@@ -80,15 +85,14 @@ class Spans:
         trees = self.finder.trees(np.where(capacity_bps > 0, 1.0, np.inf), dsts, split=False)
         return [demand.src in trees[demand.dst] for demand in demands]
 
-    def both_sides(self, path: Path) -> dict[DirectedLink, DirectedLink]:
-        """The twin of each of its hops that has one, in both directions."""
-        return {
-            h: self.rf_links[h] for dlink in path for h in (dlink, dlink.back) if h in self.rf_links
-        }
+    def rf_links_along(self, path: Path) -> dict[DirectedLink, DirectedLink]:
+        """Maps each hybrid span on the path to its RF link, in both directions."""
+        both_directions = (each for dlink in path for each in (dlink, dlink.back))
+        return {dlink: self.rf_links[dlink] for dlink in both_directions if dlink in self.rf_links}
 
 
 def weighted_bps(demands: Sequence[Demand]) -> Floats:
-    """Each rate times its criticality, of which the highest counts as 1."""
+    """Returns each demand's rate times its criticality, scaled so that the highest is 1."""
     top = max((demand.criticality for demand in demands), default=1)
     return np.array([demand.rate_bps * demand.criticality / top for demand in demands])
 
@@ -103,7 +107,7 @@ class Reservations:
     unprotected: Shares
 
     def fairness(self, demands: Sequence[Demand], counted: Sequence[bool]) -> float:
-        """Equation 2, over the demands that can be protected at all."""
-        kept = [demand for demand, counts in zip(demands, counted, strict=True) if counts]
-        shares = totals_bps(self.protected)[np.array(counted, bool)] / weighted_bps(kept)
-        return float(shares.min()) if kept else 0.0
+        """Returns the fairness of equation 2, over the `counted` demands: the protectable ones."""
+        protectable = [demand for demand, counts in zip(demands, counted, strict=True) if counts]
+        shares = totals_bps(self.protected)[np.array(counted, bool)] / weighted_bps(protectable)
+        return float(shares.min()) if protectable else 0.0

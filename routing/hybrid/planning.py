@@ -1,4 +1,4 @@
-"""The paper's ways of making reservations, by name."""
+"""Makes reservations with whichever of the paper's algorithms the `routing` option names."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ def reserve(
     cost: str = "linear",
     time_limit_s: float = math.inf,
 ) -> tuple[Reservations, bool]:
-    """With them comes whether the search was finished."""
+    """Returns the reservations, and whether the search finished within its time limit."""
     if routing == "splittable":
         return splittable.reserve(spans, demands), True
     if routing == "first-come":
@@ -41,17 +41,22 @@ def reserve(
 
 
 def _first_come(spans: Spans, demands: Sequence[Demand]) -> Reservations:
-    """The benchmark: it plans the optical side alone, and the radios back up whoever is first."""
+    """Returns the paper's baseline, which plans the FSO links alone.
+
+    The RF links then protect demands first come, first served.
+    """
     equals = [demand._replace(criticality=1) for demand in demands]
     left_bps = dict(zip(spans.dlinks, spans.safe_bps.tolist(), strict=True))
     protected: Shares = []
     unprotected: Shares = []
-    for paths in splittable.fair_then_most(spans, equals, spans.own_bps):
-        backed = {}
+    for paths in splittable.max_fairness_then_throughput(spans, equals, spans.own_bps):
+        protected_bps = {}
         for path, rate_bps in paths.items():
-            backed[path] = min(rate_bps, *(left_bps[dlink] for dlink in path))
+            protected_bps[path] = min(rate_bps, *(left_bps[dlink] for dlink in path))
             for dlink in path:
-                left_bps[dlink] -= backed[path]
-        protected.append({path: bps for path, bps in backed.items() if bps})
-        unprotected.append({p: bps - backed[p] for p, bps in paths.items() if bps > backed[p]})
+                left_bps[dlink] -= protected_bps[path]
+        protected.append({path: bps for path, bps in protected_bps.items() if bps})
+        unprotected.append(
+            {p: bps - protected_bps[p] for p, bps in paths.items() if bps > protected_bps[p]}
+        )
     return Reservations(protected, unprotected)

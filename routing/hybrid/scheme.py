@@ -1,4 +1,9 @@
-"""The scheme `hybrid`: from reservations to LSPs, meters and admission."""
+"""The scheme `hybrid`, which turns reservations into LSPs, meters and call admission.
+
+Each reservation from planning.py becomes an LSP, and the protected LSPs are replicated on the RF
+links. Meters at the source divide a steady service among its LSPs. A service of calls has hash
+buckets instead, which the controller fills as it admits each call. The LSPs never move.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -32,24 +37,27 @@ from topologies.network import LinkMetric, Network
 from topologies.options import Time, wrong
 from traffic.services import Service
 
-FULLEST = 0.98
-"""Protected frames may take this share of a radio. The rest is for OAM, replies and late timers."""
-LEEWAY = 1.1
-"""A meter passes this much of its reservation, if there is room, for a sender that is uneven."""
+MAX_RF_LOAD = 0.98
+"""The share of an RF link that protected frames may fill.
+
+The rest is left for OAM, replies and late timers.
+"""
+METER_HEADROOM = 1.1
+"""For bursty senders, a meter passes this multiple of its reservation if capacity allows."""
 
 
 class Hybrid(ControlledScheme):
-    """Hybrid RF/FSO links: a fair share of each service is sent on the radio too, against fog."""
+    """Hybrid RF/FSO links: a fair share of each service is replicated on RF, to survive fog."""
 
     sets_aside_unreachable: ClassVar[bool] = True
     default_metric: ClassVar[LinkMetric] = "hops"
 
     routing: Routing = "splittable"
-    """How reservations are found."""
+    """The algorithm that finds the reservations."""
     cost: Literal["linear", "quadratic", "exponential"] = "linear"
-    """What rollout minimises."""
+    """The cost function that rollout minimises."""
     time_limit: Time = 60.0
-    """After which rollout returns the best that it has found."""
+    """The time after which rollout stops, and returns the best that it has found."""
 
     @model_validator(mode="after")
     def _only_for_rollout(self) -> Self:
@@ -61,11 +69,11 @@ class Hybrid(ControlledScheme):
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         if unrated := [service.name for service in services if service.rate_bps is None]:
             raise BadInput(f"this scheme reserves by `rate`, and there is none for {some(unrated)}")
-        return _Reserver(network, services, self)
+        return _HybridController(network, services, self)
 
 
-class _Reserver(Controller):
-    """Meters share a steady service between its LSPs. The controller admits calls to them."""
+class _HybridController(Controller):
+    """Plans the LSPs and their meters once, and then admits calls to the LSPs during the run."""
 
     obeys_costs = False
 
@@ -79,16 +87,18 @@ class _Reserver(Controller):
         safe = spans.reachable(demands, spans.safe_bps)
         notes = [*ignored_paths(services)]
         if not spans.rf_links:
-            notes.append("no link is hybrid, so nothing is sent twice")
-        if exposed := [
+            notes.append("no link is hybrid, so no frames are replicated")
+        if unprotectable := [
             s.name for s, is_safe in zip(services, safe, strict=True) if s.rate_bps and not is_safe
         ]:
             notes.append(
-                f"no radio path serves {some(exposed)}: unprotected, and left out of the fairness"
+                f"no radio path serves {some(unprotectable)}: such a service is unprotected, "
+                "and does not count towards `fairness`"
             )
         if not finished:
             notes.append(
-                f"rollout reached its limit of {options.time_limit:g} s, and gave its best"
+                f"rollout stopped at its time limit of {options.time_limit:g} s, "
+                "so the plan is the best that it had found"
             )
 
         first_come = options.routing == "first-come"
@@ -98,29 +108,33 @@ class _Reserver(Controller):
             else {}
             for i, service in enumerate(services)
         ]
-        if cut := [s.name for s, each in zip(services, lsps, strict=True) if len(each) > MAX_ROLES]:
-            notes.append(f"only the {MAX_ROLES} largest paths are kept for {some(cut)}")
+        if truncated := [
+            s.name for s, each in zip(services, lsps, strict=True) if len(each) > MAX_ROLES
+        ]:
+            notes.append(f"only the {MAX_ROLES} largest paths are kept for {some(truncated)}")
         reverse_traffic = ReverseTraffic(
             spans, services, [dict(_largest(each)) if each else {} for each in lsps]
         )
         lsps = reverse_traffic.lsps
         notes += [*reverse_traffic.notes(), *_srlg_notes(network, lsps)]
-        kept = Reservations(
+        reserved = Reservations(
             *(
-                [{p: bps for (s, p), bps in each.items() if s is side} for each in lsps]
-                for side in (True, False)
+                [{p: bps for (s, p), bps in each.items() if s is is_protected} for each in lsps]
+                for is_protected in (True, False)
             )
         )
-        self._roles = {s.name: dict(_name(each)) for s, each in zip(services, lsps, strict=True)}
+        self._roles = {
+            s.name: dict(_role_names(each)) for s, each in zip(services, lsps, strict=True)
+        }
         labels = Labels(network)
         transports = {
             s.name: self._reserve(labels, s, each) for s, each in zip(services, lsps, strict=True)
         }
         self._ingress = Ingress(
             spans,
-            kept,
+            reserved,
             first_come,
-            [list(each) for each in kept.unprotected],
+            [list(each) for each in reserved.unprotected],
             reverse_traffic.loads_bps,
         )
         self._grants: dict[tuple[str, int], Grant] = {}
@@ -132,12 +146,12 @@ class _Reserver(Controller):
         counted = [is_safe and bool(s.rate_bps) for s, is_safe in zip(services, safe, strict=True)]
         wanted_bps = sum(demand.rate_bps for demand in demands) or 1
         self.state = ForwardingState(
-            {each.service: each for each in self._connect(transports, kept)},
+            {each.service: each for each in self._connect(transports, reserved)},
             notes=tuple(notes),
             metrics={
-                "fairness": round(kept.fairness(demands, counted), 6),
-                "protected_share": round(totals_bps(kept.protected).sum() / wanted_bps, 6),
-                "unprotected_share": round(totals_bps(kept.unprotected).sum() / wanted_bps, 6),
+                "fairness": round(reserved.fairness(demands, counted), 6),
+                "protected_share": round(totals_bps(reserved.protected).sum() / wanted_bps, 6),
+                "unprotected_share": round(totals_bps(reserved.unprotected).sum() / wanted_bps, 6),
             }
             | ({"blocked_flows": 0} if any(service.calls for service in services) else {}),
         )
@@ -145,7 +159,7 @@ class _Reserver(Controller):
     def _choose_lsps(
         self, demand: Demand, planned: Reservations, i: int, both_kinds: bool
     ) -> dict[Key, float]:
-        """There is always an unprotected one, for whatever exceeds the reservations."""
+        """Returns demand `i`'s LSPs and rates. One is always unprotected, to take any excess."""
         protected, unprotected = planned.protected[i], planned.unprotected[i]
         if both_kinds:
             none = dict.fromkeys(protected | unprotected, 0.0)
@@ -155,8 +169,8 @@ class _Reserver(Controller):
             paths = list(protected) or Router(spans, [demand], spans.own_bps).route([0], "swp")
             unprotected = {paths[0]: 0}
         return {
-            (side, path): bps
-            for side, shares in ((True, protected), (False, unprotected))
+            (is_protected, path): bps
+            for is_protected, shares in ((True, protected), (False, unprotected))
             for path, bps in shares.items()
         }
 
@@ -168,7 +182,7 @@ class _Reserver(Controller):
         plain = labels.transport(service, {role: path for (_, path), role in roles.items()})
         replicated = plain.with_lsps(
             *(
-                plain.lsps[role].replicated(self._spans.both_sides(path))
+                plain.lsps[role].replicated(self._spans.rf_links_along(path))
                 for (protected, path), role in roles.items()
                 if protected
             )
@@ -177,25 +191,25 @@ class _Reserver(Controller):
         return ReservedLspTransport(replicated.lsps, plain.pseudowire, reservations=reservations)
 
     def _connect(
-        self, transports: dict[str, ReservedLspTransport], kept: Reservations
+        self, transports: dict[str, ReservedLspTransport], reserved: Reservations
     ) -> Iterator[Connection]:
-        """Gives calls a hash table, and steady services meters.
+        """Yields the connections: calls get hash buckets, and steady services get meters.
 
         The paper's rates have no headers, so protected meters shrink until their frames fit.
         """
-        spans, room_bps = self._spans, self._ingress.room_bps
-        swell = [
+        spans = self._spans
+        overhead_factors = [
             1 + transport.overhead_bytes / self.services[name].packet_bytes
             for name, transport in transports.items()
         ]
         framed = [
             {path: bps * factor for path, bps in paths.items()}
-            for paths, factor in zip(kept.protected, swell, strict=True)
+            for paths, factor in zip(reserved.protected, overhead_factors, strict=True)
         ]
-        fits = FULLEST * spans.safe_bps / np.maximum(spans.loads_bps(framed), 1e-9)
-        left_bps = dict(zip(spans.dlinks, (FULLEST * spans.safe_bps).tolist(), strict=True))
+        fits = MAX_RF_LOAD * spans.safe_bps / np.maximum(spans.loads_bps(framed), 1e-9)
+        left_bps = dict(zip(spans.dlinks, (MAX_RF_LOAD * spans.safe_bps).tolist(), strict=True))
         has_calls = any(service.calls for service in self.services.values())
-        for (name, transport), factor in zip(transports.items(), swell, strict=True):
+        for (name, transport), factor in zip(transports.items(), overhead_factors, strict=True):
             ends = self.services[name].src, self.services[name].dst
             if name in self._buckets:
                 yield Connection(name, ends, transport, Hashed(tuple(self._buckets[name])))
@@ -203,23 +217,23 @@ class _Reserver(Controller):
             meters_bps = {}
             for role, each in transport.reservations.items():
                 path, meter_bps = transport.lsps[role].path, each.rate_bps * factor
-                if each.protected:  # calls need the leeway for their own reservations
+                if each.protected:  # calls need the headroom for their own reservations
                     meter_bps *= min(
-                        1 if has_calls else LEEWAY, *(fits[spans.numbers[d]] for d in path)
+                        1 if has_calls else METER_HEADROOM, *(fits[spans.numbers[d]] for d in path)
                     )
                     left_bps |= {dlink: left_bps[dlink] - meter_bps for dlink in path}
                 meters_bps[role] = float(meter_bps)
             yield Connection(name, ends, transport, Metered(meters_bps))
-        room_bps |= {
-            ("radio", dlink): bps / max(swell, default=1) for dlink, bps in left_bps.items()
+        self._ingress.residual_bps |= {
+            ("radio", dlink): bps / max(overhead_factors, default=1)
+            for dlink, bps in left_bps.items()
         }
 
     def handle(self, notification: Notification, now_s: float) -> None:
         super().handle(notification, now_s)
-        if (
-            isinstance(notification, DemandNotification)
-            and self.services[notification.service].calls
-        ):
+        if not isinstance(notification, DemandNotification):
+            return
+        if self.services[notification.service].calls:
             self._requests.append(notification)
 
     def decide(self, now_s: float) -> list[Decision]:
@@ -252,8 +266,8 @@ class _Reserver(Controller):
         def works(grant: Grant) -> bool:
             rf_links = self._spans.rf_links if grant.protected else {}
             lost = (
-                h.link in declared_down and rf_links.get(h, h).link in declared_down
-                for h in grant.path
+                d.link in declared_down and rf_links.get(d, d).link in declared_down
+                for d in grant.path
             )
             return (grant.protected, grant.path) in roles and not any(lost)
 
@@ -264,24 +278,30 @@ class _Reserver(Controller):
 
 
 def _srlg_notes(network: Network, lsps: list[dict[Key, float]]) -> Iterator[str]:
-    """A copy travels beside its original, so the scheme has no backup path to choose."""
+    """Yields a note if protected traffic crosses an SRLG.
+
+    A replica travels beside its original, so the scheme has no backup path to route around one.
+    """
     links = {dlink.link for each in lsps for protected, path in each if protected for dlink in path}
-    if risky := [name for name in sorted(links) if network.links[name].srlgs]:
+    if in_srlgs := [name for name in sorted(links) if network.links[name].srlgs]:
         yield (
-            f"protected traffic crosses {some(risky)}, where it is safe from fog "
-            "but not from the failure of a shared risk"
+            f"protected traffic crosses {some(in_srlgs)}, where it is safe from fog "
+            "but not from the failure of a shared risk (SRLG)"
         )
 
 
 def _largest(lsps: dict[Key, float]) -> list[tuple[Key, float]]:
-    """The protected first, and the largest of each kind first."""
+    """Returns up to `MAX_ROLES` LSPs, protected first and then by falling rate.
+
+    The largest unprotected LSP is always among them.
+    """
     ranked = sorted(lsps.items(), key=lambda item: (not item[0][0], -item[1]))
     spill = next(item for item in ranked if not item[0][0])
     others = [item for item in ranked if item is not spill][: MAX_ROLES - 1]
     return [item for item in ranked if item is spill or item in others]
 
 
-def _name(lsps: dict[Key, float]) -> Iterator[tuple[Key, str]]:
+def _role_names(lsps: dict[Key, float]) -> Iterator[tuple[Key, str]]:
     names: set[str] = set()
     for key in lsps:
         names.add(name := unused("protected" if key[0] else "unprotected", names))

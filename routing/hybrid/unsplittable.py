@@ -1,8 +1,11 @@
-"""One path for each demand, as far apart as a heuristic can put them (section V.B).
+"""Gives each demand one path, and spreads the paths apart by a heuristic (section V.B).
 
-Each demand in turn takes a path, and uses up one unit of each of its hops: the least capacity,
-over the number of demands. Rollout tries many orders, so the search runs on many states at once,
-which are the last axis of every array.
+Demands are routed one after another. Each uses up one unit of every directed link on its path,
+where a unit is the smallest capacity divided by the number of demands. A `Rule` picks the path: the
+shortest (sp), the widest of the shortest (wsp), or the shortest of the widest (swp).
+
+Rollout tries many orders of the demands, so the search runs on many states at once. The states are
+the last axis of every array. water_filling.py then sets the rates on the chosen paths.
 """
 
 import math
@@ -26,13 +29,13 @@ COSTS: dict[str, Callable[[Floats], Floats]] = {
     "quadratic": lambda others: others**2,
     "exponential": lambda others: others * 2 ** np.minimum(others, 1000),
 }
-"""Equations 10 to 12, of the number of demands on a hop beyond the first."""
+"""Equations 10 to 12: a directed link's cost, given its number of demands beyond the first."""
 
-_FAR = 30_000
+_UNREACHABLE = 30_000
 
 
 class Router:
-    """Every demand can reach its end over the hops that have capacity."""
+    """Routes demands, each of which must be able to reach its end over links with capacity."""
 
     def __init__(self, spans: Spans, demands: Sequence[Demand], capacity_bps: Floats) -> None:
         finder = spans.finder
@@ -40,8 +43,8 @@ class Router:
         self._srcs = np.array([finder.index[demand.src] for demand in demands], int)
         self._dsts = np.array([finder.index[demand.dst] for demand in demands], int)
         self.order: list[int] = np.argsort(-weighted_bps(demands), kind="stable").tolist()
-        """That of the base heuristic."""
-        # Each node's hops, padded with one more that leads nowhere.
+        """The base heuristic's order of the demands: by falling weighted rate."""
+        # Each node's outgoing links, padded to equal length with a dummy link.
         leaving = [
             np.flatnonzero((finder.tails == i) & (capacity_bps > 0)) for i in finder.index.values()
         ]
@@ -50,14 +53,17 @@ class Router:
             row[: len(dlinks)] = dlinks
         self._next = np.append(finder.heads, 0)[self._leaving]
         self._lengths: Array = np.append(spans.costs, 1)[self._leaving, None]
-        self._far: Array = np.array(np.inf)
+        self._unreachable: Array = np.array(np.inf)
         if (spans.costs == spans.costs[0]).all():  # short integers make rollout much quicker
-            self._lengths, self._far = np.array(1, np.int16), np.array(_FAR // 2, np.int16)
+            self._lengths, self._unreachable = (
+                np.array(1, np.int16),
+                np.array(_UNREACHABLE // 2, np.int16),
+            )
         unit_bps = capacity_bps[capacity_bps > 0].min(initial=np.inf) / max(len(demands), 1)
         self._units = np.append(capacity_bps / unit_bps, -1).astype(np.float32)[:, None]
 
     def route(self, order: Sequence[int], rule: Rule) -> list[Path]:
-        """By demand."""
+        """Routes the demands in `order`, and returns their paths indexed by demand."""
         used, paths = np.zeros_like(self._units), {}
         for demand in order:
             steps = self._take(used, np.array([demand]), rule)
@@ -65,7 +71,7 @@ class Router:
         return [paths[demand] for demand in sorted(paths)]
 
     def roll_out(self, cost: str, time_limit_s: float = math.inf) -> tuple[list[int], bool]:
-        """The best order that it finds, and whether it came to its end within the limit."""
+        """Returns the best order found, and whether the search finished within its time limit."""
         until_s = time.monotonic() + time_limit_s
         used, chosen, left = np.zeros_like(self._units), list[int](), self.order.copy()
         try:
@@ -76,8 +82,8 @@ class Router:
                 for step in range(len(left)):
                     if time.monotonic() > until_s:
                         return chosen + left, False
-                    turn = np.where(candidates >= step, step - 1, step) if step else candidates
-                    self._take(outcomes, rest[turn], "swp")
+                    positions = np.where(candidates >= step, step - 1, step) if step else candidates
+                    self._take(outcomes, rest[positions], "swp")
                     done = (len(left) - step / len(left)) / len(self.order)
                     progress.update("rollout", min(1 - done**2, 0.999))
                 totals = COSTS[cost](np.maximum(outcomes.astype(float) - 1, 0)).sum(axis=0)
@@ -88,16 +94,20 @@ class Router:
             progress.update("rollout", 1)
 
     def _take(self, used: Array, demands: Array, rule: Rule) -> list[Array]:
-        """Routes one demand in each state. Gives the hops of each step, for those not yet there."""
+        """Routes one demand in each state, and adds its path to `used`.
+
+        Returns, for each step along the paths, the directed links taken by the demands that have
+        not yet arrived.
+        """
         states = np.arange(len(demands))
         nodes, dsts = self._srcs[demands], self._dsts[demands]
-        room = (self._units - used)[self._leaving]
-        allowed = room >= 0
+        residual = (self._units - used)[self._leaving]
+        allowed = residual >= 0
         if rule == "wsp":
             allowed = self._shortest(allowed, dsts)
         if rule != "sp":
-            room = np.where(allowed, room, np.float32(-1))
-            allowed = room >= self._widths(room, dsts)[nodes, states]
+            residual = np.where(allowed, residual, np.float32(-1))
+            allowed = residual >= self._widths(residual, dsts)[nodes, states]
         allowed = self._shortest(allowed, dsts)
         steps = []
         while states.size:
@@ -109,20 +119,20 @@ class Router:
             states, nodes = states[going], nodes[going]
         return steps
 
-    def _widths(self, room: Array, dsts: Array) -> Array:
-        """The most room on any path from each node (Bellman and Ford)."""
-        widths = np.full((len(room), len(dsts)), -1, np.float32)
+    def _widths(self, residual: Array, dsts: Array) -> Array:
+        """Returns the residual capacity of the widest path from each node, by Bellman-Ford."""
+        widths = np.full((len(residual), len(dsts)), -1, np.float32)
         widths[dsts, np.arange(len(dsts))] = np.inf
         while True:
-            wider = np.maximum(widths, np.minimum(room, widths[self._next]).max(axis=1))
+            wider = np.maximum(widths, np.minimum(residual, widths[self._next]).max(axis=1))
             if (wider == widths).all():
                 return widths
             widths = wider
 
     def _shortest(self, allowed: Array, dsts: Array) -> Array:
-        """Those of the allowed hops that begin a path of least cost."""
-        lengths = np.where(allowed, self._lengths, self._far)
-        distances = np.full((len(allowed), len(dsts)), self._far)
+        """Returns a mask of the allowed directed links that begin a least-cost path."""
+        lengths = np.where(allowed, self._lengths, self._unreachable)
+        distances = np.full((len(allowed), len(dsts)), self._unreachable)
         distances[dsts, np.arange(len(dsts))] = 0
         while True:
             onward = lengths + distances[self._next]

@@ -1,4 +1,4 @@
-"""Reservations on paths that are given (section V.A)."""
+"""Reserves rates on given paths by weighted water-filling (section V.A)."""
 
 from collections.abc import Sequence
 
@@ -30,15 +30,17 @@ def reserve(spans: Spans, demands: Sequence[Demand], paths: Sequence[Path]) -> R
 
 
 def fill(crossing: sparse.csr_array, capacities: Floats, wanted: Floats, weights: Floats) -> Floats:
-    """Every demand rises in proportion to its weight, until it is met or meets a full hop.
+    """Returns rates that rise in proportion to `weights` until each is met or a link is full.
 
-    The paper takes small steps. This goes straight to each level at which some demand stops.
+    The paper raises them in small steps. This jumps straight to each level at which a demand stops.
     """
     rates, rising = np.zeros(len(wanted)), wanted > 0
     while rising.any():
-        paces = crossing @ (weights * rising)
-        room = np.maximum(capacities - crossing @ (rates * ~rising), 0)
-        fills_at = np.divide(room, paces, out=np.full(len(room), np.inf), where=paces > 0)
+        fill_rates = crossing @ (weights * rising)
+        residual = np.maximum(capacities - crossing @ (rates * ~rising), 0)
+        fills_at = np.divide(
+            residual, fill_rates, out=np.full(len(residual), np.inf), where=fill_rates > 0
+        )
         met_at = np.divide(wanted, weights, out=np.full(len(wanted), np.inf), where=rising)
         level = min(fills_at.min(), met_at.min())
         met = met_at <= level * _FULL

@@ -1,7 +1,10 @@
-"""When each router's routes change after a failure: the model of the paper's section 2.
+"""Models when each OSPF router's routes change after a failure (section 2 of the paper).
 
-Each router has a link-state database of its own, into which news comes by detection or by flooding.
-It runs SPF after a delay, and installs the routes that have changed one after another.
+Each router has its own link-state database. It learns of a change by detecting it on one of its own
+links, or by receiving a flooded LSA. It then runs SPF after a delay, and installs the changed
+routes one by one. Routers therefore disagree for a while, which causes black holes and micro-loops.
+
+The controller in ospf.py feeds link changes in, and applies each `Install` to the forwarding state.
 """
 
 import math
@@ -20,38 +23,38 @@ from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler
 
 _RETRANSMIT_S = 5.0
-_LONGEST_LS_INTERVAL_S = 5.0
+_MAX_LS_INTERVAL_S = 5.0
 
 
 class Install(NamedTuple):
-    """A new route; or, with no `dst`, the end of all that an SPF called for."""
+    """A router installs a route. If `dst` is None, it has installed all routes of one SPF run."""
 
     at_s: float
     router: str
     dst: str | None = None
-    dlinks: tuple[DirectedLink, ...] = ()
+    next_hops: tuple[DirectedLink, ...] = ()
 
 
 class _Lsa(NamedTuple):
     origin: str
     sequence: int
     costs: frozenset[tuple[DirectedLink, float]]
-    """Only those that are not as they were at first. A dead adjacency costs infinity."""
+    """The costs that differ from the initial ones. An adjacency that is down costs infinity."""
 
 
 @dataclass
 class _Throttle:
-    """Its wait doubles each time, up to the longest, and starts again after so long a quiet."""
+    """An exponential back-off: the wait doubles up to `max_s`, and resets after `max_s` idle."""
 
     first_s: float
-    longest_s: float
+    max_s: float
     last_s: float = -math.inf
     wait_s: float = 0.0
     pending: bool = False
 
     def next_wait_s(self, now_s: float) -> float:
-        quiet = now_s - self.last_s >= self.longest_s
-        self.wait_s = self.first_s if quiet else min(2 * self.wait_s, self.longest_s)
+        quiet = now_s - self.last_s >= self.max_s
+        self.wait_s = self.first_s if quiet else min(2 * self.wait_s, self.max_s)
         return self.wait_s
 
 
@@ -60,7 +63,7 @@ class _Router:
     spf: _Throttle
     origination: _Throttle
     routes: dict[str, tuple[DirectedLink, ...]]
-    """As last computed. They may not all be installed yet."""
+    """The next hops from the last SPF run, by destination. Some may not be installed yet."""
     down: set[DirectedLink] = field(default_factory=set)
     database: dict[str, _Lsa] = field(default_factory=dict)
     arrived_s: dict[str, float] = field(default_factory=dict)
@@ -75,36 +78,38 @@ class Convergence:
         seed: int = 1,
         waits_s: Mapping[str, float] | None = None,
     ) -> None:
-        """`waits_s` fixes how long some routers wait for their first SPF, as the paper's does."""
+        """`waits_s` fixes some routers' delay before their first SPF, as in the paper's example."""
         self._finder = finder
         self._network = finder.network
         self._igp = igp
         self._timers = timers = igp.timers
-        self._chance = random.Random(seed)
+        self._rng = random.Random(seed)
         self._waits_s = dict(waits_s or {})
         self._costs = dict(igp.costs)
-        self._dead: set[str] = set()
+        self._failed_links: set[str] = set()
         self._changes = dict.fromkeys(self._network.links, 0)
         # Every LSA may cross every link in the same instant.
         self._scheduler = Scheduler(size=len(finder.index) * len(igp.costs))
         self._installs: list[Install] = []
         self._views: dict[frozenset[tuple[DirectedLink, float]], dict[str, Tree]] = {}
         self.trees = self._trees(frozenset())
-        """As they are at first."""
-        longest_ls_s = max(_LONGEST_LS_INTERVAL_S * timers.back_off, timers.min_ls_interval)
+        """The initial shortest-path tree to each destination."""
+        max_ls_interval_s = max(_MAX_LS_INTERVAL_S * timers.back_off, timers.min_ls_interval)
         self._routers = {
             name: _Router(
                 _Throttle(timers.spf_delay, timers.spf_hold),
-                _Throttle(timers.min_ls_interval, longest_ls_s),
+                _Throttle(timers.min_ls_interval, max_ls_interval_s),
                 {dst: tree.get(name, ()) for dst, tree in self.trees.items()},
             )
             for name in self._network.nodes
         }
 
     def set_links(self, now_s: float, alive: Mapping[str, bool], silent: bool) -> None:
-        """Links that fail or come back together. A `silent` change leaves their carriers be."""
-        timers, links, draw = self._timers, self._network.links, self._chance.random
-        self._dead ^= {link for link, up in alive.items() if up == (link in self._dead)}
+        """Fails or repairs links at one instant. A `silent` change leaves their carriers up."""
+        timers, links, draw = self._timers, self._network.links, self._rng.random
+        self._failed_links ^= {
+            link for link, up in alive.items() if up == (link in self._failed_links)
+        }
         failed_routers = {
             node
             for node, dlinks in self._network.outgoing.items()
@@ -113,7 +118,7 @@ class Convergence:
         for link, up in alive.items():
             self._changes[link] += 1
             for dlink in links[link].directed_links:
-                if up:  # each end must hear a hello
+                if up:  # each end must receive a hello
                     after_s = timers.hello * draw()
                 elif silent and (bfd := self._igp.bfd):
                     after_s = bfd.interval * (bfd.multiplier - draw())
@@ -144,13 +149,13 @@ class Convergence:
         self._scheduler.timer(action).set(time_s)
 
     def _detect(self, dlink: DirectedLink, up: bool, change: int) -> None:
-        """A failure that is over before it is noticed changes nothing."""
+        """Lets a router detect a link's change, unless the link has changed again since."""
         router = self._routers[dlink.src]
         if change != self._changes[dlink.link] or up != (dlink in router.down):
             return
         router.down ^= {dlink}
         self._on_own_change(dlink.src)
-        for lsa in router.database.values() if up else ():  # the exchange of databases
+        for lsa in router.database.values() if up else ():  # database exchange
             self._send(dlink, lsa)
 
     def _own_costs(self, name: str) -> Iterator[tuple[DirectedLink, float]]:
@@ -166,7 +171,7 @@ class Convergence:
             allowed_s = throttle.last_s + throttle.wait_s
             due_s = max(self._scheduler.now_s + self._timers.origination, allowed_s)
             self._at(due_s, partial(self._originate, name))
-        self._want_spf(name)
+        self._schedule_spf(name)
 
     def _originate(self, name: str) -> None:
         router = self._routers[name]
@@ -195,13 +200,13 @@ class Convergence:
             known
             and self._scheduler.now_s < router.arrived_s[lsa.origin] + self._timers.min_ls_arrival
         )
-        if too_soon or dlink.link in self._dead:
+        if too_soon or dlink.link in self._failed_links:
             self._at(self._scheduler.now_s + _RETRANSMIT_S, partial(self._receive, dlink, lsa))
         else:
             self._flood(dlink.dst, lsa)
-            self._want_spf(dlink.dst)
+            self._schedule_spf(dlink.dst)
 
-    def _want_spf(self, name: str) -> None:
+    def _schedule_spf(self, name: str) -> None:
         throttle, timers = self._routers[name].spf, self._timers
         if throttle.pending:
             return
@@ -217,10 +222,10 @@ class Convergence:
     def _run_spf(self, name: str) -> None:
         router, timers = self._routers[name], self._timers
         router.spf.pending, router.spf.last_s = False, self._scheduler.now_s
-        theirs = (lsa.costs for origin, lsa in router.database.items() if origin != name)
-        trees = self._trees(frozenset(self._own_costs(name)).union(*theirs))
+        received = (lsa.costs for origin, lsa in router.database.items() if origin != name)
+        trees = self._trees(frozenset(self._own_costs(name)).union(*received))
         new = {dst: tree.get(name, ()) for dst, tree in trees.items()}
-        changed = [dst for dst, dlinks in new.items() if dlinks != router.routes[dst]]
+        changed = [dst for dst, next_hops in new.items() if next_hops != router.routes[dst]]
         router.routes = new
         each_s = max(timers.install_all - timers.install_first, 0) / max(len(new) - 2, 1)
         at_s = done_s = self._scheduler.now_s + timers.spf
@@ -229,14 +234,16 @@ class Convergence:
             self._at(at_s, partial(self._install, name, dst, new[dst]))
         self._at(at_s, partial(self._install, name, None, ()))
 
-    def _install(self, name: str, dst: str | None, dlinks: tuple[DirectedLink, ...]) -> None:
-        if (
-            dst is None or dlinks == self._routers[name].routes[dst]
-        ):  # or a later SPF has replaced it
-            self._installs.append(Install(self._scheduler.now_s, name, dst, dlinks))
+    def _install(self, name: str, dst: str | None, next_hops: tuple[DirectedLink, ...]) -> None:
+        # Skip a route that a later SPF run has replaced.
+        if dst is None or next_hops == self._routers[name].routes[dst]:
+            self._installs.append(Install(self._scheduler.now_s, name, dst, next_hops))
 
     def _trees(self, view: frozenset[tuple[DirectedLink, float]]) -> dict[str, Tree]:
-        """A link counts only if both of its ends list it (RFC 2328 s16.1)."""
+        """Returns the shortest-path trees under a router's view of the changed costs.
+
+        A link counts only if both of its ends list it (RFC 2328 s16.1).
+        """
         if view not in self._views:
             if len(self._views) > 8:
                 self._views.clear()

@@ -1,4 +1,8 @@
-"""The scheme `ospf`: a model of its timers in `simulate`, and FRR in a lab."""
+"""The scheme `ospf`, which runs FRR in a lab and a model of OSPF's timers in a simulation.
+
+In both cases the controller sets the interface costs. In a simulation it also drives the model in
+convergence.py, and copies each route that a router installs into the forwarding state.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -21,22 +25,23 @@ from topologies.network import DirectedLink, Network
 from topologies.options import Name, wrong
 from traffic.services import Service
 
-_FINE_COSTS = (600, 300, 120, 60, 30, 20, 10, 6, 4, 2, 1)  # their many divisors keep ties exact
+# These costs have many divisors, so equal-cost paths stay equal after rounding.
+_FINE_COSTS = (600, 300, 120, 60, 30, 20, 10, 6, 4, 2, 1)
 
 
 class Ospf(ControlledScheme):
-    """OSPF, router by router: real FRR in a lab, and a model of its timers in a simulation."""
+    """OSPF on every router: real FRR in a lab, and a model of its timers in a simulation."""
 
     preset: Literal["untuned", "tuned"] = "untuned"
-    """The timers of the paper on IGP convergence."""
+    """Which set of timers to start from. Both come from the paper on IGP convergence."""
     timers: Timers = Timers()
     bfd: OspfBfd | None = None
     follow_capacity: bool = False
     """Whether a link's cost rises as its radio's capacity falls."""
     waits: dict[Name, TimerSetting] = {}
-    """By router: the wait for its first SPF, instead of what the timers give. Simulated."""
+    """The delay before a named router's first SPF, which overrides the timers. Simulation only."""
     seed: int = Field(default=1, ge=0)
-    """For where a change falls among the routers' timers. Simulated."""
+    """Seeds the phase of the routers' timers at the moment of a change. Simulation only."""
 
     @model_validator(mode="after")
     def _dead_after_a_hello(self) -> Self:
@@ -52,15 +57,17 @@ class Ospf(ControlledScheme):
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         for router in self.waits:
             network.node(router)
-        return _Routers(network, services, self)
+        return _OspfController(network, services, self)
 
 
 def interface_costs(
     finder: PathFinder, now_bps: dict[DirectedLink, float] | None = None
 ) -> dict[DirectedLink, int]:
-    """The cheapest link costs 10, or less if that is what it takes to fit the dearest in.
+    """Returns each directed link's OSPF cost, scaled to a whole number.
 
-    Under a common metric it costs up to 600, so that rounding parts OSPF from others less often.
+    The cheapest link costs 10, or less if the most expensive would not fit otherwise. If the
+    scenario sets a `metric`, it costs up to 600, so that rounding less often gives OSPF other paths
+    than other schemes.
     """
     clear = finder.inverse_capacities()
     fitting = MAX_METRIC / 100 / clear.max()
@@ -70,8 +77,8 @@ def interface_costs(
     return dict(zip(finder.network.directed_links, map(int, costs), strict=True))
 
 
-class _Routers(Controller):
-    """In a lab the routers are real, and this only sets their costs."""
+class _OspfController(Controller):
+    """Sets OSPF's costs, and in a simulation models the routers too. In a lab they are real."""
 
     needs_hellos = False
     models_detection = True
@@ -83,7 +90,7 @@ class _Routers(Controller):
         self._igp = Igp(options.chosen_timers, options.bfd, interface_costs(self._finder))
         self._model: Convergence | None
         self._model = model = Convergence(self._finder, self._igp, options.seed, options.waits)
-        self._dead: frozenset[str] = frozenset()
+        self._failed_links: frozenset[str] = frozenset()
         self.state = ForwardingState(
             {s.name: Connection(s.name, (s.src, s.dst), IpTransport((ROLE,))) for s in services},
             notes=tuple(ignored_paths(services)),
@@ -106,20 +113,27 @@ class _Routers(Controller):
             self.state = replace(self.state, igp=replace(self._igp, costs=costs))
             if model:
                 model.set_costs(now_s, costs)
-                turned, self._dead = sorted(self._dead ^ links.declared_down), links.declared_down
+                toggled, self._failed_links = (
+                    sorted(self._failed_links ^ links.declared_down),
+                    links.declared_down,
+                )
                 for silent in (False, True):
-                    some = [link for link in turned if (link not in links.no_carrier) == silent]
-                    model.set_links(now_s, {link: link not in self._dead for link in some}, silent)
+                    changed = [link for link in toggled if (link not in links.no_carrier) == silent]
+                    model.set_links(
+                        now_s, {link: link not in self._failed_links for link in changed}, silent
+                    )
         if not model:
             return []
         decisions = []
-        for _, router, dst, dlinks in model.advance(now_s):
+        for _, router, dst, next_hops in model.advance(now_s):
             old = self.state
             (trees,) = old.routes.planes
             if dst is None:
                 decisions.append(Decision("converged", node=router))
             elif dst in trees:
-                tree = {node: each for node, each in {**trees[dst], router: dlinks}.items() if each}
+                tree = {
+                    node: each for node, each in {**trees[dst], router: next_hops}.items() if each
+                }
                 self.state = replace(old, routes=Routes(({**trees, dst: tree},)))
                 why = Explanation(Reason.CONVERGENCE, f"{router} has a new route")
                 decisions += reroutes(self.network, old, self.state, why)

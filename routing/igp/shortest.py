@@ -1,4 +1,9 @@
-"""Shortest-path routing: as OSPF does it by default, and as no real protocol can."""
+"""The schemes `ecmp` and `ideal`: shortest-path IP routing that a controller computes.
+
+`ecmp` behaves like OSPF with its defaults: costs are fixed, and routes avoid a link only once it is
+declared down. `ideal` follows every change of capacity at once, which no real protocol can. Neither
+models flooding or SPF timers, as ospf.py does.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -20,16 +25,16 @@ ROLE = "shortest"
 
 
 class Ecmp(ControlledScheme):
-    """Shortest paths with even splitting, which go round a failure after a reaction time."""
+    """Equal-cost multipath (ECMP) routing, which avoids a failure after a reaction time."""
 
     reaction: Time = REACTION_S
     """How long a failure or a repair must last before routes change."""
     costs: LinkMetric | None = None
-    """It overrides the scenario's `metric`. Here `hops` ignores even a link's own `cost`."""
+    """Overrides the scenario's `metric`. Here `hops` ignores even a link's own `cost`."""
     split: bool = True
     """Whether flows spread over equal paths, rather than all taking one."""
     converge_after: dict[Name, Time] = {}
-    """By router, a time of its own instead of `reaction`, so that black holes and loops show."""
+    """Replaces `reaction` for each named router, so that black holes and micro-loops appear."""
 
     def metric_in(self, network: Network) -> LinkMetric:
         return self.costs or super().metric_in(network)
@@ -37,17 +42,17 @@ class Ecmp(ControlledScheme):
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         for router in self.converge_after:
             network.node(router)
-        return _Router(network, services, self, follows_capacity=False)
+        return _ShortestPathController(network, services, self, follows_capacity=False)
 
 
 class Ideal(ControlledScheme):
-    """The yardstick: shortest paths on the present capacities, with no reaction time."""
+    """An idealised reference: shortest paths on the current capacities, with no reaction time."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
-        return _Router(network, services, Ecmp(reaction=0), follows_capacity=True)
+        return _ShortestPathController(network, services, Ecmp(reaction=0), follows_capacity=True)
 
 
-class _Router(Controller):
+class _ShortestPathController(Controller):
     def __init__(
         self, network: Network, services: Sequence[Service], options: Ecmp, follows_capacity: bool
     ) -> None:
@@ -56,7 +61,7 @@ class _Router(Controller):
             node: options.converge_after.get(node, options.reaction) for node in network.nodes
         }
         self._scheduler = Scheduler()
-        """Under `converge_after`, each router has a timer for taking up the new routes."""
+        """Under `converge_after`, each router has a timer for installing the new routes."""
         self._converged: list[str] = []
         self._finder = finder = PathFinder(
             replace(network, metric=None) if options.costs else network
@@ -103,9 +108,9 @@ class _Router(Controller):
         self._scheduler.run_until(now_s)
         self._timer_s = self._scheduler.next_s
         routers, self._converged = self._converged, []
-        return (
-            Explanation(Reason.CONVERGENCE, f"{some(routers)} has converged") if routers else None
-        )
+        if not routers:
+            return None
+        return Explanation(Reason.CONVERGENCE, f"{some(routers)} has converged")
 
     def _converge(self, router: str, trees: Mapping[str, Tree]) -> None:
         """Gives one router its next hops from `trees`, while the others keep theirs."""
@@ -118,14 +123,14 @@ class _Router(Controller):
         }
 
     def _repaired(self) -> Mapping[str, Tree]:
-        """A router at once stops using a port with no carrier, if it has an equal one."""
+        """Returns the trees less any next hop that has no carrier, if an equal-cost one remains."""
         if not self._no_carrier:
             return self._trees
         return {
             dst: {
-                node: tuple(dlink for dlink in dlinks if dlink.link not in self._no_carrier)
-                or dlinks
-                for node, dlinks in tree.items()
+                node: tuple(hop for hop in next_hops if hop.link not in self._no_carrier)
+                or next_hops
+                for node, next_hops in tree.items()
             }
             for dst, tree in self._trees.items()
         }

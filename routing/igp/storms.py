@@ -1,8 +1,13 @@
 """An LSA storm in a flat OSPF network: the discrete-event model of the paper's section 3.
 
-Each router has one processor, which serves a bounded queue. To send a message costs it as much as
-to receive one. Every link takes one slice of time, so that routers can be played a slice at a time,
-each in one tight loop.
+Many links fail at once, and the routers flood the resulting LSAs. Overloaded routers acknowledge
+late and miss hellos, which causes retransmissions and lost adjacencies, and so yet more LSAs. The
+model shows whether the network settles under each `Policy`. It carries no traffic, and no scheme
+uses it.
+
+Each router has one CPU, which serves a bounded queue. Sending a message costs as much CPU time as
+receiving one. Every link's delay is one time slice, so each router can run a whole slice in one
+tight loop.
 """
 
 import random
@@ -21,11 +26,11 @@ STORM_AT_S, END_S = 20, 125
 HELLO_S, DEAD_S, RETRANSMIT_S, REFRESH_S, MIN_LS_INTERVAL_S = 10, 40, 10, 1800, 5
 LSA_S, ACK_S = 0.001, 0.00025
 QUEUE = 2000
-CALMING_S = 15
-CALM = 5
-"""The most dispersion that refreshes alone cause."""
+CONGESTION_HOLD_S = 15
+STABLE_DISPERSION = 5
+"""The highest dispersion that periodic LSA refreshes alone cause."""
 
-# The paper gives neither of these.
+# The paper gives neither of the next two values.
 SPF_S = 0.01
 REROUTED = 4
 """How many other TE LSAs change when an adjacency does, as its LSPs move."""
@@ -34,13 +39,13 @@ _LSA, _ACK, _HELLO, _RETRANSMISSION = range(4)
 _SLICES_A_SECOND = round(1 / SLICE_S)
 
 Message = tuple[int, int, int]
-"""Its kind, the receiver's port, and an LSA's instance or what a hello says."""
+"""A message's kind, the receiver's port, and either an LSA's instance or a hello's content."""
 _Timer = tuple[float, int, tuple[int, ...]]
-"""When, an LSA's instance, and the ports that it was sent on."""
+"""A retransmission timer: its expiry, the LSA's instance, and the ports it was sent on."""
 
 
 class Policy(IntEnum):
-    """Each includes those before it."""
+    """A defence against LSA storms. Each policy includes those before it."""
 
     NONE = 0
     HELLO_FIRST = 1
@@ -50,10 +55,10 @@ class Policy(IntEnum):
 
 class Second(NamedTuple):
     dispersion: int
-    """LSAs that some router has yet to process."""
+    """The number of LSAs that some router has yet to process."""
     busiest_cpu: float
     congestion: int
-    """From 0 to 2, at the router with the most adjacencies."""
+    """The congestion level, from 0 to 2, of the router with the most adjacencies."""
 
 
 @dataclass
@@ -65,9 +70,12 @@ class Outcome:
 
     @property
     def stable(self) -> bool:
-        """Whether the dispersion and the busiest processor have both come down by the end."""
+        """Whether the dispersion and the busiest CPU's load have both come down by the end."""
         last = self.seconds[-RETRANSMIT_S:]
-        return min(s.dispersion for s in last) <= CALM and fmean(s.busiest_cpu for s in last) < 0.5
+        return (
+            min(s.dispersion for s in last) <= STABLE_DISPERSION
+            and fmean(s.busiest_cpu for s in last) < 0.5
+        )
 
 
 @dataclass(slots=True)
@@ -77,25 +85,26 @@ class _Router:
     queue: deque[Message] = field(default_factory=deque)
     urgent: deque[Message] = field(default_factory=deque)
     timers: list[deque[_Timer]] = field(default_factory=lambda: [deque(), deque(), deque()])
-    """For retransmission. Those set at one level of congestion run out in order."""
+    """The retransmission timers, by congestion level. Timers of one level expire in order."""
     credit_s: float = 0.0
-    """Below 0, the processor's time that it has spent in advance."""
+    """The CPU time left in this slice. It is negative when the router has spent time in advance."""
     busy_s: float = 0.0
-    wants_spf: bool = False
+    spf_pending: bool = False
     level: int = 0
     level_since_s: float = 0.0
 
 
 class Storm:
-    """Ports are numbered as `network.directed_links`, so that the far end of port p is p ^ 1.
+    """Simulates one storm.
 
-    An LSA has a key: a port's for its TE LSA, and beyond those, a router's. Its instances are
-    numbered in the order in which they are made.
+    Ports are numbered as `network.directed_links`, so the far end of port p is p ^ 1. Each LSA has
+    a key. A traffic engineering (TE) LSA's key is its port's number, and the keys of router LSAs
+    follow those. LSA instances are numbered in order of origination.
     """
 
     def __init__(self, network: Network, policy: Policy, seed: int) -> None:
         self._policy = policy
-        self._chance = random.Random(seed)
+        self._rng = random.Random(seed)
         index = {node: i for i, node in enumerate(network.nodes)}
         self._owners = [index[dlink.src] for dlink in network.directed_links] + list(index.values())
         ports = self._ports = len(network.directed_links)
@@ -103,42 +112,43 @@ class Storm:
         for port in range(ports):
             self._routers[self._owners[port]].ports.append(port)
         self._hub = max(self._routers, key=lambda router: len(router.ports))
-        self._wired, self._up = [True] * ports, [True] * ports
-        self._heard_s, self._heard_level = [0.0] * ports, [0] * ports
+        self._link_up, self._adjacent = [True] * ports, [True] * ports
+        self._last_hello_s, self._neighbour_level = [0.0] * ports, [0] * ports
         self._unacknowledged: list[dict[int, int]] = [{} for _ in range(ports)]
         self._keys: list[int] = []
         self._latest: dict[int, int] = {}
         self._lagging: dict[int, int] = {}
-        """By key: how many routers lack its latest instance."""
-        self._made_s: dict[int, float] = {}
-        self._wanted: dict[int, None] = {}
-        # What is on its way, by the port that sent it. The ports that lead to a router share lists.
+        """For each LSA key, the number of routers that lack its latest instance."""
+        self._originated_s: dict[int, float] = {}
+        self._to_originate: dict[int, None] = {}
+        # Messages in flight, by receiving router. Each port's `_send` appends to its far end's
+        # list.
         self._inboxes: list[list[Message]] = [[] for _ in index]
         self._urgent: list[list[Message]] = [[] for _ in index]
         far = [self._owners[port ^ 1] for port in range(ports)]
         self._send = [self._inboxes[router].append for router in far]
-        hurry = [self._urgent[router].append for router in far]
-        self._send_hello = hurry if policy >= Policy.HELLO_FIRST else self._send
-        self._send_ack = hurry if policy >= Policy.HELLO_AND_ACK_FIRST else self._send
+        send_urgent = [self._urgent[router].append for router in far]
+        self._send_hello = send_urgent if policy >= Policy.HELLO_FIRST else self._send
+        self._send_ack = send_urgent if policy >= Policy.HELLO_AND_ACK_FIRST else self._send
         self._now_s = 0.0
         self._outcome = Outcome()
 
-    def run(self, size: int, until_calm: bool = False) -> Outcome:
-        """With `until_calm`, it ends once the storm has died down."""
-        chance = self._chance
+    def run(self, size: int, until_stable: bool = False) -> Outcome:
+        """Plays a storm of `size` LSAs. With `until_stable`, it stops once the storm is over."""
+        rng = self._rng
         hellos: list[list[int]] = [[] for _ in range(HELLO_S * _SLICES_A_SECOND)]
         for port in range(self._ports):
-            chance.choice(hellos).append(port)
+            rng.choice(hellos).append(port)
         for tick in range(END_S * _SLICES_A_SECOND):
             self._now_s = tick * SLICE_S
             if tick == STORM_AT_S * _SLICES_A_SECOND:
                 self._fail_links(size)
-            if chance.random() < len(self._owners) * SLICE_S / REFRESH_S:
-                self._wanted[chance.randrange(len(self._owners))] = None
+            if rng.random() < len(self._owners) * SLICE_S / REFRESH_S:
+                self._to_originate[rng.randrange(len(self._owners))] = None
             self._deliver()
             self._originate()
             for port in hellos[tick % len(hellos)]:
-                self._greet(port)
+                self._originate_hello(port)
             for router in self._routers:
                 if router.queue or router.urgent or router.credit_s < 0:
                     self._serve(router)
@@ -146,14 +156,14 @@ class Storm:
                     self._retransmit(router)
             if (tick + 1) % _SLICES_A_SECOND == 0:
                 self._end_second()
-                # By then the slowest retransmission timer has run once.
-                if until_calm and self._now_s > STORM_AT_S + DEAD_S + 5 and self._outcome.stable:
+                # By this time, even the slowest retransmission timer has expired once.
+                if until_stable and self._now_s > STORM_AT_S + DEAD_S + 5 and self._outcome.stable:
                     break
         return self._outcome
 
     def _fail_links(self, size: int) -> None:
-        """As many as make `size` LSAs, if so many can fail without disconnecting the network."""
-        links = self._chance.sample(range(0, self._ports, 2), self._ports // 2)
+        """Fails enough links to originate `size` LSAs, but never disconnects the network."""
+        links = self._rng.sample(range(0, self._ports, 2), self._ports // 2)
         joined: nx.utils.UnionFind[int] = nx.utils.UnionFind()
         spare, keys = [], set[int]()
         for port in links:
@@ -162,10 +172,10 @@ class Storm:
             joined.union(*ends)
         while spare and len(keys) < size:
             for port in ((first := spare.pop()), first + 1):
-                self._wired[port] = self._up[port] = False
+                self._link_up[port] = self._adjacent[port] = False
                 self._unacknowledged[port].clear()
                 keys |= {port, self._ports + self._owners[port]}
-        self._wanted |= dict.fromkeys(sorted(keys)[:size])
+        self._to_originate |= dict.fromkeys(sorted(keys)[:size])
 
     def _deliver(self) -> None:
         for router, inbox, urgent in zip(self._routers, self._inboxes, self._urgent, strict=True):
@@ -173,31 +183,36 @@ class Storm:
                 router.urgent += urgent
                 urgent.clear()
             if inbox:
-                room = max(QUEUE - len(router.queue), 0)
-                self._outcome.dropped += max(len(inbox) - room, 0)
-                router.queue += inbox if len(inbox) <= room else self._chance.sample(inbox, room)
+                free_slots = max(QUEUE - len(router.queue), 0)
+                self._outcome.dropped += max(len(inbox) - free_slots, 0)
+                router.queue += (
+                    inbox if len(inbox) <= free_slots else self._rng.sample(inbox, free_slots)
+                )
                 inbox.clear()
 
     def _originate(self) -> None:
-        for key in list(self._wanted):
+        for key in list(self._to_originate):
             router = self._routers[self._owners[key]]
-            if self._now_s >= self._made_s.get(key, -99) + MIN_LS_INTERVAL_S * 2**router.level:
-                del self._wanted[key]
+            if (
+                self._now_s
+                >= self._originated_s.get(key, -99) + MIN_LS_INTERVAL_S * 2**router.level
+            ):
+                del self._to_originate[key]
                 self._keys.append(key)
                 instance = self._latest[key] = len(self._keys) - 1
-                self._made_s[key], self._lagging[key] = self._now_s, len(self._routers)
+                self._originated_s[key], self._lagging[key] = self._now_s, len(self._routers)
                 self._accept(router, instance, -1)
 
     def _accept(self, router: _Router, instance: int, source: int) -> None:
         key = self._keys[instance]
-        router.database[key], router.wants_spf = instance, True
+        router.database[key], router.spf_pending = instance, True
         if instance == self._latest[key]:
             self._lagging[key] -= 1
             if not self._lagging[key]:
                 del self._lagging[key]
         if source >= 0:
             self._unacknowledged[source].pop(key, None)
-        up = self._up
+        up = self._adjacent
         self._flood(router, instance, *[p for p in router.ports if up[p] and p != source])
 
     def _flood(self, router: _Router, instance: int, *ports: int) -> None:
@@ -210,7 +225,7 @@ class Storm:
         router.timers[router.level].append((due_s, instance, ports))
 
     def _retransmit(self, router: _Router) -> None:
-        """Each waits its turn at the processor, but is never dropped."""
+        """Queues the retransmissions that are due. They wait for the CPU, but are never dropped."""
         unacknowledged, queue = self._unacknowledged, router.queue
         for timers in router.timers:
             while timers and timers[0][0] <= self._now_s:
@@ -222,7 +237,7 @@ class Storm:
 
     def _serve(self, router: _Router) -> None:
         queue, urgent, database, keys = router.queue, router.urgent, router.database, self._keys
-        unacknowledged, acknowledge, up = self._unacknowledged, self._send_ack, self._up
+        unacknowledged, acknowledge, up = self._unacknowledged, self._send_ack, self._adjacent
         router.credit_s += SLICE_S
         while router.credit_s > 0 and (urgent or queue):
             kind, port, instance = (urgent or queue).popleft()
@@ -237,7 +252,7 @@ class Storm:
             elif not up[port]:
                 continue
             elif unacknowledged[port].get(key := keys[instance]) == instance:
-                del unacknowledged[port][key]  # a copy of what we sent is as good as an ack
+                del unacknowledged[port][key]  # an implied acknowledgement
             elif kind == _LSA:
                 router.credit_s -= ACK_S
                 acknowledge[port]((_ACK, port ^ 1, instance))
@@ -247,45 +262,49 @@ class Storm:
         router.credit_s -= idle_s
         router.busy_s += SLICE_S - idle_s
 
-    def _greet(self, port: int) -> None:
-        """A hello says how full its sender's queue is, and whether it hears the other end."""
-        if not self._wired[port]:
+    def _originate_hello(self, port: int) -> None:
+        """Sends a hello, which gives the sender's congestion level and whether it sees its peer."""
+        if not self._link_up[port]:
             return
-        hears = self._now_s - self._heard_s[port] < DEAD_S
-        if self._up[port] and not hears:
+        sees_peer = self._now_s - self._last_hello_s[port] < DEAD_S
+        if self._adjacent[port] and not sees_peer:
             self._set_adjacency(port, False)
         router = self._routers[self._owners[port]]
         router.credit_s -= LSA_S
-        self._send_hello[port]((_HELLO, port ^ 1, 2 * _level(router) + hears))
+        self._send_hello[port]((_HELLO, port ^ 1, 2 * _level(router) + sees_peer))
 
-    def _on_hello(self, router: _Router, port: int, says: int) -> None:
-        self._heard_level[port], two_way = divmod(says, 2)
-        self._heard_s[port] = self._now_s
-        if self._wired[port] and self._up[port] != bool(two_way):
+    def _on_hello(self, router: _Router, port: int, content: int) -> None:
+        self._neighbour_level[port], two_way = divmod(content, 2)
+        self._last_hello_s[port] = self._now_s
+        if self._link_up[port] and self._adjacent[port] != bool(two_way):
             self._set_adjacency(port, bool(two_way))
-            theirs = self._routers[self._owners[port ^ 1]].database
+            peer_database = self._routers[self._owners[port ^ 1]].database
             for key, instance in router.database.items() if two_way else ():
-                if instance > theirs.get(key, -1):
+                if instance > peer_database.get(key, -1):
                     self._flood(router, instance, port)
 
     def _set_adjacency(self, port: int, up: bool) -> None:
-        self._up[port] = up
+        self._adjacent[port] = up
         self._unacknowledged[port].clear()
         self._outcome.lost_adjacencies += not up
-        others = self._chance.sample(range(self._ports), min(REROUTED, self._ports))
-        self._wanted |= dict.fromkeys([port, self._ports + self._owners[port], *others])
+        others = self._rng.sample(range(self._ports), min(REROUTED, self._ports))
+        self._to_originate |= dict.fromkeys([port, self._ports + self._owners[port], *others])
 
     def _end_second(self) -> None:
         busiest = min(max(router.busy_s for router in self._routers), 1)
         self._outcome.seconds.append(Second(len(self._lagging), busiest, self._hub.level))
         for router in self._routers:
-            router.credit_s -= SPF_S * router.wants_spf
-            router.busy_s, router.wants_spf = 0, False
+            router.credit_s -= SPF_S * router.spf_pending
+            router.busy_s, router.spf_pending = 0, False
             if self._policy is Policy.CONGESTION_CONTROL:
-                heard = (self._heard_level[port] for port in router.ports if self._up[port])
-                level = max(_level(router), *heard, 0)
-                calmed = level < router.level and self._now_s >= router.level_since_s + CALMING_S
-                if level > router.level or calmed:
+                neighbour_levels = (
+                    self._neighbour_level[port] for port in router.ports if self._adjacent[port]
+                )
+                level = max(_level(router), *neighbour_levels, 0)
+                may_step_down = (
+                    level < router.level and self._now_s >= router.level_since_s + CONGESTION_HOLD_S
+                )
+                if level > router.level or may_step_down:
                     router.level, router.level_since_s = level, self._now_s
 
 
@@ -294,11 +313,15 @@ def _level(router: _Router) -> int:
 
 
 def largest_stable(network: Network, policy: Policy, seed: int) -> int:
-    """To a twentieth, by doubling and bisection. No storm has more LSAs than there are hops."""
+    """Returns the size of the largest storm that the network recovers from, to within 5 %.
+
+    The search doubles the size and then bisects. It tries no more LSAs than there are directed
+    links.
+    """
     low, high = 0, None
     while high is None or high - low > max(high // 20, 1):
         size = (low + high) // 2 if high else min(2 * low or 100, len(network.directed_links))
-        if not Storm(network, policy, seed).run(size, until_calm=True).stable:
+        if not Storm(network, policy, seed).run(size, until_stable=True).stable:
             high = size
         elif (low := size) == len(network.directed_links):
             break

@@ -20,7 +20,7 @@ _DEFAULT = Protected()
 
 
 class Psc(Options):
-    """The cadence of PSC messages."""
+    """The timers of Protection State Coordination (PSC) messages."""
 
     rapid: Annotated[Time, between(units.TIME, "1ms", "20ms")] = _DEFAULT.psc_rapid_s
     """The time between the three copies of a new message."""
@@ -29,22 +29,22 @@ class Psc(Options):
 
 
 class LinearProtection(Scheme):
-    """MPLS-TP linear protection: BFD watches two LSPs, and PSC switches between them."""
+    """MPLS-TP linear protection: BFD monitors two LSPs, and PSC switches between them."""
 
     architecture: Architecture = Architecture.ONE_TO_ONE
     """1:1 sends on one LSP and 1+1 on both. Under 1:N, services share a protection path."""
     balancer: Choice | None = None
-    """What moves services off a fading link: `measured` under 1:1, and otherwise `none`."""
+    """Moves services off a fading link. The default is `measured` under 1:1, and else `none`."""
     bfd: Bfd = Bfd()
     psc: Psc = Psc()
     revertive: bool = _DEFAULT.revertive
     """Whether traffic returns to a repaired working path."""
     wait_to_restore: Time = _DEFAULT.wait_to_restore_s
-    """How long the working path must be sound before traffic returns."""
+    """How long the working path must be free of faults before traffic returns."""
     hold_off: Annotated[Time, between(units.TIME, "0s", "10s")] = _DEFAULT.hold_off_s
     """How long a failure of the path in use must last before it causes a switch."""
     damping: Time = _DEFAULT.damping_s
-    """How long a rise in capacity or a repair must last before it is believed."""
+    """How long a rise in capacity or a repair must last before it counts."""
 
     @model_validator(mode="after")
     def _balance_only_one_to_one(self) -> Self:

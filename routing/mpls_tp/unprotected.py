@@ -1,4 +1,4 @@
-"""The baseline that other schemes are measured against."""
+"""The scheme `none`: the unprotected baseline that other schemes are measured against."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from traffic.services import Service
 
 
 class Unprotected(Scheme):
-    """One LSP for each service, on its working path, and nothing to fall back on."""
+    """No protection: each service has one LSP, on its working path."""
 
     def plan(self, network: Network, services: Sequence[Service]) -> ForwardingState:
         finder, labels = PathFinder(network), Labels(network)

@@ -1,4 +1,10 @@
-"""Chooses a path for a new flow, or refuses it: algorithm 2 of the paper."""
+"""Chooses a path for a new flow, or blocks the flow: algorithm 2 of the paper.
+
+A path qualifies if each of its links has enough residual capacity. MPR picks a qualifying path at
+random. QMPR also predicts delay, jitter and loss with a queueing model, and picks the cheapest path
+that meets the limits of the flow's class. admission_controller.py supplies the loads and keeps
+track of the flows.
+"""
 
 import math
 import random
@@ -15,28 +21,28 @@ class Quality(NamedTuple):
     loss: float
 
 
-def queueing(load: float, places: float, sending_s: float) -> Quality:
-    """An M/M/1 queue, as in the paper, with room for so many packets.
+def queueing(load: float, queue_packets: float, sending_s: float) -> Quality:
+    """Returns the quality of an M/M/1 queue, as in the paper, limited to `queue_packets`.
 
     Jitter is the standard deviation of the delay, which in M/M/1 equals its mean.
     """
     load = min(max(load, 1e-9), 1 - 1e-5)
-    full = load**places
+    full = load**queue_packets
     loss = (1 - load) * full / (1 - load * full)
-    held = load / (1 - load) - (places + 1) * load * full / (1 - load * full)
+    held = load / (1 - load) - (queue_packets + 1) * load * full / (1 - load * full)
     delay_s = sending_s * held / (load * (1 - loss))
     return Quality(delay_s, delay_s, loss)
 
 
 def streams_on(path: Path, rate_bps: float, reverse_bps: float) -> list[tuple[Path, float]]:
-    """Returns the hops and the rate of each direction that a flow uses."""
+    """Returns the path and the rate of each direction in which a flow sends."""
     if not reverse_bps:
         return [(path, rate_bps)]
-    return [(way, bps) for way, bps in ((path, rate_bps), (reverse(path), reverse_bps)) if bps]
+    return [(each, bps) for each, bps in ((path, rate_bps), (reverse(path), reverse_bps)) if bps]
 
 
 class Admission:
-    """With `by_quality` this is QMPR, and otherwise MPR."""
+    """Chooses paths as QMPR does if `by_quality`, and otherwise as MPR does."""
 
     def __init__(
         self,
@@ -47,13 +53,13 @@ class Admission:
     ) -> None:
         self._links = network.links
         self._by_quality = by_quality
-        self._chance = random.Random(seed)
+        self._rng = random.Random(seed)
         self.capacity_bps = capacity_bps
         self.load_bps = dict.fromkeys(network.directed_links, 0.0)
 
     def book(self, path: Path, rate_bps: float, reverse_bps: float = 0.0) -> None:
-        for way, bps in streams_on(path, rate_bps, reverse_bps):
-            for dlink in way:
+        for direction, bps in streams_on(path, rate_bps, reverse_bps):
+            for dlink in direction:
                 self.load_bps[dlink] += bps
 
     def choose(
@@ -64,27 +70,28 @@ class Admission:
         profile: Profile,
         reverse_bps: float = 0.0,
     ) -> str | None:
-        """A flow that also sends back needs room, and its class's limits, in both directions."""
+        """Returns the role of the path for a new flow, or None if the flow is blocked.
+
+        A flow with reverse traffic must fit, and meet its class's limits, in both directions.
+        """
         streams = {role: streams_on(path, rate_bps, reverse_bps) for role, path in paths.items()}
         capacity_bps, load_bps = self.capacity_bps, self.load_bps
-        roomy = [
+        feasible = [
             role
-            for role, ways in streams.items()
-            if all(
-                capacity_bps[dlink] - load_bps[dlink] > bps for way, bps in ways for dlink in way
-            )
+            for role, directions in streams.items()
+            if all(capacity_bps[d] - load_bps[d] > bps for path, bps in directions for d in path)
         ]
         if not self._by_quality:
-            return roomy[int(self._chance.random() * len(roomy))] if roomy else None
+            return feasible[int(self._rng.random() * len(feasible))] if feasible else None
         costs = {
             role: max(self._cost(*stream, frame_bytes, profile) for stream in streams[role])
-            for role in roomy
+            for role in feasible
         }
         fit = {role: cost for role, cost in costs.items() if cost < math.inf}
         return min(fit, key=fit.__getitem__, default=None)
 
     def _cost(self, path: Path, rate_bps: float, frame_bytes: int, profile: Profile) -> float:
-        """Equation 16, or infinity for a path that breaks a limit."""
+        """Returns the cost of equation 16, or infinity if the path breaks a limit of the class."""
         delay_s, jitter_s, loss = self.quality(path, frame_bytes, rate_bps)
         used = delay_s / profile.delay_s, jitter_s / profile.jitter_s, loss / profile.loss
         if max(used) > 1:
@@ -94,13 +101,13 @@ class Admission:
         return sum(used) + capacity_bps / (capacity_bps - self.load_bps[tightest] - rate_bps)
 
     def quality(self, path: Path, frame_bytes: int, more_bps: float = 0.0) -> Quality:
-        """What a flow can expect. The paper takes all three to add up along a path."""
+        """Returns a path's delay, jitter and loss. As in the paper, each adds up over links."""
         delay_s = jitter_s = loss = 0.0
         for dlink in path:
             link, capacity_bps = self._links[dlink.link], self.capacity_bps[dlink]
-            places = link.queue.limit / (frame_bytes if link.queue.unit == "bytes" else 1)
+            queue_packets = link.queue.limit / (frame_bytes if link.queue.unit == "bytes" else 1)
             load = (self.load_bps[dlink] + more_bps) / capacity_bps
-            queue = queueing(load, places, 8 * frame_bytes / capacity_bps)
+            queue = queueing(load, queue_packets, 8 * frame_bytes / capacity_bps)
             delay_s += queue.delay_s + link.delay_s
             jitter_s += queue.jitter_s
             loss += queue.loss + link.loss

@@ -1,4 +1,10 @@
-"""Admits each service's flows to one of its paths, and keeps them there."""
+"""The admission controller, which admits each flow to one of its service's paths.
+
+Flows are admitted by hash bucket. When a flow starts, admission.py chooses a role for its bucket,
+and the flow's rate is booked on that role's path. The flow stays there until it ends or the role
+loses its path. A bucket with no role is blocked: a steady flow retries on a timer, and a call is
+lost. Subclasses provide the paths, as planes or as LSPs.
+"""
 
 from abc import abstractmethod
 from collections import Counter
@@ -28,15 +34,15 @@ class AdmittingScheme(ControlledScheme):
     reaction: Time = REACTION_S
     """How long a failure or a repair must last before paths change."""
     retry: Annotated[Time, between(units.TIME, "100ms", "3660d")] = 1.0
-    """How often a blocked flow asks again."""
+    """The time between a blocked flow's attempts at admission."""
     link_failure: Share = 0.01
-    """Each link's chance of being down, for the reliability figure: 1% by default."""
+    """The probability that a link is down, for the reliability figure: 1% by default."""
     seed: int = Field(default=1, ge=0)
-    """For the choice among paths that have room."""
+    """Seeds the random choice among the paths that a flow fits."""
 
 
 class AdmissionController(Controller):
-    """A hop's load is what has been admitted to it, and whatever more it is measured to carry."""
+    """Takes a directed link's load to be its booked rate, plus any excess that is measured."""
 
     needs_rates = True
 
@@ -59,8 +65,8 @@ class AdmissionController(Controller):
         }
         self._booked_bps = dict.fromkeys(network.directed_links, 0.0)
         self._waiting: dict[str, dict[int, bool]] = {name: {} for name in self.services}
-        """The buckets that want a role, and whether each has yet to hear a first answer."""
-        self._touched = set(self.services)
+        """Each service's buckets that await admission, and whether this is their first attempt."""
+        self._dirty = set(self.services)
         for service in services:
             self._on_demand(DemandNotification(service.name, service.starts_at_once))
 
@@ -68,11 +74,12 @@ class AdmissionController(Controller):
         self._publish()
         failure = dict.fromkeys(network.links, options.link_failure)
         demands = [paths.values() for paths in self._paths.values()]
+        notes = state.notes
+        if blocked:
+            notes += (f"flows of {some(list(blocked))} are blocked even in clear sky",)
         self.state = replace(
             self.state,
-            notes=state.notes
-            + (f"even a clear sky has no room for all flows of {some(list(blocked))}",)
-            * bool(blocked),
+            notes=notes,
             metrics={
                 **state.metrics,
                 "reliability": round(reliability(demands, failure), 4),
@@ -82,7 +89,7 @@ class AdmissionController(Controller):
 
     @abstractmethod
     def _find_paths(self, service: str) -> dict[str, Path]:
-        """By role, those that routing believes to work."""
+        """Returns the service's path in each role, except paths that routing knows are down."""
 
     def _reconverge(self, why: Explanation) -> list[Decision]:
         """Changes `state`, if it must, now that `links.declared_down` has changed."""
@@ -123,7 +130,7 @@ class AdmissionController(Controller):
         return decisions
 
     def _follow(self, service: str, paths: dict[str, Path]) -> None:
-        """Bookings move with their paths. A flow whose role has none left asks again."""
+        """Moves the bookings to new paths. A flow whose role has lost its path is admitted anew."""
         if paths == self._paths[service]:
             return
         admitted = {bucket: role for bucket, role in enumerate(self._buckets[service]) if role}
@@ -137,7 +144,7 @@ class AdmissionController(Controller):
                 self._waiting[service][bucket] = True
 
     def _bucket_rates_bps(self, name: str, bucket: int) -> tuple[float, float]:
-        """Returns the frame rates of a bucket's flows, forward and back."""
+        """Returns the frame rates of a bucket's flows, forward and reverse."""
         service = self.services[name]
         reverse_bps = service.reverse_rate_bps and self._bucket_bps(service.reverse, bucket)
         return self._bucket_bps(service, bucket), reverse_bps
@@ -157,14 +164,17 @@ class AdmissionController(Controller):
         for each, sign in ((buckets[bucket], -1), (role, 1)):
             if each:
                 rates_bps = self._bucket_rates_bps(service, bucket)
-                for way, rate_bps in streams_on(self._paths[service][each], *rates_bps):
-                    for dlink in way:
+                for direction, rate_bps in streams_on(self._paths[service][each], *rates_bps):
+                    for dlink in direction:
                         self._booked_bps[dlink] += sign * rate_bps
         buckets[bucket] = role
-        self._touched.add(service)
+        self._dirty.add(service)
 
     def _admit(self, retrying: bool = False) -> list[Decision]:
-        """The most critical go first. Only a first refusal goes on record, and ends a call."""
+        """Admits the waiting flows, most critical first.
+
+        Only a flow's first refusal is recorded. A call that is refused does not retry.
+        """
         asking = [
             self.services[name]
             for name, waiting in self._waiting.items()
@@ -177,11 +187,8 @@ class AdmissionController(Controller):
             dlink: bps + self._unbooked_bps.get(dlink, 0) for dlink, bps in self._booked_bps.items()
         }
         for service in sorted(asking, key=lambda each: -each.criticality):
-            name, paths, waiting = (
-                service.name,
-                self._paths[service.name],
-                self._waiting[service.name],
-            )
+            name = service.name
+            paths, waiting = self._paths[name], self._waiting[name]
             frame_bytes = service.packet_bytes + self._overhead_bytes(name)
             profile, outcomes = PROFILES[service.application], Counter[str | None]()
             for bucket, is_new in list(waiting.items()):
@@ -202,13 +209,17 @@ class AdmissionController(Controller):
         return decisions
 
     def _publish(self) -> None:
-        """Buckets that the service does not fill follow its first, for other programs' sake."""
+        """Writes the changed hash buckets into `state`.
+
+        A bucket that none of the service's flows uses gets the first bucket's role, so that other
+        programs' packets get through too.
+        """
         old, changed = self.state.connections, {}
-        for name in self._touched:
+        for name in self._dirty:
             roles, flows = self._buckets[name], flows_by_bucket(self.services[name])
             buckets = tuple(role if n else roles[0] for role, n in zip(roles, flows, strict=True))
             if (selection := Hashed(buckets)) != old[name].selection:
                 changed[name] = replace(old[name], selection=selection)
-        self._touched = set()
+        self._dirty = set()
         if changed:
             self.state = replace(self.state, connections={**old, **changed})

@@ -1,4 +1,9 @@
-"""The paper's MPLS baseline (section V.C): a few static LSPs for each service."""
+"""The scheme `k-paths`: the paper's MPLS baseline, with k static LSPs per service (section V.C).
+
+The paths come from Yen's algorithm, adjusted so that one link or SRLG does not cut them all where
+that can be avoided. The LSPs never move. The admission controller only stops using those that cross
+a link that is declared down.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -25,10 +30,10 @@ _AVOID: tuple[Kind, ...] = "link", "risk"
 
 
 class KPaths(AdmittingScheme):
-    """MPLS on the k shortest paths: each new flow takes one at random from those that have room."""
+    """MPLS on the k shortest paths: each new flow takes a random one of the paths that it fits."""
 
     k: int = Field(default=4, ge=1, le=MAX_ROLES)
-    """How many paths each service has, if there are so many."""
+    """The number of paths for each service, if that many exist."""
     max_hops: int = Field(default=MAX_HOPS, ge=1, le=MAX_HOPS)
     """The most links that a path may have."""
 
@@ -42,10 +47,10 @@ class KPaths(AdmittingScheme):
             connections[service.name] = labels.connect(service, roles)
             notes += srlg_note(network, service.name, paths)
         state = ForwardingState(connections, notes=tuple(notes))
-        return _Lsps(network, services, state, self, by_quality=False)
+        return _KPathsController(network, services, state, self, by_quality=False)
 
 
-class _Lsps(AdmissionController):
+class _KPathsController(AdmissionController):
     obeys_costs = False
 
     def _find_paths(self, service: str) -> dict[str, Path]:
@@ -57,7 +62,10 @@ class _Lsps(AdmissionController):
 
 
 class KShortest:
-    """Paths are ranked by the links' costs. Each hop is a vertex too, since it may have a twin."""
+    """Finds the k shortest paths by link cost.
+
+    Each directed link is a vertex of the search graph too, because links may be parallel.
+    """
 
     def __init__(self, network: Network) -> None:
         self._finder = finder = PathFinder(network)
@@ -67,36 +75,39 @@ class KShortest:
         edges = np.concatenate([finder.tails, dlinks]), np.concatenate([dlinks, finder.heads])
         self._matrix = csr_array((np.tile(self._costs, 2), edges))
 
-    def between(self, src: str, dst: str, k: int, most_hops: int = MAX_HOPS) -> list[Path]:
-        """The k shortest, except that one shares the fewest links and SRLGs with the first."""
+    def between(self, src: str, dst: str, k: int, max_hops: int = MAX_HOPS) -> list[Path]:
+        """Returns the k shortest paths, with one replaced if another overlaps the first less.
+
+        Overlap counts shared links, and then shared SRLGs.
+        """
 
         def allowed(paths: list[Path]) -> list[Path]:
-            return [path for path in paths if len(path) <= most_hops]
+            return [path for path in paths if len(path) <= max_hops]
 
         paths = allowed(self._shortest(src, dst, k))
         if len(paths) < k:
             paths = allowed(self._shortest(src, dst, _MAX_TRIED))[:k]
         if not paths:
-            raise BadInput(f"no path of at most {most_hops} hops was found from {src} to {dst}")
+            raise BadInput(f"no path of at most {max_hops} hops was found from {src} to {dst}")
         if k == 1:
             return paths
         network, first = self._finder.network, paths[0]
         links, route = {dlink.link for dlink in first}, self._finder.route(self._costs, src, dst)
 
         def overlap(path: Path) -> tuple[int, int]:
-            return sum(dlink.link in links for dlink in path), len(
-                common_srlgs(network, (first, path))
-            )
+            shared_links = sum(dlink.link in links for dlink in path)
+            return shared_links, len(common_srlgs(network, (first, path)))
 
         costs = self._finder.without(self._costs, links, self._costs.sum())
         apart = self._finder.path(costs, src, dst)
-        _, safer = with_fewer_srlgs(network, (first, apart), [(pinned(first), route)], _AVOID)
-        for path in allowed([safer, apart]):
+        _, diverse = with_fewer_srlgs(network, (first, apart), [(pinned(first), route)], _AVOID)
+        for path in allowed([diverse, apart]):
             if overlap(path) < min(map(overlap, paths)):
                 paths = [*paths[: k - 1], path]
-        if risks := common_srlgs(network, paths):  # the first may block every SRLG-disjoint partner
-            pair = with_fewer_srlgs(network, (first, safer), [(route, route)], _AVOID)
-            if len(allowed([*pair])) == 2 and len(common_srlgs(network, pair)) < len(risks):
+        # the first path may block every SRLG-disjoint partner
+        if srlgs := common_srlgs(network, paths):
+            pair = with_fewer_srlgs(network, (first, diverse), [(route, route)], _AVOID)
+            if len(allowed([*pair])) == 2 and len(common_srlgs(network, pair)) < len(srlgs):
                 others = [path for path in paths if path not in pair]
                 return sorted(dict.fromkeys([*others[: k - 2], *pair]), key=self._cost)
         return paths
@@ -105,11 +116,8 @@ class KShortest:
         return float(sum(self._costs[self._finder.network.port_ids[dlink] - 1] for dlink in path))
 
     def _shortest(self, src: str, dst: str, k: int) -> list[Path]:
-        start, goal, dlinks = (
-            self._finder.index[src],
-            self._finder.index[dst],
-            self._finder.network.directed_links,
-        )
+        start, goal = self._finder.index[src], self._finder.index[dst]
+        dlinks = self._finder.network.directed_links
         paths = []
         for before in yen(self._matrix, start, goal, k, return_predecessors=True)[1]:
             path: Path = ()

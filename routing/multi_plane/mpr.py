@@ -1,4 +1,9 @@
-"""Multi-plane routing: each plane is a routing table, and the DSCP of a packet chooses one."""
+"""The schemes `mpr` and `qmpr`: multi-plane routing, in which a packet's DSCP selects its plane.
+
+A plane is a set of link weights with its own IP routing tables. planes.py builds the planes once,
+and srlg_planes.py adds any that SRLGs call for. Each service has one role per plane, and the
+admission controller assigns its flows to those roles.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,31 +30,31 @@ from traffic.services import Service
 
 
 class Mpr(AdmittingScheme):
-    """Multi-plane routing: each new flow takes a plane at random from those that have room."""
+    """Multi-plane routing: each new flow takes a random one of the planes that it fits."""
 
     by_quality: ClassVar[bool] = False
 
     gateway: Name | None = None
     """A node that all traffic must pass: the paper's case I. Without one it is case II."""
     max_planes: int = Field(default=6, ge=1, le=MAX_ROLES)
-    """The search for planes stops at so many."""
+    """The maximum number of planes."""
     max_hops: int | None = Field(default=None, ge=1)
-    """The longest path that a plane may have: between two sites, or a site and the gateway."""
+    """The hop limit of a plane's paths: between two sites, or between a site and the gateway."""
     max_x: int = Field(default=64, ge=1, le=512)
-    """The greatest weight that is tried for a penalty."""
+    """The highest penalty factor, the paper's X, that is tried on links that other planes use."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
-        return _Planes(network, services, self)
+        return _MultiPlaneController(network, services, self)
 
 
 class Qmpr(Mpr):
-    """As mpr, but a flow takes the cheapest plane that meets the limits of its class."""
+    """QoS-aware `mpr`: each new flow takes the cheapest plane that meets its class's limits."""
 
     by_quality: ClassVar[bool] = True
 
 
-class _Planes(AdmissionController):
-    """Each plane is an instance of OSPF, and so goes round a failure on its own weights."""
+class _MultiPlaneController(AdmissionController):
+    """Treats each plane as an OSPF instance, which routes around a failure on its own weights."""
 
     def __init__(self, network: Network, services: Sequence[Service], options: Mpr) -> None:
         self._finder = finder = PathFinder(network)
@@ -64,15 +69,15 @@ class _Planes(AdmissionController):
         else:
             pairs = [(a, b) for a, b in combinations(sites, 2) if island[a] == island[b]]
         builder = PlaneBuilder(finder, pairs)
-        most_hops = min(options.max_hops or MAX_HOPS, MAX_HOPS // 2 if gateway else MAX_HOPS)
-        planes = builder.build(options.max_planes, options.max_x, most_hops)
+        max_hops = min(options.max_hops or MAX_HOPS, MAX_HOPS // 2 if gateway else MAX_HOPS)
+        planes = builder.build(options.max_planes, options.max_x, max_hops)
         if network.srlg_links and services:
             legs = [
                 [(end, gateway) for end in ends if end != gateway] if gateway else [ends]
                 for ends in dict.fromkeys((each.src, each.dst) for each in services)
             ]
             srlg_planes = SrlgPlanes(network, builder, pairs, legs)
-            planes = srlg_planes.complete(planes, options.max_planes, most_hops)
+            planes = srlg_planes.complete(planes, options.max_planes, max_hops)
         self._weights = [plane.weights for plane in planes]
         roles = tuple(f"plane-{n}" for n in range(len(planes)))
         state = ForwardingState(
@@ -98,10 +103,10 @@ class _Planes(AdmissionController):
 
     def _find_paths(self, service: str) -> dict[str, Path]:
         connection = self.state.connections[service]
-        ways = {
+        by_role = {
             role: walk(self.state, service, connection.ends[0], role) for role in connection.roles
         }
-        return {role: way.path for role, way in ways.items() if not way.fault}
+        return {role: each.path for role, each in by_role.items() if not each.fault}
 
     def _reconverge(self, why: Explanation) -> list[Decision]:
         old = self.state

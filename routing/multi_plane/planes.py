@@ -1,12 +1,12 @@
 """Builds routing planes offline: algorithm 1 of the paper.
 
 A plane is a weight for each link, and the shortest paths that follow between pairs of sites. The
-first has the links' own costs. Each further one is the best of many candidates, whose weights
+first plane has the links' own costs. Each further one is the best of many candidates, whose weights
 penalise the links that earlier planes use.
 
-Those penalties alone seldom get every link out of some plane and into another, and do nothing at
-all when the first plane uses every link. So where they fall behind, a closing plane of our own
-design takes the turn.
+The goal is that every link is used by some plane and avoided by another. The paper's penalties
+alone seldom reach it, and do nothing at all when the first plane uses every link. So when they make
+too little progress, "closing" planes of our own design become candidates too.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -32,12 +32,12 @@ _CLOSING_TRIES = 64
 @dataclass(frozen=True)
 class Plane:
     costs: Weights
-    """By link: w(n, e) of equation 7, which later planes inherit."""
+    """Each link's cost, w(n, e) of equation 7, which later planes inherit."""
     weights: Weights
-    """By hop: the same in OSPF's numbers, and beneath them bits that break ties."""
+    """Each directed link's cost as an OSPF metric, with extra low bits that break ties."""
     pairs: Integers
     links: Integers
-    """With `pairs`: each link on each pair's path."""
+    """The links of all paths: `links[i]` is on the path of the pair `pairs[i]`."""
 
     @cached_property
     def usage(self) -> Integers:
@@ -51,7 +51,7 @@ class Plane:
 
 class PlaneBuilder:
     def __init__(self, finder: PathFinder, pairs: Sequence[tuple[str, str]]) -> None:
-        """The two nodes of each pair are connected."""
+        """The two nodes of each pair must be connected."""
         self._finder = finder
         self._goals = list(dict.fromkeys(dst for _, dst in pairs))
         rows = {dst: i for i, dst in enumerate(self._goals)}
@@ -59,65 +59,72 @@ class PlaneBuilder:
         self._rows = np.array([rows[dst] for _, dst in pairs], int)
         costs = finder.inverse_capacities()[::2]
         self._base = costs / costs.min()
-        # With no ties, a plane has one path for each pair, and it is the same both ways.
+        # With ties broken, a plane has one path for each pair, the same in both directions.
         self._ties = np.random.RandomState(0).randint(2**_TIE_BITS, size=len(costs))
 
-    def build(self, most_planes: int, most_x: int, most_hops: int) -> list[Plane]:
-        """Stops when no link is left unused or in every plane, or no candidate helps with any."""
+    def build(self, max_planes: int, max_x: int, max_hops: int) -> list[Plane]:
+        """Returns the planes, of which the first has the links' own costs.
+
+        Planes are added until no link is unused or in every plane, until no candidate reduces the
+        number of such links, or until there are `max_planes`.
+        """
         planes = [self._plane(self._base)]
-        if planes[0].longest_hops > most_hops:
+        if planes[0].longest_hops > max_hops:
             raise BadInput(
-                f"the hop limit is {most_hops}, but a shortest path has {planes[0].longest_hops}"
+                f"the hop limit is {max_hops}, but a shortest path has {planes[0].longest_hops}"
             )
-        while len(planes) < most_planes and (unmet := _unmet(planes)):
-            best = _best(planes, self._penalised(planes, most_x), most_hops)
+        while len(planes) < max_planes and (unmet := _unmet(planes)):
+            best = _best(planes, self._penalised(planes, max_x), max_hops)
             left = _unmet([*planes, best]) if best else unmet
-            if unmet - left < unmet / (most_planes - len(planes)):
-                best = _best(planes, chain(filter(None, [best]), self._closing(planes)), most_hops)
+            if unmet - left < unmet / (max_planes - len(planes)):
+                best = _best(planes, chain(filter(None, [best]), self._closing(planes)), max_hops)
             if best is None or _unmet([*planes, best]) == unmet:
                 break
             planes.append(best)
         return planes
 
-    def _penalised(self, planes: list[Plane], most_x: int) -> Iterator[Plane]:
-        """Equations 7 to 10."""
+    def _penalised(self, planes: list[Plane], max_x: int) -> Iterator[Plane]:
+        """Yields the paper's candidate planes (equations 7 to 10)."""
         inherited = self._base + sum(plane.costs for plane in planes) / (len(planes) + 1)
         in_the_last = planes[-1].usage > 0
         in_how_many = _memberships(planes)
         for_one_pair = self.by_pair(planes).max(axis=0).toarray().ravel()
         for penalty in np.unique([in_the_last, in_how_many, for_one_pair], axis=0):
-            for x in range(1, most_x + 1):
+            for x in range(1, max_x + 1):
                 yield self._plane(inherited + x * penalty)
 
     def _closing(self, planes: list[Plane]) -> Iterator[Plane]:
-        """Each shuns links that are in every plane, as far as the network stays connected without
-        them, and makes those in none all but free. They differ by chance."""
+        """Yields random candidate planes that aim straight at the links that are in all or none.
+
+        Each avoids the links that are in every plane, as far as the network stays connected without
+        them, and makes the links that are in no plane almost free.
+        """
         counts, links = _memberships(planes), list(self._finder.network.links.values())
         always = counts == len(planes)
-        chance = np.random.RandomState(len(planes))
+        rng = np.random.RandomState(len(planes))
         for attempt in range(_CLOSING_TRIES):
             joined: nx.utils.UnionFind[str] = nx.utils.UnionFind()
-            shunned = always.copy()
-            for i in np.argsort(always + chance.random_sample(len(links))).tolist():
+            avoided = always.copy()
+            for i in np.argsort(always + rng.random_sample(len(links))).tolist():
                 a, b = links[i].ends
                 if joined[a] != joined[b]:
                     joined.union(a, b)
-                    shunned[i] = False
-            if attempt % 4 == 3:  # gentler, for the sake of a hop limit
-                shunned &= chance.random_sample(len(links)) < chance.random_sample()
-            costs = self._base * 2 ** chance.uniform(0, attempt / 16, len(links))
-            plane = self._plane(np.select([shunned, counts == 0], [np.inf, 1 / _STEPS], costs))
+                    avoided[i] = False
+            if attempt % 4 == 3:  # avoid fewer links, so that paths may meet a hop limit
+                avoided &= rng.random_sample(len(links)) < rng.random_sample()
+            costs = self._base * 2 ** rng.uniform(0, attempt / 16, len(links))
+            plane = self._plane(np.select([avoided, counts == 0], [np.inf, 1 / _STEPS], costs))
             yield replace(plane, costs=costs)
 
-    def shunning(self, links: NDArray[np.bool_]) -> Plane:
+    def avoiding(self, links: NDArray[np.bool_]) -> Plane:
         """Returns a plane that uses these links only where nothing else will do."""
-        # Base costs shrink if they must, so that no detour weighs as much as a shunned link.
-        room = min(_MAX_METRIC / _STEPS / self._base.sum(), 1)
-        costs = np.maximum(self._base * room, 1 / _STEPS)
+        # Base costs shrink if they must, so that no detour weighs as much as an avoided link.
+        scale = min(_MAX_METRIC / _STEPS / self._base.sum(), 1)
+        costs = np.maximum(self._base * scale, 1 / _STEPS)
         return replace(self._plane(np.where(links, np.inf, costs)), costs=self._base)
 
     def by_pair(self, planes: list[Plane]) -> csr_array:
-        """By pair and link, counts the planes in which the pair's path uses the link."""
+        """Returns, for each pair and link, the number of planes in which the pair uses the link."""
         pairs = np.concatenate([plane.pairs for plane in planes])
         links = np.concatenate([plane.links for plane in planes])
         shape = max(len(self._starts), 1), len(self._base)
@@ -128,16 +135,16 @@ class PlaneBuilder:
         whole = np.minimum(np.round(costs * _STEPS), _MAX_METRIC)
         weights = np.repeat(whole * 2 ** (_TIE_BITS + 8) + self._ties, 2)
         next_hops = finder.next_hops(weights, self._goals)
-        # All pairs take each step together.
+        # Walk the paths of all pairs together, one link at a time.
         pairs, nodes = np.arange(len(self._starts)), self._starts
-        walkers, links = [pairs[:0]], [pairs[:0]]
+        path_pairs, links = [pairs[:0]], [pairs[:0]]
         while pairs.size:
             dlinks = next_hops[self._rows[pairs], nodes]
             pairs, dlinks = pairs[dlinks >= 0], dlinks[dlinks >= 0]
-            walkers.append(pairs)
+            path_pairs.append(pairs)
             links.append(dlinks // 2)
             nodes = finder.heads[dlinks]
-        return Plane(costs, weights, np.concatenate(walkers), np.concatenate(links))
+        return Plane(costs, weights, np.concatenate(path_pairs), np.concatenate(links))
 
 
 def _memberships(planes: Sequence[Plane]) -> Integers:
@@ -145,18 +152,18 @@ def _memberships(planes: Sequence[Plane]) -> Integers:
 
 
 def _unmet(planes: Sequence[Plane]) -> int:
-    """How many links break constraint (b) of equation 12."""
+    """Counts the links that are in no plane or in all, against constraint (b) of equation 12."""
     counts = _memberships(planes)
     return int(((counts == 0) | (counts == len(planes))).sum())
 
 
-def _best(planes: list[Plane], candidates: Iterable[Plane], most_hops: int) -> Plane | None:
-    allowed = (each for each in candidates if each.longest_hops <= most_hops)
-    return min(allowed, key=partial(_merit, planes), default=None)
+def _best(planes: list[Plane], candidates: Iterable[Plane], max_hops: int) -> Plane | None:
+    allowed = (each for each in candidates if each.longest_hops <= max_hops)
+    return min(allowed, key=partial(_rank, planes), default=None)
 
 
-def _merit(planes: list[Plane], candidate: Plane) -> tuple[int, float, int]:
-    """Step 7. The lowest is the best."""
+def _rank(planes: list[Plane], candidate: Plane) -> tuple[int, float, int]:
+    """Returns the candidate's rank by step 7 of the algorithm. The lowest is the best."""
     correlation = sum(_pearson(plane.usage, candidate.usage) for plane in planes)
     return _unmet([*planes, candidate]), round(correlation, 9), candidate.longest_hops
 
@@ -168,14 +175,14 @@ def _pearson(a: Integers, b: Integers) -> float:
 
 
 def shortfalls(finder: PathFinder, planes: Sequence[Plane]) -> Iterator[str]:
-    """The links that are in no plane or in all, in words."""
+    """Yields notes that name the links that are in no plane, or in every plane."""
     links = finder.network.links
     counts = dict(zip(links, _memberships(planes).tolist(), strict=True))
     multigraph: nx.MultiGraph[str] = nx.MultiGraph([link.ends for link in links.values()])
     spans = {frozenset(ends) for ends in nx.bridges(multigraph)}
     always = [name for name, count in counts.items() if count == len(planes)]
     if bridges := [name for name in always if frozenset(links[name].ends) in spans]:
-        yield f"every plane must use {some(bridges)}: no other link bridges the same gap"
+        yield f"every plane must use {some(bridges)}: the network is disconnected without it"
     if others := [name for name in always if name not in bridges]:
         yield f"every plane uses {some(others)}: no further plane within the limits avoids it"
     if unused := [name for name, count in counts.items() if not count]:

@@ -9,10 +9,10 @@ from topologies.network import Path
 
 
 def reliability(demands: Collection[Collection[Path]], failure: Mapping[str, float]) -> float:
-    """The chance that a path works, as a mean over each demand's paths and then over demands.
+    """Returns the probability that a path works, averaged over a demand's paths, then demands.
 
-    `failure` is each link's chance of being down. It counts once for each of the demand's paths
-    that use the link, which is how the paper penalises overlap.
+    `failure` is each link's probability of being down. It counts once for each of the demand's
+    paths that use the link, which is how the paper penalises overlap.
     """
     means = []
     for paths in demands:

@@ -1,4 +1,4 @@
-"""Adds planes until no shared-risk link group (SRLG) cuts a service in all of them, if it can."""
+"""Adds planes so that, where possible, no shared-risk link group (SRLG) cuts a service in all."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,7 +10,7 @@ from routing.multi_plane.planes import Plane, PlaneBuilder
 from topologies.network import Network
 
 Exposure = NDArray[np.bool_]
-"""By service and SRLG, whether the group's failure cuts the service."""
+"""A matrix by service and SRLG: whether the SRLG's failure cuts the service."""
 
 
 def _membership(rows: Sequence[Sequence[int]], columns: int) -> csr_array:
@@ -33,38 +33,38 @@ class SrlgPlanes:
         self._legs = _membership(
             [[numbers[frozenset(p)] for p in each] for each in legs], len(pairs)
         )
-        groups = [[links[name] for name in group] for group in network.srlg_links.values()]
-        self._groups = _membership(groups, len(links))
+        srlgs = [[links[name] for name in srlg] for srlg in network.srlg_links.values()]
+        self._srlgs = _membership(srlgs, len(links))
 
-    def complete(self, planes: list[Plane], most_planes: int, most_hops: int) -> list[Plane]:
-        """Returns the planes with those added. The last ones give way if there is no room."""
+    def complete(self, planes: list[Plane], max_planes: int, max_hops: int) -> list[Plane]:
+        """Returns the planes with those added, which displace the last ones at `max_planes`."""
         best = planes
         for kept in range(len(planes), 0, -1):
-            extended = self._extend(planes[:kept], most_planes, most_hops)
+            extended = self._extend(planes[:kept], max_planes, max_hops)
             if self._exposure(extended).sum() < self._exposure(best).sum():
                 best = extended
-            if len(extended) < most_planes or not self._exposure(best).any():
+            if len(extended) < max_planes or not self._exposure(best).any():
                 break
         return best
 
     def _exposure(self, planes: Sequence[Plane]) -> Exposure:
-        crossings = (self._legs @ self._builder.by_pair([p]) @ self._groups.T for p in planes)
+        crossings = (self._legs @ self._builder.by_pair([p]) @ self._srlgs.T for p in planes)
         return np.asarray(np.all([each.toarray() > 0 for each in crossings], axis=0))
 
-    def _extend(self, planes: list[Plane], most_planes: int, most_hops: int) -> list[Plane]:
-        while len(planes) < most_planes:
+    def _extend(self, planes: list[Plane], max_planes: int, max_hops: int) -> list[Plane]:
+        while len(planes) < max_planes:
             exposed = self._exposure(planes)
             left, best = exposed.sum(), None
-            shunned = np.zeros(self._groups.shape[1], bool)
-            # One plane shuns as many groups as help, from the one that cuts most services down.
-            for group in np.argsort(-exposed.sum(axis=0), kind="stable"):
-                if not exposed[:, group].any():
+            avoided = np.zeros(self._srlgs.shape[1], bool)
+            # One plane avoids as many SRLGs as help, starting with the one that cuts most services.
+            for srlg in np.argsort(-exposed.sum(axis=0), kind="stable"):
+                if not exposed[:, srlg].any():
                     break
-                links = shunned | (self._groups[[group]].toarray()[0] > 0)
-                plane = self._builder.shunning(links)
+                links = avoided | (self._srlgs[[srlg]].toarray()[0] > 0)
+                plane = self._builder.avoiding(links)
                 remaining = (exposed & self._exposure([plane])).sum()
-                if remaining < left and plane.longest_hops <= most_hops:
-                    left, best, shunned = remaining, plane, links
+                if remaining < left and plane.longest_hops <= max_hops:
+                    left, best, avoided = remaining, plane, links
             if best is None:
                 break
             planes = [*planes, best]

@@ -1,4 +1,9 @@
-"""Finds the backup tunnels of fast reroute, and gives them labels (RFC 4090 s3)."""
+"""Finds the bypass tunnels of fast reroute, and gives them labels (RFC 4090 s3).
+
+A bypass leads from a point of local repair (PLR) to a merge point. The merge point is the next hop
+for link protection, and the hop after that for node protection. `BypassFinder` chooses the paths,
+and `BypassLabels` turns them into labelled tunnels.
+"""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Literal
@@ -13,7 +18,7 @@ Threat = Literal["link", "node", "risk-group"]
 
 
 class BypassFinder:
-    """For one state of the network."""
+    """Finds and caches bypass paths for one set of link costs."""
 
     def __init__(self, finder: PathFinder, costs: Weights, against: Sequence[Threat]) -> None:
         self._finder = finder
@@ -21,18 +26,18 @@ class BypassFinder:
         self._against = against
         self._found: dict[tuple[DirectedLink, str], tuple[Path, list[Threat]]] = {}
         self.gaps: dict[tuple[Threat, str], set[str]] = {}
-        """The links and nodes that some services have no bypass for, and those services."""
+        """For each threat and link or node, the services that no bypass protects against it."""
 
     def along(self, service: str, path: Path) -> dict[DirectedLink, Path]:
-        """For each hop that can have one, in both directions."""
+        """Returns a bypass for each directed link that can have one, in both directions."""
         bypasses = {}
-        for way in (path, reverse(path)):
-            for dlink, after in zip(way, (*way[1:], None), strict=True):
+        for direction in (path, reverse(path)):
+            for dlink, after in zip(direction, (*direction[1:], None), strict=True):
                 beyond = after.dst if after and "node" in self._against else dlink.dst
                 if (dlink, beyond) not in self._found:
                     self._found[dlink, beyond] = self._find(dlink, beyond)
-                bypass, lacks = self._found[dlink, beyond]
-                for threat in lacks:
+                bypass, uncovered = self._found[dlink, beyond]
+                for threat in uncovered:
                     place = dlink.dst if threat == "node" else dlink.link
                     self.gaps.setdefault((threat, place), set()).add(service)
                 if bypass:
@@ -40,54 +45,52 @@ class BypassFinder:
         return bypasses
 
     def _find(self, dlink: DirectedLink, beyond: str) -> tuple[Path, list[Threat]]:
-        """The best protection that there is, and the threats that it leaves."""
+        """Returns the best bypass for the link, and the threats that it leaves uncovered."""
         network = self._finder.network
-        shunned: dict[Threat, set[str]] = {}
+        avoided: dict[Threat, set[str]] = {}
         if beyond != dlink.dst:
-            shunned["node"] = {each.link for each in network.outgoing[dlink.dst]}
-        if "risk-group" in self._against and (risks := network.links[dlink.link].srlgs):
-            shunned["risk-group"] = {link for risk in risks for link in network.srlg_links[risk]}
-        # Where no bypass meets both threats, the one that `against` names first prevails.
-        for met in (list(shunned), *([each] for each in self._against if each in shunned), []):
-            links = {dlink.link}.union(*(shunned[threat] for threat in met))
-            costs, merge = (
-                self._finder.without(self._costs, links),
-                beyond if "node" in met else dlink.dst,
-            )
-            if path := self._finder.path(costs, dlink.src, merge):
-                if "risk-group" in shunned:  # it may avoid some of the link's SRLGs, if not all
-                    routes = pinned((dlink,)), self._finder.route(costs, dlink.src, merge)
+            avoided["node"] = {each.link for each in network.outgoing[dlink.dst]}
+        if "risk-group" in self._against and (srlgs := network.links[dlink.link].srlgs):
+            avoided["risk-group"] = {link for srlg in srlgs for link in network.srlg_links[srlg]}
+        # If no bypass avoids both the node and the SRLGs, the first in `against` prevails.
+        for covered in (list(avoided), *([each] for each in self._against if each in avoided), []):
+            links = {dlink.link}.union(*(avoided[threat] for threat in covered))
+            costs = self._finder.without(self._costs, links)
+            merge_point = beyond if "node" in covered else dlink.dst
+            if path := self._finder.path(costs, dlink.src, merge_point):
+                if "risk-group" in avoided:  # it may avoid some of the link's SRLGs, if not all
+                    routes = pinned((dlink,)), self._finder.route(costs, dlink.src, merge_point)
                     _, path = with_fewer_srlgs(network, ((dlink,), path), [routes], ("risk",))
-                return path, [threat for threat in shunned if threat not in met]
-        return (), ["link", "node"] if "node" in shunned else ["link"]
+                return path, [threat for threat in avoided if threat not in covered]
+        return (), ["link", "node"] if "node" in avoided else ["link"]
 
 
 class BypassLabels:
-    """A facility bypass serves every LSP that wants its path. A detour serves one."""
+    """Gives bypasses labels. LSPs share a facility bypass, and a one-to-one detour serves one."""
 
     def __init__(self, labels: Labels, stacked: bool) -> None:
         self._labels = labels
         self._stacked = stacked
-        self._made: dict[Hashable, Bypass] = {}
+        self._bypasses: dict[Hashable, Bypass] = {}
 
     def protect(
         self, lsp: Lsp, paths: dict[DirectedLink, Path]
     ) -> Iterator[tuple[DirectedLink, Bypass]]:
-        """A hop goes without if some node has run out of labels."""
+        """Yields each link's labelled bypass, unless a node on it has run out of labels."""
         for dlink, path in paths.items():
             key = path if self._stacked else (lsp.id, dlink, lsp.labels[dlink], lsp.path, path)
-            if key not in self._made:
+            if key not in self._bypasses:
                 labels = self._labels.borrow([each.dst for each in path[:-1]])
                 if labels is None:
                     continue
-                self._made[key] = Bypass(path, labels, self._stacked)
-            yield dlink, self._made[key]
+                self._bypasses[key] = Bypass(path, labels, self._stacked)
+            yield dlink, self._bypasses[key]
 
     def keep_only(self, lsps: Iterable[Lsp]) -> None:
         used = {id(bypass) for lsp in lsps for bypass in lsp.bypasses.values()}
-        for key, bypass in list(self._made.items()):
+        for key, bypass in list(self._bypasses.items()):
             if id(bypass) not in used:
-                del self._made[key]
+                del self._bypasses[key]
                 self._labels.give_back(
                     zip((h.dst for h in bypass.path), bypass.labels, strict=False)
                 )

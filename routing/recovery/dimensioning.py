@@ -1,7 +1,10 @@
-"""The capacity that it takes to survive every single failure of a link or a router (table 3).
+"""Computes the capacity needed to survive every single failure of a link or a router (table 3).
 
-The paper does not give its CSPF design method. Ours takes the failures in turn, and puts each
-tunnel that must move, largest first, where it needs least capacity beyond what is there already.
+For each failure, the affected traffic is rerouted or put into bypasses. A link then needs its
+highest load over all failures. The result is a planning figure, and affects no forwarding state.
+
+The paper does not give its CSPF design method. Ours takes the failures one by one, and routes each
+affected tunnel, largest first, where it needs the least capacity beyond what is already provided.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -14,13 +17,13 @@ from routing.commodities import Floats
 from routing.paths import PathFinder, Weights
 from topologies.network import DirectedLink, Path, reverse
 
-_PLAIN_USE = 0.05  # the cost of spare capacity, against that of adding more
+_SPARE_COST = 0.05  # the cost of using spare capacity, where adding capacity costs 1
 
 Pair = tuple[str, str]
 
 
 class _Load(NamedTuple):
-    """The rates of a tunnel, whose way back is co-routed."""
+    """A tunnel's rate in each direction. The reverse direction is co-routed."""
 
     bps: float = 0.0
     reverse_bps: float = 0.0
@@ -30,9 +33,10 @@ class _Load(NamedTuple):
 
 
 class Sizer:
-    """Needs are by link, in whichever direction needs more. Only the `core`'s links count.
+    """Computes the capacity that each link needs, in whichever direction needs more.
 
-    `reverse_bps` gives what each of the `demands` sends back.
+    Only links between `core` routers count. `reverse_bps` gives the reverse rate of each of the
+    `demands`.
     """
 
     def __init__(
@@ -51,7 +55,7 @@ class Sizer:
         self._edge_to_edge = edge_to_edge
         self._cspf = cspf
         self._numbers = {dlink: i for i, dlink in enumerate(finder.network.directed_links)}
-        self._inner = np.array([self._is_inner(dlink) for dlink in finder.network.directed_links])
+        self._in_core = np.array([self._is_core(dlink) for dlink in finder.network.directed_links])
         paths = finder.paths(costs, [(src, dst) for src, dst, _ in demands])
         rates_bps = zip_longest((bps for _, _, bps in demands), reverse_bps, fillvalue=0.0)
         self._demands = [
@@ -59,14 +63,14 @@ class Sizer:
             for p, rates in zip(paths, rates_bps, strict=True)
             if p and any(rates)
         ]
-        self._usual_bps = np.zeros(len(self._numbers))
+        self._no_failure_bps = np.zeros(len(self._numbers))
         self._over: dict[str, list[int]] = {link: [] for link in finder.network.links}
         for i, (path, load) in enumerate(self._demands):
-            self._add(self._usual_bps, path, *load)
+            self._add(self._no_failure_bps, path, *load)
             for dlink in path:
                 self._over[dlink.link].append(i)
 
-    def _is_inner(self, dlink: DirectedLink) -> bool:
+    def _is_core(self, dlink: DirectedLink) -> bool:
         return dlink.src in self._core and dlink.dst in self._core
 
     def _add(self, loads_bps: Floats, path: Path, bps: float, reverse_bps: float = 0) -> None:
@@ -76,10 +80,10 @@ class Sizer:
             self._add(loads_bps, reverse(path), reverse_bps)
 
     def _by_link(self, loads_bps: Floats) -> Floats:
-        return np.asarray((loads_bps * self._inner).reshape(-1, 2).max(axis=1))
+        return np.asarray((loads_bps * self._in_core).reshape(-1, 2).max(axis=1))
 
     def _failures(self) -> Iterator[tuple[set[str], list[tuple[Path, _Load]], Floats]]:
-        """The links that each takes, the demands that it hits, and the load of the others."""
+        """Yields each failure's links, the demands that it hits, and the other demands' load."""
         network = self._finder.network
         routers = [
             {dlink.link for dlink in network.outgoing[n]} for n in network.nodes if n in self._core
@@ -88,18 +92,18 @@ class Sizer:
             hit = [
                 self._demands[i] for i in sorted({i for link in links for i in self._over[link]})
             ]
-            loads_bps = self._usual_bps.copy()
+            loads_bps = self._no_failure_bps.copy()
             for path, load in hit:
                 self._add(loads_bps, path, -load.bps, -load.reverse_bps)
             yield links, hit, loads_bps
 
     def for_rerouting(self) -> Floats:
-        needs_bps = self._by_link(self._usual_bps)
+        needs_bps = self._by_link(self._no_failure_bps)
         for links, hit, loads_bps in self._failures():
             costs, tunnels = self._finder.without(self._costs, links), dict[Pair, _Load]()
             paths = self._finder.paths(costs, [(path[0].src, path[-1].dst) for path, _ in hit])
             for path, (_, load) in zip(paths, hit, strict=True):
-                tunnel = path if self._edge_to_edge else tuple(filter(self._is_inner, path))
+                tunnel = path if self._edge_to_edge else tuple(filter(self._is_core, path))
                 if tunnel:
                     ends = tunnel[0].src, tunnel[-1].dst
                     tunnels[ends] = load.plus(tunnels.get(ends, _Load()))
@@ -107,17 +111,17 @@ class Sizer:
         return needs_bps
 
     def for_bypasses(self, needs_bps: Floats, share: float) -> Floats:
-        """With what it takes besides to carry a share of the traffic round each failure at once."""
+        """Returns `needs_bps`, raised so that bypasses can carry `share` of the traffic."""
         for links, hit, loads_bps in self._failures():
             tunnels = dict[Pair, _Load]()
-            # A bypass leads one way, so each direction has its own.
+            # A bypass is unidirectional, so each direction has its own.
             streams = [(path, load.bps) for path, load in hit]
             streams += [(reverse(path), load.reverse_bps) for path, load in hit if load.reverse_bps]
             for path, bps in streams:
                 lost = [i for i, dlink in enumerate(path) if dlink.link in links]
                 self._add(loads_bps, path[: lost[0]], bps)
                 ends = path[lost[0]].src, path[lost[-1]].dst
-                if self._edge_to_edge or all(self._is_inner(path[i]) for i in lost):
+                if self._edge_to_edge or all(self._is_core(path[i]) for i in lost):
                     self._add(loads_bps, path[lost[-1] + 1 :], share * bps)
                     tunnels[ends] = _Load(share * bps).plus(tunnels.get(ends, _Load()))
             costs = self._finder.without(self._costs, links)
@@ -134,15 +138,15 @@ class Sizer:
             ):
                 self._add(loads_bps, path, *load)
         else:
-            there_bps = np.repeat(needs_bps, 2)
+            provided_bps = np.repeat(needs_bps, 2)
             for ends, load in sorted(tunnels.items(), key=lambda item: -max(item[1])):
                 if not any(load):
                     break
-                over_bps = loads_bps - there_bps
-                lacking = np.clip(over_bps / max(load) + load.bps / max(load), 0, 1)
+                over_bps = loads_bps - provided_bps
+                shortfall = np.clip(over_bps / max(load) + load.bps / max(load), 0, 1)
                 if load.reverse_bps:
                     back_bps = over_bps.reshape(-1, 2)[:, ::-1].ravel() + load.reverse_bps
-                    lacking = np.clip(back_bps / max(load), lacking, 1)
-                weights = np.ceil(costs * np.where(self._inner, _PLAIN_USE + lacking, 1))
+                    shortfall = np.clip(back_bps / max(load), shortfall, 1)
+                weights = np.ceil(costs * np.where(self._in_core, _SPARE_COST + shortfall, 1))
                 self._add(loads_bps, finder.path(weights, *ends), *load)
         return np.maximum(needs_bps, self._by_link(loads_bps))

@@ -1,4 +1,10 @@
-"""Recovery at the ends of an LSP, once a report of the fault has reached them along it."""
+"""The schemes `path-protection` and `restoration`, which recover at the ends of an LSP.
+
+A node that detects a failure by link BFD sends AIS along each LSP that crosses the link. Under path
+protection, each end then switches to a standby LSP, with no controller. Under restoration, the
+controller plays the head end: it computes a new path, and installs it after the time that RSVP
+signalling would take.
+"""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +25,7 @@ from traffic.services import Service
 
 
 class PathProtection(Scheme):
-    """A disjoint LSP stands by, and each end turns to it when it is told of a fault."""
+    """Each service has a disjoint standby LSP, to which each end switches on receiving AIS."""
 
     bfd: Bfd = Bfd()
 
@@ -30,28 +36,28 @@ class PathProtection(Scheme):
 
 
 class Restoration(ControlledScheme):
-    """Nothing stands by: told of a fault, the head end computes a new LSP and signals it."""
+    """No standby LSP: on receiving AIS, the head end computes a new LSP and signals it."""
 
     bfd: Bfd = Bfd()
     signalling: Time = 0.01
-    """For a Path message to pass each node, and again for a Resv."""
+    """The time that an RSVP Path message takes at each node. A Resv message takes as long again."""
     cspf: bool = True
-    """Whether LSPs take the shortest path that has room for their rate."""
+    """Whether LSPs take the shortest path with enough residual capacity for their rate."""
     reaction: Time = 2.0
     """How long a repair must last before LSPs return to it."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
-        return _Restorer(network, services, self)
+        return _RestorationController(network, services, self)
 
 
-class _Restorer(Signaller):
+class _RestorationController(Signaller):
     def __init__(self, network: Network, services: Sequence[Service], options: Restoration) -> None:
         super().__init__(network, services, options.reaction, options.cspf)
         self._signalling_s, self._reaction_s = options.signalling, options.reaction
         self._with_ais: dict[str, None] = {}
         self._signalled: dict[str, tuple[float, Path]] = {}
         self._failed: set[str] = set()
-        self._return_s = math.inf
+        self._revert_s = math.inf
         self._provision(self._best_paths(self._costs), options.bfd, sends_ais=True, spare=0)
 
     def handle(self, notification: Notification, now_s: float) -> None:
@@ -63,15 +69,16 @@ class _Restorer(Signaller):
             self._with_ais[notification.service] = None
 
     def decide(self, now_s: float) -> list[Decision]:
-        """The links that have failed are known at once, but only a report moves an LSP off one."""
+        """New paths avoid failed links at once, but only AIS moves an LSP off a failed link."""
         links, decisions = self.links, list[Decision]()
         why = links.converge(now_s)
         failed = {dlink.link for dlink, bps in links.capacity_bps.items() if not bps}
-        if self._failed - failed:  # however briefly it failed, some LSP may have left it
-            self._return_s = now_s + self._reaction_s
+        # even a brief failure may have moved an LSP, which can now return
+        if self._failed - failed:
+            self._revert_s = now_s + self._reaction_s
         self._failed = failed
-        if now_s >= self._return_s:
-            self._return_s = math.inf
+        if now_s >= self._revert_s:
+            self._revert_s = math.inf
             why = why or Explanation(Reason.LINK_REPAIR, "a link has been repaired")
         costs = self._finder.without(links.weigh(self._finder, self._costs), failed)
         if self._with_ais:
@@ -80,16 +87,16 @@ class _Restorer(Signaller):
             self._with_ais = {}
         due = {name: path for name, (at_s, path) in self._signalled.items() if at_s <= now_s}
         self._signalled = {n: each for n, each in self._signalled.items() if n not in due}
-        times_s = (self._return_s, *(at_s for at_s, _ in self._signalled.values()))
+        times_s = (self._revert_s, *(at_s for at_s, _ in self._signalled.values()))
         self._timer_s = min(filter(math.isfinite, times_s), default=None)
         decisions += self._move(due, Explanation(Reason.AIS, "its head end received AIS"))
         if why:
-            sound = {
+            unaffected = {
                 name
                 for name in self.services.keys() - self._signalled.keys() - due.keys()
                 if failed.isdisjoint(dlink.link for dlink in self._lsp(name).path)
             }
-            decisions += self._move(self._best_paths(costs, sound), why)
+            decisions += self._move(self._best_paths(costs, unaffected), why)
         return decisions
 
     def _move(self, paths: dict[str, Path], why: Explanation) -> list[Decision]:

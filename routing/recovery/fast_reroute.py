@@ -1,4 +1,10 @@
-"""Fast reroute: the node before a failure turns traffic into a bypass that is already there."""
+"""The scheme `fast-reroute`: local repair into bypass tunnels that are set up in advance.
+
+The point of local repair (PLR), which is the node just before a failure, switches traffic into a
+bypass without the controller. The controller provisions each service's LSP and its bypasses. Once a
+link is declared down or up, it moves the LSPs to their best paths make-before-break, and finds new
+bypasses for them.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,7 +27,7 @@ from traffic.services import Service
 _GAPS = {
     "link": "no bypass goes round the link {}",
     "node": "no bypass goes round the node {}",
-    "risk-group": "no bypass of {} avoids all that shares its risks",
+    "risk-group": "no bypass of the link {} avoids all of its SRLGs",
 }
 
 
@@ -29,23 +35,23 @@ class FastReroute(ControlledScheme):
     """MPLS fast reroute: local repair into a bypass, and then a lossless move to the best path."""
 
     backup: Literal["facility", "one-to-one"] = "facility"
-    """Whether LSPs share a bypass, or each has its own."""
+    """Whether LSPs share a bypass (`facility`), or each has its own (`one-to-one`)."""
     against: list[Threat] = ["link", "node", "risk-group"]
-    """What a bypass avoids, where it can, and in which order. It always avoids the link."""
+    """What a bypass avoids if it can, in order of priority. It always avoids the link."""
     protect: Share = 1.0
-    """The share of each hop's traffic that has a bypass, most critical first: 100% by default."""
+    """The share of each link's traffic that has a bypass, most critical first: 100% by default."""
     cspf: bool = False
-    """Whether LSPs take the shortest path that has room for their rate."""
+    """Whether LSPs take the shortest path with enough residual capacity for their rate."""
     bfd: Bfd = Bfd()
     reaction: Time = 2.0
-    """How long a failure or a repair must last before LSPs and bypasses are found anew."""
+    """How long a failure or a repair must last before LSPs and bypasses are recomputed."""
     core: list[Name] = []
-    """For `plan`: the backbone's routers, if the others are edge routers."""
+    """The backbone routers, for the figures that `plan` shows. All others are edge routers."""
 
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         for node in self.core:
             network.node(node)
-        return _Protector(network, services, self)
+        return _FastRerouteController(network, services, self)
 
     def figures(self, network: Network, services: Sequence[Service]) -> dict[str, float]:
         finder, core = PathFinder(network), set(self.core or network.nodes)
@@ -68,19 +74,20 @@ class FastReroute(ControlledScheme):
         return figures
 
 
-class _Protector(Signaller):
+class _FastRerouteController(Signaller):
     def __init__(self, network: Network, services: Sequence[Service], options: FastReroute) -> None:
         super().__init__(network, services, options.reaction, options.cspf)
         self._options = options
         bypass_finder = BypassFinder(self._finder, self._costs, options.against)
         paths = self._best_paths(self._costs)
-        bypasses, passed_over = self._choose(bypass_finder, paths)
+        bypasses, unprotected = self._choose(bypass_finder, paths)
         stacked = options.backup == "facility"
         wanted = [path for each in bypasses.values() for path in each.values()]
         at_nodes = Counter(
             dlink.dst for path in (set(wanted) if stacked else wanted) for dlink in path
         )
-        # Room for those in use, those just left, and the longer ones of a network with failures.
+        # Reserve labels for the bypasses in use, for those just retired, and for the longer ones
+        # that failures cause.
         spare = 6 * max(at_nodes.values(), default=0) + 256
         self._provision(paths, options.bfd, sends_ais=False, spare=spare)
         self._bypass_labels = BypassLabels(self._labels, stacked)
@@ -94,8 +101,9 @@ class _Protector(Signaller):
             f"{_GAPS[threat].format(place)}, for {some(sorted(names))}"
             for (threat, place), names in bypass_finder.gaps.items()
         ]
-        if passed_over:
-            notes.append(f"beyond the protected share on some hop: {some(sorted(passed_over))}")
+        if unprotected:
+            left_out = some(sorted(unprotected))
+            notes.append(f"the `protect` share leaves some link without a bypass for {left_out}")
         backups = {id(each): each.path for lsp in lsps for each in lsp.bypasses.values()}
         counted = tunnel_counts.count(list(paths.values()), list(backups.values()))
         self.state = replace(
@@ -105,18 +113,22 @@ class _Protector(Signaller):
     def _choose(
         self, bypass_finder: BypassFinder, paths: Mapping[str, Path]
     ) -> tuple[dict[str, dict[DirectedLink, Path]], set[str]]:
-        """Each hop protects its services from the most critical down, while they fit its share."""
+        """Returns each service's bypass paths, and the services that `protect` left without some.
+
+        Each directed link protects its services from the most critical down, while they fit its
+        protected share.
+        """
         bypasses = {name: bypass_finder.along(name, path) for name, path in paths.items()}
         if self._options.protect == 1:
             return bypasses, set()
         loads_bps = {
             name: {
                 dlink: stream.rate_bps or 0
-                for stream, way in zip(
+                for stream, direction in zip(
                     self.services[name].streams, (path, reverse(path)), strict=True
                 )
                 if stream.rate_bps != 0
-                for dlink in way
+                for dlink in direction
             }
             for name, path in paths.items()
         }
@@ -124,14 +136,14 @@ class _Protector(Signaller):
         for each in loads_bps.values():
             for dlink, rate_bps in each.items():
                 share_bps[dlink] = share_bps.get(dlink, 1) + self._options.protect * rate_bps
-        passed_over = set()
+        unprotected = set()
         for name in sorted(paths, key=lambda name: -self.services[name].criticality):
             for dlink, rate_bps in loads_bps[name].items():
                 share_bps[dlink] -= rate_bps
                 if share_bps[dlink] < 0 and dlink in bypasses[name]:
                     del bypasses[name][dlink]
-                    passed_over.add(name)
-        return bypasses, passed_over
+                    unprotected.add(name)
+        return bypasses, unprotected
 
     def _protected(self, lsp: Lsp, bypasses: dict[DirectedLink, Path]) -> Lsp:
         return replace(lsp, bypasses=dict(self._bypass_labels.protect(lsp, bypasses)))
@@ -148,7 +160,11 @@ class _Protector(Signaller):
     def _renewed(
         self, paths: Mapping[str, Path], bypasses: Mapping[str, dict[DirectedLink, Path]]
     ) -> Iterator[Lsp]:
-        """New bypasses alone make a new LSP too, so that no label in use changes its meaning."""
+        """Yields a new LSP for each service whose path or bypasses have changed.
+
+        A change of bypasses alone also takes a new LSP, so that no label in use changes its
+        meaning.
+        """
         for name, path in paths.items():
             old = self._lsp(name)
             had = {dlink: bypass.path for dlink, bypass in old.bypasses.items()}

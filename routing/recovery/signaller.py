@@ -13,7 +13,7 @@ from traffic.services import Service
 
 
 class Signaller(MovableLsps):
-    """With `by_bandwidth` it finds paths by CSPF, and otherwise as if they needed no room."""
+    """Finds paths by CSPF if `by_bandwidth`, and otherwise takes the shortest whatever its load."""
 
     needs_hellos = False
 
@@ -33,7 +33,10 @@ class Signaller(MovableLsps):
         self.state = replace(self.state, link_bfd=link_bfd, reserved_labels=self._labels.spans)
 
     def _best_paths(self, costs: Weights, only: Collection[str] | None = None) -> dict[str, Path]:
-        """Of the services that have any. Those not asked for keep the room that they have."""
+        """Returns the best path of each service that has one, or of those in `only`.
+
+        Services outside `only` keep their paths, and the capacity that they take there.
+        """
         links, found = self.network.links, {}
         free_bps = {dlink: links[dlink.link].capacity_bps for dlink in self.network.directed_links}
         lost = {
@@ -41,7 +44,7 @@ class Signaller(MovableLsps):
             for dlink, cost in zip(self.network.directed_links, costs, strict=True)
             if cost == math.inf
         }
-        known: dict[tuple[str, str], Path | None] = {}
+        shortest: dict[tuple[str, str], Path | None] = {}
         for service in sorted(self.services.values(), key=lambda each: -each.criticality):
             ends = service.src, service.dst
             wanted_bps = self._by_bandwidth * (service.rate_bps or 0)
@@ -51,12 +54,12 @@ class Signaller(MovableLsps):
             elif service.working and lost.isdisjoint(dlink.link for dlink in service.working):
                 path = found[service.name] = service.working
             else:
-                if ends not in known:
-                    known[ends] = self._finder.path(costs, *ends)
-                roomy = (wanted_bps or reverse_bps) and cspf(
+                if ends not in shortest:
+                    shortest[ends] = self._finder.path(costs, *ends)
+                constrained = (wanted_bps or reverse_bps) and cspf(
                     self._finder, costs, *ends, free_bps, wanted_bps, service.name, reverse_bps
                 )
-                if path := roomy or known[ends]:
+                if path := constrained or shortest[ends]:
                     found[service.name] = path
             for dlink in path or ():
                 free_bps[dlink] -= wanted_bps

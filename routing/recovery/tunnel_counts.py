@@ -1,4 +1,4 @@
-"""How many tunnels fast reroute takes, and what they ask of the busiest router (table 2)."""
+"""Counts the tunnels of fast reroute, and the RSVP load of the busiest router (table 2)."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -17,11 +17,11 @@ class Counts(NamedTuple):
     backups: int
     end_points: int
     mid_points: int
-    """With `end_points`, of the router that has the most RSVP messages."""
+    """The tunnels that transit the busiest router. `end_points` counts those that end there."""
 
     @property
     def messages_a_second(self) -> float:
-        """A Path and a Resv with each neighbour on each tunnel, every refresh."""
+        """The busiest router's RSVP rate: a Path and a Resv per tunnel, neighbour and refresh."""
         return (2 * self.end_points + 4 * self.mid_points) / REFRESH_S
 
     def figures(self, prefix: str = "") -> dict[str, float]:
@@ -53,17 +53,15 @@ def without_edge_transit(finder: PathFinder, costs: Weights, core: Collection[st
 def full_mesh(
     finder: PathFinder, costs: Weights, core: Collection[str], domain: str, against_routers: bool
 ) -> Counts:
-    """An LSP between every two routers of the domain, and facility backups for all of its links."""
+    """Counts a full mesh of LSPs within the domain, and facility bypasses for all of its links."""
     network = finder.network
     inner = finder.without(costs, access_links(finder, core))
     if domain == "edge-to-edge":
-        primaries = finder.paths(
-            costs, list(permutations((n for n in network.nodes if n not in core), 2))
-        )
+        edge_routers = (node for node in network.nodes if node not in core)
+        primaries = finder.paths(costs, list(permutations(edge_routers, 2)))
     else:
-        primaries = finder.paths(
-            inner, list(permutations((n for n in network.nodes if n in core), 2))
-        )
+        core_routers = (node for node in network.nodes if node in core)
+        primaries = finder.paths(inner, list(permutations(core_routers, 2)))
     if domain == "separate":
         primaries += [
             (dlink,) for dlink in network.directed_links if not {dlink.src, dlink.dst} <= set(core)

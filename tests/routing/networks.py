@@ -1,4 +1,4 @@
-"""Networks to plan on, and a way to give a controller news."""
+"""Networks to plan on, and a function that notifies a controller of fades."""
 
 from itertools import combinations, permutations
 
@@ -20,14 +20,14 @@ def network_of(edges, capacity_bps=1e8):
 
 
 def drawn(text, **mbit):
-    """From "ab bc": links of 100 Mbit/s, or of so many, which are named as they are written."""
+    """Returns the network "ab bc". Links are named as written, and default to 100 Mbit/s."""
     links = {name: Link(name, tuple(name[:2]), mbit.get(name, 100) * 1e6) for name in text.split()}
     return Network({end: Node(end) for name in links for end in name[:2]}, links)
 
 
 @st.composite
 def networks(draw):
-    """Connected, and with parallel links now and then."""
+    """Draws a connected network, which sometimes has parallel links."""
     names = "abcdef"[: draw(st.integers(2, 6))]
     tree = [(draw(st.sampled_from(names[:i])), names[i]) for i in range(1, len(names))]
     more = draw(st.lists(st.sampled_from(list(combinations(names, 2))), max_size=5))
@@ -40,8 +40,8 @@ def real(name):
     )
 
 
-def all_pairs(network, most_sites=6):
-    pairs = permutations(list(network.nodes)[:most_sites], 2)
+def all_pairs(network, max_sites=6):
+    pairs = permutations(list(network.nodes)[:max_sites], 2)
     return [Service(f"{a}-{b}", a, b, 1e5, flows=4) for a, b in pairs]
 
 

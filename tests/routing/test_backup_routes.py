@@ -117,7 +117,7 @@ def test_cspf_keeps_to_its_constraint_and_breaks_ties_in_the_papers_order():
         )
         return {path and spelled(path) for path in paths}
 
-    assert found(ad=60, db=70) == {"adb"}  # the most room
+    assert found(ad=60, db=70) == {"adb"}  # the most residual capacity
     assert found() == {"ab"}  # the fewest hops
     assert found(ab=40) == {"acb", "adb"}  # at random
     assert found(51) == {None}
@@ -162,7 +162,7 @@ def test_after_rebalancing_no_service_alone_can_lower_the_highest_load(demands, 
         split.step = kept
 
 
-def test_on_the_auto_bandwidth_timer_reports_wait_and_a_reservation_moves_the_main_path():
+def test_on_the_auto_bandwidth_timer_notifications_wait_and_a_reservation_moves_the_main_path():
     network = drawn("ab ac cb ad de eb", ab=60, ac=70, cb=70)
     controller = BackupNophy(auto_bandwidth={}).control(network, TRUNK)
     before = on_backup(controller)

@@ -37,7 +37,7 @@ def instants(model, until_s=1000):
 def test_given_the_papers_waits_the_five_routers_converge_at_its_instants():
     costs = {"12": 1, "13": 1, "14": 1, "35": 1, "25": 5, "45": 5}
     links = {name: Link(name, tuple(name), 1e9, cost=cost) for name, cost in costs.items()}
-    # The paper has R4 hear from R1 first, although it is R5's neighbour too.
+    # The paper has R4 receive R1's LSA first, although it is R5's neighbour too.
     links["45"] = replace(links["45"], delay_s=0.2)
     model = model_of(
         Network({name: Node(name) for name in "12345"}, links),
@@ -50,13 +50,13 @@ def test_given_the_papers_waits_the_five_routers_converge_at_its_instants():
 
 
 @pytest.mark.parametrize(
-    ("bfd", "least_s", "most_s"), [(None, 30, 40), (OspfBfd(), 0.1, 0.15)], ids=["hellos", "bfd"]
+    ("bfd", "min_s", "max_s"), [(None, 30, 40), (OspfBfd(), 0.1, 0.15)], ids=["hellos", "bfd"]
 )
-def test_a_silent_cut_takes_the_dead_interval_or_else_bfds_time(bfd, least_s, most_s):
+def test_a_silent_cut_takes_the_dead_interval_or_else_bfds_time(bfd, min_s, max_s):
     instant = dict.fromkeys(("spf_delay", "spf", "install_first", "install_all"), 0)
     model = model_of(drawn("ab ac cb"), bfd=bfd, **instant)
     model.set_links(0, {"ab": False}, silent=True)
-    assert least_s <= min(min(each) for each in instants(model).values()) <= most_s
+    assert min_s <= min(min(each) for each in instants(model).values()) <= max_s
 
 
 def test_a_flap_within_the_carrier_delay_changes_nothing():
@@ -77,7 +77,7 @@ def test_with_back_off_the_spf_delay_doubles_and_after_a_quiet_starts_again():
     assert delays_s == pytest.approx([0.05, 0.1, 0.2, 0.4, 0.05])
 
 
-def test_without_it_a_second_spf_waits_for_the_hold_time():
+def test_without_back_off_a_second_spf_waits_for_the_hold_time():
     network = drawn("ab")
     model = model_of(network, spf=0)
     model.set_costs(0, {network.directed_links[0]: 11})
@@ -132,7 +132,7 @@ def small():
 
 
 def test_a_small_storm_reaches_every_router_and_costs_nothing_more(small):
-    outcome = Storm(small, Policy.NONE, 1).run(40, until_calm=True)
+    outcome = Storm(small, Policy.NONE, 1).run(40, until_stable=True)
     assert (outcome.stable, outcome.retransmissions, outcome.dropped) == (True, 0, 0)
     calm, storm = outcome.seconds[STORM_AT_S - 1 : STORM_AT_S + 1]
     assert calm.busiest_cpu < 0.05 < storm.busiest_cpu

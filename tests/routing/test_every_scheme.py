@@ -46,9 +46,11 @@ def test_a_plan_delivers_without_loops_and_so_does_what_follows_a_failure(name, 
         return
     assert_delivers_without_loops(controller.state)
     for service in controller.services.values():
-        taken = [way for way in controller.state.path_shares(service) if way.share]
-        assert sum(way.share for way in taken) == pytest.approx(1)
-        assert dead not in {dlink.link for way in taken for dlink in way.path}
+        taken = [
+            path_share for path_share in controller.state.path_shares(service) if path_share.share
+        ]
+        assert sum(path_share.share for path_share in taken) == pytest.approx(1)
+        assert dead not in {dlink.link for path_share in taken for dlink in path_share.path}
 
 
 @pytest.mark.parametrize("topology", REAL)
@@ -61,7 +63,8 @@ def test_every_plan_delivers_on_a_real_topology(topology):
 def test_ecmp_takes_exactly_the_shortest_paths_that_networkx_finds(network):
     service = Service("s", "a", "b")
     ours = {
-        spelled(way.path) for way in control("ecmp", network, [service]).state.path_shares(service)
+        spelled(path_share.path)
+        for path_share in control("ecmp", network, [service]).state.path_shares(service)
     }
     assert ours == set(map("".join, nx.all_shortest_paths(as_graph(network), "a", "b", "cost")))
 
@@ -69,7 +72,9 @@ def test_ecmp_takes_exactly_the_shortest_paths_that_networkx_finds(network):
 def taken(controller):
     (service,) = controller.services.values()
     return {
-        spelled(way.path): way.share for way in controller.state.path_shares(service) if way.path
+        spelled(path_share.path): path_share.share
+        for path_share in controller.state.path_shares(service)
+        if path_share.path
     }
 
 

@@ -102,7 +102,7 @@ def test_exact_water_filling_is_the_limit_of_the_papers_small_steps(problem):
     network, demands = problem
     spans = Spans(network)
     router = Router(spans, demands, spans.safe_bps)
-    paths, room = (
+    paths, residual = (
         router.route(router.order, "swp"),
         dict(zip(spans.dlinks, spans.safe_bps, strict=True)),
     )
@@ -110,9 +110,11 @@ def test_exact_water_filling_is_the_limit_of_the_papers_small_steps(problem):
     while moved:
         moved = False
         for i, path in enumerate(paths):
-            step = min(steps[i], demands[i].rate_bps - rates[i], *(room[dlink] for dlink in path))
+            step = min(
+                steps[i], demands[i].rate_bps - rates[i], *(residual[dlink] for dlink in path)
+            )
             rates[i] += step
-            room |= {dlink: room[dlink] - step for dlink in path}
+            residual |= {dlink: residual[dlink] - step for dlink in path}
             moved |= step > 0
     exact = totals_bps(reserve(spans, demands, "swp")[0].protected)
     assert list(exact) == pytest.approx(rates, abs=5 * steps.sum())
@@ -126,10 +128,10 @@ def test_each_rule_takes_the_path_that_exhaustive_search_would(problem):
     graph.add_edges_from((dlink.src, dlink.dst, dlink) for dlink in spans.dlinks)
     router, unit = Router(spans, demands, spans.safe_bps), spans.safe_bps.min() / len(demands)
     for rule in ("sp", "wsp", "swp"):
-        room = dict(zip(spans.dlinks, spans.safe_bps / unit, strict=True))
+        residual = dict(zip(spans.dlinks, spans.safe_bps / unit, strict=True))
 
-        def merit(path, rule=rule, room=room):
-            narrowness = -round(min(room[dlink] for dlink in path), 3)
+        def merit(path, rule=rule, residual=residual):
+            narrowness = -round(min(residual[dlink] for dlink in path), 3)
             return {
                 "sp": len(path),
                 "wsp": (len(path), narrowness),
@@ -141,7 +143,7 @@ def test_each_rule_takes_the_path_that_exhaustive_search_would(problem):
             every = nx.all_simple_edge_paths(graph, *demands[i][:2])
             assert merit(paths[i]) == min(merit([edge[2] for edge in path]) for path in every)
             for dlink in paths[i]:
-                room[dlink] -= 1
+                residual[dlink] -= 1
 
 
 def cost_of(router, order, cost):

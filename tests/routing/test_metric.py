@@ -60,7 +60,7 @@ def test_under_one_metric_all_schemes_start_on_the_one_shortest_path(network, me
 def test_ospf_tells_nearly_equal_links_apart_under_a_common_metric():
     network = replace(drawn("ab1 ab2", ab1=97), metric="inverse-capacity")
     state = SCHEMES["ospf"]().plan(network, [SERVICE])
-    assert [way.path[0].link for way in state.path_shares(SERVICE)] == ["ab2"]
+    assert [path_share.path[0].link for path_share in state.path_shares(SERVICE)] == ["ab2"]
 
 
 @pytest.mark.parametrize(("metric", "costs"), [[*SHORTEST], [*SHORTEST][::-1]])
@@ -74,7 +74,9 @@ def test_ideal_still_follows_fades_when_hops_are_counted():
     controller = SCHEMES["ideal"]().control(replace(SLOW_DIRECT, metric="hops"), [SERVICE])
     for mbit, path in ((6, "ab"), (4, "acb")):
         fade(controller, 0, ab=mbit)
-        assert [spelled(way.path) for way in controller.state.path_shares(SERVICE)] == [path]
+        assert [
+            spelled(path_share.path) for path_share in controller.state.path_shares(SERVICE)
+        ] == [path]
 
 
 @pytest.mark.parametrize("metric", SHORTEST)

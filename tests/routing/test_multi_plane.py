@@ -26,8 +26,8 @@ def links_of_planes(network, sites, **options):
     services = [Service(a + b, a, b) for a, b in combinations(sites, 2)]
     state, links = Mpr(**options).plan(network, services), {}
     for service in services:
-        for way in state.path_shares(service):
-            links.setdefault(way.role, set()).update(dlink.link for dlink in way.path)
+        for path_share in state.path_shares(service):
+            links.setdefault(path_share.role, set()).update(dlink.link for dlink in path_share.path)
     return list(links.values()), state
 
 
@@ -83,11 +83,11 @@ def test_the_hop_limit_holds_and_what_it_leaves_undone_is_said():
         links_of_planes(drawn("ac cb"), "ab", max_hops=1)
 
 
-def test_in_case_I_traffic_passes_the_gateway_even_back_the_way_it_came():  # noqa: N802
+def test_in_case_I_traffic_passes_the_gateway_even_if_it_must_double_back():  # noqa: N802
     service = Service("s", "a", "b")
     for gateway, path in ((None, "acb"), ("g", "acgcb")):
-        (way,) = Mpr(gateway=gateway).plan(drawn("ac bc cg"), [service]).path_shares(service)
-        assert spelled(way.path) == path
+        (path_share,) = Mpr(gateway=gateway).plan(drawn("ac bc cg"), [service]).path_shares(service)
+        assert spelled(path_share.path) == path
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,10 @@ def test_a_queue_is_the_birth_and_death_chain_that_it_claims_to_be(load, places)
 
 def flows_on(controller, name):
     service = controller.services[name]
-    paths = {way.role: spelled(way.path) for way in controller.state.path_shares(service)}
+    paths = {
+        path_share.role: spelled(path_share.path)
+        for path_share in controller.state.path_shares(service)
+    }
     by_role = controller.state.connections[name].shares(service)
     return {paths[role]: share * service.flows for role, share in by_role.items() if share}
 
@@ -133,7 +136,7 @@ def calls(name, flows, **more):
 
 
 @pytest.mark.parametrize("scheme", [Mpr, Qmpr, KPaths])
-def test_flows_are_admitted_while_there_is_room_and_the_critical_first(scheme):
+def test_flows_are_admitted_while_they_fit_and_the_critical_first(scheme):
     services = [calls("low", 8), calls("high", 12, criticality=2)]
     controller = scheme().control(drawn("ab ac cb"), services)
     high, low = (Counter(flows_on(controller, name)) for name in ("high", "low"))

@@ -30,7 +30,7 @@ def failing(network, links):
     return {dlink for link in links for dlink in network.links[link].directed_links}
 
 
-def way_round(state, network, *links, service="s"):
+def repaired_path(state, network, *links, service="s"):
     taken = walk(state, service, "a", Role.WORKING, failing(network, links))
     return None if taken.fault else spelled(taken.path)
 
@@ -86,8 +86,11 @@ def test_a_bypass_avoids_what_it_is_asked_to():
     network = drawn("ab bz ac cb ad de eb af fg gh hz")
     shared = {name: replace(network.links[name], srlgs=("duct",)) for name in ("ab", "ac")}
     network = replace(network, links=network.links | shared)
-    for against, way in ((["link"], "acbz"), (["risk-group"], "adebz"), (["node"], "afghz")):
-        assert way_round(FastReroute(against=against).plan(network, A_TO_Z), network, "ab") == way
+    for against, expected in ((["link"], "acbz"), (["risk-group"], "adebz"), (["node"], "afghz")):
+        assert (
+            repaired_path(FastReroute(against=against).plan(network, A_TO_Z), network, "ab")
+            == expected
+        )
 
 
 def test_facility_backup_shares_one_tunnel_where_one_to_one_has_one_for_each():
@@ -102,8 +105,8 @@ def test_a_protected_share_goes_to_the_most_critical():
     network = drawn("az ab bz")
     services = [Service(f"s{i}", "a", "z", 2e6, criticality=i) for i in range(1, 6)]
     state = FastReroute(protect="60%").plan(network, services)
-    ways = [way_round(state, network, "az", service=each.name) for each in services]
-    assert (ways, state.notes[0].endswith("s1, s2")) == ([None, None, "abz", "abz", "abz"], True)
+    paths = [repaired_path(state, network, "az", service=each.name) for each in services]
+    assert (paths, state.notes[0].endswith("s1, s2")) == ([None, None, "abz", "abz", "abz"], True)
 
 
 def test_cspf_leaves_a_full_link():
@@ -135,7 +138,7 @@ def test_no_label_changes_its_meaning_while_traffic_may_bear_it(backup):
     assert_protects_all_that_can_be(network, controller.state)  # so no label has leaked
 
 
-def test_restoration_waits_for_the_report_and_then_for_its_signalling():
+def test_restoration_waits_for_ais_and_then_for_its_signalling():
     network = drawn("ab bz ac cd dz")
     controller = Restoration().control(network, A_TO_Z)
     controller.handle(
@@ -145,7 +148,7 @@ def test_restoration_waits_for_the_report_and_then_for_its_signalling():
     controller.handle(AisNotification("s"), 5)
     assert (controller.decide(5), controller.deadline_s) == ([], pytest.approx(5.06))
     controller.decide(controller.deadline_s)
-    assert way_round(controller.state, network, "bz") == "acdz"
+    assert repaired_path(controller.state, network, "bz") == "acdz"
 
 
 def test_with_30_core_and_63_edge_routers_the_counts_are_those_of_table_2():

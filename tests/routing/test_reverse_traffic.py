@@ -33,8 +33,8 @@ def sending(mbit, back_mbit, name="s", ends="ab", **more):
 
 def taken(controller, name="s"):
     found = Counter()
-    for way in controller.state.path_shares(controller.services[name]):
-        found[spelled(way.path)] += way.share
+    for path_share in controller.state.path_shares(controller.services[name]):
+        found[spelled(path_share.path)] += path_share.share
     return +found
 
 
@@ -49,7 +49,7 @@ def test_every_scheme_plans_the_load_of_each_direction(tmp_path, name, mbit):
     plan = make_plan(loaded(tmp_path, scheme=name, traffic=traffic))
     for node, sent in (("west", mbit), ("east", 20)):
         leaving = sum(link.load_mbit.get(node, 0) for link in plan.links.values())
-        assert sent <= leaving <= 1.02 * sent + 0.4  # with headers and continuity checks
+        assert sent <= leaving <= 1.02 * sent + 0.4  # with headers and BFD CC packets
     paths = [path for path in plan.services["data"].paths if path.role != "protection"]
     assert sum(path.reverse_mbit for path in paths) == pytest.approx(20)
     if name == "none":
@@ -58,7 +58,7 @@ def test_every_scheme_plans_the_load_of_each_direction(tmp_path, name, mbit):
 
 @pytest.mark.parametrize("name", ["backup-nophy", "restoration", "fast-reroute"])
 @pytest.mark.parametrize("mbit", [0, 1])
-def test_cspf_needs_room_on_the_way_back_and_books_it(name, mbit):
+def test_cspf_needs_reverse_capacity_and_books_it(name, mbit):
     scheme = SCHEMES[name](**{"cspf": True} if name == "fast-reroute" else {})
     for second, path in (
         (sending(mbit, 60, "t"), "acb"),
@@ -90,7 +90,7 @@ def test_tunnels_are_sized_by_what_a_users_program_is_measured_to_send_back(mbit
     assert taken(controller)["acb"] > 0.95
 
 
-def test_a_small_stream_on_a_swamped_hop_does_not_drive_the_large_one_into_overload():
+def test_a_small_stream_on_a_swamped_link_does_not_drive_the_large_one_into_overload():
     swamping = sending(300, 0, "t", "ba", working=(BACK,), protection=(BACK,))
     services = [sending(80, 1, flows=8), swamping]
     controller = SCHEMES["backup-nophy"]().control(drawn("ab ac cb", ac=41), services)
@@ -134,7 +134,7 @@ def test_no_two_way_service_alone_can_lower_the_excess_or_then_the_highest_load(
 
 @pytest.mark.parametrize("name", ["mpr", "qmpr", "k-paths"])
 @pytest.mark.parametrize("mbit", [0, 1])
-def test_admission_books_and_frees_the_way_back(name, mbit):
+def test_admission_books_and_frees_the_reverse_direction(name, mbit):
     """Each flow is of a little over 10 Mbit/s, so 9 fit each of the two paths."""
     services = [sending(mbit, 120, flows=12), sending(80, 0, "t", "ba", flows=8, start_s=1)]
     controller = SCHEMES[name]().control(TRIANGLE, services)
@@ -147,7 +147,7 @@ def test_admission_books_and_frees_the_way_back(name, mbit):
     assert taken(controller, "t").total() == 1
 
 
-def test_qmpr_keeps_to_the_limits_on_the_way_back():
+def test_qmpr_keeps_to_the_limits_in_the_reverse_direction():
     """At 10 Mbit/s, M/M/1 passes voice's 2 ms of jitter with the 29th call."""
     voice = sending(0.064, 64 * 0.15, flows=64, application=Application.VOICE)
     assert taken(SCHEMES["qmpr"]().control(drawn("ab", ab=10), [voice])) == {"ab": 28 / 64}
@@ -192,7 +192,7 @@ def test_the_bound_counts_the_packets_of_both_directions(tmp_path, mbit, deliver
 
 
 @pytest.mark.parametrize("routing", ["splittable", "sp", "rollout", "first-come"])
-def test_hybrid_leaves_room_for_the_way_back_and_says_that_it_is_unprotected(tmp_path, routing):
+def test_hybrid_fits_reverse_traffic_and_says_that_it_is_unprotected(tmp_path, routing):
     link = {
         "name": "roof",
         "between": ["west", "east"],
@@ -210,20 +210,24 @@ def test_hybrid_leaves_room_for_the_way_back_and_says_that_it_is_unprotected(tmp
     reserved = [{path.role: path.mbit for path in plan.services["up"].paths} for plan in plans]
     assert reserved == [{"protected": 20, "unprotected": mbit} for mbit in (30, 0)]
     assert [plan.metrics["fairness"] for plan in plans] == [0.2, 0.2]
-    assert all("the way back of data is not protected" in plan.notes[0] for plan in plans)
-    assert [any("no room on roof" in note for note in plan.notes) for plan in plans] == [
+    assert all("the reverse direction of data is not protected" in plan.notes[0] for plan in plans)
+    assert [
+        any("exceeds the capacity left on roof" in note for note in plan.notes) for plan in plans
+    ] == [
         False,
         True,
     ]
 
 
-def test_hybrid_routes_services_that_only_send_back_where_there_is_room():
+def test_hybrid_routes_services_with_only_reverse_traffic_where_they_fit():
     controller = SCHEMES["hybrid"]().control(TRIANGLE, [sending(0, 60), sending(0, 60, "t")])
     assert [taken(controller, name) for name in "st"] == [{"ab": 1}, {"acb": 1}]
 
 
 @pytest.mark.parametrize("name", ["backup-nophy", "mpr", "qmpr", "k-paths"])
-def test_a_played_way_back_is_spread_over_two_paths_when_neither_can_carry_it(tmp_path, name):
+def test_simulated_reverse_traffic_is_spread_over_two_paths_when_neither_can_carry_it(
+    tmp_path, name
+):
     traffic = [service(rate="1Mbit", reverse_rate="60Mbit", flows=16)]
     content = {"network": ring("40Mbit", "40Mbit"), "traffic": traffic, "duration": "2s"}
     assert testbed.simulate(loaded(tmp_path, scheme=name, **content)).delivered > 0.999

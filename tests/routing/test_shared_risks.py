@@ -24,7 +24,7 @@ TWO_PATHS = ["linear-protection", "path-protection", "backup-nophy", "backup-phy
 OPTIONS = {"k-paths": {"k": 2}, "mpr": {"max_x": 2}}
 
 
-def at_risk(network, **groups):
+def with_srlgs(network, **groups):
     links = {
         name: replace(link, srlgs=tuple(r for r, names in groups.items() if name in names.split()))
         for name, link in network.links.items()
@@ -33,7 +33,7 @@ def at_risk(network, **groups):
 
 
 @st.composite
-def risky_networks(draw):
+def srlg_networks(draw):
     """A ring with chords, some of them parallel, and now and then a spur."""
     ring = draw(st.permutations("abcdef"))[: draw(st.integers(5, 6))]
     edges = [(ring[i - 1], node) for i, node in enumerate(ring)]
@@ -41,7 +41,7 @@ def risky_networks(draw):
     edges += draw(st.lists(st.sampled_from(list(combinations(ring, 2))), min_size=2, max_size=5))
     network = network_of([(a, b, draw(st.integers(1, 5))) for a, b in edges])
     groups = st.lists(st.sampled_from(list(network.links)), min_size=2, max_size=5).map(" ".join)
-    return at_risk(network, **{risk: draw(groups) for risk in "xyz"})
+    return with_srlgs(network, **{risk: draw(groups) for risk in "xyz"})
 
 
 def every_path(network, src="a", dst="b"):
@@ -71,7 +71,7 @@ def best_pair(network):
 def planned(name, network, service=SERVICE, **options):
     state = SCHEMES[name](**OPTIONS.get(name, {}) | options).plan(network, [service])
     noted = any("not SRLG-disjoint" in note for note in state.notes)
-    return [way.path for way in state.path_shares(service)], noted
+    return [path_share.path for path_share in state.path_shares(service)], noted
 
 
 @pytest.mark.parametrize("name", [*TWO_PATHS, "mpr"])
@@ -80,7 +80,7 @@ def test_the_backup_leaves_the_duct_and_a_note_says_when_it_cannot(name):
     paths, noted = planned(name, network)
     assert (spelled(paths[0]), shared(network, *paths), noted) == ("apb", set(), False)
     assert "arb" in map(spelled, paths)
-    paths, noted = planned(name, at_risk(network, duct="p-b q-b r-b"))
+    paths, noted = planned(name, with_srlgs(network, duct="p-b q-b r-b"))
     assert noted == (len(set(paths)) > 1) == (name != "backup-phy")
 
 
@@ -90,7 +90,7 @@ def test_a_service_survives_the_cut_of_the_duct():
 
 
 @settings(max_examples=150)
-@given(risky_networks())
+@given(srlg_networks())
 def test_the_pair_is_the_best_that_exhaustive_search_finds(network):
     best = best_pair(network)
     paths, noted = planned("linear-protection", network)
@@ -100,7 +100,7 @@ def test_the_pair_is_the_best_that_exhaustive_search_finds(network):
         assert (merit(network, *paths), noted) == (best, best[1] > 0)
 
 
-@given(risky_networks(), st.sampled_from(["working", "protection"]), st.data())
+@given(srlg_networks(), st.sampled_from(["working", "protection"]), st.data())
 def test_a_pinned_path_gets_the_best_partner_that_exhaustive_search_finds(network, role, data):
     path = data.draw(st.sampled_from(every_path(network)))
     service = replace(SERVICE, **{role: path})
@@ -114,16 +114,16 @@ def test_a_pinned_path_gets_the_best_partner_that_exhaustive_search_finds(networ
             assert len(shared(network, *paths)) <= min(merits)[1]
 
 
-@given(risky_networks(), st.sampled_from(TWO_PATHS[2:]))
-def test_no_disjoint_pair_shares_fewer_risks_than_a_controllers_two_paths(network, name):
+@given(srlg_networks(), st.sampled_from(TWO_PATHS[2:]))
+def test_no_disjoint_pair_shares_fewer_srlgs_than_a_controllers_two_paths(network, name):
     best = best_pair(network)
     paths, noted = planned(name, network)
     assert best[0] or len(shared(network, *paths)) <= best[1]
     assert noted == bool(shared(network, *paths) and len(set(paths)) > 1)
 
 
-@given(risky_networks(), st.sampled_from([None, "c"]))
-def test_some_plane_survives_each_risk_that_leaves_a_path(network, gateway):
+@given(srlg_networks(), st.sampled_from([None, "c"]))
+def test_some_plane_survives_each_srlg_that_leaves_a_path(network, gateway):
     paths, _ = planned("mpr", network, gateway=gateway)
     legs = [("a", gateway), (gateway, "b")] if gateway else [("a", "b")]
     unavoidable = set().union(*(shared(network, *every_path(network, *leg)) for leg in legs))
@@ -131,8 +131,8 @@ def test_some_plane_survives_each_risk_that_leaves_a_path(network, gateway):
 
 
 @pytest.mark.parametrize("name", TWO_PATHS)
-def test_the_shortest_path_is_given_up_where_it_shares_a_risk_with_every_other(name):
-    network = at_risk(drawn("ab ac cb ad db"), x="ab cb", y="ab db")
+def test_the_shortest_path_is_given_up_where_it_shares_an_srlg_with_every_other(name):
+    network = with_srlgs(drawn("ab ac cb ad db"), x="ab cb", y="ab db")
     paths, noted = planned(name, network)
     assert (set(map(spelled, paths)), noted) == ({"acb", "adb"}, False)
 
@@ -143,23 +143,25 @@ def test_a_search_that_gives_up_still_gives_a_pair_and_a_note(monkeypatch):
     assert (list(map(spelled, paths)), noted) == (["apb", "aqb"], True)
 
 
-def test_a_network_without_risks_needs_no_search(monkeypatch):
+def test_a_network_without_srlgs_needs_no_search(monkeypatch):
     monkeypatch.setattr(DisjointSearch, "route", None)
     finder = PathFinder(drawn("ab ac cb"))
     working, protection = finder.disjoint_pair("a", "b")
     assert finder.avoiding(working) == protection
 
 
-def test_a_main_tunnel_that_moves_keeps_off_the_backups_risks_while_it_can():
-    network = at_risk(drawn("ab ac cb ad db ae ef fb", ad=90), duct="cb db")
+def test_a_main_tunnel_that_moves_keeps_off_the_backups_srlgs_while_it_can():
+    network = with_srlgs(drawn("ab ac cb ad db ae ef fb", ad=90), duct="cb db")
     controller = SCHEMES["backup-nophy"](reaction="0s").control(network, [SERVICE])
     for dead, paths in (("ab", ["aefb", "acb"]), ("ef", ["adb", "acb"])):
         fade(controller, 0, **{dead: 0})
-        assert [spelled(way.path) for way in controller.state.path_shares(SERVICE)] == paths
+        assert [
+            spelled(path_share.path) for path_share in controller.state.path_shares(SERVICE)
+        ] == paths
 
 
-@given(risky_networks())
-def test_each_bypass_shares_the_fewest_risks_with_its_link(network):
+@given(srlg_networks())
+def test_each_bypass_shares_the_fewest_srlgs_with_its_link(network):
     scheme = SCHEMES["fast-reroute"](against=["link", "risk-group"])
     (lsp,) = scheme.plan(network, [SERVICE]).lsps()
     for dlink, bypass in lsp.bypasses.items():
@@ -172,11 +174,11 @@ def test_each_bypass_shares_the_fewest_risks_with_its_link(network):
     ("against", "bypass"), [(["node", "risk-group"], "adb"), (["risk-group", "node"], "aec")]
 )
 def test_a_bypass_that_cannot_meet_both_threats_meets_the_first(against, bypass):
-    network = at_risk(drawn("ac cb ad db ae ec", ad=50), duct="ac ad")
+    network = with_srlgs(drawn("ac cb ad db ae ec", ad=50), duct="ac ad")
     (lsp,) = SCHEMES["fast-reroute"](against=against).plan(network, [SERVICE]).lsps()
     assert spelled(lsp.bypasses[lsp.path[0]].path) == bypass
 
 
-def test_hybrid_says_that_it_does_not_protect_against_a_shared_risk():
-    notes = SCHEMES["hybrid"]().plan(at_risk(drawn("ab"), mast="ab"), [SERVICE]).notes
+def test_hybrid_says_that_it_does_not_protect_against_an_srlg():
+    notes = SCHEMES["hybrid"]().plan(with_srlgs(drawn("ab"), mast="ab"), [SERVICE]).notes
     assert any("crosses ab" in note and "shared risk" in note for note in notes)
