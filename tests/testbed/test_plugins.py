@@ -232,13 +232,7 @@ MISSPELT = (
             ),
             "one `Labels` must connect all services",
         ),
-        (
-            controlling()
-            .replace("  # here", "")
-            .replace("services)\n\nclass", "services)  # here\nclass")
-            .replace("react", "reacts"),
-            "abstract method",
-        ),
+        (MISSPELT, "abstract method"),
         (controlling(start="pass"), "its constructor must call `connect`"),
         (controlling(start="self.connect({})  # here"), "no path for the service voice"),
         (controlling(start="self.connect(paths); self.f = lambda: 1"), "cannot be pickled"),
