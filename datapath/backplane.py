@@ -10,17 +10,17 @@ SHORTEST_FRAME = 60
 
 
 class Backplane:
-    """One socket serves every node. A frame's source address names the port that it is for."""
+    """One socket serves every node. A frame's source MAC address names the port to use."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
-        # A frame is charged to this socket until it has left every queue on its way.
+        # A frame is charged to this socket until it has left every queue on its path.
         force_send_buffer(self._socket, 16 << 20)
 
     def send(self, node: str, frame: bytes) -> None:
         self.send_on(self._layout.backplanes[node].far.name, frame)
 
     def send_on(self, interface: str, frame: bytes) -> None:
-        with suppress(OSError):  # a lost frame, which every protocol here makes good
+        with suppress(OSError):  # every protocol here recovers from a lost frame
             self._socket.sendto(frame.ljust(SHORTEST_FRAME, b"\0"), (interface, 0))

@@ -1,7 +1,8 @@
-"""The frames that drive the BFD fast path: the clock on one CPU, and a witness on each other.
+"""The frames that drive the BFD fast path: the clock on one CPU, and a heartbeat on each other.
 
-Each circles a veth pair whose token bucket lets it by once a period. The kernel's timer and its
-softirq are both local, so a frame stays on the CPU where it was started.
+Each frame circulates through a veth pair whose token bucket lets it pass once a period. The
+kernel's timer and its softirq are both per-CPU, so a frame stays on the CPU where it was started. A
+late heartbeat shows that its CPU is stalled, and bpf/oam.h then stops lab time.
 """
 
 import os
@@ -22,14 +23,14 @@ class Clock:
         self._kernel = kernel
         self._backplane = Backplane(layout)
         self._cpu = cpu
-        self._witnesses = sorted(os.sched_getaffinity(0) - {cpu})
-        self._patience_ns = _STOPPED_AFTER_NS + 2 * kernel.lab.longest_step_ns
+        self._heartbeat_cpus = sorted(os.sched_getaffinity(0) - {cpu})
+        self._restart_after_ns = _STOPPED_AFTER_NS + 2 * kernel.lab.longest_step_ns
         if not layout.sessions:
             return
-        kernel.lab.witnesses = len(self._witnesses)
+        kernel.lab.heartbeat_cpus = len(self._heartbeat_cpus)
         self._build(home, cpu, "on_clock", tick_s)
-        for witness in self._witnesses:
-            self._build(home, witness, "on_witness", min(kernel.lab.longest_step_ns / 1e9, 0.1))
+        for other_cpu in self._heartbeat_cpus:
+            self._build(home, other_cpu, "on_heartbeat", min(kernel.lab.longest_step_ns / 1e9, 0.1))
 
     def _build(self, home: Namespace, cpu: int, program: str, period_s: float) -> None:
         pair = self._layout.clock_pair(cpu)
@@ -39,15 +40,15 @@ class Clock:
         bucket = {"rate": round(SHORTEST_FRAME / period_s), "burst": SHORTEST_FRAME + 1}
         home.netlink.tc("add", "tbf", pair.near.ifindex, 0x1_0000, limit=SHORTEST_FRAME, **bucket)
 
-    def wind(self) -> None:
-        """Starts each frame, and starts it again if an overloaded host has dropped it."""
+    def ensure_running(self) -> None:
+        """Starts each frame that is not circulating. An overloaded host may have dropped one."""
         if not self._layout.sessions:
             return
-        long_ago_ns = time.monotonic_ns() - self._patience_ns
-        for i, cpu in enumerate(self._witnesses):
-            if self._kernel.witnessed[i] < long_ago_ns:
+        stale_ns = time.monotonic_ns() - self._restart_after_ns
+        for i, cpu in enumerate(self._heartbeat_cpus):
+            if self._kernel.heartbeats[i] < stale_ns:
                 self._start(cpu, i)
-        if self._kernel.lab.last_tick_ns < long_ago_ns:
+        if self._kernel.lab.last_tick_ns < stale_ns:
             self._start(self._cpu, 0)
 
     def _start(self, cpu: int, number: int) -> None:

@@ -1,4 +1,4 @@
-"""Builds our C sources with clang on first use, and keeps the results by hash."""
+"""Compiles the C sources with clang on first use, and caches the results by content hash."""
 
 import hashlib
 import platform
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from topologies.errors import MachineFault
 
-# Root runs what is kept here, so it is no place that a user could write to.
+# Root runs the cached programs, so no ordinary user may be able to write to this folder.
 CACHE = Path("/var/cache/rainfade")
 
 

@@ -1,7 +1,10 @@
-"""FRR in every node of a lab. It writes the routing tables itself.
+"""Runs FRRouting (FRR) in every node of a lab. FRR writes the nodes' routing tables itself.
 
-Each node has folders of its own over those of the host's FRR, so plain `vtysh` there reaches the
-node's daemons, and nothing that they do reaches the host's.
+The daemons start with short timers. Once OSPF has converged on the planned routes, the scheme's own
+timers replace those. `frr_config` supplies both configurations.
+
+Each node mounts private folders over those of the host's FRR. So plain `vtysh` in a node reaches
+that node's daemons, and they cannot affect the host's.
 """
 
 import json
@@ -33,7 +36,7 @@ _MEMBERSHIP_BYTES = 64
 
 
 def _socket_limits(ports: int) -> dict[str, int]:
-    """ospfd joins AllSPFRouters on every port through one socket, which Linux limits twice.
+    """Returns the sysctls that let ospfd join AllSPFRouters on every port through one socket.
 
     On older kernels a namespace has no `optmem_max` of its own, and the host's applies.
     """
@@ -44,7 +47,7 @@ def _socket_limits(ports: int) -> dict[str, int]:
 
 
 class Frr:
-    """Its daemons need no stopping: they end with the lab's PID namespace."""
+    """The FRR daemons of all nodes. They need no stopping: they end with the PID namespace."""
 
     def __init__(self, layout: Layout, igp: Igp, nodes: Mapping[str, Namespace]) -> None:
         self._layout = layout
@@ -53,11 +56,11 @@ class Frr:
         self._costs = dict(igp.costs)
         self._daemons: dict[tuple[str, str], subprocess.Popen[bytes]] = {}
         self.logs: list[int] = []
-        configs = {node: frr_config.at_start(layout, node, igp) for node in nodes}
+        configs = {node: frr_config.initial_configs(layout, node, igp) for node in nodes}
         for node, namespace in nodes.items():
             namespace.configure(_socket_limits(len(layout.network.outgoing[node])))
             self._run(node, ["sh", "-ec", _PRIVATE_FOLDERS])
-        # A daemon that does not find the one before it waits a second to try again.
+        # Daemons start in order, since one that cannot reach its predecessor waits 1 s to retry.
         for daemon in next(iter(configs.values())):
             for node in nodes:
                 self._start(node, daemon, configs[node][daemon])
@@ -67,7 +70,7 @@ class Frr:
         if igp.bfd:
             self._await("bring BFD up", self._has_bfd)
         for node in nodes:
-            self._configure(node, frr_config.settled(layout, node, igp))
+            self._configure(node, frr_config.timer_commands(layout, node, igp))
 
     def _inside(self, node: str) -> list[str]:
         return [
@@ -108,36 +111,36 @@ class Frr:
         words = (word for line in ("configure", *lines) for word in ("-c", line))
         self._run(node, ["vtysh", "--daemon", "ospfd", *words])
 
-    def _await(self, what: str, has_come: Callable[[str], bool]) -> None:
+    def _await(self, what: str, is_done: Callable[[str], bool]) -> None:
         waiting, until_s = list(self._nodes), time.monotonic() + _CONVERGE_WITHIN_S
         while waiting:
             self.require_alive()
             if time.monotonic() > until_s:
                 raise MachineFault(f"FRR did not {what} at {some(waiting)}")
             try:
-                waiting = [node for node in waiting if not has_come(node)]
+                waiting = [node for node in waiting if not is_done(node)]
             except MachineFault:
-                self.require_alive()  # which is the likely cause, and tells more
+                self.require_alive()  # a dead daemon is the likely cause, and a clearer error
                 raise
             time.sleep(0.05 * bool(waiting))
 
     def _is_adjacent(self, node: str) -> bool:
-        told = self._run(node, ["vtysh", "--daemon", "ospfd", "-c", "show ip ospf neighbor"])
-        return told.count("Full/") == len(self._layout.network.outgoing[node])
+        output = self._run(node, ["vtysh", "--daemon", "ospfd", "-c", "show ip ospf neighbor"])
+        return output.count("Full/") == len(self._layout.network.outgoing[node])
 
     def _has_bfd(self, node: str) -> bool:
-        told = self._run(node, ["vtysh", "--daemon", "bfdd", "-c", "show bfd peers json"])
-        up = [peer for peer in json.loads(told) if peer["status"] == "up"]
+        output = self._run(node, ["vtysh", "--daemon", "bfdd", "-c", "show bfd peers json"])
+        up = [peer for peer in json.loads(output) if peer["status"] == "up"]
         return len(up) == len(self._layout.network.outgoing[node])
 
     def _has_routes(self, node: str) -> bool:
         layout = self._layout
-        has = {
-            route["dst"]: {dlink.get("dev") for dlink in route.get("nexthops", [route])}
+        found = {
+            route["dst"]: {next_hop.get("dev") for next_hop in route.get("nexthops", [route])}
             for route in json.loads(self._run(node, ["ip", "-json", "route"]))
         }
         return all(
-            has.get(str(layout.prefixes[dst])) == {layout.ports[dlink].name for dlink in tree[node]}
+            found.get(str(layout.prefixes[dst])) == {layout.ports[out].name for out in tree[node]}
             for dst, tree in layout.planned.routes.planes[0].items()
             if node in tree
         )
@@ -151,8 +154,7 @@ class Frr:
 
     def set_costs(self, costs: Mapping[DirectedLink, int]) -> None:
         for node, dlinks in self._layout.network.outgoing.items():
-            if changed := {
-                dlink: costs[dlink] for dlink in dlinks if costs[dlink] != self._costs[dlink]
-            }:
-                self._configure(node, frr_config.recosted(self._layout, changed))
+            changed = {each: costs[each] for each in dlinks if costs[each] != self._costs[each]}
+            if changed:
+                self._configure(node, frr_config.cost_commands(self._layout, changed))
         self._costs = dict(costs)

@@ -11,7 +11,7 @@ _LINKS = IPv4Address("172.16.0.0")
 
 
 def link_address(layout: Layout, dlink: DirectedLink) -> str:
-    """Each link has a /30."""
+    """Returns the address of the port that `dlink` leaves by. Each link has a /30."""
     link, side = divmod(layout.network.port_ids[dlink] - 1, 2)
     return str(_LINKS + 4 * link + 1 + side)
 
@@ -20,8 +20,8 @@ def _ms(seconds: float) -> int:
     return round(seconds * 1e3)
 
 
-def at_start(layout: Layout, node: str, igp: Igp) -> dict[str, str]:
-    """By daemon. Timers are at their quickest until the network has first converged."""
+def initial_configs(layout: Layout, node: str, igp: Igp) -> dict[str, str]:
+    """Returns each daemon's configuration, with short timers for the first convergence."""
     ospf = []
     for dlink in layout.network.outgoing[node]:
         ospf += [
@@ -34,7 +34,7 @@ def at_start(layout: Layout, node: str, igp: Igp) -> dict[str, str]:
             " ip ospf retransmit-interval 1",
             *([" ip ospf bfd", " ip ospf bfd profile links"] if igp.bfd else []),
         ]
-    # Inside the area, since ospfd recomputes external routes only after a second.
+    # These are inside the area, since ospfd recomputes external routes only after a second.
     for name in ["lo", *["customer"] * (node in layout.customers)]:
         ospf += [f"interface {name}", " ip ospf area 0", " ip ospf passive"]
     ospf += [
@@ -59,8 +59,8 @@ def at_start(layout: Layout, node: str, igp: Igp) -> dict[str, str]:
     return {daemon: "".join(f"{line}\n" for line in lines) for daemon, lines in configs.items()}
 
 
-def settled(layout: Layout, node: str, igp: Igp) -> Iterator[str]:
-    """The commands that bring in the scheme's own timers."""
+def timer_commands(layout: Layout, node: str, igp: Igp) -> Iterator[str]:
+    """Yields the commands that apply the scheme's own timers, after the first convergence."""
     timers = igp.timers
     for dlink in layout.network.outgoing[node]:
         yield f"interface {layout.ports[dlink].name}"
@@ -75,7 +75,7 @@ def settled(layout: Layout, node: str, igp: Igp) -> Iterator[str]:
     yield f"timers lsa min-arrival {_ms(timers.min_ls_arrival)}"
 
 
-def recosted(layout: Layout, costs: Mapping[DirectedLink, int]) -> Iterator[str]:
+def cost_commands(layout: Layout, costs: Mapping[DirectedLink, int]) -> Iterator[str]:
     for dlink, cost in costs.items():
         yield f"interface {layout.ports[dlink].name}"
         yield f"ip ospf cost {cost}"

@@ -1,7 +1,9 @@
-"""Writes routes into the kernels' own tables, which `ip rule` and `ip route` in a node show.
+"""Writes IP routes into the nodes' routing tables, where `ip rule` and `ip route` show them.
 
-Plane 0 is the main table, and plane n is table 100 + n, chosen by a rule on the DSCP. Where there
-is a gateway, table 200 + n holds plane n's one route towards it, for packets that are climbing.
+Plane 0 is the main table, and plane n is table 100 + n, chosen by a rule on the DSCP. If there is a
+gateway, table 200 + n holds plane n's one route towards it, for packets that have yet to pass the
+gateway. bpf/ip.h marks the packets. Under OSPF this module only prepares the nodes and their
+addresses, and FRR writes the routes.
 """
 
 import errno
@@ -56,13 +58,13 @@ class IpRouter:
             node.add_static_neighbour(*customer)
         for plane in range(planes):
             tables = [_table(plane)]
-            # A rule for TOS 0 matches every packet, so those of plane 0 come last.
+            # A rule for TOS 0 matches every packet, so the rules of plane 0 come last.
             if plane:
                 netlink.rule("add", priority=200 - plane, tos=plane << 2, table=tables[0])
             if self._gateway:
                 tables.append(_TO_GATEWAY + plane)
                 netlink.rule("add", priority=100 - plane, tos=plane << 2, fwmark=1, table=tables[1])
-            for table in tables:  # or a packet with no route would try the next plane
+            for table in tables:  # the blackhole keeps an unroutable packet out of other planes
                 netlink.route(
                     "add", dst="0.0.0.0/0", type="blackhole", table=table, priority=_LAST_RESORT
                 )
@@ -70,12 +72,11 @@ class IpRouter:
                 self._set(name, tables[0], str(layout.prefixes[name]), [customer.near.ifindex])
 
     def _number_interfaces(self, name: str, node: Namespace) -> None:
-        """For a routing protocol, which needs real subnets."""
+        """Gives the ports addresses in real subnets, which a routing protocol needs."""
         layout, add = self._layout, partial(node.netlink.addr, "add")
         for dlink in layout.network.outgoing[name]:
-            add(
-                index=layout.ports[dlink].ifindex, address=link_address(layout, dlink), prefixlen=30
-            )
+            port = layout.ports[dlink]
+            add(index=port.ifindex, address=link_address(layout, dlink), prefixlen=30)
         if customer := layout.customers.get(name):
             prefix = layout.prefixes[name]
             add(index=customer.near.ifindex, address=str(prefix[-2]), prefixlen=prefix.prefixlen)
@@ -88,28 +89,27 @@ class IpRouter:
 
     def _set(self, node: str, table: int, dst: str, ports: list[int]) -> None:
         netlink = self._nodes[node].netlink
-        dlinks: list[dict[str, Any]] = [
+        next_hops: list[dict[str, Any]] = [
             {"gateway": NEIGHBOUR, "oif": port, "flags": _ONLINK} for port in ports
         ]
         try:
-            if dlinks:
-                way = dlinks[0] if len(dlinks) == 1 else {"multipath": dlinks}
-                netlink.route("replace", dst=dst, table=table, priority=1, **way)
+            if next_hops:
+                via = next_hops[0] if len(next_hops) == 1 else {"multipath": next_hops}
+                netlink.route("replace", dst=dst, table=table, priority=1, **via)
             else:
                 netlink.route("del", dst=dst, table=table, priority=1)
         except NetlinkError as error:
-            # Linux holds no route through a port that is down. `restore` makes up for it.
+            # Linux holds no route through a port that is down. `restore` adds it later.
             if error.code not in (errno.ENETDOWN, errno.ESRCH):
                 raise
-            if up := [
-                port for port in ports if netlink.link("get", index=port)[0]["state"] == "up"
-            ]:
+            up = [port for port in ports if netlink.link("get", index=port)[0]["state"] == "up"]
+            if up:
                 self._set(node, table, dst, up)
             elif ports:
                 self._set(node, table, dst, [])
 
     def restore(self, link: str, routes: Routes) -> None:
-        """Linux forgets a port's neighbour and routes when the port goes down."""
+        """Restores the neighbours and routes that Linux removed when the link's ports went down."""
         ports = self._layout.ports
         for dlink in self._layout.network.links[link].directed_links:
             self._nodes[dlink.src].add_static_neighbour(ports[dlink], ports[dlink.back])

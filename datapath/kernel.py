@@ -1,4 +1,4 @@
-"""The kernel as the datapath: eBPF for labels and groups, and its routing tables for routes."""
+"""The kernel datapath: eBPF for labels and hash buckets, and Linux routing tables for routes."""
 
 from collections.abc import Mapping
 
@@ -30,7 +30,7 @@ class KernelDatapath:
             self.frr = Frr(layout, layout.planned.igp, nodes)
 
     def connect(self) -> None:
-        """Any process of the lab can write the kernel's tables."""
+        """Does nothing, since any process of the lab can write the kernel's tables."""
 
     def _write(self, old: ForwardingState, state: ForwardingState) -> None:
         update = self._planner.plan(old, state)
@@ -44,7 +44,7 @@ class KernelDatapath:
             self.frr.set_costs(state.igp.costs)
 
     def on_selection(self, end: ServiceEnd) -> None:
-        """The selector that the node's agent wrote is the one that forwards."""
+        """Does nothing, since the eBPF programs read the selector that the agent has written."""
 
     def on_carrier(self, link: str) -> None:
         if self._router and not self.frr:

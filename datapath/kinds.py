@@ -1,4 +1,4 @@
-"""The datapaths, and what a controller asks of either."""
+"""The kinds of datapath, and the interface that each gives the controller's process."""
 
 from enum import StrEnum
 from typing import TYPE_CHECKING, Protocol
@@ -16,10 +16,10 @@ class Datapath(Protocol):
     """A datapath subscribes to the FIB, and writes each new state make-before-break."""
 
     def connect(self) -> None:
-        """Called once in the controller's own process. After it, the planned state forwards."""
+        """Is called once, in the controller's process. Afterwards the planned state forwards."""
 
     def on_selection(self, end: "ServiceEnd") -> None:
-        """A node's agent has moved a protection selector."""
+        """Handles a node agent's move of a protection selector."""
 
     def on_carrier(self, link: str) -> None:
-        """A link has its carrier back."""
+        """Handles the return of a link's carrier."""

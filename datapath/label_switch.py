@@ -1,4 +1,10 @@
-"""Writes forwarding state into the eBPF tables, and reads their counters back."""
+"""Writes forwarding state into the eBPF tables, and reads their counters back.
+
+The tables are sized once, for the planned state. Each node owns a range of *slots*, one for each of
+its labels. A slot indexes both `labels`, which says what the node does with the label, and
+`segments`, which describes the LSP on the directed link that arrives with it. Each end of a service
+has an entry in `ends`, with one path for each role. bpf/tables.h explains the fields.
+"""
 
 import os
 from collections.abc import Iterator
@@ -25,9 +31,9 @@ from routing.updates import Update
 from topologies.network import DirectedLink
 
 _METER_BURST_S = 0.002
-"""With two frames more. All of a radio's meters together must not overflow its queue."""
+"""A meter's burst is this plus two frames. The bursts of all meters must fit a radio's queue."""
 _MAX_CONNECTIONS = 16_384
-"""Of TCP, whose goodput is metered at once."""
+"""The maximum number of TCP connections whose goodput is metered at once."""
 
 
 def _buckets(connection: Connection) -> tuple[str | None, ...]:
@@ -48,7 +54,7 @@ class LabelSwitch:
         self._windows = {slot: i for i, slot in enumerate(merging, start=1)}
         self.tables = Tables(
             {
-                **dict.fromkeys(("nodes", "watching"), len(layout.nodes)),
+                **dict.fromkeys(("nodes", "bfd_backplanes"), len(layout.nodes)),
                 **dict.fromkeys(("ends", "selectors", "vlans", "meters"), len(layout.ends)),
                 "acknowledged": _MAX_CONNECTIONS,
                 "outages": 1 << 18,
@@ -57,9 +63,9 @@ class LabelSwitch:
                 "buckets": sum(len(_buckets(connection)) for connection in connections),
                 "windows": tables.WINDOW * len(merging),
                 "sessions": len(layout.sessions),
-                "checks": 2 * len(layout.sessions),
+                "cc_settings": 2 * len(layout.sessions),
                 "ports": layout.ifindex_limit,
-                "witnessed": os.cpu_count() or 1,
+                "heartbeats": os.cpu_count() or 1,
                 "punts": 2 << 20,
                 "captures": 32 << 20 if capturing else 1 << 16,
             }
@@ -93,7 +99,7 @@ class LabelSwitch:
                 entry.to_customer = far in customers
 
     def _install_end(self, connection: Connection, node: str, first_bucket: int) -> None:
-        """All that never changes. Both ends have the same group."""
+        """Writes the fields of a service end that never change. Both ends share hash buckets."""
         layout, far = self._layout, connection.far_end(node)
         index = layout.ends[ServiceEnd(node, connection.service)]
         end = self.tables.ends[index]
@@ -103,11 +109,11 @@ class LabelSwitch:
         end.numbered = isinstance(transport, LspTransport) and transport.is_sequenced
         meters_bps = selection.rates_bps if isinstance(selection, Metered) and end.is_source else {}
         end.metered = max(len(meters_bps) - 1, 0)  # the last role takes whatever is left
-        for way, role in zip(end.ways, connection.roles, strict=False):
-            way.traffic_class = connection.class_of(role, node)
+        for path, role in zip(end.paths, connection.roles, strict=False):
+            path.traffic_class = connection.class_of(role, node)
             if end.metered and (meter_bps := meters_bps[role]) >= 1:
-                way.ps_a_byte = round(8e12 / meter_bps)
-                way.burst_ns = round(1e9 * min(_METER_BURST_S + 16 * CORE_MTU / meter_bps, 1))
+                path.ps_per_byte = round(8e12 / meter_bps)
+                path.burst_ns = round(1e9 * min(_METER_BURST_S + 16 * CORE_MTU / meter_bps, 1))
         end.customer_ifindex = layout.customers[node].near.ifindex
         end.bridge_both, end.merging = selection.bridges_both, selection.merges
         if isinstance(transport, LspTransport) and transport.pseudowire:
@@ -121,7 +127,7 @@ class LabelSwitch:
                 self.tables.addresses.put(Key(where, int(address)), c_uint32(index))
 
     def _install_link_bfd(self, target: MonitoredLink, carrier: LabelledPath) -> None:
-        """Each end pops the session's label, which belongs to no service."""
+        """Installs a link BFD session. Each end pops its label, which belongs to no service."""
         layout = self._layout
         for dlink, label in carrier.labels.items():
             slot = layout.segment(carrier, dlink)
@@ -147,12 +153,14 @@ class LabelSwitch:
             segment = tables.Segment(layout.ports[entry.arrival].ifindex, label)
             value = self._label(lsp, entry, slot)
             if entry.on_bypass and entry.out:
-                segment.leg = tables.Leg(layout.ports[entry.out].ifindex, entry.out_label or 0)
+                port = layout.ports[entry.out]
+                segment.bypass = tables.NextHop(port.ifindex, entry.out_label or 0)
             elif bypass := lsp.bypasses.get(entry.arrival):
                 stack = bypass.first_labels(lsp.merge_label(entry.arrival))
-                segment.leg = tables.Leg(layout.ports[bypass.path[0]].ifindex, *stack)
-            if twin := lsp.replicas.get(entry.arrival):
-                segment.twin, value.window = layout.ports[twin].ifindex, self._windows[slot]
+                segment.bypass = tables.NextHop(layout.ports[bypass.path[0]].ifindex, *stack)
+            if rf_dlink := lsp.replicas.get(entry.arrival):
+                segment.replica_ifindex = layout.ports[rf_dlink].ifindex
+                value.window = self._windows[slot]
             self.tables.segments[slot] = segment
             self.tables.labels[slot] = value
 
@@ -166,22 +174,25 @@ class LabelSwitch:
             tables.POP,
             layout.segment(lsp, lsp.leaving(node)[0]),
             end=layout.ends[ServiceEnd(node, lsp.id.service)],
-            role=self._number(*lsp.id),
+            role=self._role_index(*lsp.id),
             session=layout.sessions.get(SessionEnd(node, lsp.id), tables.NO_SESSION),
         )
 
     def ending_at(self, slot: int) -> LspEnd | None:
-        """The LSP that a label ends, unless that is a probe or has since moved."""
+        """Returns the LSP end at which a label is popped.
+
+        Returns None for a transit label, for a link BFD label, and if the LSP has since moved.
+        """
         label = self.tables.labels[slot]
         if label.action != tables.POP or label.end == tables.NO_END:
             return None
         node, service = self._ends[label.end]
         role = self._layout.planned.connections[service].roles[label.role]
-        in_use = self.tables.ends[label.end].ways[label.role].segment == label.segment
+        in_use = self.tables.ends[label.end].paths[label.role].segment == label.segment
         return LspEnd(node, LspId(service, role)) if in_use else None
 
     def arriving_over(self, dlink: DirectedLink) -> Iterator[LspEnd | tuple[DirectedLink, int]]:
-        """What becomes of each LSP that comes in by a hop: it ends, or leaves with a label."""
+        """Yields, for each LSP arriving on `dlink`, its end or its outgoing link and label."""
         layout, ifindex = self._layout, self._layout.ports[dlink].ifindex
         first = layout.label_slots[dlink.dst]
         for slot in range(first, first + len(layout.planned.label_spans[dlink.dst])):
@@ -194,32 +205,32 @@ class LabelSwitch:
                 yield end
 
     def write_ends(self, update: Update) -> None:
-        """Each write is of one word, so a packet sees the old way or the new."""
+        """Moves service ends to their new paths. Each write is one word, and so is atomic."""
         for connection in update.connections:
             for node in connection.ends:
                 end = self.end(ServiceEnd(node, connection.service))
                 for i, lsp in enumerate(connection.lsps.values()):
-                    end.ways[i].segment = self._layout.segment(lsp, lsp.leaving(node)[0])
+                    end.paths[i].segment = self._layout.segment(lsp, lsp.leaving(node)[0])
             for i, role in enumerate(_buckets(connection), start=end.first_bucket):
                 self.tables.buckets[i] = connection.roles.index(role) if role else tables.REFUSED
 
-    def _number(self, service: str, role: str) -> int:
+    def _role_index(self, service: str, role: str) -> int:
         return self._layout.planned.connections[service].roles.index(role)
 
     def select(self, end: ServiceEnd, role: Role) -> None:
-        """The protection switch itself: one word, written to one map."""
+        """Performs a protection switch, which is a write of one word to one map."""
         self.tables.selectors[self._layout.ends[end]] = role == Role.PROTECTION
 
     def selected(self, end: ServiceEnd) -> str:
         number: int = self.tables.selectors[self._layout.ends[end]]
         return self._layout.planned.connections[end.service].roles[number]
 
-    def suppress_cc(self, lsp: Lsp, dlink: DirectedLink, stopped: bool) -> None:
-        """Withholds an LSP's continuity checks from a hop, or lets them through again."""
-        self.tables.segments[self._layout.segment(lsp, dlink)].cc_suppressed = stopped
+    def suppress_cc(self, lsp: Lsp, dlink: DirectedLink, suppressed: bool) -> None:
+        """Withholds an LSP's BFD CC packets from a directed link, or lets them through again."""
+        self.tables.segments[self._layout.segment(lsp, dlink)].cc_suppressed = suppressed
 
     def port(self, dlink: DirectedLink) -> tables.Port:
-        """The port by which a hop leaves. What crosses the hop arrives at `port(hop.back)`."""
+        """Returns the port that sends on `dlink`. Its frames arrive at `port(dlink.back)`."""
         port: tables.Port = self.tables.ports[self._layout.ports[dlink].ifindex]
         return port
 
@@ -228,17 +239,17 @@ class LabelSwitch:
         return entry
 
     def sent(self, lsp: Lsp, dlink: DirectedLink) -> tables.Counter:
-        """User traffic that the LSP has offered to the hop, since it took its present path."""
+        """Returns the user traffic offered to `dlink` since the LSP took its present path."""
         counter: tables.Counter = self.tables.segments[self._layout.segment(lsp, dlink)].traffic
         return counter
 
     def arrived(self, end: ServiceEnd, role: str) -> tables.Counter:
-        """User traffic that has reached the end by that role, whether selected or not."""
-        counter: tables.Counter = self.end(end).ways[self._number(end.service, role)].arrived
+        """Returns the user traffic that has reached the end on that role, selected or not."""
+        counter: tables.Counter = self.end(end).paths[self._role_index(end.service, role)].arrived
         return counter
 
     def offered_packets(self, end: ServiceEnd, role: str) -> int:
-        return int(self.end(end).ways[self._number(end.service, role)].offered_packets)
+        return int(self.end(end).paths[self._role_index(end.service, role)].offered_packets)
 
     def drops(self, node: str) -> dict[str, int]:
         counts = self.tables.nodes[self._layout.nodes[node]].drops

@@ -1,6 +1,8 @@
-"""Names and numbers everything in a lab: interfaces, addresses, and slots in the kernel's tables.
+"""Names and numbers everything in a lab: interfaces, addresses, and slots in the eBPF tables.
 
-Nothing that a user typed becomes a name in the kernel unless it is plainly safe there.
+A `Layout` is computed from the network, the services and the planned state, and does no I/O. So
+every process of a lab, and a prompt outside it, arrives at the same names and numbers. A name that
+a user typed becomes an interface name only if it is plainly safe as one.
 """
 
 import re
@@ -18,12 +20,12 @@ from traffic.services import Service
 HOST_MTU = 1500
 CORE_MTU = 1600  # room for a pseudowire under several labels
 
-# bpf/vlan.h has the same two.
+# bpf/vlan.h defines the same two constants.
 HOST_IFINDEX = 2
 FIRST_VLAN_IFINDEX = 100
 
 NEIGHBOUR = "169.254.0.1"
-"""Nothing answers ARP. Each interface knows its far end under this address, which is never sent."""
+"""Every port's next hop. Nothing answers ARP: a static entry maps it, and it is never sent."""
 FIRST_NODE_ID = IPv4Address("10.255.0.1")
 
 _FIRST_IFINDEX = 100
@@ -63,9 +65,10 @@ class SessionEnd(NamedTuple):
 
 
 def mac(ifindex: int, kind: int = 0) -> str:
-    """bpf/frames.h relies on this form. Radios are of kind 1, and VLAN interfaces of kind 2.
+    """Returns a MAC address in the form that bpf/frames.h relies on.
 
-    With the kind in the third byte, Wireshark guesses right that a pseudowire has a control word.
+    Radios are of kind 1, and VLAN interfaces of kind 2. With the kind in the third byte, Wireshark
+    guesses correctly that a pseudowire has a control word.
     """
     return f"02:00:{kind:02x}:00:{ifindex >> 8:02x}:{ifindex & 0xFF:02x}"
 
@@ -77,7 +80,7 @@ def _pair(near: str, far: str, ifindex: int) -> Pair:
 
 
 def is_plain(name: str) -> bool:
-    """Whether it can follow three letters in the name of an interface."""
+    """Returns whether the name is safe in an interface name, after a three-character prefix."""
     return bool(re.fullmatch(r"[\w.-]{1,12}", name, re.ASCII))
 
 
@@ -95,7 +98,7 @@ class Layout:
 
         self.nodes = _numbered(network.nodes)
         self.ports = dict(self._ports())
-        """The interface on which each hop leaves its node."""
+        """The interface on which each directed link leaves its node."""
         sites = {end for service in services for end in (service.src, service.dst)}
         self.customers = {node: self._customer() for node in network.nodes if node in sites}
         """The port of each node that has a customer host, and the host's own interface."""
@@ -110,36 +113,36 @@ class Layout:
         }
         """Under OpenFlow: each port's node, and the veth that joins it to the node's switch."""
         self.xdp_anchor = self._pair("xdp-anchor", "xdp-anchor-in")
-        """An idle veth in the lab's own namespace. `air.preload_xdp` gives its purpose."""
+        """An idle veth in the lab's own namespace. `link_cuts.preload_xdp` gives its purpose."""
         self.ifindex_limit = next(self._ifindexes)
 
         connections = state.connections.values()
         self.dlinks_by_ifindex = {port.ifindex: dlink for dlink, port in self.ports.items()}
         self.ends = _numbered(ServiceEnd(end, c.service) for c in connections for end in c.ends)
-        watched = [
+        session_ends = [
             SessionEnd(end, target)
             for target, session in state.bfd_sessions.items()
             for end in session.carrier.ends
         ]
-        self.sessions = _numbered(sorted(watched, key=lambda end: self.nodes[end.node]))
+        self.sessions = _numbered(sorted(session_ends, key=lambda end: self.nodes[end.node]))
         sizes = [len(span) for span in state.label_spans.values()]
         *firsts, self.label_count = accumulate(sizes, initial=0)
         self.label_slots = dict(zip(state.label_spans, firsts, strict=True))
-        """Where each node's stretch of the label table begins."""
+        """The first slot of each node's range in the label table."""
         self.prefixes = self._prefixes() if state.routes.planes else {}
         """Where IP is routed, each node has a block of addresses for its services' ends."""
         self.addresses = dict(self._addresses())
 
     def _prefixes(self) -> dict[str, IPv4Network]:
-        most = max(Counter(end.node for end in self.ends).values(), default=0)
-        bits = max((most + 2).bit_length(), 8)
+        max_ends = max(Counter(end.node for end in self.ends).values(), default=0)
+        bits = max((max_ends + 2).bit_length(), 8)
         return {
             node: IPv4Network((_SITES + (i + 1 << bits), 32 - bits))
             for node, i in self.nodes.items()
         }
 
     def _addresses(self) -> Iterator[tuple[ServiceEnd, str]]:
-        """Over LSPs, each service has a /24, in which its source is .1 and its sink .2."""
+        """Yields each end's address. Over LSPs a service has a /24: source .1 and sink .2."""
         taken = Counter[str]()
         for i, service in enumerate(self.services.values()):
             for host, node in enumerate((service.src, service.dst), start=1):
@@ -175,7 +178,7 @@ class Layout:
             yield from zip(link.directed_links, self._pair(*names), strict=True)
 
     def clock_pair(self, cpu: int) -> Pair:
-        """They are in the lab's own namespace, and in none of the tables."""
+        """Returns the veth of a CPU's clock frame. It is in the lab's namespace, in no table."""
         ifindex = self.ifindex_limit + 2 * cpu
         return _pair(f"clock{cpu}", f"clock{cpu}-in", ifindex)
 
@@ -183,7 +186,7 @@ class Layout:
         return Pair(*(self.ports[dlink] for dlink in link.directed_links))
 
     def vlan_pair(self, node: str, vlan: int) -> Pair:
-        """A customer host's interface on a VLAN, and the end that tags for it."""
+        """Returns a customer host's interface on a VLAN, and the peer that adds its tags."""
         ifindex = FIRST_VLAN_IFINDEX + 2 * vlan
         return Pair(
             Interface(f"vlan{vlan}", ifindex, mac(self.nodes[node], kind=2)),

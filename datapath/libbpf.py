@@ -1,4 +1,8 @@
-"""The little of libbpf that we use, through ctypes."""
+"""A minimal ctypes binding of libbpf.
+
+`BpfObject` sizes the maps of a compiled object and loads it. Array maps are then memory-mapped,
+hash maps are written by system call, and ring buffers carry records up from the kernel.
+"""
 
 import ctypes
 import mmap
@@ -56,7 +60,7 @@ class HashMap:
 
 
 class Ring:
-    """Records from the kernel. It is readable, for `select`, while it holds any."""
+    """A ring buffer of records from the kernel. `select` finds it readable while it holds any."""
 
     def __init__(self, fd: int) -> None:
         self._records: list[bytes] = []
@@ -100,7 +104,7 @@ class BpfObject:
         return int(_libbpf().bpf_program__fd(_checked(program, name)))
 
     def array(self, name: str, entry: Any) -> "ctypes.Array[Any]":
-        """The map itself, in our memory: reading and writing it takes no system call."""
+        """Maps an array into memory, so that reading and writing it take no system call."""
         size = _libbpf().bpf_map__value_size(self._map(name))
         assert size == ctypes.sizeof(entry), f"{name} differs between tables.h and tables.py"
         assert size % 8 == 0, "the kernel pads the entries of an array to 8 bytes"

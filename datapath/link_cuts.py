@@ -1,14 +1,14 @@
-"""Loses the frames of a hop that is cut or has no capacity, before the far node can see them.
+"""Drops the frames of a directed link that is cut or has no capacity, unseen by the far node.
 
-A flag in the far port's entry decides, so a cut and a repair take effect at once. The program at
-tc ingress obeys the flag, but packet taps run before tc. So for as long as a hop is cut, its far
-port also has an XDP program, which obeys the same flag before the taps. A sound hop has none, since
-XDP on a veth copies every frame. The program is native, because generic XDP skips frames that tc
-has redirected.
+A flag in the far port's entry decides, so a cut and a repair take effect at once. The program at tc
+ingress obeys the flag, but packet taps run before tc. So for as long as a directed link is cut, its
+far port also has an XDP program, which obeys the same flag before the taps. A working link has
+none, since XDP on a veth copies every frame. The program is native, because generic XDP skips
+frames that tc has redirected.
 
 Frames are thus lost after the sender's queue: those that were waiting in it are lost too, and the
-sender is told nothing. A radio's own notifications enter the port above its driver, so they still
-arrive.
+sender gets no indication. A radio's bandwidth notifications enter the port above its driver, so
+they still arrive.
 """
 
 from collections.abc import Mapping
@@ -28,14 +28,14 @@ _NO_PROGRAM = -1
 
 
 def _xdp_request(program_fd: int) -> bytes:
-    """A program that the user has attached to a port is never replaced."""
+    """Encodes a request to attach or detach XDP. Attaching never replaces a user's program."""
     flags = _XDP_FLAGS_DRV_MODE | (0 if program_fd == _NO_PROGRAM else _XDP_FLAGS_UPDATE_IF_NOEXIST)
     xdp = {"attrs": [("IFLA_XDP_FD", program_fd), ("IFLA_XDP_FLAGS", flags)]}
     return requests.encode("link", "set", attrs=[("IFLA_XDP", xdp)])
 
 
 def _attach_request(switch: LabelSwitch) -> bytes:
-    return _xdp_request(switch.tables.bpf.program_fd("lose_in_air"))
+    return _xdp_request(switch.tables.bpf.program_fd("drop_if_cut"))
 
 
 def preload_xdp(layout: Layout, switch: LabelSwitch, home: Namespace) -> None:
@@ -61,14 +61,14 @@ class LinkCuts:
         self._executor = ThreadPoolExecutor(max_workers=1)
 
     def set_cut(self, dlink: DirectedLink, cut: bool) -> None:
-        """From now on, the far node receives nothing of the hop, or receives it again."""
+        """Starts or stops dropping every frame of the directed link, with immediate effect."""
         port = self._switch.port(dlink.back)
         if port.cut != cut:
             port.cut = cut
             self._changed.append(dlink)
 
     def update_xdp(self) -> None:
-        """Attaches or detaches the XDP program wherever `set_cut` has changed a hop.
+        """Attaches or detaches the XDP program wherever `set_cut` has changed a directed link.
 
         A thread does it, since netlink may wait for a lock that the whole host shares, and the
         caller's next change must not be late.
@@ -85,8 +85,7 @@ class LinkCuts:
         if cut != (dlink in self._with_xdp):
             # The kernel refuses if the user has given the port a program or a jumbo MTU. The
             # frames are then still lost, at tc.
+            far_port = self._layout.ports[dlink.back]
             with suppress(NetlinkError):
-                self._nodes[dlink.dst].send(
-                    self._requests[cut], self._layout.ports[dlink.back].ifindex
-                )
+                self._nodes[dlink.dst].send(self._requests[cut], far_port.ifindex)
                 self._with_xdp ^= {dlink}

@@ -17,9 +17,9 @@ def log_tail(log: int) -> bytes:
 
 
 def trim_log(log: int) -> None:
-    """Cuts a long log down to its end. Every writer must have opened it for appending.
+    """Trims a long log to its tail. Every writer must have opened it for appending.
 
-    A line that is written during the cut itself may be lost.
+    A line that is written during the trimming may be lost.
     """
     with suppress(OSError):  # a full disk is no reason to end the lab
         if os.fstat(log).st_size > LONGEST_LOG_BYTES:

@@ -1,7 +1,8 @@
 """Reads the meters of bpf/meters.h, for the streams whose senders do not number their packets.
 
 iperf3 always has something to send, so its gaps run from one arrival of new data to the next. A
-user's own program may pause, so its gaps run from a packet that is sent to the next that arrives.
+user's own program may pause, so its gaps run from a packet's departure to the next arrival. A long
+enough gap is an outage, which the kernel passes up through a ring buffer.
 """
 
 import time
@@ -15,7 +16,7 @@ from traffic.services import Service, StreamId
 
 _SHORTEST_OUTAGE_S = 0.005
 _SHORTEST_STALL_S = 0.2
-"""TCP's least retransmission timeout. So long a gap is an outage even if nothing was lost in it."""
+"""TCP's minimum retransmission timeout. A longer gap is an outage even without loss."""
 
 
 def _ns(seconds: float) -> int:
@@ -23,7 +24,7 @@ def _ns(seconds: float) -> int:
 
 
 class StreamMeters:
-    """For one playing. Times are in run time, from `start_s` on the monotonic clock."""
+    """The meters of one run. Results are in run time, which starts at `arm`'s `start_s`."""
 
     def __init__(self, layout: Layout, switch: LabelSwitch, streams: Sequence[Service]) -> None:
         self._layout = layout
@@ -36,7 +37,7 @@ class StreamMeters:
         self._start_ns = 0
 
     def arm(self, start_s: float, duration_s: float, intervals_s: Mapping[StreamId, float]) -> None:
-        """`intervals_s` has the usual time between the writes of each iperf3."""
+        """Schedules the meters. `intervals_s` has each iperf3's usual time between writes."""
         self._start_ns = _ns(start_s)
         self._switch.tables.outages.take()
         for key, stream in self._streams.items():
@@ -58,7 +59,11 @@ class StreamMeters:
         self.stop(0)
 
     def _counted(self, stream: Service) -> tuple[int, int, int]:
-        """Packets are counted by the label switches, so that those still queued can arrive."""
+        """Returns the packets sent, the packets received and the IP bytes sent.
+
+        These come from the label switches, which go on counting after a meter has stopped. So a
+        packet that is still queued at the end of the run counts when it arrives.
+        """
         overhead = self._layout.planned.connections[stream.name].overhead_bytes
         received = self._switch.end(ServiceEnd(stream.dst, stream.name)).delivered.packets
         sent = self._switch.end(ServiceEnd(stream.src, stream.name)).sent
@@ -78,7 +83,7 @@ class StreamMeters:
         )
 
     def _silence_ns(self, meter: tables.Meter) -> int:
-        """The length so far of a gap that has not ended."""
+        """Returns the length so far of the gap in progress, or 0 if there is none."""
         end_ns = min(meter.until_ns, time.monotonic_ns()) if meter.protocol else meter.last_sent_ns
         return max(int(end_ns - meter.silent_since_ns), 0) if meter.silent_since_ns else 0
 
@@ -90,7 +95,7 @@ class StreamMeters:
             self._outages[each.meter].append(self._outage(each.start_ns, each.length_ns, each.lost))
 
     def outages(self, key: StreamId) -> list[Outage]:
-        """All that have been collected, and last the one that has not ended, if there is one."""
+        """Returns the collected outages, followed by the one in progress if there is one."""
         meter, reading = self._meters[key], self.reading(key)
         found = list(self._outages[self._indexes[key]])
         lost = meter.sent_packets - meter.arrived_packets - meter.missing_packets

@@ -1,4 +1,8 @@
-"""A network namespace, and the netlink work that wires one up."""
+"""A network namespace, and the netlink work that wires one up.
+
+Every node and customer host is a `Namespace`. A thread enters one only to open a socket or to write
+a sysctl. The socket stays in the namespace, so one process can configure them all.
+"""
 
 import ctypes
 import fcntl
@@ -30,7 +34,7 @@ def _setns(fd: int) -> None:
 
 
 class Namespace:
-    """The network namespace of a process. It is held open for as long as we live."""
+    """The network namespace of a process. It is held open until the calling process ends."""
 
     def __init__(self, pid: int) -> None:
         self.pid = pid
@@ -40,7 +44,7 @@ class Namespace:
 
     @contextmanager
     def enter(self) -> Iterator[None]:
-        """A socket that is opened meanwhile stays in the namespace."""
+        """Moves this thread into the namespace for the block. Sockets opened there stay there."""
         home = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
         try:
             _setns(self._fd)
@@ -51,7 +55,7 @@ class Namespace:
 
     @property
     def netlink(self) -> Any:
-        """pyroute2's IPRoute in here. A forked process gets its own, as it must."""
+        """pyroute2's IPRoute in this namespace. Each forked process needs, and gets, its own."""
         if os.getpid() not in self._netlinks:
             with self.enter():
                 netlink = self._netlinks[os.getpid()] = IPRoute()
@@ -59,8 +63,8 @@ class Namespace:
         return self._netlinks[os.getpid()]
 
     def request(self, ifindex: int, method: str, *arguments: Any, **options: Any) -> None:
-        """As that method of `netlink`, but far quicker when it is repeated."""
-        self.send(requests.remembered(method, *arguments, **options), ifindex)
+        """Acts like the named method of `netlink`, but is far quicker when repeated."""
+        self.send(requests.encode_cached(method, *arguments, **options), ifindex)
 
     def send(self, request: bytes, ifindex: int) -> None:
         """Sends an encoded request. Each thread of each process has its own socket and replies."""
@@ -71,7 +75,7 @@ class Namespace:
         requests.send(self._sockets[thread], request, ifindex)
 
     def prepare(self) -> None:
-        """Brings loopback up and turns IPv6 off, whose chatter would be the only stray traffic."""
+        """Brings loopback up, and disables IPv6, which would be the only stray traffic."""
         self.configure({"ipv6/conf/default/disable_ipv6": 1})
         for which in ("all", "default"):  # a namespace inherits these from the host
             self.configure(
@@ -80,7 +84,7 @@ class Namespace:
         self.set_up(1)
 
     def configure(self, settings: dict[str, int]) -> None:
-        """Sets those of the namespace's own sysctls that this kernel has."""
+        """Sets sysctls under /proc/sys/net, and skips any that this kernel lacks."""
         with self.enter():
             for key, value in settings.items():
                 with suppress(FileNotFoundError):
@@ -92,7 +96,7 @@ class Namespace:
         )
 
     def add_veth(self, pair: Pair, far: "Namespace", mtu: int) -> None:
-        """pyroute2's `peer=` cannot choose the far end's ifindex, hence the bare attributes."""
+        """Creates a veth pair from raw attributes, as pyroute2's `peer=` cannot set an ifindex."""
 
         def end(interface: Interface, *more: tuple[str, Any]) -> dict[str, Any]:
             attributes = {
@@ -115,7 +119,7 @@ class Namespace:
         self.request(ifindex, "link", "set", state="up" if up else "down")
 
     def attach(self, interface: Interface, program_fd: int, egress: bool = False) -> None:
-        """Runs an eBPF program on all that comes in; or, after one such, on all that goes out."""
+        """Attaches an eBPF program at tc ingress, or at egress once the ingress has one."""
         if not egress:
             self.request(interface.ifindex, "tc", "add", "clsact")
         program = {"fd": program_fd, "name": "rainfade", "direct_action": True}

@@ -5,7 +5,7 @@ Niceness would not do, since it ranks a process only within its own session.
 
 import os
 
-# Senders keep the most exact time and do the least. Agents may work for milliseconds on end.
+# Senders need the most exact timing and do the least work. Agents may run for milliseconds at once.
 SENDER_PRIORITY, RADIO_PRIORITY, AGENT_PRIORITY, CONTROLLER_PRIORITY = 30, 25, 20, 15
 
 

@@ -1,6 +1,6 @@
-"""Netlink requests about one interface, which pyroute2 encodes once and we send many times.
+"""Netlink requests about one interface, encoded once by pyroute2 and sent many times.
 
-Encoding takes a millisecond, and a lab's hundreds of ports want the same few requests.
+Encoding takes a millisecond, and a lab's hundreds of ports need the same few requests.
 """
 
 import os
@@ -17,19 +17,19 @@ _ACK = struct.Struct("16xi")
 
 @cache
 def _encoder(pid: int) -> Any:
-    """A forked process needs its own."""
+    """Returns this process's encoder. A forked process needs its own."""
     return IPBatch()
 
 
 def encode(method: str, *arguments: Any, **options: Any) -> bytes:
-    """The request that this method of pyroute2's IPRoute would send."""
+    """Returns the request that this method of pyroute2's IPRoute would send."""
     encoder = _encoder(os.getpid())
     encoder.reset()
     getattr(encoder, method)(*arguments, index=1, **options)
     return bytes(encoder.batch)
 
 
-remembered = lru_cache(maxsize=4096)(encode)
+encode_cached = lru_cache(maxsize=4096)(encode)
 
 
 def send(netlink: socket.socket, request: bytes, ifindex: int) -> None:

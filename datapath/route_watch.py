@@ -1,4 +1,4 @@
-"""Hears from the nodes' kernels of each route that a routing daemon writes."""
+"""Receives a netlink notification for each route that a routing daemon writes in a node."""
 
 import select
 import socket
@@ -16,7 +16,11 @@ _SO_RCVBUFFORCE = 33
 
 
 class RouteWatch:
-    """Linux is silent about routes that go down with their port. Those last until replaced."""
+    """Watches all nodes' routing tables.
+
+    Linux sends no notification for a route that goes down with its port, so such a route seems to
+    last until it is replaced.
+    """
 
     def __init__(self, layout: Layout, nodes: Mapping[str, Namespace]) -> None:
         self._dlinks = layout.dlinks_by_ifindex
@@ -48,6 +52,7 @@ class RouteWatch:
             if site is None or site == node:
                 continue
             ports = [each["oif"] for each in route.get("RTA_MULTIPATH") or ()]
-            dlinks = [self._dlinks.get(port) for port in sorted(ports) or [route.get("RTA_OIF")]]
+            ports = sorted(ports) or [route.get("RTA_OIF")]
+            next_hops = [self._dlinks.get(port) for port in ports]
             is_new = route["header"]["type"] == RTM_NEWROUTE
-            yield RouteChange(node, 0, site, tuple(filter(None, dlinks)) if is_new else ())
+            yield RouteChange(node, 0, site, tuple(filter(None, next_hops)) if is_new else ())

@@ -1,4 +1,4 @@
-"""A hop's transmitter: an HTB rate limit, with strictly prioritised queues beneath it.
+"""A directed link's transmitter: an HTB rate limit, with strictly prioritised queues beneath it.
 
     [netem] -> HTB 1: -> class 1:1, the capacity -+-> band 0: OAM
                                                   +-> band 1: the highest class of service
@@ -6,7 +6,8 @@
 
 The bands are those of a PRIO qdisc where the kernel has one. Elsewhere they are HTB leaves with
 no rate of their own, which borrow from 1:1 in order of priority. Only OAM's leaf has a rate, the
-whole capacity, since borrowing is a large part of a check's cost. 1:1 is charged all the same.
+whole capacity, since borrowing is a large part of the CPU cost of a BFD CC packet. OAM still
+counts against the capacity of 1:1.
 """
 
 from collections.abc import Collection
@@ -26,9 +27,9 @@ from topologies.network import Link, QueueSize
 plugins.setdefault("bfifo", plugins["pfifo"])
 
 _BURST_S = 0.0005
-"""Enough to make up for a late timer. More would hide the start of an overload."""
+"""This burst makes up for a late timer. A larger one would hide the start of an overload."""
 _FAST_BPS, _FAST_BURST_S = 300e6, 0.005
-"""Above this rate a timer for each frame keeps a CPU so busy that it falls a time slice behind."""
+"""Faster links get a longer burst: a timer per frame would leave a CPU a time slice behind."""
 
 _HTB, _PRIO, _NETEM = 0x1_0000, 0x2_0000, 0x3_0000
 _CAPACITY = _HTB | 1
@@ -46,7 +47,7 @@ class Qdiscs:
 
     @classmethod
     def probe(cls, namespace: Namespace) -> "Qdiscs":
-        """Tries them on the loopback interface of a namespace of ours."""
+        """Tries each qdisc on the loopback interface of one of the lab's namespaces."""
 
         def works(kind: str, **options: Any) -> bool:
             try:
@@ -60,7 +61,7 @@ class Qdiscs:
 
 
 class Backlog(NamedTuple):
-    """User traffic waiting at a transmitter, and all that it has had to drop."""
+    """The user traffic that waits at a transmitter, and the total that it has dropped."""
 
     bytes: int
     dropped_packets: int
@@ -68,18 +69,23 @@ class Backlog(NamedTuple):
 
 class Shaper:
     def __init__(
-        self, namespace: Namespace, ifindex: int, link: Link, classes: Collection[int], has: Qdiscs
+        self,
+        namespace: Namespace,
+        ifindex: int,
+        link: Link,
+        classes: Collection[int],
+        qdiscs: Qdiscs,
     ) -> None:
         self._namespace = namespace
         self._ifindex = ifindex
         self._link = link
-        self._has = has
-        first = _PRIO | 1 if has.prio else _HTB | 0x10
+        self._qdiscs = qdiscs
+        first = _PRIO | 1 if qdiscs.prio else _HTB | 0x10
         ranked = sorted({OAM_CLASS, *(classes or [0])}, reverse=True)
         self._bands = {traffic_class: first + i for i, traffic_class in enumerate(ranked)}
 
     def band(self, traffic_class: int) -> int:
-        """The value of skb->priority that selects the class's queue; the lowest for a stranger."""
+        """Returns the skb->priority of the class's queue. An unknown class gets the lowest."""
         return self._bands.get(traffic_class, max(self._bands.values()))
 
     def _tc(self, command: str, kind: str, handle: int, **options: Any) -> None:
@@ -87,19 +93,19 @@ class Shaper:
 
     def install(self) -> None:
         link, parent = self._link, TC_H_ROOT
-        if self._has.netem and (link.delay_s or link.loss):
-            # It holds whatever is in flight, and must never be the queue that overflows.
+        if self._qdiscs.netem and (link.delay_s or link.loss):
+            # netem holds whatever is in flight, and must never be the queue that overflows.
             impairments = {"delay": round(link.delay_s * 1e6), "loss": link.loss * 100}
             self._tc("add", "netem", _NETEM, limit=1_000_000, **impairments)
             parent = _NETEM | 1
-        default = _CAPACITY if self._has.prio else self.band(0)
+        default = _CAPACITY if self._qdiscs.prio else self.band(0)
         self._tc("add", "htb", _HTB, parent=parent, default=default & 0xFFFF)
         self._set_capacity("add-class", link.capacity_bps)
-        if self._has.prio:
+        if self._qdiscs.prio:
             bands = len(self._bands)
             self._tc("add", "prio", _PRIO, parent=_CAPACITY, bands=bands, priomap=(bands - 1,) * 16)
         for i, (traffic_class, band) in enumerate(self._bands.items()):
-            if not self._has.prio and traffic_class != OAM_CLASS:
+            if not self._qdiscs.prio and traffic_class != OAM_CLASS:
                 self._add_leaf(band, priority=i)
             queue = _OAM_QUEUE if traffic_class == OAM_CLASS else link.queue
             kind = "bfifo" if queue.unit == "bytes" else "pfifo"
@@ -135,7 +141,7 @@ class Shaper:
         burst = max(round(rate * burst_s), _FRAME_BYTES)
         bucket = {"rate": rate, "burst": burst, "cburst": burst, "quantum": _FRAME_BYTES}
         self._tc(command, "htb", _CAPACITY, parent=_HTB, **bucket)
-        if not self._has.prio:
+        if not self._qdiscs.prio:
             self._tc(command, "htb", self._bands[OAM_CLASS], parent=_CAPACITY, **bucket)
 
     def backlog(self) -> Backlog:

@@ -6,5 +6,5 @@ _SO_SNDBUFFORCE = 32
 
 
 def force_send_buffer(sender: socket.socket, size_bytes: int) -> None:
-    """Beyond the host's `wmem_max`, which a lab leaves as it is."""
+    """Sets a send buffer that may exceed the host's `wmem_max`, which a lab leaves unchanged."""
     sender.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, size_bytes)

@@ -62,7 +62,7 @@ def require_support(kind: Kind, state: ForwardingState, scheme: str) -> None:
 
 
 def _variants(state: ForwardingState) -> Iterator[tuple[Variant, str | None]]:
-    """Yields each variant in use, with the service if it, and not the scheme, asks for that one."""
+    """Yields each variant in use, with the service that asks for it, or None if the scheme does."""
     for name, connection in state.connections.items():
         yield type(connection.transport), None
         yield type(connection.selection), None

@@ -1,4 +1,9 @@
-"""The mirror of bpf/tables.h, where each field is explained."""
+"""The ctypes mirror of bpf/tables.h, which explains each field.
+
+`Tables` loads the eBPF datapath and maps its arrays into memory, so assigning to a field changes
+forwarding at once. Each structure must have the same fields as its C struct, in the same order.
+Only the sizes are checked on loading, and ctypes silently accepts a write to a misspelt field.
+"""
 
 import struct
 from ctypes import Structure, c_int64, c_uint8, c_uint32, c_uint64
@@ -37,7 +42,7 @@ class Lab(Structure):
     _fields_ = [
         *_fields(c_uint64, "time_ns last_tick_ns longest_step_ns stall_ns longest_stall_ns"),
         *_fields(c_uint64, "lost_punts lost_captures"),
-        *_fields(c_uint32, "watching_nodes witnesses marking gateway"),
+        *_fields(c_uint32, "bfd_nodes heartbeat_cpus marking gateway"),
         ("capturing", c_uint64),
     ]
 
@@ -64,15 +69,15 @@ class Key(Structure):
     _fields_ = _fields(c_uint32, "node value")
 
 
-class Leg(Structure):
+class NextHop(Structure):
     _fields_ = _fields(c_uint32, "ifindex label push padding")
 
 
 class Segment(Structure):
     _fields_ = [
-        *_fields(c_uint32, "ifindex label twin cc_suppressed"),
+        *_fields(c_uint32, "ifindex label replica_ifindex cc_suppressed"),
         ("traffic", Counter),
-        ("leg", Leg),
+        ("bypass", NextHop),
     ]
 
 
@@ -80,17 +85,17 @@ class Label(Structure):
     _fields_ = _fields(c_uint32, "action segment end role session window")
 
 
-class Way(Structure):
+class RolePath(Structure):
     _fields_ = [
         *_fields(c_uint32, "segment traffic_class"),
-        *_fields(c_uint64, "ps_a_byte burst_ns due_ns offered_packets"),
+        *_fields(c_uint64, "ps_per_byte burst_ns due_ns offered_packets"),
         ("arrived", Counter),
     ]
 
 
 class End(Structure):
     _fields_ = [
-        ("ways", Way * ROLES),
+        ("paths", RolePath * ROLES),
         *_fields(c_uint32, "first_bucket buckets is_source routed metered numbered"),
         *_fields(c_uint32, "customer_ifindex vlan pseudowire_out pseudowire_in"),
         *_fields(c_uint32, "bridge_both merging"),
@@ -127,7 +132,7 @@ class Session(Structure):
     _fields_ = [
         *_fields(c_uint64, "next_cc_ns next_cv_ns deadline_ns punted_ns"),
         ("punted", c_uint64 * 3),
-        *_fields(c_uint32, "misconnected checks"),
+        *_fields(c_uint32, "misconnected cc_settings"),
     ]
 
 
@@ -153,7 +158,7 @@ class Record(NamedTuple):
 
 
 class Tables:
-    """The datapath, loaded with room for `sizes[name]` entries in each map."""
+    """The loaded eBPF datapath, in which each map has `sizes[name]` entries."""
 
     def __init__(self, sizes: dict[str, int]) -> None:
         self.bpf = bpf = BpfObject(build_bpf(SOURCE), sizes)
@@ -165,10 +170,10 @@ class Tables:
         self.buckets = bpf.array("buckets", c_uint64)
         self.labels = bpf.array("labels", Label)
         self.segments = bpf.array("segments", Segment)
-        self.checks = bpf.array("checks", CcSettings)
+        self.cc_settings = bpf.array("cc_settings", CcSettings)
         self.sessions = bpf.array("sessions", Session)
-        self.witnessed = bpf.array("witnessed", c_uint64)
-        self.watching = bpf.array("watching", c_uint64)
+        self.heartbeats = bpf.array("heartbeats", c_uint64)
+        self.bfd_backplanes = bpf.array("bfd_backplanes", c_uint64)
         self.meters = bpf.array("meters", Meter)
         self.outages = bpf.ring("outages")
         self.addresses = bpf.hash_map("addresses")

@@ -1,4 +1,10 @@
-/* The kernel's half of a lab: one object, loaded once, whose programs attach to tc. */
+/*
+ * The eBPF datapath: one object, loaded once for a whole lab, whose programs attach to ports.
+ *
+ * The programs keep no policy of their own. They forward, count and send BFD packets as the maps of
+ * tables.h direct, and Python writes those maps. ports.h has the entry points of the kernel
+ * datapath, and line_card.h has those that are used under OpenFlow.
+ */
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
 #include <linux/in.h>
@@ -13,7 +19,7 @@
 #include "frames.h"
 #include "oam.h"
 #include "reservations.h"
-#include "groups.h"
+#include "buckets.h"
 #include "bypasses.h"
 #include "meters.h"
 #include "mpls.h"

@@ -1,11 +1,16 @@
-/* Reading and rewriting frames. */
+/*
+ * Primitives that read and rewrite frames, and that punt them to user space.
+ *
+ * The kernel's helpers were made for IP and VLANs, not for MPLS, so several functions here work
+ * around their limits.
+ */
 #pragma once
 
 #define ENTRY_LENGTH 4
 #define GAL 13
-#define GO_ON TC_ACT_UNSPEC /* from a step that has not settled the frame's fate */
+#define CONTINUE TC_ACT_UNSPEC /* a step returns this if it has reached no verdict */
 
-/* A label stack entry in host order (RFC 3032 s2.1). */
+/* These read the fields of a label stack entry in host order (RFC 3032 s2.1). */
 #define LABEL(entry) ((entry) >> 12)
 #define CLASS(entry) ((entry) >> 9 & 7)
 #define BOTTOM(entry) ((entry) >> 8 & 1)
@@ -16,7 +21,10 @@ static __always_inline __be32 stack_entry(__u32 label, __u32 class, __u32 bottom
 	return bpf_htonl(label << 12 | class << 9 | bottom << 8 | ttl);
 }
 
-/* In assembly, or clang may keep the field's address for later, which the verifier forbids. */
+/*
+ * Loads a packet pointer. It is in assembly because clang may otherwise keep the field's address
+ * for later, which the verifier forbids.
+ */
 #define POINTER(skb, field)                                                       \
 	({                                                                        \
 		void *pointer;                                                    \
@@ -26,7 +34,10 @@ static __always_inline __be32 stack_entry(__u32 label, __u32 class, __u32 bottom
 		pointer;                                                          \
 	})
 
-/* The first bytes of the frame, to read and write in place until the next helper changes it. */
+/*
+ * Returns the first `length` bytes of the frame, or NULL if it is shorter. They can be read and
+ * written in place until the next helper call changes the frame.
+ */
 static __always_inline void *head(struct __sk_buff *skb, __u32 length)
 {
 	if (POINTER(skb, data) + length > POINTER(skb, data_end))
@@ -36,7 +47,7 @@ static __always_inline void *head(struct __sk_buff *skb, __u32 length)
 	return data + length <= POINTER(skb, data_end) ? data : NULL;
 }
 
-/* The n-th 32-bit word after the Ethernet header, or 0 beyond the end of the frame. */
+/* Returns the n-th 32-bit word after the Ethernet header, or 0 beyond the end of the frame. */
 static __always_inline __u32 word(struct __sk_buff *skb, int n)
 {
 	void *frame = head(skb, ETH_HLEN + (n + 1) * ENTRY_LENGTH);
@@ -44,7 +55,7 @@ static __always_inline __u32 word(struct __sk_buff *skb, int n)
 	return frame ? bpf_ntohl(((__be32 *)(frame + ETH_HLEN))[n]) : 0;
 }
 
-/* From the frame itself, since skb->protocol does not follow a push or a pop. */
+/* Reads the type from the frame itself, since a push or a pop leaves skb->protocol stale. */
 static __always_inline __u16 ethertype(struct __sk_buff *skb)
 {
 	struct ethhdr *eth = head(skb, ETH_HLEN);
@@ -59,8 +70,8 @@ static __always_inline struct iphdr *ip_header(struct __sk_buff *skb)
 	return eth && eth->h_proto == bpf_htons(ETH_P_IP) ? (void *)(eth + 1) : NULL;
 }
 
-/* RFC 1624: the checksum follows a change in one word of the header. */
-static __always_inline void mend_checksum(struct iphdr *ip, __u16 old, __u16 new)
+/* Updates the IP checksum incrementally for a change in one 16-bit word (RFC 1624). */
+static __always_inline void update_checksum(struct iphdr *ip, __u16 old, __u16 new)
 {
 	__u32 sum = (__u16)~bpf_ntohs(ip->check) + (__u16)~old + new;
 
@@ -68,7 +79,10 @@ static __always_inline void mend_checksum(struct iphdr *ip, __u16 old, __u16 new
 	ip->check = bpf_htons(~(sum + (sum >> 16)));
 }
 
-/* A MAC address ends in its port's ifindex, and the two ends of a veth differ in the last bit. */
+/*
+ * Writes the Ethernet header for an egress port. A MAC address ends in its port's ifindex, and the
+ * ifindexes of a veth's two ends differ in the last bit.
+ */
 static __always_inline void address(struct ethhdr *eth, __u32 ifindex, __u16 type)
 {
 	*eth = (struct ethhdr){
@@ -85,7 +99,7 @@ static __always_inline __u32 source_port(struct __sk_buff *skb)
 	return eth ? eth->h_source[4] << 8 | eth->h_source[5] : 0;
 }
 
-/* Chooses the band in which a frame will queue at a port. */
+/* Chooses the priority band in which a frame will queue at a port, and counts OAM bytes. */
 static __always_inline void classify(struct __sk_buff *skb, __u32 ifindex, __u32 class)
 {
 	struct port *port = ENTRY(ports, ifindex);
@@ -142,22 +156,22 @@ static __always_inline int pop_outer_tag(struct __sk_buff *skb)
 /*
  * Removes `length` bytes after the Ethernet header.
  *
- * bpf_skb_adjust_room() does that only to what skb->protocol calls IP, and only if an IP header's
- * worth remains. A shorter frame is padded for the purpose, and trimmed afterwards.
+ * bpf_skb_adjust_room() works only if skb->protocol says IP, and only if at least the length of an
+ * IP header remains. A shorter frame is padded first, and trimmed afterwards.
  */
-static __always_inline int cut_out(struct __sk_buff *skb, __u32 length)
+static __always_inline int strip_bytes(struct __sk_buff *skb, __u32 length)
 {
-	const __u32 least = ETH_HLEN + sizeof(struct iphdr);
+	const __u32 min_length = ETH_HLEN + sizeof(struct iphdr);
 	__u32 remaining = skb->len - length;
 
 	if (skb->len < ETH_HLEN + length)
 		return -1;
-	if (remaining < least && bpf_skb_change_tail(skb, least + length, 0))
+	if (remaining < min_length && bpf_skb_change_tail(skb, min_length + length, 0))
 		return -1;
 	if (push_tag(skb) || pop_tag_as_ip(skb) ||
 	    bpf_skb_adjust_room(skb, -length, BPF_ADJ_ROOM_MAC, 0))
 		return -1;
-	return remaining < least ? bpf_skb_change_tail(skb, remaining, 0) : 0;
+	return remaining < min_length ? bpf_skb_change_tail(skb, remaining, 0) : 0;
 }
 
 static __always_inline int record_frame(struct __sk_buff *skb, void *ring, __u32 kind, __u32 index)
@@ -177,7 +191,7 @@ static __always_inline int record_frame(struct __sk_buff *skb, void *ring, __u32
 	return bpf_ringbuf_output(ring, record, offsetof(struct record, frame) + length, 0);
 }
 
-/* Hands a frame to the agents. */
+/* Passes a frame up to the agents in user space. */
 static __always_inline int punt(struct __sk_buff *skb, __u32 kind, __u32 index)
 {
 	struct lab *this_lab = ENTRY(lab, 0);

@@ -1,7 +1,8 @@
 /*
- * The programs at a node's ports, where an OpenFlow switch is the datapath.
+ * The programs at a node's ports when an OpenFlow switch is the datapath.
  *
- * Each port is wired to the switch by a patch. They choose no frame's way: they count, and end OAM.
+ * A veth pair, the patch, wires each port to the switch. These programs make no forwarding
+ * decision: like a line card, they count frames and terminate OAM.
  */
 #pragma once
 
@@ -15,14 +16,14 @@ int card_from_link(struct __sk_buff *skb)
 		return TC_ACT_SHOT;
 	int verdict = receive(skb, port);
 
-	if (verdict == GO_ON && ethertype(skb) == ETH_P_MPLS_UC) {
+	if (verdict == CONTINUE && ethertype(skb) == ETH_P_MPLS_UC) {
 		__u32 entry = word(skb, 0);
 		struct label *label = ENTRY(labels, slot_of(port->node, LABEL(entry)));
 
 		if (label && label->action == POP)
 			verdict = end_lsp(skb, port->node, label, entry);
 	}
-	if (verdict != GO_ON)
+	if (verdict != CONTINUE)
 		return verdict;
 	struct iphdr *ip = ip_header(skb);
 
@@ -67,8 +68,9 @@ static __always_inline int card_to_link(struct __sk_buff *skb, __u32 ifindex)
 	}
 	classify(skb, ifindex, class);
 	/*
-	 * In user space the switch sends on all ports through one socket. Frames that waited in one
-	 * link's queue at its expense would use up its buffer, and it would drop for every link.
+	 * In user space the switch sends on all ports through one socket. Frames in one link's
+	 * queue would stay charged to that socket and fill its buffer, and the switch would then
+	 * drop for every link. A clone is charged to no socket.
 	 */
 	bpf_clone_redirect(skb, ifindex, 0);
 	return TC_ACT_STOLEN;

@@ -1,9 +1,9 @@
 /*
  * Meters goodput and gaps at the customer ports, for senders that do not number their packets.
  *
- * A meter has the index of the end that receives its stream, and the two ends of a service differ
- * in the last bit. TCP's goodput is read from the receiver's acknowledgements, so retransmissions
- * count once. meters.py says what a gap is.
+ * A meter has the same index as the service end that receives its stream, and the indexes of a
+ * service's two ends differ in the last bit. TCP's goodput is read from the receiver's
+ * acknowledgements, so retransmitted data counts once. datapath/meters.py defines a gap.
  */
 #pragma once
 
@@ -12,8 +12,8 @@
 #define TCP_SYN 0x02
 #define TCP_ACK 0x10
 #define STARTUP_NS 500000000ULL
-#define GIVEN_UP_NS 1500000000ULL
-/* iperf3's own messages are shorter than these. */
+#define SENDER_PAUSE_NS 1500000000ULL
+/* iperf3's control messages are shorter than these, which tells them from its data. */
 #define SHORTEST_TCP_DATA 300
 #define SHORTEST_UDP_DATA 16
 
@@ -30,7 +30,7 @@ static __always_inline struct meter *running_meter(__u32 index, __u64 now_ns)
 	return meter && now_ns >= meter->start_ns && now_ns < meter->until_ns ? meter : NULL;
 }
 
-/* Reads the TCP header, and gives the length of the payload, or -1 if this is not TCP. */
+/* Reads the TCP header. Returns the length of the payload, or -1 if this is not TCP. */
 static __always_inline int read_tcp(struct __sk_buff *skb, struct tcp_start *tcp)
 {
 	struct iphdr *ip = ip_header(skb);
@@ -72,7 +72,7 @@ static __always_inline void meter_acknowledgement(struct __sk_buff *skb, struct 
 
 	if (!(tcp.flags & TCP_ACK)) {
 		bpf_map_delete_elem(&acknowledged, &flow);
-	} else if (!before || before->playing != now.playing || tcp.flags & TCP_SYN) {
+	} else if (!before || before->run_id != now.run_id || tcp.flags & TCP_SYN) {
 		bpf_map_update_elem(&acknowledged, &flow, &now, BPF_ANY);
 	} else if ((__s32)(now.number - before->number) > 0) {
 		__sync_fetch_and_add(&meter->payload_bytes, now.number - before->number);
@@ -80,7 +80,7 @@ static __always_inline void meter_acknowledgement(struct __sk_buff *skb, struct 
 	}
 }
 
-/* A customer has sent a frame at the end that has this index. */
+/* Meters a frame that a customer has sent into the service end with this index. */
 static __always_inline void meter_departure(struct __sk_buff *skb, __u32 index)
 {
 	__u64 now_ns = bpf_ktime_get_ns();
@@ -93,8 +93,8 @@ static __always_inline void meter_departure(struct __sk_buff *skb, __u32 index)
 	if (!meter->protocol) {
 		__u64 since_ns = meter->silent_since_ns, last_ns = meter->last_sent_ns;
 
-		/* A retransmission timer only doubles, so a longer pause is the sender's own. */
-		if (since_ns && now_ns > last_ns + 2 * (last_ns - since_ns) + GIVEN_UP_NS) {
+		/* A retransmission timeout only doubles, so a longer pause is not an outage. */
+		if (since_ns && now_ns > last_ns + 2 * (last_ns - since_ns) + SENDER_PAUSE_NS) {
 			end_gap(meter, index ^ 1, last_ns);
 			since_ns = 0;
 		}
@@ -105,7 +105,7 @@ static __always_inline void meter_departure(struct __sk_buff *skb, __u32 index)
 	__sync_fetch_and_add(&meter->sent_packets, 1);
 }
 
-/* Counts UDP's payload, and tells whether the frame brings iperf3 data that it did not have. */
+/* Counts UDP's payload, and returns whether the frame carries iperf3 data that is new. */
 static __always_inline int meter_payload(struct __sk_buff *skb, struct meter *meter, __u32 index)
 {
 	struct tcp_start tcp;
@@ -113,10 +113,10 @@ static __always_inline int meter_payload(struct __sk_buff *skb, struct meter *me
 
 	if (payload >= 0) {
 		__u32 ports = (__u32)tcp.destination << 16 | tcp.source;
-		struct acknowledgement *had = FIND(acknowledged, index, ports);
+		struct acknowledgement *acked = FIND(acknowledged, index, ports);
 
-		return meter->protocol == IPPROTO_TCP && payload >= SHORTEST_TCP_DATA && had &&
-		       (__s32)(bpf_ntohl(tcp.sequence) + payload - had->number) > 0;
+		return meter->protocol == IPPROTO_TCP && payload >= SHORTEST_TCP_DATA && acked &&
+		       (__s32)(bpf_ntohl(tcp.sequence) + payload - acked->number) > 0;
 	}
 	struct iphdr *ip = ip_header(skb);
 
@@ -129,7 +129,7 @@ static __always_inline int meter_payload(struct __sk_buff *skb, struct meter *me
 	return meter->protocol == IPPROTO_UDP && payload >= SHORTEST_UDP_DATA;
 }
 
-/* At the egress of a node's customer port, which every delivery passes on either datapath. */
+/* Runs at the egress of a customer port, which every delivered frame passes on either datapath. */
 SEC("tc")
 int to_customer(struct __sk_buff *skb)
 {
@@ -153,7 +153,7 @@ int to_customer(struct __sk_buff *skb)
 	__sync_fetch_and_add(&meter->arrived_bytes, skb->len - ETH_HLEN);
 	if (!meter_payload(skb, meter, index) && meter->protocol)
 		return TC_ACT_OK;
-	/* iperf3 takes a moment to start and to connect, and then sends for as much longer. */
+	/* iperf3 takes a moment to start and to connect, and so ends that much later. */
 	if (meter->silent_since_ns == meter->start_ns && now_ns < meter->start_ns + STARTUP_NS)
 		meter->until_ns += now_ns - meter->start_ns;
 	else
@@ -163,8 +163,9 @@ int to_customer(struct __sk_buff *skb)
 }
 
 /*
- * In a customer host. The steady sender's way back goes to one port for each flow, since that port
- * chooses the flow's path. Swapping the two ports brings all of them to one socket, in order.
+ * Runs in a customer host. The steady sender's reverse direction goes to a different UDP port for
+ * each flow, since that port chooses the flow's path. Swapping the source and destination ports
+ * delivers all the flows to one socket, in order.
  */
 static __always_inline void gather_reverse_flows(struct __sk_buff *skb)
 {

@@ -8,21 +8,24 @@
 
 #define PSEUDOWIRE_HEADERS (ETH_HLEN + 3 * ENTRY_LENGTH)
 
-/* Makes the top label the segment's, and gives the port to send the frame on, or 0. */
+/*
+ * Writes the segment's label on top, or diverts the frame into its bypass during local repair.
+ * Returns the egress ifindex, or 0 on failure.
+ */
 static __always_inline __u32 relabel(struct __sk_buff *skb, struct segment *out, __u32 class,
 				     __u32 bottom, __u32 ttl)
 {
 	if (class != OAM_CLASS)
 		count(&out->traffic, skb->len);
 	if (needs_repair(out))
-		return take_leg(skb, &out->leg, class, bottom, ttl);
+		return take_bypass(skb, &out->bypass, class, bottom, ttl);
 	struct ethhdr *eth = head(skb, ETH_HLEN + ENTRY_LENGTH);
 
 	if (!eth)
 		return 0;
 	*(__be32 *)(eth + 1) = stack_entry(out->label, class, bottom, ttl);
-	if (out->twin) {
-		send_twin(skb, out, class);
+	if (out->replica_ifindex) {
+		send_replica(skb, out, class);
 		if (!(eth = head(skb, ETH_HLEN)))
 			return 0;
 	}
@@ -32,16 +35,16 @@ static __always_inline __u32 relabel(struct __sk_buff *skb, struct segment *out,
 }
 
 /*
- * Sends a clone. The original still belongs to the customer's socket, which would be slowed
- * by every queue that held it, as no customer of a real network is.
+ * Sends a clone on the path. The original is still charged to the customer's socket, so each queue
+ * that held it would slow the sender down, which no real network does.
  */
-static __always_inline void push_onto(struct __sk_buff *skb, struct end *end, struct way *way,
-				      __u32 ttl)
+static __always_inline void push_onto(struct __sk_buff *skb, struct end *end,
+				      struct role_path *path, __u32 ttl)
 {
-	struct segment *out = ENTRY(segments, way->segment);
+	struct segment *out = ENTRY(segments, path->segment);
 
 	if (out)
-		bpf_clone_redirect(skb, relabel(skb, out, way->traffic_class, !end->vlan, ttl), 0);
+		bpf_clone_redirect(skb, relabel(skb, out, path->traffic_class, !end->vlan, ttl), 0);
 }
 
 static __always_inline __u32 wrapping(struct end *end)
@@ -49,7 +52,7 @@ static __always_inline __u32 wrapping(struct end *end)
 	return end->vlan ? PSEUDOWIRE_HEADERS : end->numbered ? 2 * ENTRY_LENGTH : ENTRY_LENGTH;
 }
 
-/* What a frame from the customer will measure on a link. */
+/* Returns the length that a customer's frame will have on a link. */
 static __always_inline __u32 wrapped_length(struct __sk_buff *skb, struct end *end)
 {
 	return skb->len + (end->routed ? 0 : wrapping(end));
@@ -57,9 +60,9 @@ static __always_inline __u32 wrapped_length(struct __sk_buff *skb, struct end *e
 
 static __always_inline int push(struct __sk_buff *skb, struct end *end, __u32 role, __u32 ttl)
 {
-	struct way *way = way_of(end, role);
-	__u32 number = __sync_fetch_and_add(&way->offered_packets, 1) + 1;
-	__be32 inner[2] = {stack_entry(end->pseudowire_out, way->traffic_class, 1, 255),
+	struct role_path *path = path_of(end, role);
+	__u32 number = __sync_fetch_and_add(&path->offered_packets, 1) + 1;
+	__be32 inner[2] = {stack_entry(end->pseudowire_out, path->traffic_class, 1, 255),
 			   end->numbered ? bpf_htonl(number & SEQUENCE_MASK) : 0};
 
 	if (bpf_skb_change_head(skb, wrapping(end), 0))
@@ -68,15 +71,15 @@ static __always_inline int push(struct __sk_buff *skb, struct end *end, __u32 ro
 		bpf_skb_store_bytes(skb, ETH_HLEN + ENTRY_LENGTH, inner, sizeof(inner), 0);
 	else if (end->numbered)
 		bpf_skb_store_bytes(skb, ETH_HLEN + ENTRY_LENGTH, &inner[1], ENTRY_LENGTH, 0);
-	push_onto(skb, end, way, ttl);
+	push_onto(skb, end, path, ttl);
 	if (end->bridge_both)
-		push_onto(skb, end, way_of(end, !role), ttl);
+		push_onto(skb, end, path_of(end, !role), ttl);
 	return TC_ACT_STOLEN;
 }
 
 static __always_inline int unwrap_ip(struct __sk_buff *skb, struct end *end, __u32 entry)
 {
-	if (!BOTTOM(entry) || cut_out(skb, wrapping(end)))
+	if (!BOTTOM(entry) || strip_bytes(skb, wrapping(end)))
 		return -1;
 	struct ethhdr *eth = head(skb, ETH_HLEN + sizeof(struct iphdr));
 
@@ -84,7 +87,7 @@ static __always_inline int unwrap_ip(struct __sk_buff *skb, struct end *end, __u
 		return -1;
 	struct iphdr *ip = (void *)(eth + 1);
 
-	mend_checksum(ip, ip->ttl << 8, (TTL(entry) - 1) << 8); /* the high byte of its word */
+	update_checksum(ip, ip->ttl << 8, (TTL(entry) - 1) << 8); /* the high byte of its word */
 	ip->ttl = TTL(entry) - 1;
 	address(eth, end->customer_ifindex, ETH_P_IP);
 	return 0;
@@ -97,7 +100,8 @@ static __always_inline int unwrap_ethernet(struct __sk_buff *skb, struct end *en
 
 	if (BOTTOM(entry) || !BOTTOM(inner) || LABEL(inner) != end->pseudowire_in ||
 	    control_word >> 28 || bpf_skb_load_bytes(skb, PSEUDOWIRE_HEADERS, &theirs, ETH_HLEN) ||
-	    cut_out(skb, PSEUDOWIRE_HEADERS) || bpf_skb_store_bytes(skb, 0, &theirs, ETH_HLEN, 0))
+	    strip_bytes(skb, PSEUDOWIRE_HEADERS) ||
+	    bpf_skb_store_bytes(skb, 0, &theirs, ETH_HLEN, 0))
 		return -1;
 	return bpf_skb_vlan_push(skb, bpf_htons(ETH_P_8021Q), end->vlan);
 }
@@ -125,11 +129,12 @@ static __always_inline int swap(struct __sk_buff *skb, struct label *label, __u3
 	if (!out || (out->cc_suppressed && is_continuity_check(skb)))
 		return TC_ACT_STOLEN;
 	if (label->action == ON_BYPASS)
-		return bpf_redirect(take_leg(skb, &out->leg, CLASS(entry), BOTTOM(entry), TTL(entry) - 1), 0);
+		return bpf_redirect(take_bypass(skb, &out->bypass, CLASS(entry), BOTTOM(entry),
+						TTL(entry) - 1), 0);
 	return bpf_redirect(relabel(skb, out, CLASS(entry), BOTTOM(entry), TTL(entry) - 1), 0);
 }
 
-/* The index of a node's label among the labels and the segments, or one that neither has. */
+/* Returns the slot of a node's label in `labels` and `segments`, or an index outside both. */
 static __always_inline __u32 slot_of(__u32 node_index, __u32 label)
 {
 	struct node *node = ENTRY(nodes, node_index);
@@ -139,7 +144,7 @@ static __always_inline __u32 slot_of(__u32 node_index, __u32 label)
 	return node->label_slot + label - node->first_label;
 }
 
-/* Takes the OAM out of an LSP that ends here, and counts its traffic, for which it gives GO_ON. */
+/* Terminates the OAM of an LSP that ends here. Counts user traffic, and returns CONTINUE for it. */
 static __always_inline int end_lsp(struct __sk_buff *skb, __u32 node, struct label *label,
 				   __u32 entry)
 {
@@ -150,9 +155,9 @@ static __always_inline int end_lsp(struct __sk_buff *skb, __u32 node, struct lab
 		return session ? receive_oam(skb, label->session) :
 				 punt(skb, FROM_UNMONITORED, slot_of(node, LABEL(entry)));
 	if (end)
-		count(&way_of(end, label->role)->arrived, skb->len);
-	/* RFC 6428 s3.7.3 */
-	return session && session->misconnected ? drop(node, MISCONNECTED) : GO_ON;
+		count(&path_of(end, label->role)->arrived, skb->len);
+	/* Mis-connectivity blocks the LSP's traffic (RFC 6428 s3.7.3). */
+	return session && session->misconnected ? drop(node, MISCONNECTED) : CONTINUE;
 }
 
 static __always_inline int switch_label(struct __sk_buff *skb, __u32 node)
@@ -164,11 +169,11 @@ static __always_inline int switch_label(struct __sk_buff *skb, __u32 node)
 		return drop(node, UNKNOWN_LABEL);
 	if (TTL(entry) <= 1) /* RFC 3032 s2.4.2 */
 		return drop(node, TTL_EXPIRED);
-	if (is_repeat(skb, label, entry))
+	if (is_duplicate(skb, label, entry))
 		return TC_ACT_STOLEN;
 	if (label->action != POP)
 		return swap(skb, label, entry);
 	int verdict = end_lsp(skb, node, label, entry);
 
-	return verdict == GO_ON ? pop(skb, node, label, entry) : verdict;
+	return verdict == CONTINUE ? pop(skb, node, label, entry) : verdict;
 }

@@ -1,9 +1,11 @@
 /*
- * The BFD fast path. Python crafts the frames and runs the state machine. The kernel repeats
- * them, absorbs those that say nothing new, and reports silence.
+ * The BFD fast path. Python builds the frames and runs the state machine. The kernel sends those
+ * frames periodically, absorbs received packets that change nothing, and tells Python when a
+ * detection time expires.
  *
- * A program cannot send from a timer, so one frame circling a shaped veth pair is the clock.
- * Each round sends a tick down the backplane of every node that has sessions.
+ * An eBPF program cannot send from a timer, so the clock is one frame that circulates through a
+ * rate-limited veth pair. Each time it passes, a tick goes down the backplane of every node that
+ * has BFD sessions. datapath/clock.py starts the frame.
  */
 #pragma once
 
@@ -14,24 +16,24 @@
 #define CV_PERIOD_NS 1000000000ULL
 #define REPUNT_NS 50000000ULL
 
-struct round {
+struct tick {
 	struct __sk_buff *skb;
 	__u64 now_ns, lab_ns;
 	__u32 first_session;
 };
 
-static long pass_tick(__u32 i, struct round *round)
+static long pass_tick(__u32 i, struct tick *tick)
 {
-	__u64 *backplane = ENTRY(watching, i);
+	__u64 *backplane = ENTRY(bfd_backplanes, i);
 
 	if (backplane)
-		bpf_clone_redirect(round->skb, *backplane, 0);
+		bpf_clone_redirect(tick->skb, *backplane, 0);
 	return 0;
 }
 
-static long hear_witness(__u32 i, __u64 *oldest_ns)
+static long find_oldest_heartbeat(__u32 i, __u64 *oldest_ns)
 {
-	__u64 *seen_ns = ENTRY(witnessed, i);
+	__u64 *seen_ns = ENTRY(heartbeats, i);
 
 	if (seen_ns && *seen_ns < *oldest_ns)
 		*oldest_ns = *seen_ns;
@@ -39,10 +41,11 @@ static long hear_witness(__u32 i, __u64 *oldest_ns)
 }
 
 /*
- * A frame holds the socket that sent it, and a socket its namespace, so the first round's frame
- * would keep its own veth pair alive for ever. A clone holds nothing, and goes with the lab.
+ * Sends a clock or heartbeat frame round again. A frame holds a reference to the socket that sent
+ * it, and a socket to its namespace, so the original frame would keep its own veth pair alive for
+ * ever. A clone holds no reference, and is freed with the lab.
  */
-static __always_inline int go_round(struct __sk_buff *skb)
+static __always_inline int recirculate(struct __sk_buff *skb)
 {
 	if (!skb->sk)
 		return bpf_redirect(skb->ifindex ^ 1, 0);
@@ -50,48 +53,50 @@ static __always_inline int go_round(struct __sk_buff *skb)
 	return TC_ACT_STOLEN;
 }
 
-/* A slower frame circles on each of the other CPUs, to show that it is running. */
+/* A slower heartbeat frame circulates on each other CPU, to show that the CPU is running. */
 SEC("tc")
-int on_witness(struct __sk_buff *skb)
+int on_heartbeat(struct __sk_buff *skb)
 {
-	__u64 *seen_ns = ENTRY(witnessed, source_port(skb));
+	__u64 *seen_ns = ENTRY(heartbeats, source_port(skb));
 
 	if (seen_ns)
 		*seen_ns = bpf_ktime_get_ns();
-	return go_round(skb);
+	return recirculate(skb);
 }
 
 /*
- * Silence is measured in lab time, which stands still while any CPU does. A hypervisor may stop
- * one for many milliseconds, and it may be holding a link's queue with every check in it.
+ * Advances lab time, and sends the ticks. Detection times are measured in lab time, which stops
+ * while any CPU is stalled. A hypervisor may stall a CPU for many milliseconds, and that CPU may be
+ * holding a link's queue with all its BFD CC packets.
  */
 SEC("tc")
 int on_clock(struct __sk_buff *skb)
 {
-	struct round round = {.skb = skb, .now_ns = bpf_ktime_get_ns()};
+	struct tick tick = {.skb = skb, .now_ns = bpf_ktime_get_ns()};
 	struct lab *this_lab = ENTRY(lab, 0);
-	__u64 oldest_ns = round.now_ns;
+	__u64 oldest_ns = tick.now_ns;
 
 	if (!this_lab)
 		return TC_ACT_SHOT;
-	__u64 step = round.now_ns - this_lab->last_tick_ns, most = this_lab->longest_step_ns;
+	__u64 step = tick.now_ns - this_lab->last_tick_ns, max_step = this_lab->longest_step_ns;
 
-	bpf_loop(this_lab->witnesses, hear_witness, &oldest_ns, 0);
-	__u64 counted = round.now_ns - oldest_ns > 2 * most ? 0 : step < most ? step : most;
+	bpf_loop(this_lab->heartbeat_cpus, find_oldest_heartbeat, &oldest_ns, 0);
+	__u64 counted =
+		tick.now_ns - oldest_ns > 2 * max_step ? 0 : step < max_step ? step : max_step;
 
 	this_lab->time_ns += counted;
-	this_lab->last_tick_ns = round.now_ns;
+	this_lab->last_tick_ns = tick.now_ns;
 	this_lab->stall_ns = counted < step ? this_lab->stall_ns + step - counted : 0;
 	if (this_lab->stall_ns > this_lab->longest_stall_ns)
 		this_lab->longest_stall_ns = this_lab->stall_ns;
-	bpf_loop(this_lab->watching_nodes, pass_tick, &round, 0);
-	return go_round(skb);
+	bpf_loop(this_lab->bfd_nodes, pass_tick, &tick, 0);
+	return recirculate(skb);
 }
 
-static __always_inline void send_copy(struct __sk_buff *skb, struct checks *wanted, __u8 *frame,
-				      __u32 length)
+static __always_inline void send_copy(struct __sk_buff *skb, struct cc_settings *settings,
+				      __u8 *frame, __u32 length)
 {
-	struct segment *out = ENTRY(segments, wanted->segment);
+	struct segment *out = ENTRY(segments, settings->segment);
 
 	if (!out || out->cc_suppressed || (skb->len != length && bpf_skb_change_tail(skb, length, 0)) ||
 	    bpf_skb_store_bytes(skb, 0, frame, length, 0))
@@ -100,15 +105,15 @@ static __always_inline void send_copy(struct __sk_buff *skb, struct checks *want
 	bpf_clone_redirect(skb, out->ifindex, 0);
 }
 
-static long serve_session(__u32 i, struct round *round)
+static long serve_session(__u32 i, struct tick *tick)
 {
-	__u32 index = round->first_session + i;
+	__u32 index = tick->first_session + i;
 	struct session *session = ENTRY(sessions, index);
-	__u64 now = round->now_ns;
+	__u64 now = tick->now_ns;
 
 	if (!session)
 		return 1;
-	if (session->deadline_ns && round->lab_ns >= session->deadline_ns) {
+	if (session->deadline_ns && tick->lab_ns >= session->deadline_ns) {
 		__u64 silence[2] = {now};
 
 		((struct record *)silence)->kind = SILENCE;
@@ -118,19 +123,19 @@ static long serve_session(__u32 i, struct round *round)
 	}
 	if (now < session->next_cc_ns && now < session->next_cv_ns)
 		return 0;
-	struct checks *wanted = ENTRY(checks, session->checks);
+	struct cc_settings *settings = ENTRY(cc_settings, session->cc_settings);
 
-	if (!wanted || !wanted->shortest_gap_ns)
+	if (!settings || !settings->shortest_gap_ns)
 		return 0;
 	if (now >= session->next_cc_ns) {
 		/* RFC 5880 s6.8.7: each gap is shortened by a fresh random amount. */
-		session->next_cc_ns =
-			now + wanted->shortest_gap_ns + bpf_get_prandom_u32() % wanted->jitter_ns;
-		send_copy(round->skb, wanted, wanted->cc, CC_FRAME);
+		session->next_cc_ns = now + settings->shortest_gap_ns +
+				      bpf_get_prandom_u32() % settings->jitter_ns;
+		send_copy(tick->skb, settings, settings->cc, CC_FRAME);
 	}
 	if (now >= session->next_cv_ns) {
 		session->next_cv_ns = now + CV_PERIOD_NS;
-		send_copy(round->skb, wanted, wanted->cv, CV_FRAME);
+		send_copy(tick->skb, settings, settings->cv, CV_FRAME);
 	}
 	return 0;
 }
@@ -141,15 +146,15 @@ static __always_inline void serve_sessions(struct __sk_buff *skb, __u32 node_ind
 	struct lab *this_lab = ENTRY(lab, 0);
 
 	if (node && this_lab) {
-		struct round round = {skb, bpf_ktime_get_ns(), this_lab->time_ns, node->first_session};
+		struct tick tick = {skb, bpf_ktime_get_ns(), this_lab->time_ns, node->first_session};
 
-		bpf_loop(node->sessions, serve_session, &round, 0);
+		bpf_loop(node->sessions, serve_session, &tick, 0);
 	}
 }
 
 /*
- * A node's backplane joins it to the lab. It brings ticks, frames that the node's agents send,
- * and notifications from its radios, which arrive at their ports like any frame from outside.
+ * A node's backplane joins it to the lab's own namespace. It carries ticks, frames that the node's
+ * agents send, and its radios' bandwidth notifications, which enter a port like any outside frame.
  */
 SEC("tc")
 int from_backplane(struct __sk_buff *skb)
@@ -169,7 +174,7 @@ int from_backplane(struct __sk_buff *skb)
 	return TC_ACT_STOLEN;
 }
 
-static __always_inline int same(const void *a, const void *b, int length)
+static __always_inline int bytes_equal(const void *a, const void *b, int length)
 {
 	__u64 difference = 0;
 
@@ -178,40 +183,42 @@ static __always_inline int same(const void *a, const void *b, int length)
 	return !difference;
 }
 
-/* The reception checks of RFC 5880 s6.8.6, for a packet from the peer that we already know. */
-static __always_inline int from_known_peer(const __u8 *bfd, const struct checks *wanted)
+/* Applies the reception checks of RFC 5880 s6.8.6, and accepts only the session's known peer. */
+static __always_inline int from_known_peer(const __u8 *bfd, const struct cc_settings *settings)
 {
-	const __u32 *theirs = (const __u32 *)(bfd + 4), *known = (const __u32 *)wanted->discriminators;
+	const __u32 *theirs = (const __u32 *)(bfd + 4);
+	const __u32 *known = (const __u32 *)settings->discriminators;
 	const __u8 authenticated_or_multipoint = 0x05;
 
 	return bfd[0] >> 5 == 1 && !(bfd[1] & authenticated_or_multipoint) && bfd[2] &&
 	       bfd[3] == BFD_LENGTH && known[0] && theirs[0] == known[0] && theirs[1] == known[1];
 }
 
-/* A G-ACh frame has reached the end of its LSP. */
+/* Handles a G-ACh frame at the end of its LSP: absorbs a routine BFD packet, punts the rest. */
 static __always_inline int receive_oam(struct __sk_buff *skb, __u32 index)
 {
 	__u8 bfd[BFD_LENGTH + MEP_ID_LENGTH] __attribute__((aligned(8)));
 	struct session *session = ENTRY(sessions, index);
-	struct checks *wanted = session ? ENTRY(checks, session->checks) : NULL;
+	struct cc_settings *settings = session ? ENTRY(cc_settings, session->cc_settings) : NULL;
 	struct lab *this_lab = ENTRY(lab, 0);
 	__u32 channel = ACH(word(skb, 2));
 
-	if (!session || !wanted || !this_lab)
+	if (!session || !settings || !this_lab)
 		return TC_ACT_SHOT;
 	if (channel == CHANNEL_CV && !bpf_skb_load_bytes(skb, BFD_OFFSET, bfd, sizeof(bfd)) &&
-	    from_known_peer(bfd, wanted) && same(bfd + BFD_LENGTH, wanted->mep_id, MEP_ID_LENGTH))
+	    from_known_peer(bfd, settings) &&
+	    bytes_equal(bfd + BFD_LENGTH, settings->mep_id, MEP_ID_LENGTH))
 		return TC_ACT_STOLEN;
 	if (channel != CHANNEL_CC || bpf_skb_load_bytes(skb, BFD_OFFSET, bfd, BFD_LENGTH) ||
-	    !from_known_peer(bfd, wanted))
+	    !from_known_peer(bfd, settings))
 		return punt(skb, FROM_LSP, index);
 
-	/* Whatever its news, the packet shows continuity, however long Python takes to read it. */
-	if (wanted->detection_ns)
-		session->deadline_ns = this_lab->time_ns + wanted->detection_ns;
+	/* Any valid CC packet shows continuity, however long Python takes to read it. */
+	if (settings->detection_ns)
+		session->deadline_ns = this_lab->time_ns + settings->detection_ns;
 	int up_and_not_polling = (bfd[1] & 0xe0) == 0xc0;
 
-	if (same(bfd, session->punted, BFD_LENGTH) &&
+	if (bytes_equal(bfd, session->punted, BFD_LENGTH) &&
 	    (up_and_not_polling || this_lab->time_ns < session->punted_ns + REPUNT_NS))
 		return TC_ACT_STOLEN;
 	__builtin_memcpy(session->punted, bfd, BFD_LENGTH);

@@ -1,7 +1,12 @@
-/* The programs at a node's ports, where the kernel is the datapath. */
+/*
+ * The programs at a node's ports when the kernel is the datapath.
+ *
+ * from_customer() finds a frame's service and path, and then pushes labels or marks a plane.
+ * from_link() switches labelled frames, and leaves IP to the node's own stack.
+ */
 #pragma once
 
-#define SAMPLES_A_SECOND 50
+#define SAMPLES_PER_SECOND 50
 #define NETWORK_CONTROL 0xc0
 
 /* A capture holds all OAM, and the first few other frames of each second. */
@@ -18,7 +23,7 @@ static __always_inline void capture(struct __sk_buff *skb, struct port *port, in
 			port->sample_second = second;
 			port->sampled = 0;
 		}
-		if (port->sampled++ >= SAMPLES_A_SECOND)
+		if (port->sampled++ >= SAMPLES_PER_SECOND)
 			return;
 	}
 	if (record_frame(skb, &captures, CAPTURED, skb->ifindex))
@@ -32,9 +37,9 @@ static __always_inline int is_control(struct __sk_buff *skb)
 	return ip && ip->tos == NETWORK_CONTROL && ip->protocol != IPPROTO_ICMP;
 }
 
-/* Runs before the packet taps, on a port whose link is cut. datapath/air.py attaches it. */
+/* Drops a cut link's frames before the packet taps see them. See datapath/link_cuts.py. */
 SEC("xdp")
-int lose_in_air(struct xdp_md *frame)
+int drop_if_cut(struct xdp_md *frame)
 {
 	struct port *port = ENTRY(ports, frame->ingress_ifindex);
 
@@ -44,12 +49,15 @@ int lose_in_air(struct xdp_md *frame)
 	return XDP_DROP;
 }
 
-/* The air, and what belongs to the link itself. All else is to GO_ON. */
+/*
+ * Handles what ends at the link: bandwidth notifications, frames that a cut loses, and hellos.
+ * Returns CONTINUE for every other frame.
+ */
 static __always_inline int receive(struct __sk_buff *skb, struct port *port)
 {
 	__u32 type = ethertype(skb), entry = word(skb, 0);
 
-	if (type == ETH_P_CFM) { /* from the node's own radio, so it has not crossed the air */
+	if (type == ETH_P_CFM) { /* the node's own radio sent it, so a cut cannot lose it */
 		capture(skb, port, 1);
 		return punt(skb, FROM_RADIO, skb->ifindex);
 	}
@@ -60,7 +68,7 @@ static __always_inline int receive(struct __sk_buff *skb, struct port *port)
 	__sync_fetch_and_add(&port->received_bytes, skb->len);
 	capture(skb, port, type == ETH_P_MPLS_UC ? CLASS(entry) == OAM_CLASS : is_control(skb));
 	if (type != ETH_P_MPLS_UC || LABEL(entry) != GAL)
-		return GO_ON;
+		return CONTINUE;
 	__sync_fetch_and_add(&port->hellos, 1);
 	return TC_ACT_STOLEN;
 }
@@ -75,7 +83,7 @@ int from_link(struct __sk_buff *skb)
 		return TC_ACT_SHOT;
 	int verdict = receive(skb, port);
 
-	if (verdict != GO_ON)
+	if (verdict != CONTINUE)
 		return verdict;
 	if (ethertype(skb) == ETH_P_MPLS_UC)
 		return switch_label(skb, port->node);
@@ -87,7 +95,7 @@ int from_link(struct __sk_buff *skb)
 	return hand_to_stack(skb, this_lab, port->node, ip);
 }
 
-/* What belongs to no service is left to the node's own IP stack. */
+/* A frame that belongs to no service is left to the node's own IP stack. */
 SEC("tc")
 int from_customer(struct __sk_buff *skb)
 {
@@ -125,7 +133,7 @@ int from_customer(struct __sk_buff *skb)
 	return ttl ? push(skb, end, role, ttl) : drop(port->node, TTL_EXPIRED);
 }
 
-/* At egress, where nodes run a routing protocol: what a node itself sends goes ahead, as OAM does. */
+/* Runs at egress if nodes run a routing protocol, and gives a node's own packets OAM priority. */
 SEC("tc")
 int to_link(struct __sk_buff *skb)
 {

@@ -1,7 +1,9 @@
 /*
- * The tables that Python and the kernel share. tables.py mirrors each struct, and sizes each map.
+ * The maps that Python and the eBPF programs share. tables.py mirrors each struct field for field,
+ * and label_switch.py sizes each map.
  *
- * One set serves a whole lab: an ifindex is unique across its namespaces, and names its node.
+ * One set of maps serves a whole lab. An ifindex is unique across the lab's namespaces, so it
+ * identifies both a port and its node.
  */
 #pragma once
 
@@ -22,10 +24,10 @@ struct counter {
 };
 
 struct lab {
-	__u64 time_ns; /* stands still while any CPU does */
+	__u64 time_ns; /* lab time, which stops while any CPU is stalled */
 	__u64 last_tick_ns, longest_step_ns, stall_ns, longest_stall_ns;
 	__u64 lost_punts, lost_captures;
-	__u32 watching_nodes, witnesses;
+	__u32 bfd_nodes, heartbeat_cpus;
 	__u32 marking, gateway; /* whether the DSCP names a plane; the node to pass, or NO_NODE */
 	__u64 capturing;
 };
@@ -42,61 +44,67 @@ enum drop {
 
 struct node {
 	__u32 first_session, sessions;
-	__u32 first_label, label_slot, labels; /* its stretch of the label table */
+	__u32 first_label, label_slot, labels; /* the node's range in the label table */
 	__u64 drops[DROP_REASONS];
 };
 
 struct port {
 	__u32 node;
-	__u32 cut; /* what arrives here is lost in the air */
+	__u32 cut; /* whether the link loses every frame that would arrive here */
 	__u32 band[8]; /* the tc class of each MPLS traffic class */
 	__u64 received_bytes, oam_sent_bytes, lost_packets, hellos;
 	__u32 sample_second, sampled;
-	__u64 repairing; /* what would leave here takes its bypass */
-	__u32 patch, to_customer; /* under OpenFlow: the port that this one is wired to; its kind */
+	__u64 repairing; /* whether LSPs that would leave here take their bypasses */
+	__u32 patch; /* under OpenFlow, the port that this one is wired to */
+	__u32 to_customer; /* whether that port is a customer port */
 };
 
-/* A destination address or a VLAN, at a node; or a TCP connection's two ports, at an end. */
+/* A hash key: a node with an address or a VLAN, or a service end with a TCP connection's ports. */
 struct key {
 	__u32 node, value;
 };
 
-/* A hop of a bypass. Label 0 pops, and `push`, unless it is 0, goes on top. */
-struct leg {
+/* The next hop of a bypass. A `label` of 0 pops. A `push` other than 0 goes on top of the stack. */
+struct next_hop {
 	__u32 ifindex, label, push, padding;
 };
 
-/* An LSP on one hop. It has the same index as its label has in the table of the next node. */
+/* An LSP on one directed link. Its index is the slot of its label at the receiving node. */
 struct segment {
 	__u32 ifindex, label;
-	__u32 twin, cc_suppressed; /* the ifindex on which a copy is sent, if any */
+	__u32 replica_ifindex; /* the port on which a replica is sent, or 0 */
+	__u32 cc_suppressed; /* whether BFD packets are withheld from this segment */
 	struct counter traffic;
-	struct leg leg; /* the first of its bypass; or, for a label ON_BYPASS, the next */
+	struct next_hop bypass; /* where its bypass starts or, for ON_BYPASS, continues */
 };
 
 enum action { NO_ACTION, SWAP, POP, ON_BYPASS };
 
-/* A SWAP has the segment that it leads to. A POP has the way back, and what it ends. */
+/*
+ * The entry of an incoming label. For SWAP, `segment` is the outgoing segment. For POP, it is the
+ * first segment of the reverse direction, and `end`, `role` and `session` say what ends here.
+ */
 struct label {
 	__u32 action, segment;
 	__u32 end, role, session;
-	__u32 window; /* counted from 1, if copies arrive */
+	__u32 window; /* the elimination window, counted from 1, or 0 if no replicas arrive */
 };
 
-/* A role of a service, at one end. */
-struct way {
+/* The path of one role of a service, as one end sees it. */
+struct role_path {
 	__u32 segment, traffic_class;
-	__u64 ps_a_byte, burst_ns, due_ns; /* its meter */
+	__u64 ps_per_byte, burst_ns, due_ns; /* the path's ingress meter */
 	__u64 offered_packets;
 	struct counter arrived;
 };
 
 /* One end of a service. Its selector is in a map of its own, so one write switches it. */
 struct end {
-	struct way ways[ROLES];
-	__u32 first_bucket, buckets; /* its group, which it has instead of a selector */
+	struct role_path paths[ROLES];
+	__u32 first_bucket, buckets; /* hash buckets, which replace the selector */
 	__u32 is_source, routed;
-	__u32 metered, numbered; /* how many of its ways have meters; whether it has reservations */
+	__u32 metered; /* how many of the paths have meters */
+	__u32 numbered; /* whether frames carry sequence numbers, as with reservations */
 	__u32 customer_ifindex;
 	__u32 vlan, pseudowire_out, pseudowire_in;
 	__u32 bridge_both, merging;
@@ -104,14 +112,15 @@ struct end {
 	__u64 expired_packets;
 };
 
-/* Of the stream that an end receives, between two moments. Times are monotonic. */
+/* Measures the stream that an end receives, from start_ns to until_ns on the monotonic clock. */
 struct meter {
 	__u64 start_ns, until_ns;
-	__u64 shortest_outage_ns, shortest_stall_ns; /* of a gap in which packets are lost, or none */
-	__u64 protocol; /* iperf3's, or 0 for a user's own programs */
+	__u64 shortest_outage_ns; /* a longer gap is an outage if packets were lost in it */
+	__u64 shortest_stall_ns; /* a longer gap is an outage even without loss */
+	__u64 protocol; /* the IP protocol that iperf3 uses, or 0 for a user's own programs */
 	__u64 sent_packets, arrived_packets, arrived_bytes, payload_bytes;
 	__u64 last_sent_ns, silent_since_ns, longest_gap_ns;
-	__s64 missing_packets; /* sent and not arrived, when the last gap ended */
+	__s64 missing_packets; /* packets sent but not arrived when the last gap ended */
 };
 
 struct outage {
@@ -120,13 +129,16 @@ struct outage {
 	__u64 meter;
 };
 
-/* How far a TCP receiver has acknowledged, and the low bits of its meter's start then. */
+/*
+ * A TCP receiver's highest acknowledgement number. run_id is the low bits of the meter's start_ns,
+ * and so reveals an entry that an earlier run left.
+ */
 struct acknowledgement {
-	__u32 number, playing;
+	__u32 number, run_id;
 };
 
-/* What a BFD session is to repeat and to expect. Python fills a spare one, and then swaps. */
-struct checks {
+/* What a BFD session sends and expects. Python fills a spare entry, and then swaps the two. */
+struct cc_settings {
 	__u64 detection_ns, shortest_gap_ns;
 	__u32 jitter_ns, segment;
 	__u8 discriminators[8]; /* as the peer sends them */
@@ -138,7 +150,7 @@ struct checks {
 struct session {
 	__u64 next_cc_ns, next_cv_ns, deadline_ns, punted_ns;
 	__u8 punted[BFD_LENGTH];
-	__u32 misconnected, checks;
+	__u32 misconnected, cc_settings;
 };
 
 enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED, FROM_UNMONITORED };
@@ -172,15 +184,15 @@ ARRAY(ports, struct port);
 ARRAY(ends, struct end);
 ARRAY(selectors, __u64);
 ARRAY(buckets, __u64); /* a role, or REFUSED */
-ARRAY(windows, __u64); /* the latest sequence number to have fallen on each place */
+ARRAY(windows, __u64); /* the latest sequence number seen in each slot of a window */
 ARRAY(labels, struct label);
 ARRAY(segments, struct segment);
-ARRAY(checks, struct checks);
+ARRAY(cc_settings, struct cc_settings);
 ARRAY(sessions, struct session);
-ARRAY(witnessed, __u64); /* when each witness last came round */
-ARRAY(watching, __u64); /* the backplane of each node that has sessions */
-HASH(addresses, struct key, __u32); /* from its far address to an end: here, or at NO_NODE */
-HASH(vlans, struct key, __u32); /* to an end */
+ARRAY(heartbeats, __u64); /* when each CPU's heartbeat frame last passed */
+ARRAY(bfd_backplanes, __u64); /* the backplane of each node that has sessions */
+HASH(addresses, struct key, __u32); /* far address to service end, at a node or at NO_NODE */
+HASH(vlans, struct key, __u32); /* VLAN to service end */
 ARRAY(meters, struct meter);
 MAP(acknowledged, BPF_MAP_TYPE_LRU_HASH, 0, struct key, struct acknowledgement);
 RING(outages);

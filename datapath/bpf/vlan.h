@@ -1,6 +1,7 @@
 /*
- * VLAN interfaces for customer hosts, on kernels that have none. Each is a veth pair inside the
- * host, whose ifindex encodes the VLAN: the host uses one end, and the other end tags.
+ * VLAN interfaces for customer hosts, which need no 802.1Q driver in the kernel. Each is a veth
+ * pair inside the host, whose ifindex encodes the VLAN. The host uses one end, and the other end
+ * adds the tag.
  */
 #pragma once
 
@@ -15,7 +16,7 @@ int tag(struct __sk_buff *skb)
 	return bpf_redirect(HOST_IFINDEX, 0);
 }
 
-/* At the ingress of a host's own interface. */
+/* Runs at the ingress of a host's uplink, and passes each tagged frame to its VLAN interface. */
 SEC("tc")
 int from_uplink(struct __sk_buff *skb)
 {

@@ -1,4 +1,9 @@
-"""The os-ken application. It holds all flows, and sends a switch its own on each connection."""
+"""The os-ken application, which is the OpenFlow controller of every switch.
+
+It holds all the flow entries that each switch should have. It sends a connected switch only the
+changes, and sends all of its entries whenever a switch connects. `confirm` waits for barrier
+replies, which lets the datapath order its updates make-before-break.
+"""
 
 import threading
 from collections import Counter
@@ -42,7 +47,7 @@ def _instructions(actions: Iterable[Action]) -> list[Any]:
 
 
 class Application(OSKenApp):
-    """Switches go by their datapath id. Flows come in sets, and a set is replaced as a whole."""
+    """Identifies a switch by its datapath id. Flows come in named sets, each replaced whole."""
 
     OFP_VERSIONS = [ofp.OFP_VERSION]
 
@@ -54,12 +59,12 @@ class Application(OSKenApp):
         self._unconfirmed: set[int] = set()
         self._barriers: dict[int, int] = {}
         self._refusal: str | None = None
-        # os-ken's thread and the controller's both use what is above.
+        # os-ken's thread and the controller's share the attributes above.
         self._lock = threading.Condition()
 
     @classmethod
     def launch(cls) -> "Application":
-        """os-ken has no manager command, so this does what that did."""
+        """Starts os-ken and the application, as os-ken has no manager command to do so."""
         cfg.CONF([], project="os_ken", default_config_files=[], default_config_dirs=[])
         cfg.CONF.set_override("ofp_listen_host", CONTROLLER[0])
         cfg.CONF.set_override("ofp_tcp_listen_port", CONTROLLER[1])
@@ -71,13 +76,13 @@ class Application(OSKenApp):
         return application
 
     def replace(self, switch: int, name: Hashable, flows: Flows) -> None:
-        """New flows go in before old ones come out."""
+        """Replaces a switch's named set of flows. New flows are added before old ones go."""
         with self._lock:
             sets = self._sets.setdefault(switch, {})
             old, sets[name] = sets.get(name, {}), flows
             if switch not in self._connected:
                 return
-            # The more specific first, or a changed default would catch their packets meanwhile.
+            # Specific flows go first, or a changed default would catch their packets meanwhile.
             for match in sorted(flows, reverse=True, key=lambda match: match.priority):
                 if old.get(match) != flows[match]:
                     self._modify(switch, ofp.OFPFC_ADD, match, flows[match])
@@ -85,7 +90,7 @@ class Application(OSKenApp):
                 self._modify(switch, ofp.OFPFC_DELETE_STRICT, match, ())
 
     def confirm(self) -> None:
-        """Returns when every connected switch has done all that it was sent."""
+        """Waits until every connected switch has applied all that it was sent."""
         with self._lock:
             for switch in self._unconfirmed & self._connected.keys():
                 barrier = parser.OFPBarrierRequest(self._connected[switch])
@@ -134,8 +139,11 @@ class Application(OSKenApp):
             self._lock.notify_all()
 
     def _resend(self, switch: int) -> None:
-        """A flow's cookie counts the connections. Those that are not sent again keep an old one,
-        by which they are then removed, so forwarding never stops."""
+        """Sends a switch all its flows, and then removes stale ones, so forwarding never stops.
+
+        A flow's cookie counts the switch's connections. A flow that is not sent again keeps an old
+        cookie, by which it is removed.
+        """
         self._connections[switch] += 1
         for flows in self._sets.get(switch, {}).values():
             for match, actions in flows.items():

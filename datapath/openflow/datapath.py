@@ -1,4 +1,4 @@
-"""OpenFlow as the datapath. The eBPF tables are kept too, but only to count and to end OAM."""
+"""The OpenFlow datapath. It also writes the eBPF tables, but only for counters and OAM."""
 
 from collections.abc import Hashable
 
@@ -57,4 +57,4 @@ class OpenFlowDatapath:
         self._replace(end.node, end, flows.end_flows(self._layout, connection, end.node, selected))
 
     def on_carrier(self, link: str) -> None:
-        """A switch keeps its flows while a link is down."""
+        """Does nothing, since a switch keeps its flows while a link is down."""

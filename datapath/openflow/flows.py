@@ -19,9 +19,13 @@ _PROTOCOLS = {"udp": 17, "tcp": 6}
 _SPLIT_BUCKETS = 64
 
 Value = int | str | tuple[int, int] | tuple[str, str]
-"""A pair is a value and its mask."""
+"""The value of a field. A pair is a value and its mask."""
 Action = tuple[str, Value | None]
-"""output, goto, push_mpls, pop_mpls, dec_ttl or dec_mpls_ttl; any other name is a field to set."""
+"""An action and its argument.
+
+The action is output, goto, push_mpls, pop_mpls, dec_ttl or dec_mpls_ttl. Any other name is a field
+to set.
+"""
 
 
 class Match(NamedTuple):
@@ -31,7 +35,7 @@ class Match(NamedTuple):
 
 
 Flows = dict[Match, tuple[Action, ...]]
-"""A flow with no action drops."""
+"""The actions of each flow entry. An entry with no action drops its packets."""
 
 
 def _match(table: int, priority: int, **fields: Value) -> Match:
@@ -39,14 +43,14 @@ def _match(table: int, priority: int, **fields: Value) -> Match:
 
 
 def _by_port(match: Match, side: str, bucket: int, buckets: int) -> Iterator[Match]:
-    """The same match for one bucket of flows, as the `Hashed` selection defines them."""
+    """Yields `match` narrowed to one hash bucket of the `Hashed` selection, for UDP and TCP."""
     for name, number in _PROTOCOLS.items():
         port = f"{name}_{side}", (bucket << 1, buckets - 1 << 1)
         yield Match(match.table, match.priority + 1, (*match.fields, ("ip_proto", number), port))
 
 
 def label_flows(layout: Layout, lsp: Lsp) -> Iterator[tuple[str, int, Flows]]:
-    """Each with its node and label."""
+    """Yields the node, the incoming label and the flow entry for each label of an LSP."""
     for (node, label), entry in lsp.label_entries():
         actions: tuple[Action, ...]
         if entry.out:
@@ -59,17 +63,17 @@ def label_flows(layout: Layout, lsp: Lsp) -> Iterator[tuple[str, int, Flows]]:
 
 
 def end_flows(layout: Layout, connection: Connection, node: str, selected: str) -> Flows:
-    """What enters a service at one end, and what its selector there discards."""
+    """Returns the flows that admit traffic at a service end, and drop its unselected LSPs."""
     address = layout.addresses[ServiceEnd(connection.far_end(node), connection.service)]
     port = layout.customers[node].near.ifindex
     entering = _match(ENDS, 200, in_port=port, eth_type=IP, ipv4_dst=address)
     selection = connection.selection
     buckets = selection.buckets if isinstance(selection, Hashed) else (selected,)
-    usual = buckets[0]
-    flows = {entering: _enter(layout, connection, node, usual)}
+    default_role = buckets[0]
+    flows = {entering: _enter(layout, connection, node, default_role)}
     side = "src" if node == connection.ends[0] else "dst"
     for bucket, role in enumerate(buckets):
-        if role != usual:
+        if role != default_role:
             matches = _by_port(entering, side, bucket, len(buckets))
             flows |= dict.fromkeys(matches, _enter(layout, connection, node, role))
     for role, lsp in connection.lsps.items():
@@ -90,16 +94,15 @@ def _enter(
         return *[("ip_dscp", dscp)] * routes.marked, ("goto", ROUTES)
     actions: list[Action] = [("dec_ttl", None), ("push_mpls", MPLS)]
     actions.append(("mpls_tc", connection.traffic_class))
-    for lsp in (
-        connection.lsps.values() if connection.selection.bridges_both else [connection.lsps[role]]
-    ):
+    bridges_both = connection.selection.bridges_both
+    for lsp in connection.lsps.values() if bridges_both else [connection.lsps[role]]:
         dlink = lsp.leaving(node)[0]
         actions += [("mpls_label", lsp.labels[dlink]), ("output", layout.ports[dlink].ifindex)]
     return tuple(actions)
 
 
 def router_flows(layout: Layout, node: str) -> Flows:
-    """What a node that routes has, whatever its routes."""
+    """Returns the flows that every IP router has, whatever its routes."""
     routes = layout.planned.routes
     if not routes.planes:
         return {}
@@ -108,20 +111,19 @@ def router_flows(layout: Layout, node: str) -> Flows:
         to_gateway = _match(ENDS, 2, eth_type=IP, ip_dscp=plane | TO_GATEWAY)
         flows[to_gateway] = ("ip_dscp", plane), ("goto", ROUTES)
     if customer := layout.customers.get(node):
-        home = _match(ROUTES, 1, eth_type=IP, ipv4_dst=_prefix(layout, node))
-        flows[home] = _forward(customer.near.ifindex)
+        local = _match(ROUTES, 1, eth_type=IP, ipv4_dst=_prefix(layout, node))
+        flows[local] = _forward(customer.near.ifindex)
     return flows
 
 
 def route_flows(layout: Layout, change: RouteChange) -> Flows:
-    """Open vSwitch's select groups do not hash UDP ports, so flows are split by buckets here too.
+    """Returns the flows of one route.
 
-    Each node deals the buckets out in an order of its own.
+    Open vSwitch's select groups do not hash UDP ports, so ECMP splits flows by hash buckets too.
+    Each node assigns the buckets to next hops in an order of its own.
     """
-    routes, ports = (
-        layout.planned.routes,
-        [layout.ports[dlink].ifindex for dlink in change.next_hops],
-    )
+    routes = layout.planned.routes
+    ports = [layout.ports[dlink].ifindex for dlink in change.next_hops]
     if not ports:
         return {}
     plane: dict[str, Value] = {"ip_dscp": change.plane} if routes.marked else {}
@@ -144,8 +146,9 @@ def _prefix(layout: Layout, node: str) -> tuple[str, str]:
 
 
 def _forward(port: int) -> tuple[Action, ...]:
-    """A switch sends nothing back by the port that it came in at, as a gateway may have to.
+    """Returns the actions that route a packet out of a port.
 
-    So that port is forgotten, by an extension of Open vSwitch's.
+    A switch never sends a packet back out of its ingress port, as a gateway may have to. So an Open
+    vSwitch extension first clears the ingress port.
     """
     return ("dec_ttl", None), ("in_port_nxm", 0), ("output", port)

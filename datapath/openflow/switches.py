@@ -1,4 +1,9 @@
-"""A private Open vSwitch, in the lab's own namespaces, with a bridge for each node."""
+"""A private Open vSwitch, in the lab's own namespaces, with a bridge for each node.
+
+Its database and its daemons are separate from any that the host runs. It forwards in the kernel if
+the module is available, and otherwise in user space. A veth pair, the patch, joins each port of a
+node to that node's bridge.
+"""
 
 import ctypes
 import os
@@ -19,9 +24,9 @@ from datapath.logs import open_log
 from topologies.errors import MachineFault
 
 CONTROLLER = "127.0.0.1", 6653
-"""On the lab's own loopback."""
+"""The controller's address, which is on the lab's own loopback interface."""
 
-# Where its tools look by default. The lab's mount hides whatever the host has there.
+# Open vSwitch's tools look here by default. The lab's mount hides the host's folder.
 _FOLDER = Path("/run/openvswitch")
 _START_WITHIN_S = 120
 _PIDFD_GETFD, _SO_RCVBUFFORCE, _SO_MEMINFO = 438, 33, 55
@@ -33,7 +38,7 @@ def bridge_name(layout: Layout, node: str) -> str:
 
 
 def _has_kernel_module() -> bool:
-    """Asking for its netlink family loads it, if it is there to be loaded."""
+    """Returns whether the kernel module is usable. Asking for its netlink family loads it."""
     if os.environ.get("RAINFADE_OVS_IN_USER_SPACE"):
         return False
     with GenericNetlinkSocket() as netlink, suppress(NetlinkError):
@@ -48,15 +53,15 @@ def _run(*command: str) -> None:
         raise MachineFault(f"{command[0]} failed: {done.stderr.strip()}")
 
 
-def make_room() -> None:
-    """To be called before any node is made, since each has a copy of the mounts as they were."""
+def mount_run_folder() -> None:
+    """Mounts Open vSwitch's folder. Call it before making nodes, since each copies the mounts."""
     _FOLDER.mkdir(exist_ok=True)
     _run("mount", "--types", "tmpfs", "--options", "mode=700", "rainfade", str(_FOLDER))
     os.environ |= dict.fromkeys(("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR"), str(_FOLDER))
 
 
 class Switches:
-    """Its daemons need no stopping: they end with the lab's PID namespace."""
+    """Open vSwitch's daemons. They need no stopping: they end with the lab's PID namespace."""
 
     def __init__(self, layout: Layout) -> None:
         self.in_kernel = _has_kernel_module()
@@ -69,17 +74,18 @@ class Switches:
         )
         self._daemons = [database_server]
         self._await(address.exists)
-        # Not real-time: under load it never sleeps, and Linux would stop it for 50 ms a second.
+        # ovs-vswitchd is not made real-time: under load it never sleeps, and Linux would then
+        # throttle it for 50 ms of each second.
         self._daemons += [subprocess.Popen(["nice", "--adjustment=-20", "ovs-vswitchd", *quiet])]
         commands = [word for node in layout.nodes for word in self._bridge(layout, node)]
         with tempfile.TemporaryFile("w+") as errors:
             setting = subprocess.Popen(["ovs-vsctl", "init", *commands], stderr=errors)
             self._await(lambda: setting.poll() is not None)
             errors.seek(0)
-            if (told := errors.read().strip()).count("Error") or setting.returncode:
-                time.sleep(0.1)  # in which a daemon that is dying has died
+            if (stderr := errors.read().strip()).count("Error") or setting.returncode:
+                time.sleep(0.1)  # lets a dying daemon exit, so that the error names the real cause
                 self.require_alive()
-                raise MachineFault(f"ovs-vsctl failed: {told}")
+                raise MachineFault(f"ovs-vsctl failed: {stderr}")
         try:
             self._sockets = list(self._packet_sockets())
         finally:
@@ -91,18 +97,18 @@ class Switches:
         if any(each.poll() is not None for each in self._daemons):
             raise MachineFault("Open vSwitch died")
 
-    def _await(self, has_come: Callable[[], bool]) -> None:
+    def _await(self, is_done: Callable[[], bool]) -> None:
         until_s = time.monotonic() + _START_WITHIN_S
-        while not has_come():
+        while not is_done():
             self.require_alive()
             if time.monotonic() > until_s:
                 raise MachineFault(f"Open vSwitch did not start within {_START_WITHIN_S} s")
             time.sleep(0.005)
 
     def _packet_sockets(self) -> Iterator[socket.socket]:
-        """Copies of those on which the daemon receives in user space.
+        """Yields duplicates of the sockets on which ovs-vswitchd receives in user space.
 
-        Each holds 90 frames unless we enlarge it, and the daemon does not count what overflows.
+        Each holds only 90 frames unless it is enlarged, and the daemon does not count overflows.
         """
         lines = Path("/proc/net/packet").read_text().splitlines()[1:]
         wanted = {f"socket:[{line.split()[-1]}]" for line in lines}
@@ -115,12 +121,15 @@ class Switches:
         os.close(daemon)
 
     def drops(self) -> int:
-        """Frames that came faster than the daemon could take them."""
+        """Returns how many frames were dropped because ovs-vswitchd could not keep up."""
         infos = (each.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36) for each in self._sockets)
         return sum(struct.unpack("9I", info)[8] for info in infos)
 
     def _bridge(self, layout: Layout, node: str) -> list[str]:
-        """With `fail_mode=secure`, a bridge keeps its flows when it loses the controller."""
+        """Returns the ovs-vsctl arguments that create a node's bridge.
+
+        With `fail_mode=secure`, a bridge keeps its flows when it loses the controller.
+        """
         name, number = bridge_name(layout, node), layout.nodes[node]
         commands = [
             f"add-br {name}",

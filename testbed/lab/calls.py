@@ -1,6 +1,6 @@
 """Typed method calls between a lab's processes, over connections that only root can reach.
 
-A caller holds a stub, which mypy takes for the remote object itself, and so checks every name,
+A caller holds a stub, which mypy treats as the remote object itself, and so checks every name,
 argument and result. The stub sends a `Call` and waits for one `Reply`. Whatever else arrives in
 the meantime is an unsolicited message. A call that goes wrong in any way fails alone: the process
 that served it goes on.
@@ -51,7 +51,7 @@ class CallFailed(MachineFault):
 
 
 def unexpected(error: Exception, what: str) -> CallFailed:
-    """Names the error. Its traceback travels as a note, which `--debug` shows."""
+    """Wraps an unexpected error. Its traceback travels as a note, which `--debug` shows."""
     failure = CallFailed(f"{what} failed with an unexpected {type(error).__name__}: {error}")
     failure.add_note("".join(traceback.format_exception(error)))
     return failure
@@ -63,7 +63,7 @@ def unreadable(sender: str, error: Exception) -> str:
 
 @dataclass(frozen=True)
 class Reply:
-    """Its content is pickled apart, so that a reply is known as one even if that cannot be read."""
+    """A call's outcome. It is pickled separately, so an unreadable one still counts as a reply."""
 
     content: bytes
 
@@ -112,7 +112,7 @@ class Peer(Stub[T]):
         self.deadline_s = deadline_s
         self._on_message = on_message
         self._unanswered = 0
-        self._death = MachineFault(f"{name} died")
+        self._exit_fault = MachineFault(f"{name} died")
 
     def call(self, call: Call) -> Any:
         with suppress(OSError):  # if the process has died, its last messages say why
@@ -132,14 +132,14 @@ class Peer(Stub[T]):
         try:
             message: Reply | Failure | AgentMessage = self.connection.recv()
         except (EOFError, OSError) as error:
-            raise self._death from error
+            raise self._exit_fault from error
         except Exception as error:
             raise MachineFault(unreadable(self.name, error)) from error
         if isinstance(message, Reply):
             self._unanswered = max(self._unanswered - 1, 0)
             return None if self._unanswered else message
         if isinstance(message, Failure):
-            self._death = PluginFault(message.cause)
-            raise self._death
+            self._exit_fault = PluginFault(message.cause)
+            raise self._exit_fault
         self._on_message(message)
         return None

@@ -24,13 +24,12 @@ class Capture:
             stems.add(stem.casefold())
             writer = RawPcapWriter(folder.create(f"{stem}.pcap"), linktype=_ETHERNET, nano=True)
             writer.write_header(None)
-            self._writers |= {
-                context.layout.ports[dlink].ifindex: writer for dlink in link.directed_links
-            }
+            for dlink in link.directed_links:
+                self._writers[context.layout.ports[dlink].ifindex] = writer
         self._lab.capturing = True
 
     def write(self, start_s: float) -> None:
-        """Frames are stamped with run time."""
+        """Writes the frames captured since the last call, stamped with run time."""
         records = [Record.unpack(each) for each in self._ring.take()]
         try:
             self._write(records, start_s)

@@ -1,4 +1,4 @@
-"""The controller's process, as the supervisor sees it: one whose death the lab outlives."""
+"""The supervisor's view of the controller's process. The lab goes on if that process dies."""
 
 import time
 from collections.abc import Callable
@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 class ControllerProcess:
-    """Stands for the controller's process. A lab that needs no controller has no `worker`."""
+    """A proxy for the controller's process. A lab that needs no controller has no `worker`."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class ControllerProcess:
         self._ask(lambda worker: worker.remote.begin(start_s))
 
     def lateness_s(self) -> float | None:
-        """Returns None if the lab has no controller, or has lost it."""
+        """Returns how late the controller has run, or None if there is none or it has died."""
         return self._ask(lambda worker: worker.remote.lateness_s())
 
     def new_state(self) -> ForwardingState | None:
@@ -66,7 +66,7 @@ class ControllerProcess:
         try:
             return question(self.worker) if self.worker else None
         except (CallFailed, PluginFault):
-            raise  # the first loses only this call, and the second must end the run
+            raise  # CallFailed loses only this call, and PluginFault must end the run
         except MachineFault:
             self.worker, self.lost = None, True
             alarm = Event(time.monotonic(), "alarm", state="raised")

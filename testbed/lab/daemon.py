@@ -1,4 +1,9 @@
-"""Labs that stay: a detached process holds the Lab, and serves it on a socket under its name."""
+"""The lab daemon, which keeps a lab up between commands.
+
+`up` forks a detached process that holds the `Lab` and listens on a Unix socket named after it.
+Later commands `connect` to that socket, and call the methods of `LabDaemon`. The daemon serves one
+call at a time, and only to root.
+"""
 
 import fcntl
 import os
@@ -39,7 +44,7 @@ def _path(name: str) -> Path:
 
 @contextmanager
 def _registry() -> Iterator[None]:
-    """Holds the folder of sockets, so that two commands cannot both claim or remove a name."""
+    """Locks the folder of sockets, so that two commands cannot both claim or remove a name."""
     if os.geteuid():
         raise MachineFault("only root can reach a lab: run it again with sudo")
     SOCKETS.mkdir(mode=0o700, exist_ok=True)
@@ -52,7 +57,7 @@ def _registry() -> Iterator[None]:
 
 
 def _connect(path: Path) -> Connection | None:
-    """A socket that its keeper has left behind is removed."""
+    """Connects to a lab daemon. If none listens, removes its stale socket and returns None."""
     with socket.socket(socket.AF_UNIX) as client:
         try:
             client.connect(str(path))
@@ -104,7 +109,7 @@ def up(scenario: Scenario, name: str, datapath: str) -> None:
 
 
 class LabDaemon:
-    """What a keeper answers to."""
+    """The methods that a client can call on a lab daemon."""
 
     def __init__(self, lab: Lab, path: Path) -> None:
         self._lab = lab
@@ -126,10 +131,10 @@ class LabDaemon:
         self._unsaved = False
 
     def finish(self, even_if_saved: bool = False) -> Outcome | None:
-        """Stops the scenario if it is playing, and gives its results if there are any to save."""
+        """Stops the scenario if it is playing, and returns its results if there are any to save."""
         if not (self._unsaved or (even_if_saved and self._lab.has_played)):
             return None
-        with suppress(MachineFault):  # which the results then tell of
+        with suppress(MachineFault):  # the results record the fault
             self._lab.stop()
         return self._lab.outcome()
 

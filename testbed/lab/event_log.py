@@ -22,7 +22,7 @@ _BLOCK_EVENTS = 1000
 
 
 class EventLog:
-    """Events are numbered from 0 as they arrive. A number stays valid when its event has gone."""
+    """Numbers events from 0 as they arrive. Discarding old events does not renumber the rest."""
 
     def __init__(self, in_run: bool = False) -> None:
         self.count = 0
@@ -54,7 +54,7 @@ class EventLog:
 
 
 class _Spool:
-    """If the disk is full, events wait in memory, because results without them would be wrong."""
+    """A run's events on disk. If the disk is full they wait in memory, as results need them all."""
 
     def __init__(self) -> None:
         self.count = 0

@@ -1,4 +1,9 @@
-"""Generators run a lab's senders. One generator serves all the streams that share a program."""
+"""Generators run a lab's senders. One generator serves all the streams that share a program.
+
+traffic/senders.py describes each kind of sender, and the generator here starts and stops its
+program in the customer hosts. `Senders` drives all of a run's generators through the `Generator`
+interface.
+"""
 
 import os
 import subprocess
@@ -46,14 +51,14 @@ class Generator:
 
     @property
     def running(self) -> bool:
-        """Whether the program has yet to hand in its results."""
+        """Whether the program has yet to deliver its results."""
         return False
 
     def interrupt_overdue(self) -> None:
         """Asks a program that has outlasted the run for whatever results it has."""
 
     def write_intervals_s(self) -> Mapping[StreamId, float]:
-        """Returns the usual time between each stream's writes, which is no outage."""
+        """Returns the usual time between each stream's writes, which is not an outage."""
         return {}
 
     def iperf_results(self) -> Mapping[StreamId, IperfResult]:

@@ -1,4 +1,9 @@
-"""A live lab, as its user sees it."""
+"""The handle: the `Lab` object through which a program owns and drives a live lab.
+
+The lab itself runs in a sandbox, under the supervisor. The handle's methods call the supervisor
+over one connection. A reader thread receives the replies, events and samples, and records them in
+this process, so the results survive even if the lab dies.
+"""
 
 import logging
 import os
@@ -48,10 +53,10 @@ if TYPE_CHECKING:  # it imports Mininet and Scapy, which the handle does not nee
 T = TypeVar("T")
 
 Bookmark = tuple[float, int]
-"""When run time began, and how many events since then have been seen."""
+"""A client's place in the event log: the origin of run time, and the number of events seen."""
 
 _READY_WITHIN_S = 600.0
-_MAX_EVENTS_A_SNAPSHOT = 1000
+_MAX_EVENTS_PER_SNAPSHOT = 1000
 
 _log = logging.getLogger(__name__)
 
@@ -78,9 +83,9 @@ class Lab:
         self._supervisor = supervisor.remote
         self._calling = threading.Lock()
         self._calls = 0
-        # The reader thread changes what follows, and notifies.
+        # The reader thread changes the attributes below, and then notifies this condition.
         self._changed = threading.Condition()
-        self._answers = 0
+        self._replies = 0
         self._reply = Reply.of()
         self._ready: Ready | None = None
         self._failure: str | None = None
@@ -183,7 +188,10 @@ class Lab:
     def popen(
         self, node: str, command: Sequence[str], *, host: bool = False, **options: Any
     ) -> subprocess.Popen[Any]:
-        """Starts a command there, with the options of `subprocess.Popen`. It ends with the lab."""
+        """Starts a command in a node or its customer host. The command ends with the lab.
+
+        The options are those of `subprocess.Popen`.
+        """
         folder = Path(options.pop("cwd", ".")).resolve()
         return subprocess.Popen(
             [*self.entrance(node, host), "env", f"--chdir={folder}", "--", *command], **options
@@ -191,9 +199,9 @@ class Lab:
 
     @property
     def events(self) -> list[Event]:
-        """Since the scenario began to play, or until then since the lab was ready.
+        """The events since the scenario began to play, or before that, since the lab was ready.
 
-        It has every event of the run, and of those before or after it the latest 10,000.
+        The list has every event of the run. Of those before or after it, it has the latest 10,000.
         """
         with self._changed:
             return self._events_since(0)
@@ -201,7 +209,10 @@ class Lab:
     def wait_for(
         self, kind: str, timeout_s: float = 10, after_s: float = 0, **fields: object
     ) -> Event:
-        """The first event of this kind, with these fields and a later `t`. Raises TimeoutError."""
+        """Waits for the first event of this kind with these fields and a `t` above `after_s`.
+
+        Raises TimeoutError if none comes within `timeout_s`.
+        """
         wanted = {"kind": kind, **fields}
         searched, seen = self._events, 0
 
@@ -220,11 +231,11 @@ class Lab:
 
     @property
     def pid(self) -> int:
-        """Every process of the lab descends from this one."""
-        return self._inside().pid
+        """The process from which every other process of the lab descends."""
+        return self._live_sandbox().pid
 
     def entrance(self, node: str, host: bool = False) -> list[str]:
-        sandbox = self._inside()
+        sandbox = self._live_sandbox()
         assert self._ready
         self.scenario.network.node(node)
         if host and node not in self._ready.host_pids:
@@ -235,27 +246,27 @@ class Lab:
         self._supervisor.change(changes)
 
     def snapshot(self, bookmark: Bookmark) -> tuple[Snapshot, list[Event], Bookmark]:
-        """With the latest of the events since the bookmark, and the next bookmark."""
+        """Returns a snapshot, the latest events since the bookmark, and the next bookmark."""
         snapshot = self._supervisor.snapshot()
         with self._changed:
-            origin_s, told = bookmark
+            origin_s, seen = bookmark
             count = self._events.count
-            first = max(told if origin_s == self._origin_s else 0, count - _MAX_EVENTS_A_SNAPSHOT)
+            first = max(seen if origin_s == self._origin_s else 0, count - _MAX_EVENTS_PER_SNAPSHOT)
             return snapshot, self._events_since(first), (self._origin_s, count)
 
     @property
     def has_played(self) -> bool:
         return self._recording is not None
 
-    def progress(self, told: int = 0) -> tuple[float, bool, list[Event]]:
-        """The run time reached, whether the scenario is over, and the events after `told`."""
+    def progress(self, seen: int = 0) -> tuple[float, bool, list[Event]]:
+        """Returns the run time, whether the run is over, and the events after the first `seen`."""
         recording = self._played()
         with self._changed:
             over = bool(recording.ending or self._failure)
-            return recording.time_s, over, self._events_since(told)
+            return recording.time_s, over, self._events_since(seen)
 
     def outcome(self) -> Outcome:
-        """The results as they stand, even if the lab has died."""
+        """Returns the results so far, even if the lab has died."""
         recording = self._played()
         with self._changed:
             events = list(map(self._in_run_time, self._events.of_run()))
@@ -273,7 +284,7 @@ class Lab:
             raise BadInput("the scenario has not been played")
         return self._recording
 
-    def _inside(self) -> Sandbox:
+    def _live_sandbox(self) -> Sandbox:
         if self._failure:
             raise MachineFault(self._failure)
         if not self._sandbox:
@@ -282,17 +293,17 @@ class Lab:
 
     def _send(self, message: Blueprint | Call) -> None:
         try:
-            self._inside().connection.send(message)
+            self._live_sandbox().connection.send(message)
         except OSError:
             self._await(lambda: None, DEADLINE_S, "the cause of the lab's failure")
 
     def _call(self, call: Call) -> Any:
-        """Replies are numbered, so that one left over from an interrupted call is passed by."""
+        """Calls the supervisor. Replies are counted, so that an interrupted call's is skipped."""
         with self._calling:
             self._send(call)
             self._calls += 1
             try:
-                self._await(lambda: self._answers >= self._calls, DEADLINE_S, "an answer")
+                self._await(lambda: self._replies >= self._calls, DEADLINE_S, "an answer")
             except TimeoutError as error:
                 raise MachineFault(f"the lab did not answer within {DEADLINE_S:g} s") from error
             return self._reply.unwrap()
@@ -302,14 +313,12 @@ class Lab:
             self._changed.wait_for(lambda: condition() or self._failure, timeout_s)
             if result := condition():
                 return result
-        raise (
-            MachineFault(self._failure)
-            if self._failure
-            else TimeoutError(f"waited {timeout_s:g} s for {what}")
-        )
+        if self._failure:
+            raise MachineFault(self._failure)
+        raise TimeoutError(f"waited {timeout_s:g} s for {what}")
 
     def _read(self, sandbox: Sandbox) -> None:
-        """A message that is lost fails the lab, because its results would be wrong without it."""
+        """Receives all messages. An unreadable one fails the lab, as results would be wrong."""
         is_open = True
         while is_open:
             try:
@@ -322,14 +331,14 @@ class Lab:
 
     def _deliver(self, message: Reply | SupervisorMessage, sandbox: Sandbox) -> None:
         with self._changed:
-            self._take(message, sandbox)
+            self._handle_message(message, sandbox)
             self._changed.notify_all()
 
-    def _take(self, message: Reply | SupervisorMessage, sandbox: Sandbox) -> None:
+    def _handle_message(self, message: Reply | SupervisorMessage, sandbox: Sandbox) -> None:
         match message:
             case Reply():
                 self._reply = message
-                self._answers += 1
+                self._replies += 1
             case Events(events):
                 self._events.add(event for event in events if event.t >= self._origin_s)
             case PluginOutput(lines):
@@ -345,7 +354,7 @@ class Lab:
                 self._played().ending = message
                 self._events.end_run()
             case Failure() if not self._failure:
-                last_words = sandbox.log().splitlines()[-1:]
-                unsaid = [line for line in last_words if line not in message.cause]
-                self._failure = ": ".join([message.cause, *unsaid])
+                last_line = sandbox.log().splitlines()[-1:]
+                details = [line for line in last_line if line not in message.cause]
+                self._failure = ": ".join([message.cause, *details])
                 _log.debug("the lab's output:\n%s", sandbox.log())

@@ -1,7 +1,7 @@
 """Keeps a lab's CPUs from sleeping while it plays.
 
 A hypervisor may take milliseconds to wake an idle virtual CPU, and a lab's timers are far shorter
-than that. So each CPU gets a loop of the lowest priority, which gives way to any real work.
+than that. So each CPU gets a busy loop of the lowest priority, which yields to any real work.
 """
 
 import os
@@ -23,6 +23,6 @@ def idle_polling(cpus: Iterable[int]) -> Iterator[None]:
             os.sched_setaffinity(loop.pid, {cpu})
             os.setpriority(os.PRIO_PROCESS, loop.pid, _NICEST)  # so that its time shows as `nice`
             os.sched_setscheduler(loop.pid, os.SCHED_IDLE, os.sched_param(0))
-            with suppress(OSError):  # where sessions share the CPU equally, its own must yield too
+            with suppress(OSError):  # with autogroups, the loop's whole session must yield too
                 Path(f"/proc/{loop.pid}/autogroup").write_text(str(_NICEST))
         yield

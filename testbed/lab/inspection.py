@@ -1,7 +1,7 @@
 """Gathers a lab's status from the kernel's tables and from its agents."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from agents.live.context import DatapathContext
 from agents.live.host import AgentsStatus
@@ -56,19 +56,15 @@ def _lsp(context: DatapathContext, lsp: Lsp) -> LspStatus:
 def links(
     context: DatapathContext, radios: Mapping[DirectedLink, RadioStatus]
 ) -> dict[str, LinkStatus]:
-    return {
-        name: LinkStatus(
-            interfaces={
-                dlink.src: context.layout.ports[dlink].name for dlink in link.directed_links
-            },
-            state={dlink.src: radios[dlink].state.value for dlink in link.directed_links},
-            mbit={
-                dlink.src: radios[dlink].notification.capacity_bps / 1e6
-                for dlink in link.directed_links
-            },
+    def status(dlinks: Sequence[DirectedLink]) -> LinkStatus:
+        return LinkStatus(
+            interfaces={dlink.src: context.layout.ports[dlink].name for dlink in dlinks},
+            state={dlink.src: radios[dlink].state.value for dlink in dlinks},
+            mbit={dlink.src: radios[dlink].notification.capacity_bps / 1e6 for dlink in dlinks},
         )
-        for name, link in context.layout.network.links.items()
-    }
+
+    network = context.layout.network
+    return {name: status(link.directed_links) for name, link in network.links.items()}
 
 
 def nodes(context: DatapathContext, agents: AgentsStatus) -> dict[str, NodeStatus]:

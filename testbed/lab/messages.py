@@ -24,7 +24,7 @@ class Blueprint:
 
 @dataclass(frozen=True)
 class Ready:
-    """Process ids are those of Mininet's shells, as the lab's own PID namespace counts them."""
+    """Says that the lab is built. The ids are of Mininet's shells, in the lab's PID namespace."""
 
     at_s: float
     node_pids: Mapping[str, int]
@@ -58,23 +58,26 @@ SupervisorMessage = AgentMessage | Ready | Started | Sample | Ending | Failure
 
 
 class ServiceSnapshot(NamedTuple):
-    """Its counters cover both directions."""
+    """One service in a snapshot. Its counters cover both directions."""
 
     sent_packets: int
     received_packets: int
     received_bytes: int
     paths: list[tuple[str, list[str]]]
-    """The role and the links of each that it uses."""
+    """The role and the links of each path that carries traffic."""
     psc: str | None
     bfd: Mapping[str, str]
 
 
 class Snapshot(NamedTuple):
-    """Lists are in the order of the network's hops, or of the services. Counts are totals."""
+    """A running lab at one moment, for the dashboard.
+
+    Lists are in the order of the network's directed links, or of the services. Counts are totals.
+    """
 
     at_s: float
     t: float | None
     radios: list[tuple[float, str]]
-    """Capacity and state."""
+    """The capacity and the state of each directed link."""
     dlink_bytes: list[int]
     services: list[ServiceSnapshot]

@@ -21,15 +21,15 @@ class Box(Host):
         self.namespace.prepare()
 
     def startShell(self, mnopts: str | None = None) -> None:  # noqa: N802
-        """Without -c, by which mnexec tries to close thousands of files. Ours close on exec."""
+        """Omits mnexec's -c, which tries to close thousands of files. The lab's close on exec."""
         super().startShell("-d")
 
     def cmd(self, *words: str, **options: Any) -> Any:
-        """Mininet would set up the shell's terminal, at which nobody will type."""
+        """Does nothing. Mininet calls it to set up a terminal, at which nobody will type."""
 
 
 class ExistingLink(Link):
-    """Tells Mininet of a veth pair."""
+    """Registers an existing veth pair with Mininet."""
 
     def __init__(self, near: Host, far: Host, pair: Pair, **options: Any) -> None:
         options |= {"addr1": pair.near.mac, "addr2": pair.far.mac, "up": None}
@@ -37,11 +37,11 @@ class ExistingLink(Link):
 
     @classmethod
     def makeIntfPair(cls, *_: Any, **__: Any) -> None:  # noqa: N802
-        """The pair is there already."""
+        """Does nothing, since the pair already exists."""
 
 
 class Veth(ExistingLink):
-    """Mininet's own link runs several commands in each shell, and cannot choose an ifindex."""
+    """A link made by netlink. Mininet's own runs several commands, and cannot set an ifindex."""
 
     def __init__(self, near: Box, far: Box, pair: Pair, mtu: int, **options: Any) -> None:
         near.namespace.add_veth(pair, far.namespace, mtu)
@@ -49,12 +49,12 @@ class Veth(ExistingLink):
 
 
 def add_boxes(net: Any, names: Sequence[str]) -> list[Box]:
-    """Several at once, since each is mostly a wait for its shell."""
+    """Adds namespaces in parallel, since most of the time goes in waiting for each shell."""
     with ThreadPoolExecutor(4) as pool:
         return list(pool.map(net.addHost, names))
 
 
 def empty_net() -> Any:
-    """It needs no stopping: the lab's PID namespace takes every shell with it."""
-    Mininet.inited = True  # or it would raise sysctls that belong to the whole host
+    """Returns an empty network. It needs no stopping: its shells end with the PID namespace."""
+    Mininet.inited = True  # or Mininet would raise sysctls that belong to the whole host
     return Mininet(host=Box, link=Veth, controller=None, build=False)

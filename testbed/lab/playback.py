@@ -1,4 +1,10 @@
-"""One playing of a scenario's traffic, and the measurements of it."""
+"""One run of a scenario's traffic, and its measurements.
+
+The supervisor creates a `Playback` for each run, and calls `advance` from its loop to take the
+samples that are due. After the traffic stops, the playback waits for the network to drain, and
+`end` returns the totals. A lab can play many times, so the totals are differences from the counters
+at the start.
+"""
 
 import time
 from collections.abc import Callable
@@ -24,14 +30,14 @@ from traffic import iperf
 from traffic.services import StreamId
 
 LEAD_S = 0.2
-"""For the sender to start, and the script to reach the radios."""
+"""A run begins after this delay, in which the sender starts and the radios get their script."""
 _GRACE_S = iperf.GRACE_S
 _QUIET_S = 0.1
 _LONGEST_DRAIN_S = 5.0
 
 
 def _backlog_drops() -> int:
-    """Frames for which no CPU had room. Linux counts these only for the host as a whole."""
+    """Returns the frames dropped from full per-CPU backlogs, which Linux counts only host-wide."""
     lines = Path("/proc/net/softnet_stat").read_text().splitlines()
     return sum(int(line.split()[1], 16) for line in lines)
 
@@ -64,9 +70,9 @@ class Playback:
         self._quiet_since_s = 0.0
         links = self._layout.network.links
         delays = (
-            sum(links[dlink.link].delay_s for dlink in way.path)
+            sum(links[dlink.link].delay_s for dlink in share.path)
             for service in self._layout.services.values()
-            for way in self._layout.planned.path_shares(service)
+            for share in self._layout.planned.path_shares(service)
         )
         self._flight_s = max(delays, default=0) if wiring.qdiscs.netem else 0
 
@@ -84,7 +90,7 @@ class Playback:
             self._senders.stop(self._duration_s)
 
     def advance(self) -> bool:
-        """Takes what is due. False once the traffic has ended and the network has drained."""
+        """Takes any due sample. Returns False once traffic has ended and the network drained."""
         self._senders.require_alive()
         self._senders.collect_outages()
         now_s = self.time_s
@@ -113,14 +119,12 @@ class Playback:
                 arrived = self._switch.arrived(ServiceEnd(stream.dst, stream.name), role)
                 overhead = connection.overhead_bytes * arrived.packets
                 paths[StreamRole(key, role)] = arrived.bytes - overhead
+        dlinks = layout.network.directed_links
         return Sample(
             self.time_s,
             {key: self._senders.reading(key) for key in self._senders.streams},
             paths,
-            {
-                dlink: self._switch.port(dlink.back).received_bytes
-                for dlink in layout.network.directed_links
-            },
+            {dlink: self._switch.port(dlink.back).received_bytes for dlink in dlinks},
         )
 
     def _host_drops(self) -> int:
@@ -153,7 +157,7 @@ class Playback:
         }
 
     def end(
-        self, agents_late_s: float, radio_late_s: float, real_time: bool, mishap: str | None
+        self, agents_late_s: float, radio_late_s: float, real_time: bool, run_fault: str | None
     ) -> Ending:
         self._on_sample(self.sample())
         senders, lab, qdiscs = self._senders, self._switch.tables.lab, self._wiring.qdiscs
@@ -181,7 +185,7 @@ class Playback:
                 prio=qdiscs.prio,
                 netem=qdiscs.netem,
                 switch_in_kernel=switches.in_kernel if switches else None,
-                mishap=mishap,
+                mishap=run_fault,
                 real_time=real_time,
                 cpu_percent=round(max(100 - cpu.idle - cpu.iowait - cpu.nice, 0), 1),
                 stolen_percent=max(each_cpu[i].steal for i in self._wiring.cpus),

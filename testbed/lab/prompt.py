@@ -1,6 +1,8 @@
 """Mininet's own prompt, on a lab that is already up.
 
-Each node gets a fresh shell in its namespace, so any number of prompts can be open at once.
+Each node gets a fresh shell in its namespace, so any number of prompts can be open at once. The
+prompt runs outside the lab, and builds a Mininet network that only describes the existing nodes
+and links. Commands that change a link go to the lab daemon.
 """
 
 import os
@@ -27,7 +29,7 @@ from topologies.units import RATE
 from traffic.services import Service
 
 
-class _Visitor(Host):
+class _AttachedHost(Host):
     def __init__(self, name: str, entrance: Sequence[str], **options: Any) -> None:
         self._entrance = list(entrance)
         super().__init__(name, inNamespace=False, **options)
@@ -41,23 +43,23 @@ class _Visitor(Host):
         )
 
     def terminate(self) -> None:
-        """The shell ends when its terminal does."""
+        """Closes the terminal, which ends the shell."""
         self.cleanup()
 
 
 class _Net(Mininet):
-    """`link` goes through the radios, and the ping and iperf commands test services."""
+    """A network whose `link` command acts on the radios, and whose ping and iperf test services."""
 
     def __init__(self, layout: Layout, lab: LabDaemon) -> None:
-        Mininet.inited = True  # or it would raise sysctls that belong to the whole host
-        super().__init__(host=_Visitor, link=ExistingLink, controller=None, build=False)
+        Mininet.inited = True  # or Mininet would raise sysctls that belong to the whole host
+        super().__init__(host=_AttachedHost, link=ExistingLink, controller=None, build=False)
         self._layout = layout
         self._lab = lab
         self._nodes: dict[str, Any] = {}
         self._hosts: dict[str, Any] = {}
 
-    def _visit(self, node: str, host: bool) -> Any:
-        """The prompt takes only letters, digits and underscores for a name."""
+    def _open_shell(self, node: str, host: bool) -> Any:
+        """Opens a shell in a node or its host, under a name of letters, digits and underscores."""
         name = re.sub(r"\W", "_", node, flags=re.ASCII) + "_host" * host
         while name in self or hasattr(CLI, f"do_{name}"):
             name += "_"
@@ -66,11 +68,11 @@ class _Net(Mininet):
     def attach(self) -> None:
         layout = self._layout
         for node in layout.nodes:
-            self._nodes[node] = self._visit(node, host=False)
+            self._nodes[node] = self._open_shell(node, host=False)
         for link in layout.network.links.values():
             self.addLink(*(self._nodes[end] for end in link.ends), pair=layout.pair(link))
         for node, pair in layout.customers.items():
-            self._hosts[node] = self._visit(node, host=True)
+            self._hosts[node] = self._open_shell(node, host=True)
             self.addLink(self._nodes[node], self._hosts[node], pair=pair)
 
     def configLinkStatus(self, src: str, dst: str, status: str) -> None:  # noqa: N802
@@ -93,7 +95,7 @@ class _Net(Mininet):
         return Direction(service.name, src, dst, self._hosts[src], self._hosts[dst], address)
 
     def _directions(self, hosts: Sequence[Any] | None = None) -> list[Direction]:
-        """The services among these nodes or hosts, each from the end that is named first."""
+        """Returns the services among these nodes or hosts, each from the end named first."""
         services = self._layout.services.values()
         if not services:
             raise BadInput("this lab has no service to test")
@@ -152,13 +154,13 @@ class _Net(Mininet):
         udp_bps = _rate_bps(udpBw) if l4Type == "UDP" else None
         direction = self._directions(hosts)[0]
         output(f"*** Iperf: testing {l4Type} bandwidth of {direction} ({direction.address})\n")
-        report = prompt_checks.iperf(direction, seconds, udp_bps)
-        if report.error:
-            raise MachineFault(f"iperf3 failed: {report.error}")
-        lost = f", {report.lost_packets} packets lost" if udp_bps else ""
+        result = prompt_checks.iperf(direction, seconds, udp_bps)
+        if result.error:
+            raise MachineFault(f"iperf3 failed: {result.error}")
+        lost = f", {result.lost_packets} packets lost" if udp_bps else ""
         output(
-            f"*** Results: {report.sent_mbit} Mbit/s sent, "
-            f"{report.received_mbit} Mbit/s received{lost}\n"
+            f"*** Results: {result.sent_mbit} Mbit/s sent, "
+            f"{result.received_mbit} Mbit/s received{lost}\n"
         )
 
 
@@ -174,7 +176,7 @@ def _rate_bps(text: str) -> float:
 
 
 class _Prompt(CLI):
-    """A command that fails says why, and the prompt goes on."""
+    """A prompt at which a failed command prints its error, and does not end the session."""
 
     def onecmd(self, line: str) -> Any:
         try:
@@ -209,7 +211,7 @@ def prompt(scenario: Scenario, lab: LabDaemon) -> None:
         if sys.stdin.isatty():
             _Prompt(net)
             return
-        # The prompt passes its input on to the running command, so a script needs an idle one.
+        # The prompt passes its input to the running command, so a script needs an idle stdin.
         idle, unwritten = os.pipe()
         stack.callback(os.close, unwritten)
         _Prompt(net, stdin=stack.enter_context(os.fdopen(idle)), script="/dev/stdin")

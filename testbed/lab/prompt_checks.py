@@ -15,9 +15,9 @@ from typing import Any
 from topologies.errors import MachineFault
 from traffic.iperf import IperfResult, parse_result
 
-_IPERF_PORT = 5001  # Mininet's, which leaves iperf3's own free for the user
+_IPERF_PORT = 5001  # Mininet's port, which leaves iperf3's default free for the user
 _CONNECT_WITHIN_MS = 2000
-_REPORT_WITHIN_S = 5
+_RESULT_WITHIN_S = 5
 
 
 @dataclass(frozen=True)
@@ -38,17 +38,17 @@ class Direction:
 def ping(direction: Direction, timeout_s: float) -> float | None:
     """Returns the round-trip time in milliseconds, or None if no answer came."""
     command = ["ping", "-c1", f"-W{timeout_s:g}", direction.address]
-    printed, complaint, status = direction.client.pexec(command)
+    printed, stderr, status = direction.client.pexec(command)
     if found := re.search(r"min/avg/max\S* = ([\d.]+)", printed):
         return float(found[1])
-    if status != 1 and "unreachable" not in complaint:
-        raise MachineFault(f"ping failed: {complaint.strip()}")
+    if status != 1 and "unreachable" not in stderr:
+        raise MachineFault(f"ping failed: {stderr.strip()}")
     return None
 
 
 @contextmanager
 def _iperf3(host: Any, *options: str) -> Iterator[subprocess.Popen[bytes]]:
-    # The process that we hold is nsenter, which does not pass on its death to its child.
+    # `process` is nsenter, and killing it would not kill iperf3 without a parent-death signal.
     command = ["setpriv", "--pdeathsig", "KILL", "iperf3", "--port", str(_IPERF_PORT), *options]
     with host.popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.STDOUT) as process:
         try:
@@ -72,11 +72,11 @@ def iperf(direction: Direction, seconds: int, udp_bps: float | None) -> IperfRes
         while b"Server listening" not in printed:
             printed += (line := server.stdout.readline())
             if not line:
-                said = printed.decode(errors="replace").strip()
-                raise MachineFault(f"the iperf3 server did not start at {direction.dst}: {said}")
+                output = printed.decode(errors="replace").strip()
+                raise MachineFault(f"the iperf3 server did not start at {direction.dst}: {output}")
         with _iperf3(direction.client, *sending) as client:
             try:
-                printed, _ = client.communicate(timeout=seconds + _REPORT_WITHIN_S)
+                printed, _ = client.communicate(timeout=seconds + _RESULT_WITHIN_S)
             except subprocess.TimeoutExpired:
                 return IperfResult(error="the service stopped carrying iperf3's control connection")
     return parse_result(printed.decode(errors="replace"))

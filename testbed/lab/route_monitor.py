@@ -1,4 +1,4 @@
-"""Where the nodes find their own routes: follows them, and records the services that they move."""
+"""Follows the routes that FRR installs, and records an event for each service that moves."""
 
 import time
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from topologies.errors import some
 
 
 class RouteMonitor:
-    """It starts from the planned routes, which FRR must have found by now."""
+    """Mirrors the nodes' routes in a FIB. FRR must already have converged on the planned ones."""
 
     def __init__(
         self, context: DatapathContext, fib: Fib, on_events: Callable[[list[Event]], None]
@@ -32,9 +32,9 @@ class RouteMonitor:
         now_s, old = time.monotonic(), self._fib.state
         trees = {dst: dict(tree) for dst, tree in old.routes.planes[0].items()}
         routers = []
-        for node, _, dst, dlinks in self._watch.take():
-            if dst in trees and set(dlinks) != set(trees[dst].get(node, ())):
-                trees[dst][node] = dlinks
+        for node, _, dst, next_hops in self._watch.take():
+            if dst in trees and set(next_hops) != set(trees[dst].get(node, ())):
+                trees[dst][node] = next_hops
                 routers.append(node)
         if not routers:
             return

@@ -1,4 +1,4 @@
-"""Starts a supervisor in namespaces of its own, and lets commands into them."""
+"""The sandbox: starts a supervisor in namespaces of its own, and runs commands inside them."""
 
 import fcntl
 import os
@@ -26,7 +26,7 @@ class Sandbox:
         """The supervisor inherits the `descriptors`, under the same numbers."""
         ours, theirs = socket.socketpair()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        fcntl.fcntl(self._log, fcntl.F_SETFL, os.O_APPEND)  # so that writers follow a trimming
+        fcntl.fcntl(self._log, fcntl.F_SETFL, os.O_APPEND)  # `trim_log` needs appending writers
         # -P keeps the current folder, which may be anyone's, off root's import path.
         supervisor = [sys.executable, "-P", "-m", "testbed.lab.supervisor", str(theirs.fileno())]
         with theirs:
@@ -37,7 +37,7 @@ class Sandbox:
                 stderr=self._log,
                 pass_fds=[theirs.fileno(), *descriptors],
                 env=os.environ | {"PATH": search_path(), "OPENBLAS_NUM_THREADS": "1"},
-                start_new_session=True,  # Ctrl-C is for the handle, which then stops us in order
+                start_new_session=True,  # only the handle gets Ctrl-C, and it stops the lab cleanly
             )
         self.connection = Connection(ours.detach())
 
@@ -46,7 +46,10 @@ class Sandbox:
         return self._process.pid
 
     def entrance(self, shell_pid: int) -> list[str]:
-        """The command that runs another beside one of the lab's shells, until the lab ends."""
+        """Returns the prefix that runs a command in the namespaces of one of the lab's shells.
+
+        Such a command ends with the lab.
+        """
         (init,) = psutil.Process(self.pid).children()
         shell = f"/proc/{init.pid}/root/proc/{shell_pid}"
         spaces = (f"--{kind}={shell}/ns/{name}" for kind, name in _SPACES.items())
@@ -57,7 +60,7 @@ class Sandbox:
         return log_tail(self._log.fileno()).decode(errors="replace").strip()
 
     def end(self) -> None:
-        """Returns once every process of the lab has gone."""
+        """Ends the lab, and waits until all its processes have exited."""
         with socket.socket(fileno=os.dup(self.connection.fileno())) as ours:
             ours.shutdown(socket.SHUT_WR)
         try:

@@ -1,4 +1,4 @@
-"""A quick look at a running lab, for the dashboard: counters, radios, paths and protocol states."""
+"""Takes snapshots of a running lab for the dashboard: counters, radios, paths and protocols."""
 
 import time
 from collections.abc import Mapping
@@ -16,9 +16,9 @@ from traffic.services import Service
 class SnapshotTaker:
     def __init__(self, context: DatapathContext) -> None:
         self._context = context
-        self._basis: tuple[ForwardingState, set[DirectedLink]] | None = None
+        self._cache_key: tuple[ForwardingState, set[DirectedLink]] | None = None
         self._paths: dict[tuple[str, str], list[tuple[str, list[str]]]] = {}
-        """The paths by service and selected role, which hold while the basis does."""
+        """Caches paths by service and selected role, until the state or a local repair changes."""
 
     def snapshot(
         self,
@@ -29,8 +29,12 @@ class SnapshotTaker:
     ) -> Snapshot:
         switch, services = self._context.switch, self._context.layout.services
         repairing = {dlink for dlink in radios if switch.port(dlink).repairing}
-        if not self._basis or state is not self._basis[0] or repairing != self._basis[1]:
-            self._basis, self._paths = (state, repairing), {}
+        if (
+            not self._cache_key
+            or state is not self._cache_key[0]
+            or repairing != self._cache_key[1]
+        ):
+            self._cache_key, self._paths = (state, repairing), {}
         return Snapshot(
             time.monotonic(),
             t,

@@ -10,9 +10,9 @@ class _Part(BaseModel):
 class LspStatus(_Part):
     nodes: list[str]
     labels: list[int]
-    """On each hop, from source to sink."""
+    """The label on each directed link, from source to sink."""
     return_labels: list[int]
-    """On each hop of the way back."""
+    """The label on each directed link of the reverse direction."""
     sent_packets: int
     arrived_packets: int
 
@@ -31,16 +31,16 @@ class ServiceStatus(_Part):
     dst_address: str
     vlan: int | None
     path: str
-    """The role that carries most."""
+    """The role that carries the most traffic."""
     shares: dict[str, float]
-    """Of its flows, by role."""
+    """The share of the service's flows that each role carries."""
     lsps: dict[str, LspStatus]
     ends: dict[str, EndStatus]
-    """By node. Empty for a service that is not protected."""
+    """The state of each end, by node. It is empty for a service that is not protected."""
 
 
 class LinkStatus(_Part):
-    """Each mapping is by the node that a direction leaves."""
+    """The state of a link. Each mapping is keyed by the sending node of a direction."""
 
     interfaces: dict[str, str]
     state: dict[str, str]

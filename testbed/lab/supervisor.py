@@ -1,4 +1,7 @@
-"""The process that owns a lab. It starts inside new network, mount and PID namespaces.
+"""The supervisor: the process that builds and runs a lab, inside the lab's sandbox.
+
+It wires the network, and forks the node agents, the radio agent and any controller. One loop then
+serves the handle's calls, passes the agents' events on to the handle, and advances the playback.
 
 It ends when its connection to the handle closes, for whatever reason, and everything in the lab
 ends with it. So there is no clean-up that could be skipped.
@@ -16,6 +19,7 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Protocol
 
+from agents.events import Event
 from agents.live.host import AgentHost
 from agents.live.radio import RadioAgent
 from agents.radios import RadioStatus
@@ -49,7 +53,7 @@ from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 from topologies.timeline import Change
 
-_HEARTBEAT_S = 0.05
+_HOUSEKEEPING_S = 0.05
 _SESSIONS_UP_WITHIN_S = 20.0
 _REPAIR_SHOWS_WITHIN_S = 2.0
 
@@ -73,7 +77,7 @@ class Supervisor:
         self._scripted = list(dict.fromkeys(change.dlink for change in scenario.script))
         self._playback: Playback | None = None
         self._start_s: float | None = None
-        self._mishap: str | None = None
+        self._run_fault: str | None = None
         self._control = ControllerProcess(wiring, scenario.controller, scenario.plugins, self._send)
         self._agents = Worker(
             "the node agents",
@@ -93,7 +97,7 @@ class Supervisor:
             if worker:
                 os.sched_setaffinity(worker.pid, wiring.agent_cpus)
         self._fib = Fib(layout.planned)
-        """A mirror for status displays, to which no datapath subscribes."""
+        """A mirror of the FIB for status displays. No datapath subscribes to it."""
         self._route_monitor = None
         if wiring.frr:
             self._route_monitor = RouteMonitor(context, self._fib, lambda e: self._send(Events(e)))
@@ -107,19 +111,19 @@ class Supervisor:
             self._fib.install(state)
         return self._fib.state
 
-    def _slow_sessions_after(self, patience_s: float) -> int:
+    def _slow_sessions_after(self, timeout_s: float) -> int:
         """Waits for every BFD session to reach its fast rate, and returns how many have not."""
-        until_s = time.monotonic() + patience_s
+        until_s = time.monotonic() + timeout_s
         while (slow := self._agents.remote.slow_sessions()) and time.monotonic() < until_s:
-            time.sleep(_HEARTBEAT_S)
-            self._wiring.clock.wind()
+            time.sleep(_HOUSEKEEPING_S)
+            self._wiring.clock.ensure_running()
         return slow
 
     def serve(self) -> None:
         if slow := self._slow_sessions_after(_SESSIONS_UP_WITHIN_S):
             raise MachineFault(
                 f"{slow} BFD sessions did not come up: the links or this host cannot carry "
-                "their continuity checks; try a longer scheme.bfd.interval"
+                "their CC packets; try a longer scheme.bfd.interval"
             )
         context, hosts = self._wiring.context, self._wiring.hosts
         self._send(
@@ -129,19 +133,21 @@ class Supervisor:
                 {node: each.pid for node, each in hosts.items()},
             )
         )
-        beat_s = 0.0
+        housekeeping_s = 0.0
         while True:
             sources = self._sources()
-            next_s = min(beat_s, self._playback.deadline_s) if self._playback else beat_s
+            next_s = (
+                min(housekeeping_s, self._playback.deadline_s) if self._playback else housekeeping_s
+            )
             ready = wait([self._handle, *sources], max(next_s - time.monotonic(), 0))
             for descriptor, source in sources.items():
                 if descriptor in ready:
                     source.receive()
             if self._handle in ready:
                 answer(self._handle, self)
-            if time.monotonic() >= beat_s:
-                beat_s = time.monotonic() + _HEARTBEAT_S
-                self._wiring.clock.wind()
+            if time.monotonic() >= housekeeping_s:
+                housekeeping_s = time.monotonic() + _HOUSEKEEPING_S
+                self._wiring.clock.ensure_running()
                 self._write_captures()
                 trim_log(sys.stderr.fileno())
                 self._wiring.trim_logs()
@@ -150,7 +156,7 @@ class Supervisor:
                 self._end(self._playback)
 
     def _sources(self) -> dict[int, _Source]:
-        """All that may have events for the record, by file descriptor."""
+        """Returns every source of events, by file descriptor."""
         sources: dict[int, _Source] = {
             worker.connection.fileno(): worker for worker in (self._agents, self._radio)
         }
@@ -161,7 +167,7 @@ class Supervisor:
         return sources
 
     def _write_captures(self) -> None:
-        """What came before the traffic waits in the kernel, until run time has a beginning."""
+        """Writes captured frames. They wait in the kernel until a run defines run time."""
         if self._capture and self._start_s is not None:
             self._capture.write(self._start_s)
 
@@ -173,7 +179,7 @@ class Supervisor:
             self._agents.remote.take_lateness_s(),
             self._radio.remote.lateness_s(),
             real_time,
-            LOST if self._control.lost else self._mishap,
+            LOST if self._control.lost else self._run_fault,
         )
         if ending.host and controller_late_s is not None:
             late_s = {**ending.host.late_s, "controller": controller_late_s}
@@ -186,12 +192,12 @@ class Supervisor:
             raise BadInput("the scenario is already playing")
         if self._start_s is not None:
             self._radio.remote.restore(self._scripted)
-            self._slow_sessions_after(_REPAIR_SHOWS_WITHIN_S)  # some may be down by hand
+            self._slow_sessions_after(_REPAIR_SHOWS_WITHIN_S)  # the user may have cut some links
         self._playback = Playback(self._wiring, self._scenario.duration_s, self._send)
-        self._start_s, self._mishap = self._playback.start_s, None
+        self._start_s, self._run_fault = self._playback.start_s, None
         self._send(Started(self._start_s))
         try:
-            with self._on_record("starting the scenario"):
+            with self._recording_faults("starting the scenario"):
                 self._begin(self._start_s)
         except Exception:
             self._playback.stop()  # traffic without its weather would pass for a result
@@ -199,18 +205,11 @@ class Supervisor:
 
     def _begin(self, start_s: float) -> None:
         radios, links = self._radio.remote.status(), self._scenario.network.links
-        # What has been changed by hand goes on record as changing at the start.
-        self._send(
-            Events(
-                [
-                    event
-                    for dlink, status in radios.items()
-                    for event in status.events_since(
-                        RadioStatus.clear_sky(links[dlink.link]), dlink, start_s
-                    )
-                ]
-            )
-        )
+        # A link that the user has already changed is recorded as changing at the start.
+        events: list[Event] = []
+        for dlink, status in radios.items():
+            events += status.events_since(RadioStatus.clear_sky(links[dlink.link]), dlink, start_s)
+        self._send(Events(events))
         self._agents.remote.take_lateness_s()
         self._control.begin(start_s)
         self._radio.remote.play(self._scenario.script, start_s)
@@ -221,23 +220,23 @@ class Supervisor:
             self._radio.remote.stop()
 
     def change(self, changes: list[Change]) -> None:
-        with self._on_record("a change to a link"):
+        with self._recording_faults("a change to a link"):
             radio = self._radio.remote
             (radio.apply if self._playback else radio.override)(changes)
 
     def operate(self, service: str, command: str) -> None:
-        with self._on_record("an operator's command"):
+        with self._recording_faults("an operator's command"):
             self._agents.remote.operate(service, command)
 
     @contextmanager
-    def _on_record(self, what: str) -> Iterator[None]:
+    def _recording_faults(self, what: str) -> Iterator[None]:
         """Puts a command's failure into the run's verdict, since it may have been half done."""
         try:
             yield
         except BadInput:
             raise
         except Exception as error:
-            self._mishap = self._mishap or f"{what} may have been only half done: {error}"
+            self._run_fault = self._run_fault or f"{what} may have been only half done: {error}"
             raise
 
     @property
@@ -262,7 +261,7 @@ class Supervisor:
 
 
 def _inherit(path: Path, descriptor: int) -> Folder:
-    """Takes the folder that the handle holds open, and keeps it from the lab's programs."""
+    """Takes the folder that the handle holds open, and hides it from the lab's programs."""
     os.set_inheritable(descriptor, False)
     return Folder(path, descriptor)
 
@@ -270,8 +269,8 @@ def _inherit(path: Path, descriptor: int) -> Folder:
 def main() -> None:
     handle = Connection(int(sys.argv[1]))
     os.set_inheritable(handle.fileno(), False)
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 16384), most_files))
+    _, max_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(max_files, 16384), max_files))
     try:
         blueprint: Blueprint = handle.recv()
         captures = blueprint.captures and _inherit(*blueprint.captures)

@@ -1,4 +1,9 @@
-"""Builds a lab's network, from inside the lab's own namespaces."""
+"""Builds a lab's network, from inside the lab's own namespaces.
+
+`wire` loads the eBPF datapath, and creates a namespace for each node and customer host. It joins
+them with shaped veth pairs, attaches the programs, and sets up the chosen datapath and the BFD
+clock. The supervisor's workers are forked afterwards, and so inherit the resulting `Wiring`.
+"""
 
 import os
 from collections.abc import Mapping
@@ -20,13 +25,13 @@ from datapath.layout import CORE_MTU, HOST_MTU, Layout
 from datapath.link_cuts import preload_xdp
 from datapath.logs import trim_log
 from datapath.netns import Namespace
-from datapath.openflow.switches import Switches, make_room
+from datapath.openflow.switches import Switches, mount_run_folder
 from datapath.shaping import Qdiscs, Shaper
 from routing.fib import Fib
 from testbed.lab.namespaces import add_boxes, empty_net
 from topologies.network import DirectedLink
 
-_FEW_CHECKS_A_SECOND = 100_000  # counted on each hop; about a fifth of a CPU
+_MAX_SHARED_CPU_CC_PER_S = 100_000  # summed over directed links; about a fifth of a CPU
 
 
 @dataclass(frozen=True)
@@ -42,9 +47,9 @@ class Wiring:
     qdiscs: Qdiscs
     sender_cpu: int
     cpus: frozenset[int]
-    """Those of the clock and the senders, and one more for the agents to turn to."""
+    """The CPUs of the BFD clock and the senders, and a spare one for the agents."""
     agent_cpus: frozenset[int]
-    """The same, less the clock's if it needs that to itself: it would interrupt them no end."""
+    """The agents' CPUs. They exclude a dedicated clock CPU, which would keep interrupting them."""
     net: object
     """Mininet's shells last as long as this does."""
 
@@ -70,11 +75,10 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     preload_xdp(layout, switch, home)
 
     if kind is Kind.OPENFLOW:
-        make_room()
+        mount_run_folder()
     net = empty_net()
-    boxes = dict(
-        zip(layout.nodes, add_boxes(net, [f"n{i}" for i in layout.nodes.values()]), strict=True)
-    )
+    names = [f"n{i}" for i in layout.nodes.values()]
+    boxes = dict(zip(layout.nodes, add_boxes(net, names), strict=True))
     nodes: dict[str, Namespace] = {node: box.namespace for node, box in boxes.items()}
     for node, pair in layout.backplanes.items():
         nodes[node].add_veth(pair, home, CORE_MTU)
@@ -135,18 +139,19 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
 
 
 def _choose_cpus(layout: Layout) -> tuple[int, int, int]:
-    """The least busy CPUs, for the BFD clock, for the senders, and to spare.
+    """Returns the least busy CPUs: one for the BFD clock, one for the senders, and a spare.
 
     A frame is forwarded on the CPU that sent it, and two CPUs that serve one queue can reorder its
-    frames. So the two share a CPU unless the continuity checks need one to themselves.
+    frames. So the clock and the senders share a CPU, unless the BFD CC packets need one to
+    themselves.
     """
     loads = dict(enumerate(psutil.cpu_percent(percpu=True)))
     cpus = sorted(os.sched_getaffinity(0), key=lambda cpu: loads.get(cpu, 100))
     state = layout.planned
-    checks_a_second = sum(
+    cc_per_s = sum(
         len(carrier.labels) / timers.interval_s for carrier, timers in state.bfd_sessions.values()
     )
-    apart = checks_a_second > _FEW_CHECKS_A_SECOND and len(cpus) > 1
+    apart = cc_per_s > _MAX_SHARED_CPU_CC_PER_S and len(cpus) > 1
     return cpus[0], cpus[apart], cpus[min(apart + 1, len(cpus) - 1)]
 
 

@@ -1,4 +1,8 @@
-"""Agents run in forks of the supervisor, at real-time priority, so that it cannot delay them."""
+"""Agents run in forks of the supervisor, at real-time priority, so that it cannot delay them.
+
+A `Worker` is the supervisor's end of one such process. The process loops: it lets its agent work,
+sends the resulting events, and sleeps until the agent's deadline, its input or a call.
+"""
 
 import gc
 import os
@@ -22,7 +26,7 @@ from testbed.plugins.log import PluginLog
 
 
 class Agent(Protocol):
-    """One that also has `fileno` is woken when that is readable."""
+    """What a worker runs. An agent that has a `fileno` is also woken when that is readable."""
 
     @property
     def deadline_s(self) -> float | None: ...
@@ -41,11 +45,11 @@ class Worker(Peer[A]):
         priority: int,
         plugins: Plugins,
         on_message: Callable[[AgentMessage], None],
-        meanwhile: Callable[[], None] = lambda: None,
+        check_alive: Callable[[], None] = lambda: None,
     ) -> None:
-        """`meanwhile` may raise, if something that the agent is waiting for has died."""
+        """Forks the agent and waits for it. `check_alive` raises if something it needs has died."""
         ours, theirs = socket.socketpair()
-        force_send_buffer(theirs, 8 << 20)  # so that it need not wait for us
+        force_send_buffer(theirs, 8 << 20)  # so that the agent never blocks on the supervisor
         self.pid = os.fork()
         if not self.pid:
             ours.close()
@@ -54,8 +58,8 @@ class Worker(Peer[A]):
         super().__init__(name, Connection(ours.detach()), on_message)
         until_s = time.monotonic() + DEADLINE_S
         while not self.connection.poll(0.1) and time.monotonic() < until_s:
-            meanwhile()
-        meanwhile()
+            check_alive()
+        check_alive()
         self.await_reply(1)
         self.real_time = make_real_time(self.pid, priority)
 
@@ -87,7 +91,7 @@ def _serve(make: Callable[[], Agent], supervisor: Connection, log: PluginLog) ->
     poller.register(supervisor, select.EPOLLIN)
     if hasattr(agent, "fileno"):
         poller.register(agent.fileno(), select.EPOLLIN)
-    gc.freeze()  # a full collection would otherwise stall us for tens of milliseconds
+    gc.freeze()  # a full collection would otherwise stall the agent for tens of milliseconds
     supervisor.send(Reply.of())
     while True:
         if events := agent.work():

@@ -1,16 +1,19 @@
-/* Chooses the role by which a customer's frame goes. routing/groups.py explains the buckets. */
+/*
+ * Chooses the role, and so the path, of a customer's frame: by meters, by hash bucket or by the
+ * selector. `Hashed` in routing/forwarding/selections.py explains the buckets.
+ */
 #pragma once
 
 #define FRAGMENT 0x3fff
 
-/* Hides from clang that the role is in range already, since the verifier may not know it. */
-static __always_inline struct way *way_of(struct end *end, __u64 role)
+/* Returns a role's path. The barrier makes clang keep the range check that the verifier needs. */
+static __always_inline struct role_path *path_of(struct end *end, __u64 role)
 {
 	asm volatile("" : "+r"(role));
-	return &end->ways[role % ROLES];
+	return &end->paths[role % ROLES];
 }
 
-/* The port that the flow has at the service's source, or 0 if it has none. */
+/* Returns the flow's TCP or UDP port at the service's source, or 0 if it has none. */
 static __always_inline __u32 flow_port(struct __sk_buff *skb, struct end *end)
 {
 	struct iphdr *ip = ip_header(skb);
