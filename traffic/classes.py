@@ -15,7 +15,7 @@ class Application(StrEnum):
 
 @dataclass(frozen=True)
 class Profile:
-    """One flow's rate and length, and what it tolerates. Of a range in the table, the top."""
+    """One flow's rate, duration and tolerances. Where the table has a range, this is its top."""
 
     rate_bps: float
     mean_duration_s: float

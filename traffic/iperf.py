@@ -1,4 +1,9 @@
-"""iperf3 as a service's sender. It is given deadlines, so that a hung one cannot hang a run."""
+"""iperf3 as a service's sender. It is given deadlines, so that a hung one cannot hang a run.
+
+Each stream has a server and a client of its own, which run in the customer hosts. The client's JSON
+output becomes an `IperfResult`. Gaps and goodput come from the meters at the customer ports instead
+(datapath/meters.py).
+"""
 
 import json
 import math
@@ -17,8 +22,8 @@ PORT, REVERSE_PORT = 19001, 19003
 GRACE_S = 3.0
 LONGEST_TEST_S = 86_400
 
-_PATIENT = ["--rcv-timeout", str(1000 * LONGEST_TEST_S)]
-"""A receiver would otherwise give up after 120 s of silence."""
+_LONG_TIMEOUT = ["--rcv-timeout", str(1000 * LONGEST_TEST_S)]
+"""Without this option, a receiver gives up after 120 s of silence."""
 _PACING_S, _SHORTEST_BLOCK_BYTES, _LONGEST_BLOCK_BYTES = 0.001, 512, 128 << 10
 _STALLED = (
     f"iperf3 was still waiting for its connection {GRACE_S:g} s after the end, because the path "
@@ -27,7 +32,7 @@ _STALLED = (
 
 
 def block_bytes(stream: Service) -> int:
-    """What iperf3 writes at once. Its own 128 KiB would be a great burst in a slow flow."""
+    """Returns the size of iperf3's writes. The default of 128 KiB is too bursty for slow flows."""
     if not stream.sender.is_elastic:
         return stream.packet_bytes - UDP_HEADER_BYTES
     if not stream.rate_bps:
@@ -40,7 +45,7 @@ def block_bytes(stream: Service) -> int:
 
 
 def block_interval_s(stream: Service) -> float:
-    """The time between a flow's writes, or 0 if it writes as fast as it can."""
+    """Returns the time between a flow's writes, or 0 if it writes as fast as it can."""
     payload_bps = (stream.rate_bps or math.inf) * stream.payload_share
     return block_bytes(stream) * 8 * stream.flows / payload_bps
 
@@ -58,10 +63,11 @@ class IperfResult:
 
 
 class Iperf:
-    """A server that listens at once, and a client that `start` runs.
+    """One iperf3 test: a server that listens at once, and a client that `start` runs.
 
     Each `*_prefix` is the command that runs another inside the customer host. The client is at the
-    service's source for its way back too, since the port at that end chooses a flow's path.
+    service's source for the reverse direction too, since the port at that end chooses a flow's
+    path.
     """
 
     def __init__(
@@ -75,7 +81,7 @@ class Iperf:
         self._client: subprocess.Popen[bytes] | None = None
         self._stalled = False
         server = ["iperf3", "--server", "--one-off", "--bind", address, "--port", str(self._port)]
-        self._server = self._spawn([*server_prefix, *server, *_PATIENT], subprocess.DEVNULL)
+        self._server = self._spawn([*server_prefix, *server, *_LONG_TIMEOUT], subprocess.DEVNULL)
 
     def _spawn(self, command: list[str], output: IO[bytes] | int) -> subprocess.Popen[bytes]:
         process = subprocess.Popen(
@@ -99,7 +105,7 @@ class Iperf:
         flow_bps = (service.rate_bps or 0) * service.payload_share / service.flows
         command += ["--bitrate", str(math.ceil(flow_bps)), "--length", str(block_bytes(service))]
         command += ["--udp"] * (not service.sender.is_elastic)
-        command += ["--reverse", *_PATIENT] * service.is_reverse
+        command += ["--reverse", *_LONG_TIMEOUT] * service.is_reverse
         self._client = self._spawn([*client_prefix, *command], self._output)
 
     @property
@@ -107,7 +113,7 @@ class Iperf:
         return self._client is not None and self._client.poll() is None
 
     def interrupt(self, overdue: bool = False) -> None:
-        """Asks the client to stop and to report what it has."""
+        """Asks the client to stop and to print its result so far."""
         if self._client and self.running:
             self._stalled |= overdue
             self._client.terminate()
@@ -116,8 +122,8 @@ class Iperf:
         if self.running:
             return IperfResult(error="iperf3 did not end in time, and was killed")
         self._output.seek(0)
-        report = parse_result(self._output.read().decode(errors="replace"))
-        return replace(report, error=_STALLED) if self._stalled else report
+        result = parse_result(self._output.read().decode(errors="replace"))
+        return replace(result, error=_STALLED) if self._stalled else result
 
     def close(self) -> None:
         self._resources.close()
@@ -134,7 +140,7 @@ def parse_result(text: str) -> IperfResult:
     try:
         document, _ = json.JSONDecoder().raw_decode(text)
     except ValueError:
-        return IperfResult(error="iperf3 ended without a report")
+        return IperfResult(error="iperf3 ended without a result")
     end = document.get("end", {})
     sent, received = end.get("sum_sent", {}), end.get("sum_received", {})
     error = document.get("error")

@@ -11,12 +11,15 @@ Matrix = dict[tuple[str, str], float]
 
 
 def all_pairs(network: Network) -> Matrix:
-    """Every ordered pair that links join."""
+    """Returns equal demands between all ordered pairs of connected nodes."""
     return {pair: 1.0 for island in network.islands for pair in permutations(island, 2)}
 
 
 def to_gateway(network: Network, gateway: str | None = None) -> Matrix:
-    """An island without the named gateway uses its first node with the most links."""
+    """Returns equal demands from every node to its gateway.
+
+    A connected component that lacks the named gateway uses its first node with the most links.
+    """
     degrees = Counter(dlink.src for dlink in network.directed_links)
     matrix: Matrix = {}
     for island in network.islands:
@@ -26,9 +29,9 @@ def to_gateway(network: Network, gateway: str | None = None) -> Matrix:
 
 
 def gravity(network: Network, seed: int) -> Matrix:
-    """In proportion to the product of the two nodes' masses, which are exponential at random."""
-    chance = random.Random(seed)
-    masses = {node: -math.log(1 - chance.random()) for node in network.nodes}
-    pulls = {(a, b): masses[a] * masses[b] for a, b in all_pairs(network)}
-    mean = sum(pulls.values()) / len(pulls)
-    return {pair: pull / mean for pair, pull in pulls.items()}
+    """Returns demands in proportion to the product of two nodes' masses, drawn exponentially."""
+    rng = random.Random(seed)
+    masses = {node: -math.log(1 - rng.random()) for node in network.nodes}
+    products = {(a, b): masses[a] * masses[b] for a, b in all_pairs(network)}
+    mean = sum(products.values()) / len(products)
+    return {pair: product / mean for pair, product in products.items()}

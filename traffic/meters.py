@@ -1,4 +1,4 @@
-"""What became of a stream's packets. Figures that its sender cannot measure are None."""
+"""The measurements of a stream. A figure that its sender cannot measure is None."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,7 +8,7 @@ from traffic.services import StreamId
 
 @dataclass(frozen=True)
 class Outage:
-    """A silence at the sink across which packets were lost, or iperf3 stalled."""
+    """A gap at the sink in which packets were lost, or in which iperf3 stalled."""
 
     start_s: float
     length_s: float
@@ -29,7 +29,7 @@ class Reading:
     longest_delay_s: float | None = None
     longest_gap_s: float | None = None
     payload_bytes: int = 0
-    """What has reached the application: UDP's payload, and what TCP has acknowledged."""
+    """The bytes that reached the application: UDP's payload, and what TCP has acknowledged."""
 
 
 class Meter(Protocol):

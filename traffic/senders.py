@@ -16,7 +16,7 @@ _TCP, _UDP = 6, 17
 
 @dataclass(frozen=True)
 class Sender:
-    """The questions that every sender answers. The defaults describe UDP that Rainfade sends."""
+    """The properties of a kind of sender. The defaults describe UDP that Rainfade sends."""
 
     name: ClassVar[str]
     program: ClassVar[str | None]

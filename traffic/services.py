@@ -1,4 +1,9 @@
-"""A service is a customer's traffic between two sites."""
+"""A service is a customer's traffic between two sites.
+
+A `Service` describes the forward direction, and its `reverse` describes the other as a `Service`
+too. Each direction is a stream, so code that handles one stream handles both. `flow_events` lists
+when flows start and stop, for the senders, the simulator and admission control.
+"""
 
 import math
 from collections.abc import Iterable
@@ -24,8 +29,9 @@ class StreamId(NamedTuple):
 
 @dataclass(frozen=True)
 class Service:
-    """`rate_bps` counts IP bytes. It is None if none is declared, and 0 if nothing is sent forward.
+    """A customer's traffic from `src` to `dst`.
 
+    `rate_bps` counts IP bytes. It is None if no rate is declared, and 0 if nothing is sent forward.
     With a `vlan`, the service carries Ethernet rather than IP.
     """
 
@@ -44,9 +50,9 @@ class Service:
     start_s: float = 0.0
     stop_s: float = math.inf
     calls: Calls | None = None
-    """With them `rate_bps` is a mean, and `flows` the most that there can be at once."""
+    """With calls, `rate_bps` is a mean and `flows` is the maximum number of calls at once."""
     reverse_rate_bps: float = 0.0
-    """What is sent from `dst` back to `src`."""
+    """The rate from `dst` back to `src`."""
     is_reverse: bool = False
     """Whether this is another service's `reverse`, and so has that one's ends swapped."""
 
@@ -56,7 +62,7 @@ class Service:
 
     @cached_property
     def reverse(self) -> "Service":
-        """The way back, as a stream of its own. It has the same flows, at the same times."""
+        """The reverse direction, as a stream with the same flows at the same times."""
         calls = self.calls
         if calls and self.rate_bps:
             calls = replace(calls, rate_bps=calls.rate_bps * self.reverse_rate_bps / self.rate_bps)
@@ -79,16 +85,16 @@ class Service:
 
     @property
     def active_sender(self) -> Sender:
-        """What the lab runs for this direction."""
+        """The sender that the lab runs for this direction."""
         return NO_SENDER if self.rate_bps == 0 else self.sender
 
     @property
     def payload_share(self) -> float:
-        """Of its IP bytes, those that the application gets."""
+        """The share of the stream's IP bytes that the application gets."""
         return self.sender.payload_share(self.packet_bytes)
 
     def offered_bits(self, until_s: float) -> float:
-        """By that run time."""
+        """Returns the IP bits that the customer has offered by that run time."""
         if self.calls:
             spans_s = (min(until_s, call.stop_s) - call.start_s for call in self.calls.each)
             return self.calls.rate_bps * sum(max(span_s, 0) for span_s in spans_s)
@@ -99,12 +105,12 @@ class Service:
         return not (self.start_s or self.calls)
 
     def frame_bps(self, overhead_bytes: int) -> float:
-        """Its rate on a link, or 0 if it declares none."""
+        """Returns the rate on a link, headers included, or 0 if no rate is declared."""
         return (self.rate_bps or 0) * (1 + overhead_bytes / self.packet_bytes)
 
 
 class FlowEvent(NamedTuple):
-    """A service's flows start or stop: one of them, or with None all."""
+    """One flow of a service starts or stops, or all of them do if `flow` is None."""
 
     at_s: float
     service: str
@@ -113,7 +119,7 @@ class FlowEvent(NamedTuple):
 
 
 def flow_events(services: Iterable[Service]) -> list[FlowEvent]:
-    """In order, and without the start of a service that simply sends from the beginning."""
+    """Returns the flow events in time order. A service that starts at once has no start event."""
     found = []
     for service in services:
         spans: Iterable[tuple[float, float, int | None]] = (
@@ -122,4 +128,4 @@ def flow_events(services: Iterable[Service]) -> list[FlowEvent]:
         for start_s, stop_s, flow in spans:
             found += [FlowEvent(start_s, service.name, flow, True)] * (not service.starts_at_once)
             found += [FlowEvent(stop_s, service.name, flow, False)] * (stop_s < math.inf)
-    return sorted(found, key=lambda turn: turn.at_s)
+    return sorted(found, key=lambda event: event.at_s)

@@ -1,8 +1,11 @@
 /*
  * Sends numbered UDP packets at steady rates and meters what arrives, for all services at once.
  *
- * steady.py opens the sockets inside the customer hosts, describes the streams in shared memory
- * and reads the meters from there. Usage: steady SHARED_MEMORY_FD
+ * One loop works in rounds. A round reads the sinks if that is due, applies the flow events that
+ * are due, sends each stream's due packets, and sleeps until the next packet.
+ *
+ * steady.py opens the sockets inside the customer hosts, describes the streams in shared memory and
+ * reads the meters from there. It mirrors the shared structs. Usage: steady SHARED_MEMORY_FD
  */
 #define _GNU_SOURCE
 #include <arpa/inet.h>
@@ -19,8 +22,8 @@
 
 #define SECOND 1000000000LL
 #define ROUND_NS 200000 /* packets that fall due this close together share one wake-up */
-#define REST_NS 20000 /* left to other tasks after each round, however far behind we are */
-#define ROUND_PACKETS 256 /* of one stream, so that one that asks too much leaves the rest a turn */
+#define MIN_SLEEP_NS 20000 /* the minimum sleep after a round, even if the sender is behind */
+#define ROUND_PACKETS 256 /* a stream's limit per round, so that it cannot starve the others */
 #define DRAIN_NS 2000000 /* sinks can wait, since the kernel stamps each arrival */
 #define LINGER_NS (10 * SECOND)
 
@@ -29,7 +32,7 @@
 #define CATCH_UP 1.05
 
 #define IP_HEADER 20
-#define FIRST_SOURCE_PORT 16384 /* and every second one after it: one flow to each bucket */
+#define FIRST_SOURCE_PORT 16384 /* flows use every second port: one to each hash bucket */
 #define BATCH 64
 #define OUTAGES 256
 #define SHORTEST_OUTAGE_NS 2000000
@@ -45,8 +48,8 @@ struct outage {
 
 struct stream {
 	int64_t tx_fd, rx_fd, address, port, flows, size, start_ns;
-	int64_t at_once; /* whether its flows are on before any turn */
-	int64_t reverse; /* whether it is a way back, whose ports mirror those of the way forward */
+	int64_t at_once; /* whether the flows are on before any flow event */
+	int64_t reverse; /* whether it is a reverse direction, which swaps the two UDP ports */
 	double period_ns;
 	int64_t sent, refused, last_sent_ns;
 	int64_t received, expected, duplicates, reordered;
@@ -55,8 +58,8 @@ struct stream {
 	struct outage outages[OUTAGES]; /* a ring */
 };
 
-/* Flows start or stop: one of a stream's, or with -1 all. */
-struct turn {
+/* A flow event starts or stops one flow of a stream, or all of them if `flow` is -1. */
+struct flow_event {
 	int64_t at_ns, stream, flow, on;
 };
 
@@ -64,15 +67,15 @@ struct turn {
 struct shared {
 	int64_t start_ns;
 	volatile int64_t duration_ns;
-	int64_t worst_stall_ns, count, turns;
-	struct stream streams[]; /* and after them the turns, in order */
+	int64_t worst_stall_ns, count, flow_events;
+	struct stream streams[]; /* the flow events follow these, in time order */
 };
 
 struct pace {
 	double due_ns, allowed_ns;
-	int64_t flow; /* whose packet is next. One that is off lets its moment pass. */
-	uint8_t *on; /* by flow */
-	uint8_t *seen; /* a bit for each packet */
+	int64_t flow; /* the flow that has the next time slot, which it leaves unused if off */
+	uint8_t *on; /* whether each flow is on */
+	uint8_t *seen; /* one bit for each packet, set when it arrives */
 };
 
 static struct shared *shared;
@@ -141,14 +144,14 @@ static void send_one(struct stream *s, int64_t flow)
 	s->sent++;
 }
 
-/* Returns when the stream next has something to send. */
+/* Sends the stream's packets that are due, and returns the time of its next one. */
 static int64_t send_due(struct stream *s, struct pace *p, int64_t now)
 {
-	int64_t most = s->sent + s->refused + ROUND_PACKETS;
+	int64_t limit = s->sent + s->refused + ROUND_PACKETS;
 
 	if (p->allowed_ns < now - BURST_NS)
 		p->allowed_ns = now - BURST_NS;
-	while (p->due_ns <= now && p->allowed_ns <= now && s->sent + s->refused < most) {
+	while (p->due_ns <= now && p->allowed_ns <= now && s->sent + s->refused < limit) {
 		if (p->on[p->flow])
 			send_one(s, p->flow);
 		p->flow = (p->flow + 1) % s->flows;
@@ -158,18 +161,18 @@ static int64_t send_due(struct stream *s, struct pace *p, int64_t now)
 	return max(p->due_ns, p->allowed_ns);
 }
 
-static void take_turns(int64_t now)
+static void apply_flow_events(int64_t now)
 {
-	static int64_t taken;
-	struct turn *turns = (void *)&shared->streams[shared->count];
+	static int64_t applied;
+	struct flow_event *events = (void *)&shared->streams[shared->count];
 
-	for (; taken < shared->turns && turns[taken].at_ns <= now; taken++) {
-		struct turn *t = &turns[taken];
+	for (; applied < shared->flow_events && events[applied].at_ns <= now; applied++) {
+		struct flow_event *e = &events[applied];
 
-		if (t->flow < 0)
-			memset(paces[t->stream].on, t->on, shared->streams[t->stream].flows);
+		if (e->flow < 0)
+			memset(paces[e->stream].on, e->on, shared->streams[e->stream].flows);
 		else
-			paces[t->stream].on[t->flow] = t->on;
+			paces[e->stream].on[e->flow] = e->on;
 	}
 }
 
@@ -179,7 +182,7 @@ static void meter(struct stream *s, uint8_t *seen, struct stamp stamp, int64_t a
 	int64_t delay = max(arrival_ns - stamp.sent_ns, 0);
 
 	if (stamp.number >= (uint64_t)s->sent)
-		return; /* not ours */
+		return; /* this sender never sent that number */
 	if (seen[number / 8] & 1 << number % 8) {
 		s->duplicates++;
 		return;
@@ -230,7 +233,10 @@ static void drain(int index, int64_t wall_to_run_ns)
 	} while (count == BATCH);
 }
 
-/* Arrivals are stamped by the wall clock. A reading that was interrupted is taken again. */
+/*
+ * Returns the offset from the wall clock, by which the kernel stamps arrivals, to run time. The
+ * clocks are read again if the process was preempted between the readings.
+ */
 static int64_t wall_to_run(void)
 {
 	int64_t before, wall, after;
@@ -239,7 +245,7 @@ static int64_t wall_to_run(void)
 		before = run_time();
 		wall = read_clock(CLOCK_REALTIME);
 		after = run_time();
-	} while (after - before > REST_NS);
+	} while (after - before > MIN_SLEEP_NS);
 	return after - wall;
 }
 
@@ -261,7 +267,7 @@ static int prepare(int memory_fd)
 	shared = mmap(NULL, status.st_size, PROT_READ | PROT_WRITE, MAP_SHARED, memory_fd, 0);
 	require(shared != MAP_FAILED, "shared memory");
 	require(status.st_size == (off_t)(sizeof(*shared) + shared->count * sizeof(struct stream) +
-					  shared->turns * sizeof(struct turn)),
+					  shared->flow_events * sizeof(struct flow_event)),
 		"shared memory has another layout");
 	paces = calloc(shared->count, sizeof(*paces));
 	require(paces != NULL, "memory");
@@ -299,7 +305,7 @@ int main(int argc, char **argv)
 		int64_t next = next_drain;
 
 		if (now < shared->duration_ns) {
-			take_turns(now);
+			apply_flow_events(now);
 			shared->worst_stall_ns = max(shared->worst_stall_ns, now - wake);
 			for (int i = 0; i < shared->count; i++) {
 				int64_t due = send_due(&shared->streams[i], &paces[i], now);
@@ -307,7 +313,7 @@ int main(int argc, char **argv)
 				next = due < next ? due : next;
 			}
 		}
-		wake = max(max(next, now + ROUND_NS), run_time() + REST_NS);
+		wake = max(max(next, now + ROUND_NS), run_time() + MIN_SLEEP_NS);
 	}
 	return 0;
 }

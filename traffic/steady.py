@@ -1,4 +1,9 @@
-"""Numbered UDP at a steady rate. steady.c sends and meters; this module sets it up and reads it."""
+"""Numbered UDP at a steady rate. steady.c sends and meters; this module sets it up and reads it.
+
+`SteadyTraffic` opens a pair of sockets for each stream inside the customer hosts, and describes the
+streams and their flow events in shared memory. The C program inherits both, and writes its counters
+into the same memory. The structures here mirror those of steady.c, field for field.
+"""
 
 import ctypes
 import ipaddress
@@ -18,7 +23,7 @@ from traffic.services import Service, StreamId, flow_events
 
 SOURCE = Path(__file__).with_suffix(".c")
 PORT = 19000
-"""Of the sinks. A way back is sent from it, and its host swaps the ports: see bpf/meters.h."""
+"""The sinks' UDP port. A reverse stream is sent from it, and bpf/meters.h swaps the ports."""
 
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SO_MEMINFO = 33, 35, 55
 _SINK_BUFFER_BYTES = 8 << 20
@@ -48,19 +53,19 @@ class _FlowEvent(ctypes.Structure):
 
 
 class _Header(ctypes.Structure):
-    _fields_ = _integers("start_ns duration_ns worst_stall_ns count turns")
+    _fields_ = _integers("start_ns duration_ns worst_stall_ns count flow_events")
 
 
 @dataclass(frozen=True)
 class Endpoint:
-    """An address, and a way to open sockets in the namespace that owns it."""
+    """An address, and a context in which to open sockets in the namespace that owns it."""
 
     address: str
     enter: Callable[[], AbstractContextManager[None]]
 
 
 class SteadyTraffic:
-    """One process for all streams. It sends from `start_s`, on the monotonic clock."""
+    """Runs one process for all streams, which sends from `start_s` on the monotonic clock."""
 
     def __init__(
         self, program: Path, streams: Sequence[tuple[Service, Endpoint, Endpoint]]
@@ -71,7 +76,9 @@ class SteadyTraffic:
         self._resources.callback(os.close, self._memory_fd)
         offset = ctypes.sizeof(_Header)
         timed = [
-            (turn, i) for i, (stream, _, _) in enumerate(streams) for turn in flow_events([stream])
+            (event, i)
+            for i, (stream, _, _) in enumerate(streams)
+            for event in flow_events([stream])
         ]
         script = b"".join(
             bytes(_FlowEvent(round(at_s * 1e9), i, -1 if flow is None else flow, on))
@@ -82,7 +89,7 @@ class SteadyTraffic:
         memory = mmap.mmap(self._memory_fd, 0)
         self._header = _Header.from_buffer(memory)
         self._header.count = len(streams)
-        self._header.turns = len(script) // ctypes.sizeof(_FlowEvent)
+        self._header.flow_events = len(script) // ctypes.sizeof(_FlowEvent)
         slots = (_Stream * len(streams)).from_buffer(memory, offset)
         self._streams: dict[StreamId, _Stream] = {}
         self._sinks: list[socket.socket] = []
@@ -106,8 +113,8 @@ class SteadyTraffic:
         slot.flows, slot.size = service.flows, service.packet_bytes
         slot.start_ns = round(service.start_s * 1e9)
         slot.at_once, slot.reverse = service.starts_at_once, service.is_reverse
-        fullest_bps = service.calls.rate_bps * service.flows if service.calls else service.rate_bps
-        slot.period_ns = service.packet_bytes * 8e9 / fullest_bps
+        peak_bps = service.calls.rate_bps * service.flows if service.calls else service.rate_bps
+        slot.period_ns = service.packet_bytes * 8e9 / peak_bps
         self._streams[service.id] = slot
         self._outages[service.id] = []
         self._sinks.append(rx)
@@ -131,7 +138,7 @@ class SteadyTraffic:
 
     def reading(self, key: StreamId) -> Reading:
         stream = self._streams[key]
-        received = stream.received  # first, so that it never exceeds `sent`
+        received = stream.received  # read first, so that it never exceeds `sent`
         return Reading(
             sent_packets=stream.sent,
             received_packets=received,
@@ -146,7 +153,7 @@ class SteadyTraffic:
         )
 
     def collect_outages(self) -> None:
-        """Empties the rings, which hold half a second of outages at the least."""
+        """Empties the ring buffers, which hold at least half a second of outages."""
         for key, stream in self._streams.items():
             known = self._outages[key]
             for i in range(len(known), stream.outage_count):
@@ -154,7 +161,7 @@ class SteadyTraffic:
                 known.append(Outage(each.start_ns / 1e9, each.length_ns / 1e9, each.lost))
 
     def outages(self, key: StreamId) -> list[Outage]:
-        """All that have been collected, and last the one that has not ended, if there is one."""
+        """Returns the collected outages, followed by the one in progress if there is one."""
         stream = self._streams[key]
         silence_ns, lost = _silence_ns(stream), stream.sent - stream.expected
         unended = [Outage(stream.last_arrival_ns / 1e9, silence_ns / 1e9, lost)]
@@ -165,12 +172,12 @@ class SteadyTraffic:
         return float(self._header.worst_stall_ns / 1e9)
 
     def sink_drops(self) -> int:
-        """Packets that crossed the network and then found their socket full."""
+        """Returns how many packets crossed the network and then found their socket full."""
         infos = (sink.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36) for sink in self._sinks)
         return sum(struct.unpack("9I", info)[8] for info in infos)
 
 
 def _silence_ns(stream: _Stream) -> int:
-    """How long packets have been sent with none arriving."""
+    """Returns how long packets have been sent with none arriving."""
     overdue = stream.expected < stream.sent
     return max(int(stream.last_sent_ns - stream.last_arrival_ns), 0) if overdue else 0

@@ -41,7 +41,7 @@ def test_oam_goes_first_through_a_fade_and_a_cut_is_then_survived(lab_of, needs)
         duration="3s",
     )
     results = play(lab)
-    # The queue is over 3 s deep, so checks that waited in it would have failed the path.
+    # The queue is over 3 s deep, so BFD CC packets that waited in it would have failed the path.
     assert (results.links["hop"].queue_drops["hill"] > 0, switches(results)) == (True, [])
     assert ("prio" in qdiscs(lab)) == (results.fidelity.priority == "prio")
     lab.link("hop", state="cut")

@@ -57,7 +57,7 @@ def test_a_ttl_runs_out_at_the_node_where_it_should(lab_of):
 
 
 @pytest.mark.parametrize("kind", [{}, {"vlan": 100}], ids=["ip", "pseudowire"])
-def test_the_smallest_and_largest_packets_and_tcp_pass_both_ways_unharmed(lab_of, kind):
+def test_the_smallest_and_largest_packets_and_tcp_pass_in_both_directions(lab_of, kind):
     lab = lab_of(traffic=[service(**IDLE, **kind)])
     address = lab.show().services["data"].dst_address
     for size in (0, 1472):

@@ -58,11 +58,11 @@ def test_the_far_end_sees_nothing_of_a_failed_direction_until_its_repair(
         assert requests_seen() == expected
         lab.link("hop", **repair)
     assert requests_seen() == {"hill": 3, "ridge": 3}
-    for node, port in ENDS.items():  # a sound link pays nothing for XDP
+    for node, port in ENDS.items():  # a working link pays nothing for XDP
         assert "xdp" not in lab.exec(node, ["ip", "link", "show", port]).stdout
 
 
-def test_a_cut_is_silent_to_the_sender_and_the_far_node_still_hears_its_radio(lab_of, tmp_path):
+def test_a_cut_is_silent_to_the_sender_and_the_far_node_still_gets_eth_bn(lab_of, tmp_path):
     lab = lab_of(scheme=protection())
     lab.link("hop", state="cut")
     with (
@@ -93,12 +93,12 @@ def test_queued_frames_are_lost_unseen_and_counted_as_air_losses(lab_of, tmp_pat
             return play(lab)
 
     def check(results):
-        data, dlink = results.services["data"], results.links["hop"]
+        data, link = results.services["data"], results.links["hop"]
         # The link sends a frame every 11 ms, and one may slip by as the cut begins.
         assert 0 <= count(tmp_path / "far.pcap", "udp") - data.received_packets <= 1
-        assert dlink.air_losses["hill"] == pytest.approx(0.4e6 / 8 / 1418, abs=2)
-        assert dlink.queue_drops["hill"] > 200
-        assert dlink.air_losses["hill"] + dlink.queue_drops["hill"] == data.lost_packets
+        assert link.air_losses["hill"] == pytest.approx(0.4e6 / 8 / 1418, abs=2)
+        assert link.queue_drops["hill"] > 200
+        assert link.air_losses["hill"] + link.queue_drops["hill"] == data.lost_packets
 
     on_a_fair_run(run, check)
 

@@ -11,7 +11,7 @@ def tc(lab, *words):
     return lab.exec("hill", ["tc", *words, "show", "dev", "to-ridge"]).stdout
 
 
-def test_the_node_sets_the_rate_that_its_radio_reports(lab_of):
+def test_the_node_sets_the_rate_of_its_radios_bandwidth_notification(lab_of):
     lab = lab_of()
     assert "htb 1:1 root" in tc(lab, "class")
     for capacity, shown in (("70Mbit", "70Mbit"), ("2.5Mbit", "2500Kbit"), ("10Gbit", "10Gbit")):

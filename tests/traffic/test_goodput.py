@@ -56,8 +56,8 @@ def test_voice_is_not_moved_for_bulk_tcp_under_a_clear_sky(rainfade):
     ("datapath", "scheme", "more"),
     [("kernel", "none", {"vlan": 9}), ("kernel", "ecmp", {}), ("openflow", "none", {})],
 )
-def test_iperf3_is_metered_both_ways_on_every_transport(lab_of, datapath, scheme, more):
-    """The run is no whole number of seconds, which iperf3's is."""
+def test_iperf3_is_metered_in_both_directions_on_every_transport(lab_of, datapath, scheme, more):
+    """The run lasts a fraction of a second less than iperf3, which counts whole seconds."""
     traffic = [
         service("tcp", "0", sender="iperf3-tcp", reverse_rate="8Mbit", flows=2, **more),
         service("udp", "2Mbit", sender="iperf3-udp", reverse_rate="4Mbit"),
@@ -88,7 +88,7 @@ def test_tcp_stalls_when_only_its_acknowledgements_are_cut(lab_of):
 
 
 @pytest.mark.root
-def test_a_users_own_program_has_its_outage_measured_and_its_pauses_are_none(lab_of):
+def test_a_users_own_program_has_its_outage_measured_and_its_pauses_ignored(lab_of):
     def run():
         events = [event(1.5, state="cut"), event(2, state="up")]
         lab = lab_of(traffic=[service(sender="none")], scheme="none", events=events, duration="3s")

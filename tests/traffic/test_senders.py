@@ -93,8 +93,8 @@ def test_iperf3_that_never_connects_is_an_error_and_not_the_hosts_fault(lab_of, 
     lab = lab_of(traffic=[service(sender=sender)], scheme="none", duration="0.5s")
     lab.link("hop", state="cut")
     results = play(lab)
-    report = results.services["data"].iperf3
-    assert (results.complete, bool(report.error), report.received_mbit) == (True, True, None)
+    result = results.services["data"].iperf3
+    assert (results.complete, bool(result.error), result.received_mbit) == (True, True, None)
     assert results.fidelity.scale_to_fit is None
 
 
@@ -111,8 +111,8 @@ def test_an_iperf3_that_ignores_signals_is_killed(lab_of, tmp_path, monkeypatch)
     assert "data: iperf3 did not end in time, and was killed" in results.fidelity.warnings
 
 
-def test_output_that_is_no_report_is_an_error():
-    assert parse_result("") == IperfResult(error="iperf3 ended without a report")
+def test_output_that_is_no_result_is_an_error():
+    assert parse_result("") == IperfResult(error="iperf3 ended without a result")
     assert parse_result('{"end": {}, "error": "refused"}\niperf3: more') == IperfResult(
         error="refused"
     )
