@@ -1,5 +1,11 @@
-"""What runs inside a lab.
+"""Agents: the logic that runs at the nodes, the radios and the controller of a network.
 
-`protocols`, `balancers` and the modules beside this one decide, and have neither sockets nor a
-clock. `live` joins them to the kernel.
+Each node has a `NodeAgent`. It receives BFD defects, carrier changes and bandwidth notifications,
+and passes them to linear protection (`protection`, `sharing`), to local repair and AIS
+(`recovery`), and to a balancer (`balancers`). `protocols` holds the wire formats and the state
+machines.
+
+None of that code opens a socket or reads a clock. It takes the time from a scheduler, and acts
+through the `Equipment` interface of `site`. `live` implements that interface on the kernel, and
+`testbed.simulator` on a fluid model, so the lab and the simulator run the same agents.
 """

@@ -1,4 +1,4 @@
-"""Drives a scheme's controller: gives it news and the time, and passes on what it decides."""
+"""Drives a scheme's controller: feeds it notifications and the time, and installs its decisions."""
 
 import math
 from collections.abc import Callable
@@ -11,9 +11,9 @@ from topologies.scheduler import Scheduler
 from traffic.services import flow_events
 
 HELLO_S, HELLOS_MISSED = 0.1, 4
-"""Neighbours greet each other, so that a silent cut is reported too."""
+"""Neighbours exchange hellos, so that the controller also learns of a silent cut."""
 REQUEST_LEAD_S, RELEASE_DELAY_S = 0.1, 0.02
-"""How long before their first packet flows ask to be admitted, and after their last, to leave."""
+"""How long a flow's request precedes its first packet, and its release follows its last."""
 
 
 class ControllerAgent:
@@ -25,7 +25,7 @@ class ControllerAgent:
         record: Callable[[Event], None],
         clock: Callable[[], float] | None = None,
     ) -> None:
-        """A lab gives a `clock`, because computing and pushing a state take time there."""
+        """A lab passes a real `clock`, because computing and installing a state take time there."""
         self._clock = clock or (lambda: scheduler.now_s)
         self._controller = controller
         self._scheduler = scheduler
@@ -41,22 +41,22 @@ class ControllerAgent:
         self._timer.no_later_than(self._scheduler.now_s)
 
     def begin(self, start_s: float) -> None:
-        """The scenario plays from then. This stands in for the customers' signalling."""
+        """Starts the scenario at `start_s`, and schedules the customers' requests for admission."""
         self._start_s = start_s
         self._controller.begin(start_s)
         if (deadline_s := self._controller.deadline_s) is not None:
             self._timer.no_later_than(deadline_s)
         services = self._controller.services.values()
-        timed = flow_events(services)
+        events = flow_events(services)
         # An earlier run may have left these services in any state.
-        for name in dict.fromkeys(each.service for each in timed):
+        for name in dict.fromkeys(each.service for each in events):
             self.handle(DemandNotification(name, self._controller.services[name].starts_at_once))
         self._requests = [
             (
                 start_s + at_s + (-REQUEST_LEAD_S if on else RELEASE_DELAY_S),
                 DemandNotification(name, on, flow),
             )
-            for at_s, name, flow, on in timed
+            for at_s, name, flow, on in events
         ]
         self._requests.sort(key=lambda request: request[0])
         self._requests.reverse()

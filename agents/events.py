@@ -1,4 +1,4 @@
-"""What agents put on record. docs/results.md lists the fields that each kind has."""
+"""The events that agents record. docs/results.md lists the fields that each kind has."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -38,7 +38,7 @@ class Event:
     path: str | None = None
     state: str | None = None
     cause: str | None = None
-    """Says why in words, which may change between releases. Programs read `reason` instead."""
+    """The reason in words, which may change between releases. Programs read `reason` instead."""
     flows: int | None = None
     reason: Reason | None = None
     links: tuple[str, ...] | None = None
@@ -55,7 +55,7 @@ class Event:
 
     @property
     def detects_failure(self) -> bool:
-        """Whether BFD has gone down here, or a node has found its link failed."""
+        """Whether the event is a BFD session going down, or a node declaring its link failed."""
         return (self.kind, self.state) in (("bfd", "down"), ("fault", "failed"))
 
 

@@ -1,11 +1,11 @@
-"""The agents of one node, behind the few inputs that a node has."""
+"""A node's agent, which passes the node's inputs to protection, recovery and the balancer."""
 
 from agents.balancers.base import Balancer, BalancerAgent
 from agents.events import Event
 from agents.protection import ProtectionEnd
 from agents.protocols.notifications import BandwidthNotification
 from agents.recovery import Recovery
-from agents.sharing import share, shared_groups
+from agents.sharing import arbitrate, shared_groups
 from agents.site import Site
 from routing.forwarding import BfdTarget, MonitoredLink, Role
 from routing.notifications import CapacityNotification, FaultNotification
@@ -20,8 +20,8 @@ class NodeAgent:
             dlink: site.network.links[dlink.link].capacity_bps
             for dlink in site.network.outgoing[site.node]
         }
-        self._reported_bps = dict(self._rates_bps)
-        # Policies run once the news at hand is all in: one cut may move a hundred services.
+        self._notified_bps = dict(self._rates_bps)
+        # Policies wait until all pending inputs are handled: one cut may move a hundred services.
         self._policies = site.scheduler.timer(self._run_policies)
         cc_may_be_suppressed = bool(balancer and balancer.reads_queues)
         connections = site.planned.connections
@@ -38,7 +38,7 @@ class NodeAgent:
         self.recovery = Recovery(site, link_bfd.sends_ais) if link_bfd else None
 
     def on_defect(self, target: BfdTarget, failed: bool) -> None:
-        """Takes the start or the end of a failure that a BFD session has detected."""
+        """Handles the start or the end of a failure that a BFD session has detected."""
         if not isinstance(target, MonitoredLink):
             self.ends[target.service].on_defect(Role(target.role), failed)
         elif self.recovery:
@@ -50,19 +50,20 @@ class NodeAgent:
         if self.recovery:
             self.recovery.on_fault(dlink, Reason.LOSS_OF_CARRIER, lost)
 
-    def on_radio(self, dlink: DirectedLink, report: BandwidthNotification) -> None:
-        self.balancer.on_radio(dlink, report)
-        if report.capacity_bps != self._reported_bps[dlink]:
-            self._reported_bps[dlink] = report.capacity_bps
-            self._site.equipment.notify_controller(CapacityNotification(dlink, report.capacity_bps))
+    def on_radio(self, dlink: DirectedLink, notification: BandwidthNotification) -> None:
+        self.balancer.on_radio(dlink, notification)
+        capacity_bps = notification.capacity_bps
+        if capacity_bps != self._notified_bps[dlink]:
+            self._notified_bps[dlink] = capacity_bps
+            self._site.equipment.notify_controller(CapacityNotification(dlink, capacity_bps))
             if self.recovery:
-                self.recovery.on_fault(dlink, Reason.LOSS_OF_SIGNAL, not report.capacity_bps)
-        # With no capacity the radio loses what it is given. The rate stays, since a token bucket
-        # that is slowed to nothing runs up a debt that would outlast the fade.
-        if report.capacity_bps and report.capacity_bps != self._rates_bps[dlink]:
-            self._rates_bps[dlink] = report.capacity_bps
-            self._site.equipment.set_rate(dlink, report.capacity_bps)
-            now_s, mbit = self._site.scheduler.now_s, report.capacity_bps / 1e6
+                self.recovery.on_fault(dlink, Reason.LOSS_OF_SIGNAL, not capacity_bps)
+        # A radio with no capacity drops every frame. The shaper then keeps its last rate, since a
+        # token bucket that is slowed to nothing runs up a debt that would outlast the fade.
+        if capacity_bps and capacity_bps != self._rates_bps[dlink]:
+            self._rates_bps[dlink] = capacity_bps
+            self._site.equipment.set_rate(dlink, capacity_bps)
+            now_s, mbit = self._site.scheduler.now_s, capacity_bps / 1e6
             self._site.equipment.record(
                 Event(now_s, "rate", link=dlink.link, src=dlink.src, mbit=mbit)
             )
@@ -72,5 +73,5 @@ class NodeAgent:
 
     def _run_policies(self) -> None:
         for group in self._shared:
-            share(group)
+            arbitrate(group)
         self.balancer.on_protection_change()

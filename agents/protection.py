@@ -1,7 +1,11 @@
-"""One end of a protected service: PSC, with its inputs, its selector and its record.
+"""One end of a service under linear protection (RFC 6378).
+
+A `ProtectionEnd` wraps the PSC state machine. It feeds the machine BFD defects, the far end's
+messages, commands and the time. After each input it moves the selector, sends the PSC message and
+records events to match the machine's new state.
 
 Hold-off stands between BFD and PSC. It withholds a failure of the path in use until that failure
-has lasted long enough, and a failure of the protection path for as long as the working path is
+has lasted long enough. It also withholds a failure of the protection path while the working path is
 down too, since SF-P would move the traffic there. A failure of the standby path counts at once.
 """
 
@@ -18,7 +22,7 @@ from routing.reasons import Explanation, Reason
 COMMANDS = {"force": Cause.FORCED, "manual": Cause.MANUAL, "lockout": Cause.LOCKOUT, "clear": None}
 
 _DEFECTS = {Role.WORKING: Cause.WORKING_FAILED, Role.PROTECTION: Cause.PROTECTION_FAILED}
-_WORDS = {
+_CAUSE_TEXT = {
     Cause.LOCKOUT: "lockout of protection",
     Cause.FORCED: "forced switch",
     Cause.MANUAL: "manual switch",
@@ -28,10 +32,12 @@ _WORDS = {
 
 
 class ProtectionEnd:
-    """Commands come from the operator, or from a policy of the node, which ranks lower.
+    """Runs PSC for one service at one node.
 
-    If `cc_may_be_suppressed`, a balancer sheds load by stopping BFD on working LSPs, so a working
-    path that BFD reports as failed may still carry traffic.
+    Commands come from the operator, or from a policy of the node, which ranks lower.
+
+    If `cc_may_be_suppressed`, a balancer sheds load by suppressing BFD CC packets on working LSPs,
+    so a working path that BFD has declared down may still carry traffic.
     """
 
     def __init__(
@@ -46,26 +52,26 @@ class ProtectionEnd:
         self.config = config
         self.service = site.services[connection.service]
         self.role = Role.WORKING
-        self.sound_since_s = -float("inf")
-        """When a failure of either path last ended."""
-        both = config.bridges_both
+        self.last_defect_change_s = -float("inf")
+        """When a signal fail of either path last began or ended. Damping counts from then."""
+        bridges_both = config.bridges_both
         self.psc = psc.Machine(
             max(config.wait_to_restore_s, config.damping_s),
             config.revertive,
             ProtectionType.BIDIRECTIONAL_PERMANENT
-            if both
+            if bridges_both
             else ProtectionType.BIDIRECTIONAL_SELECTOR,
         )
         self._site = site
         self._on_change = on_change
         # Under 1+1 the traffic is on both paths, and only the sink's choice moves it.
-        self._moves_traffic = site.node == (self.service.dst if both else self.service.src)
+        self._moves_traffic = site.node == (self.service.dst if bridges_both else self.service.src)
         self._by_operator = False
         self._state, self._sent = self.psc.state, self.psc.message
         self._mismatches: set[psc.Mismatch] = set()
         self._timer = site.scheduler.timer(self._on_timer)
         self._cc_may_be_suppressed = cc_may_be_suppressed
-        self._failed_since_s: dict[Role, float] = {}  # as BFD reports it, before any hold-off
+        self._failed_since_s: dict[Role, float] = {}  # as BFD detects it, before any hold-off
         self._hold_off = site.scheduler.timer(self._signal_failures)
         self._far_end_may_ignore_us = False
         site.equipment.send_psc(self.service.name, self._sent)
@@ -90,8 +96,8 @@ class ProtectionEnd:
         if not failed:
             self._signal_repair(role)
         elif role is Role.PROTECTION:
-            self.psc.advance(self._now_s)  # which stops the timer of a path mismatch
-            self._act(Reason.SIGNAL_FAIL, _WORDS[Cause.PROTECTION_FAILED])
+            self.psc.advance(self._now_s)  # this stops the timer of a path mismatch
+            self._apply_state(Reason.SIGNAL_FAIL, _CAUSE_TEXT[Cause.PROTECTION_FAILED])
 
     def _signal_failures(self) -> None:
         """Passes to PSC each failure that hold-off does not withhold."""
@@ -103,33 +109,33 @@ class ProtectionEnd:
                 if self._now_s < (due_s := since_s + self.config.hold_off_s):
                     self._hold_off.no_later_than(due_s)
                     continue
-                if role is Role.PROTECTION and self._working_is_dead:
+                if role is Role.PROTECTION and self._working_is_down:
                     continue
-            self.sound_since_s = self._now_s
+            self.last_defect_change_s = self._now_s
             self.psc.signal(defect, True, self._now_s)
-            self._act(Reason.SIGNAL_FAIL, _WORDS[defect])
+            self._apply_state(Reason.SIGNAL_FAIL, _CAUSE_TEXT[defect])
 
     @property
-    def _working_is_dead(self) -> bool:
+    def _working_is_down(self) -> bool:
         return Role.WORKING in self._failed_since_s and not self._cc_may_be_suppressed
 
     def _signal_repair(self, role: Role) -> None:
         if _DEFECTS[role] in self.psc.defects:
-            self.sound_since_s = self._now_s
+            self.last_defect_change_s = self._now_s
             self.psc.signal(_DEFECTS[role], False, self._now_s)
         else:
             self.psc.advance(self._now_s)
         reason, text = Reason.SIGNAL_FAIL_CLEARED, f"the {role} path is sound again"
-        # What we last said may have been lost with the protection path.
-        again = role is Role.PROTECTION
-        self._far_end_may_ignore_us |= again
-        if again and Cause.WORKING_FAILED in (self.psc.remote, *self.psc.defects):
-            reason, text = Reason.SIGNAL_FAIL, f"{_WORDS[Cause.WORKING_FAILED]}, and {text}"
-        self._act(reason, text, again)
+        # Our last PSC message may have been lost while the protection path was down.
+        send_again = role is Role.PROTECTION
+        self._far_end_may_ignore_us |= send_again
+        if send_again and Cause.WORKING_FAILED in (self.psc.remote, *self.psc.defects):
+            reason, text = Reason.SIGNAL_FAIL, f"{_CAUSE_TEXT[Cause.WORKING_FAILED]}, and {text}"
+        self._apply_state(reason, text, send_again)
 
     def on_message(self, message: psc.Message) -> None:
-        # An end ignores messages during its SF-P, which may outlast ours. Ours is sent again as
-        # soon as the far end listens, since the next periodic copy may be seconds away.
+        # The far end ignores messages during its SF-P, which may outlast ours. Our message is sent
+        # again as soon as that SF-P ends, since the next periodic copy may be seconds away.
         ignored = self._far_end_may_ignore_us
         self._far_end_may_ignore_us = psc.cause_of(message) is Cause.PROTECTION_FAILED
         sent = self._sent
@@ -139,39 +145,44 @@ class ProtectionEnd:
 
     def _receive(self, message: psc.Message) -> None:
         if message == self.psc.received and message.path == self._sent.path and self.psc.remote:
-            return  # a copy, which cannot change anything while its request stands
+            return  # a repeat cannot change anything while its request stands
         is_new, before = message != self.psc.received, self.psc.remote
         waiting = self.psc.state is psc.State.WAIT_TO_RESTORE
         self.psc.receive(message, self._now_s)
         if not is_new and self.psc.state is self._state:
             return
         if before in _DEFECTS.values():
-            self.sound_since_s = self._now_s
+            self.last_defect_change_s = self._now_s
         if self.psc.remote:
-            self._act(Reason.FAR_END_REQUEST, f"the far end reports {_WORDS[self.psc.remote]}")
+            text = f"the far end reports {_CAUSE_TEXT[self.psc.remote]}"
+            self._apply_state(Reason.FAR_END_REQUEST, text)
         elif waiting and message.request is Request.NR:
-            self._act(Reason.WAIT_TO_RESTORE_EXPIRED, "wait to restore has ended")
+            self._apply_state(Reason.WAIT_TO_RESTORE_EXPIRED, "wait to restore has ended")
         else:
-            self._act(Reason.FAR_END_REQUEST, f"the far end sends {message}")
+            self._apply_state(Reason.FAR_END_REQUEST, f"the far end sends {message}")
 
     def operate(self, command: Cause | None) -> str | None:
-        """The operator's command, or with None its clearing. Returns what outranks it, if any."""
+        """Applies the operator's command, or clears it if `command` is None.
+
+        If a higher request outranks the command, it applies nothing and returns that request's
+        name.
+        """
         if command is None:
             if self.operator_command:
                 self.psc.clear(self._now_s)
-                self._act(Reason.OPERATOR, "the operator cleared the command")
+                self._apply_state(Reason.OPERATOR, "the operator cleared the command")
             return None
-        rivals = (self.operator_command, self.psc.remote, *self.psc.defects)
-        highest = self.psc.highest(command, *rivals)
+        standing = (self.operator_command, self.psc.remote, *self.psc.defects)
+        highest = self.psc.highest(command, *standing)
         if highest and highest is not command:
-            return _WORDS[highest]
+            return _CAUSE_TEXT[highest]
         self.psc.command, self._by_operator = None, True
         self.psc.order(command, self._now_s)
-        self._act(Reason.OPERATOR, f"{_WORDS[command]} by the operator")
+        self._apply_state(Reason.OPERATOR, f"{_CAUSE_TEXT[command]} by the operator")
         return None
 
     def request(self, command: Cause | None, why: Explanation) -> None:
-        """A policy's command, or with None its clearing."""
+        """Applies a policy's command, or clears it if None, unless an operator's command stands."""
         if self.operator_command or command is self.psc.command:
             return
         self._by_operator = False
@@ -179,14 +190,17 @@ class ProtectionEnd:
             self.psc.order(command, self._now_s)
         else:
             self.psc.clear(self._now_s)
-        self._act(*why)
+        self._apply_state(*why)
 
     def _on_timer(self) -> None:
         self.psc.advance(self._now_s)
-        self._act(Reason.WAIT_TO_RESTORE_EXPIRED, "wait to restore has ended")
+        self._apply_state(Reason.WAIT_TO_RESTORE_EXPIRED, "wait to restore has ended")
 
-    def _act(self, reason: Reason, cause: str, send_again: bool = False) -> None:
-        """RFC 6378 s4.3.1: switch first, and tell the far end afterwards."""
+    def _apply_state(self, reason: Reason, cause: str, send_again: bool = False) -> None:
+        """Brings the selector, the PSC message and the events into line with the state machine.
+
+        The selector moves before the far end is told, as RFC 6378 s4.3.1 requires.
+        """
         equipment, name = self._site.equipment, self.service.name
         event = partial(Event, self._now_s, service=name, node=self._site.node)
         role = Role.PROTECTION if self.psc.on_protection else Role.WORKING

@@ -1,7 +1,8 @@
-"""A hop's radio as the script leaves it. The live radio agent and the simulator share this.
+"""The status of the radio on a directed link. The live radio agent and the simulator share this.
 
-Events, the weather and the dashboard's rain cell each keep their own state, so none can undo
-another. The hop has the lowest of their capacities, and is up only if all of them leave it up.
+Three sources change a radio: scripted events, the weather and the dashboard's rain cell. Each keeps
+its own `Condition`, so none can undo another. The directed link has the lowest of their capacities,
+and is up only if all of them leave it up.
 """
 
 import math
@@ -16,7 +17,7 @@ from topologies.timeline import Change, ChangeSource, LinkState
 
 
 class Condition(NamedTuple):
-    """What one cause by itself would leave of a hop."""
+    """The capacity, level and state that one source of change alone would give a directed link."""
 
     capacity_bps: float
     level_dbm: float | None = None
@@ -36,7 +37,7 @@ class RadioStatus:
     state: LinkState
     costed_out: bool
     conditions: tuple[Condition, ...]
-    """One for each `ChangeSource`, in its order. The report and the state follow from them."""
+    """One for each `ChangeSource`, in its order. They determine `notification` and `state`."""
 
     @classmethod
     def clear_sky(cls, link: Link) -> "RadioStatus":
@@ -48,22 +49,23 @@ class RadioStatus:
         cls, nominal_bps: float, conditions: tuple[Condition, ...], costed_out: bool
     ) -> "RadioStatus":
         events, weather, cell = conditions
-        # An event or a measured level may lift a hop above its clear-sky capacity, while nothing
-        # holds it below that.
+        # An event or a measured level may lift a link above its clear-sky capacity, but only while
+        # no other source holds it below that.
         lower_bps, higher_bps = sorted((events.capacity_bps, weather.capacity_bps))
         if cell.capacity_bps < nominal_bps or lower_bps < nominal_bps:
             capacity_bps = min(lower_bps, cell.capacity_bps)
         else:
             capacity_bps = higher_bps
         levels_dbm = [each.level_dbm for each in conditions if each.level_dbm is not None]
-        report = BandwidthNotification(
+        notification = BandwidthNotification(
             nominal_bps, capacity_bps, min(levels_dbm) if levels_dbm else None
         )
         state = weather.state if events.state is LinkState.UP else events.state
-        return cls(report, state, costed_out, conditions)
+        return cls(notification, state, costed_out, conditions)
 
     @property
     def passes(self) -> bool:
+        """Whether the directed link carries any frames."""
         return self.state is LinkState.UP and self.notification.capacity_bps > 0
 
     def after(self, change: Change) -> "RadioStatus":
@@ -73,7 +75,10 @@ class RadioStatus:
         return self._combining(self.notification.nominal_bps, tuple(conditions), costed_out)
 
     def overridden_by(self, change: Change) -> "RadioStatus":
-        """Like `after`, but an event also clears the weather from whatever it sets."""
+        """Returns the status after the change, where an event also clears the weather's effect.
+
+        Only the quantities that the event sets are cleared.
+        """
         if change.cause is not ChangeSource.EVENT:
             return self.after(change)
         clearing = Change(
@@ -86,11 +91,9 @@ class RadioStatus:
         return self.after(clearing).after(change)
 
     def before_script(self) -> "RadioStatus":
-        """The hop without its events and weather. The dashboard's cell stays where it was put."""
-        nominal_bps, cell = (
-            self.notification.nominal_bps,
-            self.conditions[ChangeSource.DASHBOARD_CELL],
-        )
+        """Returns the status without events and weather. The dashboard's rain cell remains."""
+        nominal_bps = self.notification.nominal_bps
+        cell = self.conditions[ChangeSource.DASHBOARD_CELL]
         clear = Condition(nominal_bps)
         return self._combining(nominal_bps, (clear, clear, cell), False)
 
@@ -100,10 +103,8 @@ class RadioStatus:
         if self.state is not old.state:
             yield Event(now_s, "state", dlink.link, dlink.src, state=self.state.value)
         if self.costed_out != old.costed_out:
-            yield Event(
-                now_s, "cost", dlink.link, dlink.src, state="out" if self.costed_out else "in"
-            )
+            state = "out" if self.costed_out else "in"
+            yield Event(now_s, "cost", dlink.link, dlink.src, state=state)
         if self.notification.capacity_bps != old.notification.capacity_bps:
-            yield Event(
-                now_s, "capacity", dlink.link, dlink.src, mbit=self.notification.capacity_bps / 1e6
-            )
+            mbit = self.notification.capacity_bps / 1e6
+            yield Event(now_s, "capacity", dlink.link, dlink.src, mbit=mbit)

@@ -1,8 +1,11 @@
 """What a node does when one of its links fails, under the MPLS-TE recovery schemes.
 
-It repairs at once whatever has a bypass. If the scheme has reports, it also tells the end of every
-LSP that came in over the link, with an alarm indication signal (RFC 6427), and the end acts.
-When the link is repaired it clears the signal, so that the LSP can be used again at once.
+As the point of local repair (PLR), the node at once activates every bypass of the link. If the
+scheme uses AIS (RFC 6427), the node also sends that along every LSP that came in over the link.
+When the link is repaired it clears the AIS, so that the LSP can be used again at once.
+
+As the end of an LSP, the node acts on the AIS that it receives. It switches to the other path if
+the service has a standby one. Otherwise the head end notifies the controller.
 """
 
 from functools import partial
@@ -18,7 +21,7 @@ from topologies.scheduler import Timer
 
 AIS_REFRESH_S = 1
 _AIS_EXPIRES_S = 3.5 * AIS_REFRESH_S  # RFC 6427 s5.3
-_CLEARINGS = 3  # s5.2
+_AIS_CLEAR_COPIES = 3  # RFC 6427 s5.2
 
 
 class Recovery:
@@ -26,18 +29,18 @@ class Recovery:
         self._site = site
         dlinks = site.network.outgoing[site.node]
         self._faults: dict[DirectedLink, set[Reason]] = {dlink: set() for dlink in dlinks}
-        self._repeats = {
+        self._refresh_timers = {
             dlink: site.scheduler.timer(partial(self._send_ais, dlink)) for dlink in dlinks
         }
         self._sends_ais = sends_ais
-        self._clearings_left = dict.fromkeys(dlinks, 0)
-        self._ais_timers: dict[LspId, dict[int, Timer]] = {}
-        """By LSP and reporting port, when each recent fault is to be forgotten."""
+        self._clear_copies_left = dict.fromkeys(dlinks, 0)
+        self._expiry_timers: dict[LspId, dict[int, Timer]] = {}
+        """The timer at which each received AIS expires, by LSP and by the port that it names."""
         self._cleared: set[tuple[LspId, int]] = set()
         self._on_protection: set[str] = set()
 
     def on_fault(self, dlink: DirectedLink, defect: Reason, failed: bool) -> None:
-        """A link has lost, or has back, its continuity, its carrier or its signal."""
+        """Handles the loss or the return of a link's continuity, carrier or signal."""
         site, faults = self._site, self._faults[dlink]
         had_failed = bool(faults)
         (faults.add if failed else faults.discard)(defect)
@@ -51,28 +54,28 @@ class Recovery:
         event = Event(site.scheduler.now_s, "fault", dlink.link, node=site.node, state=state)
         site.equipment.record(event.because(why))
         if self._sends_ais:
-            self._clearings_left[dlink] = _CLEARINGS
-            self._repeats[dlink].set(site.scheduler.now_s)
+            self._clear_copies_left[dlink] = _AIS_CLEAR_COPIES
+            self._refresh_timers[dlink].set(site.scheduler.now_s)
 
     def _send_ais(self, dlink: DirectedLink) -> None:
         ais = Ais(self._site.network.port_ids[dlink], cleared=not self._faults[dlink])
-        self._clearings_left[dlink] -= ais.cleared
-        if self._clearings_left[dlink]:
-            self._repeats[dlink].after(AIS_REFRESH_S)
+        self._clear_copies_left[dlink] -= ais.cleared
+        if self._clear_copies_left[dlink]:
+            self._refresh_timers[dlink].after(AIS_REFRESH_S)
         for lsp in self._site.equipment.send_ais(dlink.back, ais):
             self.on_ais(lsp, ais)
 
     def on_ais(self, lsp: LspId, ais: Ais) -> None:
-        """An LSP that ends here is broken until the report is cleared, or no longer repeated."""
+        """Handles AIS on an LSP that ends here. The LSP is down until the AIS clears or expires."""
         site, key = self._site, (lsp, ais.port_id)
         if not site.planned.connections[lsp.service].selection.switches_on_ais:
             if site.node == site.services[lsp.service].src and not ais.cleared:
                 site.equipment.notify_controller(AisNotification(lsp.service))
             return
-        timers = self._ais_timers.setdefault(lsp, {})
+        timers = self._expiry_timers.setdefault(lsp, {})
         if not ais.cleared:
             if ais.port_id not in timers:
-                timers[ais.port_id] = site.scheduler.timer(partial(self._forget, *key))
+                timers[ais.port_id] = site.scheduler.timer(partial(self._expire, *key))
             timers[ais.port_id].after(_AIS_EXPIRES_S)
             self._cleared.discard(key)
             self._select(lsp.service, Reason.AIS, f"AIS arrives on the {lsp.role} path")
@@ -80,20 +83,24 @@ class Recovery:
             self._cleared.add(key)
             self._select(lsp.service, Reason.AIS_CLEARED, f"AIS on the {lsp.role} path is cleared")
 
-    def _forget(self, lsp: LspId, port_id: int) -> None:
-        del self._ais_timers[lsp][port_id]
+    def _expire(self, lsp: LspId, port_id: int) -> None:
+        del self._expiry_timers[lsp][port_id]
         self._cleared.discard((lsp, port_id))
         self._select(lsp.service, Reason.AIS_CLEARED, f"AIS on the {lsp.role} path has expired")
 
-    def _is_broken(self, lsp: LspId) -> bool:
-        return any((lsp, port) not in self._cleared for port in self._ais_timers.get(lsp, ()))
+    def _has_ais(self, lsp: LspId) -> bool:
+        return any((lsp, port) not in self._cleared for port in self._expiry_timers.get(lsp, ()))
 
     def _select(self, service: str, reason: Reason, cause: str) -> None:
-        """A service waits to restore until the fault is forgotten, since it may have hidden one."""
+        """Moves the service to the path that the standing AIS calls for.
+
+        A service waits to restore until even a cleared AIS has expired, since the fault may have
+        hidden another one.
+        """
         site, on_protection = self._site, service in self._on_protection
         working, protection = (LspId(service, role) for role in Role)
-        waiting = on_protection and bool(self._ais_timers.get(working))
-        wanted = (self._is_broken(working) or waiting) and not self._is_broken(protection)
+        waiting = on_protection and bool(self._expiry_timers.get(working))
+        wanted = (self._has_ais(working) or waiting) and not self._has_ais(protection)
         if wanted == on_protection:
             return
         self._on_protection ^= {service}

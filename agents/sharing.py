@@ -1,7 +1,7 @@
-"""1:N protection. RFC 6378 does not define it, so this is a policy of our own on top of 1:1.
+"""1:N protection. RFC 6378 does not define it, so this is Rainfade's own policy on top of 1:1.
 
 Services whose protection LSPs take the same path share it, and one at a time may use it: the most
-critical of those that need it. One end locks all the others out.
+critical of those that need it. One node arbitrates, by locking out all the other services.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +13,7 @@ from routing.reasons import Explanation, Reason
 
 
 def shared_groups(node: str, ends: Mapping[str, ProtectionEnd]) -> Iterator[list[ProtectionEnd]]:
-    """The groups that this node rules: those whose first service starts here."""
+    """Yields each group whose first service starts at this node, which arbitrates for the group."""
     groups: dict[frozenset[str], list[ProtectionEnd]] = {}
     for end in ends.values():
         if end.config.architecture is Architecture.ONE_TO_N:
@@ -22,9 +22,9 @@ def shared_groups(node: str, ends: Mapping[str, ProtectionEnd]) -> Iterator[list
     return (group for group in groups.values() if group[0].service.src == node)
 
 
-def share(group: Sequence[ProtectionEnd]) -> None:
-    claimants = [end for end in group if _claim(end)]
-    holder = max(claimants, key=lambda end: (_claim(end), end.service.criticality), default=None)
+def arbitrate(group: Sequence[ProtectionEnd]) -> None:
+    claimants = [end for end in group if _priority(end)]
+    holder = max(claimants, key=lambda end: (_priority(end), end.service.criticality), default=None)
     if holder is None:
         for end in group:
             end.request(None, _why("the shared protection path is free"))
@@ -43,8 +43,11 @@ def _why(text: str) -> Explanation:
     return Explanation(Reason.SHARED_PROTECTION, text)
 
 
-def _claim(end: ProtectionEnd) -> int:
-    """An end that is locked out still knows of its failure, and still hears of the far end's."""
+def _priority(end: ProtectionEnd) -> int:
+    """Returns the priority of a service's claim to the shared path, or 0 if it has no claim.
+
+    An end that is locked out still knows of its own signal fail, and still receives the far end's.
+    """
     standing = {end.operator_command, end.psc.remote, *end.psc.defects}
     if Cause.LOCKOUT in standing:
         return 0

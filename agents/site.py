@@ -1,7 +1,7 @@
-"""All that a node's agents can know and do.
+"""A node's site: everything that the node's agents can know and do.
 
-They know what an operator would have provisioned: the network and its services. Of the weather
-and of other nodes they know only what frames tell them.
+Agents know what an operator would have provisioned, which is the network and its services. They
+learn of the weather and of other nodes only from the frames that they receive.
 """
 
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ class QueueSample(NamedTuple):
 
 
 class Equipment(Protocol):
-    """One node's hardware. Rates are measured, and count bits as they are on the link."""
+    """One node's hardware. Its rates are measured, and count whole frames on the link."""
 
     def select(self, service: str, role: Role) -> None: ...
 
@@ -33,32 +33,32 @@ class Equipment(Protocol):
     def suppress_cc(self, lsp: LspId, dlink: DirectedLink, stopped: bool) -> None: ...
 
     def send_psc(self, service: str, message: psc.Message) -> None:
-        """Sends it now, and repeats it until there is another."""
+        """Sends the message now, and repeats it until another replaces it."""
 
-    def send_advertisement(self, lsp: LspId, report: LinkAdvertisement) -> None:
-        """Sends it back along the LSP to its head end, and repeats it until there is another."""
+    def send_advertisement(self, lsp: LspId, advertisement: LinkAdvertisement) -> None:
+        """Sends the advertisement to the LSP's head end, and repeats it until it is replaced."""
 
     def send_offered_load(self, service: str, rate_bps: float) -> None:
-        """Sends it to the service's far end on both LSPs, and repeats it until there is another."""
+        """Sends the rate to the far end on both LSPs, and repeats it until it is replaced."""
 
     def watch_queue(self, dlink: DirectedLink, period_s: float | None) -> None:
-        """Has the balancer's `on_queue` called every period, or no longer."""
+        """Starts calling the balancer's `on_queue` every period, or stops if the period is None."""
 
     def service_bps(self, service: str) -> float:
-        """What the customer offers here. A lull does not lower it at once."""
+        """Returns the customer's offered load at this node. A lull does not lower it at once."""
 
     def lsp_bps(self, lsp: LspId, dlink: DirectedLink) -> float: ...
 
     def oam_bps(self, dlink: DirectedLink) -> float: ...
 
     def set_repairing(self, dlink: DirectedLink, repairing: bool) -> None:
-        """Turns all that would leave by the hop into its bypasses, or back."""
+        """Activates or deactivates the bypasses of all LSPs that leave by the directed link."""
 
     def send_ais(self, arrival: DirectedLink, ais: Ais) -> list[LspId]:
-        """Sends a report onward on each LSP that arrives by the hop. Gives those that end here."""
+        """Sends AIS onward on each LSP that arrives by the link. Returns the LSPs that end here."""
 
     def notify_controller(self, notification: Notification) -> None:
-        """Over the management channel, if the scheme has a controller."""
+        """Sends the notification over the management channel, if the scheme has a controller."""
 
     def record(self, event: Event) -> None: ...
 

@@ -1,7 +1,11 @@
 """Tells head ends, in band, what they cannot measure themselves (G.808.1 appendix VII).
 
-That is the state of each hop that their services can use, in either direction, and the traffic that
-is offered for the way back.
+A `LinkAdvertiser` sends the capacity and the load of one directed link to every head end whose
+services can use that link, in either direction. A `TailEnd` sends each service's offered load in
+the reverse direction. Both send a new message only when a value has changed significantly.
+
+Head ends have ranks. An advertisement divides the load of the other head ends into what ranks ahead
+of the receiver and what ranks behind it, so that they all agree on which of them must yield.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -13,42 +17,45 @@ from agents.site import Site
 from routing.forwarding import Lsp, LspId
 from topologies.network import DirectedLink, Path
 
-NEWS = 0.02
-"""A change in others' load by this share of the capacity is worth a report."""
+SIGNIFICANT_CHANGE = 0.02
+"""The least change of load that is advertised, as a share of the capacity or the last rate."""
 _METER_NOISE_BPS = 32_000
-"""A frame more or less in a meter's window makes this much difference."""
+"""One frame more or less in a meter's window changes the rate by this much."""
 
 
-def seniority(site: Site) -> dict[str, int]:
-    """Head ends, in an order that every node works out alike: by their most critical service."""
+def head_end_ranks(site: Site) -> dict[str, int]:
+    """Returns each head end's rank, by its most critical service. Every node computes the same."""
     protected = [s for s in site.services.values() if s.name in site.planned.protection_groups]
     heads = dict.fromkeys(s.src for s in sorted(protected, key=lambda s: -s.criticality))
     return {head: rank for rank, head in enumerate(heads)}
 
 
 def path_to_head_end(lsp: Lsp, node: str) -> Path:
-    back = lsp.return_path
-    return next((back[i:] for i, dlink in enumerate(back) if dlink.src == node), ())
+    return_path = lsp.return_path
+    return next((return_path[i:] for i, dlink in enumerate(return_path) if dlink.src == node), ())
 
 
 class TailEnd:
-    """Reports what is offered for the way back. The head end sees only what is left of it."""
+    """Sends the reverse direction's offered load. The head end sees only the part that arrives."""
 
     def __init__(self, site: Site, services: Iterable[str]) -> None:
         self._equipment = site.equipment
         self._sent_bps = dict.fromkeys(services, 0.0)
-        self.report()
+        self.advertise()
 
-    def report(self) -> None:
+    def advertise(self) -> None:
         for name, sent_bps in self._sent_bps.items():
             rate_bps = self._equipment.service_bps(name)
-            if abs(rate_bps - sent_bps) > max(NEWS * sent_bps, _METER_NOISE_BPS):
+            if abs(rate_bps - sent_bps) > max(SIGNIFICANT_CHANGE * sent_bps, _METER_NOISE_BPS):
                 self._sent_bps[name] = rate_bps
                 self._equipment.send_offered_load(name, rate_bps)
 
 
 class LinkAdvertiser:
-    """With a `lookahead_s`, it forecasts the capacity from the slope of the signal level."""
+    """Advertises one directed link.
+
+    With a `lookahead_s`, it also forecasts the capacity from the slope of the received level.
+    """
 
     def __init__(
         self,
@@ -56,21 +63,21 @@ class LinkAdvertiser:
         dlink: DirectedLink,
         ranks: Mapping[str, int],
         lookahead_s: float | None,
-        tell_own_node: Callable[[DirectedLink, LinkAdvertisement], None],
+        deliver_locally: Callable[[DirectedLink, LinkAdvertisement], None],
     ) -> None:
         self._site = site
         self._dlink = dlink
         self._port_id = site.network.port_ids[dlink]
         self._link = site.network.links[dlink.link]
         self._lookahead_s = lookahead_s
-        self._tell_own_node = tell_own_node
+        self._deliver_locally = deliver_locally
         self._capacity_bps = self._link.capacity_bps
         self._level: History | None = None
-        self._forecast_timer = site.scheduler.timer(self.report)
+        self._forecast_timer = site.scheduler.timer(self.advertise)
         self._sent: dict[str, LinkAdvertisement] = {}
-        self._basis: object = None  # of the last reports
+        self._last_inputs: object = None  # what the last advertisements were computed from
 
-        # Traffic that no head end can move is listed under None, and goes ahead of all.
+        # Traffic that no head end can move is listed under None, and ranks ahead of all.
         self._lsps: dict[str | None, list[tuple[LspId, int]]] = {}
         routes: dict[str, dict[Path, LspId]] = {}
         for lsp in site.planned.lsps_over.get(dlink, []):
@@ -79,18 +86,18 @@ class LinkAdvertiser:
             self._lsps.setdefault(head, []).append((lsp.id, connection.traffic_class))
             if head:
                 routes.setdefault(head, {}).setdefault(path_to_head_end(lsp, dlink.src), lsp.id)
-        self._carriers = {
+        self._carrier_lsps = {
             head: list(routes[head].values()) for head in sorted(routes, key=ranks.__getitem__)
         }
 
-    def on_radio(self, report: BandwidthNotification) -> None:
-        self._capacity_bps = report.capacity_bps
-        if report.level_dbm is None:
+    def on_radio(self, notification: BandwidthNotification) -> None:
+        self._capacity_bps = notification.capacity_bps
+        if notification.level_dbm is None:
             self._level = None
         elif self._lookahead_s:
-            self._level = self._level or History(report.level_dbm, self._lookahead_s)
-            self._level.update(report.level_dbm, self._site.scheduler.now_s)
-        self.report()
+            self._level = self._level or History(notification.level_dbm, self._lookahead_s)
+            self._level.update(notification.level_dbm, self._site.scheduler.now_s)
+        self.advertise()
 
     def _forecast_bps(self) -> float:
         if not self._level or not self._link.modem:
@@ -105,19 +112,19 @@ class LinkAdvertiser:
             load[traffic_class] += self._site.equipment.lsp_bps(lsp, self._dlink)
         return load
 
-    def report(self) -> None:
-        """Sends to each head end for which there is news."""
-        if not self._carriers:
+    def advertise(self) -> None:
+        """Sends an advertisement to each head end for which the link has changed significantly."""
+        if not self._carrier_lsps:
             return
         forecast_bps, oam_bps = self._forecast_bps(), self._site.equipment.oam_bps(self._dlink)
-        # A head end knows its own load, so with no other there is nothing to add up.
-        alone = len(self._carriers) == 1
-        loads = {head: list(NO_LOAD) if alone else self._load(head) for head in self._carriers}
+        # A head end knows its own load, so if it is the only one, no load needs measuring.
+        alone = len(self._carrier_lsps) == 1
+        loads = {head: list(NO_LOAD) if alone else self._load(head) for head in self._carrier_lsps}
         ahead = self._load(None)
-        basis = self._capacity_bps, forecast_bps, oam_bps, ahead, loads
-        if basis == self._basis:
+        inputs = self._capacity_bps, forecast_bps, oam_bps, ahead, loads
+        if inputs == self._last_inputs:
             return
-        self._basis = basis
+        self._last_inputs = inputs
         behind = [sum(column) for column in zip(*loads.values(), strict=True)]
         for head, load in loads.items():
             behind = [max(rest - own, 0.0) for rest, own in zip(behind, load, strict=True)]
@@ -125,21 +132,21 @@ class LinkAdvertiser:
             self._send(head, LinkAdvertisement(self._port_id, *rates, tuple(ahead), tuple(behind)))
             ahead = [before + own for before, own in zip(ahead, load, strict=True)]
 
-    def _send(self, head: str, report: LinkAdvertisement) -> None:
-        if head in self._sent and not _is_news(self._sent[head], report):
+    def _send(self, head: str, advertisement: LinkAdvertisement) -> None:
+        if head in self._sent and not _differs_significantly(self._sent[head], advertisement):
             return
-        self._sent[head] = report
+        self._sent[head] = advertisement
         if head == self._site.node:
-            self._tell_own_node(self._dlink, report)
+            self._deliver_locally(self._dlink, advertisement)
         else:
-            for lsp in self._carriers[head]:
-                self._site.equipment.send_advertisement(lsp, report)
+            for lsp in self._carrier_lsps[head]:
+                self._site.equipment.send_advertisement(lsp, advertisement)
 
 
-def _is_news(old: LinkAdvertisement, new: LinkAdvertisement) -> bool:
+def _differs_significantly(old: LinkAdvertisement, new: LinkAdvertisement) -> bool:
     if (old.capacity_bps, old.forecast_bps) != (new.capacity_bps, new.forecast_bps):
         return True
     before = (old.oam_bps, *old.ahead_bps, *old.behind_bps)
     after = (new.oam_bps, *new.ahead_bps, *new.behind_bps)
     change: float = sum(map(abs, map(sub, before, after)))
-    return change > NEWS * (new.capacity_bps or new.nominal_bps)
+    return change > SIGNIFICANT_CHANGE * (new.capacity_bps or new.nominal_bps)

@@ -1,4 +1,4 @@
-"""A balancer is its options, and an agent that it starts in every node."""
+"""The interface of balancers. A balancer is a set of options that starts an agent in every node."""
 
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
@@ -14,36 +14,36 @@ from traffic.services import Service
 
 
 class BalancerAgent:
-    """All that a balancer can hear of. This one ignores it."""
+    """The inputs that a balancer receives at one node. This base class ignores them all."""
 
-    def on_radio(self, dlink: DirectedLink, report: BandwidthNotification) -> None:
-        """One of the node's own radios has reported, with news or without."""
+    def on_radio(self, dlink: DirectedLink, notification: BandwidthNotification) -> None:
+        """Handles a notification from one of the node's own radios, which may repeat the last."""
 
-    def on_advertisement(self, dlink: DirectedLink, report: LinkAdvertisement) -> None:
-        """Another node has reported on one of its hops."""
+    def on_advertisement(self, dlink: DirectedLink, advertisement: LinkAdvertisement) -> None:
+        """Handles another node's advertisement of one of its directed links."""
 
     def on_offered_load(self, service: str, rate_bps: float) -> None:
-        """The far end of a service has reported what its customer offers for the way back."""
+        """Handles the reverse direction's offered load, as the service's far end measured it."""
 
     def on_queue(self, dlink: DirectedLink, sample: QueueSample) -> None:
-        """A watched queue has been read."""
+        """Handles a reading of a queue that the balancer watches."""
 
     def on_rates(self) -> None:
-        """The equipment has measured its rates anew."""
+        """Runs when the equipment has new measurements of its rates."""
 
     def on_protection_change(self) -> None:
-        """Some protected service has had news."""
+        """Runs when the protection state of some service at this node may have changed."""
 
 
 class Balancer(Options):
-    """The first line of a subclass's docstring is what `rainfade list` shows."""
+    """The base of all balancers. `rainfade list` shows a subclass's first line of docstring."""
 
     reads_queues: ClassVar[bool] = False
     needs_levels: ClassVar[bool] = False
-    """Whether radios should report each new signal level, and not only each new mode."""
+    """Whether radios should notify each new received level, and not only each new ACM mode."""
 
     def prepare(self, state: ForwardingState, services: Sequence[Service]) -> ForwardingState:
-        """The forwarding state, with whatever the balancer needs of it."""
+        """Returns the forwarding state, with any changes that the balancer needs."""
         return state
 
     def start(self, site: Site, ends: Mapping[str, ProtectionEnd]) -> BalancerAgent:
@@ -51,7 +51,7 @@ class Balancer(Options):
 
 
 class NoBalancer(Balancer):
-    """Switches on failures only."""
+    """Does not balance: services switch paths only on failures."""
 
 
 BALANCERS: Registry[type[Balancer]] = Registry(

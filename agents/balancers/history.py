@@ -1,4 +1,4 @@
-"""What a balancer makes of a value's recent past."""
+"""The recent past of a value, from which a balancer damps it, extrapolates it or takes its peak."""
 
 from collections import deque
 
@@ -8,7 +8,7 @@ class History:
 
     def __init__(self, value: float, span_s: float) -> None:
         self._span_s = span_s
-        self._past: deque[tuple[float, float]] = deque()  # when each ceased to hold, and its value
+        self._past: deque[tuple[float, float]] = deque()  # pairs of (end time, old value)
         self.latest = value
 
     def update(self, value: float, now_s: float) -> None:
@@ -16,27 +16,27 @@ class History:
             self._past.append((now_s, self.latest))
             self.latest = value
 
-    def _remembered(self, now_s: float) -> list[float]:
+    def _values_in_span(self, now_s: float) -> list[float]:
         while self._past and self._past[0][0] + self._span_s <= now_s:
             self._past.popleft()
         return [*(value for _, value in self._past), self.latest]
 
     def damped(self, now_s: float) -> float:
-        """A fall counts at once, and a rise only when it has lasted for the whole span."""
-        return min(self._remembered(now_s))
+        """Returns the span's lowest value: a fall counts at once, and a rise once it has lasted."""
+        return min(self._values_in_span(now_s))
 
     def extrapolated(self, now_s: float) -> float:
-        """The value one span from now, if it goes on as it did over the last one."""
-        return 2 * self.latest - self._remembered(now_s)[0]
+        """Returns the value one span from now, if it keeps the slope that it had over the last."""
+        return 2 * self.latest - self._values_in_span(now_s)[0]
 
     @property
     def next_change_s(self) -> float | None:
-        """When the figures above may next change by the passing of time alone."""
+        """When `damped` and `extrapolated` may next change without any update."""
         return self._past[0][0] + self._span_s if self._past else None
 
 
 class Peak:
-    """The highest that a value has been within `span_s`."""
+    """Tracks the highest value of the last `span_s`."""
 
     def __init__(self, span_s: float) -> None:
         self._span_s = span_s

@@ -14,19 +14,19 @@ from topologies.options import Time, between
 
 
 class Measured(MeasuringBalancer):
-    """Moves the least traffic that makes things fit, without loss; serves the critical first."""
+    """Moves the least traffic that ends an overload, without loss. Critical services come first."""
 
     def start(self, site: Site, ends: Mapping[str, ProtectionEnd]) -> BalancerAgent:
         return MeasuringAgent(site, ends, partial(MeasuringHeadEnd, site))
 
 
 class Predictive(Measured):
-    """As measured, and also moves before the mode drops, when the signal level is falling."""
+    """Works like measured, but also moves before the ACM mode drops, as the level falls."""
 
     needs_levels: ClassVar[bool] = True
 
     lookahead: Annotated[Time, between(units.TIME, "1ms", "1h")] = 1.0
-    """How far ahead to look, in run time. The slope is taken over as long a past."""
+    """How far ahead to forecast, in run time. The level's slope is measured over the same span."""
 
     def start(self, site: Site, ends: Mapping[str, ProtectionEnd]) -> BalancerAgent:
         return MeasuringAgent(site, ends, partial(MeasuringHeadEnd, site), self.lookahead)

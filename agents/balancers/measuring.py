@@ -1,7 +1,7 @@
-"""What all balancers share that decide at the head ends, from measurements.
+"""The common part of the balancers that decide at the head ends, from measurements.
 
 Every node advertises the capacity and the load of its links to the head ends that use them, and
-every tail end sends what is offered for the reverse direction. A head end moves a service by a PSC
+every tail end sends the offered load of the reverse direction. A head end moves a service by a PSC
 manual switch, while both ends accept traffic from either LSP. Whatever was queued on the old path
 is still delivered, so a move loses nothing.
 """
@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
-from agents.balancers.advertiser import LinkAdvertiser, TailEnd, seniority
+from agents.balancers.advertiser import LinkAdvertiser, TailEnd, head_end_ranks
 from agents.balancers.base import Balancer, BalancerAgent
 from agents.protection import ProtectionEnd
 from agents.protocols.notifications import BandwidthNotification, LinkAdvertisement
@@ -22,7 +22,10 @@ from traffic.services import Service
 
 class MeasuringBalancer(Balancer):
     def prepare(self, state: ForwardingState, services: Sequence[Service]) -> ForwardingState:
-        """Each criticality gets a traffic class, and so a queue. Beyond seven, neighbours share."""
+        """Gives each criticality a traffic class, and so a queue, and has ends accept both LSPs.
+
+        There are seven classes. With more criticalities than that, adjacent ones share a class.
+        """
         levels = sorted({service.criticality for service in services})
         classes = min(len(levels), OAM_CLASS)
         connections = {}
@@ -40,7 +43,7 @@ class MeasuringBalancer(Balancer):
 class HeadEndAgent(Protocol):
     """Decides for the protected services that start at one node."""
 
-    def on_advertisement(self, dlink: DirectedLink, report: LinkAdvertisement) -> None: ...
+    def on_advertisement(self, dlink: DirectedLink, advertisement: LinkAdvertisement) -> None: ...
 
     def on_offered_load(self, service: str, rate_bps: float) -> None: ...
 
@@ -56,7 +59,7 @@ class MeasuringAgent(BalancerAgent):
         make_head_end: Callable[[list[ProtectionEnd], Mapping[str, int]], HeadEndAgent],
         lookahead_s: float | None = None,
     ) -> None:
-        ranks = seniority(site)
+        ranks = head_end_ranks(site)
         own = [end for end in ends.values() if end.service.src == site.node]
         self._head_end = make_head_end(own, ranks) if own else None
         tails = [name for name, end in ends.items() if end.service.dst == site.node]
@@ -66,21 +69,21 @@ class MeasuringAgent(BalancerAgent):
             for dlink in site.network.outgoing[site.node]
         }
 
-    def on_radio(self, dlink: DirectedLink, report: BandwidthNotification) -> None:
-        self._advertisers[dlink].on_radio(report)
+    def on_radio(self, dlink: DirectedLink, notification: BandwidthNotification) -> None:
+        self._advertisers[dlink].on_radio(notification)
 
-    def on_advertisement(self, dlink: DirectedLink, report: LinkAdvertisement) -> None:
+    def on_advertisement(self, dlink: DirectedLink, advertisement: LinkAdvertisement) -> None:
         if self._head_end:
-            self._head_end.on_advertisement(dlink, report)
+            self._head_end.on_advertisement(dlink, advertisement)
 
     def on_offered_load(self, service: str, rate_bps: float) -> None:
         if self._head_end:
             self._head_end.on_offered_load(service, rate_bps)
 
     def on_rates(self) -> None:
-        self._tail_end.report()
+        self._tail_end.advertise()
         for advertiser in self._advertisers.values():
-            advertiser.report()
+            advertiser.advertise()
         self.on_protection_change()
 
     def on_protection_change(self) -> None:

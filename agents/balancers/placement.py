@@ -1,13 +1,13 @@
-"""Which of a head end's services belong on which path, given the room on each hop.
+"""Chooses the path of each service of a head end, given each directed link's residual capacity.
 
 The cost of a placement is the traffic that the network loses under it, in both directions, compared
-class by class from the top. A hop serves its classes in strict priority, and shares a class in
+class by class from the highest. A link serves its classes in strict priority, and shares a class in
 proportion to what arrives, as its queues do. So the cost depends on where the services are, and not
 on how they came there.
 
-A head end sees only its own hops. It therefore counts all that a move would cost other head ends,
-and nothing that they might gain, since they may lose that again further on. A move that still looks
-better lowers the cost for the whole network, which cannot fall for ever.
+A head end sees only the links of its own paths. It therefore counts all that a move would cost
+other head ends, and nothing that they might gain, since they may lose that again downstream. A move
+that still looks better lowers the cost for the whole network, which cannot fall for ever.
 """
 
 from collections import defaultdict
@@ -25,10 +25,10 @@ MOVE_MARGIN = 1.03
 """A service that would move is counted this much larger, so that noise is not taken for a gain."""
 RETURN_MARGIN = 1.05
 EXACT_UP_TO = 6
-"""So many movable services are placed by trying every way. More are placed greedily."""
+"""Up to this many movable services are placed by exhaustive search, and more greedily."""
 
 _CLASSES = range(OAM_CLASS - 1, -1, -1)
-_GREEDY_PASSES, _MAX_ROUNDS, _SETTLED = 3, 100, 1e-9
+_GREEDY_PASSES, _MAX_ROUNDS, _TOLERANCE = 3, 100, 1e-9
 
 _Offered = dict[tuple[int, Path], float]
 """The head end's own traffic, by class and path."""
@@ -46,7 +46,7 @@ class Demand:
     reverse_bps: float = 0.0
 
     def streams(self, role: Role) -> Iterator[tuple[Path, float]]:
-        """The path and the rate of each direction that has traffic."""
+        """Yields the path and the rate of each direction that has traffic."""
         if self.rate_bps:
             yield self.paths[role], self.rate_bps
         if self.reverse_bps:
@@ -55,7 +55,7 @@ class Demand:
 
 @dataclass(frozen=True)
 class ResidualCapacity:
-    """A hop's capacity for user traffic, and what other head ends put on it."""
+    """A directed link's capacity for user traffic, and other head ends' load on it, by class."""
 
     capacity_bps: float
     ahead_bps: tuple[float, ...] = NO_LOAD
@@ -72,19 +72,20 @@ class _Losses(NamedTuple):
 
 
 class Placement:
-    """With `probing`, a service is never moved for the sake of a less critical one.
+    """A head end's services on their present paths, and the search for a better placement.
 
-    That is for an overload which may be no more than TCP probing for capacity under a clear sky.
+    With `probing`, a service is never moved for the sake of a less critical one. That is for an
+    overload which may be no more than TCP probing for capacity under a clear sky.
     """
 
     def __init__(
         self,
         demands: Sequence[Demand],
-        rooms: Mapping[DirectedLink, ResidualCapacity],
+        residuals: Mapping[DirectedLink, ResidualCapacity],
         probing: bool = False,
     ) -> None:
         self._demands = demands
-        self._rooms = rooms
+        self._residuals = residuals
         self._probing = probing
         self._offered: _Offered = defaultdict(float)
         for demand in demands:
@@ -93,14 +94,14 @@ class Placement:
 
     @cached_property
     def spare(self) -> dict[DirectedLink, float]:
-        """What is left of each hop that we use, or else its excess, negated."""
+        """The spare capacity of each directed link that we load. It is negative on an overload."""
         return self._spare(self._offered)
 
     def _spare(self, offered: _Offered) -> dict[DirectedLink, float]:
         spare: dict[DirectedLink, float] = {}
         for (_, path), rate_bps in offered.items():
             for dlink in path:
-                spare[dlink] = spare.get(dlink, self._rooms[dlink].free_bps) - rate_bps
+                spare[dlink] = spare.get(dlink, self._residuals[dlink].free_bps) - rate_bps
         return spare
 
     @property
@@ -108,17 +109,17 @@ class Placement:
         return min(self.spare.values(), default=0) < 0
 
     def must_yield(self) -> bool:
-        """Whether some hop is overloaded even without the head ends that rank behind this one."""
+        """Returns whether a link is overloaded even without the traffic that ranks behind ours."""
         for dlink in (dlink for dlink, spare_bps in self.spare.items() if spare_bps < 0):
-            room = self._rooms[dlink]
+            residual = self._residuals[dlink]
             lowest = min(traffic_class for traffic_class, path in self._offered if dlink in path)
-            yielding_bps = sum(room.behind_bps[: lowest + 1]) + sum(room.ahead_bps[:lowest])
+            yielding_bps = sum(residual.behind_bps[: lowest + 1]) + sum(residual.ahead_bps[:lowest])
             if self.spare[dlink] + yielding_bps < 0:
                 return True
         return False
 
     def _after(self, offered: _Offered, moved: Iterable[Demand], sign: int = 1) -> _Offered:
-        """The traffic once these services have moved, or with a `sign` of -1, have moved back."""
+        """Returns the traffic after these services move, or move back if `sign` is -1."""
         after = defaultdict(float, offered)
         for demand in moved:
             for role, factor in ((demand.role, -1), (demand.role.other, MOVE_MARGIN)):
@@ -126,22 +127,22 @@ class Placement:
                     after[demand.traffic_class, path] += sign * factor * rate_bps
         return {key: rate_bps for key, rate_bps in after.items() if rate_bps > 1}
 
-    def _serve(self, offered: _Offered) -> _Losses:
-        full = {dlink for dlink, spare_bps in self._spare(offered).items() if spare_bps < 0}
-        full |= {dlink for dlink, spare_bps in self.spare.items() if spare_bps < 0}
-        left_bps = {dlink: self._rooms[dlink].capacity_bps for dlink in sorted(full)}
+    def _losses(self, offered: _Offered) -> _Losses:
+        overloaded = {dlink for dlink, spare_bps in self._spare(offered).items() if spare_bps < 0}
+        overloaded |= {dlink for dlink, spare_bps in self.spare.items() if spare_bps < 0}
+        left_bps = {dlink: self._residuals[dlink].capacity_bps for dlink in sorted(overloaded)}
         by_class: dict[int, dict[Path, float]] = defaultdict(lambda: defaultdict(float))
         for (traffic_class, path), rate_bps in offered.items():
-            by_class[traffic_class][tuple(filter(full.__contains__, path))] += rate_bps
+            by_class[traffic_class][tuple(filter(overloaded.__contains__, path))] += rate_bps
         ours_bps, theirs_bps = {}, {}
         for i in _CLASSES:
             others_bps = {
-                dlink: self._rooms[dlink].ahead_bps[i] + self._rooms[dlink].behind_bps[i]
+                dlink: self._residuals[dlink].ahead_bps[i] + self._residuals[dlink].behind_bps[i]
                 for dlink in left_bps
             }
             if i not in by_class and not any(others_bps.values()):
                 continue
-            inflow_bps, passing = _share(by_class[i], others_bps, left_bps)
+            inflow_bps, passing = _serve_class(by_class[i], others_bps, left_bps)
             ours_bps[i] = 0.0
             for dlink, share in passing.items():
                 ours_bps[i] += (inflow_bps[dlink] - others_bps[dlink]) * (1 - share)
@@ -151,47 +152,51 @@ class Placement:
 
     @cached_property
     def _present(self) -> _Losses:
-        return self._serve(self._offered)
+        return self._losses(self._offered)
 
-    def _cost(self, offered: _Offered, helping: bool) -> list[int]:
-        """In kbit/s, highest class first. With `helping`, what others lose then breaks ties."""
-        ours_bps, theirs_bps = self._serve(offered)
-        sure_bps, hoped_bps = defaultdict(float, ours_bps), defaultdict[int, float](float)
+    def _cost(self, offered: _Offered, cooperative: bool) -> list[int]:
+        """Returns the loss of each class in kbit/s, highest class first.
+
+        The change in other head ends' losses follows, to break ties. It is 0 unless `cooperative`.
+        """
+        ours_bps, theirs_bps = self._losses(offered)
+        loss_bps, tie_break_bps = defaultdict(float, ours_bps), defaultdict[int, float](float)
         for (i, dlink), lost_bps in theirs_bps.items():
-            # Others may overload a hop by themselves, and that much is not our doing.
+            # Other head ends may overload a link by themselves, and that loss is not our doing.
             before_bps = self._present.theirs_bps.get((i, dlink))
-            before_bps = (
-                _lost_alone_bps(self._rooms[dlink], i) if before_bps is None else before_bps
-            )
-            sure_bps[i] += max(lost_bps - before_bps, 0)
-            hoped_bps[i] += (lost_bps - before_bps) * helping
-        return [round(each[i] / 1e3) for each in (sure_bps, hoped_bps) for i in _CLASSES]
+            if before_bps is None:
+                before_bps = _lost_without_us_bps(self._residuals[dlink], i)
+            loss_bps[i] += max(lost_bps - before_bps, 0)
+            tie_break_bps[i] += (lost_bps - before_bps) * cooperative
+        return [round(each[i] / 1e3) for each in (loss_bps, tie_break_bps) for i in _CLASSES]
 
     def loss(self, moved: Collection[str] = ()) -> tuple[int, ...]:
-        """What our services would lose, and cost others, in kbit/s and highest class first."""
+        """Returns what our services would lose and cost others, in kbit/s, highest class first."""
         after = self._after(self._offered, (d for d in self._demands if d.name in moved))
-        return tuple(self._cost(after, helping=False)[:OAM_CLASS])
+        return tuple(self._cost(after, cooperative=False)[:OAM_CLASS])
 
-    def moves(self, helping: bool = False) -> frozenset[str]:
-        """The services that should change path: none, unless that loses less.
+    def moves(self, cooperative: bool = False) -> frozenset[str]:
+        """Returns the services that should change path. It returns none unless moving loses less.
 
-        With `helping`, a service also makes way for other head ends where that costs nothing.
+        If `cooperative`, a service also yields to other head ends where that costs nothing.
         """
         if not self.is_overloaded:
             return frozenset()
-        # Last listed first, so that among equals the last listed moves.
+        # The order is reversed, so that among equal services the last listed moves.
         movable = [
             d
             for d in reversed(self._demands)
             if d.movable and (d.rate_bps or d.reverse_bps) and not self._is_exempt(d)
         ]
         if len(movable) > EXACT_UP_TO:
-            return self._greedy(movable, helping)
-        ways = (way for n in range(len(movable) + 1) for way in combinations(movable, n))
-        best = min(
-            ways,
-            key=lambda way: (self._cost(self._after(self._offered, way), helping), _traffic(way)),
-        )
+            return self._greedy(movable, cooperative)
+        subsets = (subset for n in range(len(movable) + 1) for subset in combinations(movable, n))
+
+        def preference(subset: tuple[Demand, ...]) -> tuple[list[int], list[float]]:
+            cost = self._cost(self._after(self._offered, subset), cooperative)
+            return cost, _rates_by_class(subset)
+
+        best = min(subsets, key=preference)
         return frozenset(demand.name for demand in best)
 
     def _is_exempt(self, demand: Demand) -> bool:
@@ -199,31 +204,30 @@ class Placement:
         losses = (*ours_bps.items(), *((i, bps) for (i, _), bps in theirs_bps.items()))
         return self._probing and not any(bps for i, bps in losses if i >= demand.traffic_class)
 
-    def _greedy(self, movable: list[Demand], helping: bool) -> frozenset[str]:
+    def _greedy(self, movable: list[Demand], cooperative: bool) -> frozenset[str]:
         """Moves one service at a time while that helps, the least critical and smallest first."""
         moved: set[str] = set()
-        offered, cost = self._offered, self._cost(self._offered, helping)
+        offered, cost = self._offered, self._cost(self._offered, cooperative)
         for _ in range(_GREEDY_PASSES):
             cost_before = cost
             for d in sorted(movable, key=lambda d: (d.traffic_class, d.rate_bps + d.reverse_bps)):
                 trial = self._after(offered, [d], -1 if d.name in moved else 1)
-                if (trial_cost := self._cost(trial, helping)) < cost or (
-                    trial_cost == cost and d.name in moved
-                ):
+                trial_cost = self._cost(trial, cooperative)
+                if trial_cost < cost or (trial_cost == cost and d.name in moved):
                     offered, cost = trial, trial_cost
                     moved ^= {d.name}
             if cost == cost_before:
                 break
         return frozenset(moved)
 
-    def fit_back(self) -> Iterator[str]:
-        """The services on protection that working has room for, most critical first."""
-        away = [d for d in self._demands if d.movable and d.role is Role.PROTECTION]
-        spare = dict(self.spare) if away else {}
-        for demand in sorted(away, key=lambda d: -d.traffic_class):
+    def able_to_revert(self) -> Iterator[str]:
+        """Yields the services on protection that fit their working path, most critical first."""
+        on_protection = [d for d in self._demands if d.movable and d.role is Role.PROTECTION]
+        spare = dict(self.spare) if on_protection else {}
+        for demand in sorted(on_protection, key=lambda d: -d.traffic_class):
             used = {dlink for path, _ in demand.streams(Role.PROTECTION) for dlink in path}
             needs = {
-                dlink: (spare.get(dlink, self._rooms[dlink].free_bps), rate_bps)
+                dlink: (spare.get(dlink, self._residuals[dlink].free_bps), rate_bps)
                 for path, rate_bps in demand.streams(Role.WORKING)
                 for dlink in path
                 if dlink not in used
@@ -233,30 +237,30 @@ class Placement:
                 yield demand.name
 
 
-def _traffic(moved: Collection[Demand]) -> list[float]:
+def _rates_by_class(moved: Collection[Demand]) -> list[float]:
     return [
         sum(d.rate_bps + d.reverse_bps for d in moved if d.traffic_class == i) for i in _CLASSES
     ]
 
 
-def _lost_alone_bps(room: ResidualCapacity, traffic_class: int) -> float:
-    """What others lose of a class on a hop that we do not use."""
+def _lost_without_us_bps(residual: ResidualCapacity, traffic_class: int) -> float:
+    """Returns what other head ends lose of a class on a directed link without our traffic."""
 
     def excess_bps(lowest: int) -> float:
-        load_bps = sum(room.ahead_bps[lowest:]) + sum(room.behind_bps[lowest:])
-        return max(load_bps - room.capacity_bps, 0)
+        load_bps = sum(residual.ahead_bps[lowest:]) + sum(residual.behind_bps[lowest:])
+        return max(load_bps - residual.capacity_bps, 0)
 
     return excess_bps(traffic_class) - excess_bps(traffic_class + 1)
 
 
-def _share(
+def _serve_class(
     ours_bps: Mapping[Path, float],
     others_bps: Mapping[DirectedLink, float],
     left_bps: Mapping[DirectedLink, float],
 ) -> tuple[dict[DirectedLink, float], dict[DirectedLink, float]]:
-    """Returns what arrives at each hop in one class, and the share of it that passes.
+    """Returns what arrives at each directed link in one class, and the share of it that passes.
 
-    What one hop drops does not load the next, and paths may cross in a cycle, so this iterates.
+    What one link drops does not load the next, and paths may cross in a cycle, so this iterates.
     """
     passing = dict.fromkeys(left_bps, 1.0)
     for round_ in range(_MAX_ROUNDS):
@@ -268,7 +272,7 @@ def _share(
         new = {
             dlink: min(left_bps[dlink] / bps, 1) if bps else 1 for dlink, bps in inflow_bps.items()
         }
-        if all(abs(new[dlink] - passing[dlink]) < _SETTLED for dlink in new):
+        if all(abs(new[dlink] - passing[dlink]) < _TOLERANCE for dlink in new):
             break
-        passing = new if round_ < len(new) else {h: (new[h] + passing[h]) / 2 for h in new}
+        passing = new if round_ < len(new) else {d: (new[d] + passing[d]) / 2 for d in new}
     return inflow_bps, passing

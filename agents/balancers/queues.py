@@ -1,9 +1,9 @@
 """The thesis's balancers (sections 4.4 and 6.2), which work at the fading link alone.
 
-After a fall in capacity the node watches its queue. Each time a trigger fires it stops the
-continuity checks of one working LSP, whose ends take that for a failure and switch. When the
-capacity rises it lets all of them through again. An LSP whose way back is on the link is shed like
-any other, provided that it has traffic there.
+After a fall in capacity the node watches its queue. Each time a trigger fires, the node sheds one
+working LSP: it suppresses the LSP's BFD CC packets, so the ends see a failure and switch. When the
+capacity rises it lets all CC packets through again. An LSP whose reverse direction is on the link
+is shed like any other, provided that it has traffic there.
 """
 
 from abc import abstractmethod
@@ -25,16 +25,19 @@ from topologies.network import DirectedLink
 from topologies.options import Time, between
 
 _MIN_SHARE = 0.05
-"""Of a hop's load, what an LSP's way back must carry to be shed. Acknowledgements are less."""
+"""An LSP is shed for its reverse direction only above this share of the link's load.
+
+TCP's acknowledgements stay below it.
+"""
 
 
 class Trigger(Protocol):
     def fires(self, sample: QueueSample, capacity_bps: float, now_s: float) -> str | None:
-        """Takes the next sample, and says why an LSP must go, if one must."""
+        """Handles the next sample. Returns the reason to shed an LSP, or None if there is none."""
 
 
 def _grew(before: QueueSample, sample: QueueSample) -> bool:
-    """A full queue cannot grow, but it drops."""
+    """Returns whether the queue grew. A full queue cannot grow, so its drops count as growth."""
     return (
         sample.backlog_bytes > before.backlog_bytes
         or sample.dropped_packets > before.dropped_packets
@@ -57,7 +60,10 @@ class GrowthTrigger:
 
 
 class ThresholdTrigger:
-    """After firing it waits for the LSP to leave, and fires again only if the queue still grows."""
+    """Fires when the queue is too deep.
+
+    It then waits for the shed LSP to leave, and fires again only if the queue still grows.
+    """
 
     def __init__(self, depth_s: float, settle_s: float) -> None:
         self._depth_s = depth_s
@@ -99,7 +105,7 @@ class QueueGrowth(QueueBalancer):
     """Sheds an LSP whenever the queue of a faded link keeps growing."""
 
     samples: int = Field(default=6, ge=1, le=1000)
-    """How many readings in a row must grow."""
+    """How many readings in a row must show growth before an LSP is shed."""
 
     def trigger(self, protection: Protected) -> Trigger:
         return GrowthTrigger(self.samples)
@@ -109,7 +115,7 @@ class QueueThreshold(QueueBalancer):
     """Sheds an LSP whenever the queue of a faded link is too deep."""
 
     depth: Annotated[Time, between(units.TIME, "0.1ms", "10s")] = 0.002
-    """The backlog that is too deep, as the time that it takes to send at the present capacity."""
+    """The backlog above which an LSP is shed, as the time to send it at the present capacity."""
 
     def trigger(self, protection: Protected) -> Trigger:
         return ThresholdTrigger(self.depth, settle_s=2 * protection.bfd.detection_s)
@@ -127,60 +133,52 @@ class _Port:
         self._balancer = balancer
         self._site = site
         self._dlink = dlink
-        self._lsps = lsps  # in the order in which they go
+        self._lsps = lsps  # in the order in which they are shed
         self._protection = protection
-        self._stopped: list[LspId] = []
-        self._best_bps = self._believed_bps = site.network.links[dlink.link].capacity_bps
-        self._capacity = History(self._best_bps, protection.damping_s)
+        self._shed: list[LspId] = []
+        self._highest_bps = self._damped_bps = site.network.links[dlink.link].capacity_bps
+        self._capacity = History(self._highest_bps, protection.damping_s)
         self._trigger: Trigger | None = None
         self._review_timer = site.scheduler.timer(self._review)
 
-    def on_radio(self, report: BandwidthNotification) -> None:
-        self._capacity.update(report.capacity_bps, self._site.scheduler.now_s)
+    def on_radio(self, notification: BandwidthNotification) -> None:
+        self._capacity.update(notification.capacity_bps, self._site.scheduler.now_s)
         self._review()
 
     def _review(self) -> None:
-        believed_bps = self._capacity.damped(self._site.scheduler.now_s)
-        if believed_bps > self._believed_bps:
-            for lsp in self._stopped:
-                self._set_stopped(
-                    lsp,
-                    False,
-                    Explanation(
-                        Reason.CAPACITY_CHANGE,
-                        f"the capacity rose to {units.rate_text(believed_bps)}",
-                    ),
-                )
-            self._stopped = []
-        self._believed_bps, self._best_bps = believed_bps, max(believed_bps, self._best_bps)
+        damped_bps = self._capacity.damped(self._site.scheduler.now_s)
+        if damped_bps > self._damped_bps:
+            text = f"the capacity rose to {units.rate_text(damped_bps)}"
+            for lsp in self._shed:
+                self._suppress_cc(lsp, False, Explanation(Reason.CAPACITY_CHANGE, text))
+            self._shed = []
+        self._damped_bps, self._highest_bps = damped_bps, max(damped_bps, self._highest_bps)
         self._review_timer.set(self._capacity.next_change_s)
-        wanted = 0 < self._capacity.latest < self._best_bps and len(self._stopped) < len(self._lsps)
-        if wanted != bool(self._trigger):
-            self._trigger = self._balancer.trigger(self._protection) if wanted else None
-            self._site.equipment.watch_queue(self._dlink, self._balancer.poll if wanted else None)
+        watch = 0 < self._capacity.latest < self._highest_bps and len(self._shed) < len(self._lsps)
+        if watch != bool(self._trigger):
+            self._trigger = self._balancer.trigger(self._protection) if watch else None
+            self._site.equipment.watch_queue(self._dlink, self._balancer.poll if watch else None)
 
     def on_queue(self, sample: QueueSample) -> None:
         now_s = self._site.scheduler.now_s
         why = self._trigger.fires(sample, self._capacity.latest, now_s) if self._trigger else None
         if why and (lsp := self._next_to_shed()):
-            self._set_stopped(lsp, True, Explanation(Reason.QUEUE_BUILDUP, why))
-            self._stopped.append(lsp)
+            self._suppress_cc(lsp, True, Explanation(Reason.QUEUE_BUILDUP, why))
+            self._shed.append(lsp)
             self._review()
 
     def _next_to_shed(self) -> LspId | None:
         site, dlink = self._site, self._dlink
         loads_bps = {
-            lsp: site.equipment.lsp_bps(lsp, dlink)
-            for lsp in self._lsps
-            if lsp not in self._stopped
+            lsp: site.equipment.lsp_bps(lsp, dlink) for lsp in self._lsps if lsp not in self._shed
         }
-        least_bps = _MIN_SHARE * min(sum(loads_bps.values()), self._capacity.latest)
+        min_bps = _MIN_SHARE * min(sum(loads_bps.values()), self._capacity.latest)
         for lsp, load_bps in loads_bps.items():
-            if dlink in site.planned.lsp(lsp).path or load_bps > least_bps:
+            if dlink in site.planned.lsp(lsp).path or load_bps > min_bps:
                 return lsp
         return None
 
-    def _set_stopped(self, lsp: LspId, stopped: bool, why: Explanation) -> None:
+    def _suppress_cc(self, lsp: LspId, stopped: bool, why: Explanation) -> None:
         site = self._site
         site.equipment.suppress_cc(lsp, self._dlink, stopped)
         site.equipment.record(
@@ -206,14 +204,14 @@ class _QueueAgent(BalancerAgent):
                 and lsp.id.role == Role.WORKING
             }
             if protections:
-                # Least critical first, and among equals the last listed.
+                # The least critical LSP is shed first, and among equals the last listed.
                 lsps = sorted(protections, key=lambda lsp: -site.services[lsp.service].criticality)
                 lsps.reverse()
                 self._ports[dlink] = _Port(balancer, site, dlink, lsps, protections[lsps[0]])
 
-    def on_radio(self, dlink: DirectedLink, report: BandwidthNotification) -> None:
+    def on_radio(self, dlink: DirectedLink, notification: BandwidthNotification) -> None:
         if dlink in self._ports:
-            self._ports[dlink].on_radio(report)
+            self._ports[dlink].on_radio(notification)
 
     def on_queue(self, dlink: DirectedLink, sample: QueueSample) -> None:
         self._ports[dlink].on_queue(sample)

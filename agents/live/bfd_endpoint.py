@@ -1,4 +1,9 @@
-"""A BFD session at one end of an LSP, carried by the kernel's fast path."""
+"""One end of a BFD session on an LSP or a link, in a live lab.
+
+The kernel's fast path sends the periodic CC and CV packets and times the silence. It punts to
+Python only the packets and timeouts that need a decision. A `BfdEndpoint` feeds those to the state
+machine of `protocols.bfd`, tells the node's agent of any defect, and reprograms the fast path.
+"""
 
 import random
 from collections.abc import Callable
@@ -25,9 +30,10 @@ _DEFECTS = {
 
 
 def mep_id(layout: Layout, end: SessionEnd) -> bfd.MepId:
-    """Tunnels count the services from 1. LSP 1 is the working one, and 2 the protection.
+    """Returns the MEP-ID of one end of a session.
 
-    A link's session is LSP 3 of the tunnel that has the number of its first port.
+    Tunnels number the services from 1. LSP 1 is the working LSP, and LSP 2 the protection LSP. A
+    link's session is LSP 3 of the tunnel that has the number of the link's first port.
     """
     node_id = int(FIRST_NODE_ID) + layout.nodes[end.node]
     if isinstance(end.target, MonitoredLink):
@@ -51,7 +57,7 @@ class BfdEndpoint:
         carrier, config = context.layout.planned.bfd_sessions[end.target]
         far_end = carrier.leaving(end.node)[-1].dst
         peer = mep_id(context.layout, SessionEnd(far_end, end.target))
-        # Random, as RFC 5880 s6.8.1 asks, around a part that makes it unique.
+        # The high bits are random, as RFC 5880 s6.8.1 asks, and the low bits make it unique.
         discriminator = random.randrange(1, 1 << 12) << 20 | context.layout.sessions[end]
         self.session = bfd.Session(
             discriminator, round(config.interval_s * 1e6), config.multiplier, peer
@@ -66,44 +72,44 @@ class BfdEndpoint:
         self._cv_header = equipment.header(end.target) + frames.ach(Channel.CV)
         self._mep_id = frames.build_mep_id(mep_id(context.layout, end))
         self._peer_mep_id = frames.build_mep_id(peer)
-        self._misconnection = scheduler.timer(self._on_misconnection_timer)
+        self._misconnection_timer = scheduler.timer(self._on_misconnection_timer)
         self._status = (False, False, False)
         self._programmed: tuple[bfd.Packet, float | None] | None = None
         self._polled = False
-        self._settle()
+        self._update()
 
     def on_cc(self, data: bytes) -> None:
         packet = frames.parse_bfd(data)
         try:
             self.session.receive(packet, self._scheduler.now_s)
         except Discard:
-            self._settle_if_misconnected()
+            self._update_if_misconnected()
             raise
         self._polled |= packet.poll
-        self._settle()
+        self._update()
 
     def on_cv(self, data: bytes) -> None:
         packet, source = frames.parse_cv(data)
         try:
             self.session.verify(packet, source, self._scheduler.now_s)
         finally:
-            self._settle_if_misconnected()
+            self._update_if_misconnected()
 
     def on_silence(self) -> None:
         self.session.expire()
-        self._settle()
+        self._update()
 
-    def _settle_if_misconnected(self) -> None:
-        """Any other discarded packet must leave the detection timer alone."""
+    def _update_if_misconnected(self) -> None:
+        """Updates only on mis-connectivity: other discards must leave the detection timer alone."""
         if self.session.misconnected_until_s is not None:
-            self._misconnection.set(self.session.misconnected_until_s)
-            self._settle()
+            self._misconnection_timer.set(self.session.misconnected_until_s)
+            self._update()
 
     def _on_misconnection_timer(self) -> None:
         self.session.advance(self._scheduler.now_s)
-        self._settle()
+        self._update()
 
-    def _settle(self) -> None:
+    def _update(self) -> None:
         session = self.session
         status = (
             session.state is State.UP,
@@ -117,7 +123,7 @@ class BfdEndpoint:
                 bfd_event(self._scheduler.now_s, end.target, end.node, up, self._why())
             )
             self._on_defect(end.target, session.failed)
-        self._outbox.chores[self] = self._program
+        self._outbox.deferred[self] = self._program
 
     def _why(self) -> Explanation | None:
         if self.session.diag is not Diag.NEIGHBOUR_DOWN:
@@ -129,7 +135,7 @@ class BfdEndpoint:
     def _program(self) -> None:
         session, packet = self.session, self.session.packet
         data = frames.build_bfd(packet)
-        checks = CcSettings(
+        settings = CcSettings(
             cc_frame=self._cc_header + data,
             cv_frame=self._cv_header + data + self._mep_id,
             interval_s=session.tx_interval_s,
@@ -141,9 +147,9 @@ class BfdEndpoint:
             misconnected=session.misconnected_until_s is not None,
         )
         # RFC 5880 s6.8.7: a change of content goes out at once, though not for Poll alone.
-        content = replace(packet, poll=False), checks.interval_s
-        self._context.fast_path.program(self.end, checks, send_now=content != self._programmed)
+        content = replace(packet, poll=False), settings.interval_s
+        self._context.fast_path.program(self.end, settings, send_now=content != self._programmed)
         self._programmed = content
-        if self._polled:  # only now, since it promises the rate that has just been programmed
+        if self._polled:  # Final goes last, since it promises the rate that was just programmed
             self._polled = False
             self._equipment.send(self._cc_header + frames.build_bfd(session.final))

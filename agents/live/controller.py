@@ -16,7 +16,10 @@ from topologies.scheduler import Scheduler
 
 
 class ControllerHost:
-    """A scheme with no controller still needs this to write its selectors to OpenFlow switches."""
+    """Runs the controller on the notifications that arrive over the management channel.
+
+    A scheme with no controller still needs this host, to write its selectors to OpenFlow switches.
+    """
 
     def __init__(
         self, controller: Controller | None, fib: Fib, datapath: Datapath, management: Management
@@ -31,7 +34,7 @@ class ControllerHost:
         self._events: list[Event] = []
         self._start_s = -math.inf
         self._due_s = math.inf
-        """When the oldest notification in hand was sent, or the oldest timer was due."""
+        """When the oldest pending notification was sent, or the oldest timer was due."""
         self._worst_lateness_s = 0.0
         self._agent = controller and ControllerAgent(
             controller, self._scheduler, fib, self._events.append, time.monotonic
@@ -45,22 +48,22 @@ class ControllerHost:
         return self._scheduler.next_s
 
     def work(self) -> list[Event]:
-        reports, timer_s = self._management.take(), self._scheduler.next_s
+        messages, timer_s = self._management.take(), self._scheduler.next_s
         self._scheduler.now_s = time.monotonic()
-        self._due_s = min([math.inf if timer_s is None else timer_s, *(t for t, _ in reports)])
+        self._due_s = min([math.inf if timer_s is None else timer_s, *(t for t, _ in messages)])
         self._note_lateness()  # a notification that waited starts its reaction timer late
-        for _, report in reports:
-            if isinstance(report, ServiceEnd):
-                self._datapath.on_selection(report)
+        for _, message in messages:
+            if isinstance(message, ServiceEnd):
+                self._datapath.on_selection(message)
                 self._note_lateness()
             elif self._agent:
-                self._agent.handle(report)
+                self._agent.handle(message)
             if (
-                isinstance(report, FaultNotification)
-                and report.fault == "carrier"
-                and not report.failed
+                isinstance(message, FaultNotification)
+                and message.fault == "carrier"
+                and not message.failed
             ):
-                self._datapath.on_carrier(report.dlink.link)
+                self._datapath.on_carrier(message.dlink.link)
         while self._scheduler.fire_next():
             pass
         events = self._events.copy()
@@ -68,12 +71,12 @@ class ControllerHost:
         return events
 
     def _note_lateness(self) -> None:
-        """Time before the traffic starts does not count, since no packet waits for it."""
+        """Tracks the worst lateness, leaving out the time before any traffic was there to wait."""
         late_s = time.monotonic() - max(self._due_s, self._start_s)
         self._worst_lateness_s = max(self._worst_lateness_s, late_s)
 
     def lateness_s(self) -> float:
-        """The longest time, since `begin`, from a notification or a timer to its new state."""
+        """Returns the longest time from a notification or a timer to its state, since `begin`."""
         return self._worst_lateness_s
 
     def begin(self, start_s: float) -> None:

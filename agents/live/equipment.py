@@ -1,4 +1,9 @@
-"""A live node's equipment: the `Equipment` of site.py, on the kernel."""
+"""A live node's equipment: the `Equipment` interface of agents/site.py, on the kernel.
+
+Selectors and bypass flags are written to the eBPF tables at once, since traffic waits for them.
+Frames, notifications, events and slow reprogramming go into an `Outbox`, which the host empties
+after each batch of inputs. Rates come from the kernel's byte counters.
+"""
 
 from collections import OrderedDict, deque
 from collections.abc import Callable
@@ -19,22 +24,22 @@ from routing.notifications import Notification
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler, Timer
 
-_RAPID_REPORT_S = 0.0033
+_RAPID_REPEAT_S = 0.0033
 
 
 class Outbox:
-    """What the agents have decided, held until every selector in the batch has been written."""
+    """The agents' output, which is held until every selector in the batch has been written."""
 
     def __init__(self) -> None:
         self.frames: deque[tuple[str, bytes]] = deque()
-        self.chores: OrderedDict[object, Callable[[], None]] = OrderedDict()
-        """By what each one programs. A later chore replaces an earlier one that still waits."""
-        self.reports: list[ManagementMessage] = []
+        self.deferred: OrderedDict[object, Callable[[], None]] = OrderedDict()
+        """Slow kernel updates, keyed by what they program. A later one replaces one that waits."""
+        self.to_controller: list[ManagementMessage] = []
         self.events: list[Event] = []
 
 
 class _Repeater:
-    """Sends three copies of a new frame in quick succession, and then one now and then."""
+    """Sends three copies of a new frame in quick succession, and then repeats it periodically."""
 
     def __init__(self, scheduler: Scheduler, send: Callable[[bytes], None]) -> None:
         self._send = send
@@ -101,10 +106,10 @@ class LiveEquipment:
 
     def select(self, service: str, role: Role) -> None:
         self._context.switch.select(ServiceEnd(self._node, service), role)
-        self._outbox.reports.append(ServiceEnd(self._node, service))
+        self._outbox.to_controller.append(ServiceEnd(self._node, service))
 
     def set_rate(self, dlink: DirectedLink, rate_bps: float) -> None:
-        self._outbox.chores[dlink] = partial(self._context.shapers[dlink].set_rate, rate_bps)
+        self._outbox.deferred[dlink] = partial(self._context.shapers[dlink].set_rate, rate_bps)
 
     def suppress_cc(self, lsp: LspId, dlink: DirectedLink, stopped: bool) -> None:
         self._context.switch.suppress_cc(self._planned.lsp(lsp), dlink, stopped)
@@ -115,16 +120,17 @@ class LiveEquipment:
         frame = header + frames.ach(Channel.PSC) + frames.build_psc(message)
         self._repeater(service).start(frame, config.psc_rapid_s, config.psc_repeat_s)
 
-    def send_advertisement(self, lsp: LspId, report: LinkAdvertisement) -> None:
+    def send_advertisement(self, lsp: LspId, advertisement: LinkAdvertisement) -> None:
         header = self._header(self._planned.lsp(lsp), self._upstream[lsp])
-        frame = header + frames.ach(Channel.Y1731) + eth_bn.build_advertisement(report)
-        repeat_s = FADED_REPEAT_S if report.capacity_bps < report.nominal_bps else eth_bn.PERIOD_S
-        self._repeater((lsp, report.port_id)).start(frame, _RAPID_REPORT_S, repeat_s)
+        frame = header + frames.ach(Channel.Y1731) + eth_bn.build_advertisement(advertisement)
+        is_faded = advertisement.capacity_bps < advertisement.nominal_bps
+        repeat_s = FADED_REPEAT_S if is_faded else eth_bn.PERIOD_S
+        self._repeater((lsp, advertisement.port_id)).start(frame, _RAPID_REPEAT_S, repeat_s)
 
     def send_offered_load(self, service: str, rate_bps: float) -> None:
         message = frames.ach(Channel.Y1731) + offered_load.build(rate_bps)
         for lsp in (LspId(service, role) for role in Role):
-            self._repeater(lsp).start(self.header(lsp) + message, _RAPID_REPORT_S, LOAD_REPEAT_S)
+            self._repeater(lsp).start(self.header(lsp) + message, _RAPID_REPEAT_S, LOAD_REPEAT_S)
 
     def watch_queue(self, dlink: DirectedLink, period_s: float | None) -> None:
         if dlink in self._watches:
@@ -133,7 +139,7 @@ class LiveEquipment:
             return
 
         def poll() -> None:
-            # From now rather than from when it was due: readings close together show no growth.
+            # The period counts from now, since readings that are close together show no growth.
             timer.after(period_s)
             self.on_queue(dlink, QueueSample(*self._context.shapers[dlink].backlog()))
 
@@ -153,21 +159,20 @@ class LiveEquipment:
         self._context.switch.port(dlink).repairing = repairing
 
     def send_ais(self, arrival: DirectedLink, ais: Ais) -> list[LspId]:
-        """It goes by the label table itself, which holds whatever the controller has pushed."""
+        """Finds the LSPs in the kernel's label table, which has the controller's latest changes."""
         node_id = int(FIRST_NODE_ID) + self._context.layout.nodes[self._node]
-        report = frames.ach(Channel.FAULT) + frames.build_ais(ais, node_id, AIS_REFRESH_S)
+        message = frames.ach(Channel.FAULT) + frames.build_ais(ais, node_id, AIS_REFRESH_S)
         ending = []
         for each in self._context.switch.arriving_over(arrival):
             if isinstance(each, LspEnd):
                 ending.append(each.lsp)
             else:
-                self.send(
-                    frames.lsp_header(self._context.layout.ports[each[0]].mac, each[1]) + report
-                )
+                out, label = each
+                self.send(frames.lsp_header(self._context.layout.ports[out].mac, label) + message)
         return ending
 
     def notify_controller(self, notification: Notification) -> None:
-        self._outbox.reports.append(notification)
+        self._outbox.to_controller.append(notification)
 
     def record(self, event: Event) -> None:
         self._outbox.events.append(event)

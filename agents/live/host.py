@@ -1,4 +1,9 @@
-"""Runs the agents of every node in one process, on what the kernel punts to them."""
+"""Runs the agents of every node in one process.
+
+The kernel forwards all traffic, and punts to a ring buffer only what an agent must handle: OAM
+frames, radios' notifications and BFD timeouts. `AgentHost` reads that ring, parses each record and
+dispatches it to the right node. A frame that fails a check is counted by its reason, and dropped.
+"""
 
 import select
 import time
@@ -11,7 +16,7 @@ from agents.live import rates
 from agents.live.bfd_endpoint import BfdEndpoint
 from agents.live.context import DatapathContext
 from agents.live.equipment import LiveEquipment, Outbox
-from agents.live.links import LinkWatch
+from agents.live.links import LinkMonitor
 from agents.node import NodeAgent
 from agents.protection import COMMANDS
 from agents.protocols import eth_bn, frames, offered_load
@@ -26,7 +31,7 @@ from topologies.errors import BadInput
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler
 
-_LONGEST_SHIFT_S = 0.1  # after which even swamped agents answer the supervisor
+_MAX_BUSY_S = 0.1  # after this long, even overloaded agents answer the supervisor
 
 
 @dataclass(frozen=True)
@@ -57,14 +62,13 @@ class AgentHost:
         self._equipment: dict[str, LiveEquipment] = {}
         self._agents: dict[str, NodeAgent] = {}
         for node in layout.nodes:
-            equipment = self._equipment[node] = LiveEquipment(
-                node, context, scheduler, self._outbox
-            )
+            equipment = LiveEquipment(node, context, scheduler, self._outbox)
+            self._equipment[node] = equipment
             site = Site(node, layout.network, layout.services, layout.planned, scheduler, equipment)
             self._agents[node] = NodeAgent(site, balancer)
             equipment.on_queue = self._agents[node].balancer.on_queue
             if balancer and balancer.reads_queues and layout.sessions:
-                context.namespaces[node].netlink  # noqa: B018 (opened now rather than in a hurry)
+                context.namespaces[node].netlink  # noqa: B018 (opens it before a fade needs it)
         for shaper in list(context.shapers.values())[:1]:
             shaper.restore()  # so that the first real change finds the encoder ready
         self._sessions = [
@@ -81,8 +85,9 @@ class AgentHost:
         self._meter_timer = scheduler.timer(self._measure)
         if balancer and layout.sessions:
             self._meter_timer.after(rates.PERIOD_S)
+        notify = self._outbox.to_controller.append
         self._links = (
-            LinkWatch(context, scheduler, self._outbox.reports.append, self._on_carrier, controller)
+            LinkMonitor(context, scheduler, notify, self._on_carrier, controller)
             if controller or layout.planned.link_bfd
             else None
         )
@@ -96,11 +101,11 @@ class AgentHost:
 
     @property
     def deadline_s(self) -> float | None:
-        return self._scheduler.now_s if self._outbox.chores else self._scheduler.next_s
+        return self._scheduler.now_s if self._outbox.deferred else self._scheduler.next_s
 
     def work(self) -> list[Event]:
-        """News comes first, then the frames that it calls for, and chores and timers last."""
-        busy, until_s = True, time.monotonic() + _LONGEST_SHIFT_S
+        """Handles punts first, their frames next, and deferred updates and timers last."""
+        busy, until_s = True, time.monotonic() + _MAX_BUSY_S
         if self._links:
             self._scheduler.now_s = time.monotonic()
             self._links.read_carriers()
@@ -109,32 +114,32 @@ class AgentHost:
             for record in map(Record.unpack, records):
                 now_s = self._scheduler.now_s = time.monotonic()
                 self._worst_lateness_s = max(self._worst_lateness_s, now_s - record.time_s)
-                self._take(record)
-            self._send()
+                self._handle(record)
+            self._flush()
             self._scheduler.now_s = time.monotonic()
-            busy = bool(records) or self._do_chore() or self._scheduler.fire_next()
-        self._send()
+            busy = bool(records) or self._run_deferred() or self._scheduler.fire_next()
+        self._flush()
         events, self._outbox.events = self._outbox.events, []
         return events
 
-    def _send(self) -> None:
-        if self._outbox.reports and self._context.management:
-            self._context.management.send(self._outbox.reports)
-        self._outbox.reports.clear()
+    def _flush(self) -> None:
+        if self._outbox.to_controller and self._context.management:
+            self._context.management.send(self._outbox.to_controller)
+        self._outbox.to_controller.clear()
         while self._outbox.frames:
             self._context.backplane.send(*self._outbox.frames.popleft())
 
-    def _do_chore(self) -> bool:
-        if not self._outbox.chores:
+    def _run_deferred(self) -> bool:
+        if not self._outbox.deferred:
             return False
-        _, chore = self._outbox.chores.popitem(last=False)
-        chore()
+        _, update = self._outbox.deferred.popitem(last=False)
+        update()
         return True
 
     def _on_carrier(self, dlink: DirectedLink, lost: bool) -> None:
         self._agents[dlink.src].on_carrier(dlink, lost)
 
-    def _take_ais(self, record: Record) -> None:
+    def _handle_ais(self, record: Record) -> None:
         if not (end := self._context.switch.ending_at(record.place)):
             return
         try:
@@ -146,26 +151,25 @@ class AgentHost:
         except Discard as discard:
             self._discards[end.node][discard.reason.value] += 1
 
-    def _take(self, record: Record) -> None:
+    def _handle(self, record: Record) -> None:
         if record.kind == RecordKind.FROM_UNMONITORED:
-            self._take_ais(record)
+            self._handle_ais(record)
             return
         from_radio = record.kind == RecordKind.FROM_RADIO
-        node = (
-            self._dlinks[record.place].src if from_radio else self._sessions[record.place].end.node
-        )
+        place = record.place
+        node = self._dlinks[place].src if from_radio else self._sessions[place].end.node
         try:
             if from_radio:
-                report = eth_bn.parse_radio_frame(record.frame)
-                self._agents[node].on_radio(self._dlinks[record.place], report)
+                notification = eth_bn.parse_radio_frame(record.frame)
+                self._agents[node].on_radio(self._dlinks[place], notification)
             elif record.kind == RecordKind.SILENCE:
-                self._sessions[record.place].on_silence()
+                self._sessions[place].on_silence()
             else:
-                self._take_oam(self._sessions[record.place], record.frame)
+                self._handle_oam(self._sessions[place], record.frame)
         except Discard as discard:
             self._discards[node][discard.reason.value] += 1
 
-    def _take_oam(self, endpoint: BfdEndpoint, frame: bytes) -> None:
+    def _handle_oam(self, endpoint: BfdEndpoint, frame: bytes) -> None:
         agent, lsp = self._agents[endpoint.end.node], endpoint.end.target
         channel, data = frames.parse_lsp_frame(frame)
         match channel:
@@ -174,11 +178,11 @@ class AgentHost:
             case Channel.CV:
                 endpoint.on_cv(data)
             case _ if isinstance(lsp, LspId):
-                self._take_lsp_oam(agent, lsp, channel, data)
+                self._handle_lsp_oam(agent, lsp, channel, data)
             case _:
                 raise Discard(DiscardReason.ACH_UNKNOWN_CHANNEL)
 
-    def _take_lsp_oam(self, agent: NodeAgent, lsp: LspId, channel: Channel, data: bytes) -> None:
+    def _handle_lsp_oam(self, agent: NodeAgent, lsp: LspId, channel: Channel, data: bytes) -> None:
         match channel:
             case Channel.PSC if lsp.role != Role.PROTECTION:
                 raise Discard(DiscardReason.PSC_ON_WORKING_PATH)
@@ -187,13 +191,11 @@ class AgentHost:
             case Channel.Y1731 if offered_load.is_vendor_specific(data):
                 agent.balancer.on_offered_load(lsp.service, offered_load.parse(data))
             case Channel.Y1731:
-                report, dlinks = (
-                    eth_bn.parse_advertisement(data),
-                    self._context.layout.network.directed_links,
-                )
-                if not 1 <= report.port_id <= len(dlinks):
+                advertisement = eth_bn.parse_advertisement(data)
+                dlinks = self._context.layout.network.directed_links
+                if not 1 <= advertisement.port_id <= len(dlinks):
                     raise Discard(DiscardReason.UNKNOWN_PORT)
-                agent.balancer.on_advertisement(dlinks[report.port_id - 1], report)
+                agent.balancer.on_advertisement(dlinks[advertisement.port_id - 1], advertisement)
 
     def _measure(self) -> None:
         self._meter_timer.after(rates.PERIOD_S)
@@ -203,7 +205,7 @@ class AgentHost:
             agent.balancer.on_rates()
 
     def take_lateness_s(self) -> float:
-        """The longest that news has waited to be read, since this was last asked."""
+        """Returns the longest that a punt has waited to be read, since the last call."""
         worst_s, self._worst_lateness_s = self._worst_lateness_s, 0.0
         return worst_s
 
@@ -211,7 +213,7 @@ class AgentHost:
         return sum(not each.session.at_fast_rate for each in self._sessions)
 
     def operate(self, service: str, command: str) -> None:
-        """An operator's command, given at the service's source."""
+        """Gives an operator's command at the service's source."""
         self._scheduler.now_s = time.monotonic()
         end = self._agents[self._context.layout.services[service].src].ends[service]
         if higher := end.operate(COMMANDS[command]):

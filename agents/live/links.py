@@ -1,4 +1,8 @@
-"""What nodes find out about their links: carrier, and for a controller, hellos and rates."""
+"""Monitors the links of a live lab's nodes.
+
+Netlink tells each node when a port loses or regains its carrier. If the controller needs them,
+nodes also exchange hellos, which reveal a silent cut, and send the controller their measured rates.
+"""
 
 import select
 import socket
@@ -19,22 +23,22 @@ from topologies.scheduler import Scheduler
 from traffic.services import StreamId
 
 _RTMGRP_LINK, _RTM_NEWLINK, _IFF_UP = 1, 16, 1
-_LINK_MESSAGE = struct.Struct("4xH10x4xiI")  # its type, and then the ifindex and the flags
+_LINK_MESSAGE = struct.Struct("4xH10x4xiI")  # the message type, the ifindex and the flags
 
 
-class LinkWatch:
+class LinkMonitor:
     def __init__(
         self,
         context: DatapathContext,
         scheduler: Scheduler,
-        report: Callable[[Notification], None],
+        notify: Callable[[Notification], None],
         on_carrier: Callable[[DirectedLink, bool], None],
         controller: Controller | None,
     ) -> None:
         layout = context.layout
         self._context = context
         self._scheduler = scheduler
-        self._report = report
+        self._notify = notify
         self._on_carrier = on_carrier
         self._dlinks = layout.dlinks_by_ifindex
         self._down: set[DirectedLink] = set()
@@ -48,9 +52,9 @@ class LinkWatch:
             self._poller.register(listener, select.EPOLLIN)
 
         self._hellos = {dlink: frames.hello(port.mac) for dlink, port in layout.ports.items()}
-        self._heard = dict.fromkeys(self._hellos, 0)
+        self._received = dict.fromkeys(self._hellos, 0)
         self._missed = dict.fromkeys(self._hellos, 0)
-        self._timer = scheduler.timer(self._greet)
+        self._timer = scheduler.timer(self._exchange_hellos)
         if controller and controller.needs_hellos:
             self._timer.after(0)
 
@@ -78,25 +82,26 @@ class LinkWatch:
                         self._down ^= {dlink}
                         self._on_carrier(dlink, down)
 
-    def _greet(self) -> None:
-        """Silence is counted in our own rounds, so a stalled host does not look like a cut."""
+    def _exchange_hellos(self) -> None:
+        """Sends a round of hellos, and notifies the controller of silent links and of rates.
+
+        Silence is counted in rounds and not in seconds, so a stalled host does not look like a cut.
+        """
         self._timer.after(HELLO_S)
         for dlink, frame in self._hellos.items():
             self._context.backplane.send(dlink.src, frame)
         for dlink, before in self._missed.items():
-            heard = self._context.switch.port(dlink.back).hellos
-            self._missed[dlink] = before + 1 if heard == self._heard[dlink] else 0
-            self._heard[dlink] = heard
+            received = self._context.switch.port(dlink.back).hellos
+            self._missed[dlink] = before + 1 if received == self._received[dlink] else 0
+            self._received[dlink] = received
             if (lost := self._missed[dlink] >= HELLOS_MISSED) != (before >= HELLOS_MISSED):
-                self._report(FaultNotification(dlink, "hellos", lost))
+                self._notify(FaultNotification(dlink, "hellos", lost))
         if meter := self._meter:
             meter.sample(self._scheduler.now_s)
+            services = self._context.layout.services
             forward_bps, reverse_bps = (
-                {
-                    name: meter.recent_bps(StreamId(name, back))
-                    for name in self._context.layout.services
-                }
-                for back in (False, True)
+                {name: meter.recent_bps(StreamId(name, reverse)) for name in services}
+                for reverse in (False, True)
             )
             dlink_bps = {dlink: meter.recent_bps(dlink) for dlink in self._hellos}
-            self._report(RateNotification(dlink_bps, forward_bps, reverse_bps))
+            self._notify(RateNotification(dlink_bps, forward_bps, reverse_bps))

@@ -1,6 +1,8 @@
-"""The radio agent: every radio of a lab, and the air between them.
+"""The radio agent, which emulates every radio of a lab and the channels between them.
 
-It alone knows the script. A node hears of a change only from its own radio, in an ETH-BN frame.
+It alone knows the script. When a change is due, it cuts or restores the directed link, sets the
+port's carrier, and sends an ETH-BN frame to the node. A node learns of a new capacity only from
+that frame, which its radio also repeats periodically.
 """
 
 import time
@@ -23,7 +25,7 @@ from topologies.timeline import Change, LinkState
 
 class RadioAgent:
     def __init__(self, context: DatapathContext, scripted: Iterable[DirectedLink]) -> None:
-        """Links with a modem or a part in the script report from the start; others once changed."""
+        """Scripted links and those with a modem send ETH-BN at once, and others once changed."""
         self._context = context
         self._network = network = context.layout.network
         self._cuts = LinkCuts(context.layout, context.switch, context.namespaces)
@@ -32,12 +34,12 @@ class RadioAgent:
         self._script_timer = self._scheduler.timer(self._play_due)
         self._events: list[Event] = []
         self._worst_lateness_s = 0.0
-        self._dlinks = {
+        self._statuses = {
             dlink: RadioStatus.clear_sky(network.links[dlink.link])
             for dlink in network.directed_links
         }
         self._periodic = {
-            dlink: self._scheduler.timer(partial(self._notify, dlink)) for dlink in self._dlinks
+            dlink: self._scheduler.timer(partial(self._notify, dlink)) for dlink in self._statuses
         }
         radios = {
             *scripted,
@@ -76,28 +78,27 @@ class RadioAgent:
 
     def apply(self, changes: Iterable[Change]) -> None:
         for change in changes:
-            self._become(change.dlink, self._dlinks[change.dlink].after(change))
+            self._set_status(change.dlink, self._statuses[change.dlink].after(change))
 
     def override(self, changes: Iterable[Change]) -> None:
-        """Applies changes while no script plays, so that they replace the weather that one left."""
+        """Applies changes while no script plays, replacing any weather that a script left."""
         for change in changes:
-            self._become(change.dlink, self._dlinks[change.dlink].overridden_by(change))
+            self._set_status(change.dlink, self._statuses[change.dlink].overridden_by(change))
 
     def restore(self, dlinks: Iterable[DirectedLink]) -> None:
-        """Clears the hops of events and weather, so that the script can play again."""
+        """Clears the directed links of events and weather, so that the script can play again."""
         for dlink in dlinks:
-            self._become(dlink, self._dlinks[dlink].before_script())
+            self._set_status(dlink, self._statuses[dlink].before_script())
 
-    def _become(self, dlink: DirectedLink, new: RadioStatus) -> None:
-        old, self._dlinks[dlink] = self._dlinks[dlink], new
+    def _set_status(self, dlink: DirectedLink, new: RadioStatus) -> None:
+        old, self._statuses[dlink] = self._statuses[dlink], new
         self._scheduler.now_s = time.monotonic()
         self._cuts.set_cut(dlink, not new.passes)
         if (old.state is LinkState.DOWN) != (new.state is LinkState.DOWN):
             if new.state is LinkState.DOWN and (igp := self._context.layout.planned.igp):
-                # FRR has no carrier delay, which is the hardware's to provide.
-                self._scheduler.timer(partial(self._set_carrier, dlink, new)).after(
-                    igp.timers.carrier_delay
-                )
+                # FRR has no setting for carrier delay, so the emulated hardware provides it.
+                timer = self._scheduler.timer(partial(self._set_carrier, dlink, new))
+                timer.after(igp.timers.carrier_delay)
             else:
                 self._set_carrier(dlink, new)
         if new.costed_out != old.costed_out and self._context.management:
@@ -107,21 +108,21 @@ class RadioAgent:
             self._notify(dlink)
 
     def _set_carrier(self, dlink: DirectedLink, status: RadioStatus) -> None:
-        if status.state is self._dlinks[dlink].state:
+        if status.state is self._statuses[dlink].state:
             ifindex = self._context.layout.ports[dlink].ifindex
             self._context.namespaces[dlink.src].set_up(ifindex, status.state is not LinkState.DOWN)
 
     def _notify(self, dlink: DirectedLink) -> None:
         radio_mac = mac(self._context.layout.ports[dlink].ifindex, kind=1)
         frame = eth_bn.build_radio_frame(
-            radio_mac, self._network.port_ids[dlink], self._dlinks[dlink].notification
+            radio_mac, self._network.port_ids[dlink], self._statuses[dlink].notification
         )
         self._context.backplane.send(dlink.src, frame)
         self._periodic[dlink].after(eth_bn.PERIOD_S)
 
     def status(self) -> dict[DirectedLink, RadioStatus]:
-        return self._dlinks
+        return self._statuses
 
     def lateness_s(self) -> float:
-        """The longest that a change in the script has had to wait."""
+        """Returns the longest that a change in the script has had to wait."""
         return self._worst_lateness_s

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 from datapath.layout import CORE_MTU
 
 PERIOD_S = 0.05
-_RECENT, _KEPT = 2, 10  # periods
+_SHORT_WINDOW, _LONG_WINDOW = 2, 10  # in periods
 
 K = TypeVar("K", bound=Hashable)
 
@@ -16,8 +16,8 @@ class RateMeter(Generic[K]):
     def __init__(self, counters: Mapping[K, Callable[[], int]], now_s: float) -> None:
         self._index = {key: i for i, key in enumerate(counters)}
         self._counters = list(counters.values())
-        self._samples: deque[tuple[float, list[int]]] = deque(maxlen=_KEPT + 1)
-        for age in range(_KEPT, -1, -1):
+        self._samples: deque[tuple[float, list[int]]] = deque(maxlen=_LONG_WINDOW + 1)
+        for age in range(_LONG_WINDOW, -1, -1):
             self.sample(now_s - age * PERIOD_S)
 
     def sample(self, now_s: float) -> None:
@@ -29,8 +29,12 @@ class RateMeter(Generic[K]):
         return (after[i] - before[i] - less_bytes) * 8 / (now_s - then_s)
 
     def recent_bps(self, key: K) -> float:
-        return self._rate_bps(key, _RECENT)
+        return self._rate_bps(key, _SHORT_WINDOW)
 
     def sustained_bps(self, key: K) -> float:
-        """Quick to rise and slow to fall. A short window may hold one frame more than its share."""
-        return max(self._rate_bps(key, _KEPT), self._rate_bps(key, _RECENT, less_bytes=CORE_MTU))
+        """Returns a rate that is quick to rise and slow to fall.
+
+        The short window may hold one frame more than its share, so one frame is taken off it.
+        """
+        short_bps = self._rate_bps(key, _SHORT_WINDOW, less_bytes=CORE_MTU)
+        return max(self._rate_bps(key, _LONG_WINDOW), short_bps)
