@@ -1,1 +1,8 @@
-"""Plays a scenario as flows, event by event, with the agents that a live lab runs."""
+"""The simulator: plays a scenario with rates instead of packets, and with a live lab's agents.
+
+It is a discrete-event simulation over a fluid model. `fluid` computes rates and queues, which hold
+from one event to the next, and `traffic` maps the services onto its flows. The agents act on it
+through `equipment`, while `oam` and `management` stand in for their messages. `meters` turns the
+flows into the readings that a lab would give. `simulation` runs the event loop, and `world` holds
+the state that all of these share.
+"""

@@ -1,4 +1,8 @@
-"""A simulated node's equipment."""
+"""A simulated node's equipment: the `Equipment` interface of agents/site.py, on the fluid model.
+
+An action on traffic first advances the fluid to the present, and then changes its inputs. A message
+builds no frame: the OAM channel calls the receiving agent after the path's delay.
+"""
 
 from functools import partial
 
@@ -17,8 +21,6 @@ from traffic.services import StreamId
 
 
 class SimulatedEquipment:
-    """The `Equipment` of agents/site.py, on the fluid."""
-
     def __init__(self, world: World, node: str) -> None:
         self._world = world
         self._node = node
@@ -38,12 +40,10 @@ class SimulatedEquipment:
         self._world.sessions[lsp].block(dlink, "balancer", stopped)
 
     def send_psc(self, service: str, message: psc.Message) -> None:
-        """Of the endless repeats, only the first can change anything."""
+        """Sends the message and repeats it once, since later repeats could change nothing."""
         world, connection = self._world, self._world.fib.state.connections[service]
-        path, repeat_s = (
-            connection.lsps[Role.PROTECTION].leaving(self._node),
-            world.fib.state.protection_groups[service].psc_repeat_s,
-        )
+        path = connection.lsps[Role.PROTECTION].leaving(self._node)
+        repeat_s = world.fib.state.protection_groups[service].psc_repeat_s
 
         def deliver() -> None:
             world.agents[path[-1].dst].ends[service].on_message(message)
@@ -55,14 +55,15 @@ class SimulatedEquipment:
         self._repeats[service] = world.scheduler.timer(send)
         self._repeats[service].after(repeat_s)
 
-    def send_advertisement(self, lsp: LspId, report: LinkAdvertisement) -> None:
+    def send_advertisement(self, lsp: LspId, advertisement: LinkAdvertisement) -> None:
         world = self._world
-        dlink = world.network.directed_links[report.port_id - 1]
+        dlink = world.network.directed_links[advertisement.port_id - 1]
         if lsp not in self._upstream:
             self._upstream[lsp] = path_to_head_end(self._world.fib.state.lsp(lsp), self._node)
-        back = self._upstream[lsp]
-        deliver = partial(world.agents[back[-1].dst].balancer.on_advertisement, dlink, report)
-        world.oam.send((lsp, dlink), back, deliver, FADED_REPEAT_S)
+        path = self._upstream[lsp]
+        head_end = world.agents[path[-1].dst]
+        deliver = partial(head_end.balancer.on_advertisement, dlink, advertisement)
+        world.oam.send((lsp, dlink), path, deliver, FADED_REPEAT_S)
 
     def send_offered_load(self, service: str, rate_bps: float) -> None:
         world, connection = self._world, self._world.fib.state.connections[service]
@@ -75,7 +76,7 @@ class SimulatedEquipment:
             world.oam.send((lsp.id, "load"), lsp.leaving(self._node), deliver, LOAD_REPEAT_S)
 
     def watch_queue(self, dlink: DirectedLink, period_s: float | None) -> None:
-        """An empty queue that stays empty is not read again until the flows change."""
+        """Polls the queue. A queue that has stopped changing is not read until the flows change."""
         world = self._world
         if dlink in world.queue_polls:
             world.queue_polls.pop(dlink)[0].set(None)
@@ -112,10 +113,10 @@ class SimulatedEquipment:
     def send_ais(self, arrival: DirectedLink, ais: Ais) -> list[LspId]:
         world, ending = self._world, []
         for lsp in self._world.fib.state.lsps_over.get(arrival, []):
-            way = lsp.crossing(arrival)
-            if not (onward := way[way.index(arrival) + 1 :]):
+            path = lsp.crossing(arrival)
+            if not (onward := path[path.index(arrival) + 1 :]):
                 ending.append(lsp.id)
-            elif world.oam.dead.isdisjoint(onward):
+            elif world.oam.down.isdisjoint(onward):
                 deliver = partial(self._deliver_ais, lsp, onward[-1].dst, ais)
                 world.oam.send((lsp.id, arrival), onward, deliver, AIS_REFRESH_S)
         return ending

@@ -1,8 +1,8 @@
 """Traffic as a fluid: rates that hold from one event to the next, and queues that fill and drain.
 
-A hop serves its classes in strict priority, and shares a class among flows in proportion to what
-they offer, as a FIFO does. What a queue takes in counts as delivered at once, as far as the rest
-of its path allows, and does not load later hops when it drains. That misplaces at most one
+A directed link serves its classes in strict priority, and shares a class among flows in proportion
+to what they offer, as a FIFO does. What a queue takes in counts as delivered at once, as far as the
+rest of its path allows, and does not load later links when it drains. That misplaces at most one
 queue's worth of traffic for each fade.
 """
 
@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-_SETTLED = 1e-7
+_TOLERANCE = 1e-7
 _MAX_ROUNDS = 200
-_A_BIT = 1.0
-_BY_FLOW = (
+_EPSILON = 1.0
+_PER_FLOW_ARRAYS = (
     "offered_bps",
     "flowing",
     "_arriving_bps",
@@ -34,11 +34,16 @@ _BY_FLOW = (
 class Flow:
     dlinks: Sequence[int]
     rank: int
-    """Of its class among those in use. 0 is served first."""
+    """The priority of the flow's class among the classes in use. Rank 0 is served first."""
 
 
 class Fluid:
-    """The caller writes the four inputs, and then has them `solve`d."""
+    """The rates, queues and counters of all flows and directed links, as arrays.
+
+    The caller writes the four inputs: `offered_bps` and `accepted` for each flow, and `room_bps`
+    and `pass_ratio` for each directed link. `solve` then computes the rates, and `advance` lets
+    time pass.
+    """
 
     def __init__(self, flows: Sequence[Flow], limits_bits: Floats, delays_s: Floats) -> None:
         dlinks, self._ranks = len(limits_bits), 1 + max((flow.rank for flow in flows), default=0)
@@ -48,16 +53,17 @@ class Fluid:
 
         self.offered_bps = np.zeros(0)
         self.accepted = np.zeros(0)
-        """1 where the far end delivers what arrives, and 0 where it discards it."""
+        """For each flow, 1 if the far end delivers what arrives, and 0 if it discards that."""
         self.room_bps = np.full(dlinks + 1, 1e18)
-        self.air = np.ones(dlinks + 1)
-        """The share of what a hop sends that arrives."""
+        """The capacity that each directed link has for user traffic."""
+        self.pass_ratio = np.ones(dlinks + 1)
+        """The share of what each directed link sends that arrives."""
 
         shape = dlinks + 1, self._ranks
         self.backlog_bits, self.dropped_bits = np.zeros(shape), np.zeros(shape)
         self.inflow_bps = self._served_bps = self.growth_bps = self._dropping_bps = np.zeros(shape)
         self.loads_bps = np.zeros((0, 1))
-        """What each flow offers to each of its hops."""
+        """The rate that each flow offers to each link of its path."""
         self.flowing = np.zeros(0, bool)
         """Whether anything reaches each flow's end."""
         self._arriving_bps = np.zeros(0)
@@ -71,28 +77,32 @@ class Fluid:
         self.extend(flows)
 
     def extend(self, flows: Sequence[Flow]) -> None:
-        """New flows offer nothing yet, and have no rank that the first ones lacked."""
+        """Adds flows, which offer nothing yet. None may have a rank beyond those of the first."""
         self._flows += flows
         longest = max((len(flow.dlinks) for flow in self._flows), default=1)
-        # Short paths are padded with one more hop, which passes everything.
-        self._dlinks = np.full((len(self._flows), longest), len(self.air) - 1)
+        # Short paths are padded with an extra, imaginary link that passes everything.
+        self._dlinks = np.full((len(self._flows), longest), len(self.pass_ratio) - 1)
         for i, flow in enumerate(self._flows):
             self._dlinks[i, : len(flow.dlinks)] = flow.dlinks
         ranks = np.array([flow.rank for flow in self._flows], int)
         self._queues = self._dlinks * self._ranks + ranks[:, None]
         self._path_delays_s = self._delays_s[self._dlinks].sum(axis=1)
-        more = 0, len(flows)
-        self.accepted = np.pad(self.accepted, more, constant_values=1)
-        self.loads_bps = np.pad(self.loads_bps, (more, (0, longest - self.loads_bps.shape[1])))
-        for name in _BY_FLOW:
-            setattr(self, name, np.pad(getattr(self, name), more))
+        padding = 0, len(flows)
+        self.accepted = np.pad(self.accepted, padding, constant_values=1)
+        self.loads_bps = np.pad(self.loads_bps, (padding, (0, longest - self.loads_bps.shape[1])))
+        for name in _PER_FLOW_ARRAYS:
+            setattr(self, name, np.pad(getattr(self, name), padding))
 
     def solve(self) -> None:
-        """Load on a hop depends on the hops before it, and in a ring they on it: so iterate."""
-        room_bps, air = self.room_bps[:, None], self.air[self._dlinks]
+        """Computes all rates from the inputs.
+
+        A link's load depends on the links upstream, and in a ring theirs depends on it, so this
+        iterates.
+        """
+        room_bps, pass_ratio = self.room_bps[:, None], self.pass_ratio[self._dlinks]
         through = np.ones_like(self.backlog_bits)
         for round_ in range(_MAX_ROUNDS):
-            passed = np.cumprod(through.ravel()[self._queues] * air, axis=1)
+            passed = np.cumprod(through.ravel()[self._queues] * pass_ratio, axis=1)
             self.loads_bps[:, 0] = self.offered_bps
             self.loads_bps[:, 1:] = self.offered_bps[:, None] * passed[:, :-1]
             inflow: Floats = np.bincount(  # type: ignore[assignment]
@@ -101,28 +111,28 @@ class Fluid:
             wanted = np.where(self.backlog_bits > 0, room_bps, inflow)
             served = np.minimum(np.maximum(room_bps - wanted.cumsum(axis=1) + wanted, 0), wanted)
             served[-1] = inflow[-1]
-            excess = inflow - served > _A_BIT
+            excess = inflow - served > _EPSILON
             new = np.divide(served, inflow, out=np.ones_like(through), where=excess)
-            if np.abs(new - through).max() < _SETTLED:
+            if np.abs(new - through).max() < _TOLERANCE:
                 break
             through = new if round_ < self._dlinks.shape[1] else (through + new) / 2
 
         overflowing = excess & (self.backlog_bits >= self._limits_bits)
-        surplus = np.where(np.abs(inflow - served) > _A_BIT, inflow - served, 0)
+        surplus = np.where(np.abs(inflow - served) > _EPSILON, inflow - served, 0)
         self.inflow_bps, self._served_bps, self.sending_bps = inflow, served, served.sum(axis=1)
         self._dropping_bps = surplus * overflowing
         self.growth_bps = surplus - self._dropping_bps
         self._queueing = bool(surplus.any() or self.backlog_bits.any())
-        kept = np.where(overflowing, through, 1).ravel()[self._queues] * air
-        self._arriving_bps = self.offered_bps * kept.prod(axis=1)
-        self.flowing = self.offered_bps * passed[:, -1] > _A_BIT
+        surviving = np.where(overflowing, through, 1).ravel()[self._queues] * pass_ratio
+        self._arriving_bps = self.offered_bps * surviving.prod(axis=1)
+        self.flowing = self.offered_bps * passed[:, -1] > _EPSILON
 
     def severed(self) -> NDArray[np.bool_]:
-        """Whether each flow meets a hop that passes nothing."""
-        return np.asarray((self.air[self._dlinks] == 0).any(axis=1))
+        """Returns whether each flow crosses a directed link that passes nothing."""
+        return np.asarray((self.pass_ratio[self._dlinks] == 0).any(axis=1))
 
     def until_queue_limit_s(self) -> float:
-        """How long the solution holds: until some queue is full or empty."""
+        """Returns how long the solution holds, which is until some queue becomes full or empty."""
         moving = self.growth_bps != 0
         if not (self._queueing and moving.any()):
             return math.inf
@@ -138,35 +148,34 @@ class Fluid:
         self.arrived_bits += arrived
         self.delivered_bits += delivered
         sent = self.sending_bps * seconds
-        self.carried_bits += sent * self.air
-        self.lost_bits += sent * (1 - self.air)
+        self.carried_bits += sent * self.pass_ratio
+        self.lost_bits += sent * (1 - self.pass_ratio)
         delays_s = worst_s = self._path_delays_s
         if self._queueing:
             before_s = self._waits_s()
             self.dropped_bits += self._dropping_bps * seconds
             self.backlog_bits += self.growth_bps * seconds
-            # Rounding must not leave a queue a hair short of turning, however late the clock is.
-            slack = _A_BIT + np.abs(self.growth_bps) * 1e-6
+            # Rounding must not leave a queue just short of full or empty, however late the clock.
+            slack = _EPSILON + np.abs(self.growth_bps) * 1e-6
             self.backlog_bits[(self.growth_bps < 0) & (self.backlog_bits < slack)] = 0
             full = (self.growth_bps > 0) & (self.backlog_bits > self._limits_bits - slack)
             self.backlog_bits = np.where(full, self._limits_bits, self.backlog_bits)
             after_s = self._waits_s()
-            delays_s, worst_s = (
-                delays_s + (before_s + after_s) / 2,
-                delays_s + np.maximum(before_s, after_s),
-            )
+            worst_s = delays_s + np.maximum(before_s, after_s)
+            delays_s = delays_s + (before_s + after_s) / 2
         self.delay_bit_s += delivered * delays_s
         self.longest_delay_s = np.maximum(self.longest_delay_s, worst_s * (delivered > 0))
 
     def _waits_s(self) -> Floats:
         waits_s = np.zeros_like(self.backlog_bits)
-        np.divide(self.backlog_bits, self._served_bps, out=waits_s, where=self._served_bps > _A_BIT)
+        is_served = self._served_bps > _EPSILON
+        np.divide(self.backlog_bits, self._served_bps, out=waits_s, where=is_served)
         total_s: Floats = waits_s.ravel()[self._queues].sum(axis=1)
         return total_s
 
     def discard_queued(self, flow: int) -> None:
-        """Takes back what the flow has in queues, now that its far end will not accept it."""
+        """Counts the flow's queued bits as undelivered, now that its far end will discard them."""
         queues = self._queues[flow]
-        shares = self.loads_bps[flow] / np.maximum(self.inflow_bps.ravel()[queues], _A_BIT)
+        shares = self.loads_bps[flow] / np.maximum(self.inflow_bps.ravel()[queues], _EPSILON)
         queued_bits = float((self.backlog_bits.ravel()[queues] * shares).sum())
         self.delivered_bits[flow] -= min(queued_bits, self.delivered_bits[flow])

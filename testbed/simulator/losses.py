@@ -1,4 +1,4 @@
-"""How long routed streams are black-holed or looping, as in the paper on IGP convergence."""
+"""Times how long routed streams are black-holed or looping, as in the paper on IGP convergence."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ Flags = NDArray[np.bool_]
 
 
 class LossClock:
-    """A stream counts for as long as any of its flows is affected."""
+    """Adds up each stream's loss time, which runs while any of its flows is affected."""
 
     def __init__(self, streams: int) -> None:
         self._since_s = 0.0

@@ -1,4 +1,4 @@
-"""What nodes would report to the controller, and when."""
+"""The simulated management channel: what nodes would notify the controller of, and when."""
 
 import pickle
 from collections.abc import Callable
@@ -28,9 +28,9 @@ class Management:
         self.agent.begin(0)
         self._planned = planned
         self._scheduler = scheduler
-        self._unheard: set[DirectedLink] = set()
-        self._hellos = {
-            dlink: scheduler.timer(partial(self._turn, dlink))
+        self._declared_down: set[DirectedLink] = set()
+        self._hello_timers = {
+            dlink: scheduler.timer(partial(self._toggle_hello_state, dlink))
             for dlink in planned.network.directed_links
         }
 
@@ -41,11 +41,12 @@ class Management:
             self.agent.handle(FaultNotification(dlink, "carrier", new.state is LinkState.DOWN))
             self.agent.handle(FaultNotification(dlink, "hellos", not new.passes))
         elif self._planned.needs_hellos and new.passes != old.passes:
-            # A change comes, on average, half way between two hellos.
+            # A change comes, on average, halfway between two hellos.
             rounds = 0.5 if new.passes else HELLOS_MISSED - 0.5
-            is_news = new.passes == (dlink in self._unheard)
-            self._hellos[dlink].set(self._scheduler.now_s + rounds * HELLO_S if is_news else None)
+            is_change = new.passes == (dlink in self._declared_down)
+            due_s = self._scheduler.now_s + rounds * HELLO_S
+            self._hello_timers[dlink].set(due_s if is_change else None)
 
-    def _turn(self, dlink: DirectedLink) -> None:
-        self._unheard ^= {dlink}
-        self.agent.handle(FaultNotification(dlink, "hellos", dlink in self._unheard))
+    def _toggle_hello_state(self, dlink: DirectedLink) -> None:
+        self._declared_down ^= {dlink}
+        self.agent.handle(FaultNotification(dlink, "hellos", dlink in self._declared_down))

@@ -1,4 +1,9 @@
-"""What a lab's meters would read, from the flows in the fluid."""
+"""Derives from the fluid model the readings that a lab's meters would give.
+
+The fluid counts bits for each flow. `Meters` sums those by stream, by role and by directed link,
+and converts them into packets and bytes. It also records an outage whenever a stream offers traffic
+and none of it arrives.
+"""
 
 import numpy as np
 
@@ -20,20 +25,20 @@ class Meters:
             for i, key in enumerate(self._keys)
             if connections[key.service].transport.can_loop
         }
-        """The number of each stream whose loops and black holes are timed."""
+        """The index of each stream whose loops and black holes are timed."""
         self._loss_clock = LossClock(len(traffic.streams))
         self._silent = np.zeros(len(traffic.streams), bool)
         self._silent_since: dict[StreamId, tuple[float, float]] = {}
-        """From when, and what the stream had sent by then."""
+        """For each silent stream, when its silence began, and the bits that it had sent by then."""
         self._outages: dict[StreamId, list[Outage]] = {key: [] for key in self._keys}
 
     def observe(self, now_s: float) -> None:
-        """To be called each time that the fluid has been solved."""
+        """Notes which streams are silent or looping. It must follow every solution of the fluid."""
         traffic = self._traffic
-        heard = np.bincount(
-            traffic.owners, traffic.fluid.flowing * traffic.fluid.accepted, len(traffic.streams)
-        )
-        silent = (heard == 0) & np.fromiter(traffic.frame_bps.values(), bool, len(traffic.streams))
+        delivering = traffic.fluid.flowing * traffic.fluid.accepted
+        arriving = np.bincount(traffic.flow_streams, delivering, len(traffic.streams))
+        sending = np.fromiter(traffic.frame_bps.values(), bool, len(traffic.streams))
+        silent = (arriving == 0) & sending
         for i in np.flatnonzero(silent != self._silent).tolist():
             key = self._keys[i]
             if silent[i]:
@@ -45,7 +50,7 @@ class Meters:
         if self._routed:
             offering, severed = traffic.fluid.offered_bps > 0, traffic.fluid.severed()
             black_holed, looping = (
-                np.bincount(traffic.owners, offering & flows, len(traffic.streams)) > 0
+                np.bincount(traffic.flow_streams, offering & flows, len(traffic.streams)) > 0
                 for flows in (severed, traffic.looping & ~severed)
             )
             stranded = [
@@ -60,7 +65,7 @@ class Meters:
     def expired(self) -> dict[StreamId, int]:
         traffic = self._traffic
         bits = np.bincount(
-            traffic.owners, traffic.fluid.arrived_bits * traffic.looping, len(traffic.streams)
+            traffic.flow_streams, traffic.fluid.arrived_bits * traffic.looping, len(traffic.streams)
         )
         return {key: round(bits[i] / traffic.frame_bits[key]) for key, i in self._routed.items()}
 
@@ -76,14 +81,14 @@ class Meters:
         return {key: ended + self._outage(key, now_s) for key, ended in self._outages.items()}
 
     def sample(self, now_s: float, outages: dict[StreamId, list[Outage]] | None = None) -> Sample:
-        """Gaps are given only with the `outages`."""
+        """Returns the counters so far. They include the longest gaps only if `outages` is given."""
         traffic, fluid, readings, paths = self._traffic, self._traffic.fluid, {}, {}
         delivered, delays = (
-            np.bincount(traffic.owners, each, len(traffic.streams)).tolist()
+            np.bincount(traffic.flow_streams, each, len(traffic.streams)).tolist()
             for each in (fluid.delivered_bits, fluid.delay_bit_s)
         )
         longest = np.zeros(len(traffic.streams))
-        np.maximum.at(longest, traffic.owners, fluid.longest_delay_s)
+        np.maximum.at(longest, traffic.flow_streams, fluid.longest_delay_s)
         for i, (key, stream) in enumerate(traffic.streams.items()):
             frame_bits, size = traffic.frame_bits[key], stream.packet_bytes
             sent = traffic.sent_by(key, now_s) / frame_bits

@@ -1,4 +1,4 @@
-"""What OAM achieves and how long it takes, without its frames."""
+"""Models the effect and the delay of OAM, without its frames."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -20,26 +20,26 @@ _REMOTE_DEFECT = Explanation(Reason.REMOTE_DEFECT, "the far end reports loss of 
 
 
 class OamChannel:
-    """Carries messages over paths. One that meets a dead hop gets through when next repeated."""
+    """Carries messages over paths. If a link is down, a repeat gets through after its repair."""
 
     def __init__(self, network: Network, scheduler: Scheduler) -> None:
-        self.dead: set[DirectedLink] = set()
+        self.down: set[DirectedLink] = set()
         self._network = network
         self._scheduler = scheduler
         self._held: dict[object, tuple[Path, Callable[[], None], float]] = {}
 
     def send(self, key: object, path: Path, deliver: Callable[[], None], repeat_s: float) -> None:
-        """A message replaces any with the same key that is still held up."""
+        """Sends a message, which replaces any with the same key that is still held up."""
         self._held.pop(key, None)
-        if self.dead.isdisjoint(path):
+        if self.down.isdisjoint(path):
             delay_s = sum(self._network.links[dlink.link].delay_s for dlink in path)
             self._scheduler.timer(deliver).after(HANDLING_S + delay_s)
         else:
             self._held[key] = path, deliver, repeat_s
 
-    def set_dead(self, dlink: DirectedLink, dead: bool) -> None:
-        (self.dead.add if dead else self.dead.discard)(dlink)
-        if not dead:
+    def set_down(self, dlink: DirectedLink, down: bool) -> None:
+        (self.down.add if down else self.down.discard)(dlink)
+        if not down:
             for key, held in self._held.items():
                 if dlink in held[0]:
                     self._scheduler.timer(partial(self._repeat, key, held)).after(held[2] / 2)
@@ -50,7 +50,7 @@ class OamChannel:
 
 
 class SimulatedBfd:
-    """Both ends' BFD sessions on one LSP. In coordinated mode they fall and rise together."""
+    """Both ends of one BFD session. In coordinated mode they go down and come up together."""
 
     def __init__(
         self,
@@ -67,12 +67,13 @@ class SimulatedBfd:
         self._record = record
         self._blocks: set[tuple[DirectedLink, str]] = set()
         self._down_since_s: float | None = None
-        self._timer = scheduler.timer(self._turn)
-        # A failure comes, on average, half a gap after the last check.
+        self._timer = scheduler.timer(self._toggle_state)
+        # A failure comes, on average, half a gap after the last CC packet.
         self._detection_s = config.detection_s - MEAN_JITTER * config.interval_s / 2
         self._slow_gap_s = MEAN_JITTER * max(SLOW_US / 1e6, config.interval_s)
 
     def block(self, dlink: DirectedLink, why: str, blocked: bool) -> None:
+        """Blocks or unblocks CC packets on a directed link. Each `why` is a separate block."""
         (self._blocks.add if blocked else self._blocks.discard)((dlink, why))
         now_s, since_s = self._scheduler.now_s, self._down_since_s
         if bool(self._blocks) == (since_s is not None):
@@ -83,12 +84,12 @@ class SimulatedBfd:
             gaps = math.floor((now_s - since_s) / self._slow_gap_s) + 1
             self._timer.no_later_than(since_s + gaps * self._slow_gap_s)
 
-    def _turn(self) -> None:
+    def _toggle_state(self) -> None:
         now_s, path = self._scheduler.now_s, self._path
         failed = self._down_since_s is None
         self._down_since_s = now_s if failed else None
-        deaf = {path[-1].dst if dlink in path else path[0].src for dlink, _ in self._blocks}
+        timed_out = {path[-1].dst if dlink in path else path[0].src for dlink, _ in self._blocks}
         for node, on_defect in self._on_defect.items():
-            why = _LOSS_OF_CONTINUITY if node in deaf else _REMOTE_DEFECT
+            why = _LOSS_OF_CONTINUITY if node in timed_out else _REMOTE_DEFECT
             self._record(bfd_event(now_s, self._target, node, not failed, why if failed else None))
             on_defect(self._target, failed)

@@ -1,4 +1,10 @@
-"""The simulator's clock, and the order in which it lets things happen."""
+"""The simulator's event loop.
+
+Each pass fires all timers that are due, solves the fluid again if its inputs have changed, and
+jumps to the next timer or to the moment when a queue becomes full or empty. Timers play the script,
+start and stop flows, run the agents and take samples. The results are then summarised by the same
+code as a live lab's.
+"""
 
 import math
 import os
@@ -32,10 +38,10 @@ from topologies.scheduler import Livelock
 from topologies.timeline import Change, LinkState
 from traffic.services import flow_events
 
-RADIO_S = 0.002
-"""From a change in the air until the node has acted on its radio's report, as in live labs."""
-METERING_S = 0.1
-"""From a change in load until the node's meters show it."""
+RADIO_DELAY_S = 0.002
+"""The time from a radio's change until its node has acted on it, as in live labs."""
+METERING_DELAY_S = 0.1
+"""The time from a change in load until the node's meters show it."""
 
 
 def simulate(
@@ -101,7 +107,7 @@ class Simulation:
             )
 
     def run(self) -> Outcome:
-        """Ctrl-C ends it early, with results that are marked incomplete. So does a loop."""
+        """Plays the scenario. Ctrl-C or a loop ends it early, with results marked incomplete."""
         failure, complete = None, False
         log = PluginLog(lambda: self._scheduler.now_s)
         try:
@@ -132,7 +138,7 @@ class Simulation:
         return summarise(self.scenario, self._recording, self.world.events, failure, log.text())
 
     def _play(self) -> str | None:
-        """Plays to the end, or else returns what oscillates."""
+        """Plays to the end and returns None, or stops at an oscillation and describes it."""
         scheduler, end_s = self._scheduler, self.scenario.duration_s
         self._start_agents()
         self._script_timer.set(0)
@@ -167,7 +173,7 @@ class Simulation:
             now_s + self._traffic.fluid.until_queue_limit_s(), math.nextafter(now_s, math.inf)
         )
         if self._needs_rates or (self.scenario.balancer and self.world.sessions):
-            self._meter_timer.no_later_than(now_s + METERING_S)
+            self._meter_timer.no_later_than(now_s + METERING_DELAY_S)
         for dlink, (timer, period_s) in self.world.queue_polls.items():
             if timer.at_s is None and self._traffic.is_queueing(dlink):
                 timer.after(period_s)
@@ -178,7 +184,7 @@ class Simulation:
             changed.append(self._apply(script[self._played]))
             self._played += 1
         self._script_timer.set(script[self._played].at_s if self._played < len(script) else None)
-        self._scheduler.timer(partial(self._notify, changed)).after(RADIO_S)
+        self._scheduler.timer(partial(self._notify, changed)).after(RADIO_DELAY_S)
 
     def _apply(self, change: Change) -> tuple[DirectedLink, RadioStatus]:
         dlink, old = change.dlink, self._radios[change.dlink]
@@ -189,13 +195,12 @@ class Simulation:
         if new.passes != old.passes:
             self.world.catch_up()
             self._traffic.set_passing(dlink, new.passes)
-            self.world.oam.set_dead(dlink, not new.passes)
+            self.world.oam.set_down(dlink, not new.passes)
             for target in self.scenario.planned.bfd_over(dlink):
-                self.world.sessions[target].block(dlink, "air", not new.passes)
+                self.world.sessions[target].block(dlink, "radio", not new.passes)
         if (down := new.state is LinkState.DOWN) != (old.state is LinkState.DOWN):
-            self._scheduler.timer(
-                partial(self.world.agents[dlink.src].on_carrier, dlink, down)
-            ).after(RADIO_S)
+            on_carrier = partial(self.world.agents[dlink.src].on_carrier, dlink, down)
+            self._scheduler.timer(on_carrier).after(RADIO_DELAY_S)
         return dlink, new
 
     def _notify(self, changed: list[tuple[DirectedLink, RadioStatus]]) -> None:

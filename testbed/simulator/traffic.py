@@ -1,4 +1,10 @@
-"""A scenario's services as flows in the fluid. Each direction that sends is a stream of its own."""
+"""Maps a scenario's services onto the flows of the fluid model.
+
+Each direction of a service that sends is a stream. The forwarding state divides a stream into path
+shares, and each path that a stream has ever taken is one flow of the fluid. When a selector, a
+bypass or the FIB changes, `Traffic` moves the stream's rate among those flows, adds any that are
+new, and marks the fluid as stale.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -35,10 +41,12 @@ class Traffic:
         self.frame_bps = {
             key: bps * self.streams[key].starts_at_once for key, bps in self.full_bps.items()
         }
-        """What each stream offers now."""
+        """The frame rate that each stream offers now."""
         self._sent_bits = dict.fromkeys(self.streams, (0.0, 0.0))
-        """When each last changed its rate, and what it had sent by then."""
-        self._calling = {name: set[int]() for name, each in self.services.items() if each.calls}
+        """When each stream last changed its rate, and the bits that it had sent by then."""
+        self._active_flows = {
+            name: set[int]() for name, each in self.services.items() if each.calls
+        }
         self.oam_bps = {dlink: state.cc_bps(dlink) for dlink in network.directed_links}
         self.dlink_frame_bits = self._mean_frame_bits()
 
@@ -65,8 +73,8 @@ class Traffic:
             np.array([link.delay_s for link in links]),
         )
         self._flows = {(role, path, True): i for i, (role, path) in enumerate(planned)}
-        """Every way that has been taken: its role, its path, and whether it delivers."""
-        self._places = {
+        """The index of each flow in the fluid, by its role, its path, and whether it delivers."""
+        self._load_indices = {
             (LspId(stream.service, role), dlink): (i, k)
             for i, ((stream, role), path) in enumerate(planned)
             for k, dlink in enumerate(path)
@@ -77,7 +85,7 @@ class Traffic:
         self.stranded: set[StreamId] = set()
         """The streams of which some flows have no route."""
         self._replicated: dict[DirectedLink, dict[str, None]] = {}
-        """The services that each hop carries beside a twin."""
+        """The services whose frames are replicated on each directed link of a hybrid pair."""
         self._number_flows()
         self.stale = True
         """Whether the fluid's inputs have changed in a way that matters since it was solved."""
@@ -96,7 +104,10 @@ class Traffic:
         return self._fib.state
 
     def _frame_bps(self, service: Service) -> float:
-        """TCP with no rate offers what its first path has under a clear sky."""
+        """Returns the stream's full frame rate.
+
+        TCP with no rate offers what its first path can carry under a clear sky.
+        """
         if not service.active_sender.generates:
             return 0.0
         if service.rate_bps:
@@ -109,7 +120,7 @@ class Traffic:
     def _mean_frame_bits(self) -> dict[DirectedLink, float]:
         bits, frames = dict.fromkeys(self.dlinks, 0.0), dict.fromkeys(self.dlinks, 0.0)
         for key, stream in self.streams.items():
-            for dlink in {dlink for way in self.state.path_shares(stream) for dlink in way.path}:
+            for dlink in {dlink for each in self.state.path_shares(stream) for dlink in each.path}:
                 bits[dlink] += self.full_bps[key]
                 frames[dlink] += self.full_bps[key] / self.frame_bits[key]
         return {dlink: bits[dlink] / n if n else _USUAL_FRAME_BITS for dlink, n in frames.items()}
@@ -120,11 +131,11 @@ class Traffic:
     def _number_flows(self) -> None:
         streams = {key: i for i, key in enumerate(self.streams)}
         roles = {role: i for i, role in enumerate(self.roles)}
-        self.owners = np.array([streams[role.stream] for role, _, _ in self._flows], int)
+        self.flow_streams = np.array([streams[role.stream] for role, _, _ in self._flows], int)
         self.flow_roles = np.array([roles[role] for role, _, _ in self._flows], int)
         self.delivering = np.array([delivers for _, _, delivers in self._flows], bool)
         self.looping = np.array(
-            [not ok and len(path) == MAX_HOPS for _, path, ok in self._flows], bool
+            [not delivers and len(path) == MAX_HOPS for _, path, delivers in self._flows], bool
         )
 
     def follow(self, old: ForwardingState, state: ForwardingState) -> None:
@@ -135,30 +146,28 @@ class Traffic:
             if connection is not old.connections[name] or state.routes is not old.routes
         )
 
-    def _taken(self, stream: Service) -> Iterator[PathShare]:
+    def _active_path_shares(self, stream: Service) -> Iterator[PathShare]:
         """Yields the paths that carry some of the stream now, those of its copies included."""
         state, flows = self.state, min(stream.flows, EVENLY)
-        calling, transport = (
-            self._calling.get(stream.name),
-            state.connections[stream.name].transport,
-        )
+        active_flows = self._active_flows.get(stream.name)
+        transport = state.connections[stream.name].transport
         self.stranded.discard(stream.id)
-        for taken in state.path_shares(stream, flows, None, calling, self._repairing):
-            if not taken.share:
+        for path_share in state.path_shares(stream, flows, None, active_flows, self._repairing):
+            if not path_share.share:
                 continue
-            if not taken.delivers and len(taken.path) < MAX_HOPS:
+            if not path_share.delivers and len(path_share.path) < MAX_HOPS:
                 self.stranded.add(stream.id)
-            if replicas := transport.replicas(taken.role):
-                yield from self._both_copies(taken, replicas)
-            elif taken.path:
-                yield taken
+            if replicas := transport.replicas(path_share.role):
+                yield from self._both_copies(path_share, replicas)
+            elif path_share.path:
+                yield path_share
 
     def _place(self, names: Iterable[str]) -> None:
-        """Puts services on the ways that the state gives them."""
+        """Puts the services' traffic on the path shares that the forwarding state gives them."""
         new, shares = [], {}
         for stream in (each for name in names for each in self._streams_of[name]):
             shares[stream.id] = by_flow = dict[int, float]()
-            for role, path, share, delivers in self._taken(stream):
+            for role, path, share, delivers in self._active_path_shares(stream):
                 if (key := (StreamRole(stream.id, role), path, delivers)) not in self._flows:
                     self._flows[key] = len(self._flows)
                     new.append(self._flow(key[0], path))
@@ -171,17 +180,20 @@ class Traffic:
             self._offer(*each)
 
     def _both_copies(
-        self, way: PathShare, replicas: Mapping[DirectedLink, DirectedLink]
+        self, path_share: PathShare, replicas: Mapping[DirectedLink, DirectedLink]
     ) -> Iterator[PathShare]:
-        """On each hop the twin that passes more delivers, and the other's copy is only load."""
-        passing_bps, path = self.fluid.room_bps * self.fluid.air, []
-        for dlink in way.path:
+        """Yields the path shares of a stream under replication and elimination.
+
+        Of each hybrid pair, the link that passes more delivers, and the other's copy is only load.
+        """
+        passing_bps, path = self.fluid.room_bps * self.fluid.pass_ratio, []
+        for dlink in path_share.path:
             if replica := replicas.get(dlink):
                 if passing_bps[self.dlinks[replica]] > passing_bps[self.dlinks[dlink]]:
                     dlink, replica = replica, dlink
-                yield way._replace(path=(replica,), delivers=False)
+                yield path_share._replace(path=(replica,), delivers=False)
             path.append(dlink)
-        yield way._replace(path=tuple(path))
+        yield path_share._replace(path=tuple(path))
 
     def _offer(self, stream: StreamId, shares: dict[int, float]) -> None:
         for flow, share in (dict.fromkeys(self._shares[stream], 0.0) | shares).items():
@@ -193,8 +205,9 @@ class Traffic:
         name, service = event.service, self.services[event.service]
         share = float(event.on)
         if service.calls and service.rate_bps and event.flow is not None:
-            (self._calling[name].add if event.on else self._calling[name].discard)(event.flow)
-            share = len(self._calling[name]) * service.calls.rate_bps / service.rate_bps
+            active = self._active_flows[name]
+            (active.add if event.on else active.discard)(event.flow)
+            share = len(active) * service.calls.rate_bps / service.rate_bps
         for key in (stream.id for stream in self._streams_of[name]):
             self._sent_bits[key] = event.at_s, self.sent_by(key, event.at_s)
             self.frame_bps[key] = share * self.full_bps[key]
@@ -207,19 +220,19 @@ class Traffic:
         return bits + self.frame_bps[stream] * (now_s - since_s)
 
     def offered_bps(self, reverse: bool) -> dict[str, float]:
-        """By service, in one direction."""
+        """Returns each service's offered load in one direction."""
         return {name: self.frame_bps.get(StreamId(name, reverse), 0.0) for name in self.services}
 
     def set_rate(self, dlink: DirectedLink, rate_bps: float) -> None:
         i, fluid = self.dlinks[dlink], self.fluid
         before_bps, fluid.room_bps[i] = fluid.room_bps[i], max(rate_bps - self.oam_bps[dlink], 0)
-        roomy = fluid.inflow_bps[i].sum() <= min(before_bps, fluid.room_bps[i])
-        self.stale |= not roomy or bool(fluid.backlog_bits[i].any())
+        uncongested = fluid.inflow_bps[i].sum() <= min(before_bps, fluid.room_bps[i])
+        self.stale |= not uncongested or bool(fluid.backlog_bits[i].any())
         self._place(self._replicated.get(dlink, ()))
 
     def set_passing(self, dlink: DirectedLink, passing: bool) -> None:
         i = self.dlinks[dlink]
-        self.fluid.air[i] = passing * (1 - self._network.links[dlink.link].loss)
+        self.fluid.pass_ratio[i] = passing * (1 - self._network.links[dlink.link].loss)
         self.stale |= bool(self.fluid.inflow_bps[i].any() or self.fluid.backlog_bits[i].any())
         self._place(self._replicated.get(dlink, ()))
 
@@ -249,20 +262,18 @@ class Traffic:
         return self._flows[StreamRole(stream.id, role), path, True]
 
     def carried_bps(self) -> dict[DirectedLink, float]:
-        return dict(
-            zip(self.dlinks, (self.fluid.sending_bps * self.fluid.air).tolist(), strict=False)
-        )
+        carried_bps = self.fluid.sending_bps * self.fluid.pass_ratio
+        return dict(zip(self.dlinks, carried_bps.tolist(), strict=False))
 
     def lsp_bps(self, lsp: LspId, dlink: DirectedLink) -> float:
-        place = self._places.get((lsp, dlink))
-        return float(self.fluid.loads_bps[place]) if place else 0.0
+        index = self._load_indices.get((lsp, dlink))
+        return float(self.fluid.loads_bps[index]) if index else 0.0
 
     def queue(self, dlink: DirectedLink) -> tuple[float, float]:
-        """Bytes waiting, and packets dropped so far."""
+        """Returns the bytes that wait in the link's queues, and the packets dropped so far."""
         i = self.dlinks[dlink]
-        return float(self.fluid.backlog_bits[i].sum() / 8), float(
-            self.fluid.dropped_bits[i].sum() / self.dlink_frame_bits[dlink]
-        )
+        dropped_packets = self.fluid.dropped_bits[i].sum() / self.dlink_frame_bits[dlink]
+        return float(self.fluid.backlog_bits[i].sum() / 8), float(dropped_packets)
 
     def is_queueing(self, dlink: DirectedLink) -> bool:
         i = self.dlinks[dlink]

@@ -1,4 +1,4 @@
-"""Everything in a simulation that a node's equipment can touch."""
+"""The state that the parts of a simulation share, and that a node's equipment acts on."""
 
 from agents.events import Event
 from agents.node import NodeAgent
@@ -13,7 +13,7 @@ from topologies.scheduler import Scheduler, Timer
 
 
 class World:
-    """The simulation adds the agents and their BFD sessions, once the nodes have equipment."""
+    """`Simulation` fills in `agents` and `sessions` later, as their equipment needs the world."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.network = network = scenario.network
@@ -33,7 +33,7 @@ class World:
         self._fluid_s = 0.0  # how far the fluid has been advanced
 
     def catch_up(self) -> None:
-        """Brings the fluid to the present. That must come before reading it or changing it."""
+        """Advances the fluid to the present. Call this before reading or changing the fluid."""
         if self.scheduler.now_s > self._fluid_s:
             self.traffic.fluid.advance(self.scheduler.now_s - self._fluid_s)
             self._fluid_s = self.scheduler.now_s
