@@ -26,7 +26,7 @@ def test_a_glitch_on_protection_does_not_delay_a_later_switch():
 
 
 @pytest.mark.root
-def test_nor_does_it_live_and_wireshark_reads_the_clearing(tmp_path):
+def test_a_live_glitch_delays_no_later_switch_and_wireshark_reads_the_cleared_ais(tmp_path):
     def run():
         shutil.rmtree(tmp_path / "captures", ignore_errors=True)
         loaded = triangle(*GLITCH, "{at: 1.82s, link: w, state: cut}")

@@ -50,7 +50,7 @@ def test_queue_growth_works_at_the_head_ends_own_port_and_sheds_the_last_listed_
 
 
 @pytest.mark.parametrize("balancer", ["queue-growth", "measured"])
-def test_a_flickering_link_does_not_bounce_traffic(lab_of, balancer):
+def test_a_flapping_link_does_not_bounce_traffic(lab_of, balancer):
     """The fades are so deep that no service fits them, even if a stalled sender slows it."""
     events = [event(0.5 + i / 10, capacity=("4Mbit", "140Mbit")[i % 2]) for i in range(40)]
     scheme = protection(balancer=balancer, wait_to_restore="0s")
@@ -111,7 +111,7 @@ def test_of_two_head_ends_only_the_less_critical_leaves_and_nothing_is_lost(lab_
     )
 
 
-def test_a_head_end_makes_way_for_one_that_has_nowhere_to_go(lab_of):
+def test_a_head_end_yields_to_one_that_has_no_usable_protection_path(lab_of):
     def check(results):
         assert switches(results) == [("senior", "protection")]
         assert results.services["senior"].lost_packets == 0

@@ -82,9 +82,9 @@ def test_captures_show_each_planes_mark_on_its_links(tmp_path, datapath, case):
         scheme={"name": "mpr", **case},
     )
     planned = set()
-    for plane, way in enumerate(scenario.planned.path_shares(scenario.services[0])):
+    for plane, path_share in enumerate(scenario.planned.path_shares(scenario.services[0])):
         to_gateway = bool(case)
-        for dlink in way.path if way.share else ():
+        for dlink in path_share.path if path_share.share else ():
             planned.add((dlink.link, str(plane + 8 * to_gateway), "1"))
             to_gateway &= dlink.dst != "g"
     assert sum(share > 0 for share in status.shares.values()) > 1
@@ -165,8 +165,8 @@ def test_admission_sees_the_radio_and_blocked_flows_never_enter(lab_of, datapath
 
     def check(results):
         for each in (results, simulated):
-            told = {(e.state, e.path, e.flows) for e in each.events if e.kind == "admission"}
-            assert told == {("admitted", "plane-1", 8), ("blocked", None, 8)}
+            admissions = {(e.state, e.path, e.flows) for e in each.events if e.kind == "admission"}
+            assert admissions == {("admitted", "plane-1", 8), ("blocked", None, 8)}
             assert (each.metrics.blocked_flows, each.delivered) == (8, pytest.approx(0.5, abs=0.03))
         assert results.links["ab"].queue_drops["a"] == 0
 
@@ -201,7 +201,7 @@ def test_a_switch_that_reconnects_gets_its_flows_again_and_loses_those_of_others
     until(lambda: not reaches(lab))  # so it was the switch that forwarded
     lab.exec("hill", ["ovs-appctl", "bridge/reconnect", "br-hill"])
     until(lambda: reaches(lab))
-    assert ofctl("dump-flows").count("mpls_label") == 4  # each way, a match and a swap
+    assert ofctl("dump-flows").count("mpls_label") == 4  # in each direction, a match and a swap
 
 
 @pytest.mark.parametrize("architecture", ["1:1", "1+1"])

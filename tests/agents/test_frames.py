@@ -139,9 +139,9 @@ def test_bfd_round_trips(packet):
     st.builds(LinkAdvertisement, words, kbits, kbits, kbits, kbits, loads, loads),
     st.integers(-120, 0),
 )
-def test_reports_round_trip_exactly(report, level):
-    assert eth_bn.parse_advertisement(eth_bn.build_advertisement(report)) == report
-    radio = BandwidthNotification(report.nominal_bps, report.capacity_bps, level / 2)
+def test_advertisements_and_bandwidth_notifications_round_trip_exactly(advertisement, level):
+    assert eth_bn.parse_advertisement(eth_bn.build_advertisement(advertisement)) == advertisement
+    radio = BandwidthNotification(advertisement.nominal_bps, advertisement.capacity_bps, level / 2)
     assert (
         eth_bn.parse_radio_frame(eth_bn.build_radio_frame("02:00:00:00:00:01", 1, radio)) == radio
     )

@@ -22,11 +22,11 @@ def placement(services, working, protection, role=Role.WORKING, probing=False):
     demands = [
         Demand(name, mbit * 1e6, rank, PATHS, role) for name, (mbit, rank) in services.items()
     ]
-    rooms = [
+    residuals = [
         each if isinstance(each, ResidualCapacity) else ResidualCapacity(each * 1e6)
         for each in (working, protection)
     ]
-    return Placement(demands, dict(zip((W, P), rooms, strict=True)), probing)
+    return Placement(demands, dict(zip((W, P), residuals, strict=True)), probing)
 
 
 THESIS = {"video": (50, 1), "data": (30, 0)}
@@ -42,15 +42,15 @@ THESIS = {"video": (50, 1), "data": (30, 0)}
         (THESIS, 70, 10, set()),  # nothing onto a path that is worse
         ({"a": (10, 0), "b": (25, 0), "c": (40, 0)}, 55, 1000, {"b"}),  # the least that fits
         ({"a": (20, 0), "b": (20, 0)}, 30, 1000, {"b"}),  # the last listed
-        ({"small": (20, 1), "large": (60, 0)}, 70, 25, {"small"}),  # making way for one that cannot
-        ({"top": (40, 2), "low": (40, 0)}, 20, 45, {"top"}),  # the most critical gets the room
+        ({"small": (20, 1), "large": (60, 0)}, 70, 25, {"small"}),  # yields to one that cannot move
+        ({"top": (40, 2), "low": (40, 0)}, 20, 45, {"top"}),  # the most critical gets capacity
     ],
 )
-def test_what_moves(services, working, protection, moved):
+def test_which_services_move(services, working, protection, moved):
     assert placement(services, working, protection).moves() == moved
 
 
-def test_only_the_head_end_that_ranks_last_on_a_hop_must_yield():
+def test_only_the_head_end_that_ranks_last_on_a_link_must_yield():
     ours, theirs = {"ours": (30, 0)}, load(c0=30)
     assert placement(ours, ResidualCapacity(50e6, ahead_bps=theirs), 100).must_yield()
     assert not placement(ours, ResidualCapacity(50e6, behind_bps=theirs), 100).must_yield()
@@ -60,41 +60,45 @@ def test_only_the_head_end_that_ranks_last_on_a_hop_must_yield():
     ).must_yield()
 
 
-def test_a_service_that_loses_nothing_makes_way_only_when_helping_and_where_there_is_room():
+def test_a_service_that_loses_nothing_yields_only_if_cooperative_and_only_where_it_fits():
     ours, crowded = {"ours": (30, 1)}, ResidualCapacity(50e6, behind_bps=load(c0=30))
     assert placement(ours, crowded, 100).moves() == set()
-    assert placement(ours, crowded, 100).moves(helping=True) == {"ours"}
-    assert placement(ours, crowded, 29).moves(helping=True) == set()
+    assert placement(ours, crowded, 100).moves(cooperative=True) == {"ours"}
+    assert placement(ours, crowded, 29).moves(cooperative=True) == set()
 
 
 def test_the_more_critical_does_not_move_for_tcp_that_only_probes():
     services = {"small": (20, 1), "large": (60, 0)}
-    assert placement(services, 70, 25, probing=True).moves(helping=True) == set()
+    assert placement(services, 70, 25, probing=True).moves(cooperative=True) == set()
     assert placement(services, 70, 1000, probing=True).moves() == {"large"}
 
 
 @pytest.mark.parametrize(("reverse_mbit", "moved"), [(0, {"s"}), (11, {"s"}), (36, set())])
-def test_the_way_back_counts_as_much_as_the_way_forward(reverse_mbit, moved):
-    rooms = {
+def test_the_reverse_direction_counts_as_much_as_the_forward(reverse_mbit, moved):
+    residuals = {
         W: ResidualCapacity(6e6),
         W.back: ResidualCapacity(40e6),
         P: ResidualCapacity(10e6),
         P.back: ResidualCapacity(10e6),
     }
     demand = Demand("s", 8e6, 0, PATHS, Role.WORKING, reverse_bps=reverse_mbit * 1e6)
-    assert Placement([demand], rooms).moves() == moved
+    assert Placement([demand], residuals).moves() == moved
 
 
-def test_two_faded_hops_in_a_row_lose_no_more_than_the_worse_of_them():
+def test_two_faded_links_in_a_row_lose_no_more_than_the_worse_of_them():
     onward = DirectedLink("x", "b", "c")
     paths = {Role.WORKING: (W, onward), Role.PROTECTION: (P,)}
-    rooms = {W: ResidualCapacity(12e6), onward: ResidualCapacity(12e6), P: ResidualCapacity(6e6)}
-    alone = Placement([Demand("s", 20e6, 0, paths, Role.WORKING)], rooms)
+    residuals = {
+        W: ResidualCapacity(12e6),
+        onward: ResidualCapacity(12e6),
+        P: ResidualCapacity(6e6),
+    }
+    alone = Placement([Demand("s", 20e6, 0, paths, Role.WORKING)], residuals)
     assert (alone.loss()[-1], alone.moves()) == (8000, set())
 
 
 RING = [DirectedLink(f"l{i}", f"n{i}", f"n{(i + 1) % 5}") for i in range(5)]
-HOPS = [*RING, *reverse(RING)]
+DLINKS = [*RING, *reverse(RING)]
 
 
 @given(
@@ -106,8 +110,8 @@ HOPS = [*RING, *reverse(RING)]
     st.lists(st.integers(1, 80), min_size=10, max_size=10),
 )
 def test_the_cost_is_what_the_simulators_fluid_loses_and_a_move_lowers_it(entries, capacities):
-    rooms = {
-        dlink: ResidualCapacity(mbit * 1e6) for dlink, mbit in zip(HOPS, capacities, strict=True)
+    residuals = {
+        dlink: ResidualCapacity(mbit * 1e6) for dlink, mbit in zip(DLINKS, capacities, strict=True)
     }
     demands = [
         Demand(
@@ -116,9 +120,9 @@ def test_the_cost_is_what_the_simulators_fluid_loses_and_a_move_lowers_it(entrie
             rank,
             {Role.WORKING: tuple(RING[: far + 1]), Role.PROTECTION: reverse(RING[far + 1 :])},
             role,
-            reverse_bps=back_mbit * 1e6,
+            reverse_bps=reverse_mbit * 1e6,
         )
-        for i, (far, mbit, back_mbit, rank, role) in enumerate(entries)
+        for i, (far, mbit, reverse_mbit, rank, role) in enumerate(entries)
     ]
 
     def lost_kbit(moved):
@@ -127,7 +131,7 @@ def test_the_cost_is_what_the_simulators_fluid_loses_and_a_move_lowers_it(entrie
             for d in demands
             for path, bps in d.streams(d.role.other if d.name in moved else d.role)
         ] + [(2, RING[:1], 0)]
-        flows = [Flow([HOPS.index(dlink) for dlink in path], rank) for rank, path, _ in streams]
+        flows = [Flow([DLINKS.index(dlink) for dlink in path], rank) for rank, path, _ in streams]
         fluid = Fluid(flows, np.zeros(10), np.zeros(10))
         fluid.offered_bps[:] = [bps for *_, bps in streams]
         fluid.room_bps[:-1] = np.multiply(capacities, 1e6)
@@ -135,7 +139,7 @@ def test_the_cost_is_what_the_simulators_fluid_loses_and_a_move_lowers_it(entrie
         fluid.advance(1)
         return fluid.dropped_bits.sum(axis=0) / 1e3
 
-    now = Placement(demands, rooms)
+    now = Placement(demands, residuals)
     assert now.loss()[-3:] == pytest.approx(lost_kbit(()), abs=1)
     if moves := now.moves():
         changes = [each for each in lost_kbit(moves) - lost_kbit(()) if abs(each) > 0.4]
@@ -149,35 +153,37 @@ def test_a_newcomer_does_not_push_its_equals_off_the_other_path():
     )
 
 
-def test_services_return_most_critical_first_while_there_is_room():
+def test_services_revert_most_critical_first_while_they_fit():
     back = placement({"low": (30, 0), "top": (50, 1), "tiny": (5, 0)}, 70, 1000, Role.PROTECTION)
-    assert list(back.fit_back()) == ["top", "tiny"]
+    assert list(back.able_to_revert()) == ["top", "tiny"]
 
 
-def services(most):
-    entries = st.lists(st.tuples(st.integers(1, 50), st.integers(0, 2)), min_size=1, max_size=most)
+def services(max_size):
+    entries = st.lists(
+        st.tuples(st.integers(1, 50), st.integers(0, 2)), min_size=1, max_size=max_size
+    )
     return entries.map(lambda each: {f"s{i}": entry for i, entry in enumerate(each)})
 
 
 @given(services(EXACT_UP_TO), st.integers(0, 200), st.integers(0, 200))
 def test_if_any_placement_fits_the_chosen_one_does(demands, working, protection):
     def fits(moved):
-        away = sum(mbit for name, (mbit, _) in demands.items() if name in moved)
+        moved_mbit = sum(mbit for name, (mbit, _) in demands.items() if name in moved)
         return (
-            sum(mbit for mbit, _ in demands.values()) - away <= working
-            and away * MOVE_MARGIN <= protection
+            sum(mbit for mbit, _ in demands.values()) - moved_mbit <= working
+            and moved_mbit * MOVE_MARGIN <= protection
         )
 
-    ways = (
-        {name for name, go in zip(demands, way, strict=True) if go}
-        for way in product((0, 1), repeat=len(demands))
+    subsets = (
+        {name for name, go in zip(demands, flags, strict=True) if go}
+        for flags in product((0, 1), repeat=len(demands))
     )
-    assert fits(placement(demands, working, protection).moves()) == any(map(fits, ways))
+    assert fits(placement(demands, working, protection).moves()) == any(map(fits, subsets))
 
 
 @given(services(40), st.integers(0, 1000), st.integers(0, 1000))
-def test_a_move_always_loses_less_and_the_moving_comes_to_an_end(entries, working, protection):
-    roles, rooms = (
+def test_every_move_lowers_the_loss_and_the_placement_converges(entries, working, protection):
+    roles, residuals = (
         dict.fromkeys(entries, Role.WORKING),
         {W: ResidualCapacity(working * 1e6), P: ResidualCapacity(protection * 1e6)},
     )
@@ -185,7 +191,7 @@ def test_a_move_always_loses_less_and_the_moving_comes_to_an_end(entries, workin
     for _ in range(20):
         now = Placement(
             [Demand(n, mbit * 1e6, rank, PATHS, roles[n]) for n, (mbit, rank) in entries.items()],
-            rooms,
+            residuals,
         )
         losses.append(now.loss())
         if not (moves := now.moves()):

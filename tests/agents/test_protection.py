@@ -73,8 +73,8 @@ class Domain:
         self.cuts = {role: set() for role in Role}
         """The ends whose frames each path loses."""
 
-    def cut(self, i, role, both_ways=True):
-        self.cuts[role] |= {0, 1} if both_ways else {i}
+    def cut(self, i, role, bidirectional=True):
+        self.cuts[role] |= {0, 1} if bidirectional else {i}
 
     def repair(self, i, role):
         """A failure that one end has seen reaches the other too, as BFD is coordinated."""
@@ -137,7 +137,7 @@ class Domain:
 
 
 ACTIONS = [
-    *(("cut", role, both_ways) for role in Role for both_ways in (True, False)),
+    *(("cut", role, bidirectional) for role in Role for bidirectional in (True, False)),
     *[("repair", role) for role in Role] * 2,
     *[("detect", role) for role in Role] * 4,
     *(("operate", command) for command in (*COMMANDS, "clear")),
@@ -225,9 +225,9 @@ def test_a_message_that_was_lost_during_a_hold_off_is_sent_again_and_raises_no_a
     assert domain.selected == [WORKING, WORKING]
 
 
-def test_a_working_path_whose_checks_a_balancer_may_have_stopped_is_still_a_refuge():
+def test_a_working_path_whose_cc_a_balancer_may_have_suppressed_is_still_a_fallback():
     domain = Domain(planned(hold_off="500ms"), cc_may_be_suppressed=True)
-    for failing, refuge in ((WORKING, PROTECTION), (PROTECTION, WORKING)):
+    for failing, fallback in ((WORKING, PROTECTION), (PROTECTION, WORKING)):
         domain.cut(0, failing)
         domain.settle()
-        assert domain.selected == [refuge, refuge]
+        assert domain.selected == [fallback, fallback]

@@ -52,7 +52,7 @@ def test_a_failure_moves_both_ends_and_a_repair_brings_them_back(lab_of, failure
     assert results.delivered > 0.9
 
 
-def test_without_protection_a_cut_lasts_and_is_reported_as_one_gap(lab_of):
+def test_without_protection_a_cut_lasts_and_is_measured_as_one_gap(lab_of):
     results = play(lab_of(scheme="none", events=[event(0.5, state="cut")], duration="1.5s"))
     data = results.services["data"]
     assert (
@@ -148,7 +148,7 @@ def test_one_to_n_gives_the_shared_path_to_the_most_critical_that_needs_it(lab_o
 
 
 def to_east(lab, role, channel, message):
-    """Puts an OAM message on the last hop of one of the service's LSPs."""
+    """Puts an OAM message on the last link of one of the service's LSPs."""
     lsp = lab.show().services["data"].lsps[role]
     frame = frames.lsp_header("02:00:00:00:00:01", lsp.labels[-1]) + frames.ach(channel) + message
     inject(lab, lsp.nodes[-2], "to-east", frame)
@@ -181,12 +181,12 @@ def test_malformed_frames_are_counted_and_change_nothing(lab_of):
     assert lab.events == []
 
 
-def test_a_cv_from_a_stranger_is_misconnectivity_which_the_far_end_hears_of(lab_of):
+def test_a_cv_with_a_foreign_mep_id_is_misconnectivity_and_the_far_end_receives_rdi(lab_of):
     lab = lab_of(scheme=protection(wait_to_restore="0s"))
-    stranger = frames.build_bfd(bfd.Packet(bfd.State.UP, 5)) + frames.build_mep_id(
+    foreign_cv = frames.build_bfd(bfd.Packet(bfd.State.UP, 5)) + frames.build_mep_id(
         bfd.MepId(9, 9, 9)
     )
-    to_east(lab, "working", Channel.CV, stranger)
+    to_east(lab, "working", Channel.CV, foreign_cv)
     began = lab.wait_for("bfd", node="east", cause="mis-connectivity")
     lab.wait_for("bfd", node="west", cause="the far end reports mis-connectivity")
     lab.protect("data", "lockout")  # which sends the traffic down the misconnected LSP

@@ -27,7 +27,7 @@ from tests.support import (
 pytestmark = pytest.mark.root
 
 TUNED = {"name": "ospf", "preset": "tuned"}
-LAST_HOP = ("ridge-east", "ridge", "east")
+LAST_DLINK = ("ridge-east", "ridge", "east")
 
 
 def test_micro_loops_show_as_ttl_expiries(rainfade):
@@ -50,7 +50,7 @@ def recorded(tmp_path, **content):
 
 @pytest.mark.parametrize(("backup", "depth"), [("facility", 2), ("one-to-one", 1)])
 def test_a_bypass_stacks_its_label_or_swaps_it_and_the_lsp_then_moves(tmp_path, backup, depth):
-    """hill turns the traffic back, through west and valley, to east."""
+    """hill, as the PLR, sends the traffic back through west and valley to east."""
     path = write_scenario(
         tmp_path,
         traffic=[service(rate="200kbit")],
@@ -58,7 +58,8 @@ def test_a_bypass_stacks_its_label_or_swaps_it_and_the_lsp_then_moves(tmp_path, 
         events=[event(0.2, state="down")],
         duration="1.6s",
     )
-    merge_label = str(testbed.load(path).state.connections["data"].lsps["working"].labels[LAST_HOP])
+    working_lsp = testbed.load(path).state.connections["data"].lsps["working"]
+    merge_label = str(working_lsp.labels[LAST_DLINK])
 
     def run():
         shutil.rmtree(tmp_path / "captures", ignore_errors=True)
@@ -108,21 +109,21 @@ def test_fast_reroute_survives_a_silent_cut_a_move_and_a_second_failure(lab_of, 
 
 
 @pytest.mark.parametrize("scheme", ["path-protection", "restoration"])
-def test_the_fault_report_crosses_the_network_to_the_head_end(tmp_path, scheme):
+def test_ais_crosses_the_network_to_the_head_end(tmp_path, scheme):
     results, status = recorded(
         tmp_path, scheme=scheme, events=[event(0.2, state="cut")], duration="1s"
     )
-    reports = tshark(
+    ais_labels = tshark(
         tmp_path / "captures/west-hill.pcap",
         "mplstp_oam.message.type == 1 && mplstp_oam.flag_l == 1",
         "mpls.label",
     )
-    assert set(reports) == {(f"{status.lsps['working'].return_labels[-1]},13",)}
+    assert set(ais_labels) == {(f"{status.lsps['working'].return_labels[-1]},13",)}
     assert (len(switches(results)), results.delivered > 0.6) == (1, True)
 
 
 @pytest.mark.parametrize("scheme", ["path-protection", "restoration"])
-def test_a_head_end_that_no_report_reaches_does_not_act(lab_of, scheme):
+def test_a_head_end_that_no_ais_reaches_does_not_act(lab_of, scheme):
     lab = lab_of(scheme={"name": scheme, "bfd": {"interval": "1s"}}, duration="0.4s")
     lab.link("west-hill", state="cut")
     lab.link("hop", state="down")
@@ -233,21 +234,21 @@ def test_the_routes_that_frr_writes_are_on_record_as_switches(lab_of):
     scheme = TUNED | {"timers": {"hello": "1s"}}
     lab = lab_of(network=square, traffic=traffic, scheme=scheme, duration="60s")
 
-    def ways():
+    def paths_taken():
         causes = [event.cause for event in lab.events if event.kind == "switch"]
         return causes and set(causes[-1].partition("; now ")[2].split(", "))
 
     lab.play()
     lab.link("west-hill", state="down")
-    until(lambda: ways() == {"west > valley > east"})
+    until(lambda: paths_taken() == {"west > valley > east"})
     assert route(lab, "west") == "to-valley"
     lab.link("west-hill", state="up")
-    until(lambda: ways() == {"west > valley > east", "west > hill > east"})
+    until(lambda: paths_taken() == {"west > valley > east", "west > hill > east"})
     moved = {name: each.switches for name, each in lab.stop().services.items()}
     assert moved == {"data": 2, "bystander": 0}
 
 
-def test_a_daemon_that_dies_is_reported_by_node_with_its_last_words(lab_of):
+def test_a_daemon_that_dies_is_named_with_its_node_and_its_last_output(lab_of):
     lab = lab_of(scheme=TUNED, duration="20s")
     lab.play()
     theirs = lab.exec("hill", ["readlink", "/proc/self/ns/net"]).stdout.strip()
@@ -267,6 +268,6 @@ def test_a_missing_daemon_is_named_before_anything_is_built(scenario, tmp_path, 
         pass
 
 
-def test_openflow_refuses_nodes_that_act_by_themselves(tmp_path):
+def test_openflow_refuses_a_distributed_control_plane(tmp_path):
     done = cli("run", "recovery", "--datapath", "openflow", cwd=tmp_path)
     assert (done.returncode, "use --datapath kernel" in done.stderr) == (2, True)

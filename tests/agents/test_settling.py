@@ -49,12 +49,12 @@ def settles_on_the_ring(results):
     assert results.services["near"].delivered > 0.99
 
 
-def test_two_placements_no_longer_each_look_better_from_the_other():
+def test_two_placements_do_not_each_look_better_from_the_other():
     settles_on_the_ring(testbed.simulate(CASES / "flap.yaml"))
 
 
 @pytest.mark.root
-def test_nor_do_they_on_real_packets(rainfade):
+def test_two_placements_do_not_alternate_on_real_packets(rainfade):
     on_a_fair_run(lambda: play(rainfade(CASES / "flap.yaml")), settles_on_the_ring)
 
 
@@ -139,8 +139,8 @@ class Spinner(BalancerAgent):
     def __init__(self, site):
         self.timer = site.scheduler.timer(self.spin)
 
-    def on_radio(self, hop, report):
-        if report.capacity_bps < report.nominal_bps:
+    def on_radio(self, dlink, notification):
+        if notification.capacity_bps < notification.nominal_bps:
             self.spin()
 
     def spin(self):
@@ -172,14 +172,14 @@ def with_plugin(folder, command, balancer):
 
 
 @pytest.mark.parametrize(
-    ("balancer", "told"),
+    ("balancer", "expected"),
     [("restless", "data had switched 18 times"), ("spinning", "looping.Spinner.spin keeps")],
 )
-def test_the_simulator_stops_a_plugin_that_loops_and_names_it(tmp_path, balancer, told):
+def test_the_simulator_stops_a_plugin_that_loops_and_names_it(tmp_path, balancer, expected):
     status, results = with_plugin(tmp_path, "simulate", balancer)
     assert (status, results["complete"], results["played_s"] < 1) == (3, False, True)
     assert results["failure"].startswith(f"the balancer {balancer} does not come to rest")
-    assert told in results["failure"]
+    assert expected in results["failure"]
     assert results["fidelity"]["faults"] == [results["failure"]]
 
 
