@@ -1,4 +1,10 @@
-"""A run's folder. It is always a new or an empty one, and it belongs to whoever called sudo."""
+"""Creates results folders, and writes a run's files into them.
+
+A command first *claims* a folder, which must be new or empty, so that results are never
+overwritten. It then saves into the `Folder` that it holds (see `held_folder`). What it creates
+belongs to the user who called sudo. A folder that cannot be made is BadInput, and a write that
+fails is a MachineFault.
+"""
 
 import tempfile
 import time
@@ -18,9 +24,12 @@ from topologies.weather.clouds import Cloud
 
 
 def claim(path: Path, resumed_by: str | None = None) -> Folder:
-    """Makes the folder and holds it. One that exists must be empty, or have a file `resumed_by`."""
+    """Makes the folder and holds it open.
+
+    A folder that exists already must be empty, or contain the file that `resumed_by` names.
+    """
     with _making(path):
-        folder = _reach(path)
+        folder = _hold_or_make(path)
         if (names := folder.names()) and resumed_by not in names:
             raise BadInput(
                 f"{path} is not empty, and results are never overwritten; choose another folder"
@@ -29,10 +38,10 @@ def claim(path: Path, resumed_by: str | None = None) -> Folder:
 
 
 def claim_new(scenario: str) -> Folder:
-    """A folder under ./results, named for the scenario and the time."""
+    """Claims a new folder under ./results, named for the scenario and the time."""
     stem, numbers = f"{scenario}-{time.strftime('%Y%m%d-%H%M%S')}", count(2)
     with _making(Path("results", stem)):
-        results, name = _reach(Path("results")), stem
+        results, name = _hold_or_make(Path("results")), stem
         while True:
             with suppress(FileExistsError):
                 return results.make_subfolder(name)
@@ -45,14 +54,14 @@ def claim_within(folder: Folder, name: str) -> Folder:
         return folder.make_subfolder(name)
 
 
-def _reach(path: Path) -> Folder:
-    """Holds the folder at the path. Each missing part is made within the one that is held."""
+def _hold_or_make(path: Path) -> Folder:
+    """Holds the folder at the path. Each missing part is created within its held parent."""
     try:
         return Folder.hold(path)
     except FileNotFoundError:
         if path == path.parent:
             raise
-    parent = _reach(path.parent)
+    parent = _hold_or_make(path.parent)
     try:
         return parent.make_subfolder(path.name)
     except FileExistsError:  # another command may have just made it
@@ -60,13 +69,13 @@ def _reach(path: Path) -> Folder:
 
 
 def save(outcome: Outcome, folder: Folder) -> None:
-    """The figures go first, in case the disk fills."""
+    """Writes a run's files. results.json is written first, in case the disk fills."""
     with _writing(folder):
         folder.write("results.json", outcome.results.to_json())
         with folder.create_text("timeseries.csv") as file:
             outcome.series.write(file)
         for name, write in outcome.record.data_files.items():
-            # These writers take a path, so they get one that nobody else can reach.
+            # These writers take a path, so they write into a private folder first.
             with tempfile.TemporaryDirectory() as private:
                 write(Path(private, name))
                 folder.copy_in(Path(private, name))
@@ -83,12 +92,12 @@ def save(outcome: Outcome, folder: Folder) -> None:
 
 
 def write_plugin_log(folder: Folder, text: str) -> None:
-    """A plug-in may print any string, even one that UTF-8 cannot encode."""
+    """Writes plugin.log, and escapes any character that UTF-8 cannot encode."""
     write_files(folder, {"plugin.log": text.encode(errors="backslashreplace").decode()})
 
 
 def write_files(folder: Folder, texts: Mapping[str, str]) -> None:
-    """Each replaces an older one at a stroke, and never writes through a link."""
+    """Writes the files. Each replaces any older one atomically, and never follows a link."""
     with _writing(folder):
         for name, text in texts.items():
             folder.replace(name, text)

@@ -1,4 +1,4 @@
-"""A folder that is held open, so that what root writes cannot be led anywhere else.
+"""A folder that is held open, so that root's writes cannot be redirected elsewhere.
 
 A results folder belongs to whoever called sudo, who may rename it, swap it or a parent for a
 symbolic link, or plant links in it. So its path is resolved once. From then on every file is made
@@ -17,20 +17,20 @@ from io import TextIOWrapper
 from pathlib import Path
 from typing import BinaryIO, Self, TextIO
 
-_TO_LIST = os.O_RDONLY | os.O_DIRECTORY
+_LIST_FLAGS = os.O_RDONLY | os.O_DIRECTORY
 # Linux can hold a folder that we may enter but not list.
-_TO_HOLD = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY
+_HOLD_FLAGS = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY
 
 
-def _hand_over(descriptor: int) -> None:
-    """Gives something that we have just made to the user who called sudo."""
+def _chown_to_sudo_user(descriptor: int) -> None:
+    """Gives a newly created file or folder to the user who called sudo."""
     if os.geteuid() == 0 and "SUDO_UID" in os.environ:
         with suppress(PermissionError):  # a VM's shared folder has owners of its own
             os.fchown(descriptor, int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1)))
 
 
 class Folder:
-    """Owns its descriptor, and closes it when it is collected. Its methods raise OSError."""
+    """An open folder. It closes its descriptor when it is collected. Its methods raise OSError."""
 
     def __init__(self, path: Path, descriptor: int, made_in: "Folder | None" = None) -> None:
         self.descriptor = descriptor
@@ -41,7 +41,7 @@ class Folder:
     @classmethod
     def hold(cls, path: Path) -> Self:
         """Opens an existing folder. Links in the path are the user's choice, and are followed."""
-        return cls(path, os.open(path, _TO_HOLD))
+        return cls(path, os.open(path, _HOLD_FLAGS))
 
     @property
     def path(self) -> Path:
@@ -57,7 +57,7 @@ class Folder:
         return os.access(name, os.F_OK, dir_fd=self.descriptor, follow_symlinks=False)
 
     def names(self) -> list[str]:
-        listing = os.open(".", _TO_LIST, dir_fd=self.descriptor)
+        listing = os.open(".", _LIST_FLAGS, dir_fd=self.descriptor)
         try:
             return os.listdir(listing)  # noqa: PTH208
         finally:
@@ -65,15 +65,15 @@ class Folder:
 
     def subfolder(self, name: str) -> "Folder":
         """Opens an existing subfolder, and refuses a symbolic link."""
-        return Folder(self._path / name, self._open(name, _TO_LIST))
+        return Folder(self._path / name, self._open(name, _LIST_FLAGS))
 
     def make_subfolder(self, name: str) -> "Folder":
-        """Raises FileExistsError if the name is taken."""
+        """Creates and opens a subfolder. Raises FileExistsError if the name is taken."""
         os.mkdir(name, dir_fd=self.descriptor)
-        made = Folder(self._path / name, self._open(name, _TO_LIST), made_in=self)
+        made = Folder(self._path / name, self._open(name, _LIST_FLAGS), made_in=self)
         if made.names():  # another folder took its place before we had opened it
             raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
-        _hand_over(made.descriptor)
+        _chown_to_sudo_user(made.descriptor)
         return made
 
     def remove_if_unused(self) -> None:
@@ -95,7 +95,10 @@ class Folder:
             file.write(text)
 
     def copy_in(self, source: Path) -> None:
-        """Makes a new file with the name and the content of another, whole or not at all."""
+        """Copies a file into the folder under the same name.
+
+        A failed copy leaves no partial file.
+        """
         with source.open("rb") as original:
             copy = self.create(source.name)
             try:
@@ -106,7 +109,7 @@ class Folder:
                 raise
 
     def replace(self, name: str, text: str) -> None:
-        """Writes a new file, which then takes the name atomically from whatever had it."""
+        """Writes a temporary file, and renames it atomically over whatever has this name."""
         draft = f".{name}.{secrets.token_hex(8)}"
         try:
             self.write(draft, text)
@@ -120,7 +123,10 @@ class Folder:
         os.unlink(name, dir_fd=self.descriptor)
 
     def open_to_append(self, name: str) -> int:
-        """Opens a new file, or an existing one that has no other name. That keeps its owner."""
+        """Returns a descriptor for appending to a new or an existing file.
+
+        An existing file must be a regular one with no other hard link, and it keeps its owner.
+        """
         flags = os.O_RDWR | os.O_APPEND
         with suppress(FileExistsError):
             return self._create(name, flags)
@@ -140,7 +146,7 @@ class Folder:
 
     def _create(self, name: str, flags: int) -> int:
         descriptor = self._open(name, flags | os.O_CREAT | os.O_EXCL)
-        _hand_over(descriptor)
+        _chown_to_sudo_user(descriptor)
         return descriptor
 
     def _open(self, name: str, flags: int) -> int:

@@ -1,4 +1,4 @@
-"""The two ways in which Rainfade declines: the input is wrong, or the machine is not up to it."""
+"""Rainfade's two errors: the input is wrong, or the machine cannot do what was asked."""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -13,7 +13,7 @@ class MachineFault(Exception):
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """Words for a name that is not among the `known` ones, with its nearest match."""
+    """Returns the message for a name that is not among the `known`, with its nearest match."""
     names = list(known)
     by_folded = {each.casefold(): each for each in names}
     nearest = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.8)
@@ -26,6 +26,7 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     return f"unknown {kind} {name!r}; choose from {some(names)}"
 
 
-def some(names: Sequence[str], most: int = 8) -> str:
-    """A list that stays readable however long it is."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def some(names: Sequence[str], limit: int = 8) -> str:
+    """Joins the first `limit` names with commas, and says how many more there are."""
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more

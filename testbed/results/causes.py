@@ -1,4 +1,9 @@
-"""Works out from a run's record what caused each loss, and where each switch spent its time."""
+"""Works out which link caused each loss, and how long each phase of a switchover took.
+
+The analysis needs only saved results. It rebuilds each directed link's capacity over time from the
+events, and blames a loss on the links of the service that had the least capacity at that time. A
+switchover is timed from the latest drop in capacity on the path that the service left.
+"""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -19,19 +24,22 @@ _BEFORE_A_GAP_S = 0.05  # a gap starts with the last packet that arrived, before
 
 
 class Loss(NamedTuple):
-    """The worst spell of the service that fared worst."""
+    """The worst period of loss of the service that delivered the smallest share."""
 
     service: str
     t: float
     link: str | None
     mbit: float | None
-    """What the link had fallen to. None if it was overloaded as it was."""
+    """The capacity to which the link had fallen, or None if it was overloaded without a fade."""
 
 
 class Switchover(NamedTuple):
     switch: Event
     phases_ms: tuple[float, float, float] | None
-    """Diagnosis, detection and coordination, if the switch answered a link's getting worse."""
+    """The times for diagnosis, detection and coordination.
+
+    It is None unless the switch was the response to a fade or a failure.
+    """
 
 
 class Causes:
@@ -49,18 +57,22 @@ class Causes:
             yield from (DirectedLink(link, a, b), DirectedLink(link, b, a))
 
     def _faded(self, links: Collection[str], from_s: float, to_s: float) -> dict[str, float]:
-        """The least Mbit/s of those that were below their clear-sky capacity in that time."""
-        least: dict[str, float] = {}
+        """Returns the lowest Mbit/s in the period of each link that fell below clear sky."""
+        lowest_mbit: dict[str, float] = {}
         for dlink in self._dlinks(links):
             moments_s, mbits = self.steps[dlink]
             first = max(bisect_right(moments_s, from_s) - 1, 0)
             mbit = min(mbits[first : max(bisect_right(moments_s, to_s), 1)])
-            if mbit < least.get(dlink.link, mbits[0]):
-                least[dlink.link] = mbit
-        return least
+            if mbit < lowest_mbit.get(dlink.link, mbits[0]):
+                lowest_mbit[dlink.link] = mbit
+        return lowest_mbit
 
-    def culprits(self, service: StreamResult, from_s: float, to_s: float) -> dict[str, float]:
-        """The links that were worst off then: of its planned paths, or else of any."""
+    def links_to_blame(self, service: StreamResult, from_s: float, to_s: float) -> dict[str, float]:
+        """Returns the faded links that had the least capacity in the period, with their Mbit/s.
+
+        The service's planned paths are searched first. If none of their links had faded and the
+        service has switched paths, all links are searched.
+        """
         planned = dict.fromkeys(link for path in service.paths for link in path.links)
         faded = self._faded(planned, from_s, to_s)
         if not faded and service.switches:
@@ -69,13 +81,16 @@ class Causes:
         return {link: mbit for link, mbit in faded.items() if mbit == worst}
 
     def blame(self) -> tuple[Counter[str], dict[str, float]]:
-        """By link: packets lost, and seconds of all services' outages. Culprits share alike."""
+        """Returns the packets lost and the seconds of service outage that each link caused.
+
+        Links that are to blame for the same outage share it equally.
+        """
         links = self._results.links
         packets = Counter({name: sum(link.queue_drops.values()) for name, link in links.items()})
         seconds = dict.fromkeys(links, 0.0)
-        rest = 0
+        unattributed = 0
         for service in self._results.services.values():
-            rest += sum(stream.lost_packets for stream in service.streams)
+            unattributed += sum(stream.lost_packets for stream in service.streams)
             counted_until_s = -math.inf  # so that an outage of both directions counts once
             for outage in sorted(
                 (o for s in service.streams for o in s.outages), key=lambda o: o.t
@@ -83,45 +98,44 @@ class Causes:
                 end_s = outage.t + outage.gap_ms / 1e3
                 length_s = max(end_s - max(outage.t, counted_until_s), 0)
                 counted_until_s = max(counted_until_s, end_s)
-                culprits = self.culprits(service, outage.t, end_s)
-                for link, mbit in culprits.items():
-                    seconds[link] += length_s / len(culprits)
-                    packets[link] += 0 if mbit else outage.lost_packets // len(culprits)
-        # The rest is of services that lost only some of their flows.
-        rest -= packets.total()
-        in_the_air = Counter({name: sum(link.air_losses.values()) for name, link in links.items()})
-        for link, lost in (+in_the_air).items():
-            packets[link] += max(rest, 0) * lost // in_the_air.total()
+                blamed = self.links_to_blame(service, outage.t, end_s)
+                for link, mbit in blamed.items():
+                    seconds[link] += length_s / len(blamed)
+                    packets[link] += 0 if mbit else outage.lost_packets // len(blamed)
+        # Any remaining loss is that of services which lost only some of their flows.
+        unattributed -= packets.total()
+        air_lost = Counter({name: sum(link.air_losses.values()) for name, link in links.items()})
+        for link, lost in (+air_lost).items():
+            packets[link] += max(unattributed, 0) * lost // air_lost.total()
         return +packets, seconds
 
     def worst_loss(self, series: Series) -> Loss | None:
         services = self._results.services
-        losers = {name: each.worst for name, each in services.items() if each.worst.fell_short}
-        if not losers or not series.times_s.size:
+        degraded = {name: each.worst for name, each in services.items() if each.worst.fell_short}
+        if not degraded or not series.times_s.size:
             return None
-        name = min(losers, key=lambda name: losers[name].delivered or 0)
-        service = losers[name]
+        name = min(degraded, key=lambda name: degraded[name].delivered or 0)
+        service = degraded[name]
         in_outages = sum(each.lost_packets for each in service.outages)
         if service.outages and 2 * in_outages >= service.lost_packets:
-            is_tcp = service.sent_by.is_elastic  # which loses little, however long it stalls
+            is_tcp = service.sent_by.is_elastic  # TCP loses little, however long it stalls
             outage = max(service.outages, key=lambda o: o.gap_ms if is_tcp else o.lost_packets)
-            # What began it, by the time of its first lost packet, and not what came on top later.
+            # Look only as far as the first lost packet, so that a later fade is not blamed.
             onset_s = outage.gap_ms / 1e3 / (outage.lost_packets + 1) + _BEFORE_A_GAP_S
             from_s, to_s = outage.t, outage.t + onset_s
         else:
-            from_s, to_s = _worst_spell(
-                series, StreamId(name, service is not services[name]), service
-            )
-        culprits = self.culprits(service, from_s, to_s)
+            key = StreamId(name, service is not services[name])
+            from_s, to_s = _worst_period(series, key, service)
+        blamed = self.links_to_blame(service, from_s, to_s)
         falls = [
             Loss(name, t, dlink.link, mbit)
-            for dlink in self._dlinks(culprits)
+            for dlink in self._dlinks(blamed)
             for t, mbit in zip(*self.steps[dlink], strict=True)
-            if mbit == culprits[dlink.link] and from_s - _BEFORE_A_GAP_S <= t <= to_s
+            if mbit == blamed[dlink.link] and from_s - _BEFORE_A_GAP_S <= t <= to_s
         ]
         if falls:
             return min(falls)
-        for link, mbit in culprits.items():
+        for link, mbit in blamed.items():
             return Loss(name, from_s, link, mbit)
         drops = Counter[str]()
         for path in service.paths:
@@ -131,28 +145,31 @@ class Causes:
 
     def switchover(self, switch: Event) -> Switchover:
         service = self._results.services[switch.service or ""]
-        left = [path for path in service.paths if path.role != switch.path] or service.paths
+        old_paths = [path for path in service.paths if path.role != switch.path] or service.paths
         changes = [
             (moments_s[i], mbits[i] < mbits[i - 1])
-            for dlink in self._dlinks({link for path in left for link in path.links})
+            for dlink in self._dlinks({link for path in old_paths for link in path.links})
             for moments_s, mbits in [self.steps[dlink]]
             if (i := bisect_right(moments_s, switch.t) - 1) > 0
         ]
         if not (worsened_s := [t for t, worse in changes if worse]) or switch.by_operator:
             return Switchover(switch, None)
-        start_s, links = max(worsened_s) - 1e-3, {link for path in left for link in path.links}
+        start_s, links = max(worsened_s) - 1e-3, {link for path in old_paths for link in path.links}
         since = self._results.events[
             bisect_left(self._times_s, start_s) : bisect_right(self._times_s, switch.t)
         ]
-        own = [e for e in since if (e.service == switch.service if e.service else e.link in links)]
-        if any(event.kind == "switch" and event is not switch for event in own):
+        related = [
+            e for e in since if (e.service == switch.service if e.service else e.link in links)
+        ]
+        if any(event.kind == "switch" and event is not switch for event in related):
             return Switchover(switch, None)
 
-        began_s = min(event.t for event in own if event.kind in ("capacity", "state"))
-        shed_s = next((event.t for event in own if event.reason is Reason.QUEUE_BUILDUP), None)
-        shaped_s = next((event.t for event in own if event.kind == "rate"), None)
+        began_s = min(event.t for event in related if event.kind in ("capacity", "state"))
+        shed_s = next((event.t for event in related if event.reason is Reason.QUEUE_BUILDUP), None)
+        shaped_s = next((event.t for event in related if event.kind == "rate"), None)
         diagnosed_s = shed_s or shaped_s or began_s
-        detected_s = next((event.t for event in own if event.detects_failure), None) or diagnosed_s
+        failed_s = next((event.t for event in related if event.detects_failure), None)
+        detected_s = failed_s or diagnosed_s
         diagnosed_s = max(min(diagnosed_s, detected_s), began_s)
         detected_s = max(detected_s, diagnosed_s)
         spans_s = diagnosed_s - began_s, detected_s - diagnosed_s, switch.t - detected_s
@@ -160,8 +177,8 @@ class Causes:
         return Switchover(switch, (diagnosis, detection, coordination))
 
 
-def _worst_spell(series: Series, key: StreamId, stream: StreamResult) -> tuple[float, float]:
-    """The run of samples in which most went missing."""
+def _worst_period(series: Series, key: StreamId, stream: StreamResult) -> tuple[float, float]:
+    """Returns the start and end of the consecutive samples in which most traffic was lost."""
     if stream_key(key, "sent_mbit") not in series.values:
         return 0, 0
     sent = series.wanted_mbit(key, stream.asked_mbit)
@@ -169,8 +186,8 @@ def _worst_spell(series: Series, key: StreamId, stream: StreamResult) -> tuple[f
     bounds_s = np.append(0, series.times_s)
     missing = (sent - received) * np.diff(bounds_s)
     losing = missing > missing.max() / 20
-    spells = np.cumsum(~losing)
-    (samples,) = np.nonzero(losing & (spells == np.bincount(spells, missing * losing).argmax()))
+    periods = np.cumsum(~losing)
+    (samples,) = np.nonzero(losing & (periods == np.bincount(periods, missing * losing).argmax()))
     return (
         (float(bounds_s[samples[0]]), float(bounds_s[samples[-1] + 1])) if samples.size else (0, 0)
     )

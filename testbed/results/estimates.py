@@ -10,7 +10,7 @@ from pydantic import BaseModel, FiniteFloat
 class Estimate(BaseModel):
     mean: FiniteFloat
     margin: FiniteFloat | None
-    """Half of the 95 % confidence interval, by Student's t. One seed gives none."""
+    """Half the width of the 95 % confidence interval, by Student's t. It is None for one seed."""
     published: FiniteFloat | None = None
 
     def __str__(self) -> str:

@@ -1,4 +1,9 @@
-"""Whether a result shows the scenario, or the limits of what played it."""
+"""Judges whether a run's figures show the scenario, or the limits of the host or simulator.
+
+A live run gets a warning for each sign that the host fell behind, such as a slow sender, a late
+timer or a packet that the host dropped. A simulation gets one for what it does not model. A *fault*
+is a warning about the scheme or the lab itself, which a faster host would not cure.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,12 +15,12 @@ from testbed.results.recording import Ending, HostHealth, Recording
 from testbed.scenario.scenario import Scenario
 
 MIN_SHARE_SENT = 0.99
-LATEST_S = 0.02
-"""Against the 50 ms within which protection should switch."""
+MAX_LATENESS_S = 0.02
+"""How late a timer may fire without a warning. Protection should switch within 50 ms."""
 MAX_STOLEN_PERCENT = 2
-"""A shaper stands still with its CPU, and does not make the time up."""
+"""The limit on CPU steal time. A shaper stops with its CPU, and does not catch up afterwards."""
 
-_OVERLOADED = 0.9
+_OVERLOADED_SHARE = 0.9
 _BACKED_OFF_S = 1.0
 _TIMERS = {
     "senders": "the senders",
@@ -34,7 +39,7 @@ def judge(
     host = recording.ending.host
     if not host:
         faults = [failure] if failure else []
-        warnings = [*faults, *_beyond_the_simulator(scenario)]
+        warnings = [*faults, *_simulator_limits(scenario)]
         return Fidelity(ok=not warnings, warnings=warnings, faults=faults)
     faults = list(filter(None, (host.mishap, OscillationWatch(scenario).observe(events))))
     short = _shortfalls(scenario, recording, recording.ending)
@@ -59,14 +64,17 @@ def judge(
     )
 
 
-def _beyond_the_simulator(scenario: Scenario) -> Iterator[str]:
+def _simulator_limits(scenario: Scenario) -> Iterator[str]:
     if tcp := [each.name for each in scenario.services if each.sender.is_elastic]:
         yield f"TCP is simulated as a steady rate that does not back off: {', '.join(tcp)}"
 
 
 def _scale_to_fit(scale: float, carried: float) -> float | None:
-    """A round figure that leaves half of the host free. A small shortfall is likelier a stall."""
-    if carried > _OVERLOADED:
+    """Returns a round `scale` that would leave half of the host free.
+
+    Returns None for a small shortfall, which is more likely a stall than an overload.
+    """
+    if carried > _OVERLOADED_SHARE:
         return None
     fitting = max(scale * carried / 2, 1e-6)
     power = 10 ** math.floor(math.log10(fitting) + 1e-9)
@@ -74,11 +82,11 @@ def _scale_to_fit(scale: float, carried: float) -> float | None:
 
 
 def _shortfalls(scenario: Scenario, recording: Recording, ending: Ending) -> dict[str, float]:
-    """The share of its rate that each sender reached, if that is too little."""
+    """Returns the share of its rate that was sent, for each stream that sent too little."""
     short = {}
     for stream in (each for service in scenario.services for each in service.streams):
-        if (report := ending.iperf.get(stream.id)) and report.error:
-            continue  # it needs a connection to begin, so the network may have held it back
+        if (iperf_result := ending.iperf.get(stream.id)) and iperf_result.error:
+            continue  # iperf3 must connect first, so the network may be what held it back
         if stream.active_sender.keeps_rate:
             due = stream.offered_bits(ending.played_s) / 8 / stream.packet_bytes
             sent = recording.readings[stream.id].sent_packets
@@ -89,10 +97,13 @@ def _shortfalls(scenario: Scenario, recording: Recording, ending: Ending) -> dic
 
 
 def _backed_off(scenario: Scenario, ending: Ending) -> Iterator[str]:
-    """Names TCP that was still stalled at the end, although iperf3's control connection worked."""
+    """Yields a warning for each TCP stream that was still stalled when the run ended.
+
+    It applies only if iperf3's control connection worked, which shows that the path was back.
+    """
     for stream in (each for service in scenario.services for each in service.streams):
-        report, outages = ending.iperf.get(stream.id), ending.outages.get(stream.id)
-        if stream.active_sender.is_elastic and report and not report.error and outages:
+        iperf_result, outages = ending.iperf.get(stream.id), ending.outages.get(stream.id)
+        if stream.active_sender.is_elastic and iperf_result and not iperf_result.error and outages:
             last = outages[-1]
             is_open = last.start_s + last.length_s > ending.played_s - 1e-3
             if is_open and last.length_s > _BACKED_OFF_S:
@@ -110,15 +121,15 @@ def _warnings(
         worst = min(short, key=short.__getitem__)
         others = f", and {len(short) - 1} more fell short" if len(short) > 1 else ""
         yield f"{worst} sent only {short[worst]:.1%} of its rate{others}"
-    for stream, report in ending.iperf.items():
-        if report.error and ending.complete:
-            yield f"{stream}: {report.error}"
+    for stream, iperf_result in ending.iperf.items():
+        if iperf_result.error and ending.complete:
+            yield f"{stream}: {iperf_result.error}"
     if host.dropped_packets:
         yield f"the host, not the network, dropped {host.dropped_packets} packets"
     if host.lost_captures:
-        yield f"the captures lack {host.lost_captures} frames, for want of time or of disk"
+        yield f"the captures lack {host.lost_captures} frames: CPU or disk space ran short"
     for timer, late_s in host.late_s.items():
-        if late_s > LATEST_S:
+        if late_s > MAX_LATENESS_S:
             yield f"{_TIMERS[timer]} ran up to {late_s * 1e3:.0f} ms late"
     if host.stolen_percent > MAX_STOLEN_PERCENT:
         yield (

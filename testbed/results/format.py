@@ -1,4 +1,9 @@
-"""results.json, version 1. docs/results.md explains each field."""
+"""results.json, version 1. docs/results.md explains each field.
+
+`Results` is the root of these frozen models. It has a `ServiceResult` for each service, which has a
+`StreamResult` for each direction, which lists its paths. The same models validate a file that is
+read back, and `first_release` upgrades the fields of older files.
+"""
 
 import json
 from dataclasses import fields
@@ -52,7 +57,7 @@ class StreamResult(_Part):
     received_mbit: float
     goodput_mbit: float | None = None
     asked_mbit: float | None = None
-    """The payload that TCP with a rate asked for. `delivered` is then its goodput's share of it."""
+    """The payload rate that a TCP stream was given. If set, `delivered` is goodput over this."""
     switches: int
     reordered_packets: int | None = None
     duplicate_packets: int | None = None
@@ -82,10 +87,10 @@ class StreamResult(_Part):
 
 
 class ServiceResult(StreamResult):
-    """Its own figures are those of the way forward."""
+    """A service. The inherited fields describe its forward direction."""
 
     reverse: StreamResult | None = None
-    """The first release did not measure it."""
+    """The reverse direction. It is None in files of the first release, which did not measure it."""
 
     @property
     def streams(self) -> list[StreamResult]:
@@ -126,7 +131,7 @@ class Fidelity(_Part):
     ok: bool
     warnings: list[str]
     faults: list[str] = []
-    """Those of the warnings that are about the scheme or the lab, and not about the host."""
+    """The warnings that concern the scheme or the lab, rather than the host."""
     scale_to_fit: float | None = None
     priority: str | None = None
     netem: bool | None = None
@@ -207,7 +212,7 @@ class Results(_Part):
         return all(check.ok for check in self.expect)
 
     def to_json(self) -> str:
-        """Each event takes one line, without the fields that its kind does not have."""
+        """Returns results.json. Each event takes one line, and omits the fields that it lacks."""
         rest = self.model_dump(mode="json", by_alias=True, exclude={"events"})
         head = json.dumps(rest, indent=1, ensure_ascii=False).removesuffix("\n}")
         encode = json.JSONEncoder(ensure_ascii=False).encode

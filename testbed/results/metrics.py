@@ -42,15 +42,14 @@ def _rounded(value: float) -> float:
 
 
 def _loads(scenario: Scenario, series: Series) -> NDArray[np.float64]:
-    """By hop and sample. A sample in which the capacity changed is judged by the greater."""
+    """Returns the load of each directed link (rows) in each sample (columns).
+
+    If the capacity changed during a sample, the greater capacity is used.
+    """
+    dlinks = scenario.network.directed_links
     carried, capacity = (
-        np.array(
-            [
-                series.values[SeriesKey("link", h.link, h.src, m)]
-                for h in scenario.network.directed_links
-            ]
-        )
-        for m in ("carried_mbit", "capacity_mbit")
+        np.array([series.values[SeriesKey("link", d.link, d.src, metric)] for d in dlinks])
+        for metric in ("carried_mbit", "capacity_mbit")
     )
     capacity[:, 1:] = np.maximum(capacity[:, 1:], capacity[:, :-1])
     loads = np.divide(carried, capacity, out=np.zeros_like(carried), where=capacity > 0)
@@ -60,12 +59,13 @@ def _loads(scenario: Scenario, series: Series) -> NDArray[np.float64]:
 def _unserved(
     scenario: Scenario, series: Series, services: Mapping[str, ServiceResult]
 ) -> float | None:
-    """One packet may be on its way as a sample ends, so it takes two to tell.
+    """Returns the share of time in which a stream offered traffic and received none.
 
-    TCP sends next to nothing while it is stalled, so a sample within an outage counts as well.
+    One packet may be in flight as a sample ends, so a sample counts only if two were sent. TCP
+    sends almost nothing while it is stalled, so a sample within an outage counts as well.
     """
     ends_s, spans_s = series.times_s, np.diff(series.times_s, prepend=0)
-    asked_s = unserved_s = 0.0
+    offered_s = unserved_s = 0.0
     for service in scenario.services:
         for result in services[service.name].streams:
             key = StreamId(service.name, result.src != service.src)
@@ -74,12 +74,12 @@ def _unserved(
             sent, received = (
                 series.values[stream_key(key, metric)] for metric in ("sent_mbit", "received_mbit")
             )
-            asking = sent * spans_s * 1e6 / 8 > 1.5 * service.packet_bytes
-            unserved = asking & (received <= 0)
+            offering = sent * spans_s * 1e6 / 8 > 1.5 * service.packet_bytes
+            unserved = offering & (received <= 0)
             for outage in result.outages if not result.sent_by.numbers_packets else ():
                 within = ends_s <= outage.t + outage.gap_ms / 1e3 + _SAMPLE_JITTER_S
                 unserved |= within & (ends_s - spans_s >= outage.t - _SAMPLE_JITTER_S)
-            asking |= unserved | result.sent_by.is_session
-            asked_s += spans_s[asking].sum()
+            offering |= unserved | result.sent_by.is_session
+            offered_s += spans_s[offering].sum()
             unserved_s += spans_s[unserved].sum()
-    return _rounded(unserved_s / asked_s) if asked_s else None
+    return _rounded(unserved_s / offered_s) if offered_s else None

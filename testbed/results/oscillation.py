@@ -9,15 +9,15 @@ from testbed.scenario.scenario import Scenario
 from traffic.services import flow_events
 
 MAX_RETURNS = 8
-"""How often a service may come back to one path between two changes of the links or the traffic."""
+"""How often a service may return to one path while the links and the traffic stay the same."""
 MAX_TRANSITIONS = 500
-"""Likewise for the PSC states of its ends, which can cycle without moving it."""
+"""How many PSC state changes a service may have in that time. PSC can cycle without switching."""
 
 _INPUTS = ("capacity", "state", "cost")
 
 
 def subject(scenario: Scenario) -> str:
-    """Names whoever decides where the services go."""
+    """Returns the words for what chooses the paths: the balancer if there is one, or the scheme."""
     balancer = scenario.planned.balancer
     if balancer and balancer.name != "none":
         return f"the balancer {balancer.name}"
@@ -27,7 +27,7 @@ def subject(scenario: Scenario) -> str:
 class OscillationWatch:
     def __init__(self, scenario: Scenario) -> None:
         self._subject = subject(scenario)
-        # A new signal level is no event, but a balancer that forecasts may rightly act on it.
+        # A new received level logs no event, but a predictive balancer may rightly act on it.
         self._changes_s = sorted(
             {each.at_s for each in flow_events(scenario.services)}
             | {e.at_s for e in scenario.script}
@@ -41,7 +41,7 @@ class OscillationWatch:
         self._transitions = Counter[str | None]()
 
     def observe(self, events: Iterable[Event]) -> str | None:
-        """Takes the next events in order, and says in words what oscillates, if anything does."""
+        """Takes the next events, in time order. Returns a description of any oscillation."""
         for event in events:
             changes = bisect_right(self._changes_s, event.t, self._changes)
             if changes > self._changes or event.kind in _INPUTS or event.by_operator:
@@ -58,7 +58,11 @@ class OscillationWatch:
         return None
 
     def _returns_too_often(self, event: Event) -> bool:
-        """Routers that converge one by one move a service in many steps, but each is a new one."""
+        """Records a switch, and returns whether the service has returned to this path too often.
+
+        Routers that converge one by one move a service in many steps. Those steps do not count,
+        because each leads to a new route.
+        """
         before = self._switches.setdefault(event.service, [])
         was_there = any((each.links, each.share) == (event.links, event.share) for each in before)
         if before and (before[-1].path != event.path or was_there):

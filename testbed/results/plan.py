@@ -1,6 +1,8 @@
-"""What can be said of a scenario without playing it: what `rainfade plan --json` prints.
+"""The output of `rainfade plan`: what is known of a scenario without playing it.
 
-Rates are as they are written, whatever the scenario's `scale`.
+A plan lists each service's paths in the initial forwarding state, and the load that they put on
+each link. For a link with a budget it adds the fade margin of each ACM mode, and for a radio the
+yearly availability (ITU-R P.530). Rates are given as written, whatever the scenario's `scale`.
 """
 
 from statistics import fmean
@@ -24,7 +26,7 @@ class PathPlan(BaseModel):
     plane: int | None
     mbit: float | None
     reverse_mbit: float | None = None
-    """What the path carries back, if the service has a `reverse_rate`."""
+    """The rate in the reverse direction, if the service has a `reverse_rate`."""
 
 
 class ServicePlan(BaseModel):
@@ -36,7 +38,7 @@ class ModePlan(BaseModel):
     mbit: float
     fade_margin_db: float
     availability_percent: float | None = None
-    """The share of a year in which rain leaves this mode or a better one."""
+    """The share of a year in which rain lets the link hold this ACM mode or a higher one."""
     availability_is: Literal["estimated", "at least", "at most"] | None = None
 
 
@@ -46,7 +48,7 @@ class LinkPlan(BaseModel):
     clear_level_dbm: float | None = None
     modes: list[ModePlan] = []
     load_mbit: dict[str, float]
-    """By sending node: the frames of the traffic as it starts, and continuity checks."""
+    """The load of the initial traffic's frames and of BFD CC packets, keyed by the sending node."""
 
 
 class Plan(BaseModel):
@@ -154,8 +156,12 @@ def _link(scenario: Scenario, loads_bps: dict[DirectedLink, float], link: Link) 
                 radio.frequency_hz, radio.tilt_deg, length_m, scenario.rain_climate_mm_h, margin_db
             )
             entry.availability_percent = round(100 - outage, 5) if margin_db >= 0 else 0
-            beyond = margin_db >= 0 and not RAREST_PERCENT < outage < COMMONEST_PERCENT
+            out_of_range = margin_db >= 0 and not RAREST_PERCENT < outage < COMMONEST_PERCENT
             entry.availability_is = (
-                "estimated" if not beyond else "at least" if outage <= RAREST_PERCENT else "at most"
+                "estimated"
+                if not out_of_range
+                else "at least"
+                if outage <= RAREST_PERCENT
+                else "at most"
             )
     return plan

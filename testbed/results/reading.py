@@ -1,4 +1,8 @@
-"""Reads saved results back."""
+"""Reads the files of a results folder back, so that its report can be rebuilt.
+
+A user may have edited the files, or saved them again from a spreadsheet. They are therefore checked
+like any other input, and a mistake raises BadInput with its place.
+"""
 
 import csv
 import json
@@ -50,7 +54,11 @@ def read_json(path: Path, model: type[M]) -> M:
 
 
 def _open_series(path: Path) -> tuple[Table, Iterable[Row]]:
-    """One that is as we wrote it is streamed, since it may have millions of rows."""
+    """Returns the table and its rows.
+
+    A file whose header is exactly as Rainfade writes it is streamed, since it may have millions of
+    rows. Any other goes through the general table reader.
+    """
     check_file(path, 16 * _MAX_BYTES)
     with path.open("rb") as file:
         if file.readline(100) != csv_text([HEADINGS]).encode():
@@ -70,7 +78,7 @@ def _open_series(path: Path) -> tuple[Table, Iterable[Row]]:
 
 
 def read_series(path: Path, results: Results) -> Series:
-    """The figures that a report needs."""
+    """Reads the series that a report needs from timeseries.csv, and ignores the others."""
     table, rows = _open_series(path)
     t, *labels, value = map(table.column, HEADINGS)
     moments: dict[float, int] = {}
@@ -108,7 +116,7 @@ def _keys(results: Results) -> list[SeriesKey]:
 
 
 def read_clouds(path: Path) -> list[Cloud]:
-    """A run with no weather to draw has no such file."""
+    """Reads weather.csv. A run with no weather to draw has no such file, and gives no clouds."""
     if not path.exists():
         return []
     table, adapter = read_table(path, Cloud._fields.__contains__), TypeAdapter(Cloud)

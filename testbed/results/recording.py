@@ -1,4 +1,9 @@
-"""The raw measurements of a run, as they come in."""
+"""The raw measurements of a run, as they come in.
+
+A lab or the simulator adds a `Sample` of running totals to the `Recording` at regular intervals.
+When the run is over it adds one `Ending`, with the figures that are known only then. `summary`
+derives the results from these.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +21,7 @@ from traffic.services import StreamId
 
 
 def sample_period_s(duration_s: float) -> float:
-    """A tenth of a second, or longer where that would make over a thousand samples."""
+    """Returns 0.1 s, or a longer period if that would make over a thousand samples."""
     return max(0.1, duration_s / 1000)
 
 
@@ -36,7 +41,7 @@ class Sample:
     path_bytes: Mapping[StreamRole, int]
     """IP bytes that have reached the sink by each role, be it an LSP or a plane."""
     dlink_bytes: Mapping[DirectedLink, int]
-    """Frame bytes that have crossed each hop, OAM included."""
+    """Frame bytes that have crossed each directed link, OAM included."""
 
 
 class LinkLoss(NamedTuple):
@@ -59,12 +64,12 @@ class HostHealth:
     prio: bool
     netem: bool
     switch_in_kernel: bool | None
-    """Whether Open vSwitch had its module, if it was used."""
+    """Whether Open vSwitch used its kernel module. It is None on the other datapath."""
     mishap: str | None
     real_time: bool
     cpu_percent: float
     stolen_percent: float
-    """Of the time of one of the lab's CPUs, the most that a hypervisor kept for others."""
+    """The highest CPU steal time among the lab's CPUs: what a hypervisor gave to other guests."""
     dropped_packets: int
     lost_captures: int
     late_s: Mapping[str, float]
@@ -72,15 +77,17 @@ class HostHealth:
 
 @dataclass(frozen=True)
 class Ending:
+    """The measurements that are taken once, when a run ends."""
+
     complete: bool
     played_s: float
     outages: Mapping[StreamId, list[Outage]]
     iperf: Mapping[StreamId, IperfResult]
     losses: Mapping[DirectedLink, LinkLoss]
     path_packets: Mapping[StreamRole, tuple[int, int]]
-    """Sent and received, on each LSP that has a reservation."""
+    """The packets sent and received on each LSP that has a reservation."""
     expired: Mapping[StreamId, int]
-    """Packets whose TTL ran out, of each stream that is routed."""
+    """The number of packets whose TTL expired, for each IP-routed stream."""
     loss_times: Mapping[StreamId, LossTimes]
     host: HostHealth | None
 
@@ -88,7 +95,7 @@ class Ending:
 class Recording:
     def __init__(self, scenario: Scenario, datapath: str | None) -> None:
         self.datapath = datapath
-        """None in a simulation."""
+        """The name of the lab's datapath, or None in a simulation."""
         self.readings: dict[StreamId, Reading] = {
             stream.id: Reading() for each in scenario.services for stream in each.streams
         }
@@ -114,7 +121,11 @@ class Recording:
         self._rows.append(np.fromiter(totals.values(), float))
 
     def increments(self) -> dict[object, NDArray[np.float64]]:
-        """By StreamRole, by hop, and by (stream, field of Reading): what each sample added."""
+        """Returns how much each counter grew in each sample.
+
+        A key is a `StreamRole`, a `DirectedLink`, or a stream paired with a field name of
+        `Reading`.
+        """
         if not self._rows:
             return {}
         return dict(zip(self._keys, np.diff(self._rows, axis=0).T, strict=True))

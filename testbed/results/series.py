@@ -1,4 +1,8 @@
-"""timeseries.csv: one row for each moment and figure, which any plotting tool can pivot."""
+"""timeseries.csv: one row for each moment and figure, which any plotting tool can pivot.
+
+In memory, a `Series` has one array of sample times and one array of values for each `SeriesKey`.
+Rates come from the growth of the recording's counters, and capacities from the run's events.
+"""
 
 import csv
 import io
@@ -19,17 +23,17 @@ from traffic.senders import TCP_PACKET_BYTES, TCP_SEGMENT_BYTES
 from traffic.services import StreamId
 
 Steps = tuple[list[float], list[float]]
-"""Moments, and the Mbit/s that hold from each."""
+"""A step function: a list of times, and the Mbit/s that holds from each of them."""
 
 _MAX_STEPS = 1000
 
 
 class SeriesKey(NamedTuple):
     kind: str
-    """service, path or link"""
+    """One of "service", "path" and "link"."""
     name: str
     part: str
-    """A path's role, the node that a link's direction leaves, or REVERSE for a way back."""
+    """A path's role, a directed link's sending node, or REVERSE for a reverse stream."""
     metric: str
 
 
@@ -49,13 +53,13 @@ HEADINGS = "t", *SeriesKey._fields, "value"
 
 @dataclass(frozen=True)
 class Series:
-    """Each value covers the time from the moment before, or from 0, to its own."""
+    """Sampled figures. Each value covers the time since the previous sample, or since 0."""
 
     times_s: NDArray[np.float64]
     values: Mapping[SeriesKey, NDArray[np.float64]]
 
     def wanted_mbit(self, stream: StreamId, asked_mbit: float | None) -> NDArray[np.float64]:
-        """What a stream sent; or for TCP with a rate, what it would have sent unhindered."""
+        """Returns the rate sent, or for TCP with a set rate, the IP rate that it tried to send."""
         sent = self.values[stream_key(stream, "sent_mbit")]
         to_ip = TCP_PACKET_BYTES / TCP_SEGMENT_BYTES
         return np.full_like(sent, asked_mbit * to_ip) if asked_mbit else sent
@@ -78,7 +82,7 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
 
 
 def as_text(name: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    """Prefixes an apostrophe to a name that a spreadsheet would otherwise run as a formula."""
     return "'" + name if name.lstrip().startswith(("=", "+", "-", "@", "'")) else name
 
 
@@ -97,9 +101,8 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
         values[stream_key(key, "sent_mbit")] = added[key, "sent_bytes"] * to_mbit
         values[stream_key(key, "received_mbit")] = added[key, "received_bytes"] * to_mbit
         if stream.active_sender.numbers_packets:
-            packets = np.where(
-                added[key, "received_packets"], added[key, "received_packets"], np.nan
-            )
+            received = added[key, "received_packets"]
+            packets = np.where(received, received, np.nan)
             values[stream_key(key, "delay_ms")] = added[key, "total_delay_s"] / packets * 1e3
         for role in scenario.planned.connections[stream.name].roles:
             values[path_key(key, str(role))] = added[key, role] * to_mbit
@@ -109,11 +112,10 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
     )
     for dlink, (moments_s, mbits) in steps.items():
         in_force = np.searchsorted(moments_s, times_s, side="right") - 1
-        values[SeriesKey("link", dlink.link, dlink.src, "capacity_mbit")] = np.array(mbits)[
-            in_force
-        ]
+        capacity_mbit = np.array(mbits)[in_force]
+        values[SeriesKey("link", dlink.link, dlink.src, "capacity_mbit")] = capacity_mbit
         values[SeriesKey("link", dlink.link, dlink.src, "carried_mbit")] = added[dlink] * to_mbit
-    # What the queues give up after the traffic has ended belongs to the totals alone.
+    # Packets that drain from the queues after the traffic has ended count only in the totals.
     played = times_s <= (recording.ending.played_s if recording.ending else np.inf) + 0.02
     return Series(times_s[played], {key: each[played] for key, each in values.items()})
 
@@ -121,7 +123,7 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
 def capacity_steps(
     initial_bps: Mapping[DirectedLink, float], events: Sequence[Event]
 ) -> dict[DirectedLink, Steps]:
-    """When each hop's capacity changed and to how many Mbit/s. A link that is not up has none."""
+    """Returns each directed link's capacity over time. It is 0 while the link is not up."""
     dlinks = {(dlink.link, dlink.src): dlink for dlink in initial_bps}
     mbit = {dlink: bps / 1e6 for dlink, bps in initial_bps.items()}
     up = dict.fromkeys(initial_bps, True)
@@ -139,7 +141,7 @@ def capacity_steps(
 
 
 def thinned(moments_s: list[float], mbits: list[float], end_s: float) -> Steps:
-    """With more steps than a chart has pixels, each pixel shows its lowest and then its last."""
+    """Reduces the steps to two for each pixel of a chart: the lowest value, and then the last."""
     if len(moments_s) <= _MAX_STEPS:
         return moments_s, mbits
     pixel_s, times_s, values = end_s / _MAX_STEPS, [], []

@@ -1,4 +1,9 @@
-"""From a recording to results."""
+"""Turns a run's recording and events into its results.
+
+`summarise` is the one step from measurement to results, for labs and simulations alike. It totals
+each stream, builds the time series, adds the metrics and the fidelity verdict, and checks the
+scenario's expectations. A run that was cut short is summarised as far as it got.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -85,15 +90,19 @@ def _ms(seconds: float | None) -> float | None:
 
 
 def _delivered(streams: Iterable[out.StreamResult], played_s: float) -> float | None:
-    """TCP with a rate counts the packets that it asked for, since it sends none while it stalls."""
-    wanted = got = 0.0
+    """Returns the share of all packets that was delivered.
+
+    TCP sends nothing while it is stalled, so a TCP stream with a set rate counts the packets that
+    this rate calls for, instead of those that it sent.
+    """
+    wanted = arrived = 0.0
     for each in streams:
         if each.asked_mbit:
             wanted += (packets := each.asked_mbit * 1e6 * played_s / 8 / TCP_SEGMENT_BYTES)
-            got += packets * (each.delivered or 0)
+            arrived += packets * (each.delivered or 0)
         else:
-            wanted, got = wanted + each.sent_packets, got + each.received_packets
-    return got / wanted if wanted else None
+            wanted, arrived = wanted + each.sent_packets, arrived + each.received_packets
+    return arrived / wanted if wanted else None
 
 
 def _service(
@@ -147,22 +156,22 @@ def _stream(
         loss_times=ending.loss_times.get(stream.id) if ending else None,
         iperf3=ending.iperf.get(stream.id) if ending else None,
         paths=[
-            _path(stream, taken, counted_roles.get(taken.role), ending)
-            for taken in scenario.planned.path_shares(stream)
-            if taken.path
+            _path(stream, path_share, counted_roles.get(path_share.role), ending)
+            for path_share in scenario.planned.path_shares(stream)
+            if path_share.path
         ],
     )
 
 
 def _path(
-    stream: Service, taken: PathShare, protected: bool | None, ending: Ending | None
+    stream: Service, path_share: PathShare, protected: bool | None, ending: Ending | None
 ) -> out.PathResult:
     counted = ending.path_packets if ending else {}
-    sent, received = counted.get(StreamRole(stream.id, taken.role), (None, None))
+    sent, received = counted.get(StreamRole(stream.id, path_share.role), (None, None))
     return out.PathResult(
-        role=str(taken.role),
-        nodes=nodes_of(taken.path),
-        links=[dlink.link for dlink in taken.path],
+        role=str(path_share.role),
+        nodes=nodes_of(path_share.path),
+        links=[dlink.link for dlink in path_share.path],
         protected=protected,
         sent_packets=sent,
         received_packets=received,
@@ -196,10 +205,13 @@ def link_results(network: Network, ending: Ending | None = None) -> dict[str, ou
 
 
 def _checks(scenario: Scenario, services: Mapping[str, out.ServiceResult]) -> Iterator[out.Check]:
-    """A service is judged by the worse of its directions. An unmeasured figure meets no bound."""
+    """Yields the outcome of each expectation, judged by the service's worse direction.
+
+    A figure that was not measured fails its check.
+    """
     for entry in scenario.expectations:
         for name in [entry.service] if entry.service else services:
-            result = services.get(name)  # which lacks one that was set aside
+            result = services.get(name)  # None if the service was skipped as unreachable
             for check, bound, figure in (
                 ("delivered_at_least", entry.delivered_at_least, "delivered"),
                 ("lost_packets_at_most", entry.lost_packets_at_most, "lost_packets"),

@@ -1,4 +1,9 @@
-"""Results in words, for the terminal and for the report alike."""
+"""Puts results into words, for the terminal and for the report alike.
+
+The functions here only format: they take saved results and return plain text. They range from
+single figures (`percent`, `duration`), through a line for each service (`verdict`) and a sentence
+for the run (`headline`, `answer`), to the timeline of events (`story`).
+"""
 
 import math
 from collections.abc import Iterable
@@ -14,7 +19,7 @@ def counted(number: int, one: str, many: str | None = None) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Rounded down, so that only a service that lost nothing shows 100 %."""
+    """Formats a share, rounded down so that only a service that lost nothing shows 100 %."""
     if share is None:
         return "-"
     digits = 4 if share > 0.9999 else 2
@@ -29,9 +34,9 @@ def milliseconds(value: float | None) -> str:
 
 
 def time_unit(span_s: float) -> tuple[str, float]:
-    """The unit, and its seconds, in which such a span reads best."""
+    """Returns the unit in which this span reads best, and that unit's length in seconds."""
     units = (("d", 86400, 4), ("h", 3600, 3), ("min", 60, 10))
-    return next(((name, s) for name, s, least in units if span_s >= least * s), ("s", 1))
+    return next(((name, s) for name, s, min_count in units if span_s >= min_count * s), ("s", 1))
 
 
 def duration(seconds: float) -> str:
@@ -52,7 +57,7 @@ def protected_text(service: StreamResult) -> str | None:
 
 
 def details(service: StreamResult) -> list[str]:
-    """What only some schemes and senders have to say of a direction."""
+    """Returns phrases for the figures of a stream that only some schemes and senders give."""
     parts = [protected_text(service)]
     if not service.sent_by.numbers_packets and service.goodput_mbit is not None:
         asked = f" of the {service.asked_mbit:.4g} asked for" if service.asked_mbit else ""
@@ -67,7 +72,7 @@ def details(service: StreamResult) -> list[str]:
 
 
 def verdict(service: ServiceResult) -> str:
-    """Each direction that carries traffic has a line."""
+    """Returns one line for each direction of the service that carries traffic."""
     if service.delivered is None and service.worst.delivered is None:
         return "sent nothing"
     first, *others = (
@@ -98,13 +103,16 @@ def _streams(results: Results) -> list[StreamResult]:
     return [stream for service in results.services.values() for stream in service.streams]
 
 
-def _whole(results: Results) -> str:
+def _total_text(results: Results) -> str:
     asks = any(stream.asked_mbit for stream in _streams(results))
     return "the traffic that was asked for" if asks else "all packets"
 
 
 def _bulk_tcp_text(results: Results) -> str:
-    """The share of its packets that arrive says little of TCP, which sends less when it loses."""
+    """Returns a sentence on goodput if the run has TCP with no set rate, or else "".
+
+    Such TCP sends less when it loses packets, so the share that arrives says little about it.
+    """
     bulk = any(each.sent_by.is_elastic and not each.asked_mbit for each in _streams(results))
     if not bulk or results.goodput_mbit is None:
         return ""
@@ -118,7 +126,7 @@ def headline(results: Results) -> str:
         ((name, service.worst) for name, service in results.services.items()),
         key=lambda item: (item[1].delivered is None, item[1].delivered),
     )
-    lead, whole = _bulk_tcp_text(results), _whole(results)
+    lead, whole = _bulk_tcp_text(results), _total_text(results)
     if not worst.fell_short:
         lost = any(stream.lost_packets for stream in _streams(results))
         return lead + (f"All of {whole} was delivered." if lost else "Every packet was delivered.")
@@ -130,7 +138,7 @@ def headline(results: Results) -> str:
 
 
 def answer(results: Results, loss: Loss | None) -> str:
-    """Which service lost what, when, and to which cause."""
+    """Says which service lost most, how much it lost, when, and why."""
     if not loss:
         return headline(results)
     service = results.services[loss.service]
@@ -148,13 +156,15 @@ def answer(results: Results, loss: Loss | None) -> str:
         lost = f"missed {share} of the payload that it asked for"
     else:
         lost = f"lost {counted(stream.lost_packets, 'packet')} ({share})"
-    way = "" if stream is service else " on its way back"
-    what, lead = f"{lost}{way}, above all at {moment(loss.t)}{cause}.", _bulk_tcp_text(results)
+    direction = "" if stream is service else " on its way back"
+    what = f"{lost}{direction}, above all at {moment(loss.t)}{cause}."
+    lead = _bulk_tcp_text(results)
     if len(results.services) == 1:
         return f"{lead}The service {loss.service} {what}"
+    total = _total_text(results).removeprefix("all ")
     return (
         f"{lead}Of {len(results.services):,} services, {loss.service} fared worst: it {what} "
-        f"In all, {percent(results.delivered)} of {_whole(results).removeprefix('all ')} arrived."
+        f"In all, {percent(results.delivered)} of {total} arrived."
     )
 
 
@@ -201,7 +211,7 @@ def check_text(check: Check) -> str:
 
 
 def event_text(event: Event) -> str | None:
-    """For the events that tell the story of a run; None for the rest."""
+    """Describes an event for the run's timeline. Returns None for kinds that it omits."""
     match event.kind:
         case "capacity":
             return f"{event.link} has {event.mbit:g} Mbit/s"
@@ -229,17 +239,20 @@ def event_text(event: Event) -> str | None:
 
 
 def story(events: Iterable[Event]) -> list[tuple[float, str]]:
-    """The same news about both directions of a link is told once."""
-    told: list[tuple[float, str, str | None]] = []
-    one_way: dict[str, int] = {}
+    """Returns the run's timeline, as pairs of a time and a text.
+
+    The same change to both directions of a link becomes one line.
+    """
+    lines: list[tuple[float, str, str | None]] = []
+    unpaired: dict[str, int] = {}
     for event in sorted(events, key=lambda event: event.t):
         is_one_call = event.kind == "admission" and event.flows == 1
         if is_one_call or not (text := event_text(event)):
             continue
-        if text in one_way and told[one_way[text]][2] != event.src:
-            i = one_way.pop(text)
-            told[i] = told[i][0], text, None
+        if text in unpaired and lines[unpaired[text]][2] != event.src:
+            i = unpaired.pop(text)
+            lines[i] = lines[i][0], text, None
         else:
-            one_way[text] = len(told)
-            told.append((event.t, text, event.src))
-    return [(t, f"{text} from {src}" if src else text) for t, text, src in told]
+            unpaired[text] = len(lines)
+            lines.append((event.t, text, event.src))
+    return [(t, f"{text} from {src}" if src else text) for t, text, src in lines]

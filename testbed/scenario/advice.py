@@ -1,4 +1,4 @@
-"""What is allowed in a scenario, but is likely to surprise."""
+"""Notes on settings that a scenario may have, but whose effect is likely to surprise."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,19 +9,23 @@ from topologies.network import Network
 from topologies.timeline import Change
 from topologies.units import rate_text
 
-CROWDING = 0.25
-_HIGHEST_MULTIPLIER = 255
+MAX_CC_SHARE = 0.25
+_MAX_MULTIPLIER = 255
 
 
 def advise(network: Network, state: ForwardingState, script: Sequence[Change]) -> Iterator[str]:
-    yield from _crowded_links(network, state, script)
+    yield from _cc_load_notes(network, state, script)
     for protection in dict.fromkeys(state.protection_groups.values()):
         if protection.hold_off_s:
-            yield _hold_off_limit(protection)
+            yield _hold_off_note(protection)
 
 
-def _hold_off_limit(protection: Protected) -> str:
-    """A session that is down sends slowly (RFC 5880 s6.8.3), so a failure seems to last longer."""
+def _hold_off_note(protection: Protected) -> str:
+    """Returns a note on which failures the hold-off can ride out, with a BFD setting to use.
+
+    A BFD session that is down sends slowly (RFC 5880 s6.8.3), so a failure seems to last longer
+    than it does.
+    """
     hold_off_s, slow_s = protection.hold_off_s, max(SLOW_US / 1e6, protection.bfd.interval_s)
     if hold_off_s > slow_s:
         limit = f"is sure to ride out only failures shorter than {hold_off_s - slow_s:g} s"
@@ -29,9 +33,9 @@ def _hold_off_limit(protection: Protected) -> str:
         limit = "cannot be relied on to ride out any failure that BFD detects"
     # Silence starts up to one interval before a failure, and ends up to one interval after it.
     interval_ms = max(
-        protection.bfd.interval_s * 1e3, math.ceil(hold_off_s * 1e3 / (_HIGHEST_MULTIPLIER - 2))
+        protection.bfd.interval_s * 1e3, math.ceil(hold_off_s * 1e3 / (_MAX_MULTIPLIER - 2))
     )
-    multiplier = min(math.ceil(hold_off_s * 1e3 / interval_ms) + 2, _HIGHEST_MULTIPLIER)
+    multiplier = min(math.ceil(hold_off_s * 1e3 / interval_ms) + 2, _MAX_MULTIPLIER)
     return (
         f"a hold_off of {hold_off_s:g} s {limit}, since BFD takes up to {slow_s:g} s to come up "
         f"again; to ride out {hold_off_s:g} s, replace it with "
@@ -39,7 +43,7 @@ def _hold_off_limit(protection: Protected) -> str:
     )
 
 
-def _crowded_links(
+def _cc_load_notes(
     network: Network, state: ForwardingState, script: Sequence[Change]
 ) -> Iterator[str]:
     lowest_bps = {
@@ -51,7 +55,7 @@ def _crowded_links(
             lowest_bps[change.dlink.link] = min(lowest_bps[change.dlink.link], change.capacity_bps)
     for name, link in network.links.items():
         oam_bps = state.cc_bps(link.directed_links[0])
-        if oam_bps > CROWDING * lowest_bps[name]:
+        if oam_bps > MAX_CC_SHARE * lowest_bps[name]:
             yield (
                 f"continuity checks take {rate_text(oam_bps)} of link {name}, whose capacity can "
                 f"be as low as {rate_text(lowest_bps[name])}; a longer bfd.interval takes less"

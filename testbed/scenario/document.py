@@ -1,7 +1,11 @@
 """A YAML file as plain data that remembers where each part was written.
 
-Every scalar stays text until the format says what it should be. So `NO` and `007` are names,
-where YAML would make them False and 7.
+Every scalar stays text until the format says what it should be. So `NO` and `007` are names, where
+YAML would make them False and 7.
+
+A `Key` is the path to a value, such as ("traffic", 0, "rate"), and its *place* is the file and line
+or the `--set` argument that gave it. `Document` turns an error at a key into a BadInput that starts
+with that place. `dump` and `inline` write data back as YAML.
 """
 
 import copy
@@ -21,7 +25,7 @@ from topologies.text import read_text
 MAX_BYTES = 8 << 20
 MAX_DEPTH = 20
 MAX_VALUES = 1_000_000
-"""With aliases expanded."""
+"""The limit on the values in a file, counted with its aliases expanded."""
 _MAX_ERRORS = 10
 _NULLS = ("", "~", "null")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -44,7 +48,7 @@ class Document:
         return cls(data, places)
 
     def place(self, key: Key) -> str:
-        """Where the key is written, or else the nearest thing that holds it."""
+        """Returns the place of the key, or of its nearest parent that has one."""
         while key not in self._places:
             key = key[:-1]
         return self._places[key]
@@ -55,7 +59,7 @@ class Document:
 
     @contextmanager
     def blaming(self, *key: str | int) -> Iterator[None]:
-        """Puts the key's place on bad input that is raised without one."""
+        """Prefixes the key's place to any BadInput that the block raises."""
         try:
             yield
         except BadInput as error:
@@ -84,15 +88,18 @@ class Document:
         return self.fault(key, wanted + (f", not {given!r}" if isinstance(given, str) else ""))
 
     def put(self, key: Key, value: Any, place: str) -> None:
-        holder = self.data
+        parent = self.data
         for part in key[:-1]:
-            holder = holder[part]
-        holder[key[-1]] = value
+            parent = parent[part]
+        parent[key[-1]] = value
         self._places = {k: v for k, v in self._places.items() if k[: len(key)] != key}
         self._places[key] = place
 
     def extend(self, name: str, items: list[Any], instead_of: str) -> None:
-        """Makes a top-level list longer. Its new items count as written where they came from."""
+        """Replaces the top-level list `name` with the longer `items`, and removes `instead_of`.
+
+        The added items take the place of `instead_of`, the key from which they were generated.
+        """
         for i in range(len(self.data.get(name) or []), len(items)):
             self._places[name, i] = self.place((instead_of,))
         self.data[name] = items
@@ -106,18 +113,18 @@ class Document:
             raise BadInput(f"{place}: write KEY.PATH=VALUE, such as scheme.wait_to_restore=2s")
         *parents, last = dotted.split(".")
         key: Key = ()
-        holder = self.data
+        parent = self.data
         for part in parents:
-            key += (_step(holder, part, place),)
-            child = holder.get(part) if isinstance(holder, dict) else holder[key[-1]]
+            key += (_child_key(parent, part, place),)
+            child = parent.get(part) if isinstance(parent, dict) else parent[key[-1]]
             if key[-1] in ("scheme", "balancer") and isinstance(child, str):
                 self.put(key, child := {"name": child}, self.place(key))
             elif child is None:
                 self.put(key, child := {}, place)
             elif isinstance(child, str):
                 raise BadInput(f"{place}: {part} is a single value, with no keys beneath it")
-            holder = child
-        self.put((*key, _step(holder, last, place)), _parse(text, place, {}), place)
+            parent = child
+        self.put((*key, _child_key(parent, last, place)), _parse(text, place, {}), place)
 
 
 _SHAPES = {
@@ -130,16 +137,16 @@ _SHAPES = {
 }
 
 
-def _step(holder: Any, part: str, place: str) -> str | int:
-    if not isinstance(holder, list):
+def _child_key(parent: Any, part: str, place: str) -> str | int:
+    if not isinstance(parent, list):
         return part
     names = [
         str(item.get("name", i)) if isinstance(item, dict) else str(i)
-        for i, item in enumerate(holder)
+        for i, item in enumerate(parent)
     ]
     if part in names:
         return names.index(part)
-    if part.isdecimal() and int(part) < len(holder):
+    if part.isdecimal() and int(part) < len(parent):
         return int(part)
     raise BadInput(f"{place}: {unknown('item', part, names)}")
 
@@ -150,14 +157,17 @@ def _parse(text: str, source: str, places: dict[Key, str]) -> Any:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         began = error.context_mark and f" ({error.context} from line {error.context_mark.line + 1})"
-        cause = _unseen(text, line) or f"{error.problem}{began or ''}"
+        cause = _whitespace_fault(text, line) or f"{error.problem}{began or ''}"
         raise BadInput(f"{source}:{line}: this is not valid YAML: {cause}") from error
     except (yaml.YAMLError, UnicodeError) as error:
         raise BadInput(f"{source}: this is not valid YAML: {str(error).splitlines()[0]}") from error
 
 
-def _unseen(text: str, line: int) -> str | None:
-    """A cause that looks like a space in an editor. YAML may notice it only on the next line."""
+def _whitespace_fault(text: str, line: int) -> str | None:
+    """Returns a message if a tab or a no-break space caused the error at this line.
+
+    Both look like spaces in an editor. YAML may notice them only on the next line.
+    """
     for each in text.split("\n")[max(line - 2, 0) : line]:
         if re.match(r" *\t\s*[^\s#]", each):
             return "a tab indents it; use spaces"
@@ -167,7 +177,7 @@ def _unseen(text: str, line: int) -> str | None:
 
 
 class _Builder:
-    """Works from the parser's events, so that the limits apply before any harm is done."""
+    """Builds the data from the parser's events, checking the size and depth limits as it goes."""
 
     def __init__(self, text: str, source: str, places: dict[Key, str]) -> None:
         self._events = yaml.parse(text, _LOADER)
@@ -249,7 +259,7 @@ class _Builder:
 
 
 class _Dumper(yaml.SafeDumper):
-    """Leaves text unquoted wherever our own reader would take it back as the same text."""
+    """Leaves text unquoted wherever `Document` would read it back as the same text."""
 
     yaml_implicit_resolvers: dict[Any, Any] = {}
 
@@ -267,7 +277,7 @@ for _kind in (str, int, float, type(None)):
 
 
 def inline(data: Any) -> str:
-    """On one line."""
+    """Returns the data as YAML on one line."""
     text = yaml.dump(
         [data],
         Dumper=_Dumper,

@@ -1,4 +1,4 @@
-"""From a file's events to changes in the script that the radios play."""
+"""Turns a scenario's events into changes of the script that the radios play."""
 
 from testbed.scenario.format import EventEntry
 from testbed.scenario.lab_limits import capacity_fault
@@ -11,7 +11,10 @@ from topologies.timeline import Change, LinkState
 def event_changes(
     event: EventEntry, network: Network, scale: float, live: bool = True
 ) -> list[Change]:
-    """If `live`, a capacity that a lab cannot play is refused."""
+    """Returns the event's change to each directed link that it affects.
+
+    If `live`, a capacity that a lab cannot play raises BadInput.
+    """
     if event.node:
         links = [dlink.link for dlink in network.outgoing[network.node(event.node).name]]
     elif event.risk and event.risk not in network.srlg_links:

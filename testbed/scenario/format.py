@@ -1,4 +1,9 @@
-"""The scenario file, version 1. The docstrings of these fields go into the JSON Schema."""
+"""The scenario file, version 1. The docstrings of these fields go into the JSON Schema.
+
+`ScenarioFile` is the root model, and each `...Entry` is one mapping within the file. The models
+convert units to SI, and check what can be checked within one entry. Names that refer to other
+entries are checked later, when the network and the services are built.
+"""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -33,49 +38,52 @@ else:
 
 
 class CallsEntry(Options):
-    """Flows that come at random (Poisson), so that their mean is the service's `rate`."""
+    """Flows that arrive at random (Poisson), and whose mean total is the service's `rate`."""
 
     rate: Rate | None = None
-    """Of each call: by default that of the service's `class`."""
+    """The rate of each call. It defaults to that of the service's `class`."""
     holding: Annotated[Time, between(units.TIME, "100ms", "30d")] | None = None
-    """Their mean length, in run time: by default that of the `class`."""
+    """The mean length of a call, in run time. It defaults to that of the service's `class`."""
     seed: int = 1
-    """For their arrivals and lengths."""
+    """The random seed for the arrivals and lengths of calls."""
 
 
 class ServiceEntry(Options):
     name: Name
-    """By which results, expectations and commands know the service."""
+    """The name by which results, expectations and commands refer to the service."""
     src: Name = Field(alias="from")
     """The node at which the traffic enters."""
     dst: Name = Field(alias="to")
-    """The node at which it leaves."""
+    """The node at which the traffic leaves."""
     rate: RateOrZero | None = None
-    """In IP bits, or for TCP its payload. By default that of its `class` for each flow; TCP takes
-    all that it can. With a `reverse_rate` it may be 0."""
+    """The offered load, in IP bits, or in payload bits for TCP.
+
+    By default each flow has the rate of the `class`, and TCP with no `class` takes all that it can.
+    The rate may be 0 if there is a `reverse_rate`.
+    """
     reverse_rate: Rate | None = None
-    """What the same sender sends back, from `to` to `from`, in the same flows."""
+    """The offered load in the reverse direction, from the same sender and in the same flows."""
     application: Application | None = Field(default=None, alias="class")
-    """The limits that qmpr keeps to: best-effort by default."""
+    """The application class, whose quality limits qmpr keeps to: best-effort by default."""
     start: Time = 0.0
     """The run time at which a steady sender begins."""
     stop: Time | None = None
-    """The run time at which it ends: by default, with the scenario."""
+    """The run time at which a steady sender stops: by default, the end of the scenario."""
     calls: CallsEntry | None = None
     criticality: float = Field(default=1, gt=0)
-    """Higher matters more."""
+    """How much the service matters. A higher number matters more."""
     packet_size: int = Field(default=1400, ge=46, le=1500)
     """IP bytes in each UDP packet."""
     flows: int = Field(default=1, ge=1, le=10000)
     """How many 5-tuples the traffic is spread over."""
     sender: SenderName = STEADY.name
-    """Numbered UDP, iperf3, or `none` for programs of your own."""
+    """What generates the packets: numbered UDP, iperf3, or `none` for programs of your own."""
     vlan: int | None = Field(default=None, ge=1, le=4094)
-    """Makes it an Ethernet pseudowire, chosen by this tag at both customer ports."""
+    """Makes the service an Ethernet pseudowire, which this tag selects at both customer ports."""
     working: list[Name] | None = None
     """The nodes of the working path. A link's name between two of them picks a parallel link."""
     protection: list[Name] | None = None
-    """Likewise for the protection path."""
+    """The nodes of the protection path, written as for `working`."""
 
     @model_validator(mode="after")
     def _sender_can_do_it(self) -> Self:
@@ -98,37 +106,37 @@ class ServiceEntry(Options):
 
 
 class MatrixEntry(Options):
-    """Services by pattern, named FROM-TO. They join only nodes that links join."""
+    """Services generated from a pattern, and named FROM-TO. Disconnected pairs are skipped."""
 
     pattern: Literal["all-pairs", "to-gateway", "gravity"]
-    """Between all nodes alike, from each to one, or between all by random masses."""
+    """Equal rates between all nodes, from each node to a gateway, or a random gravity model."""
     rate: Rate
-    """Of each service; for gravity, their mean."""
+    """The rate of each service. For gravity, it is the mean rate."""
     reverse_rate: Rate | None = None
-    """Likewise for the way back: under to-gateway, what the gateway sends to each node."""
+    """The same for the reverse direction. Under to-gateway, the gateway sends this to each node."""
     gateway: Name | None = None
-    """For to-gateway: by default the node with the most links."""
+    """The gateway for to-gateway: by default the node with the most links."""
     seed: int = 1
-    """For gravity."""
+    """The random seed for gravity."""
 
 
 class EventEntry(Options):
     at: Time
-    """Run time."""
+    """The run time at which the change happens."""
     link: Name | None = None
     """The name of the link that changes."""
     node: Name | None = None
-    """Instead of `link`: all of the node's links."""
+    """Changes all the links of this node, instead of one `link`."""
     risk: Name | None = None
-    """Instead of `link`: all that have this shared-risk group."""
+    """Changes all the links of this shared-risk link group (SRLG), instead of one `link`."""
     cost: Literal["out", "in"] | None = None
-    """The operator makes routing keep off the links, or lets it return."""
+    """Costs the links out, so that routing avoids them, or costs them in again."""
     src: Name | None = Field(default=None, alias="from")
     """Changes only the direction that leaves this node."""
     capacity: RateOrZero | None = None
-    """What the radio reports from then on."""
+    """The capacity that the link has from then on, and of which its radio notifies the node."""
     state: LinkState | None = None
-    """`down` loses the carrier, and `cut` frames, silently. `obscured` is for optical links."""
+    """`down` loses the carrier, and `cut` drops frames silently. `obscured` is for FSO links."""
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -145,15 +153,15 @@ class EventEntry(Options):
 
 class ExpectEntry(Options):
     service: Name | None = None
-    """By default, each service in turn."""
+    """The service to check. By default, every service is checked."""
     delivered_at_least: float | None = Field(default=None, ge=0, le=1)
-    """A share of the packets sent."""
+    """The smallest share of the packets sent that must arrive."""
     lost_packets_at_most: int | None = Field(default=None, ge=0)
-    """Packets that were sent and never arrived."""
+    """How many packets may be sent and never arrive."""
     longest_gap_at_most: Time | None = None
-    """The longest time in which nothing arrives."""
+    """The longest time for which nothing may arrive."""
     switches_at_most: int | None = Field(default=None, ge=0)
-    """How often its traffic may change path."""
+    """How many times the service may change path."""
 
     @model_validator(mode="after")
     def _checks_something(self) -> Self:
@@ -166,28 +174,32 @@ class ScenarioFile(Options):
     """A network, its weather, its traffic, and the scheme that protects it."""
 
     version: int
-    """Of this format: 1."""
+    """The version of the file format, which is 1."""
     description: str | None = None
     """A sentence for the report."""
     duration: Annotated[Time, between(units.TIME, "10ms", "3660d")] | None = None
-    """By default the length of the weather, or else 5 s beyond the last event, or else 10 s."""
+    """The length of the run.
+
+    It defaults to the length of the measured weather, or else 5 s beyond the last event, or else 10
+    s.
+    """
     scale: float = Field(default=1, ge=1e-6, le=1000)
     """Plays every rate, capacity and queue size at this multiple, so that a lab can carry it."""
     rain_climate: RainRate = 42.0
-    """For `plan`: the rain rate exceeded 0.01 % of the year. 42mm/h by default."""
+    """The rain rate exceeded for 0.01 % of the year, which `plan` uses: 42mm/h by default."""
     modems: dict[Name, Annotated[list[ModeEntry], Field(min_length=1)]] = {}
-    """Adaptive modulation tables, by name."""
+    """Tables of ACM (adaptive coding and modulation) modes, by the name of the modem."""
     network: NetworkEntry
     """The sites, and the links between them."""
     weather: WeatherEntry | None = None
     traffic: list[ServiceEntry] = Field(default=[], max_length=60000)
     """The services."""
     matrix: MatrixEntry | None = None
-    """More services."""
+    """Further services, generated from a pattern."""
     scheme: Choice = Choice(name="linear-protection")
-    """A name, or a mapping with `name` and the scheme's options."""
+    """The scheme that routes and protects: its name, or a mapping with `name` and its options."""
     metric: LinkMetric | None = None
-    """What every scheme takes a link to cost, unless it has a `cost`. By default, each its own."""
+    """The link metric, for links that have no `cost`. By default, each scheme uses its own."""
     compare: list[Name] = []
     """The schemes that `compare` plays if it is given none."""
     events: list[EventEntry] = []
@@ -198,7 +210,7 @@ class ScenarioFile(Options):
     @model_validator(mode="before")
     @classmethod
     def _known_version(cls, data: Any) -> Any:
-        """Before all else, since a newer file would fail on keys that we do not know."""
+        """Checks the version first, since a newer file would otherwise fail on unknown keys."""
         if str(data.get("version", VERSION)) != str(VERSION):
             raise wrong(f"this Rainfade reads version {VERSION}, not {data['version']}", "version")
         return {key: value for key, value in data.items() if value is not None}

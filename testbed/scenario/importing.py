@@ -1,4 +1,10 @@
-"""Writes an imported network as a scenario that people can read, and that passes `check`."""
+"""Writes an imported network as a scenario that people can read, and that passes `check`.
+
+`topologies.importers` reads the source file into a `Survey` of sites and spans. This module matches
+measured levels to the spans, fills in what the source lacks with assumed values, and notes each
+assumption at the top of the file. The scenario is loaded once, as a check, before it is copied into
+place.
+"""
 
 import math
 import os
@@ -61,31 +67,30 @@ def import_network(
     )
     try:
         folder = Folder.hold(target.parent)
-        # Checked where nobody else can reach it, so that a failure leaves nothing behind.
-        with tempfile.TemporaryDirectory() as aside:
-            Path(aside, target.name).write_text(head + body, encoding="utf-8")
+        # The scenario is checked in a private folder, so that a failure leaves nothing behind.
+        with tempfile.TemporaryDirectory() as staging:
+            Path(staging, target.name).write_text(head + body, encoding="utf-8")
             if survey.levels and columns:
                 used = {
                     name: survey.levels.columns_dbm[name]
                     for pair in columns.values()
                     for name in pair
                 }
-                replace(survey.levels, columns_dbm=used).save(
-                    Path(aside, levels_path.name), mark_end=False
-                )
+                used_levels = replace(survey.levels, columns_dbm=used)
+                used_levels.save(Path(staging, levels_path.name), mark_end=False)
             try:
-                scenario = load(Path(aside, target.name))
+                scenario = load(Path(staging, target.name))
             except BadInput as error:
-                cause = str(error).replace(f"{aside}{os.sep}", "")
+                cause = str(error).replace(f"{staging}{os.sep}", "")
                 raise BadInput(f"{source} does not make a valid scenario: {cause}") from error
-            _copy_all([Path(aside, path.name) for path in outputs], folder)
+            _copy_all([Path(staging, path.name) for path in outputs], folder)
     except OSError as error:
         raise BadInput(f"{target}: cannot write it: {error.strerror}") from error
     return Imported(scenario, survey.notes)
 
 
 def _copy_all(sources: list[Path], folder: Folder) -> None:
-    """Leaves none of the copies if one fails."""
+    """Copies the files into the folder. If one copy fails, the earlier ones are removed."""
     with ExitStack() as undo:
         for source in sources:
             folder.copy_in(source)
@@ -93,13 +98,14 @@ def _copy_all(sources: list[Path], folder: Folder) -> None:
         undo.pop_all()
 
 
-def _candidates(span: Span) -> list[str]:
+def _candidate_columns(span: Span) -> list[str]:
+    """Returns the column headings under which a table of levels may list this span."""
     directions = (*span.sublinks, "2")[:2] if span.sublinks else ("1", "2")
     return [*(f"{span.name}_{each}" for each in directions), span.name] if span.name else []
 
 
 def _read_levels(path: Path, survey: Survey, hints: Hints) -> Levels:
-    wanted = [name for span in survey.spans for name in _candidates(span)]
+    wanted = [name for span in survey.spans for name in _candidate_columns(span)]
     table = open_levels(path, wanted, hints.encoding)
     headings = set(map(folded, table.header.cells))
     if not (present := [name for name in wanted if folded(name) in headings]):
@@ -110,13 +116,15 @@ def _read_levels(path: Path, survey: Survey, hints: Hints) -> Levels:
 
 
 def _columns(survey: Survey) -> dict[str, list[str]]:
+    """Returns the columns of levels for the two directions of each link, and notes any gaps."""
     assert survey.levels
     known = {
         name for name, levels in survey.levels.columns_dbm.items() if not np.isnan(levels).all()
     }
     columns, one_way, dead = {}, [], []
     for span in survey.spans:
-        if span.name and (found := [name for name in _candidates(span) if name in known][:2]):
+        found = [name for name in _candidate_columns(span) if name in known][:2]
+        if span.name and found:
             columns[span.name] = [found[0], found[-1]]
             one_way += [span.name] if len(found) == 1 else []
             lowest_dbm = BUNDLED[_modem(span)].modes[0].threshold_dbm
@@ -131,9 +139,8 @@ def _columns(survey: Survey) -> dict[str, list[str]]:
         survey.notes.append(
             f"{len(dead)} links are below the lowest mode for most of the time: {some(dead)}"
         )
-    if without := [
-        span.name or "-".join(span.ends) for span in survey.spans if span.name not in columns
-    ]:
+    without = [s.name or "-".join(s.ends) for s in survey.spans if s.name not in columns]
+    if without:
         survey.notes.append(
             f"{len(without)} links have no levels, and keep a clear sky: {some(without)}"
         )
@@ -232,21 +239,18 @@ class _Writer:
                 "polarization": budget.polarization,
             }
             radio |= {"tx_power": f"{power_dbm:g}dBm", "antenna_gain": f"{gain_dbi:g}dBi"}
-            assumed += [f"assumed {usual_dbm:g} dBm of power for {{links}}"] * (
-                span.tx_power_dbm is None
-            )
-            assumed += [f"assumed antennas of {usual_dbi:g} dBi for {{links}}"] * (
-                span.antenna_gain_dbi is None
-            )
-            assumed += ["assumed vertical polarization for {links}"] * (span.polarization is None)
+            if span.tx_power_dbm is None:
+                assumed.append(f"assumed {usual_dbm:g} dBm of power for {{links}}")
+            if span.antenna_gain_dbi is None:
+                assumed.append(f"assumed antennas of {usual_dbi:g} dBi for {{links}}")
+            if span.polarization is None:
+                assumed.append("assumed vertical polarization for {links}")
         elif not measured:
             if span.frequency_hz:
-                self._assumed[
-                    "gave a fixed capacity to {links} with a frequency but no length"
-                ] += 1
+                note = "gave a fixed capacity to {links} with a frequency but no length"
+                self._assumed[note] += 1
             return None
-        assumed += ["let the modem set the capacity of {links} that had one"] * bool(
-            span.capacity_bps
-        )
+        if span.capacity_bps:
+            assumed.append("let the modem set the capacity of {links} that had one")
         self._assumed.update(assumed)
         return radio

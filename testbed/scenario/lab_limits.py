@@ -1,6 +1,6 @@
-"""The rates that a live lab cannot play, although the simulator can.
+"""Finds the rates that a live lab cannot play, although the simulator can.
 
-They are found while the file is at hand, so that a lab's refusal can name their place in it.
+The check runs while the scenario loads, so that a lab's refusal can name the line in the file.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,14 +12,14 @@ from topologies.units import rate_text
 from traffic.services import Service
 
 MIN_CAPACITY_BPS = 64
-"""Each HTB leaf has this rate of its own. Below 44 bit/s, HTB's 32-bit burst time overflows."""
+"""The guaranteed rate of each HTB leaf. Below 44 bit/s, HTB's 32-bit burst time overflows."""
 MAX_CAPACITY_BPS = (2**32 - 1) * 1e6
 """ETH-BN gives a capacity in 32 bits of Mbit/s."""
 _SURELY_FITS_BYTES = 2**28
 
 
 def capacity_fault(capacity_bps: float | None, scale: float) -> str | None:
-    """Says why a lab cannot give a link this capacity, which has been scaled already."""
+    """Returns why a lab cannot give a link this scaled capacity, or None if it can."""
     if not capacity_bps or MIN_CAPACITY_BPS <= capacity_bps <= MAX_CAPACITY_BPS:
         return None
     played = _as_played(capacity_bps, scale)
@@ -35,15 +35,13 @@ def _as_played(rate_bps: float, scale: float) -> str:
 def _sender_fault(stream: Service, scale: float, duration_s: float) -> str | None:
     if not stream.rate_bps or not stream.sender.generates:
         return None
-    if stream.rate_bps / stream.flows < (least_bps := stream.sender.least_flow_bps):
+    if stream.rate_bps / stream.flows < (min_bps := stream.sender.least_flow_bps):
         played = _as_played(stream.rate_bps, scale)
-        return (
-            f"{played}, but {stream.sender.program} needs at least {least_bps} bit/s for each flow"
-        )
+        return f"{played}, but {stream.sender.program} needs at least {min_bps} bit/s for each flow"
     if not stream.sender.numbers_packets:
         return None
-    fullest_bps = stream.calls.rate_bps * stream.flows if stream.calls else stream.rate_bps
-    packets = fullest_bps * duration_s / 8 / stream.packet_bytes
+    peak_bps = stream.calls.rate_bps * stream.flows if stream.calls else stream.rate_bps
+    packets = peak_bps * duration_s / 8 / stream.packet_bytes
     if packets / 8 > _SURELY_FITS_BYTES and packets / 8 > _memory_bytes():
         return (
             f"{_as_played(stream.rate_bps, scale)} for {duration_s:g} s, but this machine lacks "
@@ -53,7 +51,7 @@ def _sender_fault(stream: Service, scale: float, duration_s: float) -> str | Non
 
 
 def _memory_bytes() -> int:
-    """The steady sender asks for a bit for each packet, and Linux grants at most this much."""
+    """Returns the most memory that Linux grants. The steady sender needs one bit per packet."""
     import psutil  # here, as few scenarios come near the limit
 
     return int(psutil.virtual_memory().total + psutil.swap_memory().total)

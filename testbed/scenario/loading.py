@@ -1,4 +1,9 @@
-"""Reads a scenario and plans it, so that all bad input is found before anything is built."""
+"""Reads a scenario and plans it, so that all bad input is found before anything is built.
+
+`read` only parses and validates the file. Comparisons and sweeps use it to check many variants
+quickly. `load` goes on to build the network and the services, plan the forwarding state and compute
+the script.
+"""
 
 import os
 import re
@@ -14,7 +19,7 @@ from testbed.scenario.events import event_changes
 from testbed.scenario.format import ScenarioFile
 from testbed.scenario.lab_limits import lab_faults
 from testbed.scenario.networks import build_network
-from testbed.scenario.patterns import write_out_matrix, write_out_network
+from testbed.scenario.patterns import expand_matrix, expand_network
 from testbed.scenario.planning import options_of, plan
 from testbed.scenario.scenario import Record, Scenario
 from testbed.scenario.scripts import Weather
@@ -31,7 +36,7 @@ _DEFAULT_DURATION_S = 10.0
 def read(
     source: str | os.PathLike[str], scheme: str | None, overrides: Iterable[str]
 ) -> tuple[Path, Document, ScenarioFile, Scheme]:
-    """The quick part of loading, which finds most mistakes."""
+    """Parses and validates a scenario. This is the quick part of loading, and finds most errors."""
     path = locate(source)
     document = Document.read(path)
     written = document.data.get("scheme")
@@ -55,13 +60,16 @@ def scheme_labels(texts: Iterable[str]) -> list[str]:
 
 
 def split_label(label: str) -> tuple[str, list[str]]:
-    """The scheme and the overrides that a label such as ecmp:reaction=2s stands for."""
+    """Returns the scheme and the overrides that a label such as ecmp:reaction=2s stands for."""
     name, *options = re.split(r":(?=[\w.]+=)", label)
     return name, [f"scheme.{option}" for option in options]
 
 
 def seed_keys(file: ScenarioFile, scheme: Scheme) -> list[str]:
-    """Of what is random as a scenario plays. A generated network or matrix is not."""
+    """Returns the keys of the seeds for everything that is random while a scenario plays.
+
+    The seeds of a generated network or traffic matrix are not among them.
+    """
     kinds = ("storms", "fog_banks", "obscurations")
     return [
         *(f"weather.{kind}.seed" for kind in kinds if getattr(file.weather, kind, None)),
@@ -83,9 +91,9 @@ def load(
     """
     load_plugins(plugins)
     path, document, file, options = read(source, scheme, overrides)
-    file = write_out_network(document, file)
+    file = expand_network(document, file)
     network = build_network(document, file)
-    file = write_out_matrix(document, file, network)
+    file = expand_matrix(document, file, network)
     weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
     after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
     duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S
@@ -105,8 +113,8 @@ def load(
     script = in_order(change for change in changes if change.at_s < duration_s)
 
     notes = [*weather.notes, *state.notes, *advise(network, state, script)]
-    if aside := [name for name in names if name not in state.connections]:
-        notes.append(f"no links join the ends of {some(aside)}: set aside, and not played")
+    if skipped := [name for name in names if name not in state.connections]:
+        notes.append(f"no links join the ends of {some(skipped)}: set aside, and not played")
     if any(event.cost for event in file.events) and not (controller and controller.obeys_costs):
         notes.append(f"{file.scheme.name} does not reroute for costs, so `cost` events do nothing")
     if file.scale != 1:

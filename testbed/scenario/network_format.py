@@ -1,4 +1,8 @@
-"""The `modems` and `network` of a scenario file."""
+"""The `modems` and `network` keys of a scenario file.
+
+A network either lists its nodes and links, or is generated. `LinkKind` holds the properties that
+listed and generated links share. `networks` builds the `Network` from these entries.
+"""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -43,30 +47,30 @@ Queue = Annotated[
 
 class ModeEntry(Options):
     name: Name | None = None
-    """Such as 64QAM, for plans and the dashboard."""
+    """The name of the ACM mode, such as 64QAM, which plans and the dashboard show."""
     threshold: Power
     """The lowest received level at which the mode works."""
     capacity: Rate
-    """Of each direction, in this mode."""
+    """The capacity of each direction in this mode."""
 
 
 class RadioEntry(Options):
-    """With a `frequency` it has a link budget, and so can follow rain and radar."""
+    """A radio with ACM. With a `frequency` it has a link budget, so rain and radar can fade it."""
 
     modem: Name
-    """One of `modems`, or the bundled `microwave` or `e-band`."""
+    """The table of ACM modes: one of `modems`, or the bundled `microwave` or `e-band`."""
     hysteresis: Gain = 0.0
-    """How far above a mode's threshold the level must be to climb to it."""
+    """How far above a mode's threshold the level must be before the modem steps up to it."""
     frequency: Frequency | None = None
-    """With `tx_power` and `antenna_gain`, it makes the link budget."""
+    """The carrier frequency. A link budget needs it, `tx_power` and `antenna_gain`."""
     polarization: Literal["V", "H", "circular"] = "V"
-    """Rain fades horizontal most, and vertical least."""
+    """Rain fades horizontal polarization most, and vertical least."""
     tx_power: Power | None = None
-    """At each end, and the same in every mode."""
+    """The transmit power at each end, which is the same in every mode."""
     antenna_gain: Gain | None = None
-    """Of each antenna."""
+    """The gain of each antenna."""
     losses: Gain = 0.0
-    """In feeders and branching, at both ends together."""
+    """The losses in feeders and branching, at both ends together."""
 
     @model_validator(mode="after")
     def _whole_budget(self) -> Self:
@@ -74,51 +78,51 @@ class RadioEntry(Options):
             key: getattr(self, key) is not None for key in ("frequency", "tx_power", "antenna_gain")
         }
         if any(given.values()) and not all(given.values()):
-            lacking = " and ".join(f"`{key}`" for key, there in given.items() if not there)
+            lacking = " and ".join(f"`{key}`" for key, is_given in given.items() if not is_given)
             raise wrong(f"a link budget also needs {lacking}")
         return self
 
 
 class OpticalEntry(Options):
-    """Free-space optics: full capacity until fog takes more than the margin, and then none."""
+    """Free-space optics (FSO): full capacity until fog exceeds the margin, and then none."""
 
     margin: Gain
-    """Under a clear sky."""
+    """The fade margin under a clear sky."""
     wavelength: Annotated[Length, between(units.LENGTH, "400nm", "2000nm")] = 1550e-9
-    """1550nm by default."""
+    """The laser's wavelength: 1550nm by default."""
 
 
 class HybridEntry(Options):
-    """An optical link, which has the name, and beside it a radio, which has NAME-rf."""
+    """An FSO link, which takes the link's name, and a parallel RF link named NAME-rf."""
 
     fso: Rate
-    """The optical side's capacity."""
+    """The capacity of the FSO link."""
     rf: Rate | None = None
-    """Unless the link has a `radio`."""
+    """The fixed capacity of the RF link. Leave it out if the link has a `radio`."""
 
 
 class LinkKind(Options):
     """A link has a fixed `capacity`, or a `radio`, or is `hybrid`."""
 
     capacity: Rate | None = None
-    """Of each direction, in Ethernet frame bits."""
+    """The capacity of each direction, in Ethernet frame bits."""
     radio: RadioEntry | None = None
-    """Its capacity follows the weather."""
+    """Makes it a radio link, whose capacity follows the weather."""
     optical: OpticalEntry | None = None
-    """With `capacity`, for a link that fog can obscure. A hybrid one has 20dB by default."""
+    """With `capacity`, makes it an FSO link. A hybrid link has a margin of 20dB by default."""
     hybrid: HybridEntry | None = None
     length: Distance | None = None
-    """By default, the distance between its ends."""
+    """The length of the link: by default, the distance between its ends."""
     queue: Queue = QueueSize()
-    """What each direction can hold for each class of traffic: 256kB by default."""
+    """The size of the queue for each direction and traffic class: 256kB by default."""
     delay: Annotated[Time, between(units.TIME, "0s", "10s")] = 0.0
-    """One way. It needs netem in the kernel."""
+    """The one-way delay. It needs netem in the kernel."""
     loss: Share = 0.0
-    """Random, in each direction. It needs netem in the kernel."""
+    """The share of frames lost at random in each direction. It needs netem in the kernel."""
     cost: float | None = Field(default=None, ge=0.001, le=1e9)
-    """Its weight when paths are computed."""
+    """The link's weight when paths are computed."""
     risks: list[Name] = []
-    """Its shared-risk groups, such as a mast or a duct."""
+    """The link's shared-risk link groups (SRLGs), such as a mast or a duct."""
 
     @model_validator(mode="after")
     def _one_source_of_capacity(self) -> Self:
@@ -135,49 +139,51 @@ class LinkKind(Options):
 
 class LinkEntry(LinkKind):
     name: Name | None = None
-    """By default its two ends, joined by a hyphen."""
+    """The name of the link: by default its two ends, joined by a hyphen."""
     between: tuple[Name, Name]
-    """The nodes at its ends."""
+    """The nodes at the link's ends."""
 
 
 class GenerateEntry(Options):
     """A synthetic network."""
 
     shape: Literal["ring", "meshed-tree", "geometric", "waxman", "T1M1", "T1M2", "T2M1", "T2M2"]
-    """The last four are the access networks of the paper on multi-plane routing."""
+    """The topology. T1M1 to T2M2 are the access networks of the paper on multi-plane routing."""
     nodes: int | None = Field(default=None, ge=3, le=2000)
-    """How many, for all but the access networks."""
+    """The number of nodes. The access networks do not take it."""
     links: int | None = Field(default=None, le=20000)
-    """For geometric and waxman: twice the nodes by default."""
+    """The number of links, for geometric and waxman: twice the nodes by default."""
     spacing: Distance = 3000.0
     """The usual distance between neighbours: 3km by default."""
     fanout: int = Field(default=3, ge=2, le=100)
-    """For meshed-tree."""
+    """The number of children of each node, for meshed-tree."""
     alpha: float = Field(default=0.15, ge=0.001, le=100)
-    """For waxman: the larger, the more long links."""
+    """Waxman's distance parameter. A larger value gives more long links."""
     seed: int = 1
-    """For positions and links, where they are random."""
+    """The random seed, for the shapes whose positions or links are random."""
     link: LinkKind | None = None
-    """What every link is like."""
+    """The properties that every generated link has."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        owners = {
+        shapes_by_key = {
             "links": ("geometric", "waxman"),
             "fanout": ("meshed-tree",),
             "alpha": ("waxman",),
             **dict.fromkeys(("nodes", "link"), ("ring", "meshed-tree", "geometric", "waxman")),
         }
-        for key, shapes in owners.items():
+        for key, shapes in shapes_by_key.items():
             if key in self.model_fields_set and self.shape not in shapes:
                 raise wrong(f"this is only for {', '.join(shapes)}", key)
-        if self.shape not in owners["nodes"]:
+        if self.shape not in shapes_by_key["nodes"]:
             return self
         if self.nodes is None or self.link is None:
             raise wrong(f"the key {'link' if self.nodes else 'nodes'!r} is missing")
-        most = self.nodes * (self.nodes - 1) // 2
-        if self.links is not None and not self.nodes - 1 <= self.links <= most:
-            raise wrong(f"{self.nodes} nodes take from {self.nodes - 1} to {most} links", "links")
+        max_links = self.nodes * (self.nodes - 1) // 2
+        if self.links is not None and not self.nodes - 1 <= self.links <= max_links:
+            raise wrong(
+                f"{self.nodes} nodes take from {self.nodes - 1} to {max_links} links", "links"
+            )
         return self
 
 
@@ -185,9 +191,9 @@ class NetworkEntry(Options):
     nodes: dict[Name, Position] = Field(default={}, min_length=2, max_length=5000)
     """A list of names, or a mapping from name to position."""
     links: list[LinkEntry] = Field(default=[], min_length=1, max_length=20000)
-    """Each carries both directions. They may be parallel."""
+    """The links. Each carries both directions, and several may join the same two nodes."""
     generate: GenerateEntry | None = None
-    """Instead of `nodes` and `links`."""
+    """Generates the network, instead of listing its `nodes` and `links`."""
 
     @model_validator(mode="after")
     def _listed_or_generated(self) -> Self:

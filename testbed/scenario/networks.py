@@ -1,4 +1,9 @@
-"""From a file's entries to the network, with every name checked."""
+"""Builds the `Network` from a scenario's entries, and checks every name.
+
+Positions in latitude and longitude are projected onto a plane, and capacities and queues are
+multiplied by `scale`. A hybrid entry becomes two links, FSO and RF. An FSO link is modelled as a
+modem with a single mode, so fog and rain act on links in the same way.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,7 +20,7 @@ from topologies.names import unused
 from topologies.network import Link, Network, Node, Point, QueueSize, origin_of, project
 from topologies.units import rate_text
 
-_SMALLEST_QUEUE = {"bytes": 2000, "packets": 1}
+_MIN_QUEUE = {"bytes": 2000, "packets": 1}
 
 
 def build_network(document: Document, file: ScenarioFile) -> Network:
@@ -52,13 +57,14 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
             # The optical side of a hybrid link needs a length only if there is fog.
             if link.budget and side not in measured and not (entry.hybrid and kind.optical):
                 with document.blaming(*at):
-                    links[side] = _under_a_clear_sky(link, nodes)
+                    links[side] = _with_clear_sky_capacity(link, nodes)
         if entry.hybrid:
             links[name] = replace(links[name], rf_link=side)
     return Network(nodes, links, origin, file.metric)
 
 
 def _sides(entry: LinkEntry) -> tuple[LinkEntry, LinkEntry]:
+    """Returns the entries for the FSO link and the RF link of a hybrid pair."""
     assert entry.hybrid
     optical = entry.optical or OpticalEntry.model_validate({"margin": "20dB"})
     return (
@@ -90,9 +96,8 @@ def _nodes(entries: Mapping[str, Position]) -> tuple[dict[str, Node], tuple[floa
         if e.lat is not None and e.lon is not None
     }
     origin = origin_of(places.values()) if places else None
-    return {
-        name: Node(name, locate(entry, origin, name)) for name, entry in entries.items()
-    }, origin
+    nodes = {name: Node(name, locate(entry, origin, name)) for name, entry in entries.items()}
+    return nodes, origin
 
 
 def locate(position: Position, origin: tuple[float, float] | None, what: str) -> Point | None:
@@ -121,18 +126,15 @@ def _link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], scale: float
                 radio.losses,
             )
     elif entry.optical and entry.capacity:
-        modem = Modem("optical", (AcmMode("light", -entry.optical.margin, entry.capacity),)).scaled(
-            scale
-        )
+        only_mode = AcmMode("light", -entry.optical.margin, entry.capacity)
+        modem = Modem("optical", (only_mode,)).scaled(scale)
         budget = Optics(entry.optical.wavelength)
     unit = entry.queue.unit
     return Link(
         name=name,
         ends=entry.between,
         capacity_bps=modem.best_bps if modem else (entry.capacity or 0) * scale,
-        queue=QueueSize(
-            min(max(round(entry.queue.limit * scale), _SMALLEST_QUEUE[unit]), 10**9), unit
-        ),
+        queue=QueueSize(min(max(round(entry.queue.limit * scale), _MIN_QUEUE[unit]), 10**9), unit),
         delay_s=entry.delay,
         loss=entry.loss,
         cost=entry.cost,
@@ -143,8 +145,8 @@ def _link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], scale: float
     )
 
 
-def _under_a_clear_sky(link: Link, nodes: Mapping[str, Node]) -> Link:
-    """A long link may not reach its modem's best mode even then."""
+def _with_clear_sky_capacity(link: Link, nodes: Mapping[str, Node]) -> Link:
+    """Returns the link with its clear-sky capacity. A long link may not reach its best ACM mode."""
     alone = Network(nodes, {link.name: link})
     if not alone.length_m(link.name):
         raise BadInput("this link needs a `length`, or different positions for its two nodes")

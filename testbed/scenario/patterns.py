@@ -1,6 +1,6 @@
-"""Writes generated networks and traffic matrices out, as if the user had listed them.
+"""Expands generated networks and traffic matrices into lists, as if the user had written them.
 
-A saved scenario then holds the list itself, whatever later becomes of the generators.
+A saved scenario then holds the lists themselves, and plays the same even if a generator changes.
 """
 
 from testbed.scenario.document import Document
@@ -33,7 +33,7 @@ def _position(at: Point | None) -> dict[str, str] | None:
     return at and {"x": f"{at.x_m:z.0f}m", "y": f"{at.y_m:z.0f}m"}
 
 
-def write_out_network(document: Document, file: ScenarioFile) -> ScenarioFile:
+def expand_network(document: Document, file: ScenarioFile) -> ScenarioFile:
     entry, at = file.network.generate, ("network", "generate")
     if not entry:
         return file
@@ -52,7 +52,7 @@ def write_out_network(document: Document, file: ScenarioFile) -> ScenarioFile:
     return document.validate(ScenarioFile, document.data)
 
 
-def write_out_matrix(document: Document, file: ScenarioFile, network: Network) -> ScenarioFile:
+def expand_matrix(document: Document, file: ScenarioFile, network: Network) -> ScenarioFile:
     entry = file.matrix
     if not entry:
         return file

@@ -1,4 +1,4 @@
-"""docs/reference.md: every key of a scenario file, from the JSON Schema."""
+"""Generates docs/reference.md, which lists every key of a scenario file, from the JSON Schema."""
 
 import json
 from typing import Any
@@ -19,7 +19,7 @@ def reference() -> str:
 
 
 class _Writer:
-    """A mapping gets a section when it is first referred to, named for the key that holds it."""
+    """Writes one section for each mapping, named for the key that first refers to it."""
 
     def __init__(self, root: Schema) -> None:
         self._definitions = root["$defs"]
@@ -28,7 +28,7 @@ class _Writer:
 
     def page(self) -> str:
         lines = [_PREFACE]
-        for title, mapping in self._waiting:  # which grows meanwhile
+        for title, mapping in self._waiting:  # the loop appends to this list
             lines += [f"## {title}\n"]
             if description := mapping.get("description"):
                 lines += [_one_line(description) + "\n"]
@@ -43,7 +43,7 @@ class _Writer:
         return "\n".join(lines)
 
     def _meaning(self, value: Schema) -> str:
-        """Its own, or else that of the mapping that it holds."""
+        """Returns the key's description, or else that of the mapping that the key holds."""
         if "description" in value:
             return str(value["description"])
         if "$ref" in value:

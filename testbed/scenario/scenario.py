@@ -20,7 +20,7 @@ from traffic.services import Service
 @dataclass(frozen=True)
 class Scenario:
     plugins: PluginSet
-    """Where the scheme and the balancer come from. Unpickling needs it before the other fields."""
+    """The source of the scheme and the balancer. It is first, as unpickling must load it first."""
     plugin_output: str
     """What the plug-ins printed while they were loaded and while they planned."""
     name: str
@@ -38,15 +38,15 @@ class Scenario:
     """The forwarding state at the start. While the scenario plays, a `Fib` has the current one."""
     balancer: Balancer | None
     controller: Controller | None
-    """As it is before any news. Whoever plays the scenario takes a copy."""
+    """The controller before any notification. A lab or a simulation works on a copy of it."""
     expectations: tuple[ExpectEntry, ...]
     notes: tuple[str, ...]
-    """What is allowed, but which the user should know."""
+    """Notes for the user on settings that are valid, but may surprise."""
     scale: float
     rain_climate_mm_h: float
     record: "Record"
     lab_fault: str | None = None
-    """Why a live lab cannot play its rates, with their place in the file. It still simulates."""
+    """Why a live lab cannot play its rates, and where in the file. The simulator still can."""
 
     @property
     def metric(self) -> LinkMetric | None:
@@ -56,9 +56,9 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Record:
-    """What it takes to play a scenario again anywhere."""
+    """The content and the data files that are needed to play a scenario again on any machine."""
 
     content: Mapping[str, Any] = field(default_factory=dict)
-    """The file, with overrides applied and generated parts written out."""
+    """The scenario file, with overrides applied and generated parts expanded."""
     data_files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
-    """By name, how to write the part of each that is played."""
+    """For each data file's name, a function that writes the part of it that the run plays."""

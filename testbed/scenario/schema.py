@@ -14,7 +14,7 @@ class _Generator(GenerateJsonSchema):
         return False
 
     def default_schema(self, schema: Any) -> JsonSchemaValue:
-        """Defaults are held in SI numbers, so those of quantities are written out with a unit."""
+        """Gives the default of a time with its unit, since the models hold plain SI numbers."""
         described, default = self.generate_inner(schema["schema"]), schema.get("default")
         if described.get("examples") == ["2s"] and isinstance(default, float):
             return described | {
@@ -46,7 +46,7 @@ def scenario_schema() -> dict[str, Any]:
     root["properties"]["scheme"] = {
         "description": root["properties"]["scheme"]["description"]
     } | choice(schemes)
-    definitions["Choice"] = choice(balancers)  # the only other one
+    definitions["Choice"] = choice(balancers)  # besides the scheme, only a balancer is a Choice
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **root,

@@ -1,4 +1,10 @@
-"""From a file's weather to the script that the radios play."""
+"""Turns a scenario's weather into the script that the radios play.
+
+Weather comes from three kinds of source. Measured levels drive their links directly. Modelled
+weather (rain cells, fog and radar) is summed, sampled in steps, and turned into fades on the other
+links. Obscurations cut FSO links outright. Each source yields changes to directed links, whose
+times are converted from weather time to run time. The physics is in `topologies.weather`.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -36,7 +42,7 @@ _DAY_S = 86_400
 
 
 class Weather:
-    """Reads the weather's files at once, since they may settle how long the run is."""
+    """A scenario's weather. It reads its data files at once, since they may set the duration."""
 
     def __init__(self, document: Document, entry: WeatherEntry, network: Network, folder: Path):
         self._document = document
@@ -51,7 +57,7 @@ class Weather:
         if self._levels or self._radar:
             self._start_s, end_s = self._window()
             self.duration_s = (end_s - self._start_s) / entry.speed
-            self._keep(self._start_s, end_s)
+            self._trim(self._start_s, end_s)
 
     def _read_levels(self, entry: MeasuredEntry, folder: Path) -> Levels:
         document, at = self._document, ("weather", "measured")
@@ -83,6 +89,7 @@ class Weather:
             return read_radar_netcdf(folder / entry.file, entry.variable)
 
     def _window(self) -> tuple[float, float]:
+        """Returns the start and end of the period to play, which all the data files must cover."""
         entry, sources = self._entry, [each for each in (self._levels, self._radar) if each]
         first_s = max(float(each.times_s[0]) for each in sources)
         last_s = min(each.end_s for each in sources)
@@ -104,8 +111,8 @@ class Weather:
             raise self._document.fault(("weather", "to"), "the weather must end after it starts")
         return bounds[0], bounds[1]
 
-    def _keep(self, start_s: float, end_s: float) -> None:
-        """Keeps the part that is played, and points the document at the copies to be saved."""
+    def _trim(self, start_s: float, end_s: float) -> None:
+        """Trims the data to the period played, and points the document at the saved copies."""
         written = self._document.data["weather"]
         written |= {"from": instant_text(start_s), "to": instant_text(end_s)}
         if self._levels and self._entry.measured:
@@ -133,7 +140,7 @@ class Weather:
             self.notes.append("obscurations act only on optical links, and there is none")
             return
         span_s = duration_s * speed
-        self._bound("obscurations", span_s / entry.every)
+        self._check_cell_count("obscurations", span_s / entry.every)
         patches = list(
             random_patches(
                 self._sites(links), span_s, entry.every, entry.lasts, entry.covers, entry.seed
@@ -152,7 +159,7 @@ class Weather:
                         end_s / speed, dlink, state=LinkState.UP, cause=ChangeSource.WEATHER
                     )
 
-    def _bound(self, key: str, cells: float) -> None:
+    def _check_cell_count(self, key: str, cells: float) -> None:
         if cells > MAX_RANDOM_CELLS:
             cause = f"that would make over {MAX_RANDOM_CELLS:,} of them"
             raise self._document.fault(("weather", key, "every"), cause)
@@ -183,8 +190,9 @@ class Weather:
             end_s=self._radar.end_s - self._start_s,
         )
         sky = Sky(list(self._rain(span_s)), list(self._fog(span_s)), radar)
-        rains, fogs = bool(entry.rain or entry.storms or radar), bool(entry.fog or entry.fog_banks)
-        if not (rains or fogs):
+        has_rain = bool(entry.rain or entry.storms or radar)
+        has_fog = bool(entry.fog or entry.fog_banks)
+        if not (has_rain or has_fog):
             return
         if span_s / step_s > MAX_STEPS:
             cause = f"it would take over {MAX_STEPS:,} steps; give a longer `step`"
@@ -193,21 +201,21 @@ class Weather:
         radios = [
             link for link in network.links.values() if link.modem and link.name not in measured
         ]
-        if rains and (blind := [link.name for link in radios if not link.budget]):
+        if has_rain and (without_budget := [link.name for link in radios if not link.budget]):
             cause = (
-                f"rain cannot act on {some(blind)} without `frequency`, "
+                f"rain cannot act on {some(without_budget)} without `frequency`, "
                 "`tx_power` and `antenna_gain`"
             )
             raise self._document.fault(("weather",), cause)
-        links = [link for link in radios if link.budget and (fogs or not link.rf_link)]
-        if unsized := [link.name for link in links if not network.length_m(link.name)]:
-            cause = f"fog cannot act on {some(unsized)} without a `length` or positions"
+        links = [link for link in radios if link.budget and (has_fog or not link.rf_link)]
+        if without_length := [link.name for link in links if not network.length_m(link.name)]:
+            cause = f"fog cannot act on {some(without_length)} without a `length` or positions"
             raise self._document.fault(("weather",), cause)
-        for falls, kind, words in (
-            (rains, Radio, "rain acts only on radio"),
-            (fogs, Optics, "fog acts only on optical"),
+        for is_present, kind, words in (
+            (has_rain, Radio, "rain acts only on radio"),
+            (has_fog, Optics, "fog acts only on optical"),
         ):
-            if falls and not any(isinstance(link.budget, kind) for link in links):
+            if is_present and not any(isinstance(link.budget, kind) for link in links):
                 self.notes.append(f"{words} links without measured levels, and there is none")
         if not links:
             return
@@ -222,7 +230,7 @@ class Weather:
         fades = Fades(network, links, sky)
         if fades.beyond_radar:
             self.notes.append(
-                f"the radar misses some of {some(fades.beyond_radar)}, which stays dry"
+                f"the radar does not cover all of {some(fades.beyond_radar)}; the rest stays dry"
             )
         sampling = Sampling(cells, radar, sites, span_s, step_s)
         if sampling.needed_step_s:
@@ -233,9 +241,10 @@ class Weather:
         yield from fades.changes(sampling, entry.speed, with_levels)
 
     def _sites(self, links: list[Link]) -> list[Point]:
+        """Returns the positions of the links' ends. Raises BadInput if an end has none."""
         ends = {end: self._network.nodes[end].position for link in links for end in link.ends}
-        if unplaced := [name for name, position in ends.items() if position is None]:
-            cause = f"weather that has a place needs a position for {some(unplaced)}"
+        if without_position := [name for name, position in ends.items() if position is None]:
+            cause = f"weather that is not uniform needs a position for {some(without_position)}"
             raise self._document.fault(("weather",), cause)
         return [position for position in ends.values() if position]
 
@@ -250,7 +259,7 @@ class Weather:
     def _climate(
         self, key: str, entry: RandomEntry, wind: float, span_s: float
     ) -> tuple[Climate, list[Point]]:
-        self._bound(key, (span_s + entry.lifetime) / entry.every)
+        self._check_cell_count(key, (span_s + entry.lifetime) / entry.every)
         sites = self._sites([link for link in self._network.links.values() if link.budget])
         return Climate(entry.seed, entry.every, entry.lifetime, wind), sites or [Point(0, 0)]
 

@@ -1,4 +1,8 @@
-"""From a file's entries to its services, with every name and path checked."""
+"""Builds the services from a scenario's entries, and checks every name and path.
+
+A service's rates are converted to IP bit/s and multiplied by `scale`. Its explicit paths are
+resolved from node names to directed links, and its calls are drawn in advance for the whole run.
+"""
 
 import math
 from dataclasses import replace
@@ -20,7 +24,7 @@ def build_services(
     duration_s: float,
     may_be_unreachable: bool,
 ) -> tuple[Service, ...]:
-    """Those that may be unreachable, and are, are left out."""
+    """Returns the services. If `may_be_unreachable`, those with disconnected ends are skipped."""
     island = {node: i for i, nodes in enumerate(network.islands) for node in nodes}
     services: dict[str, Service] = {}
     names: dict[str, int] = {}
@@ -65,14 +69,14 @@ def build_services(
         )
         if entry.calls:
             with document.blaming("traffic", i, "calls"):
-                services[entry.name] = _calling(
+                services[entry.name] = _with_calls(
                     services[entry.name], entry.calls, file.scale, duration_s
                 )
     return tuple(services.values())
 
 
 def _forward_bps(entry: ServiceEntry) -> float | None:
-    """A UDP sender that has only a `reverse_rate` sends nothing forward."""
+    """Returns the forward rate, or None for no limit. UDP with only a `reverse_rate` gets 0."""
     if entry.rate is not None:
         return entry.rate
     if entry.application:
@@ -80,7 +84,7 @@ def _forward_bps(entry: ServiceEntry) -> float | None:
     return 0.0 if SENDERS[entry.sender].keeps_rate else None
 
 
-def _calling(service: Service, entry: CallsEntry, scale: float, duration_s: float) -> Service:
+def _with_calls(service: Service, entry: CallsEntry, scale: float, duration_s: float) -> Service:
     profile = PROFILES[service.application]
     calls = draw_calls(
         service.rate_bps or 0,
@@ -96,7 +100,11 @@ def _calling(service: Service, entry: CallsEntry, scale: float, duration_s: floa
 def _path(
     network: Network, service: ServiceEntry, names: list[str] | None, taken: Path
 ) -> Path | None:
-    """Of parallel links, one that is named, or else the cheapest that is not `taken`."""
+    """Resolves a list of node and link names to a path.
+
+    Between parallel links it takes the one that is named, or else the cheapest that is not in
+    `taken`.
+    """
     if names is None:
         return None
     if names[:1] != [service.src] or names[-1:] != [service.dst]:

@@ -1,4 +1,8 @@
-"""The `weather` entry of a scenario file. Its times are weather time, which `speed` shortens."""
+"""The `weather` key of a scenario file. Its times are weather time, which `speed` shortens.
+
+Weather can be measured (`measured`, `radar`), placed by hand (`rain`, `fog`) or drawn at random
+(`storms`, `fog_banks`, `obscurations`). `scripts` turns these entries into changes to links.
+"""
 
 from typing import Annotated, Any, Self
 
@@ -25,12 +29,12 @@ Span = Annotated[Time, between(units.TIME, "1ms", "3660d")]
 
 
 class Position(Options):
-    """`x` and `y`, or `lat` and `lon`."""
+    """A position, given as `x` and `y`, or as `lat` and `lon`."""
 
     x: Length | None = None
-    """East of any origin."""
+    """The distance east of an origin of your choice."""
     y: Length | None = None
-    """North of it."""
+    """The distance north of that origin."""
     lat: float | None = Field(default=None, ge=-90, le=90)
     """Degrees north."""
     lon: float | None = Field(default=None, ge=-180, le=180)
@@ -46,20 +50,20 @@ class Position(Options):
 
 class Velocity(Options):
     x: Speed = 0.0
-    """Eastwards."""
+    """The speed towards the east."""
     y: Speed = 0.0
-    """Northwards."""
+    """The speed towards the north."""
 
 
 class CellEntry(Options):
     centre: Position | None = None
-    """Where it is at its start. Without one it is everywhere."""
+    """The position of the centre when it appears. Without a centre, the weather is uniform."""
     velocity: Velocity | None = None
-    """How its centre moves, in weather time."""
+    """The velocity of the centre, in weather time."""
     start: Time = Field(default=0.0, alias="from")
-    """When it appears."""
+    """The weather time at which it appears."""
     end: Time | None = Field(default=None, alias="to")
-    """When it vanishes."""
+    """The weather time at which it vanishes."""
 
     @model_validator(mode="after")
     def _is_somewhere_for_some_time(self) -> Self:
@@ -75,72 +79,73 @@ class RainEntry(CellEntry):
     """Uniform rain, or a Gaussian cell."""
 
     peak: RainRate
-    """At the centre."""
+    """The rain rate at the centre."""
     sigma: Distance | None = None
-    """By default, `width` times the size that cells of this peak have."""
+    """The cell's standard deviation: by default, `width` times the usual size for this peak."""
     width: float = Field(default=WIDTH, gt=0, le=100)
-    """Sigma as a share of that size."""
+    """Sigma as a share of the usual size of a cell with this peak."""
 
 
 class FogEntry(CellEntry):
     """Uniform fog, or a round bank of it."""
 
     visibility: Distance
-    """How far one can see in it."""
+    """The distance that one can see in the fog."""
     radius: Distance = 1000.0
-    """Of the bank: 1km by default."""
+    """The radius of the bank: 1km by default."""
 
 
 class RandomEntry(Options):
     seed: int = 1
     """The same seed gives the same weather."""
     every: Span
-    """The mean time from one to the next, anywhere over the network."""
+    """The mean time between arrivals, anywhere over the network."""
     lifetime: Span = 3600.0
-    """Over which each grows and dies away."""
+    """The time over which each one grows and dies away."""
 
 
 class StormsEntry(RandomEntry):
-    """Rain cells at random."""
+    """Rain cells that appear at random."""
 
     peak: RainRate = 20.0
-    """The mean of their peaks: 20mm/h by default."""
+    """The mean of the cells' peak rain rates: 20mm/h by default."""
     wind: Speed = 10.0
-    """10m/s by default."""
+    """The speed at which the cells drift: 10m/s by default."""
     width: float = Field(default=WIDTH, gt=0, le=100)
-    """As for `rain`."""
+    """Each cell's sigma, as a share of the usual size of a cell with its peak."""
 
 
 class FogBanksEntry(RandomEntry):
-    """Banks of fog at random."""
+    """Banks of fog that appear at random."""
 
     visibility: Distance = 200.0
-    """In a bank of mean density, at its thickest: 200m by default."""
+    """The visibility in a bank of mean density, at its thickest: 200m by default."""
     radius: Distance = 1000.0
-    """1km by default."""
+    """The radius of a bank: 1km by default."""
     wind: Speed = 1.0
-    """1m/s by default."""
+    """The speed at which the banks drift: 1m/s by default."""
 
 
 class ObscurationsEntry(Options):
-    """Discs of fog at random, each of which obscures every optical link that it touches."""
+    """Discs of fog that appear at random, and obscure every FSO link that they touch."""
 
     seed: int = 1
     """The same seed gives the same weather."""
     every: Span = 10.0
-    """The mean time from one to the next."""
+    """The mean time between obscurations."""
     lasts: tuple[Span, Span] = (5.0, 10.0)
-    """The least and the most: [5s, 10s] by default."""
+    """The shortest and the longest duration: [5s, 10s] by default."""
     covers: tuple[Share, Share] = (0.05, 0.1)
-    """The least and the most of the network's area: [5%, 10%] by default."""
+    """The smallest and the largest share of the network's area: [5%, 10%] by default."""
 
 
-def _both_ways(columns: Any) -> Any:
+def _both_directions(columns: Any) -> Any:
     return [columns, columns] if isinstance(columns, str) else columns
 
 
 Columns = Annotated[
-    tuple[Name, Name], BeforeValidator(_both_ways, json_schema_input_type=tuple[Name, Name] | Name)
+    tuple[Name, Name],
+    BeforeValidator(_both_directions, json_schema_input_type=tuple[Name, Name] | Name),
 ]
 
 
@@ -148,9 +153,9 @@ class MeasuredEntry(Options):
     """Received signal levels, in a table with a time column and columns of dBm."""
 
     file: str
-    """Relative to the scenario file."""
+    """The path of the file, relative to the scenario file."""
     columns: dict[Name, Columns]
-    """For each link, the column for its first end to its second, then that for the reverse."""
+    """For each link, the column for the direction from its first end, then that for the reverse."""
     missing: GapRule = "hold"
     """What an empty cell means: `hold` the last level, an `outage`, or a `clear` sky."""
     dates: DateOrder | None = None
@@ -161,26 +166,26 @@ class RadarEntry(Options):
     """Rain rates in mm/h on a grid: a NetCDF file, or a table with a `grid` beside it."""
 
     file: str
-    """Relative to the scenario file."""
+    """The path of the file, relative to the scenario file."""
     grid: str | None = None
-    """For a table: another, with the row, col, lat and lon of each cell."""
+    """If `file` is a table, a second table with the row, col, lat and lon of each cell."""
     variable: str | None = None
-    """For NetCDF: the rain, if the file has several fields."""
+    """The NetCDF variable that holds the rain, if the file has several."""
     dates: DateOrder | None = None
     """How to read a date such as 01/02/2024."""
 
 
 class WeatherEntry(Options):
-    """A link with measured levels follows them. Others follow the sum of the rest."""
+    """The weather. A link follows its measured levels, or else the sum of the other sources."""
 
     speed: float = Field(default=1, gt=0, le=1e7)
     """How many times faster than real time the weather plays."""
     step: Span | None = None
     """How often modelled weather is evaluated: 10s, or 1min if it lasts over a day."""
     start: str | None = Field(default=None, alias="from")
-    """The moment of the measurements or the radar at which to start: by default their first."""
+    """The date and time in the data at which to start: by default, the earliest."""
     end: str | None = Field(default=None, alias="to")
-    """The moment at which it ends: by default their last."""
+    """The date and time in the data at which to end: by default, the latest."""
     measured: MeasuredEntry | None = None
     radar: RadarEntry | None = None
     rain: list[RainEntry] = []
