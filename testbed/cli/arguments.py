@@ -24,7 +24,7 @@ PluginFiles = Annotated[
     Option(
         "--plugin",
         metavar="FILE.py",
-        help="Run this file for its schemes and balancers. Repeatable.",
+        help="Load schemes and balancers from this file. Repeatable.",
     ),
 ]
 OutFolder = Annotated[
@@ -37,15 +37,16 @@ OutFolder = Annotated[
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead.")]
 DatapathName = Annotated[
-    Kind, Option("--datapath", help="What forwards: eBPF and routing tables, or Open vSwitch.")
+    Kind, Option("--datapath", help="The datapath: eBPF and routing tables, or Open vSwitch.")
 ]
 Schemes = Annotated[
-    str | None, Option(metavar="A,B", help="Each may have options, as in ecmp:reaction=2s.")
+    str | None,
+    Option(metavar="A,B", help="The schemes. Each may have options, as in ecmp:reaction=2s."),
 ]
-Live = Annotated[bool, Option("--live", help="On real packets, not simulated.")]
+Live = Annotated[bool, Option("--live", help="Play on real packets instead of simulating.")]
 Jobs = Annotated[
     int | None,
-    Option(min=1, metavar="N", help="Runs at once. Default: one for each core, or live, one."),
+    Option(min=1, metavar="N", help="Parallel runs. Default: one per core, or 1 if live."),
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
@@ -60,7 +61,7 @@ ResumedFolder = Annotated[
 ]
 Port = Annotated[
     int | None,
-    Option(min=0, max=65535, metavar="N", help="Of the page. Default: 8750, or any that is free."),
+    Option(min=0, max=65535, metavar="N", help="Dashboard port. Default: 8750, or a free one."),
 ]
 
 

@@ -49,10 +49,10 @@ def import_file(
     ] = None,
     dates: Annotated[Dates | None, Option(rich_help_panel=_AMBIGUOUS)] = None,
     decimal: Annotated[
-        Decimal | None, Option(help="The mark before a fraction.", rich_help_panel=_AMBIGUOUS)
+        Decimal | None, Option(help="The decimal separator.", rich_help_panel=_AMBIGUOUS)
     ] = None,
 ) -> None:
-    """Make a scenario of a network that you have, and say what was assumed or dropped."""
+    """Convert a network file into a scenario, and list what was assumed or dropped."""
     from testbed.cli import terminal
     from testbed.results.wording import counted
     from testbed.scenario.importing import import_network
@@ -68,7 +68,7 @@ def import_file(
         counted(len(network.links), "link"),
         counted(len(services), "service"),
     )
-    terminal.notes(imported.notes, terminal.out, most=None)
+    terminal.notes(imported.notes, terminal.out, limit=None)
     terminal.out.print(f"Wrote {target}: {', '.join(sizes)}")
 
 

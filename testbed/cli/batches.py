@@ -1,4 +1,4 @@
-"""Works through the runs of a sweep or a study, with a progress bar."""
+"""Executes the runs of a sweep or a study, with a progress bar."""
 
 import os
 import shlex
@@ -19,41 +19,44 @@ from topologies.errors import BadInput
 
 
 def command_line() -> str:
-    """As it was typed, but for the folder, so that it can be typed again."""
-    words, kept = iter(sys.argv[1:]), ["rainfade"]
+    """Returns the command as it was typed, without `--out`, so that it can be run again."""
+    words, command = iter(sys.argv[1:]), ["rainfade"]
     for word in words:
         if word == "--out":
             next(words)
         elif not word.startswith("--out="):
-            kept.append(word)
-    return shlex.join(kept)
+            command.append(word)
+    return shlex.join(command)
 
 
-def work_through(
+def run_tasks(
     tasks: Mapping[str, workers.Task],
     journal: Journal,
     jobs: int | None,
     scheduler: str | None,
     live: bool = False,
 ) -> dict[str, str]:
-    """Puts what each gives into the journal, until Ctrl-C. Returns the causes of failures."""
+    """Runs the tasks that the journal lacks, and adds each result to it. Ctrl-C stops it early.
+
+    Returns the cause of each failure, by the key of its task.
+    """
     if jobs and scheduler:
         raise BadInput("--jobs is for this machine, and a cluster has workers of its own")
-    left = {key: task for key, task in tasks.items() if key not in journal.values}
-    if len(left) < len(tasks):
-        err.print(f"{len(tasks) - len(left)} of {len(tasks)} runs were finished before")
+    pending = {key: task for key, task in tasks.items() if key not in journal.values}
+    if len(pending) < len(tasks):
+        err.print(f"{len(tasks) - len(pending)} of {len(tasks)} runs were finished before")
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     done = (
-        workers.on_a_cluster(left, scheduler, alone=live)
+        workers.on_a_cluster(pending, scheduler, alone=live)
         if scheduler
-        else workers.on_this_machine(left, jobs or (1 if live else cores))
+        else workers.on_this_machine(pending, jobs or (1 if live else cores))
     )
     columns = MofNCompleteColumn(), "runs", BarColumn(), TimeRemainingColumn()
-    # No thread refreshes it, since we fork.
+    # The bar has no refresh thread, because this process forks its workers.
     bar = Progress(
         *columns, console=err, transient=True, auto_refresh=False, disable=not err.is_terminal
     )
-    failures, task = {}, bar.add_task("", total=len(tasks), completed=len(tasks) - len(left))
+    failures, task = {}, bar.add_task("", total=len(tasks), completed=len(tasks) - len(pending))
     with bar, closing(done), suppress(KeyboardInterrupt):
         for count, each in enumerate(done, start=1):
             if each.failure:
@@ -62,11 +65,12 @@ def work_through(
                 journal.add(each.key, each.value)
             bar.update(task, advance=1, refresh=True)
             if not err.is_terminal:
-                progress.update("runs", count / len(left))
+                progress.update("runs", count / len(pending))
     return failures
 
 
 def conclude(folder: Path, unfinished: int, failures: list[str], as_json: bool) -> None:
+    """Prints the failures and the report's path. If runs remain, says how to resume, and exits."""
     for line in failures:
         err.print(f"Failed: {line}", style="red")
     (err if as_json else out).print(f"Report: {folder / 'report.html'}")

@@ -1,4 +1,9 @@
-"""`compare`: one scenario under several schemes."""
+"""`compare`: one scenario under several schemes.
+
+The command loads the scenario once for each scheme, plays each in turn into a subfolder, and then
+ranks them. If the weather is sped up, it also simulates each at true speed. The rules of a fair
+comparison are in `testbed.comparison`.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -64,34 +69,37 @@ def compare(
     bound = find_bound(first)
     play = partial(play_live, datapath=datapath) if live else playing.play_simulated
     played, at_true_speed = _play_each(scenarios, play, folder), {}
-    if lineup.at_true_speed and not any(map(_ends_it, played.values())):
+    if lineup.at_true_speed and not any(map(_ends_comparison, played.values())):
         terminal.err.print("Simulating each scheme at true speed too")
         at_true_speed = _play_each(
             lineup.at_true_speed, playing.play_simulated, folder, "-at-true-speed"
         )
-    every = [*played.values(), *at_true_speed.values()]
+    all_runs = [*played.values(), *at_true_speed.values()]
     with uninterrupted():
         comparison = ranking.rank(lineup, played, at_true_speed, bound, command_line())
         json = comparison.model_dump_json(indent=1) + "\n"
-        runs = {each.folder: (each.outcome.results, each.outcome.series) for each in every}
+        runs = {each.folder: (each.outcome.results, each.outcome.series) for each in all_runs}
         write_files(
             folder, {"comparison.json": json, "report.html": render_comparison(comparison, runs)}
         )
     if as_json:
         print(json, end="")
-        terminal.notes(comparison.notes, most=None)
+        terminal.notes(comparison.notes, limit=None)
     else:
         _print(comparison)
     (terminal.err if as_json else terminal.out).print(f"Report: {folder.path / 'report.html'}")
-    failures = {each.folder: cause for each in every if (cause := each.outcome.results.failure)}
+    failures = {each.folder: cause for each in all_runs if (cause := each.outcome.results.failure)}
     for name, cause in failures.items():
         terminal.err.print(f"Failed: {name}: {cause}", style="red")
-    interrupted = any(each.was_interrupted for each in every)
+    interrupted = any(each.was_interrupted for each in all_runs)
     raise Exit(3 if failures else playing.INTERRUPTED if interrupted else 0)
 
 
-def _ends_it(played: "Played") -> bool:
-    """Ctrl-C or a lab's death ends a comparison. A simulation that loops fails alone."""
+def _ends_comparison(played: "Played") -> bool:
+    """Returns whether this run ends the whole comparison, as Ctrl-C or a lab's death does.
+
+    A simulation that oscillates fails by itself, and the other schemes are still played.
+    """
     results = played.outcome.results
     return played.was_interrupted or (results.mode == "live" and not results.complete)
 
@@ -102,7 +110,7 @@ def _play_each(
     folder: "Folder",
     suffix: str = "",
 ) -> dict[str, "Played"]:
-    """Saves each run in a subfolder as soon as it ends."""
+    """Plays the scenarios in turn, and saves each run in a subfolder as soon as it ends."""
     from testbed.comparison.ranking import Played
     from testbed.folders import claim_within, save
     from topologies.names import unused
@@ -114,7 +122,7 @@ def _play_each(
             name = unused(re.sub(r"[^\w-]+", "-", label)[:60] + suffix, folder.names())
             played[label] = Played(outcome, name)
             save(outcome, claim_within(folder, name))
-        if _ends_it(played[label]):
+        if _ends_comparison(played[label]):
             break
     return played
 

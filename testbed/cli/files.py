@@ -1,4 +1,7 @@
-"""Commands that need no lab."""
+"""`check`, `list`, `schema` and `doctor`: commands that describe scenarios and this machine.
+
+None of them saves results. Only `doctor` builds a lab, which it plays for one second as a trial.
+"""
 
 import json
 import os
@@ -41,12 +44,12 @@ def check(
         terminal.table(
             ["Service", "Path", "Nodes"],
             (
-                [service.name, way.role, network.path_text(way.path)]
+                [service.name, share.role, network.path_text(share.path)]
                 for service in scenario.services
-                for way in scenario.planned.path_shares(service)
+                for share in scenario.planned.path_shares(service)
             ),
         )
-    terminal.notes(scenario.notes, terminal.out, most=None)
+    terminal.notes(scenario.notes, terminal.out, limit=None)
 
 
 def list_all(plugins: PluginFiles = None) -> None:
@@ -101,16 +104,16 @@ def doctor() -> None:
         else ["MISSING" if each.needed else "optional", f"{each.what}: {each.remedy}"]
         for each in found
     ]
-    able = all(each.ok for each in found if each.needed)
-    if able:
+    can_run = all(each.ok for each in found if each.needed)
+    if can_run:
         try:
             rows += _trial_rows(_trial())
         except MachineFault as fault:
             rows.append(["FAILED", f"a trial lab: {fault}"])
-            able = False
+            can_run = False
     terminal.table(["", ""], rows)
-    terminal.out.print(f"This machine can{'' if able else 'not yet'} run live labs.")
-    raise Exit(0 if able else 3)
+    terminal.out.print(f"This machine can{'' if can_run else 'not yet'} run live labs.")
+    raise Exit(0 if can_run else 3)
 
 
 def _trial() -> "Fidelity":

@@ -8,30 +8,33 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
-_AGAIN_AFTER_S = 0.01
+_RESEND_AFTER_S = 0.01
 
 
-def heed() -> None:
+def install_handlers() -> None:
     for each in _SIGNALS:
-        if signal.getsignal(each) is signal.SIG_DFL:  # and not, say, ignored by nohup
+        if signal.getsignal(each) is signal.SIG_DFL:  # a signal that nohup ignores stays ignored
             signal.signal(each, signal.default_int_handler)
-    sys.unraisablehook = _raise_again
+    sys.unraisablehook = _resend_signal
 
 
-def _raise_again(lost: "sys.UnraisableHookArgs") -> None:
-    """Python drops an exception that strikes in a finaliser, or in one of the hooks of a fork."""
-    heeded = [each for each in _SIGNALS if signal.getsignal(each) is signal.default_int_handler]
-    if lost.exc_type is not KeyboardInterrupt or not heeded:
-        sys.__unraisablehook__(lost)
+def _resend_signal(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Sends the signal again if Python discarded its KeyboardInterrupt.
+
+    Python discards an exception that is raised in a finaliser or in a fork hook.
+    """
+    handled = [each for each in _SIGNALS if signal.getsignal(each) is signal.default_int_handler]
+    if unraisable.exc_type is not KeyboardInterrupt or not handled:
+        sys.__unraisablehook__(unraisable)
         return
-    timer = threading.Timer(_AGAIN_AFTER_S, os.kill, (os.getpid(), heeded[0]))
+    timer = threading.Timer(_RESEND_AFTER_S, os.kill, (os.getpid(), handled[0]))
     timer.daemon = True
     timer.start()
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """An impatient second Ctrl-C must not cost the results."""
+    """Ignores the signals within the block, so that a second Ctrl-C cannot lose the results."""
     before = {each: signal.signal(each, signal.SIG_IGN) for each in _SIGNALS}
     try:
         yield

@@ -1,4 +1,8 @@
-"""Commands for a lab that stays up."""
+"""Commands for a lab that stays up between commands.
+
+`up` starts a lab daemon, which owns the lab. Every other command here connects to that daemon by
+the lab's name, makes its calls and exits. `down` saves any results, and ends the daemon.
+"""
 
 import os
 from contextlib import suppress
@@ -28,14 +32,14 @@ if TYPE_CHECKING:
 def up(
     source: ScenarioName,
     name: Annotated[
-        str | None, Option(metavar="LAB", help="Its name. Default: the scenario's.")
+        str | None, Option(metavar="LAB", help="The lab's name. Default: the scenario's.")
     ] = None,
     scheme: SchemeName = None,
     datapath: DatapathName = Kind.KERNEL,
     overrides: Overrides = None,
     plugins: PluginFiles = None,
 ) -> None:
-    """Build a lab that stays. Its traffic and weather wait for `play`."""
+    """Build a lab that stays up. Its traffic and weather wait for `play`."""
     from testbed import load
     from testbed.cli import terminal
     from testbed.lab import daemon
@@ -52,7 +56,7 @@ def up(
 def play(
     lab: LabName,
     wait: Annotated[
-        bool, Option("--wait", help="Follow it to its end, and save the results.")
+        bool, Option("--wait", help="Wait for the run to end, and save the results.")
     ] = False,
     out: OutFolder = None,
     as_json: AsJson = False,
@@ -92,7 +96,7 @@ def down(lab: LabName, out: OutFolder = None) -> None:
         try:
             outcome = connect(lab).finish(out is not None)
         except CallFailed as error:
-            connect(lab).saved()  # or else the same error could keep the lab up for ever
+            connect(lab).saved()  # otherwise the same error could block every later `down`
             raise CallFailed(
                 f"{error}. The lab is still up: `rainfade down {lab} --out DIR` tries again, "
                 f"and `rainfade down {lab}` removes it without its results"
@@ -183,7 +187,7 @@ def exec_in(
     lab: LabName,
     node: Annotated[str, Argument(metavar="NODE")],
     command: Annotated[list[str], Argument(metavar="-- COMMAND...")],
-    host: Annotated[bool, Option("--host", help="In the customer host at that site.")] = False,
+    host: Annotated[bool, Option("--host", help="Run it in the node's customer host.")] = False,
 ) -> None:
     """Run a command in a node of a lab, and pass its exit status on."""
     import signal
@@ -203,7 +207,7 @@ def link(
         str | None, Option(metavar="up|down|cut", help="Down loses the carrier; cut is silent.")
     ] = None,
     src: Annotated[
-        str | None, Option("--from", metavar="NODE", help="Only the direction that leaves it.")
+        str | None, Option("--from", metavar="NODE", help="Only the direction from this node.")
     ] = None,
 ) -> None:
     """Change a link of a lab by hand."""

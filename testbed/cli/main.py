@@ -1,4 +1,8 @@
-"""The entry point: the commands, and how their failures become exit statuses."""
+"""The entry point. It registers the commands, and turns their failures into exit statuses.
+
+BadInput exits with status 2. MachineFault and any unexpected exception exit with status 3. Each
+prints its message, and a traceback only under `--debug`.
+"""
 
 import io
 import logging
@@ -71,7 +75,7 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     debug: Annotated[
-        bool, Option("--debug", help="Show tracebacks. It may stand anywhere.")
+        bool, Option("--debug", help="Show tracebacks. Allowed in any position.")
     ] = False,
     version: Annotated[
         bool, Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
@@ -84,7 +88,7 @@ def _options(
 
 
 class _Progress:
-    """Rewrites one line of a terminal. Elsewhere it adds one now and then."""
+    """Shows progress. It rewrites one line on a terminal, and elsewhere prints a line every 2 s."""
 
     def __init__(self) -> None:
         self._period_s, self._ending = (0.2, "\r") if sys.stderr.isatty() else (2.0, "\n")
@@ -102,15 +106,15 @@ class _Progress:
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal may not encode every name
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:]
-    ours = arguments[: arguments.index("--")] if "--" in arguments else arguments
-    if debug := "--debug" in ours:
+    own_arguments = arguments[: arguments.index("--")] if "--" in arguments else arguments
+    if debug := "--debug" in own_arguments:
         arguments.remove("--debug")
         logging.basicConfig(format="%(message)s")
         logging.getLogger("testbed").setLevel(logging.DEBUG)
-    interrupts.heed()
+    interrupts.install_handlers()
     progress.LISTENER.set(_Progress())
     try:
         app(arguments, prog_name="rainfade")

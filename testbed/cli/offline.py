@@ -1,4 +1,8 @@
-"""`plan` and `simulate`, which need neither root nor packets."""
+"""`plan` and `simulate`, which need neither root nor packets.
+
+`simulate` plays a scenario in the simulator, and saves the same files as a live run. `plan` plays
+nothing: it prints the `Plan` of `testbed.results.plan` as tables.
+"""
 
 import sys
 from typing import TYPE_CHECKING
@@ -28,7 +32,7 @@ def simulate(
     out: OutFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """Play a scenario as flows: the same results, marked simulated, without root."""
+    """Simulate a scenario with rates instead of packets. It needs no root."""
     from testbed import load
     from testbed.cli import playing, terminal
     from testbed.folders import claim, claim_new
@@ -127,4 +131,4 @@ def _print_plan(planned: "Plan", network: "Network") -> None:
         )
     out.print()
     table(["Figure", ""], ([name, f"{value:g}"] for name, value in planned.metrics.items()))
-    notes(planned.notes, out, most=None)
+    notes(planned.notes, out, limit=None)

@@ -1,4 +1,7 @@
-"""Follows a scenario as it plays, and gives the verdict."""
+"""Shows the progress of one run, then saves its results and prints its verdict.
+
+`run`, `play`, `simulate` and `compare` share this code, so live and simulated runs look alike.
+"""
 
 import time
 from collections.abc import Callable, Iterator
@@ -16,13 +19,13 @@ from testbed.scenario.scenario import Scenario
 
 INTERRUPTED = 130
 _REFRESH_S = 0.2
-_MAX_LINES_AT_ONCE = 12
+_MAX_LINES_PER_REFRESH = 12
 _MAX_SERVICES = 20
 
 
 @contextmanager
 def progress_bar(duration_s: float) -> Iterator[Callable[[float], None]]:
-    """Gives a function that shows the run time reached."""
+    """Shows a progress bar, and yields a function that moves it to a run time."""
     clock = TextColumn("{task.fields[reached]} of " + wording.duration(duration_s))
     with Progress(
         clock,
@@ -46,18 +49,18 @@ def play_simulated(scenario: Scenario) -> Outcome:
 
 
 def follow(duration_s: float, progress: Callable[[int], tuple[float, bool, list[Event]]]) -> None:
-    """Shows a bar and the story so far, until the scenario is over or the user interrupts."""
+    """Shows a progress bar and new events, until the scenario ends or the user interrupts."""
     with progress_bar(duration_s) as show:
-        told, over = 0, False
+        events_seen, over = 0, False
         while not over:
             time.sleep(_REFRESH_S)
-            time_s, over, events = progress(told)
+            time_s, over, events = progress(events_seen)
             lines = [f"{t:8.3f} s  {text}" for t, text in wording.story(events)]
-            told += len(events)
-            for line in lines[:_MAX_LINES_AT_ONCE]:
+            events_seen += len(events)
+            for line in lines[:_MAX_LINES_PER_REFRESH]:
                 err.print(line)
-            if len(lines) > _MAX_LINES_AT_ONCE:
-                err.print(f"{'':12}and {len(lines) - _MAX_LINES_AT_ONCE} more", style="dim")
+            if len(lines) > _MAX_LINES_PER_REFRESH:
+                err.print(f"{'':12}and {len(lines) - _MAX_LINES_PER_REFRESH} more", style="dim")
             show(time_s)
 
 

@@ -1,4 +1,4 @@
-"""Makes the report of a saved folder anew, from its data."""
+"""Rebuilds the report of a results folder from the data saved in it."""
 
 from pathlib import Path
 
@@ -18,7 +18,11 @@ from topologies.errors import BadInput
 
 
 def rebuild(path: Path) -> None:
-    """The held folder itself must have the data, so that no other folder can get the report."""
+    """Rewrites report.html for the run, comparison, sweep or study at this path.
+
+    The data file must be in the held folder itself. Otherwise a path that is swapped meanwhile
+    could put the report into another folder.
+    """
     try:
         folder = Folder.hold(path)
     except OSError as error:

@@ -1,4 +1,4 @@
-"""`run`: a lab that lasts for one playing of its scenario."""
+"""`run`: builds a lab, plays its scenario once, and removes the lab."""
 
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Annotated
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from testbed.held_folder import Folder
     from testbed.results.summary import Outcome
 
-_PATIENCE_S = 30
+_BROWSER_WAIT_S = 30
 
 
 def run(
@@ -71,7 +71,10 @@ def play_live(
     watch: bool = False,
     port: int | None = None,
 ) -> "Outcome":
-    """Once the traffic has begun, an interruption or a death gives incomplete results."""
+    """Plays a scenario in a new lab, and returns its outcome.
+
+    Once the traffic has begun, Ctrl-C or the lab's death gives incomplete results, not an error.
+    """
     from testbed import Lab, MachineFault
     from testbed.cli import playing, terminal
 
@@ -83,13 +86,15 @@ def play_live(
             from testbed.dashboard.server import serving
 
             dashboard = stack.enter_context(serving(scenario, lab, port))
-            terminal.err.print(f"Open {dashboard.url}\nThe run starts then, or in {_PATIENCE_S} s.")
-            dashboard.opened.wait(_PATIENCE_S)
+            terminal.err.print(
+                f"Open {dashboard.url}\nThe run starts then, or in {_BROWSER_WAIT_S} s."
+            )
+            dashboard.opened.wait(_BROWSER_WAIT_S)
         lab.play()
         with suppress(KeyboardInterrupt):
             playing.follow(scenario.duration_s, lab.progress)
         with uninterrupted():
-            with suppress(MachineFault):  # which the results then tell of
+            with suppress(MachineFault):  # the results record the fault
                 lab.stop()
             lab.__exit__()
             return lab.outcome()

@@ -18,8 +18,7 @@ STUDIES = {
     "lsa-storm": "testbed.studies.lsa_storm",
     "fast-reroute": "testbed.studies.fast_reroute",
 }
-"""Each module has `trial(seed)`, its usual number of `SEEDS`, the figures `PUBLISHED`, and a
-`HEADLINE`."""
+"""The module of each study. `testbed.studies` says what such a module must define."""
 
 
 def _trial(name: str, seed: int) -> list[tuple[object, ...]]:
@@ -30,7 +29,7 @@ def _trial(name: str, seed: int) -> list[tuple[object, ...]]:
 def study(
     name: Annotated[str, Argument(metavar="NAME", help=", ".join(STUDIES))],
     seeds: Annotated[
-        int | None, Option(min=1, metavar="N", help="How many. Default: enough for the study.")
+        int | None, Option(min=1, metavar="N", help="How many seeds. Default: the study's own.")
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -47,19 +46,19 @@ def study(
     if name not in STUDIES:
         raise BadInput(unknown("study", name, STUDIES))
     module = import_module(STUDIES[name])
-    numbers = {key_of(name, seed): seed for seed in range(1, 1 + (seeds or module.SEEDS))}
-    tasks = {key: partial(_trial, name, seed) for key, seed in numbers.items()}
+    seed_by_key = {key_of(name, seed): seed for seed in range(1, 1 + (seeds or module.SEEDS))}
+    tasks = {key: partial(_trial, name, seed) for key, seed in seed_by_key.items()}
     folder = claim_resumable(out, f"study-{name}")
     with Journal(folder, f"the study {name}") as journal:
-        causes = batches.work_through(tasks, journal, jobs, scheduler)
+        causes = batches.run_tasks(tasks, journal, jobs, scheduler)
     with uninterrupted():
-        finished = filter(None, map(journal.values.get, numbers))
+        finished = filter(None, map(journal.values.get, seed_by_key))
         trials = [{Cell(*cell): value for *cell, value in each} for each in finished]
         found = Study(
             study=name,
             command=batches.command_line(),
             seeds=len(trials),
-            failures=[f"seed {numbers[key]}: {cause}" for key, cause in causes.items()],
+            failures=[f"seed {seed_by_key[key]}: {cause}" for key, cause in causes.items()],
             headline=module.HEADLINE,
             tables=tabulate(trials, module.PUBLISHED),
         )
@@ -74,4 +73,4 @@ def study(
             f"Simulated, with {found.seeds} seeds: means and their 95 % confidence intervals. "
             "Published figures are in brackets."
         )
-    batches.conclude(folder.path, len(numbers) - len(trials), found.failures, as_json)
+    batches.conclude(folder.path, len(seed_by_key) - len(trials), found.failures, as_json)

@@ -1,4 +1,8 @@
-"""`sweep`: a grid of options, schemes and seeds. `report`: a saved folder's report, anew."""
+"""`sweep`, which plays a grid of options, schemes and seeds; and `report`.
+
+`sweep` lays out the runs, executes those that the folder's journal lacks, and summarises all that
+have finished. The parts that it joins are in `testbed.sweeps`.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -30,7 +34,7 @@ def sweep(
         Option(metavar="KEY.PATH=A,B", help="Try each of these values. Repeatable."),
     ] = None,
     seeds: Annotated[
-        int, Option(min=1, metavar="N", help="Repeat each point with so many seeds.")
+        int, Option(min=1, metavar="N", help="Repeat each point with this many seeds.")
     ] = 1,
     live: Live = False,
     datapath: DatapathName = Kind.KERNEL,
@@ -55,8 +59,8 @@ def sweep(
     check_datapath(datapath, live)
     files = tuple(loaded.file for loaded in load_plugins(plugins or ()))
     labels = scheme_labels(schemes.split(",")) if schemes else [None]
-    axes, on = grid.parse_axes(vary or ()), str(datapath) if live else None
-    runs = list(grid.lay_out(source, labels, axes, overrides or (), seeds, on, files))
+    axes, live_datapath = grid.parse_axes(vary or ()), str(datapath) if live else None
+    runs = list(grid.lay_out(source, labels, axes, overrides or (), seeds, live_datapath, files))
     if live and not scheduler:
         require_machine()
     if seeds > 1 and all(run.seed == 1 for run in runs):
@@ -64,9 +68,7 @@ def sweep(
     name = Path(source).stem
     folder = claim_resumable(out, f"{name}-swept")
     with Journal(folder, f"a sweep of {name}") as journal:
-        causes = batches.work_through(
-            {run.key: run for run in runs}, journal, jobs, scheduler, live
-        )
+        causes = batches.run_tasks({run.key: run for run in runs}, journal, jobs, scheduler, live)
     with uninterrupted():
         figures = {
             run.key: grid.RunFigures.model_validate(journal.values[run.key])
@@ -98,7 +100,7 @@ def sweep(
             write_plugin_log(folder, logs)
     if as_json:
         print(json, end="")
-        terminal.notes(swept.notes, most=None)
+        terminal.notes(swept.notes, limit=None)
     else:
         for table in wording.tables(swept) if figures else ():
             terminal.titled_table(table.title, table.headings, table.rows)

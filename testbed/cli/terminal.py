@@ -32,10 +32,10 @@ def titled_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[st
     out.print()
 
 
-def notes(lines: Sequence[str], console: Console = err, most: int | None = 8) -> None:
-    for line in lines[:most]:
+def notes(lines: Sequence[str], console: Console = err, limit: int | None = 8) -> None:
+    for line in lines[:limit]:
         console.print(f"note: {line}", style="yellow")
-    if most and len(lines) > most:
+    if limit and len(lines) > limit:
         console.print(
-            f"note: and {len(lines) - most} more, which `rainfade check` lists", style="yellow"
+            f"note: and {len(lines) - limit} more, which `rainfade check` lists", style="yellow"
         )

@@ -7,7 +7,7 @@ from testbed.cli.arguments import LabName, Port
 
 
 def watch(lab: LabName, port: Port = None) -> None:
-    """Serve a page on which to watch a lab, and to rain on it."""
+    """Serve the dashboard, on which to watch a lab and put rain on its links."""
     from testbed.cli.terminal import out
     from testbed.dashboard.server import serving
     from testbed.lab import daemon

@@ -1,4 +1,4 @@
-"""The best routing of each moment, through a whole scenario."""
+"""An upper bound on delivery: the optimal routing at each moment of a scenario."""
 
 from dataclasses import dataclass
 from itertools import groupby, pairwise
@@ -15,13 +15,14 @@ class Bound:
     delivered: float
     starts_s: list[float]
     mbits: list[float]
-    """Of IP in both directions, from each start to the next."""
+    """The IP Mbit/s delivered in both directions together, from each of `starts_s` to the next."""
 
 
 def find_bound(scenario: Scenario) -> Bound | None:
-    """None if nothing is sent, or if some traffic has no steady rate: TCP, or calls.
+    """Returns the bound, or None if nothing is sent or some traffic is TCP or calls.
 
-    Each direction is a demand of its own, which need not be co-routed with the other.
+    TCP and calls have no steady rate to optimise for. Each direction is a demand of its own, which
+    need not be co-routed with the other.
     """
     streams = (stream for each in scenario.services for stream in each.streams)
     services = [each for each in streams if each.active_sender.generates]
@@ -33,8 +34,8 @@ def find_bound(scenario: Scenario) -> Bound | None:
         dlink: RadioStatus.clear_sky(network.links[dlink.link]) for dlink in network.directed_links
     }
     changes = {t: list(group) for t, group in groupby(scenario.script, lambda each: each.at_s)}
-    turns_s = {t for each in services for t in (each.start_s, each.stop_s) if t < end_s}
-    starts_s = sorted({0.0, *changes, *turns_s})
+    flow_events_s = {t for each in services for t in (each.start_s, each.stop_s) if t < end_s}
+    starts_s = sorted({0.0, *changes, *flow_events_s})
     rates_bps = np.array([each.rate_bps for each in services], float)
     packets = rates_bps / [each.packet_bytes for each in services]
     starting_s, stopping_s = np.array([(each.start_s, each.stop_s) for each in services]).T

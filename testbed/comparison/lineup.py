@@ -1,4 +1,4 @@
-"""The scenarios of a comparison, made like for like."""
+"""Loads the scenario of a comparison once for each scheme, on equal terms."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +14,12 @@ from topologies.network import LinkMetric
 @dataclass(frozen=True)
 class Lineup:
     scenarios: Mapping[str, Scenario]
-    """By the label of each scheme."""
+    """The scenario for each scheme, by the scheme's label."""
     at_true_speed: Mapping[str, Scenario]
-    """It is empty if the weather is not sped up or slowed, or cannot be played at true speed."""
+    """The same scenarios at true speed.
+
+    It is empty if the weather is at true speed already, or cannot be stretched to it.
+    """
     metric: LinkMetric
     weather_speed: float
     notes: list[str]
@@ -27,14 +30,14 @@ class Lineup:
 
 
 def line_up(source: str, schemes: str | None, overrides: Sequence[str]) -> Lineup:
-    """Loads them all, so that a mistake in the last is found before the first is played."""
+    """Loads every scheme's scenario first, so that any mistake is found before one is played."""
     labels = schemes.split(",") if schemes else read(source, "none", overrides)[2].compare
     if not labels:
         raise BadInput("name the schemes, with --schemes A,B or the scenario's `compare`")
     names, given, planners = {}, {}, {}
     for label in scheme_labels(labels):
-        names[label], own = split_label(label)
-        given[label] = [*overrides, *own]
+        names[label], label_overrides = split_label(label)
+        given[label] = [*overrides, *label_overrides]
         _, _, file, planners[label] = read(source, names[label], given[label])
     metric = file.metric or common_metric(planners.values())
     if not file.metric:
@@ -55,5 +58,5 @@ def line_up(source: str, schemes: str | None, overrides: Sequence[str]) -> Lineu
             notes.append(next(iter(stretched.values())).note)
         except BadInput as error:
             notes.append(f"The scenario cannot be stretched to true speed: {error}.")
-    true = {label: each.scenario for label, each in stretched.items()}
-    return Lineup(scenarios, true, metric, speed, notes)
+    true_speed = {label: each.scenario for label, each in stretched.items()}
+    return Lineup(scenarios, true_speed, metric, speed, notes)

@@ -8,7 +8,7 @@ from testbed.scenario.scenario import Scenario
 RankedBy = Literal["delivered", "goodput_mbit"]
 
 GOODPUT_NOISE = 0.03
-"""Live goodputs that are closer than this share are a tie, as TCP varies from run to run."""
+"""Live goodputs that differ by less than this share tie, as TCP varies from run to run."""
 WHY_GOODPUT = (
     "The ranking is by goodput, because TCP with no rate slows down instead of losing packets."
 )
@@ -21,7 +21,7 @@ def ranked_by(scenario: Scenario) -> RankedBy:
 
 
 def ranks(figures: Sequence[float], by: RankedBy, live: bool) -> list[int]:
-    """Ranks from 1 for the highest. A figure that ties with the best of a group shares its rank."""
+    """Returns each figure's rank, 1 for the highest. Ties with a group's best share its rank."""
     noise = GOODPUT_NOISE if live and by == "goodput_mbit" else 0
     ordered, rank_of, leader = sorted(figures, reverse=True), dict[float, int](), 0
     for place, figure in enumerate(ordered):

@@ -12,12 +12,15 @@ from topologies.network import LinkMetric, Network
 
 
 def metric_of(scheme: Scheme, chosen: LinkMetric | None) -> LinkMetric:
-    """Returns what the scheme routes by, given its options and the scenario's choice."""
+    """Returns the metric that the scheme uses, given its options and the scenario's choice."""
     return scheme.metric_in(Network({}, {}, metric=chosen))
 
 
 def common_metric(schemes: Iterable[Scheme]) -> LinkMetric:
-    """Schemes that agree keep their metric, so that their figures are those of `run`."""
+    """Returns the schemes' own metric if they all agree, and otherwise inverse capacity.
+
+    Keeping a metric on which they agree makes their figures match those of `run`.
+    """
     native = {metric_of(each, None) for each in schemes}
     return native.pop() if len(native) == 1 else "inverse-capacity"
 

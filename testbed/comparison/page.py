@@ -13,7 +13,7 @@ from testbed.results.format import Results
 from testbed.results.series import Series, SeriesKey
 
 Runs = Mapping[str, tuple[Results, Series]]
-"""By the name of each run's folder."""
+"""The results and the series of each run, by the name of its folder."""
 
 
 def render_comparison(comparison: Comparison, runs: Runs) -> str:
@@ -56,16 +56,16 @@ def _section(comparison: Comparison, ranking: wording.Ranking, runs: Runs) -> di
 
 
 def _traffic_keys(results: Results, metric: str) -> Iterator[SeriesKey]:
-    """Yields a key for each direction that carries traffic, which acknowledgements are not."""
+    """Yields a key for each direction that carries traffic. Acknowledgements do not count."""
     for name, service in results.services.items():
         for stream in service.streams:
             yield SeriesKey("service", name, "" if stream is service else "reverse", metric)
 
 
 def _lane(label: str, figure: str, results: Results, series: Series, end_s: float) -> Lane:
-    nothing = np.zeros_like(series.times_s)
+    zeros = np.zeros_like(series.times_s)
     sent, received = (
-        sum((series.values.get(key, nothing) for key in _traffic_keys(results, metric)), nothing)
+        sum((series.values.get(key, zeros) for key in _traffic_keys(results, metric)), zeros)
         for metric in ("sent_mbit", "received_mbit")
     )
     lane = Lane(label, figure, end_s, 1.25 * max(sent.max(), 0.001))

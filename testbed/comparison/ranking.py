@@ -1,4 +1,8 @@
-"""comparison.json, version 1. docs/results.md explains each field."""
+"""comparison.json, version 1. docs/results.md explains each field.
+
+`rank` reduces each played run to an `Entry`, and orders the entries. A `Comparison` holds one such
+ranking for the scenario as written, and a second if it was also simulated at true speed.
+"""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, Self
@@ -37,7 +41,7 @@ class Comparison(BaseModel):
     scenario: str
     command: str
     metric: LinkMetric | None = None
-    """The first release left each scheme its own."""
+    """The common link metric. It is None in files of the first release, which had none."""
     ranked_by: merit.RankedBy = "delivered"
     weather_speed: float = Field(default=1, gt=0, allow_inf_nan=False)
     notes: list[str] = []
@@ -69,7 +73,10 @@ def rank(
     bound: Bound | None,
     command: str,
 ) -> Comparison:
-    """The runs at true speed are ranked only if none is missing, since that ranking leads."""
+    """Ranks the runs. Those at true speed are ranked only if none is missing.
+
+    The ranking at true speed is shown first and names the winner, so a partial one would mislead.
+    """
     by, notes = merit.ranked_by(lineup.first), list(lineup.notes)
     finished = [label for label, each in at_true_speed.items() if not each.was_interrupted]
     if len(finished) < len(lineup.at_true_speed):
@@ -93,7 +100,7 @@ def rank(
 
 
 def _entries(played: Mapping[str, Played], by: merit.RankedBy) -> list[Entry]:
-    """Best first. Equal figures have one rank, and incomplete runs come last."""
+    """Returns the entries, best first. Equal figures share a rank, and incomplete runs are last."""
     results = {label: each.outcome.results for label, each in played.items()}
     live = any(each.mode == "live" for each in results.values())
     entries: list[Entry] = []

@@ -1,7 +1,8 @@
-"""The same scenario, with its weather at true speed.
+"""Derives a copy of a scenario in which the weather plays at true speed.
 
-Weather that is sped up leaves protocol timers as they are, so they weigh that many times too much.
-At true speed, all that the scenario gives in run time is stretched to meet the same weather.
+Speeding up the weather does not speed up protocol timers, so their delays are exaggerated by the
+same factor. The copy sets the speed to 1. It also stretches every run time in the scenario (the
+duration, events, starts, stops and calls), so that each still meets the same weather.
 """
 
 import json
@@ -21,11 +22,11 @@ from traffic.classes import PROFILES, Application
 class TrueSpeed:
     scenario: Scenario
     note: str
-    """Says what was stretched."""
+    """A sentence for the user on what was stretched."""
 
 
 def weather_speed(file: ScenarioFile) -> float:
-    """A speed distorts nothing unless there is weather for it to act on."""
+    """Returns the weather's speed, or 1 if the scenario has no weather for it to act on."""
     weather = file.weather
     has_sources = weather and any(each for key, each in weather if key not in ("speed", "step"))
     return weather.speed if weather and has_sources else 1
@@ -41,7 +42,7 @@ def distortion_text(speed: float) -> str:
 
 
 def at_true_speed(source: str, played: Scenario, overrides: Sequence[str]) -> TrueSpeed:
-    """Loads `played` anew. Raises BadInput if a stretched time is beyond the format's limits."""
+    """Reloads `played` at true speed. Raises BadInput if a stretched time is out of range."""
     _, document, file, _ = read(source, played.scheme, overrides)
     speed = played.weather_speed
     changes: dict[str, Any] = {"weather.speed": 1}
@@ -69,7 +70,7 @@ def at_true_speed(source: str, played: Scenario, overrides: Sequence[str]) -> Tr
     lengths = f"{wording.duration(scenario.duration_s)} instead of "
     note = f"At true speed the run lasts {lengths}{wording.duration(played.duration_s)}."
     if stretched:
-        note += f" To meet the same weather, these are stretched alike: {', '.join(stretched)}."
+        note += f" To meet the same weather, these are stretched too: {', '.join(stretched)}."
     return TrueSpeed(scenario, note)
 
 
@@ -78,7 +79,10 @@ def _time(seconds: float) -> str:
 
 
 def _stretch_service(written: dict[str, Any], entry: ServiceEntry, speed: float) -> dict[str, Any]:
-    """Calls are drawn in units of their holding time, so a longer one gives the same calls."""
+    """Returns the service's entry with its times stretched.
+
+    Calls are drawn in units of their holding time, so a longer holding time gives the same calls.
+    """
     times = {"start": entry.start, "stop": entry.stop}
     stretched = written | {key: _time(at_s * speed) for key, at_s in times.items() if at_s}
     if entry.calls:

@@ -1,4 +1,8 @@
-"""A comparison in words and tables, for the terminal and for the report alike."""
+"""A comparison in words and tables, for the terminal and for the report alike.
+
+The functions take a saved `Comparison`, and return plain text. If it has a ranking at true speed,
+that ranking comes first and decides the verdict.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -25,14 +29,14 @@ HEADINGS = (
 
 class Ranking(NamedTuple):
     title: str | None
-    """A comparison that has only one ranking needs no title for it."""
+    """The title of the table, or None if the comparison has only one ranking."""
     entries: list[Entry]
     stretch: float
-    """How many times as long its runs are as the scenario's own."""
+    """The duration of these runs, as a multiple of the scenario's own."""
 
 
 def rankings(comparison: Comparison) -> list[Ranking]:
-    """The ranking at true speed leads."""
+    """Returns the comparison's rankings, with any at true speed first."""
     if not comparison.at_true_speed:
         return [Ranking(None, comparison.schemes, 1)]
     how = "measured on real packets" if comparison.mode == "live" else "simulated"
@@ -43,7 +47,7 @@ def rankings(comparison: Comparison) -> list[Ranking]:
 
 
 def cells(entry: Entry) -> list[str]:
-    """In the order of HEADINGS."""
+    """Returns the entry's row of the table, in the order of HEADINGS."""
     metrics = entry.metrics
     return [
         str(entry.rank) if entry.complete else "incomplete",
@@ -59,7 +63,7 @@ def cells(entry: Entry) -> list[str]:
 
 
 def figure(comparison: Comparison, entry: Entry) -> str:
-    """The figure by which the entry is ranked."""
+    """Returns the figure by which the entry is ranked, as text."""
     if comparison.ranked_by == "goodput_mbit":
         return f"a goodput of {merit.goodput_text(entry.goodput_mbit)}"
     return wording.percent(entry.delivered)
@@ -111,7 +115,7 @@ def difference(comparison: Comparison) -> str | None:
 
 
 def cautions(comparison: Comparison) -> list[tuple[str, Sequence[str]]]:
-    """The failure and the fidelity warnings of each run that has any, with the run's name."""
+    """Returns the name, the failure and the fidelity warnings of each run that has any."""
     runs = [(f"{each.scheme} at true speed", each) for each in comparison.at_true_speed or ()]
     runs += [(each.scheme, each) for each in comparison.schemes]
     return [

@@ -1,4 +1,9 @@
-"""All that the page can do to a lab. It names things and gives numbers, and never a command."""
+"""The actions that the page can take on a lab.
+
+An action is a small JSON object, whose `do` field selects one of the models below. It holds only
+names and numbers, never a command line, because the server runs as root. `ActionHandler` validates
+each action, and applies one at a time.
+"""
 
 import threading
 import time
@@ -75,7 +80,7 @@ class ActionHandler:
             for link in network.links.values()
             if isinstance(link.budget, Radio) and all(network.nodes[n].position for n in link.ends)
         ]
-        """Those on which rain can be put."""
+        """The links that the rain cell can fade: radios with a link budget and positions."""
         self.rain: Rain | None = None
         self._cell = RainCell(scenario, self.radios, lab)
         self.iperfs: set[str] = set()
@@ -102,8 +107,8 @@ class ActionHandler:
                 case StartIperf():
                     self._start_iperf(action)
 
-    def let_go(self) -> None:
-        """Nobody could take the rain away once the page has gone."""
+    def close(self) -> None:
+        """Removes the rain cell, since nobody could remove it once the dashboard has stopped."""
         with self._lock, suppress(BadInput, MachineFault):
             if self.rain:
                 self._set_rain(None)
@@ -132,9 +137,9 @@ class ActionHandler:
         service = replace(
             services[action.service], sender=IPERF3_TCP, rate_bps=action.mbit * 1e6, flows=1
         )
-        bounded = ["timeout", "--kill-after=2", f"{IPERF_S + 10}"]
+        time_limit = ["timeout", "--kill-after=2", f"{IPERF_S + 10}"]
         client, server = (
-            [*self._lab.entrance(node, True), *bounded] for node in (service.src, service.dst)
+            [*self._lab.entrance(node, True), *time_limit] for node in (service.src, service.dst)
         )
         address = self._lab.show().services[service.name].dst_address
         self.iperfs.add(service.name)
@@ -156,8 +161,8 @@ class ActionHandler:
                 test.start(client, IPERF_S)
                 while test.running:
                     time.sleep(0.2)
-                report = test.result()
-            outcome = report.error or f"received {report.received_mbit or 0:.1f} Mbit/s"
+                result = test.result()
+            outcome = result.error or f"received {result.received_mbit or 0:.1f} Mbit/s"
             self.messages.append(f"iperf3 over {service.name}: {outcome}")
         finally:
             self.iperfs.discard(service.name)

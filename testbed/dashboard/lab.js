@@ -1,4 +1,5 @@
-// The page's link with the lab. Each part of the page adds itself to `painters`.
+// Polls the lab's state, and posts the user's actions. Each part of the page adds a function to
+// `painters`, and every one of those is called with each new state.
 
 const $ = (id) => document.getElementById(id);
 const setup = JSON.parse($("setup").textContent);
@@ -7,7 +8,7 @@ const token = encodeURIComponent(new URLSearchParams(location.search).get("token
 const painters = [];
 const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
 
-async function ask(path, query, options) {
+async function request(path, query, options) {
   const response = await fetch(`${path}?token=${token}${query}`, options);
   if (!response.ok) throw new Error(await response.text());
   return response.json();
@@ -15,29 +16,29 @@ async function ask(path, query, options) {
 
 async function act(action) {
   try {
-    await ask("/act", "", { method: "POST", body: JSON.stringify(action) });
-    $("trouble").textContent = "";
+    await request("/act", "", { method: "POST", body: JSON.stringify(action) });
+    $("error").textContent = "";
   } catch (error) {
-    $("trouble").textContent = error.message;
+    $("error").textContent = error.message;
   }
 }
 
-async function follow() {
-  let told = 0;
+async function poll() {
+  let lastLine = 0;
   for (;;) {
     let state;
     try {
-      state = await ask("/state", `&told=${told}`);
+      state = await request("/state", `&told=${lastLine}`);
     } catch (error) {
-      $("trouble").textContent = error instanceof TypeError ? "The lab is no longer watched." : error.message;
+      $("error").textContent = error instanceof TypeError ? "The dashboard's server has stopped." : error.message;
       for (const button of document.querySelectorAll("button")) button.disabled = true;
       return;
     }
-    told = state.log.at(-1)?.[0] ?? told;
+    lastLine = state.log.at(-1)?.[0] ?? lastLine;
     for (const paint of painters) paint(state);
     await pause(state.wait_s);
     while (document.hidden) await pause(0.5);
   }
 }
 
-follow();
+poll();

@@ -1,4 +1,5 @@
-// The map's links and paths, the services, the chart and the log. Names go in only as text.
+// Draws the map's links and paths, the table of services, the chart and the log.
+// Names come from the user's scenario, so they are inserted only as text, never as HTML.
 
 const HISTORY_S = 60;
 const CHART_EVERY_S = 0.9;
@@ -14,7 +15,7 @@ function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
 
-// Most moments are like the last, and need no new elements.
+// Refills `target` only if `value` has changed, since most states are the same as the last.
 function whenChanged(target, value, fill) {
   if (target.dataset.shown === JSON.stringify(value)) return;
   target.dataset.shown = JSON.stringify(value);

@@ -1,31 +1,31 @@
-// The rain cell that people drag. It waits in the emptiest corner until they do.
+// The rain cell that the user drags. Until then, it sits in the corner farthest from any node.
 
 const { width, height } = map.svg.viewBox.baseVal;
 const nodes = [...map.svg.querySelectorAll(".node")].map(({ cx, cy }) => [cx.baseVal.value, cy.baseVal.value]);
-const room = ([x, y]) => Math.min(...nodes.map((node) => Math.hypot(node[0] - x, node[1] - y)));
-const [CORNER] = [[60, 40], [width - 60, 40], [60, height - 90], [width - 60, height - 90]].sort((a, b) => room(b) - room(a));
-const hand = shape(map.svg, "g", { id: "hand", display: $("rain").hidden ? "none" : "inline" });
-const shower = shape(hand, "circle", { class: "rain", "pointer-events": "none" });
-shape(hand, "circle", { class: "grip", r: 24 });
-const hint = shape(hand, "text", { y: 42 });
+const clearance = ([x, y]) => Math.min(...nodes.map((node) => Math.hypot(node[0] - x, node[1] - y)));
+const [CORNER] = [[60, 40], [width - 60, 40], [60, height - 90], [width - 60, height - 90]].sort((a, b) => clearance(b) - clearance(a));
+const cellMarker = shape(map.svg, "g", { id: "hand", display: $("rain").hidden ? "none" : "inline" });
+const rainDisc = shape(cellMarker, "circle", { class: "rain", "pointer-events": "none" });
+shape(cellMarker, "circle", { class: "grip", r: 24 });
+const hint = shape(cellMarker, "text", { y: 42 });
 let place = null;
 let dragging = false;
 let sending = false;
 let unsent = false;
 
-function drawHand() {
+function drawCell() {
   const [peak, size_m] = [$("peak").valueAsNumber, $("size").valueAsNumber];
-  hand.setAttribute("transform", `translate(${place ?? CORNER})`);
-  shower.setAttribute("r", place ? 3 * size_m * map.scale : 30);
-  shower.setAttribute("opacity", 0.25 + peak / 300);
+  cellMarker.setAttribute("transform", `translate(${place ?? CORNER})`);
+  rainDisc.setAttribute("r", place ? 3 * size_m * map.scale : 30);
+  rainDisc.setAttribute("opacity", 0.25 + peak / 300);
   hint.textContent = place ? "" : "drag the rain";
   $("peak").nextElementSibling.textContent = `${peak} mm/h`;
   $("size").nextElementSibling.textContent = `${+((2.355 * size_m) / 1000).toPrecision(2)} km`;
 }
 
-// One request at a time, and always the latest.
+// Sends the cell to the lab. Only one request is in flight, and the next has the latest position.
 async function sendRain() {
-  drawHand();
+  drawCell();
   unsent = true;
   if (sending) return;
   sending = true;
@@ -39,30 +39,30 @@ async function sendRain() {
   sending = false;
 }
 
-hand.onpointerdown = (event) => {
-  hand.setPointerCapture(event.pointerId);
+cellMarker.onpointerdown = (event) => {
+  cellMarker.setPointerCapture(event.pointerId);
   dragging = true;
 };
-hand.onlostpointercapture = () => (dragging = false);
-hand.onpointermove = (event) => {
+cellMarker.onlostpointercapture = () => (dragging = false);
+cellMarker.onpointermove = (event) => {
   if (!dragging) return;
   const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(map.svg.getScreenCTM().inverse());
   place = [x, y];
   sendRain();
 };
-$("peak").oninput = $("size").oninput = () => (place ? sendRain() : drawHand());
+$("peak").oninput = $("size").oninput = () => (place ? sendRain() : drawCell());
 $("dry").onclick = () => {
   place = null;
   sendRain();
 };
 
-// Someone else may have moved it.
+// Follows the server's cell, which another open page may have moved.
 let lastRain = "null";
 painters.push(({ rain }) => {
   if (dragging || sending || lastRain === JSON.stringify(rain)) return;
   lastRain = JSON.stringify(rain);
   place = rain && map.toPixels(rain.x_m, rain.y_m);
   if (rain) [$("peak").value, $("size").value] = [rain.peak_mm_h, rain.size_m];
-  drawHand();
+  drawCell();
 });
-drawHand();
+drawCell();

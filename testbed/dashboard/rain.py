@@ -1,7 +1,8 @@
-"""The dashboard's own rain cell, which falls together with the scenario's modelled rain.
+"""The rain cell that the user drags on the dashboard, on top of the scenario's modelled rain.
 
-Rain rates add before they attenuate, so the radios cannot add the cell's fade to the script's. The
-sum is evaluated here instead, and again as the scenario's rain moves on.
+Attenuation is not linear in the rain rate, so the radios cannot simply add this cell's fade to the
+scripted one. This module adds the rain rates instead, and sends the lab the resulting capacities. A
+thread repeats that as the scenario's rain moves.
 """
 
 import math
@@ -63,11 +64,14 @@ class RainCell:
                     return
 
     def _apply(self, cell: Cell | None, everywhere: bool) -> None:
-        """With `everywhere`, it also replaces what another dashboard's cell has done."""
-        wet = dict(self._beneath(cell)) if cell else {}
+        """Sends the lab a change for each radio whose capacity or level is new.
+
+        With `everywhere`, it sends one for every radio, which overrides another dashboard's cell.
+        """
+        receptions = dict(self._receptions_under(cell)) if cell else {}
         changes = []
         for link in self._radios:
-            capacity_bps, level_dbm = reception = wet.get(link.name, _DRY)
+            capacity_bps, level_dbm = reception = receptions.get(link.name, _DRY)
             if everywhere or reception != self._receptions.get(link.name, _DRY):
                 changes += [
                     Change(
@@ -81,13 +85,13 @@ class RainCell:
                 ]
         if changes:
             self._lab.change(changes)
-        self._receptions = wet
+        self._receptions = receptions
 
-    def _beneath(self, cell: Cell) -> Iterator[tuple[str, _Reception]]:
-        """Yields what all the rain leaves of each link that the cell reaches."""
+    def _receptions_under(self, cell: Cell) -> Iterator[tuple[str, _Reception]]:
+        """Yields the capacity and level of each link that the cell reaches, under all the rain."""
         network = self._scenario.network
-        alone_db = Fades(network, self._radios, Sky([cell])).at(np.zeros(1))
-        fades_db = {name: fade_db for name, fade_db in alone_db.items() if fade_db[0]}
+        cell_only_db = Fades(network, self._radios, Sky([cell])).at(np.zeros(1))
+        fades_db = {name: fade_db for name, fade_db in cell_only_db.items() if fade_db[0]}
         modelled = [network.links[name] for name in fades_db if name not in self._measured]
         if modelled and self._scripted and (now_s := self._weather_run_time_s()) != _NOT_PLAYED:
             fades_db |= Fades(network, modelled, Sky([cell, *self._scripted])).at(np.array([now_s]))
@@ -99,7 +103,7 @@ class RainCell:
             yield name, (capacity_bps, round(float(levels_dbm[0]), 1))
 
     def _weather_run_time_s(self) -> float:
-        """The run time whose weather the links have. After a run, they keep that of its end."""
+        """Returns the run time of the weather now on the links. After a run, that is its end."""
         snapshot, _, self._bookmark = self._lab.snapshot(self._bookmark)
         now_s: float = _NOT_PLAYED if snapshot.t is None else snapshot.t
         if snapshot.t is None:

@@ -1,7 +1,7 @@
 """Serves the dashboard on loopback, to whoever has the token of its URL.
 
 The server runs as root, and any page in the user's browser can send it requests. So Host must be
-a name of loopback, against DNS rebinding, and Origin must be our own.
+a loopback name, which prevents DNS rebinding, and Origin must be the dashboard's own.
 """
 
 import errno
@@ -24,9 +24,9 @@ from testbed.lab.calls import unexpected
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 
-USUAL_PORT = 8750
+DEFAULT_PORT = 8750
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")
-_LONGEST_BODY = 4096
+_MAX_BODY_BYTES = 4096
 
 
 class Dashboard(ThreadingHTTPServer):
@@ -41,9 +41,9 @@ class Dashboard(ThreadingHTTPServer):
 
 @contextmanager
 def serving(scenario: Scenario, lab: LabControl, port: int | None) -> Iterator[Dashboard]:
-    """Without a port it takes the usual one, or any if that is taken."""
+    """Serves the dashboard within the block. With no `port`, it takes 8750 or else a free one."""
     try:
-        dashboard = Dashboard(scenario, lab, USUAL_PORT if port is None else port)
+        dashboard = Dashboard(scenario, lab, DEFAULT_PORT if port is None else port)
     except OSError as error:
         if port is not None or error.errno != errno.EADDRINUSE:
             raise MachineFault(f"cannot serve on port {port}: {error.strerror}") from error
@@ -54,7 +54,7 @@ def serving(scenario: Scenario, lab: LabControl, port: int | None) -> Iterator[D
             yield dashboard
         finally:
             dashboard.shutdown()
-            dashboard.actions.let_go()
+            dashboard.actions.close()
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -99,10 +99,11 @@ class _Handler(BaseHTTPRequestHandler):
                 self._send("text/javascript", script.read_bytes())
             case "GET", "/state":
                 self.server.opened.set()
-                told = _number(query.get("told", "0"))
-                self._send("application/json", json.dumps(self.server.view.state(told)).encode())
+                last_line = _number(query.get("told", "0"))
+                state = self.server.view.state(last_line)
+                self._send("application/json", json.dumps(state).encode())
             case "POST", "/act":
-                if (length := _number(self.headers.get("Content-Length", ""))) > _LONGEST_BODY:
+                if (length := _number(self.headers.get("Content-Length", ""))) > _MAX_BODY_BYTES:
                     raise BadInput("the request is too long")
                 self.server.actions.act(self.rfile.read(length))
                 self._send("application/json", b"{}")
@@ -129,7 +130,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Each line would hold the token."""
+        """Logs nothing, because each line would reveal the token."""
 
 
 def _number(text: str) -> int:

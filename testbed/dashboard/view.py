@@ -1,4 +1,9 @@
-"""What the page shows. The lab is asked only while a page is open, and once for all of them."""
+"""What the dashboard shows: the page itself, and the state that the page polls.
+
+`View` takes a snapshot of the lab only when a page asks and the last snapshot is stale. So a lab
+that nobody watches does no extra work, and all open pages share one snapshot. Rates and loss are
+the differences between the newest snapshot and one from about a second earlier.
+"""
 
 import statistics
 import threading
@@ -17,8 +22,8 @@ from testbed.results.summary import link_results, node_results
 from testbed.scenario.scenario import Scenario
 
 PERIOD_S = 0.25
-_BUSY_SHARE = 0.03  # a large lab is asked less often, so that asking takes no more of the time
-_RATES_OVER_S = 1.0
+_MAX_BUSY_SHARE = 0.03  # snapshots may take this share of the time, so a large lab has fewer
+_RATE_WINDOW_S = 1.0
 _LOG_LINES = 200
 _HERE = Path(__file__).parent
 
@@ -32,7 +37,7 @@ class View:
         self._links = {name: i for i, name in enumerate(scenario.network.links)}
         self._snapshots: deque[Snapshot] = deque()
         self._due_s = 0.0
-        self._took_s = deque([0.0], maxlen=3)  # one look may have had to wait for something else
+        self._took_s = deque([0.0], maxlen=3)  # several, as any one snapshot may be delayed
         self._bookmark = 0.0, 0
         self._log: deque[tuple[int, float | None, str]] = deque(maxlen=_LOG_LINES)
         self._state: dict[str, Any] = {}
@@ -62,21 +67,21 @@ class View:
             },
         )
 
-    def state(self, told: int) -> dict[str, Any]:
-        """With the lines of the log that are numbered above `told`."""
+    def state(self, last_line: int) -> dict[str, Any]:
+        """Returns the lab's state, with the log lines that are numbered above `last_line`."""
         with self._lock:
             if (start_s := time.monotonic()) >= self._due_s:
-                self._look()
+                self._refresh()
                 self._took_s.append(time.monotonic() - start_s)
-                self._due_s = start_s + max(min(self._took_s) / _BUSY_SHARE, PERIOD_S)
+                self._due_s = start_s + max(min(self._took_s) / _MAX_BUSY_SHARE, PERIOD_S)
             rain = self._actions.rain
             return self._state | {
                 "wait_s": min(max(self._due_s - time.monotonic(), 0), 2),
                 "rain": rain and rain.model_dump(),
-                "log": [line for line in self._log if line[0] > told],
+                "log": [line for line in self._log if line[0] > last_line],
             }
 
-    def _look(self) -> None:
+    def _refresh(self) -> None:
         now, events, self._bookmark = self._lab.snapshot(self._bookmark)
         lines: list[tuple[float | None, str]] = [*wording.story(events[-2 * _LOG_LINES :])]
         while self._actions.messages:
@@ -84,7 +89,7 @@ class View:
         for t, text in lines:
             self._log.append((self._log[-1][0] + 1 if self._log else 1, t, text))
         self._snapshots.append(now)
-        while len(self._snapshots) > 2 and self._snapshots[1].at_s <= now.at_s - _RATES_OVER_S:
+        while len(self._snapshots) > 2 and self._snapshots[1].at_s <= now.at_s - _RATE_WINDOW_S:
             self._snapshots.popleft()
         self._state = {
             "at_s": now.at_s,
@@ -93,16 +98,16 @@ class View:
             "services": [self._service(i, now) for i in range(len(now.services))],
         }
 
-    def _before(self, now: Snapshot) -> tuple[Snapshot, float]:
-        """The glance from which rates are taken, and the factor from bytes to Mbit/s."""
+    def _baseline(self, now: Snapshot) -> tuple[Snapshot, float]:
+        """Returns the older snapshot for rates, and the factor from bytes to Mbit/s."""
         before = self._snapshots[0]
         return before, 8e-6 / (now.at_s - before.at_s) if before is not now else 0
 
-    def _link(self, first_hop: int, now: Snapshot) -> tuple[float, float]:
-        """The Mbit/s of its worse direction, and the load of its fuller one."""
-        before, to_mbit = self._before(now)
+    def _link(self, first_dlink: int, now: Snapshot) -> tuple[float, float]:
+        """Returns a link's capacity in its worse direction, and its load in the fuller one."""
+        before, to_mbit = self._baseline(now)
         mbits, loads = [], []
-        for i in (first_hop, first_hop + 1):
+        for i in (first_dlink, first_dlink + 1):
             capacity_bps, state = now.radios[i]
             mbits.append(capacity_bps / 1e6 * (state == "up"))
             carried = (now.dlink_bytes[i] - before.dlink_bytes[i]) * to_mbit
@@ -110,13 +115,13 @@ class View:
         return min(mbits), round(max(loads), 2)
 
     def _service(self, i: int, now: Snapshot) -> dict[str, Any]:
-        before, to_mbit = self._before(now)
+        before, to_mbit = self._baseline(now)
         new, old = now.services[i], before.services[i]
         sent = new.sent_packets - old.sent_packets
         missing = sent - (new.received_packets - old.received_packets)
         return {
             "mbit": round((new.received_bytes - old.received_bytes) * to_mbit, 3),
-            # A packet or two may be on their way.
+            # A packet or two may still be in flight.
             "loss": round(missing / sent, 3) if missing > 2 and sent else 0,
             "paths": [(role, [self._links[link] for link in links]) for role, links in new.paths],
             "psc": new.psc,

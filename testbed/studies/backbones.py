@@ -1,4 +1,4 @@
-"""Networks of the sizes that the paper on IGP convergence gives. Its own are not published."""
+"""Generates backbones of the sizes in the paper on IGP convergence, whose own are unpublished."""
 
 import math
 import random
@@ -15,12 +15,12 @@ WIDTH_M, HEIGHT_M = 4.5e6, 2.5e6
 _LIGHT_M_PER_S = 2e8
 
 
-def _anywhere(chance: random.Random) -> Point:
-    return Point(WIDTH_M * chance.random(), HEIGHT_M * chance.random())
+def _random_point(rng: random.Random) -> Point:
+    return Point(WIDTH_M * rng.random(), HEIGHT_M * rng.random())
 
 
 def _network(sites: dict[str, Point], edges: list[tuple[str, str]]) -> Network:
-    """A link costs its length in kilometres."""
+    """Returns a network in which each link's cost is its length in kilometres."""
     links = {}
     for a, b in edges:
         length_m = math.dist(sites[a], sites[b])
@@ -30,21 +30,21 @@ def _network(sites: dict[str, Point], edges: list[tuple[str, str]]) -> Network:
 
 
 def backbone(
-    chance: random.Random, routers: int, links: int, reach: float = 0.05, hubs: bool = False
+    rng: random.Random, routers: int, links: int, reach: float = 0.05, hubs: bool = False
 ) -> Network:
-    """A short tour makes it doubly connected, and Waxman's rule draws the other links.
+    """Returns a random backbone. A short tour makes it 2-connected, and Waxman's rule adds links.
 
-    With `hubs`, some routers draw far more than others, up to 50 adjacencies.
+    With `hubs`, some routers attract far more links than others, up to 50 adjacencies.
     """
-    sites = [_anywhere(chance) for _ in range(routers)]
-    pulls = [chance.uniform(0.3, 1.7) if hubs else 1 for _ in sites]
+    sites = [_random_point(rng) for _ in range(routers)]
+    weights = [rng.uniform(0.3, 1.7) if hubs else 1 for _ in sites]
     lengths = {(a, b): math.dist(sites[a], sites[b]) for a, b in combinations(range(routers), 2)}
     graph: nx.Graph[int] = nx.Graph()
     graph.add_weighted_edges_from((*pair, length) for pair, length in lengths.items())
     edges = {(min(pair), max(pair)) for pair in pairwise(nx.approximation.christofides(graph))}
     reach_m = reach * math.hypot(WIDTH_M, HEIGHT_M)
     draws = {
-        (a, b): chance.expovariate(pulls[a] * pulls[b] * math.exp(-length / reach_m))
+        (a, b): rng.expovariate(weights[a] * weights[b] * math.exp(-length / reach_m))
         for (a, b), length in lengths.items()
     }
     degrees = Counter(node for edge in edges for node in edge)
@@ -56,12 +56,12 @@ def backbone(
     return _network({f"p{i}": at for i, at in enumerate(sites)}, named)
 
 
-def with_edge_routers(core: Network, chance: random.Random, count: int) -> Network:
-    """Each is joined to the two nearest routers of the backbone."""
+def with_edge_routers(core: Network, rng: random.Random, count: int) -> Network:
+    """Returns the core with `count` edge routers, each joined to its two nearest core routers."""
     inner = {name: node.position for name, node in core.nodes.items() if node.position}
-    outer = {f"pe{i}": _anywhere(chance) for i in range(count)}
+    outer = {f"pe{i}": _random_point(rng) for i in range(count)}
     edges = [link.ends for link in core.links.values()]
     for name, at in outer.items():
-        nearest = sorted((math.dist(at, there), home) for home, there in inner.items())
-        edges += [(name, home) for _, home in nearest[:2]]
+        nearest = sorted((math.dist(at, position), router) for router, position in inner.items())
+        edges += [(name, router) for _, router in nearest[:2]]
     return _network(inner | outer, edges)

@@ -29,9 +29,9 @@ SEEDS = 30
 PEAK_MM_H, WIND_M_PER_S, STEP_S = 40, 10, 5
 SCHEME_NAMES = "ecmp", "backup-phy", "backup-nophy", "ideal"
 READINGS = {"narrow": WIDTH, "wide": 3 * WIDTH}
-"""The paper's formula for a cell is garbled, and may or may not divide its size by 3."""
+"""The two readings of the paper's garbled formula for a cell: its size divided by 3, or not."""
 
-_REACH_M = 15_000  # beyond which no cell matters
+_REACH_M = 15_000  # a cell that is farther away fades no link
 _LEVELS = {"Lmax": (30, 100, 300, 1000, 3000), "Lave": (15, 30, 100, 300)}
 _MEANS = "{} cell: means while any link is faded"
 _WORST = "unserved at worst, %"
@@ -87,7 +87,7 @@ def trial(seed: int) -> Trial:
 
 
 def _storm(seed: int, width: float) -> Iterator[dict[str, float]]:
-    """Each link's capacity at each step."""
+    """Yields each link's capacity at each step, as one rain cell crosses the network."""
     fades = CellFades(_network())
     heading = cmath.rect(1, math.tau * random.Random(seed).random())
     along_m = np.arange(-_REACH_M, _REACH_M, WIND_M_PER_S * STEP_S)
@@ -99,6 +99,7 @@ def _storm(seed: int, width: float) -> Iterator[dict[str, float]]:
 def _play(
     controller: Controller, storm: list[dict[str, float]]
 ) -> Iterator[tuple[float, float, float]]:
+    """Yields the figures of `_measure` for each step in which a link is faded."""
     links = controller.network.links
     before = clear = {name: link.capacity_bps for name, link in links.items()}
     figures = 0.0, 0.0, 0.0
@@ -115,15 +116,18 @@ def _play(
 
 
 def _measure(controller: Controller, capacities: dict[str, float]) -> tuple[float, float, float]:
-    """A demand that meets a dead link is unserved, and loads no link."""
+    """Returns Lmax, Lave and the share of demands unserved.
+
+    A demand whose path crosses a dead link is unserved, and loads no link.
+    """
     demands = {dlink: 0.0 for dlink in controller.network.directed_links if capacities[dlink.link]}
     unserved = 0.0
     for service in controller.services.values():
-        for way in controller.state.path_shares(service):
-            if way.delivers and all(dlink in demands for dlink in way.path):
-                for dlink in way.path:
-                    demands[dlink] += way.share
+        for path_share in controller.state.path_shares(service):
+            if path_share.delivers and all(dlink in demands for dlink in path_share.path):
+                for dlink in path_share.path:
+                    demands[dlink] += path_share.share
             else:
-                unserved += way.share
+                unserved += path_share.share
     loads = [served * 1e9 / capacities[dlink.link] for dlink, served in demands.items()] or [0]
     return max(loads), sum(loads) / len(loads), unserved / len(controller.services)

@@ -41,9 +41,9 @@ PUBLISHED = {
 
 
 def trial(seed: int) -> Trial:
-    chance = random.Random(seed)
-    finder = PathFinder(backbone(chance, 36, 49))
-    events = {kind: [_draw(finder, kind, chance) for _ in range(EVENTS)] for kind in _TABLE_1}
+    rng = random.Random(seed)
+    finder = PathFinder(backbone(rng, 36, 49))
+    events = {kind: [_draw(finder, kind, rng) for _ in range(EVENTS)] for kind in _TABLE_1}
     figures: Trial = {}
     for preset, timers in PRESETS.items():
         igp = Igp(timers, None, interface_costs(finder))
@@ -57,21 +57,25 @@ def trial(seed: int) -> Trial:
     return figures
 
 
-def _draw(finder: PathFinder, kind: str, chance: random.Random) -> list[str]:
+def _draw(finder: PathFinder, kind: str, rng: random.Random) -> list[str]:
+    """Returns the links that a random event affects. A link event never partitions the network."""
     network = finder.network
     if kind == "router failure":
-        return [dlink.link for dlink in network.outgoing[chance.choice(list(network.nodes))]]
+        return [dlink.link for dlink in network.outgoing[rng.choice(list(network.nodes))]]
     while True:
-        links = chance.sample(list(network.links), 2 if kind == "two link failures" else 1)
-        left = (link.ends for name, link in network.links.items() if name not in links)
-        if len(islands(network.nodes, left)) == 1:
+        links = rng.sample(list(network.links), 2 if kind == "two link failures" else 1)
+        surviving = (link.ends for name, link in network.links.items() if name not in links)
+        if len(islands(network.nodes, surviving)) == 1:
             return links
 
 
 def _play(
     finder: PathFinder, igp: Igp, kind: str, links: list[str], seed: int
 ) -> tuple[list[float], float]:
-    """When each router that has a route to change converges, and the most that any flow loses."""
+    """Plays one event. Returns the convergence times, and the longest loss of any flow.
+
+    Only a router that has a route to change has a convergence time.
+    """
     network, dead = finder.network, set(links if "failure" in kind else ())
     raised = {dlink: MAX_METRIC for link in links for dlink in network.links[link].directed_links}
     start = replace(igp, costs={**igp.costs, **raised}) if kind == "cost-in" else igp
@@ -80,31 +84,30 @@ def _play(
         model.set_links(0, dict.fromkeys(links, False), silent=False)
     else:
         model.set_costs(0, igp.costs if kind == "cost-in" else raised)
-    alive = [n for n, dlinks in network.outgoing.items() if any(h.link not in dead for h in dlinks)]
+    alive = [n for n, out in network.outgoing.items() if any(d.link not in dead for d in out)]
     trees = {dst: dict(model.trees[dst]) for dst in alive}
-    losing = {dst: (0.0, set(_losing(trees[dst], dst, dead))) for dst in alive}
+    losing = {dst: (0.0, set(_sources_with_loss(trees[dst], dst, dead))) for dst in alive}
     lost_s, converged = dict.fromkeys(((src, dst) for src in alive for dst in alive), 0.0), {}
-    for at_s, router, dst, dlinks in model.advance(600):
+    for at_s, router, dst, next_hops in model.advance(600):
         if dst in trees and router in trees:
             since_s, sources = losing[dst]
             for src in sources.intersection(alive):
                 lost_s[src, dst] += at_s - since_s
-            trees[dst][router], converged[router] = dlinks, at_s
-            losing[dst] = at_s, set(_losing(trees[dst], dst, dead))
+            trees[dst][router], converged[router] = next_hops, at_s
+            losing[dst] = at_s, set(_sources_with_loss(trees[dst], dst, dead))
     return list(converged.values()), max(lost_s.values())
 
 
-def _losing(tree: Tree, dst: str, dead: set[str]) -> Iterator[str]:
-    """The routers of which some traffic meets a dead link or a loop."""
+def _sources_with_loss(tree: Tree, dst: str, dead: set[str]) -> Iterator[str]:
+    """Yields each router from which some traffic to `dst` meets a dead link or a loop."""
     arrives: dict[str, bool] = {dst: True}
 
     def delivers(node: str) -> bool:
         if node not in arrives:
-            arrives[node] = False  # for whoever comes back here
-            dlinks = tree.get(node, ())
-            arrives[node] = bool(dlinks) and all(
-                h.link not in dead and delivers(h.dst) for h in dlinks
-            )
+            arrives[node] = False  # a path that returns to this node is a loop
+            next_hops = tree.get(node, ())
+            usable = (hop.link not in dead and delivers(hop.dst) for hop in next_hops)
+            arrives[node] = bool(next_hops) and all(usable)
         return arrives[node]
 
     return (node for node in tree if not delivers(node))

@@ -57,26 +57,25 @@ PUBLISHED = {
 }
 
 
-def network_of(chance: random.Random) -> tuple[PathFinder, list[str]]:
-    """And its backbone's routers."""
-    core = backbone(chance, 30, 54)
-    return PathFinder(with_edge_routers(core, chance, 63)), list(core.nodes)
+def network_of(rng: random.Random) -> tuple[PathFinder, list[str]]:
+    """Returns a path finder for a random network, and the names of its backbone routers."""
+    core = backbone(rng, 30, 54)
+    return PathFinder(with_edge_routers(core, rng, 63)), list(core.nodes)
 
 
 def trial(seed: int) -> Trial:
-    chance = random.Random(seed)
-    finder, core = network_of(chance)
+    rng = random.Random(seed)
+    finder, core = network_of(rng)
     network, costs = finder.network, without_edge_transit(finder, finder.inverse_capacities(), core)
     figures: Trial = {}
     for domain in DOMAINS:
         for against_routers in (False, True):
             counts = full_mesh(finder, costs, core, domain, against_routers)
-            for column, value in zip(
-                _COUNTS, (*counts, counts.messages_a_second / 10), strict=True
-            ):
+            values = *counts, counts.messages_a_second / 10
+            for column, value in zip(_COUNTS, values, strict=True):
                 figures[Cell(_TUNNELS, _row(domain, against_routers), column)] = value
 
-    masses = {node: chance.expovariate(1) for node in network.nodes if node not in core}
+    masses = {node: rng.expovariate(1) for node in network.nodes if node not in core}
     scale = TOTAL_BPS / sum(masses.values()) ** 2
     demands = [(a, b, scale * masses[a] * masses[b]) for a in masses for b in masses if a != b]
     lengths = np.array([network.length_m(name) for name in network.links])

@@ -1,6 +1,9 @@
 """Tables I to V of the paper on hybrid RF/FSO networks, on its random networks (section VI).
 
-Its units are taken as seconds and Mbit/s. Reservations and admission are the code that a lab runs.
+A trial draws a network, its demands, their calls and patches of fog. Each algorithm then reserves
+capacity offline (table I), and admits the same calls online through the same fog (tables II to V).
+Reservations and admission use the code that a lab runs. The paper's units are taken as seconds and
+Mbit/s.
 """
 
 import heapq
@@ -65,11 +68,11 @@ class Call(NamedTuple):
     demand: int
 
 
-def random_network(chance: random.Random, nodes: int = 20, side_m: float = SIDE_M) -> Network:
-    """A quarter of the nodes in each quadrant. One that is not connected is drawn again."""
+def random_network(rng: random.Random, nodes: int = 20, side_m: float = SIDE_M) -> Network:
+    """Returns a connected random network, with a quarter of its nodes in each quadrant."""
     while True:
         sites = {
-            f"n{i}": Point(*((half + chance.random()) * side_m / 2 for half in divmod(i % 4, 2)))
+            f"n{i}": Point(*((half + rng.random()) * side_m / 2 for half in divmod(i % 4, 2)))
             for i in range(nodes)
         }
         links = {}
@@ -84,28 +87,28 @@ def random_network(chance: random.Random, nodes: int = 20, side_m: float = SIDE_
 
 
 def random_demands(
-    network: Network, chance: random.Random, count: int = 100
+    network: Network, rng: random.Random, count: int = 100
 ) -> tuple[list[Demand], list[float]]:
-    """And the mean holding time of each."""
-    pairs = chance.sample(list(permutations(network.nodes, 2)), count)
-    holdings_s = [chance.uniform(2.5, 5) for _ in pairs]
+    """Returns random demands, and the mean holding time of each one's calls."""
+    pairs = rng.sample(list(permutations(network.nodes, 2)), count)
+    holdings_s = [rng.uniform(2.5, 5) for _ in pairs]
     return [
-        Demand(*pair, chance.uniform(20, 40) * holding_s * CALL_BPS, chance.uniform(1, 2))
+        Demand(*pair, rng.uniform(20, 40) * holding_s * CALL_BPS, rng.uniform(1, 2))
         for pair, holding_s in zip(pairs, holdings_s, strict=True)
     ], holdings_s
 
 
 def trial(seed: int) -> Trial:
-    chance = random.Random(seed)
-    network = random_network(chance)
-    spans, (demands, holdings_s) = Spans(network), random_demands(network, chance)
+    rng = random.Random(seed)
+    network = random_network(rng)
+    spans, (demands, holdings_s) = Spans(network), random_demands(network, rng)
     calls = sorted(
         Call(*span, i)
         for i, (demand, holding_s) in enumerate(zip(demands, holdings_s, strict=True))
-        for span in arrivals(demand.rate_bps / CALL_BPS, holding_s, 0, SPAN_S, chance)
+        for span in arrivals(demand.rate_bps / CALL_BPS, holding_s, 0, SPAN_S, rng)
     )
-    # Those that are going on at the start come in no order of demand.
-    calls.sort(key=lambda call: (call.start_s, chance.random()))
+    # Calls in progress at time 0 are shuffled, so that no demand is always admitted first.
+    calls.sort(key=lambda call: (call.start_s, rng.random()))
     corners = [Point(0, 0), Point(SIDE_M, SIDE_M)]
     patches = list(random_patches(corners, SPAN_S, 10, (5, 10), (0.05, 0.1), seed))
     fog = {
@@ -133,22 +136,27 @@ def trial(seed: int) -> Trial:
 def _play(
     ingress: Ingress, demands: Sequence[Demand], calls: list[Call], fog: Mapping[str, list[Spell]]
 ) -> tuple[float, float, float, float]:
-    """As in the paper, unreserved room goes unused. A call that fog ever touches is lost whole."""
+    """Admits the calls in turn, and returns the figures of tables II to V.
+
+    As in the paper, unreserved capacity goes unused, and a call that fog ever touches is lost
+    whole.
+    """
 
     @cache
-    def spells(path: Path) -> list[Spell]:
+    def obscurations(path: Path) -> list[Spell]:
         return [spell for dlink in path for spell in fog[dlink.link]]
 
     offered, protected, fogged, carried = ([0] * len(demands) for _ in range(4))
-    going: list[tuple[float, int, Grant]] = []
+    active: list[tuple[float, int, Grant]] = []
     for number, (start_s, stop_s, demand) in enumerate(calls):
-        while going and going[0][0] <= start_s:
-            ingress.release(heapq.heappop(going)[2], CALL_BPS)
+        while active and active[0][0] <= start_s:
+            ingress.release(heapq.heappop(active)[2], CALL_BPS)
         offered[demand] += 1
         if grant := ingress.admit(demand, CALL_BPS):
-            heapq.heappush(going, (stop_s, number, grant))
+            heapq.heappush(active, (stop_s, number, grant))
             hit = not grant.protected and any(
-                begins_s < stop_s and start_s < ends_s for begins_s, ends_s in spells(grant.path)
+                begins_s < stop_s and start_s < ends_s
+                for begins_s, ends_s in obscurations(grant.path)
             )
             protected[demand] += grant.protected
             fogged[demand] += hit

@@ -39,7 +39,7 @@ def trial(seed: int) -> Trial:
             cell = Cell(f"in a storm of {_SIZE}", row, count.replace("_", " "))
             figures[cell] = getattr(outcome, count)
         for t in _SECONDS:
-            # A mean over the retransmission interval, within which both swing widely.
+            # A mean over the retransmission interval, within which the CPU load swings widely.
             recent = outcome.seconds[max(t - 10, 20) : t]
             cpu = sum(second.busiest_cpu for second in recent) / len(recent)
             figures[Cell("its dispersion", row, f"{t} s")] = recent[-1].dispersion

@@ -1,7 +1,8 @@
-"""Sessions load the four access networks for 12 s, ever faster (section V).
+"""Section V of the paper on multi-plane routing, on its four access networks.
 
-Each seed has networks and sessions of its own, which all schemes share. Admission is the code that
-a lab runs. Delay and loss are those of an M/M/1 queue of 50 packets at each hop.
+Sessions arrive for 12 s, at a rate that keeps rising. Each seed has networks and sessions of its
+own, which all schemes share. Admission uses the code that a lab runs. Delay and loss are those of
+an M/M/1 queue of 50 packets on each directed link.
 """
 
 import heapq
@@ -29,9 +30,9 @@ from traffic.services import Service
 SEEDS = 5
 SPAN_S = 12
 PEAK_BPS = {"T1": 330e6, "T2": 480e6}
-"""What the paper's sessions add up to at the end."""
+"""The total rate of the paper's sessions at the end of a run."""
 LOADS = 1, 4
-"""Multiples of that. The paper's own load hardly fills these networks."""
+"""The loads to try, as multiples of PEAK_BPS. The paper's own load hardly fills these networks."""
 PACKET_BYTES, QUEUE = 1000, QueueSize(50, "packets")
 MAX_LINK_FAILURE = 0.02
 
@@ -141,7 +142,8 @@ def _plan(network: Network, edge: list[str], gateway: str | None) -> dict[str, P
         services = [Service(f"{a}-{b}", a, b) for a, b in wanted]
         state = scheme.plan(network, services)
         found = {
-            (s.src, s.dst): {way.role: way.path for way in state.path_shares(s)} for s in services
+            (s.src, s.dst): {share.role: share.path for share in state.path_shares(s)}
+            for s in services
         }
         for a, b in (pair for pair in pairs if pair not in found):
             up, down = found[a, GATEWAY], found[GATEWAY, b]
@@ -159,9 +161,9 @@ def _plan(network: Network, edge: list[str], gateway: str | None) -> dict[str, P
 
 
 def _offline(
-    network: Network, edge: list[str], plans: Mapping[str, Paths], chance: random.Random
+    network: Network, edge: list[str], plans: Mapping[str, Paths], rng: random.Random
 ) -> dict[str, float]:
-    failure = {name: MAX_LINK_FAILURE * chance.random() for name in network.links}
+    failure = {name: MAX_LINK_FAILURE * rng.random() for name in network.links}
     figures: dict[str, float] = {"planes": len(plans["mpr"][GATEWAY, edge[0]])}
     for scheme in ("mpr", "k-paths"):
         demands = [plans[scheme][GATEWAY, router].values() for router in edge]
@@ -170,25 +172,31 @@ def _offline(
 
 
 def _sessions(
-    edge: list[str], peak_bps: float, downlink: bool, chance: random.Random
+    edge: list[str], peak_bps: float, downlink: bool, rng: random.Random
 ) -> list[Session]:
-    """They come at a rate that grows in proportion to time. Unless all are downlink, half stay
-    inside the network, and the rest go up or down alike."""
+    """Returns random sessions, whose arrival rate grows in proportion to time.
+
+    Unless all are `downlink`, half stay inside the network, and the rest are split evenly between
+    uplink and downlink.
+    """
     profiles = list(PROFILES.values())
     sessions = []
     for _ in range(round(peak_bps / fmean(each.rate_bps for each in profiles))):
-        a, b = chance.sample(edge, 2)
+        a, b = rng.sample(edge, 2)
         pairs = [(GATEWAY, b)] if downlink else [(GATEWAY, b), (a, GATEWAY), (a, b), (a, b)]
-        start_s, profile = SPAN_S * math.sqrt(chance.random()), chance.choice(profiles)
-        stop_s = start_s + chance.expovariate(1 / profile.mean_duration_s)
-        sessions.append(Session(start_s, stop_s, chance.choice(pairs), profile))
+        start_s, profile = SPAN_S * math.sqrt(rng.random()), rng.choice(profiles)
+        stop_s = start_s + rng.expovariate(1 / profile.mean_duration_s)
+        sessions.append(Session(start_s, stop_s, rng.choice(pairs), profile))
     return sorted(sessions, key=lambda session: session.start_s)
 
 
 def _play(
     network: Network, paths: Paths, sessions: list[Session], by_quality: bool, seed: int
 ) -> dict[str, float]:
-    """Means of a snapshot each second. Those of loss and delay are weighted by traffic."""
+    """Admits the sessions in turn, and returns the means of one snapshot each second.
+
+    The means of loss and delay are weighted by traffic.
+    """
     capacity_bps = {
         dlink: network.links[dlink.link].capacity_bps for dlink in network.directed_links
     }

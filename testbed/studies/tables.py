@@ -1,4 +1,4 @@
-"""What a study yields, which is study.json: tables of means over seeds."""
+"""study.json: a study's tables, in which each cell is a mean over seeds."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
@@ -18,7 +18,7 @@ Trial = dict[Cell, float]
 """One seed's figures."""
 
 Tables = dict[str, dict[str, dict[str, Estimate]]]
-"""By title, row and column."""
+"""Estimates, keyed by the table's title, then by row, then by column."""
 
 
 class Headline(BaseModel):
@@ -50,15 +50,15 @@ class Study(BaseModel):
             return "No seed has finished."
         low, high = (pick(figures, key=lambda label: figures[label].mean) for pick in (min, max))
 
-        def told(label: str) -> str:
+        def describe(label: str) -> str:
             mean, published = figures[label].mean, figures[label].published
             beside = "" if published is None else f", where the paper has {published:g}"
             return f"{Estimate(mean=mean, margin=None)} ({label}{beside})"
 
-        return f"{self.headline.subject}: from {told(low)} to {told(high)}."
+        return f"{self.headline.subject}: from {describe(low)} to {describe(high)}."
 
     def cells(self, title: str) -> tuple[list[str], list[list[str]]]:
-        """The headings and the rows of a table."""
+        """Returns the headings and the rows of a table."""
         rows = self.tables[title]
         columns = list(dict.fromkeys(column for row in rows.values() for column in row))
         return ["", *columns], [

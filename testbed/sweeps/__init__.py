@@ -1,1 +1,10 @@
-"""Many runs: on this machine or a cluster, and resumable."""
+"""Sweeps: runs of one scenario over a grid of schemes, option values and seeds.
+
+A *point* is one scheme with one value for each varied key, and a *run* is a point with a seed.
+`grid` lays out the runs, each as a task that can be pickled. `workers` executes the tasks in
+processes on this machine, or on a Dask cluster. Each result goes into the `journal` under a hash of
+the run's inputs, so an interrupted sweep resumes where it stopped. `format` averages the runs of
+each point into sweep.json, which `wording` and `page` present.
+
+Studies use the same workers and journal.
+"""

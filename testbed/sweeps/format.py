@@ -1,4 +1,8 @@
-"""sweep.json, version 1, and how runs add up to it. docs/sweeps.md explains each field."""
+"""sweep.json, version 1. docs/sweeps.md explains each field.
+
+`points` averages the finished runs of each point over their seeds. Availability and outage minutes
+a year are given only if every run covers at least a day of weather.
+"""
 
 import math
 from collections import Counter
@@ -61,7 +65,7 @@ class Sweep(BaseModel):
     scenario: str
     command: str
     metric: LinkMetric | None = None
-    """It is None if the points differ in it, and in the first release."""
+    """The link metric. It is None if the points differ in it, and in the first release's files."""
     ranked_by: RankedBy = "delivered"
     notes: list[str] = []
     runs: int
@@ -70,58 +74,64 @@ class Sweep(BaseModel):
     failures: list[Failure]
 
 
-def _of(values: Iterable[float | None]) -> Estimate | None:
+def _mean_of(values: Iterable[float | None]) -> Estimate | None:
     known = [each for each in values if each is not None]
     return estimate(known) if known else None
 
 
 def points(runs: Sequence[Run], figures: Mapping[str, RunFigures]) -> Iterator[Point]:
-    """Runs are in the grid's order, so the figures do not depend on which finished first."""
+    """Yields a summary of each point that has a finished run.
+
+    Runs are taken in the grid's order, so the figures do not depend on which finished first.
+    """
     for (scheme, values), group in groupby(runs, lambda run: (run.scheme, run.values)):
-        same = list(group)
-        if not (done := [figures[run.key] for run in same if run.key in figures]):
+        point_runs = list(group)
+        if not (done := [figures[run.key] for run in point_runs if run.key in figures]):
             continue
-        long = min(run.weather_s for run in done) >= LONG_WEATHER_S
+        is_long = min(run.weather_s for run in done) >= LONG_WEATHER_S
         gaps_ms = ([s.longest_gap_ms for s in run.services.values()] for run in done)
         yield Point(
             scheme=scheme,
             values=dict(values),
-            metric=same[0].metric,
-            weather_speed=same[0].weather_speed,
+            metric=point_runs[0].metric,
+            weather_speed=point_runs[0].weather_speed,
             runs=len(done),
-            delivered=_of(run.delivered for run in done),
-            goodput_mbit=_of(run.goodput_mbit for run in done),
-            longest_gap_ms=_of(max(filter(None, each), default=None) for each in gaps_ms),
+            delivered=_mean_of(run.delivered for run in done),
+            goodput_mbit=_mean_of(run.goodput_mbit for run in done),
+            longest_gap_ms=_mean_of(max(filter(None, each), default=None) for each in gaps_ms),
             switches=estimate([sum(s.switches for s in run.services.values()) for run in done]),
-            services={name: _service(name, done, long) for name in done[0].services},
-            blame=_blame(done, long),
+            services={name: _service(name, done, is_long) for name in done[0].services},
+            blame=_blame(done, is_long),
             warnings=list(dict.fromkeys(each for run in done for each in run.warnings)),
         )
 
 
-def _service(name: str, done: Sequence[RunFigures], long: bool) -> ServiceSummary:
+def _service(name: str, done: Sequence[RunFigures], is_long: bool) -> ServiceSummary:
     played = [(run.services[name], run.played_s) for run in done if name in run.services]
-    out = _of(
-        min(s.outage_s / span_s, 1) for s, span_s in played if long and s.outage_s is not None
+    outage_share = _mean_of(
+        min(s.outage_s / span_s, 1) for s, span_s in played if is_long and s.outage_s is not None
     )
     return ServiceSummary(
-        delivered=_of(service.delivered for service, _ in played),
-        goodput_mbit=_of(service.goodput_mbit for service, _ in played),
-        availability=out.times(-1, plus=1) if out else None,
-        nines=round(abs(math.log10(out.mean)), 2) if out and out.mean else None,
-        outage_minutes_a_year=out.times(MINUTES_A_YEAR) if out else None,
+        delivered=_mean_of(service.delivered for service, _ in played),
+        goodput_mbit=_mean_of(service.goodput_mbit for service, _ in played),
+        availability=outage_share.times(-1, plus=1) if outage_share else None,
+        nines=round(abs(math.log10(outage_share.mean)), 2)
+        if outage_share and outage_share.mean
+        else None,
+        outage_minutes_a_year=outage_share.times(MINUTES_A_YEAR) if outage_share else None,
     )
 
 
-def _blame(done: Sequence[RunFigures], long: bool) -> list[Blame]:
+def _blame(done: Sequence[RunFigures], is_long: bool) -> list[Blame]:
     lost = sum((Counter(run.lost_by_link) for run in done), Counter[str]())
-    a_year = MINUTES_A_YEAR / sum(run.played_s for run in done)
+    to_minutes_a_year = MINUTES_A_YEAR / sum(run.played_s for run in done)
     return [
         Blame(
             link=link,
             share=packets / lost.total(),
-            outage_minutes_a_year=a_year * sum(run.outage_s_by_link.get(link, 0) for run in done)
-            if long
+            outage_minutes_a_year=to_minutes_a_year
+            * sum(run.outage_s_by_link.get(link, 0) for run in done)
+            if is_long
             else None,
         )
         for link, packets in lost.most_common(_MAX_BLAMED)

@@ -1,4 +1,9 @@
-"""The runs of a sweep, and what is kept of each."""
+"""Lays out the runs of a sweep, and defines the figures that each run returns.
+
+A `Run` holds all that a worker needs to load and play one scenario, and calling it does so. It
+returns only a small `RunFigures`, not a results folder. Its `key` is a hash of the scenario file,
+the data files, the plug-ins and the overrides, so a run whose inputs change is played again.
+"""
 
 import hashlib
 import math
@@ -30,7 +35,7 @@ from topologies.tables import MAX_BYTES
 from topologies.text import read_bytes
 
 MAX_RUNS = 100_000
-_LOG_LINES = 200  # of each run's plug-in output, since the journal holds them all
+_LOG_LINES = 200  # the plug-in output kept per run, as the journal holds that of every run
 
 
 class ServiceFigures(BaseModel):
@@ -42,7 +47,7 @@ class ServiceFigures(BaseModel):
 
     @classmethod
     def of(cls, service: ServiceResult) -> "ServiceFigures":
-        """A service is as good as its worse direction, and is out while either is."""
+        """Returns a service's figures, by its worse direction. An outage of either one counts."""
         streams = service.streams
         gaps_ms = [each.longest_gap_ms for each in streams if each.longest_gap_ms is not None]
         goodputs = [each.goodput_mbit for each in streams if each.goodput_mbit is not None]
@@ -75,15 +80,15 @@ class RunFigures(BaseModel):
 @dataclass(frozen=True)
 class Run:
     plugins: tuple[PluginFile, ...]
-    """Unpickling these loads them, so they come before the planner."""
+    """The plug-in files. Unpickling loads them, so this field must precede `planner`."""
     source: str
     scheme: str
     values: Mapping[str, str]
     seed: int
     overrides: tuple[str, ...]
-    """Including all that the scheme's label, the values and the seed stand for."""
+    """Every `--set` of the run, including those that its label, values and seed stand for."""
     datapath: str | None
-    """None to simulate."""
+    """The datapath of a live run, or None to simulate."""
     key: str
     planner: Scheme
     metric: LinkMetric
@@ -120,7 +125,7 @@ class Run:
 
 
 def parse_axes(assignments: Sequence[str]) -> dict[str, list[str]]:
-    """From KEY=A,B. A comma within brackets belongs to its value."""
+    """Parses each KEY=A,B into a key and its values. A comma in brackets is part of a value."""
     axes = {}
     for assignment in assignments:
         key, _, text = assignment.partition("=")
@@ -148,7 +153,7 @@ def lay_out(
     datapath: str | None,
     plugins: tuple[PluginFile, ...] = (),
 ) -> Iterator[Run]:
-    """Every point is checked. Those that choose no link metric are all given the same one."""
+    """Checks every point, and yields its runs. Points that choose no link metric share one."""
     runs = list(_as_written(source, schemes, axes, overrides, seeds, datapath, plugins))
     metric = common_metric(run.planner for run in runs if not run.metric_was_chosen)
     for run in runs:
@@ -168,20 +173,23 @@ def _as_written(
     datapath: str | None,
     plugins: tuple[PluginFile, ...],
 ) -> Iterator[Run]:
-    """A point in which nothing is random is simulated only once."""
+    """Yields the runs before they get a common metric.
+
+    A point in which nothing is random is simulated only once, however many seeds are asked for.
+    """
     if len(schemes) * math.prod(map(len, axes.values())) * seeds > MAX_RUNS:
         raise BadInput(f"that would make over {MAX_RUNS:,} runs")
     digest = cache(lambda path: hashlib.sha256(read_bytes(path, 8 * MAX_BYTES)).hexdigest())
     for label, chosen in product(schemes, product(*axes.values())):
         values = dict(zip(axes, chosen, strict=True))
-        name, own = split_label(label) if label else (None, [])
-        given = [*overrides, *own, *(f"{key}={value}" for key, value in values.items())]
+        name, label_overrides = split_label(label) if label else (None, [])
+        given = [*overrides, *label_overrides, *(f"{key}={value}" for key, value in values.items())]
         path, _, file, scheme = read(source, name, given)
         contents = [digest(each) for each in (path, *_data_files(path, file))]
         contents += [plugin.sha256 for plugin in plugins]
-        random = [key for key in seed_keys(file, scheme) if key not in axes]
-        for seed in range(1, 1 + (seeds if random or datapath else 1)):
-            seeded = (*given, *(f"{key}={seed}" for key in random))
+        random_keys = [key for key in seed_keys(file, scheme) if key not in axes]
+        for seed in range(1, 1 + (seeds if random_keys or datapath else 1)):
+            seeded = (*given, *(f"{key}={seed}" for key in random_keys))
             yield Run(
                 plugins,
                 source if path == bundled().get(source) else str(path.absolute()),

@@ -1,4 +1,4 @@
-"""finished.jsonl: what each finished run gave, so that it need not be run again."""
+"""finished.jsonl: the result of each finished run, so that it need not be run again."""
 
 import fcntl
 import hashlib
@@ -17,7 +17,7 @@ NAME = "finished.jsonl"
 
 
 def key_of(*inputs: object) -> str:
-    """From all that a run depends on."""
+    """Returns a run's key: a hash of Rainfade's version and of all the inputs of the run."""
     return hashlib.sha256(json.dumps([version("rainfade"), *inputs]).encode()).hexdigest()[:24]
 
 
@@ -27,7 +27,10 @@ def claim_resumable(out: Path | None, name: str) -> Folder:
 
 
 class Journal:
-    """Its folder is new, or empty, or one in which the same `subject` was begun."""
+    """An append-only, locked file of results by key.
+
+    Its folder must be new or empty, or hold an earlier journal with the same `subject`.
+    """
 
     def __init__(self, folder: Folder, subject: str) -> None:
         self._path = path = folder.path / NAME

@@ -1,4 +1,8 @@
-"""A sweep in words and tables, for the terminal and for the report alike."""
+"""A sweep in words and tables, for the terminal and for the report alike.
+
+The functions return plain text: a label for each point, a few sentences on the best point
+(`answer`), and tables of the points, their worst services and the links most to blame.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -21,11 +25,11 @@ class Table(NamedTuple):
     headings: list[str]
     rows: list[list[str]]
     words: int
-    """How many of the columns are not numbers."""
+    """The number of leading columns that hold text rather than numbers."""
 
 
 def label(point: Point | Failure | Run) -> str:
-    """Keys go by their last parts, if those tell them apart."""
+    """Returns a point's scheme and values. Keys are cut to their last part if that is unique."""
     keys = [key.rpartition(".")[2] for key in point.values]
     keys = keys if len(set(keys)) == len(keys) else list(point.values)
     return ", ".join([point.scheme, *map("{}={}".format, keys, point.values.values())])
@@ -44,12 +48,12 @@ def notes(runs: Sequence[Run]) -> list[str]:
     lines = []
     for metric, was_chosen in dict.fromkeys((run.metric, run.metric_was_chosen) for run in runs):
         same = [run for run in runs if (run.metric, run.metric_was_chosen) == (metric, was_chosen)]
-        which = metric_note(metric, was_chosen, ((r.scheme, r.planner) for r in same))
+        note = metric_note(metric, was_chosen, ((r.scheme, r.planner) for r in same))
         departures = departure_notes(metric, {label(r): r.planner for r in same})
         if len(same) < len(runs):
             names = [f"({name})" for name in dict.fromkeys(map(label, same))]
-            which = f"The link metric is {metric} for {some(names, 4)}."
-        lines += [which, *departures[:_MAX_DEPARTURES]]
+            note = f"The link metric is {metric} for {some(names, 4)}."
+        lines += [note, *departures[:_MAX_DEPARTURES]]
         if more := departures[_MAX_DEPARTURES:]:
             lines.append(f"The same holds for {wording.counted(len(more), 'more point')}.")
     if speeds := sorted({run.weather_speed for run in runs} - {1}):
@@ -65,13 +69,13 @@ def _most_delivered(sweep: Sweep) -> tuple[Point, str] | None:
     shares = [(each.delivered.mean, each) for each in sweep.points if each.delivered]
     if not shares:
         return None
-    (most, best), (least, worst) = (pick(shares, key=lambda s: s[0]) for pick in (max, min))
-    if most == least:
+    (highest, best), (lowest, worst) = (pick(shares, key=lambda s: s[0]) for pick in (max, min))
+    if highest == lowest:
         subject = label(best) if len(shares) == 1 else "every point"
-        return best, f"With {subject}, {wording.percent(most)} of packets are delivered."
+        return best, f"With {subject}, {wording.percent(highest)} of packets are delivered."
     return best, (
-        f"Most is delivered with {label(best)}: {wording.percent(most)}, "
-        f"against {wording.percent(least)} with {label(worst)}."
+        f"Most is delivered with {label(best)}: {wording.percent(highest)}, "
+        f"against {wording.percent(lowest)} with {label(worst)}."
     )
 
 
@@ -82,17 +86,18 @@ def _most_goodput(sweep: Sweep) -> tuple[Point, str] | None:
     goodputs.sort(key=lambda each: each[0], reverse=True)
     ranks = merit.ranks([mbit for mbit, _ in goodputs], "goodput_mbit", sweep.mode == "live")
     winners = goodputs[: ranks.count(1)]
-    (most, best), (least, worst) = goodputs[0], goodputs[-1]
+    (highest, best), (lowest, worst) = goodputs[0], goodputs[-1]
     if len(winners) == len(goodputs):
         subject = label(best) if len(goodputs) == 1 else "every point"
-        sentences = [f"With {subject}, the goodput is {merit.goodput_text(most)}."]
+        sentences = [f"With {subject}, the goodput is {merit.goodput_text(highest)}."]
     else:
         sentences = [
             f"The goodput is highest with {some([label(each) for _, each in winners], 4)}: "
-            f"{merit.goodput_text(most)}, against {merit.goodput_text(least)} with {label(worst)}.",
+            f"{merit.goodput_text(highest)}, "
+            f"against {merit.goodput_text(lowest)} with {label(worst)}.",
             merit.WHY_GOODPUT,
         ]
-    if winners[-1][0] != most:
+    if winners[-1][0] != highest:
         sentences.append(merit.WHY_A_TIE)
     return best, " ".join(sentences)
 
@@ -102,14 +107,14 @@ def answer(sweep: Sweep) -> str:
     if not found:
         return "No run that sent traffic has finished."
     best, sentences = found[0], [found[1]]
-    out = {
+    outage_minutes = {
         name: each.outage_minutes_a_year.mean
         for name, each in best.services.items()
         if each.outage_minutes_a_year
     }
-    if any(out.values()):
-        name = max(out, key=out.__getitem__)
-        minutes = f"{out[name]:,.1f}" if out[name] >= 0.1 else "under 0.1"
+    if any(outage_minutes.values()):
+        name = max(outage_minutes, key=outage_minutes.__getitem__)
+        minutes = f"{outage_minutes[name]:,.1f}" if outage_minutes[name] >= 0.1 else "under 0.1"
         sentences.append(f"Its worst service, {name}, is out {minutes} minutes a year.")
     if best.blame:
         link = best.blame[0]
@@ -131,7 +136,7 @@ def tables(sweep: Sweep) -> Iterator[Table]:
     headings = ["", "Runs", "Lost, %", "Goodput, Mbit/s", "Longest gap, ms", "Switches"]
     yield Table("points", "All services together", headings, rows, 1)
 
-    long = any(each.availability for point in sweep.points for each in point.services.values())
+    yearly = any(each.availability for point in sweep.points for each in point.services.values())
     rows = []
     for point in sweep.points:
         worst = sorted(
@@ -139,19 +144,19 @@ def tables(sweep: Sweep) -> Iterator[Table]:
         )
         for name, each in worst[:_MAX_SERVICES]:
             rows.append([label(point), name, _text(lost_percent(each.delivered))])
-            if long:
+            if yearly:
                 share = wording.percent(each.availability.mean if each.availability else None)
                 rows[-1] += [share, _text(each.nines), _text(each.outage_minutes_a_year)]
-    headings = ["", "Service", "Lost, %"] + ["Available", "Nines", "Out, min a year"] * long
+    headings = ["", "Service", "Lost, %"] + ["Available", "Nines", "Out, min a year"] * yearly
     yield Table("services", "The services that lose most", headings, rows, 2)
 
     rows = [
         [label(point), each.link, f"{100 * each.share:.1f}"]
-        + [f"{each.outage_minutes_a_year or 0:.1f}"] * long
+        + [f"{each.outage_minutes_a_year or 0:.1f}"] * yearly
         for point in sweep.points
         for each in point.blame[:_MAX_LINKS]
     ]
-    headings = ["", "Link", "Share of the loss, %"] + ["Outages, service-min a year"] * long
+    headings = ["", "Link", "Share of the loss, %"] + ["Outages, service-min a year"] * yearly
     if rows:
         yield Table("links", "The links most to blame", headings, rows, 2)
 

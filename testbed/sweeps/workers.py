@@ -1,4 +1,8 @@
-"""Does tasks in other processes, here or on a Dask cluster. One that fails costs no others."""
+"""Runs tasks in other processes, on this machine or on a Dask cluster.
+
+Both runners take tasks by key, and yield a `Done` for each as it finishes. A task that raises an
+exception, or whose process dies, yields its failure and does not affect the others.
+"""
 
 import multiprocessing
 import signal
@@ -14,10 +18,10 @@ from topologies import progress
 from topologies.errors import BadInput, MachineFault
 
 Task = Callable[[], Any]
-"""It can be pickled, and JSON can hold what it returns."""
+"""A function that can be pickled, and whose result can be stored as JSON."""
 
-_CONNECT_WITHIN_S = 10
-_WHOLE_WORKER = threading.Lock()
+_CONNECT_TIMEOUT_S = 10
+_WORKER_LOCK = threading.Lock()
 
 
 class Done(NamedTuple):
@@ -27,9 +31,9 @@ class Done(NamedTuple):
 
 
 def _attempt(key: str, task: Task, alone: bool = False) -> Done:
-    progress.LISTENER.set(None)  # the tasks are the progress
+    progress.LISTENER.set(None)  # the parent shows progress, by counting finished tasks
     try:
-        with _WHOLE_WORKER if alone else nullcontext():
+        with _WORKER_LOCK if alone else nullcontext():
             return Done(key, task())
     except (BadInput, MachineFault) as error:
         return Done(key, failure=str(error))
@@ -37,24 +41,27 @@ def _attempt(key: str, task: Task, alone: bool = False) -> Done:
         return Done(key, failure=f"unexpected {type(error).__name__}: {error}")
 
 
-def _in_a_child(key: str, task: Task, parent: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then ends us
+def _run_in_child(key: str, task: Task, parent: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C, and kills us
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     parent.send(_attempt(key, task))
 
 
 def on_this_machine(tasks: Mapping[str, Task], jobs: int) -> Generator[Done, None, None]:
-    """A process for each, since in a pool the death of one would fail all that are running."""
+    """Runs each task in a process of its own, `jobs` at a time.
+
+    A process pool would fail every running task when one of its processes died.
+    """
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     waiting, running = deque(tasks), dict[Any, tuple[str, Any]]()
     try:
         while waiting or running:
             while waiting and len(running) < jobs:
-                key, (ours, theirs) = waiting.popleft(), context.Pipe(duplex=False)
-                with theirs:
-                    child = context.Process(target=_in_a_child, args=(key, tasks[key], theirs))
+                key, (reader, writer) = waiting.popleft(), context.Pipe(duplex=False)
+                with writer:
+                    child = context.Process(target=_run_in_child, args=(key, tasks[key], writer))
                     child.start()
-                running[ours] = key, child
+                running[reader] = key, child
             connection: Any = wait(list(running))[0]
             key, child = running[connection]
             try:
@@ -74,13 +81,13 @@ def on_this_machine(tasks: Mapping[str, Task], jobs: int) -> Generator[Done, Non
 def on_a_cluster(
     tasks: Mapping[str, Task], address: str, alone: bool
 ) -> Generator[Done, None, None]:
-    """With `alone`, a worker does one at a time, however many threads it has."""
+    """Runs the tasks on Dask. With `alone`, a worker runs one at a time, whatever its threads."""
     try:
         import distributed
     except ImportError as error:
         raise MachineFault("--scheduler needs Dask: pip install 'distributed'") from error
     try:
-        client = distributed.Client(address, timeout=_CONNECT_WITHIN_S)
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S)
     except OSError as error:
         raise MachineFault(f"no Dask scheduler answers at {address}") from error
     except ValueError as error:
@@ -89,14 +96,14 @@ def on_a_cluster(
     finished = distributed.as_completed()
     with client:
         while waiting or running:
-            places: list[str | None] = [None] * len(waiting)
+            free_workers: list[str | None] = [None] * len(waiting)
             if alone:
                 busy = {worker for _, worker in running.values()}
-                places = [each for each in client.nthreads() if each not in busy]
-            for worker in (places if places or running else [None])[: len(waiting)]:
+                free_workers = [each for each in client.nthreads() if each not in busy]
+            for worker in (free_workers if free_workers or running else [None])[: len(waiting)]:
                 key = waiting.popleft()
-                wish = {"workers": [worker], "allow_other_workers": True} if worker else {}
-                future = client.submit(_attempt, key, tasks[key], alone, pure=False, **wish)
+                placement = {"workers": [worker], "allow_other_workers": True} if worker else {}
+                future = client.submit(_attempt, key, tasks[key], alone, pure=False, **placement)
                 running[future] = key, worker
                 finished.add(future)
             future = next(finished)
