@@ -20,9 +20,11 @@ SPAN_S = 20
 _LAB = f"benchmark-{os.getpid()}"
 
 
-def _cores(*families: Sequence[psutil.Process]) -> list[float]:
+def _cores(*groups: Sequence[psutil.Process]) -> list[float]:
+    """Returns the CPU cores that each group of processes uses, as a mean over SPAN_S."""
+
     def used_s() -> list[float]:
-        return [sum(sum(each.cpu_times()[:2]) for each in family) for family in families]
+        return [sum(sum(each.cpu_times()[:2]) for each in group) for group in groups]
 
     before_s = used_s()
     time.sleep(SPAN_S)
@@ -47,20 +49,26 @@ def _measure(browser: Browser, links: int, folder: str) -> Iterator[Figure]:
                 if {"up", _LAB} <= set(each.info["cmdline"] or ())
             )
             pythons = [p for p in daemon.children(recursive=True) if p.exe() == daemon.exe()]
-            ours = [daemon, psutil.Process(watch.pid), *(p for p in pythons if p.nice() <= 0)]
-            (closed,) = _cores(ours)
+            lab_processes = [
+                daemon,
+                psutil.Process(watch.pid),
+                *(p for p in pythons if p.nice() <= 0),
+            ]
+            (closed,) = _cores(lab_processes)
             with browser.new_context() as context:
                 context.new_page().goto(url)
                 time.sleep(2)
                 chromium = [p for p in psutil.Process().children(True) if "chrom" in p.name()]
-                opened, drawing = _cores(ours, chromium)
+                opened, drawing = _cores(lab_processes, chromium)
         finally:
             rainfade("down", _LAB, "--out", f"out-{links}")
     events = json.loads(Path(folder, f"out-{links}", "results.json").read_text())["events"]
-    yield Figure(f"{links} links: the lab and the server add", opened - closed, "cores", most=0.1)
+    yield Figure(
+        f"{links} links: the lab and the server add", opened - closed, "cores", at_most=0.1
+    )
     yield Figure(f"{links} links: headless Chromium, with no GPU", drawing, "cores")
-    false = sum(event["kind"] in ("switch", "bfd") for event in events)
-    yield Figure(f"{links} links: false switches and BFD changes", false, most=0)
+    false_events = sum(event["kind"] in ("switch", "bfd") for event in events)
+    yield Figure(f"{links} links: false switches and BFD changes", false_events, at_most=0)
 
 
 def dashboard() -> Iterator[Figure]:

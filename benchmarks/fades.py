@@ -1,4 +1,4 @@
-"""How the balancers answer a fade."""
+"""How the balancers respond to a fade."""
 
 from collections.abc import Iterator
 from statistics import median
@@ -14,7 +14,7 @@ _TRAFFIC = [service("video", "50Mbit", criticality=2), service("data", "30Mbit")
 
 
 def switchover() -> Iterator[Figure]:
-    """a drop from 140 to 70 Mbit/s under 80: the gap at the sinks, and the time to switch"""
+    """a fade from 140 to 70 Mbit/s under 80 of load: the gap at the sinks, and the switch time"""
     starts_s = [1 + FADE_PERIOD_S * i for i in range(FADES)]
     events = [
         event(at_s + after_s, capacity=capacity)
@@ -24,9 +24,9 @@ def switchover() -> Iterator[Figure]:
     for balancer in BALANCERS:
         scheme = {"name": "linear-protection", "balancer": balancer, "wait_to_restore": "100ms"}
         results = play(scenario(network=ring(), traffic=_TRAFFIC, events=events, scheme=scheme))
-        away_s = [e.t for e in results.events if e.kind == "switch" and e.path == "protection"]
+        switches_s = [e.t for e in results.events if e.kind == "switch" and e.path == "protection"]
         times_ms = [
-            min((t - at_s for t in away_s if t > at_s), default=99) * 1e3 for at_s in starts_s
+            min((t - at_s for t in switches_s if t > at_s), default=99) * 1e3 for at_s in starts_s
         ]
         services = results.services.values()
         outages = [outage for each in services for outage in each.outages]
@@ -39,20 +39,22 @@ def switchover() -> Iterator[Figure]:
         yield Figure(f"{balancer}: packets lost in each fade", lost / FADES)
         yield Figure(f"    outage at the sinks, median of {FADES}", median(gaps_ms), "ms")
         yield Figure("    longest gap at the sinks, with loss or without", longest_ms, "ms")
-        yield Figure("    switch time by the agents' log, median", median(times_ms), "ms", most=35)
+        yield Figure(
+            "    switch time by the agents' log, median", median(times_ms), "ms", at_most=35
+        )
         yield Figure("    switch time by the agents' log, worst", max(times_ms), "ms")
 
 
 def flicker() -> Iterator[Figure]:
-    """most switches of a service, when a link flickers 5 times a second for 10 s"""
-    ways = {"capacity": ("30Mbit", "140Mbit"), "state": ("cut", "up")}
+    """the most switches of any service, when a link flaps 5 times a second for 10 s"""
+    flaps = {"capacity": ("30Mbit", "140Mbit"), "state": ("cut", "up")}
     for balancer in BALANCERS:
-        for key, values in ways.items():
+        for key, values in flaps.items():
             events = [event(1 + i / 10, **{key: values[i % 2]}) for i in range(100)]
             scheme = {"name": "linear-protection", "balancer": balancer}
             results = play(scenario(network=ring(), traffic=_TRAFFIC, events=events, scheme=scheme))
-            most = max(each.switches for each in results.services.values())
-            yield Figure(f"{balancer}, between {' and '.join(values)}", most, most=3)
+            switches = max(each.switches for each in results.services.values())
+            yield Figure(f"{balancer}, between {' and '.join(values)}", switches, at_most=3)
 
 
 def storm() -> Iterator[Figure]:
@@ -66,15 +68,19 @@ def storm() -> Iterator[Figure]:
             testbed.load(SHARED / "scenarios" / name, overrides=[f"scheme.balancer={balancer}"])
         )
 
-    for balancer, most in (("queue-growth", float("inf")), ("measured", 0)):
+    for balancer, at_most in (("queue-growth", float("inf")), ("measured", 0)):
         services = played("radio-hop.yaml", balancer).services.values()
         yield Figure(
-            f"radio-hop, {balancer}: packets lost", sum(s.lost_packets for s in services), most=most
+            f"radio-hop, {balancer}: packets lost",
+            sum(s.lost_packets for s in services),
+            at_most=at_most,
         )
-    bare = play(testbed.load(SHARED / "scenarios/apennine-storm.yaml", scheme="none"))
-    yield Figure("apennine-storm, no protection", bare.delivered, least=0.65, most=0.71)
+    unprotected = play(testbed.load(SHARED / "scenarios/apennine-storm.yaml", scheme="none"))
+    yield Figure(
+        "apennine-storm, no protection", unprotected.delivered, at_least=0.65, at_most=0.71
+    )
     for balancer in ("queue-growth", "measured"):
         results = played("apennine-storm.yaml", balancer)
-        least = 0.82 if balancer == "measured" else -float("inf")
-        yield Figure(f"apennine-storm, balancer {balancer}", results.delivered, least=least)
+        at_least = 0.82 if balancer == "measured" else -float("inf")
+        yield Figure(f"apennine-storm, balancer {balancer}", results.delivered, at_least=at_least)
         yield Figure("    of the most critical service", results.services["mobile"].delivered)

@@ -19,14 +19,15 @@ from testbed.studies.hybrid import random_demands, random_network
 def as_in_the_paper(
     spans: Spans, demands: Sequence[Demand], capacity_bps: np.ndarray, method: str = "highs"
 ) -> tuple[float, np.ndarray]:
-    """Equations 3 to 9, with a commodity and a dummy link for each demand.
+    """Solves the paper's equations 3 to 9, with a commodity and a dummy link for each demand.
 
-    Gives the fairness and what each demand is delivered. The variables are x, the dummies and phi.
+    Returns the fairness, and the rate delivered for each demand. The variables are x, the dummies
+    and phi.
     """
-    finder, count, dlinks = spans.finder, len(demands), len(spans.dlinks)
+    finder, count, n_dlinks = spans.finder, len(demands), len(spans.dlinks)
     nodes, rates = len(finder.index), np.array([demand.rate_bps for demand in demands]) / 1e6
-    ends = np.concatenate([finder.tails, finder.heads]), np.tile(np.arange(dlinks), 2)
-    leaving = sparse.csr_array((np.repeat([1.0, -1.0], dlinks), ends), shape=(nodes, dlinks))
+    ends = np.concatenate([finder.tails, finder.heads]), np.tile(np.arange(n_dlinks), 2)
+    leaving = sparse.csr_array((np.repeat([1.0, -1.0], n_dlinks), ends), shape=(nodes, n_dlinks))
     dummies = sparse.lil_array((count * nodes, count))
     for i, demand in enumerate(demands):
         dummies[i * nodes + finder.index[demand.src], i] = 1
@@ -37,18 +38,18 @@ def as_in_the_paper(
         "b_eq": dummies @ rates,
         "A_ub": sparse.block_array(
             [
-                [sparse.hstack([sparse.eye_array(dlinks)] * count), None, None],
+                [sparse.hstack([sparse.eye_array(n_dlinks)] * count), None, None],
                 [None, each, weighted_bps(demands)[:, None] / 1e6],
             ]
         ),
         "b_ub": np.concatenate([capacity_bps / 1e6, rates]),
         "method": method,
     }
-    free = [(0, None)] * (count * dlinks + count)
+    free = [(0, None)] * (count * n_dlinks + count)
     fairness = linprog([0] * len(free) + [-1], bounds=[*free, (0, 1)], **program).x[-1]
-    costs = [1] * (count * dlinks) + [100 * nodes] * count + [0]
+    costs = [1] * (count * n_dlinks) + [100 * nodes] * count + [0]
     unrouted = linprog(costs, bounds=[*free, (fairness * (1 - 1e-9), 1)], **program).x
-    return fairness, (rates - unrouted[count * dlinks : -1]) * 1e6
+    return fairness, (rates - unrouted[count * n_dlinks : -1]) * 1e6
 
 
 def _both_phases(
@@ -62,21 +63,21 @@ def _both_phases(
 
 
 def _speed_up(seed: int) -> tuple[float, float]:
-    chance = random.Random(seed)
-    network = random_network(chance)
-    spans, (demands, _) = Spans(network), random_demands(network, chance)
+    rng = random.Random(seed)
+    network = random_network(rng)
+    spans, (demands, _) = Spans(network), random_demands(network, rng)
     residual_bps = spans.residual_bps(splittable.reserve(spans, demands).protected)
-    ours_s = fastest_s(lambda: splittable.reserve(spans, demands), 3)
-    return ours_s, min(
+    rainfade_s = fastest_s(lambda: splittable.reserve(spans, demands), 3)
+    return rainfade_s, min(
         fastest_s(lambda m=method: _both_phases(spans, demands, residual_bps, m), 2)
         for method in ("highs-ds", "highs-ipm")
     )
 
 
 def _large() -> tuple[float, float]:
-    chance = random.Random(1)
-    network = random_network(chance, nodes=100, side_m=22_000)
-    spans, (demands, _) = Spans(network), random_demands(network, chance, 1000)
+    rng = random.Random(1)
+    network = random_network(rng, nodes=100, side_m=22_000)
+    spans, (demands, _) = Spans(network), random_demands(network, rng, 1000)
 
     def plan() -> None:
         assert totals_bps(splittable.reserve(spans, demands).protected).min() > 0
@@ -88,8 +89,10 @@ def hybrid() -> Iterator[Figure]:
     """the splittable plan, against the paper's programs on the faster of HiGHS's two methods"""
     with multiprocessing.get_context("fork").Pool(1) as pool:
         seconds, memory_mb = pool.apply(_large)
-    yield Figure(f"100 nodes and 1,000 demands, in {seconds:.0f} s", memory_mb, "MB", most=2000)
-    ours_s, theirs_s = zip(*map(_speed_up, range(1, 6)), strict=True)
-    yield Figure("20 nodes and 100 demands, median of 5 networks", statistics.median(ours_s), "s")
-    yield Figure("with a commodity for each demand", statistics.median(theirs_s), "s")
-    yield Figure("ratio, median", statistics.median(np.divide(theirs_s, ours_s)), least=3)
+    yield Figure(f"100 nodes and 1,000 demands, in {seconds:.0f} s", memory_mb, "MB", at_most=2000)
+    rainfade_s, paper_s = zip(*map(_speed_up, range(1, 6)), strict=True)
+    yield Figure(
+        "20 nodes and 100 demands, median of 5 networks", statistics.median(rainfade_s), "s"
+    )
+    yield Figure("with a commodity for each demand", statistics.median(paper_s), "s")
+    yield Figure("ratio, median", statistics.median(np.divide(paper_s, rainfade_s)), at_least=3)

@@ -1,4 +1,4 @@
-"""The scenarios that benchmarks play."""
+"""Builds the scenarios that benchmarks share, and plays them in labs."""
 
 import json
 import subprocess
@@ -24,7 +24,7 @@ def scenario(**content: Any) -> testbed.Scenario:
 
 
 def ring(hop: str = "140Mbit") -> dict[str, Any]:
-    """The thesis's lab: three links through the radio hop, and a detour of two."""
+    """Returns the thesis's network: a path of three links with the radio hop, and one of two."""
     return {
         "nodes": ["west", "hill", "ridge", "east", "valley"],
         "links": [
@@ -75,11 +75,11 @@ def use_plain_ip(lab: testbed.Lab) -> None:
     (only,) = status.services.values()
     for node, address in ((only.src, only.src_address), (only.dst, only.dst_address)):
         mac = json.loads(shell(lab, node, "ip -json link show eth0", host=True))[0]["address"]
-        ours = IPv4Address(int(IPv4Address(address)) ^ 1)
+        node_address = IPv4Address(int(IPv4Address(address)) ^ 1)
         shell(
             lab,
             node,
-            f"tc qdisc del dev customer clsact; ip address add {ours}/31 dev customer;"
+            f"tc qdisc del dev customer clsact; ip address add {node_address}/31 dev customer;"
             f"ip neighbour add {address} lladdr {mac} dev customer",
         )
 

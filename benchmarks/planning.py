@@ -28,7 +28,7 @@ def peak_mb() -> float:
 
 
 def _measure(name: str, nodes: int) -> tuple[float, float, float]:
-    """Seconds for the plan and for a shortest-path tree from every node; the process's peak MB."""
+    """Returns the seconds to plan, those for all-pairs shortest paths, and the peak MB."""
     loaded = scenario(
         network={"generate": {"shape": "geometric", "nodes": nodes, "link": {"radio": _RADIO}}},
         matrix={"pattern": "to-gateway", "rate": "1Mbit"},
@@ -50,8 +50,8 @@ def planning() -> Iterator[Figure]:
             small, large = (pool.apply(_measure, (name, nodes)) for nodes in (20, 200))
         growth = large[0] / small[0] / (large[1] / small[1])
         yield Figure(
-            f"{name}: {small[0]:.3g} s, {large[0]:.3g} s; growth against it", growth, most=1
+            f"{name}: {small[0]:.3g} s, {large[0]:.3g} s; growth against it", growth, at_most=1
         )
         yield Figure(
-            f"{name}: memory at 200 nodes ({small[2]:.0f} MB at 20)", large[2], "MB", most=1000
+            f"{name}: memory at 200 nodes ({small[2]:.0f} MB at 20)", large[2], "MB", at_most=1000
         )

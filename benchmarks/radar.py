@@ -19,10 +19,11 @@ DEEP_DB = 10
 
 
 def paired_fades() -> tuple[np.ndarray, np.ndarray]:
-    """Predicted and measured dB, by link and radar frame. NaN where nothing was measured.
+    """Returns the predicted and the measured fades in dB, by link and radar frame.
 
-    A measured fade is transmitted less received level on sublink 1, averaged over the five minutes
-    about the frame, less the link's dry level: its lowest decile in the file's 12 rainy hours.
+    A measured fade is the transmitted minus the received level on sublink 1, averaged over the five
+    minutes around the frame, minus the link's dry loss. The dry loss is the lowest decile in the
+    file's 12 rainy hours. A fade is NaN where nothing was measured.
     """
     with tempfile.TemporaryDirectory() as folder:
         network = import_network(

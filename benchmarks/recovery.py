@@ -19,9 +19,11 @@ def reroute() -> Iterator[Figure]:
     for lsps in (10, 1000):
         gaps = gaps_ms({"name": "fast-reroute"}, CUTS, 2, others=lsps - 1)
         medians_ms.append(statistics.median(gaps))
-        yield Figure(f"{lsps} LSPs: cuts that met traffic", len(gaps), least=CUTS)
-        yield Figure(f"{lsps} LSPs: median (worst {max(gaps):.1f})", medians_ms[-1], "ms", most=15)
-    yield Figure("ratio of medians", medians_ms[1] / medians_ms[0], most=1.5)
+        yield Figure(f"{lsps} LSPs: cuts that met traffic", len(gaps), at_least=CUTS)
+        yield Figure(
+            f"{lsps} LSPs: median (worst {max(gaps):.1f})", medians_ms[-1], "ms", at_most=15
+        )
+    yield Figure("ratio of medians", medians_ms[1] / medians_ms[0], at_most=1.5)
 
 
 def _storm(size: int) -> tuple[float, float]:
@@ -34,5 +36,5 @@ def lsa_storm() -> Iterator[Figure]:
     for size in (260, 600):
         with multiprocessing.get_context("fork").Pool(1) as pool:
             seconds, memory_mb = pool.apply(_storm, (size,))
-        yield Figure(f"{size} LSAs: times real time", END_S / seconds, least=2)
-        yield Figure(f"{size} LSAs: memory", memory_mb, "MB", most=1000)
+        yield Figure(f"{size} LSAs: times real time", END_S / seconds, at_least=2)
+        yield Figure(f"{size} LSAs: memory", memory_mb, "MB", at_most=1000)

@@ -20,7 +20,10 @@ SOAK_S = float(os.environ.get("RAINFADE_SOAK_S", 600))
 
 
 def memory_mb(root: psutil.Process) -> float:
-    """Proportional set size, which counts a page that forks share once, and the kernel's maps."""
+    """Returns the memory of a process tree: its proportional set size, plus its eBPF maps.
+
+    The proportional set size counts a page once, however many forked processes share it.
+    """
     total, maps = 0, {}
     for process in [root, *root.children(recursive=True)]:
         with suppress(psutil.Error, OSError):
@@ -41,11 +44,14 @@ def demo_memory() -> Iterator[Figure]:
             while demo.poll() is None:
                 peak_mb = max(peak_mb, memory_mb(demo))
                 time.sleep(0.5)
-    yield Figure("peak", peak_mb, "MB", most=400)
+    yield Figure("peak", peak_mb, "MB", at_most=400)
 
 
 def _busy_cores(seconds: int = 20) -> float:
-    """From the time that CPUs really slept, since interrupts hide from the scheduler's tick."""
+    """Returns how many cores are busy, measured from idle time.
+
+    The scheduler's tick misses time spent in interrupts, so its count of busy time is too low.
+    """
     before, start_s = psutil.cpu_times(), time.monotonic()
     time.sleep(seconds)
     after, elapsed_s = psutil.cpu_times(), time.monotonic() - start_s
@@ -79,14 +85,14 @@ def many_services() -> Iterator[Figure]:
     cut_s = min(e.t for e in results.events if e.kind == "state")
     early = [e.kind for e in results.events if e.t < cut_s]
     moved = [e for e in results.events if e.kind == "switch" and e.t >= cut_s]
-    yield Figure("CPU with no traffic: OAM, agents and supervisor", oam, "cores", most=0.5)
+    yield Figure("CPU with no traffic: OAM, agents and supervisor", oam, "cores", at_most=0.5)
     yield Figure(
-        "    on a triangle, whose two paths have 3 links and not 5", small_oam, "cores", most=0.5
+        "    on a triangle, whose two paths have 3 links and not 5", small_oam, "cores", at_most=0.5
     )
-    yield Figure("memory", peak_mb, "MB", most=1000)
-    yield Figure("false BFD changes", early.count("bfd"), most=0)
-    yield Figure("false switches", early.count("switch"), most=0)
-    yield Figure("services moved by the cut", len({e.service for e in moved}), least=SERVICES)
+    yield Figure("memory", peak_mb, "MB", at_most=1000)
+    yield Figure("false BFD changes", early.count("bfd"), at_most=0)
+    yield Figure("false switches", early.count("switch"), at_most=0)
+    yield Figure("services moved by the cut", len({e.service for e in moved}), at_least=SERVICES)
     last_ms = (max(e.t for e in moved) - cut_s) * 1e3
     yield Figure("until the last had moved, by the agents' log", last_ms, "ms")
     gaps_ms = [
@@ -94,4 +100,4 @@ def many_services() -> Iterator[Figure]:
         for each in results.services.values()
     ]
     yield Figure("gap at the sinks, whose packets are 11.2 ms apart: median", median(gaps_ms), "ms")
-    yield Figure("    worst", max(gaps_ms), "ms", most=50)
+    yield Figure("    worst", max(gaps_ms), "ms", at_most=50)

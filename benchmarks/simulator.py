@@ -13,8 +13,8 @@ from benchmarks.figures import Figure
 from benchmarks.labs import RAINFADE, SHARED, play
 from testbed.scenario.bundled import bundled
 
-# Every scheme and balancer belongs here but `ospf`, whose model is of slower routers than FRR.
-# Scenarios that are not bundled are the shared ones.
+# Every scheme and balancer belongs here except `ospf`, whose model has slower routers than FRR.
+# A scenario that is not bundled is read from SHARED.
 AGREEMENT = [
     ("fading-hop", "linear-protection", None),
     ("starter", "linear-protection", None),
@@ -34,11 +34,11 @@ AGREEMENT = [
     ("apennine-storm.yaml", "linear-protection", "measured"),
 ]
 
-_NODES = {10: 7, 100: 53, 1000: 504}  # in a meshed tree of so many links
+_NODES = {10: 7, 100: 53, 1000: 504}  # the nodes of a meshed tree, by its number of links
 
 
 def agreement() -> Iterator[Figure]:
-    """the share delivered when simulated, less that on real packets"""
+    """the share delivered when simulated, minus that on real packets"""
     for name, scheme, balancer in AGREEMENT:
         source = name if name in bundled() else SHARED / "scenarios" / name
         if name not in bundled() and not SHARED.exists():
@@ -48,11 +48,11 @@ def agreement() -> Iterator[Figure]:
         scenario = testbed.load(source, scheme=scheme, overrides=overrides)
         live, simulated = play(scenario).delivered, testbed.simulate(scenario).delivered
         what = f"{scenario.name}, {balancer or scheme} (live {live:.6f})"
-        yield Figure(what, round(simulated - live, 4), least=-0.02, most=0.02)
+        yield Figure(what, round(simulated - live, 4), at_least=-0.02, at_most=0.02)
 
 
 def stormy_mesh(links: int, days: float) -> dict[str, object]:
-    """80 GHz links with no bridge among them, so that every site's service is protected."""
+    """Returns a scenario of storms over 80 GHz links, in which every service can be protected."""
     radio = {"modem": "e-band", "frequency": "80GHz", "tx_power": "15dBm", "antenna_gain": "46dBi"}
     shape = {"shape": "meshed-tree", "nodes": _NODES[links], "link": {"radio": radio}}
     return {
@@ -66,7 +66,7 @@ def stormy_mesh(links: int, days: float) -> dict[str, object]:
 
 
 def _simulate(links: int, days: float) -> tuple[float, float, int, float]:
-    """The whole command, with its files: seconds, peak MB, changes of capacity, report MB."""
+    """Runs `rainfade simulate`. Returns its seconds, peak MB, capacity changes and report MB."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.yaml").write_text(json.dumps(stormy_mesh(links, days)))
         command = [RAINFADE, "simulate", "s.yaml", "--out", "out"]
@@ -88,21 +88,24 @@ def year() -> Iterator[Figure]:
     yield Figure(
         f"times faster than real time ({changes:,} changes of capacity)",
         365 * 86400 / year_s,
-        least=1e5,
+        at_least=1e5,
     )
-    yield Figure("memory", memory_mb, "MB", most=2000)
-    yield Figure("its report", report_mb, "MB", most=10)
+    yield Figure("memory", memory_mb, "MB", at_most=2000)
+    yield Figure("its report", report_mb, "MB", at_most=10)
     tenth_s, tenth_mb, *_ = _simulate(100, 36.5)
-    yield Figure("memory for ten times the steps", memory_mb / tenth_mb, "times", most=12)
+    yield Figure("memory for ten times the steps", memory_mb / tenth_mb, "times", at_most=12)
     yield Figure(
-        "time for ten times the steps: 36.5 to 365 days", year_s / tenth_s, "times", most=12
+        "time for ten times the steps: 36.5 to 365 days", year_s / tenth_s, "times", at_most=12
     )
     yield Figure(
-        "time for ten times the links: 10 to 100", year_s / _simulate(10, 365)[0], "times", most=12
+        "time for ten times the links: 10 to 100",
+        year_s / _simulate(10, 365)[0],
+        "times",
+        at_most=12,
     )
     yield Figure(
         "time for ten times the links: 100 to 1000, for 2 days",
         _simulate(1000, 2)[0] / _simulate(100, 2)[0],
         "times",
-        most=12,
+        at_most=12,
     )

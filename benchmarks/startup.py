@@ -14,7 +14,7 @@ from benchmarks.figures import Figure
 from benchmarks.labs import play_in, scenario, service
 from benchmarks.scale import memory_mb
 
-# It runs in namespaces of its own, and is kept from raising the host's sysctls.
+# This script runs in namespaces of its own. `inited` stops Mininet raising the host's sysctls.
 _MININET = """
 import json, sys
 from mininet.link import TCLink
@@ -50,7 +50,7 @@ def _mesh(nodes: int, seconds: int = 1) -> testbed.Scenario:
     return scenario(network={"generate": shape}, traffic=traffic, duration=f"{seconds}s")
 
 
-def _ours_s(mesh: testbed.Scenario) -> float:
+def _rainfade_s(mesh: testbed.Scenario) -> float:
     start_s = time.monotonic()
     with testbed.Lab(mesh):
         pass
@@ -58,7 +58,7 @@ def _ours_s(mesh: testbed.Scenario) -> float:
     return time.monotonic() - start_s
 
 
-def _theirs_s(mesh: testbed.Scenario) -> float:
+def _mininet_s(mesh: testbed.Scenario) -> float:
     links = json.dumps([link.ends for link in mesh.network.links.values()])
     private = ["unshare", "--net", "--mount", "--pid", "--mount-proc", "--fork", "--kill-child"]
     start_s = time.monotonic()
@@ -69,7 +69,7 @@ def _theirs_s(mesh: testbed.Scenario) -> float:
 
 
 def _played(mesh: testbed.Scenario) -> tuple[float, float]:
-    """Seconds from start to finish, and MB."""
+    """Plays the mesh in a lab. Returns the seconds that it took, and the MB that it used."""
     start_s = time.monotonic()
     with testbed.Lab(mesh) as lab:
         assert play_in(lab).delivered == 1
@@ -81,18 +81,20 @@ def startup() -> Iterator[Figure]:
     """100 nodes and 200 shaped links, until the kernel has freed them, against Mininet"""
     mesh, rounds = _mesh(100), []
     for _ in range(3):
-        for measure in (_ours_s, _theirs_s):
+        for measure in (_rainfade_s, _mininet_s):
             time.sleep(3)  # so that neither pays for what the other has left to the kernel
             rounds.append(measure(mesh))
-    ours_s, theirs_s = statistics.median(rounds[::2]), statistics.median(rounds[1::2])
-    yield Figure("Rainfade, with eBPF, priority queues and BFD; median of 3", ours_s, "s")
-    yield Figure("Mininet", theirs_s, "s")
-    yield Figure("ratio", theirs_s / ours_s, least=3)
-    yield Figure("memory", _played(mesh)[1], "MB", most=1000)
+    rainfade_s, mininet_s = statistics.median(rounds[::2]), statistics.median(rounds[1::2])
+    yield Figure("Rainfade, with eBPF, priority queues and BFD; median of 3", rainfade_s, "s")
+    yield Figure("Mininet", mininet_s, "s")
+    yield Figure("ratio", mininet_s / rainfade_s, at_least=3)
+    yield Figure("memory", _played(mesh)[1], "MB", at_most=1000)
     for what, small, large in (
         ("20 to 200 nodes", _mesh(20), _mesh(200)),
         ("4 to 40 s", _mesh(20, 4), _mesh(20, 40)),
     ):
         (small_s, small_mb), (large_s, large_mb) = _played(small), _played(large)
-        yield Figure(f"{what}: time, to {large_s:.1f} s", large_s / small_s, "times", most=12)
-        yield Figure(f"{what}: memory, to {large_mb:.0f} MB", large_mb / small_mb, "times", most=12)
+        yield Figure(f"{what}: time, to {large_s:.1f} s", large_s / small_s, "times", at_most=12)
+        yield Figure(
+            f"{what}: memory, to {large_mb:.0f} MB", large_mb / small_mb, "times", at_most=12
+        )

@@ -26,4 +26,4 @@ def sweep() -> Iterator[Figure]:
 
         one_s, two_s = zip(*((seconds(1), seconds(2)) for _ in range(2)), strict=True)
     yield Figure("one core, mean of 2", statistics.mean(one_s), "s")
-    yield Figure("two cores, times as fast", sum(one_s) / sum(two_s), least=1.7)
+    yield Figure("two cores, times as fast", sum(one_s) / sum(two_s), at_least=1.7)
