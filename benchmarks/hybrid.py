@@ -16,7 +16,7 @@ from routing.hybrid.model import Demand, Spans, totals_bps, weighted_bps
 from testbed.studies.hybrid import random_demands, random_network
 
 
-def as_in_the_paper(
+def solve_paper_lp(
     spans: Spans, demands: Sequence[Demand], capacity_bps: np.ndarray, method: str = "highs"
 ) -> tuple[float, np.ndarray]:
     """Solves the paper's equations 3 to 9, with a commodity and a dummy link for each demand.
@@ -55,11 +55,11 @@ def as_in_the_paper(
 def _both_phases(
     spans: Spans, demands: list[Demand], residual_bps: np.ndarray, method: str
 ) -> None:
-    _, protected_bps = as_in_the_paper(spans, demands, spans.safe_bps, method)
+    _, protected_bps = solve_paper_lp(spans, demands, spans.protectable_bps, method)
     pairs = zip(demands, protected_bps, strict=True)
     rest = [Demand(d.src, d.dst, d.rate_bps - bps) for d, bps in pairs if d.rate_bps - bps > 1]
     if rest:
-        as_in_the_paper(spans, rest, residual_bps, method)
+        solve_paper_lp(spans, rest, residual_bps, method)
 
 
 def _speed_up(seed: int) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-LONGEST_LOG_BYTES = 1 << 20
+MAX_LOG_BYTES = 1 << 20
 _TAIL_BYTES = 1 << 16
 
 
@@ -22,7 +22,7 @@ def trim_log(log: int) -> None:
     A line that is written during the trimming may be lost.
     """
     with suppress(OSError):  # a full disk is no reason to end the lab
-        if os.fstat(log).st_size > LONGEST_LOG_BYTES:
+        if os.fstat(log).st_size > MAX_LOG_BYTES:
             tail = log_tail(log)
             os.ftruncate(log, 0)
             os.write(log, tail)

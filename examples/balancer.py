@@ -22,7 +22,7 @@ class Spill(testbed.HeadEndBalancer):
                 if left_s > 1e-6:
                     head_end.wake_after(left_s)
                 else:
-                    service.move(WORKING, "the working path has room again")
+                    service.move(WORKING, "the working path has enough capacity again")
                 continue
             room_since_s.pop(service.name, None)
             if service.role is WORKING and not fits and service.spare_bps(PROTECTION) >= 0:

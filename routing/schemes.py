@@ -21,7 +21,7 @@ REACTION_S = 40.0
 class Scheme(Options):
     """The base of all schemes. `rainfade list` shows the first line of a subclass's docstring."""
 
-    sets_aside_unreachable: ClassVar[bool] = False
+    skips_unreachable: ClassVar[bool] = False
     """Whether a service whose ends are disconnected is skipped with a note, rather than refused."""
 
     default_metric: ClassVar[LinkMetric] = "hops"

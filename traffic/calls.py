@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from topologies.errors import BadInput
 
-MAX_AT_ONCE = 1024
+MAX_CONCURRENT_CALLS = 1024
 MAX_CALLS = 200_000
 _PORT_REUSE_S = 0.25  # a port rests this long, so admission can tell two calls apart
 
@@ -55,8 +55,10 @@ def draw_calls(
     busy = peak = 0
     for _, step in sorted([(a, 1) for a, _ in spans] + [(b + _PORT_REUSE_S, -1) for _, b in spans]):
         peak = max(peak, busy := busy + step)
-    if peak > MAX_AT_ONCE:
-        raise BadInput(f"over {MAX_AT_ONCE:,} calls would go on at once; make each one larger")
+    if peak > MAX_CONCURRENT_CALLS:
+        raise BadInput(
+            f"over {MAX_CONCURRENT_CALLS:,} calls would go on at once; make each one larger"
+        )
     flows = 1 << max(peak - 1, 0).bit_length()
     free, taken, calls = list(range(flows)), list[tuple[float, int]](), []
     for begins_s, ends_s in spans:

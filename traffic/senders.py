@@ -30,8 +30,8 @@ class Sender:
     """Whether it slows down under loss, so that goodput judges it and it needs no rate."""
     is_session: ClassVar[bool] = False
     """Whether it always has data to send, and gets replies that do not count as traffic."""
-    most_flows: ClassVar[int | None] = None
-    least_flow_bps: ClassVar[float] = 0
+    max_flows: ClassVar[int | None] = None
+    min_flow_bps: ClassVar[float] = 0
 
     @property
     def generates(self) -> bool:
@@ -67,8 +67,8 @@ class Steady(Sender):
 class _Iperf(Sender):
     program = "iperf3"
     is_session = True
-    most_flows = 128
-    least_flow_bps = 2  # iperf3 takes a payload rate of 0 as unlimited
+    max_flows = 128
+    min_flow_bps = 2  # iperf3 takes a payload rate of 0 as unlimited
 
 
 class IperfTcp(_Iperf):

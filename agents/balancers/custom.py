@@ -69,9 +69,9 @@ class HeadEnd:
 
     # What follows is not public API.
 
-    def on_advertisement(self, dlink: DirectedLink, report: LinkAdvertisement) -> None:
-        if self._advertised.get(dlink) != report:
-            self._advertised[dlink] = report
+    def on_advertisement(self, dlink: DirectedLink, advertisement: LinkAdvertisement) -> None:
+        if self._advertised.get(dlink) != advertisement:
+            self._advertised[dlink] = advertisement
             self.wake()
 
     def on_offered_load(self, service: str, rate_bps: float) -> None:

@@ -252,4 +252,4 @@ class MeasuringHeadEnd:
                 continue
             wait_s = end.config.wait_to_restore_s + self._revert_wait_s
             if self._is_due(self._fit_since_s[name] + wait_s):
-                service.request(None, "the working path has room again", now_s)
+                service.request(None, "the working path has enough capacity again", now_s)

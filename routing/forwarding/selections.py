@@ -10,10 +10,10 @@ from typing import ClassVar, NamedTuple
 from routing.forwarding.bfd import BfdTimers
 from routing.forwarding.lsps import Role
 from routing.forwarding.transports import ReservedLspTransport, Transport
-from traffic.calls import MAX_AT_ONCE
+from traffic.calls import MAX_CONCURRENT_CALLS
 from traffic.services import Service
 
-MAX_BUCKETS = MAX_AT_ONCE
+MAX_BUCKETS = MAX_CONCURRENT_CALLS
 _UNKNOWN_FLOWS = 64
 
 

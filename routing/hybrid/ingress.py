@@ -40,7 +40,7 @@ class Ingress:
         unreserved_bps = spans.residual_bps(protected) - spans.loads_bps(unprotected) - reverse_bps
         self.residual_bps: dict[Hashable, float] = {}
         for dlink, i in spans.numbers.items():
-            self.residual_bps["radio", dlink] = spans.safe_bps[i]
+            self.residual_bps["radio", dlink] = spans.protectable_bps[i]
             self.residual_bps["unreserved", dlink] = unreserved_bps[i]
         offer = self._first_come if first_come else self._in_order
         self.offers = [

@@ -62,7 +62,7 @@ class Spans:
         )
         self._hybrid = np.array([dlink in self.rf_links for dlink in self.dlinks])
         optical = np.array([isinstance(links[dlink.link].budget, Optics) for dlink in self.dlinks])
-        self.safe_bps = np.minimum(self.own_bps, self._rf_bps) * (self._hybrid | ~optical)
+        self.protectable_bps = np.minimum(self.own_bps, self._rf_bps) * (self._hybrid | ~optical)
         """The capacity of each span that can be reserved with protection."""
 
     def loads_bps(self, shares: Sequence[Mapping[Path, float]]) -> Floats:

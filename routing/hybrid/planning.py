@@ -25,10 +25,10 @@ def reserve(
     if routing == "first-come":
         return _first_come(spans, demands), True
     rule: Rule = "swp" if routing == "rollout" else routing
-    safe = spans.reachable(demands, spans.safe_bps)
+    safe = spans.reachable(demands, spans.protectable_bps)
     paths: dict[int, Path] = dict.fromkeys(range(len(demands)), ())
     finished = True
-    for protectable, capacity_bps in ((True, spans.safe_bps), (False, spans.own_bps)):
+    for protectable, capacity_bps in ((True, spans.protectable_bps), (False, spans.own_bps)):
         if numbers := [
             i for i, each in enumerate(safe) if each is protectable and demands[i].rate_bps
         ]:
@@ -46,7 +46,7 @@ def _first_come(spans: Spans, demands: Sequence[Demand]) -> Reservations:
     The RF links then protect demands first come, first served.
     """
     equals = [demand._replace(criticality=1) for demand in demands]
-    left_bps = dict(zip(spans.dlinks, spans.safe_bps.tolist(), strict=True))
+    left_bps = dict(zip(spans.dlinks, spans.protectable_bps.tolist(), strict=True))
     protected: Shares = []
     unprotected: Shares = []
     for paths in splittable.max_fairness_then_throughput(spans, equals, spans.own_bps):

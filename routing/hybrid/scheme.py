@@ -49,7 +49,7 @@ METER_HEADROOM = 1.1
 class Hybrid(ControlledScheme):
     """Hybrid RF/FSO links: a fair share of each service is replicated on RF, to survive fog."""
 
-    sets_aside_unreachable: ClassVar[bool] = True
+    skips_unreachable: ClassVar[bool] = True
     default_metric: ClassVar[LinkMetric] = "hops"
 
     routing: Routing = "splittable"
@@ -84,7 +84,7 @@ class _HybridController(Controller):
         planned, finished = reserve(
             spans, demands, options.routing, options.cost, options.time_limit
         )
-        safe = spans.reachable(demands, spans.safe_bps)
+        safe = spans.reachable(demands, spans.protectable_bps)
         notes = [*ignored_paths(services)]
         if not spans.rf_links:
             notes.append("no link is hybrid, so no frames are replicated")
@@ -206,8 +206,10 @@ class _HybridController(Controller):
             {path: bps * factor for path, bps in paths.items()}
             for paths, factor in zip(reserved.protected, overhead_factors, strict=True)
         ]
-        fits = MAX_RF_LOAD * spans.safe_bps / np.maximum(spans.loads_bps(framed), 1e-9)
-        left_bps = dict(zip(spans.dlinks, (MAX_RF_LOAD * spans.safe_bps).tolist(), strict=True))
+        fits = MAX_RF_LOAD * spans.protectable_bps / np.maximum(spans.loads_bps(framed), 1e-9)
+        left_bps = dict(
+            zip(spans.dlinks, (MAX_RF_LOAD * spans.protectable_bps).tolist(), strict=True)
+        )
         has_calls = any(service.calls for service in self.services.values())
         for (name, transport), factor in zip(transports.items(), overhead_factors, strict=True):
             ends = self.services[name].src, self.services[name].dst

@@ -13,7 +13,7 @@ _MIN_COST = 1e-5  # the solver would treat a lower link cost as zero, and might 
 
 
 def reserve(spans: Spans, demands: Sequence[Demand]) -> Reservations:
-    protected = max_fairness_then_throughput(spans, demands, spans.safe_bps)
+    protected = max_fairness_then_throughput(spans, demands, spans.protectable_bps)
     rest = [
         Demand(demand.src, demand.dst, demand.rate_bps - protected_bps)
         if protected_bps < (1 - _MET_TOLERANCE) * demand.rate_bps

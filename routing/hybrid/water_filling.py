@@ -23,7 +23,7 @@ def reserve(spans: Spans, demands: Sequence[Demand], paths: Sequence[Path]) -> R
         return [{path: bps} if bps else {} for path, bps in pairs]
 
     wanted_bps = np.array([demand.rate_bps for demand in demands])
-    first_bps = fill(crossing, spans.safe_bps, wanted_bps, weighted_bps(demands))
+    first_bps = fill(crossing, spans.protectable_bps, wanted_bps, weighted_bps(demands))
     rest_bps, protected = wanted_bps - first_bps, on_paths(first_bps)
     second_bps = fill(crossing, spans.residual_bps(protected), rest_bps, rest_bps)
     return Reservations(protected, on_paths(second_bps))

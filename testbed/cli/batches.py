@@ -47,9 +47,9 @@ def run_tasks(
         err.print(f"{len(tasks) - len(pending)} of {len(tasks)} runs were finished before")
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     done = (
-        workers.on_a_cluster(pending, scheduler, alone=live)
+        workers.run_on_cluster(pending, scheduler, alone=live)
         if scheduler
-        else workers.on_this_machine(pending, jobs or (1 if live else cores))
+        else workers.run_locally(pending, jobs or (1 if live else cores))
     )
     columns = MofNCompleteColumn(), "runs", BarColumn(), TimeRemainingColumn()
     # The bar has no refresh thread, because this process forks its workers.

@@ -194,9 +194,9 @@ def exec_in(
 
     from testbed.lab.daemon import connect
 
-    entrance = connect(lab).entrance(node, host)
+    nsenter_prefix = connect(lab).nsenter_prefix(node, host)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and the command would too
-    os.execvp(entrance[0], [*entrance, "env", f"--chdir={Path.cwd()}", "--", *command])
+    os.execvp(nsenter_prefix[0], [*nsenter_prefix, "env", f"--chdir={Path.cwd()}", "--", *command])
 
 
 def link(

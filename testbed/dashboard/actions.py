@@ -139,7 +139,8 @@ class ActionHandler:
         )
         time_limit = ["timeout", "--kill-after=2", f"{IPERF_S + 10}"]
         client, server = (
-            [*self._lab.entrance(node, True), *time_limit] for node in (service.src, service.dst)
+            [*self._lab.nsenter_prefix(node, True), *time_limit]
+            for node in (service.src, service.dst)
         )
         address = self._lab.show().services[service.name].dst_address
         self.iperfs.add(service.name)

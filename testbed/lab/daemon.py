@@ -117,7 +117,7 @@ class LabDaemon:
         self.is_up = True
         self._unsaved = False
         self.show, self.protect, self.link = lab.show, lab.protect, lab.link
-        self.entrance, self.progress = lab.entrance, lab.progress
+        self.nsenter_prefix, self.progress = lab.nsenter_prefix, lab.progress
         self.snapshot, self.change = lab.snapshot, lab.change
 
     def scenario(self) -> Scenario:

@@ -194,7 +194,8 @@ class Lab:
         """
         folder = Path(options.pop("cwd", ".")).resolve()
         return subprocess.Popen(
-            [*self.entrance(node, host), "env", f"--chdir={folder}", "--", *command], **options
+            [*self.nsenter_prefix(node, host), "env", f"--chdir={folder}", "--", *command],
+            **options,
         )
 
     @property
@@ -234,13 +235,15 @@ class Lab:
         """The process from which every other process of the lab descends."""
         return self._live_sandbox().pid
 
-    def entrance(self, node: str, host: bool = False) -> list[str]:
+    def nsenter_prefix(self, node: str, host: bool = False) -> list[str]:
         sandbox = self._live_sandbox()
         assert self._ready
         self.scenario.network.node(node)
         if host and node not in self._ready.host_pids:
             raise BadInput(f"{node} has no customer host, since no service starts or ends there")
-        return sandbox.entrance((self._ready.host_pids if host else self._ready.node_pids)[node])
+        return sandbox.nsenter_prefix(
+            (self._ready.host_pids if host else self._ready.node_pids)[node]
+        )
 
     def change(self, changes: list[Change]) -> None:
         self._supervisor.change(changes)

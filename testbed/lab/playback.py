@@ -185,7 +185,7 @@ class Playback:
                 prio=qdiscs.prio,
                 netem=qdiscs.netem,
                 switch_in_kernel=switches.in_kernel if switches else None,
-                mishap=run_fault,
+                run_fault=run_fault,
                 real_time=real_time,
                 cpu_percent=round(max(100 - cpu.idle - cpu.iowait - cpu.nice, 0), 1),
                 stolen_percent=max(each_cpu[i].steal for i in self._wiring.cpus),

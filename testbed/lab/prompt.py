@@ -30,16 +30,16 @@ from traffic.services import Service
 
 
 class _AttachedHost(Host):
-    def __init__(self, name: str, entrance: Sequence[str], **options: Any) -> None:
-        self._entrance = list(entrance)
+    def __init__(self, name: str, nsenter_prefix: Sequence[str], **options: Any) -> None:
+        self._nsenter_prefix = list(nsenter_prefix)
         super().__init__(name, inNamespace=False, **options)
 
     def _popen(self, command: list[str], **options: Any) -> Any:
         # Mininet starts everything with `mnexec OPTIONS`, and a process id if it is to attach.
         if command[1] == "-da":
-            return super()._popen([*self._entrance, *command[3:]], **options)
+            return super()._popen([*self._nsenter_prefix, *command[3:]], **options)
         return super()._popen(
-            [*self._entrance, "setsid", "--ctty", "--wait", *command[2:]], **options
+            [*self._nsenter_prefix, "setsid", "--ctty", "--wait", *command[2:]], **options
         )
 
     def terminate(self) -> None:
@@ -63,7 +63,7 @@ class _Net(Mininet):
         name = re.sub(r"\W", "_", node, flags=re.ASCII) + "_host" * host
         while name in self or hasattr(CLI, f"do_{name}"):
             name += "_"
-        return self.addHost(name, entrance=self._lab.entrance(node, host))
+        return self.addHost(name, nsenter_prefix=self._lab.nsenter_prefix(node, host))
 
     def attach(self) -> None:
         layout = self._layout

@@ -45,7 +45,7 @@ class Sandbox:
     def pid(self) -> int:
         return self._process.pid
 
-    def entrance(self, shell_pid: int) -> list[str]:
+    def nsenter_prefix(self, shell_pid: int) -> list[str]:
         """Returns the prefix that runs a command in the namespaces of one of the lab's shells.
 
         Such a command ends with the lab.

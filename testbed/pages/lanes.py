@@ -154,7 +154,7 @@ def link_lanes(
     for dlink in sorted(shown, key=worst_first)[:MAX_LINK_LANES]:
         moments_s, mbits = changed.get(dlink, ([0.0], [results.links[dlink.link].mbit]))
         detail = f"{dlink.src} \N{RIGHTWARDS ARROW} {dlink.dst}" + (
-            ", the way back" if dlink not in used else ""
+            ", reverse direction" if dlink not in used else ""
         )
         lane = Lane(dlink.link, detail, results.played_s, max(mbits) * 1.1)
         lane.draw(
@@ -203,7 +203,8 @@ def service_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
         by_path = [series.values[path_key(key, role)] for role in roles]
         top_mbit = max(float(sent.max()), float(np.percentile(sum(by_path), 98)), 0.001) * 1.25
         detail = (
-            f"{service.src} \N{RIGHTWARDS ARROW} {service.dst}" + ", the way back" * key.reverse
+            f"{service.src} \N{RIGHTWARDS ARROW} {service.dst}"
+            + ", reverse direction" * key.reverse
         )
         lane = Lane(name, detail, results.played_s, top_mbit)
         if service.fell_short:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from agents.events import Event
 from testbed.results.format import Fidelity
-from testbed.results.oscillation import OscillationWatch
+from testbed.results.oscillation import OscillationDetector
 from testbed.results.recording import Ending, HostHealth, Recording
 from testbed.scenario.scenario import Scenario
 
@@ -41,7 +41,7 @@ def judge(
         faults = [failure] if failure else []
         warnings = [*faults, *_simulator_limits(scenario)]
         return Fidelity(ok=not warnings, warnings=warnings, faults=faults)
-    faults = list(filter(None, (host.mishap, OscillationWatch(scenario).observe(events))))
+    faults = list(filter(None, (host.run_fault, OscillationDetector(scenario).observe(events))))
     short = _shortfalls(scenario, recording, recording.ending)
     warnings = [*faults, *_warnings(scenario, short, recording.ending, host)]
     warnings += _backed_off(scenario, recording.ending)

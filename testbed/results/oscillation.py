@@ -24,7 +24,7 @@ def subject(scenario: Scenario) -> str:
     return f"the scheme {scenario.scheme}"
 
 
-class OscillationWatch:
+class OscillationDetector:
     def __init__(self, scenario: Scenario) -> None:
         self._subject = subject(scenario)
         # A new received level logs no event, but a predictive balancer may rightly act on it.

@@ -65,7 +65,7 @@ class HostHealth:
     netem: bool
     switch_in_kernel: bool | None
     """Whether Open vSwitch used its kernel module. It is None on the other datapath."""
-    mishap: str | None
+    run_fault: str | None
     real_time: bool
     cpu_percent: float
     stolen_percent: float

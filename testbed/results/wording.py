@@ -156,8 +156,8 @@ def answer(results: Results, loss: Loss | None) -> str:
         lost = f"missed {share} of the payload that it asked for"
     else:
         lost = f"lost {counted(stream.lost_packets, 'packet')} ({share})"
-    direction = "" if stream is service else " on its way back"
-    what = f"{lost}{direction}, above all at {moment(loss.t)}{cause}."
+    direction = "" if stream is service else " in the reverse direction"
+    what = f"{lost}{direction}, mostly at {moment(loss.t)}{cause}."
     lead = _bulk_tcp_text(results)
     if len(results.services) == 1:
         return f"{lead}The service {loss.service} {what}"

@@ -57,6 +57,6 @@ def _cc_load_notes(
         oam_bps = state.cc_bps(link.directed_links[0])
         if oam_bps > MAX_CC_SHARE * lowest_bps[name]:
             yield (
-                f"continuity checks take {rate_text(oam_bps)} of link {name}, whose capacity can "
+                f"BFD CC packets take {rate_text(oam_bps)} of link {name}, whose capacity can "
                 f"be as low as {rate_text(lowest_bps[name])}; a longer bfd.interval takes less"
             )

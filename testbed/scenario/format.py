@@ -95,13 +95,13 @@ class ServiceEntry(Options):
             raise wrong("the key 'rate' is missing")
         for key in ("start", "stop", "calls"):
             if getattr(self, key) and not sender.keeps_schedule:
-                raise wrong("only the steady sender can keep to this", key)
+                raise wrong("only the steady sender supports this key", key)
         if self.calls and (not self.rate or "flows" in self.model_fields_set):
             raise wrong("calls need the service's mean `rate`, and set its `flows`", "calls")
         if self.stop is not None and self.stop <= self.start:
             raise wrong("it must stop after it starts", "stop")
-        if sender.most_flows and self.flows > sender.most_flows:
-            raise wrong(f"{sender.program} has at most {sender.most_flows} flows", "flows")
+        if sender.max_flows and self.flows > sender.max_flows:
+            raise wrong(f"{sender.program} has at most {sender.max_flows} flows", "flows")
         return self
 
 

@@ -35,7 +35,7 @@ def _as_played(rate_bps: float, scale: float) -> str:
 def _sender_fault(stream: Service, scale: float, duration_s: float) -> str | None:
     if not stream.rate_bps or not stream.sender.generates:
         return None
-    if stream.rate_bps / stream.flows < (min_bps := stream.sender.least_flow_bps):
+    if stream.rate_bps / stream.flows < (min_bps := stream.sender.min_flow_bps):
         played = _as_played(stream.rate_bps, scale)
         return f"{played}, but {stream.sender.program} needs at least {min_bps} bit/s for each flow"
     if not stream.sender.numbers_packets:

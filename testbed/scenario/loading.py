@@ -97,7 +97,7 @@ def load(
     weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
     after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
     duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S
-    services = build_services(document, file, network, duration_s, options.sets_aside_unreachable)
+    services = build_services(document, file, network, duration_s, options.skips_unreachable)
     names = [entry.name for entry in file.traffic]
     for i, expectation in enumerate(file.expect):
         if expectation.service is not None and expectation.service not in names:

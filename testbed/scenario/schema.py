@@ -7,6 +7,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_jso
 from agents.balancers.base import BALANCERS
 from routing.schemes import SCHEMES
 from testbed.scenario.format import ScenarioFile
+from topologies.options import Choice
 
 
 class _Generator(GenerateJsonSchema):
@@ -28,25 +29,27 @@ class _Generator(GenerateJsonSchema):
 def scenario_schema() -> dict[str, Any]:
     schemes = {name: SCHEMES[name] for name in SCHEMES.names()}
     balancers = {name: BALANCERS[name] for name in BALANCERS.names()}
-    models: list[Any] = [ScenarioFile, *schemes.values(), *balancers.values()]
-    _, top = models_json_schema(
+    models: list[Any] = [ScenarioFile, Choice, *schemes.values(), *balancers.values()]
+    references, top = models_json_schema(
         [(each, "validation") for each in models], schema_generator=_Generator
     )
     definitions = top["$defs"]
+    # A plug-in's class may have the same name as another, and pydantic then qualifies both.
+    keys = {model: ref["$ref"].rpartition("/")[2] for (model, _), ref in references.items()}
 
     def choice(named: dict[str, Any]) -> dict[str, Any]:
         for name, model in named.items():
-            definition = definitions[model.__name__]
+            definition = definitions[keys[model]]
             definition["properties"] = {"name": {"const": name}} | definition["properties"]
             definition["required"] = ["name", *definition.get("required", [])]
-        mappings = [{"$ref": f"#/$defs/{model.__name__}"} for model in named.values()]
+        mappings = [{"$ref": f"#/$defs/{keys[model]}"} for model in named.values()]
         return {"anyOf": [{"enum": list(named)}, *mappings]}
 
-    root = definitions.pop(ScenarioFile.__name__)
+    root = definitions.pop(keys[ScenarioFile])
     root["properties"]["scheme"] = {
         "description": root["properties"]["scheme"]["description"]
     } | choice(schemes)
-    definitions["Choice"] = choice(balancers)  # besides the scheme, only a balancer is a Choice
+    definitions[keys[Choice]] = choice(balancers)  # besides the scheme, only a balancer is a Choice
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **root,

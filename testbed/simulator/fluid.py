@@ -40,7 +40,7 @@ class Flow:
 class Fluid:
     """The rates, queues and counters of all flows and directed links, as arrays.
 
-    The caller writes the four inputs: `offered_bps` and `accepted` for each flow, and `room_bps`
+    The caller writes the four inputs: `offered_bps` and `accepted` for each flow, and `capacity_bps`
     and `pass_ratio` for each directed link. `solve` then computes the rates, and `advance` lets
     time pass.
     """
@@ -54,7 +54,7 @@ class Fluid:
         self.offered_bps = np.zeros(0)
         self.accepted = np.zeros(0)
         """For each flow, 1 if the far end delivers what arrives, and 0 if it discards that."""
-        self.room_bps = np.full(dlinks + 1, 1e18)
+        self.capacity_bps = np.full(dlinks + 1, 1e18)
         """The capacity that each directed link has for user traffic."""
         self.pass_ratio = np.ones(dlinks + 1)
         """The share of what each directed link sends that arrives."""
@@ -99,7 +99,7 @@ class Fluid:
         A link's load depends on the links upstream, and in a ring theirs depends on it, so this
         iterates.
         """
-        room_bps, pass_ratio = self.room_bps[:, None], self.pass_ratio[self._dlinks]
+        capacity_bps, pass_ratio = self.capacity_bps[:, None], self.pass_ratio[self._dlinks]
         through = np.ones_like(self.backlog_bits)
         for round_ in range(_MAX_ROUNDS):
             passed = np.cumprod(through.ravel()[self._queues] * pass_ratio, axis=1)
@@ -108,8 +108,10 @@ class Fluid:
             inflow: Floats = np.bincount(  # type: ignore[assignment]
                 self._queues.ravel(), self.loads_bps.ravel(), through.size
             ).reshape(through.shape)
-            wanted = np.where(self.backlog_bits > 0, room_bps, inflow)
-            served = np.minimum(np.maximum(room_bps - wanted.cumsum(axis=1) + wanted, 0), wanted)
+            wanted = np.where(self.backlog_bits > 0, capacity_bps, inflow)
+            served = np.minimum(
+                np.maximum(capacity_bps - wanted.cumsum(axis=1) + wanted, 0), wanted
+            )
             served[-1] = inflow[-1]
             excess = inflow - served > _EPSILON
             new = np.divide(served, inflow, out=np.ones_like(through), where=excess)

@@ -23,7 +23,7 @@ from testbed.folders import claim, save
 from testbed.plugins.guard import Guard, PluginFault
 from testbed.plugins.log import PluginLog
 from testbed.results.format import Results
-from testbed.results.oscillation import OscillationWatch, subject
+from testbed.results.oscillation import OscillationDetector, subject
 from testbed.results.recording import Ending, Recording, sample_period_s
 from testbed.results.summary import Outcome, summarise
 from testbed.scenario.loading import load
@@ -143,7 +143,7 @@ class Simulation:
         self._start_agents()
         self._script_timer.set(0)
         self._sample_timer.set(0)
-        watch, watched = OscillationWatch(self.scenario), 0
+        watch, watched = OscillationDetector(self.scenario), 0
         while True:
             while scheduler.fire_next():
                 pass

@@ -186,7 +186,7 @@ class Traffic:
 
         Of each hybrid pair, the link that passes more delivers, and the other's copy is only load.
         """
-        passing_bps, path = self.fluid.room_bps * self.fluid.pass_ratio, []
+        passing_bps, path = self.fluid.capacity_bps * self.fluid.pass_ratio, []
         for dlink in path_share.path:
             if replica := replicas.get(dlink):
                 if passing_bps[self.dlinks[replica]] > passing_bps[self.dlinks[dlink]]:
@@ -225,8 +225,11 @@ class Traffic:
 
     def set_rate(self, dlink: DirectedLink, rate_bps: float) -> None:
         i, fluid = self.dlinks[dlink], self.fluid
-        before_bps, fluid.room_bps[i] = fluid.room_bps[i], max(rate_bps - self.oam_bps[dlink], 0)
-        uncongested = fluid.inflow_bps[i].sum() <= min(before_bps, fluid.room_bps[i])
+        before_bps, fluid.capacity_bps[i] = (
+            fluid.capacity_bps[i],
+            max(rate_bps - self.oam_bps[dlink], 0),
+        )
+        uncongested = fluid.inflow_bps[i].sum() <= min(before_bps, fluid.capacity_bps[i])
         self.stale |= not uncongested or bool(fluid.backlog_bits[i].any())
         self._place(self._replicated.get(dlink, ()))
 

@@ -47,7 +47,7 @@ def _run_in_child(key: str, task: Task, parent: Connection) -> None:
     parent.send(_attempt(key, task))
 
 
-def on_this_machine(tasks: Mapping[str, Task], jobs: int) -> Generator[Done, None, None]:
+def run_locally(tasks: Mapping[str, Task], jobs: int) -> Generator[Done, None, None]:
     """Runs each task in a process of its own, `jobs` at a time.
 
     A process pool would fail every running task when one of its processes died.
@@ -78,7 +78,7 @@ def on_this_machine(tasks: Mapping[str, Task], jobs: int) -> Generator[Done, Non
             child.join()
 
 
-def on_a_cluster(
+def run_on_cluster(
     tasks: Mapping[str, Task], address: str, alone: bool
 ) -> Generator[Done, None, None]:
     """Runs the tasks on Dask. With `alone`, a worker runs one at a time, whatever its threads."""

@@ -58,7 +58,7 @@ def test_a_bypass_stacks_its_label_or_swaps_it_and_the_lsp_then_moves(tmp_path, 
         events=[event(0.2, state="down")],
         duration="1.6s",
     )
-    working_lsp = testbed.load(path).state.connections["data"].lsps["working"]
+    working_lsp = testbed.load(path).planned.connections["data"].lsps["working"]
     merge_label = str(working_lsp.labels[LAST_DLINK])
 
     def run():

@@ -14,7 +14,7 @@ from agents.balancers.head_end import MOVE_BURST, MOVE_INTERVAL_S, PEAK_S
 from agents.balancers.history import Peak
 from agents.events import Event
 from routing.reasons import Reason
-from testbed.results.oscillation import OscillationWatch
+from testbed.results.oscillation import OscillationDetector
 from tests.random_scenarios import CHOICES, check_comes_to_rest, random_scenario
 from tests.support import CASES, cli, event, on_a_fair_run, play, ring, service, write_scenario
 
@@ -96,7 +96,7 @@ def test_switches_that_answer_the_links_or_the_operator_are_no_oscillation(scena
         for i in range(40):
             path = ("protection", "working")[i % 2]
             events += [*between, Event(i, "switch", service="data", path=path, reason=reason)]
-        return OscillationWatch(scenario()).observe(events)
+        return OscillationDetector(scenario()).observe(events)
 
     assert "measured does not come to rest: by 17.000 s, data had switched 18" in verdict(
         Reason.BALANCER

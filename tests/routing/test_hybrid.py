@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.hybrid import as_in_the_paper
+from benchmarks.hybrid import solve_paper_lp
 from routing.hybrid.ingress import Ingress
 from routing.hybrid.model import Demand, Spans, totals_bps, weighted_bps
 from routing.hybrid.planning import reserve
@@ -90,7 +90,7 @@ def test_no_capacity_or_demand_is_exceeded_and_no_heuristic_beats_splitting(prob
 def test_grouping_by_source_gives_the_optimum_of_the_papers_programs(problem):
     network, demands = problem
     spans = Spans(network)
-    best, delivered_bps = as_in_the_paper(spans, demands, spans.safe_bps)
+    best, delivered_bps = solve_paper_lp(spans, demands, spans.protectable_bps)
     ours, _ = reserve(spans, demands, "splittable")
     assert fairness(ours, demands) == pytest.approx(best, rel=1e-5)
     assert totals_bps(ours.protected).sum() == pytest.approx(delivered_bps.sum(), rel=1e-5)
@@ -101,10 +101,10 @@ def test_grouping_by_source_gives_the_optimum_of_the_papers_programs(problem):
 def test_exact_water_filling_is_the_limit_of_the_papers_small_steps(problem):
     network, demands = problem
     spans = Spans(network)
-    router = Router(spans, demands, spans.safe_bps)
+    router = Router(spans, demands, spans.protectable_bps)
     paths, residual = (
         router.route(router.order, "swp"),
-        dict(zip(spans.dlinks, spans.safe_bps, strict=True)),
+        dict(zip(spans.dlinks, spans.protectable_bps, strict=True)),
     )
     steps, rates, moved = weighted_bps(demands) * 2e-4, [0.0] * len(demands), True
     while moved:
@@ -126,9 +126,12 @@ def test_each_rule_takes_the_path_that_exhaustive_search_would(problem):
     network, demands = problem
     spans, graph = Spans(network), nx.MultiDiGraph()
     graph.add_edges_from((dlink.src, dlink.dst, dlink) for dlink in spans.dlinks)
-    router, unit = Router(spans, demands, spans.safe_bps), spans.safe_bps.min() / len(demands)
+    router, unit = (
+        Router(spans, demands, spans.protectable_bps),
+        spans.protectable_bps.min() / len(demands),
+    )
     for rule in ("sp", "wsp", "swp"):
-        residual = dict(zip(spans.dlinks, spans.safe_bps / unit, strict=True))
+        residual = dict(zip(spans.dlinks, spans.protectable_bps / unit, strict=True))
 
         def merit(path, rule=rule, residual=residual):
             narrowness = -round(min(residual[dlink] for dlink in path), 3)
@@ -156,7 +159,7 @@ def cost_of(router, order, cost):
 @given(problem=problems())
 def test_rollout_never_costs_more_than_its_base(problem, cost):
     spans = Spans(problem[0])
-    router = Router(spans, problem[1], spans.safe_bps)
+    router = Router(spans, problem[1], spans.protectable_bps)
     order, finished = router.roll_out(cost)
     assert (finished, sorted(order)) == (True, sorted(router.order))
     assert cost_of(router, order, cost) <= cost_of(router, router.order, cost)
@@ -165,7 +168,7 @@ def test_rollout_never_costs_more_than_its_base(problem, cost):
 def test_rollout_improves_on_its_base_shows_progress_and_keeps_its_best_at_the_limit(monkeypatch):
     network = random_network(chance := random.Random(1))
     spans, shown = Spans(network), []
-    router = Router(spans, random_demands(network, chance, 50)[0], spans.safe_bps)
+    router = Router(spans, random_demands(network, chance, 50)[0], spans.protectable_bps)
     monkeypatch.setattr(progress, "update", lambda task, share: shown.append(share))
     whole, _ = router.roll_out("linear")
     assert (shown == sorted(shown), shown[-1], len(shown) > 50) == (True, 1, True)

@@ -1,4 +1,4 @@
-"""The way back is played, measured and weighed as the way forward is."""
+"""The reverse direction is played, measured and weighed as the forward one is."""
 
 import json
 import random
@@ -49,9 +49,9 @@ def test_the_way_back_has_the_same_fields_and_counts_in_the_total(scenario, tmp_
     assert results.metrics.unserved == pytest.approx(3 / 8, abs=0.02)
     assert [(each.ok, each.measured) for each in results.expect] == [(False, back["delivered"])]
     page = (tmp_path / "out/report.html").read_text()
-    assert "on its way back, above all at 1.000 s, when link hop failed" in page
+    assert "in the reverse direction, mostly at 1.000 s, when link hop failed" in page
     rebuild(tmp_path / "out")
-    assert "data, the way back" in (tmp_path / "out/report.html").read_text()
+    assert "data, reverse direction" in (tmp_path / "out/report.html").read_text()
 
 
 def test_a_rate_of_nothing_needs_a_reverse_rate(scenario):

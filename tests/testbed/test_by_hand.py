@@ -140,7 +140,9 @@ def test_a_lab_can_play_again_from_a_clear_sky(lab, tmp_path):
 def test_killing_the_keeper_ends_the_lab_and_what_runs_in_it(tmp_path):
     name = f"doomed-{os.getpid()}"
     assert cli("up", write_scenario(tmp_path), "--name", name).returncode == 0
-    init = re.search(r"/proc/(\d+)/", " ".join(daemon.connect(name).entrance("west", False)))[1]
+    init = re.search(r"/proc/(\d+)/", " ".join(daemon.connect(name).nsenter_prefix("west", False)))[
+        1
+    ]
     with subprocess.Popen(
         [RAINFADE, "exec", name, "west", "--", "sh", "-c", "echo; exec sleep 100"],
         stdout=subprocess.PIPE,

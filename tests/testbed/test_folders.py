@@ -7,9 +7,9 @@ import subprocess
 import pytest
 
 import testbed
+from testbed import folders
 from testbed.cli.rebuilding import rebuild
 from testbed.folders import claim, claim_new, claim_within, save, write_files
-from testbed.results import folder as folders
 from testbed.scenario import importing
 from testbed.simulator.simulation import Simulation
 from testbed.sweeps.journal import NAME, Journal, claim_resumable

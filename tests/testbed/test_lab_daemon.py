@@ -16,7 +16,7 @@ import pytest
 
 import testbed
 from agents.events import Event
-from datapath.logs import LONGEST_LOG_BYTES
+from datapath.logs import MAX_LOG_BYTES
 from testbed.lab import daemon, event_log
 from testbed.lab.calls import Call, CallFailed, Peer, answer
 from testbed.lab.event_log import MAX_RECENT, EventLog
@@ -175,9 +175,9 @@ def test_a_failed_change_is_in_the_verdict_and_the_log_stays_short(lab_of):
     log = Path(f"/proc/{lab.pid}/fd/2")
     with log.open("ab", buffering=0) as file:
         # Only the last write takes it past its limit, so no trimming begins during the first.
-        file.write((b"chatter\n" * LONGEST_LOG_BYTES)[log.stat().st_size - LONGEST_LOG_BYTES :])
+        file.write((b"chatter\n" * MAX_LOG_BYTES)[log.stat().st_size - MAX_LOG_BYTES :])
         file.write(b"last words\n")
-    until(lambda: 0 < log.stat().st_size < LONGEST_LOG_BYTES)
+    until(lambda: 0 < log.stat().st_size < MAX_LOG_BYTES)
     assert log.read_bytes().endswith(b"chatter\nlast words\n")
     lab.play()
     with pytest.raises(CallFailed, match="KeyError"):
@@ -198,5 +198,5 @@ def test_the_logs_of_frr_and_open_vswitch_stay_short(lab_of, scheme, datapath, d
     files = Path(f"/proc/{process.pid}/fd").iterdir()
     log = next(each for each in files if each.readlink().name.endswith(name))
     with log.open("ab") as file:
-        file.write(b"chatter\n" * LONGEST_LOG_BYTES)
-    until(lambda: 0 < log.stat().st_size < LONGEST_LOG_BYTES)
+        file.write(b"chatter\n" * MAX_LOG_BYTES)
+    until(lambda: 0 < log.stat().st_size < MAX_LOG_BYTES)

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from textwrap import dedent
 
+import jsonschema
 import pytest
 
 import testbed
@@ -326,6 +327,19 @@ def test_a_sweep_keeps_the_output_and_does_not_resume_with_an_edited_plugin(tmp_
     file.write_text(file.read_text().replace("moves to", "goes to"))
     assert "finished before" not in cli(*command).stderr
     assert "data goes to" in (out / "plugin.log").read_text()
+
+
+def test_the_list_and_the_schema_have_a_plugin_even_if_its_class_has_a_built_in_name(tmp_path):
+    text = planning("pass").replace(
+        "Mine(testbed.Scheme):", "Ecmp(testbed.Scheme):\n    'Ours.'\n    knob: int = 1"
+    )
+    file, _ = plugin(tmp_path, text)
+    assert re.search(r"\nmine +Ours\.", cli("list", "--plugin", file).stdout)
+    schema = json.loads(cli("schema", "--plugin", file).stdout)
+    validator = jsonschema.Draft202012Validator(schema)
+    for name in ("mine", "ecmp"):
+        content = json.loads(write_scenario(tmp_path, scheme={"name": name, "knob": 2}).read_text())
+        assert validator.is_valid(content) == (name == "mine")
 
 
 def test_a_log_keeps_its_latest_lines_and_says_so():

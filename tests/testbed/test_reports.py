@@ -26,24 +26,24 @@ def answer(folder):
         ({}, "Every packet was delivered."),
         (
             {"events": [event(2, state="cut"), event(3, state="up"), event(5, state="down")]},
-            "lost 5,357 packets (60 %), above all at 5.000 s, when link hop failed.",
+            "lost 5,357 packets (60 %), mostly at 5.000 s, when link hop failed.",
         ),
         (
             {"events": [event(1, "detour", state="cut"), event(4, capacity="2Mbit")]},
-            "above all at 4.200 s, when link hop fell to 2 Mbit/s.",
+            "mostly at 4.200 s, when link hop fell to 2 Mbit/s.",
         ),
         (
             {"events": [event(2, state="cut"), event(6, "west-hill", state="cut")]},
-            "above all at 2.000 s, when link hop failed.",
+            "mostly at 2.000 s, when link hop failed.",
         ),
         (
             {
                 "scheme": protection(),
                 "events": [event(1, state="cut"), event(4, "detour", state="cut")],
             },
-            "above all at 4.000 s, when link detour failed.",
+            "mostly at 4.000 s, when link detour failed.",
         ),
-        ({"network": ring(hop="5Mbit")}, "above all at 0.400 s, when link hop was overloaded."),
+        ({"network": ring(hop="5Mbit")}, "mostly at 0.400 s, when link hop was overloaded."),
         (
             {"network": ring(hop="5Mbit", detour="1Mbit"), "scheme": "mpr"},
             "when admission blocked it.",
@@ -189,7 +189,7 @@ def test_the_report_of_a_year_keeps_a_dip_of_one_second(tmp_path):
     )
     testbed.simulate(path, tmp_path / "out")
     html = (tmp_path / "out/report.html").read_text()
-    assert answer(tmp_path / "out").endswith("above all at 231.5 d, when link hop failed.")
+    assert answer(tmp_path / "out").endswith("mostly at 231.5 d, when link hop failed.")
     assert re.search(r'<line class="outage" x1="622".*nothing for 1,000.0 ms', html)
     story = json.loads(re.search(r'id="story".*?>(.*?)</script>', html)[1])
     assert story["links"][1]["steps"] == [[0, 140], [634, 0], [635, 140]]

@@ -233,7 +233,7 @@ def test_a_bad_override_is_blamed_and_not_the_file(write, override):
 
 
 def test_another_scheme_replaces_the_entry_and_the_same_one_keeps_its_options(write):
-    assert list(testbed.load(write(), scheme="none").state.connections["data"].lsps) == [
+    assert list(testbed.load(write(), scheme="none").planned.connections["data"].lsps) == [
         Role.WORKING
     ]
     same = testbed.load(write(), scheme="linear-protection")
@@ -243,7 +243,7 @@ def test_another_scheme_replaces_the_entry_and_the_same_one_keeps_its_options(wr
 def test_check_warns_when_continuity_checks_crowd_a_link(scenario):
     many = [service(f"s{i}", "1Mbit") for i in range(64)]
     (note,) = scenario(network=ring(hop="30Mbit"), traffic=many).notes
-    assert "continuity checks take 10.64 Mbit/s of link hop" in note  # 64 x 480 bit / 2.8875 ms
+    assert "BFD CC packets take 10.64 Mbit/s of link hop" in note  # 64 x 480 bit / 2.8875 ms
     assert (
         scenario(
             network=ring(hop="30Mbit"), traffic=many, scheme=protection(bfd={"interval": "10ms"})

@@ -29,7 +29,10 @@ FRAME = 1418 / 1400
 
 def solved(flows, offered, rooms):
     fluid = Fluid(flows, np.zeros(len(rooms)), np.zeros(len(rooms)))
-    fluid.offered_bps[:], fluid.room_bps[:-1] = np.multiply(offered, 1e6), np.multiply(rooms, 1e6)
+    fluid.offered_bps[:], fluid.capacity_bps[:-1] = (
+        np.multiply(offered, 1e6),
+        np.multiply(rooms, 1e6),
+    )
     fluid.solve()
     fluid.advance(1)
     return fluid

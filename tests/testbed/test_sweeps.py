@@ -17,7 +17,7 @@ import testbed
 from testbed.results.causes import Causes
 from testbed.sweeps.grid import lay_out, parse_axes
 from testbed.sweeps.journal import Journal, claim_resumable
-from testbed.sweeps.workers import on_this_machine
+from testbed.sweeps.workers import run_locally
 from tests.support import HOSTILE, RAINFADE, cli, event, ring, service, until, write_scenario
 
 STORMY = ["starter", "--set", "weather={storms: {every: 2h, peak: 50mm/h, width: 1}}"]
@@ -97,7 +97,7 @@ def test_a_failing_run_is_reported_and_costs_no_others(tmp_path):
 
 def test_so_is_one_whose_process_dies():
     tasks = {"dies": partial(signal.raise_signal, signal.SIGKILL), "lives": os.getpid, "errs": abs}
-    assert {each.key: each.failure and each.failure[:32] for each in on_this_machine(tasks, 2)} == {
+    assert {each.key: each.failure and each.failure[:32] for each in run_locally(tasks, 2)} == {
         "dies": "its process died, with status -9",
         "lives": None,
         "errs": "unexpected TypeError: abs() take",

@@ -141,8 +141,8 @@ class FakeLab:
 def test_the_dashboards_cell_adds_its_rain_rate_to_the_scenarios_as_that_comes_and_goes(scenario):
     loaded = scenario(network=radio_hop(), weather=DRIZZLE, scheme="none", duration="8s")
     lab = FakeLab(loaded)
-    hands = ActionHandler(loaded, lab)
-    hands.act(CELL)
+    actions = ActionHandler(loaded, lab)
+    actions.act(CELL)
     lab.reaches(1000, -36.9 - 14.4)
     lab.t = 3
     lab.reaches(100, -36.9 - 23.5)
@@ -150,7 +150,7 @@ def test_the_dashboards_cell_adds_its_rain_rate_to_the_scenarios_as_that_comes_a
     lab.reaches(1000, -36.9 - 14.4)
     lab.t, lab.ended_at_s = None, 4  # stopped in the rain
     lab.reaches(100, -36.9 - 23.5)
-    hands.let_go()
+    actions.remove_rain()
     assert lab.status == RadioStatus.clear_sky(loaded.network.links["hop"])
 
 
@@ -162,17 +162,17 @@ def test_the_scenarios_rain_is_not_added_on_a_link_with_measured_levels(scenario
     loaded = scenario(network=network, weather=weather, scheme="none")
     lab = FakeLab(loaded)
     lab.t = 3
-    hands = ActionHandler(loaded, lab)
-    hands.act(CELL)
+    actions = ActionHandler(loaded, lab)
+    actions.act(CELL)
     lab.reaches(1000, -36.9 - 14.4)
-    hands.let_go()
+    actions.remove_rain()
 
 
 @pytest.mark.root
 def test_in_a_lab_hands_weather_and_the_cell_combine_and_a_replay_keeps_only_the_cell(lab_of):
     weather = {"rain": [{"peak": "5mm/h"}, {"peak": "10mm/h", "from": "0.3s"}]}
     lab = lab_of(network=radio_hop(), weather=weather, scheme="none", duration="0.6s")
-    hands = ActionHandler(lab.scenario, lambda method, *arguments: getattr(lab, method)(*arguments))
+    actions = ActionHandler(lab.scenario, lab)
 
     def mbit():
         return lab.show().links["hop"].mbit["west"]
@@ -183,9 +183,9 @@ def test_in_a_lab_hands_weather_and_the_cell_combine_and_a_replay_keeps_only_the
     assert mbit() == 100
     lab.link("hop", capacity="1Gbit")  # the run is over, so this replaces the rain that it left
     assert mbit() == 1000
-    hands.act(CELL)  # 20 mm/h take 38 dB
+    actions.act(CELL)  # 20 mm/h take 38 dB
     assert mbit() == 10
-    hands.let_go()
+    actions.remove_rain()
     lab.link("hop", capacity="5Mbit", state="cut")
     again = play(lab)
     assert ([rate for _, rate in story(again, "capacity")], story(again, "state")) == ([100], [])
