@@ -55,6 +55,10 @@ class Labels:
 
         An LSP is co-routed unless `return_paths` has its role. Only `movable` LSPs can `move`.
         """
+        if selection is None and len(paths) > 1:
+            raise ValueError("several paths need a selection, such as Protected(), to choose one")
+        if not isinstance(selection, Selection | None):
+            raise TypeError(f"the selection must be an object such as Protected(), not {selection}")
         transport = self.transport(service, paths, return_paths, movable)
         return Connection(service.name, (service.src, service.dst), transport, selection or Fixed())
 

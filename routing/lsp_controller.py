@@ -1,12 +1,15 @@
 """The base of controllers that keep one LSP for each service, and move it make-before-break."""
 
+import inspect
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from routing.control import Controller, Decision
 from routing.forwarding import ForwardingState, Lsp, LspId, Role
 from routing.labels import Labels
+from routing.link_states import LinkStates
 from routing.notifications import Notification, RateNotification
 from routing.reasons import Explanation, Reason
 from topologies.errors import unknown
@@ -23,6 +26,8 @@ class MovableLsps(Controller):
 
     def connect(self, paths: Mapping[str, Path]) -> None:
         """Plans the first state, in which each service has one LSP on the given path."""
+        if not hasattr(self, "_labels"):
+            raise ValueError("the constructor must first call super().__init__(network, services)")
         if missing := [name for name in self.services if name not in paths]:
             raise ValueError(f"connect() was given no path for the service {missing[0]}")
         connections = {
@@ -50,6 +55,16 @@ class MovableLsps(Controller):
         return decisions
 
 
+_RESERVED: dict[str, type] = {
+    "network": Network,
+    "services": dict,
+    "links": LinkStates,
+    "state": ForwardingState,
+    "_labels": Labels,
+    "_rates": RateNotification,
+}
+
+
 class LspController(MovableLsps):
     """A subclass calls `connect` in its constructor, and then calls `reroute` from `react`.
 
@@ -58,13 +73,38 @@ class LspController(MovableLsps):
 
     def __init__(self, network: Network, services: Sequence[Service], reaction_s: float = 0):
         super().__init__(network, services, reaction_s)
-        self.carried_bps: Mapping[DirectedLink, float] = dict.fromkeys(network.directed_links, 0.0)
-        """The frame rate that each directed link was last measured to carry, if `needs_rates`."""
-        self.offered_bps: Mapping[str, float] = dict.fromkeys(self.services, 0.0)
-        """The frame rate that each service's source was last offered, if `needs_rates`."""
+        idle = dict.fromkeys(network.directed_links, 0.0), dict.fromkeys(self.services, 0.0)
+        self._rates = RateNotification(*idle)
         self._now_s = 0.0
         self._rates_changed = False
         self._reroutes: dict[str, tuple[Path, str | None]] = {}
+
+    def __init_subclass__(cls) -> None:
+        try:
+            inspect.signature(cls.react).bind("self", "now_s")
+        except TypeError:
+            raise TypeError(f"{cls.__name__}.react must take (self, now_s)") from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Stops a subclass at the line where it reuses a name that this class depends on."""
+        if not isinstance(value, _RESERVED.get(name, object)):
+            raise AttributeError(f"LspController uses `self.{name}` itself; choose another name")
+        super().__setattr__(name, value)
+
+    @property
+    def carried_bps(self) -> Mapping[DirectedLink, float]:
+        """The frame rate that each directed link was last measured to carry."""
+        return self._measured().dlink_bps
+
+    @property
+    def offered_bps(self) -> Mapping[str, float]:
+        """The frame rate that each service's source was last measured to be offered."""
+        return self._measured().service_bps
+
+    def _measured(self) -> RateNotification:
+        if not self.needs_rates:
+            raise ValueError("rates are measured only if the class sets `needs_rates = True`")
+        return self._rates
 
     @abstractmethod
     def react(self, now_s: float) -> None:
@@ -95,7 +135,7 @@ class LspController(MovableLsps):
     def handle(self, notification: Notification, now_s: float) -> None:
         super().handle(notification, now_s)
         if isinstance(notification, RateNotification):
-            self.carried_bps, self.offered_bps = notification.dlink_bps, notification.service_bps
+            self._rates = notification
             self._rates_changed = True
 
     def decide(self, now_s: float) -> list[Decision]:

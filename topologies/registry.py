@@ -34,10 +34,13 @@ class Registry(Generic[T]):
         others = entry_points(group=self._group).names | self._added.keys()
         return [*self._built_in, *sorted(others - self._built_in.keys())]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._built_in or name in self.names()
+
     def __getitem__(self, name: str) -> T:
         if name in self._added:
             return self._added[name]
-        if name not in self._built_in and name not in self.names():
+        if name not in self:
             hint = f" (--plugin FILE.py loads a {self._kind} of your own)"
             raise BadInput(unknown(self._kind, name, self.names()) + hint)
         entry = self._built_in.get(name) or entry_points(group=self._group)[name]

@@ -46,6 +46,7 @@ class HeadEnd:
         self._own_bps = defaultdict[DirectedLink, float](float)
         self._on_input = site.scheduler.timer(self._run)
         self._on_request = site.scheduler.timer(self.wake)
+        self._on_damping = site.scheduler.timer(self.wake)
 
     @property
     def now_s(self) -> float:
@@ -91,7 +92,10 @@ class HeadEnd:
         self._own_bps.clear()
         for service in self.services:
             service.rate_bps = self._site.equipment.service_bps(service.name)
+            service.finish_return()
             self.book(service, 1)
+            if service.damped_until_s > self.now_s:
+                self._on_damping.no_later_than(service.damped_until_s)
         self._balance(self)
 
 
@@ -105,6 +109,7 @@ class BalancedService:
         self.rate_bps = self.reverse_bps = 0.0
         self._end = end
         self._head_end = head_end
+        self._returning: Explanation | None = None
 
     @property
     def role(self) -> Role:
@@ -112,9 +117,15 @@ class BalancedService:
 
     @property
     def movable(self) -> bool:
-        """Whether no failure and no command of the operator decides the service's path now."""
-        psc = self._end.psc
-        return not (psc.defects or psc.remote or self._end.operator_command)
+        """Whether no failure, recent repair or operator's command decides the service's path."""
+        end = self._end
+        is_bound = end.psc.defects or end.psc.remote or end.operator_command
+        return not is_bound and self._head_end.now_s >= self.damped_until_s
+
+    @property
+    def damped_until_s(self) -> float:
+        """Until then the two ends may still be agreeing on a repair. It is not public API."""
+        return self._end.last_defect_change_s + self._end.config.damping_s
 
     def spare_bps(self, role: Role) -> float:
         """Returns what the tightest link of that path would have left with the service on it."""
@@ -126,17 +137,24 @@ class BalancedService:
 
     def move(self, role: Role, cause: str = "the balancer chose it") -> None:
         """Moves the service to that path without loss. It does nothing unless it is `movable`."""
-        role, end, why = Role(role), self._end, Explanation(Reason.BALANCER, str(cause))
+        role, why = Role(role), Explanation(Reason.BALANCER, str(cause))
         if not self.movable or role is self.role is Role.WORKING:
             return
         self._head_end.book(self, -1)
-        # Only our own request can be withdrawn at will, so it first takes over from a wait to
-        # restore. The service then returns only once the far end has given up its own wait.
-        end.request(Cause.MANUAL, why)
-        far_end_waits = end.psc.received and end.psc.received.request is not Request.NR
-        if role is Role.WORKING and not far_end_waits:
-            end.request(None, why)
+        # Only our own request can be withdrawn at will, so it first replaces any wait-to-restore.
+        self._end.request(Cause.MANUAL, why)
+        self._returning = why if role is Role.WORKING else None
+        self.finish_return()
         self._head_end.book(self, 1)
+
+    def finish_return(self) -> None:
+        """Withdraws our request once the far end has stopped waiting. It is not public API."""
+        psc = self._end.psc
+        if psc.command is not Cause.MANUAL:  # a failure or the operator has overruled the move
+            self._returning = None
+        if self._returning and not (psc.received and psc.received.request is not Request.NR):
+            why, self._returning = self._returning, None
+            self._end.request(None, why)
 
     def loads(self, role: Role) -> Iterator[tuple[DirectedLink, float]]:
         """Yields what the service would put on each link of that path. It is not public API."""

@@ -100,6 +100,11 @@ class Protected(Selection):
     merging: bool = False
     """Whether the egress accepts both LSPs, so that a planned switch loses nothing."""
 
+    def __post_init__(self) -> None:
+        for name in ("wait_to_restore_s", "hold_off_s", "damping_s"):
+            if not (isinstance(value := getattr(self, name), int | float) and value >= 0):
+                raise ValueError(f"{name} must be a number of seconds, not {value!r}")
+
     def check(self, transport: Transport) -> None:
         _require_protection_pair(transport)
 

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import yen
 
 from routing.control import Controller
-from routing.forwarding import MAX_ROLES, ForwardingState
+from routing.forwarding import MAX_ROLES, ForwardingState, Hashed
 from routing.forwarding.packets import MAX_HOPS
 from routing.igp.sites import ignored_paths
 from routing.labels import Labels
@@ -44,7 +44,7 @@ class KPaths(AdmittingScheme):
         for service in services:
             paths = between(service.src, service.dst, self.k, self.max_hops)
             roles = {f"path-{n}": path for n, path in enumerate(paths)}
-            connections[service.name] = labels.connect(service, roles)
+            connections[service.name] = labels.connect(service, roles, Hashed())
             notes += srlg_note(network, service.name, paths)
         state = ForwardingState(connections, notes=tuple(notes))
         return _KPathsController(network, services, state, self, by_quality=False)

@@ -42,11 +42,12 @@ class Dashboard(ThreadingHTTPServer):
 @contextmanager
 def serving(scenario: Scenario, lab: LabControl, port: int | None) -> Iterator[Dashboard]:
     """Serves the dashboard within the block. With no `port`, it takes 8750 or else a free one."""
+    wanted = DEFAULT_PORT if port is None else port
     try:
-        dashboard = Dashboard(scenario, lab, DEFAULT_PORT if port is None else port)
+        dashboard = Dashboard(scenario, lab, wanted)
     except OSError as error:
         if port is not None or error.errno != errno.EADDRINUSE:
-            raise MachineFault(f"cannot serve on port {port}: {error.strerror}") from error
+            raise MachineFault(f"cannot serve on port {wanted}: {error.strerror}") from error
         dashboard = Dashboard(scenario, lab, 0)
     with dashboard:
         threading.Thread(target=dashboard.serve_forever, args=[0.2], daemon=True).start()

@@ -26,6 +26,11 @@ from topologies.text import read_bytes
 
 _MAX_BYTES = 4 << 20
 _OUR_PACKAGES = {"topologies", "traffic", "routing", "datapath", "agents", "testbed"}
+_METHODS = {
+    "plan": ("self", "network", "services"),
+    "control": ("self", "network", "services"),
+    "balance": ("self", "head_end"),
+}
 
 C = TypeVar("C", bound=type[Scheme] | type[Balancer])
 
@@ -73,9 +78,7 @@ def register(name: str) -> Callable[[C], C]:
     def decorate(kind: C) -> C:
         if not (isinstance(kind, type) and issubclass(kind, Scheme | Balancer)):
             raise TypeError("only a Scheme, ControlledScheme or HeadEndBalancer can be registered")
-        if inspect.isabstract(kind):
-            missing = min(kind.__abstractmethods__)
-            raise TypeError(f"{kind.__name__} lacks the method `{missing}`")
+        _check_class(kind)
         loaded = _LOADED.get(kind.__module__) or Loaded(PluginFile("", b""))
         registered: dict[str, Any] = (
             loaded.schemes if issubclass(kind, Scheme) else loaded.balancers
@@ -86,6 +89,21 @@ def register(name: str) -> Callable[[C], C]:
         return kind
 
     return decorate
+
+
+def _check_class(kind: type[Scheme] | type[Balancer]) -> None:
+    """Raises TypeError for mistakes that would otherwise show far from their cause."""
+    if inspect.isabstract(kind):
+        raise TypeError(f"{kind.__name__} lacks the method `{min(kind.__abstractmethods__)}`")
+    for name, parameters in _METHODS.items():
+        try:
+            if method := getattr(kind, name, None):
+                inspect.signature(method).bind(*parameters)
+        except TypeError:
+            raise TypeError(f"{kind.__name__}.{name} must take ({', '.join(parameters)})") from None
+    for name, option in kind.model_fields.items():
+        if option.annotation is float and isinstance(option.default, str):
+            raise TypeError(f"the default of `{name}` must be a number; a Time's is in seconds")
 
 
 def _publish(loaded: Loaded) -> None:

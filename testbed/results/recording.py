@@ -117,6 +117,8 @@ class Recording:
             for field in ("sent_bytes", "received_bytes", "received_packets", "total_delay_s"):
                 totals[stream, field] = getattr(reading, field) or 0
         self._keys = self._keys or list(totals)
+        if self.times_s and sample.t == self.times_s[-1]:  # the run has stopped on a sample
+            del self.times_s[-1], self._rows[-1]
         self.times_s.append(sample.t)
         self._rows.append(np.fromiter(totals.values(), float))
 
@@ -126,6 +128,6 @@ class Recording:
         A key is a `StreamRole`, a `DirectedLink`, or a stream paired with a field name of
         `Reading`.
         """
-        if not self._rows:
+        if len(self._rows) < 2:
             return {}
         return dict(zip(self._keys, np.diff(self._rows, axis=0).T, strict=True))

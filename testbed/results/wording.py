@@ -129,6 +129,8 @@ def headline(results: Results) -> str:
     lead, whole = _bulk_tcp_text(results), _total_text(results)
     if not worst.fell_short:
         lost = any(stream.lost_packets for stream in _streams(results))
+        if not results.complete:
+            return f"{lead}Until the run stopped, all of its traffic was delivered."
         return lead + (f"All of {whole} was delivered." if lost else "Every packet was delivered.")
     verb = "were" if whole == "all packets" else "was"
     sentence = f"{lead}{percent(results.delivered)} of {whole} {verb} delivered."

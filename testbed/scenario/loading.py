@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from agents.balancers.base import BALANCERS
 from routing.schemes import SCHEMES, Scheme
 from testbed.plugins.files import load_plugins
 from testbed.scenario.advice import advise
@@ -48,7 +49,10 @@ def read(
         document.override(assignment)
     file = document.validate(ScenarioFile, document.data)
     with document.blaming("scheme"):
-        scheme_type = SCHEMES[file.scheme.name]
+        name = file.scheme.name
+        if name not in SCHEMES and name in BALANCERS:
+            raise BadInput(f"{name} is a balancer: choose it with --set scheme.balancer={name}")
+        scheme_type = SCHEMES[name]
     return path, document, file, options_of(document, scheme_type, file.scheme, "scheme")
 
 

@@ -4,6 +4,7 @@ import pickle
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import NamedTuple, TypeVar
 
 from agents.balancers.base import BALANCERS, Balancer
@@ -113,6 +114,10 @@ def _fault_of(result: object, is_controller: bool, services: tuple[Service, ...]
     for name, connection in state.connections.items():
         if not isinstance(connection, Connection) or connection.service != name:
             return f"must plan for {name!r} what `Labels.connect` returned for that service"
+    if isinstance(state.notes, str):
+        return "must give `notes` as a list of sentences, and not as one string"
+    if not all(isinstance(value, Real) for value in state.metrics.values()):
+        return "must give only numbers as `metrics`"
     if missing := [each.name for each in services if each.name not in state.connections]:
         return f"planned no connection for {some(missing)}"
     if fault := next(delivery_faults(state), None):

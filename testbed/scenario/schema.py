@@ -21,6 +21,8 @@ class _Generator(GenerateJsonSchema):
             return described | {
                 "default": f"{default * 1e3:g}ms" if 0 < default < 1 else f"{default:g}s"
             }
+        if isinstance(default, float) and described.get("type") == "number":
+            return described | {"default": float(f"{default:.4g}")}
         if isinstance(default, bool | int | str):
             return described | {"default": default}
         return described

@@ -40,9 +40,9 @@ class Flow:
 class Fluid:
     """The rates, queues and counters of all flows and directed links, as arrays.
 
-    The caller writes the four inputs: `offered_bps` and `accepted` for each flow, and `capacity_bps`
-    and `pass_ratio` for each directed link. `solve` then computes the rates, and `advance` lets
-    time pass.
+    The caller writes the four inputs: `offered_bps` and `accepted` for each flow, and
+    `capacity_bps` and `pass_ratio` for each directed link. `solve` then computes the rates, and
+    `advance` lets time pass.
     """
 
     def __init__(self, flows: Sequence[Flow], limits_bits: Floats, delays_s: Floats) -> None:

@@ -91,7 +91,7 @@ def test_an_illegal_combination_cannot_be_constructed():
     with pytest.raises(ValueError, match="meters need LSPs with reservations"):
         Labels(TRIANGLE).connect(SERVICE, {"one": direct}, Metered({"one": 1e6}))
     with pytest.raises(ValueError, match="from 1 to 8 paths, not 9"):
-        Labels(TRIANGLE).connect(SERVICE, dict.fromkeys("123456789", direct))
+        Labels(TRIANGLE).connect(SERVICE, dict.fromkeys("123456789", direct), Fixed())
     with pytest.raises(ValueError, match="two co-routed LSPs"):
         Labels(TRIANGLE).connect(
             SERVICE,

@@ -207,6 +207,15 @@ MISSPELT = (
 )
 
 
+NO_ARGUMENT = (
+    CONTROL.format(line="pass", start="pass", mark="")
+    .replace("LspController):", "LspController):  # here")
+    .replace("react(self, now_s)", "react(self)")
+)
+NO_SUPER = controlling(start="self.connect(paths)  # here").replace("super().__init__", "print")
+REGISTERED = BALANCE.format(line="pass").replace('"mine")', '"mine")  # here')
+
+
 @pytest.mark.parametrize(
     ("text", "told"),
     [
@@ -234,6 +243,18 @@ MISSPELT = (
             "one `Labels` must connect all services",
         ),
         (MISSPELT, "abstract method"),
+        (NO_ARGUMENT, "Mind.react must take (self, now_s)"),
+        (controlling(start="self.links = []  # here"), "uses `self.links` itself"),
+        (controlling(start="self.services = services  # here"), "uses `self.services` itself"),
+        (controlling(start="self.carried_bps  # here"), "`needs_rates = True`"),
+        (NO_SUPER, "must first call super().__init__"),
+        (planning("self.count = 1  # here"), "keep state in a controller"),
+        (planning("labels.connect(s, {W: path, W.other: path})  # here"), "such as Protected()"),
+        (planning("labels.connect(s, {W: path}, testbed.Protected)  # here"), "must be an object"),
+        (planning("testbed.Protected(hold_off_s='1s')  # here"), "a number of seconds, not '1s'"),
+        (planning("return testbed.ForwardingState({}, notes='hello')"), "not as one string"),
+        (REGISTERED.replace("head_end):", "):"), "Mine.balance must take (self, head_end)"),
+        (REGISTERED + "    wait: testbed.Time = '1s'", "the default of `wait` must be a number"),
         (controlling(start="pass"), "its constructor must call `connect`"),
         (controlling(start="self.connect({})  # here"), "no path for the service voice"),
         (controlling(start="self.connect(paths); self.f = lambda: 1"), "cannot be pickled"),
@@ -315,6 +336,36 @@ def test_a_controller_measures_rates_and_wakes_itself(tmp_path):
     rows = [line.split() for line in (tmp_path / "out/plugin.log").read_text().splitlines()]
     assert [float(row[0]) for row in rows] == [0, 0.1, 1, 2]
     assert float(rows[-1][2]) == pytest.approx(10e6 * 1418 / 1400)
+
+
+@pytest.mark.parametrize("architecture", [{}, {"revertive": False}], ids=["WTR", "DNR"])
+def test_one_move_returns_a_service_after_a_repair_without_flapping(tmp_path, architecture):
+    line = "if s.movable and s.role == 'protection' and not head_end.memory: "
+    line += "head_end.memory[0] = s.move('working')"
+    scheme = BALANCED | {"wait_to_restore": "20s"} | architecture
+    events = [event(1, state="cut"), event(2, state="up")]
+    path = write_scenario(tmp_path, scheme=scheme, events=events, duration="10s")
+    file, _ = plugin(tmp_path, BALANCE.format(line=line))
+    results = testbed.simulate(testbed.load(path, plugins=[file]))
+    assert switches(results) == [("data", "protection"), ("data", "working")]
+    assert [each.state for each in results.events if each.kind == "psc"][-2:] == ["N", "N"]
+
+
+@pytest.mark.parametrize(
+    ("line", "told"), [("self.wake_after(0)", "does not come to rest"), ("1 / 0", "ZeroDivision")]
+)
+def test_a_plugin_that_fails_in_the_first_instant_still_gives_results(tmp_path, line, told):
+    file, _ = plugin(tmp_path, controlling(line))
+    done = cli("simulate", "fading-hop", "--plugin", file, "--scheme", "mine", cwd=tmp_path)
+    assert (done.returncode, told in done.stdout, done.stderr) == (3, True, "")
+    assert "Every packet was delivered" not in done.stdout
+    (folder,) = tmp_path.glob("results/*")
+    assert cli("report", folder).returncode == 0
+
+
+def test_a_balancer_is_not_taken_for_a_scheme():
+    with pytest.raises(testbed.BadInput, match="spill is a balancer: choose it with --set"):
+        testbed.load("fading-hop", scheme="spill", plugins=[EXAMPLES / "balancer.py"])
 
 
 def test_a_sweep_keeps_the_output_and_does_not_resume_with_an_edited_plugin(tmp_path):

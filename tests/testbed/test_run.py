@@ -64,7 +64,7 @@ def test_results_have_the_promised_fields(finished):
         "from": "hill",
         "mbit": 5,
     }
-    assert first["switch"].keys() == {"t", "kind", "service", "node", "path", "cause"}
+    assert first["switch"].keys() == {"t", "kind", "service", "node", "path", "cause", "reason"}
     assert 1 <= first["capacity"]["t"] < first["switch"]["t"]
 
 

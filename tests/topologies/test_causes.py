@@ -80,8 +80,8 @@ def test_the_lower_of_an_events_capacity_and_the_rains_holds(scenario, events, e
 def test_a_measured_level_above_the_clear_skys_survives_an_event_that_restores_the_link():
     better = CLEAR.after(Change(0, HOP, 200, level_dbm=-40, cause=ChangeSource.WEATHER))
     limited = better.after(Change(0, HOP, 50))
-    assert (limited.report.capacity_bps, limited.report.level_dbm) == (50, -40)
-    assert limited.after(Change(0, HOP, 100)).report == better.report
+    assert (limited.notification.capacity_bps, limited.notification.level_dbm) == (50, -40)
+    assert limited.after(Change(0, HOP, 100)).notification == better.notification
 
 
 def changes_of(cause, capacities, states):
@@ -100,7 +100,7 @@ def test_a_hop_is_as_bad_as_its_worst_cause_would_make_it_alone(changes):
     together = reduce(RadioStatus.after, changes, CLEAR)
     capacities = {c.cause: c.capacity_bps for c in changes if c.capacity_bps is not None}
     states = {c.cause: c.state for c in changes if c.state}
-    assert together.report.capacity_bps == min([100, *capacities.values()])
+    assert together.notification.capacity_bps == min([100, *capacities.values()])
     assert together.passes == (all(capacities.values()) and set(states.values()) <= {LinkState.UP})
     assert (together.state is LinkState.DOWN) == (LinkState.DOWN in states.values())
 
@@ -150,7 +150,7 @@ def test_the_dashboards_cell_adds_its_rain_rate_to_the_scenarios_as_that_comes_a
     lab.reaches(1000, -36.9 - 14.4)
     lab.t, lab.ended_at_s = None, 4  # stopped in the rain
     lab.reaches(100, -36.9 - 23.5)
-    actions.remove_rain()
+    actions.close()
     assert lab.status == RadioStatus.clear_sky(loaded.network.links["hop"])
 
 
@@ -165,7 +165,7 @@ def test_the_scenarios_rain_is_not_added_on_a_link_with_measured_levels(scenario
     actions = ActionHandler(loaded, lab)
     actions.act(CELL)
     lab.reaches(1000, -36.9 - 14.4)
-    actions.remove_rain()
+    actions.close()
 
 
 @pytest.mark.root
@@ -185,7 +185,7 @@ def test_in_a_lab_hands_weather_and_the_cell_combine_and_a_replay_keeps_only_the
     assert mbit() == 1000
     actions.act(CELL)  # 20 mm/h take 38 dB
     assert mbit() == 10
-    actions.remove_rain()
+    actions.close()
     lab.link("hop", capacity="5Mbit", state="cut")
     again = play(lab)
     assert ([rate for _, rate in story(again, "capacity")], story(again, "state")) == ([100], [])
