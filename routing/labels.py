@@ -97,7 +97,9 @@ class Labels:
 
     def fill_pool(self, size: int) -> None:
         """Sets aside `size` labels at every node, for `borrow`."""
-        self._pool = {node: deque(self._take(node) for _ in range(size)) for node in self._first}
+        for node in self._first:
+            first = self._take(node, size)
+            self._pool[node] = deque(range(first, first + size))
 
     def borrow(self, nodes: Sequence[str]) -> tuple[int, ...] | None:
         """Returns a label from each node's pool, or None if one of those pools is empty."""
@@ -141,10 +143,11 @@ class Labels:
             raise ValueError("the two directions of an LSP cannot cross a link the same way")
         return back
 
-    def _take(self, node: str) -> int:
+    def _take(self, node: str, count: int = 1) -> int:
+        """Returns the first of `count` consecutive labels at the node."""
         offset = max(self._used[node], self._used_everywhere)
-        self._used[node] = offset + 1
-        self._used_anywhere = max(self._used_anywhere, offset + 1)
+        self._used[node] = offset + count
+        self._used_anywhere = max(self._used_anywhere, offset + count)
         return self._first[node] + offset
 
     def _take_along(self, dlinks: Path) -> dict[DirectedLink, int]:

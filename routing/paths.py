@@ -54,7 +54,6 @@ class PathFinder:
         self.tails = np.array([self.index[d.src] for d in network.directed_links], np.int32)
         self.heads = np.array([self.index[d.dst] for d in network.directed_links], np.int32)
         self._dlinks_of = {name: [2 * i, 2 * i + 1] for i, name in enumerate(network.links)}
-        self._arrivals: dict[str, dict[str, DirectedLink]] = {}
 
     def shortest(
         self,
@@ -67,16 +66,24 @@ class PathFinder:
 
         `cost` replaces the network's metric. A directed link that costs infinity is not used.
         """
-        dlinks = self.network.directed_links if over is None else list(over)
-        if over is not None or cost:
-            arrivals = self._arrivals_from(src, dlinks, cost)
-        elif not (arrivals := self._arrivals.get(src, {})):
-            arrivals = self._arrivals[src] = self._arrivals_from(src, dlinks, None)
-        path = []
-        while dst in arrivals:
-            path.append(arrivals[dst])
-            dst = path[-1].src
-        return tuple(reversed(path)) if dst == src else None
+        network = self.network
+        dlinks = network.directed_links if over is None else list(over)
+        numbers = np.arange(len(dlinks))
+        if over is not None:
+            numbers[:] = [network.port_ids[dlink] - 1 for dlink in dlinks]
+        weights = np.array([*map(cost, dlinks)], float) if cost else self._explicit_weights[numbers]
+        if not (weights >= 0).all():
+            raise ValueError("the cost of a directed link must be a number that is not negative")
+        # No link may be so light that rounding loses it from the weight of a path.
+        weights = np.maximum(weights, 2 * np.spacing(weights[weights < np.inf].sum() or 1.0))
+        reversed_weights = np.full(len(self.tails), np.inf)
+        reversed_weights[numbers ^ 1] = weights
+        (distances,) = self._distances(reversed_weights, [network.node(src).name])
+        if distances[self.index[network.node(dst).name]] == np.inf:
+            return None
+        heads = self.heads[numbers]
+        (tight,) = np.nonzero(distances[self.tails[numbers]] + weights == distances[heads])
+        return self._first_found(src, dst, [dlinks[i] for i in tight.tolist()], distances)
 
     def avoiding(self, path: Path) -> Path | None:
         """Returns the cheapest path with the same ends that shares no link with `path`, or None.
@@ -101,10 +108,12 @@ class PathFinder:
         if not (used := self._disjoint.links_of_pair(src, dst)):
             return None
         first = self.shortest(src, dst, used)
-        second = first and self.shortest(src, dst, (each for each in used if each not in first))
         assert first
-        assert second
-        network, pair = self.network, (first, second)
+        onward = {each.src: each for each in used if each not in first}
+        second = [onward[src]]
+        while second[-1].dst != dst:
+            second.append(onward[second[-1].dst])
+        network, pair = self.network, (first, tuple(second))
         if not common_srlgs(network, pair):
             return pair
         route = self._disjoint.route(src, dst)
@@ -134,33 +143,28 @@ class PathFinder:
 
         return DisjointSearch(self.network, self._link_weights)
 
-    def _arrivals_from(
-        self, src: str, over: Sequence[DirectedLink], cost: Callable[[DirectedLink], float] | None
-    ) -> dict[str, DirectedLink]:
-        """Returns the last link of the cheapest path to each node that `src` can reach.
+    def _first_found(
+        self, src: str, dst: str, tight: Sequence[DirectedLink], distances: Weights
+    ) -> Path:
+        """Returns one path over the `tight` links, which are those on some shortest path.
 
         Of equal paths, the one that Dijkstra's algorithm reaches first wins: its previous node is
-        nearer to `src`, or else its links come earlier in `over`.
+        nearer to `src`, or else its links come earlier in `tight`.
         """
-        numbers = np.array([self.network.port_ids[dlink] - 1 for dlink in over], int)
-        weights = np.array([*map(cost, over)], float) if cost else self._explicit_weights[numbers]
-        if not (weights >= 0).all():
-            raise ValueError("the cost of a directed link must be a number that is not negative")
-        # No link may be so light that rounding loses it from the weight of a path.
-        weights = np.maximum(weights, 2 * np.spacing(weights[weights < np.inf].sum() or 1.0))
-        backwards = np.full(len(self.tails), np.inf)
-        backwards[numbers ^ 1] = weights
-        (distances,) = self._distances(backwards, [self.network.node(src).name])
-        before, after = distances[self.tails[numbers]], distances[self.heads[numbers]]
-        on_paths = np.flatnonzero((before + weights == after) & (after < np.inf))
+        arriving: dict[str, list[int]] = {}
+        for i, dlink in enumerate(tight):
+            arriving.setdefault(dlink.dst, []).append(i)
+        on_the_way, pending = {src}, [dst]
+        while pending:
+            if (node := pending.pop()) not in on_the_way:
+                on_the_way.add(node)
+                pending += (tight[i].src for i in arriving[node])
         ranks: dict[str, tuple[Any, ...]] = {src: (0,)}
-        arrivals = {}
-        for distance, i in sorted(zip(after[on_paths].tolist(), on_paths.tolist(), strict=True)):
-            dlink = over[i]
-            rank = distance, ranks[dlink.src], i
-            if dlink.dst not in ranks or rank < ranks[dlink.dst]:
-                ranks[dlink.dst], arrivals[dlink.dst] = rank, dlink
-        return arrivals
+        paths: dict[str, Path] = {src: ()}
+        for distance, node in sorted((distances[self.index[n]], n) for n in on_the_way - {src}):
+            rank, i = min((ranks[tight[i].src], i) for i in arriving[node])
+            ranks[node], paths[node] = (distance, rank, i), (*paths[tight[i].src], tight[i])
+        return paths[dst]
 
     @cached_property
     def _matrix(self) -> tuple[Any, NDArray[np.intp]]:
