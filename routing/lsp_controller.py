@@ -1,4 +1,9 @@
-"""The base of controllers that keep one LSP for each service, and move it make-before-break."""
+"""The base of controllers that keep one LSP for each service, and move it make-before-break.
+
+`MovableLsps` holds the LSPs and their labels, for restoration, fast reroute and plug-ins alike.
+`LspController` is its public form. It turns each batch of notifications into one call of `react`,
+and then installs all the moves that `react` has asked for as a single new state.
+"""
 
 import inspect
 from abc import abstractmethod

@@ -1,4 +1,9 @@
-"""A connection: the transport and the selection that together carry one service."""
+"""A connection: the transport and the selection that together carry one service.
+
+The selection says which share of a stream each role gets, and the transport says which paths that
+role takes. A connection multiplies the two into `PathShare`s, for the simulator and the dashboard,
+and into `PlannedPath`s, for `rainfade plan`. Every question is asked of one direction.
+"""
 
 from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace

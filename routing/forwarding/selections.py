@@ -1,4 +1,9 @@
-"""Selections: how the ingress divides a service's traffic among the roles of its transport."""
+"""Selections: how the ingress divides a service's traffic among the roles of its transport.
+
+`Fixed`, `Protected` and `AisProtected` have a selector at each end, which puts all traffic on one
+role and which the node's agents may move. `Hashed` and `Metered` use several roles at once: the
+first decides flow by flow, and the second packet by packet.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence

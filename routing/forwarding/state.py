@@ -1,4 +1,8 @@
-"""The forwarding state of a whole network, and the tables that follow from it."""
+"""The forwarding state of a whole network, and the tables that follow from it.
+
+A state stores only what a scheme decided. The label tables, the BFD sessions and the LSPs on each
+link are derived on first use and cached, which is safe because a change makes a new state.
+"""
 
 from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, field

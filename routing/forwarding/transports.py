@@ -1,4 +1,9 @@
-"""Transports: what provides a service's paths, which is either LSPs or planes of IP routes."""
+"""Transports: what provides a service's paths, which is either LSPs or planes of IP routes.
+
+An LSP's path is explicit, and belongs to its service. A plane's paths follow from routes that all
+services share, so they are found by walking those routes. The transport also sets the headers that
+each packet bears, and the counters that the results show.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterator, Mapping

@@ -117,7 +117,9 @@ class _ShortestPathController(Controller):
         self._converged.append(router)
         self._trees = {
             dst: {
-                node: hops for node, hops in {**old, router: trees[dst].get(router)}.items() if hops
+                node: next_hops
+                for node, next_hops in {**old, router: trees[dst].get(router)}.items()
+                if next_hops
             }
             for dst, old in self._trees.items()
         }

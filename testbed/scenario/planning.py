@@ -1,4 +1,9 @@
-"""Has a scenario's scheme plan it, prepares its balancer, and checks the plan."""
+"""Has a scenario's scheme plan it, prepares its balancer, and checks the plan.
+
+A built-in scheme is covered by tests, so only its forward paths are walked here. A plug-in runs
+inside a `Guard`, and whatever it returns is checked in full, so that a mistake is reported at the
+plug-in's own line instead of somewhere in a run.
+"""
 
 import pickle
 import sys
