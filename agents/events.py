@@ -62,10 +62,12 @@ class Event:
 def bfd_event(
     now_s: float, target: BfdTarget, node: str, up: bool, why: Explanation | None
 ) -> Event:
-    event = partial(Event, now_s, "bfd", node=node, state="up" if up else "down")
+    # One cut makes hundreds of these before the last selector has moved, so each is built once.
+    state, (reason, cause) = "up" if up else "down", why or (None, None)
+    event = partial(Event, now_s, "bfd", node=node, state=state, cause=cause, reason=reason)
     if isinstance(target, MonitoredLink):
-        return event(link=target.link).because(why)
-    return event(service=target.service, path=str(target.role)).because(why)
+        return event(link=target.link)
+    return event(service=target.service, path=str(target.role))
 
 
 def decision_event(now_s: float, decision: Decision, services: Mapping[str, Service]) -> Event:

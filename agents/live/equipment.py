@@ -71,8 +71,19 @@ class LiveEquipment:
 
         dlinks = context.layout.network.outgoing[node]
         leaving = [(lsp, dlink) for dlink in dlinks for lsp in state.lsps_over.get(dlink, [])]
-        self._upstream = {lsp.id: dlink for lsp, dlink in leaving if dlink in lsp.return_path}
-        """For each LSP that passes, the link by which its return path leaves this node."""
+
+        def header(carrier: LabelledPath, dlink: DirectedLink) -> bytes:
+            return frames.lsp_header(context.layout.ports[dlink].mac, carrier.labels[dlink])
+
+        # Headers are built now, so that none has to be crafted in the middle of a switch.
+        self._headers_to_far_end = {
+            target: header(carrier, carrier.leaving(node)[0])
+            for target, (carrier, _) in state.bfd_sessions.items()
+            if node in carrier.ends
+        }
+        self._headers_to_head_end = {
+            lsp.id: header(lsp, dlink) for lsp, dlink in leaving if dlink in lsp.return_path
+        }
         services = [name for name, each in state.connections.items() if node in each.ends]
         counters: dict[object, tuple[object, str]] = {
             **{
@@ -90,11 +101,7 @@ class LiveEquipment:
 
     def header(self, target: BfdTarget) -> bytes:
         """Returns the header of an OAM frame to the far end of a session that ends here."""
-        carrier = self._planned.bfd_sessions[target].carrier
-        return self._header(carrier, carrier.leaving(self._node)[0])
-
-    def _header(self, carrier: LabelledPath, dlink: DirectedLink) -> bytes:
-        return frames.lsp_header(self._context.layout.ports[dlink].mac, carrier.labels[dlink])
+        return self._headers_to_far_end[target]
 
     def send(self, frame: bytes) -> None:
         self._outbox.frames.append((self._node, frame))
@@ -121,7 +128,7 @@ class LiveEquipment:
         self._repeater(service).start(frame, config.psc_rapid_s, config.psc_repeat_s)
 
     def send_advertisement(self, lsp: LspId, advertisement: LinkAdvertisement) -> None:
-        header = self._header(self._planned.lsp(lsp), self._upstream[lsp])
+        header = self._headers_to_head_end[lsp]
         frame = header + frames.ach(Channel.Y1731) + eth_bn.build_advertisement(advertisement)
         is_faded = advertisement.capacity_bps < advertisement.nominal_bps
         repeat_s = FADED_REPEAT_S if is_faded else eth_bn.PERIOD_S

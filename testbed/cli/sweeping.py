@@ -46,6 +46,8 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Play a grid of options, schemes and seeds, and give means and availability."""
+    import scipy.sparse.csgraph  # noqa: F401 - once here, rather than in each run's process
+
     from testbed.cli import batches, terminal
     from testbed.folders import write_files, write_plugin_log
     from testbed.lab.machine import require_machine
