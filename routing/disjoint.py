@@ -28,12 +28,13 @@ class DisjointSearch:
             return None
         graph = self._graph
         start, goal = (src, "out"), (dst, "in")
-        distance: Any
-        routes: Any
-        distance, routes = nx.single_source_dijkstra(
-            graph, start, weight=lambda a, b, edge: edge["forward"]
-        )
-        taken = set(pairwise(routes.get(goal, [])))
+        search: Any = nx.dijkstra_predecessor_and_distance
+        before, distance = search(graph, start, weight=lambda a, b, edge: edge["forward"])
+        taken: set[tuple[Hashable, Hashable]] = set()
+        vertex = goal
+        while vertex != start:
+            taken.add((before[vertex][0], vertex))
+            vertex = before[vertex][0]
 
         def residual(sharing: bool, a: Hashable, b: Hashable, edge: dict[str, Any]) -> int | None:
             if edge["forward"] is None:
@@ -42,7 +43,7 @@ class DisjointSearch:
                 return None
             return int(edge["forward"] + distance[a] - distance[b])
 
-        for sharing in (False, True) if taken else ():
+        for sharing in (False, True):
             with suppress(nx.NetworkXNoPath):
                 second = set(
                     pairwise(nx.dijkstra_path(graph, start, goal, partial(residual, sharing)))

@@ -5,6 +5,7 @@ has a frame there, so Rainfade's own output and errors pass by unchanged.
 """
 
 import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -39,16 +40,19 @@ class Guard:
 
     def __enter__(self) -> None:
         self._entered_at = sys._getframe(1)
-        self._streams = sys.stdout, sys.stderr
+        self._thread = threading.get_ident()
         if self.plugins.modules:
-            _GUARDS.append(self)
-            sys.stdout, sys.stderr = _Tap(sys.stdout), _Tap(sys.stderr)
+            with _LOCK:
+                _GUARDS.append(self)
+                sys.stdout, sys.stderr = _Tap(_untapped(sys.stdout)), _Tap(_untapped(sys.stderr))
 
     def __exit__(self, _: object, error: BaseException | None, trace: TracebackType | None) -> None:
         if not self.plugins.modules:
             return
-        _GUARDS.remove(self)
-        sys.stdout, sys.stderr = self._streams
+        with _LOCK:
+            _GUARDS.remove(self)
+            if not _GUARDS:
+                sys.stdout, sys.stderr = _untapped(sys.stdout), _untapped(sys.stderr)
         if not isinstance(error, Exception | SystemExit):
             return
         inner = trace and trace.tb_next
@@ -65,7 +69,8 @@ class Guard:
         return str(frame.f_globals.get("__name__")).partition(".")[0] in self.plugins.modules
 
     def is_called_by_plugin(self) -> bool:
-        return any(map(self._owns, self._frames_within()))
+        is_ours = threading.get_ident() == self._thread
+        return is_ours and any(map(self._owns, self._frames_within()))
 
     def _frames_within(self) -> Iterator[FrameType]:
         frame: FrameType | None = sys._getframe()
@@ -76,20 +81,25 @@ class Guard:
 
 _GUARDS: list[Guard] = []
 """The guards in force. A tap looks them up, since a logging handler may outlive its guard."""
+_LOCK = threading.Lock()  # a Dask worker plays several runs at once, in threads
 
 
 class _Tap:
     """Stands in for stdout or stderr, and diverts a plug-in's writes to the log."""
 
     def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+        self.stream = stream
 
     def write(self, text: str) -> int:
-        for guard in reversed(_GUARDS):
+        for guard in _GUARDS[::-1]:
             if guard.is_called_by_plugin():
                 guard.log.write(text)
                 return len(text)
-        return self._stream.write(text)
+        return self.stream.write(text)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._stream, name)
+        return getattr(self.stream, name)
+
+
+def _untapped(stream: Any) -> Any:
+    return stream.stream if isinstance(stream, _Tap) else stream

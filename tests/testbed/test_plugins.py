@@ -5,6 +5,8 @@ import json
 import re
 import shutil
 import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from textwrap import dedent
 
 import jsonschema
@@ -391,6 +393,21 @@ def test_the_list_and_the_schema_have_a_plugin_even_if_its_class_has_a_built_in_
     for name in ("mine", "ecmp"):
         content = json.loads(write_scenario(tmp_path, scheme={"name": name, "knob": 2}).read_text())
         assert validator.is_valid(content) == (name == "mine")
+
+
+def test_runs_in_threads_keep_their_own_output(tmp_path):
+    file, _ = plugin(tmp_path, controlling("print(*self.services); self.wake_after(0.01)"))
+    scenarios = {}
+    for name in "ab":
+        path = write_scenario(tmp_path, scheme="mine", traffic=[service(name)], duration="20s")
+        scenarios[name] = testbed.load(path, plugins=[file])
+    stdout = sys.stdout
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda name: testbed.simulate(scenarios[name], tmp_path / name), "ab"))
+    assert sys.stdout is stdout
+    for name in "ab":
+        lines = (tmp_path / name / "plugin.log").read_text().splitlines()
+        assert ({line.split()[-1] for line in lines}, len(lines) >= 2000) == ({name}, True)
 
 
 def test_a_log_keeps_its_latest_lines_and_says_so():
