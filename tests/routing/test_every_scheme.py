@@ -14,6 +14,7 @@ from routing.schemes import SCHEMES
 from routing.updates import FibUpdatePlanner
 from routing.walk import delivery_faults, walks
 from tests.routing.networks import REAL, all_pairs, as_graph, drawn, fade, networks, real, spelled
+from topologies.network import nodes_of
 from traffic.services import Service
 
 CONTROLLED = ["ecmp", "ideal", "backup-phy", "backup-nophy", "mpr", "qmpr", "k-paths"]
@@ -30,7 +31,10 @@ def assert_delivers_without_loops(state):
         for role, start in product(connection.roles, connection.ends):
             every = list(walks(state, name, start, role))
             assert sum(each.share for each in every) == pytest.approx(1)
-            assert {each.path[-1].dst for each in every} == {connection.far_end(start)}
+            for each in every:
+                nodes = nodes_of(each.path)
+                assert (each.fault, nodes[-1]) == (None, connection.far_end(start))
+                assert len(set(nodes)) == len(nodes)
 
 
 @pytest.mark.parametrize("name", CONTROLLED)
