@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
 import testbed
+from agents.balancers.base import BALANCERS
+from routing.schemes import SCHEMES
 from tests.support import write_scenario
 
 settings.register_profile(
@@ -80,3 +82,10 @@ def page(browser):
         page.on("request", lambda asked: asked.url.startswith(near) or troubles.append(asked.url))
         yield page
     assert troubles == []
+
+
+@pytest.fixture
+def registries_that_forget(monkeypatch):
+    """Keeps the names that a test's plug-ins register from reaching other tests."""
+    for registry in (SCHEMES, BALANCERS):
+        monkeypatch.setattr(registry, "_added", {})

@@ -27,9 +27,6 @@ class Registry(Generic[T]):
             raise ValueError(f"{name!r} is the name of a built-in {self._kind}")
         self._added[name] = entry
 
-    def built_in_names(self) -> list[str]:
-        return list(self._built_in)
-
     def names(self) -> list[str]:
         others = entry_points(group=self._group).names | self._added.keys()
         return [*self._built_in, *sorted(others - self._built_in.keys())]

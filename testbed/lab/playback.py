@@ -31,7 +31,6 @@ from traffic.services import StreamId
 
 LEAD_S = 0.2
 """A run begins after this delay, in which the sender starts and the radios get their script."""
-_GRACE_S = iperf.GRACE_S
 _QUIET_S = 0.1
 _LONGEST_DRAIN_S = 5.0
 
@@ -103,9 +102,9 @@ class Playback:
         if over_s < 0:
             return True
         if self._senders.running:
-            if over_s > _GRACE_S:
+            if over_s > iperf.GRACE_S:
                 self._senders.interrupt_overdue()
-            return over_s < _GRACE_S + 1
+            return over_s < iperf.GRACE_S + 1
         received = self._senders.numbered_packets_received()
         if received != self._received:
             self._received, self._quiet_since_s = received, now_s

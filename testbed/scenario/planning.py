@@ -52,7 +52,9 @@ def plan(
         state, controller = _plan_with_plugin(document, scheme, network, services, log)
     else:
         with document.blaming("scheme"):
-            controller = _controller(scheme, network, services)
+            controller = None
+            if isinstance(scheme, ControlledScheme):
+                controller = scheme.control(network, services)
             state = controller.state if controller else scheme.plan(network, services)
         _require_delivery(document, state, services)
     if state.balancer:
@@ -63,12 +65,6 @@ def plan(
         with Guard(plugins, log, loading=True):
             state = balancer.prepare(state, services)
     return Planning(state, balancer, controller, plugins, plugins.import_output() + log.text())
-
-
-def _controller(
-    scheme: Scheme, network: Network, services: tuple[Service, ...]
-) -> Controller | None:
-    return scheme.control(network, services) if isinstance(scheme, ControlledScheme) else None
 
 
 def _require_delivery(

@@ -107,7 +107,7 @@ def test_a_links_bfd_session_is_not_a_service_even_if_they_share_a_name():
     assert {entry.lsp for entry in state.label_table.values()} == {("ab", role) for role in Role}
 
 
-@pytest.mark.parametrize("name", SCHEMES.built_in_names())
+@pytest.mark.parametrize("name", SCHEMES.names())
 def test_the_kernel_supports_every_scheme_and_openflow_says_what_it_lacks(name):
     state = SCHEMES[name]().plan(TRIANGLE, [SERVICE])
     require_support(Kind.KERNEL, state, name)

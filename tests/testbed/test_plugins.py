@@ -7,14 +7,11 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from textwrap import dedent
 
 import jsonschema
 import pytest
 
 import testbed
-from agents.balancers.base import BALANCERS
-from routing.schemes import SCHEMES
 from testbed.plugins.log import MAX_LINES, PluginLog
 from tests.support import (
     RAINFADE,
@@ -28,8 +25,19 @@ from tests.support import (
     switches,
     write_scenario,
 )
+from tests.testbed.plugin_sources import (
+    BALANCE,
+    BALANCED,
+    CONTROL,
+    EXAMPLES,
+    PLAN,
+    controlling,
+    planning,
+    plugin,
+)
 
-EXAMPLES = ROOT / "examples"
+pytestmark = pytest.mark.usefixtures("registries_that_forget")
+
 MANUAL = (ROOT / "docs/plugins.md").read_text()
 
 FADE = {
@@ -39,12 +47,6 @@ FADE = {
     "duration": "2.4s",
 }
 """For 0.7 s, the shorter path has room for the voice alone."""
-
-
-@pytest.fixture(autouse=True)
-def registries_that_forget(monkeypatch):
-    for registry in (SCHEMES, BALANCERS):
-        monkeypatch.setattr(registry, "_added", {})
 
 
 def links_of(results, name):
@@ -146,60 +148,6 @@ def test_the_manual_shows_the_examples_and_its_commands_and_its_test_pass(tmp_pa
     assert re.search(r"\n1 +linear-protection.*\n3 +first-fit.*\n4 +none", done.stdout, re.DOTALL)
     monkeypatch.chdir(tmp_path)
     exec(test + "\ntest_my_scheme()", {})
-
-
-def plugin(folder, text, name="mine.py"):
-    """Returns the file, and the number of the line that is marked `# here`."""
-    source = "import testbed\n" + dedent(text)
-    (folder / name).write_text(source)
-    marked = [i for i, line in enumerate(source.splitlines(), 1) if line.endswith("# here")]
-    return folder / name, next(iter(marked), None)
-
-
-PLAN = """
-@testbed.register("mine")
-class Mine(testbed.Scheme):
-    def plan(self, network, services):{mark}
-        labels, finder, s = testbed.Labels(network), testbed.PathFinder(network), services[0]
-        path, W = finder.shortest(s.src, s.dst), testbed.Role.WORKING
-        {line}
-"""
-CONTROL = """
-@testbed.register("mine")
-class Mine(testbed.ControlledScheme):
-    default_metric = "hops"
-
-    def control(self, network, services):{mark}
-        return Mind(network, services)
-
-class Mind(testbed.LspController):
-    def __init__(self, network, services):
-        super().__init__(network, services)
-        self.finder, self.calls = testbed.PathFinder(network), 0
-        paths = {{s.name: self.finder.shortest(s.src, s.dst) for s in services}}
-        {start}
-
-    def react(self, now_s):
-        self.calls += 1
-        {line}
-"""
-BALANCE = """
-@testbed.register("mine")
-class Mine(testbed.HeadEndBalancer):
-    def balance(self, head_end):
-        s = head_end.services[0]
-        {line}
-"""
-BALANCED = {"name": "linear-protection", "balancer": "mine"}
-
-
-def planning(line):
-    return PLAN.format(line=line, mark="" if "# here" in line else "  # here")
-
-
-def controlling(line="pass", start="self.connect(paths)"):
-    mark = "" if "# here" in line + start else "  # here"
-    return CONTROL.format(line=line, start=start, mark=mark)
 
 
 MISSPELT = (
@@ -418,44 +366,3 @@ def test_a_log_keeps_its_latest_lines_and_says_so():
     first, second, *_, last = log.text(origin_s=1).splitlines()
     assert first == "(5 earlier lines were dropped)"
     assert (second, last) == ("   2.000 s  line 5", "   2.000 s  unfinished")
-
-
-REROUTING = set(SCHEMES.built_in_names()) - {"none", "hybrid"}
-
-
-@pytest.mark.parametrize("name", SCHEMES.built_in_names())
-def test_every_built_in_scheme_has_the_properties(name):
-    testbed.verify(name, cases=2, reroutes=name in REROUTING)
-
-
-RESTLESS = "s.move([*testbed.Role][int(head_end.now_s / 30) % 2]); head_end.wake_after(30)"
-RANDOM = "import random; s.move('protection', str(random.random()))"
-STRAY = (
-    "self._labels._blocks['s0', 'working'] += 10_000; "
-    "self.reroute('s0', self.finder.avoiding(self.path_of('s0')))"
-)
-
-
-@pytest.mark.parametrize(
-    ("text", "scheme", "told"),
-    [
-        (BALANCE.format(line=RESTLESS), "linear-protection:balancer=mine", "still moves at 1[25]0"),
-        (BALANCE.format(line="s.move(s.role.other)"), "linear-protection:balancer=mine", "to rest"),
-        (BALANCE.format(line=RANDOM), "linear-protection:balancer=mine", "not deterministic"),
-        (controlling(), "mine", "it does not reroute"),
-        (controlling("self.reroute('s0', ())  # here"), "mine", r"mine\.py:\d+: in Mind.react"),
-        (planning("return None"), "mine", "it does not plan"),
-        (controlling(STRAY), "mine", "which the plan did not reserve"),
-    ],
-    ids=["restless", "flapping", "random", "deaf", "raising", "no plan", "stray label"],
-)
-def test_verify_finds_a_broken_property(tmp_path, text, scheme, told):
-    with pytest.raises(AssertionError, match=told):
-        testbed.verify(scheme, plugins=[plugin(tmp_path, text)[0]], cases=3, reroutes=True)
-
-
-def test_the_command_saves_a_counterexample_that_shows_the_fault(tmp_path):
-    done = cli("verify", "--plugin", EXAMPLES / "scheme.py", "--reroutes", cwd=tmp_path)
-    assert (done.returncode, "widest failed with seed 0" in done.stdout) == (1, True)
-    (path,) = tmp_path.glob("results/*/scenario.yaml")
-    assert testbed.simulate(testbed.load(path, plugins=[EXAMPLES / "scheme.py"])).delivered < 0.99
