@@ -1,28 +1,33 @@
 """Reads CSV files and Excel workbooks, with any delimiter, title rows or decimal commas.
 
 The caller says which headings it knows, and the header is the row near the top that has the most of
-them. That also settles the delimiter, or the sheet. Cells stay text, and each row keeps its line
-number for error messages. Link tables, measured levels and radar frames are all read this way.
+them. That also settles the delimiter. Cells stay text, and each row keeps its line number for error
+messages. Link tables, measured levels and radar frames are all read this way, and the importers of
+other formats lay their records out as a `Table` too.
 """
 
 import csv
 import io
 import math
 import re
-import zipfile
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from topologies.archives import is_archive
 from topologies.errors import BadInput, unknown
-from topologies.text import check_file, read_text
+from topologies.text import first_bytes, read_text
+from topologies.workbooks import read_sheets
 
 MAX_BYTES = 256 << 20
+MAX_ATTRIBUTES = 1000
 HEADER_WITHIN_ROWS = 30
-_DELIMITERS = ",;\t|"
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+DELIMITERS = ",;\t| "
+"""The delimiters that are tried. A space stands for a run of spaces."""
+MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"})
+"""The cells that hold no value, in lower case."""
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 class Row(NamedTuple):
@@ -43,6 +48,30 @@ class Table:
     path: Path
     header: Row
     rows: Sequence[Row]
+    titles: Sequence[Row] = ()
+    """The rows above the header."""
+    part: str = ""
+    """The part of the file that the table is, if it has several: a sheet, or a list in JSON."""
+    row_is: str = ""
+    """What a row's `line` counts, if not the file's lines: "row", "feature" and so on."""
+    sheet: str = ""
+    is_hidden: bool = False
+
+    @classmethod
+    def of_records(
+        cls, path: Path, part: str, row_is: str, records: Iterable[tuple[int, Mapping[str, str]]]
+    ) -> "Table":
+        """Returns a table with a row for each numbered record, and a column for each key."""
+        columns: dict[str, int] = {}
+        rows = []
+        for number, record in records:
+            cells = {columns.setdefault(key, len(columns)): text for key, text in record.items()}
+            if len(columns) > MAX_ATTRIBUTES:
+                raise BadInput(
+                    f"{path}: it has more than the limit of {MAX_ATTRIBUTES:,} different attributes"
+                )
+            rows.append(Row(number, [cells.get(i, "").strip() for i in range(len(columns))]))
+        return cls(path, Row(0, list(columns)), rows, part=part, row_is=row_is)
 
     def column(self, name: str) -> int:
         headings = self.header.cells
@@ -58,7 +87,7 @@ class Table:
     def number(self, row: Row, column: int) -> float:
         """Returns a cell as a number, or NaN if it is empty. A decimal comma is accepted."""
         text = row(column)
-        if text.casefold() in _MISSING:
+        if text.casefold() in MISSING:
             return math.nan
         try:
             value = float(text.replace("\N{MINUS SIGN}", "-").replace(",", "."))
@@ -68,39 +97,81 @@ class Table:
             raise self.fault(row, f"{text!r} in column {self.header(column)!r} is not a number")
         return value
 
+    @property
+    def name(self) -> str:
+        return ", ".join(filter(None, (self.path.name, self.part)))
+
+    def where(self, row: Row) -> str:
+        """Returns a row's place within the table, such as "line 3" or "feature 3"."""
+        return f"{self.row_is or 'line'} {row.line}"
+
     def fault(self, row: Row, cause: str) -> BadInput:
-        return BadInput(f"{self.path}:{row.line}: {cause}")
+        if not self.row_is:
+            return BadInput(f"{self.path}:{row.line}: {cause}")
+        place = filter(None, (str(self.path), self.part, row.line and self.where(row)))
+        return BadInput(f"{', '.join(map(str, place))}: {cause}")
 
 
-def read_table(
-    path: Path, is_known_heading: Callable[[str], bool], encoding: str | None = None
-) -> Table:
-    """Reads a table, whose header is the first row with the most known headings.
+IsKnown = Callable[[str], bool]
 
-    Every delimiter, or every sheet of a workbook, is tried. `is_known_heading` receives headings
-    that have been through `folded`.
-    """
-    if path.suffix.lower() == ".xlsx":
-        sheets = _sheets(path)
-        tops = [sheet[:HEADER_WITHIN_ROWS] for sheet in sheets]
-    else:
-        text = read_text(path, MAX_BYTES, encoding)
-        top = "\n".join(text.split("\n", HEADER_WITHIN_ROWS)[:HEADER_WITHIN_ROWS])
-        tops = [_rows(path, top, delimiter) for delimiter in _DELIMITERS]
 
-    def score(row: Row) -> tuple[int, bool]:
-        return sum(is_known_heading(folded(cell)) for cell in row.cells), len(row.cells) > 1
+def is_workbook(path: Path) -> bool:
+    start = first_bytes(path)
+    if start.startswith(_OLD_EXCEL) or b"opendocument.spreadsheet" in start[:100]:
+        raise BadInput(f"{path}: save this workbook as .xlsx, without a password, or as .csv")
+    return is_archive(start) or (start.startswith(b"PK") and path.suffix.lower() == ".xlsx")
 
-    candidates = [(row, i) for i, rows in enumerate(tops) for row in rows]
-    if not candidates:
+
+def read_tables(path: Path, is_known_heading: IsKnown, encoding: str | None = None) -> list[Table]:
+    """Reads a text file's table, or that of each sheet that is not empty."""
+    if not is_workbook(path):
+        return [table_of_text(path, read_text(path, MAX_BYTES, encoding), is_known_heading)]
+    tables = []
+    for sheet in read_sheets(path):
+        if rows := [Row(*each) for each in sheet.rows.items()]:
+            header = max(rows[:HEADER_WITHIN_ROWS], key=lambda row: _score(row, is_known_heading))
+            part = f"sheet {sheet.name!r}"
+            tables.append(
+                Table(
+                    path, header, *_around(header, rows), part, "row", sheet.name, sheet.is_hidden
+                )
+            )
+    if not tables:
         raise BadInput(f"{path}: the table is empty")
-    header, i = max(candidates, key=lambda candidate: score(candidate[0]))
-    rows = sheets[i] if path.suffix.lower() == ".xlsx" else _rows(path, text, _DELIMITERS[i])
-    table = Table(
-        path, header, [row for row in rows if row.line > header.line and row.cells != header.cells]
-    )
+    return tables
+
+
+def read_table(path: Path, is_known_heading: IsKnown, encoding: str | None = None) -> Table:
+    """Reads a text file's table, or that of the sheet with the most known headings."""
+    tables = read_tables(path, is_known_heading, encoding)
+    return max(tables, key=lambda table: _score(table.header, is_known_heading))
+
+
+def find_header(path: Path, text: str, is_known_heading: IsKnown) -> tuple[Row, str]:
+    """Returns the header and the delimiter, given at least the first lines of a file."""
+    top = "\n".join(text.split("\n", HEADER_WITHIN_ROWS)[:HEADER_WITHIN_ROWS])
+
+    def best(delimiters: str) -> tuple[Row, str]:
+        candidates = [(row, each) for each in delimiters for row in rows_of(path, top, each)]
+        if not candidates:
+            raise BadInput(f"{path}: the table is empty")
+        return max(candidates, key=lambda candidate: _score(candidate[0], is_known_heading))
+
+    # Spaces also stand inside headings and titles, so they are the last resort.
+    header, delimiter = best(DELIMITERS.strip(" "))
+    if len(header.cells) == 1 or not _score(header, is_known_heading)[0]:
+        spaced, _ = best(" ")
+        is_delimited = any(each in cell for each in DELIMITERS[:-1] for cell in spaced.cells)
+        if not is_delimited and 2 * _score(spaced, is_known_heading)[0] > len(spaced.cells) > 1:
+            return spaced, " "
+    return header, delimiter
+
+
+def table_of_text(path: Path, text: str, is_known_heading: IsKnown) -> Table:
+    header, delimiter = find_header(path, text, is_known_heading)
+    table = Table(path, header, *_around(header, rows_of(path, text, delimiter)))
     # If no heading is known, skip this check: the caller has a more useful error to raise.
-    for row in table.rows if score(header)[0] else ():
+    for row in table.rows if _score(header, is_known_heading)[0] else ():
         if any(row.cells[len(header.cells) :]):
             raise table.fault(
                 row, f"the row has {len(row.cells)} cells, and the header {len(header.cells)}"
@@ -108,36 +179,26 @@ def read_table(
     return table
 
 
-def _sheets(path: Path) -> list[list[Row]]:
-    import openpyxl  # imported late, as it is slow to import and seldom needed
-
-    check_file(path, MAX_BYTES)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(each.file_size for each in archive.infolist()) > MAX_BYTES:
-                raise BadInput(
-                    f"{path}: it unpacks to more than the limit of {MAX_BYTES >> 20} MiB"
-                )
-        with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
-            sheets = []
-            for sheet in book.worksheets:
-                cells = sheet.iter_rows(
-                    max_col=min(sheet.max_column or 1000, 1000), values_only=True
-                )
-                rows = (
-                    Row(n, ["" if x is None else str(x).strip() for x in row])
-                    for n, row in enumerate(cells, 1)
-                )
-                sheets.append([row for row in rows if any(row.cells)])
-            return sheets
-    except (OSError, KeyError, ValueError, TypeError, SyntaxError, zipfile.BadZipFile) as error:
-        raise BadInput(f"{path}: this is not a workbook that we can read: {error}") from error
-
-
-def _rows(path: Path, text: str, delimiter: str) -> list[Row]:
+def rows_of(path: Path, text: str, delimiter: str) -> list[Row]:
+    """Returns the rows that are neither empty nor comments."""
+    if delimiter == " ":
+        text = re.sub(r"(?m)(?<! ) +$", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise BadInput(f"{path}:{reader.line_num}: {error}") from error
-    return [row for row in rows if any(row.cells) and not row.cells[0].startswith("# ")]
+    comment = "#" if delimiter == " " else "# "
+    return [row for row in rows if any(row.cells) and not row.cells[0].startswith(comment)]
+
+
+def _score(row: Row, is_known_heading: IsKnown) -> tuple[int, bool]:
+    return sum(map(is_known_heading, filter(None, row.cells))), len(row.cells) > 1
+
+
+def _around(header: Row, rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """Returns the rows below the header, without its repeats, and those above it."""
+    return (
+        [row for row in rows if row.line > header.line and row.cells != header.cells],
+        [row for row in rows if row.line < header.line],
+    )

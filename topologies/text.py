@@ -3,6 +3,7 @@
 import codecs
 import re
 import stat
+import sys
 import unicodedata
 from pathlib import Path
 
@@ -43,9 +44,22 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
         raise BadInput(f"{path}: {error.strerror}") from error
 
 
+def first_bytes(path: Path, count: int = 4096) -> bytes:
+    """Returns the start of a file of any size, by which its format can be recognised."""
+    check_file(path, sys.maxsize)
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}") from error
+
+
 def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
     """Returns a file's text with plain newlines. The encoding is detected unless it is given."""
-    data = read_bytes(path, limit_bytes)
+    return decode(path, read_bytes(path, limit_bytes), encoding)
+
+
+def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
     try:
         text = data.decode(encoding or _encoding(data))
     except UnicodeDecodeError as error:

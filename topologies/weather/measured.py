@@ -78,7 +78,7 @@ def _forward_filled(levels: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def open_levels(path: Path, columns: Sequence[str], encoding: str | None = None) -> Table:
     wanted = _TIME_HEADINGS | set(map(folded, columns))
-    return read_table(path, wanted.__contains__, encoding)
+    return read_table(path, lambda heading: folded(heading) in wanted, encoding)
 
 
 def read_levels(table: Table, columns: Sequence[str], dates: DateOrder | None = None) -> Levels:

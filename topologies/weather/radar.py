@@ -17,7 +17,7 @@ from topologies.errors import BadInput
 from topologies.instants import DateOrder, instant_text
 from topologies.netcdf import open_netcdf, seconds_of
 from topologies.network import project
-from topologies.tables import read_table
+from topologies.tables import folded, read_table
 from topologies.weather.measured import end_of, in_force, read_times
 
 _MM_AN_HOUR = ("mm/h", "mm/hr", "mm h-1", "mm hr-1", "")
@@ -79,7 +79,7 @@ class Radar:
 
 def read_grid(path: Path) -> NDArray[np.float64]:
     names = ("row", "col", "lat", "lon")
-    table = read_table(path, names.__contains__)
+    table = read_table(path, lambda heading: folded(heading) in names)
     columns = [table.column(name) for name in names]
     cells = {}
     for line in table.rows:
@@ -97,7 +97,7 @@ def read_grid(path: Path) -> NDArray[np.float64]:
 
 def read_radar_table(path: Path, places: NDArray[np.float64], dates: DateOrder | None) -> Radar:
     """Reads frames from a table with a line for each time and grid row, and columns c0, c1, ..."""
-    table = read_table(path, ("time", "row", "c0").__contains__)
+    table = read_table(path, lambda heading: folded(heading) in ("time", "row", "c0"))
     row_column = table.column("row")
     columns = [table.column(f"c{i}") for i in range(places.shape[1])]
     times_s, frame_of = np.unique(read_times(table, dates), return_inverse=True)
