@@ -2,10 +2,10 @@
 
 import math
 import random
-from collections import Counter
 from itertools import permutations
 
 from topologies.network import Network
+from topologies.outline import gateways_of
 
 Matrix = dict[tuple[str, str], float]
 
@@ -20,12 +20,8 @@ def to_gateway(network: Network, gateway: str | None = None) -> Matrix:
 
     A connected component that lacks the named gateway uses its first node with the most links.
     """
-    degrees = Counter(dlink.src for dlink in network.directed_links)
-    matrix: Matrix = {}
-    for island in network.islands:
-        sink = gateway if gateway and gateway in island else max(island, key=degrees.__getitem__)
-        matrix |= {(node, sink): 1.0 for node in island if node != sink}
-    return matrix
+    sinks = zip(network.islands, gateways_of(network, gateway), strict=True)
+    return {(node, sink): 1.0 for island, sink in sinks for node in island if node != sink}
 
 
 def gravity(network: Network, seed: int) -> Matrix:

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from agents.protocols.bfd import SLOW_US
 from routing.forwarding import ForwardingState, Protected
+from testbed.scenario.format import ScenarioFile
+from topologies.errors import some
 from topologies.network import Network
 from topologies.timeline import Change
 from topologies.units import rate_text
@@ -13,7 +15,16 @@ MAX_CC_SHARE = 0.25
 _MAX_MULTIPLIER = 255
 
 
-def advise(network: Network, state: ForwardingState, script: Sequence[Change]) -> Iterator[str]:
+def advise(
+    file: ScenarioFile, network: Network, state: ForwardingState, script: Sequence[Change]
+) -> Iterator[str]:
+    if unbudgeted := [
+        entry.name or "-".join(entry.between)
+        for entry in file.network.links
+        if (radio := entry.radio) and not radio.frequency
+        if radio.tx_power is not None or radio.antenna_gain is not None
+    ]:
+        yield f"with no `frequency`, these radios have no link budget: {some(unbudgeted)}"
     yield from _cc_load_notes(network, state, script)
     for protection in dict.fromkeys(state.protection_groups.values()):
         if protection.hold_off_s:

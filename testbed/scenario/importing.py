@@ -1,92 +1,216 @@
-"""Writes an imported network as a scenario that people can read, and that passes `check`.
+"""Imports a network, with its sites, levels, modems and traffic, and saves it as a scenario.
 
-`topologies.importers` reads the source file into a `Survey` of sites and spans. This module matches
-measured levels to the spans, fills in what the source lacks with assumed values, and notes each
-assumption at the top of the file. The scenario is loaded once, as a check, before it is copied into
-place.
+`topologies.importers` reads the files, and `imported_text` writes the result. This module takes the
+steps in order. The scenario is built once, as a check, before it is copied into place. It is not
+planned, since that takes time that grows faster than the network.
 """
 
 import math
 import os
 import tempfile
-import textwrap
-from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from testbed.held_folder import Folder
-from testbed.scenario.document import inline
-from testbed.scenario.loading import load
-from testbed.scenario.scenario import Scenario
-from topologies.budgets import Radio
-from topologies.errors import BadInput, some
-from topologies.importers.formats import read_survey
-from topologies.importers.survey import Hints, Span, Survey
-from topologies.modems import BUNDLED
-from topologies.names import unused
-from topologies.network import distance_m
-from topologies.tables import folded
-from topologies.weather.measured import Levels, open_levels, read_levels
+from testbed.scenario.imported_text import ImportedText
+from testbed.scenario.loading import Draft, build
+from topologies.errors import BadInput
+from topologies.importers.demands import GATEWAY, read_demands
+from topologies.importers.equipment import BudgetedRadio, Equipment, FixedLink, Outfitter
+from topologies.importers.formats import read_inventory
+from topologies.importers.gazetteer import SiteFinder
+from topologies.importers.hints import Hints
+from topologies.importers.levels import MatchedLevels, match_levels
+from topologies.importers.notes import Tally, how_many
+from topologies.importers.survey import Survey
+from topologies.importers.surveying import survey_of
+from topologies.importers.vendor_modems import read_modems
+from topologies.network import Link, Network, Node
+from topologies.outline import gateways_of
+from topologies.weather.idle import dark_stretch_s
 
-PLAY_S = 60
-"""Measured weather is sped up to last about this long."""
-_ASSUMED_CAPACITY_BPS = 1e9
-_E_BAND_FROM_HZ = 57e9
-# Transmit power in dBm and antenna gain in dBi, where a file has none.
-_ASSUMED_RADIOS = {"microwave": (18.0, 38.0), "e-band": (15.0, 46.0)}
+
+@dataclass(frozen=True)
+class Sources:
+    network: Path
+    sites: Path | None = None
+    levels: Sequence[Path] = ()
+    tx_levels: Sequence[Path] = ()
+    modems: Path | None = None
+    traffic: Path | None = None
 
 
 @dataclass(frozen=True)
 class Imported:
-    scenario: Scenario
+    format: str
+    draft: Draft
+    gateway: str | None
     notes: list[str]
 
 
 def import_network(
-    source: Path, target: Path, hints: Hints, levels: Path | None, largest_only: bool
+    sources: Sources,
+    target: Path,
+    hints: Hints,
+    largest_only: bool = False,
+    gateway: str | None = None,
 ) -> Imported:
-    survey = read_survey(source, hints)
-    survey.tidy(hints, largest_only)
-    if levels:
-        survey.levels = _read_levels(levels, survey, hints)
-    columns = _columns(survey) if survey.levels else {}
+    _refuse_existing(target)
+    inventory = read_inventory(sources.network, hints)
+    own_sites = read_inventory(sources.sites, hints, sites_only=True) if sources.sites else None
+    survey = survey_of(inventory, own_sites, hints)
+    if sources.traffic:
+        if survey.demands:
+            survey.notes.append(f"replaced the file's {how_many(survey.demands, 'demand')}")
+        survey.demands = read_demands(
+            sources.traffic, SiteFinder(survey.sites), hints, survey.notes
+        )
+    survey.tidy(largest_only)
+    matched = match_levels(survey, sources.levels, sources.tx_levels, hints)
+    equipment = _equip(survey, matched, sources.modems, hints)
+    if unused := hints.columns.unused:
+        raise BadInput(
+            f"--column {unused[0]}: no table has that heading, or it takes no such field; "
+            "the fields are in the manual's page on networks"
+        )
+    _take_out_of_service(survey, equipment, matched)
+    gateway = _gateway(survey, gateway)
+    _settle_demands(survey, gateway, sources.traffic)
     levels_path = target.with_name(f"{target.stem}-levels.csv")
-    outputs = [target, levels_path] if columns else [target]
-    for path in outputs:
-        if os.path.lexists(path):
-            raise BadInput(f"{path} exists, and is never overwritten; choose another name with -o")
-    body = _Writer(survey, columns).body(levels_path.name)
-    comments = [f"Imported from {source.name!r}.", *(f"- {note}" for note in survey.notes)]
-    head = "".join(
-        textwrap.fill(each, 100, initial_indent="# ", subsequent_indent="#   ") + "\n"
-        for each in comments
+    text = ImportedText(survey, equipment, matched, levels_path.name, gateway)
+    return Imported(inventory.format, _save(text, target, levels_path), gateway, survey.notes)
+
+
+def _refuse_existing(path: Path) -> None:
+    if os.path.lexists(path):
+        raise BadInput(f"{path} exists, and is never overwritten; choose another name with -o")
+
+
+def _equip(
+    survey: Survey, matched: MatchedLevels | None, modems: Path | None, hints: Hints
+) -> dict[str, Equipment]:
+    catalogue = read_modems(modems, hints, survey.notes) if modems else None
+    outfitter, equipment = Outfitter(catalogue, hints.frequency_hz), {}
+    for span in survey.spans:
+        lengths_m = (each for each in (span.length_m, survey.apart_m(span)) if each and each >= 1)
+        measured = matched.links.get(span.label) if matched else None
+        equipment[span.label] = outfitter.equip(span, next(lengths_m, None), measured)
+    survey.notes += outfitter.notes()
+    return equipment
+
+
+def _take_out_of_service(
+    survey: Survey, equipment: dict[str, Equipment], matched: MatchedLevels | None
+) -> None:
+    spans, tally = [], Tally()
+    for span in survey.spans:
+        own = equipment[span.label]
+        if span.out_of_service:
+            note = (
+                "put {count} out of service because of the status, so no path goes there: {names}"
+            )
+            tally.add(note, f"{span.label} ({span.out_of_service.removeprefix('its status is ')})")
+        elif isinstance(own, BudgetedRadio) and not own.closes:
+            span = replace(span, out_of_service="its budget does not close")
+        elif matched and _is_never_up(span.label, own, matched):
+            span = replace(span, out_of_service="it is never up in the levels")
+            tally.add(
+                "put {count} out of service that the levels never show to be up, so no path goes "
+                "there: {names}",
+                span.label,
+            )
+        spans.append(span)
+    if any(not span.out_of_service for span in spans):
+        survey.spans = spans
+        survey.notes += tally.notes()
+    elif all(isinstance(x, BudgetedRadio) and not x.closes for x in equipment.values()):
+        raise BadInput(
+            f"{survey.path}: by the stated power and gain, no link receives enough even under a "
+            f"clear sky, {spans[0].label} for one; check their units, or give --modems"
+        )
+    else:
+        survey.spans = [
+            new
+            if isinstance(own, BudgetedRadio) and not own.closes
+            else replace(new, out_of_service=None)
+            for new, own in zip(spans, equipment.values(), strict=True)
+        ]
+        survey.notes.append("kept the links in service, although by status or levels none is up")
+
+
+def _is_never_up(label: str, equipment: Equipment, matched: MatchedLevels) -> bool:
+    if isinstance(equipment, FixedLink) or label not in matched.links:
+        return False
+    levels, lowest_dbm = matched.levels, equipment.modem.modes[0].threshold_dbm
+    whole_s = float(levels.times_s[0]), levels.end_s
+    return any(
+        math.isinf(dark_stretch_s(levels.times_s, levels.columns_dbm[name], lowest_dbm, whole_s))
+        for name in matched.links[label].columns
     )
+
+
+def _gateway(survey: Survey, name: str | None) -> str | None:
+    if name is not None:
+        try:
+            return SiteFinder(survey.sites)(name)
+        except ValueError as error:
+            raise BadInput(f"--gateway: {error}") from error
+    marked = [key for key, site in survey.sites.items() if site.is_gateway]
+    if len(marked) > 1:
+        survey.notes.append(
+            f"took the first of the file's {len(marked)} gateways; --gateway names another: "
+            + ", ".join(marked)
+        )
+    return next(iter(marked), None)
+
+
+def _settle_demands(survey: Survey, gateway: str | None, traffic: Path | None) -> None:
+    if any(each.dst == GATEWAY for each in survey.demands):
+        links = {x.label: Link(x.label, x.ends, 1) for x in survey.spans if not x.out_of_service}
+        network = Network({name: Node(name) for name in survey.sites}, links)
+        hubs = zip(network.islands, gateways_of(network, gateway), strict=True)
+        hub_of = {site: gateway or hub for island, hub in hubs for site in island}
+        survey.demands = [
+            replace(each, dst=each.dst or hub_of.get(each.src, "")) for each in survey.demands
+        ]
+        if not gateway:
+            survey.notes.append("led the sites' demands to the best-connected one (--gateway)")
+    survey.drop_demands_without_path()
+    if survey.demands:
+        total_bps = sum(each.rate_bps + each.reverse_rate_bps for each in survey.demands)
+        survey.notes.append(
+            f"the demands add up to {total_bps / 1e6:,.0f} Mbit/s; a live lab may need a `scale`"
+        )
+    elif traffic:
+        raise BadInput(f"{traffic}: none of its demands has both a rate and a path in service")
+    else:
+        hub = gateway or "the best-connected one (--gateway)"
+        survey.notes.append(f"assumed 1 Mbit/s (--traffic) from every node to {hub}")
+
+
+def _save(text: ImportedText, target: Path, levels_path: Path) -> Draft:
+    outputs = [target, levels_path] if text.matched else [target]
+    for path in outputs:
+        _refuse_existing(path)
     try:
         folder = Folder.hold(target.parent)
         # The scenario is checked in a private folder, so that a failure leaves nothing behind.
         with tempfile.TemporaryDirectory() as staging:
-            Path(staging, target.name).write_text(head + body, encoding="utf-8")
-            if survey.levels and columns:
-                used = {
-                    name: survey.levels.columns_dbm[name]
-                    for pair in columns.values()
-                    for name in pair
-                }
-                used_levels = replace(survey.levels, columns_dbm=used)
-                used_levels.save(Path(staging, levels_path.name), mark_end=False)
+            Path(staging, target.name).write_text(str(text), encoding="utf-8")
+            if text.matched:
+                text.matched.levels.save(Path(staging, levels_path.name), mark_end=False)
             try:
-                scenario = load(Path(staging, target.name))
+                draft = build(Path(staging, target.name))
             except BadInput as error:
                 cause = str(error).replace(f"{staging}{os.sep}", "")
+                source = text.survey.path
                 raise BadInput(f"{source} does not make a valid scenario: {cause}") from error
             _copy_all([Path(staging, path.name) for path in outputs], folder)
     except OSError as error:
         raise BadInput(f"{target}: cannot write it: {error.strerror}") from error
-    return Imported(scenario, survey.notes)
+    return draft
 
 
 def _copy_all(sources: list[Path], folder: Folder) -> None:
@@ -96,161 +220,3 @@ def _copy_all(sources: list[Path], folder: Folder) -> None:
             folder.copy_in(source)
             undo.callback(folder.remove, source.name)
         undo.pop_all()
-
-
-def _candidate_columns(span: Span) -> list[str]:
-    """Returns the column headings under which a table of levels may list this span."""
-    directions = (*span.sublinks, "2")[:2] if span.sublinks else ("1", "2")
-    return [*(f"{span.name}_{each}" for each in directions), span.name] if span.name else []
-
-
-def _read_levels(path: Path, survey: Survey, hints: Hints) -> Levels:
-    wanted = [name for span in survey.spans for name in _candidate_columns(span)]
-    table = open_levels(path, wanted, hints.encoding)
-    headings = set(map(folded, table.header.cells))
-    if not (present := [name for name in wanted if folded(name) in headings]):
-        raise table.fault(
-            table.header, "no column is named for a link, as LINK, or LINK_1 and LINK_2, would be"
-        )
-    return read_levels(table, present, hints.dates)
-
-
-def _columns(survey: Survey) -> dict[str, list[str]]:
-    """Returns the columns of levels for the two directions of each link, and notes any gaps."""
-    assert survey.levels
-    known = {
-        name for name, levels in survey.levels.columns_dbm.items() if not np.isnan(levels).all()
-    }
-    columns, one_way, dead = {}, [], []
-    for span in survey.spans:
-        found = [name for name in _candidate_columns(span) if name in known][:2]
-        if span.name and found:
-            columns[span.name] = [found[0], found[-1]]
-            one_way += [span.name] if len(found) == 1 else []
-            lowest_dbm = BUNDLED[_modem(span)].modes[0].threshold_dbm
-            usual_dbm = min(np.nanmedian(survey.levels.columns_dbm[name]) for name in found)
-            dead += [span.name] if usual_dbm < lowest_dbm else []
-    if one_way:
-        survey.notes.append(
-            f"{len(one_way)} links have levels for one direction, which serve for both: "
-            f"{some(one_way)}"
-        )
-    if dead:
-        survey.notes.append(
-            f"{len(dead)} links are below the lowest mode for most of the time: {some(dead)}"
-        )
-    without = [s.name or "-".join(s.ends) for s in survey.spans if s.name not in columns]
-    if without:
-        survey.notes.append(
-            f"{len(without)} links have no levels, and keep a clear sky: {some(without)}"
-        )
-    return columns
-
-
-def _modem(span: Span) -> str:
-    return "e-band" if (span.frequency_hz or 0) >= _E_BAND_FROM_HZ else "microwave"
-
-
-def _mbit(rate_bps: float) -> str:
-    return f"{max(rate_bps, 1e3) / 1e6:.9g}Mbit"
-
-
-class _Writer:
-    def __init__(self, survey: Survey, columns: dict[str, list[str]]) -> None:
-        self._survey = survey
-        self._columns = columns
-        self._assumed: Counter[str] = Counter()
-
-    def body(self, levels_file: str) -> str:
-        survey = self._survey
-        lines = ["version: 1", "", "network:", "  nodes:"]
-        for name, site in survey.sites.items():
-            a, b = site.place or (0, 0)
-            position = (
-                {"x": f"{a:.9g}km", "y": f"{b:.9g}km"}
-                if survey.planar
-                else {"lat": f"{a:.6f}", "lon": f"{b:.6f}"}
-            )
-            lines.append(f"    {inline({name: position if site.place else {}})[1:-1]}")
-        lines += ["  links:", *(f"    - {inline(self._link(span))}" for span in survey.spans)]
-        survey.notes += [
-            what.format(links=f"{n} link{'s' * (n > 1)}") for what, n in self._assumed.items()
-        ]
-        if survey.levels and self._columns:
-            speed = max(round((survey.levels.end_s - survey.levels.times_s[0]) / PLAY_S), 1)
-            lines += [
-                "",
-                "weather:",
-                f"  speed: {speed}  # `from` and `to` can pick out one storm",
-                "  measured:",
-            ]
-            lines += [f"    file: {inline(levels_file)}", "    missing: hold", "    columns:"]
-            lines += [f"      {inline({name: pair})[1:-1]}" for name, pair in self._columns.items()]
-        return "\n".join([*lines, "", *self._traffic(), "", "scheme: linear-protection", ""])
-
-    def _traffic(self) -> list[str]:
-        survey = self._survey
-        if not survey.demands:
-            survey.notes.append("assumed 1 Mbit/s from every node to the best-connected one")
-            return ["matrix: {pattern: to-gateway, rate: 1Mbit}"]
-        lines, names = ["traffic:"], set[str]()
-        for a, b, rate_bps in survey.demands:
-            names.add(name := unused(f"{a}-{b}", names))
-            lines.append(
-                f"  - {inline({'name': name, 'from': a, 'to': b, 'rate': _mbit(rate_bps)})}"
-            )
-        total_bps = sum(rate_bps for *_, rate_bps in survey.demands)
-        survey.notes.append(
-            f"the demands add up to {total_bps / 1e6:,.0f} Mbit/s; a live lab may need a `scale`"
-        )
-        return lines
-
-    def _link(self, span: Span) -> dict[str, Any]:
-        link: dict[str, Any] = {"name": span.name} if span.name else {}
-        link["between"] = list(span.ends)
-        if span.length_m and span.length_m >= 1:
-            link["length"] = f"{span.length_m / 1e3:.7g}km"
-        if radio := self._radio(span):
-            return link | {"radio": radio}
-        if not span.capacity_bps:
-            self._assumed["assumed 1 Gbit/s for {links} with no capacity"] += 1
-        return link | {"capacity": _mbit(span.capacity_bps or _ASSUMED_CAPACITY_BPS)}
-
-    def _radio(self, span: Span) -> dict[str, str] | None:
-        modem, measured = _modem(span), span.name in self._columns
-        a, b = (self._survey.sites[end].place for end in span.ends)
-        apart_m = (
-            (math.dist(a, b) * 1e3 if self._survey.planar else distance_m(a, b)) if a and b else 0
-        )
-        length_m = span.length_m if span.length_m and span.length_m >= 1 else apart_m
-        radio, assumed = {"modem": modem}, [f"assumed the bundled {modem} modem for {{links}}"]
-        if span.frequency_hz and length_m:
-            usual_dbm, usual_dbi = _ASSUMED_RADIOS[modem]
-            power_dbm = usual_dbm if span.tx_power_dbm is None else span.tx_power_dbm
-            gain_dbi = usual_dbi if span.antenna_gain_dbi is None else span.antenna_gain_dbi
-            budget = Radio(span.frequency_hz, span.polarization or "V", power_dbm, gain_dbi)
-            if not measured and not BUNDLED[modem].capacity_bps(
-                budget.clear_level_dbm(length_m) - 0.1
-            ):
-                self._assumed["gave a fixed capacity to {links} whose budget does not close"] += 1
-                return None
-            radio |= {
-                "frequency": f"{budget.frequency_hz / 1e9:.7g}GHz",
-                "polarization": budget.polarization,
-            }
-            radio |= {"tx_power": f"{power_dbm:g}dBm", "antenna_gain": f"{gain_dbi:g}dBi"}
-            if span.tx_power_dbm is None:
-                assumed.append(f"assumed {usual_dbm:g} dBm of power for {{links}}")
-            if span.antenna_gain_dbi is None:
-                assumed.append(f"assumed antennas of {usual_dbi:g} dBi for {{links}}")
-            if span.polarization is None:
-                assumed.append("assumed vertical polarization for {links}")
-        elif not measured:
-            if span.frequency_hz:
-                note = "gave a fixed capacity to {links} with a frequency but no length"
-                self._assumed[note] += 1
-            return None
-        if span.capacity_bps:
-            assumed.append("let the modem set the capacity of {links} that had one")
-        self._assumed.update(assumed)
-        return radio

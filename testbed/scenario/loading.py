@@ -1,14 +1,15 @@
 """Reads a scenario and plans it, so that all bad input is found before anything is built.
 
 `read` only parses and validates the file. Comparisons and sweeps use it to check many variants
-quickly. `load` goes on to build the network and the services, plan the forwarding state and compute
-the script.
+quickly. `build` goes on to the network, the services and the weather's data, in time that is
+proportional to their size. `load` then plans the forwarding state and computes the script.
 """
 
 import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from agents.balancers.base import BALANCERS
 from routing.schemes import SCHEMES, Scheme
@@ -20,6 +21,7 @@ from testbed.scenario.events import event_changes
 from testbed.scenario.format import ScenarioFile
 from testbed.scenario.lab_limits import lab_faults
 from testbed.scenario.networks import build_network
+from testbed.scenario.out_of_service import keep_in_service
 from testbed.scenario.patterns import expand_matrix, expand_network
 from testbed.scenario.planning import options_of, plan
 from testbed.scenario.scenario import Record, Scenario
@@ -27,8 +29,10 @@ from testbed.scenario.scripts import Weather
 from testbed.scenario.services import build_services
 from testbed.scenario.weather_format import WeatherEntry
 from topologies.errors import BadInput, some, unknown
+from topologies.network import Link, Network
 from topologies.timeline import in_order
 from topologies.weather.clouds import heaviest
+from traffic.services import Service
 
 _AFTER_LAST_EVENT_S = 5.0
 _DEFAULT_DURATION_S = 10.0
@@ -85,6 +89,44 @@ def seed_keys(file: ScenarioFile, scheme: Scheme) -> list[str]:
     ]
 
 
+class Draft(NamedTuple):
+    """A scenario whose every name and file is checked, but which is not planned yet."""
+
+    path: Path
+    document: Document
+    file: ScenarioFile
+    options: Scheme
+    network: Network
+    weather: Weather
+    services: tuple[Service, ...]
+    duration_s: float
+    out_of_service: tuple[Link, ...]
+    notes: list[str]
+
+
+def build(
+    source: str | os.PathLike[str], scheme: str | None = None, overrides: Iterable[str] = ()
+) -> Draft:
+    path, document, file, options = read(source, scheme, overrides)
+    file = expand_network(document, file)
+    network = build_network(document, file)
+    weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
+    network, out_of_service, notes = keep_in_service(document, file, network, weather.dark_s)
+    file = expand_matrix(document, file, network)
+    after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
+    duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S
+    services = build_services(document, file, network, duration_s, options.skips_unreachable)
+    names = [entry.name for entry in file.traffic]
+    for i, expectation in enumerate(file.expect):
+        if expectation.service is not None and expectation.service not in names:
+            raise document.fault(
+                ("expect", i, "service"), unknown("service", expectation.service, names)
+            )
+    return Draft(
+        path, document, file, options, network, weather, services, duration_s, out_of_service, notes
+    )
+
+
 def load(
     source: str | os.PathLike[str],
     *,
@@ -97,30 +139,18 @@ def load(
     Raises BadInput if the scenario or a plug-in is wrong.
     """
     load_plugins(plugins)
-    path, document, file, options = read(source, scheme, overrides)
-    file = expand_network(document, file)
-    network = build_network(document, file)
-    file = expand_matrix(document, file, network)
-    weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
-    after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
-    duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S
-    services = build_services(document, file, network, duration_s, options.skips_unreachable)
-    names = [entry.name for entry in file.traffic]
-    for i, expectation in enumerate(file.expect):
-        if expectation.service is not None and expectation.service not in names:
-            raise document.fault(
-                ("expect", i, "service"), unknown("service", expectation.service, names)
-            )
+    draft = build(source, scheme, overrides)
+    path, document, file, options, network, weather, services, duration_s, *_ = draft
     state, balancer, controller, plugin_set, output = plan(document, options, network, services)
 
-    changes = weather.changes(duration_s, with_levels=bool(balancer and balancer.needs_levels))
+    changes = weather.changes(network, duration_s, bool(balancer and balancer.needs_levels))
     for i, event in enumerate(file.events):
         with document.blaming("events", i):
             changes += event_changes(event, network, file.scale, live=False)
     script = in_order(change for change in changes if change.at_s < duration_s)
 
-    notes = [*weather.notes, *state.notes, *advise(network, state, script)]
-    if skipped := [name for name in names if name not in state.connections]:
+    notes = [*draft.notes, *weather.notes, *state.notes, *advise(file, network, state, script)]
+    if skipped := [each.name for each in file.traffic if each.name not in state.connections]:
         notes.append(f"no links join the ends of {some(skipped)}: set aside, and not played")
     if any(event.cost for event in file.events) and not (controller and controller.obeys_costs):
         notes.append(f"{file.scheme.name} does not reroute for costs, so `cost` events do nothing")
@@ -151,5 +181,7 @@ def load(
         scale=file.scale,
         rain_climate_mm_h=file.rain_climate,
         record=Record(document.data, weather.data_files),
+        out_of_service=draft.out_of_service,
+        weather_start_s=weather.start_s,
         lab_fault=next(lab_faults(document, file, network, services, duration_s), None),
     )

@@ -5,6 +5,7 @@ listed and generated links share. `networks` builds the `Network` from these ent
 """
 
 import re
+from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
@@ -77,7 +78,7 @@ class RadioEntry(Options):
         given = {
             key: getattr(self, key) is not None for key in ("frequency", "tx_power", "antenna_gain")
         }
-        if any(given.values()) and not all(given.values()):
+        if given["frequency"] and not all(given.values()):
             lacking = " and ".join(f"`{key}`" for key, is_given in given.items() if not is_given)
             raise wrong(f"a link budget also needs {lacking}")
         return self
@@ -142,6 +143,8 @@ class LinkEntry(LinkKind):
     """The name of the link: by default its two ends, joined by a hyphen."""
     between: tuple[Name, Name]
     """The nodes at the link's ends."""
+    in_service: bool | None = None
+    """With false, no path uses the link. By default it is false if its levels show it to be off."""
 
 
 class GenerateEntry(Options):
@@ -188,7 +191,7 @@ class GenerateEntry(Options):
 
 
 class NetworkEntry(Options):
-    nodes: dict[Name, Position] = Field(default={}, min_length=2, max_length=5000)
+    nodes: dict[Name, Position] = Field(default={}, min_length=2, max_length=20000)
     """A list of names, or a mapping from name to position."""
     links: list[LinkEntry] = Field(default=[], min_length=1, max_length=20000)
     """The links. Each carries both directions, and several may join the same two nodes."""
@@ -207,7 +210,7 @@ class NetworkEntry(Options):
     @classmethod
     def _names_alone(cls, nodes: Any) -> Any:
         if isinstance(nodes, list) and all(isinstance(name, str) for name in nodes):
-            if twice := [name for i, name in enumerate(nodes) if name in nodes[:i]]:
+            if twice := [name for name, times in Counter(nodes).items() if times > 1]:
                 raise ValueError(f"the node {twice[0]!r} is listed twice")
             nodes = dict.fromkeys(nodes)
         if isinstance(nodes, dict):

@@ -55,7 +55,8 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
         for side, kind in sides.items():
             link = links[side] = _link(side, kind, modems, file.scale)
             # The optical side of a hybrid link needs a length only if there is fog.
-            if link.budget and side not in measured and not (entry.hybrid and kind.optical):
+            is_exempt = side in measured or entry.in_service is False
+            if link.budget and not is_exempt and not (entry.hybrid and kind.optical):
                 with document.blaming(*at):
                     links[side] = _with_clear_sky_capacity(link, nodes)
         if entry.hybrid:

@@ -11,7 +11,7 @@ from routing.forwarding import ForwardingState
 from routing.schemes import Scheme
 from testbed.plugins.files import PluginSet
 from testbed.scenario.format import ExpectEntry
-from topologies.network import LinkMetric, Network
+from topologies.network import Link, LinkMetric, Network
 from topologies.timeline import Change
 from topologies.weather.clouds import Cloud
 from traffic.services import Service
@@ -45,6 +45,10 @@ class Scenario:
     scale: float
     rain_climate_mm_h: float
     record: "Record"
+    weather_start_s: float | None = None
+    """The date and time at which measured weather or radar starts, in seconds since 1970."""
+    out_of_service: tuple[Link, ...] = ()
+    """The links that the file lists, but that are not in `network` since they carry nothing."""
     lab_fault: str | None = None
     """Why a live lab cannot play its rates, and where in the file. The simulator still can."""
 

@@ -14,26 +14,27 @@ from pathlib import Path
 import numpy as np
 
 from testbed.scenario.document import Document
+from testbed.scenario.measured_weather import load_levels
 from testbed.scenario.networks import locate
+from testbed.scenario.radar_weather import load_radar
 from testbed.scenario.weather_format import (
     CellEntry,
-    MeasuredEntry,
     Position,
-    RadarEntry,
     RandomEntry,
     WeatherEntry,
 )
 from topologies.budgets import Optics, Radio
-from topologies.errors import BadInput, some
+from topologies.errors import some
 from topologies.instants import instant_text, parse_instant
 from topologies.network import Link, Network, Point
 from topologies.timeline import Change, ChangeSource, LinkState, follow_levels
 from topologies.weather.cells import Cell, Climate, sigma_for_peak_m
 from topologies.weather.clouds import Cloud, of_cell, of_radar
 from topologies.weather.fades import Fades, Sky
-from topologies.weather.measured import Levels, open_levels, read_levels
+from topologies.weather.idle import dark_stretch_s
+from topologies.weather.measured import Levels
 from topologies.weather.obscurations import obscured_intervals, random_patches
-from topologies.weather.radar import Radar, read_grid, read_radar_netcdf, read_radar_table
+from topologies.weather.radar import Radar
 from topologies.weather.sampling import Sampling
 
 MAX_STEPS = 20_000_000
@@ -52,41 +53,35 @@ class Weather:
         self.data_files: dict[str, Callable[[Path], None]] = {}
         self.duration_s: float | None = None
         self.clouds: list[Cloud] = []
-        self._levels = self._read_levels(entry.measured, folder) if entry.measured else None
-        self._radar = self._read_radar(entry.radar, folder) if entry.radar else None
+        self.start_s: float | None = None
+        """The date and time at which recorded weather starts to play, in seconds since 1970."""
+        self.dark_s: dict[str, float] = {}
+        """The links that receive nothing while the weather plays, and for how long in all."""
+        self._levels: Levels | None = None
+        self._radar: Radar | None = None
+        if entry.measured:
+            self._levels = load_levels(document, network, entry.measured, folder, self.notes)
+        if entry.radar:
+            self._radar = load_radar(document, network, entry.radar, folder, self.notes)
         if self._levels or self._radar:
             self._start_s, end_s = self._window()
+            self.start_s = self._start_s
             self.duration_s = (end_s - self._start_s) / entry.speed
+            self.dark_s = self._dark_stretches_s(end_s)
             self._trim(self._start_s, end_s)
 
-    def _read_levels(self, entry: MeasuredEntry, folder: Path) -> Levels:
-        document, at = self._document, ("weather", "measured")
-        columns = list(dict.fromkeys(name for pair in entry.columns.values() for name in pair))
-        with document.blaming(*at, "file"):
-            table = open_levels(folder / entry.file, columns)
-        for name, pair in entry.columns.items():
-            with document.blaming(*at, "columns", name):
-                link = self._network.link(name)
-                if not link.modem or isinstance(link.budget, Optics):
-                    raise BadInput(
-                        f"the link {name} has no `radio`, so no level can set its capacity"
-                    )
-                for column in pair:
-                    table.column(column)
-        with document.blaming(*at, "file"):
-            return read_levels(table, columns, entry.dates)
-
-    def _read_radar(self, entry: RadarEntry, folder: Path) -> Radar:
-        with self._document.blaming("weather", "radar"):
-            if not self._network.origin:
-                raise BadInput("radar needs nodes with lat and lon")
-            if entry.grid:
-                return read_radar_table(
-                    folder / entry.file, read_grid(folder / entry.grid), entry.dates
-                )
-            if Path(entry.file).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
-                raise BadInput("a table of rain needs a `grid` that says where its cells are")
-            return read_radar_netcdf(folder / entry.file, entry.variable)
+    def _dark_stretches_s(self, end_s: float) -> dict[str, float]:
+        levels, entry, stretches = self._levels, self._entry.measured, {}
+        for name, pair in entry.columns.items() if levels and entry else ():
+            modem = self._network.links[name].modem
+            assert levels
+            assert modem
+            lowest_dbm, window_s = modem.modes[0].threshold_dbm, (self._start_s, end_s)
+            stretches[name] = max(
+                dark_stretch_s(levels.times_s, levels.columns_dbm[each], lowest_dbm, window_s)
+                for each in pair
+            )
+        return {name: dark_s for name, dark_s in stretches.items() if dark_s}
 
     def _window(self) -> tuple[float, float]:
         """Returns the start and end of the period to play, which all the data files must cover."""
@@ -127,7 +122,9 @@ class Weather:
             }
             written["radar"] = {"file": "radar.csv", "grid": "radar-grid.csv"}
 
-    def changes(self, duration_s: float, with_levels: bool) -> list[Change]:
+    def changes(self, network: Network, duration_s: float, with_levels: bool) -> list[Change]:
+        """Returns the changes to the links of `network`, which are those in service."""
+        self._network = network
         modelled = self._modelled(duration_s, with_levels)
         return [*self._measured(with_levels), *modelled, *self._obscured(duration_s)]
 
@@ -170,7 +167,8 @@ class Weather:
             return
         times_s = (levels.times_s - self._start_s) / self._entry.speed
         for name, pair in entry.columns.items():
-            link = self._network.links[name]
+            if not (link := self._network.links.get(name)):
+                continue
             for dlink, column in zip(link.directed_links, pair, strict=True):
                 levels_dbm = levels.filled(column, entry.missing)
                 yield from follow_levels(

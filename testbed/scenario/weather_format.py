@@ -4,16 +4,16 @@ Weather can be measured (`measured`, `radar`), placed by hand (`rain`, `fog`) or
 (`storms`, `fog_banks`, `obscurations`). `scripts` turns these entries into changes to links.
 """
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
+from testbed.scenario.measured_weather import MeasuredEntry
+from testbed.scenario.radar_weather import RadarEntry
 from topologies import units
-from topologies.instants import DateOrder
 from topologies.options import (
     Distance,
     Length,
-    Name,
     Options,
     RainRate,
     Share,
@@ -23,7 +23,6 @@ from topologies.options import (
     wrong,
 )
 from topologies.weather.cells import WIDTH
-from topologies.weather.measured import GapRule
 
 Span = Annotated[Time, between(units.TIME, "1ms", "3660d")]
 
@@ -137,42 +136,6 @@ class ObscurationsEntry(Options):
     """The shortest and the longest duration: [5s, 10s] by default."""
     covers: tuple[Share, Share] = (0.05, 0.1)
     """The smallest and the largest share of the network's area: [5%, 10%] by default."""
-
-
-def _both_directions(columns: Any) -> Any:
-    return [columns, columns] if isinstance(columns, str) else columns
-
-
-Columns = Annotated[
-    tuple[Name, Name],
-    BeforeValidator(_both_directions, json_schema_input_type=tuple[Name, Name] | Name),
-]
-
-
-class MeasuredEntry(Options):
-    """Received signal levels, in a table with a time column and columns of dBm."""
-
-    file: str
-    """The path of the file, relative to the scenario file."""
-    columns: dict[Name, Columns]
-    """For each link, the column for the direction from its first end, then that for the reverse."""
-    missing: GapRule = "hold"
-    """What an empty cell means: `hold` the last level, an `outage`, or a `clear` sky."""
-    dates: DateOrder | None = None
-    """How to read a date such as 01/02/2024."""
-
-
-class RadarEntry(Options):
-    """Rain rates in mm/h on a grid: a NetCDF file, or a table with a `grid` beside it."""
-
-    file: str
-    """The path of the file, relative to the scenario file."""
-    grid: str | None = None
-    """If `file` is a table, a second table with the row, col, lat and lon of each cell."""
-    variable: str | None = None
-    """The NetCDF variable that holds the rain, if the file has several."""
-    dates: DateOrder | None = None
-    """How to read a date such as 01/02/2024."""
 
 
 class WeatherEntry(Options):

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import testbed
 from testbed.results.reading import read_json
-from testbed.scenario.importing import import_network
+from testbed.scenario.importing import Sources, import_network
 from tests.support import RAINFADE, ROOT, cli, on_a_fair_run, shared
-from topologies.importers.survey import Hints
+from topologies.importers.hints import Hints
 
 
 @pytest.fixture
@@ -23,7 +23,12 @@ def imported(tmp_path_factory):
         if content is not None:
             source = folder / source
             source.write_bytes(content if isinstance(content, bytes) else content.encode())
-        notes = import_network(source, folder / "out.yaml", Hints(**hints), levels, largest).notes
+        notes = import_network(
+            Sources(source, levels=[levels] if levels else []),
+            folder / "out.yaml",
+            Hints(**hints),
+            largest,
+        ).notes
         return testbed.load(folder / "out.yaml"), "\n".join(notes)
 
     return run

@@ -1,6 +1,11 @@
-"""Imports networks from other tools' files: link tables, graph formats, SNDlib and OpenSense.
+"""Imports networks from other tools' files.
 
-`formats.read_survey` detects a file's format and calls its reader. Every reader returns a `Survey`,
-a format-neutral list of sites, links and demands, with a note of each assumption that it made.
-`Survey.tidy` then cleans that list up, and `testbed` makes a scenario of it.
+    file --formats--> Inventory --surveying--> Survey --equipment--> a scenario's links
+
+`formats` recognises a file by its content. Its reader returns an `Inventory`: tables of links and
+sites, under the file's own headings. `surveying` interprets those tables alike for every format,
+and returns a `Survey` of sites, spans and demands in SI units. `levels` matches measured levels to
+the spans, and `equipment` completes each radio. `testbed.scenario.importing` writes the scenario.
+
+Each step notes what it assumed, what it left out, and where the file contradicts itself.
 """

@@ -8,14 +8,16 @@ import networkx as nx
 
 from topologies.errors import BadInput
 from topologies.importers import graphs, sndlib
-from topologies.importers.link_tables import read_link_table
+from topologies.importers.hints import Hints
+from topologies.importers.inventory import Inventory
 from topologies.importers.opensense import read_opensense
-from topologies.importers.survey import Hints, Survey
+from topologies.importers.spreadsheets import read_spreadsheet
+from topologies.tables import is_workbook
 from topologies.text import read_text
 
 MAX_BYTES = 64 << 20
 
-_FORMATS: list[tuple[str, str, Callable[[Path, str], Survey]]] = [
+_FORMATS: list[tuple[str, str, Callable[[Path, str], Inventory]]] = [
     ("GraphML", r"<graphml\b", graphs.read_graphml),
     ("SNDlib XML", r"<networkStructure\b", sndlib.read_xml),
     ("SNDlib", r"(?m)^[ \t]*NODES[ \t]*\(", sndlib.read_native),
@@ -24,13 +26,12 @@ _FORMATS: list[tuple[str, str, Callable[[Path, str], Survey]]] = [
 ]
 
 
-def read_survey(path: Path, hints: Hints) -> Survey:
+def read_inventory(path: Path, hints: Hints, sites_only: bool = False) -> Inventory:
+    """If `sites_only`, the file is the user's list of sites, and needs no links."""
     if path.suffix.lower() in (".nc", ".nc4"):
         return read_opensense(path, hints)
-    if path.suffix.lower() == ".xlsx":
-        return read_link_table(path, hints)
-    if path.suffix.lower() in (".xls", ".ods"):
-        raise BadInput(f"{path}: save this workbook as .xlsx or .csv")
+    if is_workbook(path):
+        return read_spreadsheet(path, hints, sites_only)
     text = read_text(path, MAX_BYTES, hints.encoding)
     if not text.strip():
         raise BadInput(f"{path}: the file is empty")
@@ -57,4 +58,4 @@ def read_survey(path: Path, hints: Hints) -> Survey:
                 IndexError,
             ) as error:
                 raise BadInput(f"{path}: this is not valid {name}: {error}") from error
-    return read_link_table(path, hints)
+    return read_spreadsheet(path, hints, sites_only)

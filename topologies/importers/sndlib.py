@@ -5,7 +5,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from topologies.errors import BadInput
-from topologies.importers.survey import Site, Span, Survey
+from topologies.importers.inventory import Inventory
+from topologies.tables import Table
 
 _ENTRIES = {
     "NODES": re.compile(r"(\S+)(?: \( (\S+) (\S+) \))?"),
@@ -16,38 +17,37 @@ _ENTRIES = {
 
 class _Builder:
     def __init__(self, path: Path) -> None:
-        self.survey = Survey(path)
+        self._inventory = Inventory(path, "SNDlib", has_node_ids=True, rows="links")
+        self._nodes: list[dict[str, str]] = []
+        self._links: list[dict[str, str]] = []
         self._uninstalled = 0
 
     def node(self, name: str, x: str | None, y: str | None) -> None:
-        self.survey.sites[name] = Site(name, (float(x), float(y)) if x and y else None)
+        self._nodes.append({"id": name, "x": x or "", "y": y or ""})
 
     def link(self, name: str, a: str, b: str, installed: str | None, modules: list[str]) -> None:
         mbit = float(installed or 0)
         if not mbit and modules:
             mbit = max(map(float, modules))
             self._uninstalled += 1
-        self.survey.spans.append(Span((a, b), name, mbit * 1e6))
+        self._links.append({"id": name, "from": a, "to": b, "capacity (Mbit/s)": repr(mbit)})
 
     def demand(self, a: str, b: str, mbit: str) -> None:
-        self.survey.demands.append((a, b, float(mbit) * 1e6))
+        self._inventory.demands.append((a, b, float(mbit) * 1e6))
 
-    def finish(self, planar: bool = False) -> Survey:
-        survey = self.survey
-        places = {name: site.place for name, site in survey.sites.items() if site.place}
-        survey.planar = planar or any(abs(x) > 180 or abs(y) > 90 for x, y in places.values())
-        if survey.planar:
-            survey.notes.append("took the positions as km")
-        else:
-            survey.sites |= {name: Site(name, (y, x)) for name, (x, y) in places.items()}
+    def finish(self, planar: bool = False) -> Inventory:
+        inventory = self._inventory
+        inventory.planar = planar
+        inventory.sites = [Table.of_records(inventory.path, "", "node", enumerate(self._nodes, 1))]
+        inventory.links = [Table.of_records(inventory.path, "", "link", enumerate(self._links, 1))]
         if self._uninstalled:
-            survey.notes.append(
+            inventory.notes.append(
                 f"gave {self._uninstalled} links with no installed capacity their largest module"
             )
-        return survey
+        return inventory
 
 
-def read_native(path: Path, text: str) -> Survey:
+def read_native(path: Path, text: str) -> Inventory:
     builder, section = _Builder(path), None
     for number, line in enumerate(text.split("\n"), start=1):
         line = " ".join(re.sub(r"([()])", r" \1 ", line.partition("#")[0]).split())
@@ -74,7 +74,7 @@ def read_native(path: Path, text: str) -> Survey:
     return builder.finish()
 
 
-def read_xml(path: Path, text: str) -> Survey:
+def read_xml(path: Path, text: str) -> Inventory:
     builder, root = _Builder(path), ElementTree.fromstring(text)
 
     def child(element: ElementTree.Element, *names: str) -> str:

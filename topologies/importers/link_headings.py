@@ -1,0 +1,227 @@
+"""Understands the headings of tables of links and sites: which end, which quantity, which unit.
+
+A heading is known if, apart from an end's marker and words that add nothing, its words are those of
+a quantity. A word that is not in the lexicon makes it another quantity: "Cable length" is not the
+link's length, and "Rx threshold" is not its level. Only the few quantities that have no such
+relatives are guessed in spite of unknown words.
+"""
+
+from topologies.headings import Lexicon, Parts
+from topologies.importers.amounts import FREQUENCY, GAIN, LENGTH, LOSS, POWER, RATE, SIZE, Measure
+from topologies.importers.columns import Meaning, Rank
+
+# Each marker of an end has a family, and is for the first or the second end. Digits depend on
+# whether they count from 0.
+MARKERS = {
+    "a": ("letter", 0),
+    "b": ("letter", 1),
+    "z": ("letter", 1),
+    "0": ("digit", 0),
+    "1": ("digit", 0),
+    "2": ("digit", 1),
+    "from": ("way", 0),
+    "to": ("way", 1),
+    "source": ("way", 0),
+    "target": ("way", 1),
+    "start": ("way", 0),
+    "end": ("way", 1),
+    "near": ("distance", 0),
+    "far": ("distance", 1),
+    "parent": ("role", 0),
+    "child": ("role", 1),
+    "tx": ("signal", 0),
+    "rx": ("signal", 1),
+}
+
+LEXICON = Lexicon(
+    {
+        **{marker: marker for marker in MARKERS},
+        "1": "1 s1 one first",
+        "2": "2 s2 two second",
+        "from": "from von desde",
+        "to": "to nach hasta",
+        "source": "source src origin origen origine origem",
+        "target": "target dst dest destination sink destino destinazione ziel",
+        "start": "start begin",
+        "near": "near local left",
+        "far": "far remote right peer neighbor neighbour opposite",
+        "parent": "parent master hub ap",
+        "child": "child slave spoke cpe sm",
+        "tx": "tx transmit transmitter transmitted transmitting output",
+        "rx": "rx receive receiver received receiving",
+        "site": "site node station ne host tower mast location endpoint side terminal device "
+        "standort sitio sito estacion estacao stacja knoten",
+        "link": "link cml hop path edge span enlace liaison tratta strecke",
+        "name": "name label hostname title nom nombre nome nazwa bezeichnung",
+        "id": "id identifier code ref reference number no nr",
+        "locality": "locality town city village miejscowosc ort commune comune municipio",
+        "sublink": "sublink",
+        "direction": "direction dir hemisphere",
+        "channel": "channel chan kan kanal",
+        "latitude": "lat latitude latitud latitudine breitengrad szgeo",
+        "longitude": "lon lng long longitude longitud longitudine langengrad laengengrad dlgeo",
+        "x": "x easting",
+        "y": "y northing",
+        "position": "coordinates coordinate coords coord position gps",
+        "min": "min minimum minute minutes",
+        "max": "max maximum peak",
+        "seconds": "sec seconds",
+        "length": "length len distance dist distancia distanza lunghezza longueur entfernung "
+        "odleglosc",
+        "frequency": "frequency freq f frequenz frequence frecuencia frequenza frequencia "
+        "czestotliwosc",
+        "band": "band banda bande pasmo",
+        "width": "width bandwidth bw spacing szer",
+        "polarization": "polarization polarisation pol polarity polaryzacja polarizacion "
+        "polarizzazione polarizacao",
+        "power": "power pwr moc potencia potenza puissance sendeleistung",
+        "level": "level signal",
+        "tsl": "tsl ptx",
+        "rsl": "rsl rssi prx pmin pmax",
+        "eirp": "eirp pire",
+        "antenna": "antenna ant dish antena antenne",
+        "gain": "gain zysk gewinn ganancia guadagno ganho",
+        "diameter": "diameter dia size srednica diametro",
+        "loss": "loss",
+        "losses": "losses",
+        "feeder": "feeder waveguide cable line",
+        "branching": "branching coupler",
+        "connector": "connector connectors",
+        "misc": "misc miscellaneous additional",
+        "capacity": "capacity throughput speed bitrate datarate przeplywnosc capacidad capacite "
+        "capacita capacidade kapazitat kapazitaet debit",
+        "modem": "modem model equipment product",
+        "modulation": "modulation mod modulacji modulacja modulacion",
+        "status": "status state",
+        "type": "type medium media technology kind rodz",
+        "gateway": "gateway pop",
+        "time": "time timestamp datetime date",
+        "": "of the at in is radio rf current actual configured nominal planned design designed "
+        "expected calculated operating center centre carrier dec decimal dd dms wgs84 geo "
+        "microwave",
+    }
+)
+_NAMES = {"site", "link", "name", "id"}
+_LOSSES = {"feeder", "branching", "connector", "misc"}
+
+# Each row has the words that make a quantity, those that may stand with them, and its measure.
+_QUANTITIES: list[tuple[str, set[str], set[str], Measure | None]] = [
+    ("position", {"latitude", "longitude"}, {"position"}, None),
+    ("latitude", {"latitude"}, {"position", "min", "seconds", "direction", "y"}, None),
+    ("longitude", {"longitude"}, {"position", "min", "seconds", "direction", "x"}, None),
+    ("x", {"x"}, {"position"}, None),
+    ("y", {"y"}, {"position"}, None),
+    ("position", {"position"}, set(), None),
+    ("length", {"length"}, set(), LENGTH),
+    ("frequency", {"frequency"}, {"channel", "band", "min", "max"}, FREQUENCY),
+    ("frequency", {"band"}, set(), FREQUENCY),
+    ("channel_width", {"width"}, {"channel"}, FREQUENCY),
+    ("polarization", {"polarization"}, {"antenna", "type"}, None),
+    ("eirp", {"eirp"}, {"max", "power"}, POWER),
+    ("tx_power", {"tsl"}, {"max", "min"}, POWER),
+    ("tx_power", {"power"}, {"max", "level"}, POWER),
+    ("rx_level", {"rsl"}, {"max", "min"}, POWER),
+    ("rx_level", {"level"}, {"max", "min"}, POWER),
+    ("antenna_gain", {"gain"}, {"antenna"}, GAIN),
+    ("antenna_diameter", {"antenna", "diameter"}, set(), SIZE),
+    ("losses", {"loss"}, _LOSSES, LOSS),
+    ("losses", {"losses"}, _LOSSES, LOSS),
+    ("capacity", {"capacity"}, {"max"}, RATE),
+    ("capacity", {"width"}, {"max"}, RATE),
+    ("modulation", {"modulation"}, {"max", "type"}, None),
+    ("modem", {"modem"}, {"name", "type"}, None),
+    ("sublink", {"sublink"}, {"name", "id"}, None),
+    ("sublink", {"direction"}, {"id"}, None),
+    ("sublink", {"channel"}, {"id"}, None),
+    ("locality", {"locality"}, {"name"}, None),
+    ("status", {"status"}, set(), None),
+    ("medium", {"type"}, set(), None),
+    ("gateway", {"gateway"}, set(), None),
+    ("time", {"time"}, set(), None),
+]
+_GUESSABLE = {"latitude", "longitude", "frequency", "polarization", "eirp"}
+_OF_AN_END = {"latitude", "longitude", "x", "y", "position", "locality"}
+
+
+def meaning_of(heading: str) -> Meaning | None:
+    parts = LEXICON.parts(heading)
+    markers = [word for word in parts.words if word in MARKERS]
+    words = set(parts.words) - MARKERS.keys() - {""}
+    signal = next((each for each in markers if each in ("tx", "rx")), "")
+    ends = [each for each in markers if each not in ("tx", "rx", "end")]
+    if len(set(ends)) > 1:
+        return None
+    # "End" is a marker only if there is no other, as in XEnd but not in "A end".
+    marker = next(iter(ends), signal or ("end" if "end" in markers else ""))
+    if words <= _NAMES and parts.unit in (None, "mW"):  # MW also stands for microwave
+        return None if parts.unknown else _name(words, marker)
+    if words - _NAMES == {"longitude"} and parts.unit in LENGTH.units:
+        words = {"length"}  # Spanish has one word for both
+    for quantity, needed, optional, measure in _QUANTITIES:
+        if needed <= words <= needed | optional | {"site", "link"}:
+            meaning = _quantity(quantity, measure, words, marker, signal, parts)
+            if meaning:
+                return meaning
+    return None
+
+
+def _name(words: set[str], marker: str) -> Meaning | None:
+    detail = "id" if "id" in words else "name"
+    if "link" in words and "site" not in words and marker not in ("a", "b", "z"):
+        return None if marker else Meaning("name", detail=detail)
+    if marker or "site" in words:
+        return Meaning("site", marker, detail=detail)
+    return Meaning("name", detail=detail) if words else None
+
+
+def _quantity(
+    quantity: str, measure: Measure | None, words: set[str], marker: str, signal: str, parts: Parts
+) -> Meaning | None:
+    """Returns the meaning of a heading that has a quantity's words, if the rest of it fits too."""
+    units = measure.units if measure else ("deg", *(LENGTH.units if quantity in "xy" else ()))
+    if (parts.unit and parts.unit not in units) or (parts.unknown and quantity not in _GUESSABLE):
+        return None
+    if "width" in words and not parts.unit and ("channel" not in words or measure is RATE):
+        return None  # a bandwidth may be in MHz or in Mbit/s
+    if quantity == "losses" and ((words == {"loss"} and not marker) or "link" in words):
+        return None  # it may be the path's loss, or the share of packets lost
+    if words & {"power", "level"} and quantity != "eirp":
+        if not signal and not parts.unit:
+            return None
+        quantity = {"tx": "tx_power", "rx": "rx_level"}.get(signal, quantity)
+    if (
+        not measure
+        and marker
+        and quantity not in {*_OF_AN_END, "polarization", "modem", "modulation"}
+    ):
+        return None
+    if quantity in ("tx_power", "rx_level", "eirp") and marker == signal:
+        marker = ""
+    return Meaning(
+        quantity,
+        marker,
+        parts.unit,
+        measure,
+        _detail(quantity, words, parts),
+        _rank(quantity, words, marker, signal, parts),
+    )
+
+
+def _detail(quantity: str, words: set[str], parts: Parts) -> str:
+    if quantity == "position":
+        axes = [word for word in parts.words if word in ("latitude", "longitude")]
+        return "longitude first" if axes[:1] == ["longitude"] else ""
+    if quantity in ("latitude", "longitude"):
+        return "".join(words & {"min", "seconds", "direction"})
+    return " ".join(sorted(words & _LOSSES))
+
+
+def _rank(quantity: str, words: set[str], marker: str, signal: str, parts: Parts) -> Rank:
+    if parts.unknown:
+        return Rank.GUESSED
+    is_second = (
+        (quantity == "frequency" and ("band" in words or (signal == "rx" and marker != signal)))
+        or (quantity == "sublink" and "sublink" not in words)
+        or (quantity in ("frequency", "tx_power", "rx_level") and bool(words & {"min", "max"}))
+    )
+    return Rank.SECOND if is_second else Rank.EXACT

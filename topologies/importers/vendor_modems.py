@@ -1,0 +1,222 @@
+"""Reads a vendor's table of ACM modes: a modulation, a receiver threshold and a capacity each.
+
+A data sheet often holds several such tables, one for each model, band and channel width. These may
+be further columns, or may be written into the headings, as in "Threshold 18 GHz" and "Capacity 56
+MHz". Each combination becomes a modem, and a link gets the one that fits what is known of it.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+from topologies.bands import could_be_duplex
+from topologies.errors import BadInput
+from topologies.headings import Lexicon
+from topologies.importers.amounts import FREQUENCY, POWER, RATE, frequency_unit_fitting
+from topologies.importers.columns import Column, Columns, Meaning, Rank, meaning_with_hints
+from topologies.importers.hints import Hints
+from topologies.importers.layouts import with_one_header
+from topologies.importers.notes import Tally
+from topologies.importers.spans import Span
+from topologies.modems import AcmMode, Modem
+from topologies.tables import Row, read_tables
+from topologies.units import rate_text
+
+_LEXICON = Lexicon(
+    {
+        "threshold": "threshold thresh sensitivity rsl",
+        "capacity": "capacity throughput speed bitrate datarate rate",
+        "modulation": "modulation mod mode mcs acm",
+        "profile": "profile name",
+        "modem": "modem model equipment product",
+        "band": "band frequency freq",
+        "width": "width bandwidth bw spacing channel",
+        "min": "min minimum",
+        "": "rx receive receiver received level radio ethernet data link net max maximum "
+        "typical at",
+    }
+)
+_WORDS = (
+    ("threshold", POWER),
+    ("capacity", RATE),
+    ("modulation", None),
+    ("modem", None),
+    ("width", FREQUENCY),
+    ("band", FREQUENCY),
+    ("profile", None),
+)
+_IN_HEADING = re.compile(r"(\d+(?:\.\d+)?)[ _]?([GM])Hz", re.IGNORECASE)
+_BER = re.compile(r"BER.{0,4}(1E-?|10\^?-)\d+", re.IGNORECASE)
+_THRESHOLDS_DBM = (-130, -20)
+
+
+class Variant(NamedTuple):
+    """What a table of modes is for. None means that it is for any."""
+
+    model: str | None = None
+    band_hz: float | None = None
+    channel_hz: float | None = None
+
+    @property
+    def name(self) -> str:
+        band = self.band_hz and f"{self.band_hz / 1e9:g}GHz"
+        width = self.channel_hz and f"{self.channel_hz / 1e6:g}MHz"
+        return "-".join(str(each) for each in (self.model, band, width) if each)
+
+
+def _meaning_of(heading: str) -> Meaning | None:
+    detail = " ".join(found[0] for found in _IN_HEADING.finditer(heading))
+    parts = _LEXICON.parts(_BER.sub(" ", _IN_HEADING.sub(" ", heading)))
+    for word, measure in _WORDS:
+        units = measure.units if measure else ()
+        if word in parts.words and (not parts.unit or parts.unit in units):
+            if parts.unknown and word not in ("threshold", "capacity"):
+                return None
+            rank = Rank.GUESSED if parts.unknown else Rank.EXACT
+            if word == "profile" or (word == "capacity" and "min" in parts.words):
+                rank = max(rank, Rank.SECOND)
+            quantity = "modulation" if word == "profile" else word
+            return Meaning(quantity, "", parts.unit, measure, detail, rank)
+    return None
+
+
+@dataclass
+class Catalogue:
+    path: Path
+    modems: dict[Variant, Modem]
+
+    def modem_for(self, span: Span, tally: Tally) -> Modem | None:
+        """Returns the modem that fits a link's model, band and channel width, if any does."""
+        fitting = [each for each in self.modems if _fits(each, span)]
+        if span.frequency_hz and len({each.band_hz for each in fitting}) > 1:
+            nearest = min(
+                fitting, key=lambda each: abs((each.band_hz or 0) - (span.frequency_hz or 0))
+            )
+            fitting = [each for each in fitting if each.band_hz == nearest.band_hz]
+        if not fitting:
+            return None
+
+        def misfit(variant: Variant) -> float:
+            return abs(self.modems[variant].best_bps - (span.capacity_bps or 0))
+
+        modem = self.modems[min(fitting, key=misfit)]
+        if len(fitting) > 1:
+            rule = "nearest to their capacity" if span.capacity_bps else "slowest"
+            tally.add(
+                f"chose the modem that is {rule} for {{count}} that several fit; a column with the "
+                "model or the channel width would settle it: {names}",
+                f"{span.label} ({modem.name})",
+            )
+        return modem
+
+
+def _fits(variant: Variant, span: Span) -> bool:
+    def bare(name: str) -> str:
+        return re.sub(r"\W", "", name.casefold())
+
+    if variant.model and span.modem and bare(variant.model) not in bare(span.modem):
+        return False
+    if (
+        variant.channel_hz
+        and span.channel_hz
+        and abs(variant.channel_hz / span.channel_hz - 1) > 0.1
+    ):
+        return False
+    if variant.band_hz and span.frequency_hz:
+        return could_be_duplex(variant.band_hz, span.frequency_hz)
+    return True
+
+
+def read_modems(path: Path, hints: Hints, notes: list[str]) -> Catalogue:
+    meaning = meaning_with_hints(_meaning_of, hints)
+    tables = read_tables(path, lambda heading: bool(meaning(heading)), hints.encoding)
+    sheets = [Columns(with_one_header(each, meaning), _meaning_of, hints) for each in tables]
+    usable = [each for each in sheets if each.find("threshold") and each.find("capacity")]
+    if not usable:
+        raise max(sheets, key=lambda each: len(each.known)).missing(
+            "a table of modems needs columns for each mode's threshold and capacity",
+            "--column threshold=HEADING --column capacity=HEADING",
+        )
+    modes: dict[Variant, list[AcmMode]] = {}
+    for columns in usable:
+        for variant, mode in _modes(columns, columns.table.sheet if len(usable) > 1 else ""):
+            modes.setdefault(variant, []).append(mode)
+        notes += columns.finish()
+    notes += [f"{s.table.name}: found no modem here" for s in sheets if s not in usable]
+    if not modes:
+        raise BadInput(f"{path}: no row has both a threshold and a capacity")
+    return Catalogue(
+        path, {each: _modem(each.name or path.stem, found, notes) for each, found in modes.items()}
+    )
+
+
+def _variant_in(text: str) -> Variant:
+    hz = {unit.upper(): float(number) for number, unit in _IN_HEADING.findall(text)}
+    return Variant(None, hz.get("G", 0) * 1e9 or None, hz.get("M", 0) * 1e6 or None)
+
+
+def _combined(*variants: Variant) -> Variant | None:
+    """Returns what all the variants are for together, or None if they contradict one another."""
+    values = [set(filter(None, each)) for each in zip(*variants, strict=True)]
+    if any(len(each) > 1 for each in values):
+        return None
+    return Variant._make(next(iter(each), None) for each in values)
+
+
+def _modes(columns: Columns, sheet: str) -> Iterator[tuple[Variant, AcmMode]]:
+    pairs = list(product(columns.take("threshold"), columns.take("capacity")))
+    units = {capacity: columns.rate_unit(capacity) for capacity in columns.find("capacity")}
+    name, model, band, width = map(columns.take_one, ("modulation", "modem", "band", "width"))
+    band_unit = band and (band.meaning.unit or frequency_unit_fitting(columns.bare_numbers(band)))
+    of_sheet = _variant_in(sheet) if _IN_HEADING.search(sheet) else Variant(sheet or None)
+    own = Variant()
+    for row in columns.table.rows:
+        with columns.reading(row):
+            # A data sheet names a model, a band or a width only on the first of its rows.
+            own = Variant(
+                columns.text(row, model) or own.model,
+                (band and columns.value(row, band, band_unit or "GHz")) or own.band_hz,
+                (width and columns.value(row, width, width.meaning.unit or "MHz"))
+                or own.channel_hz,
+            )
+            for threshold, capacity in pairs:
+                in_headings = (_variant_in(each.meaning.detail) for each in (threshold, capacity))
+                variant = _combined(own, *in_headings, Variant() if any(own) else of_sheet)
+                dbm, bps = (
+                    _threshold_dbm(columns, row, threshold),
+                    columns.value(row, capacity, units[capacity]),
+                )
+                if variant is not None and dbm is not None and bps and bps > 0:
+                    yield variant, AcmMode(columns.text(row, name) or rate_text(bps), dbm, bps)
+                elif len(pairs) == 1:
+                    columns.note(f"skipped {columns.table.where(row)}, which is not a whole mode")
+
+
+def _threshold_dbm(columns: Columns, row: Row, column: Column) -> float | None:
+    dbm = columns.value(row, column)
+    if dbm is not None and not _THRESHOLDS_DBM[0] <= dbm <= _THRESHOLDS_DBM[1]:
+        raise ValueError(
+            f"{row(column.index)!r} in column {column.heading!r} is not a receiver's threshold, "
+            f"which is from {_THRESHOLDS_DBM[0]} to {_THRESHOLDS_DBM[1]} dBm"
+        )
+    return dbm
+
+
+def _modem(name: str, modes: list[AcmMode], notes: list[str]) -> Modem:
+    """Returns the modem, without the modes that need more signal than another and carry no more."""
+    kept: list[AcmMode] = []
+    useless = []
+    for mode in sorted(modes, key=lambda mode: (mode.threshold_dbm, -mode.capacity_bps)):
+        if kept and mode.capacity_bps <= kept[-1].capacity_bps:
+            useless.append(mode.name)
+        else:
+            kept.append(mode)
+    if useless:
+        notes.append(
+            f"{name}: left out the modes that need more signal than another and carry no more; if "
+            f"they are for another channel or band, a column must say so: {', '.join(useless)}"
+        )
+    return Modem(name, tuple(kept))
