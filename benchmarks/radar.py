@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.figures import Figure
 from benchmarks.labs import SHARED
-from testbed.scenario.importing import import_network
-from topologies.importers.survey import Hints
+from testbed.scenario.importing import Sources, import_network
+from topologies.importers.hints import Hints
 from topologies.weather.fades import Fades, Sky
 from topologies.weather.measured import open_levels, read_levels
 from topologies.weather.radar import read_grid, read_radar_table
@@ -27,8 +27,8 @@ def paired_fades() -> tuple[np.ndarray, np.ndarray]:
     """
     with tempfile.TemporaryDirectory() as folder:
         network = import_network(
-            DATA / "openmrg_links.csv", Path(folder, "s.yaml"), Hints(), None, False
-        ).scenario.network
+            Sources(DATA / "openmrg_links.csv"), Path(folder, "s.yaml"), Hints()
+        ).draft.network
     tables = [open_levels(DATA / f"openmrg_{each}_dbm.csv", []) for each in ("tsl", "rsl")]
     links = [link for name, link in network.links.items() if f"{name}_1" in tables[0].header.cells]
     sent, received = (read_levels(table, [f"{link.name}_1" for link in links]) for table in tables)

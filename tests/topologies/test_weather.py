@@ -8,7 +8,8 @@ from tests.support import shared
 from topologies.network import Point
 from topologies.weather.cells import Cell, Climate, sigma_for_peak_m
 from topologies.weather.fades import Fades, Sky
-from topologies.weather.radar import read_grid, read_radar_netcdf, read_radar_table
+from topologies.weather.radar import read_grid, read_radar_table
+from topologies.weather.radar_netcdf import RadarHints, read_radar_netcdf
 
 E_BAND = {"modem": "e-band", "frequency": "80GHz", "tx_power": "15dBm", "antenna_gain": "46dBi"}
 K, ALPHA = 1.1668, 0.7021  # P.838's table 5, at 80 GHz and vertical
@@ -127,7 +128,8 @@ def test_random_weather_fades_a_link_and_clears_again(scenario, key, link):
 def test_the_radar_table_and_the_netcdf_that_it_came_from_agree():
     grid = read_grid(shared("data/cml/openmrg_radar_grid.csv"))
     table = read_radar_table(shared("data/cml/openmrg_radar_20150827_mmh.csv"), grid, None)
-    netcdf = read_radar_netcdf(shared("data/cml/netcdf/openMRG_Radar_180minutes.nc"), None)
+    path = shared("data/cml/netcdf/openMRG_Radar_180minutes.nc")
+    netcdf = read_radar_netcdf(path, RadarHints(), [])
     assert table.rain_mm_h.shape == (36, 48, 37)
     np.testing.assert_equal(table.times_s, netcdf.times_s)
     np.testing.assert_allclose(table.places, netcdf.places, atol=1e-5)

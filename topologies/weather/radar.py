@@ -1,8 +1,8 @@
 """Rain from weather radar: a grid of cells, and frames of mm/h over it.
 
-A `Radar` is read from NetCDF, or from two CSV files, one for the grid and one for the frames. A
-results folder keeps its copy in the CSV form. `fades` asks for the rain at points along each link,
-and each point takes the value of the nearest grid cell.
+A `Radar` is read from two CSV files, one for the grid and one for the frames, or by `radar_netcdf`.
+A results folder keeps its copy in the CSV form. `fades` asks for the rain at points along each
+link, and each point takes the value of the nearest grid cell.
 """
 
 import csv
@@ -15,12 +15,10 @@ from numpy.typing import NDArray
 
 from topologies.errors import BadInput
 from topologies.instants import DateOrder, instant_text
-from topologies.netcdf import open_netcdf, seconds_of
+from topologies.netcdf import MAX_BYTES
 from topologies.network import project
 from topologies.tables import folded, read_table
 from topologies.weather.measured import end_of, in_force, read_times
-
-_MM_AN_HOUR = ("mm/h", "mm/hr", "mm h-1", "mm hr-1", "")
 
 
 @dataclass(frozen=True)
@@ -40,31 +38,36 @@ class Radar:
             np.maximum(self.times_s[part], start_s), self.places, self.rain_mm_h[part], end_s
         )
 
-    def over(self, points: NDArray[np.float64], origin: tuple[float, float]) -> NDArray[np.float64]:
-        """Returns the nearest cell's rain rate, indexed by frame and point. NaN is off the grid."""
+    def cells_at(
+        self, points: NDArray[np.float64], origin: tuple[float, float]
+    ) -> NDArray[np.intp]:
+        """Returns each point's nearest cell, counted row by row, or -1 if it is off the grid."""
+        from scipy.spatial import KDTree
+
         grid = np.array(
             [[project(lat, lon, origin) for lat, lon in row] for row in self.places.tolist()]
         )
         steps = [np.linalg.norm(np.diff(grid, axis=axis), axis=2) for axis in (0, 1)]
         spacing_m = max((step.max() for step in steps if step.size), default=math.inf)
-        cells, frames = (
-            grid.reshape(-1, 2),
-            np.nan_to_num(self.rain_mm_h).reshape(len(self.times_s), -1),
-        )
-        rain = np.full((len(frames), len(points)), np.nan)
-        for i, (x, y) in enumerate(points):
-            distances = np.hypot(cells[:, 0] - x, cells[:, 1] - y)
-            if distances.min() <= spacing_m * math.sqrt(0.5):
-                rain[:, i] = frames[:, distances.argmin()]
-        return rain
+        # Of two cells that are equally near, the first is taken, whatever the tree's order is.
+        distances, cells = KDTree(grid.reshape(-1, 2)).query(points, k=4)
+        nearest = np.where(distances == distances[:, :1], cells, grid.size).min(axis=1)
+        return np.where(distances[:, 0] <= spacing_m * math.sqrt(0.5), nearest, -1)
+
+    def over(self, points: NDArray[np.float64], origin: tuple[float, float]) -> NDArray[np.float64]:
+        """Returns the nearest cell's rain rate, indexed by frame and point. NaN is off the grid."""
+        cells = self.cells_at(points, origin)
+        rain = np.nan_to_num(self.rain_mm_h.reshape(len(self.times_s), -1)[:, cells])
+        return np.where(cells < 0, np.nan, rain)
 
     def save_frames(self, path: Path) -> None:
         with path.open("x", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
             writer.writerow(["time", "row", *(f"c{i}" for i in range(self.places.shape[1]))])
-            for time_s, frame in zip(self.times_s, np.nan_to_num(self.rain_mm_h), strict=True):
+            for time_s, frame in zip(self.times_s, self.rain_mm_h, strict=True):
                 writer.writerows(
-                    [instant_text(time_s), i, *row] for i, row in enumerate(frame.tolist())
+                    [instant_text(time_s), i, *("" if math.isnan(x) else x for x in row)]
+                    for i, row in enumerate(frame.tolist())
                 )
             writer.writerow([instant_text(self.end_s), 0])  # this row marks the end
 
@@ -101,7 +104,9 @@ def read_radar_table(path: Path, places: NDArray[np.float64], dates: DateOrder |
     row_column = table.column("row")
     columns = [table.column(f"c{i}") for i in range(places.shape[1])]
     times_s, frame_of = np.unique(read_times(table, dates), return_inverse=True)
-    rain = np.zeros((len(times_s), *places.shape[:2]))
+    if 8 * len(times_s) * places[..., 0].size > MAX_BYTES:
+        raise BadInput(f"{path}: its frames unpack to more than the limit of {MAX_BYTES >> 30} GiB")
+    rain = np.full((len(times_s), *places.shape[:2]), np.nan)
     for line, frame in zip(table.rows, frame_of, strict=True):
         row, values = table.number(line, row_column), [table.number(line, i) for i in columns]
         if row not in range(len(places)):
@@ -111,28 +116,6 @@ def read_radar_table(path: Path, places: NDArray[np.float64], dates: DateOrder |
                 line, "rain cannot be negative; leave the cell of a missing value empty"
             )
         rain[frame, int(row)] = values
+    if len(table.rows[-1].cells) == 2 and np.isnan(rain[-1]).all():
+        rain[-1] = 0  # the row that marks the end of a saved copy is no gap in the data
     return Radar(times_s, places, rain, end_of(times_s))
-
-
-def read_radar_netcdf(path: Path, variable: str | None) -> Radar:
-    """Reads frames from a variable over time and two more dimensions, beside `lat` and `lon`."""
-    with open_netcdf(path, ("time", "lat", "lon")) as data:
-        fields = [
-            name for name, each in data.data_vars.items() if each.ndim == 3 and "time" in each.dims
-        ]
-        if variable not in fields and (variable or len(fields) != 1):
-            raise BadInput(
-                f"{path}: name the rain with `variable`, one of: {', '.join(fields) or 'none'}"
-            )
-        rain = data[variable or fields[0]].sortby("time").transpose("time", ...)
-        if (unit := rain.attrs.get("units", "")) not in _MM_AN_HOUR:
-            raise BadInput(f"{path}: {rain.name} is in {unit!r}, and must be in mm/h")
-        frame = rain.isel(time=0)
-        places = [
-            data[name].broadcast_like(frame).transpose(*frame.dims).values
-            for name in ("lat", "lon")
-        ]
-        times_s = seconds_of(rain.time)
-        return Radar(
-            times_s, np.stack(places, axis=-1), np.maximum(rain.values, 0.0), end_of(times_s)
-        )

@@ -1,0 +1,45 @@
+"""Writes small NetCDF files for tests."""
+
+import numpy as np
+import pytest
+
+from tests.importing import written
+
+START_S = 1_749_895_200
+"""10:00 UTC on 14 June 2025."""
+MINUTES = {"units": "minutes since 2025-06-14 10:00:00"}
+
+
+def netcdf(variables, attributes=None, groups=None, form="NETCDF4"):
+    """Each variable is its dimensions, its values and perhaps its attributes. None leaves it out.
+
+    Each of the `groups` is its variables and its attributes, by its path.
+    """
+    path = written("f.nc", b"")
+    with pytest.importorskip("netCDF4").Dataset(path, "w", format=form) as dataset:
+        _fill(dataset, variables, attributes or {})
+        for name, content in (groups or {}).items():
+            _fill(dataset.createGroup(name), *content)
+    return path
+
+
+def _fill(group, variables, attributes):
+    group.setncatts(attributes)
+    for name, content in variables.items():
+        if content is None:
+            continue
+        dimensions, values = content[0].split(), np.asarray(content[1])
+        own = dict(*content[2:])
+        for dimension, size in zip(dimensions, values.shape, strict=True):
+            if dimension not in group.dimensions:
+                group.createDimension(dimension, size)
+        is_text = values.dtype.kind == "U"
+        variable = group.createVariable(
+            name,
+            str if is_text else values.dtype,
+            dimensions,
+            fill_value=own.pop("_FillValue", None),
+        )
+        variable.set_auto_maskandscale(False)
+        variable[...] = values.astype(object) if is_text else values
+        variable.setncatts(own)
