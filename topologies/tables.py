@@ -27,6 +27,7 @@ DELIMITERS = ",;\t| "
 """The delimiters that are tried. A space stands for a run of spaces."""
 MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"})
 """The cells that hold no value, in lower case."""
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -129,7 +130,7 @@ def read_tables(path: Path, is_known_heading: IsKnown, encoding: str | None = No
     tables = []
     for sheet in read_sheets(path):
         if rows := [Row(*each) for each in sheet.rows.items()]:
-            header = max(rows[:HEADER_WITHIN_ROWS], key=lambda row: _score(row, is_known_heading))
+            header = _header_among(rows[:HEADER_WITHIN_ROWS], is_known_heading)
             part = f"sheet {sheet.name!r}"
             tables.append(
                 Table(
@@ -152,7 +153,10 @@ def find_header(path: Path, text: str, is_known_heading: IsKnown) -> tuple[Row, 
     top = "\n".join(text.split("\n", HEADER_WITHIN_ROWS)[:HEADER_WITHIN_ROWS])
 
     def best(delimiters: str) -> tuple[Row, str]:
-        candidates = [(row, each) for each in delimiters for row in rows_of(path, top, each)]
+        tops = {each: rows_of(path, top, each) for each in delimiters}
+        candidates = [
+            (_header_among(rows, is_known_heading), each) for each, rows in tops.items() if rows
+        ]
         if not candidates:
             raise BadInput(f"{path}: the table is empty")
         return max(candidates, key=lambda candidate: _score(candidate[0], is_known_heading))
@@ -190,6 +194,31 @@ def rows_of(path: Path, text: str, delimiter: str) -> list[Row]:
         raise BadInput(f"{path}:{reader.line_num}: {error}") from error
     comment = "#" if delimiter == " " else "# "
     return [row for row in rows if any(row.cells) and not row.cells[0].startswith(comment)]
+
+
+def _header_among(rows: list[Row], is_known_heading: IsKnown) -> Row:
+    """Returns the row with the most known headings, unless that is data beneath a header.
+
+    Data can look like headings, as "Link 1, A, B" does. A title is narrower than the header.
+    """
+
+    def width(row: Row) -> int:
+        return sum(map(bool, row.cells))
+
+    def has_numbers(row: Row) -> bool:
+        return any(_NUMBER.fullmatch(cell) and not is_known_heading(cell) for cell in row.cells)
+
+    best = max(rows, key=lambda row: _score(row, is_known_heading))
+    return next(
+        row
+        for row in rows
+        if row is best
+        or (
+            width(row) >= width(best) > 1
+            and not has_numbers(row)
+            and (_score(row, is_known_heading)[0] > 1 or has_numbers(best))
+        )
+    )
 
 
 def _score(row: Row, is_known_heading: IsKnown) -> tuple[int, bool]:

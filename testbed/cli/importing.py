@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from topologies import units
 from topologies.errors import BadInput, some
+from topologies.names import printable
 
 if TYPE_CHECKING:
     from testbed.scenario.importing import Imported
@@ -160,7 +161,7 @@ def _report(imported: "Imported", target: Path) -> None:
 
 
 def _shortened(note: str, target: Path) -> str:
-    note = "".join(c if c.isprintable() else " " for c in note)
+    note = printable(note)
     if len(note) <= _LONGEST_NOTE:
         return note
     return f"{note[:_LONGEST_NOTE].rsplit(', ', 1)[0]}, ... (the top of {target.name} has them all)"

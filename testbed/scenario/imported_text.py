@@ -11,7 +11,7 @@ from topologies.importers.levels import MatchedLevels
 from topologies.importers.spans import Span
 from topologies.importers.survey import Survey
 from topologies.modems import BUNDLED
-from topologies.names import unused
+from topologies.names import printable, unused
 
 PLAY_S = 60
 """Measured weather is sped up to last about this long."""
@@ -49,7 +49,7 @@ class ImportedText:
             yield f"  {inline(name)}:"
             for mode in modem.modes:
                 entry = {
-                    "name": _printable(mode.name),
+                    "name": mode.name,
                     "threshold": f"{mode.threshold_dbm:g}dBm",
                     "capacity": _mbit(mode.capacity_bps),
                 }
@@ -93,7 +93,7 @@ class ImportedText:
                 } | _levels(radio.tx_power_dbm, radio.antenna_gain_dbi, radio.losses_db)
         if span.out_of_service:
             link["in_service"] = "false"
-            remarks.append(f"It is out of service, as {_printable(span.out_of_service)}.")
+            remarks.append(f"It is out of service, as {printable(span.out_of_service)}.")
         return "  # ".join([inline(link), *remarks])
 
     def _weather(self) -> Iterator[str]:
@@ -120,7 +120,7 @@ class ImportedText:
         yield "traffic:"
         names = set[str]()
         for each in self.survey.demands:
-            names.add(name := unused(_printable(each.name or f"{each.src}-{each.dst}"), names))
+            names.add(name := unused(printable(each.name or f"{each.src}-{each.dst}"), names))
             entry = {
                 "name": name,
                 "from": each.src,
@@ -142,11 +142,7 @@ def _mbit(rate_bps: float) -> str:
     return f"{max(rate_bps, 1e3) / 1e6:.9g}Mbit"
 
 
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
-
-
 def _comment(text: str) -> str:
     return textwrap.fill(
-        _printable(text), 100, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False
+        printable(text), 100, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False
     )

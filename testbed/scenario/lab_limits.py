@@ -3,7 +3,7 @@
 The check runs while the scenario loads, so that a lab's refusal can name the line in the file.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from testbed.scenario.document import Document
 from testbed.scenario.format import ScenarioFile
@@ -63,12 +63,11 @@ def lab_faults(
     network: Network,
     services: Sequence[Service],
     duration_s: float,
+    link_numbers: Mapping[str, int],
 ) -> Iterator[str]:
     """Yields each reason why a live lab must refuse the scenario, with its place in the file."""
-    entries = (
-        i for i, entry in enumerate(file.network.links) for _ in range(1 + bool(entry.hybrid))
-    )
-    for i, link in zip(entries, network.links.values(), strict=True):
+    for link in network.links.values():
+        i = link_numbers[link.name]
         modes = link.modem.modes if link.modem else ()
         for capacity_bps in (link.capacity_bps, *(mode.capacity_bps for mode in modes)):
             if cause := capacity_fault(capacity_bps, file.scale):

@@ -20,7 +20,7 @@ from testbed.scenario.document import Document
 from testbed.scenario.events import event_changes
 from testbed.scenario.format import ScenarioFile
 from testbed.scenario.lab_limits import lab_faults
-from testbed.scenario.networks import build_network
+from testbed.scenario.networks import build_network, entry_numbers
 from testbed.scenario.out_of_service import keep_in_service
 from testbed.scenario.patterns import expand_matrix, expand_network
 from testbed.scenario.planning import options_of, plan
@@ -101,6 +101,8 @@ class Draft(NamedTuple):
     services: tuple[Service, ...]
     duration_s: float
     out_of_service: tuple[Link, ...]
+    link_numbers: dict[str, int]
+    """The position of each link's entry in the file."""
     notes: list[str]
 
 
@@ -111,6 +113,7 @@ def build(
     file = expand_network(document, file)
     network = build_network(document, file)
     weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
+    numbers = entry_numbers(file, network)
     network, out_of_service, notes = keep_in_service(document, file, network, weather.dark_s)
     file = expand_matrix(document, file, network)
     after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
@@ -123,7 +126,17 @@ def build(
                 ("expect", i, "service"), unknown("service", expectation.service, names)
             )
     return Draft(
-        path, document, file, options, network, weather, services, duration_s, out_of_service, notes
+        path,
+        document,
+        file,
+        options,
+        network,
+        weather,
+        services,
+        duration_s,
+        out_of_service,
+        numbers,
+        notes,
     )
 
 
@@ -183,5 +196,7 @@ def load(
         record=Record(document.data, weather.data_files),
         out_of_service=draft.out_of_service,
         weather_start_s=weather.start_s,
-        lab_fault=next(lab_faults(document, file, network, services, duration_s), None),
+        lab_fault=next(
+            lab_faults(document, file, network, services, duration_s, draft.link_numbers), None
+        ),
     )

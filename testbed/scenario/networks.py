@@ -64,6 +64,14 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
     return Network(nodes, links, origin, file.metric)
 
 
+def entry_numbers(file: ScenarioFile, network: Network) -> dict[str, int]:
+    """Returns the position in the file of each link that `build_network` has made."""
+    numbers = (
+        i for i, entry in enumerate(file.network.links) for _ in range(1 + bool(entry.hybrid))
+    )
+    return dict(zip(network.links, numbers, strict=True))
+
+
 def _sides(entry: LinkEntry) -> tuple[LinkEntry, LinkEntry]:
     """Returns the entries for the FSO link and the RF link of a hybrid pair."""
     assert entry.hybrid

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from testbed.scenario.document import Document
 from testbed.scenario.format import ScenarioFile
+from testbed.scenario.networks import entry_numbers
 from topologies.errors import some
 from topologies.network import Link, Network, islands
 from topologies.weather.idle import IDLE_AFTER_S
@@ -27,19 +28,16 @@ def keep_in_service(
     document: Document, file: ScenarioFile, network: Network, dark_s: Mapping[str, float]
 ) -> InService:
     """`dark_s` has the links that receive nothing while the weather plays, and for how long."""
-    rf_links = {link.rf_link for link in network.links.values()}
-    names = [name for name in network.links if name not in rf_links]
-    entries = dict(zip(names, file.network.links, strict=True))
+    numbers, names = entry_numbers(file, network), list(network.links)
+    entries = {name: file.network.links[i] for name, i in numbers.items()}
     stated = {name for name, entry in entries.items() if entry.in_service is False}
-    undecided = [name for name in dark_s if name in entries and entries[name].in_service is None]
+    undecided = [x for x in dark_s if entries[x].in_service is None and not entries[x].hybrid]
     idle = {name for name in undecided if dark_s[name] >= IDLE_AFTER_S}
     needed = _needed(file, network, idle, stated) if idle else set()
     # A results folder has only the levels that were played, which could not show this again.
-    for i, name in enumerate(names):
-        if name in dark_s and entries[name].in_service is None:
-            document.data["network"]["links"][i]["in_service"] = name not in idle - needed
+    for name in undecided:
+        document.data["network"]["links"][numbers[name]]["in_service"] = name not in idle - needed
     out = stated | (idle - needed)
-    out |= {rf for name in out if (rf := network.links[name].rf_link)}
     if out == network.links.keys():
         raise document.fault(("network", "links"), "no link is in service")
     for i, event in enumerate(file.events):

@@ -43,7 +43,9 @@ def build_services(
         if island[entry.src] != island[entry.dst]:
             if may_be_unreachable:
                 continue
-            raise document.fault(("traffic", i), f"no links join {entry.src} to {entry.dst}")
+            some_are_out = any(link.in_service is False for link in file.network.links)
+            links = "links in service" if some_are_out else "links"
+            raise document.fault(("traffic", i), f"no {links} join {entry.src} to {entry.dst}")
         with document.blaming("traffic", i, "working"):
             working = _path(network, entry, entry.working, ())
         with document.blaming("traffic", i, "protection"):

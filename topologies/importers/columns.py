@@ -79,6 +79,7 @@ class Columns:
         ]
         self._used: set[int] = set()
         self._skipped: list[str] = []
+        self._unread: dict[Column, dict[str, str]] = {}
 
     def find(self, quantity: str) -> list[Column]:
         """Returns the best column of the quantity for each marker and detail, in their order."""
@@ -195,6 +196,17 @@ class Columns:
                 raise self.table.fault(row, cause) from error
             self._skipped.append(f"{self.table.where(row)} ({str(error).split(';')[0]})")
 
+    @contextmanager
+    def tolerating(self, row: Row, column: Column, is_needed: bool = False) -> Iterator[None]:
+        """Names a cell that raises ValueError as unused, unless the column is surely needed."""
+        try:
+            yield
+        except ValueError:
+            rank = column.meaning.rank
+            if rank == Rank.CHOSEN or (is_needed and rank == Rank.EXACT):
+                raise
+            self._unread.setdefault(column, {})[self.table.where(row)] = row(column.index)
+
     def note(self, text: str) -> None:
         self.notes.append(f"{self.table.name}: {text}")
 
@@ -215,6 +227,12 @@ class Columns:
         if unused:
             noun = "column" if table.row_is in ("", "row") else "attribute"
             self.note(f"did not use {how_many(unused, noun)} (see --column): {', '.join(unused)}")
+        for column, cells in self._unread.items():
+            listed = ", ".join(f"{place} ({text[:40]!r})" for place, text in cells.items())
+            self.note(
+                f"did not use {how_many(cells, 'cell')} of {column.heading!r} with no plausible "
+                f"{column.meaning.quantity.replace('_', ' ')}: {listed}"
+            )
         if table.titles:
             places = ", ".join(table.where(row) for row in table.titles)
             self.note(f"skipped {how_many(table.titles, 'row')} above the header: {places}")

@@ -1,6 +1,7 @@
 """Reads who and where a site is, from a table of sites or from one end of a link's row."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -87,7 +88,12 @@ class EndColumns:
             order = ("", "min", "seconds", "direction")
             parts = [each for quantity in quantities for each in self._of(quantity)]
             parts.sort(key=lambda each: order.index(each.meaning.detail))
-            return " ".join(filter(None, (self.columns.text(row, each) for each in parts)))
+            text = " ".join(filter(None, (self.columns.text(row, each) for each in parts)))
+            # A heading such as "Longitude (W)" gives the hemisphere of the cells that have none.
+            hemisphere = next((c.meaning.unit for c in parts if c.meaning.unit in ("S", "W")), None)
+            return (
+                f"{text} {hemisphere}" if hemisphere and re.fullmatch(r"\d[^NSEW]*", text) else text
+            )
 
         return joined("latitude", "y"), joined("longitude", "x")
 

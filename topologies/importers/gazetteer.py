@@ -87,7 +87,8 @@ class Gazetteer:
             raise ValueError(f"{len(near)} sites in different places are named {end.key!r}")
         if not keys and self._has_node_ids:
             raise ValueError(f"a link ends at {end.key!r}, which is not among the nodes")
-        if not keys or not (near or end.key in self._by_id):
+        is_exact = any(end.key in (self.sites[k].name, *self.sites[k].aliases) for k in keys)
+        if not (near or is_exact):
             return self._add(end)
         key = (near or keys)[0]
         self._check_position(key, end)

@@ -10,13 +10,14 @@ from topologies.importers.columns import MeaningOf
 from topologies.tables import Row, Table
 
 _TOTAL = re.compile(
-    r"(grand |sub ?-?)?(totals?|totale|sum|suma|summe|gesamt|razem|average|mean|count)\b",
+    r"(?:(?:grand |sub ?-?)?(?:totals?|totale)\b.{0,30}|.{0,30} totals?"
+    r"|sum|suma|summe|gesamt|razem|average|mean|count)\W*",
     re.IGNORECASE,
 )
 
 
 def is_total(text: str) -> bool:
-    return bool(_TOTAL.match(text))
+    return bool(_TOTAL.fullmatch(text))
 
 
 def with_one_header(table: Table, meaning_of: MeaningOf) -> Table:

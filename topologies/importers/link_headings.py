@@ -6,6 +6,9 @@ link's length, and "Rx threshold" is not its level. Only the few quantities that
 relatives are guessed in spite of unknown words.
 """
 
+import re
+from dataclasses import replace
+
 from topologies.headings import Lexicon, Parts
 from topologies.importers.amounts import FREQUENCY, GAIN, LENGTH, LOSS, POWER, RATE, SIZE, Measure
 from topologies.importers.columns import Meaning, Rank
@@ -50,16 +53,19 @@ LEXICON = Lexicon(
         "tx": "tx transmit transmitter transmitted transmitting output",
         "rx": "rx receive receiver received receiving",
         "site": "site node station ne host tower mast location endpoint side terminal device "
-        "standort sitio sito estacion estacao stacja knoten",
+        "point standort sitio sito estacion estacao stacja knoten",
         "link": "link cml hop path edge span enlace liaison tratta strecke",
         "name": "name label hostname title nom nombre nome nazwa bezeichnung",
-        "id": "id identifier code ref reference number no nr",
+        "id": "id identifier",
+        "number": "code ref reference number no nr",
+        "callsign": "callsign",
         "locality": "locality town city village miejscowosc ort commune comune municipio",
         "sublink": "sublink",
         "direction": "direction dir hemisphere",
         "channel": "channel chan kan kanal",
-        "latitude": "lat latitude latitud latitudine breitengrad szgeo",
-        "longitude": "lon lng long longitude longitud longitudine langengrad laengengrad dlgeo",
+        "latitude": "lat latitude latitud latitudine breite breitengrad szgeo",
+        "longitude": "lon lng long longitude longitud longitudine lange laenge langengrad "
+        "laengengrad dlgeo",
         "x": "x easting",
         "y": "y northing",
         "position": "coordinates coordinate coords coord position gps",
@@ -90,18 +96,22 @@ LEXICON = Lexicon(
         "misc": "misc miscellaneous additional",
         "capacity": "capacity throughput speed bitrate datarate przeplywnosc capacidad capacite "
         "capacita capacidade kapazitat kapazitaet debit",
-        "modem": "modem model equipment product",
+        "range": "range",
+        "rate": "rate",
+        "modem": "modem model equipment product typnad",
         "modulation": "modulation mod modulacji modulacja modulacion",
         "status": "status state",
         "type": "type medium media technology kind rodz",
         "gateway": "gateway pop",
+        "relative": "offset tolerance stability error shift step plan reuse duplex separation "
+        "diversity discrimination isolation limit accuracy",
         "time": "time timestamp datetime date",
         "": "of the at in is radio rf current actual configured nominal planned design designed "
         "expected calculated operating center centre carrier dec decimal dd dms wgs84 geo "
         "microwave",
     }
 )
-_NAMES = {"site", "link", "name", "id"}
+_NAMES = {"site", "link", "name", "id", "number", "callsign"}
 _LOSSES = {"feeder", "branching", "connector", "misc"}
 
 # Each row has the words that make a quantity, those that may stand with them, and its measure.
@@ -127,6 +137,7 @@ _QUANTITIES: list[tuple[str, set[str], set[str], Measure | None]] = [
     ("losses", {"loss"}, _LOSSES, LOSS),
     ("losses", {"losses"}, _LOSSES, LOSS),
     ("capacity", {"capacity"}, {"max"}, RATE),
+    ("capacity", {"link", "rate"}, {"max"}, RATE),
     ("capacity", {"width"}, {"max"}, RATE),
     ("modulation", {"modulation"}, {"max", "type"}, None),
     ("modem", {"modem"}, {"name", "type"}, None),
@@ -143,7 +154,25 @@ _GUESSABLE = {"latitude", "longitude", "frequency", "polarization", "eirp"}
 _OF_AN_END = {"latitude", "longitude", "x", "y", "position", "locality"}
 
 
+_BY_UNIT_ALONE = {
+    "km": ("length", LENGTH),
+    "mi": ("length", LENGTH),
+    "GHz": ("frequency", FREQUENCY),
+    "Mbit/s": ("capacity", RATE),
+    "Gbit/s": ("capacity", RATE),
+}
+_HEMISPHERE = re.compile(r"(?i)(?<![a-z])(?:north|south|east|west|[nsew])(?=[)\]]|$)")
+
+
 def meaning_of(heading: str) -> Meaning | None:
+    if found := _HEMISPHERE.search(heading[:200]):
+        meaning = _meaning_of(heading[: found.start()] + heading[found.end() :])
+        if meaning and meaning.quantity in ("latitude", "longitude"):
+            return replace(meaning, unit=found[0][0].upper())
+    return _meaning_of(heading)
+
+
+def _meaning_of(heading: str) -> Meaning | None:
     parts = LEXICON.parts(heading)
     markers = [word for word in parts.words if word in MARKERS]
     words = set(parts.words) - MARKERS.keys() - {""}
@@ -155,8 +184,15 @@ def meaning_of(heading: str) -> Meaning | None:
     marker = next(iter(ends), signal or ("end" if "end" in markers else ""))
     if words <= _NAMES and parts.unit in (None, "mW"):  # MW also stands for microwave
         return None if parts.unknown else _name(words, marker)
+    if (
+        words <= {"link", "range"}
+        and parts.unit in _BY_UNIT_ALONE
+        and not (parts.unknown or marker)
+    ):
+        quantity, by_unit = _BY_UNIT_ALONE[parts.unit]
+        return Meaning(quantity, "", parts.unit, by_unit, rank=Rank.GUESSED)
     if words - _NAMES == {"longitude"} and parts.unit in LENGTH.units:
-        words = {"length"}  # Spanish has one word for both
+        words = {"length"}  # Spanish and German have one word for both
     for quantity, needed, optional, measure in _QUANTITIES:
         if needed <= words <= needed | optional | {"site", "link"}:
             meaning = _quantity(quantity, measure, words, marker, signal, parts)
@@ -166,19 +202,22 @@ def meaning_of(heading: str) -> Meaning | None:
 
 
 def _name(words: set[str], marker: str) -> Meaning | None:
-    detail = "id" if "id" in words else "name"
-    if "link" in words and "site" not in words and marker not in ("a", "b", "z"):
-        return None if marker else Meaning("name", detail=detail)
+    detail = "id" if words & {"id", "number"} else "name"
+    if "callsign" in words:
+        return Meaning("site", marker, detail="id", rank=Rank.SECOND) if marker else None
+    if "link" in words and "site" not in words and not marker:
+        return Meaning("name", detail=detail)
     if marker or "site" in words:
         return Meaning("site", marker, detail=detail)
-    return Meaning("name", detail=detail) if words else None
+    # "No." alone only counts the rows.
+    return Meaning("name", detail=detail) if words - {"number"} else None
 
 
 def _quantity(
     quantity: str, measure: Measure | None, words: set[str], marker: str, signal: str, parts: Parts
 ) -> Meaning | None:
     """Returns the meaning of a heading that has a quantity's words, if the rest of it fits too."""
-    units = measure.units if measure else ("deg", *(LENGTH.units if quantity in "xy" else ()))
+    units = measure.units if measure else ("deg", *(LENGTH.units if quantity in ("x", "y") else ()))
     if (parts.unit and parts.unit not in units) or (parts.unknown and quantity not in _GUESSABLE):
         return None
     if "width" in words and not parts.unit and ("channel" not in words or measure is RATE):

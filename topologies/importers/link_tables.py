@@ -135,9 +135,13 @@ class LinkTable:
         label = next(
             iter(names), f"{first.key}-{second.key}" if first.key else columns.table.where(row)
         )
-        length = self.length and columns.amount(row, self.length)
-        rates = [columns.value(row, each, unit) for each, unit in self._rate_units.items()]
-        capacities = set(filter(None, rates))
+        length, capacities = None, set[float]()
+        if self.length:
+            with columns.tolerating(row, self.length, is_needed=True):
+                length = columns.amount(row, self.length)
+        for column, unit in self._rate_units.items():
+            with columns.tolerating(row, column, is_needed=True):
+                capacities |= {columns.value(row, column, unit) or 0} - {0}
         if min([*capacities, length.number if length else 0]) < 0:
             raise ValueError("a length or a capacity cannot be negative")
         if len(capacities) > 1:

@@ -15,15 +15,13 @@ class Tally:
 
     def __init__(self, noun: str = "link") -> None:
         self._noun = noun
-        self._names: dict[str, list[str]] = {}
+        self._names: dict[str, dict[str, None]] = {}
 
     def add(self, template: str, name: str) -> None:
-        self._names.setdefault(template, []).append(name)
+        self._names.setdefault(template, {})[name] = None
 
     def notes(self) -> list[str]:
         return [
-            template.format(
-                count=how_many(names, self._noun), names=", ".join(dict.fromkeys(names))
-            )
+            template.format(count=how_many(names, self._noun), names=", ".join(names))
             for template, names in self._names.items()
         ]

@@ -18,7 +18,7 @@ from topologies.importers.amounts import (
     Amount,
     frequency_unit_fitting,
 )
-from topologies.importers.columns import Column, Columns
+from topologies.importers.columns import Column, Columns, Rank
 from topologies.importers.ends import side_of
 from topologies.importers.hints import Hints
 from topologies.importers.notes import Tally
@@ -43,9 +43,12 @@ _PLAUSIBLE = {
     "antenna_gain": (0, 70, "an antenna's gain in dBi"),
     "antenna_diameter": (0.05, 6, "an antenna's diameter in m"),
     "losses": (0, 100, "a loss in dB"),
-    "rx_level": (-200, 0, "a received level in dBm"),
+    # A radio that is off reports 0, or a level near the noise floor.
+    "rx_level": (-95, -1, "a received level in dBm"),
+    "channel_width": (1e4, 1e10, "a channel's width in Hz"),
 }
-_NO_LEVEL_BELOW_DBM = -95
+_NEEDED = ("tx_power", "antenna_gain")
+"""A wrong cell of these stops the import. The other quantities only refine a link."""
 
 OTHER_FREQUENCY = "used the first direction's frequency for both directions of {count}"
 WORSE_POLARIZATION = (
@@ -80,6 +83,8 @@ class RadioColumns:
         )
         if not numbers or stated == fitting is not None or (stated and not fitting):
             return stated
+        if not fitting and column.meaning.rank > Rank.EXACT:
+            return None
         if not fitting:
             raise columns.table.fault(
                 columns.table.header,
@@ -101,19 +106,22 @@ class RadioColumns:
         amounts = [each for part in parts if (each := self._columns.amount(row, column, part))]
         return [Amount(n, unit or amounts[-1].unit) for n, unit in amounts if n]
 
-    def _values(self, row: Row, quantity: str) -> list[tuple[int | None, float]]:
+    def _values(
+        self, row: Row, quantity: str, unit: str | None = None
+    ) -> list[tuple[int | None, float]]:
         """Returns each value of a quantity in the row, with the end that it is for."""
         low, high, what = _PLAUSIBLE[quantity]
         values = []
         for column in self._of.get(quantity, ()):
-            if (value := self._columns.value(row, column)) is None:
-                continue
-            if not low <= value <= high:
-                raise ValueError(
-                    f"{row(column.index)!r} in column {column.heading!r} is not {what}, which is "
-                    f"from {low} to {high}; --column gives a column another unit, or ignores it"
-                )
-            values.append((side_of(column, self._columns), value))
+            with self._columns.tolerating(row, column, quantity in _NEEDED):
+                value = self._columns.value(row, column, None if column.meaning.unit else unit)
+                if value is not None and not low <= value <= high:
+                    raise ValueError(
+                        f"{row(column.index)!r} in column {column.heading!r} is not {what}, which "
+                        f"is from {low:g} to {high:g}; --column gives a column another unit, or "
+                        "ignores it"
+                    )
+                values += [] if value is None else [(side_of(column, self._columns), value)]
         return values
 
     def _first_text(self, row: Row, quantity: str) -> str | None:
@@ -122,11 +130,8 @@ class RadioColumns:
     def read(self, row: Row, span: Span, label: str) -> list[Span]:
         """Returns the span with its radio, once for each band. Raises ValueError."""
         losses = self._values(row, "losses")
-        # A radio that is off reports 0, or a level near the noise floor.
-        levels = [dbm for _, dbm in self._values(row, "rx_level") if _NO_LEVEL_BELOW_DBM < dbm < 0]
-        widths = [
-            self._columns.value(row, c, c.meaning.unit or "MHz") for c in self._of["channel_width"]
-        ]
+        levels = [dbm for _, dbm in self._values(row, "rx_level")]
+        widths = [hz for _, hz in self._values(row, "channel_width", "MHz")]
         span = replace(
             span,
             polarization=self._polarization(row, label),
@@ -144,14 +149,15 @@ class RadioColumns:
     def _bands_hz(self, row: Row, label: str) -> list[float]:
         found: list[float] = []
         for column, column_unit in self._frequency_units.items():
-            for number, unit in self._amounts(row, column):
-                hz = FREQUENCY.convert(number, unit or column_unit or "Hz")
-                if not LOWEST_HZ <= hz <= HIGHEST_HZ:
-                    raise ValueError(f"{hz / 1e9:g} GHz is not from 1 to 110 GHz")
-                if not any(could_be_duplex(hz, each) for each in found):
-                    found.append(hz)
-                elif hz not in found:
-                    self._tally.add(OTHER_FREQUENCY, label)
+            with self._columns.tolerating(row, column, is_needed=True):
+                for number, unit in self._amounts(row, column):
+                    hz = FREQUENCY.convert(number, unit or column_unit or "Hz")
+                    if not LOWEST_HZ <= hz <= HIGHEST_HZ:
+                        raise ValueError(f"{hz / 1e9:g} GHz is not from 1 to 110 GHz")
+                    if not any(could_be_duplex(hz, each) for each in found):
+                        found.append(hz)
+                    elif hz not in found:
+                        self._tally.add(OTHER_FREQUENCY, label)
         return found
 
     def _polarization(self, row: Row, label: str) -> str | None:
@@ -159,9 +165,10 @@ class RadioColumns:
         for column in self._of["polarization"]:
             text = self._columns.text(row, column)
             words = re.findall(r"[^\W\d_]+|\d+", text.casefold())
-            if not _POLARIZATION_OF.keys() >= set(words):
-                raise ValueError(f"{text!r} is not a polarization; write V, H, V+H or circular")
-            kinds |= {_POLARIZATION_OF[word] for word in words} - {""}
+            with self._columns.tolerating(row, column, is_needed=True):
+                if not _POLARIZATION_OF.keys() >= set(words):
+                    raise ValueError(f"{text!r} is not a polarization; write V, H, V+H or circular")
+                kinds |= {_POLARIZATION_OF[word] for word in words} - {""}
         if "dual" in kinds or len(kinds) > 1:
             self._tally.add(WORSE_POLARIZATION, label)
         return (
@@ -172,7 +179,9 @@ class RadioColumns:
         gains = dict(self._values(row, "antenna_gain"))
         if span.frequency_hz and (diameters := self._values(row, "antenna_diameter")):
             gains = {side: _dish_gain_dbi(metres, span.frequency_hz) for side, metres in diameters}
-            self._tally.add("computed the antennas' gain from their diameter for {count}", label)
+            self._tally.add(
+                "computed the antennas' gain from their diameter, at 55 % efficiency", label
+            )
         gain_dbi = fmean(gains.values()) if gains else None
         powers = [dbm for _, dbm in self._values(row, "tx_power")]
         eirps = []
@@ -185,7 +194,7 @@ class RadioColumns:
             gain_dbi = min(eirps) - min(powers)
         elif eirps and gains and not powers:
             powers = eirps
-            self._tally.add("computed the transmit power from EIRP and gain for {count}", label)
+            self._tally.add("computed the transmit power from the EIRP and the gain", label)
         elif eirps and gains and abs(excess_db := min(powers) - min(eirps)) > 3:
             self._tally.add(
                 "kept the power and gain of {count}, although they contradict the EIRP; if that is "

@@ -16,6 +16,7 @@ from topologies.importers.joining import in_space, near_pairs
 from topologies.importers.measurements import Measurements
 from topologies.importers.notes import how_many
 from topologies.importers.spans import Demand, Site, Span
+from topologies.names import printable
 from topologies.network import distance_m, islands
 
 _NEAR_MISS_M = 300.0
@@ -93,10 +94,7 @@ class Survey:
                 self.spans[i] = replace(span, name=label)
 
     def _unique(self, kind: str, labels: list[str]) -> list[str]:
-        labels = [
-            " ".join("".join(c if c.isprintable() else " " for c in each).split()) or kind
-            for each in labels
-        ]
+        labels = [printable(each) or kind for each in labels]
         names = _numbered(labels)
         if renamed := [name for name, label in zip(names, labels, strict=True) if name != label]:
             self.notes.append(

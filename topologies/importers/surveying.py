@@ -136,7 +136,7 @@ def _settle_xy(
     is_large = any(abs(y) > 90 or abs(x) > 180 for y, x in places.values())
     survey.planar = bool(is_planar or unit or is_large or 2 * sum(fits) > len(fits))
     if not survey.planar:
-        if not hints.coordinates:
+        if not (hints.coordinates or fits):  # lengths show a swap by themselves
             survey.notes.append(
                 "took x as the longitude and y as the latitude; if the map shows that they are the "
                 "other way round, use --coordinates swapped"

@@ -21,7 +21,8 @@ from topologies.importers.hints import Hints
 from topologies.importers.layouts import with_one_header
 from topologies.importers.notes import Tally
 from topologies.importers.spans import Span
-from topologies.modems import AcmMode, Modem
+from topologies.modems import BUNDLED, AcmMode, Modem
+from topologies.names import printable, unused
 from topologies.tables import Row, read_tables
 from topologies.units import rate_text
 
@@ -70,6 +71,8 @@ class Variant(NamedTuple):
 def _meaning_of(heading: str) -> Meaning | None:
     detail = " ".join(found[0] for found in _IN_HEADING.finditer(heading))
     parts = _LEXICON.parts(_BER.sub(" ", _IN_HEADING.sub(" ", heading)))
+    if parts.unit in RATE.units and not (parts.words or parts.unknown):
+        return Meaning("capacity", "", parts.unit, RATE, detail)
     for word, measure in _WORDS:
         units = measure.units if measure else ()
         if word in parts.words and (not parts.unit or parts.unit in units):
@@ -85,12 +88,14 @@ def _meaning_of(heading: str) -> Meaning | None:
 
 @dataclass
 class Catalogue:
-    path: Path
     modems: dict[Variant, Modem]
 
     def modem_for(self, span: Span, tally: Tally) -> Modem | None:
         """Returns the modem that fits a link's model, band and channel width, if any does."""
         fitting = [each for each in self.modems if _fits(each, span)]
+        if span.modem:  # "X-10" holds the name of the model X-1 too
+            longest = max((len(each.model or "") for each in fitting), default=0)
+            fitting = [each for each in fitting if len(each.model or "") == longest]
         if span.frequency_hz and len({each.band_hz for each in fitting}) > 1:
             nearest = min(
                 fitting, key=lambda each: abs((each.band_hz or 0) - (span.frequency_hz or 0))
@@ -148,9 +153,11 @@ def read_modems(path: Path, hints: Hints, notes: list[str]) -> Catalogue:
     notes += [f"{s.table.name}: found no modem here" for s in sheets if s not in usable]
     if not modes:
         raise BadInput(f"{path}: no row has both a threshold and a capacity")
-    return Catalogue(
-        path, {each: _modem(each.name or path.stem, found, notes) for each, found in modes.items()}
-    )
+    modems, names = {}, set(BUNDLED)
+    for variant, found in modes.items():
+        names.add(name := unused(printable(variant.name or path.stem), names))
+        modems[variant] = _modem(name, found, notes)
+    return Catalogue(modems)
 
 
 def _variant_in(text: str) -> Variant:
@@ -190,7 +197,10 @@ def _modes(columns: Columns, sheet: str) -> Iterator[tuple[Variant, AcmMode]]:
                     columns.value(row, capacity, units[capacity]),
                 )
                 if variant is not None and dbm is not None and bps and bps > 0:
-                    yield variant, AcmMode(columns.text(row, name) or rate_text(bps), dbm, bps)
+                    yield (
+                        variant,
+                        AcmMode(printable(columns.text(row, name)) or rate_text(bps), dbm, bps),
+                    )
                 elif len(pairs) == 1:
                     columns.note(f"skipped {columns.table.where(row)}, which is not a whole mode")
 
