@@ -331,7 +331,7 @@ def test_a_random_network_survives_jitter_and_rows_in_any_order(rng):
 def test_a_town_names_sites_but_does_not_make_them_one():
     text = "City A,lat a,lon a,City B,lat b,lon b\nRome,41.9,12.5,Rome,41.95,12.5\n"
     assert list(imported("l.csv", text).network.nodes) == ["Rome", "Rome-2"]
-    with pytest.raises(testbed.BadInput, match="Rome is 5,560 m from.*locality_a"):
+    with pytest.raises(testbed.BadInput, match=r"Rome is 5,560 m from.*locality_a"):
         imported("l.csv", text.replace("City", "Site"))
     named = ["locality_a=Site A", "locality_b=Site B"]
     assert imported("l.csv", text.replace("City", "Site"), columns=named).sizes == (2, 1)
@@ -351,7 +351,7 @@ def test_a_table_of_sites_is_matched_by_id_or_name_and_checked():
 
 def test_invalid_rows_can_be_left_out_by_name():
     text = f"{LINKS},RSL\nL1,a,b,23,5,-40\nL2,b,c,0.4,5,-40\nL3,c,,23,5,-40\nL4,b,d,23,5,low\n"
-    with pytest.raises(testbed.BadInput, match="l.csv:3: 0.4 GHz is not.*--skip-invalid"):
+    with pytest.raises(testbed.BadInput, match=r"l.csv:3: 0.4 GHz is not.*--skip-invalid"):
         imported("l.csv", text)
     result = imported("l.csv", text, skip_invalid=True)
     assert list(result.network.links) == ["L1", "L4"]
