@@ -79,10 +79,11 @@ class Lexicon:
         return Parts(tuple(words), (*unknown, *units[:-1]), units[-1] if units else None)
 
     def _joined(self, tokens: list[str]) -> Iterable[str]:
-        """Joins two tokens that spell one word, as in "Through-put" and "S1"."""
+        """Joins two tokens that spell one word or unit, as in "Through-put", "S1" and "g_hz"."""
         i = 0
         while i < len(tokens):
-            step = 2 if "".join(tokens[i : i + 2]) in self._word_of else 1
+            pair = "".join(tokens[i : i + 2])
+            step = 2 if pair in self._word_of or pair in _UNIT_OF else 1
             yield "".join(tokens[i : i + step])
             i += step
 

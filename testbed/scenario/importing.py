@@ -67,7 +67,10 @@ def import_network(
         survey.demands = read_demands(
             sources.traffic, SiteFinder(survey.sites), hints, survey.notes
         )
+    gateway = _named_gateway(survey, gateway)
     survey.tidy(largest_only)
+    if gateway and gateway not in survey.sites:
+        raise BadInput(f"--gateway: {gateway} has no link, or is in a group that --largest drops")
     matched = match_levels(survey, sources.levels, sources.tx_levels, hints)
     equipment = _equip(survey, matched, sources.modems, hints)
     if unused := hints.columns.unused:
@@ -76,7 +79,7 @@ def import_network(
             "the fields are in the manual's page on networks"
         )
     _take_out_of_service(survey, equipment, matched)
-    gateway = _gateway(survey, gateway)
+    gateway = gateway or _marked_gateway(survey)
     _settle_demands(survey, gateway, sources.traffic)
     levels_path = target.with_name(f"{target.stem}-levels.csv")
     text = ImportedText(survey, equipment, matched, levels_path.name, gateway)
@@ -151,12 +154,14 @@ def _is_never_up(label: str, equipment: Equipment, matched: MatchedLevels) -> bo
     )
 
 
-def _gateway(survey: Survey, name: str | None) -> str | None:
-    if name is not None:
-        try:
-            return SiteFinder(survey.sites)(name)
-        except ValueError as error:
-            raise BadInput(f"--gateway: {error}") from error
+def _named_gateway(survey: Survey, name: str | None) -> str | None:
+    try:
+        return name and SiteFinder(survey.sites)(name)
+    except ValueError as error:
+        raise BadInput(f"--gateway: {error}") from error
+
+
+def _marked_gateway(survey: Survey) -> str | None:
     marked = [key for key, site in survey.sites.items() if site.is_gateway]
     if len(marked) > 1:
         survey.notes.append(

@@ -129,6 +129,8 @@ def test_merged_cells_and_two_rows_of_headings_are_read():
         "Source,link,Site A,Site Z,lat1,lon1,lat2,lon2,Assigned frequency\n"
         "survey,{L},{a},{b},{alat},{alon},{blat},{blon},{f}",
         "link,from,to,X1,Y1,X2,Y2,frequency (GHz)\n{L},{a},{b},{alon},{alat},{blon},{blat},{f}000",
+        "link_name,from,to,lat_1,lon_1,lat_2,lon_2,frequency_g_hz\n"
+        "{L},{a},{b},{alat}E+00,{alon},{blat},{blon},{f}\uff0e\uff10",
         "Strecke;Standort A;Standort B;Breite A;Länge A;Breite B;Länge B;Frequenz\n"
         "{L};{a};{b};{alat};{alon};{blat};{blon};{f}",
     ],

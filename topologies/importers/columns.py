@@ -20,6 +20,8 @@ from topologies.importers.notes import how_many
 from topologies.tables import MISSING, Row, Table
 
 _MIN_RATE_IN_BITS = 1e6
+# East Asian keyboards type these forms of the ASCII characters.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 class Rank(IntEnum):
@@ -122,7 +124,8 @@ class Columns:
 
     def text(self, row: Row, column: Column | None) -> str:
         """Returns a cell, or "" if it is a mark of no value such as N/A."""
-        return "" if not column or row(column.index).casefold() in MISSING else row(column.index)
+        text = row(column.index) if column else ""
+        return "" if text.casefold() in MISSING else text.translate(_FULL_WIDTH)
 
     def amount(self, row: Row, column: Column, text: str | None = None) -> Amount | None:
         """Returns a cell's number, with its unit if the cell has one. Raises ValueError.

@@ -26,7 +26,7 @@ def parse_degrees(text: str, axis: Axis) -> float:
     the degrees, as in 46N06'00.0'', which is how Poland's register writes it.
     """
     plain = text.replace("\N{MINUS SIGN}", "-").replace(",", ".").strip()
-    if re.fullmatch(rf"[-+]?(?:{_NUMBER})(?:[eE]-\d+)?", plain):
+    if re.fullmatch(rf"[-+]?(?:{_NUMBER})(?:[eE][-+]\d\d?)?", plain):
         return float(plain)
     plain = _LETTERED.sub(r"\1 \2 \3 ", plain).upper().strip()
     plain = re.sub("|".join(_WORDS), lambda word: _WORDS[word[0]], plain)

@@ -145,6 +145,7 @@ class SiteFinder:
     """Finds the sites that the user names, by any of their names and ids."""
 
     def __init__(self, sites: dict[str, Site]) -> None:
+        self._has_failed = False
         self._exact: dict[str, set[str]] = {}
         self._folded: dict[str, set[str]] = {}
         for key, site in sites.items():
@@ -160,7 +161,11 @@ class SiteFinder:
         """Returns the site's key, or raises ValueError."""
         keys = self._exact.get(name) or self._folded.get(_folded(name))
         if not keys:
-            raise ValueError(unknown("site", name, self._exact))
+            # The search for a near name is slow, and a table may have thousands of unknown ones.
+            has_failed, self._has_failed = self._has_failed, True
+            raise ValueError(
+                f"unknown site {name!r}" if has_failed else unknown("site", name, self._exact)
+            )
         if len(keys) > 1:
             raise ValueError(f"{len(keys)} sites are named {name!r}")
         return next(iter(keys))
