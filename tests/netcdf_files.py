@@ -10,13 +10,13 @@ START_S = 1_749_895_200
 MINUTES = {"units": "minutes since 2025-06-14 10:00:00"}
 
 
-def netcdf(variables, attributes=None, groups=None, form="NETCDF4"):
+def netcdf(variables, attributes=None, groups=None):
     """Each variable is its dimensions, its values and perhaps its attributes. None leaves it out.
 
     Each of the `groups` is its variables and its attributes, by its path.
     """
     path = written("f.nc", b"")
-    with pytest.importorskip("netCDF4").Dataset(path, "w", format=form) as dataset:
+    with pytest.importorskip("netCDF4").Dataset(path, "w") as dataset:
         _fill(dataset, variables, attributes or {})
         for name, content in (groups or {}).items():
             _fill(dataset.createGroup(name), *content)
@@ -25,14 +25,14 @@ def netcdf(variables, attributes=None, groups=None, form="NETCDF4"):
 
 def _fill(group, variables, attributes):
     group.setncatts(attributes)
-    for name, content in variables.items():
-        if content is None:
-            continue
-        dimensions, values = content[0].split(), np.asarray(content[1])
-        own = dict(*content[2:])
-        for dimension, size in zip(dimensions, values.shape, strict=True):
-            if dimension not in group.dimensions:
-                group.createDimension(dimension, size)
+    present = {name: each for name, each in variables.items() if each}
+    sizes = {}
+    for dimensions, values, *_ in present.values():
+        sizes |= zip(dimensions.split(), np.shape(values), strict=True)
+    for dimension, size in sizes.items():
+        group.createDimension(dimension, size)
+    for name, content in present.items():
+        dimensions, values, own = content[0].split(), np.asarray(content[1]), dict(*content[2:])
         is_text = values.dtype.kind == "U"
         variable = group.createVariable(
             name,

@@ -101,10 +101,10 @@ def _sublinks(
         # A direction with no data is kept before the other, which thus stays the second.
         rows = [first, *rows] if rows in ([], [first + 1]) else rows
         number = "-".join(filter(None, (_link_group(block), str(first // width + 1))))
-        if padding := [row for row in range(first, first + width) if row not in rows]:
+        if len(rows) < width:
             tally.add(
                 "left out the sublinks with neither frequency nor levels at {count}: {names}",
-                links[padding[0]] or number,
+                links[first] or number,
             )
         placed = [row for row in rows if _has_places([cells[x][row] for x in block.places])]
         if len(placed) < len(rows):

@@ -120,8 +120,8 @@ class Grid:
         mappings = [self._variables[name] for name in names if name in self._variables]
         mappings += [x for x in self._variables.values() if "grid_mapping_name" in x.attributes]
         for each in mappings:
+            each.is_read = True
             if {"grid_mapping_name", "crs_wkt", "spatial_ref"} & each.attributes.keys():
-                each.is_read = True
                 return each.attributes
         owners = [each.attributes for each in (*mappings, self._rain)]
         owners.append(dict(self._rain.file.groups[0].attributes))
