@@ -54,7 +54,7 @@ class Grid:
         """Returns each cell's latitude and longitude. The arguments name their variables."""
         north, east = self._axis("latitude", latitude), self._axis("longitude", longitude)
         y, x = self._axis("y"), self._axis("x")
-        projection = self._projection()
+        projection = self._projection() if y and x else None
         if y and x and projection and (not (north and east) or (north, east) == (y, x)):
             try:
                 return self._checked(self._unprojected(y, x, projection, notes), y)
