@@ -28,6 +28,11 @@ DELIMITERS = ",;\t| "
 MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"})
 """The cells that hold no value, in lower case."""
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
+_TOTAL = re.compile(
+    r"(?:(?:grand |sub ?-?)?(?:totals?|totale)\b.{0,30}|.{0,30} totals?"
+    r"|sum|suma|summe|gesamt|razem|average|mean|count)\W*",
+    re.IGNORECASE,
+)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -37,6 +42,11 @@ class Row(NamedTuple):
 
     def __call__(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
+
+
+def is_total(cell: str) -> bool:
+    """Returns whether a cell labels a row of totals."""
+    return bool(_TOTAL.fullmatch(cell))
 
 
 def folded(heading: str) -> str:

@@ -89,6 +89,22 @@ def test_pycomlinks_layout():
     assert sent["L1", "channel_2"].tolist() == [17] * 4
 
 
+def test_openmrgs_levels_are_those_that_xarray_reads():
+    import xarray
+
+    path = shared("data/cml/netcdf/openMRG_cmls_20150827_12hours.nc")
+    ours = read_opensense(path, Hints()).measurements.received_dbm
+    with xarray.open_dataset(path) as data:
+        theirs = data.rsl.transpose("cml_id", "sublink_id", "time")
+        ids = [
+            (str(link), str(sub)) for link in data.cml_id.values for sub in data.sublink_id.values
+        ]
+        assert list(ours) == ids
+        np.testing.assert_allclose(
+            list(ours.values()), theirs.values.reshape(len(ids), -1), atol=0.01
+        )
+
+
 def test_openrainers_noise_floor_is_no_gap():
     inventory = read_opensense(shared("data/cml/netcdf/openrainer_cml_8d.nc"), Hints())
     levels = np.array(list(inventory.measurements.received_dbm.values()))

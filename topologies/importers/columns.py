@@ -4,7 +4,7 @@ A kind of table supplies `meaning_of`, which reads a heading. Its reader then ta
 it wants by quantity. Whatever nobody took is listed for the user, so no column is dropped unseen.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -17,7 +17,7 @@ from topologies.importers.amounts import RATE, Amount, Measure
 from topologies.importers.hints import Hints
 from topologies.importers.line_rates import line_rate_bps
 from topologies.importers.notes import how_many
-from topologies.tables import MISSING, Row, Table
+from topologies.tables import MISSING, Row, Table, is_total
 
 _MIN_RATE_IN_BITS = 1e6
 # East Asian keyboards type these forms of the ASCII characters.
@@ -187,6 +187,15 @@ class Columns:
                 cells = large if measure and measure.may_have_thousands else small
                 cells += [row(column.index) for row in self.table.rows]
         return self._hints.decimal or numerals.decimal_mark(large, small)
+
+    def rows_above_total(self) -> Sequence[Row]:
+        """Returns the rows, without the last if it is a total."""
+        rows = self.table.rows
+        is_spreadsheet = self.table.row_is in ("", "row")
+        if is_spreadsheet and rows and is_total(next(filter(None, rows[-1].cells))):
+            self.note(f"skipped the total in {self.table.where(rows[-1])}")
+            return rows[:-1]
+        return rows
 
     @contextmanager
     def reading(self, row: Row) -> Iterator[None]:

@@ -12,9 +12,9 @@ from topologies.importers.amounts import RATE
 from topologies.importers.columns import Column, Columns, Meaning, meaning_with_hints
 from topologies.importers.gazetteer import SiteFinder
 from topologies.importers.hints import Hints
-from topologies.importers.layouts import is_total, with_one_header
+from topologies.importers.layouts import with_one_header
 from topologies.importers.spans import Demand
-from topologies.tables import Row, Table, read_tables
+from topologies.tables import Row, Table, is_total, read_tables
 
 GATEWAY = ""
 """The end of a demand that the table leaves to the gateway."""

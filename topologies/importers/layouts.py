@@ -1,6 +1,5 @@
 """Brings the layouts that people give a table to one: a header of one row, over rows of data."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from itertools import accumulate, zip_longest
@@ -8,16 +7,6 @@ from itertools import accumulate, zip_longest
 from topologies.headings import unit_of
 from topologies.importers.columns import MeaningOf
 from topologies.tables import Row, Table
-
-_TOTAL = re.compile(
-    r"(?:(?:grand |sub ?-?)?(?:totals?|totale)\b.{0,30}|.{0,30} totals?"
-    r"|sum|suma|summe|gesamt|razem|average|mean|count)\W*",
-    re.IGNORECASE,
-)
-
-
-def is_total(text: str) -> bool:
-    return bool(_TOTAL.fullmatch(text))
 
 
 def with_one_header(table: Table, meaning_of: MeaningOf) -> Table:

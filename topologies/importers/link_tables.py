@@ -14,12 +14,11 @@ from topologies.importers.amounts import Amount
 from topologies.importers.columns import Column, Columns, Rank
 from topologies.importers.ends import End, EndColumns, link_end_columns
 from topologies.importers.hints import Hints
-from topologies.importers.layouts import is_total
 from topologies.importers.measurements import Sublink
 from topologies.importers.notes import Tally, how_many
 from topologies.importers.radio_cells import RadioColumns
 from topologies.importers.spans import Medium, Span
-from topologies.tables import Row
+from topologies.tables import Row, is_total
 
 _MEDIA: dict[Medium, str] = {
     "wireless": "wireless wifi wi wlan radio microwave mw mmwave rf ptp ptmp ghz",

@@ -17,7 +17,6 @@ from topologies.importers.gazetteer import JOIN_WITHIN_M, Gazetteer
 from topologies.importers.hints import Hints
 from topologies.importers.inventory import Inventory
 from topologies.importers.joining import clusters, in_space
-from topologies.importers.layouts import is_total
 from topologies.importers.lengths import Stated, checked_length_m, length_unit
 from topologies.importers.link_headings import meaning_of
 from topologies.importers.link_tables import LinkRow, LinkTable
@@ -88,11 +87,7 @@ def _read_sites(table: Table, gazetteer: Gazetteer, hints: Hints, is_users: bool
         columns.take_one("gateway"),
         gazetteer.update_site if is_users else gazetteer.list_site,
     )
-    for row in table.rows:
-        cells = list(filter(None, row.cells))
-        if table.row_is in ("", "row") and is_total(cells[0]) and len(cells) < len(own.own):
-            columns.note(f"skipped the total in {table.where(row)}")
-            continue
+    for row in columns.rows_above_total():
         with columns.reading(row):
             add(own.read(row), columns.text(row, gateway).casefold() in _TRUE)
     return columns.finish()

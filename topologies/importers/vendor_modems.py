@@ -180,7 +180,7 @@ def _modes(columns: Columns, sheet: str) -> Iterator[tuple[Variant, AcmMode]]:
     band_unit = band and (band.meaning.unit or frequency_unit_fitting(columns.bare_numbers(band)))
     of_sheet = _variant_in(sheet) if _IN_HEADING.search(sheet) else Variant(sheet or None)
     own = Variant()
-    for row in columns.table.rows:
+    for row in columns.rows_above_total():
         with columns.reading(row):
             # A data sheet names a model, a band or a width only on the first of its rows.
             own = Variant(
