@@ -1,13 +1,15 @@
 """`plan` and `simulate`, which need neither root nor packets.
 
 `simulate` plays a scenario in the simulator, and saves the same files as a live run. `plan` plays
-nothing: it prints the `Plan` of `testbed.results.plan` as tables.
+nothing: it prints the `Plan` of `testbed.results.plan` as tables, or writes it as a page with a map.
 """
 
+import os
 import sys
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit
+from typer import Exit, Option
 
 from testbed.cli.arguments import (
     AsJson,
@@ -18,10 +20,14 @@ from testbed.cli.arguments import (
     SchemeName,
 )
 from testbed.cli.interrupts import uninterrupted
+from topologies.errors import BadInput
 
 if TYPE_CHECKING:
-    from testbed.results.plan import ModePlan, PathPlan, Plan
+    from testbed.results.plan import Plan
+    from testbed.scenario.scenario import Scenario
     from topologies.network import Network
+
+_MAX_SUSPECTS = 5
 
 
 def simulate(
@@ -51,45 +57,73 @@ def plan(
     overrides: Overrides = None,
     plugins: PluginFiles = None,
     as_json: AsJson = False,
+    html: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write a page with a map and the tables. Never overwrites."),
+    ] = None,
 ) -> None:
     """Show paths, loads, fade margins and yearly availability."""
     from testbed import load
     from testbed.results.plan import make_plan
 
+    if html:
+        _refuse_existing(html)  # Planning can take minutes, so this is checked before it too.
     scenario = load(source, scheme=scheme, overrides=overrides or (), plugins=plugins or ())
     print(scenario.plugin_output, end="", file=sys.stderr)
     planned = make_plan(scenario)
+    if html:
+        from testbed.pages.plan import render_plan
+
+        _write_page(html, render_plan(scenario, planned))
+        _announce_page(scenario, planned, html, as_json)
     if as_json:
         print(planned.model_dump_json(indent=1))
-    else:
+    elif not html:
         _print_plan(planned, scenario.network)
 
 
-def _availability(mode: "ModePlan") -> str:
-    if mode.availability_percent is None:
-        return "-"
-    sign = {"at least": "> ", "at most": "< "}.get(mode.availability_is or "", "")
-    return f"{sign}{mode.availability_percent:.4f} %"
+def _refuse_existing(target: Path) -> None:
+    if os.path.lexists(target):
+        raise BadInput(f"{target} exists, and is never overwritten; choose another name")
 
 
-def _rates(path: "PathPlan") -> str:
-    forward = "-" if path.mbit is None else f"{path.mbit:g}"
-    return forward if path.reverse_mbit is None else f"{forward}, and {path.reverse_mbit:g} back"
+def _write_page(target: Path, page: str) -> None:
+    """Creates the file. A write that fails leaves none behind."""
+    from testbed.held_folder import Folder
+
+    try:
+        folder = Folder.hold(target.parent)
+        file = folder.create(target.name)
+        try:
+            with file:
+                file.write(page.encode(errors="backslashreplace"))
+        except OSError:
+            folder.remove(target.name)
+            raise
+    except OSError as error:
+        raise BadInput(f"{target}: cannot write it: {error.strerror}") from error
+
+
+def _announce_page(scenario: "Scenario", planned: "Plan", target: Path, as_json: bool) -> None:
+    from testbed.cli.terminal import err, out
+    from testbed.pages.plan import verdict
+
+    console = err if as_json else out
+    console.print(verdict(scenario, planned))
+    for suspect in planned.suspects[:_MAX_SUSPECTS]:
+        console.print(f"- {suspect.text}", style="yellow")
+    if more := planned.suspects[_MAX_SUSPECTS:]:
+        console.print(f"- and {len(more):,} more", style="yellow")
+    console.print(f"Map and tables: {target}")
 
 
 def _print_plan(planned: "Plan", network: "Network") -> None:
     from testbed.cli.terminal import notes, out, table
-    from topologies.network import DirectedLink
 
     table(
         ["Service", "Path", "Mbit/s", "Nodes"],
         (
-            [
-                name,
-                path.role,
-                _rates(path),
-                network.path_text(tuple(map(DirectedLink, path.links, path.nodes, path.nodes[1:]))),
-            ]
+            [name, path.role, path.rates_text, path.text(network)]
             for name, service in planned.services.items()
             for path in service.paths
         ),
@@ -118,7 +152,7 @@ def _print_plan(planned: "Plan", network: "Network") -> None:
                     mode.name,
                     f"{mode.mbit:g}",
                     f"{mode.fade_margin_db:.1f} dB",
-                    _availability(mode),
+                    mode.availability_text,
                 ]
                 for name, link in planned.links.items()
                 for mode in reversed(link.modes)

@@ -7,9 +7,11 @@ from testbed.comparison.ranking import Comparison
 from testbed.folders import write_files
 from testbed.held_folder import Folder
 from testbed.pages.run import render_run
+from testbed.results.clock import WeatherClock
 from testbed.results.format import Results
 from testbed.results.reading import read_clouds, read_json, read_series
 from testbed.results.series import Series
+from testbed.scenario.document import Document
 from testbed.studies.format import Study
 from testbed.studies.page import render_study
 from testbed.sweeps.format import Sweep
@@ -61,9 +63,19 @@ def _subfolder(folder: Folder, name: str) -> Folder:
         raise BadInput(f"{path}: {linked if path.is_symlink() else error.strerror}") from error
 
 
+def _saved_clock(path: Path) -> WeatherClock | None:
+    """Returns the dates that earlier releases saved only in the scenario, if that is readable."""
+    try:
+        return WeatherClock.of_saved(Document.read(path).data)
+    except BadInput:
+        return None
+
+
 def _rebuild_run(folder: Folder) -> tuple[Results, Series]:
     path = folder.path
     results = read_json(path / "results.json", Results)
+    if "weather" not in results.model_fields_set:
+        results = results.model_copy(update={"weather": _saved_clock(path / "scenario.yaml")})
     series = read_series(path / "timeseries.csv", results)
     page = render_run(results, series, read_clouds(path / "weather.csv"))
     write_files(folder, {"report.html": page})

@@ -52,6 +52,7 @@ def _section(comparison: Comparison, ranking: wording.Ranking, runs: Runs) -> di
         "rows": [(entry, wording.cells(entry)) for entry in entries],
         "gaps": gap_bars({e.scheme: e.longest_gap_ms for e in entries if e.longest_gap_ms}),
         "lanes": lanes,
+        "clock": runs[entries[0].folder][0].weather,
     }
 
 

@@ -26,10 +26,11 @@ function whenChanged(target, value, fill) {
 const roleStyle = (role) => `role${setup.roles.indexOf(role) % 8}`;
 
 $("play").onclick = () => act({ do: "play" });
-painters.push(({ t, links }) => {
+painters.push(({ t, date, links }) => {
   links.forEach(([mbit, load], i) => map.showLink(i, mbit, load));
   map.showWeather(t);
   setText($("clock"), t === null ? "" : `${t.toFixed(0)} of ${setup.duration_s} s`);
+  setText(map.svg.querySelector(".date"), date ?? "");
   $("play").disabled = t !== null;
 });
 

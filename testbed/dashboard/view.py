@@ -18,7 +18,7 @@ from testbed.lab.messages import Snapshot
 from testbed.pages import templates
 from testbed.pages.maps import draw_map
 from testbed.results import wording
-from testbed.results.summary import link_results, node_results
+from testbed.results.summary import link_results, node_results, weather_clock
 from testbed.scenario.scenario import Scenario
 
 PERIOD_S = 0.25
@@ -33,6 +33,7 @@ class View:
         self._scenario = scenario
         self._lab = lab
         self._actions = actions
+        self._clock = weather_clock(scenario)
         self._lock = threading.Lock()
         self._links = {name: i for i, name in enumerate(scenario.network.links)}
         self._snapshots: deque[Snapshot] = deque()
@@ -44,7 +45,8 @@ class View:
 
     def page(self, token: str) -> str:
         scenario, network = self._scenario, self._scenario.network
-        drawn = draw_map(node_results(network), link_results(network), scenario.clouds)
+        idle = {link.name: link.ends for link in scenario.out_of_service}
+        drawn = draw_map(node_results(network), link_results(network), idle, scenario.clouds)
         lengths_m = [network.length_m(link.name) or 0 for link in self._actions.radios]
         can_rain = bool(lengths_m and drawn.data["scale"])
         roles = (role for each in scenario.planned.connections.values() for role in each.roles)
@@ -94,6 +96,7 @@ class View:
         self._state = {
             "at_s": now.at_s,
             "t": now.t,
+            "date": self._clock.text(now.t) if self._clock and now.t is not None else None,
             "links": [self._link(i, now) for i in range(0, len(now.radios), 2)],
             "services": [self._service(i, now) for i in range(len(now.services))],
         }

@@ -9,6 +9,7 @@ from routing.forwarding import MAX_ROLES
 from testbed.pages.lanes import WIDTH, Key, keys, ticks
 from testbed.results import wording
 from testbed.results.causes import Switchover
+from testbed.results.clock import WeatherClock
 from testbed.results.estimates import Estimate
 
 _MIN_TEXT_WIDTH, _CHARACTER_WIDTH = 150, 7.8
@@ -108,11 +109,12 @@ def stacked_bars(parts: Mapping[str, Mapping[str, Estimate]]) -> Bars:
     return Bars(x.left, rows, [(x(each), f"{each:g}") for each in ticks(top, 6)], keys(legend))
 
 
-def switchover_bars(switchovers: Sequence[Switchover]) -> Bars | None:
+def switchover_bars(switchovers: Sequence[Switchover], clock: WeatherClock | None) -> Bars | None:
     timed = [(each.switch, each.phases_ms) for each in switchovers if each.phases_ms]
     if not (top_ms := max((sum(phases) for _, phases in timed), default=0)):
         return None
-    labels = [f"{switch.service} at {wording.moment(switch.t)}" for switch, _ in timed]
+    when = clock.text if clock else wording.moment
+    labels = [f"{switch.service} at {when(switch.t)}" for switch, _ in timed]
     x, rows = _Axis(labels, 0, top_ms), []
     for label, (_, phases_ms) in zip(labels, timed, strict=True):
         spans = pairwise(map(x, accumulate(phases_ms, initial=0.0)))

@@ -3,7 +3,8 @@
 A chart is a stack of lanes that share one time axis. A link's lane shows the capacity and the
 carried traffic of one directed link. A service's lane shows what one of its directions received
 over each path, with marks for switches and outages. Only a few lanes fit, so the worst are chosen.
-Coordinates are SVG pixels, and each lane also keeps its data for export as CSV.
+Coordinates are SVG pixels, and each lane also keeps its data for export as CSV. If the weather has
+dates, the axis has them too, above run time.
 """
 
 import math
@@ -15,7 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from routing.forwarding import MAX_ROLES
+from testbed.pages.dates import date_ticks
 from testbed.results import wording
+from testbed.results.clock import WeatherClock
 from testbed.results.format import Results
 from testbed.results.series import Series, SeriesKey, Steps, csv_text, path_key, stream_key, thinned
 from topologies.network import DirectedLink
@@ -94,7 +97,7 @@ class Lane:
         """Adds a step curve, in which each value holds from its start until the next start."""
         mbits = [float(f"{mbit:.5g}") for mbit in mbits]
         self.rows += [
-            (figure, round(float(starts_s[i]), 3), mbit)
+            (figure, float(starts_s[i]), mbit)
             for i, mbit in enumerate(mbits)
             if not i or mbit != mbits[i - 1]
         ]
@@ -113,9 +116,21 @@ def time_axis(span_s: float) -> list[tuple[float, str]]:
     return [(each * unit_s, f"{each:g} {unit}") for each in ticks(span_s / unit_s, 12)]
 
 
-def as_csv(lanes: Iterable[Lane]) -> str:
-    rows = [(lane.title, lane.detail, *row) for lane in lanes for row in lane.rows]
-    return csv_text([("name", "detail", "figure", "from_t", "mbit"), *rows])
+def date_axis(span_s: float, clock: WeatherClock) -> list[tuple[float, str, str]]:
+    """Returns the run time, the text and the context of each round date of the weather."""
+    # The span is rounded to a millisecond, which must not lose a tick at its very end.
+    dates = date_ticks(clock.start, clock.date(span_s + 0.0005))
+    return [(clock.time_s(each.date), each.text, each.context) for each in dates]
+
+
+def as_csv(lanes: Iterable[Lane], clock: WeatherClock | None) -> str:
+    rows: list[list[object]] = [["name", "detail", "figure", "from_t", "mbit"]]
+    rows[0] += ["from_utc"] if clock else []
+    for lane in lanes:
+        for figure, time_s, mbit in lane.rows:
+            date = [f"{clock.rounded(time_s):%Y-%m-%dT%H:%M:%SZ}"] if clock else []
+            rows.append([lane.title, lane.detail, figure, round(time_s, 3), mbit, *date])
+    return csv_text(rows)
 
 
 def link_lanes(
@@ -214,14 +229,19 @@ def service_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
             lane.draw(styles[role], f"received, up to {role}", _starts(series), mbits)
         longest_last = sorted(service.outages, key=lambda outage: outage.gap_ms)
         lane.outages = [
-            (x, lane.y(sent.max()), f"nothing for {wording.milliseconds(outage.gap_ms)}")
+            (
+                x,
+                lane.y(sent.max()),
+                f"nothing for {wording.milliseconds(outage.gap_ms)}, "
+                f"from {wording.moment(outage.t, results.weather)}",
+            )
             for x, outage in {round(lane.x(each.t)): each for each in longest_last}.items()
         ]
         lane.switches = [
             (
                 lane.x(event.t),
                 styles.get(event.path or "", "role0"),
-                f"{wording.moment(event.t)}, to {event.path}: {event.cause}",
+                f"{wording.moment(event.t, results.weather)}, to {event.path}: {event.cause}",
             )
             for event in results.events
             if event.kind == "switch" and event.service == name

@@ -1,11 +1,13 @@
 """Lays out a network's nodes, links and names on a map.
 
-The map is to scale if every node has a position, and otherwise uses a force-directed layout. This
+The map is to scale if every node has a position, and otherwise is a sketch of its topology. This
 module computes only what does not change during a run, in SVG pixels, with complex numbers as 2-D
 vectors. In the browser, map.js paints each moment's capacities, loads and weather onto it.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+import cmath
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ from topologies.weather.clouds import Cloud
 _MARGIN = 44
 _CROWDED = 20
 _LONGEST_NAME = 24
+_MAX_FORCE_DIRECTED = 500
 _GRADES = {
     "link key": "full capacity",
     "link key most": "half or more",
@@ -49,6 +52,7 @@ class Map:
     crowded: bool
     nodes: dict[str, tuple[float, float]]
     links: list[Curve]
+    out_of_service: list[Curve]
     labels: list[Label]
     keys: list[Key]
     data: dict[str, object]
@@ -56,11 +60,15 @@ class Map:
 
 
 def draw_map(
-    nodes: Mapping[str, NodeResult], links: Mapping[str, LinkResult], clouds: Sequence[Cloud]
+    nodes: Mapping[str, NodeResult],
+    links: Mapping[str, LinkResult],
+    out_of_service: Mapping[str, tuple[str, str]],
+    clouds: Sequence[Cloud],
 ) -> Map:
+    ends = {**out_of_service, **{name: link.between for name, link in links.items()}}
     placed = [(n.x_m, n.y_m) for n in nodes.values() if n.x_m is not None and n.y_m is not None]
     to_scale = len(placed) == len(nodes) and len(set(placed)) > 1
-    points = np.array(placed) if to_scale else _force_directed_layout(nodes, links)
+    points = np.array(placed) if to_scale else sketch(nodes, ends.values())
     crowded = len(nodes) > _CROWDED
     low, extent = points.min(axis=0), np.maximum(np.ptp(points, axis=0), 1e-9)
     tallest = 800 if crowded else 440
@@ -70,10 +78,11 @@ def draw_map(
     origin = corner - low * (scale, -scale)
     pixels = (origin + points * (scale, -scale)).round(1).tolist()
     places = {name: (x, y) for name, (x, y) in zip(nodes, pixels, strict=True)}
-    curves = _curves(links, places)
+    curves = _curves(ends, places)
     kinds = {"fog" if cloud.kind == "fog" else "rain" for cloud in clouds}
     legend = keys(
         _GRADES
+        | ({"link idle": "out of service"} if out_of_service else {})
         | {kind: kind for kind in sorted(kinds)}
         | {"": "thicker is fuller" + "; not to scale" * (not to_scale)}
     )
@@ -81,8 +90,9 @@ def draw_map(
         round(tall + 2 * _MARGIN + legend[-1].y),
         crowded,
         places,
-        curves,
-        list(_labels(places, curves, crowded)),
+        [curves[name] for name in links],
+        [curves[name] for name in out_of_service],
+        list(_labels(places, [curves[name] for name in (*links, *out_of_service)], crowded)),
         legend,
         {
             "origin": origin.tolist(),
@@ -96,24 +106,39 @@ def draw_map(
     )
 
 
-def _force_directed_layout(
-    nodes: Mapping[str, NodeResult], links: Mapping[str, LinkResult]
-) -> np.ndarray:
+def sketch(nodes: Collection[str], links: Iterable[tuple[str, str]]) -> np.ndarray:
+    """Returns a place for each node that shows the topology, in no particular unit."""
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(nodes)
-    graph.add_edges_from(link.between for link in links.values())
-    tidy = len(graph) < 500 and nx.is_connected(graph)
+    graph.add_edges_from(links)
+    if len(graph) >= _MAX_FORCE_DIRECTED:
+        places = _radial_layout(graph)
+        return np.array([(places[name].real, places[name].imag) for name in nodes])
+    tidy = nx.is_connected(graph)
     layout = nx.kamada_kawai_layout(graph) if tidy else nx.spring_layout(graph, seed=1)
     return np.array([layout[name] for name in nodes])
 
 
+def _radial_layout(graph: "nx.Graph[str]") -> dict[str, complex]:
+    """Puts each node as far out as it is hops from a hub. Unlike forces, this takes linear time."""
+    depths: dict[str, int] = {}
+    for hub in sorted(graph, key=lambda node: -len(graph[node])):
+        if hub not in depths:
+            tree = nx.bfs_tree(graph, hub)
+            depths[hub] = 1
+            for parent, child in nx.dfs_edges(tree, hub):
+                depths[child] = depths[parent] + 1
+    turn = math.tau / len(depths)
+    return {node: cmath.rect(depth, i * turn) for i, (node, depth) in enumerate(depths.items())}
+
+
 def _curves(
-    links: Mapping[str, LinkResult], places: Mapping[str, tuple[float, float]]
-) -> list[Curve]:
+    links: Mapping[str, tuple[str, str]], places: Mapping[str, tuple[float, float]]
+) -> dict[str, Curve]:
     """Returns a curve for each link. Parallel links bow apart."""
     parallel: dict[tuple[str, ...], list[str]] = {}
-    for name, link in links.items():
-        parallel.setdefault(tuple(sorted(link.between)), []).append(name)
+    for name, between in links.items():
+        parallel.setdefault(tuple(sorted(between)), []).append(name)
     curves = {}
     for ends, names in parallel.items():
         a, b = (complex(*places[end]) for end in ends)
@@ -124,7 +149,7 @@ def _curves(
             d = f"M{a.real},{a.imag} Q{control.real:.1f},{control.imag:.1f} {b.real},{b.imag}"
             outwards = sideways if 2 * i >= len(names) else -sideways
             curves[name] = Curve(name, d, middle, outwards / (abs(outwards) or 1))
-    return [curves[name] for name in links]
+    return curves
 
 
 def _labels(

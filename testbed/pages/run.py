@@ -35,7 +35,7 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
     switches = [event for event in results.events if event.kind == "switch"]
     switchovers = [causes.switchover(each) for each in switches[:MAX_SWITCHES]]
     loss, simulated = causes.worst_loss(series), results.mode == "simulated"
-    network = draw_map(results.nodes, results.links, clouds)
+    network = draw_map(results.nodes, results.links, results.out_of_service, clouds)
     slider_data = _slider_data(results, series, causes) | {"map": network.data} if charted else None
     return render(
         FOLDER / "run.html.jinja",
@@ -62,7 +62,9 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
         hidden_links=hidden_links,
         hidden_services=hidden_services,
         switchovers=switchovers,
-        phases=switchover_bars([each for each in switchovers if each.phases_ms][:MAX_BARS]),
+        phases=switchover_bars(
+            [each for each in switchovers if each.phases_ms][:MAX_BARS], results.weather
+        ),
         switches=len(switches),
     )
 
@@ -103,6 +105,7 @@ def _slider_data(results: Results, series: Series, causes: Causes) -> dict[str, 
     return {
         "times": times_s.round(3).tolist(),
         "moments": moments_s.round(3).tolist(),
+        "dates": results.weather and [results.weather.text(t) for t in times_s.tolist()],
         "end": results.played_s,
         "unit": wording.time_unit(results.played_s),
         "links": links,

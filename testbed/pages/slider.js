@@ -14,7 +14,10 @@ function showSample() {
     map.showLink(i, steps.findLast(([first]) => first <= sample)[1], parseInt(loads[sample], 36) / 35);
   });
   map.showWeather(playback.moments[sample]);
-  slider.nextElementSibling.textContent = `${+(t / playback.unit[1]).toPrecision(4)} ${playback.unit[0]}`;
+  const runTime = `${+(t / playback.unit[1]).toPrecision(4)} ${playback.unit[0]}`;
+  const date = playback.dates?.[sample];
+  slider.nextElementSibling.textContent = date ? `${date}\nrun time ${runTime}` : runTime;
+  map.svg.querySelector(".date").textContent = date ?? ""; // An exported map keeps its date.
   const [left, right] = [+cursor.dataset.left, +cursor.dataset.right];
   cursor.setAttribute("transform", `translate(${left + (right - left) * Math.min(t / playback.end, 1)} 0)`);
 }

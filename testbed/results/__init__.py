@@ -10,6 +10,8 @@ Everything after that is common to them:
 - `causes` attributes losses to links, and `wording` puts results into sentences. Both need only
   what is saved, so a report can be rebuilt from what `reading` loads.
 
-`plan` describes a scenario without playing it, and `estimates` averages figures over seeds.
+`clock` relates run time to the dates of recorded weather, and `estimates` averages figures over
+seeds. `plan` describes a scenario without playing it, with the summary of `overview`, and with the
+`suspects` that its `geography` shows.
 `testbed.folders` writes an outcome to disk, and `testbed.pages` draws its report.
 """

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from agents.events import Event
 from testbed.results import first_release
+from testbed.results.clock import WeatherClock
 from testbed.results.recording import LossTimes
 from topologies.errors import unknown
 from traffic.iperf import IperfResult
@@ -168,6 +169,8 @@ class Results(_Part):
     failure: str | None = None
     duration_s: float
     played_s: float
+    weather: WeatherClock | None = None
+    """The dates of measured weather or radar. Modelled weather has none."""
     delivered: float | None
     goodput_mbit: float | None = None
     metrics: Metrics = Metrics()
@@ -177,6 +180,8 @@ class Results(_Part):
     notes: list[str]
     nodes: dict[str, NodeResult] = Field(min_length=1)
     links: dict[str, LinkResult]
+    out_of_service: dict[str, tuple[str, str]] = {}
+    """The two ends of each link that is out of service, and so is not among `links`."""
     events: list[Event]
 
     @field_validator("events", mode="before")
@@ -197,8 +202,9 @@ class Results(_Part):
         used = {dlink for path in paths for dlink in zip(path.links, path.nodes, strict=False)}
         used |= {(each.link, each.src) for each in self.events if each.link and each.src}
         switched = {each.service for each in self.events if each.kind == "switch"}
+        ends = {end for _, end in dlinks}.union(*self.out_of_service.values())
         for kind, names in (
-            ("node", {end for _, end in dlinks} - self.nodes.keys()),
+            ("node", ends - self.nodes.keys()),
             ("link direction", used - dlinks),
             ("service", switched - self.services.keys()),
         ):

@@ -12,9 +12,10 @@ from pydantic import BaseModel
 
 from testbed.plugins.guard import Guard
 from testbed.plugins.log import PluginLog
+from testbed.results.suspects import Suspect, find_suspects
 from testbed.scenario.scenario import Scenario
 from topologies.budgets import Radio
-from topologies.network import DirectedLink, Link, LinkMetric, nodes_of
+from topologies.network import DirectedLink, Link, LinkMetric, Network, nodes_of
 from topologies.propagation import COMMONEST_PERCENT, RAREST_PERCENT, yearly_outage_percent
 from traffic.services import Service
 
@@ -28,6 +29,14 @@ class PathPlan(BaseModel):
     reverse_mbit: float | None = None
     """The rate in the reverse direction, if the service has a `reverse_rate`."""
 
+    def text(self, network: Network) -> str:
+        return network.path_text(tuple(map(DirectedLink, self.links, self.nodes, self.nodes[1:])))
+
+    @property
+    def rates_text(self) -> str:
+        forward, back = "-" if self.mbit is None else f"{self.mbit:g}", self.reverse_mbit
+        return forward if back is None else f"{forward}, and {back:g} back"
+
 
 class ServicePlan(BaseModel):
     paths: list[PathPlan]
@@ -40,6 +49,13 @@ class ModePlan(BaseModel):
     availability_percent: float | None = None
     """The share of a year in which rain lets the link hold this ACM mode or a higher one."""
     availability_is: Literal["estimated", "at least", "at most"] | None = None
+
+    @property
+    def availability_text(self) -> str:
+        if self.availability_percent is None:
+            return "-"
+        sign = {"at least": "> ", "at most": "< "}.get(self.availability_is or "", "")
+        return f"{sign}{self.availability_percent:.4f} %"
 
 
 class LinkPlan(BaseModel):
@@ -59,6 +75,9 @@ class Plan(BaseModel):
     rain_climate_mm_h: float
     services: dict[str, ServicePlan]
     links: dict[str, LinkPlan]
+    out_of_service: dict[str, tuple[str, str]]
+    """The two ends of each link that is out of service, and so is not among `links`."""
+    suspects: list[Suspect]
     metrics: dict[str, float]
     notes: list[str]
 
@@ -81,6 +100,8 @@ def make_plan(scenario: Scenario) -> Plan:
         rain_climate_mm_h=scenario.rain_climate_mm_h,
         services={service.name: _service(scenario, service) for service in scenario.services},
         links=links,
+        out_of_service={link.name: link.ends for link in scenario.out_of_service},
+        suspects=find_suspects(scenario.network, scenario.out_of_service),
         metrics={
             "protected_services": sum(each.is_protected for each in connections),
             "l_max": round(max(loads), 4),

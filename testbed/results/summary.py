@@ -8,10 +8,12 @@ scenario's expectations. A run that was cut short is summarised as far as it got
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from agents.events import Event
 from routing.forwarding import PathShare
 from testbed.results import format as out
+from testbed.results.clock import WeatherClock
 from testbed.results.fidelity import judge
 from testbed.results.metrics import measure
 from testbed.results.recording import Ending, Recording, StreamRole
@@ -69,6 +71,7 @@ def summarise(
         failure=None if ending and ending.host else failure,
         duration_s=scenario.duration_s,
         played_s=round(played_s, 3),
+        weather=weather_clock(scenario),
         delivered=_delivered(streams, played_s),
         goodput_mbit=round(sum(each.goodput_mbit or 0 for each in streams), 3),
         metrics=measure(scenario, series, events, services),
@@ -78,6 +81,7 @@ def summarise(
         notes=list(scenario.notes),
         nodes=node_results(scenario.network),
         links=link_results(scenario.network, ending),
+        out_of_service={link.name: link.ends for link in scenario.out_of_service},
         events=events,
     )
     files = tuple((file.path, file.source) for file in scenario.plugins.files)
@@ -175,6 +179,17 @@ def _path(
         protected=protected,
         sent_packets=sent,
         received_packets=received,
+    )
+
+
+def weather_clock(scenario: Scenario) -> WeatherClock | None:
+    if scenario.weather_start_s is None:
+        return None
+    saved = WeatherClock.of_saved(scenario.record.content)
+    return saved and WeatherClock(
+        start=datetime.fromtimestamp(scenario.weather_start_s, UTC),
+        end=saved.end,
+        speed=scenario.weather_speed,
     )
 
 

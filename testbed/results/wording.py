@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from agents.events import Event
 from routing.reasons import Reason
 from testbed.results.causes import Loss
+from testbed.results.clock import WeatherClock
 from testbed.results.format import Check, Metrics, Results, ServiceResult, StreamResult
 
 
@@ -44,8 +45,20 @@ def duration(seconds: float) -> str:
     return f"{seconds / each_s:.4g} {unit}"
 
 
-def moment(time_s: float) -> str:
-    return f"{time_s:.3f} s" if time_s < 600 else duration(time_s)
+def moment(time_s: float, clock: WeatherClock | None = None) -> str:
+    """Formats a run time. If the weather has dates, its date comes first."""
+    run_time = f"{time_s:.3f} s" if time_s < 600 else duration(time_s)
+    return f"{clock.text(time_s)} (run time {run_time})" if clock else run_time
+
+
+def weather_text(clock: WeatherClock, played_s: float) -> str:
+    """Says which dates a run played, and how fast."""
+    end_s = min(clock.time_s(clock.end), played_s) if clock.end else played_s
+    pace = "true speed" if clock.speed == 1 else f"{clock.speed:,.10g} times true speed"
+    text = f"The weather is that of {clock.text(0)} to {clock.text(end_s)}, played at {pace}."
+    if round(end_s, 3) < played_s:
+        text += f" The run goes on for {duration(played_s - end_s)} with no further measurements."
+    return text + " Gaps, delays and protocol timers are in run time." * (clock.speed != 1)
 
 
 def protected_text(service: StreamResult) -> str | None:
@@ -159,7 +172,7 @@ def answer(results: Results, loss: Loss | None) -> str:
     else:
         lost = f"lost {counted(stream.lost_packets, 'packet')} ({share})"
     direction = "" if stream is service else " in the reverse direction"
-    what = f"{lost}{direction}, mostly at {moment(loss.t)}{cause}."
+    what = f"{lost}{direction}, mostly at {moment(loss.t, results.weather)}{cause}."
     lead = _bulk_tcp_text(results)
     if len(results.services) == 1:
         return f"{lead}The service {loss.service} {what}"
