@@ -1,7 +1,7 @@
 """`plan` and `simulate`, which need neither root nor packets.
 
 `simulate` plays a scenario in the simulator, and saves the same files as a live run. `plan` plays
-nothing: it prints the `Plan` of `testbed.results.plan` as tables, or writes it as a page with a map.
+nothing: it prints the `Plan` of `testbed.results.plan` as tables, or writes a page with a map.
 """
 
 import os

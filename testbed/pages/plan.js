@@ -8,9 +8,12 @@ const view = map.view;
 const MAX_DETAILED = 3;
 const SCROLL_PAUSE_MS = 300;
 const TAP = 5;
+const NARROWEST = 100;
 
+let framed = map.near; // These sites stay fitted when the window changes, until the user moves the map.
 let frame = null;
-function redraw() {
+function redraw(fitted = null) {
+  framed = fitted;
   $("details").hidden = true;
   frame ??= requestAnimationFrame(() => {
     frame = null;
@@ -20,7 +23,7 @@ function redraw() {
 
 function show(sites) {
   map.show(sites);
-  redraw();
+  redraw(sites);
 }
 
 function zoom(...how) {
@@ -143,9 +146,9 @@ $("find").oninput = () => {
 
 function resize() {
   const width = svg.parentElement.clientWidth;
-  if (width === view.width) return;
+  if (width === view.width || width < NARROWEST) return;
   map.resize(width, Math.max(300, Math.min(innerHeight - 190, 1.25 * width, 720)));
-  map.show(map.near);
+  if (framed) map.show(framed);
   map.draw();
 }
 resize();

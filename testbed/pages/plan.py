@@ -18,7 +18,7 @@ from testbed.results.plan import LinkPlan, Plan
 from testbed.scenario.scenario import Scenario
 from topologies.bands import band_of
 from topologies.budgets import Optics, Radio
-from topologies.network import Link
+from topologies.network import Link, Network
 from topologies.outline import Outline, outline_of
 
 MAX_PATHS, MAX_SUSPECTS = 1000, 500
@@ -28,7 +28,7 @@ _COLOURS = (
     *("#2f6fb5", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#6b4fa0", "#a8b820"),
     *("#0b4f4a", "#e040d0", "#14207a", "#5fd6b0", "#7a1f4d"),
 )
-_SCRIPTS = ("map.js", "viewport.js", "plan_map.js", "plan.js")
+_SCRIPTS = ("map.js", "viewport.js", "space.js", "plan_map.js", "plan.js")
 _SITE_STYLES = {
     "gateway": "gateway",
     "two paths or more": "meshed",
@@ -55,7 +55,7 @@ def render_plan(scenario: Scenario, plan: Plan) -> str:
         geography=geography,
         map_data=_map_data(plan, geography, links, standings),
         overview=list(overview(network, scenario.out_of_service, outline)),
-        links=[_link_row(link, plan.links.get(link.name), geography) for link in links],
+        links=[_link_row(link, plan.links.get(link.name), network, geography) for link in links],
         sites=list(_site_rows(geography, links, standings)),
         paths=[
             [name, path.role, path.text(network), path.rates_text]
@@ -73,7 +73,7 @@ def verdict(scenario: Scenario, plan: Plan) -> str:
         return f"{size} {wording.counted(len(plan.suspects), 'thing looks', 'things look')} wrong."
     if not any(node.position for node in network.nodes.values()):
         return f"{size} Its sites have no positions, so there are none to check."
-    return f"{size} No position or length looks wrong."
+    return f"{size} The checks of positions and lengths find nothing."
 
 
 def _standings(scenario: Scenario, outline: Outline) -> dict[str, str]:
@@ -156,12 +156,14 @@ def _km(length_m: float | None) -> str:
     return "-" if length_m is None else f"{length_m / 1e3:.2f}"
 
 
-def _link_row(link: Link, planned: LinkPlan | None, geography: Geography) -> list[str]:
+def _link_row(
+    link: Link, planned: LinkPlan | None, network: Network, geography: Geography
+) -> list[str]:
     apart_m = geography.apart_m(link.ends)
     row = [link.name, " \N{EN DASH} ".join(link.ends), _band(link)]
     if not planned:
         return [*row, _km(link.length_m or apart_m), _km(apart_m), _IDLE, *"----"]
-    row += [_km(planned.length_km and planned.length_km * 1e3), _km(apart_m), f"{planned.mbit:g}"]
+    row += [_km(network.length_m(link.name)), _km(apart_m), f"{planned.mbit:g}"]
     row.append(f"{100 * max(planned.load_mbit.values()) / planned.mbit:.0f} %")
     row.append("-" if planned.clear_level_dbm is None else f"{planned.clear_level_dbm:.1f} dBm")
     held = [mode for mode in planned.modes if mode.fade_margin_db >= 0]

@@ -3,19 +3,21 @@
 // Everything is drawn afresh in screen pixels, so lines and names keep their size at any zoom and
 // on any screen. All links or sites of one style make one path, which keeps 10,000 of them quick.
 // Names are placed by importance, each in the first free place beside its site, or not at all.
+// Those of gateways and suspects may stand further off.
 
-const CELL = 4;
 const MAX_NAMES = 160;
+const CROWD = 1000;
+const CROWD_TILE = [150, 90];
 const MAX_NAMED_LINKS = 40;
 const MAX_BADGES = 30;
 const LONGEST_NAME = 24;
 const PARALLEL_PITCH = 5;
 const REACH = 12;
-const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [0.9, -0.9], [-0.9, -0.9], [0.9, 0.9], [-0.9, 0.9]];
+// Later markers are drawn over earlier ones.
 const MARKERS = {
-  gateway: (r) => `m${-r},${-r} h${2 * r} v${2 * r} h${-2 * r} z`,
   meshed: (r) => `m${-r},0 a${r},${r} 0 1 0 ${2 * r},0 a${r},${r} 0 1 0 ${-2 * r},0`,
   single: (r) => `m0,${-1.3 * r} l${1.15 * r},${2 * r} h${-2.3 * r} z`,
+  gateway: (r) => `m${-r},${-r} h${2 * r} v${2 * r} h${-2 * r} z`,
   alone: (r) => `m${-r},${-r} l${2 * r},${2 * r} m0,${-2 * r} l${-2 * r},${2 * r}`,
 };
 
@@ -36,47 +38,6 @@ function distanceToLine([x, y], line) {
     return Math.hypot(ax + along * (bx - ax) - x, ay + along * (by - ay) - y);
   };
   return Math.min(...line.slice(1).map((end, i) => toStretch(line[i], end)));
-}
-
-// Returns the sides of a site, first those to which none of its links leads.
-function clearSides(site) {
-  const others = site.links.map(({ ends }) => ends.find((end) => end !== site).pixel).filter(Boolean);
-  const ways = others.map(([x, y]) => Math.atan2(y - site.pixel[1], x - site.pixel[0]));
-  const isCrossed = ([x, y]) => ways.some((way) => Math.cos(way - Math.atan2(y, x)) > (y ? 0.4 : 0.7));
-  return [...SIDES].sort((a, b) => isCrossed(a) - isCrossed(b));
-}
-
-// Records which parts of the map are taken, in cells of a few pixels.
-class Space {
-  constructor({ width, height }) {
-    Object.assign(this, { width, height, columns: Math.ceil(width / CELL) + 1 });
-    this.taken = new Uint8Array(this.columns * (Math.ceil(height / CELL) + 1));
-  }
-
-  *cells([x, y], across, down) {
-    const cell = (pixel, size) => Math.floor(clamp(pixel, 0, size) / CELL);
-    for (let row = cell(y - down, this.height); row <= cell(y + down, this.height); row++) {
-      for (let i = cell(x - across, this.width); i <= cell(x + across, this.width); i++) yield row * this.columns + i;
-    }
-  }
-
-  take(...box) {
-    for (const i of this.cells(...box)) this.taken[i] = 1;
-  }
-
-  isFree([x, y], across, down) {
-    if (x < across || x > this.width - across || y < down || y > this.height - down) return false;
-    for (const i of this.cells([x, y], across, down)) if (this.taken[i]) return false;
-    return true;
-  }
-
-  // Takes the first free box that is `gap` from a point, and returns its centre.
-  takeBeside([x, y], gap, across, down, sides = SIDES) {
-    const centres = sides.map(([right, below]) => [x + right * (across + gap), y + below * (down + gap)]);
-    const centre = centres.find((each) => this.isFree(each, across, down));
-    if (centre) this.take(centre, across, down);
-    return centre;
-  }
 }
 
 class PlanMap {
@@ -180,11 +141,12 @@ class PlanMap {
     const lines = (wanted) => this.shownLinks.filter(wanted).map(({ line }) => polyline(line)).join("");
     this.add("path", "halo", { d: lines(({ suspect }) => suspect) });
     this.linkStyles.forEach((look, i) => this.drawLine(look, lines(({ style }) => style === i)));
-    for (const { style } of [...this.siteStyles].reverse()) {
+    for (const style of Object.keys(MARKERS)) {
       const marker = MARKERS[style](Math.max(this.radius, style === "gateway" || style === "alone" ? 3 : 0));
       const own = this.shownSites.filter((site) => site.style === style);
       this.add("path", `node ${style}`, { d: own.map(({ pixel }) => `M${xy(pixel)}${marker}`).join("") });
     }
+    if (this.shownSites.length > CROWD) return; // Its markers leave no room, so names may cover them.
     for (const { pixel } of this.shownSites) this.space.take(pixel, this.radius - 1, this.radius - 1);
   }
 
@@ -260,10 +222,16 @@ class PlanMap {
       if (centre) this.write(`name ${style}${item.suspect ? " wrong" : ""}`, [centre[0], centre[1] + 4], text);
       return centre;
     };
-    // A crowded map has fewer names, so that they do not hide its links.
-    let left = Math.min(MAX_NAMES, (this.view.width * this.view.height) / (this.shownSites.length > 1000 ? 20_000 : 4000));
+    let left = Math.min(MAX_NAMES, (this.view.width * this.view.height) / 4000);
+    const tiles = new Set();
     for (const site of this.shownSites) {
-      if (place(site, "site", site.pixel, this.radius + (site.suspect ? 9 : 4), clearSides(site)) && --left <= 0) break;
+      // A crowd has one name to a tile, which spreads them evenly.
+      const tile = `${site.pixel.map((each, i) => Math.floor(each / CROWD_TILE[i]))}`;
+      if (this.shownSites.length > CROWD && tiles.has(tile)) continue;
+      tiles.add(tile);
+      const gaps = site.suspect ? [9, 16, 24] : site.style === "gateway" ? [4, 9, 14] : [4];
+      const sides = clearSides(site);
+      if (gaps.some((gap) => place(site, "site", site.pixel, this.radius + gap, sides)) && --left <= 0) break;
     }
     const few = this.shownLinks.length <= MAX_NAMED_LINKS;
     for (const link of few ? this.shownLinks : this.shownLinks.filter(({ suspect }) => suspect).slice(0, MAX_BADGES)) {
@@ -272,7 +240,7 @@ class PlanMap {
       const outwards = 2 * link.rank >= link.parallel.length ? 1 : -1;
       const side = [(outwards * (ay - by)) / length, (outwards * (bx - ax)) / length];
       const sides = link.parallel.length > 1 ? [side] : [side, side.map((each) => -each)];
-      if (length > 60) place(link, "quiet", middleOf(link.line), 4, sides);
+      if (length > textWidth(shortened(link.name)) + 40) place(link, "quiet", middleOf(link.line), 4, sides);
     }
   }
 

@@ -42,7 +42,7 @@ class Geography:
         a, b = place
         if self.is_planar:
             return f"x {a / 1e3:.6g} km, y {b / 1e3:.6g} km"
-        return f"{abs(a):.4f}° {'NS'[a < 0]}, {abs(b):.4f}° {'EW'[b < 0]}"
+        return f"{abs(a):.4f}°{'NS'[a < 0]}, {abs(b):.4f}°{'EW'[b < 0]}"
 
 
 def _unproject(point: Point, origin: Place) -> Place:

@@ -185,7 +185,7 @@ def _path(
 def weather_clock(scenario: Scenario) -> WeatherClock | None:
     if scenario.weather_start_s is None:
         return None
-    saved = WeatherClock.of_saved(scenario.record.content)
+    saved = WeatherClock.of_saved(scenario.record.content)  # Only the record has the last date.
     return saved and WeatherClock(
         start=datetime.fromtimestamp(scenario.weather_start_s, UTC),
         end=saved.end,

@@ -27,7 +27,7 @@ _FITS, _ROUNDING_M = 0.12, 100.0
 _ONE_SPOT_M = 10.0
 # From each frequency in GHz, the longest plausible hop in km. These are generous rules of thumb, at
 # about twice what planners usually allow, so that a hop beyond them is more likely a typing error.
-_LONGEST_HOPS = ((0, 200), (10, 100), (16.5, 60), (20.5, 40), (27, 25), (46, 20))
+_LONGEST_HOPS = ((0, 200), (10, 100), (16.5, 60), (20.5, 40), (27, 25), (35, 15), (70, 20))
 
 
 class Suspect(BaseModel):
