@@ -77,7 +77,7 @@ def _slider_data(results: Results, series: Series, causes: Causes) -> dict[str, 
     """Returns the data for slider.js.
 
     A sample shows each link at its worst, so that no dip falls between two samples. Each load is
-    one base-36 digit, to keep the page small.
+    one base-36 digit, to keep the page small. A sample lasts from one of the `dates` to the next.
     """
     times_s, links = series.times_s, []
     moments_s, worst = times_s.copy(), np.ones(len(times_s))
@@ -105,7 +105,7 @@ def _slider_data(results: Results, series: Series, causes: Causes) -> dict[str, 
     return {
         "times": times_s.round(3).tolist(),
         "moments": moments_s.round(3).tolist(),
-        "dates": results.weather and [results.weather.text(t) for t in times_s.tolist()],
+        "dates": results.weather and [results.weather.text(t) for t in [0, *times_s.tolist()]],
         "end": results.played_s,
         "unit": wording.time_unit(results.played_s),
         "links": links,

@@ -15,9 +15,10 @@ function showSample() {
   });
   map.showWeather(playback.moments[sample]);
   const runTime = `${+(t / playback.unit[1]).toPrecision(4)} ${playback.unit[0]}`;
-  const date = playback.dates?.[sample];
+  const [since, date] = playback.dates?.slice(sample, sample + 2) ?? [];
   slider.nextElementSibling.textContent = date ? `${date}\nrun time ${runTime}` : runTime;
-  map.svg.querySelector(".date").textContent = date ?? ""; // An exported map keeps its date.
+  // The dates are inside the picture, so that an exported map keeps them.
+  map.svg.querySelector(".date").textContent = date ? `Each link at its worst from ${since} to ${date}` : "";
   const [left, right] = [+cursor.dataset.left, +cursor.dataset.right];
   cursor.setAttribute("transform", `translate(${left + (right - left) * Math.min(t / playback.end, 1)} 0)`);
 }

@@ -71,7 +71,7 @@ def test_a_report_gives_every_moment_as_a_date_and_a_run_time(saved, page):
     expect(page.locator('[data-name="switches"] td').first).to_contain_text("1 Jan 2023 00:01:0")
     page.locator("#time").fill("59")
     expect(page.locator(".slider output")).to_have_text(f"{FAILURE} run time 6 s")
-    expect(page.locator("#map .date")).to_have_text(FAILURE)
+    expect(page.locator("#map .date")).to_contain_text(f"00:00:54 UTC to {FAILURE}")
     expect(page.locator("#map .idle title")).to_have_text("idle: out of service")
 
 
