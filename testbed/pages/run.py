@@ -35,7 +35,7 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
     switches = [event for event in results.events if event.kind == "switch"]
     switchovers = [causes.switchover(each) for each in switches[:MAX_SWITCHES]]
     loss, simulated = causes.worst_loss(series), results.mode == "simulated"
-    network = draw_map(results.nodes, results.links, clouds)
+    network = draw_map(results.nodes, results.links, results.out_of_service, clouds)
     slider_data = _slider_data(results, series, causes) | {"map": network.data} if charted else None
     return render(
         FOLDER / "run.html.jinja",
@@ -62,7 +62,9 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
         hidden_links=hidden_links,
         hidden_services=hidden_services,
         switchovers=switchovers,
-        phases=switchover_bars([each for each in switchovers if each.phases_ms][:MAX_BARS]),
+        phases=switchover_bars(
+            [each for each in switchovers if each.phases_ms][:MAX_BARS], results.weather
+        ),
         switches=len(switches),
     )
 
@@ -75,7 +77,7 @@ def _slider_data(results: Results, series: Series, causes: Causes) -> dict[str, 
     """Returns the data for slider.js.
 
     A sample shows each link at its worst, so that no dip falls between two samples. Each load is
-    one base-36 digit, to keep the page small.
+    one base-36 digit, to keep the page small. A sample lasts from one of the `dates` to the next.
     """
     times_s, links = series.times_s, []
     moments_s, worst = times_s.copy(), np.ones(len(times_s))
@@ -103,6 +105,7 @@ def _slider_data(results: Results, series: Series, causes: Causes) -> dict[str, 
     return {
         "times": times_s.round(3).tolist(),
         "moments": moments_s.round(3).tolist(),
+        "dates": results.weather and [results.weather.text(t) for t in [0, *times_s.tolist()]],
         "end": results.played_s,
         "unit": wording.time_unit(results.played_s),
         "links": links,

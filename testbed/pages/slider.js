@@ -14,7 +14,11 @@ function showSample() {
     map.showLink(i, steps.findLast(([first]) => first <= sample)[1], parseInt(loads[sample], 36) / 35);
   });
   map.showWeather(playback.moments[sample]);
-  slider.nextElementSibling.textContent = `${+(t / playback.unit[1]).toPrecision(4)} ${playback.unit[0]}`;
+  const runTime = `${+(t / playback.unit[1]).toPrecision(4)} ${playback.unit[0]}`;
+  const [since, date] = playback.dates?.slice(sample, sample + 2) ?? [];
+  slider.nextElementSibling.textContent = date ? `${date}\nrun time ${runTime}` : runTime;
+  // The dates are inside the picture, so that an exported map keeps them.
+  map.svg.querySelector(".date").textContent = date ? `Each link at its worst from ${since} to ${date}` : "";
   const [left, right] = [+cursor.dataset.left, +cursor.dataset.right];
   cursor.setAttribute("transform", `translate(${left + (right - left) * Math.min(t / playback.end, 1)} 0)`);
 }
