@@ -7,6 +7,7 @@ without playing any weather.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,7 @@ def gas_db_per_km(frequency_hz: float) -> float:
     return math.exp(np.interp(frequency_hz / 1e9, list(_GAS), np.log(list(_GAS.values()))))
 
 
+@lru_cache(maxsize=1024)
 def rain_coefficients(
     frequency_hz: float, tilt_deg: float, elevation_deg: float = 0
 ) -> tuple[float, float]:

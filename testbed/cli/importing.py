@@ -1,6 +1,5 @@
 """`import`, which converts other tools' files into a scenario, and says what it read."""
 
-from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 from typer import Argument, Option
 
 from topologies import units
-from topologies.errors import BadInput, some
+from topologies.errors import BadInput
 from topologies.names import printable
 
 if TYPE_CHECKING:
@@ -146,7 +145,9 @@ def _amount(
 
 def _report(imported: "Imported", target: Path) -> None:
     from testbed.cli import terminal
+    from testbed.results.overview import gateway_of, overview
     from testbed.results.wording import counted
+    from topologies.outline import outline_of
 
     draft = imported.draft
     terminal.notes([_shortened(note, target) for note in imported.notes], terminal.out, limit=None)
@@ -157,7 +158,9 @@ def _report(imported: "Imported", target: Path) -> None:
     )
     terminal.out.print(f"Wrote {target}: {', '.join(sizes)}, from {imported.format}")
     terminal.out.print(f"`rainfade plan {target} --html map.html` shows it on a map.\n")
-    terminal.table(["", ""], _summary(imported))
+    gateway = imported.gateway or gateway_of(draft.network, draft.services)
+    outline = outline_of(draft.network, gateway)
+    terminal.table(["", ""], overview(draft.network, draft.out_of_service, outline))
 
 
 def _shortened(note: str, target: Path) -> str:
@@ -165,30 +168,3 @@ def _shortened(note: str, target: Path) -> str:
     if len(note) <= _LONGEST_NOTE:
         return note
     return f"{note[:_LONGEST_NOTE].rsplit(', ', 1)[0]}, ... (the top of {target.name} has them all)"
-
-
-def _summary(imported: "Imported") -> Iterator[list[str]]:
-    from topologies.outline import outline_of
-
-    network, out = imported.draft.network, [link.name for link in imported.draft.out_of_service]
-    outline = outline_of(network, imported.gateway)
-    radios = sum(bool(link.modem) for link in network.links.values())
-    kinds = {
-        "radio": radios,
-        "of fixed capacity": len(network.links) - radios,
-        f"out of service ({some(out)})": len(out),
-    }
-    groups = f", in {outline.groups} groups" if outline.groups > 1 else ""
-    yield ["Sites", f"{len(network.nodes)}{groups}"]
-    yield [
-        "Links",
-        f"{len(network.links) + len(out)}: "
-        + ", ".join(f"{n} {kind}" for kind, n in kinds.items() if n),
-    ]
-    yield ["Bands", ", ".join(f"{band} ({n})" for band, n in outline.bands.items()) or "none"]
-    yield ["Rings", str(outline.rings)]
-    yield ["Gateway", some(outline.gateways)]
-    single = outline.single_path
-    yield ["Sites with a single path", f"{len(single)}: {some(single)}" if single else "0"]
-    if outline.no_path:
-        yield ["Sites with no path", f"{len(outline.no_path)}: {some(outline.no_path)}"]

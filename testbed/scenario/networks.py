@@ -5,6 +5,7 @@ multiplied by `scale`. A hybrid entry becomes two links, FSO and RF. An FSO link
 modem with a single mode, so fog and rain act on links in the same way.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
@@ -17,10 +18,11 @@ from topologies.budgets import Optics, Radio
 from topologies.errors import BadInput, unknown
 from topologies.modems import BUNDLED, AcmMode, Modem
 from topologies.names import unused
-from topologies.network import Link, Network, Node, Point, QueueSize, origin_of, project
+from topologies.network import Link, Network, Node, Point, QueueSize, distance_m, origin_of, project
 from topologies.units import rate_text
 
 _MIN_QUEUE = {"bytes": 2000, "packets": 1}
+_MAX_STRETCH = 0.002
 
 
 def build_network(document: Document, file: ScenarioFile) -> Network:
@@ -47,6 +49,7 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
         if entry.name in links:
             raise document.fault((*at, "name"), f"another link is named {entry.name!r}")
         name = entry.name or unused("-".join(entry.between), links, named)
+        entry = _with_true_length(entry, file.network.nodes, nodes)
         sides = {name: entry}
         if entry.hybrid:
             sides = dict(
@@ -62,6 +65,20 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
         if entry.hybrid:
             links[name] = replace(links[name], rf_link=side)
     return Network(nodes, links, origin, file.metric)
+
+
+def _with_true_length(
+    entry: LinkEntry, positions: Mapping[str, Position], nodes: Mapping[str, Node]
+) -> LinkEntry:
+    """Gives a link its great-circle length where the plane stretches it, far from the origin."""
+    ends = [positions[end] for end in entry.between]
+    places = [(end.lat, end.lon) for end in ends if end.lat is not None and end.lon is not None]
+    a, b = (nodes[end].position for end in entry.between)
+    if entry.length or len(places) < 2 or not (a and b):
+        return entry
+    true_m = distance_m(places[0], places[1])
+    is_stretched = not math.isclose(math.dist(a, b), true_m, rel_tol=_MAX_STRETCH, abs_tol=1)
+    return entry.model_copy(update={"length": true_m}) if is_stretched else entry
 
 
 def entry_numbers(file: ScenarioFile, network: Network) -> dict[str, int]:

@@ -250,6 +250,13 @@ def _in_feet(km):
     return f"{float(km[1]) / 0.3048e-3:.0f},17"
 
 
+def test_a_group_on_another_continent_does_not_stretch_the_lengths():
+    far = "L4,Perth,-32.0,115.8,Swan,-32.0,115.9,23\n"
+    network = imported("l.csv", (FILES / "hemisphere.csv").read_text() + far).network
+    lengths_m = [network.length_m(name) for name in network.links]
+    assert lengths_m == pytest.approx([5097, 5013, 6268, 9430], rel=0.002)
+
+
 def test_rows_for_each_direction_become_one_link():
     unnamed = imported("directions-unnamed.csv")
     assert [link.length_m for link in unnamed.links] == [5100, 5010]

@@ -14,7 +14,7 @@ from testbed.scenario import importing
 from testbed.simulator.simulation import Simulation
 from testbed.sweeps.journal import NAME, Journal, claim_resumable
 from tests.support import RAINFADE, ROOT, cli, until, write_scenario
-from topologies.importers.survey import Hints
+from topologies.importers.hints import Hints
 
 USER = 1234
 SUDO = {"SUDO_UID": str(USER), "SUDO_GID": "4321"}
@@ -144,7 +144,7 @@ def test_an_import_goes_to_the_folder_that_was_named(tmp_path, sudo, elsewhere, 
     (source := tmp_path / "links.csv").write_text("from,to,capacity\na,b,100Mbit\n")
     (tmp_path / "here").mkdir()
     monkeypatch.setattr(importing, "load", lambda _: swap(tmp_path / "here", elsewhere))
-    importing.import_network(source, tmp_path / "here/mine.yaml", Hints(), None, False)
+    importing.import_network(importing.Sources(source), tmp_path / "here/mine.yaml", Hints())
     assert [each.name for each in (tmp_path / "moved").iterdir()] == ["mine.yaml"]
 
 
