@@ -8,7 +8,7 @@ from typing import Any
 from testbed.scenario.document import inline
 from topologies.importers.equipment import BudgetedRadio, Equipment, FixedLink, UnbudgetedRadio
 from topologies.importers.levels import MatchedLevels
-from topologies.importers.spans import Span
+from topologies.importers.spans import Demand, Span
 from topologies.importers.survey import Survey
 from topologies.modems import BUNDLED
 from topologies.names import printable, unused
@@ -119,17 +119,26 @@ class ImportedText:
             return
         yield "traffic:"
         names = set[str]()
-        for each in self.survey.demands:
+        for each in map(_led_by_its_rate, self.survey.demands):
             names.add(name := unused(printable(each.name or f"{each.src}-{each.dst}"), names))
             entry = {
                 "name": name,
                 "from": each.src,
                 "to": each.dst,
-                "rate": each.rate_bps and _mbit(each.rate_bps),
+                "rate": _mbit(each.rate_bps),
                 "reverse_rate": each.reverse_rate_bps and _mbit(each.reverse_rate_bps),
                 "criticality": each.criticality and f"{each.criticality:g}",
             }
             yield f"  - {inline({key: value for key, value in entry.items() if value})}"
+
+
+def _led_by_its_rate(demand: Demand) -> Demand:
+    """Turns a demand round if it flows only backwards, as a downlink does."""
+    if demand.rate_bps:
+        return demand
+    return Demand(
+        demand.dst, demand.src, demand.reverse_rate_bps, 0, demand.name, demand.criticality
+    )
 
 
 def _levels(power_dbm: float | None, gain_dbi: float | None, losses_db: float) -> dict[str, str]:

@@ -155,7 +155,7 @@ def test_demands_come_from_a_list_a_matrix_or_a_table_of_sites():
     by_site = "Site,Downlink (Mbps),Uplink (Mbps)\nAlder,50,5\nBirch,30,\nTotal,80,5\n"
     assert demands(by_site, gateway="cedar") == [
         ("Alder", "Cedar", 5, 50),
-        ("Birch", "Cedar", 0, 30),
+        ("Cedar", "Birch", 30, 0),
     ]
     (voice,) = imported("ring.csv", traffic=written("t.csv", TRAFFIC)).scenario.services
     assert (voice.name, voice.criticality) == ("voice", 3)

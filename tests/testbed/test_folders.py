@@ -143,7 +143,7 @@ def test_a_rebuilt_report_goes_to_the_folder_that_was_read(tmp_path, sudo, elsew
 def test_an_import_goes_to_the_folder_that_was_named(tmp_path, sudo, elsewhere, monkeypatch):
     (source := tmp_path / "links.csv").write_text("from,to,capacity\na,b,100Mbit\n")
     (tmp_path / "here").mkdir()
-    monkeypatch.setattr(importing, "load", lambda _: swap(tmp_path / "here", elsewhere))
+    monkeypatch.setattr(importing, "build", lambda _: swap(tmp_path / "here", elsewhere))
     importing.import_network(importing.Sources(source), tmp_path / "here/mine.yaml", Hints())
     assert [each.name for each in (tmp_path / "moved").iterdir()] == ["mine.yaml"]
 
