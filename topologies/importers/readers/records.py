@@ -1,0 +1,180 @@
+"""Lays out a file's records as tables, for the interpreter.
+
+A row has two kinds of cell. The reader's own cells hold what the format itself defines, such as a
+line's ends. They stand first, so that they win over any attribute with the same meaning. The
+attributes follow under the file's names, and the interpreter uses each or names it as unused.
+
+The interpreter goes by names alone, so an attribute whose name would mislead it is withheld, and is
+named here instead. The user's `--column` overrules that.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from topologies.importers.columns import Meaning, Rank
+from topologies.importers.line_rates import line_rate_bps
+from topologies.importers.readers.source import Source, printable
+from topologies.tables import MISSING, Row, Table, folded
+
+MAX_HEADINGS = 10_000
+MAX_CELLS = 20_000_000
+POSITIONS = frozenset({"latitude", "longitude", "position", "x", "y"})
+
+Record = dict[str, str]
+Misleads = Callable[[str, Meaning, list[str]], bool]
+"""Is given an attribute's name, what that name means, and the cells that hold a value."""
+
+# The members of these objects belong to the record itself.
+_WRAPPERS = {"properties", "attributes", "data", "metadata", "identification", "pos"}
+_POINTS = ("pos", "coordinates", "coords", "position", "location")
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
+_BAND = re.compile(r"(?i)(?<![\d.,])(?:\d{1,3}(?:\.\d{1,3})? ?[-/] ?)?\d{1,3}(?:[.,]\d{1,3})? ?GHz")
+_CABLE = re.compile(r"(?i)fib(?:er|re)|vpn|ethernet|cable")
+
+
+class Entry(NamedTuple):
+    number: int
+    own: Record
+    attributes: Record
+
+
+def text_of(value: object) -> str:
+    """Returns a value as a cell. JSON's escapes can spell characters that no file can hold."""
+    text = "" if value is None else str(value).strip()
+    return unicodedata.normalize("NFC", text.encode(errors="replace").decode())
+
+
+def record_of(pairs: Iterable[tuple[str, str]]) -> Record:
+    """Returns a record, in which a name that returns with another value is marked as repeated."""
+    record: Record = {}
+    for name, text in pairs:
+        if not record.get(name):
+            record[name] = text
+        elif text and text != record[name]:
+            record[f"{name} (repeated)"] = text
+    return record
+
+
+def flattened(members: Mapping[Any, Any]) -> Record:
+    """Returns an object as a record, with nested members under names such as `radio.band`."""
+    return record_of(_leaves(members, ""))
+
+
+def _leaves(members: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in sorted(members.items(), key=lambda item: isinstance(item[1], dict)):
+        # Names are cut short, or deep nesting would make them quadratic in length.
+        name = f"{prefix}{key}"[:300]
+        if isinstance(value, dict):
+            yield from _leaves(value, prefix if key in _WRAPPERS else f"{name}.")
+        elif isinstance(value, list | tuple):
+            yield name, ", ".join(map(text_of, value))
+        else:
+            yield name, text_of(value)
+
+
+def take(record: Record, *names: str) -> str:
+    """Removes and returns the first of the attributes that has a value. Names are in lower case."""
+    keys = {key.casefold(): key for key, text in record.items() if text}
+    return next((record.pop(keys[name]) for name in names if name in keys), "")
+
+
+def take_xy(members: Mapping[Any, Any], record: Record) -> Record:
+    """Removes a position that is a list of numbers, and returns it as the cells x and y."""
+    for key, value in members.items():
+        name = str(key).casefold()
+        if name in _POINTS and (isinstance(value, list | tuple) or name == "pos"):
+            numbers = _NUMBER.findall(record.get(str(key), ""))
+            if len(numbers) in (2, 3):
+                del record[key]
+                return {"x": numbers[0], "y": numbers[1]}
+    return {}
+
+
+def link_table(
+    source: Source, part: str, row_is: str, entries: Sequence[Entry], misleads: Misleads | None
+) -> Table:
+    """Also finds a band or a medium where maps often keep it: in a type, a status or a folder."""
+    headings = dict.fromkeys(name for each in entries for name in (*each.own, *each.attributes))
+    _check_count(source, headings)
+    frequency = next(iter(source.headings_of("frequency", headings)), "band")
+    statuses, media = (source.headings_of(each, headings) for each in ("status", "medium"))
+    places = {*statuses, *media, "folder"}
+    used: dict[str, None] = {}
+    for _, own, attributes in entries:
+        for name in [each for each in attributes if each in places]:
+            text = attributes[name]
+            band = _BAND.search(text)
+            if band and not (own.get(frequency) or attributes.get(frequency)):
+                attributes[frequency], used[name] = band[0], None
+            elif name in statuses and not media and _CABLE.fullmatch(text):
+                attributes["medium"] = text
+    for name in used:
+        source.note(f"took the band that a link's {name!r} names for its frequency")
+    return table_of(source, part, row_is, entries, misleads)
+
+
+def _check_count(source: Source, headings: Mapping[str, object]) -> None:
+    if len(headings) > MAX_HEADINGS:
+        raise source.fault(f"it has more than the limit of {MAX_HEADINGS:,} different attributes")
+
+
+def table_of(
+    source: Source, part: str, row_is: str, entries: Sequence[Entry], misleads: Misleads | None
+) -> Table:
+    own = list(dict.fromkeys(name for each in entries for name, text in each.own.items() if text))
+    columns = _columns(source, entries)
+    read, unknown, withheld = {}, [], []
+    for name, cells in columns.items():
+        meaning = source.meaning(name)
+        values = [text for text in cells.values() if text.casefold() not in MISSING]
+        if not meaning:
+            unknown.append(name)
+        elif name in own or (
+            meaning.rank != Rank.CHOSEN
+            and (_is_no_amount(meaning, values) or (misleads and misleads(name, meaning, values)))
+        ):
+            withheld.append(name)
+        else:
+            read[name] = cells
+    source.note_unused(withheld, "attribute", f" of the {row_is}s (see --column)")
+    if len(entries) * len(read) > MAX_CELLS:
+        raise source.fault(f"its {row_is}s have more than the limit of {MAX_CELLS:,} cells")
+    records = (
+        (
+            entry.number,
+            {name: entry.own.get(name, "") for name in own}
+            | {name: cells.get(i, "") for name, cells in read.items()},
+        )
+        for i, entry in enumerate(entries)
+    )
+    table = Table.of_records(source.path, part, row_is, records)
+    # An unknown attribute needs only a heading to be named, and its cells would be mostly empty.
+    return replace(table, header=Row(0, [*table.header.cells, *unknown]))
+
+
+def _columns(source: Source, entries: Sequence[Entry]) -> dict[str, dict[int, str]]:
+    """Returns each attribute's cells by row. Names that differ only in case or spacing are one."""
+    names = dict.fromkeys(name for each in entries for name in each.attributes)
+    _check_count(source, names)
+    first: dict[str, str] = {}
+    heading_of = {name: first.setdefault(folded(name), printable(name)) for name in names}
+    columns: dict[str, dict[int, str]] = {heading: {} for heading in heading_of.values()}
+    for i, entry in enumerate(entries):
+        pairs = ((heading_of[name], text) for name, text in entry.attributes.items())
+        for heading, text in record_of(pairs).items():
+            columns.setdefault(heading, {})[i] = text
+    return columns
+
+
+def _is_no_amount(meaning: Meaning, values: list[str]) -> bool:
+    """Returns whether a name stands for a number, but no value is one, as in `speed: fast`."""
+    if not (values and (meaning.measure or meaning.quantity in POSITIONS)):
+        return False
+    needed = 2 if meaning.quantity == "position" else 1
+    return not any(
+        len(_NUMBER.findall(text)) >= needed or "band" in text.casefold() or line_rate_bps(text)
+        for text in values
+    )
