@@ -7,8 +7,10 @@ row or in two, has a value for each end.
 import html
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from topologies.headings import unit_of
+from topologies.importers.link_headings import meaning_of
 
 _TAG = re.compile(r"<(/?)([A-Za-z][A-Za-z0-9]*+)[^<>]*>|<![^<>]*>")
 _BREAKS = {"br", "p", "div", "li", "hr", "table", "h1", "h2", "h3", "h4", "dt"}
@@ -18,41 +20,60 @@ _RESTATED = re.compile(r"([-+]?\d[\d.,]* ?[A-Za-z/]+) \([^()]*\)")
 _MAX_NAME = 60
 
 
+class _Row(NamedTuple):
+    cells: list[str]
+    is_heading: bool = False
+
+
 def attributes_in(description: str) -> list[tuple[str, str]]:
     """Returns names and values. Text that has no name is returned under "description"."""
     values: dict[str, list[str]] = {}
-    prose, rows = [], [row for row in _rows(description) if any(row[0])]
-    # A table may also have the names in a row of headings, and their values beneath.
-    if len(rows) == 2 and rows[0][1] and len(rows[0][0]) == len(rows[1][0]) and not rows[1][1]:
-        is_across = len(rows[0][0]) > 2 and all(rows[0][0])
-        if is_across:
-            rows = [([*pair], False) for pair in zip(rows[0][0], rows[1][0], strict=True)]
-    for cells, is_heading in rows:
-        name, *texts = cells
-        if not texts and (pair := _PAIR.fullmatch(name)):
-            name, texts = pair[1], [pair[2].strip()]
-        if len(texts) == 2 and unit_of(texts[1]):
-            texts = [" ".join(texts)]
-        if not name and len(texts) == 2 and "site" not in values:
-            name = "site"  # a table with a column for each end has their names on top
-        elif is_heading:
-            texts = []
+    prose = []
+    for row in _upright([row for row in _rows(description) if any(row.cells)]):
+        name, texts = _named(row)
         if name and len(name) <= _MAX_NAME and len(texts) in (1, 2):
-            values.setdefault(name.strip(" :"), []).extend(texts)
+            values.setdefault(name, []).extend(map(_value, texts))
         else:
-            prose += cells
+            prose += row.cells
     pairs = [("description", " ".join(prose))] if prose else []
     for name, texts in values.items():
-        texts = [found[1] if (found := _RESTATED.fullmatch(each)) else each for each in texts]
-        texts = ["" if each == "<Null>" else each for each in texts]
-        if len(texts) == 2 and all(texts) and texts[0] != texts[1]:
+        if len(texts) == 2 and all(texts):
             pairs += [(f"{name} {end}", text) for end, text in zip("AB", texts, strict=True)]
         else:
             pairs += [(name, text) for text in texts]
     return pairs
 
 
-def _rows(description: str) -> Iterator[tuple[list[str], bool]]:
+def _upright(rows: list[_Row]) -> list[_Row]:
+    """Turns a table that has its names in a row of headings, and their values beneath."""
+    if [row.is_heading for row in rows] != [True, False]:
+        return rows
+    names, texts = (row.cells for row in rows)
+    if len(names) != len(texts) or len(names) < 3 or not all(names):
+        return rows
+    return [_Row([*pair]) for pair in zip(names, texts, strict=True)]
+
+
+def _named(row: _Row) -> tuple[str, list[str]]:
+    name, *texts = row.cells
+    texts = [each for each in texts if each not in (":", "=")]
+    if not texts and (pair := _PAIR.fullmatch(name)):
+        return pair[1].strip(), [pair[2].strip()]
+    # A table with a column for each end has the sites' names on top, or words such as "Local".
+    if not name and len(texts) == 2 and not all(map(meaning_of, texts)):
+        return "site", texts
+    if len(texts) == 2 and unit_of(texts[1]):
+        texts = [" ".join(texts) if texts[0] else ""]
+    return name.strip(" :"), [] if row.is_heading else texts
+
+
+def _value(text: str) -> str:
+    if restated := _RESTATED.fullmatch(text):
+        return restated[1]
+    return "" if text == "<Null>" else text  # as ArcGIS writes an empty field
+
+
+def _rows(description: str) -> Iterator[_Row]:
     """Yields the cells of each row or line, and whether they are all headings."""
     cells: list[list[str]] = []
     kinds: set[str] = set()
@@ -72,15 +93,15 @@ def _rows(description: str) -> Iterator[tuple[list[str], bool]]:
             if len(cells) == 1:
                 yield from _lines(cells[0])
             else:
-                yield [_plain("".join(each)) for each in cells], kinds == {"th"}
+                yield _Row([_plain("".join(each)) for each in cells], kinds == {"th"})
             cells, kinds = [], set()
         elif name in _BREAKS or name == "tr":
             cells[-1].append("\n")
     yield from _lines(cells[0] if cells else [])
 
 
-def _lines(pieces: list[str]) -> Iterator[tuple[list[str], bool]]:
-    return (([_plain(line)], False) for line in "".join(pieces).split("\n"))
+def _lines(pieces: list[str]) -> Iterator[_Row]:
+    return (_Row([_plain(line)]) for line in "".join(pieces).split("\n"))
 
 
 def _plain(text: str) -> str:

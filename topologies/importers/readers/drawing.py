@@ -18,7 +18,14 @@ from topologies.importers.inventory import Inventory
 from topologies.importers.link_headings import meaning_of
 from topologies.importers.notes import Tally, how_many
 from topologies.importers.readers.polylines import Hop, Line, Tracer, apart_m
-from topologies.importers.readers.records import POSITIONS, Entry, Record, link_table, table_of
+from topologies.importers.readers.records import (
+    POSITIONS,
+    Entry,
+    Record,
+    check_cells,
+    link_table,
+    site_table,
+)
 from topologies.importers.readers.source import Source, printable
 from topologies.importers.spans import Place
 from topologies.tables import Row, Table, folded
@@ -86,16 +93,17 @@ class _Drawing:
 
     def _points(self) -> Table:
         entries, places = [], []
+        check_cells(self._source, sum(len(x.points) * len(x.attributes) for x in self._features))
         for feature in self._features:
             if feature.points and any(x[0] != place for x in feature.lines for place in x):
                 note = "took the point of {count} that also has a line for its label: {names}"
                 self._tally.add(note, self._label(feature))
                 continue
             for place in feature.points:
-                own = {"site latitude": repr(place[0]), "site longitude": repr(place[1])}
+                own = {"site latitude": f"{place[0]:.9f}", "site longitude": f"{place[1]:.9f}"}
                 entries.append(Entry(feature.number, own, feature.attributes))
                 places.append(place)
-        table = table_of(self._source, "points", self._row_is, entries, _misleads_in_point)
+        table = site_table(self._source, "points", self._row_is, entries, has_places=True)
         if own_columns := site_columns(self._columns(table), self._source.hints):
             for row, place in zip(table.rows, places, strict=True):
                 for name in _names(own_columns, row):
@@ -109,12 +117,13 @@ class _Drawing:
         within_m = self._source.hints.join_within_m
         named = (place for places in self._places.values() for place in places)
         tracer = Tracer(named, JOIN_WITHIN_M if within_m is None else within_m, self._line_tally)
-        entries, hops = [], []
+        entries, hops, cells = [], [], 0
         for feature in features:
             own_hops = tracer.hops(feature.lines, self._label(feature))
+            check_cells(self._source, cells := cells + len(own_hops) * len(feature.attributes))
             for i, hop in enumerate(own_hops, 1):
-                attributes = self._of_hop(feature, i) if own_hops[1:2] else feature.attributes
-                own = dict(zip(_ENDS, map(repr, (*hop[0], *hop[1])), strict=True))
+                attributes = self._of_hop(feature, i) if len(own_hops) > 1 else feature.attributes
+                own = {name: f"{x:.9f}" for name, x in zip(_ENDS, (*hop[0], *hop[1]), strict=True)}
                 entries.append(Entry(feature.number, own, attributes))
             if len(own_hops) == 1:
                 self._check_label(self._label(feature), own_hops[0])
@@ -175,7 +184,8 @@ class _Drawing:
             if sum(turned) < sum(misses_m):
                 misses_m, cells = turned, row.cells
                 row = Row(row.line, [*cells[2:4], *cells[:2], *cells[4:]])
-                self._line_tally.add("turned {count} round, to fit the names of the ends", "")
+                note = "turned {count} round, to fit the names of the ends"
+                self._line_tally.add(note, table.where(row))
             with columns.reading(row):
                 for end, own, miss_m in zip(ends, (first, second), misses_m, strict=True):
                     if miss_m > _CONTRADICTS_M and not drawn.isdisjoint(own):
@@ -220,12 +230,7 @@ class _Drawing:
                 self._tally.add("left out {count} with no geometry: {names}", self._label(feature))
         part = f"{self._row_is}s with no geometry"
         inventory.links.append(link_table(source, part, self._row_is, links, None))
-        inventory.sites.append(table_of(source, part, self._row_is, sites, None))
-
-
-def _misleads_in_point(name: str, meaning: Meaning, values: list[str]) -> bool:
-    is_shared_id = meaning.detail == "id" and len(set(values)) < len(values)
-    return is_shared_id or meaning.quantity in POSITIONS
+        inventory.sites.append(site_table(source, part, self._row_is, sites, has_places=False))
 
 
 def _names(end: EndColumns, row: Row) -> list[str]:

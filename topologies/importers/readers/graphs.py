@@ -9,9 +9,10 @@ from xml.etree.ElementTree import Element
 from topologies.importers.inventory import Inventory
 from topologies.importers.readers.markup import Markup, child_text
 from topologies.importers.readers.node_graph import NodeGraph
+from topologies.importers.readers.records import check_cells
 from topologies.importers.readers.source import Format, Source
 
-_GML_START = re.compile(r'(?m)(?:^|")[ \t]*graph\s*\[')
+_GML_START = re.compile(r'(?m)(?:^|" )[ \t]*graph\s*\[')
 
 
 def _read_graphml(source: Source, markup: Markup) -> Inventory:
@@ -65,6 +66,7 @@ def _inventory(
     node_defaults: Mapping[str, str],
     edge_defaults: Mapping[str, str],
 ) -> Inventory:
+    check_cells(source, len(node_defaults) * len(parsed) + len(edge_defaults) * len(parsed.edges))
     graph = NodeGraph(source, "directions" if parsed.is_directed() else "links")
     for key, members in parsed.nodes(data=True):
         graph.add_node(key, {**node_defaults, **members})

@@ -15,7 +15,7 @@ from topologies.importers.readers.records import (
     Entry,
     flattened,
     link_table,
-    table_of,
+    site_table,
     take_xy,
     text_of,
 )
@@ -28,8 +28,13 @@ _LINKS = ("edges", "links", "hops", "connections", "cmls", "radio_links")
 def _key_of(document: Any, names: tuple[str, ...]) -> str:
     """Returns the key of the first of the named lists that is not empty, or else ""."""
     members = document.items() if isinstance(document, dict) else ()
-    keys = {key.casefold(): key for key, each in members if each and isinstance(each, list | dict)}
+    keys = {key.casefold(): key for key, each in members if each and _is_collection(each)}
     return next((keys[name] for name in names if name in keys), "")
+
+
+def _is_collection(value: Any) -> bool:
+    is_keyed = isinstance(value, dict) and all(isinstance(x, dict) for x in value.values())
+    return is_keyed or isinstance(value, list)
 
 
 def _records(document: Object, key: str) -> list[Object]:
@@ -46,7 +51,7 @@ def _records(document: Object, key: str) -> list[Object]:
 
     items = document.get(key, [])
     if isinstance(items, dict):
-        items = [{"id": name} | x if isinstance(x, dict) else [] for name, x in items.items()]
+        items = [{"id": name} | each for name, each in items.items()]
     return objects([record(each) for each in items], key)
 
 
@@ -108,7 +113,7 @@ def _tables(
     for number, node in enumerate(nodes[1], 1):
         record = flattened(node)
         sites.append(Entry(number, take_xy(node, record), record))
-    inventory.sites = [table_of(source, nodes[0], "record", sites, None)]
+    inventory.sites = [site_table(source, nodes[0], "record", sites, has_places=False)]
     if not source.sites_only:
         entries = [Entry(number, {}, flattened(each)) for number, each in enumerate(links[1], 1)]
         inventory.links = [link_table(source, links[0], "record", entries, None)]

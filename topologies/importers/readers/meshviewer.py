@@ -62,7 +62,7 @@ def _read(source: Source, document: Object) -> Inventory:
         graph.add_node(key, without(node, "node_id"), own)
     for i, link in enumerate(objects(document.get("links"), "links"), 1):
         a, b = (text_of(member(link, end, f"link {i}")) for end in ("source", "target"))
-        own = _take_medium(link, f"{a}-{b}", tally)
+        own = _take_medium(link, f"link {i}", tally)
         own["link status"] = "" if offline.isdisjoint((a, b)) else "a node is offline"
         graph.add_edge(a, b, without(link, "source", "target"), own)
     graph.add_missing_nodes()
@@ -82,7 +82,7 @@ def _read_graph(source: Source, document: Object) -> Inventory:
         a, b = (ids.get(member(link, end, f"link {i}")) for end in ("source", "target"))
         if not (a and b):
             raise ValueError(f"an end of link {i} is not a place in the list of {len(ids)} nodes")
-        own = {"from node": a, "to node": b} | _take_medium(link, f"{a}-{b}", tally)
+        own = {"from node": a, "to node": b} | _take_medium(link, f"link {i}", tally)
         entries.append(Entry(i, own, flattened(without(link, "source", "target"))))
     rest = without(document, "batadv") | graph
     note_other_members(source, rest, ("nodes", "links", "directed", "multigraph"))

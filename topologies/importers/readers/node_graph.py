@@ -8,7 +8,7 @@ the Internet Topology Zoo and of TopoHub are translated here, since they turn up
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -35,6 +35,7 @@ from topologies.importers.readers.source import Source
 
 Members = Mapping[Any, Any]
 _RADIO = re.compile(r"(?i)radio|microwave|wireless")
+_AS_FREQUENCY = re.compile(r"(?i)hz|band|\d ?G\b|\d[/,]\d")
 _BOUND = re.compile(
     r"(?i)[<>\N{LESS-THAN OR EQUAL TO}\N{GREATER-THAN OR EQUAL TO}]|up to|under|over"
 )
@@ -46,7 +47,6 @@ class NodeGraph:
         self._nodes: list[Entry] = []
         self._edges: list[Entry] = []
         self._tally = Tally()
-        self._chosen: dict[str, bool] = {}
 
     def add_node(self, key: object, members: Members, own: Record | None = None) -> None:
         """`own` has the cells that the format defines, and `members` all the rest."""
@@ -55,6 +55,7 @@ class NodeGraph:
         outer = {str(name).casefold() for name in members}
         labels = [record.pop(name) for name in named]
         labels += [(own or {}).get("node name", "")]
+        mapped = self._take_mapped(record)
         name = next(filter(None, labels), "") or take(
             record, *(each for each in ("label", "name") if each in outer)
         )
@@ -62,26 +63,29 @@ class NodeGraph:
         if "x" not in cells and {"x", "y"} <= {each.casefold() for each in record}:
             cells |= {axis: take(record, axis) for axis in "xy"}
         cells |= {"node id": text_of(key), "node name": name}
-        self._nodes.append(Entry(len(self._nodes) + 1, cells, record))
+        self._nodes.append(Entry(len(self._nodes) + 1, cells, record | mapped))
+
+    def _take_mapped(self, record: Record) -> Record:
+        """Removes and returns the attributes that `--column` names, so that none is translated."""
+        names = filter(self._source.hints.columns.field_of, list(record))
+        return {name: record.pop(name) for name in names}
 
     def _is_chosen_as_name(self, heading: str) -> bool:
         """The interpreter would let the chosen column displace the ids, so it is taken here."""
         columns = self._source.hints.columns
-        if heading not in self._chosen:
-            meaning = self._source.meaning(heading) if columns.field_of(heading) else None
-            self._chosen[heading] = bool(
-                meaning and meaning.rank == Rank.CHOSEN and meaning.quantity in ("site", "name")
-            )
-            if self._chosen[heading]:
-                columns.mark_used(heading)
-        return self._chosen[heading]
+        meaning = self._source.meaning(heading) if columns.field_of(heading) else None
+        if not (meaning and meaning.rank == Rank.CHOSEN and meaning.quantity in ("site", "name")):
+            return False
+        columns.mark_used(heading)
+        return True
 
     def add_edge(self, a: object, b: object, members: Members, own: Record | None = None) -> None:
         record = flattened(members)
+        mapped = self._take_mapped(record)
         cells = {"from node": text_of(a), "to node": text_of(b)} | (own or {})
         cells["link length (km)"] = take(record, "dist")
-        cells["link capacity"] = self._take_capacity(record, f"{text_of(a)}-{text_of(b)}")
-        self._edges.append(Entry(len(self._edges) + 1, cells, record))
+        cells["link capacity"] = self._take_capacity(record, f"edge {len(self._edges) + 1}")
+        self._edges.append(Entry(len(self._edges) + 1, cells, record | mapped))
 
     def _take_capacity(self, record: Record, label: str) -> str:
         texts = {key: text for key, text in record.items() if key.casefold() == "linklabel"}
@@ -106,13 +110,13 @@ class NodeGraph:
                 return f"{rate_bps:.0f} bit/s"
         return ""
 
-    def add_missing_nodes(self) -> None:
+    def add_missing_nodes(self, gateways: Container[str] = ()) -> None:
         """Adds the nodes that only edges mention, as a snapshot of a live network often has."""
         listed = {each.own["node id"] for each in self._nodes}
         ends = (each.own[end] for each in self._edges for end in ("from node", "to node"))
         missing = [key for key in dict.fromkeys(ends) if key and key not in listed]
         for key in missing:
-            self.add_node(key, {})
+            self.add_node(key, {}, {"is gateway": "True"} if key in gateways else {})
         if missing:
             self._source.note(
                 f"added {how_many(missing, 'node')} that only links mention: {', '.join(missing)}"
@@ -148,19 +152,23 @@ class NodeGraph:
         return meaning.quantity in {"site", "locality", *POSITIONS}
 
     def _is_frequency(self, meaning: Meaning, values: list[str]) -> bool:
-        numbers = _bare_numbers(values)
-        return bool(
-            meaning.unit
-            or self._source.hints.frequency_unit
-            or len(numbers) < len(values)
-            or any(frequency_unit_fitting([each]) for each in numbers)
-        )
+        if meaning.unit or meaning.rank == Rank.CHOSEN or self._source.hints.frequency_unit:
+            return True
+        if any(map(_AS_FREQUENCY.search, values)):
+            return True
+        numbers = [] if meaning.rank == Rank.GUESSED else _bare_numbers(values)
+        return any(frequency_unit_fitting([each]) for each in numbers)
 
     @cached_property
     def _has_radios(self) -> bool:
-        names = (name for each in self._edges for name in (*each.own, *each.attributes))
-        source = self._source
-        return bool(source.hints.frequency_hz or source.headings_of("frequency", names))
+        cells = (cell for x in self._edges for cell in (*x.own.items(), *x.attributes.items()))
+        return bool(self._source.hints.frequency_hz) or any(
+            (meaning := self._source.meaning(name))
+            and meaning.quantity == "frequency"
+            and self._is_frequency(meaning, [text])
+            for name, text in cells
+            if text
+        )
 
 
 def _misleads_in_node(name: str, meaning: Meaning, values: list[str]) -> bool:

@@ -20,7 +20,7 @@ from topologies.importers.readers.source import Source, printable
 from topologies.tables import MISSING, Row, Table, folded
 
 MAX_HEADINGS = 10_000
-MAX_CELLS = 20_000_000
+MAX_CELLS = 10_000_000
 POSITIONS = frozenset({"latitude", "longitude", "position", "x", "y"})
 
 Record = dict[str, str]
@@ -121,6 +121,28 @@ def _check_count(source: Source, headings: Mapping[str, object]) -> None:
         raise source.fault(f"it has more than the limit of {MAX_HEADINGS:,} different attributes")
 
 
+def check_cells(source: Source, count: int) -> None:
+    if count > MAX_CELLS:
+        raise source.fault(f"as a table, it has more than the limit of {MAX_CELLS:,} cells")
+
+
+def site_table(
+    source: Source, part: str, row_is: str, entries: Sequence[Entry], has_places: bool
+) -> Table:
+    """Lays out sites that are known by their names. If `has_places`, the reader gives positions."""
+    has_names = any(name.casefold() == "name" for each in entries for name in each.attributes)
+
+    def misleads(name: str, meaning: Meaning, values: list[str]) -> bool:
+        # The interpreter takes rows with one id for one site, and a "location" for a name.
+        is_key = meaning.detail == "id" or (meaning.quantity == "site" and has_names)
+        is_other = meaning.quantity == "site" and not re.search("(?i)site|name|id|code", name)
+        if is_key and (len(set(values)) < len(values) or (is_other and has_names)):
+            return has_names or has_places
+        return has_places and meaning.quantity in POSITIONS
+
+    return table_of(source, part, row_is, entries, misleads)
+
+
 def table_of(
     source: Source, part: str, row_is: str, entries: Sequence[Entry], misleads: Misleads | None
 ) -> Table:
@@ -140,8 +162,7 @@ def table_of(
         else:
             read[name] = cells
     source.note_unused(withheld, "attribute", f" of the {row_is}s (see --column)")
-    if len(entries) * len(read) > MAX_CELLS:
-        raise source.fault(f"its {row_is}s have more than the limit of {MAX_CELLS:,} cells")
+    check_cells(source, len(entries) * len(read))
     records = (
         (
             entry.number,

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Generic, TypeVar
 
 from topologies.errors import BadInput
-from topologies.importers.columns import Meaning, meaning_with_hints
+from topologies.importers.columns import MeaningOf, meaning_with_hints
 from topologies.importers.hints import Hints
 from topologies.importers.inventory import Inventory
 from topologies.importers.link_headings import meaning_of
@@ -26,8 +27,10 @@ class Source:
     """Whether the file is the user's list of sites, so that it needs no links."""
     notes: list[str] = field(default_factory=list)
 
-    def meaning(self, heading: str) -> Meaning | None:
-        return meaning_with_hints(meaning_of, self.hints)(heading)
+    @cached_property
+    def meaning(self) -> MeaningOf:
+        """Says what the interpreter would take a heading for."""
+        return cache(meaning_with_hints(meaning_of, self.hints))
 
     def headings_of(self, quantity: str, headings: Iterable[str]) -> list[str]:
         """Returns the headings that the interpreter would take for the quantity."""

@@ -32,11 +32,9 @@ _ASSUMED = {"tx_power": "12 dBm", "antenna_gain": "28 dBi"}
 
 def _read(source: Source, document: Object) -> Inventory:
     nodes, links = (objects(document.get(name), name) for name in ("nodes", "links"))
-    site_of = {
-        text_of(member(node, "name", f"node {i}")): text_of(member(node, "site_name", f"node {i}"))
-        for i, node in enumerate(nodes, 1)
-    }
-    pops = {text_of(node["site_name"]) for node in nodes if node.get("pop_node")}
+    names = [text_of(member(node, "name", f"node {i}")) for i, node in enumerate(nodes, 1)]
+    site_of = {n: text_of(x.get("site_name")) or n for n, x in zip(names, nodes, strict=True)}
+    pops = {site_of[name] for name, node in zip(names, nodes, strict=True) if node.get("pop_node")}
     graph = NodeGraph(source, "links")
     for i, site in enumerate(objects(document.get("sites"), "sites"), 1):
         name = text_of(member(site, "name", f"site {i}"))
@@ -59,7 +57,7 @@ def _read(source: Source, document: Object) -> Inventory:
             continue
         own = radios.take_cells(rest, label) if medium == "wireless" else {}
         graph.add_edge(a, b, rest, own | {"link medium": medium})
-    graph.add_missing_nodes()
+    graph.add_missing_nodes(gateways=pops)
     unused = (key for node in nodes for key in without(node, "name", "site_name", "pop_node"))
     source.note_unused(unused, "attribute", " of the nodes, which are merged into their sites")
     source.note_unused((key.split(".")[0] for key in whole), "member", " of the file as a whole")
@@ -75,8 +73,9 @@ class _Radios:
         self._assumed = {q: text for q, text in _ASSUMED.items() if not source.headings_of(q, keys)}
         self._has_frequency = bool(source.headings_of("frequency", keys))
         self._has_default = bool(source.hints.frequency_hz)
-        # `is_alive` is false everywhere until a controller has run the network.
-        self._is_live = any(link.get("is_alive") for link in links)
+        # No wireless link is alive until a controller has run the network, although cables are.
+        alive = (text_of(link.get("link_type")) for link in links if link.get("is_alive"))
+        self._is_live = any(_MEDIA.get(kind.casefold()) == "wireless" for kind in alive)
 
     def take_cells(self, link: Object, label: str) -> Record:
         """Returns a wireless link's cells, and removes the members from which they come."""
