@@ -291,3 +291,8 @@ def test_json_with_a_value_of_another_type_is_read_or_is_bad_input(document, ste
         return copy
 
     read_or_refuse(json.dumps(changed(document, steps)))
+
+
+def test_a_node_with_one_coordinate_has_no_position():
+    result = from_json({"nodes": [NODES[0] | {"lon": None}, *NODES[1:]], "links": LINKS})
+    assert "lone coordinate of 1 node: Alder" in result.notes

@@ -59,6 +59,8 @@ _OTHER_KINDS = {
 }
 # A table's first cell may start with a bracket too, as in "[km]" or "<name>".
 _XML_START = re.compile(r"\s*<(?:[?!]|[\w:.-]+(?:\s+[\w:.-]+\s*=|\s*/?>\s*(?:<|\Z)))")
+# JSON has no comments, but a file that starts with one should be refused as JSON.
+_REMARKS = re.compile(r"\A(?:\s*(?://|/\*|```).*)+")
 _JSON_START = re.compile(
     r"""[\s\x1e]*+(?:\[\s*+)*+(?:\{[ \t]*(?:["'}\r\n]|\w+ ?:|\Z)|(?<=[\[\s])\]\s*\Z)"""
     r"""|\s*\[(?:[ \t]*[\r\n\[]|[-\d."][^\n\]]*\]\s*\Z)"""
@@ -92,7 +94,7 @@ def _read(source: Source, start: bytes) -> Inventory:
         raise source.fault("the file is empty")
     if _XML_START.match(head):
         return _read_xml(source)
-    if _JSON_START.match(head):
+    if _JSON_START.match(_REMARKS.sub("", head)):
         return _read_json(source)
     for each in _TEXT_FORMATS:
         if each.recognises(head.replace("\r", "\n")):

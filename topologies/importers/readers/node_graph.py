@@ -32,8 +32,10 @@ from topologies.importers.readers.records import (
     text_of,
 )
 from topologies.importers.readers.source import Source
+from topologies.tables import MISSING
 
 Members = Mapping[Any, Any]
+_NO_NUMBER = MISSING | {"inf", "-inf"}
 _RADIO = re.compile(r"(?i)radio|microwave|wireless")
 _AS_FREQUENCY = re.compile(r"(?i)hz|band|\d ?G\b|\d[/,]\d")
 _BOUND = re.compile(
@@ -46,7 +48,7 @@ class NodeGraph:
         self._source, self._rows = source, rows
         self._nodes: list[Entry] = []
         self._edges: list[Entry] = []
-        self._tally = Tally()
+        self._tally, self._node_tally = Tally(), Tally("node")
 
     def add_node(self, key: object, members: Members, own: Record | None = None) -> None:
         """`own` has the cells that the format defines, and `members` all the rest."""
@@ -59,11 +61,29 @@ class NodeGraph:
         name = next(filter(None, labels), "") or take(
             record, *(each for each in ("label", "name") if each in outer)
         )
-        cells = _take_degrees(record) | take_xy(members, record) | (own or {})
-        if "x" not in cells and {"x", "y"} <= {each.casefold() for each in record}:
-            cells |= {axis: take(record, axis) for axis in "xy"}
+        cells = take_xy(members, record) | (own or {})
+        if not any(self._source.headings_of(quantity, mapped) for quantity in POSITIONS):
+            label = name or text_of(key)
+            cells |= self._take_pair(record, ("latitude", "longitude"), label)
+            cells |= {} if "x" in cells else self._take_pair(record, ("x", "y"), label)
         cells |= {"node id": text_of(key), "node name": name}
         self._nodes.append(Entry(len(self._nodes) + 1, cells, record | mapped))
+
+    def _take_pair(self, record: Record, axes: tuple[str, str], label: str) -> Record:
+        """Removes a node's two coordinates, and returns them unless one has no value."""
+        meanings = {name: m for name in record if (m := self._source.meaning(name))}
+        found = {name: m for name, m in meanings.items() if m.quantity in axes and not m.marker}
+        if any(each.detail or each.unit not in (None, "deg") for each in found.values()):
+            return {}  # the interpreter needs these headings, for minutes or for a unit
+        cells: Record = {}
+        for name, meaning in found.items():
+            if meaning.rank == Rank.EXACT and meaning.quantity not in cells:
+                text = record.pop(name)
+                cells |= {} if text.casefold() in _NO_NUMBER else {meaning.quantity: text}
+        if len(cells) == 1:
+            self._node_tally.add("did not use the lone coordinate of {count}: {names}", label)
+            return {}
+        return {f"node {axis}" if len(axis) > 1 else axis: text for axis, text in cells.items()}
 
     def _take_mapped(self, record: Record) -> Record:
         """Removes and returns the attributes that `--column` names, so that none is translated."""
@@ -127,6 +147,7 @@ class NodeGraph:
         source, (node, edge) = self._source, row_is
         inventory = Inventory(source.path, format_name, has_node_ids=True, rows=self._rows)
         inventory.sites = [table_of(source, f"{node}s", node, self._nodes, _misleads_in_node)]
+        source.notes.extend(self._node_tally.notes())
         if not source.sites_only:
             inventory.links = [
                 link_table(source, f"{edge}s", edge, self._edges, self._misleads_in_edge)
@@ -173,20 +194,6 @@ class NodeGraph:
 
 def _misleads_in_node(name: str, meaning: Meaning, values: list[str]) -> bool:
     return meaning.quantity in ("site", "name")
-
-
-def _take_degrees(record: Record) -> Record:
-    """Removes the latitude and the longitude, and returns them if the node has both."""
-    rest = dict(record)
-    cells = {
-        "node latitude": take(rest, "latitude", "lat"),
-        "node longitude": take(rest, "longitude", "lon", "lng"),
-    }
-    if not all(cells.values()):
-        return {}
-    for key in record.keys() - rest.keys():
-        del record[key]
-    return cells
 
 
 def _bare_numbers(values: list[str]) -> list[float]:

@@ -36,8 +36,11 @@ def _read(source: Source, document: Object) -> Inventory:
     site_of = {n: text_of(x.get("site_name")) or n for n, x in zip(names, nodes, strict=True)}
     pops = {site_of[name] for name, node in zip(names, nodes, strict=True) if node.get("pop_node")}
     graph = NodeGraph(source, "links")
-    for i, site in enumerate(objects(document.get("sites"), "sites"), 1):
-        name = text_of(member(site, "name", f"site {i}"))
+    sites = objects(document.get("sites"), "sites")
+    listed = [text_of(member(site, "name", f"site {i}")) for i, site in enumerate(sites, 1)]
+    if sites and (strays := set(site_of.values()) - set(listed) - set(names)):
+        raise ValueError(f"a node has the site_name {min(strays)!r}, which is not among the sites")
+    for name, site in zip(listed, sites, strict=True):
         graph.add_node(name, without(site, "name"), {"is gateway": str(name in pops)})
     whole = flattened(without(document, "nodes", "links", "sites"))
     radios = _Radios(source, links, whole.pop("config.channel", ""))
