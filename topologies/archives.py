@@ -43,7 +43,14 @@ def open_archive(path: Path, limit_bytes: int, kind: str) -> Iterator[zipfile.Zi
                 for _ in pieces(archive, member):
                     pass
             yield archive
-    except (OSError, EOFError, NotImplementedError, zlib.error, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        EOFError,
+        UnicodeDecodeError,
+        NotImplementedError,
+        zlib.error,
+        zipfile.BadZipFile,
+    ) as error:
         raise BadInput(f"{path}: this is not {kind} that we can read: {error}") from error
 
 

@@ -77,5 +77,18 @@ BUNDLED = {
         ),
         # The 80 GHz radio of the backup-routes paper (section I).
         _modem("e-band", ("10 Mbit/s", -88, 10), ("100 Mbit/s", -72, 100), ("1 Gbit/s", -59, 1000)),
+        # The defaults of Terragraph's planner: each MCS's SNR over a noise power of -74 dBm.
+        _modem(
+            "terragraph",
+            ("MCS 4", -69.5, 67.5),
+            ("MCS 5", -69, 115),
+            ("MCS 6", -68.5, 260),
+            ("MCS 7", -66.5, 452.5),
+            ("MCS 8", -65, 645),
+            ("MCS 9", -62, 741.25),
+            ("MCS 10", -60, 1030),
+            ("MCS 11", -58, 1415),
+            ("MCS 12", -56, 1800),
+        ),
     )
 }

@@ -28,6 +28,7 @@ MAX_VALUES = 1_000_000
 """The limit on the values in a file, counted with its aliases expanded."""
 _MAX_ERRORS = 10
 _NULLS = ("", "~", "null")
+_MERGE = "<<"
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 Key = tuple[str | int, ...]
@@ -241,14 +242,16 @@ class _Builder:
 
     def _mapping(self, key: Key) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
+        merges = False
         for event in self._children():
             if not isinstance(event, yaml.ScalarEvent):
                 raise BadInput(f"{self._where(event)}: a key must be a plain name")
             if event.value in mapping:
                 raise BadInput(f"{self._where(event)}: the key {event.value!r} is given twice")
+            merges |= event.value == _MERGE and not event.style
             self._places[*key, event.value] = self._where(event)
             mapping[event.value] = self._value(next(self._events), (*key, event.value))
-        merged = mapping.pop("<<", [])
+        merged = mapping.pop(_MERGE) if merges else []
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
                 raise BadInput(f"{self._places[*key, '<<']}: only mappings can be merged with <<")
@@ -265,7 +268,7 @@ class _Dumper(yaml.SafeDumper):
 
     def represent_text(self, value: object) -> yaml.ScalarNode:
         text = "null" if value is None else str(value)
-        quoted = value in _NULLS
+        quoted = value in (*_NULLS, _MERGE)
         return self.represent_scalar("tag:yaml.org,2002:str", text, style="'" if quoted else None)
 
     def ignore_aliases(self, data: Any) -> bool:

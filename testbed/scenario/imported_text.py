@@ -66,7 +66,7 @@ class ImportedText:
                 else {"lat": f"{a:.6f}", "lon": f"{b:.6f}"}
             )
             remark = "  # This position is a guess." if name in survey.guessed else ""
-            yield f"    {inline({name: position if site.place else {}})[1:-1]}{remark}"
+            yield f"    {inline(name)}: {inline(position if site.place else {})}{remark}"
         yield "  links:"
         yield from (f"    - {self._link(span)}" for span in survey.spans)
 
@@ -110,7 +110,7 @@ class ImportedText:
             "    columns:",
         )
         for name, each in self.matched.links.items():
-            yield f"      {inline({name: list(each.columns)})[1:-1]}"
+            yield f"      {inline(name)}: {inline(list(each.columns))}"
 
     def _traffic(self) -> Iterator[str]:
         if not self.survey.demands:

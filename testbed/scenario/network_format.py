@@ -59,7 +59,7 @@ class RadioEntry(Options):
     """A radio with ACM. With a `frequency` it has a link budget, so rain and radar can fade it."""
 
     modem: Name
-    """The table of ACM modes: one of `modems`, or the bundled `microwave` or `e-band`."""
+    """The table of ACM modes: one of `modems`, or `microwave`, `e-band` or `terragraph`."""
     hysteresis: Gain = 0.0
     """How far above a mode's threshold the level must be before the modem steps up to it."""
     frequency: Frequency | None = None

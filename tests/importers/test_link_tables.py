@@ -375,6 +375,12 @@ def test_a_row_that_looks_like_headings_does_not_displace_the_header():
     )
 
 
+@pytest.mark.parametrize("name", ["<<", "long " * 30 + "name", "- ? x: [y]", "{names}"])
+def test_any_name_of_a_site_or_a_link_survives(name):
+    network = imported("l.csv", f"link,from,to\n{name},{name},b\n").network
+    assert (list(network.nodes), list(network.links)) == ([name, "b"], [name])
+
+
 def test_a_total_row_is_skipped_but_a_site_named_total_is_not():
     summed = RING + "Grand total,,138.32,21.73,,138.32,21.73,56,,16.38,52.5\n"
     assert_ring(result := imported("l.csv", summed))

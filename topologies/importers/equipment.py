@@ -75,7 +75,7 @@ class Outfitter:
         if not (span.frequency_hz or span.modulation or any(each is not None for each in signs)):
             return self._fixed(span)
         vendors = self._vendors_modem(span)
-        modem = vendors or BUNDLED[_family(span)]
+        modem = vendors or _bundled(span)
         if not (span.frequency_hz and length_m):
             if not measured:
                 lack, option = (
@@ -138,7 +138,7 @@ class Outfitter:
             self._chosen.add(modem.name)
         else:
             why = ", which no table of --modems fits: {names}" if self._catalogue else " (--modems)"
-            self._note(f"assumed the bundled {_family(span)} modem for {{count}}{why}", span)
+            self._note(f"assumed the bundled {_bundled(span).name} modem for {{count}}{why}", span)
         return modem
 
     def _radio(self, span: Span, length_m: float, modem: Modem, is_measured: bool) -> Radio:
@@ -224,6 +224,10 @@ class Outfitter:
                 f"{reached[-1].capacity_bps / 1e6:g} for {span.capacity_bps / 1e6:g} Mbit/s",
             )
         return modem
+
+
+def _bundled(span: Span) -> Modem:
+    return BUNDLED.get(span.modem or "") or BUNDLED[_family(span)]
 
 
 def _family(span: Span) -> str:

@@ -34,7 +34,7 @@ class Gazetteer:
     def _add(self, end: End, is_gateway: bool = False) -> str:
         key = str(len(self.sites))
         name = next(iter(end.names), end.locality or f"S{len(self._by_place):03}")
-        self.sites[key] = Site(name, None, end.names[1:], is_gateway)
+        self.sites[key] = Site(name, None, end.names[1:], is_gateway, bool(end.key))
         self._place(key, end)
         if end.key:
             self._by_id.setdefault(end.key, key)
@@ -62,8 +62,11 @@ class Gazetteer:
             raise ValueError(f"two nodes have the id {end.key!r}")
         if not known or self._apart_m(known, end) > _SAME_NAME_WITHIN_M:
             self._add(end, is_gateway)
-        elif not self.sites[known].place:
-            self._place(known, end)
+        else:
+            self._check_position(known, end)
+            self.tally.add(
+                "took the repeats of {count} in a list for one site each: {names}", end.key
+            )
 
     def update_site(self, end: End, is_gateway: bool) -> None:
         """Adds a row of the user's own table of sites, which may describe a site that is known."""
@@ -132,9 +135,6 @@ class Gazetteer:
 
     def key_of_id(self, name: str) -> str:
         return self._by_id.get(name, "")
-
-    def is_named(self, key: str) -> bool:
-        return self._by_place.get(self.sites[key].place or (0, 0)) != key
 
 
 def _folded(name: str) -> str:

@@ -18,6 +18,8 @@ class Site:
     aliases: tuple[str, ...] = ()
     """The other names and ids that the files have for it."""
     is_gateway: bool = False
+    is_named: bool = True
+    """Whether a file names it. If not, it is known only by its position."""
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from topologies.names import printable
 from topologies.network import distance_m, islands
 
 _NEAR_MISS_M = 300.0
+_LONGEST_NAME = 200
 
 
 @dataclass
@@ -94,7 +95,7 @@ class Survey:
                 self.spans[i] = replace(span, name=label)
 
     def _unique(self, kind: str, labels: list[str]) -> list[str]:
-        labels = [printable(each) or kind for each in labels]
+        labels = [printable(each[:_LONGEST_NAME]) or kind for each in labels]
         names = _numbered(labels)
         if renamed := [name for name, label in zip(names, labels, strict=True) if name != label]:
             self.notes.append(
@@ -130,10 +131,17 @@ class Survey:
         """Notes the sites of different groups that are so close that they may be one."""
         group_of = {name: i for i, group in enumerate(groups) for name in group}
         positions = {n: in_space(s.place, self.planar) for n, s in self.sites.items() if s.place}
+
+        def could_be_one(a: str, b: str) -> bool:
+            # A site with no link matters only as the point that a line on a map has missed.
+            linked = [name for name in (a, b) if len(groups[group_of[name]]) > 1]
+            is_relevant = len(linked) == 2 or any(not self.sites[n].is_named for n in linked)
+            return group_of[a] != group_of[b] and is_relevant
+
         misses = {
             frozenset((a, b)): f"{a} and {b} ({apart_m:.0f} m)"
             for apart_m, a, b in (near_pairs(positions, _NEAR_MISS_M) if len(groups) > 1 else ())
-            if group_of[a] != group_of[b] and max(len(groups[group_of[n]]) for n in (a, b)) > 1
+            if could_be_one(a, b)
         }
         if misses:
             self.notes.append(

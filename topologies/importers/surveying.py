@@ -64,7 +64,7 @@ def survey_of(inventory: Inventory, own_sites: Inventory | None, hints: Hints) -
     within_m = hints.join_within_m
     if within_m is None:
         within_m = 0 if inventory.has_node_ids else JOIN_WITHIN_M
-    _join(survey, gazetteer, within_m)
+    _join(survey, within_m)
     survey.key_sites_by_name()
     is_directed = any(table.is_directed for table in tables)
     rows_are = hints.rows or inventory.rows or ("directions" if is_directed else None)
@@ -193,15 +193,19 @@ def _without_repeats(
     return kept
 
 
-def _join(survey: Survey, gazetteer: Gazetteer, within_m: float) -> None:
+def _join(survey: Survey, within_m: float) -> None:
     sites = survey.sites
-    positions = {
-        key: in_space(site.place, survey.planar) for key, site in sites.items() if site.place
-    }
     linked = {end for span in survey.spans for end in span.ends}
+    # A site with no link matters only if it can give its name to an end that has none.
+    needs_names = any(not sites[key].is_named for key in linked)
+    positions = {
+        key: in_space(site.place, survey.planar)
+        for key, site in sites.items()
+        if site.place and (needs_names or key in linked)
+    }
     leaders, joined = dict[str, str](), []
     for keys in clusters(positions, (span.ends for span in survey.spans), within_m):
-        named = [key for key in keys if gazetteer.is_named(key)]
+        named = [key for key in keys if sites[key].is_named]
         exact = len({positions[key] for key in keys}) == 1 and len(named) < 2
         if not (within_m or exact) or linked.isdisjoint(keys):
             continue

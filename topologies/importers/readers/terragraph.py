@@ -86,9 +86,10 @@ class _Radios:
         if cells:
             self.tally.add(
                 f"assumed {' and '.join(cells.values())}, as in Terragraph's reference radio, for "
-                "{count}; that radio fails near -70 dBm, well before the bundled modem (--modems)",
+                "{count}",
                 label,
             )
+        cells["modem"] = "terragraph"
         channel = "" if self._has_frequency else text_of(link.pop("channel", "")) or self._channel
         if not (channel or self._has_frequency or self._has_default):
             channel = _DEFAULT_CHANNEL
