@@ -8,7 +8,9 @@ from pydantic import BeforeValidator
 from testbed.scenario.document import Document
 from topologies.budgets import Optics
 from topologies.errors import BadInput
-from topologies.instants import DateOrder
+from topologies.instants import DateOrder, parse_zone
+from topologies.levels.choosing import UnknownSeries
+from topologies.levels.series import Reading
 from topologies.network import Network
 from topologies.options import Name, Options
 from topologies.weather.measured import GapRule, Levels, open_levels, read_levels
@@ -25,31 +27,45 @@ Columns = Annotated[
 
 
 class MeasuredEntry(Options):
-    """Received signal levels, in a table with a time column and columns of dBm."""
+    """Received signal levels, in a table with a column for each series or a row for each sample."""
 
     file: str
     """The path of the file, relative to the scenario file."""
     columns: dict[Name, Columns]
-    """For each link, the column for the direction from its first end, then that for the reverse."""
+    """For each link, the series for the direction from its first end, then that for the reverse."""
     missing: GapRule = "hold"
     """What an empty cell means: `hold` the last level, an `outage`, or a `clear` sky."""
     dates: DateOrder | None = None
     """How to read a date such as 01/02/2024."""
+    time_zone: str | None = None
+    """The zone of the file's times that have no offset, as Europe/Rome or UTC+2: by default UTC."""
+    no_sample: list[float] = []
+    """Further numbers by which the file marks a missing sample."""
 
 
 def load_levels(
     document: Document, network: Network, entry: MeasuredEntry, folder: Path, notes: list[str]
 ) -> Levels:
     at = ("weather", "measured")
-    columns = list(dict.fromkeys(name for pair in entry.columns.values() for name in pair))
-    with document.blaming(*at, "file"):
-        table = open_levels(folder / entry.file, columns)
+    links: dict[str, list[str]] = {}
     for name, pair in entry.columns.items():
         with document.blaming(*at, "columns", name):
             link = network.link(name)
             if not link.modem or isinstance(link.budget, Optics):
                 raise BadInput(f"the link {name} has no `radio`, so no level can set its capacity")
-            for column in pair:
-                table.column(column)
-    with document.blaming(*at, "file"):
-        return read_levels(table, columns, entry.dates)
+        for column in pair:
+            links.setdefault(column, []).append(name)
+    if not links:
+        raise document.fault((*at, "columns"), "name the levels of at least one link")
+    try:
+        zone = parse_zone(entry.time_zone) if entry.time_zone else None
+    except ValueError as error:
+        raise document.fault((*at, "time_zone"), str(error)) from error
+    reading = Reading(zone=zone, no_sample=tuple(entry.no_sample))
+    try:
+        tables = open_levels(folder / entry.file, links, reading)
+        return read_levels(tables, links, entry.dates, notes=notes, links=links)
+    except UnknownSeries as error:
+        raise document.fault((*at, "columns", links[error.name][0]), str(error)) from error
+    except BadInput as error:
+        raise document.fault((*at, "file"), str(error)) from error

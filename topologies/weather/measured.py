@@ -1,13 +1,14 @@
-"""Measured signal levels: a table with a time column, and a dBm column for each directed link.
+"""Measured signal levels: a series in dBm for each directed link, over common times.
 
 A scenario replays a window of these levels through the links' modems, in place of modelled weather.
 A `GapRule` says what a missing sample means: the last level holds, the link is out, or the sky is
-clear.
+clear. `topologies.levels` reads the tables.
 """
 
 import csv
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -15,12 +16,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topologies.errors import BadInput
-from topologies.instants import DateOrder, date_order, instant_text, parse_instant
-from topologies.tables import Table, folded, read_table
+from topologies.instants import DateOrder, instant_text
+from topologies.levels.blocks import Block
+from topologies.levels.choosing import named_series
+from topologies.levels.cleaning import Cleaner, Samples, is_positive
+from topologies.levels.clock import Clock, time_columns
+from topologies.levels.headings import Kind
+from topologies.levels.rounds import on_one_grid
+from topologies.levels.series import LevelTable, Reading, open_tables
+from topologies.tables import Row, Table, folded
 
 GapRule = Literal["hold", "outage", "clear"]
 
-_TIME_HEADINGS = {"time", "timestamp", "datetime", "date_time", "date", "time_utc"}
+_CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,11 @@ class Levels:
     times_s: NDArray[np.float64]
     columns_dbm: Mapping[str, NDArray[np.float64]]
     end_s: float
+
+    @classmethod
+    def of(cls, series: Mapping[str, Samples], notes: list[str]) -> "Levels":
+        times_s, columns = on_one_grid(series, notes)
+        return cls(times_s, columns, end_of(times_s))
 
     def window(self, start_s: float, end_s: float, gaps: GapRule) -> "Levels":
         """Returns the samples in force from start to end. `hold` fills gaps with the last level."""
@@ -51,12 +64,21 @@ class Levels:
     def save(self, path: Path, mark_end: bool = True) -> None:
         """Writes the levels as CSV. If `mark_end`, an empty last row records when they end."""
         with path.open("x", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file)
-            writer.writerow(["time", *self.columns_dbm])
-            for time_s, *levels in zip(self.times_s, *self.columns_dbm.values(), strict=True):
-                writer.writerow([instant_text(time_s), *("" if np.isnan(x) else x for x in levels)])
+            csv.writer(file).writerow(["time", *self.columns_dbm])
+            step = _CELLS_AT_ONCE // (1 + len(self.columns_dbm)) + 1
+            for start in range(0, len(self.times_s), step):
+                file.writelines(self._lines(slice(start, start + step)))
             if mark_end:
-                writer.writerow([instant_text(self.end_s)])
+                file.write(f"{instant_text(self.end_s)}\r\n")
+
+    def _lines(self, part: slice) -> list[str]:
+        """Formats each distinct level once, as a year has many cells and few levels."""
+        levels = np.array([each[part] for each in self.columns_dbm.values()])
+        distinct = np.unique(levels)
+        texts = np.array(["" if math.isnan(x) else repr(x) for x in distinct.tolist()], object)
+        rows = texts[distinct.searchsorted(levels)].T.tolist()
+        times = map(instant_text, self.times_s[part].tolist())
+        return [f"{time},{','.join(row)}\r\n" for time, row in zip(times, rows, strict=True)]
 
 
 def end_of(times_s: NDArray[np.float64]) -> float:
@@ -76,48 +98,48 @@ def _forward_filled(levels: NDArray[np.float64]) -> NDArray[np.float64]:
     return levels[latest_known]
 
 
-def open_levels(path: Path, columns: Sequence[str], encoding: str | None = None) -> Table:
-    wanted = _TIME_HEADINGS | set(map(folded, columns))
-    return read_table(path, lambda heading: folded(heading) in wanted, encoding)
+def open_levels(
+    path: Path, columns: Collection[str], reading: Reading | None = None
+) -> list[LevelTable]:
+    """Returns the table of a text file, or those of a workbook's sheets."""
+    wanted = set(map(folded, columns))
+    tables = open_tables(path, reading or Reading(), lambda cell: folded(cell) in wanted, wanted)
+    return [table for table in tables if not table.top.is_hidden] or tables
 
 
-def read_levels(table: Table, columns: Sequence[str], dates: DateOrder | None = None) -> Levels:
-    times = read_times(table, dates)
-    order = np.argsort(times, kind="stable")
-    levels = {}
-    for name in columns:
-        column = table.column(name)
-        values = np.array([table.number(row, column) for row in table.rows])
-        if (implausible := np.flatnonzero((values > 30) | (values < -200))).size:
-            row = table.rows[implausible[0]]
-            raise table.fault(
-                row,
-                f"{row(column)} in column {name!r} is no received level in dBm; "
-                "leave the cell of a missing sample empty",
-            )
-        levels[name] = values[order]
-    return Levels(times[order], levels, end_of(times[order]))
+def read_levels(
+    tables: Sequence[LevelTable],
+    columns: Collection[str],
+    dates: DateOrder | None = None,
+    *,
+    notes: list[str] | None = None,
+    links: Mapping[str, Sequence[str]] | None = None,
+    kind: Kind = "received",
+) -> Levels:
+    """Returns the series with these names. `links` gives the links that each name is used for."""
+    notes = [] if notes is None else notes
+    for table in tables if dates else ():
+        table.reading = replace(table.reading, dates=dates)
+    found = named_series(tables, links or {name: [name] for name in columns}, notes)
+    cleaner = Cleaner(tables[0].reading.no_sample)
+    series = {name: cleaner.clean(name, found.pop(name), kind) for name in columns}
+    notes += cleaner.notes()
+    if positive := [name for name, each in series.items() if is_positive(each.levels_dbm)]:
+        notes.append(
+            "played levels above 0 dBm, which no fade reaches; if they lack their sign, end the "
+            f"heading with (-dBm): {', '.join(positive)}"
+        )
+    return Levels.of(series, notes)
 
 
 def read_times(table: Table, dates: DateOrder | None) -> NDArray[np.float64]:
-    """Returns each row's time, in seconds since 1970.
-
-    It is read from the `date` and `time` columns together, or else from a column that is named like
-    a time, or else from the first column.
-    """
+    """Returns each row's time, in seconds since 1970, as in a table of levels."""
     if not table.rows:
         raise BadInput(f"{table.path}: there is no row below the header")
-    named = {folded(cell): i for i, cell in enumerate(table.header.cells)}
-    if {"date", "time"} <= named.keys():
-        columns = [named["date"], named["time"]]
-    else:
-        columns = [next((i for name, i in named.items() if name in _TIME_HEADINGS), 0)]
-    texts = [" ".join(row(column) for column in columns) for row in table.rows]
-    dates = dates or date_order(texts)
-    times = np.empty(len(texts))
-    for i, text in enumerate(texts):
-        try:
-            times[i] = parse_instant(text, dates)
-        except ValueError as error:
-            raise table.fault(table.rows[i], str(error)) from error
-    return times
+    headings = table.header.cells
+    columns = time_columns(headings, table.rows, ())
+    width = max(columns) + 1
+    block = Block.of([Row(row.line, row.cells[:width]) for row in table.rows], width)
+    clock = Clock(table, headings, columns, dates)
+    clock.settle_dates(lambda: [block])
+    return clock.read(block)

@@ -1,0 +1,226 @@
+"""Finds the link and the direction that a series of levels is for, from the names in its key.
+
+A link is found by any of its names, or else by its two sites, or by a site that has no other link.
+The name may stand among other words, as in "L1 RSL (dBm)". Those words then say what was measured,
+and in which direction. A word that is not understood makes the match a guess, which is made only if
+the series is plainly one of levels.
+"""
+
+import math
+import re
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from topologies.bands import could_be_duplex
+from topologies.importers.spans import Span
+from topologies.importers.survey import Survey
+from topologies.levels.headings import LEXICON, Kind, label_of, quantity_of, without_scale, words_of
+from topologies.levels.series import Key
+from topologies.levels.units import read_cell
+
+Words = tuple[str, ...]
+
+_MAX_WORDS = 40
+_POSITIONS = {
+    **dict.fromkeys(("1", "ab", "a b", "a to b", "az", "a z", "forward", "fwd", "go"), 0),
+    **dict.fromkeys(("2", "ba", "b a", "b to a", "za", "z a", "reverse", "rev", "return"), 1),
+}
+_ENDS = {"a": 0, "near": 0, "local": 0, "b": 1, "z": 1, "far": 1, "remote": 1}
+_OF_DIRECTION = {"a", "b", "near", "far", "0", "1", "2"}
+
+
+@dataclass(frozen=True)
+class Match:
+    span: Span
+    direction: int | None
+    """This is 0 from the link's first end, 1 for the reverse, and None if the key does not say."""
+    label: str
+    """The key's own word for the direction."""
+    kind: Kind | None
+    statistic: str
+    is_guess: bool
+
+
+class SeriesNames:
+    def __init__(self, survey: Survey) -> None:
+        self._links: dict[Words, list[Span]] = {}
+        self._sites: dict[Words, str] = {}
+        self._at: dict[str, list[Span]] = {}
+        self._between: dict[frozenset[str], list[Span]] = {}
+        self._spellings: dict[Words, str] = {}
+        named = [(span.name, span) for span in survey.spans if span.name]
+        for span in survey.spans:
+            named += [(name, span) for name in (*(x.link for x in span.sublinks), *span.aliases)]
+            self._between.setdefault(frozenset(span.ends), []).append(span)
+            for end in span.ends:
+                self._at.setdefault(end, []).append(span)
+        for name, span in named:
+            self._spellings.setdefault(words := words_of(name), name.casefold())
+            self._links.setdefault(words, []).append(span)
+        for key, site in survey.sites.items():
+            self._sites[words_of(site.name)] = key
+        for key, site in survey.sites.items():
+            for alias in site.aliases:
+                self._sites.setdefault(words_of(alias), key)
+
+    def match(self, key: Key) -> Match | None:
+        """Returns what a series is for, or None if it is no level of a link of this network."""
+        described = (*key.of("link", "id", "port", "metric"), key.heading)
+        texts = [without_scale(text) for text in described]
+        # The heading of a long table's levels names no link, though it may have a 1 or a 2.
+        links, ends = len(key.of("link", "id")), self._ends(key)
+        for i, text in enumerate(texts[: links or len(texts) - bool(key.cells)]):
+            for spans, rest in self._named(text, may_be_number=bool(links) or not key.owner):
+                others = [each for k, each in enumerate(texts) if k >= links and k != i]
+                if found := self._of(key, spans, ends, rest, others):
+                    return found
+        words = words_of(" ".join(texts))[:_MAX_WORDS]
+        sites, rest = self._take_sites(words, None)
+        joined = {*ends.values(), *sites}
+        if len(joined) == 2:
+            return self._of(key, self._between.get(frozenset(joined), []), ends, words, [])
+        if len(joined) == 1 and not key.of("peer", "from", "to"):
+            spans = self._at.get(next(iter(joined)), [])
+            is_plain = key.of("site") or quantity_of(" ".join(rest)).kind
+            return self._of(key, spans, ends, words, []) if len(spans) == 1 and is_plain else None
+        if key.source and not key.of("link", "id", "site", "from", "to") and not joined:
+            heading = quantity_of(" ".join(texts))
+            if heading.kind or (heading.is_value and not heading.has_unknown):
+                cells = tuple(each for each in key.cells if each[0] != "port")
+                return self.match(key._replace(cells=(("link", key.source), *cells), source=""))
+        return None
+
+    def _ends(self, key: Key) -> dict[str, str]:
+        """Returns the sites that a long table's row names, by their roles."""
+        cells = ((role, words_of(text)) for role, text in key.cells)
+        roles = ("site", "peer", "from", "to")
+        return {role: self._sites[x] for role, x in cells if role in roles and x in self._sites}
+
+    def _named(self, text: str, may_be_number: bool) -> Iterator[tuple[list[Span], Words]]:
+        """Yields the links whose names are in the text, likeliest first, and the other words."""
+        words = words_of(re.sub(r"^(\d+)\.0$", r"\1", text))[:_MAX_WORDS]
+        places = sorted(
+            _places(words, self._links),
+            key=lambda at: (self._spellings[words[at]] not in text.casefold(), at.start - at.stop),
+        )
+        for at in places:
+            # In "L9_1", the 1 is not the link of that name.
+            is_number = "".join(words[at]).isdigit()
+            if not is_number or (
+                may_be_number and not re.search(r"\d", "".join(words[: at.start]))
+            ):
+                yield self._links[words[at]], words[: at.start] + words[at.stop :]
+
+    def _take_sites(self, words: Words, among: Sequence[str] | None) -> tuple[list[str], Words]:
+        """Returns the sites that the words name, in order, and the other words."""
+        sites, rest, start = [], list[str](), 0
+        for at in sorted(_places(words, self._sites), key=lambda at: (at.start, -at.stop)):
+            site = self._sites[words[at]]
+            if at.start >= start and (among is None or site in among) and len(set(sites)) < 2:
+                sites.append(site)
+                rest += words[start : at.start]
+                start = at.stop
+        return list(dict.fromkeys(sites)), (*rest, *words[start:])
+
+    def _of(
+        self, key: Key, spans: list[Span], ends: Mapping[str, str], rest: Words, others: list[str]
+    ) -> Match | None:
+        spans = [each for each in spans if set(ends.values()) <= set(each.ends)] or spans
+        if not spans:
+            return None
+        own = {label_of(each.label) for span in spans for each in span.sublinks} - {""}
+        words = (*rest, *words_of(" ".join(others)))
+        sites: list[str] = []
+        if label_of(" ".join(rest)) not in {*own, "1", "2"} or not spans[0].name:
+            sites, words = self._take_sites(words, spans[0].ends)
+        marks, unknown = _sorted_out(words, own)
+        quantity = quantity_of(" ".join((*words, without_scale(key.unit))))
+        kinds = {quantity_of(each).kind for each in (" ".join(rest), *others)} - {None}
+        kind = quantity.kind or next(iter(kinds), None)
+        if quantity.is_other or (unknown and not kind) or key.unit == "%":
+            return None
+        label = label_of(" ".join(key.of("sublink"))) or marks
+        if not label and key.of("port") and not (ends or sites):
+            label = label_of(" ".join(key.of("port")))
+        placed = _placed(spans, label, key)
+        if not placed:
+            return None
+        span, direction = placed
+        if direction is None:
+            sites = sites or self._take_sites(words_of(label), span.ends)[0]
+            direction = _direction(span, label, marks, ends, sites, kind)
+        if direction is None and not key.cells and label not in ("", "0"):
+            return None
+        is_guess = bool(unknown) and not key.of("metric", "port")
+        return Match(span, direction, label, kind, quantity.statistic, is_guess)
+
+
+def _places(words: Words, names: Container[Words]) -> list[slice]:
+    count = len(words)
+    return [
+        slice(i, k) for i in range(count) for k in range(i + 1, count + 1) if words[i:k] in names
+    ]
+
+
+def _sorted_out(words: Iterable[str], labels: set[str]) -> tuple[str, list[str]]:
+    """Returns the words that may name a direction, and those that are not understood."""
+    marks, unknown = [], []
+    of_labels = {word for label in labels for word in label.split()}
+    for word in words:
+        parts = LEXICON.parts(word)
+        if (bare := label_of(word)) in of_labels or bare in _POSITIONS or bare.isdigit():
+            marks.append(bare)
+        elif parts.unknown:
+            unknown.append(word)
+        else:
+            marks += [each for each in parts.words if each in _OF_DIRECTION]
+    return " ".join(marks), unknown
+
+
+def _placed(spans: list[Span], label: str, key: Key) -> tuple[Span, int | None] | None:
+    """Chooses among the links that share a name or two sites, by sublink or by frequency."""
+    name = {words_of(each) for each in key.of("link", "id")} or {words_of(key.heading)}
+    rows = [(span, i, each) for span in spans for i, each in enumerate(span.sublinks)]
+    labelled = [row for row in rows if label and label_of(row[2].label) == label]
+    named = [row for row in rows if words_of(row[2].link) in name]
+    if found := [row for row in labelled if row in named] or labelled:
+        return found[0][0], found[0][1]
+    span, is_shared = spans[0], len({each.label for each in spans}) > 1
+    if len(named) == 1 and len(named[0][0].sublinks) == 2:
+        return named[0][0], named[0][1]  # each direction has a name of its own, as in RAINLINK
+    for number in (read_cell(re.sub(r"(?i) ?[kmg]?hz", "", x))[0] for x in key.of("frequency")):
+        hz = next((number * x for x in (1, 1e3, 1e6, 1e9) if number * x >= 1e9), math.nan)
+        for each in (x for x in spans if x.frequency_hz and could_be_duplex(x.frequency_hz, hz)):
+            is_first = math.isclose(hz, each.frequency_hz or 0, rel_tol=1e-4)
+            return each, None if is_first or label or key.of("from", "site") else 1
+    if is_shared and not span.name:
+        return None  # the sites do not tell parallel links apart
+    is_numbered = any(label_of(each.label).isdigit() for *_, each in rows)
+    if label.isdigit() and is_numbered and (is_shared or int(label) > 2):
+        is_own_name = all(words_of(x.link) != words_of(span.label) for x in span.sublinks)
+        return (span, None) if is_own_name else None
+    return span, None
+
+
+def _direction(
+    span: Span,
+    label: str,
+    marks: str,
+    ends: Mapping[str, str],
+    sites: list[str],
+    kind: Kind | None,
+) -> int | None:
+    ends = {role: site for role, site in ends.items() if site in span.ends}
+    if label in _POSITIONS and "site" not in ends:
+        return _POSITIONS[label]
+    # A site measures what it sends in one direction, and what it receives in the other.
+    is_received, end = kind != "transmitted", _ENDS.get(marks, _ENDS.get(label))
+    if site := ends.get("site"):
+        is_far = marks in ("far", "remote") or label in ("far", "remote")
+        return span.ends.index(site) ^ is_far ^ is_received
+    first = ends.get("from") or (sites[0] if len(sites) == 2 else None)
+    if end is not None:
+        return span.ends.index(first or span.ends[0]) ^ end ^ is_received
+    if first and (not label or sites):
+        return span.ends.index(first)
+    return span.ends.index(sites[0]) ^ is_received if sites else None

@@ -1,0 +1,80 @@
+"""Says which columns of a table hold the time, which hold levels, and which name the series.
+
+A table is long if it has a column of levels or values beside a column that says whose they are. In
+any other table, each column but the time may be a series, which its heading names.
+"""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from topologies.headings import ChosenColumns
+from topologies.levels.clock import time_columns
+from topologies.levels.headings import Role, holds_levels, role_of, time_words
+from topologies.levels.units import read_cell
+from topologies.tables import Row, Table, folded
+
+_RAINLINK = {"datetime", "pmin", "id"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    headings: list[str]
+    """The file's headings, or in their place the fields that the user has given them."""
+    times: list[int]
+    keys: dict[int, Role]
+    """The columns that name a row's series. A wide table has none."""
+    values: list[int]
+    units: Row | None
+    """The row of units below the header."""
+    stamps_the_end: bool
+    """Whether a row's time is the end of the interval that its levels are for."""
+
+
+def layout_of(top: Table, chosen: ChosenColumns, wanted: Collection[str] = ()) -> Layout:
+    """The `wanted` headings, in their folded form, are known to hold levels."""
+    given = top.header.cells
+    headings = [chosen.field_of(each) or each for each in given]
+    is_chosen = [each != own for each, own in zip(headings, given, strict=True)]
+    named = {i for i, each in enumerate(given) if folded(each) in wanted}
+    times = time_columns(
+        ["level" if i in named and i else each for i, each in enumerate(headings)],
+        top.rows,
+        [i for i, each in enumerate(headings) if is_chosen[i] and time_words(each)],
+    )
+    units = top.rows[0] if top.rows and _is_units(top.rows[0], times) else None
+    rows = top.rows[1:] if units else top.rows
+    rest = [i for i, each in enumerate(headings) if i not in times and each != "ignore"]
+    values = [i for i in rest if i in named or holds_levels(headings[i])]
+    roles = {i: role for i in rest if i not in named and (role := role_of(headings[i]))}
+    keys = {i: role for i, role in roles.items() if is_chosen[i] or not _has_levels(rows, i)}
+    overruled = {role for i, role in keys.items() if is_chosen[i]}
+    for i, role in list(keys.items()):
+        is_counter = role == "id" and ("link" in keys.values() or _counts_rows(rows, i, times))
+        if not is_chosen[i] and (role in overruled or is_counter):
+            del keys[i]
+    if any(folded(each) in ("site_0", "site_0_name", "site_0_id") for each in given):
+        keys |= {i: "to" for i, role in keys.items() if role == "from" and "1" in given[i]}
+    if not values or set(keys.values()) <= {"unit", "frequency"}:
+        keys, values = {}, [i for i in rest if given[i]]
+    # RAINLINK documents DateTime as the end of the interval, in R/data.R.
+    is_rainlink = set(map(folded, given)) >= _RAINLINK and not is_chosen[times[0]]
+    stamps_the_end = is_rainlink or any("end" in time_words(headings[i]) for i in times)
+    return Layout(headings, times, keys, values, units, stamps_the_end)
+
+
+def _is_units(row: Row, times: list[int]) -> bool:
+    has_time = any(re.search(r"\d\d", row(i)) and "UTC" not in row(i) for i in times)
+    return not has_time and not any(abs(read_cell(cell)[0]) < float("inf") for cell in row.cells)
+
+
+def _has_levels(rows: Collection[Row], column: int) -> bool:
+    """Returns whether a column has levels, as one that is headed "A" or "far" may."""
+    return any(read_cell(row(column))[0] < -1 for row in rows)
+
+
+def _counts_rows(rows: Collection[Row], column: int, times: list[int]) -> bool:
+    """Returns whether an id is a database's number for the row, rather than a link's."""
+    moments = {tuple(map(row, times)) for row in rows}
+    is_serial = all(row(column).isdigit() for row in rows) and len(moments) > 1
+    return is_serial and len({row(column) for row in rows}) == len(rows)
