@@ -20,6 +20,8 @@ from topologies.importers.notes import how_many
 from topologies.tables import MISSING, Row, Table
 
 _MIN_RATE_IN_BITS = 1e6
+# East Asian keyboards type these forms of the ASCII characters.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 class Rank(IntEnum):
@@ -79,6 +81,7 @@ class Columns:
         ]
         self._used: set[int] = set()
         self._skipped: list[str] = []
+        self._unread: dict[Column, dict[str, str]] = {}
 
     def find(self, quantity: str) -> list[Column]:
         """Returns the best column of the quantity for each marker and detail, in their order."""
@@ -121,7 +124,8 @@ class Columns:
 
     def text(self, row: Row, column: Column | None) -> str:
         """Returns a cell, or "" if it is a mark of no value such as N/A."""
-        return "" if not column or row(column.index).casefold() in MISSING else row(column.index)
+        text = row(column.index) if column else ""
+        return "" if text.casefold() in MISSING else text.translate(_FULL_WIDTH)
 
     def amount(self, row: Row, column: Column, text: str | None = None) -> Amount | None:
         """Returns a cell's number, with its unit if the cell has one. Raises ValueError.
@@ -195,6 +199,17 @@ class Columns:
                 raise self.table.fault(row, cause) from error
             self._skipped.append(f"{self.table.where(row)} ({str(error).split(';')[0]})")
 
+    @contextmanager
+    def tolerating(self, row: Row, column: Column, is_needed: bool = False) -> Iterator[None]:
+        """Names a cell that raises ValueError as unused, unless the column is surely needed."""
+        try:
+            yield
+        except ValueError:
+            rank = column.meaning.rank
+            if rank == Rank.CHOSEN or (is_needed and rank == Rank.EXACT):
+                raise
+            self._unread.setdefault(column, {})[self.table.where(row)] = row(column.index)
+
     def note(self, text: str) -> None:
         self.notes.append(f"{self.table.name}: {text}")
 
@@ -215,6 +230,12 @@ class Columns:
         if unused:
             noun = "column" if table.row_is in ("", "row") else "attribute"
             self.note(f"did not use {how_many(unused, noun)} (see --column): {', '.join(unused)}")
+        for column, cells in self._unread.items():
+            listed = ", ".join(f"{place} ({text[:40]!r})" for place, text in cells.items())
+            self.note(
+                f"did not use {how_many(cells, 'cell')} of {column.heading!r} with no plausible "
+                f"{column.meaning.quantity.replace('_', ' ')}: {listed}"
+            )
         if table.titles:
             places = ", ".join(table.where(row) for row in table.titles)
             self.note(f"skipped {how_many(table.titles, 'row')} above the header: {places}")
