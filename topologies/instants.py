@@ -52,7 +52,8 @@ def parse_moment(
         if number := _NUMBER.fullmatch(text):
             moment = _of_number(number[1], number[2] or "", is_hourly)
         elif _SCIENTIFIC.fullmatch(text):
-            moment = _of_number(*f"{float(text.replace(',', '.')):f}".split("."), is_hourly=False)
+            whole, fraction = f"{float(text.replace(',', '.')):f}".split(".")
+            moment = _of_number(whole, fraction, is_hourly=False)
         else:
             moment = _of_words(text, order, zone)
     except OverflowError:

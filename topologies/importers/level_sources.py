@@ -70,8 +70,8 @@ class LevelSources:
         cause = (
             "no column is named for a link, as LINK, or LINK_1 and LINK_2, would be, and no row "
             f"names one; the links are {links}, and the file has "
-            f"{some(list(dict.fromkeys(self.unmatched[before:])) or headings)}; name the columns of "
-            "a row for each sample with --column link=HEADING --column rx_level=HEADING, or one "
+            f"{some(list(dict.fromkeys(self.unmatched[before:])) or headings)}; name the columns "
+            "of a row for each sample with --column link=HEADING --column rx_level=HEADING, or one "
             "series with --column LINK_1=NAME"
         )
         raise top.fault(top.header, cause) if top else BadInput(f"{path}: {cause}")

@@ -136,7 +136,7 @@ class _Chooser:
     def directions(
         self, span: Span, kind: Kind, found: list[tuple[Match, Series]]
     ) -> list[tuple[str, Samples]]:
-        """Returns the name and the samples of each direction that has any, the first end's first."""
+        """Returns the name and the samples of each direction that has any, in their order."""
         found = [each for each in found if not np.isnan(each[1].levels_dbm).all()]
         places = self._places(span, [match for match, _ in found])
         ranks = [(x.is_guess, PREFERRED[kind].index(x.statistic)) for x, _ in found]
@@ -173,7 +173,8 @@ class _Chooser:
         self, span: Span, kind: Kind, direction: int, parts: list[tuple[Match, Series]]
     ) -> tuple[str, Samples]:
         match, first = parts[0]
-        own = [span.label, *(f"{span.label}_{each.label}" for each in span.sublinks if each.label)]
+        # A column that is headed with the file's own label for the sublink keeps that name.
+        own = [f"{span.label}_{x.label}" for x in span.sublinks] if match.label else [span.label]
         name = next(
             (each for each in own if folded(each) == folded(first.key.heading)),
             f"{span.label}_{direction + 1}",
@@ -206,8 +207,8 @@ def _power_dbm(span: Span, sent: Sequence[Samples], tally: Tally) -> float | Non
     spreads = [np.nanpercentile(each.levels_dbm, (0.1, 50, 99.9)) for each in sent]
     if (range_db := max(high - low for low, _, high in spreads)) > _ATPC_FROM_DB:
         tally.add(
-            "found that the transmit power of {count} varies (ATPC); the modem follows the received "
-            "level alone, while `plan` and modelled rain use the median power: {names}",
+            "found that the transmit power of {count} varies (ATPC); the modem follows the "
+            "received level alone, while `plan` and modelled rain use the median power: {names}",
             f"{span.label} (by {range_db:.0f} dB)",
         )
     return round(float(min(median for _, median, _ in spreads)), 2)

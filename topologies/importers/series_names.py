@@ -43,11 +43,10 @@ class Match:
 
 class SeriesNames:
     def __init__(self, survey: Survey) -> None:
-        self._links: dict[Words, list[Span]] = {}
+        self._links: dict[Words, list[tuple[str, Span]]] = {}
         self._sites: dict[Words, str] = {}
         self._at: dict[str, list[Span]] = {}
         self._between: dict[frozenset[str], list[Span]] = {}
-        self._spellings: dict[Words, str] = {}
         named = [(span.name, span) for span in survey.spans if span.name]
         for span in survey.spans:
             named += [(name, span) for name in (*(x.link for x in span.sublinks), *span.aliases)]
@@ -55,8 +54,7 @@ class SeriesNames:
             for end in span.ends:
                 self._at.setdefault(end, []).append(span)
         for name, span in named:
-            self._spellings.setdefault(words := words_of(name), name.casefold())
-            self._links.setdefault(words, []).append(span)
+            self._links.setdefault(words_of(name), []).append((name, span))
         for key, site in survey.sites.items():
             self._sites[words_of(site.name)] = key
         for key, site in survey.sites.items():
@@ -67,9 +65,10 @@ class SeriesNames:
         """Returns what a series is for, or None if it is no level of a link of this network."""
         described = (*key.of("link", "id", "port", "metric"), key.heading)
         texts = [without_scale(text) for text in described]
-        # The heading of a long table's levels names no link, though it may have a 1 or a 2.
+        # A heading such as "RSL 1" in a long table names no link, though one may be named 1.
+        is_generic = bool(key.cells) and not quantity_of(key.heading).has_unknown
         links, ends = len(key.of("link", "id")), self._ends(key)
-        for i, text in enumerate(texts[: links or len(texts) - bool(key.cells)]):
+        for i, text in enumerate(texts[: links or len(texts) - is_generic]):
             for spans, rest in self._named(text, may_be_number=bool(links) or not key.owner):
                 others = [each for k, each in enumerate(texts) if k >= links and k != i]
                 if found := self._of(key, spans, ends, rest, others):
@@ -92,28 +91,34 @@ class SeriesNames:
 
     def _ends(self, key: Key) -> dict[str, str]:
         """Returns the sites that a long table's row names, by their roles."""
-        cells = ((role, words_of(text)) for role, text in key.cells)
+        cells = [(role, words_of(text)) for role, text in key.cells]
         roles = ("site", "peer", "from", "to")
         return {role: self._sites[x] for role, x in cells if role in roles and x in self._sites}
 
     def _named(self, text: str, may_be_number: bool) -> Iterator[tuple[list[Span], Words]]:
         """Yields the links whose names are in the text, likeliest first, and the other words."""
         words = words_of(re.sub(r"^(\d+)\.0$", r"\1", text))[:_MAX_WORDS]
-        places = sorted(
-            _places(words, self._links),
-            key=lambda at: (self._spellings[words[at]] not in text.casefold(), at.start - at.stop),
-        )
-        for at in places:
+
+        def spelt(at: slice) -> list[Span]:
+            """Only its spelling tells a link "1-2" from the second direction "1_2" of another."""
+            named = self._links[words[at]]
+            return [span for name, span in named if name in text] or [
+                span for name, span in named if name.casefold() in text.casefold()
+            ]
+
+        places = _places(words, self._links)
+        for at in sorted(places, key=lambda at: (not spelt(at), at.start - at.stop)):
             # In "L9_1", the 1 is not the link of that name.
             is_number = "".join(words[at]).isdigit()
             if not is_number or (
                 may_be_number and not re.search(r"\d", "".join(words[: at.start]))
             ):
-                yield self._links[words[at]], words[: at.start] + words[at.stop :]
+                spans = spelt(at) or [span for _, span in self._links[words[at]]]
+                yield spans, words[: at.start] + words[at.stop :]
 
     def _take_sites(self, words: Words, among: Sequence[str] | None) -> tuple[list[str], Words]:
         """Returns the sites that the words name, in order, and the other words."""
-        sites, rest, start = [], list[str](), 0
+        sites, rest, start = list[str](), list[str](), 0
         for at in sorted(_places(words, self._sites), key=lambda at: (at.start, -at.stop)):
             site = self._sites[words[at]]
             if at.start >= start and (among is None or site in among) and len(set(sites)) < 2:
@@ -139,6 +144,14 @@ class SeriesNames:
         kind = quantity.kind or next(iter(kinds), None)
         if quantity.is_other or (unknown and not kind) or key.unit == "%":
             return None
+        # "L1-7" is another link than L1, and so is "L1-2" beside a column of sublinks.
+        extra = (
+            _sorted_out(rest, own)[0]
+            if key.of("link", "id") and spans[0].name and not sites
+            else ""
+        )
+        if extra.isdigit() and (key.of("sublink") or extra not in {*own, "0", "1", "2"}):
+            return None
         label = label_of(" ".join(key.of("sublink"))) or marks
         if not label and key.of("port") and not (ends or sites):
             label = label_of(" ".join(key.of("port")))
@@ -151,6 +164,9 @@ class SeriesNames:
             direction = _direction(span, label, marks, ends, sites, kind)
         if direction is None and not key.cells and label not in ("", "0"):
             return None
+        hz = _frequency_hz(key)
+        if not label and hz and not math.isclose(hz, span.frequency_hz or 0):
+            label = f"{hz:012.0f}"  # nothing else may tell the two directions apart
         is_guess = bool(unknown) and not key.of("metric", "port")
         return Match(span, direction, label, kind, quantity.statistic, is_guess)
 
@@ -188,11 +204,10 @@ def _placed(spans: list[Span], label: str, key: Key) -> tuple[Span, int | None] 
     span, is_shared = spans[0], len({each.label for each in spans}) > 1
     if len(named) == 1 and len(named[0][0].sublinks) == 2:
         return named[0][0], named[0][1]  # each direction has a name of its own, as in RAINLINK
-    for number in (read_cell(re.sub(r"(?i) ?[kmg]?hz", "", x))[0] for x in key.of("frequency")):
-        hz = next((number * x for x in (1, 1e3, 1e6, 1e9) if number * x >= 1e9), math.nan)
-        for each in (x for x in spans if x.frequency_hz and could_be_duplex(x.frequency_hz, hz)):
-            is_first = math.isclose(hz, each.frequency_hz or 0, rel_tol=1e-4)
-            return each, None if is_first or label or key.of("from", "site") else 1
+    hz = _frequency_hz(key)
+    for each in spans:
+        if hz and each.frequency_hz and could_be_duplex(each.frequency_hz, hz):
+            return each, None
     if is_shared and not span.name:
         return None  # the sites do not tell parallel links apart
     is_numbered = any(label_of(each.label).isdigit() for *_, each in rows)
@@ -200,6 +215,12 @@ def _placed(spans: list[Span], label: str, key: Key) -> tuple[Span, int | None] 
         is_own_name = all(words_of(x.link) != words_of(span.label) for x in span.sublinks)
         return (span, None) if is_own_name else None
     return span, None
+
+
+def _frequency_hz(key: Key) -> float | None:
+    """Returns the frequency of a series' rows, whose unit follows from its size."""
+    numbers = (read_cell(re.sub(r"(?i) ?[kmg]?hz", "", x))[0] for x in key.of("frequency"))
+    return next((n * x for n in numbers for x in (1, 1e3, 1e6, 1e9) if 1e9 <= n * x < 1e12), None)
 
 
 def _direction(

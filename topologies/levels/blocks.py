@@ -200,7 +200,7 @@ def _split(top: Table, text: str, delimiter: str, before: int) -> Block:
 
 def _split_quickly(text: str, delimiter: str, width: int) -> Block | None:
     """Returns None unless each line is one row that fits the header, and none is a comment."""
-    import pandas as pd  # imported late, as it is slow to import
+    import pandas as pd  # type: ignore[import-untyped]  # imported late, as it is slow
 
     if "\0" in text:
         return None

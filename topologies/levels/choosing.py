@@ -48,7 +48,7 @@ def _from_wide(
     table: LevelTable, names: Mapping[str, Sequence[str]], known: list[str]
 ) -> dict[str, list[Series]]:
     top, index = table.top, dict[str, list[str]]()
-    for heading in map(top.header, table.layout.values):
+    for heading in (top.header(i) for i in table.layout.values):
         index.setdefault(folded(heading), []).append(heading)
     known += filter(None, top.header.cells)
     chosen = {}
@@ -57,7 +57,8 @@ def _from_wide(
         if len(found := [each for each in alike if each == name] or alike) > 1:
             cause = f"{len(found)} columns are named {name!r}"
             raise UnknownSeries(name, top.fault(top.header, cause))
-        chosen |= {name: each for each in found}
+        if found:
+            chosen[name] = found[0]
     wanted = set(chosen.values())
     series = table.read(lambda key: key.heading in wanted) if chosen else []
     by_heading = {each.key.heading: each for each in series}

@@ -137,8 +137,8 @@ class Cleaner:
             beside = levels[real[np.clip([after - 1, after], 0, len(real) - 1)]].min(axis=0)
             is_outage = beside <= max(clear_level_dbm(levels[real]) - _FADED_DB, _FADED_BELOW_DBM)
         self._count(
-            "took {} for a lost signal, as no clear sky stands on both sides; if it marks a missing "
-            "sample, give `no_sample` (for `import`, --no-sample), in",
+            "took {} for a lost signal, as no clear sky stands on both sides; if it marks a "
+            "missing sample, give `no_sample` (for `import`, --no-sample), in",
             name,
             levels[marks[is_outage]],
         )

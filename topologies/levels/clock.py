@@ -17,6 +17,7 @@ from topologies import instants
 from topologies.instants import DateOrder
 from topologies.levels.blocks import Block
 from topologies.levels.headings import CALENDAR, time_words
+from topologies.levels.units import has_levels
 from topologies.tables import Row, Table
 
 _MAX_REMEMBERED = 2_000_000
@@ -31,8 +32,11 @@ def time_columns(headings: Sequence[str], top: Sequence[Row], chosen: Sequence[i
 
     The `chosen` columns come before others. If no heading names a time, it is the first column.
     """
-    order = [*chosen, *range(len(headings))]
-    words = {i: found for i in order if (found := time_words(headings[i]))}
+    words = {
+        i: found
+        for i in (*chosen, *range(len(headings)))
+        if (found := time_words(headings[i])) and not has_levels(top, i)
+    }
 
     def first(*wanted: set[str]) -> int | None:
         return next((i for each in wanted for i in words if words[i] == each), None)
@@ -88,7 +92,7 @@ class Clock:
         self._seconds: dict[tuple[str, ...], float] = {}
         self._repeats_s: dict[float, float] = {}
         """For each local time that came twice, by its first meaning, the wait for its second."""
-        texts = {self._text(tuple(map(row, columns))) for row in top.rows}
+        texts = {self._text(tuple(row(i) for i in columns)) for row in top.rows}
         stamps = [text for text in texts if re.fullmatch(r"\d{10}", text)]
         # Such stamps are Unix times only after 2032, and then no series has mostly valid hours.
         hours = [text for text in stamps if instants.compact_moment(text)]

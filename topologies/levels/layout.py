@@ -4,14 +4,16 @@ A table is long if it has a column of levels or values beside a column that says
 any other table, each column but the time may be a series, which its heading names.
 """
 
+import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 from topologies.headings import ChosenColumns
 from topologies.levels.clock import time_columns
 from topologies.levels.headings import Role, holds_levels, role_of, time_words
-from topologies.levels.units import read_cell
+from topologies.levels.units import has_levels, read_cell
 from topologies.tables import Row, Table, folded
 
 _RAINLINK = {"datetime", "pmin", "id"}
@@ -47,7 +49,7 @@ def layout_of(top: Table, chosen: ChosenColumns, wanted: Collection[str] = ()) -
     rest = [i for i, each in enumerate(headings) if i not in times and each != "ignore"]
     values = [i for i in rest if i in named or holds_levels(headings[i])]
     roles = {i: role for i in rest if i not in named and (role := role_of(headings[i]))}
-    keys = {i: role for i, role in roles.items() if is_chosen[i] or not _has_levels(rows, i)}
+    keys = {i: role for i, role in roles.items() if is_chosen[i] or not has_levels(rows, i)}
     overruled = {role for i, role in keys.items() if is_chosen[i]}
     for i, role in list(keys.items()):
         is_counter = role == "id" and ("link" in keys.values() or _counts_rows(rows, i, times))
@@ -65,16 +67,11 @@ def layout_of(top: Table, chosen: ChosenColumns, wanted: Collection[str] = ()) -
 
 def _is_units(row: Row, times: list[int]) -> bool:
     has_time = any(re.search(r"\d\d", row(i)) and "UTC" not in row(i) for i in times)
-    return not has_time and not any(abs(read_cell(cell)[0]) < float("inf") for cell in row.cells)
-
-
-def _has_levels(rows: Collection[Row], column: int) -> bool:
-    """Returns whether a column has levels, as one that is headed "A" or "far" may."""
-    return any(read_cell(row(column))[0] < -1 for row in rows)
+    return not has_time and not any(abs(read_cell(cell)[0]) < math.inf for cell in row.cells)
 
 
 def _counts_rows(rows: Collection[Row], column: int, times: list[int]) -> bool:
     """Returns whether an id is a database's number for the row, rather than a link's."""
-    moments = {tuple(map(row, times)) for row in rows}
-    is_serial = all(row(column).isdigit() for row in rows) and len(moments) > 1
-    return is_serial and len({row(column) for row in rows}) == len(rows)
+    moments = {tuple(row(i) for i in times) for row in rows}
+    ids = [read_cell(row(column))[0] for row in rows]
+    return len(moments) > 1 and all(a < b < math.inf for a, b in pairwise(ids))

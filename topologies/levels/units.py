@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from topologies.headings import unit_in
-from topologies.tables import MISSING
+from topologies.tables import MISSING, Row
 
 NO_SAMPLE_WORDS = MISSING | {
     *("u", "no data", "nodata", "no value", "undefined", "unknown", "timeout", "error", "nil"),
@@ -42,6 +42,12 @@ def read_cell(text: str) -> tuple[float, bool]:
     if found and (unit := _POWERS[found[2].casefold()]) != "dBm":
         number = float(to_dbm(np.array(number), unit, ()))
     return number, bool(found)
+
+
+def has_levels(rows: Iterable[Row], column: int) -> bool:
+    """Returns whether a column has received levels, as one for a link "A" or "End" does."""
+    numbers = [read_cell(row(column))[0] for row in rows]
+    return sum(each < -1 for each in numbers) > sum(each > 0 for each in numbers)
 
 
 @lru_cache(maxsize=4096)
