@@ -155,6 +155,13 @@ BOTH_DIRECTIONS = {
         RANGE + ",{t},31,snr,radio,L1,2",
         RANGE + ",{t},-3,rx_bytes,radio,L1,2",
     ),
+    "known by its cells": (
+        "Strecke;Polled;Event;Value",
+        "L1_1;{t};RSL_MIN;{x}",
+        "L1_1;{t};RSL_MAX;-40",
+        "L1_2;{t};RSL_MIN;{y}",
+    ),
+    "wide hosts": ("time,Alder: RSL to Birch,Birch: RSL to Alder", "{t},{y},{x}"),
     "metric alone": ("Time,Metric,Value", "{s}000,L1_1,{x}", "{s}000,L1_2,{y}"),
     "row ids": ("id,time,link,RSL A,RSL B", "{n},{t},L1,{y},{x}"),
     "statistics": (
@@ -181,7 +188,7 @@ def test_each_form_gives_both_directions(form):
 
 def test_the_file_of_one_sensor_is_named_for_its_link():
     rows = [
-        f'"14.06.2025 10:{m}:00 - 11:{m}:00","45822.5","{x} dBm","{x}.0000","100 %"'
+        f'"14.06.2025 10:{m}:00 - 11:{m}:00","45822.5","{x} dBm","{x}.3000","100 %"'
         for m, x in zip(("00", "15", "30", "45"), FADE, strict=True)
     ]
     lines = ['"Date Time","Date Time(RAW)","RSL","RSL(RAW)","Coverage"', *rows, "Averages,,-60 dBm"]
@@ -346,3 +353,32 @@ def test_irregular_series_keep_their_times():
     times, columns = saved(ring(content))
     assert [time[14:19] for time in times] == ["00:00", "01:40", "02:10", "08:20", "15:00"]
     assert columns == {"L1_1": [-44, -90, -45, -45, -46], "L2_1": [-41, -41, -41, -80, -80]}
+
+
+def test_a_sheets_name_says_what_its_columns_hold(tmp_path):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, levels in (("RSL", FADE), ("TSL", [12] * 4), ("SNR", [25] * 4)):
+        sheet = book.create_sheet(name)
+        for row in (("time", "L1"), *zip(TIMES, levels, strict=True)):
+            sheet.append(row)
+    book.save(path := tmp_path / "l.xlsx")
+    result = imported("ring.csv", levels=path)
+    assert saved(result)[1] == {"L1": FADE}
+    assert result.network.links["L1"].budget.tx_power_dbm == 12
+    assert list(read_levels(open_levels(path, ["L1"]), ["L1"]).columns_dbm["L1"]) == FADE
+
+
+def test_a_results_folders_copy_of_converted_levels_is_not_converted_again(tmp_path):
+    names = ["a (0.1 dBm)"]
+    path = written("l.csv", table("time,a (0.1 dBm)", "{t},{x}0"))
+    read_levels(open_levels(path, names), names).save(copy := tmp_path / "copy.csv")
+    assert list(read_levels(open_levels(copy, names), names).columns_dbm[names[0]][:4]) == FADE
+
+
+def test_a_table_of_links_may_bring_its_own_levels():
+    header = "time,cml_id,sublink_id,site_0,site_1,frequency (GHz),length_km,rsl,tsl,rain"
+    rows = "{t},7,b,Alder,Birch,23,5,{x},15,0", "{t},7,a,Alder,Birch,24,5,{y},15,0"
+    result = imported("n.csv", table(header, *rows))
+    assert saved(result)[1] == {"7_1": FADE, "7_2": [x - 1 for x in FADE]}
+    assert "did not use 1 column (see --column): rain" in result.notes

@@ -10,6 +10,11 @@ from hypothesis import strategies as st
 
 from tests.importing import FILES, written
 from topologies.errors import BadInput
+from topologies.importers.hints import Hints
+from topologies.importers.levels import match_levels
+from topologies.importers.measurements import Sublink
+from topologies.importers.spans import Site, Span
+from topologies.importers.survey import Survey
 from topologies.instants import instant_text, parse_instant
 from topologies.levels import blocks
 from topologies.levels.cleaning import Samples
@@ -100,3 +105,29 @@ def test_a_common_grid_loses_no_sample_and_keeps_their_order(clocks):
 def test_any_text_is_a_time_or_is_refused(text):
     with suppress(ValueError):
         assert instant_text(parse_instant(text))
+
+
+HEADINGS = "time|Date|Hour|End time|year|link|id|sublink|host|peer|from|to|port|metric|unit|freq|"
+HEADINGS += "rsl|tsl|value|Pmin|RSL A|rsl (mW)|L1|L1_2|A-B|B-C|"
+CELLS = "2025-06-14T10:00Z|14/06/2025|2025061410|45822.5|10|24:00|L1|L2|A|B|C|1|2|ab|rsl|dBm|"
+CELLS += "-44|-99.9|0|23|1e308|1e999|Total|U|é|"
+
+
+@quick
+@given(
+    st.lists(st.sampled_from(HEADINGS.split("|")), min_size=1, max_size=5),
+    st.lists(st.lists(st.sampled_from(CELLS.split("|")), min_size=5, max_size=5), max_size=4),
+    st.booleans(),
+)
+def test_any_table_gives_levels_or_is_refused(headings, rows, has_samples):
+    lines = [headings, *(row[: len(headings)] for row in rows)]
+    if has_samples:
+        firsts = [("time", "rsl"), *((str(START + i // 2), f"-4{i}") for i in range(len(rows)))]
+        lines = [[*first, *line] for first, line in zip(firsts, lines, strict=True)]
+    path = written("L1.csv", "\n".join(map(",".join, lines)))
+    both = Sublink("L1", "1"), Sublink("L1", "2")
+    spans = [Span(("A", "B"), "L1", sublinks=both, frequency_hz=23e9), Span(("B", "C"))]
+    with suppress(BadInput):
+        match_levels(Survey(path, {x: Site(x) for x in "ABC"}, spans), [path], [path], Hints())
+    with suppress(BadInput):
+        read_levels(open_levels(path, ["L1"]), ["L1"])

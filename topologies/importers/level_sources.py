@@ -1,6 +1,7 @@
 """Reads the series of levels from each file of an import, and names what it does not use."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 from topologies.errors import BadInput, some
@@ -11,7 +12,7 @@ from topologies.importers.notes import how_many
 from topologies.importers.series_names import Match, SeriesNames
 from topologies.importers.survey import Survey
 from topologies.instants import parse_zone
-from topologies.levels.headings import Kind, holds_levels
+from topologies.levels.headings import Kind, holds_levels, quantity_of
 from topologies.levels.series import Key, LevelTable, Reading, Series, open_tables
 from topologies.tables import Row, Table
 from topologies.text import first_bytes
@@ -57,7 +58,7 @@ class LevelSources:
             tables, found = self._open(path), []
             for table in tables:
                 is_one = len(tables) == 1
-                if not is_one and (table.top.is_hidden or not table.top.rows):
+                if not is_one and (table.top.is_hidden or not table.has_rows):
                     notes.append(f"{table.top.name}: left out, as it is hidden or has no rows")
                 elif not (own := self._read(table, kind)) and not is_one:
                     notes.append(f"{table.top.name}: left out, as it has no levels of these links")
@@ -65,7 +66,7 @@ class LevelSources:
                     found += own
             top, headings = tables[0].top, list(filter(None, tables[0].top.header.cells))
         if found:
-            return [each for each in found if kind in ("received", each[0])]
+            return found if kind == "received" else self._transmitted(found)
         links = some([span.label for span in self._survey.spans], 4)
         cause = (
             "no column is named for a link, as LINK, or LINK_1 and LINK_2, would be, and no row "
@@ -75,6 +76,12 @@ class LevelSources:
             "series with --column LINK_1=NAME"
         )
         raise top.fault(top.header, cause) if top else BadInput(f"{path}: {cause}")
+
+    def _transmitted(self, found: list[Found]) -> list[Found]:
+        """Returns the transmitted series, or all if none is named so, as "Level" is not."""
+        if not any(kind == "transmitted" for kind, *_ in found):
+            return [("transmitted", match, series) for _, match, series in found]
+        return [each for each in found if each[0] == "transmitted"]
 
     def _open(self, path: Path) -> list[LevelTable]:
         def is_named(cell: str) -> bool:
@@ -105,6 +112,9 @@ class LevelSources:
     def _read(self, table: LevelTable, kind: Kind, described: Collection[str] = ()) -> list[Found]:
         """The `described` headings are those that the table of links has used."""
         top, layout, chosen = table.top, table.layout, self._hints.columns
+        sheet = quantity_of(top.sheet)
+        if sheet.is_other and not sheet.has_unknown:
+            return []
         series = table.read(self._match)
         headings = {each.key.heading for each in series}
         self.unmatched += [
@@ -135,7 +145,13 @@ class LevelSources:
             places = ", ".join(map(top.where, top.titles))
             notes.append(f"skipped {how_many(top.titles, 'row')} above the header: {places}")
         self._survey.notes += [f"{top.name}: {note}" for note in notes]
-        return [(x.kind or kind, x, each) for each in series if (x := self._match(each.key))]
+        # A workbook may have the same columns on sheets such as "RSL min", "RSL max" and "TSL".
+        statistic = sheet.statistic if sheet.is_value and not sheet.has_unknown else ""
+        return [
+            (x.kind or sheet.kind or kind, replace(x, statistic=x.statistic or statistic), each)
+            for each in series
+            if (x := self._match(each.key))
+        ]
 
     def _of_measurements(self, path: Path, own: Measurements) -> list[Found]:
         table, found = Table(path, Row(0, []), ()), list[Found]()

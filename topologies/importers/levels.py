@@ -27,6 +27,9 @@ from topologies.names import unused
 from topologies.tables import folded
 from topologies.weather.measured import Levels
 
+_NO_LEVELS = (
+    "found no levels for {count}, so the sky stays clear there while the others fade: {names}"
+)
 _E_BAND_FROM_HZ = 57e9
 _ATPC_FROM_DB = 2.0
 """A transmit power that varies by more than this is not merely read with some noise."""
@@ -65,11 +68,8 @@ def match_levels(
         own = chooser.directions(span, "received", found.pop((span.label, "received"), []))
         sent = chooser.directions(span, "transmitted", found.pop((span.label, "transmitted"), []))
         if not own:
-            chooser.tally.add(
-                "found no levels for {count}, so the sky stays clear there while the others fade: "
-                "{names}",
-                span.label,
-            )
+            if span.medium != "wired":
+                chooser.tally.add(_NO_LEVELS, span.label)
             continue
         if len(own) == 1:
             note = "found levels for one direction of {count}, which serve for both: {names}"

@@ -9,7 +9,7 @@ the series is plainly one of levels.
 import math
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from topologies.bands import could_be_duplex
 from topologies.importers.spans import Span
@@ -64,30 +64,47 @@ class SeriesNames:
     def match(self, key: Key) -> Match | None:
         """Returns what a series is for, or None if it is no level of a link of this network."""
         described = (*key.of("link", "id", "port", "metric"), key.heading)
-        texts = [without_scale(text) for text in described]
+        texts, ends = [without_scale(text) for text in described], self._ends(key)
+        return (
+            self._by_name(key, texts, ends)
+            or self._by_sites(key, texts, ends)
+            or self._by_source(key, texts)
+        )
+
+    def _by_name(self, key: Key, texts: list[str], ends: dict[str, str]) -> Match | None:
+        links = len(key.of("link", "id"))
         # A heading such as "RSL 1" in a long table names no link, though one may be named 1.
         is_generic = bool(key.cells) and not quantity_of(key.heading).has_unknown
-        links, ends = len(key.of("link", "id")), self._ends(key)
-        for i, text in enumerate(texts[: links or len(texts) - is_generic]):
-            for spans, rest in self._named(text, may_be_number=bool(links) or not key.owner):
+        for i, text in enumerate(texts[: len(texts) - is_generic]):
+            for spans, rest in self._named(text, may_be_number=i < links or not key.owner):
                 others = [each for k, each in enumerate(texts) if k >= links and k != i]
                 if found := self._of(key, spans, ends, rest, others):
                     return found
+        return None
+
+    def _by_sites(self, key: Key, texts: list[str], ends: dict[str, str]) -> Match | None:
         words = words_of(" ".join(texts))[:_MAX_WORDS]
         sites, rest = self._take_sites(words, None)
         joined = {*ends.values(), *sites}
-        if len(joined) == 2:
-            return self._of(key, self._between.get(frozenset(joined), []), ends, words, [])
+        spans = self._between.get(frozenset(joined), [])
         if len(joined) == 1 and not key.of("peer", "from", "to"):
-            spans = self._at.get(next(iter(joined)), [])
+            own = self._at.get(next(iter(joined)), [])
             is_plain = key.of("site") or quantity_of(" ".join(rest)).kind
-            return self._of(key, spans, ends, words, []) if len(spans) == 1 and is_plain else None
-        if key.source and not key.of("link", "id", "site", "from", "to") and not joined:
-            heading = quantity_of(" ".join(texts))
-            if heading.kind or (heading.is_value and not heading.has_unknown):
-                cells = tuple(each for each in key.cells if each[0] != "port")
-                return self.match(key._replace(cells=(("link", key.source), *cells), source=""))
-        return None
+            spans = own if len(own) == 1 and is_plain else []
+        found = self._of(key, spans, ends, words, [])
+        # The row has a link's name that is unknown, so it may be another link on the same path.
+        return (
+            replace(found, is_guess=True) if found and key.of("link", "id") and not sites else found
+        )
+
+    def _by_source(self, key: Key, texts: list[str]) -> Match | None:
+        """Takes the name of the file or the sheet, if the table has only a word such as "RSL"."""
+        quantity = quantity_of(" ".join(texts))
+        if not (key.source and quantity.is_value) or key.owner != " ".join(key.of("sublink")):
+            return None
+        if set(LEXICON.parts(" ".join(texts)).unknown) - {"raw"}:
+            return None  # it may name a link that is not in the network
+        return self.match(key._replace(cells=(("link", key.source), *key.cells), source=""))
 
     def _ends(self, key: Key) -> dict[str, str]:
         """Returns the sites that a long table's row names, by their roles."""
@@ -127,6 +144,12 @@ class SeriesNames:
                 start = at.stop
         return list(dict.fromkeys(sites)), (*rest, *words[start:])
 
+    def _measuring(self, words: Words, among: Sequence[str]) -> dict[str, str]:
+        """Returns the site that stands alone before the quantity, as in "Alder: RSL to Birch"."""
+        at = next((i for i, word in enumerate(words) if quantity_of(word).kind), 0)
+        before = self._take_sites(words[:at], among)[0]
+        return {"site": before[0]} if len(before) == 1 else {}
+
     def _of(
         self, key: Key, spans: list[Span], ends: Mapping[str, str], rest: Words, others: list[str]
     ) -> Match | None:
@@ -137,6 +160,7 @@ class SeriesNames:
         words = (*rest, *words_of(" ".join(others)))
         sites: list[str] = []
         if label_of(" ".join(rest)) not in {*own, "1", "2"} or not spans[0].name:
+            ends = {**self._measuring(words, spans[0].ends), **ends}
             sites, words = self._take_sites(words, spans[0].ends)
         marks, unknown = _sorted_out(words, own)
         quantity = quantity_of(" ".join((*words, without_scale(key.unit))))
@@ -233,7 +257,8 @@ def _direction(
 ) -> int | None:
     ends = {role: site for role, site in ends.items() if site in span.ends}
     if label in _POSITIONS and "site" not in ends:
-        return _POSITIONS[label]
+        is_turned = not label.isdigit() and ends.get("from") == span.ends[1]
+        return _POSITIONS[label] ^ is_turned
     # A site measures what it sends in one direction, and what it receives in the other.
     is_received, end = kind != "transmitted", _ENDS.get(marks, _ENDS.get(label))
     if site := ends.get("site"):

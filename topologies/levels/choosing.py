@@ -93,7 +93,7 @@ def _from_long(
         else:
             parts = [each for each in by_label.get(label_of(name), ()) if _is_received(each.key)]
         parts = _best(parts, table)
-        if len(owners := list(dict.fromkeys(each.key.name for each in parts))) > 1:
+        if len(owners := sorted({each.key.name for each in parts})) > 1:
             cause = (
                 f"{name!r} has the levels of {len(owners)} links or directions; give each link its "
                 f"own in `columns`, from: {some([each.replace(' ', '_') for each in owners])}"

@@ -25,7 +25,7 @@ NO_SIGNAL_DBM = -100.0
 _FADED_DB = 20
 _FADED_BELOW_DBM = -85
 _RECEIVED_DBM = (-200, 30)
-_TRANSMITTED_DBM = (-50, 60)
+_TRANSMITTED_DBM = (-30, 60)
 
 
 class Samples(NamedTuple):

@@ -23,6 +23,7 @@ from topologies.tables import Row, Table
 _MAX_REMEMBERED = 2_000_000
 _MIDNIGHT = re.compile(r"[ T]00:00:00$")
 _ZONE_IN_HEADING = re.compile(r"(?:UTC|GMT)(?: ?[+-][\d:]+)?|[A-Z][a-z]+/[A-Z]\w+", re.IGNORECASE)
+_DATED = re.compile(r"^\d{8,19}\b|^[3-6]\d{4}\b|\d:\d\d|^\d+([./-])\d+\1\d")
 _DAY_S = 86_400
 _YEAR_S = 365 * _DAY_S
 
@@ -30,7 +31,7 @@ _YEAR_S = 365 * _DAY_S
 def time_columns(headings: Sequence[str], top: Sequence[Row], chosen: Sequence[int]) -> list[int]:
     """Returns the columns that make the time: one, a date and a time of day, or year to second.
 
-    The `chosen` columns come before others. If no heading names a time, it is the first column.
+    The `chosen` columns come before others. If no heading names a time, the cells decide.
     """
     words = {
         i: found
@@ -63,8 +64,8 @@ def time_columns(headings: Sequence[str], top: Sequence[Row], chosen: Sequence[i
     if dated and (clocks := [i for i in of_day if words[i] != {"day"}]):
         minute = parts[4] if words[clocks[0]] == {"hour"} else None
         return [i for i in (dated[0], clocks[0], minute) if i is not None]
-    is_row_name = not headings[0] and top and all(re.fullmatch(r"\d{1,4}", x) for x in cells(0))
-    return (dated or of_day or [1 if is_row_name and len(headings) > 1 else 0])[:1]
+    looks_dated = (i for i in range(len(headings)) if any(map(_DATED.search, cells(i)[:3])))
+    return (dated or of_day or [next(looks_dated, 0)])[:1]
 
 
 def _is_time_of_day(text: str) -> bool:

@@ -38,7 +38,7 @@ LEXICON = Lexicon(
         "id": "id identifier itemid",
         "sublink": "sublink direction dir channel chan",
         "site": "site node station ne host hostname device sysname instance",
-        "port": "interface if iface port object resource sensor slot odu",
+        "port": "interface if iface port object resource sensor slot odu tags",
         "metric": "metric field measurement item parameter counter kpi variable series key",
         "unit": "unit units",
         "frequency": "frequency freq",
@@ -53,7 +53,7 @@ LEXICON = Lexicon(
         "noise loss attenuation fade alarm status quality std stddev count temperature voltage "
         "bytes octets packets errors rate capacity modulation length polarization xstart ystart "
         "xend yend lat lon latitude longitude",
-        "": "of the at in radio rf mw microwave current cur actual measured raw utc gmt ms us ns "
+        "": "of the at in radio rf mw microwave current cur actual measured utc gmt ms us ns "
         "period interval collection sample poll tenths",
     }
 )

@@ -12,9 +12,9 @@ from itertools import pairwise
 
 from topologies.headings import ChosenColumns
 from topologies.levels.clock import time_columns
-from topologies.levels.headings import Role, holds_levels, role_of, time_words
+from topologies.levels.headings import LEXICON, Role, holds_levels, quantity_of, role_of, time_words
 from topologies.levels.units import has_levels, read_cell
-from topologies.tables import Row, Table, folded
+from topologies.tables import IsKnown, Row, Table, folded
 
 _RAINLINK = {"datetime", "pmin", "id"}
 
@@ -33,8 +33,10 @@ class Layout:
     """Whether a row's time is the end of the interval that its levels are for."""
 
 
-def layout_of(top: Table, chosen: ChosenColumns, wanted: Collection[str] = ()) -> Layout:
-    """The `wanted` headings, in their folded form, are known to hold levels."""
+def layout_of(
+    top: Table, chosen: ChosenColumns, is_named: IsKnown, wanted: Collection[str]
+) -> Layout:
+    """`is_named` knows the links' names, and the folded headings that are `wanted` hold levels."""
     given = top.header.cells
     headings = [chosen.field_of(each) or each for each in given]
     is_chosen = [each != own for each, own in zip(headings, given, strict=True)]
@@ -50,6 +52,10 @@ def layout_of(top: Table, chosen: ChosenColumns, wanted: Collection[str] = ()) -
     values = [i for i in rest if i in named or holds_levels(headings[i])]
     roles = {i: role for i in rest if i not in named and (role := role_of(headings[i]))}
     keys = {i: role for i, role in roles.items() if is_chosen[i] or not has_levels(rows, i)}
+    for i in (i for i in sorted({*rest} - {*values}) if values and not is_chosen[i]):
+        if role := _role_by_cells({row(i) for row in rows}, keys.get(i), keys.values(), is_named):
+            is_links_name = role == "metric" and "link" in LEXICON.parts(given[i]).words
+            keys[i] = keys.get(i, role) if is_links_name else role
     overruled = {role for i, role in keys.items() if is_chosen[i]}
     for i, role in list(keys.items()):
         is_counter = role == "id" and ("link" in keys.values() or _counts_rows(rows, i, times))
@@ -63,6 +69,22 @@ def layout_of(top: Table, chosen: ChosenColumns, wanted: Collection[str] = ()) -
     is_rainlink = set(map(folded, given)) >= _RAINLINK and not is_chosen[times[0]]
     stamps_the_end = is_rainlink or any("end" in time_words(headings[i]) for i in times)
     return Layout(headings, times, keys, values, units, stamps_the_end)
+
+
+def _role_by_cells(
+    cells: set[str], role: Role | None, taken: Collection[Role], is_named: IsKnown
+) -> Role | None:
+    """Knows a column of metrics or of links by its cells, where its heading says little."""
+    texts = [each for each in cells if math.isinf(read_cell(each)[0])]
+    if role in (None, "link") and 5 * sum(bool(quantity_of(x).kind) for x in texts) > len(cells):
+        return "metric"
+    if (
+        role in (None, "site")
+        and "link" not in taken
+        and 2 * sum(map(is_named, texts)) > len(cells)
+    ):
+        return "link"
+    return None
 
 
 def _is_units(row: Row, times: list[int]) -> bool:

@@ -98,9 +98,11 @@ class _Rows:
 
 
 class LevelTable:
-    def __init__(self, stream: Stream, reading: Reading, wanted: Collection[str] = ()) -> None:
+    def __init__(
+        self, stream: Stream, reading: Reading, is_named: IsKnown, wanted: Collection[str]
+    ) -> None:
         self.top, self.reading = stream.top, reading
-        self.layout: Layout = layout_of(stream.top, reading.columns, wanted)
+        self.layout: Layout = layout_of(stream.top, reading.columns, is_named, wanted)
         self._stream = stream
         self.notes: list[str] = []
         self.unwanted: list[Key] = []
@@ -114,9 +116,13 @@ class LevelTable:
         unit = self.layout.units(column) if self.layout.units else ""
         return Key(self.top.header(column), roles, self.top.sheet or self.top.path.stem, unit)
 
+    @property
+    def has_rows(self) -> bool:
+        return len(self.top.rows) > bool(self.layout.units)
+
     def read(self, is_wanted: Callable[[Key], object]) -> list[Series]:
         top, layout = self.top, self.layout
-        if len(top.rows) <= bool(layout.units):
+        if not self.has_rows:
             raise BadInput(f"{top.path}: there is no row below the header")
         clock = Clock(top, layout.headings, layout.times, self.reading.dates, self.reading.zone)
         clock.settle_dates(self._stream.blocks)
@@ -193,7 +199,7 @@ class LevelTable:
                 )
             found = zip(*np.unique(codes[~is_finite], return_counts=True), strict=True)
             self._words.update({texts[code]: int(n) for code, n in found if texts[code]})
-        stating = (self.layout.headings[column], key.heading, key.unit, *key.of("unit", "metric"))
+        stating = (key.unit, self.layout.headings[column], key.heading, *key.of("unit", "metric"))
         unit = next(filter(None, map(unit_of_levels, stating)), "dBm")
         if unit == "dBm":
             return numbers
@@ -228,4 +234,5 @@ def open_tables(
             reading.columns.field_of(cell) or headings.is_known(cell) or is_named(cell)
         )
 
-    return [LevelTable(x, reading, wanted) for x in open_streams(path, is_known, reading.encoding)]
+    streams = open_streams(path, is_known, reading.encoding)
+    return [LevelTable(each, reading, is_named, wanted) for each in streams]

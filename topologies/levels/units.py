@@ -13,7 +13,7 @@ from topologies.tables import MISSING, Row
 
 NO_SAMPLE_WORDS = MISSING | {
     *("u", "no data", "nodata", "no value", "undefined", "unknown", "timeout", "error", "nil"),
-    *("-nan", "n.a.", "\\n", "?", "---", "#value!", "\N{EM DASH}", "\N{EN DASH}"),
+    *("-nan", "n.a.", "\\n", "?", "---", "#value!", "#div/0!", "\N{EM DASH}", "\N{EN DASH}"),
 }
 _POWERS = {each.casefold(): each for each in ("dBm", "dBW", "mW", "W")} | {"db": "dBm"}
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*(dbm|dbw|db|mw|w)", re.IGNORECASE)

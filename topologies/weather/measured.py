@@ -21,9 +21,10 @@ from topologies.levels.blocks import Block
 from topologies.levels.choosing import named_series
 from topologies.levels.cleaning import Cleaner, Samples, is_positive
 from topologies.levels.clock import Clock, time_columns
-from topologies.levels.headings import Kind
+from topologies.levels.headings import Kind, quantity_of
 from topologies.levels.rounds import on_one_grid
 from topologies.levels.series import LevelTable, Reading, open_tables
+from topologies.levels.units import unit_of_levels
 from topologies.tables import Row, Table, folded
 
 GapRule = Literal["hold", "outage", "clear"]
@@ -65,6 +66,8 @@ class Levels:
         """Writes the levels as CSV. If `mark_end`, an empty last row records when they end."""
         with path.open("x", newline="", encoding="utf-8") as file:
             csv.writer(file).writerow(["time", *self.columns_dbm])
+            if any(unit_of_levels(name) not in (None, "dBm") for name in self.columns_dbm):
+                file.write(f"{',dBm' * len(self.columns_dbm)}\r\n")  # this overrules a name's unit
             step = _CELLS_AT_ONCE // (1 + len(self.columns_dbm)) + 1
             for start in range(0, len(self.times_s), step):
                 file.writelines(self._lines(slice(start, start + step)))
@@ -101,10 +104,15 @@ def _forward_filled(levels: NDArray[np.float64]) -> NDArray[np.float64]:
 def open_levels(
     path: Path, columns: Collection[str], reading: Reading | None = None
 ) -> list[LevelTable]:
-    """Returns the table of a text file, or those of a workbook's sheets."""
+    """Returns the table of a text file, or those of the sheets that may have received levels."""
     wanted = set(map(folded, columns))
     tables = open_tables(path, reading or Reading(), lambda cell: folded(cell) in wanted, wanted)
-    return [table for table in tables if not table.top.is_hidden] or tables
+    sheets = [(table, quantity_of(table.top.sheet)) for table in tables]
+    return [
+        table
+        for table, named in sheets
+        if not (table.top.is_hidden or named.is_other or named.kind == "transmitted")
+    ] or tables
 
 
 def read_levels(
