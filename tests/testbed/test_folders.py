@@ -14,7 +14,7 @@ from testbed.scenario import importing
 from testbed.simulator.simulation import Simulation
 from testbed.sweeps.journal import NAME, Journal, claim_resumable
 from tests.support import RAINFADE, ROOT, cli, until, write_scenario
-from topologies.importers.survey import Hints
+from topologies.importers.hints import Hints
 
 USER = 1234
 SUDO = {"SUDO_UID": str(USER), "SUDO_GID": "4321"}
@@ -143,8 +143,8 @@ def test_a_rebuilt_report_goes_to_the_folder_that_was_read(tmp_path, sudo, elsew
 def test_an_import_goes_to_the_folder_that_was_named(tmp_path, sudo, elsewhere, monkeypatch):
     (source := tmp_path / "links.csv").write_text("from,to,capacity\na,b,100Mbit\n")
     (tmp_path / "here").mkdir()
-    monkeypatch.setattr(importing, "load", lambda _: swap(tmp_path / "here", elsewhere))
-    importing.import_network(source, tmp_path / "here/mine.yaml", Hints(), None, False)
+    monkeypatch.setattr(importing, "build", lambda _: swap(tmp_path / "here", elsewhere))
+    importing.import_network(importing.Sources(source), tmp_path / "here/mine.yaml", Hints())
     assert [each.name for each in (tmp_path / "moved").iterdir()] == ["mine.yaml"]
 
 
