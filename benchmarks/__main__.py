@@ -11,6 +11,7 @@ from benchmarks import (
     datapath,
     fades,
     hybrid,
+    importing,
     planning,
     radar,
     recovery,
@@ -41,6 +42,7 @@ BENCHMARKS = {
     "sweep": sweeps.sweep,
     "dashboard": dashboard.dashboard,
     "radar": radar.radar,
+    "import": importing.importing,
 }
 
 

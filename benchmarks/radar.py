@@ -29,9 +29,10 @@ def paired_fades() -> tuple[np.ndarray, np.ndarray]:
         network = import_network(
             Sources(DATA / "openmrg_links.csv"), Path(folder, "s.yaml"), Hints()
         ).draft.network
-    tables = [open_levels(DATA / f"openmrg_{each}_dbm.csv", []) for each in ("tsl", "rsl")]
-    links = [link for name, link in network.links.items() if f"{name}_1" in tables[0].header.cells]
-    sent, received = (read_levels(table, [f"{link.name}_1" for link in links]) for table in tables)
+    tsl, rsl = (open_levels(DATA / f"openmrg_{each}_dbm.csv", []) for each in ("tsl", "rsl"))
+    links = [x for name, x in network.links.items() if f"{name}_1" in rsl[0].top.header.cells]
+    columns = [f"{link.name}_1" for link in links]
+    sent, received = read_levels(tsl, columns, kind="transmitted"), read_levels(rsl, columns)
     grid = read_grid(DATA / "openmrg_radar_grid.csv")
     radar = read_radar_table(DATA / "openmrg_radar_20150827_mmh.csv", grid, None)
     predicted = Fades(network, links, Sky(radar=radar)).at(radar.times_s)

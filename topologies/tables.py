@@ -27,6 +27,7 @@ DELIMITERS = ",;\t| "
 """The delimiters that are tried. A space stands for a run of spaces."""
 MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"})
 """The cells that hold no value, in lower case."""
+_LONGEST_TRIED_LINE = 100_000
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _TOTAL = re.compile(
     r"(?:(?:grand |sub ?-?)?(?:totals?|totale)\b.{0,30}|.{0,30} totals?"
@@ -136,7 +137,7 @@ def is_workbook(path: Path) -> bool:
 def read_tables(path: Path, is_known_heading: IsKnown, encoding: str | None = None) -> list[Table]:
     """Reads a text file's table, or that of each sheet that is not empty."""
     if not is_workbook(path):
-        return [table_of_text(path, read_text(path, MAX_BYTES, encoding), is_known_heading)]
+        return [_table_of_text(path, read_text(path, MAX_BYTES, encoding), is_known_heading)]
     tables = []
     for sheet in read_sheets(path):
         if rows := [Row(*each) for each in sheet.rows.items()]:
@@ -158,9 +159,9 @@ def read_table(path: Path, is_known_heading: IsKnown, encoding: str | None = Non
     return max(tables, key=lambda table: _score(table.header, is_known_heading))
 
 
-def find_header(path: Path, text: str, is_known_heading: IsKnown) -> tuple[Row, str]:
+def _find_header(path: Path, text: str, is_known_heading: IsKnown) -> tuple[Row, str]:
     """Returns the header and the delimiter, given at least the first lines of a file."""
-    top = "\n".join(text.split("\n", HEADER_WITHIN_ROWS)[:HEADER_WITHIN_ROWS])
+    top = "\n".join(map(_clipped, text.split("\n", HEADER_WITHIN_ROWS)[:HEADER_WITHIN_ROWS]))
 
     def best(delimiters: str) -> tuple[Row, str]:
         tops = {each: rows_of(path, top, each) for each in delimiters}
@@ -181,9 +182,22 @@ def find_header(path: Path, text: str, is_known_heading: IsKnown) -> tuple[Row, 
     return header, delimiter
 
 
-def table_of_text(path: Path, text: str, is_known_heading: IsKnown) -> Table:
-    header, delimiter = find_header(path, text, is_known_heading)
-    table = Table(path, header, *_around(header, rows_of(path, text, delimiter)))
+def split_text(path: Path, text: str, is_known_heading: IsKnown) -> tuple[Table, str]:
+    """Returns a text's table and its delimiter, without checking the width of the rows."""
+    found, delimiter = _find_header(path, text, is_known_heading)
+    rows = rows_of(path, text, delimiter)
+    header = next((row for row in rows if row.line == found.line), found)
+    below, titles = _around(header, rows)
+    # R's write.table gives each row a name, and that column no heading.
+    if delimiter in " \t" and {len(row.cells) for row in below} == {len(header.cells) + 1}:
+        has_row_names = all(row.cells[0].isdigit() for row in below)
+        header = Row(header.line, [""] * has_row_names + header.cells)
+    return Table(path, header, below, titles), delimiter
+
+
+def _table_of_text(path: Path, text: str, is_known_heading: IsKnown) -> Table:
+    table, _ = split_text(path, text, is_known_heading)
+    header = table.header
     # If no heading is known, skip this check: the caller has a more useful error to raise.
     for row in table.rows if _score(header, is_known_heading)[0] else ():
         if any(row.cells[len(header.cells) :]):
@@ -204,6 +218,12 @@ def rows_of(path: Path, text: str, delimiter: str) -> list[Row]:
         raise BadInput(f"{path}:{reader.line_num}: {error}") from error
     comment = "#" if delimiter == " " else "# "
     return [row for row in rows if any(row.cells) and not row.cells[0].startswith(comment)]
+
+
+def _clipped(line: str) -> str:
+    """Shortens a line, which under a wrong delimiter would be a cell beyond the limit of `csv`."""
+    start = line[:_LONGEST_TRIED_LINE]
+    return line if start == line else start + '"' * (start.count('"') % 2)
 
 
 def _header_among(rows: list[Row], is_known_heading: IsKnown) -> Row:

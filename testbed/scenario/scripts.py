@@ -25,7 +25,7 @@ from testbed.scenario.weather_format import (
 )
 from topologies.budgets import Optics, Radio
 from topologies.errors import some
-from topologies.instants import instant_text, parse_instant
+from topologies.instants import instant_text, parse_instant, parse_zone
 from topologies.network import Link, Network, Point
 from topologies.timeline import Change, ChangeSource, LinkState, follow_levels
 from topologies.weather.cells import Cell, Climate, sigma_for_peak_m
@@ -91,12 +91,14 @@ class Weather:
         dates = next(
             (each.dates for each in (entry.measured, entry.radar) if each and each.dates), None
         )
+        zone_name = entry.measured.time_zone if entry.measured else None
+        zone = parse_zone(zone_name) if zone_name else None
         if first_s >= last_s:
             raise self._document.fault(("weather",), "its files cover no stretch of time together")
         bounds = []
         for key, text, default_s in (("from", entry.start, first_s), ("to", entry.end, last_s)):
             try:
-                bounds.append(parse_instant(text, dates) if text else default_s)
+                bounds.append(parse_instant(text, dates, zone) if text else default_s)
             except ValueError as error:
                 raise self._document.fault(("weather", key), str(error)) from error
             if not first_s <= bounds[-1] <= last_s:

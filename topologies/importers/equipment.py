@@ -14,10 +14,9 @@ from topologies.importers.levels import LinkLevels
 from topologies.importers.notes import Tally, how_many
 from topologies.importers.spans import Span
 from topologies.importers.vendor_modems import Catalogue
-from topologies.modems import BUNDLED, Modem
+from topologies.modems import Modem
 
 _ASSUMED_CAPACITY_BPS = 1e9
-_E_BAND_FROM_HZ = 57e9
 # These are the transmit power in dBm and the antenna gain in dBi, where a file has none.
 _ASSUMED_RADIOS = {"microwave": (18.0, 38.0), "e-band": (15.0, 46.0)}
 _FITTED_GAINS_DBI = (5.0, 60.0)
@@ -75,7 +74,7 @@ class Outfitter:
         if not (span.frequency_hz or span.modulation or any(each is not None for each in signs)):
             return self._fixed(span)
         vendors = self._vendors_modem(span)
-        modem = vendors or _bundled(span)
+        modem = vendors or span.bundled_modem
         if not (span.frequency_hz and length_m):
             if not measured:
                 lack, option = (
@@ -138,12 +137,14 @@ class Outfitter:
             self._chosen.add(modem.name)
         else:
             why = ", which no table of --modems fits: {names}" if self._catalogue else " (--modems)"
-            self._note(f"assumed the bundled {_bundled(span).name} modem for {{count}}{why}", span)
+            self._note(
+                f"assumed the bundled {span.bundled_modem.name} modem for {{count}}{why}", span
+            )
         return modem
 
     def _radio(self, span: Span, length_m: float, modem: Modem, is_measured: bool) -> Radio:
         assert span.frequency_hz
-        usual_dbm, usual_dbi = _ASSUMED_RADIOS[_family(span)]
+        usual_dbm, usual_dbi = _ASSUMED_RADIOS[span.family]
         power_dbm, gain_dbi = span.tx_power_dbm, span.antenna_gain_dbi
         if power_dbm is None and span.eirp_dbm is not None:
             power_dbm, gain_dbi = usual_dbm, None
@@ -224,14 +225,6 @@ class Outfitter:
                 f"{reached[-1].capacity_bps / 1e6:g} for {span.capacity_bps / 1e6:g} Mbit/s",
             )
         return modem
-
-
-def _bundled(span: Span) -> Modem:
-    return BUNDLED.get(span.modem or "") or BUNDLED[_family(span)]
-
-
-def _family(span: Span) -> str:
-    return "e-band" if (span.frequency_hz or 0) >= _E_BAND_FROM_HZ else "microwave"
 
 
 def _order(modulation: str) -> int | None:

@@ -6,7 +6,7 @@ a minimum and a maximum, the best is taken. Every series and every link that is 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,6 @@ from topologies.levels.choosing import PLAYS_MINIMUM, PREFERRED
 from topologies.levels.cleaning import Cleaner, Samples, clear_level_dbm, is_positive
 from topologies.levels.headings import Kind
 from topologies.levels.series import Series
-from topologies.modems import BUNDLED
 from topologies.names import unused
 from topologies.tables import folded
 from topologies.weather.measured import Levels
@@ -30,7 +29,8 @@ from topologies.weather.measured import Levels
 _NO_LEVELS = (
     "found no levels for {count}, so the sky stays clear there while the others fade: {names}"
 )
-_E_BAND_FROM_HZ = 57e9
+_USUAL_FILL = -9999.0
+"""The import leaves this mark's cells empty. A scenario's own file must declare it."""
 _ATPC_FROM_DB = 2.0
 """A transmit power that varies by more than this is not merely read with some noise."""
 
@@ -59,6 +59,7 @@ def match_levels(
     """Returns the levels of the network's own file and of these files, or None if there is none."""
     if not (received or transmitted or survey.measurements or survey.series_headings):
         return None
+    hints = replace(hints, no_sample=(*hints.no_sample, _USUAL_FILL))
     sources = LevelSources(survey, hints)
     found = _all_series(survey, sources, received, transmitted)
     chooser = _Chooser(hints)
@@ -78,7 +79,8 @@ def match_levels(
         for name, samples in own:
             names.append(unused(name, series))
             series[names[-1]] = samples
-        if _lowest_mode_dbm(span) > min(np.nanmedian(each.levels_dbm) for _, each in own):
+        lowest_dbm = span.bundled_modem.modes[0].threshold_dbm
+        if lowest_dbm > min(np.nanmedian(each.levels_dbm) for _, each in own):
             note = "found {count} below the lowest mode for most of the time: {names}"
             chooser.tally.add(note, span.label)
         links[span.label] = LinkLevels(
@@ -193,12 +195,6 @@ class _Chooser:
                     "end the heading with (-dBm)",
                 )
         return name, samples
-
-
-def _lowest_mode_dbm(span: Span) -> float:
-    """Returns the threshold of the bundled modem, as the link's own is chosen by its levels."""
-    is_e_band = (span.frequency_hz or 0) >= _E_BAND_FROM_HZ
-    return BUNDLED["e-band" if is_e_band else "microwave"].modes[0].threshold_dbm
 
 
 def _power_dbm(span: Span, sent: Sequence[Samples], tally: Tally) -> float | None:

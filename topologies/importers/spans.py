@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from topologies.importers.measurements import Sublink
+from topologies.modems import BUNDLED, Modem
+
+_E_BAND_FROM_HZ = 57e9
 
 Place = tuple[float, float]
 Medium = Literal["wireless", "wired"]
@@ -56,6 +59,15 @@ class Span:
     modulation: str | None = None
     out_of_service: str | None = None
     """If the link carries nothing, the reason, such as its status in the file."""
+
+    @property
+    def family(self) -> str:
+        """The kind of radio that is assumed for its frequency."""
+        return "e-band" if (self.frequency_hz or 0) >= _E_BAND_FROM_HZ else "microwave"
+
+    @property
+    def bundled_modem(self) -> Modem:
+        return BUNDLED.get(self.modem or "") or BUNDLED[self.family]
 
     @property
     def label(self) -> str:

@@ -20,14 +20,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topologies.errors import BadInput
-from topologies.tables import IsKnown, Row, Table, find_header, is_workbook, read_tables, rows_of
+from topologies.tables import IsKnown, Row, Table, is_workbook, read_tables, rows_of, split_text
 from topologies.text import check_file, decode, first_bytes
 
 MAX_BYTES = 8 << 30
 PIECE_CHARS = 16 << 20
 PANDAS_FROM_CHARS = 2 << 20
 _TOP_ROWS = 200
-_LONGEST_TRIED_LINE = 100_000
 _MAX_LINES_IN_CELL = 100
 _ANNOTATIONS = ("#group", "#datatype", "#default")
 """InfluxDB puts these rows before each header, and may have several headers in one file."""
@@ -111,22 +110,8 @@ def open_streams(path: Path, is_known: IsKnown, encoding: str | None) -> list[St
     check_file(path, MAX_BYTES)
     _, text = next(_pieces(path, encoding), (0, ""))
     lines = text.split("\n", _TOP_ROWS)[:_TOP_ROWS]
-    found, delimiter = find_header(path, "\n".join(map(_clipped, lines)), is_known)
-    rows = rows_of(path, "\n".join(lines), delimiter)
-    header = next((row for row in rows if row.line == found.line), found)
-    below = [row for row in rows if row.line > header.line and row.cells != header.cells]
-    # R's write.table gives each row a name, and that column no heading.
-    if delimiter in " \t" and {len(row.cells) for row in below} == {len(header.cells) + 1}:
-        has_row_names = all(row.cells[0].isdigit() for row in below)
-        header = Row(header.line, [""] * has_row_names + header.cells)
-    top = Table(path, header, below, [row for row in rows if row.line < header.line])
+    top, delimiter = split_text(path, "\n".join(lines), is_known)
     return [Stream(top, partial(_text_blocks, top, delimiter, encoding))]
-
-
-def _clipped(line: str) -> str:
-    """Shortens a line, which under a wrong delimiter would be a cell beyond the limit of `csv`."""
-    start = line[:_LONGEST_TRIED_LINE]
-    return line if start == line else start + '"' * (start.count('"') % 2)
 
 
 def _sheet_blocks(table: Table) -> Iterator[Block]:
