@@ -9,6 +9,7 @@ times are converted from weather time to run time. The physics is in `topologies
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
@@ -92,7 +93,7 @@ class Weather:
             (each.dates for each in (entry.measured, entry.radar) if each and each.dates), None
         )
         zone_name = entry.measured.time_zone if entry.measured else None
-        zone = parse_zone(zone_name) if zone_name else None
+        zone = parse_zone(zone_name) if zone_name else UTC
         if first_s >= last_s:
             raise self._document.fault(("weather",), "its files cover no stretch of time together")
         bounds = []
