@@ -1,3 +1,4 @@
+import json
 import re
 import subprocess
 from contextlib import suppress
@@ -12,13 +13,14 @@ from hypothesis import strategies as st
 import testbed
 from testbed.results.reading import read_json
 from testbed.scenario.importing import Sources, import_network
+from testbed.simulator.simulation import Simulation
 from tests.support import RAINFADE, ROOT, cli, on_a_fair_run, shared
 from topologies.importers.hints import Hints
 
 
 @pytest.fixture
 def imported(tmp_path_factory):
-    def run(source, content=None, levels=None, largest=False, **hints):
+    def run(source, content=None, levels=None, largest=False, overrides=(), **hints):
         folder = tmp_path_factory.mktemp("import")
         if content is not None:
             source = folder / source
@@ -29,7 +31,7 @@ def imported(tmp_path_factory):
             Hints(**hints),
             largest,
         ).notes
-        return testbed.load(folder / "out.yaml"), "\n".join(notes)
+        return testbed.load(folder / "out.yaml", overrides=overrides), "\n".join(notes)
 
     return run
 
@@ -113,6 +115,18 @@ def test_opensense_netcdf_brings_its_levels(imported):
         [(c.at_s, c.dlink.link, c.capacity_bps) for c in each.script] for each in (scenario, table)
     )
     assert len(set(first) ^ set(second)) < 0.02 * len(first)  # the CSV is rounded
+
+
+def test_no_service_of_openrainer_is_dead_from_the_start(imported):
+    scenario, notes = imported(
+        shared("data/cml/openrainer_links.csv"),
+        levels=shared("data/cml/openrainer_rsl_dbm.csv"),
+        largest=True,
+        overrides=["weather.from=2022-08-19T03:00Z", "weather.to=2022-08-19T03:30Z", "scheme=none"],
+    )
+    assert "no path goes there: 1134, 164, 1133" in notes
+    assert {link.name for link in scenario.out_of_service} == {"1134", "164", "1133", "245"}
+    assert min(x.delivered for x in Simulation(scenario).run().results.services.values()) > 0.3
 
 
 CLEAN = """\
@@ -292,22 +306,27 @@ def test_names_stay_text_and_nothing_is_overwritten(tmp_path):
 @pytest.mark.root
 @pytest.mark.timeout(400)
 def test_the_docs_openrainer_commands_run_simulated_and_live(tmp_path):
-    (block,) = re.findall(
-        r"```sh\n(.*?openrainer.*?)```", (ROOT / "docs/networks.md").read_text(), re.DOTALL
-    )
+    page = (ROOT / "docs/networks.md").read_text()
+    (block,) = re.findall(r"```sh\n([^`]*openrainer[^`]*)```", page)
     script = block.replace("sudo ./lab", RAINFADE).replace("./lab", RAINFADE)
     simulated = []
 
     def run():
         folder = tmp_path / str(len(simulated))
         folder.mkdir()
-        for name in ("openrainer_links.csv", "openrainer_rsl_dbm.csv"):
+        for name in ("openrainer_links.csv", "openrainer_rsl_dbm.csv", "openrainer_tsl_dbm.csv"):
             (folder / name).symlink_to(shared(f"data/cml/{name}"))
         done = subprocess.run(
             ["bash", "-ec", script], capture_output=True, text=True, cwd=folder, timeout=170
         )
         assert done.returncode == 0, done.stderr
-        assert "66 nodes, 69 links" in done.stdout
+        # The data's largest group has 66 sites and 69 links, and one more link starts 12 m from it.
+        assert "67 nodes, 70 links" in done.stdout
+        ranked = json.loads((folder / "compared/comparison.json").read_text())["at_true_speed"]
+        assert [each["scheme"] for each in ranked] == ["linear-protection", "ecmp", "none"]
+        for each in ranked:
+            shares = (f"{100 * each[key]:.2f} %" for key in ("delivered", "worst_delivered"))
+            assert " | ".join([f"`{each['scheme']}`", *shares]) in page
         simulated.append(read_json(folder / "simulated/results.json", testbed.Results))
         return read_json(folder / "live/results.json", testbed.Results)
 
