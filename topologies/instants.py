@@ -6,8 +6,9 @@ Excel's count, a compact stamp such as 202506141000, or Unix time in s, ms, µs 
 digits can be two things, so there the caller says which, having seen the whole column.
 """
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import Literal
@@ -15,12 +16,16 @@ from zoneinfo import ZoneInfo
 
 from dateutil import parser
 
-DateOrder = Literal["day-first", "month-first"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
 
 EXCEL_DAY = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 """Excel's days from 1982 to 2091."""
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)\b")
+_SHORT_DATE = re.compile(r"(\d\d)([./-])(\d{1,2})\2(\d\d)(?!\d)")
+_DOTTED_CLOCK = re.compile(r"^([^:]*\d\d,?[ T]\d\d?)\.(\d\d)(?:\.(\d\d))?(?!\d)")
+# Go writes the zone's name after its offset.
+_NAME_AFTER_OFFSET = re.compile(r"(:[\d.]+ ?[+-]\d\d:?\d\d) \(?(?:[A-Z]{3,5}|[+-]\d+)\)?$")
 _NUMBER = re.compile(r"(\d+)(?:[.,](\d*))?")
 _SCIENTIFIC = re.compile(r"\d[.,]\d+[eE]\+?[01]?\d")
 _COMPACT = re.compile(r"(19[7-9]\d|20\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?")
@@ -101,6 +106,27 @@ def date_order(texts: Iterable[str]) -> DateOrder | None:
     return None
 
 
+def short_dates(texts: Iterable[str]) -> set[str]:
+    """Returns the dates such as 25-06-14, whose year may stand first or last."""
+    return {found[0] for found in map(_SHORT_DATE.match, texts) if found}
+
+
+def spans_in_days(dates: Collection[str]) -> tuple[float, float]:
+    """Returns how long short dates last if the year is first, and if it is last.
+
+    A span is infinite if the dates cannot be read in that way.
+    """
+
+    def span(form: str) -> float:
+        try:
+            days = [datetime.strptime(re.sub("[./]", "-", each), form) for each in dates]
+            return (max(days) - min(days)).days
+        except ValueError:
+            return math.inf
+
+    return span("%y-%m-%d"), min(span("%d-%m-%y"), span("%m-%d-%y"))
+
+
 def needs_date_order(text: str) -> bool:
     return bool(_YEAR_LAST.match(text))
 
@@ -121,11 +147,13 @@ def _of_number(whole: str, fraction: str, is_hourly: bool) -> datetime | None:
 
 
 def _of_words(text: str, order: DateOrder | None, zone: tzinfo) -> datetime | None:
+    usual = _respelt(text[:100], order)
     try:
-        return datetime.fromisoformat(text)
+        return datetime.fromisoformat(usual)
     except ValueError:
-        plain = _NAMED_OFFSET.sub(r"\1", _END_OF_INTERVAL.sub(r"\1", text[:100]))
-    order, year_last = order or date_order([text]), _YEAR_LAST.match(text)
+        plain = _NAMED_OFFSET.sub(r"\1", _END_OF_INTERVAL.sub(r"\1", usual))
+    order = None if order == "year-first" else order
+    order, year_last = order or date_order([usual]), _YEAR_LAST.match(usual)
     if year_last and order is None and int(year_last[1]) != int(year_last[3]):
         raise ValueError(
             f"{text!r} may have the day or the month first; "
@@ -142,6 +170,16 @@ def _of_words(text: str, order: DateOrder | None, zone: tzinfo) -> datetime | No
                 "is with `time_zone` (for `import`, --time-zone), such as Europe/Rome"
             )
     return _by_the_hour(plain, order)
+
+
+def _respelt(text: str, order: DateOrder | None) -> str:
+    """Rewrites the forms that the parsers refuse or misread, such as 10.30 for 10:30."""
+    if order == "year-first" and (date := _SHORT_DATE.match(text)):
+        century = 20 if date[1] < "69" else 19  # as in POSIX's strptime
+        text = f"{century}{date[1]}-{date[3]:0>2}-{date[4]}{text[date.end() :]}"
+    if "." in text and (clock := _DOTTED_CLOCK.match(text)):
+        text = ":".join(filter(None, clock.groups())) + text[clock.end() :]
+    return _NAME_AFTER_OFFSET.sub(r"\1", text) if " " in text else text
 
 
 def _by_the_hour(text: str, order: DateOrder | None) -> datetime | None:

@@ -276,6 +276,9 @@ def test_a_mark_is_a_gap_and_a_lost_signal_is_not(cells, expected):
         (table("time,link,pol,rsl", "{t},L1,V,{x}", "{t},L1,H,{y}"), ":3: .*line 2.*--column sub"),
         (table("time,link,rsl", "{t},X7,{x}"), "the links are L1, L2, L3, and the file has X7"),
         (table("time,link,rsl", "{t},L1,low"), ":2: 'low' in column 'rsl'"),
+        (table("time,link,rsl,value", "{t},L1,{x},on"), "--column ignore='value'"),
+        (table("time,link,rsl,value", "{t},L1,{x},-1"), "at a time; .*--column ignore='value'"),
+        (table("time,L1", "{t},-2147483648"), r"--no-sample -2147483648\)"),
     ],
 )
 def test_what_cannot_be_a_level_is_refused(content, message):
@@ -309,6 +312,10 @@ def times_of(header, *rows, **options):
         ("time", "6/14/2025 10:00:00 AM - 11:00:00 AM", "6/14/2025 11:00:00 AM - 12:00:00 PM"),
         ("Time (UTC+2)", "2025-06-14 12:00", "2025-06-14 13:00"),
         ("End time", "2025-06-14 11:00", "2025-06-14 12:00"),
+        ("time", "2025-06-14 12:00:00 +0200 CEST", "2025-06-14 14:00:00.0 +0300 +03"),
+        ("time", "14.06.2025 10.00", "14.06.2025 11.00"),
+        ("time", "2025-06-14 10.00", "2025-06-14 12.30 +01:30"),
+        ("time", "14-JUN-25 10.00.00 AM", "14-JUN-25 01.00.00.000000 PM +02:00"),
         ("Date,Hour", "2025-06-14,10", "2025-06-14,11"),
         ("Date,Hour,Minute", "14.06.2025,10,0", "14.06.2025,11,0"),
         ("Time,Date", "1000,20250614", "1100,20250614"),
@@ -382,3 +389,157 @@ def test_a_table_of_links_may_bring_its_own_levels():
     result = imported("n.csv", table(header, *rows))
     assert saved(result)[1] == {"7_1": FADE, "7_2": [x - 1 for x in FADE]}
     assert "did not use 1 column (see --column): rain" in result.notes
+
+
+NUMBERED = (FILES / "ring.csv").read_text().replace("\nL", "\n")
+LOWER = [x - 1 for x in FADE]
+
+
+def test_two_sites_with_parallel_links_are_only_a_guess():
+    links = "link,from,to,frequency (GHz),length_km\nL1,Alder,Birch,23,5\nL2,Alder,Birch,38,5\n"
+    levels = written("l.csv", table("time,Alder-Birch", "{t},{x}"))
+    assert "guessed the series of 1 link" in imported("n.csv", links, levels=levels).notes
+
+
+def test_a_site_with_one_link_does_not_take_the_levels_of_another_radio():
+    chain = "\n".join((FILES / "ring.csv").read_text().splitlines()[:3])
+    rows = "{t},Alder,to-Damson,{y}", "{t},Cedar,radio7,{x}"
+    levels = written("l.csv", table("time,node,interface,rsl", *rows))
+    result = imported("n.csv", chain, levels=levels)
+    assert saved(result)[1] == {"L2_1": FADE}
+    assert "assigns one): Alder to-Damson" in result.notes
+    assert "guessed the series of 1 link" in result.notes
+
+
+@pytest.mark.parametrize(
+    ("name", "headings", "link"),
+    [
+        ("3.csv", "RSL 1,RSL 2", 3),
+        ("l.csv", "Birch-Cedar RSL 1,Birch-Cedar RSL 2", 2),
+        ("l.csv", "Birch-Cedar_1,Birch-Cedar_2", 2),
+        ("l.csv", "2 Birch-Cedar,2 Cedar-Birch", 2),
+        ("3.csv", "RSL 1_1,RSL 1_2", 1),
+    ],
+)
+def test_a_number_that_may_be_a_direction_yields_to_sites_and_to_the_file(name, headings, link):
+    levels = written(name, table(f"time,{headings}", "{t},{x},{y}"))
+    columns = saved(imported("n.csv", NUMBERED, levels=levels))[1]
+    assert columns == {f"{link}_1": FADE, f"{link}_2": LOWER}
+
+
+@pytest.mark.parametrize(
+    ("headings", "wrong", "right", "said"),
+    [
+        ("from,to", "Birch,Cedar", "Birch,Cedar", "L1 joins Alder and Birch"),
+        ("node", "Cedar", "Cedar", "L1 joins Alder and Birch"),
+        ("frequency", "80", "18", "L1 is at 23 GHz, not 80"),
+    ],
+)
+def test_a_row_that_contradicts_its_link_is_not_played(headings, wrong, right, said):
+    header, rows = f"time,link,{headings},rsl", (f"{{t}},L1,{wrong},-50", f"{{t}},L2,{right},{{x}}")
+    result = ring(table(header, *rows))
+    assert saved(result)[1] == {"L2_1": FADE}
+    assert said in result.notes
+    with pytest.raises(BadInput, match=said):
+        ring(table(header, rows[0]))
+
+
+@pytest.mark.parametrize(
+    ("heading", "column"),
+    [
+        ("RSL at Alder from Birch", "L1_2"),
+        ("RSL Alder from Birch", "L1_2"),
+        ("RSL from Alder at Birch", "L1_1"),
+        ('"rsl{host=""Alder"",peer=""Birch""}"', "L1_2"),
+        ('"rsl{remote_host=""Birch"",host=""Alder""}"', "L1_2"),
+        ("L1 RSL from Birch", "L1_2"),
+        ("L1 from Birch RSL", "L1_2"),
+        ("L1 RSL peer Birch", "L1_2"),
+        ("L1 to Birch", "L1_1"),
+        ("L1 RSL remote Birch", "L1_1"),
+    ],
+)
+def test_the_word_before_a_site_gives_its_role(heading, column):
+    assert saved(ring(table(f"time,{heading}", "{t},{x}")))[1] == {column: FADE}
+
+
+@pytest.mark.parametrize(
+    ("frequencies", "columns"),
+    [("23 23 23.1 23.1", 1), ("23 23 23.1 23", 1), ("23 24 23 24", 2)],
+)
+def test_a_retuned_radio_has_one_series(frequencies, columns):
+    rows = map("{},L1,{},{}".format, TIMES, frequencies.split(), FADE)
+    found = saved(ring("\n".join(["time,link,frequency,rsl", *rows])))[1]
+    assert len(found) == columns
+    assert (found["L1_1"] == FADE) == (columns == 1)
+
+
+def test_each_series_is_moved_back_by_its_own_interval():
+    ends = {"L1": (5, 10, 15, 20), "L2": (15, 30, 60)}
+    rows = [f"{START + 60 * m},{link},{-40 - m}" for link in ends for m in ends[link]]
+    result = ring("\n".join(["End time,link,rsl", *rows]))
+    times, columns = saved(result)
+    assert [time[14:16] for time in times] == ["00", "05", "10", "15", "45"]
+    assert columns["L2_1"] == [-55, -55, -55, -70, -100]
+    assert "5 or 15 min" in result.notes
+
+
+@pytest.mark.parametrize("heading", ["Time (CEST)", "Time [CET]", "time_cest"])
+def test_a_zones_name_in_the_heading_needs_its_zone(heading):
+    content = table(f"{heading},L1", "{t},{x}").replace("Z", "").replace("T10", " 12")
+    with pytest.raises(BadInput, match=r":1: .*--time-zone"):
+        ring(content)
+    assert saved(ring(content, time_zone="Europe/Rome"))[0] == TIMES
+    assert "`time_zone`" in "\n".join(scenario(content, "{L1: L1}").notes)
+
+
+@pytest.mark.parametrize("mark", "-/.")
+def test_the_steps_show_where_a_short_year_stands(mark):
+    def read(*stamps, **options):
+        rows = [f"{each.replace('-', mark)},-44" for each in stamps]
+        result = ring("\n".join(["time,L1", *rows]), **options)
+        return saved(result)[0][0][:10], "took the year" in result.notes
+
+    assert read("25-06-14 23:45", "25-06-15 00:00") == ("2025-06-14", True)
+    assert read("14-06-25 23:45", "15-06-25 00:00") == ("2025-06-14", False)
+    assert read("25-06-14 10:00", "25-06-14 10:15") == ("2014-06-25", True)
+    assert read("25-06-14 10:00", "25-06-14 10:15", dates="year-first") == ("2025-06-14", False)
+
+
+@pytest.mark.parametrize(
+    ("clocks", "minutes", "form"),
+    [
+        ("0 15 30 45 100", [0, 15, 30, 45, 60], "HHMM;"),
+        ("0 1500 3000 10000 30000", [0, 15, 30, 60, 180], "HHMMSS;"),
+        ("0 15", [0, 900], "hours;"),
+    ],
+)
+def test_times_of_day_without_their_leading_zeros(clocks, minutes, form):
+    result = ring("\n".join(["date,time,L1", *(f"20250614,{x},-44" for x in clocks.split())]))
+    assert saved(result)[0] == [f"2025-06-14T{m // 60:02}:{m % 60:02}:00Z" for m in minutes]
+    assert f"as {form}" in result.notes
+
+
+@pytest.mark.parametrize("heading", ["valid", "rsl_valid", "value_id"])
+def test_a_flag_is_no_level(heading):
+    result = ring(table(f"time,link,rsl,{heading}", "{t},L1,{x},1"))
+    assert saved(result)[1] == {"L1_1": FADE}
+    assert f"(see --column): {heading}" in result.notes
+
+
+def test_a_scenario_takes_a_column_whose_times_never_repeat_for_one_series():
+    rows = map("{},{},{}".format, TIMES, FADE, "1122")
+    played = scenario("\n".join(["time,rsl,channel", *rows]))
+    assert played.script == scenario(table("time,rsl", "{t},{x}")).script
+    assert "for one series" in "\n".join(played.notes)
+
+
+@pytest.mark.parametrize("mark", ["-99.9", "-128"])
+def test_a_scenario_plays_a_floor_between_clear_samples_as_an_outage(mark):
+    content = "\n".join(["time,rsl", *map("{},{}".format, TIMES, (-44, mark, -44, -44))])
+    played = scenario(content)
+    assert (15, 0) in [(x.at_s, x.capacity_bps) for x in played.script]
+    assert "`no_sample`" in "\n".join(played.notes)
+    marked = scenario(content, more=f"no_sample: [{mark}]")
+    assert 0 not in [x.capacity_bps for x in marked.script]
+    assert "`weather.measured.missing` to `outage`" in ring(content, "L1.csv").notes

@@ -110,11 +110,40 @@ def test_kml_as_other_tools_write_it_gives_the_ring(content):
             "<tr><td>Owner</td><td>&lt;Null&gt;</td></tr></table></td></tr></table>",
             {"description": "L1", "Pol": "H", "Owner": ""},
         ),
+        (
+            "Freq: 22,5 GHz, Pol: H; Capacity: 200 Mbps",
+            {"Freq": "22,5 GHz", "Pol": "H", "Capacity": "200 Mbps"},
+        ),
+        (
+            "Hop<table><tr><th>Frequency<th>Pol<tr><td>23 GHz<td>H</table>",
+            {"description": "Hop", "Frequency": "23 GHz", "Pol": "H"},
+        ),
+        ("<tr><th>Key<th>Value<tr><td>Pol<td>H", {"description": "Key Value", "Pol": "H"}),
         ("<tr><th>a<th>b<th>c<tr><td>1<td>2<td>3", {"a": "1", "b": "2", "c": "3"}),
     ],
 )
 def test_a_description_gives_attributes(description, expected):
     assert dict(attributes_in(description)) == expected
+
+
+@pytest.mark.parametrize("status", ["5GHz/60GHz", "5 and 60 GHz"])
+def test_a_status_with_two_bands_gives_two_radios(status):
+    result = geojson(line(A, B, status=status))
+    assert [link.budget.frequency_hz for link in result.links] == [5e9, 60e9]
+    assert "did not use" not in result.notes
+
+
+def test_a_folder_gives_its_band_only_if_it_names_one():
+    def in_folder(name):
+        path = "<LineString><coordinates>7.2,46.1 7.25,46.13</coordinates></LineString>"
+        text = f"<kml><Folder><name>{name}</name><Placemark>{path}</Placemark></Folder></kml>"
+        return imported("map.kml", text)
+
+    one, two = in_folder("60GHz links"), in_folder("5GHz and 60GHz links")
+    assert one.links[0].budget.frequency_hz == 60e9
+    assert "did not use" not in one.notes
+    assert not two.links[0].budget
+    assert "--frequency: 5GHz and 60GHz links" in two.notes
 
 
 def test_what_a_map_has_beside_points_and_lines_is_named():

@@ -323,3 +323,29 @@ def test_a_file_with_a_damaged_variable_imports_or_is_refused(name, dimensions, 
     shape = [{"cml_id": 3, "time": 4}.get(each, 2) for each in dimensions]
     with suppress(BadInput):
         imported(netcdf(RING | {name: (" ".join(dimensions), np.full(shape, value), attributes)}))
+
+
+@pytest.mark.parametrize("labels", [["a", "b"], ["sublink_1", "sublink_2"]])
+def test_a_file_of_levels_is_turned_to_fit_the_networks_ends(labels):
+    ends = {f"site_{i}_{x}": RING[f"site_{1 - i}_{x}"] for i in (0, 1) for x in ("lat", "lon")}
+    result = imported(
+        "ring.csv", levels=netcdf(RING | ends | {"sublink_id": ("sublink_id", labels)})
+    )
+    assert list(saved_levels(result, "L1_2").values()) == FADE
+    assert "turned the levels of 3 links" in result.notes
+
+
+def test_a_file_of_levels_with_other_ends_or_bands_is_not_played_there():
+    changes = {
+        "site_0_lat": ("cml_id", [46.10, 46.2, 46.09]),
+        "frequency": ("cml_id sublink_id", [[80e3, 23e3], [18e3, 19e3], [15e3, 15.4e3]]),
+    }
+    result = imported("ring.csv", levels=netcdf(RING | changes))
+    assert set(saved_levels(result, "L1_1").values()) == {-50}
+    assert "L1 a (L1 is at 23 GHz, not 80), L2 a (an end of L2 is 7,7" in result.notes
+    assert "while the others fade: L2" in result.notes
+
+
+def test_sublink_1_is_the_first_direction_wherever_it_stands():
+    result = imported(netcdf(RING | {"sublink_id": ("sublink_id", ["sublink_2", "sublink_1"])}))
+    assert list(saved_levels(result, "L1_2").values()) == FADE

@@ -7,9 +7,10 @@ from pathlib import Path
 from topologies.errors import BadInput, some
 from topologies.importers.formats import read_inventory
 from topologies.importers.hints import Hints
-from topologies.importers.measurements import Measurements
+from topologies.importers.measurements import Measurements, Sublink
 from topologies.importers.notes import how_many
 from topologies.importers.series_names import Match, SeriesNames
+from topologies.importers.series_places import FileLinks
 from topologies.importers.survey import Survey
 from topologies.instants import parse_zone
 from topologies.levels.headings import Kind, holds_levels, quantity_of
@@ -48,11 +49,17 @@ class LevelSources:
         """Returns a file's series. They are of the `kind` unless their names say otherwise."""
         notes, before = self._survey.notes, len(self.unmatched)
         if first_bytes(path, 4) in _NETCDF:
-            inventory = read_inventory(path, self._hints)
+            # The options that describe the network's file are not about this one.
+            hints = replace(
+                self._hints, frequency_unit=None, length_unit=None, coordinates=None, rows=None
+            )
+            inventory = read_inventory(path, hints)
             if not inventory.measurements:
                 raise BadInput(f"{path}: it holds no levels, as a variable `rsl` or `tsl` would")
             notes += [note for note in inventory.notes if note not in notes]
-            found = self._of_measurements(path, inventory.measurements)
+            own_links = FileLinks(inventory, self._survey, replace(hints, join_within_m=0))
+            found = self._of_measurements(path, inventory.measurements, own_links)
+            notes += [f"{path.name}: {note}" for note in own_links.tally.notes()]
             top, headings = None, []
         else:
             tables, found = self._open(path), []
@@ -65,7 +72,7 @@ class LevelSources:
                 else:
                     found += own
             top, headings = tables[0].top, list(filter(None, tables[0].top.header.cells))
-        if found:
+        if found := self._without_contradictions(path, found):
             return found if kind == "received" else self._transmitted(found)
         links = some([span.label for span in self._survey.spans], 4)
         cause = (
@@ -76,6 +83,21 @@ class LevelSources:
             "series with --column LINK_1=NAME"
         )
         raise top.fault(top.header, cause) if top else BadInput(f"{path}: {cause}")
+
+    def _without_contradictions(self, path: Path, found: list[Found]) -> list[Found]:
+        kept = [each for each in found if not each[1].contradiction]
+        faults = dict.fromkeys(
+            f"{series.key.name} ({x.contradiction})" for _, x, series in found if x.contradiction
+        )
+        cause = (
+            f"{len(faults):,} series whose sites or frequency contradict the link that it names "
+            "(--column LINK_1=NAME assigns one in spite of that)"
+        )
+        if faults and not kept:
+            raise BadInput(f"{path}: it has only {cause}: {some(list(faults))}")
+        if faults:
+            self._survey.notes.append(f"{path.name}: left out {cause}: {', '.join(faults)}")
+        return kept
 
     def _transmitted(self, found: list[Found]) -> list[Found]:
         """Returns the transmitted series, or all if none is named so, as "Level" is not."""
@@ -135,6 +157,12 @@ class LevelSources:
             if heading or any(row(i) for row in top.rows):
                 unused.append(heading or f"number {i + 1}, which has no heading")
         notes = table.notes
+        if table.unknown_zone:
+            raise top.fault(
+                top.header,
+                f"the times are in {table.unknown_zone}, and such a name is ambiguous; say which "
+                "zone it is with --time-zone, such as Europe/Rome or +02:00",
+            )
         if table.assumed_utc:
             notes.append("took the times as UTC (--time-zone)")
         if unused:
@@ -153,15 +181,27 @@ class LevelSources:
             if (x := self._match(each.key))
         ]
 
-    def _of_measurements(self, path: Path, own: Measurements) -> list[Found]:
+    def _of_measurements(
+        self, path: Path, own: Measurements, links: FileLinks | None = None
+    ) -> list[Found]:
+        """`links` are the file's own, if it is not the network's file."""
         table, found = Table(path, Row(0, []), ()), list[Found]()
         kinds: tuple[Kind, Kind] = ("received", "transmitted")
         columns = zip(kinds, ("rsl", "tsl"), (own.received_dbm, own.transmitted_dbm), strict=True)
         for kind, heading, series in columns:
-            for (link, label), levels_dbm in series.items():
-                key = Key(heading, (("link", link), ("sublink", label)))
+            for sublink, levels_dbm in series.items():
+                key = _key_of(heading, sublink, links.frequency_hz(sublink) if links else None)
                 if (match := self._match(key)) and len(own.times_s):
+                    if links and not self._hints.columns.field_of(key.name):
+                        match = links.placed(sublink, match)
                     found.append((kind, match, Series(key, own.times_s, levels_dbm, table)))
                 else:
                     self.unmatched.append(key.name)
         return found
+
+
+def _key_of(heading: str, sublink: Sublink, hz: float | None) -> Key:
+    frequency = f"{hz:.0f}" if hz else ""
+    return Key(
+        heading, (("link", sublink.link), ("sublink", sublink.label), ("frequency", frequency))
+    )

@@ -21,7 +21,7 @@ from topologies.importers.survey import Survey
 from topologies.levels.choosing import PLAYS_MINIMUM, PREFERRED
 from topologies.levels.cleaning import Cleaner, Samples, clear_level_dbm, is_positive
 from topologies.levels.headings import Kind
-from topologies.levels.series import Series
+from topologies.levels.series import Floats, Key, Series
 from topologies.names import unused
 from topologies.tables import folded
 from topologies.weather.measured import Levels
@@ -140,7 +140,7 @@ class _Chooser:
     ) -> list[tuple[str, Samples]]:
         """Returns the name and the samples of each direction that has any, in their order."""
         found = [each for each in found if not np.isnan(each[1].levels_dbm).all()]
-        places = self._places(span, [match for match, _ in found])
+        places = self._places(span, _with_retuning_joined(found))
         ranks = [(x.is_guess, PREFERRED[kind].index(x.statistic)) for x, _ in found]
         best: dict[int | None, tuple[bool, int]] = {}
         for place, rank in zip(places, ranks, strict=True):
@@ -195,6 +195,30 @@ class _Chooser:
                     "end the heading with (-dBm)",
                 )
         return name, samples
+
+
+def _with_retuning_joined(found: list[tuple[Match, Series]]) -> list[Match]:
+    """Gives one label to the series that differ only in frequency, and that follow one another."""
+    matches, groups = [match for match, _ in found], dict[Key, list[int]]()
+    for i, (_, series) in enumerate(found):
+        cells = tuple(each for each in series.key.cells if each[0] != "frequency")
+        groups.setdefault(series.key._replace(cells=cells), []).append(i)
+    for group in groups.values():
+        if len(group) > 1 and _follow_one_another([found[i][1].times_s for i in group]):
+            label = min(matches[i].label for i in group)
+            for i in group:
+                matches[i] = replace(matches[i], label=label)
+    return matches
+
+
+def _follow_one_another(clocks: list[Floats]) -> bool:
+    """Two directions that are polled in turn share no time either, but they alternate."""
+    clocks = [np.unique(each) for each in clocks]
+    times_s = np.concatenate(clocks)
+    owners = np.repeat(np.arange(len(clocks)), list(map(len, clocks)))[times_s.argsort()]
+    changes = np.count_nonzero(np.diff(owners))
+    is_rare = changes < len(clocks) or 2 * changes <= len(times_s)
+    return bool(is_rare) and len(np.unique(times_s)) == len(times_s)
 
 
 def _power_dbm(span: Span, sent: Sequence[Samples], tally: Tally) -> float | None:

@@ -24,6 +24,7 @@ from topologies.importers.measurements import Sublink
 from topologies.importers.notes import Tally, how_many
 from topologies.importers.opensense_layout import Block, blocks_of
 from topologies.importers.opensense_levels import Series, measurements_of, read_series
+from topologies.levels.headings import label_of
 from topologies.netcdf import Variable, open_netcdf
 from topologies.tables import MISSING, Table
 
@@ -55,7 +56,7 @@ def read_opensense(path: Path, hints: Hints) -> Inventory:
         raise BadInput(f"{path}: it holds no link with coordinates at both ends")
     is_pycomlink = any(each.name == "site_a_latitude" for each in blocks[0].places)
     inventory = Inventory(path, "pycomlink NetCDF" if is_pycomlink else "OpenSense NetCDF")
-    inventory.links = [Table.of_records(path, "", "sublink", enumerate(records, 1))]
+    inventory.links = [Table.of_records(path, "", "sublink", enumerate(_in_order(records), 1))]
     if measured:
         inventory.measurements = measurements_of(path, measured, notes)
     else:
@@ -66,6 +67,19 @@ def read_opensense(path: Path, hints: Hints) -> Inventory:
         *tally.notes(),
     ]
     return inventory
+
+
+def _in_order(records: list[Record]) -> list[Record]:
+    """Sorts each link's sublinks by their numbers, since the first runs from site 0 to site 1."""
+    ordered, rows = list(records), dict[str, list[int]]()
+    for i, record in enumerate(records):
+        rows.setdefault(record["cml_id"], []).append(i)
+    for own in rows.values():
+        labels = {i: label_of(records[i]["sublink_id"]) for i in own}
+        if all(re.fullmatch(r"\d", each) for each in labels.values()):
+            for i, source in zip(own, sorted(own, key=labels.__getitem__), strict=True):
+                ordered[i] = records[source]
+    return ordered
 
 
 class _Names:

@@ -8,24 +8,26 @@ the series is plainly one of levels.
 
 import math
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from topologies.bands import could_be_duplex
+from topologies.importers.series_sites import (
+    POSITIONS,
+    SiteNames,
+    Words,
+    direction_of,
+    names_a_far_end,
+    places_in,
+)
 from topologies.importers.spans import Span
 from topologies.importers.survey import Survey
 from topologies.levels.headings import LEXICON, Kind, label_of, quantity_of, without_scale, words_of
 from topologies.levels.series import Key
 from topologies.levels.units import read_cell
 
-Words = tuple[str, ...]
-
 _MAX_WORDS = 40
-_POSITIONS = {
-    **dict.fromkeys(("1", "ab", "a b", "a to b", "az", "a z", "forward", "fwd", "go"), 0),
-    **dict.fromkeys(("2", "ba", "b a", "b to a", "za", "z a", "reverse", "rev", "return"), 1),
-}
-_ENDS = {"a": 0, "near": 0, "local": 0, "b": 1, "z": 1, "far": 1, "remote": 1}
+_NUMBERS_OF_DIRECTIONS = ("0", "1", "2")
 _OF_DIRECTION = {"a", "b", "near", "far", "0", "1", "2"}
 
 
@@ -39,12 +41,14 @@ class Match:
     kind: Kind | None
     statistic: str
     is_guess: bool
+    contradiction: str = ""
+    """What the link has in place of the series' own sites or frequency, if they are not its."""
 
 
 class SeriesNames:
     def __init__(self, survey: Survey) -> None:
         self._links: dict[Words, list[tuple[str, Span]]] = {}
-        self._sites: dict[Words, str] = {}
+        self._sites = SiteNames(survey.sites)
         self._at: dict[str, list[Span]] = {}
         self._between: dict[frozenset[str], list[Span]] = {}
         named = [(span.name, span) for span in survey.spans if span.name]
@@ -55,28 +59,25 @@ class SeriesNames:
                 self._at.setdefault(end, []).append(span)
         for name, span in named:
             self._links.setdefault(words_of(name), []).append((name, span))
-        for key, site in survey.sites.items():
-            self._sites[words_of(site.name)] = key
-        for key, site in survey.sites.items():
-            for alias in site.aliases:
-                self._sites.setdefault(words_of(alias), key)
 
     def match(self, key: Key) -> Match | None:
         """Returns what a series is for, or None if it is no level of a link of this network."""
         described = (*key.of("link", "id", "port", "metric"), key.heading)
-        texts, ends = [without_scale(text) for text in described], self._ends(key)
-        return (
-            self._by_name(key, texts, ends)
-            or self._by_sites(key, texts, ends)
-            or self._by_source(key, texts)
-        )
+        texts, ends = [without_scale(text) for text in described], self._sites.of_row(key)
+        named = self._by_name(key, texts, ends)
+        # In a file that is named for a link, "RSL 2" is a direction, though a link is named 2.
+        numbers = re.findall(r"\d+", " ".join(texts))
+        is_bare = len(numbers) == 1 and numbers[0] in _NUMBERS_OF_DIRECTIONS
+        if named and is_bare and (own := self._by_source(key, texts)):
+            return replace(own, is_guess=True)
+        return named or self._by_sites(key, texts, ends) or self._by_source(key, texts)
 
     def _by_name(self, key: Key, texts: list[str], ends: dict[str, str]) -> Match | None:
         links = len(key.of("link", "id"))
         # A heading such as "RSL 1" in a long table names no link, though one may be named 1.
         is_generic = bool(key.cells) and not quantity_of(key.heading).has_unknown
         for i, text in enumerate(texts[: len(texts) - is_generic]):
-            for spans, rest in self._named(text, may_be_number=i < links or not key.owner):
+            for spans, rest in self._named(text, i < links, may_be_number=not key.owner):
                 others = [each for k, each in enumerate(texts) if k >= links and k != i]
                 if found := self._of(key, spans, ends, rest, others):
                     return found
@@ -84,18 +85,21 @@ class SeriesNames:
 
     def _by_sites(self, key: Key, texts: list[str], ends: dict[str, str]) -> Match | None:
         words = words_of(" ".join(texts))[:_MAX_WORDS]
-        sites, rest = self._take_sites(words, None)
+        sites, rest = self._sites.take(words)
         joined = {*ends.values(), *sites}
         spans = self._between.get(frozenset(joined), [])
-        if len(joined) == 1 and not key.of("peer", "from", "to"):
+        # The row has a link's name that is unknown, so it may be another link on the same path.
+        is_guess = bool(key.of("link", "id")) and not sites
+        if len(joined) == 1 and not (key.of("peer", "from", "to") or names_a_far_end(rest)):
             own = self._at.get(next(iter(joined)), [])
             is_plain = key.of("site") or quantity_of(" ".join(rest)).kind
             spans = own if len(own) == 1 and is_plain else []
+            # The site may have radios that the network lacks.
+            is_guess |= bool(key.of("port")) or quantity_of(" ".join(rest)).has_unknown
+        # Two sites do not tell parallel links apart.
+        is_guess |= len(spans) > 1 and not key.of("frequency", "sublink")
         found = self._of(key, spans, ends, words, [])
-        # The row has a link's name that is unknown, so it may be another link on the same path.
-        return (
-            replace(found, is_guess=True) if found and key.of("link", "id") and not sites else found
-        )
+        return replace(found, is_guess=True) if found and is_guess else found
 
     def _by_source(self, key: Key, texts: list[str]) -> Match | None:
         """Takes the name of the file or the sheet, if the table has only a word such as "RSL"."""
@@ -106,13 +110,9 @@ class SeriesNames:
             return None  # it may name a link that is not in the network
         return self.match(key._replace(cells=(("link", key.source), *key.cells), source=""))
 
-    def _ends(self, key: Key) -> dict[str, str]:
-        """Returns the sites that a long table's row names, by their roles."""
-        cells = [(role, words_of(text)) for role, text in key.cells]
-        roles = ("site", "peer", "from", "to")
-        return {role: self._sites[x] for role, x in cells if role in roles and x in self._sites}
-
-    def _named(self, text: str, may_be_number: bool) -> Iterator[tuple[list[Span], Words]]:
+    def _named(
+        self, text: str, is_link: bool, may_be_number: bool
+    ) -> Iterator[tuple[list[Span], Words]]:
         """Yields the links whose names are in the text, likeliest first, and the other words."""
         words = words_of(re.sub(r"^(\d+)\.0$", r"\1", text))[:_MAX_WORDS]
 
@@ -123,45 +123,41 @@ class SeriesNames:
                 span for name, span in named if name.casefold() in text.casefold()
             ]
 
-        places = _places(words, self._links)
+        places = places_in(words, self._links)
         for at in sorted(places, key=lambda at: (not spelt(at), at.start - at.stop)):
-            # In "L9_1", the 1 is not the link of that name.
-            is_number = "".join(words[at]).isdigit()
-            if not is_number or (
-                may_be_number and not re.search(r"\d", "".join(words[: at.start]))
-            ):
-                spans = spelt(at) or [span for _, span in self._links[words[at]]]
-                yield spans, words[: at.start] + words[at.stop :]
+            spans = spelt(at) or [span for _, span in self._links[words[at]]]
+            if "".join(words[at]).isdigit():
+                # In "L9_1", the 1 is not the link of that name.
+                if not (is_link or may_be_number) or re.search(r"\d", "".join(words[: at.start])):
+                    continue
+                if self._is_direction(words, at, spans[0]):
+                    continue
+            yield spans, words[: at.start] + words[at.stop :]
 
-    def _take_sites(self, words: Words, among: Sequence[str] | None) -> tuple[list[str], Words]:
-        """Returns the sites that the words name, in order, and the other words."""
-        sites, rest, start = list[str](), list[str](), 0
-        for at in sorted(_places(words, self._sites), key=lambda at: (at.start, -at.stop)):
-            site = self._sites[words[at]]
-            if at.start >= start and (among is None or site in among) and len(set(sites)) < 2:
-                sites.append(site)
-                rest += words[start : at.start]
-                start = at.stop
-        return list(dict.fromkeys(sites)), (*rest, *words[start:])
-
-    def _measuring(self, words: Words, among: Sequence[str]) -> dict[str, str]:
-        """Returns the site that stands alone before the quantity, as in "Alder: RSL to Birch"."""
-        at = next((i for i, word in enumerate(words) if quantity_of(word).kind), 0)
-        before = self._take_sites(words[:at], among)[0]
-        return {"site": before[0]} if len(before) == 1 else {}
+    def _is_direction(self, words: Words, at: slice, named: Span) -> bool:
+        """Returns whether two sites name the link, and not this number, as in "Birch-Cedar 1"."""
+        before, after = words[: at.start], words[at.stop :]
+        sites = self._sites.take(before + after)[0]
+        if "".join(words[at]) not in _NUMBERS_OF_DIRECTIONS or len(sites) < 2:
+            return False
+        is_alone = len(self._between[frozenset(named.ends)]) == 1
+        return set(sites) != set(named.ends) or (is_alone and bool(self._sites.take(before)[0]))
 
     def _of(
         self, key: Key, spans: list[Span], ends: Mapping[str, str], rest: Words, others: list[str]
     ) -> Match | None:
         spans = [each for each in spans if set(ends.values()) <= set(each.ends)] or spans
+        hz = _frequency_hz(key)
+        spans = [each for each in spans if _has_band(each, hz)] or spans
         if not spans:
             return None
         own = {label_of(each.label) for span in spans for each in span.sublinks} - {""}
         words = (*rest, *words_of(" ".join(others)))
-        sites: list[str] = []
+        sites, of_row = list[str](), set(ends.values())
         if label_of(" ".join(rest)) not in {*own, "1", "2"} or not spans[0].name:
-            ends = {**self._measuring(words, spans[0].ends), **ends}
-            sites, words = self._take_sites(words, spans[0].ends)
+            roles, words = self._sites.take_roles(words, spans[0].ends)
+            ends = {**roles, **ends}
+            sites, words = self._sites.take(words, spans[0].ends)
         marks, unknown = _sorted_out(words, own)
         quantity = quantity_of(" ".join((*words, without_scale(key.unit))))
         kinds = {quantity_of(each).kind for each in (" ".join(rest), *others)} - {None}
@@ -184,22 +180,24 @@ class SeriesNames:
             return None
         span, direction = placed
         if direction is None:
-            sites = sites or self._take_sites(words_of(label), span.ends)[0]
-            direction = _direction(span, label, marks, ends, sites, kind)
+            sites = sites or self._sites.take(words_of(label), span.ends)[0]
+            direction = direction_of(span, label, marks, ends, sites, kind)
         if direction is None and not key.cells and label not in ("", "0"):
             return None
-        hz = _frequency_hz(key)
         if not label and hz and not math.isclose(hz, span.frequency_hz or 0):
             label = f"{hz:012.0f}"  # nothing else may tell the two directions apart
         is_guess = bool(unknown) and not key.of("metric", "port")
-        return Match(span, direction, label, kind, quantity.statistic, is_guess)
+        found = Match(span, direction, label, kind, quantity.statistic, is_guess)
+        if not of_row <= set(span.ends):
+            return replace(found, contradiction=f"{span.label} joins {' and '.join(span.ends)}")
+        if hz and span.frequency_hz and not _has_band(span, hz):
+            bands = f"{span.frequency_hz / 1e9:g} GHz, not {hz / 1e9:g}"
+            return replace(found, contradiction=f"{span.label} is at {bands}")
+        return found
 
 
-def _places(words: Words, names: Container[Words]) -> list[slice]:
-    count = len(words)
-    return [
-        slice(i, k) for i in range(count) for k in range(i + 1, count + 1) if words[i:k] in names
-    ]
+def _has_band(span: Span, hz: float | None) -> bool:
+    return bool(hz and span.frequency_hz and could_be_duplex(span.frequency_hz, hz))
 
 
 def _sorted_out(words: Iterable[str], labels: set[str]) -> tuple[str, list[str]]:
@@ -208,7 +206,7 @@ def _sorted_out(words: Iterable[str], labels: set[str]) -> tuple[str, list[str]]
     of_labels = {word for label in labels for word in label.split()}
     for word in words:
         parts = LEXICON.parts(word)
-        if (bare := label_of(word)) in of_labels or bare in _POSITIONS or bare.isdigit():
+        if (bare := label_of(word)) in of_labels or bare in POSITIONS or bare.isdigit():
             marks.append(bare)
         elif parts.unknown:
             unknown.append(word)
@@ -228,10 +226,8 @@ def _placed(spans: list[Span], label: str, key: Key) -> tuple[Span, int | None] 
     span, is_shared = spans[0], len({each.label for each in spans}) > 1
     if len(named) == 1 and len(named[0][0].sublinks) == 2:
         return named[0][0], named[0][1]  # each direction has a name of its own, as in RAINLINK
-    hz = _frequency_hz(key)
-    for each in spans:
-        if hz and each.frequency_hz and could_be_duplex(each.frequency_hz, hz):
-            return each, None
+    if _has_band(span, _frequency_hz(key)):
+        return span, None
     if is_shared and not span.name:
         return None  # the sites do not tell parallel links apart
     is_numbered = any(label_of(each.label).isdigit() for *_, each in rows)
@@ -245,28 +241,3 @@ def _frequency_hz(key: Key) -> float | None:
     """Returns the frequency of a series' rows, whose unit follows from its size."""
     numbers = (read_cell(re.sub(r"(?i) ?[kmg]?hz", "", x))[0] for x in key.of("frequency"))
     return next((n * x for n in numbers for x in (1, 1e3, 1e6, 1e9) if 1e9 <= n * x < 1e12), None)
-
-
-def _direction(
-    span: Span,
-    label: str,
-    marks: str,
-    ends: Mapping[str, str],
-    sites: list[str],
-    kind: Kind | None,
-) -> int | None:
-    ends = {role: site for role, site in ends.items() if site in span.ends}
-    if label in _POSITIONS and "site" not in ends:
-        is_turned = not label.isdigit() and ends.get("from") == span.ends[1]
-        return _POSITIONS[label] ^ is_turned
-    # A site measures what it sends in one direction, and what it receives in the other.
-    is_received, end = kind != "transmitted", _ENDS.get(marks, _ENDS.get(label))
-    if site := ends.get("site"):
-        is_far = marks in ("far", "remote") or label in ("far", "remote")
-        return span.ends.index(site) ^ is_far ^ is_received
-    first = ends.get("from") or (sites[0] if len(sites) == 2 else None)
-    if end is not None:
-        return span.ends.index(first or span.ends[0]) ^ end ^ is_received
-    if first and (not label or sites):
-        return span.ends.index(first)
-    return span.ends.index(sites[0]) ^ is_received if sites else None

@@ -7,6 +7,8 @@ the scenario gives it to.
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from topologies.errors import BadInput, some, unknown
 from topologies.levels.headings import Kind, label_of, quantity_of
 from topologies.levels.series import Key, LevelTable, Series
@@ -37,6 +39,11 @@ def named_series(
         own = choose(table, names, known)
         for name, parts in own.items():
             found[name] += parts
+        if table.unknown_zone:
+            table.notes.append(
+                f"took the times as UTC, although their heading says {table.unknown_zone}; say "
+                "which zone that is with `time_zone`, such as Europe/Rome"
+            )
         notes += [f"{table.top.name}: {note}" for note in table.notes if own]
     for name in (name for name, parts in found.items() if not parts):
         top, noun = tables[0].top, "series" if tables[0].layout.keys else "column"
@@ -93,7 +100,14 @@ def _from_long(
         else:
             parts = [each for each in by_label.get(label_of(name), ()) if _is_received(each.key)]
         parts = _best(parts, table)
-        if len(owners := sorted({each.key.name for each in parts})) > 1:
+        owners = sorted({each.key.name for each in parts})
+        if len(owners) > 1 and folded(name) in headings and not _share_a_time(parts):
+            table.notes.append(
+                f"took the column {name!r} for one series, as no time repeats; if its rows are for "
+                "several links or directions, give each its own in `columns`, from: "
+                + ", ".join(each.replace(" ", "_") for each in owners)
+            )
+        elif len(owners) > 1:
             cause = (
                 f"{name!r} has the levels of {len(owners)} links or directions; give each link its "
                 f"own in `columns`, from: {some([each.replace(' ', '_') for each in owners])}"
@@ -101,6 +115,11 @@ def _from_long(
             raise UnknownSeries(name, table.top.fault(table.top.header, cause))
         found[name] = parts
     return found
+
+
+def _share_a_time(parts: Sequence[Series]) -> bool:
+    times_s = np.concatenate([np.unique(each.times_s) for each in parts])
+    return len(np.unique(times_s)) < len(times_s)
 
 
 def _labels(key: Key) -> set[str]:

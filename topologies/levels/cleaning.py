@@ -4,7 +4,8 @@ Pollers write numbers where they have no sample. Most of these marks are levels 
 report, so they are safely gaps. But -99.9 and -128 are also what a receiver reports when it has
 lost its signal, and to take those for gaps would hide an outage. They are told apart by their
 neighbours: a link loses its signal in a fade, while a poll fails at any time. Any other low level,
-such as a noise floor of -100 dBm, is an outage.
+such as a noise floor of -100 dBm, is an outage. Only `import` makes that guess, and writes down its
+result. A scenario plays the two as the levels that its file has.
 """
 
 from collections import Counter
@@ -36,8 +37,9 @@ class Samples(NamedTuple):
 
 
 class Cleaner:
-    def __init__(self, no_sample: Sequence[float] = ()) -> None:
-        self._no_sample = list(no_sample)
+    def __init__(self, no_sample: Sequence[float] = (), keeps_floor: bool = False) -> None:
+        """If `keeps_floor`, the `FLOOR_MARKS` stay levels, whatever their neighbours are."""
+        self._no_sample, self._keeps_floor = list(no_sample), keeps_floor
         self._counts: dict[str, Counter[str]] = {}
         self._names: dict[str, dict[str, None]] = {}
 
@@ -68,7 +70,7 @@ class Cleaner:
 
     def _count(self, template: str, name: str, levels: Floats) -> None:
         for level, n in zip(*np.unique(levels, return_counts=True), strict=True):
-            self._note(template, name)[f"{level + 0:g}"] += int(n)
+            self._note(template, name)[_exact(level)] += int(n)
 
     def _without(self, name: str, levels: Floats, is_mark: NDArray[np.bool_]) -> Floats:
         if not is_mark.any():
@@ -83,13 +85,14 @@ class Cleaner:
         if series.lines is None:
             is_mark |= is_wild  # a NetCDF file may not declare its fill value
         elif is_wild.any():
-            level = levels[i := int(is_wild.argmax())]
+            level = _exact(levels[i := int(is_wild.argmax())])
             raise series.fault(
                 i,
-                f"{level:g} in column {series.key.heading!r} is no received level in dBm; if it "
-                f"marks a missing sample, give `no_sample` (for `import`, --no-sample {level:g}); "
+                f"{level} in column {series.key.heading!r} is no received level in dBm; if it "
+                f"marks a missing sample, give `no_sample` (for `import`, --no-sample {level}); "
                 "if the levels are in tenths or lack their sign, end the heading with (0.1 dBm) or "
-                "(-dBm)",
+                "(-dBm); if the column has no levels, `import` leaves it out with --column "
+                f"ignore={series.key.heading!r}",
             )
         if is_mark.any() and 0 not in self._no_sample and is_positive(levels[~is_mark]):
             is_mark &= levels != 0  # on such a scale, 0 is a level like any other
@@ -130,6 +133,14 @@ class Cleaner:
         marks = np.flatnonzero(np.isin(levels, FLOOR_MARKS))
         if not marks.size:
             return levels
+        if self._keeps_floor:
+            self._count(
+                "played {} as a lost signal; if that is a poller's mark of no sample, list it in "
+                "`no_sample`, in",
+                name,
+                levels[marks],
+            )
+            return levels
         real = np.flatnonzero(~np.isnan(levels) & ~np.isin(levels, FLOOR_MARKS))
         is_outage = np.ones(len(marks), bool)
         if real.size:
@@ -143,14 +154,19 @@ class Cleaner:
             levels[marks[is_outage]],
         )
         self._count(
-            "took {} between two clear samples for a poller's mark of no sample, which hides any "
-            "sudden outage that it stands for, in",
+            "took {} between two clear samples for a poller's mark of no sample; if it stands for "
+            "a sudden outage, set `weather.measured.missing` to `outage`, which makes every gap "
+            "one, in",
             name,
             levels[marks[~is_outage]],
         )
         levels = levels.copy()
         levels[marks] = np.where(is_outage, NO_SIGNAL_DBM, np.nan)
         return levels
+
+
+def _exact(level: float) -> str:
+    return repr(float(level) + 0).removesuffix(".0")
 
 
 def is_positive(levels: Floats) -> bool:
@@ -169,10 +185,17 @@ def _contradiction(parts: Sequence[Series], first: int, second: int, cause: str)
     i, k = (int(starts.searchsorted(each, side="right")) - 1 for each in (first, second))
     other = parts[i]
     line = "" if other.lines is None else f", line {other.lines[first - starts[i]]}"
+    remedy = (
+        "if the rows are for different links or directions, head the column that says so `link` or "
+        "`sublink` (for `import`, --column sublink=HEADING); if the clocks went back, give "
+        "`time_zone` (--time-zone)"
+    )
+    if (heading := parts[k].key.heading) != other.key.heading:
+        remedy = (
+            f"the columns are {other.key.heading!r} and {heading!r}, and `import` leaves one out "
+            f"with --column ignore={heading!r}, or assigns it with --column LINK_2={heading!r}"
+        )
     return parts[k].fault(
         second - int(starts[k]),
-        f"{cause} (see {other.table.name}{line}), and can have one level at a time; if the rows "
-        "are for different links or directions, head the column that says so `link` or `sublink` "
-        "(for `import`, --column sublink=HEADING); if the clocks went back, give `time_zone` "
-        "(--time-zone)",
+        f"{cause} (see {other.table.name}{line}), and can have one level at a time; {remedy}",
     )

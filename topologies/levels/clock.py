@@ -1,10 +1,12 @@
 """Reads the times of a table's rows, from one column or from several.
 
 Some things cannot be told from one cell, so a `Clock` settles them for the whole table: the order
-of day and month, whether ten digits are Unix seconds or a date and an hour, and which of its two
-meanings a local time has in the hour that repeats when summer time ends.
+of day, month and year, whether ten digits are Unix seconds or a date and an hour, whether 15 is
+15:00 or 00:15, and which of its two meanings a local time has in the hour that repeats when summer
+time ends.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -23,6 +25,12 @@ from topologies.tables import Row, Table
 _MAX_REMEMBERED = 2_000_000
 _MIDNIGHT = re.compile(r"[ T]00:00:00$")
 _ZONE_IN_HEADING = re.compile(r"(?:UTC|GMT)(?: ?[+-][\d:]+)?|[A-Z][a-z]+/[A-Z]\w+", re.IGNORECASE)
+_ZONE_NAME = re.compile(
+    r"(?<![A-Za-z])(?:(?i:[CEW]ES?T|MES?Z|MSK|(?:[ECMPBIJKH]|AK|A[ECW]|NZ|SA)[SD]T)"
+    r"|(?<=[(\[])(?!GMT|START)[A-Z]{2,4}T|(?<=[(\[])[ECMP]T)(?![A-Za-z])"
+)
+_DIGITS = re.compile(r"\d{1,6}")
+_CLOCK_FORMS = {2: "hours", 4: "HHMM", 6: "HHMMSS"}
 _DATED = re.compile(r"^\d{8,19}\b|^[3-6]\d{4}\b|\d:\d\d|^\d+([./-])\d+\1\d")
 _DAY_S = 86_400
 _YEAR_S = 365 * _DAY_S
@@ -54,7 +62,7 @@ def time_columns(headings: Sequence[str], top: Sequence[Row], chosen: Sequence[i
         (i for i in words if words[i] & {"time", "date", "unix", "day", "hour", "start", "end"}),
         key=lambda i: (i not in chosen, "end" in words[i], "start" in words[i]),
     )
-    of_day = [i for i in ranked if cells(i) and all(map(_is_time_of_day, cells(i)))]
+    of_day = [i for i in ranked if _are_times_of_day(cells(i))]
     dated = [i for i in ranked if i not in of_day]
     timed = [i for i in dated if i in chosen or not all(map(_is_date, cells(i)))]
     if timed and (words[timed[0]] != {"date"} or not of_day):
@@ -68,13 +76,16 @@ def time_columns(headings: Sequence[str], top: Sequence[Row], chosen: Sequence[i
     return (dated or of_day or [next(looks_dated, 0)])[:1]
 
 
-def _is_time_of_day(text: str) -> bool:
-    pattern = r"\d{1,4}|\d{6}|0[.,]\d+|\d\d?[.h]\d\d|\d\d?:\d\d(?!.*\d[./-]\d+[./-]).*|\d\d? ?[AP]M"
-    return bool(re.fullmatch(pattern, text, re.IGNORECASE))
+def _are_times_of_day(texts: Sequence[str]) -> bool:
+    pattern = r"\d{1,6}|0[.,]\d+|\d\d?[.h]\d\d|\d\d?:\d\d(?!.*\d[./-]\d+[./-]).*"
+    is_time = re.compile(rf"{pattern}|\d\d? ?[AP]M", re.IGNORECASE).fullmatch
+    return all(map(is_time, texts)) and not all(map(instants.EXCEL_DAY.fullmatch, texts))
 
 
 def _is_date(text: str) -> bool:
-    return not re.search(r":|\d{9}|^\d{5}[.,]|\dT\d|\d[eE]\+", _MIDNIGHT.sub("", text))
+    return not re.search(
+        r":|\d{9}|^\d{5}[.,]|\dT\d|\d[eE]\+|\d \d\d?\.\d\d", _MIDNIGHT.sub("", text)
+    )
 
 
 class Clock:
@@ -89,7 +100,11 @@ class Clock:
         self.columns = columns
         self._top, self._dates = top, dates
         self._words = [time_words(headings[i]) for i in columns]
-        self._zone = _zone_in(" ".join(top.header(i) for i in columns)) or zone
+        heading = " ".join(top.header(i) for i in columns)
+        self._zone = _zone_in(heading) or zone
+        self.zone_name: str = next(iter(_ZONE_NAME.findall(heading)), "")
+        """A name such as CEST in the heading, which does not say the offset."""
+        self._clock_digits = 0
         self._seconds: dict[tuple[str, ...], float] = {}
         self._repeats_s: dict[float, float] = {}
         """For each local time that came twice, by its first meaning, the wait for its second."""
@@ -109,11 +124,47 @@ class Clock:
         elif days := [text for text in texts if instants.EXCEL_DAY.fullmatch(text)]:
             self.notes.append(f"took times such as {min(days)} as days in Excel's count")
 
-    def settle_dates(self, blocks: Callable[[], Iterable[Block]]) -> None:
-        """Looks as far into the table as it takes to learn the order of day and month."""
+    def settle(self, blocks: Callable[[], Iterable[Block]]) -> None:
+        """Looks as far into the table as it takes to learn how its dates and times are written."""
         if self._needs_order and not self._dates:
-            orders = (instants.date_order(x.columns[self.columns[0]].texts) for x in blocks())
-            self._dates = next(filter(None, orders), None)
+            self._settle_dates(lambda: (x.columns[self.columns[0]].texts for x in blocks()))
+        if len(self.columns) in (2, 4) and self._words[-1] != {"minute"}:
+            self._settle_digits(x.columns[self.columns[-1]].texts for x in blocks())
+
+    def _settle_dates(self, pieces: Callable[[], Iterable[list[str]]]) -> None:
+        dates: set[str] = set()
+        for texts in pieces():
+            dates |= instants.short_dates(texts)
+            if len(dates) != 1:
+                break
+        as_first_days, as_last_days = instants.spans_in_days(dates)
+        if as_first_days < as_last_days:
+            self._dates = "year-first"
+        else:
+            self._dates = next(filter(None, map(instants.date_order, pieces())), None)
+        if as_first_days <= as_last_days and math.isfinite(as_first_days):
+            place = "first" if self._dates == "year-first" else "last"
+            self.notes.append(
+                f"took the year to stand {place} in dates such as {min(dates)}; `dates` (for "
+                "`import`, --dates) may say year-first, day-first or month-first"
+            )
+
+    def _settle_digits(self, pieces: Iterable[list[str]]) -> None:
+        """Learns the width of times of day that have lost their leading zeros, as 15 for 00:15."""
+        top = [text for row in self._top.rows if (text := row(self.columns[-1]))[:1].isdigit()]
+        if not all(map(_DIGITS.fullmatch, top)) or {len(text) for text in top} <= {6}:
+            return
+        texts = {text for each in pieces for text in each if _DIGITS.fullmatch(text)}
+        last = max(map(int, texts), default=0)
+        widest = max(map(len, texts), default=0)
+        self._clock_digits = 6 if widest > 4 or last > 2400 else 4 if widest > 2 or last > 24 else 2
+        is_plain = self._clock_digits == 2 and self._words[-1] == {"hour"}
+        is_padded = self._clock_digits > 2 and min(map(len, texts)) == self._clock_digits
+        if not (is_plain or is_padded):
+            self.notes.append(
+                f"took times of day such as {last} as {_CLOCK_FORMS[self._clock_digits]}; if they "
+                "are not, write them like 00:15"
+            )
 
     def read(self, block: Block) -> NDArray[np.float64]:
         """Returns each row's time in seconds since 1970."""
@@ -156,6 +207,8 @@ class Clock:
     def _text(self, cells: tuple[str, ...]) -> str:
         if len(cells) == 1:
             return cells[0]
+        if _DIGITS.fullmatch(cells[-1]):
+            cells = (*cells[:-1], cells[-1].zfill(self._clock_digits))
         if self._words[0] == {"year"}:
             cells = ("-".join(each.zfill(2) for each in cells[:3]), *cells[3:])
         date, clock = _MIDNIGHT.sub("", cells[0]), ":".join(x.zfill(2) for x in cells[1:] if x)

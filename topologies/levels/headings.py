@@ -52,7 +52,7 @@ LEXICON = Lexicon(
         "other": "threshold margin nominal expected planned configured snr sinr cinr mse xpd xpi "
         "noise loss attenuation fade alarm status quality std stddev count temperature voltage "
         "bytes octets packets errors rate capacity modulation length polarization xstart ystart "
-        "xend yend lat lon latitude longitude",
+        "xend yend lat lon latitude longitude valid invalid validity validated flag",
         "": "of the at in radio rf mw microwave current cur actual measured utc gmt ms us ns "
         "period interval collection sample poll tenths",
     }
@@ -128,7 +128,8 @@ def role_of(heading: str) -> Role | None:
 def holds_levels(heading: str) -> bool:
     """Returns whether a heading names a level or a value, as one of a long table does."""
     quantity = quantity_of(heading)
-    is_plain = quantity.is_value and not quantity.has_unknown
+    has_id = "id" in LEXICON.parts(heading).words
+    is_plain = quantity.is_value and not (quantity.has_unknown or has_id)
     return bool(quantity.kind or is_plain) and not (quantity.is_other or role_of(heading))
 
 

@@ -108,6 +108,8 @@ class LevelTable:
         self.unwanted: list[Key] = []
         """The series that `read` has passed over."""
         self.assumed_utc = False
+        self.unknown_zone = ""
+        """A name such as CEST in the heading of times that were taken as UTC."""
         self._samples = 0
         self._words = Counter[str]()
 
@@ -125,7 +127,7 @@ class LevelTable:
         if not self.has_rows:
             raise BadInput(f"{top.path}: there is no row below the header")
         clock = Clock(top, layout.headings, layout.times, self.reading.dates, self.reading.zone)
-        clock.settle_dates(self._stream.blocks)
+        clock.settle(self._stream.blocks)
         groups: dict[tuple[str, ...], _Rows] = {}
         for block in self._blocks():
             distinct, codes = block.combinations(list(layout.keys))
@@ -139,6 +141,7 @@ class LevelTable:
         series = [each for rows in groups.values() for each in self._series(rows, clock)]
         self.notes += clock.notes if series else ()
         self.assumed_utc = clock.assumed_utc
+        self.unknown_zone = clock.zone_name if clock.assumed_utc else ""
         if self._words:
             counts = ", ".join(f"{word!r} ({n:,})" for word, n in self._words.items())
             self.notes.append(f"took these cells for missing samples: {counts}")
@@ -195,7 +198,8 @@ class LevelTable:
                 raise self.top.fault(
                     Row(int(block.lines[rows[i]]), []),
                     f"{texts[codes[i]]!r} in column {key.heading!r} is not a number; write a level "
-                    "in dBm, or leave the cell of a missing sample empty",
+                    "in dBm, or leave the cell of a missing sample empty; if the column has no "
+                    f"levels, `import` leaves it out with --column ignore={key.heading!r}",
                 )
             found = zip(*np.unique(codes[~is_finite], return_counts=True), strict=True)
             self._words.update({texts[code]: int(n) for code, n in found if texts[code]})
@@ -216,11 +220,19 @@ class LevelTable:
 
     def _from_their_starts(self, series: list[Series]) -> list[Series]:
         """Moves each sample to the start of its interval, from which it is to hold."""
-        steps = [np.diff(np.unique(each.times_s)) for each in series]
-        own_s = [float(np.median(each)) for each in steps if each.size]
-        step_s = max(sorted(own_s), key=Counter(own_s).__getitem__, default=_RAINLINK_STEP_S)
-        self.notes.append(f"took each time as the end of an interval of {step_s / 60:g} min")
-        return [replace(each, times_s=each.times_s - step_s) for each in series]
+        own_s = [_commonest(np.diff(np.unique(each.times_s))) for each in series]
+        usual_s = _commonest(np.array([each for each in own_s if each])) or _RAINLINK_STEP_S
+        steps_s = [each or usual_s for each in own_s]
+        minutes = " or ".join(dict.fromkeys(f"{round(each / 60, 1):g}" for each in sorted(steps_s)))
+        self.notes.append(f"took each time as the end of an interval of {minutes} min")
+        pairs = zip(series, steps_s, strict=True)
+        return [replace(each, times_s=each.times_s - step_s) for each, step_s in pairs]
+
+
+def _commonest(steps_s: Floats) -> float | None:
+    """Of steps that are equally common, this takes the least, as a longer one spans a gap."""
+    distinct_s, counts = np.unique(steps_s, return_counts=True)
+    return float(distinct_s[counts.argmax()]) if counts.size else None
 
 
 def open_tables(

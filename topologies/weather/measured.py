@@ -129,7 +129,7 @@ def read_levels(
     for table in tables if dates else ():
         table.reading = replace(table.reading, dates=dates)
     found = named_series(tables, links or {name: [name] for name in columns}, notes)
-    cleaner = Cleaner(tables[0].reading.no_sample)
+    cleaner = Cleaner(tables[0].reading.no_sample, keeps_floor=True)
     series = {name: cleaner.clean(name, found.pop(name), kind) for name in columns}
     notes += cleaner.notes()
     if positive := [name for name, each in series.items() if is_positive(each.levels_dbm)]:
@@ -149,5 +149,5 @@ def read_times(table: Table, dates: DateOrder | None) -> NDArray[np.float64]:
     width = max(columns) + 1
     block = Block.of([Row(row.line, row.cells[:width]) for row in table.rows], width)
     clock = Clock(table, headings, columns, dates)
-    clock.settle_dates(lambda: [block])
+    clock.settle(lambda: [block])
     return clock.read(block)

@@ -1,12 +1,13 @@
 """Finds attributes in a placemark's description, where planning tools and GIS exports put them.
 
-They stand in an HTML table, or in lines such as "Frequency: 23 GHz". A name with two values, in one
-row or in two, has a value for each end.
+They stand in an HTML table, or in pairs such as "Frequency: 23 GHz", of which a line may have
+several. A name with two values, in one row or in two, has a value for each end.
 """
 
 import html
 import re
 from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 from topologies.headings import unit_of
@@ -15,6 +16,7 @@ from topologies.importers.link_headings import meaning_of
 _TAG = re.compile(r"<(/?)([A-Za-z][A-Za-z0-9]*+)[^<>]*>|<![^<>]*>")
 _BREAKS = {"br", "p", "div", "li", "hr", "table", "h1", "h2", "h3", "h4", "dt"}
 _PAIR = re.compile(r"([^\W\d][^:=]{0,60})[:=](?!//)(.*)")
+_BEFORE_PAIR = re.compile(r"(?:[,;|] ?| [-/] )(?=[^\W\d][^:=,;|]{0,60}[:=](?!//))")
 # A second figure in brackets, as in "5.1 km (3.2 mi)", repeats the first in another unit.
 _RESTATED = re.compile(r"([-+]?\d[\d.,]* ?[A-Za-z/]+) \([^()]*\)")
 _MAX_NAME = 60
@@ -44,14 +46,25 @@ def attributes_in(description: str) -> list[tuple[str, str]]:
     return pairs
 
 
-def _upright(rows: list[_Row]) -> list[_Row]:
-    """Turns a table that has its names in a row of headings, and their values beneath."""
-    if [row.is_heading for row in rows] != [True, False]:
-        return rows
-    names, texts = (row.cells for row in rows)
-    if len(names) != len(texts) or len(names) < 3 or not all(names):
-        return rows
-    return [_Row([*pair]) for pair in zip(names, texts, strict=True)]
+def _upright(rows: list[_Row]) -> Iterator[_Row]:
+    """Turns each table that has its names in a row of headings, and one row of values beneath."""
+    for _, group in groupby(rows, key=lambda row: len(row.cells)):
+        table = list(group)
+        for start in range(0, len(table), 2):
+            pair, following = table[start : start + 2], table[start + 2 : start + 3]
+            if all(row.is_heading for row in following) and _is_on_its_side(pair):
+                yield from (_Row([*x]) for x in zip(pair[0].cells, pair[1].cells, strict=True))
+            else:
+                yield from pair
+
+
+def _is_on_its_side(rows: list[_Row]) -> bool:
+    if [row.is_heading for row in rows] != [True, False] or not all(rows[0].cells):
+        return False
+    # Two headings may instead be such as "Attribute" and "Value", above a name and its value.
+    (first, second, *others), below = rows[0].cells, rows[1].cells[0]
+    is_value = below[:1].isdigit() or (meaning_of(first) and not meaning_of(below))
+    return bool(others or meaning_of(second) or is_value)
 
 
 def _named(row: _Row) -> tuple[str, list[str]]:
@@ -101,7 +114,8 @@ def _rows(description: str) -> Iterator[_Row]:
 
 
 def _lines(pieces: list[str]) -> Iterator[_Row]:
-    return (_Row([_plain(line)]) for line in "".join(pieces).split("\n"))
+    lines = map(_plain, "".join(pieces).split("\n"))
+    return (_Row([part.strip()]) for line in lines for part in _BEFORE_PAIR.split(line))
 
 
 def _plain(text: str) -> str:

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from topologies.bands import could_be_duplex
 from topologies.importers.columns import Meaning, Rank
 from topologies.importers.line_rates import line_rate_bps
 from topologies.importers.readers.source import Source, printable
@@ -31,7 +32,11 @@ Misleads = Callable[[str, Meaning, list[str]], bool]
 _WRAPPERS = {"properties", "attributes", "data", "metadata", "identification", "pos"}
 _POINTS = ("pos", "coordinates", "coords", "position", "location")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
-_BAND = re.compile(r"(?i)(?<![\d.,])(?:\d{1,3}(?:\.\d{1,3})? ?[-/] ?)?\d{1,3}(?:[.,]\d{1,3})? ?GHz")
+_GHZ = re.compile(r"\d{1,3}(?:[.,]\d{1,3})?")
+_BAND = re.compile(
+    rf"(?i)(?<![\d.,])(?:{_GHZ.pattern} ?(?:[-/+&]|and|or) ?){{0,4}}{_GHZ.pattern} ?GHz"
+)
+_WORD = re.compile(r"(?i)\b(?!(?:and|or)\b)\w")
 _CABLE = re.compile(r"(?i)fib(?:er|re)|vpn|ethernet|cable")
 
 
@@ -101,19 +106,42 @@ def link_table(
     _check_count(source, headings)
     frequency = next(iter(source.headings_of("frequency", headings)), "band")
     statuses, media = (source.headings_of(each, headings) for each in ("status", "medium"))
-    places = {*statuses, *media, "folder"}
+    chosen = source.hints.columns
+    places = {*statuses, *media, *(() if chosen.is_ignored("folder") else ["folder"])}
     used: dict[str, None] = {}
+    mixed: dict[str, None] = {}
     for _, own, attributes in entries:
         for name in [each for each in attributes if each in places]:
-            text = attributes[name]
-            band = _BAND.search(text)
-            if band and not (own.get(frequency) or attributes.get(frequency)):
-                attributes[frequency], used[name] = band[0], None
+            text, has_frequency = attributes[name], own.get(frequency) or attributes.get(frequency)
+            bands_ghz = [] if has_frequency else _bands_ghz(text)
+            is_several = bands_ghz and not could_be_duplex(
+                min(bands_ghz) * 1e9, max(bands_ghz) * 1e9
+            )
+            if is_several and name == "folder":
+                mixed[printable(text)] = None
+            elif bands_ghz:
+                attributes[frequency] = "/".join(f"{each:g} GHz" for each in bands_ghz)
+                each_band = ", with a radio for each of several bands" if is_several else ""
+                used[f"{name!r} names for its frequency{each_band}"] = None
+                # What remains goes to the interpreter, which would otherwise call it unused.
+                is_spent = name == "folder" or not _WORD.search(_BAND.sub("", text))
+                if is_spent and not chosen.field_of(name):
+                    del attributes[name]
             elif name in statuses and not media and _CABLE.fullmatch(text):
                 attributes["medium"] = text
-    for name in used:
-        source.note(f"took the band that a link's {name!r} names for its frequency")
+    for each in used:
+        source.note(f"took the band that a link's {each}")
+    if mixed:
+        source.note(
+            "took no frequency from a folder that names several bands; give each link its own, or "
+            f"all one with --frequency: {', '.join(mixed)}"
+        )
     return table_of(source, part, row_is, entries, misleads)
+
+
+def _bands_ghz(text: str) -> list[float]:
+    numbers = (each for band in _BAND.findall(text) for each in _GHZ.findall(band))
+    return list(dict.fromkeys(float(each.replace(",", ".")) for each in numbers))
 
 
 def _check_count(source: Source, headings: Mapping[str, object]) -> None:
