@@ -30,6 +30,7 @@ _UNITS = {
     "dBm": "dbm",
     "dBW": "dbw",
     "W": "w watt watts",
+    "kW": "kw",
     "mW": "mw",
     "dB": "db",
     "dBi": "dbi",
@@ -40,9 +41,9 @@ _UNIT_OF = {spelling: unit for unit, spellings in _UNITS.items() for spelling in
 # These units hold capitals or a slash, at which a heading would otherwise be split.
 _COMPOUND_UNIT = re.compile(
     r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[KMG]))(?i:[kmg]?hz|[kmg]?b(?:it)?s?[/_]s(?:ec)?|[kmg]bps)(?![a-z])"
-    r"|(?<![A-Za-z])(?i:db[mwid]?|mw)(?![a-z])|dB[mWid]?(?![a-z])"
+    r"|(?<![A-Za-z])(?i:db[mwid]?|[mk]w)(?![a-z])|dB[mWid]?(?![a-z])"
 )
-_BYTES = re.compile(r"(?<![A-Za-z])[kKMG]B(?:/s|ps|ytes?)")
+_BYTES = re.compile(r"(?<![A-Za-z])[kKMG]B(?:/s|ps|ytes?|(?![A-Za-z/]))")
 _TOKEN = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\da-zA-Z_]+")
 _PLAIN_LETTERS = str.maketrans("łŁøØß", "lLoOs")
 _LONGEST_HEADING = 200

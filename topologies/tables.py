@@ -18,14 +18,14 @@ from typing import NamedTuple
 from topologies.archives import is_archive
 from topologies.errors import BadInput, unknown
 from topologies.text import first_bytes, read_text
-from topologies.workbooks import read_sheets
+from topologies.workbooks import UNSAVED_FORMULA, read_sheets
 
 MAX_BYTES = 256 << 20
 MAX_ATTRIBUTES = 1000
 HEADER_WITHIN_ROWS = 30
 DELIMITERS = ",;\t| "
 """The delimiters that are tried. A space stands for a run of spaces."""
-MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"})
+MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", UNSAVED_FORMULA})
 """The cells that hold no value, in lower case."""
 _LONGEST_TRIED_LINE = 100_000
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
@@ -108,6 +108,11 @@ class Table:
         if math.isinf(value):
             raise self.fault(row, f"{text!r} in column {self.header(column)!r} is not a number")
         return value
+
+    @property
+    def is_spreadsheet(self) -> bool:
+        """Whether people lay it out, so that it may have titles, totals and placeholders."""
+        return self.row_is in ("", "row")
 
     @property
     def name(self) -> str:

@@ -17,7 +17,15 @@ MAX_CELLS = 10_000_000
 """The limit on cells, which counts the empty ones to the left of a row's last."""
 MAX_ROWS = 1 << 20
 """Excel's own limit on the rows of a sheet."""
+UNSAVED_FORMULA = "#formula"
+"""The text of a cell whose formula was written by a program that did not compute it."""
 _MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})["']""")
+# A formula whose value is an empty text has the type "str".
+_UNSAVED = re.compile(
+    rb'<c r="([A-Z]{1,3})(\d{1,7})"(?![^>]{0,99}t="str")[^>]{0,99}>'
+    rb"<f[^>]{0,99}(?:/>|>[^<]{0,999}</f>)(?:<v ?/>|<v></v>)?</c>"
+)
+_OVERLAP_BYTES = 1500
 
 
 @dataclass(frozen=True)
@@ -72,24 +80,31 @@ def _sheet(sheet: Any, archive: zipfile.ZipFile, budget: _CellBudget) -> Sheet:
             cells.pop()
         if cells:
             rows[number] = cells
-    for column, top, bottom in _merged_downwards(archive, sheet._worksheet_path):
+    for column, number in _find_cells(archive, sheet._worksheet_path, _UNSAVED):
+        budget.spend(column + 1)
+        _put(rows.setdefault(number, []), column, UNSAVED_FORMULA)
+    # A range of merged cells shows its value on each of its rows.
+    for column, top, bottom in _find_cells(archive, sheet._worksheet_path, _MERGED):
         if column < len(rows.get(top, ())):
             budget.spend(max(bottom - top, 0) * (column + 1))
             for cells in filter(None, map(rows.get, range(top + 1, bottom + 1))):
-                cells += [""] * (column + 1 - len(cells))
-                cells[column] = rows[top][column]
-    return Sheet(sheet.title, rows, sheet.sheet_state != "visible")
+                _put(cells, column, rows[top][column])
+    return Sheet(sheet.title, dict(sorted(rows.items())), sheet.sheet_state != "visible")
 
 
-def _merged_downwards(archive: zipfile.ZipFile, member: str) -> Iterator[tuple[int, int, int]]:
-    """Yields the first column, and the top and bottom rows, of each range of merged cells.
+def _put(cells: list[str], column: int, text: str) -> None:
+    cells += [""] * (column + 1 - len(cells))
+    cells[column] = text
 
-    Such a range shows its value on each of its rows. openpyxl's read-only mode does not report it.
-    """
+
+def _find_cells(
+    archive: zipfile.ZipFile, member: str, pattern: re.Pattern[bytes]
+) -> Iterator[tuple[int, ...]]:
+    """Yields the column and the rows of each match, for what openpyxl's read-only mode omits."""
     from openpyxl.utils import column_index_from_string
 
     tail = b""
     for piece in pieces(archive, member):
-        for letters, top, bottom in _MERGED.findall(tail + piece):
-            yield column_index_from_string(letters.decode()) - 1, int(top), int(bottom)
-        tail = piece[-64:]
+        for letters, *numbers in pattern.findall(tail + piece):
+            yield column_index_from_string(letters.decode()) - 1, *map(int, numbers)
+        tail = piece[-_OVERLAP_BYTES:]

@@ -61,16 +61,14 @@ def import_network(
     inventory = read_inventory(sources.network, hints)
     own_sites = read_inventory(sources.sites, hints, sites_only=True) if sources.sites else None
     survey = survey_of(inventory, own_sites, hints)
+    gateway = _named_gateway(survey, gateway)
     if sources.traffic:
         if survey.demands:
             survey.notes.append(f"replaced the file's {how_many(survey.demands, 'demand')}")
         survey.demands = read_demands(
-            sources.traffic, SiteFinder(survey.sites), hints, survey.notes
+            sources.traffic, SiteFinder(survey.sites), gateway, hints, survey.notes
         )
-    gateway = _named_gateway(survey, gateway)
     survey.tidy(largest_only)
-    if gateway and gateway not in survey.sites:
-        raise BadInput(f"--gateway: {gateway} has no link, or is in a group that --largest drops")
     matched = match_levels(survey, sources.levels, sources.tx_levels, hints)
     equipment = _equip(survey, matched, sources.modems, hints)
     if unused := hints.columns.unused:
@@ -79,7 +77,10 @@ def import_network(
             "the fields are in the manual's page on networks"
         )
     _take_out_of_service(survey, equipment, matched)
-    gateway = gateway or _marked_gateway(survey)
+    linked = {end for span in survey.spans if not span.out_of_service for end in span.ends}
+    if gateway and gateway not in linked:
+        raise BadInput(f"--gateway: {gateway} has no link in service, or --largest drops its group")
+    gateway = gateway or _marked_gateway(survey, linked)
     _settle_demands(survey, gateway, sources.traffic)
     levels_path = target.with_name(f"{target.stem}-levels.csv")
     text = ImportedText(survey, equipment, matched, levels_path.name, gateway)
@@ -129,9 +130,11 @@ def _take_out_of_service(
         survey.spans = spans
         survey.notes += tally.notes()
     elif all(isinstance(x, BudgetedRadio) and not x.closes for x in equipment.values()):
+        length_m = spans[0].length_m or survey.apart_m(spans[0]) or 0
         raise BadInput(
-            f"{survey.path}: by the stated power and gain, no link receives enough even under a "
-            f"clear sky, {spans[0].label} for one; check their units, or give --modems"
+            f"{survey.path}: no link receives enough even under a "
+            f"clear sky: {spans[0].label}, for one, is {length_m / 1e3:,.1f} km long; check the "
+            "positions, and the units of length, power and gain, or give --modems"
         )
     else:
         survey.spans = [
@@ -161,8 +164,8 @@ def _named_gateway(survey: Survey, name: str | None) -> str | None:
         raise BadInput(f"--gateway: {error}") from error
 
 
-def _marked_gateway(survey: Survey) -> str | None:
-    marked = [key for key, site in survey.sites.items() if site.is_gateway]
+def _marked_gateway(survey: Survey, linked: set[str]) -> str | None:
+    marked = [key for key, site in survey.sites.items() if site.is_gateway and key in linked]
     if len(marked) > 1:
         survey.notes.append(
             f"took the first of the file's {len(marked)} gateways; --gateway names another: "

@@ -42,7 +42,9 @@ def test_a_link_whose_assumed_budget_is_open_stays_a_radio_that_rain_takes_down(
 def test_a_link_whose_stated_budget_is_open_is_out_of_service():
     result = imported("l.csv", with_column("gain", 38, 38, 5))
     assert [link.name for link in result.scenario.out_of_service] == ["L3"]
-    assert re.search(r"even under a clear sky: L3 \(-10\d dBm, and needs -85\)", result.notes)
+    assert re.search(
+        r"even under a clear sky: L3 \(6.3 km, -10\d dBm, and needs -85\)", result.notes
+    )
     with pytest.raises(testbed.BadInput, match=r"no link receives enough.*L1"):
         imported("l.csv", with_column("gain", 5, 5, 5))
 

@@ -61,6 +61,7 @@ POWER = Measure(
         "dBm": 1,
         "dBW": lambda dbw: dbw + 30,
         "W": lambda watts: _dbm_of_mw(watts * 1e3),
+        "kW": lambda kilowatts: _dbm_of_mw(kilowatts * 1e6),
         "mW": _dbm_of_mw,
     },
     may_have_thousands=False,

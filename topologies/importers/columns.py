@@ -4,6 +4,7 @@ A kind of table supplies `meaning_of`, which reads a heading. Its reader then ta
 it wants by quantity. Whatever nobody took is listed for the user, so no column is dropped unseen.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -18,8 +19,10 @@ from topologies.importers.hints import Hints
 from topologies.importers.line_rates import line_rate_bps
 from topologies.importers.notes import how_many
 from topologies.tables import MISSING, Row, Table, is_total
+from topologies.workbooks import UNSAVED_FORMULA
 
 _MIN_RATE_IN_BITS = 1e6
+_MAX_RATE_BPS = 1e13
 # East Asian keyboards type these forms of the ASCII characters.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
@@ -81,17 +84,23 @@ class Columns:
         ]
         self._used: set[int] = set()
         self._skipped: list[str] = []
+        self._pairs_in: set[str] = set()
         self._unread: dict[Column, dict[str, str]] = {}
 
-    def find(self, quantity: str) -> list[Column]:
-        """Returns the best column of the quantity for each marker and detail, in their order."""
+    def find(self, quantity: str, up_to: Rank | None = None) -> list[Column]:
+        """Returns the best column of the quantity for each marker and detail, in their order.
+
+        Those that are less sure than the surest are left out, unless they are `up_to` a rank.
+        """
         found = [each for each in self.known if each.meaning.quantity == quantity]
         best_rank = min((each.meaning.rank for each in found), default=Rank.EXACT)
         best: dict[tuple[str, str], Column] = {}
         for column in sorted(found, key=lambda each: each.meaning.rank):
             meaning = column.meaning
             # A column that the user named for one end leaves the other end to its heading.
-            if meaning.rank == best_rank or (meaning.marker and best_rank == Rank.CHOSEN):
+            if meaning.rank <= (up_to or best_rank) or (
+                meaning.marker and best_rank == Rank.CHOSEN
+            ):
                 best.setdefault((meaning.marker, meaning.detail), column)
         if (chosen := best.get(("", ""))) and chosen.meaning.rank == Rank.CHOSEN:
             best = {key: each for key, each in best.items() if each.meaning.rank == Rank.CHOSEN}
@@ -144,12 +153,21 @@ class Columns:
         try:
             return measure.parse(plain)
         except ValueError as error:
-            if measure is RATE and (rate_bps := line_rate_bps(text)):
-                return Amount(rate_bps, "bit/s")
+            if measure is RATE and (rate := self._other_rate(text, column)):
+                return rate
             raise ValueError(
                 f"{text!r} in column {column.heading!r} {error}; "
                 f"--column ignore={column.heading!r} leaves the column out"
             ) from error
+
+    def _other_rate(self, text: str, column: Column) -> Amount | None:
+        """Reads a rate such as STM-1, or the lower of two, as in 40-49 and 100/100."""
+        if rate_bps := line_rate_bps(text):
+            return Amount(rate_bps, "bit/s")
+        if not (two := re.fullmatch(r"(\d+(?:\.\d+)?) ?[-/] ?(\d+(?:\.\d+)?)(\D*)", text)):
+            return None
+        self._pairs_in.add(column.heading)
+        return RATE.parse(f"{min(float(two[1]), float(two[2]))}{two[3]}")
 
     def value(self, row: Row, column: Column, unit: str | None = None) -> float | None:
         """Returns a cell in SI units. Its own unit comes first, then `unit`, then the heading's."""
@@ -158,7 +176,13 @@ class Columns:
         measure = column.meaning.measure
         assert measure
         unit = amount.unit or unit or column.meaning.unit or next(iter(measure.units))
-        return measure.convert(amount.number, unit)
+        value = measure.convert(amount.number, unit)
+        if measure is RATE and value > _MAX_RATE_BPS:
+            raise ValueError(
+                f"{row(column.index)!r} in column {column.heading!r} is over 10 Tbit/s if it is in "
+                f"{unit}; write its unit in the cell"
+            )
+        return value
 
     def bare_numbers(self, column: Column) -> list[float]:
         """Returns the column's numbers that have no unit in their cell, other than 0."""
@@ -191,8 +215,7 @@ class Columns:
     def rows_above_total(self) -> Sequence[Row]:
         """Returns the rows, without the last if it is a total."""
         rows = self.table.rows
-        is_spreadsheet = self.table.row_is in ("", "row")
-        if is_spreadsheet and rows and is_total(next(filter(None, rows[-1].cells))):
+        if self.table.is_spreadsheet and rows and is_total(next(filter(None, rows[-1].cells))):
             self.note(f"skipped the total in {self.table.where(rows[-1])}")
             return rows[:-1]
         return rows
@@ -237,8 +260,20 @@ class Columns:
             if i not in self._used and (table.header(i) or any(row(i) for row in table.rows)):
                 unused.append(table.header(i) or f"number {i + 1}, which has no heading")
         if unused:
-            noun = "column" if table.row_is in ("", "row") else "attribute"
+            noun = "column" if table.is_spreadsheet else "attribute"
             self.note(f"did not use {how_many(unused, noun)} (see --column): {', '.join(unused)}")
+        for heading in sorted(self._pairs_in):
+            self.note(f"took the lower of the two rates in cells of {heading!r}")
+        if unsaved := [
+            f"{table.header(i)} in {table.where(row)}"
+            for row in table.rows
+            for i, cell in enumerate(row.cells)
+            if cell == UNSAVED_FORMULA and i in self._used
+        ]:
+            self.note(
+                f"found no saved value for {how_many(unsaved, 'formula')}; open the workbook in a "
+                f"spreadsheet program and save it again: {', '.join(unsaved)}"
+            )
         for column, cells in self._unread.items():
             listed = ", ".join(f"{place} ({text[:40]!r})" for place, text in cells.items())
             self.note(

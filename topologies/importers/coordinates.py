@@ -32,7 +32,9 @@ def parse_degrees(text: str, axis: Axis) -> float:
     plain = re.sub("|".join(_WORDS), lambda word: _WORDS[word[0]], plain)
     match = _ANGLE.fullmatch(plain) if len(plain) < 50 else None
     marks = [mark for mark in match.group("before", "inside", "after") if mark] if match else []
-    wrong = ValueError(f"{text!r} is not a {axis}; write one like 46.1, 46.1N or 46 06 00.0 N")
+    wrong = ValueError(
+        f"{text!r} is not a {axis}; write one like 46.1, 46.1N or 46 06 00.0 N, with N, S, E or W"
+    )
     if not match or len(marks) > 1:
         raise wrong
     parts = [each for each in match.group("degrees", "minutes", "seconds") if each]

@@ -3,7 +3,9 @@
 A list may name both ends of each demand, or only a site, whose other end is then the gateway.
 """
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from topologies.errors import BadInput
@@ -19,6 +21,8 @@ from topologies.tables import Row, Table, is_total, read_tables
 GATEWAY = ""
 """The end of a demand that the table leaves to the gateway."""
 
+_BY_HUB = "by hub"
+"""The detail of a rate whose direction is given by the hub, as a downlink's is."""
 _LEXICON = Lexicon(
     {
         "from": "from source src origin ingress a 1 near",
@@ -27,7 +31,7 @@ _LEXICON = Lexicon(
         "reverse": "reverse return back",
         "uplink": "uplink upstream upload up ul",
         "downlink": "downlink downstream download down dl",
-        "rate": "rate bandwidth bw traffic load throughput capacity cir volume bitrate value",
+        "rate": "rate bandwidth bw traffic load throughput capacity cir bitrate value",
         "demand": "demand",
         "name": "name id service",
         "criticality": "criticality",
@@ -43,7 +47,11 @@ def _meaning_of(heading: str) -> Meaning | None:
         return None
     ends = [word for word in parts.words if word in ("from", "to")]
     if parts.unit or words & {"rate", "uplink", "downlink", "reverse"} or words == {"demand"}:
-        is_back = words & {"reverse", "downlink"} or (ends[:1] == ["to"] and "from" in ends)
+        towards = ends[0] if len(ends) == 1 and "site" in words else ""
+        if words & {"uplink", "downlink"} or towards:
+            is_down = "downlink" in words or towards == "to"
+            return Meaning("reverse_rate" if is_down else "rate", "", parts.unit, RATE, _BY_HUB)
+        is_back = "reverse" in words or (ends[:1] == ["to"] and "from" in ends)
         return Meaning("reverse_rate" if is_back else "rate", "", parts.unit, RATE)
     for quantity in ("from", "to", "site", "criticality", "name"):
         if quantity in words and len(set(ends)) < 2:
@@ -51,32 +59,33 @@ def _meaning_of(heading: str) -> Meaning | None:
     return None
 
 
-def read_demands(path: Path, sites: SiteFinder, hints: Hints, notes: list[str]) -> list[Demand]:
+def read_demands(
+    path: Path, sites: SiteFinder, gateway: str | None, hints: Hints, notes: list[str]
+) -> list[Demand]:
+    """Reads every sheet that has demands, or only those named for traffic, if some are."""
     meaning = meaning_with_hints(_meaning_of, hints)
-
-    def is_known(heading: str) -> bool:
-        return bool(meaning(heading)) or heading in sites
-
-    def fitness(columns: Columns) -> tuple[bool, bool, int]:
-        is_named = any(word in columns.table.sheet.casefold() for word in ("traffic", "demand"))
-        return is_named, _is_list(columns), len(columns.known)
-
-    tables = read_tables(path, is_known, hints.encoding)
-    if matrices := [table for table in tables if _is_matrix(table, sites)]:
-        columns = Columns(matrices[0], lambda heading: _of_matrix(heading, sites), hints)
-        demands = list(_matrix(columns, sites))
-    else:
-        sheets = [Columns(with_one_header(each, meaning), _meaning_of, hints) for each in tables]
-        columns = max(sheets, key=fitness)
-        if not _is_list(columns):
-            raise columns.missing(
-                "a table of demands needs columns for a rate, and for two ends or one site",
-                "--column from=HEADING --column to=HEADING --column rate=HEADING",
-            )
-        demands = list(_listed(columns, sites))
-        if others := [each.table.sheet for each in sheets if each is not columns]:
-            columns.note(f"took the demands from here, and none from: {', '.join(others)}")
-    notes += columns.finish()
+    tables = read_tables(path, lambda cell: bool(meaning(cell)) or cell in sites, hints.encoding)
+    named = [each for each in tables if re.search("(?i)traffic|demand", each.sheet)]
+    demands: list[Demand] = []
+    unread = []
+    for table in tables:
+        columns = Columns(with_one_header(table, meaning), _meaning_of, hints)
+        is_wanted = table in named if named else not table.is_hidden
+        if is_wanted and _is_matrix(table, sites):
+            columns = Columns(table, lambda heading: _of_matrix(heading, sites), hints)
+            demands += _matrix(columns, sites)
+        elif is_wanted and _is_list(columns):
+            demands += _listed(columns, sites, gateway)
+        else:
+            unread.append(columns)
+            continue
+        notes += columns.finish()
+    if len(unread) == len(tables):
+        raise max(unread, key=lambda each: len(each.known)).missing(
+            "a table of demands needs columns for a rate, and for two ends or one site",
+            "--column from=HEADING --column to=HEADING --column rate=HEADING",
+        )
+    notes += [f"{each.table.name}: took no demands from here" for each in unread]
     if not demands:
         raise BadInput(f"{path}: it holds no demand")
     return demands
@@ -93,7 +102,9 @@ def _is_matrix(table: Table, sites: SiteFinder) -> bool:
     return (
         len(across) > 1
         and all(each in sites for each in across[:2])
-        and any(row(0) in sites and not row(1).isalpha() for row in table.rows[:1])
+        and any(
+            row(0) in sites and not (row(1).isalpha() and row(1) in sites) for row in table.rows[:1]
+        )
     )
 
 
@@ -112,35 +123,52 @@ def _rate_bps(columns: Columns, row: Row, column: Column | None, unit: str | Non
 def _matrix(columns: Columns, sites: SiteFinder) -> Iterator[Demand]:
     targets = columns.use(each for each in columns.known if each.index)
     columns.use([Column(0, "", Meaning("from"))])
-    unit = _LEXICON.parts(columns.table.header(0)).unit
-    if unit not in RATE.units:
-        unit = "Mbit/s"
-        columns.note("took the matrix's rates as Mbit/s, from each row's site to each column's")
+    corner = _LEXICON.parts(columns.table.header(0))
+    unit = corner.unit if corner.unit in RATE.units else "Mbit/s"
+    rows_receive = [word for word in corner.words if word in ("from", "to")][:1] == ["to"]
+    way = "each column's site to each row's" if rows_receive else "each row's site to each column's"
+    columns.note(f"took the matrix's rates as {unit}, from {way}")
     for row in _without_totals(columns, sites):
         with columns.reading(row):
-            rates = [(each.heading, _rate_bps(columns, row, each, unit)) for each in targets]
-            yield from [Demand(sites(row(0)), sites(dst), bps) for dst, bps in rates if bps]
+            # The diagonal is often crossed out.
+            others = (each for each in targets if each.heading.casefold() != row(0).casefold())
+            rates = [(each.heading, _rate_bps(columns, row, each, unit)) for each in others]
+            found = [Demand(sites(row(0)), sites(dst), bps) for dst, bps in rates if bps]
+            yield from (replace(x, src=x.dst, dst=x.src) if rows_receive else x for x in found)
 
 
-def _listed(columns: Columns, sites: SiteFinder) -> Iterator[Demand]:
+def _listed(columns: Columns, sites: SiteFinder, gateway: str | None) -> list[Demand]:
     src = columns.take_one("from") or columns.take_one("site") or columns.take_one("name")
     dst, name, criticality = map(columns.take_one, ("to", "name", "criticality"))
     assert src
     rates = [columns.take_one("rate"), columns.take_one("reverse_rate")]
     units = [columns.rate_unit(each) if each else None for each in rates]
+    demands = []
     for row in _without_totals(columns, sites):
         with columns.reading(row):
             forward_bps, reverse_bps = (
                 _rate_bps(columns, row, each, unit) for each, unit in zip(rates, units, strict=True)
             )
-            yield Demand(
-                sites(row(src.index)),
-                sites(row(dst.index)) if dst and row(dst.index) else GATEWAY,
-                forward_bps,
-                reverse_bps,
-                (row(name.index) if name and name != src else "") or None,
-                _criticality(columns.text(row, criticality)),
+            demands.append(
+                Demand(
+                    sites(row(src.index)),
+                    sites(row(dst.index)) if dst and row(dst.index) else GATEWAY,
+                    forward_bps,
+                    reverse_bps,
+                    (row(name.index) if name and name != src else "") or None,
+                    _criticality(columns.text(row, criticality)),
+                )
             )
+    if not (dst and any(each and each.meaning.detail == _BY_HUB for each in rates)):
+        return demands
+    destinations = {each.dst for each in demands}
+    hubs = (
+        {GATEWAY, gateway}
+        if gateway or len(destinations) > 1 or len(demands) == 1
+        else destinations
+    )
+    columns.note("took a downlink to leave the gateway (--gateway), or else the first of its ends")
+    return [x if x.dst in hubs else replace(x, src=x.dst, dst=x.src) for x in demands]
 
 
 def _without_totals(columns: Columns, sites: SiteFinder) -> Iterator[Row]:

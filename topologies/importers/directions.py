@@ -11,12 +11,13 @@ from dataclasses import replace
 from statistics import fmean
 
 from topologies.bands import could_be_duplex
+from topologies.importers.frequency_cells import OTHER_FREQUENCY
 from topologies.importers.hints import RowsAre
 from topologies.importers.link_tables import LOWER_CAPACITY
+from topologies.importers.link_words import lowest_modulation
 from topologies.importers.notes import Tally
 from topologies.importers.radio_cells import (
     LOWER_POWER,
-    OTHER_FREQUENCY,
     WORSE_POLARIZATION,
     WORST_FIRST,
 )
@@ -39,7 +40,8 @@ def pair_directions(spans: Sequence[Span], rows: RowsAre | None, tally: Tally) -
 
     pair(lambda span: span.name, opposite_only=True)
     # OpenSense gives both sublinks of a link the same two sites, in the same order.
-    pair(lambda span: span.name or id(span), opposite_only=False)
+    # But a row that is out of service beside one that is not is an older or a future radio.
+    pair(lambda span: (span.name or id(span), bool(span.out_of_service)), opposite_only=False)
     opposite = _pairs(left, lambda _: None, opposite_only=True)
     if rows == "directions" or (not partners and 2 * len(opposite) >= _MOSTLY * len(left)):
         pair(lambda _: None, opposite_only=True)
@@ -129,6 +131,6 @@ def _merged(first: Span, second: Span, tally: Tally) -> Span:
         losses_db=max(given("losses_db"), default=None),
         level_dbm=min(given("level_dbm"), default=None),
         modem=first.modem or second.modem,
-        modulation=first.modulation or second.modulation,
+        modulation=lowest_modulation(first.modulation, second.modulation),
         out_of_service=first.out_of_service or second.out_of_service,
     )

@@ -15,6 +15,9 @@ from topologies.importers.spans import Place
 from topologies.tables import Row
 
 _QUANTITIES = ("site", "latitude", "longitude", "position", "x", "y", "locality")
+_PLACEHOLDER = re.compile(r"(?i)[-?]+|#?n/a|#[\w/]+[!?]|#formula|tb[acd]|unknown")
+
+Sides = tuple[list[Column], list[Column]]
 
 
 class End(NamedTuple):
@@ -35,26 +38,28 @@ class EndColumns:
     columns: Columns
     hints: Hints
     own: Sequence[Column]
+    is_keyed_by_id: bool = False
+    """Whether an id identifies the site, rather than the first of its columns."""
 
     def _of(self, quantity: str) -> list[Column]:
         return [each for each in self.own if each.meaning.quantity == quantity]
 
     def has_name(self, row: Row) -> bool:
-        return any(row(each.index) for each in self._of("site"))
+        return any(name_in(self.columns, row, each) for each in self._of("site"))
 
     def is_empty(self, row: Row) -> bool:
         return not any(self.columns.text(row, each) for each in self.own)
 
     def read(self, row: Row) -> End:
         """Raises ValueError if a cell is wrong."""
-        # A site may be named NA or null, so these cells are taken as they are.
-        named = [(each, row(each.index)) for each in (*self._of("site"), *self._of("name"))]
+        naming = (*self._of("site"), *self._of("name"))
+        named = [(each, name_in(self.columns, row, each)) for each in naming]
         names = tuple(dict.fromkeys(text for _, text in named if text))
         ids = [text for each, text in named if text and each.meaning.detail == "id"]
         locality = self.columns.text(row, next(iter(self._of("locality")), None))
         xy = self._of("x")
         unit = xy[0].meaning.unit if xy and xy[0].meaning.unit in LENGTH.units else None
-        key = next(iter([*ids, *names]), "")
+        key = next(iter([*ids, *names] if self.is_keyed_by_id else names), "")
         return End(names, key, locality, self._place(row), bool(xy), unit)
 
     def _place(self, row: Row) -> Place | None:
@@ -98,6 +103,12 @@ class EndColumns:
         return joined("latitude", "y"), joined("longitude", "x")
 
 
+def name_in(columns: Columns, row: Row, column: Column) -> str:
+    """Returns a cell that holds a name. That may be NA or null, which elsewhere mean no value."""
+    text = row(column.index)
+    return "" if columns.table.is_spreadsheet and _PLACEHOLDER.fullmatch(text) else text
+
+
 def _plane_number(text: str) -> float:
     try:
         number = float(text.replace(",", "."))
@@ -113,7 +124,7 @@ def _one_position(columns: Columns, own: list[Column]) -> list[Column]:
     filled = {
         each.meaning.quantity
         for each in own
-        if any(columns.text(row, each) for row in columns.table.rows)
+        if any(re.search(r"\d", row(each.index)) for row in columns.table.rows)
     }
     ways = ({"latitude", "longitude"}, {"position"}, {"x", "y"})
     way = next((each for each in ways if each <= filled), ways[0])
@@ -125,7 +136,7 @@ def site_columns(columns: Columns, hints: Hints) -> EndColumns | None:
     own = [each for quantity in ("name", *_QUANTITIES) for each in columns.find(quantity)]
     own = _one_position(columns, [each for each in own if not each.meaning.marker])
     own.sort(key=lambda each: each.meaning.detail == "id")
-    return EndColumns(columns, hints, own) if own else None
+    return EndColumns(columns, hints, own, is_keyed_by_id=True) if own else None
 
 
 def side_of(column: Column, columns: Columns) -> int | None:
@@ -141,24 +152,44 @@ def side_of(column: Column, columns: Columns) -> int | None:
 
 def link_end_columns(columns: Columns, hints: Hints) -> tuple[EndColumns, EndColumns] | None:
     """Returns the columns of a link's first and second end, or None if the table lacks an end."""
-    sides: tuple[list[Column], list[Column]] = ([], [])
-    for quantity in _QUANTITIES:
+    choices = (_by_side(columns, columns.find("site", up_to)) for up_to in (None, Rank.SECOND))
+    sides = _without_other_ids(columns, next(filter(all, choices), ([], [])))
+    for quantity in _QUANTITIES[1:]:
         for side, found in zip(sides, _by_side(columns, columns.find(quantity)), strict=True):
             side += found
+    if not (sides[0] and sides[0][0].meaning.quantity == "site"):
+        for side, found in zip(sides, _by_side(columns, columns.find("site")), strict=True):
+            side += found  # a table may name one end, and only place the other
     first, second = (_one_position(columns, side) for side in sides)
     if not all(any(each.meaning.quantity != "locality" for each in own) for own in (first, second)):
         return None
     return EndColumns(columns, hints, first), EndColumns(columns, hints, second)
 
 
-def _by_side(columns: Columns, found: list[Column]) -> tuple[list[Column], list[Column]]:
+def _without_other_ids(columns: Columns, sides: Sides) -> Sides:
+    """Keeps a second column of names only if it is one to one with the first.
+
+    Otherwise it names something else at the site, such as a radio or a mast.
+    """
+    pairs = {
+        (name, other)
+        for first, *others in filter(None, sides)
+        for column in others
+        for row in columns.table.rows
+        if (name := name_in(columns, row, first)) and (other := name_in(columns, row, column))
+    }
+    is_one_to_one = all(len(set(each)) == len(pairs) for each in zip(*pairs, strict=True))
+    return sides if is_one_to_one else (sides[0][:1], sides[1][:1])
+
+
+def _by_side(columns: Columns, found: list[Column]) -> Sides:
     """Shares one quantity's columns between the ends.
 
     The first family of markers that covers both ends is taken, so a stray column "Source" does not
     displace "Site A". Failing that, a column with no marker is for the end that has none.
     """
 
-    def split(some: list[Column]) -> tuple[list[Column], list[Column]]:
+    def split(some: list[Column]) -> Sides:
         first, second = ([c for c in some if side_of(c, columns) == side] for side in (0, 1))
         return first, second
 

@@ -6,11 +6,11 @@ one. A link that has any sign of being a radio stays one, so that weather is nev
 unseen. Every assumption and every contradiction goes into the tally.
 """
 
-import re
 from dataclasses import dataclass, replace
 
 from topologies.budgets import Radio
 from topologies.importers.levels import LinkLevels
+from topologies.importers.link_words import modulation_order
 from topologies.importers.notes import Tally, how_many
 from topologies.importers.spans import Span
 from topologies.importers.vendor_modems import Catalogue
@@ -22,6 +22,9 @@ _ASSUMED_RADIOS = {"microwave": (18.0, 38.0), "e-band": (15.0, 46.0)}
 _FITTED_GAINS_DBI = (5.0, 60.0)
 _LEVEL_TOLERANCE_DB = 6.0
 _CLOSING_MARGIN_DB = 3.0
+_SHORTEST_HOP_M = 20.0
+_LONGEST_HOP_M = 300e3
+_MOST_RAISED_DB = 100.0
 _CAPACITY_TOLERANCE = 0.1
 
 
@@ -87,16 +90,24 @@ class Outfitter:
                 )
             modem = self._as_stated(modem, span, span.level_dbm, bool(vendors))
             return UnbudgetedRadio(modem, span.tx_power_dbm, span.antenna_gain_dbi)
+        if length_m < _SHORTEST_HOP_M:
+            self._note(
+                "kept {count} too short for any rain to fade; check the length's unit and decimal "
+                "mark (--length-unit, --decimal): {names}",
+                span,
+                f"{length_m:.3g} m",
+            )
         radio = self._radio(span, length_m, modem, bool(measured))
         level_dbm = radio.clear_level_dbm(length_m)
         # The scenario's rounded figures must close too.
         closes = bool(measured or modem.capacity_bps(level_dbm - 0.1))
         if not closes:
             self._note(
-                "put {count} out of service, since by the stated power and gain it receives too "
-                "little even under a clear sky: {names}",
+                "put {count} out of service, since over its length it receives too little even "
+                "under a clear sky: {names}",
                 span,
-                f"{level_dbm:.0f} dBm, and needs {modem.modes[0].threshold_dbm:g}",
+                f"{length_m / 1e3:,.1f} km, {level_dbm:.0f} dBm, "
+                f"and needs {modem.modes[0].threshold_dbm:g}",
             )
         usual_dbm = span.level_dbm if measured else level_dbm - 0.1
         return BudgetedRadio(self._as_stated(modem, span, usual_dbm, bool(vendors)), radio, closes)
@@ -161,9 +172,10 @@ class Outfitter:
             span.losses_db or 0,
         )
         budget_dbm, lowest_dbm = radio.clear_level_dbm(length_m), modem.modes[0].threshold_dbm
-        if span.level_dbm is not None and span.level_dbm >= lowest_dbm:
+        if span.level_dbm is not None and (span.level_dbm >= lowest_dbm or not is_measured):
             fitted_dbi = round(radio.antenna_gain_dbi + (span.level_dbm - budget_dbm) / 2, 1)
-            if gain_dbi is None and _FITTED_GAINS_DBI[0] <= fitted_dbi <= _FITTED_GAINS_DBI[1]:
+            is_possible = _FITTED_GAINS_DBI[0] <= fitted_dbi <= _FITTED_GAINS_DBI[1]
+            if gain_dbi is None and is_possible and span.level_dbm >= lowest_dbm:
                 self._note("fitted the antennas' gain to the clear-sky level of {count}", span)
                 radio = replace(radio, antenna_gain_dbi=fitted_dbi)
                 if is_measured or radio.clear_level_dbm(length_m) - 0.1 >= lowest_dbm:
@@ -176,7 +188,9 @@ class Outfitter:
                     f"{budget_dbm - span.level_dbm:.0f} dB",
                 )
         short_db = lowest_dbm - (radio.clear_level_dbm(length_m) - 0.1)
-        if short_db > 0 and not is_measured and None in (span.tx_power_dbm, gain_dbi):
+        is_within_reach = length_m < _LONGEST_HOP_M and short_db < _MOST_RAISED_DB
+        is_assumed = None in (span.tx_power_dbm, gain_dbi)
+        if short_db > 0 and is_assumed and not is_measured and is_within_reach:
             extra_db = short_db + _CLOSING_MARGIN_DB
             self._note(
                 f"raised the assumed equipment of {{count}} to a fade margin of "
@@ -201,8 +215,8 @@ class Outfitter:
     ) -> Modem:
         """Returns the modem up to the link's modulation, and a bundled one at its capacity."""
         modes, name = modem.modes, modem.name
-        if order := _order(span.modulation or ""):
-            modes = tuple(m for m in modes if (_order(m.name) or 0) <= order) or modes[:1]
+        if order := modulation_order(span.modulation):
+            modes = tuple(m for m in modes if (modulation_order(m.name) or 0) <= order) or modes[:1]
         reached = [m for m in modes if level_dbm is None or m.threshold_dbm <= level_dbm] or [
             *modes
         ]
@@ -225,13 +239,3 @@ class Outfitter:
                 f"{reached[-1].capacity_bps / 1e6:g} for {span.capacity_bps / 1e6:g} Mbit/s",
             )
         return modem
-
-
-def _order(modulation: str) -> int | None:
-    """Returns the number of a modulation's symbols, such as 256 for 256QAM and 4 for QPSK."""
-    text = modulation.upper()
-    found = re.findall(r"(\d{1,5})[- ]?(?:QAM|PSK|TCM)|QAM[- ]?(\d{1,5})", text)
-    orders = [int(before or after) for before, after in found]
-    return max(
-        [*orders, *(n for name, n in (("QPSK", 4), ("BPSK", 2)) if name in text)], default=None
-    )

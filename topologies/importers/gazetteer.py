@@ -84,6 +84,9 @@ class Gazetteer:
             return self._by_place.get(end.place) or self._add(end)
         if self._has_node_ids and end.key in self._by_id:
             return self._by_id[end.key]
+        # A table of sites may know the end only by its other name.
+        known = next((name for name in end.names if self._keys_of(name, name)), end.key)
+        end = end._replace(key=known)
         keys = self._keys_of(end.key, end.key)
         near = [key for key in keys if self._apart_m(key, end) <= _SAME_NAME_WITHIN_M]
         if len(near) > 1:

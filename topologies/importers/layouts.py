@@ -8,10 +8,12 @@ from topologies.headings import unit_of
 from topologies.importers.columns import MeaningOf
 from topologies.tables import Row, Table
 
+_OF_ONE_END = ("site", "latitude", "longitude", "position", "x", "y", "locality", "losses")
+
 
 def with_one_header(table: Table, meaning_of: MeaningOf) -> Table:
     """Merges a second row of headings, and a row of units, into the table's header."""
-    if table.row_is not in ("", "row"):
+    if not table.is_spreadsheet:
         return table
     return _with_units(_with_groups(table, meaning_of), meaning_of)
 
@@ -95,13 +97,15 @@ def with_ends_marked(table: Table, meaning_of: MeaningOf) -> Table:
         ends.setdefault(row(name or 0), []).append(row)
     if not ends or any(len(rows) != 2 for rows in ends.values()):
         return table
-    own = [i for i, each in enumerate(headings) if i != name and meaning_of(f"{each} B")]
+    # Each row becomes the direction that leaves its own end, and gains the other end's columns.
+    own = [i for i, each in enumerate(meanings) if each and each.quantity in _OF_ONE_END]
     cells = [f"{each} A" if i in own else each for i, each in enumerate(headings)]
     return replace(
         table,
         header=Row(table.header.line, cells + [f"{headings[i]} B" for i in own]),
         rows=[
-            Row(a.line, [a(i) for i in range(len(headings))] + [b(i) for i in own])
-            for a, b in ends.values()
+            Row(near.line, [near(i) for i in range(len(headings))] + [far(i) for i in own])
+            for pair in ends.values()
+            for near, far in (pair, pair[::-1])
         ],
     )

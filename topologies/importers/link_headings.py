@@ -24,10 +24,10 @@ MARKERS = {
     "2": ("digit", 1),
     "from": ("way", 0),
     "to": ("way", 1),
-    "source": ("way", 0),
-    "target": ("way", 1),
-    "start": ("way", 0),
-    "end": ("way", 1),
+    "source": ("flow", 0),
+    "target": ("flow", 1),
+    "start": ("line", 0),
+    "end": ("line", 1),
     "near": ("distance", 0),
     "far": ("distance", 1),
     "parent": ("role", 0),
@@ -52,8 +52,8 @@ LEXICON = Lexicon(
         "child": "child slave spoke cpe sm",
         "tx": "tx transmit transmitter transmitted transmitting output",
         "rx": "rx receive receiver received receiving",
-        "site": "site node station ne host tower mast location endpoint side terminal device "
-        "point standort sitio sito estacion estacao stacja knoten",
+        "site": "site node station side standort sitio sito estacion estacao stacja knoten",
+        "place": "ne host tower mast location endpoint terminal device point",
         "link": "link cml hop path edge span enlace liaison tratta strecke",
         "name": "name label hostname title nom nombre nome nazwa bezeichnung",
         "id": "id identifier",
@@ -78,7 +78,7 @@ LEXICON = Lexicon(
         "czestotliwosc",
         "band": "band banda bande pasmo",
         "width": "width bandwidth bw spacing szer",
-        "polarization": "polarization polarisation pol polarity polaryzacja polarizacion "
+        "polarization": "polarization polarisation pol polaryzacja polarizacion "
         "polarizzazione polarizacao",
         "power": "power pwr moc potencia potenza puissance sendeleistung",
         "level": "level signal",
@@ -94,8 +94,11 @@ LEXICON = Lexicon(
         "branching": "branching coupler",
         "connector": "connector connectors",
         "misc": "misc miscellaneous additional",
-        "capacity": "capacity throughput speed bitrate datarate przeplywnosc capacidad capacite "
+        "capacity": "capacity throughput bitrate datarate przeplywnosc capacidad capacite "
         "capacita capacidade kapazitat kapazitaet debit",
+        "polarity": "polarity",
+        "speed": "speed",
+        "service": "inservice inuse active enabled",
         "range": "range",
         "rate": "rate",
         "modem": "modem model equipment product typnad",
@@ -111,7 +114,7 @@ LEXICON = Lexicon(
         "microwave",
     }
 )
-_NAMES = {"site", "link", "name", "id", "number", "callsign"}
+_NAMES = {"site", "place", "link", "name", "id", "number", "callsign"}
 _LOSSES = {"feeder", "branching", "connector", "misc"}
 
 # Each row has the words that make a quantity, those that may stand with them, and its measure.
@@ -127,6 +130,7 @@ _QUANTITIES: list[tuple[str, set[str], set[str], Measure | None]] = [
     ("frequency", {"band"}, set(), FREQUENCY),
     ("channel_width", {"width"}, {"channel"}, FREQUENCY),
     ("polarization", {"polarization"}, {"antenna", "type"}, None),
+    ("polarization", {"polarity"}, {"antenna"}, None),
     ("eirp", {"eirp"}, {"max", "power"}, POWER),
     ("tx_power", {"tsl"}, {"max", "min"}, POWER),
     ("tx_power", {"power"}, {"max", "level"}, POWER),
@@ -137,6 +141,7 @@ _QUANTITIES: list[tuple[str, set[str], set[str], Measure | None]] = [
     ("losses", {"loss"}, _LOSSES, LOSS),
     ("losses", {"losses"}, _LOSSES, LOSS),
     ("capacity", {"capacity"}, {"max"}, RATE),
+    ("capacity", {"speed"}, {"max"}, RATE),
     ("capacity", {"link", "rate"}, {"max"}, RATE),
     ("capacity", {"width"}, {"max"}, RATE),
     ("modulation", {"modulation"}, {"max", "type"}, None),
@@ -146,10 +151,12 @@ _QUANTITIES: list[tuple[str, set[str], set[str], Measure | None]] = [
     ("sublink", {"channel"}, {"id"}, None),
     ("locality", {"locality"}, {"name"}, None),
     ("status", {"status"}, set(), None),
+    ("status", {"service"}, set(), None),
     ("medium", {"type"}, set(), None),
     ("gateway", {"gateway"}, set(), None),
     ("time", {"time"}, set(), None),
 ]
+_VAGUE_MARKERS = ("tx", "rx", "start", "end", "parent", "child")
 _GUESSABLE = {"latitude", "longitude", "frequency", "polarization", "eirp"}
 _OF_AN_END = {"latitude", "longitude", "x", "y", "position", "locality"}
 
@@ -183,7 +190,7 @@ def _meaning_of(heading: str) -> Meaning | None:
     # "End" is a marker only if there is no other, as in XEnd but not in "A end".
     marker = next(iter(ends), signal or ("end" if "end" in markers else ""))
     if words <= _NAMES and parts.unit in (None, "mW"):  # MW also stands for microwave
-        return None if parts.unknown else _name(words, marker)
+        return None if parts.unknown else _name(words, marker, has_filler="" in parts.words)
     if (
         words <= {"link", "range"}
         and parts.unit in _BY_UNIT_ALONE
@@ -194,23 +201,28 @@ def _meaning_of(heading: str) -> Meaning | None:
     if words - _NAMES == {"longitude"} and parts.unit in LENGTH.units:
         words = {"length"}  # Spanish and German have one word for both
     for quantity, needed, optional, measure in _QUANTITIES:
-        if needed <= words <= needed | optional | {"site", "link"}:
+        if needed <= words <= needed | optional | {"site", "place", "link"}:
             meaning = _quantity(quantity, measure, words, marker, signal, parts)
             if meaning:
                 return meaning
     return None
 
 
-def _name(words: set[str], marker: str) -> Meaning | None:
+def _name(words: set[str], marker: str, has_filler: bool) -> Meaning | None:
     detail = "id" if words & {"id", "number"} else "name"
-    if "callsign" in words:
-        return Meaning("site", marker, detail="id", rank=Rank.SECOND) if marker else None
-    if "link" in words and "site" not in words and not marker:
+    if "link" in words and words.isdisjoint(("site", "place")) and not marker:
         return Meaning("name", detail=detail)
-    if marker or "site" in words:
-        return Meaning("site", marker, detail=detail)
+    if marker or words & {"site", "place"}:
+        # "Radio A", "NE A" and "TX" name an end only in a table that has nothing better.
+        is_vague = words & {"place", "callsign"} or has_filler or marker in _VAGUE_MARKERS
+        rank = Rank.SECOND if is_vague and "site" not in words else Rank.EXACT
+        return Meaning("site", marker, detail=detail, rank=rank)
     # "No." alone only counts the rows.
-    return Meaning("name", detail=detail) if words - {"number"} else None
+    return (
+        Meaning("name", detail=detail)
+        if words & {"name", "id"} and "callsign" not in words
+        else None
+    )
 
 
 def _quantity(
@@ -225,8 +237,8 @@ def _quantity(
     if quantity == "losses" and ((words == {"loss"} and not marker) or "link" in words):
         return None  # it may be the path's loss, or the share of packets lost
     if words & {"power", "level"} and quantity != "eirp":
-        if not signal and not parts.unit:
-            return None
+        if not signal and parts.unit not in ("dBm", "dBW"):
+            return None  # a power in watts may be what the radio consumes
         quantity = {"tx": "tx_power", "rx": "rx_level"}.get(signal, quantity)
     if (
         not measure
@@ -252,6 +264,8 @@ def _detail(quantity: str, words: set[str], parts: Parts) -> str:
         return "longitude first" if axes[:1] == ["longitude"] else ""
     if quantity in ("latitude", "longitude"):
         return "".join(words & {"min", "seconds", "direction"})
+    if quantity == "rx_level":
+        return "".join(words & {"min"})
     return " ".join(sorted(words & _LOSSES))
 
 
@@ -260,6 +274,7 @@ def _rank(quantity: str, words: set[str], marker: str, signal: str, parts: Parts
         return Rank.GUESSED
     is_second = (
         (quantity == "frequency" and ("band" in words or (signal == "rx" and marker != signal)))
+        or bool(words & {"polarity", "speed"})
         or (quantity == "sublink" and "sublink" not in words)
         or (quantity in ("frequency", "tx_power", "rx_level") and bool(words & {"min", "max"}))
     )

@@ -5,30 +5,24 @@ and the rest is read here. A row becomes a `LinkRow`, whose ends are not yet sit
 may have no unit yet, since both are settled only once all the tables have been read.
 """
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
+from topologies.bands import band_of
 from topologies.errors import BadInput
-from topologies.importers.amounts import Amount
+from topologies.importers.amounts import FREQUENCY, Amount, frequency_unit_fitting
 from topologies.importers.columns import Column, Columns, Rank
-from topologies.importers.ends import End, EndColumns, link_end_columns
+from topologies.importers.ends import End, EndColumns, link_end_columns, name_in
 from topologies.importers.hints import Hints
+from topologies.importers.link_words import is_in_service, medium_of
 from topologies.importers.measurements import Sublink
 from topologies.importers.notes import Tally, how_many
 from topologies.importers.radio_cells import RadioColumns
-from topologies.importers.spans import Medium, Span
+from topologies.importers.spans import Span
 from topologies.tables import Row, is_total
 
-_MEDIA: dict[Medium, str] = {
-    "wireless": "wireless wifi wi wlan radio microwave mw mmwave rf ptp ptmp ghz",
-    "wired": "wired fibre fiber cable copper ethernet lan vpn tunnel dsl leased",
-}
-_STATUSES = {
-    "out": "planned proposed future potential inactive dead down offline disabled decommissioned "
-    "dismantled removed retired cancelled canceled expired not out",
-    "in": "active live up online operational enabled installed service air ok",
-}
 LOWER_CAPACITY = "took the lower of two capacities for {count}: {names}"
 
 
@@ -53,15 +47,15 @@ class LinkTable:
     def __init__(self, columns: Columns, hints: Hints, tally: Tally) -> None:
         if not (ends := link_end_columns(columns, hints)):
             raise no_ends(columns)
-        self.columns, self._tally = columns, tally
+        self.columns, self._hints, self._tally = columns, hints, tally
         self._ends: tuple[EndColumns, EndColumns] = ends
         columns.use(each for end in ends for each in end.own)
         self._names = columns.take("name")
         self._sublink = next(iter(columns.find("sublink")), None)
         self.length = columns.take_one("length")
         self._capacities = columns.take("capacity")
-        self._medium = self._classifying("medium", _MEDIA)
-        self._status = self._classifying("status", _STATUSES)
+        self._medium = self._classifying("medium", medium_of)
+        self._status = self._classifying("status", is_in_service)
         self._drop_rows_without_links()
         self.has_series = self._drop_later_samples()
         """Whether the table repeats its links at many times, with their levels."""
@@ -70,14 +64,26 @@ class LinkTable:
         self.is_directed = any(each.meaning.marker == "tx" for each in ends[0].own)
         """Whether the headings show that each row is one direction, from a sender."""
 
-    def _classifying(
-        self, quantity: str, classes: Mapping[str, str] | Mapping[Medium, str]
-    ) -> Column | None:
+    def _classifying(self, quantity: str, classify: Callable[[str], object]) -> Column | None:
         """Takes a column of words only if it has one that is known, as "Type" may be anything."""
         for column in self.columns.find(quantity)[:1]:
             texts = {row(column.index) for row in self.columns.table.rows}
-            if any(_is_among(text, words) for text in texts for words in classes.values()):
+            if column.meaning.rank == Rank.CHOSEN or any(classify(x) is not None for x in texts):
                 return self.columns.use([column])[0]
+        return None
+
+    def _out_of_service(self, row: Row, label: str) -> str | None:
+        """Returns the reason if the row's status, or its sheet's name, puts it out of service."""
+        status = self.columns.text(row, self._status)
+        in_service = {"0": False, "1": True}.get(status, is_in_service(status))
+        if status and in_service is None:
+            note = "kept {count} in service with a status that is not known: {names}"
+            self._tally.add(note, f"{label} ({status!r})")
+        if in_service is False:
+            return f"its status is {status!r}"
+        sheet = self.columns.table.sheet
+        if in_service is None and not self._hints.sheets and is_in_service(sheet) is False:
+            return f"it is on the sheet {sheet!r}"
         return None
 
     def _drop_rows_without_links(self) -> None:
@@ -100,14 +106,19 @@ class LinkTable:
     def _drop_later_samples(self) -> bool:
         """If the table has a row for each link and time, keeps only each link's first."""
         columns, table = self.columns, self.columns.table
-        if not (columns.find("time") and columns.find("rx_level")):
+        times = [each for each in columns.known if each.meaning.quantity == "time"]
+        if not (times and columns.find("rx_level")):
             return False
         identity = [*self._names, *self._ends[0].own, *self._ends[1].own]
-        identity += [*columns.find("sublink"), *columns.find("frequency")]
-        firsts: dict[tuple[str, ...], Row] = {}
+        identity += [*columns.find("sublink"), *columns.find("polarization")]
+        firsts: dict[tuple[object, ...], Row] = {}
+        samples, frequencies = set(), columns.find("frequency")
         for row in table.rows:
-            firsts.setdefault(tuple(row(each.index) for each in identity), row)
-        if 2 * len(firsts) > len(table.rows):
+            bands = (_band(row(each.index)) for each in frequencies)
+            link = (*(row(each.index) for each in identity), *bands)
+            firsts.setdefault(link, row)
+            samples.add((link, *(row(each.index) for each in times)))
+        if 2 * len(firsts) > len(samples):
             return False
         columns.table = replace(table, rows=list(firsts.values()))
         return True
@@ -129,8 +140,13 @@ class LinkTable:
         columns = self.columns
         first, second = (end.read(row) for end in self._ends)
         if not all(end.key or end.place for end in (first, second)):
-            raise ValueError("an end of this link has neither a name nor coordinates")
-        names = list(dict.fromkeys(filter(None, (row(each.index) for each in self._names))))
+            found = " and ".join(repr(row(end.own[0].index)) for end in self._ends)
+            raise ValueError(
+                f"an end of this link has neither a name nor coordinates: it joins {found}"
+            )
+        names = list(
+            dict.fromkeys(filter(None, (name_in(columns, row, each) for each in self._names)))
+        )
         label = next(
             iter(names), f"{first.key}-{second.key}" if first.key else columns.table.where(row)
         )
@@ -145,17 +161,14 @@ class LinkTable:
             raise ValueError("a length or a capacity cannot be negative")
         if len(capacities) > 1:
             self._tally.add(LOWER_CAPACITY, label)
-        medium, status = (columns.text(row, each) for each in (self._medium, self._status))
         span = Span(
             ("", ""),
             next(iter(names), None),
             tuple(names[1:]),
             (Sublink(names[0], columns.text(row, self._sublink)),) if names else (),
-            next((kind for kind, words in _MEDIA.items() if _is_among(medium, words)), None),
+            medium_of(columns.text(row, self._medium)),
             min(capacities, default=None),
-            out_of_service=f"its status is {status!r}"
-            if _is_among(status, _STATUSES["out"])
-            else None,
+            out_of_service=self._out_of_service(row, label),
         )
         return [
             LinkRow(row, (first, second), each, length if length and length.number else None)
@@ -163,5 +176,10 @@ class LinkTable:
         ]
 
 
-def _is_among(text: str, words: str) -> bool:
-    return not set(re.findall(r"[a-z]+", text.casefold())).isdisjoint(words.split())
+@lru_cache(maxsize=1024)
+def _band(frequency: str) -> str:
+    """Returns the band of a cell, so that a radio which changes its channel stays one link."""
+    with suppress(ValueError):
+        if unit := frequency_unit_fitting([number := float(frequency)]):
+            return band_of(FREQUENCY.convert(number, unit))
+    return frequency

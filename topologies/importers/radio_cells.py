@@ -6,21 +6,14 @@ worse in rain, and the mean of the two antennas, which gives the same budget as 
 
 import math
 import re
-from contextlib import suppress
 from dataclasses import replace
 from statistics import fmean
 
-from topologies.bands import could_be_duplex
-from topologies.importers.amounts import (
-    FREQUENCY,
-    HIGHEST_HZ,
-    LOWEST_HZ,
-    Amount,
-    frequency_unit_fitting,
-)
-from topologies.importers.columns import Column, Columns, Rank
+from topologies.importers.columns import Column, Columns
 from topologies.importers.ends import side_of
+from topologies.importers.frequency_cells import FrequencyColumns
 from topologies.importers.hints import Hints
+from topologies.importers.link_words import lowest_modulation
 from topologies.importers.notes import Tally
 from topologies.importers.spans import Span
 from topologies.tables import Row
@@ -34,7 +27,8 @@ _POLARIZATIONS = {
 }
 _POLARIZATION_OF = {each: kind for kind, text in _POLARIZATIONS.items() for each in text.split()}
 WORST_FIRST = ("H", "circular", "V")
-_NAMED_BANDS_GHZ = {"e": 80, "v": 60}
+_MAX_FEET = 15
+_USUAL_DBM = (-10, 40)
 _LIGHT_M_S = 299_792_458
 _APERTURE_EFFICIENCY = 0.55
 _PLAUSIBLE = {
@@ -50,7 +44,6 @@ _PLAUSIBLE = {
 _NEEDED = ("tx_power", "antenna_gain")
 """A wrong cell of these stops the import. The other quantities only refine a link."""
 
-OTHER_FREQUENCY = "used the first direction's frequency for both directions of {count}"
 WORSE_POLARIZATION = (
     "took the polarization that rain fades most for {count} with two (V and H make H): {names}"
 )
@@ -61,60 +54,40 @@ class RadioColumns:
     def __init__(self, columns: Columns, hints: Hints, tally: Tally, has_series: bool) -> None:
         """If `has_series`, the levels are samples in time, which are not read here."""
         self._columns, self._tally = columns, tally
-        quantities = ["frequency", "polarization", "eirp", "antenna_gain", "losses", "modulation"]
-        quantities += ["modem", "channel_width"]
-        quantities += [] if has_series else ["tx_power", "rx_level"]
+        self._frequencies = FrequencyColumns(columns, hints, tally)
+        quantities = ["polarization", "eirp", "antenna_gain", "losses", "modulation", "modem"]
+        quantities += ["channel_width", *([] if has_series else ["tx_power"])]
         self._of = {quantity: columns.take(quantity) for quantity in quantities}
-        if not self._of["antenna_gain"] and self._of["frequency"]:
+        # The lowest level is that of a fade, or the receiver's threshold.
+        clear = (each for each in columns.find("rx_level") if each.meaning.detail != "min")
+        self._of["rx_level"] = columns.use(() if has_series else clear)
+        gains, rows = self._of["antenna_gain"], columns.table.rows
+        if not all(any(columns.text(row, each) for each in gains) for row in rows):
             self._of["antenna_diameter"] = columns.take("antenna_diameter")
-        self._of["frequency"].sort(key=lambda column: side_of(column, columns) or 0)
-        self._frequency_units = {
-            column: self._frequency_unit(column, hints) for column in self._of["frequency"]
+        self._units = {
+            column: self._assumed_unit(column)
+            for quantity in ("eirp", "antenna_diameter", "channel_width")
+            for column in self._of.get(quantity, ())
+            if not column.meaning.unit
         }
 
-    def _frequency_unit(self, column: Column, hints: Hints) -> str | None:
-        columns, numbers = self._columns, []
-        for row in columns.table.rows:
-            with suppress(ValueError):  # the row's own reading reports it
-                numbers += [each.number for each in self._amounts(row, column) if not each.unit]
-        stated, fitting = (
-            column.meaning.unit or hints.frequency_unit,
-            frequency_unit_fitting(numbers),
-        )
-        if not numbers or stated == fitting is not None or (stated and not fitting):
-            return stated
-        if not fitting and column.meaning.rank > Rank.EXACT:
+    def _assumed_unit(self, column: Column) -> str | None:
+        if not (numbers := self._columns.bare_numbers(column)):
             return None
-        if not fitting:
-            raise columns.table.fault(
-                columns.table.header,
-                f"frequencies from {min(numbers):g} to {max(numbers):g} may be MHz or GHz; "
-                "say which with --frequency-unit",
-            )
-        if stated and not column.meaning.unit:
-            return stated
-        reason = f"cannot be {stated}" if stated else "have no unit"
-        columns.note(f"took the frequencies in {column.heading!r}, which {reason}, as {fitting}")
-        return fitting
+        unit = {"eirp": "dBm", "channel_width": "MHz"}.get(column.meaning.quantity)
+        if not unit:  # dishes are sold as 0.3, 0.6 and 1.2 m, or as 1, 2 and 4 ft
+            is_whole = all((2 * each).is_integer() for each in numbers)
+            unit = "cm" if min(numbers) > _MAX_FEET else "ft" if is_whole else "m"
+        self._columns.note(f"took {column.heading!r}, which has no unit, as {unit} (--column)")
+        return unit
 
-    def _amounts(self, row: Row, column: Column) -> list[Amount]:
-        """Returns the frequencies of a cell, which may be "23 GHz", "22.5/23.5" or "E-band"."""
-        text = self._columns.text(row, column)
-        if named := re.fullmatch(r"([ev])[- ]?band", text.casefold()):
-            return [Amount(_NAMED_BANDS_GHZ[named[1]], "GHz")]
-        parts = re.split(r"(?<=[\dzZG])\s*[/+&\N{EN DASH}-]\s*(?=\d)", text, maxsplit=8)
-        amounts = [each for part in parts if (each := self._columns.amount(row, column, part))]
-        return [Amount(n, unit or amounts[-1].unit) for n, unit in amounts if n]
-
-    def _values(
-        self, row: Row, quantity: str, unit: str | None = None
-    ) -> list[tuple[int | None, float]]:
+    def _values(self, row: Row, quantity: str) -> list[tuple[int | None, float]]:
         """Returns each value of a quantity in the row, with the end that it is for."""
         low, high, what = _PLAUSIBLE[quantity]
         values = []
         for column in self._of.get(quantity, ()):
             with self._columns.tolerating(row, column, quantity in _NEEDED):
-                value = self._columns.value(row, column, None if column.meaning.unit else unit)
+                value = self._columns.value(row, column, self._units.get(column))
                 if value is not None and not low <= value <= high:
                     raise ValueError(
                         f"{row(column.index)!r} in column {column.heading!r} is not {what}, which "
@@ -124,41 +97,39 @@ class RadioColumns:
                 values += [] if value is None else [(side_of(column, self._columns), value)]
         return values
 
-    def _first_text(self, row: Row, quantity: str) -> str | None:
-        return next(filter(None, (self._columns.text(row, c) for c in self._of[quantity])), None)
+    def _texts(self, row: Row, quantity: str) -> list[str]:
+        return [text for each in self._of[quantity] if (text := self._columns.text(row, each))]
 
     def read(self, row: Row, span: Span, label: str) -> list[Span]:
         """Returns the span with its radio, once for each band. Raises ValueError."""
         losses = self._values(row, "losses")
         levels = [dbm for _, dbm in self._values(row, "rx_level")]
-        widths = [hz for _, hz in self._values(row, "channel_width", "MHz")]
+        widths = [hz for _, hz in self._values(row, "channel_width")]
         span = replace(
             span,
             polarization=self._polarization(row, label),
             losses_db=sum(db for _, db in losses) if losses else None,
             level_dbm=min(levels, default=None),
-            modem=self._first_text(row, "modem"),
-            modulation=self._first_text(row, "modulation"),
+            modem=next(iter(self._texts(row, "modem")), None),
+            modulation=lowest_modulation(*self._texts(row, "modulation")),
             channel_hz=next(filter(None, widths), None),
         )
-        bands: list[float | None] = [*self._bands_hz(row, label)]
-        return [
-            self._with_budget(row, replace(span, frequency_hz=hz), label) for hz in bands or [None]
+        bands = self._frequencies.bands_hz(row, label)
+        if bands and span.medium == "wired":
+            self._tally.add(
+                "made radios of {count} with a frequency, but the type of a cable: {names}", label
+            )
+        if len(bands) > 1 and span.capacity_bps:
+            self._tally.add(
+                "gave the capacity of {count} with two bands to the higher one: {names}", label
+            )
+        spans = [
+            replace(
+                span, frequency_hz=hz, capacity_bps=span.capacity_bps if hz == max(bands) else None
+            )
+            for hz in bands
         ]
-
-    def _bands_hz(self, row: Row, label: str) -> list[float]:
-        found: list[float] = []
-        for column, column_unit in self._frequency_units.items():
-            with self._columns.tolerating(row, column, is_needed=True):
-                for number, unit in self._amounts(row, column):
-                    hz = FREQUENCY.convert(number, unit or column_unit or "Hz")
-                    if not LOWEST_HZ <= hz <= HIGHEST_HZ:
-                        raise ValueError(f"{hz / 1e9:g} GHz is not from 1 to 110 GHz")
-                    if not any(could_be_duplex(hz, each) for each in found):
-                        found.append(hz)
-                    elif hz not in found:
-                        self._tally.add(OTHER_FREQUENCY, label)
-        return found
+        return [self._with_budget(row, each, label) for each in spans or [span]]
 
     def _polarization(self, row: Row, label: str) -> str | None:
         kinds = set()
@@ -167,7 +138,10 @@ class RadioColumns:
             words = re.findall(r"[^\W\d_]+|\d+", text.casefold())
             with self._columns.tolerating(row, column, is_needed=True):
                 if not _POLARIZATION_OF.keys() >= set(words):
-                    raise ValueError(f"{text!r} is not a polarization; write V, H, V+H or circular")
+                    raise ValueError(
+                        f"{text!r} is not a polarization; write V, H, V+H or circular, "
+                        f"or leave the column out with --column ignore={column.heading!r}"
+                    )
                 kinds |= {_POLARIZATION_OF[word] for word in words} - {""}
         if "dual" in kinds or len(kinds) > 1:
             self._tally.add(WORSE_POLARIZATION, label)
@@ -177,7 +151,7 @@ class RadioColumns:
 
     def _with_budget(self, row: Row, span: Span, label: str) -> Span:
         gains = dict(self._values(row, "antenna_gain"))
-        if span.frequency_hz and (diameters := self._values(row, "antenna_diameter")):
+        if span.frequency_hz and not gains and (diameters := self._values(row, "antenna_diameter")):
             gains = {side: _dish_gain_dbi(metres, span.frequency_hz) for side, metres in diameters}
             self._tally.add(
                 "computed the antennas' gain from their diameter, at 55 % efficiency", label
@@ -200,6 +174,12 @@ class RadioColumns:
                 "kept the power and gain of {count}, although they contradict the EIRP; if that is "
                 "right, the fade margin is too high by: {names}",
                 f"{label} ({excess_db:.1f} dB)",
+            )
+        if powers and not _USUAL_DBM[0] <= min(powers) <= _USUAL_DBM[1]:
+            self._tally.add(
+                "kept an unusual transmit power for {count}; if it is an EIRP, or is in another "
+                "unit (--column), the fade margin is wrong: {names}",
+                f"{label} ({min(powers):.0f} dBm)",
             )
         if len(set(powers)) > 1:
             self._tally.add(LOWER_POWER, label)

@@ -41,6 +41,8 @@ def read_spreadsheet(path: Path, hints: Hints, sites_only: bool = False) -> Inve
             inventory.sites.append(table)
         else:
             inventory.notes.append(f"{table.name}: left out, as it has no links or sites")
+    if len(read := [each.sheet for each in inventory.links]) > 1:
+        inventory.notes.append(f"made one network of the sheets (--sheet): {', '.join(read)}")
     best = max(tables, key=lambda table: len(Columns(table, meaning_of, hints).known))
     if sites_only and not inventory.sites:
         raise Columns(best, meaning_of, hints).missing(

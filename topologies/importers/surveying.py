@@ -52,7 +52,7 @@ def survey_of(inventory: Inventory, own_sites: Inventory | None, hints: Hints) -
     survey.sites = gazetteer.sites
     survey.demands = _demands(inventory, gazetteer)
     _settle_xy(survey, gazetteer, [row for each in rows for row in each], inventory.planar, hints)
-    listed: set[object] = set()
+    listed: dict[object, Span] = {}
     for links, found in zip(tables, rows, strict=True):
         spans = _with_lengths(survey, links, found, hints, tally)
         survey.spans += _without_repeats(spans, listed, survey, tally)
@@ -179,17 +179,21 @@ def _with_lengths(
 
 
 def _without_repeats(
-    spans: list[Span], listed: set[object], survey: Survey, tally: Tally
+    spans: list[Span], listed: dict[object, Span], survey: Survey, tally: Tally
 ) -> list[Span]:
     """Leaves out the links that an earlier table has, as a sheet "All" repeats "North"."""
-    identities = [(span.name, span.ends, span.frequency_hz, span.sublinks) for span in spans]
-    kept = []
-    for span, identity in zip(spans, identities, strict=True):
-        if identity in listed:
-            tally.add("left out {count} that an earlier sheet has too: {names}", survey.label(span))
+    kept, new = [], dict[object, Span]()
+    for span in spans:
+        identity = span.name, span.ends, span.frequency_hz, span.sublinks, bool(span.out_of_service)
+        if earlier := listed.get(identity):
+            how = "too" if earlier == span else "with other values, which were used"
+            tally.add(
+                f"left out {{count}} that an earlier sheet has {how}: {{names}}", survey.label(span)
+            )
         else:
             kept.append(span)
-    listed.update(identities)
+            new[identity] = span
+    listed |= new
     return kept
 
 

@@ -49,7 +49,7 @@ _WORDS = (
     ("band", FREQUENCY),
     ("profile", None),
 )
-_IN_HEADING = re.compile(r"(\d+(?:\.\d+)?)[ _]?([GM])Hz", re.IGNORECASE)
+_IN_HEADING = re.compile(r"(?:(\d+(?:\.\d+)?) ?[-/] ?)?(\d+(?:\.\d+)?)[ _]?([GM])Hz", re.IGNORECASE)
 _BER = re.compile(r"BER.{0,4}(1E-?|10\^?-)\d+", re.IGNORECASE)
 _THRESHOLDS_DBM = (-130, -20)
 
@@ -58,12 +58,15 @@ class Variant(NamedTuple):
     """What a table of modes is for. None means that it is for any."""
 
     model: str | None = None
-    band_hz: float | None = None
+    band_hz: tuple[float, float] | None = None
+    """The lowest and the highest band, which are the same unless a range is given."""
     channel_hz: float | None = None
 
     @property
     def name(self) -> str:
-        band = self.band_hz and f"{self.band_hz / 1e9:g}GHz"
+        band = (
+            self.band_hz and "-".join(f"{hz / 1e9:g}" for hz in sorted(set(self.band_hz))) + "GHz"
+        )
         width = self.channel_hz and f"{self.channel_hz / 1e6:g}MHz"
         return "-".join(str(each) for each in (self.model, band, width) if each)
 
@@ -96,10 +99,8 @@ class Catalogue:
         if span.modem:  # "X-10" holds the name of the model X-1 too
             longest = max((len(each.model or "") for each in fitting), default=0)
             fitting = [each for each in fitting if len(each.model or "") == longest]
-        if span.frequency_hz and len({each.band_hz for each in fitting}) > 1:
-            nearest = min(
-                fitting, key=lambda each: abs((each.band_hz or 0) - (span.frequency_hz or 0))
-            )
+        if (hz := span.frequency_hz) and fitting:
+            nearest = min(fitting, key=lambda each: abs(_nearest_hz(each, hz) - hz))
             fitting = [each for each in fitting if each.band_hz == nearest.band_hz]
         if not fitting:
             return None
@@ -118,6 +119,10 @@ class Catalogue:
         return modem
 
 
+def _nearest_hz(variant: Variant, frequency_hz: float) -> float:
+    return min(max(frequency_hz, variant.band_hz[0]), variant.band_hz[1]) if variant.band_hz else 0
+
+
 def _fits(variant: Variant, span: Span) -> bool:
     def bare(name: str) -> str:
         return re.sub(r"\W", "", name.casefold())
@@ -131,7 +136,7 @@ def _fits(variant: Variant, span: Span) -> bool:
     ):
         return False
     if variant.band_hz and span.frequency_hz:
-        return could_be_duplex(variant.band_hz, span.frequency_hz)
+        return could_be_duplex(_nearest_hz(variant, span.frequency_hz), span.frequency_hz)
     return True
 
 
@@ -161,8 +166,22 @@ def read_modems(path: Path, hints: Hints, notes: list[str]) -> Catalogue:
 
 
 def _variant_in(text: str) -> Variant:
-    hz = {unit.upper(): float(number) for number, unit in _IN_HEADING.findall(text)}
-    return Variant(None, hz.get("G", 0) * 1e9 or None, hz.get("M", 0) * 1e6 or None)
+    found = {
+        unit.upper(): (float(low or high), float(high))
+        for low, high, unit in _IN_HEADING.findall(text)
+    }
+    ghz, mhz = found.get("G"), found.get("M")
+    return Variant(None, ghz and (min(ghz) * 1e9, max(ghz) * 1e9), mhz and mhz[0] * 1e6)
+
+
+def _band_hz(text: str) -> tuple[float, float] | None:
+    """Reads a cell such as 23, "23000 MHz" or "13-23 GHz", whose numbers show their own unit."""
+    numbers = [float(each) for each in re.findall(r"\d+(?:\.\d+)?", text.replace(",", "."))]
+    if not text:
+        return None
+    if not (numbers and (unit := frequency_unit_fitting(numbers))):
+        raise ValueError(f"{text!r} is not a band from 1 to 110 GHz")
+    return FREQUENCY.convert(min(numbers), unit), FREQUENCY.convert(max(numbers), unit)
 
 
 def _combined(*variants: Variant) -> Variant | None:
@@ -177,7 +196,6 @@ def _modes(columns: Columns, sheet: str) -> Iterator[tuple[Variant, AcmMode]]:
     pairs = list(product(columns.take("threshold"), columns.take("capacity")))
     units = {capacity: columns.rate_unit(capacity) for capacity in columns.find("capacity")}
     name, model, band, width = map(columns.take_one, ("modulation", "modem", "band", "width"))
-    band_unit = band and (band.meaning.unit or frequency_unit_fitting(columns.bare_numbers(band)))
     of_sheet = _variant_in(sheet) if _IN_HEADING.search(sheet) else Variant(sheet or None)
     own = Variant()
     for row in columns.rows_above_total():
@@ -185,7 +203,7 @@ def _modes(columns: Columns, sheet: str) -> Iterator[tuple[Variant, AcmMode]]:
             # A data sheet names a model, a band or a width only on the first of its rows.
             own = Variant(
                 columns.text(row, model) or own.model,
-                (band and columns.value(row, band, band_unit or "GHz")) or own.band_hz,
+                _band_hz(columns.text(row, band)) or own.band_hz,
                 (width and columns.value(row, width, width.meaning.unit or "MHz"))
                 or own.channel_hz,
             )
