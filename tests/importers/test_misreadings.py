@@ -152,6 +152,12 @@ def test_a_hop_that_no_radio_spans_is_named_with_its_length():
     assert "too short for any rain" in table("from,to,length (m),GHz", "p,q,5.100,23").notes
 
 
+def test_figures_that_no_radio_has_are_reported_at_their_row():
+    with pytest.raises(testbed.BadInput, match=r"l\.csv:2: the EIRP is below the transmit power"):
+        table(f"{B},EIRP,Tx power", "L1,p,q,5,23,10,20")
+    assert "L1 (200 for 0.001 Mbit/s)" in table(f"{B},Capacity", "L1,p,q,5,23,0.001").notes
+
+
 def test_a_dated_inventory_is_no_series_of_levels():
     result = table(f"{B},Date,RSL", "L1,p,q,5,23,2020-01-02,-50", "L1,p,q,5,23,2020-01-02,-50")
     assert (result.sizes, result.scenario.weather_start_s) == ((2, 1), None)

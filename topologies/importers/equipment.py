@@ -22,6 +22,7 @@ _ASSUMED_RADIOS = {"microwave": (18.0, 38.0), "e-band": (15.0, 46.0)}
 _FITTED_GAINS_DBI = (5.0, 60.0)
 _LEVEL_TOLERANCE_DB = 6.0
 _CLOSING_MARGIN_DB = 3.0
+_SLOWEST_RADIO_BPS = 64e3
 _SHORTEST_HOP_M = 20.0
 _LONGEST_HOP_M = 300e3
 _MOST_RAISED_DB = 100.0
@@ -229,7 +230,7 @@ class Outfitter:
         if not span.capacity_bps or span.capacity_bps == reached[-1].capacity_bps:
             return modem
         scale = span.capacity_bps / reached[-1].capacity_bps
-        if not is_vendors:
+        if not is_vendors and span.capacity_bps >= _SLOWEST_RADIO_BPS:
             self._note("scaled the modem's modes to the stated capacity of {count}", span)
             return replace(modem.scaled(scale), name=f"{name}-{span.capacity_bps / 1e6:.9g}Mbit")
         if abs(scale - 1) > _CAPACITY_TOLERANCE:

@@ -165,7 +165,8 @@ class RadioColumns:
             own_gain_dbi = gains.get(side or 0, gain_dbi)
             eirps.append(eirp_dbm + feeder_db - (own_gain_dbi or 0))
         if eirps and not gains and powers:
-            gain_dbi = min(eirps) - min(powers)
+            if (gain_dbi := min(eirps) - min(powers)) < 0:
+                raise ValueError("the EIRP is below the transmit power; --column gives their units")
         elif eirps and gains and not powers:
             powers = eirps
             self._tally.add("computed the transmit power from the EIRP and the gain", label)
