@@ -20,7 +20,9 @@ _LONGEST_NOTE = 400
 FrequencyUnit = StrEnum("FrequencyUnit", {"MHz": "MHz", "GHz": "GHz", "kHz": "kHz", "Hz": "Hz"})
 LengthUnit = StrEnum("LengthUnit", {"m": "m", "km": "km", "mi": "mi", "ft": "ft"})
 Coordinates = StrEnum("Coordinates", {"as_given": "as-given", "swapped": "swapped"})
-Dates = StrEnum("Dates", {"day_first": "day-first", "month_first": "month-first"})
+Dates = StrEnum(
+    "Dates", {"day_first": "day-first", "month_first": "month-first", "year_first": "year-first"}
+)
 Decimal = StrEnum("Decimal", {"point": "point", "comma": "comma"})
 Rows = StrEnum("Rows", {"links": "links", "directions": "directions"})
 

@@ -283,6 +283,8 @@ def test_opposite_rows_with_different_names_stay_apart_among_whole_links():
     result = imported("l.csv", f"{LINKS}\nL1,a,b,23,5\nL2,b,c,23,5\nL3,c,a,23,5\nL4,b,a,23,5\n")
     assert result.sizes == (3, 4)
     assert "--rows directions: L4 (from L1)" in result.notes
+    assert imported("l.csv", f"{LINKS}\nL1,a,b,23,5\nL2,b,a,23,5\n").sizes == (2, 2)
+    assert imported("l.csv", f"{LINKS}\nL1,a,b,23,5\nL2,b,a,22,5\n").sizes == (2, 1)
 
 
 def test_two_bands_on_one_path_stay_two_radios():

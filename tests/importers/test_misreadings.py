@@ -67,7 +67,7 @@ def test_a_placeholder_is_no_site(cell):
         ("Antenna size,Gain", "0.6,", 18, 40.6, "no unit, as m"),
         ("EIRP (kW),Gain", "1,40", 20, 40, "from the EIRP"),
         ("EIRP,Gain", "28,40", -12, 40, "(?s)no unit, as dBm.*unusual"),
-        ("Polarity,Speed,Position A", "High,Auto,Roof", 18, 38, r"line 2 \('High'\)"),
+        ("Polarity,Speed,Position A", "High,Auto,Tower leg 2", 18, 38, r"line 2 \('High'\)"),
     ],
 )
 def test_a_radios_figure_is_not_taken_for_another(headings, cells, power_dbm, gain_dbi, said):

@@ -43,7 +43,13 @@ def pair_directions(spans: Sequence[Span], rows: RowsAre | None, tally: Tally) -
     # But a row that is out of service beside one that is not is an older or a future radio.
     pair(lambda span: (span.name or id(span), bool(span.out_of_service)), opposite_only=False)
     opposite = _pairs(left, lambda _: None, opposite_only=True)
-    if rows == "directions" or (not partners and 2 * len(opposite) >= _MOSTLY * len(left)):
+    # One pair on one frequency is too little to show what the table lists.
+    is_shown = len(opposite) > 1 or any(
+        left[a].frequency_hz != left[b].frequency_hz for a, b in opposite
+    )
+    if rows == "directions" or (
+        is_shown and not partners and 2 * len(opposite) >= _MOSTLY * len(left)
+    ):
         pair(lambda _: None, opposite_only=True)
     else:
         for first, second in opposite:

@@ -17,6 +17,7 @@ from topologies.tables import Row
 _QUANTITIES = ("site", "latitude", "longitude", "position", "x", "y", "locality")
 _PLACEHOLDER = re.compile(r"(?i)[-?]+|#?n/a|#[\w/]+[!?]|#formula|tb[acd]|unknown")
 
+_STARTS_AS_NUMBER = re.compile(r"(?i)\W*(?:[nsew]|north|south|east|west)?\W*\d")
 Sides = tuple[list[Column], list[Column]]
 
 
@@ -124,7 +125,7 @@ def _one_position(columns: Columns, own: list[Column]) -> list[Column]:
     filled = {
         each.meaning.quantity
         for each in own
-        if any(re.search(r"\d", row(each.index)) for row in columns.table.rows)
+        if any(_STARTS_AS_NUMBER.match(row(each.index)) for row in columns.table.rows)
     }
     ways = ({"latitude", "longitude"}, {"position"}, {"x", "y"})
     way = next((each for each in ways if each <= filled), ways[0])
