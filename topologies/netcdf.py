@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topologies.errors import BadInput, MachineFault
-from topologies.text import check_file
+from topologies.text import check_file, first_bytes
 
 MAX_BYTES = 1 << 30
 """The size limit for a file, and for each variable that is read, at 8 bytes for each value."""
@@ -250,3 +250,11 @@ def _text(value: object) -> str:
         is_utf_8 = value.decode(errors="ignore").encode() == value
         value = value.decode("utf-8" if is_utf_8 else "latin-1")
     return str(value).partition("\0")[0].strip()
+
+
+def is_netcdf(path: Path) -> bool:
+    """Returns whether the file starts as NetCDF-3 does, or as HDF5, on which NetCDF-4 is built."""
+    start = first_bytes(path)
+    # HDF5 allows a block of the user's own before its signature.
+    is_hdf5 = any(start.startswith(b"\x89HDF\r\n\x1a\n", i) for i in (0, 512, 1024, 2048))
+    return is_hdf5 or start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05"))

@@ -43,6 +43,11 @@ def distance_m(a: tuple[float, float], b: tuple[float, float]) -> float:
     return math.hypot(*project(*a, b))
 
 
+def length_fits(length_m: float, apart_m: float) -> bool:
+    """Returns whether a stated length agrees with a distance, allowing for rounding in both."""
+    return abs(length_m - apart_m) <= max(0.12 * apart_m, 100)
+
+
 def project(lat: float, lon: float, origin: tuple[float, float]) -> Point:
     """Returns the azimuthal equidistant projection about `origin`, true to 0.1 % within 500 km."""
     phi, phi0 = math.radians(lat), math.radians(origin[0])

@@ -19,6 +19,7 @@ MAX_ROWS = 1 << 20
 """Excel's own limit on the rows of a sheet."""
 UNSAVED_FORMULA = "#formula"
 """The text of a cell whose formula was written by a program that did not compute it."""
+_CELL = re.compile(rb"<c[ />]")
 _MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})["']""")
 # A formula whose value is an empty text has the type "str".
 _UNSAVED = re.compile(
@@ -42,6 +43,11 @@ def read_sheets(path: Path) -> list[Sheet]:
 
     with open_archive(path, MAX_BYTES, "a workbook") as archive, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they concern styles and extensions, which hold no data
+        # openpyxl takes minutes over this many cells, so they are first counted in the raw text.
+        sheets = (name for name in archive.namelist() if "worksheets/" in name)
+        _CellBudget(path).spend(
+            sum(len(_CELL.findall(piece)) for name in sheets for piece in pieces(archive, name))
+        )
         try:
             # openpyxl would judge a path by its suffix.
             with (

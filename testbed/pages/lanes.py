@@ -113,7 +113,8 @@ class Lane:
 
 def time_axis(span_s: float) -> list[tuple[float, str]]:
     unit, unit_s = wording.time_unit(span_s)
-    return [(each * unit_s, f"{each:g} {unit}") for each in ticks(span_s / unit_s, 12)]
+    most = 12 if len(f"{span_s / unit_s:.0f} {unit}") < 7 else 8  # long labels would touch
+    return [(each * unit_s, f"{each:g} {unit}") for each in ticks(span_s / unit_s, most)]
 
 
 def date_axis(span_s: float, clock: WeatherClock) -> list[tuple[float, str, str]]:

@@ -19,11 +19,10 @@ from testbed.results.geography import Geography, Place
 from topologies.bands import band_of
 from topologies.budgets import Radio
 from topologies.errors import some
-from topologies.network import Link, Network
+from topologies.network import Link, Network, length_fits
 
 _FAR_M = 20_000.0
 _FEW_SITES = 10
-_FITS, _ROUNDING_M = 0.12, 100.0
 _ONE_SPOT_M = 10.0
 # From each frequency in GHz, the longest plausible hop in km. These are generous rules of thumb, at
 # about twice what planners usually allow, so that a hop beyond them is more likely a typing error.
@@ -125,7 +124,7 @@ def _contradiction(geography: Geography, link: Link) -> str | None:
     apart_m, stated_m = geography.apart_m(link.ends), link.length_m
     if apart_m is None or not stated_m or (stated_m > apart_m and not link.modem):
         return None
-    if abs(stated_m - apart_m) <= max(_FITS * apart_m, _ROUNDING_M):
+    if length_fits(stated_m, apart_m):
         return None
     return (
         f"{link.name} has a stated length of {_length_text(stated_m)}, but "

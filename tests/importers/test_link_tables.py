@@ -412,6 +412,7 @@ def test_a_workbook_that_expands_beyond_the_limits_is_refused(monkeypatch):
     monkeypatch.setattr(workbooks, "MAX_CELLS", 100_000)
     for content, cause in (
         (" " * (2 << 20), "unpacks to more than the limit"),
+        (f"{start}<row>{'<c/>' * 100_001}</damaged>", "limit of 100,000 cells"),
         (f"{start}{far_right}</sheetData></worksheet>", "limit of 100,000 cells"),
         (f"{start}{far_down}</sheetData></worksheet>", "limit of 100,000 cells"),
     ):

@@ -22,6 +22,7 @@ from topologies.importers.radio_cells import (
     WORST_FIRST,
 )
 from topologies.importers.spans import Span
+from topologies.network import length_fits
 
 _MOSTLY = 0.8
 _MAX_CANDIDATES = 32
@@ -117,7 +118,7 @@ def _merged(first: Span, second: Span, tally: Tally) -> Span:
     if len(kinds) > 1:
         tally.add(WORSE_POLARIZATION, label)
     lengths, gains = given("length_m"), given("antenna_gain_dbi")
-    if lengths and max(lengths) - min(lengths) > max(0.1 * min(lengths), 100):
+    if lengths and not length_fits(max(lengths), min(lengths)):
         tally.add("took the first of two lengths that contradict for {count}: {names}", label)
     names = (*first.aliases, second.name, *second.aliases)
     return replace(

@@ -31,6 +31,7 @@ from topologies.importers.readers.json_text import note_other_members, parse_jso
 from topologies.importers.readers.markup import parse_xml
 from topologies.importers.readers.source import MAX_BYTES, Document, Format, Source
 from topologies.importers.spreadsheets import read_spreadsheet
+from topologies.netcdf import is_netcdf
 from topologies.text import check_file, first_bytes, read_text
 
 _XML_FORMATS = (kml.KML, graphs.GRAPHML, sndlib.XML)
@@ -47,8 +48,6 @@ _TEXT_FORMATS = (sndlib.NATIVE, graphs.GML)
 
 _START_BYTES = 256 << 10
 _MAX_WRAPPERS = 3
-_NETCDF_3 = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _OTHER_KINDS = {
     b"\x1f\x8b": "packed with gzip; unpack it first",
     b"\xfd7zXZ": "packed with xz; unpack it first",
@@ -80,8 +79,7 @@ def read_inventory(path: Path, hints: Hints, sites_only: bool = False) -> Invent
 
 def _read(source: Source, start: bytes) -> Inventory:
     path, hints = source.path, source.hints
-    # HDF5 allows a block of the user's own before its signature.
-    if start.startswith(_NETCDF_3) or any(start.startswith(_HDF5, i) for i in (0, 512, 1024, 2048)):
+    if is_netcdf(path):
         return read_opensense(path, hints)
     if tables.is_workbook(path):
         return _read_archive(source, start)

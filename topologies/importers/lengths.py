@@ -13,11 +13,10 @@ from topologies.importers.amounts import LENGTH, Amount
 from topologies.importers.columns import Column, Columns
 from topologies.importers.hints import Hints
 from topologies.importers.notes import Tally
+from topologies.network import length_fits
 
 _CLOSE = 0.02
 _FITS = 0.12
-_ROUNDING_M = 100.0
-"""Rounded coordinates and lengths differ by this much without either being wrong."""
 
 
 class Stated(NamedTuple):
@@ -98,7 +97,7 @@ def checked_length_m(stated: Stated, unit: str, is_radio: bool, label: str, tall
     """Returns a link's length, and notes it if it contradicts the distance between its ends."""
     number, apart_m = stated.length.number, stated.apart_m
     length_m = LENGTH.convert(number, stated.length.unit or unit)
-    if not apart_m or abs(length_m - apart_m) <= max(_FITS * apart_m, _ROUNDING_M):
+    if not apart_m or length_fits(length_m, apart_m):
         return length_m
     both = f"{label} ({length_m / 1e3:.4g} km, for {apart_m / 1e3:.4g} km)"
     for slip in (1e-3, 1e3):

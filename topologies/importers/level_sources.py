@@ -15,10 +15,8 @@ from topologies.importers.survey import Survey
 from topologies.instants import parse_zone
 from topologies.levels.headings import Kind, holds_levels, quantity_of
 from topologies.levels.series import Key, LevelTable, Reading, Series, open_tables
+from topologies.netcdf import is_netcdf
 from topologies.tables import Row, Table
-from topologies.text import first_bytes
-
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 Found = tuple[Kind, Match, Series]
 
@@ -48,7 +46,7 @@ class LevelSources:
     def of_file(self, path: Path, kind: Kind) -> list[Found]:
         """Returns a file's series. They are of the `kind` unless their names say otherwise."""
         notes, before = self._survey.notes, len(self.unmatched)
-        if first_bytes(path, 4) in _NETCDF:
+        if is_netcdf(path):
             # The options that describe the network's file are not about this one.
             hints = replace(
                 self._hints, frequency_unit=None, length_unit=None, coordinates=None, rows=None
