@@ -27,6 +27,8 @@ DELIMITERS = ",;\t| "
 """The delimiters that are tried. A space stands for a run of spaces."""
 MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", UNSAVED_FORMULA})
 """The cells that hold no value, in lower case."""
+RRD_STAMP = re.compile(r"(\d{9,10}):")
+"""`rrdtool fetch` starts each row with the Unix time at which its interval ends."""
 _LONGEST_TRIED_LINE = 100_000
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _TOTAL = re.compile(
@@ -34,6 +36,7 @@ _TOTAL = re.compile(
     r"|sum|suma|summe|gesamt|razem|average|mean|count)\W*",
     re.IGNORECASE,
 )
+_JSON = re.compile(r'[\s\[]*\{\s*"[^"\n]*"\s*:')
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -189,15 +192,24 @@ def _find_header(path: Path, text: str, is_known_heading: IsKnown) -> tuple[Row,
 
 def split_text(path: Path, text: str, is_known_heading: IsKnown) -> tuple[Table, str]:
     """Returns a text's table and its delimiter, without checking the width of the rows."""
+    if _JSON.match(text):
+        raise BadInput(f"{path}: this is JSON, where a table is expected; export it as CSV or xlsx")
     found, delimiter = _find_header(path, text, is_known_heading)
     rows = rows_of(path, text, delimiter)
     header = next((row for row in rows if row.line == found.line), found)
     below, titles = _around(header, rows)
-    # R's write.table gives each row a name, and that column no heading.
     if delimiter in " \t" and {len(row.cells) for row in below} == {len(header.cells) + 1}:
-        has_row_names = all(row.cells[0].isdigit() for row in below)
-        header = Row(header.line, [""] * has_row_names + header.cells)
+        header = Row(header.line, _unwritten_heading(below) + header.cells)
     return Table(path, header, below, titles), delimiter
+
+
+def _unwritten_heading(rows: Sequence[Row]) -> list[str]:
+    """Returns the heading of a first column that has none, if its cells show what it is."""
+    if all(row.cells[0].isdigit() for row in rows):
+        return [""]  # R's write.table numbers the rows
+    if all(RRD_STAMP.fullmatch(row.cells[0]) for row in rows):
+        return ["unix end time"]
+    return []
 
 
 def _table_of_text(path: Path, text: str, is_known_heading: IsKnown) -> Table:

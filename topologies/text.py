@@ -16,6 +16,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PACKERS = {
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh\d1AY&SY",
+    "xz": rb"\xfd7zXZ",
+    "zstd": rb"\(\xb5/\xfd",
+    "7-Zip": rb"7z\xbc\xaf",
+}
 # These bytes suggest a code page other than Western European: long runs of accented letters, and
 # symbols that are letters in other code pages.
 _NOT_WESTERN = re.compile(
@@ -45,13 +52,20 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 
 def first_bytes(path: Path, count: int = 4096) -> bytes:
-    """Returns the start of a file of any size, by which its format can be recognised."""
+    """Returns the start of a file of any size, by which its format can be recognised.
+
+    A packed file is refused, as its start says nothing about what it holds.
+    """
     check_file(path, sys.maxsize)
     try:
         with path.open("rb") as file:
-            return file.read(count)
+            start = file.read(count)
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror}") from error
+    for packer, signature in _PACKERS.items():
+        if re.match(signature, start):
+            raise BadInput(f"{path}: this file is packed with {packer}; unpack it first")
+    return start
 
 
 def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:

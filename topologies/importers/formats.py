@@ -49,9 +49,6 @@ _TEXT_FORMATS = (sndlib.NATIVE, graphs.GML)
 _START_BYTES = 256 << 10
 _MAX_WRAPPERS = 3
 _OTHER_KINDS = {
-    b"\x1f\x8b": "packed with gzip; unpack it first",
-    b"\xfd7zXZ": "packed with xz; unpack it first",
-    b"7z\xbc\xaf": "packed with 7-Zip; unpack it first",
     b"\0\0\x27\x0a": "a shapefile; save it as GeoJSON, for instance with QGIS or ogr2ogr",
     b"SQLite format 3": "a GeoPackage or a database; save it as GeoJSON or as CSV",
     b"%PDF-": "a PDF; save its table as CSV",

@@ -111,7 +111,7 @@ LEXICON = Lexicon(
         "time": "time timestamp datetime date",
         "": "of the at in is radio rf current actual configured nominal planned design designed "
         "expected calculated operating center centre carrier dec decimal dd dms wgs84 geo "
-        "microwave",
+        "microwave tr",
     }
 )
 _NAMES = {"site", "place", "link", "name", "id", "number", "callsign"}

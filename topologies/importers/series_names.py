@@ -28,6 +28,8 @@ from topologies.levels.units import read_cell
 
 _MAX_WORDS = 40
 _NUMBERS_OF_DIRECTIONS = ("0", "1", "2")
+_SCRAPE_LABEL = re.compile(r'\b(?P<name>instance|job)="(?P<value>[^"]*?)(?::\d+)?"')
+"""Prometheus adds these to every series. Their numbers would pass for a link or a direction."""
 _OF_DIRECTION = {"a", "b", "near", "far", "0", "1", "2"}
 
 
@@ -63,7 +65,8 @@ class SeriesNames:
     def match(self, key: Key) -> Match | None:
         """Returns what a series is for, or None if it is no level of a link of this network."""
         described = (*key.of("link", "id", "port", "metric"), key.heading)
-        texts, ends = [without_scale(text) for text in described], self._sites.of_row(key)
+        texts = [_SCRAPE_LABEL.sub(self._own_names, without_scale(text)) for text in described]
+        ends = self._sites.of_row(key)
         named = self._by_name(key, texts, ends)
         # In a file that is named for a link, "RSL 2" is a direction, though a link is named 2.
         numbers = re.findall(r"\d+", " ".join(texts))
@@ -71,6 +74,18 @@ class SeriesNames:
         if named and is_bare and (own := self._by_source(key, texts)):
             return replace(own, is_guess=True)
         return named or self._by_sites(key, texts, ends) or self._by_source(key, texts)
+
+    def _own_names(self, label: re.Match[str]) -> str:
+        """Keeps a scrape's label only if it names a link or a site, and drops its port."""
+        words = words_of(label["value"])
+        names_a_link = any(
+            at.stop - at.start == len(words) or not "".join(words[at]).isdigit()
+            for at in places_in(words[:_MAX_WORDS], self._links)
+        )
+        is_address = bool(re.fullmatch(r"[\d.]+", label["value"]))
+        sites, rest = self._sites.take(words[:_MAX_WORDS])
+        names_a_site = sites and not (is_address and rest)
+        return f"{label['name']}={label['value']}" if names_a_link or names_a_site else " "
 
     def _by_name(self, key: Key, texts: list[str], ends: dict[str, str]) -> Match | None:
         links = len(key.of("link", "id"))

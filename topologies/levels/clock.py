@@ -20,7 +20,7 @@ from topologies.instants import DateOrder
 from topologies.levels.blocks import Block
 from topologies.levels.headings import CALENDAR, time_words
 from topologies.levels.units import has_levels
-from topologies.tables import Row, Table
+from topologies.tables import RRD_STAMP, Row, Table
 
 _MAX_REMEMBERED = 2_000_000
 _MIDNIGHT = re.compile(r"[ T]00:00:00$")
@@ -206,7 +206,7 @@ class Clock:
 
     def _text(self, cells: tuple[str, ...]) -> str:
         if len(cells) == 1:
-            return cells[0]
+            return stamp[1] if (stamp := RRD_STAMP.fullmatch(cells[0])) else cells[0]
         if _DIGITS.fullmatch(cells[-1]):
             cells = (*cells[:-1], cells[-1].zfill(self._clock_digits))
         if self._words[0] == {"year"}:
