@@ -325,7 +325,9 @@ def test_the_docs_openrainer_commands_run_simulated_and_live(tmp_path):
         ranked = json.loads((folder / "compared/comparison.json").read_text())["at_true_speed"]
         assert [each["scheme"] for each in ranked] == ["linear-protection", "ecmp", "none"]
         for each in ranked:
-            shares = (f"{100 * each[key]:.2f} %" for key in ("delivered", "worst_delivered"))
+            # Rainfade rounds a share down, so that only a service that lost nothing shows 100 %.
+            basis_points = (int(1e4 * each[key]) for key in ("delivered", "worst_delivered"))
+            shares = (f"{points / 100:.2f} %" for points in basis_points)
             assert " | ".join([f"`{each['scheme']}`", *shares]) in page
         simulated.append(read_json(folder / "simulated/results.json", testbed.Results))
         return read_json(folder / "live/results.json", testbed.Results)
