@@ -60,6 +60,24 @@ def project(lat: float, lon: float, origin: tuple[float, float]) -> Point:
     return Point(east * scale, north * scale)
 
 
+def unproject(point: Point, origin: tuple[float, float]) -> tuple[float, float]:
+    """Returns a point's latitude and longitude. This is the inverse of `project`."""
+    phi0, arc = math.radians(origin[0]), math.hypot(*point) / EARTH_RADIUS_M
+    bearing = math.atan2(point.x_m, point.y_m)
+    east, north = math.sin(arc) * math.sin(bearing), math.sin(arc) * math.cos(bearing)
+    polar = math.cos(arc) * math.sin(phi0) + north * math.cos(phi0)
+    outward = math.cos(arc) * math.cos(phi0) - north * math.sin(phi0)
+    lat = math.degrees(math.atan2(polar, math.hypot(east, outward)))
+    return lat, math.remainder(origin[1] + math.degrees(math.atan2(east, outward)), 360)
+
+
+def geocentric(place: tuple[float, float]) -> tuple[float, float, float]:
+    """Returns a latitude and longitude as Cartesian coordinates, in metres from Earth's centre."""
+    phi, lam = map(math.radians, place)
+    across_m = EARTH_RADIUS_M * math.cos(phi)
+    return across_m * math.cos(lam), across_m * math.sin(lam), EARTH_RADIUS_M * math.sin(phi)
+
+
 @dataclass(frozen=True)
 class Node:
     name: str

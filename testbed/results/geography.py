@@ -6,7 +6,7 @@ sites are taken back to latitude and longitude, and distances follow great circl
 
 import math
 
-from topologies.network import EARTH_RADIUS_M, Network, Point, distance_m
+from topologies.network import Network, distance_m, geocentric, unproject
 
 Place = tuple[float, float]
 """Latitude and longitude, or in a planar network x and y in metres."""
@@ -17,7 +17,7 @@ class Geography:
         origin = network.origin
         self.is_planar = origin is None
         self.places: dict[str, Place] = {
-            name: _unproject(node.position, origin) if origin else node.position
+            name: _rounded(unproject(node.position, origin)) if origin else node.position
             for name, node in network.nodes.items()
             if node.position
         }
@@ -32,11 +32,7 @@ class Geography:
 
     def in_space(self, place: Place) -> tuple[float, float, float]:
         """Returns Cartesian coordinates in metres, which have no seam at the date line."""
-        if self.is_planar:
-            return *place, 0.0
-        phi, lam = map(math.radians, place)
-        across_m = EARTH_RADIUS_M * math.cos(phi)
-        return across_m * math.cos(lam), across_m * math.sin(lam), EARTH_RADIUS_M * math.sin(phi)
+        return (*place, 0.0) if self.is_planar else geocentric(place)
 
     def text(self, place: Place) -> str:
         a, b = place
@@ -45,13 +41,6 @@ class Geography:
         return f"{abs(a):.4f}°{'NS'[a < 0]}, {abs(b):.4f}°{'EW'[b < 0]}"
 
 
-def _unproject(point: Point, origin: Place) -> Place:
-    """Inverts `topologies.network.project`, to a centimetre."""
-    phi0, arc = math.radians(origin[0]), math.hypot(*point) / EARTH_RADIUS_M
-    bearing = math.atan2(point.x_m, point.y_m)
-    east, north = math.sin(arc) * math.sin(bearing), math.sin(arc) * math.cos(bearing)
-    polar = math.cos(arc) * math.sin(phi0) + north * math.cos(phi0)
-    outward = math.cos(arc) * math.cos(phi0) - north * math.sin(phi0)
-    lat = math.degrees(math.atan2(polar, math.hypot(east, outward)))
-    lon = math.remainder(origin[1] + math.degrees(math.atan2(east, outward)), 360)
-    return round(lat, 7) + 0.0, round(lon, 7) + 0.0  # Adding 0 turns -0 into 0.
+def _rounded(place: Place) -> Place:
+    """Rounds degrees to a centimetre. Adding 0 turns -0 into 0."""
+    return round(place[0], 7) + 0.0, round(place[1], 7) + 0.0

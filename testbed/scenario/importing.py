@@ -116,7 +116,7 @@ def _take_out_of_service(
                 "put {count} out of service because of the status, so no path goes there: {names}"
             )
             tally.add(note, f"{span.label} ({span.out_of_service.removeprefix('its status is ')})")
-        elif isinstance(own, BudgetedRadio) and not own.closes:
+        elif _cannot_close(own):
             span = replace(span, out_of_service="its budget does not close")
         elif matched and _is_never_up(span.label, own, matched):
             span = replace(span, out_of_service="it is never up in the levels")
@@ -129,7 +129,7 @@ def _take_out_of_service(
     if any(not span.out_of_service for span in spans):
         survey.spans = spans
         survey.notes += tally.notes()
-    elif all(isinstance(x, BudgetedRadio) and not x.closes for x in equipment.values()):
+    elif all(map(_cannot_close, equipment.values())):
         length_m = spans[0].length_m or survey.apart_m(spans[0]) or 0
         raise BadInput(
             f"{survey.path}: no link receives enough even under a "
@@ -138,12 +138,14 @@ def _take_out_of_service(
         )
     else:
         survey.spans = [
-            new
-            if isinstance(own, BudgetedRadio) and not own.closes
-            else replace(new, out_of_service=None)
+            new if _cannot_close(own) else replace(new, out_of_service=None)
             for new, own in zip(spans, equipment.values(), strict=True)
         ]
         survey.notes.append("kept the links in service, although by status or levels none is up")
+
+
+def _cannot_close(equipment: Equipment) -> bool:
+    return isinstance(equipment, BudgetedRadio) and not equipment.closes
 
 
 def _is_never_up(label: str, equipment: Equipment, matched: MatchedLevels) -> bool:

@@ -114,7 +114,9 @@ def build(
     network = build_network(document, file)
     weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
     numbers = entry_numbers(file, network)
-    network, out_of_service, notes = keep_in_service(document, file, network, weather.dark_s)
+    network, out_of_service, notes = keep_in_service(
+        document, file, network, numbers, weather.dark_s
+    )
     file = expand_matrix(document, file, network)
     after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
     duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S

@@ -61,10 +61,10 @@ def load_levels(
         zone = parse_zone(entry.time_zone) if entry.time_zone else None
     except ValueError as error:
         raise document.fault((*at, "time_zone"), str(error)) from error
-    reading = Reading(zone=zone, no_sample=tuple(entry.no_sample))
+    reading = Reading(dates=entry.dates, zone=zone, no_sample=tuple(entry.no_sample))
     try:
         tables = open_levels(folder / entry.file, links, reading)
-        return read_levels(tables, links, entry.dates, notes=notes, links=links)
+        return read_levels(tables, links, notes=notes, links=links)
     except UnknownSeries as error:
         raise document.fault((*at, "columns", links[error.name][0]), str(error)) from error
     except BadInput as error:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from testbed.scenario.document import Document
 from testbed.scenario.format import ScenarioFile
-from testbed.scenario.networks import entry_numbers
 from topologies.errors import some
 from topologies.network import Link, Network, islands
 from topologies.weather.idle import IDLE_AFTER_S
@@ -25,10 +24,16 @@ class InService(NamedTuple):
 
 
 def keep_in_service(
-    document: Document, file: ScenarioFile, network: Network, dark_s: Mapping[str, float]
+    document: Document,
+    file: ScenarioFile,
+    network: Network,
+    numbers: Mapping[str, int],
+    dark_s: Mapping[str, float],
 ) -> InService:
-    """`dark_s` has the links that receive nothing while the weather plays, and for how long."""
-    numbers, names = entry_numbers(file, network), list(network.links)
+    """`numbers` has the position of each link's entry in the file.
+
+    `dark_s` has the links that receive nothing while the weather plays, and for how long.
+    """
     entries = {name: file.network.links[i] for name, i in numbers.items()}
     stated = {name for name, entry in entries.items() if entry.in_service is False}
     undecided = [x for x in dark_s if entries[x].in_service is None and not entries[x].hybrid]
@@ -45,7 +50,7 @@ def keep_in_service(
             raise document.fault(("events", i, "link"), f"{event.link} is out of service")
     kept = replace(network, links={n: link for n, link in network.links.items() if n not in out})
     notes = [
-        f"{text}: {some([name for name in names if name in links])}"
+        f"{text}: {some([name for name in network.links if name in links])}"
         for links, text in (
             (stated, "these links are out of service (`in_service`), and no path uses them"),
             (

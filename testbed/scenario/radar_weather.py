@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from testbed.scenario.document import Document
 from topologies.errors import BadInput
 from topologies.instants import DateOrder, instant_text
-from topologies.network import EARTH_RADIUS_M, Network, Point
+from topologies.network import Network, unproject
 from topologies.options import Options, wrong
 from topologies.weather.fades import SPACING_M
 from topologies.weather.radar import Radar, read_grid, read_radar_table
@@ -66,21 +66,10 @@ def load_radar(
         else:
             hints = RadarHints(**entry.model_dump(exclude={"file", "grid"}))
             positions = [each.position for each in network.nodes.values() if each.position]
-            sites = [_place_of(each, network.origin) for each in positions]
+            sites = [unproject(each, network.origin) for each in positions]
             radar = read_radar_netcdf(path, hints, notes, sites)
     notes += [f"{path.name}: {each}" for each in _doubts(radar, network, network.origin)]
     return radar
-
-
-def _place_of(position: Point, origin: tuple[float, float]) -> tuple[float, float]:
-    """Returns a position's latitude and longitude. This is the inverse of `project`."""
-    arc, bearing = math.hypot(*position) / EARTH_RADIUS_M, math.atan2(*position)
-    phi0 = math.radians(origin[0])
-    sine = math.sin(phi0) * math.cos(arc) + math.cos(phi0) * math.sin(arc) * math.cos(bearing)
-    delta = math.atan2(
-        math.sin(bearing) * math.sin(arc) * math.cos(phi0), math.cos(arc) - math.sin(phi0) * sine
-    )
-    return math.degrees(math.asin(max(min(sine, 1), -1))), origin[1] + math.degrees(delta)
 
 
 def _doubts(radar: Radar, network: Network, origin: tuple[float, float]) -> Iterator[str]:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from topologies.errors import BadInput
+from topologies.levels.series import Reading
 from topologies.modems import AcmMode, Modem
 from topologies.network import Link, project
 from topologies.timeline import follow_levels
@@ -15,7 +16,7 @@ MODEM = Modem("m", (AcmMode("low", -80, 10e6), AcmMode("high", -65, 100e6)))
 def read(tmp_path, content, **options):
     path = tmp_path / "levels.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_levels(open_levels(path, ["hop é"]), ["hop é"], **options)
+    return read_levels(open_levels(path, ["hop é"], Reading(**options)), ["hop é"])
 
 
 def dated(spelling):

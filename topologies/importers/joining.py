@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from topologies.importers.spans import Place
-from topologies.network import EARTH_RADIUS_M
+from topologies.network import geocentric
 
 _NEIGHBOURS = 8
 Position = tuple[float, ...]
@@ -18,11 +18,7 @@ Position = tuple[float, ...]
 
 def in_space(place: Place, planar: bool) -> Position:
     """Returns a position in metres, among which short distances are straight lines."""
-    if planar:
-        return place[0] * 1e3, place[1] * 1e3
-    lat, lon = map(math.radians, place)
-    across = EARTH_RADIUS_M * math.cos(lat)
-    return across * math.cos(lon), across * math.sin(lon), EARTH_RADIUS_M * math.sin(lat)
+    return (place[0] * 1e3, place[1] * 1e3) if planar else geocentric(place)
 
 
 def near_pairs(positions: Mapping[str, Position], within_m: float) -> list[tuple[float, str, str]]:

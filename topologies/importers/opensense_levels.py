@@ -15,10 +15,10 @@ from topologies.headings import unit_of
 from topologies.importers.hints import Hints
 from topologies.importers.measurements import Measurements, Sublink
 from topologies.importers.opensense_layout import Block
+from topologies.levels.cleaning import RECEIVED_DBM
 from topologies.netcdf import MAX_BYTES, Floats, Variable
 from topologies.netcdf_times import read_time
 
-_RECEIVED_DBM = (-200, 30)
 _TRANSMITTED_DBM = (-90, 60)
 _PYCOMLINK_MARK_DBM = -99.9
 _NOISE_DB = 0.5
@@ -43,7 +43,7 @@ def read_series(block: Block, hints: Hints, notes: list[str]) -> Series | None:
         notes.append(f"played each interval's lowest level, {name!r}{since}, so fades seem longer")
     elif name.casefold().endswith(("_avg", "_mean", "_median", "_max")):
         notes.append(f"played {name!r}, as there is no lowest level, so fades are too shallow")
-    received = _levels_dbm(block, block.received, _RECEIVED_DBM, hints, notes)
+    received = _levels_dbm(block, block.received, RECEIVED_DBM, hints, notes)
     _drop_pycomlink_marks(received, notes)
     sent = None
     if block.transmitted:

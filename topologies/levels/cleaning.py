@@ -25,7 +25,7 @@ NO_SIGNAL_DBM = -100.0
 """This replaces a mark that is taken for an outage, so that a saved copy reads the same."""
 _FADED_DB = 20
 _FADED_BELOW_DBM = -85
-_RECEIVED_DBM = (-200, 30)
+RECEIVED_DBM = (-200, 30)
 _TRANSMITTED_DBM = (-30, 60)
 
 
@@ -79,7 +79,7 @@ class Cleaner:
         return np.where(is_mark, np.nan, levels)
 
     def _received(self, name: str, series: Series) -> Floats:
-        levels, (lowest, highest) = series.levels_dbm, _RECEIVED_DBM
+        levels, (lowest, highest) = series.levels_dbm, RECEIVED_DBM
         is_mark = np.isin(levels, [*MARKS, *self._no_sample])
         is_wild = ~is_mark & ((levels < lowest) | (levels > highest))
         if series.lines is None:

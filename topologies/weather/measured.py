@@ -8,7 +8,7 @@ clear. `topologies.levels` reads the tables.
 import csv
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -118,7 +118,6 @@ def open_levels(
 def read_levels(
     tables: Sequence[LevelTable],
     columns: Collection[str],
-    dates: DateOrder | None = None,
     *,
     notes: list[str] | None = None,
     links: Mapping[str, Sequence[str]] | None = None,
@@ -126,8 +125,6 @@ def read_levels(
 ) -> Levels:
     """Returns the series with these names. `links` gives the links that each name is used for."""
     notes = [] if notes is None else notes
-    for table in tables if dates else ():
-        table.reading = replace(table.reading, dates=dates)
     found = named_series(tables, links or {name: [name] for name in columns}, notes)
     cleaner = Cleaner(tables[0].reading.no_sample, keeps_floor=True)
     series = {name: cleaner.clean(name, found.pop(name), kind) for name in columns}

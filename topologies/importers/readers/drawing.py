@@ -26,8 +26,9 @@ from topologies.importers.readers.records import (
     link_table,
     site_table,
 )
-from topologies.importers.readers.source import Source, printable
+from topologies.importers.readers.source import Source
 from topologies.importers.spans import Place
+from topologies.names import printable
 from topologies.tables import Row, Table, folded
 
 _ENDS = ("start latitude", "start longitude", "end latitude", "end longitude")

@@ -11,9 +11,9 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from topologies.importers.joining import in_space
 from topologies.importers.notes import Tally
 from topologies.importers.spans import Place
+from topologies.network import geocentric
 
 Line = list[Place]
 Hop = tuple[Place, Place]
@@ -23,7 +23,7 @@ _STRAIGHT = 1.002
 
 
 def apart_m(one: Place, other: Place) -> float:
-    return math.dist(in_space(one, False), in_space(other, False))
+    return math.dist(geocentric(one), geocentric(other))
 
 
 class Tracer:
@@ -67,7 +67,7 @@ class Tracer:
         if len(line) < 3 or not self._points:
             return []
         distances_m, points = self._tree.query(
-            [in_space(each, False) for each in line], distance_upper_bound=self._within_m
+            [geocentric(each) for each in line], distance_upper_bound=self._within_m
         )
         visits: list[tuple[int, float, int]] = []
         for i, (point, distance_m) in enumerate(zip(points, distances_m, strict=True)):
@@ -85,7 +85,7 @@ class Tracer:
     def _tree(self) -> Any:
         from scipy.spatial import KDTree  # imported late, as it is slow to import
 
-        return KDTree([in_space(each, False) for each in self._points])
+        return KDTree([geocentric(each) for each in self._points])
 
 
 def _chained(parts: Sequence[Line]) -> list[Line]:

@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 from topologies.bands import could_be_duplex
 from topologies.importers.columns import Meaning, Rank
 from topologies.importers.line_rates import line_rate_bps
-from topologies.importers.readers.source import Source, printable
+from topologies.importers.readers.source import Source
+from topologies.names import printable
 from topologies.tables import MISSING, Row, Table, folded
 
 MAX_HEADINGS = 10_000

@@ -12,6 +12,7 @@ from topologies.importers.hints import Hints
 from topologies.importers.inventory import Inventory
 from topologies.importers.link_headings import meaning_of
 from topologies.importers.notes import how_many
+from topologies.names import printable
 
 MAX_BYTES = 64 << 20
 """The limit on a text that is not a table."""
@@ -59,8 +60,3 @@ class Format(Generic[Document]):
     recognises: Callable[[Document], object]
     read: Callable[[Source, Document], Inventory]
     """It may raise KeyError, ValueError or TypeError where a document lacks the format's shape."""
-
-
-def printable(text: str) -> str:
-    """Returns a text on one line, without control characters."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
