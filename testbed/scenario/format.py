@@ -185,6 +185,8 @@ class ScenarioFile(Options):
     """
     scale: float = Field(default=1, ge=1e-6, le=1000)
     """Plays every rate, capacity and queue size at this multiple, so that a lab can carry it."""
+    samples: int | None = Field(default=None, ge=1, le=1000)
+    """The most samples in timeseries.csv: by default 1000, or fewer in a large simulation."""
     rain_climate: RainRate = 42.0
     """The rain rate exceeded for 0.01 % of the year, which `plan` uses: 42mm/h by default."""
     modems: dict[Name, Annotated[list[ModeEntry], Field(min_length=1)]] = {}

@@ -194,6 +194,7 @@ def load(
         expectations=tuple(file.expect),
         notes=tuple(notes),
         scale=file.scale,
+        samples=file.samples,
         rain_climate_mm_h=file.rain_climate,
         record=Record(document.data, weather.data_files),
         out_of_service=draft.out_of_service,

@@ -51,6 +51,8 @@ class Scenario:
     """The links that the file lists, but that are not in `network` since they carry nothing."""
     lab_fault: str | None = None
     """Why a live lab cannot play its rates, and where in the file. The simulator still can."""
+    samples: int | None = None
+    """The most samples that the time series may have, if the scenario sets a limit."""
 
     @property
     def metric(self) -> LinkMetric | None:
