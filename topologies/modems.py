@@ -39,6 +39,11 @@ class Modem:
         thresholds, capacities = self._mode_table
         return float(capacities[thresholds.searchsorted(level_dbm, side="right")])
 
+    def headroom_db(self, level_dbm: float) -> float:
+        """Returns how far the level can fall, and still bring the modem back to the same mode."""
+        reached = [mode.threshold_dbm for mode in self.modes if mode.threshold_dbm <= level_dbm]
+        return max(level_dbm - reached[-1] - self.hysteresis_db, 0) if reached else 0
+
     def follow(self, levels_dbm: NDArray[np.float64], start_bps: float) -> NDArray[np.float64]:
         """Returns the capacity after each of a series of levels, allowing for hysteresis."""
         thresholds, capacities = self._mode_table

@@ -10,14 +10,14 @@ plane, onto which latitudes and longitudes are projected.
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from topologies.budgets import Optics, Radio
+from topologies.budgets import Carrier, Optics, Radio
 from topologies.errors import BadInput, unknown
-from topologies.modems import Modem
+from topologies.modems import AcmMode, Modem
 
 EARTH_RADIUS_M = 6_371_000.0
 
@@ -143,6 +143,25 @@ class Link:
     """For the FSO link of a hybrid pair, the name of the RF link beside it."""
     srlgs: tuple[str, ...] = ()
     """The shared-risk link groups (SRLGs) that the link belongs to."""
+    added_carriers: tuple[Carrier, ...] = ()
+    """The carriers beside that of `modem` and `budget`. The capacities of all add up."""
+
+    @property
+    def carriers(self) -> tuple[Carrier, ...]:
+        """All the carriers of a link that has a budget, and otherwise none."""
+        first = (Carrier(self.modem, self.budget),) if self.modem and self.budget else ()
+        return *first, *self.added_carriers
+
+    @property
+    def modes(self) -> list[AcmMode]:
+        """The ACM modes of all carriers."""
+        modems = (self.modem, *(each.modem for each in self.added_carriers))
+        return [mode for modem in modems if modem for mode in modem.modes]
+
+    def capacities_bps(self, levels_dbm: Sequence[float]) -> list[float]:
+        """Returns the capacity of each carrier, given the level of each."""
+        pairs = zip(self.carriers, levels_dbm, strict=True)
+        return [carrier.modem.capacity_bps(level_dbm) for carrier, level_dbm in pairs]
 
     @property
     def directed_links(self) -> tuple[DirectedLink, DirectedLink]:
@@ -242,8 +261,11 @@ class Network:
         return self.links[link].length_m or (math.dist(a, b) if a and b else None)
 
     def clear_level_dbm(self, link: str) -> float:
-        """Returns the clear-sky received level. The link must have a budget, and so a length."""
-        budget, length_m = self.links[link].budget, self.length_m(link)
-        assert budget
+        """Returns the first carrier's level under a clear sky, at full power."""
+        return self.full_power_levels_dbm(link)[0]
+
+    def full_power_levels_dbm(self, link: str) -> list[float]:
+        """Returns each carrier's clear-sky level. The link must have a budget and a length."""
+        length_m = self.length_m(link)
         assert length_m
-        return budget.clear_level_dbm(length_m)
+        return [each.budget.clear_level_dbm(length_m) for each in self.links[link].carriers]

@@ -59,6 +59,8 @@ _ALPHA_V = _Fit(
 
 RAREST_PERCENT, COMMONEST_PERCENT = 0.001, 1.0
 """The range of percentages of a year in which P.530's method is valid."""
+WET_PERCENT = 3.0
+"""The percentage of a year in which rain is taken to fade a link at all."""
 
 
 def free_space_db(frequency_hz: float, length_m: float) -> float:
@@ -91,6 +93,16 @@ def yearly_fade_db(
 
     `rain_mm_h` is the rain rate that is exceeded for 0.01 % of the year.
     """
+    return float(_yearly_fades_db(frequency_hz, tilt_deg, length_m, rain_mm_h, np.array(percent)))
+
+
+def _yearly_fades_db(
+    frequency_hz: float,
+    tilt_deg: float,
+    length_m: float,
+    rain_mm_h: float,
+    percents: NDArray[np.float64],
+) -> NDArray[np.float64]:
     k, alpha = rain_coefficients(frequency_hz, tilt_deg)
     km, ghz = length_m / 1e3, frequency_hz / 1e9
     inverse_distance_factor = 0.477 * km**0.633 * rain_mm_h ** (0.073 * alpha) * ghz**0.123
@@ -101,7 +113,41 @@ def yearly_fade_db(
     c0 = 0.12 + (0.4 * math.log10(ghz / 10) ** 0.8 if ghz >= 10 else 0)
     c1 = 0.07**c0 * 0.12 ** (1 - c0)
     c2, c3 = 0.855 * c0 + 0.546 * (1 - c0), 0.139 * c0 + 0.043 * (1 - c0)
-    return float(a001_db * c1 * percent ** -(c2 + c3 * math.log10(percent)))
+    return np.asarray(a001_db * c1 * percents ** -(c2 + c3 * np.log10(percents)))
+
+
+class FadeCurve(NamedTuple):
+    """A link's rain fades over a year: rising depths, and the logarithms of their percentages.
+
+    Within P.530's range this is `yearly_fade_db`. Rarer fades continue its last slope, and commoner
+    ones dwindle to nothing at `WET_PERCENT`. Both extensions are our own.
+    """
+
+    fades_db: NDArray[np.float64]
+    log_percents: NDArray[np.float64]
+
+    @classmethod
+    def of(
+        cls, frequency_hz: float, tilt_deg: float, length_m: float, rain_mm_h: float
+    ) -> "FadeCurve":
+        percents = np.geomspace(COMMONEST_PERCENT, RAREST_PERCENT, 121)
+        fades_db = _yearly_fades_db(frequency_hz, tilt_deg, length_m, rain_mm_h, percents)
+        further = np.arange(1, 17) * 10  # in steps like those of `percents`, to four decades on
+        return cls(
+            np.concatenate(
+                [[0], fades_db, fades_db[-1] * (fades_db[-1] / fades_db[-2]) ** further]
+            ),
+            np.log(
+                [WET_PERCENT, *percents, *percents[-1] * (percents[1] / percents[0]) ** further]
+            ),
+        )
+
+    def percent(self, fade_db: float) -> float:
+        """Returns the percentage of a year in which the fade is deeper."""
+        return math.exp(np.interp(fade_db, self.fades_db, self.log_percents))
+
+    def db(self, percents: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.interp(-np.log(percents), -self.log_percents, self.fades_db)
 
 
 def yearly_outage_percent(
@@ -111,9 +157,13 @@ def yearly_outage_percent(
 
     This inverts `yearly_fade_db`. The result is clamped to the range in which the method is valid.
     """
-    percents = np.geomspace(COMMONEST_PERCENT, RAREST_PERCENT, 121)
-    fades = [yearly_fade_db(frequency_hz, tilt_deg, length_m, rain_mm_h, each) for each in percents]
-    return round(math.exp(np.interp(margin_db, fades, np.log(percents))), 9)
+    percent = FadeCurve.of(frequency_hz, tilt_deg, length_m, rain_mm_h).percent(margin_db)
+    return min(max(round(percent, 9), RAREST_PERCENT), COMMONEST_PERCENT)
+
+
+def wet_antenna_db(rain_mm_h: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Returns the loss of a link's two wet antennas (Pastorek and others, 2021)."""
+    return np.asarray(-14 * np.expm1(-0.1 * rain_mm_h**0.55))
 
 
 def fog_db_per_km(visibility_m: NDArray[np.float64], wavelength_m: float) -> NDArray[np.float64]:

@@ -1,5 +1,6 @@
 """The script of a run: what happens to each directed link, and when, in seconds of run time."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
@@ -52,24 +53,30 @@ def follow_levels(
     start_bps: float,
     with_levels: bool,
 ) -> Iterator[Change]:
-    """Yields a change for each directed link whenever the levels change the link's ACM mode.
+    """Yields the changes that these levels cause on a link with one modem."""
+    assert link.modem
+    capacities = link.modem.follow(levels_dbm, start_bps)
+    return changes_of(dlinks, times_s, capacities, levels_dbm, start_bps, with_levels)
+
+
+def changes_of(
+    dlinks: Sequence[DirectedLink],
+    times_s: NDArray[np.float64],
+    capacities: NDArray[np.float64],
+    levels_dbm: NDArray[np.float64],
+    start_bps: float,
+    with_levels: bool,
+) -> Iterator[Change]:
+    """Yields a change for each directed link whenever the capacity changes.
 
     If `with_levels`, it also yields one whenever the level, rounded to 0.1 dB, changes.
     """
-    assert link.modem
-    capacities = link.modem.follow(levels_dbm, start_bps)
     changed = new_mode = capacities != np.concatenate(([start_bps], capacities[:-1]))
     rounded = levels_dbm.round(1)
     if with_levels:
         changed = new_mode | np.concatenate(([True], rounded[1:] != rounded[:-1]))
-    for i in np.flatnonzero(changed).tolist():
-        capacity_bps = float(capacities[i]) if new_mode[i] else None
-        level_dbm = float(rounded[i]) if np.isfinite(rounded[i]) else None
+    columns = (each[changed].tolist() for each in (times_s, capacities, new_mode, rounded))
+    for at_s, bps, is_new, dbm in zip(*columns, strict=True):
+        capacity_bps, level_dbm = bps if is_new else None, dbm if math.isfinite(dbm) else None
         for dlink in dlinks:
-            yield Change(
-                float(times_s[i]),
-                dlink,
-                capacity_bps,
-                level_dbm=level_dbm,
-                cause=ChangeSource.WEATHER,
-            )
+            yield Change(at_s, dlink, capacity_bps, None, level_dbm, None, ChangeSource.WEATHER)

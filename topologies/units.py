@@ -57,8 +57,11 @@ RATE = Dimension(
         if prefix + suffix
     },
 )
+YEAR_S = 365.25 * 86400
 TIME = Dimension(
-    "time", "2s", {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
+    "time",
+    "2s",
+    {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400, "y": YEAR_S},
 )
 LENGTH = Dimension("length", "2.5km", {"nm": 1e-9, "m": 1, "km": 1e3})
 POWER = Dimension("power level", "-65dBm", {"dBm": 1, "dbm": 1})

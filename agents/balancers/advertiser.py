@@ -104,7 +104,11 @@ class LinkAdvertiser:
             return self._capacity_bps
         level_dbm = self._level.extrapolated(self._site.scheduler.now_s)
         self._forecast_timer.set(self._level.next_change_s)
-        return min(self._capacity_bps, self._link.modem.capacity_bps(level_dbm))
+        modem = self._link.modem
+        forecast_bps = modem.capacity_bps(level_dbm)
+        if self._link.added_carriers:  # the level is that of the first carrier alone
+            forecast_bps += max(self._capacity_bps - modem.capacity_bps(self._level.latest), 0)
+        return min(self._capacity_bps, forecast_bps)
 
     def _load(self, head: str | None) -> list[float]:
         load = list(NO_LOAD)

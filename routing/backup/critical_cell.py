@@ -7,6 +7,7 @@ capacities. A user who states the critical cell skips the search.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,26 +39,33 @@ class CriticalCell:
 
 
 class CellFades:
-    """The fades that one Gaussian cell causes on the links that have a radio budget."""
+    """The fades that one Gaussian cell causes on the links that have a radio budget.
+
+    Arrays have an element for each carrier, so a link of several carriers is in `links` as often.
+    """
 
     def __init__(self, network: Network) -> None:
-        radios = {
-            name: link.budget
-            for name, link in network.links.items()
-            if isinstance(link.budget, Radio)
-        }
-        self.links = [network.links[name] for name in radios]
+        carriers = [
+            (link, modem, radio)
+            for link in network.links.values()
+            for modem, radio in link.carriers
+            if isinstance(radio, Radio)
+        ]
+        self.links = [link for link, _, _ in carriers]
+        self.modems = [modem for _, modem, _ in carriers]
         ends = [[network.nodes[end].position for end in link.ends] for link in self.links]
-        if unplaced := [name for name, at in zip(radios, ends, strict=True) if None in at]:
-            raise BadInput(f"a rain cell needs the positions of the ends of {some(unplaced)}")
+        if unplaced := {x.name: None for x, at in zip(self.links, ends, strict=True) if None in at}:
+            raise BadInput(f"a rain cell needs the positions of the ends of {some(list(unplaced))}")
         starts, stops = (np.array(ends, float).reshape(-1, 2, 2) @ [1, 1j]).T
         self._starts = starts
         self._spans_m = np.maximum(np.abs(stops - starts), 1)
         self._headings = np.exp(1j * np.angle(stops - starts))
-        self._lengths_km = np.array([network.length_m(name) for name in radios], float) / 1e3
-        coefficients = [rain_coefficients(r.frequency_hz, r.tilt_deg) for r in radios.values()]
+        self._lengths_km = np.array([network.length_m(x.name) for x in self.links], float) / 1e3
+        coefficients = [rain_coefficients(r.frequency_hz, r.tilt_deg) for _, _, r in carriers]
         self._k, self._alpha = np.array(coefficients).reshape(-1, 2).T
-        self.clear_dbm = np.array([network.clear_level_dbm(name) for name in radios])
+        self.clear_dbm = np.array(
+            [r.clear_level_dbm(network.length_m(link.name) or 0) for link, _, r in carriers]
+        )
 
     def exposures(self, centres: Floats | None, sigma_m: float) -> Floats:
         """Returns the mean of (rain / peak) ** alpha along each link, indexed by centre and link.
@@ -81,11 +89,10 @@ class CellFades:
         return levels
 
     def capacities_bps(self, levels_dbm: Floats) -> dict[str, float]:
-        return {
-            link.name: link.modem.capacity_bps(level)
-            for link, level in zip(self.links, levels_dbm.tolist(), strict=True)
-            if link.modem
-        }
+        totals_bps = dict.fromkeys((link.name for link in self.links), 0.0)
+        for link, modem, level in zip(self.links, self.modems, levels_dbm.tolist(), strict=True):
+            totals_bps[link.name] += modem.capacity_bps(level)
+        return totals_bps
 
 
 def within_hull(network: Network, count: int, seed: int) -> Floats:
@@ -131,7 +138,7 @@ def find_critical_cell(
     if not fades.links:
         return CriticalCell(None, {})
     centres = within_hull(network, positions, seed)
-    floors_dbm = np.array([link.modem.modes[0].threshold_dbm for link in fades.links if link.modem])
+    floors_dbm = np.array([modem.modes[0].threshold_dbm for modem in fades.modems])
     parts = len(network.islands)
     harmless: set[frozenset[str]] = {frozenset()}
 
@@ -150,7 +157,9 @@ def find_critical_cell(
             exposures = fades.exposures(centres, sigma_m)
         dead = fades.levels_dbm(peak, exposures) < floors_dbm
         for row in dead[dead.any(axis=1)]:
-            if disconnects(frozenset(fades.links[i].name for i in np.flatnonzero(row))):
+            carriers = Counter(fades.links[i].name for i in np.flatnonzero(row))
+            lost = (name for name, n in carriers.items() if n == len(network.links[name].carriers))
+            if disconnects(frozenset(lost)):
                 return CriticalCell(peak - 1, fades.capacities_bps(latest_dbm))
         latest_dbm = fades.levels_dbm(peak, fades.exposures(None, sigma_m))
     tabled_mm_h = min(strongest_mm_h, TABLED_MM_H)

@@ -158,11 +158,7 @@ def _print_plan(planned: "Plan", network: "Network") -> None:
                 for mode in reversed(link.modes)
             ),
         )
-        out.print(
-            "\nAvailability is ITU-R P.530's for rain alone, "
-            f"where {planned.rain_climate_mm_h:g} mm/h "
-            "is exceeded for 0.01 % of the year (`rain_climate`)."
-        )
+        out.print(f"\n{planned.availability_basis}")
     out.print()
     table(["Figure", ""], ([name, f"{value:g}"] for name, value in planned.metrics.items()))
     notes(planned.notes, out, limit=None)

@@ -28,7 +28,9 @@ class TrueSpeed:
 def weather_speed(file: ScenarioFile) -> float:
     """Returns the weather's speed, or 1 if the scenario has no weather for it to act on."""
     weather = file.weather
-    has_sources = weather and any(each for key, each in weather if key not in ("speed", "step"))
+    has_sources = weather and any(
+        each for key, each in weather if key not in ("speed", "step", "wet_antennas")
+    )
     return weather.speed if weather and has_sources else 1
 
 

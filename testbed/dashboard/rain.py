@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from testbed.dashboard.lab_control import LabControl
 from testbed.scenario.scenario import Scenario
@@ -19,7 +20,8 @@ from topologies.network import Link
 from topologies.timeline import Change, ChangeSource
 from topologies.weather.cells import Cell
 from topologies.weather.clouds import to_cell
-from topologies.weather.fades import Fades, Sky
+from topologies.weather.fades import Fades, Floats, Sky
+from topologies.weather.reception import Receiver
 
 _PERIOD_S = 0.25
 _NOT_PLAYED = -math.inf
@@ -35,12 +37,15 @@ class RainCell:
         self._radios = radios
         self._lab = lab
         self._scripted = [to_cell(cloud) for cloud in scenario.clouds if cloud.kind == "rain"]
-        measured = (scenario.record.content.get("weather") or {}).get("measured") or {}
+        weather = scenario.record.content.get("weather") or {}
+        self._wets_antennas = TypeAdapter(bool).validate_python(weather.get("wet_antennas", False))
+        measured = weather.get("measured") or {}
         self._measured = set(measured.get("columns", ()))
         """The links that follow measured levels, on which the scenario's rain does not fall."""
         self._lock = threading.Lock()
         self._cell: Cell | None = None
         self._receptions: dict[str, _Reception] = {}
+        self._receivers: dict[str, Receiver] = {}
         self._removed = threading.Event()
         self._bookmark = 0.0, 0
 
@@ -90,17 +95,22 @@ class RainCell:
     def _receptions_under(self, cell: Cell) -> Iterator[tuple[str, _Reception]]:
         """Yields the capacity and level of each link that the cell reaches, under all the rain."""
         network = self._scenario.network
-        cell_only_db = Fades(network, self._radios, Sky([cell])).at(np.zeros(1))
-        fades_db = {name: fade_db for name, fade_db in cell_only_db.items() if fade_db[0]}
+        cell_only_db = self._fades_db(self._radios, [cell], 0)
+        fades_db = {name: fade_db for name, fade_db in cell_only_db.items() if fade_db.any()}
         modelled = [network.links[name] for name in fades_db if name not in self._measured]
         if modelled and self._scripted and (now_s := self._weather_run_time_s()) != _NOT_PLAYED:
-            fades_db |= Fades(network, modelled, Sky([cell, *self._scripted])).at(np.array([now_s]))
+            fades_db |= self._fades_db(modelled, [cell, *self._scripted], now_s)
         for name, fade_db in fades_db.items():
-            link, levels_dbm = network.links[name], network.clear_level_dbm(name) - fade_db
-            assert link.modem
-            before_bps = min(self._receptions.get(name, _DRY)[0], link.capacity_bps)
-            capacity_bps = float(link.modem.follow(levels_dbm, before_bps)[0])
-            yield name, (capacity_bps, round(float(levels_dbm[0]), 1))
+            if name not in self._receptions:
+                self._receivers[name] = Receiver(network, network.links[name])
+            capacities_bps, levels_dbm = self._receivers[name].follow(fade_db)
+            yield name, (float(capacities_bps[0]), round(float(levels_dbm[0]), 1))
+
+    def _fades_db(
+        self, links: Sequence[Link], cells: Sequence[Cell], now_s: float
+    ) -> dict[str, Floats]:
+        sky = Sky(cells, wets_antennas=self._wets_antennas)
+        return Fades(self._scenario.network, links, sky).by_carrier(np.array([now_s]))
 
     def _weather_run_time_s(self) -> float:
         """Returns the run time of the weather now on the links. After a run, that is its end."""

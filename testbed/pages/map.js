@@ -46,14 +46,14 @@ class NetworkMap {
       if (t === null || t < from || t > to) continue;
       const swell = swelling ? Math.sin((Math.PI * (t - from)) / (to - from)) ** 2 : 1;
       const strength = kind === "fog" ? 0.5 * swell : 0.8 * Math.sqrt(Math.min((peak * swell) / HEAVY_RAIN_MM_H, 1));
-      const look = { class: kind, opacity: strength.toFixed(2) };
+      const look = { class: kind === "climate" ? "rain" : kind, opacity: strength.toFixed(2) };
       if (!size_m) {
         shape(layer, "rect", { ...look, opacity: strength / 3, width: "100%", height: "100%" });
       } else if (this.scale) {
         const [cx, cy] = this.toPixels(x_m + east * (t - from), y_m + north * (t - from));
         const r = size_m * this.scale;
         if (kind === "radar") shape(layer, "rect", { ...look, x: cx - r, y: cy - r, width: 2 * r, height: 2 * r });
-        else shape(layer, "circle", { ...look, cx, cy, r: kind === "rain" ? 3 * r : r });
+        else shape(layer, "circle", { ...look, cx, cy, r: kind === "fog" ? r : 3 * r });
       }
     }
   }

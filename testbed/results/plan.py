@@ -6,17 +6,17 @@ yearly availability (ITU-R P.530). Rates are given as written, whatever the scen
 """
 
 from statistics import fmean
-from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel
 
 from testbed.plugins.guard import Guard
 from testbed.plugins.log import PluginLog
 from testbed.results.suspects import Suspect, find_suspects
 from testbed.scenario.scenario import Scenario
-from topologies.budgets import Radio
+from topologies.budgets import Optics
+from topologies.climate.statistics import Bound, ClimateSource, predict
 from topologies.network import DirectedLink, Link, LinkMetric, Network, nodes_of
-from topologies.propagation import COMMONEST_PERCENT, RAREST_PERCENT, yearly_outage_percent
 from traffic.services import Service
 
 
@@ -48,7 +48,9 @@ class ModePlan(BaseModel):
     fade_margin_db: float
     availability_percent: float | None = None
     """The share of a year in which rain lets the link hold this ACM mode or a higher one."""
-    availability_is: Literal["estimated", "at least", "at most"] | None = None
+    availability_is: Bound | None = None
+    multipath_percent: float = 0
+    """The share of a year that multipath takes, if the scenario has any. It is counted above."""
 
     @property
     def availability_text(self) -> str:
@@ -73,6 +75,9 @@ class Plan(BaseModel):
     metric: LinkMetric
     """The link metric that the scheme routes by."""
     rain_climate_mm_h: float
+    rain_climate_from: ClimateSource
+    availability_basis: str
+    """A sentence or two on what the availability of the links assumes."""
     services: dict[str, ServicePlan]
     links: dict[str, LinkPlan]
     out_of_service: dict[str, tuple[str, str]]
@@ -98,6 +103,9 @@ def make_plan(scenario: Scenario) -> Plan:
         scheme=scenario.scheme,
         metric=scenario.planner.metric_in(scenario.network),
         rain_climate_mm_h=scenario.rain_climate_mm_h,
+        rain_climate_from=scenario.climate.source,
+        availability_basis="Availability is ITU-R P.530's for rain "
+        + f"{'and multipath' if scenario.climate.terrain else 'alone'}. {scenario.climate}",
         services={service.name: _service(scenario, service) for service in scenario.services},
         links=links,
         out_of_service={link.name: link.ends for link in scenario.out_of_service},
@@ -162,27 +170,22 @@ def _link(scenario: Scenario, loads_bps: dict[DirectedLink, float], link: Link) 
     )
     if not (link.budget and link.modem and length_m):
         return plan
-    clear_dbm = network.clear_level_dbm(link.name)
-    for mode in link.modem.modes:
-        margin_db = clear_dbm - mode.threshold_dbm
-        entry = ModePlan(
-            name=mode.name,
-            mbit=_mbit(scenario, mode.capacity_bps),
-            fade_margin_db=round(margin_db, 2),
+    if isinstance(link.budget, Optics):
+        (light,) = link.modem.modes
+        margin_db = round(-light.threshold_dbm, 2)
+        plan.modes = [ModePlan(name=light.name, mbit=plan.mbit, fade_margin_db=margin_db)]
+        return plan
+    level_dbm = link.budget.received_dbm(np.array(network.clear_level_dbm(link.name)))
+    plan.clear_level_dbm = round(float(level_dbm), 2)
+    plan.modes = [
+        ModePlan(
+            name=each.name,
+            mbit=_mbit(scenario, each.capacity_bps),
+            fade_margin_db=round(each.margin_db, 2),
+            availability_percent=each.availability_percent,
+            availability_is=each.bound,
+            multipath_percent=round(each.multipath_percent, 7),
         )
-        plan.modes.append(entry)
-        if isinstance(radio := link.budget, Radio):
-            plan.clear_level_dbm = round(clear_dbm, 2)
-            outage = yearly_outage_percent(
-                radio.frequency_hz, radio.tilt_deg, length_m, scenario.rain_climate_mm_h, margin_db
-            )
-            entry.availability_percent = round(100 - outage, 5) if margin_db >= 0 else 0
-            out_of_range = margin_db >= 0 and not RAREST_PERCENT < outage < COMMONEST_PERCENT
-            entry.availability_is = (
-                "estimated"
-                if not out_of_range
-                else "at least"
-                if outage <= RAREST_PERCENT
-                else "at most"
-            )
+        for each in predict(network, link.name, scenario.climate)
+    ]
     return plan

@@ -208,7 +208,7 @@ def link_results(network: Network, ending: Ending | None = None) -> dict[str, ou
         losses = (
             {dlink.src: ending.losses[dlink] for dlink in link.directed_links} if ending else {}
         )
-        modes = link.modem.modes if link.modem else ()
+        modes = () if link.added_carriers else link.modes
         results[name] = out.LinkResult(
             between=link.ends,
             mbit=link.capacity_bps / 1e6,

@@ -58,7 +58,7 @@ def _cc_load_notes(
     network: Network, state: ForwardingState, script: Sequence[Change]
 ) -> Iterator[str]:
     lowest_bps = {
-        name: link.modem.modes[0].capacity_bps if link.modem else link.capacity_bps
+        name: min((mode.capacity_bps for mode in link.modes), default=link.capacity_bps)
         for name, link in network.links.items()
     }
     for change in script:

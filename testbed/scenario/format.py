@@ -9,6 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from testbed.scenario.climate_format import (
+    AvailabilityEntry,
+    DemandEntry,
+    MultipathEntry,
+    Target,
+)
 from testbed.scenario.network_format import ModeEntry, NetworkEntry
 from testbed.scenario.weather_format import WeatherEntry
 from topologies import units
@@ -84,6 +90,9 @@ class ServiceEntry(Options):
     """The nodes of the working path. A link's name between two of them picks a parallel link."""
     protection: list[Name] | None = None
     """The nodes of the protection path, written as for `working`."""
+    target: Target | None = None
+    """This service's own availability target, in place of `availability.target`."""
+    demand: DemandEntry | None = None
 
     @model_validator(mode="after")
     def _sender_can_do_it(self) -> Self:
@@ -187,8 +196,13 @@ class ScenarioFile(Options):
     """Plays every rate, capacity and queue size at this multiple, so that a lab can carry it."""
     samples: int | None = Field(default=None, ge=1, le=1000)
     """The most samples in timeseries.csv: by default 1000, or fewer in a large simulation."""
-    rain_climate: RainRate = 42.0
-    """The rain rate exceeded for 0.01 % of the year, which `plan` uses: 42mm/h by default."""
+    rain_climate: RainRate | None = None
+    """The rain rate exceeded for 0.01 % of the year.
+
+    By default `weather.climate` reads it from ITU's map, and otherwise it is 42mm/h.
+    """
+    multipath: MultipathEntry | None = None
+    availability: AvailabilityEntry = AvailabilityEntry()
     modems: dict[Name, Annotated[list[ModeEntry], Field(min_length=1)]] = {}
     """Tables of ACM (adaptive coding and modulation) modes, by the name of the modem."""
     network: NetworkEntry

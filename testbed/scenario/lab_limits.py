@@ -68,8 +68,7 @@ def lab_faults(
     """Yields each reason why a live lab must refuse the scenario, with its place in the file."""
     for link in network.links.values():
         i = link_numbers[link.name]
-        modes = link.modem.modes if link.modem else ()
-        for capacity_bps in (link.capacity_bps, *(mode.capacity_bps for mode in modes)):
+        for capacity_bps in (link.capacity_bps, *(mode.capacity_bps for mode in link.modes)):
             if cause := capacity_fault(capacity_bps, file.scale):
                 yield str(document.fault(("network", "links", i), cause))
     for i, event in enumerate(file.events):

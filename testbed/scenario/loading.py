@@ -16,6 +16,7 @@ from routing.schemes import SCHEMES, Scheme
 from testbed.plugins.files import load_plugins
 from testbed.scenario.advice import advise
 from testbed.scenario.bundled import locate
+from testbed.scenario.climate import settle_climate
 from testbed.scenario.document import Document
 from testbed.scenario.events import event_changes
 from testbed.scenario.format import ScenarioFile
@@ -28,6 +29,7 @@ from testbed.scenario.scenario import Record, Scenario
 from testbed.scenario.scripts import Weather
 from testbed.scenario.services import build_services
 from testbed.scenario.weather_format import WeatherEntry
+from topologies.climate.statistics import Climate
 from topologies.errors import BadInput, some, unknown
 from topologies.network import Link, Network
 from topologies.timeline import in_order
@@ -54,13 +56,17 @@ def read(
         document.put(("scheme",), ScenarioFile.model_fields["scheme"].default.name, str(path))
     for assignment in overrides:
         document.override(assignment)
+    return path, document, *validate(document)
+
+
+def validate(document: Document) -> tuple[ScenarioFile, Scheme]:
     file = document.validate(ScenarioFile, document.data)
     with document.blaming("scheme"):
         name = file.scheme.name
         if name not in SCHEMES and name in BALANCERS:
             raise BadInput(f"{name} is a balancer: choose it with --set scheme.balancer={name}")
         scheme_type = SCHEMES[name]
-    return path, document, file, options_of(document, scheme_type, file.scheme, "scheme")
+    return file, options_of(document, scheme_type, file.scheme, "scheme")
 
 
 def scheme_labels(texts: Iterable[str]) -> list[str]:
@@ -81,7 +87,7 @@ def seed_keys(file: ScenarioFile, scheme: Scheme) -> list[str]:
 
     The seeds of a generated network or traffic matrix are not among them.
     """
-    kinds = ("storms", "fog_banks", "obscurations")
+    kinds = ("climate", "storms", "fog_banks", "obscurations")
     return [
         *(f"weather.{kind}.seed" for kind in kinds if getattr(file.weather, kind, None)),
         *(f"traffic.{i}.calls.seed" for i, entry in enumerate(file.traffic) if entry.calls),
@@ -103,13 +109,17 @@ class Draft(NamedTuple):
     out_of_service: tuple[Link, ...]
     link_numbers: dict[str, int]
     """The position of each link's entry in the file."""
+    climate: Climate
     notes: list[str]
 
 
 def build(
     source: str | os.PathLike[str], scheme: str | None = None, overrides: Iterable[str] = ()
 ) -> Draft:
-    path, document, file, options = read(source, scheme, overrides)
+    return draft_of(*read(source, scheme, overrides))
+
+
+def draft_of(path: Path, document: Document, file: ScenarioFile, options: Scheme) -> Draft:
     file = expand_network(document, file)
     network = build_network(document, file)
     weather = Weather(document, file.weather or WeatherEntry(), network, path.parent)
@@ -138,6 +148,7 @@ def build(
         duration_s,
         out_of_service,
         numbers,
+        settle_climate(document, file, network, numbers, notes),
         notes,
     )
 
@@ -154,11 +165,15 @@ def load(
     Raises BadInput if the scenario or a plug-in is wrong.
     """
     load_plugins(plugins)
-    draft = build(source, scheme, overrides)
+    return scenario_of(build(source, scheme, overrides))
+
+
+def scenario_of(draft: Draft) -> Scenario:
     path, document, file, options, network, weather, services, duration_s, *_ = draft
     state, balancer, controller, plugin_set, output = plan(document, options, network, services)
 
-    changes = weather.changes(network, duration_s, bool(balancer and balancer.needs_levels))
+    with_levels = bool(balancer and balancer.needs_levels)
+    changes = weather.changes(network, draft.climate, duration_s, with_levels)
     for i, event in enumerate(file.events):
         with document.blaming("events", i):
             changes += event_changes(event, network, file.scale, live=False)
@@ -195,7 +210,7 @@ def load(
         notes=tuple(notes),
         scale=file.scale,
         samples=file.samples,
-        rain_climate_mm_h=file.rain_climate,
+        climate=draft.climate,
         record=Record(document.data, weather.data_files),
         out_of_service=draft.out_of_service,
         weather_start_s=weather.start_s,

@@ -53,6 +53,8 @@ def load_levels(
             link = network.link(name)
             if not link.modem or isinstance(link.budget, Optics):
                 raise BadInput(f"the link {name} has no `radio`, so no level can set its capacity")
+            if link.added_carriers:
+                raise BadInput(f"the link {name} has several carriers, and one level fits only one")
         for column in pair:
             links.setdefault(column, []).append(name)
     if not links:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
 
+from testbed.scenario.climate_format import FailuresEntry
 from testbed.scenario.weather_format import Position
 from topologies import units
 from topologies.network import QueueSize
@@ -21,6 +22,7 @@ from topologies.options import (
     Name,
     Options,
     Power,
+    RainRate,
     Rate,
     Share,
     Time,
@@ -55,6 +57,15 @@ class ModeEntry(Options):
     """The capacity of each direction in this mode."""
 
 
+class AtpcEntry(Options):
+    """Automatic transmit power control (ATPC). The radio's `tx_power` is then the maximum."""
+
+    target: Power
+    """The received level that the far transmitter keeps, as far as its power allows."""
+    min_power: Power
+    """The lowest transmit power."""
+
+
 class RadioEntry(Options):
     """A radio with ACM. With a `frequency` it has a link budget, so rain and radar can fade it."""
 
@@ -72,6 +83,7 @@ class RadioEntry(Options):
     """The gain of each antenna."""
     losses: Gain = 0.0
     """The losses in feeders and branching, at both ends together."""
+    atpc: AtpcEntry | None = None
 
     @model_validator(mode="after")
     def _whole_budget(self) -> Self:
@@ -81,6 +93,10 @@ class RadioEntry(Options):
         if given["frequency"] and not all(given.values()):
             lacking = " and ".join(f"`{key}`" for key, is_given in given.items() if not is_given)
             raise wrong(f"a link budget also needs {lacking}")
+        if self.atpc and not self.frequency:
+            raise wrong("this needs a link budget, and so a `frequency`", "atpc")
+        if self.atpc and self.atpc.min_power > (self.tx_power or 0):
+            raise wrong("its `min_power` cannot be above `tx_power`", "atpc")
         return self
 
 
@@ -103,12 +119,14 @@ class HybridEntry(Options):
 
 
 class LinkKind(Options):
-    """A link has a fixed `capacity`, or a `radio`, or is `hybrid`."""
+    """A link has a fixed `capacity`, or a `radio`, or several `carriers`, or is `hybrid`."""
 
     capacity: Rate | None = None
     """The capacity of each direction, in Ethernet frame bits."""
     radio: RadioEntry | None = None
     """Makes it a radio link, whose capacity follows the weather."""
+    carriers: list[RadioEntry] | None = Field(default=None, min_length=1, max_length=8)
+    """Makes it a link of several radios on one path, whose capacities add up."""
     optical: OpticalEntry | None = None
     """With `capacity`, makes it an FSO link. A hybrid link has a margin of 20dB by default."""
     hybrid: HybridEntry | None = None
@@ -124,16 +142,28 @@ class LinkKind(Options):
     """The link's weight when paths are computed."""
     risks: list[Name] = []
     """The link's shared-risk link groups (SRLGs), such as a mast or a duct."""
+    rain_climate: RainRate | None = None
+    """This link's own `rain_climate`."""
+    failures: FailuresEntry | None = None
+    """This link's own failures, in place of `availability.link_failures`."""
+
+    @property
+    def radios(self) -> list[RadioEntry]:
+        return [self.radio] if self.radio else self.carriers or []
 
     @model_validator(mode="after")
     def _one_source_of_capacity(self) -> Self:
+        if self.radio and self.carriers:
+            raise wrong("list every radio here, and leave `radio` out", "carriers")
+        if not all(each.frequency for each in self.carriers or ()):
+            raise wrong("each carrier needs a link budget, and so a `frequency`", "carriers")
         if self.hybrid:
-            if self.capacity or (self.hybrid.rf is None) == (self.radio is None):
+            if self.capacity or (self.hybrid.rf is None) != bool(self.radios):
                 raise wrong("a hybrid link needs `rf` or `radio`, and no `capacity`", "hybrid")
             return self
-        if (self.capacity is None) == (self.radio is None):
+        if (self.capacity is None) != bool(self.radios):
             raise wrong("a link needs either `capacity` or `radio`, and not both")
-        if self.optical and self.radio:
+        if self.optical and self.radios:
             raise wrong("an optical link has a `capacity`, not a `radio`", "optical")
         return self
 
@@ -190,8 +220,17 @@ class GenerateEntry(Options):
         return self
 
 
+class NodeEntry(Position):
+    """A site. Its position is `x` and `y`, or `lat` and `lon`."""
+
+    altitude: Annotated[Length, between(units.LENGTH, "-500m", "9km")] | None = None
+    """The height of its antennas above the sea, which multipath depends on."""
+    failures: FailuresEntry | None = None
+    """This node's own failures, in place of `availability.node_failures`."""
+
+
 class NetworkEntry(Options):
-    nodes: dict[Name, Position] = Field(default={}, min_length=2, max_length=20000)
+    nodes: dict[Name, NodeEntry] = Field(default={}, min_length=2, max_length=20000)
     """A list of names, or a mapping from name to position."""
     links: list[LinkEntry] = Field(default=[], min_length=1, max_length=20000)
     """The links. Each carries both directions, and several may join the same two nodes."""
@@ -205,7 +244,7 @@ class NetworkEntry(Options):
         return self
 
     @field_validator(
-        "nodes", mode="before", json_schema_input_type=dict[Name, Position | None] | list[Name]
+        "nodes", mode="before", json_schema_input_type=dict[Name, NodeEntry | None] | list[Name]
     )
     @classmethod
     def _names_alone(cls, nodes: Any) -> Any:

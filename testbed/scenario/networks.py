@@ -10,11 +10,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 
-from testbed.scenario.document import Document
+from testbed.scenario.document import Document, Key
 from testbed.scenario.format import ScenarioFile
-from testbed.scenario.network_format import LinkEntry, ModeEntry, OpticalEntry
+from testbed.scenario.network_format import LinkEntry, ModeEntry, OpticalEntry, RadioEntry
 from testbed.scenario.weather_format import Position
-from topologies.budgets import Optics, Radio
+from topologies.budgets import Atpc, Carrier, Optics, Radio
 from topologies.errors import BadInput, unknown
 from topologies.modems import BUNDLED, AcmMode, Modem
 from topologies.names import unused
@@ -42,9 +42,9 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
                 raise document.fault((*at, "between", end), unknown("node", node, nodes))
         if entry.between[0] == entry.between[1]:
             raise document.fault((*at, "between"), "a link joins two different nodes")
-        if entry.radio and entry.radio.modem not in modems:
-            raise document.fault(
-                (*at, "radio", "modem"), unknown("modem", entry.radio.modem, modems)
+        for k, radio in enumerate(entry.radios):
+            _check_radio(
+                document, (*at, "radio") if entry.radio else (*at, "carriers", k), radio, modems
             )
         if entry.name in links:
             raise document.fault((*at, "name"), f"another link is named {entry.name!r}")
@@ -65,6 +65,17 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
         if entry.hybrid:
             links[name] = replace(links[name], rf_link=side)
     return Network(nodes, links, origin, file.metric)
+
+
+def _check_radio(
+    document: Document, at: Key, radio: RadioEntry, modems: Mapping[str, Modem]
+) -> None:
+    if radio.modem not in modems:
+        raise document.fault((*at, "modem"), unknown("modem", radio.modem, modems))
+    best = modems[radio.modem].modes[-1]
+    if radio.atpc and radio.atpc.target < (needed_dbm := best.threshold_dbm + radio.hysteresis):
+        cause = f"the modem would never step up to {best.name}, which needs {needed_dbm:g} dBm"
+        raise document.fault((*at, "atpc", "target"), cause)
 
 
 def _with_true_length(
@@ -94,7 +105,14 @@ def _sides(entry: LinkEntry) -> tuple[LinkEntry, LinkEntry]:
     assert entry.hybrid
     optical = entry.optical or OpticalEntry.model_validate({"margin": "20dB"})
     return (
-        entry.model_copy(update={"capacity": entry.hybrid.fso, "optical": optical, "radio": None}),
+        entry.model_copy(
+            update={
+                "capacity": entry.hybrid.fso,
+                "optical": optical,
+                "radio": None,
+                "carriers": None,
+            }
+        ),
         entry.model_copy(update={"capacity": entry.hybrid.rf, "optical": None}),
     )
 
@@ -138,19 +156,23 @@ def locate(position: Position, origin: tuple[float, float] | None, what: str) ->
     return None
 
 
+def _radio(
+    entry: RadioEntry, modems: Mapping[str, Modem], scale: float
+) -> tuple[Modem, Radio | None]:
+    modem = replace(modems[entry.modem], hysteresis_db=entry.hysteresis).scaled(scale)
+    if not entry.frequency or entry.tx_power is None or entry.antenna_gain is None:
+        return modem, None
+    atpc = Atpc(entry.atpc.target, entry.tx_power - entry.atpc.min_power) if entry.atpc else None
+    return modem, Radio(
+        entry.frequency, entry.polarization, entry.tx_power, entry.antenna_gain, entry.losses, atpc
+    )
+
+
 def _link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], scale: float) -> Link:
     modem: Modem | None = None
     budget: Radio | Optics | None = None
-    if radio := entry.radio:
-        modem = replace(modems[radio.modem], hysteresis_db=radio.hysteresis).scaled(scale)
-        if radio.frequency and radio.tx_power is not None and radio.antenna_gain is not None:
-            budget = Radio(
-                radio.frequency,
-                radio.polarization,
-                radio.tx_power,
-                radio.antenna_gain,
-                radio.losses,
-            )
+    if radios := [_radio(each, modems, scale) for each in entry.radios]:
+        modem, budget = radios[0]
     elif entry.optical and entry.capacity:
         only_mode = AcmMode("light", -entry.optical.margin, entry.capacity)
         modem = Modem("optical", (only_mode,)).scaled(scale)
@@ -168,6 +190,7 @@ def _link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], scale: float
         modem=modem,
         budget=budget,
         length_m=entry.length,
+        added_carriers=tuple(Carrier(modem, radio) for modem, radio in radios[1:] if radio),
     )
 
 
@@ -176,11 +199,12 @@ def _with_clear_sky_capacity(link: Link, nodes: Mapping[str, Node]) -> Link:
     alone = Network(nodes, {link.name: link})
     if not alone.length_m(link.name):
         raise BadInput("this link needs a `length`, or different positions for its two nodes")
-    assert link.modem
-    level_dbm = alone.clear_level_dbm(link.name)
-    if not (capacity_bps := link.modem.capacity_bps(level_dbm)):
-        raise BadInput(
-            f"even under a clear sky it receives only {level_dbm:.1f} dBm, "
-            f"and its lowest mode needs {link.modem.modes[0].threshold_dbm:g}"
-        )
-    return replace(link, capacity_bps=capacity_bps)
+    levels_dbm = alone.full_power_levels_dbm(link.name)
+    for i, ((modem, _), level_dbm) in enumerate(zip(link.carriers, levels_dbm, strict=True)):
+        if not modem.capacity_bps(level_dbm):
+            which = f"carrier {i}" if link.added_carriers else "it"
+            raise BadInput(
+                f"even under a clear sky {which} receives only {level_dbm:.1f} dBm, "
+                f"and its lowest mode needs {modem.modes[0].threshold_dbm:g}"
+            )
+    return replace(link, capacity_bps=sum(link.capacities_bps(levels_dbm)))

@@ -11,6 +11,7 @@ from routing.forwarding import ForwardingState
 from routing.schemes import Scheme
 from testbed.plugins.files import PluginSet
 from testbed.scenario.format import ExpectEntry
+from topologies.climate.statistics import Climate
 from topologies.network import Link, LinkMetric, Network
 from topologies.timeline import Change
 from topologies.weather.clouds import Cloud
@@ -43,7 +44,7 @@ class Scenario:
     notes: tuple[str, ...]
     """Notes for the user on settings that are valid, but may surprise."""
     scale: float
-    rain_climate_mm_h: float
+    climate: Climate
     record: "Record"
     weather_start_s: float | None = None
     """The date and time at which measured weather or radar starts, in seconds since 1970."""
@@ -53,6 +54,10 @@ class Scenario:
     """Why a live lab cannot play its rates, and where in the file. The simulator still can."""
     samples: int | None = None
     """The most samples that the time series may have, if the scenario sets a limit."""
+
+    @property
+    def rain_climate_mm_h(self) -> float:
+        return self.climate.rain_mm_h
 
     @property
     def metric(self) -> LinkMetric | None:

@@ -1,13 +1,14 @@
 """The `weather` key of a scenario file. Its times are weather time, which `speed` shortens.
 
 Weather can be measured (`measured`, `radar`), placed by hand (`rain`, `fog`) or drawn at random
-(`storms`, `fog_banks`, `obscurations`). `scripts` turns these entries into changes to links.
+(`climate`, `storms`, `fog_banks`, `obscurations`). `scripts` turns these into changes to links.
 """
 
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from testbed.scenario.climate_format import ClimateEntry
 from testbed.scenario.measured_weather import MeasuredEntry
 from testbed.scenario.radar_weather import RadarEntry
 from topologies import units
@@ -41,7 +42,7 @@ class Position(Options):
 
     @model_validator(mode="after")
     def _one_whole_position(self) -> Self:
-        given = {name for name, value in self if value is not None}
+        given = {name for name in Position.model_fields if getattr(self, name) is not None}
         if given not in (set(), {"x", "y"}, {"lat", "lon"}):
             raise wrong("a position is x and y, or lat and lon")
         return self
@@ -149,9 +150,12 @@ class WeatherEntry(Options):
     """The date and time in the data at which to start: by default, the earliest."""
     end: str | None = Field(default=None, alias="to")
     """The date and time in the data at which to end: by default, the latest."""
+    climate: ClimateEntry | None = None
     measured: MeasuredEntry | None = None
     radar: RadarEntry | None = None
     rain: list[RainEntry] = []
+    wet_antennas: bool = False
+    """Adds the loss of wet antennas to that of radar and rain cells. A `climate` includes it."""
     fog: list[FogEntry] = []
     storms: StormsEntry | None = None
     fog_banks: FogBanksEntry | None = None

@@ -12,7 +12,7 @@ import testbed
 from tests.support import ROOT
 from tests.topologies.test_weather import ALPHA, K, capacities, radio_hop
 from topologies.network import Point
-from topologies.weather.cells import WIDTH, Cell, Climate
+from topologies.weather.cells import WIDTH, Arrivals, Cell
 from topologies.weather.sampling import Sampling
 
 SHORT_RAIN = ROOT / "tests/data/cases/short-rain.yaml"
@@ -21,7 +21,9 @@ OPTICAL = {"capacity": "1Gbit", "optical": {"margin": "20dB"}}
 
 
 def times(cells, span_s, step_s):
-    return np.concatenate(list(Sampling(cells, None, SITES, span_s, step_s).batches()))
+    return np.concatenate(
+        [each.times_s for each in Sampling(cells, None, SITES, span_s, step_s).windows()]
+    )
 
 
 @pytest.mark.parametrize(
@@ -85,7 +87,7 @@ def test_brief_random_weather_fades_a_link_as_a_fine_step_would(scenario, key, o
 
 def test_the_default_storms_of_a_year_cost_no_more_samples():
     span_s = 365 * 86_400
-    storms = list(Climate(1, 6 * 3600, 3600, 10).storms(SITES, span_s, 20, WIDTH))
+    storms = list(Arrivals(1, 6 * 3600, 3600, 10).storms(SITES, span_s, 20, WIDTH))
     assert len(times(storms, span_s, 60)) == span_s / 60
 
 

@@ -6,7 +6,7 @@ import pytest
 import testbed
 from tests.support import shared
 from topologies.network import Point
-from topologies.weather.cells import Cell, Climate, sigma_for_peak_m
+from topologies.weather.cells import Arrivals, Cell, sigma_for_peak_m
 from topologies.weather.fades import Fades, Sky
 from topologies.weather.radar import read_grid, read_radar_table
 from topologies.weather.radar_netcdf import RadarHints, read_radar_netcdf
@@ -98,7 +98,7 @@ def test_a_fog_bank_takes_only_the_stretch_that_it_covers(scenario):
 def test_random_cells_have_the_rate_and_strength_asked_for_and_follow_their_seed():
     def storms(seed):
         return list(
-            Climate(seed, 100, 600, 10).storms([Point(0, 0), Point(9000, 9000)], 500_000, 20, 0.3)
+            Arrivals(seed, 100, 600, 10).storms([Point(0, 0), Point(9000, 9000)], 500_000, 20, 0.3)
         )
 
     cells = storms(1)

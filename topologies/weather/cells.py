@@ -1,7 +1,7 @@
 """Rain cells and fog banks that drift with the wind. Times are seconds of weather time.
 
 A `Cell` is a Gaussian or a disc that moves in a straight line, and gives an intensity at any time
-and point. A scenario places cells itself, or has a `Climate` draw them at random. `fades` adds up
+and point. A scenario places cells itself, or has `Arrivals` draw them at random. `fades` adds up
 their intensities along each link.
 """
 
@@ -64,21 +64,36 @@ class Cell:
         self, times_s: NDArray[np.float64], points: NDArray[np.float64]
     ) -> NDArray[np.float64]:
         """Returns the intensity, indexed by time and point. The times must be within its life."""
+        centres = self.centres(times_s)
+        squares = (centres[:, :1] - points[:, 0]) ** 2 + (centres[:, 1:] - points[:, 1]) ** 2
+        return self._at_distances(times_s, squares)
+
+    def greatest(
+        self, times_s: NDArray[np.float64], low: NDArray[np.float64], high: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Returns the greatest intensity by time and box, given the boxes' opposite corners."""
+        x, y = (
+            at[:, None] - np.clip(at[:, None], low[:, axis], high[:, axis])
+            for axis, at in enumerate(self.centres(times_s).T)
+        )
+        return self._at_distances(times_s, x * x + y * y)
+
+    def _at_distances(
+        self, times_s: NDArray[np.float64], squares: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
         peaks = np.full((len(times_s), 1), self.peak)
         if self.swelling:
             peaks *= (
                 np.sin(np.pi * (times_s[:, None] - self.start_s) / (self.end_s - self.start_s)) ** 2
             )
         if self.centre is None:
-            return np.repeat(peaks, len(points), axis=1)
-        centres = self.centres(times_s)
-        squares = (centres[:, :1] - points[:, 0]) ** 2 + (centres[:, 1:] - points[:, 1]) ** 2
+            return np.repeat(peaks, squares.shape[1], axis=1)
         shape = 1.0 if self.disc else np.exp(-0.5 * squares / self.size_m**2)
         return np.where(squares <= self.reach_m**2, peaks * shape, 0.0)
 
 
 @dataclass(frozen=True)
-class Climate:
+class Arrivals:
     """A source of random cells: a Poisson process, uniform over the network's bounding box.
 
     Strengths are exponentially distributed, and each cell drifts in its own random direction.

@@ -16,7 +16,7 @@ _DRIZZLE_MM_H = 0.3
 
 
 class Cloud(NamedTuple):
-    kind: Literal["rain", "radar", "fog"]
+    kind: Literal["rain", "radar", "fog", "climate"]
     peak_mm_h: float
     x_m: float
     y_m: float

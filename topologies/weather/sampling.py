@@ -2,7 +2,7 @@
 
 The regular samples are the multiples of the scenario's step. Weather could fall between two of them
 and be missed, so there are extra samples: at the start and end of each placed cell and radar frame,
-and in a finer series for each brief or fast cell. `fades` takes the times in batches.
+and in a finer series for each brief or fast cell. They come in windows, to bound memory.
 """
 
 import math
@@ -16,7 +16,7 @@ from topologies.network import Point
 from topologies.weather.cells import Cell
 from topologies.weather.radar import Radar
 
-_BATCH_SIZE = 256
+_WINDOW_SIZE = 32_768
 _MIN_SAMPLES_PER_LIFE = 8
 """The fewest samples of a cell that swells and dies. It is even, so that one falls on the peak."""
 _SIZES_PER_SAMPLE = 0.5
@@ -30,6 +30,13 @@ _FINE_SAMPLES_ALLOWED = 500_000
 """The limit on finer samples. If the run has more steps than this, their number is the limit."""
 
 Floats = NDArray[np.float64]
+
+
+class Window(NamedTuple):
+    """Consecutive samples. The last one holds until `end_s`."""
+
+    times_s: Floats
+    end_s: float
 
 
 class _Series(NamedTuple):
@@ -51,6 +58,7 @@ class Sampling:
     ) -> None:
         """`sites` are the ends of the links. Only cells that have a centre need them."""
         self._step_s = step_s
+        self._span_s = span_s
         self._steps = max(math.ceil(span_s / step_s - 1e-9), 1)
         self._bounds = [(min(axis), max(axis)) for axis in zip(*sites, strict=True)]
         self.needed_step_s: float | None = None
@@ -93,17 +101,16 @@ class Sampling:
             return None
         return _Series(start_s, end_s, max(math.ceil((end_s - start_s) / spacing_s - 1e-9), 1))
 
-    def batches(self) -> Iterator[Floats]:
-        """Yields all the times in order, a few hundred at once."""
-        for first in range(0, self._steps, _BATCH_SIZE):
-            last = min(first + _BATCH_SIZE, self._steps)
+    def windows(self) -> Iterator[Window]:
+        """Yields all the times in order."""
+        for first in range(0, self._steps, _WINDOW_SIZE):
+            last = min(first + _WINDOW_SIZE, self._steps)
             times_s: Floats = np.arange(first, last, dtype=float) * self._step_s
-            until_s = last * self._step_s if last < self._steps else math.inf
-            low, high = self._extras_s.searchsorted([times_s[0], until_s])
+            end_s = last * self._step_s if last < self._steps else self._span_s
+            low, high = self._extras_s.searchsorted([times_s[0], end_s])
             if low < high:
                 times_s = np.union1d(times_s, self._extras_s[low:high])
-            for i in range(0, len(times_s), _BATCH_SIZE):
-                yield times_s[i : i + _BATCH_SIZE]
+            yield Window(times_s, end_s)
 
 
 def _longest_step_s(cell: Cell) -> float:

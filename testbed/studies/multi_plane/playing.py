@@ -23,6 +23,7 @@ from testbed.studies.multi_plane import layout
 from testbed.studies.multi_plane.plans import Plan
 from testbed.studies.multi_plane.sessions import SPAN_S, Pair, Session
 from testbed.sweeps.playing import play_to_the_end
+from topologies.climate.statistics import Climate
 from topologies.network import DirectedLink, Network, Path
 from traffic.calls import Call, Calls
 from traffic.classes import PROFILES, Application
@@ -97,7 +98,7 @@ def _scenario(plan: Plan, services: tuple[Service, ...]) -> Scenario:
         expectations=(),
         notes=(),
         scale=1,
-        rain_climate_mm_h=0,
+        climate=Climate(),
         record=Record(),
     )
 
