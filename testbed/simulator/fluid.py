@@ -21,7 +21,7 @@ _EPSILON = 1.0
 _PER_FLOW_ARRAYS = (
     "offered_bps",
     "flowing",
-    "_arriving_bps",
+    "arriving_bps",
     "offered_bits",
     "arrived_bits",
     "delivered_bits",
@@ -66,7 +66,7 @@ class Fluid:
         """The rate that each flow offers to each link of its path."""
         self.flowing = np.zeros(0, bool)
         """Whether anything reaches each flow's end."""
-        self._arriving_bps = np.zeros(0)
+        self.arriving_bps = np.zeros(0)
         self.sending_bps = np.zeros(dlinks + 1)
         self._queueing = False
 
@@ -126,7 +126,7 @@ class Fluid:
         self.growth_bps = surplus - self._dropping_bps
         self._queueing = bool(surplus.any() or self.backlog_bits.any())
         surviving = np.where(overflowing, through, 1).ravel()[self._queues] * pass_ratio
-        self._arriving_bps = self.offered_bps * surviving.prod(axis=1)
+        self.arriving_bps = self.offered_bps * surviving.prod(axis=1)
         self.flowing = self.offered_bps * passed[:, -1] > _EPSILON
 
     def severed(self) -> NDArray[np.bool_]:
@@ -144,7 +144,7 @@ class Fluid:
         return float((to_go[moving] / self.growth_bps[moving]).min())
 
     def advance(self, seconds: float) -> None:
-        arrived = self._arriving_bps * seconds
+        arrived = self.arriving_bps * seconds
         delivered = arrived * self.accepted
         self.offered_bits += self.offered_bps * seconds
         self.arrived_bits += arrived

@@ -28,6 +28,7 @@ from testbed.results.recording import Ending, Recording, sample_period_s
 from testbed.results.summary import Outcome, summarise
 from testbed.scenario.loading import load
 from testbed.scenario.scenario import Scenario
+from testbed.simulator.delivery import Delivery, DeliveryMeter
 from testbed.simulator.equipment import SimulatedEquipment
 from testbed.simulator.meters import Meters
 from testbed.simulator.oam import SimulatedBfd
@@ -82,6 +83,7 @@ class Simulation:
         self._scheduler = scheduler = world.scheduler
         self._traffic = world.traffic
         self._meters = Meters(world.traffic)
+        self._observe, self._keeps_records = self._meters.observe, True
         self._needs_rates = bool(scenario.controller and scenario.controller.needs_rates)
         self._flow_events = deque(flow_events(scenario.services))
         self._traffic_timer = scheduler.timer(self._apply_flow_events)
@@ -122,13 +124,8 @@ class Simulation:
         failure, complete = None, False
         log = PluginLog(lambda: self._scheduler.now_s)
         try:
-            with Guard(self.scenario.plugins, log):
-                failure = self._play()
+            failure = self._play_guarded(log)
             complete = not failure
-        except PluginFault as fault:
-            failure = str(fault)
-        except Livelock as livelock:
-            failure = f"{subject(self.scenario)} does not come to rest: {livelock}"
         except KeyboardInterrupt:
             pass
         end_s = self._scheduler.now_s
@@ -148,12 +145,33 @@ class Simulation:
         )
         return summarise(self.scenario, self._recording, self.world.events, failure, log.text())
 
+    def delivery(self) -> Delivery:
+        """Plays the scenario, and measures only the delivered shares. It keeps no events.
+
+        A loop or a plug-in's fault raises MachineFault.
+        """
+        meter = DeliveryMeter(self._traffic)
+        self._observe, self._keeps_records = meter.observe, False
+        if failure := self._play_guarded(PluginLog(lambda: self._scheduler.now_s)):
+            raise MachineFault(failure)
+        return meter.delivery()
+
+    def _play_guarded(self, log: PluginLog) -> str | None:
+        """Plays to the end and returns None, or describes the fault that has ended the run."""
+        try:
+            with Guard(self.scenario.plugins, log):
+                return self._play()
+        except PluginFault as fault:
+            return str(fault)
+        except Livelock as livelock:
+            return f"{subject(self.scenario)} does not come to rest: {livelock}"
+
     def _play(self) -> str | None:
         """Plays to the end and returns None, or stops at an oscillation and describes it."""
         scheduler, end_s = self._scheduler, self.scenario.duration_s
         self._start_agents()
         self._script_timer.set(0)
-        self._sample_timer.set(0)
+        self._sample_timer.set(0 if self._keeps_records else None)
         watch, watched = OscillationDetector(self.scenario), 0
         while True:
             while scheduler.fire_next():
@@ -161,6 +179,8 @@ class Simulation:
             if watched < len(self.world.events):
                 if oscillation := watch.observe(self.world.events[watched:]):
                     return oscillation
+                if not self._keeps_records:
+                    self.world.events.clear()
                 watched = len(self.world.events)
             if self._traffic.stale or scheduler.now_s >= self._queue_limit_s:
                 self._solve()
@@ -179,7 +199,7 @@ class Simulation:
         now_s = self._scheduler.now_s
         self.world.catch_up()
         self._traffic.solve()
-        self._meters.observe(now_s)
+        self._observe(now_s)
         self._queue_limit_s = max(
             now_s + self._traffic.fluid.until_queue_limit_s(), math.nextafter(now_s, math.inf)
         )
