@@ -52,7 +52,10 @@ class NodeAgent:
 
     def on_radio(self, dlink: DirectedLink, notification: BandwidthNotification) -> None:
         self.balancer.on_radio(dlink, notification)
-        capacity_bps = notification.capacity_bps
+        self.follow_capacity(dlink, notification.capacity_bps)
+
+    def follow_capacity(self, dlink: DirectedLink, capacity_bps: float) -> None:
+        """Passes a radio's capacity to the controller, to recovery and to the link's shaper."""
         if capacity_bps != self._notified_bps[dlink]:
             self._notified_bps[dlink] = capacity_bps
             self._site.equipment.notify_controller(CapacityNotification(dlink, capacity_bps))

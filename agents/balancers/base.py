@@ -1,6 +1,6 @@
 """The interface of balancers. A balancer is a set of options that starts an agent in every node."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import ClassVar
 
 from agents.protection import ProtectionEnd
@@ -28,8 +28,11 @@ class BalancerAgent:
     def on_queue(self, dlink: DirectedLink, sample: QueueSample) -> None:
         """Handles a reading of a queue that the balancer watches."""
 
-    def on_rates(self) -> None:
-        """Runs when the equipment has new measurements of its rates."""
+    def on_rates(self, dlinks: Container[DirectedLink] | None = None) -> None:
+        """Runs when the equipment has new measurements of its rates.
+
+        If `dlinks` is given, the loads of the node's other directed links need no attention.
+        """
 
     def on_protection_change(self) -> None:
         """Runs when the protection state of some service at this node may have changed."""
@@ -41,6 +44,8 @@ class Balancer(Options):
     reads_queues: ClassVar[bool] = False
     needs_levels: ClassVar[bool] = False
     """Whether radios should notify each new received level, and not only each new ACM mode."""
+    ignores_spare_capacity: ClassVar[bool] = False
+    """Whether it decides the same at any capacity that exceeds all that a link could be offered."""
 
     def prepare(self, state: ForwardingState, services: Sequence[Service]) -> ForwardingState:
         """Returns the forwarding state, with any changes that the balancer needs."""
@@ -52,6 +57,8 @@ class Balancer(Options):
 
 class NoBalancer(Balancer):
     """Does not balance: services switch paths only on failures."""
+
+    ignores_spare_capacity: ClassVar[bool] = True
 
 
 BALANCERS: Registry[type[Balancer]] = Registry(

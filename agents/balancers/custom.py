@@ -80,6 +80,9 @@ class HeadEnd:
             view.reverse_bps = rate_bps
             self.wake()
 
+    def on_rates(self) -> None:
+        self.wake()
+
     def wake(self) -> None:
         self._on_input.no_later_than(self.now_s)
 

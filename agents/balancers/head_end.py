@@ -17,10 +17,9 @@ Head ends do not talk to one another, but they converge all the same:
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 from agents.balancers.history import History, Peak
-from agents.balancers.placement import Demand, Placement, ResidualCapacity
+from agents.balancers.placement import RETURN_MARGIN, Demand, Placement, ResidualCapacity
 from agents.protection import ProtectionEnd
 from agents.protocols.notifications import LinkAdvertisement
 from agents.protocols.psc import Cause, Request
@@ -44,6 +43,8 @@ class _LinkView:
         self.advertisement = LinkAdvertisement(0, nominal_bps, nominal_bps, nominal_bps)
         self.capacity = History(nominal_bps, damping_s)
         self.forecast = History(nominal_bps, damping_s)
+        self.users: list[tuple[_ServiceView, Role, bool]] = []
+        """Each service that can load the link, by which role, and whether in reverse."""
 
     def residual(self, capacity_bps: float) -> ResidualCapacity:
         advertised = self.advertisement
@@ -56,7 +57,7 @@ class _ServiceView:
         self.end = end
         self.paths = {role: end.connection.lsps[role].path for role in Role}
         self.dlinks = {role: path + reverse(path) for role, path in self.paths.items()}
-        self.reverse_bps = 0.0
+        self.rate_bps = self.reverse_bps = 0.0
         self.peaks = Peak(PEAK_S), Peak(PEAK_S)
         self.bucket_full_s = -math.inf
 
@@ -81,6 +82,11 @@ class MeasuringHeadEnd:
             for dlinks in each.dlinks.values()
             for dlink in dlinks
         }
+        for service in self._services.values():
+            for role, dlinks in service.dlinks.items():
+                for dlink in dlinks:
+                    is_reverse = dlink not in service.paths[role]
+                    self._views[dlink].users.append((service, role, is_reverse))
         sharing = {
             lsp.id.service: site.services[lsp.id.service]
             for dlink in self._views
@@ -100,6 +106,9 @@ class MeasuringHeadEnd:
         self._slotted_until_s = -math.inf
         self._pending_since_s: float | None = None
         self._fit_since_s: dict[str, float] = {}
+        self._is_settled = False
+        """Whether reconsidering would change nothing, for as long as no input changes."""
+        self._is_overloaded = False
         self._timer = site.scheduler.timer(self._reconsider)
 
     def on_advertisement(self, dlink: DirectedLink, advertisement: LinkAdvertisement) -> None:
@@ -110,14 +119,38 @@ class MeasuringHeadEnd:
         view.advertisement = new
         if new.capacity_bps < old.capacity_bps or new.forecast_bps < old.forecast_bps:
             self._slotted_until_s = -math.inf
-        if new.capacity_bps > old.capacity_bps:
-            for service in self._services.values():
-                if dlink in service.dlinks[Role.WORKING]:
-                    service.peaks = Peak(PEAK_S), Peak(PEAK_S)
         view.capacity.update(new.capacity_bps, now_s)
         view.forecast.update(new.forecast_bps, now_s)
         self._stale[dlink] = None
+        if self._is_settled and self._has_room(dlink, view) and self._rates_are_known():
+            return
+        if new.capacity_bps > old.capacity_bps:
+            for service, role, _ in view.users:
+                if role is Role.WORKING:
+                    service.peaks = Peak(PEAK_S), Peak(PEAK_S)
         self.wake()
+
+    def _has_room(self, dlink: DirectedLink, view: _LinkView) -> bool:
+        """Returns whether the link had and still has room for all that we might put on it.
+
+        Without an overload, no service would leave its working path.
+        """
+        needed_bps = 0.0
+        for service, role, is_reverse in view.users:
+            if self._is_overloaded or role is Role.WORKING or role is service.end.role:
+                needed_bps += service.reverse_bps if is_reverse else service.rate_bps
+        if not needed_bps:
+            return True
+        residual = view.residual(view.forecast.damped(self._site.scheduler.now_s))
+        return min(residual.free_bps, self._forecast[dlink].free_bps) > needed_bps * RETURN_MARGIN
+
+    def _rates_are_known(self) -> bool:
+        service_bps = self._site.equipment.service_bps
+        return all(service_bps(name) == each.rate_bps for name, each in self._services.items())
+
+    def on_rates(self) -> None:
+        if not (self._is_settled and self._rates_are_known()):
+            self.wake()
 
     def on_offered_load(self, service: str, rate_bps: float) -> None:
         if (view := self._services.get(service)) and view.reverse_bps != rate_bps:
@@ -125,6 +158,7 @@ class MeasuringHeadEnd:
             self.wake()
 
     def wake(self) -> None:
+        self._is_settled = False
         self._timer.no_later_than(self._site.scheduler.now_s)
 
     def _is_due(self, at_s: float) -> bool:
@@ -137,7 +171,8 @@ class MeasuringHeadEnd:
         end = service.end
         pinned = end.psc.defects or end.psc.remote or end.operator_command
         movable_at_s = max(end.last_defect_change_s + end.config.damping_s, service.next_move_s)
-        rates_bps = self._site.equipment.service_bps(name), service.reverse_bps
+        service.rate_bps = self._site.equipment.service_bps(name)
+        rates_bps = service.rate_bps, service.reverse_bps
         for peak, rate_bps in zip(service.peaks, rates_bps, strict=True):
             peak.update(rate_bps, self._site.scheduler.now_s)
         movable = not pinned and self._is_due(movable_at_s)
@@ -150,8 +185,11 @@ class MeasuringHeadEnd:
         now_s = self._site.scheduler.now_s
         for dlink in tuple(self._stale):
             view = self._views[dlink]
-            self._present[dlink] = view.residual(view.capacity.damped(now_s))
-            self._forecast[dlink] = view.residual(forecast_bps := view.forecast.damped(now_s))
+            capacity_bps = view.capacity.damped(now_s)
+            self._present[dlink] = present = view.residual(capacity_bps)
+            forecast_bps = view.forecast.damped(now_s)
+            is_same = forecast_bps == capacity_bps
+            self._forecast[dlink] = present if is_same else view.residual(forecast_bps)
             is_faded = forecast_bps < view.advertisement.nominal_bps
             (self._faded.add if is_faded else self._faded.discard)(dlink)
             histories = view.capacity, view.forecast
@@ -161,6 +199,7 @@ class MeasuringHeadEnd:
                 del self._stale[dlink]
 
     def _reconsider(self) -> None:
+        self._is_settled = False
         self._update_residuals()
         demands = [self._demand(*each) for each in self._services.items()]
         ends = (service.end for service in self._services.values())
@@ -170,13 +209,21 @@ class MeasuringHeadEnd:
         if moves := self._immediate_moves(placement) or self._slotted_moves(placement):
             self._move(moves, placement, on_forecast=False)
             return
-        if forecast != present:
+        if has_forecast := forecast != present:
             predicted = Placement(demands, forecast)
             moves = self._immediate_moves(predicted)
             if moves and placement.loss(moves) <= placement.loss():
                 self._move(moves, predicted, on_forecast=True)
                 return
         self._revert(demands)
+        self._is_overloaded = placement.is_overloaded
+        peaks = (peak for service in self._services.values() for peak in service.peaks)
+        self._is_settled = not (
+            has_forecast
+            or self._pending_since_s is not None
+            or (self._is_overloaded and self._may_share_with_tcp)
+            or any(peak.next_change_s for peak in peaks)
+        )
 
     def _immediate_moves(self, placement: Placement) -> frozenset[str]:
         """Returns the moves that need no time slot, because this head end must yield to a fade."""
@@ -229,7 +276,7 @@ class MeasuringHeadEnd:
         peaks = self._services[demand.name].peaks
         for falls_s in filter(None, (peak.next_change_s for peak in peaks)):
             self._is_due(falls_s)
-        return replace(demand, rate_bps=peaks[0].highest, reverse_bps=peaks[1].highest)
+        return demand._replace(rate_bps=peaks[0].highest, reverse_bps=peaks[1].highest)
 
     def _revert(self, demands: list[Demand]) -> None:
         now_s = self._site.scheduler.now_s

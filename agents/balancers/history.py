@@ -23,7 +23,7 @@ class History:
 
     def damped(self, now_s: float) -> float:
         """Returns the span's lowest value: a fall counts at once, and a rise once it has lasted."""
-        return min(self._values_in_span(now_s))
+        return min(self._values_in_span(now_s)) if self._past else self.latest
 
     def extrapolated(self, now_s: float) -> float:
         """Returns the value one span from now, if it keeps the slope that it had over the last."""

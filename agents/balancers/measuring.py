@@ -6,7 +6,7 @@ manual switch, while both ends accept traffic from either LSP. Whatever was queu
 is still delivered, so a move loses nothing.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -47,6 +47,8 @@ class HeadEndAgent(Protocol):
 
     def on_offered_load(self, service: str, rate_bps: float) -> None: ...
 
+    def on_rates(self) -> None: ...
+
     def wake(self) -> None:
         """Reconsiders the services, once all the inputs of this instant have been handled."""
 
@@ -80,11 +82,13 @@ class MeasuringAgent(BalancerAgent):
         if self._head_end:
             self._head_end.on_offered_load(service, rate_bps)
 
-    def on_rates(self) -> None:
+    def on_rates(self, dlinks: Container[DirectedLink] | None = None) -> None:
         self._tail_end.advertise()
-        for advertiser in self._advertisers.values():
-            advertiser.advertise()
-        self.on_protection_change()
+        for dlink, advertiser in self._advertisers.items():
+            if dlinks is None or dlink in dlinks:
+                advertiser.advertise()
+        if self._head_end:
+            self._head_end.on_rates()
 
     def on_protection_change(self) -> None:
         if self._head_end:

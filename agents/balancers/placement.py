@@ -12,7 +12,7 @@ that still looks better lowers the cost for the whole network, which cannot fall
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -35,8 +35,7 @@ _Offered = dict[tuple[int, Path], float]
 _reverse = lru_cache(maxsize=4096)(reverse)
 
 
-@dataclass(frozen=True)
-class Demand:
+class Demand(NamedTuple):
     name: str
     rate_bps: float
     traffic_class: int
@@ -53,17 +52,17 @@ class Demand:
             yield _reverse(self.paths[role]), self.reverse_bps
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class ResidualCapacity:
     """A directed link's capacity for user traffic, and other head ends' load on it, by class."""
 
     capacity_bps: float
     ahead_bps: tuple[float, ...] = NO_LOAD
     behind_bps: tuple[float, ...] = NO_LOAD
+    free_bps: float = field(init=False)
 
-    @cached_property
-    def free_bps(self) -> float:
-        return self.capacity_bps - sum(self.ahead_bps) - sum(self.behind_bps)
+    def __post_init__(self) -> None:
+        self.free_bps = self.capacity_bps - sum(self.ahead_bps) - sum(self.behind_bps)
 
 
 class _Losses(NamedTuple):

@@ -5,9 +5,9 @@ When the run is over it adds one `Ending`, with the figures that are known only 
 derives the results from these.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,13 @@ class Sample:
     """IP bytes that have reached the sink by each role, be it an LSP or a plane."""
     dlink_bytes: Mapping[DirectedLink, int]
     """Frame bytes that have crossed each directed link, OAM included."""
+
+
+SAMPLED_FIELDS = "sent_bytes", "received_bytes", "received_packets", "total_delay_s"
+"""The fields of a `Reading` that are kept for every sample."""
+
+CounterKey = StreamRole | DirectedLink | tuple[StreamId, str]
+"""A counter is the bytes of a role or a directed link, or one of a stream's `SAMPLED_FIELDS`."""
 
 
 class LinkLoss(NamedTuple):
@@ -101,7 +108,7 @@ class Recording:
         }
         self.ending: Ending | None = None
         self.times_s: list[float] = []
-        self._keys: list[object] = []
+        self._keys: Sequence[CounterKey] = ()
         self._rows: list[NDArray[np.float64]] = []
 
     @property
@@ -110,24 +117,25 @@ class Recording:
 
     def add(self, sample: Sample) -> None:
         self.readings |= sample.streams
-        totals: dict[object, float] = dict(
+        totals: dict[CounterKey, float] = dict(
             chain(sample.path_bytes.items(), sample.dlink_bytes.items())
         )
         for stream, reading in sample.streams.items():
-            for field in ("sent_bytes", "received_bytes", "received_packets", "total_delay_s"):
+            for field in SAMPLED_FIELDS:
                 totals[stream, field] = getattr(reading, field) or 0
-        self._keys = self._keys or list(totals)
-        if self.times_s and sample.t == self.times_s[-1]:  # the run has stopped on a sample
+        self.add_totals(sample.t, list(totals), np.fromiter(totals.values(), float))
+
+    def add_totals(self, t: float, keys: Sequence[CounterKey], totals: NDArray[np.float64]) -> None:
+        """Adds a sample as an array. The keys must be the same for every sample."""
+        self._keys = keys
+        if self.times_s and t == self.times_s[-1]:  # the run has stopped on a sample
             del self.times_s[-1], self._rows[-1]
-        self.times_s.append(sample.t)
-        self._rows.append(np.fromiter(totals.values(), float))
+        self.times_s.append(t)
+        self._rows.append(totals)
 
-    def increments(self) -> dict[object, NDArray[np.float64]]:
-        """Returns how much each counter grew in each sample.
-
-        A key is a `StreamRole`, a `DirectedLink`, or a stream paired with a field name of
-        `Reading`.
-        """
-        if len(self._rows) < 2:
-            return {}
-        return dict(zip(self._keys, np.diff(self._rows, axis=0).T, strict=True))
+    def increments(self, samples: Sequence[int]) -> dict[object, NDArray[np.float64]]:
+        """Returns how much each counter grew from each of these samples to the next, by its key."""
+        grown = np.empty((len(self._keys), len(samples) - 1))
+        for column, (before, after) in enumerate(pairwise(samples)):
+            grown[:, column] = self._rows[after] - self._rows[before]
+        return dict(zip(self._keys, grown, strict=True))

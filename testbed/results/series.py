@@ -7,6 +7,7 @@ Rates come from the growth of the recording's counters, and capacities from the 
 import csv
 import io
 import math
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -25,6 +26,8 @@ from traffic.services import StreamId
 Steps = tuple[list[float], list[float]]
 """A step function: a list of times, and the Mbit/s that holds from each of them."""
 
+MAX_SIMULATED_ROWS = 300_000
+"""A simulation merges samples to stay within this many rows, unless its scenario sets `samples`."""
 _MAX_STEPS = 1000
 
 
@@ -66,12 +69,14 @@ class Series:
 
     def write(self, file: TextIO) -> None:
         file.write(csv_text([HEADINGS]))
-        labels = [csv_text([key])[:-1] for key in self.values]
-        rows = np.array(list(self.values.values())).T.tolist()
+        labels = np.array([csv_text([key])[:-1] + "," for key in self.values], object)
+        rows = np.array(list(self.values.values())).T
         for time_s, values in zip(self.times_s.tolist(), rows, strict=True):
-            t = f"{time_s:.3f}"
-            known = (each for each in zip(labels, values, strict=True) if not math.isnan(each[1]))
-            file.writelines(f"{t},{label},{value:.6g}\n" for label, value in known)
+            known = ~np.isnan(values)
+            # Most values occur many times, so each distinct one is formatted once.
+            distinct, which = np.unique(values[known], return_inverse=True)
+            texts = np.array([f"{value:.6g}\n" for value in distinct.tolist()], object)
+            file.write(f"{time_s:.3f},".join(["", *(labels[known] + texts[which]).tolist()]))
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
@@ -86,11 +91,25 @@ def as_text(name: str) -> str:
     return "'" + name if name.lstrip().startswith(("=", "+", "-", "@", "'")) else name
 
 
-def build_series(scenario: Scenario, recording: Recording, events: Sequence[Event]) -> Series:
-    added = recording.increments()
-    if not added:
+def sample_limit(scenario: Scenario, recording: Recording, series: Series) -> int | None:
+    """Returns the most samples that may be saved, or None if all of the series may be."""
+    limit = scenario.samples
+    if limit is None and not recording.datapath and series.values:
+        limit = max(MAX_SIMULATED_ROWS // len(series.values), 1)
+    return limit if limit and limit < len(series.times_s) else None
+
+
+def build_series(
+    scenario: Scenario, recording: Recording, events: Sequence[Event], limit: int | None = None
+) -> Series:
+    """Returns the series. To stay within `limit`, it merges equally many neighbouring samples."""
+    # Packets that drain from the queues after the traffic has ended count only in the totals.
+    played_s = recording.ending.played_s if recording.ending else math.inf
+    last = bisect_right(recording.times_s, played_s + 0.02) - 1
+    if last < 1:
         return Series(np.empty(0), {})
-    times_s = np.array(recording.times_s)
+    samples = [*range(0, last, math.ceil(last / (limit or last))), last]
+    added, times_s = recording.increments(samples), np.array(recording.times_s)[samples]
     to_mbit = 8 / 1e6 / np.diff(times_s)
     times_s = times_s[1:]
     values = {}
@@ -115,9 +134,7 @@ def build_series(scenario: Scenario, recording: Recording, events: Sequence[Even
         capacity_mbit = np.array(mbits)[in_force]
         values[SeriesKey("link", dlink.link, dlink.src, "capacity_mbit")] = capacity_mbit
         values[SeriesKey("link", dlink.link, dlink.src, "carried_mbit")] = added[dlink] * to_mbit
-    # Packets that drain from the queues after the traffic has ended count only in the totals.
-    played = times_s <= (recording.ending.played_s if recording.ending else np.inf) + 0.02
-    return Series(times_s[played], {key: each[played] for key, each in values.items()})
+    return Series(times_s, values)
 
 
 def capacity_steps(

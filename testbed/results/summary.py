@@ -17,7 +17,7 @@ from testbed.results.clock import WeatherClock
 from testbed.results.fidelity import judge
 from testbed.results.metrics import measure
 from testbed.results.recording import Ending, Recording, StreamRole
-from testbed.results.series import Series, build_series
+from testbed.results.series import Series, build_series, sample_limit
 from testbed.scenario.scenario import Record, Scenario
 from topologies.network import Network, nodes_of
 from topologies.weather.clouds import Cloud
@@ -84,6 +84,8 @@ def summarise(
         out_of_service={link.name: link.ends for link in scenario.out_of_service},
         events=events,
     )
+    if limit := sample_limit(scenario, recording, series):
+        series = build_series(scenario, recording, events, limit)
     files = tuple((file.path, file.source) for file in scenario.plugins.files)
     log = scenario.plugin_output + plugin_output if scenario.plugins.modules else None
     return Outcome(results, series, scenario.record, scenario.clouds, files, log)

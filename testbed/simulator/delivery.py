@@ -42,7 +42,7 @@ class DeliveryMeter:
     def observe(self, now_s: float) -> None:
         """Notes the shares that have changed. It must follow every solution of the fluid."""
         traffic, fluid, streams = self._traffic, self._traffic.fluid, len(self._shares)
-        offered_bps = np.fromiter(traffic.frame_bps.values(), float, streams)
+        offered_bps = traffic.frame_bps
         delivered_bps = np.bincount(
             traffic.flow_streams, fluid.arriving_bps * fluid.accepted, streams
         )

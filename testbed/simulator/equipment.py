@@ -33,7 +33,8 @@ class SimulatedEquipment:
         self._traffic.select(service, self._node, role)
 
     def set_rate(self, dlink: DirectedLink, rate_bps: float) -> None:
-        self._world.catch_up()
+        if self._traffic.feels(dlink, rate_bps):
+            self._world.catch_up()
         self._traffic.set_rate(dlink, rate_bps)
 
     def suppress_cc(self, lsp: LspId, dlink: DirectedLink, stopped: bool) -> None:
@@ -98,7 +99,7 @@ class SimulatedEquipment:
 
     def service_bps(self, service: str) -> float:
         is_sink = self._node != self._world.fib.state.connections[service].ends[0]
-        return self._traffic.frame_bps.get(StreamId(service, is_sink), 0.0)
+        return self._traffic.stream_bps(StreamId(service, is_sink))
 
     def lsp_bps(self, lsp: LspId, dlink: DirectedLink) -> float:
         return self._traffic.lsp_bps(lsp, dlink)

@@ -155,18 +155,24 @@ class Fluid:
         delays_s = worst_s = self._path_delays_s
         if self._queueing:
             before_s = self._waits_s()
-            self.dropped_bits += self._dropping_bps * seconds
-            self.backlog_bits += self.growth_bps * seconds
-            # Rounding must not leave a queue just short of full or empty, however late the clock.
-            slack = _EPSILON + np.abs(self.growth_bps) * 1e-6
-            self.backlog_bits[(self.growth_bps < 0) & (self.backlog_bits < slack)] = 0
-            full = (self.growth_bps > 0) & (self.backlog_bits > self._limits_bits - slack)
-            self.backlog_bits = np.where(full, self._limits_bits, self.backlog_bits)
+            self.advance_queues(seconds)
             after_s = self._waits_s()
             worst_s = delays_s + np.maximum(before_s, after_s)
             delays_s = delays_s + (before_s + after_s) / 2
         self.delay_bit_s += delivered * delays_s
         self.longest_delay_s = np.maximum(self.longest_delay_s, worst_s * (delivered > 0))
+
+    def advance_queues(self, seconds: float) -> None:
+        """Lets time pass for the queues alone, which is enough for the next solution."""
+        if not self._queueing:
+            return
+        self.dropped_bits += self._dropping_bps * seconds
+        self.backlog_bits += self.growth_bps * seconds
+        # Rounding must not leave a queue just short of full or empty, however late the clock.
+        slack = _EPSILON + np.abs(self.growth_bps) * 1e-6
+        self.backlog_bits[(self.growth_bps < 0) & (self.backlog_bits < slack)] = 0
+        full = (self.growth_bps > 0) & (self.backlog_bits > self._limits_bits - slack)
+        self.backlog_bits = np.where(full, self._limits_bits, self.backlog_bits)
 
     def _waits_s(self) -> Floats:
         waits_s = np.zeros_like(self.backlog_bits)

@@ -10,15 +10,10 @@ import math
 import os
 from collections import deque
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from agents.node import NodeAgent
-from agents.radios import RadioStatus
 from agents.site import Site
-from routing.notifications import RateNotification
 from testbed.folders import claim, save
 from testbed.plugins.guard import Guard, PluginFault
 from testbed.plugins.log import PluginLog
@@ -30,19 +25,15 @@ from testbed.scenario.loading import load
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.delivery import Delivery, DeliveryMeter
 from testbed.simulator.equipment import SimulatedEquipment
+from testbed.simulator.headroom import Headroom
+from testbed.simulator.metering import Metering
 from testbed.simulator.meters import Meters
 from testbed.simulator.oam import SimulatedBfd
+from testbed.simulator.script import ScriptPlayer
 from testbed.simulator.world import World
 from topologies.errors import MachineFault
-from topologies.network import DirectedLink
 from topologies.scheduler import Livelock
-from topologies.timeline import Change, LinkState
 from traffic.services import flow_events
-
-RADIO_DELAY_S = 0.002
-"""The time from a radio's change until its node has acted on it, as in live labs."""
-METERING_DELAY_S = 0.1
-"""The time from a change in load until the node's meters show it."""
 
 
 def simulate(
@@ -83,22 +74,14 @@ class Simulation:
         self._scheduler = scheduler = world.scheduler
         self._traffic = world.traffic
         self._meters = Meters(world.traffic)
-        self._observe, self._keeps_records = self._meters.observe, True
-        self._needs_rates = bool(scenario.controller and scenario.controller.needs_rates)
+        self._observe = self._meters.observe
+        self._headroom = Headroom(scenario, world.traffic)
+        self._metering = Metering(scenario, world, self._headroom)
         self._flow_events = deque(flow_events(scenario.services))
         self._traffic_timer = scheduler.timer(self._apply_flow_events)
         self._traffic_timer.set(0)
-        network = scenario.network
-        self._radios = {
-            dlink: RadioStatus.clear_sky(network.links[dlink.link])
-            for dlink in network.directed_links
-        }
         self._recording = Recording(scenario, datapath=None)
-        self._played = 0
-        self._script_timer = scheduler.timer(self._play_due)
         self._sample_timer = scheduler.timer(self._sample)
-        self._meter_timer = scheduler.timer(self._meter)
-        self._metered_bps = np.full_like(self._traffic.fluid.inflow_bps, -1)
         self._queue_limit_s = math.inf  # when some queue next becomes full or empty
 
     def _start_agents(self) -> None:
@@ -130,12 +113,12 @@ class Simulation:
             pass
         end_s = self._scheduler.now_s
         self.world.catch_up()
-        outages = self._meters.outages(end_s)
-        self._recording.add(self._meters.sample(end_s, outages))
+        self._recording.add_totals(end_s, self._meters.counters, self._meters.totals(end_s))
+        self._recording.readings |= self._meters.readings(end_s)
         self._recording.ending = Ending(
             complete,
             end_s,
-            outages,
+            self._meters.outages(end_s),
             {},
             self._meters.losses(),
             self._meters.path_packets(),
@@ -151,7 +134,7 @@ class Simulation:
         A loop or a plug-in's fault raises MachineFault.
         """
         meter = DeliveryMeter(self._traffic)
-        self._observe, self._keeps_records = meter.observe, False
+        self._observe, self.world.keeps_records = meter.observe, False
         if failure := self._play_guarded(PluginLog(lambda: self._scheduler.now_s)):
             raise MachineFault(failure)
         return meter.delivery()
@@ -170,8 +153,8 @@ class Simulation:
         """Plays to the end and returns None, or stops at an oscillation and describes it."""
         scheduler, end_s = self._scheduler, self.scenario.duration_s
         self._start_agents()
-        self._script_timer.set(0)
-        self._sample_timer.set(0 if self._keeps_records else None)
+        ScriptPlayer(self.scenario, self.world, self._headroom, self._metering)
+        self._sample_timer.set(0 if self.world.keeps_records else None)
         watch, watched = OscillationDetector(self.scenario), 0
         while True:
             while scheduler.fire_next():
@@ -179,7 +162,7 @@ class Simulation:
             if watched < len(self.world.events):
                 if oscillation := watch.observe(self.world.events[watched:]):
                     return oscillation
-                if not self._keeps_records:
+                if not self.world.keeps_records:
                     self.world.events.clear()
                 watched = len(self.world.events)
             if self._traffic.stale or scheduler.now_s >= self._queue_limit_s:
@@ -203,56 +186,15 @@ class Simulation:
         self._queue_limit_s = max(
             now_s + self._traffic.fluid.until_queue_limit_s(), math.nextafter(now_s, math.inf)
         )
-        if self._needs_rates or (self.scenario.balancer and self.world.sessions):
-            self._meter_timer.no_later_than(now_s + METERING_DELAY_S)
+        self._metering.on_solution()
         for dlink, (timer, period_s) in self.world.queue_polls.items():
             if timer.at_s is None and self._traffic.is_queueing(dlink):
                 timer.after(period_s)
 
-    def _play_due(self) -> None:
-        script, changed = self.scenario.script, []
-        while self._played < len(script) and script[self._played].at_s <= self._scheduler.now_s:
-            changed.append(self._apply(script[self._played]))
-            self._played += 1
-        self._script_timer.set(script[self._played].at_s if self._played < len(script) else None)
-        self._scheduler.timer(partial(self._notify, changed)).after(RADIO_DELAY_S)
-
-    def _apply(self, change: Change) -> tuple[DirectedLink, RadioStatus]:
-        dlink, old = change.dlink, self._radios[change.dlink]
-        new = self._radios[dlink] = old.after(change)
-        self.world.events += new.events_since(old, dlink, self._scheduler.now_s)
-        if self.world.management:
-            self.world.management.on_change(dlink, old, new)
-        if new.passes != old.passes:
-            self.world.catch_up()
-            self._traffic.set_passing(dlink, new.passes)
-            self.world.oam.set_down(dlink, not new.passes)
-            for target in self.scenario.planned.bfd_over(dlink):
-                self.world.sessions[target].block(dlink, "radio", not new.passes)
-        if (down := new.state is LinkState.DOWN) != (old.state is LinkState.DOWN):
-            on_carrier = partial(self.world.agents[dlink.src].on_carrier, dlink, down)
-            self._scheduler.timer(on_carrier).after(RADIO_DELAY_S)
-        return dlink, new
-
-    def _notify(self, changed: list[tuple[DirectedLink, RadioStatus]]) -> None:
-        for dlink, status in changed:
-            self.world.agents[dlink.src].on_radio(dlink, status.notification)
-
-    def _meter(self) -> None:
-        if self.world.management:
-            offered_bps = map(self._traffic.offered_bps, (False, True))
-            rates = RateNotification(self._traffic.carried_bps(), *offered_bps)
-            self.world.management.agent.handle(rates)
-        inflow_bps, dlinks = self._traffic.fluid.inflow_bps, self.scenario.network.directed_links
-        changed = np.flatnonzero(np.abs(inflow_bps - self._metered_bps)[:-1].max(axis=1) >= 1)
-        self._metered_bps = inflow_bps
-        for node in dict.fromkeys(dlinks[i].src for i in changed.tolist()):
-            self.world.agents[node].balancer.on_rates()
-
     def _sample(self) -> None:
         now_s, duration_s = self._scheduler.now_s, self.scenario.duration_s
         self.world.catch_up()
-        self._recording.add(self._meters.sample(now_s))
+        self._recording.add_totals(now_s, self._meters.counters, self._meters.totals(now_s))
         period_s = sample_period_s(duration_s) if self._sampled else duration_s
         next_s = len(self._recording.times_s) * period_s
         self._sample_timer.set(next_s if next_s < duration_s - period_s / 2 else None)

@@ -14,7 +14,7 @@ from routing.fib import Fib
 from routing.forwarding import ForwardingState, LspId, PathShare, Role
 from routing.forwarding.packets import EVENLY, MAX_HOPS
 from testbed.results.recording import StreamRole
-from testbed.simulator.fluid import Flow, Fluid
+from testbed.simulator.fluid import Floats, Flow, Fluid
 from topologies.network import DirectedLink, Network, Path
 from traffic.services import FlowEvent, Service, StreamId
 
@@ -32,17 +32,19 @@ class Traffic:
             for name, each in self.services.items()
         }
         self.streams = {each.id: each for both in self._streams_of.values() for each in both}
+        self.numbers = {key: i for i, key in enumerate(self.streams)}
+        """The index of each stream in the arrays that have a value for each."""
         self.dlinks = {dlink: i for i, dlink in enumerate(network.directed_links)}
         self.frame_bits = {
             key: 8 * (stream.packet_bytes + state.connections[key.service].overhead_bytes)
             for key, stream in self.streams.items()
         }
         self.full_bps = {key: self._frame_bps(each) for key, each in self.streams.items()}
-        self.frame_bps = {
-            key: bps * self.streams[key].starts_at_once for key, bps in self.full_bps.items()
-        }
+        self.frame_bps = np.array(
+            [self.full_bps[key] * each.starts_at_once for key, each in self.streams.items()], float
+        )
         """The frame rate that each stream offers now."""
-        self._sent_bits = dict.fromkeys(self.streams, (0.0, 0.0))
+        self._changed_s, self._sent_bits = np.zeros((2, len(self.streams)))
         """When each stream last changed its rate, and the bits that it had sent by then."""
         self._active_flows = {
             name: set[int]() for name, each in self.services.items() if each.calls
@@ -82,8 +84,8 @@ class Traffic:
         self._shares: dict[StreamId, dict[int, float]] = {key: {} for key in self.streams}
         self.roles = list(classes)
         self._repairing: set[DirectedLink] = set()
-        self.stranded: set[StreamId] = set()
-        """The streams of which some flows have no route."""
+        self.stranded: set[int] = set()
+        """The numbers of the streams of which some flows have no route."""
         self._replicated: dict[DirectedLink, dict[str, None]] = {}
         """The services whose frames are replicated on each directed link of a hybrid pair."""
         self._number_flows()
@@ -129,9 +131,8 @@ class Traffic:
         return Flow([self.dlinks[dlink] for dlink in path], self._ranks[role])
 
     def _number_flows(self) -> None:
-        streams = {key: i for i, key in enumerate(self.streams)}
         roles = {role: i for i, role in enumerate(self.roles)}
-        self.flow_streams = np.array([streams[role.stream] for role, _, _ in self._flows], int)
+        self.flow_streams = np.array([self.numbers[role.stream] for role, _, _ in self._flows], int)
         self.flow_roles = np.array([roles[role] for role, _, _ in self._flows], int)
         self.delivering = np.array([delivers for _, _, delivers in self._flows], bool)
         self.looping = np.array(
@@ -151,12 +152,12 @@ class Traffic:
         state, flows = self.state, min(stream.flows, EVENLY)
         active_flows = self._active_flows.get(stream.name)
         transport = state.connections[stream.name].transport
-        self.stranded.discard(stream.id)
+        self.stranded.discard(self.numbers[stream.id])
         for path_share in state.path_shares(stream, flows, None, active_flows, self._repairing):
             if not path_share.share:
                 continue
             if not path_share.delivers and len(path_share.path) < MAX_HOPS:
-                self.stranded.add(stream.id)
+                self.stranded.add(self.numbers[stream.id])
             if replicas := transport.replicas(path_share.role):
                 yield from self._both_copies(path_share, replicas)
             elif path_share.path:
@@ -196,8 +197,9 @@ class Traffic:
         yield path_share._replace(path=tuple(path))
 
     def _offer(self, stream: StreamId, shares: dict[int, float]) -> None:
+        frame_bps = self.stream_bps(stream)
         for flow, share in (dict.fromkeys(self._shares[stream], 0.0) | shares).items():
-            self.fluid.offered_bps[flow] = share * self.frame_bps[stream]
+            self.fluid.offered_bps[flow] = share * frame_bps
         self._shares[stream] = shares
         self.stale = True
 
@@ -209,35 +211,49 @@ class Traffic:
             (active.add if event.on else active.discard)(event.flow)
             share = len(active) * service.calls.rate_bps / service.rate_bps
         for key in (stream.id for stream in self._streams_of[name]):
-            self._sent_bits[key] = event.at_s, self.sent_by(key, event.at_s)
-            self.frame_bps[key] = share * self.full_bps[key]
+            i = self.numbers[key]
+            self._changed_s[i], self._sent_bits[i] = event.at_s, self.sent_bits(event.at_s, i)
+            self.frame_bps[i] = share * self.full_bps[key]
             self._offer(key, self._shares[key])
         if service.calls and self.state.connections[name].selection.depends_on_flows:
             self._place([name])
 
-    def sent_by(self, stream: StreamId, now_s: float) -> float:
-        since_s, bits = self._sent_bits[stream]
-        return bits + self.frame_bps[stream] * (now_s - since_s)
+    def sent_bits(self, now_s: float, number: int) -> float:
+        since_s = now_s - self._changed_s[number]
+        return float(self._sent_bits[number] + self.frame_bps[number] * since_s)
+
+    def all_sent_bits(self, now_s: float) -> Floats:
+        return self._sent_bits + self.frame_bps * (now_s - self._changed_s)
+
+    def stream_bps(self, stream: StreamId) -> float:
+        """Returns the frame rate that the stream offers now."""
+        number = self.numbers.get(stream)
+        return 0.0 if number is None else self.frame_bps.item(number)
 
     def offered_bps(self, reverse: bool) -> dict[str, float]:
         """Returns each service's offered load in one direction."""
-        return {name: self.frame_bps.get(StreamId(name, reverse), 0.0) for name in self.services}
+        return {name: self.stream_bps(StreamId(name, reverse)) for name in self.services}
+
+    def feels(self, dlink: DirectedLink, rate_bps: float) -> bool:
+        """Returns whether giving the directed link this rate could change the fluid's solution."""
+        if dlink in self._replicated:
+            return True
+        i, fluid = self.dlinks[dlink], self.fluid
+        lower_bps = min(fluid.capacity_bps.item(i), max(rate_bps - self.oam_bps[dlink], 0))
+        return sum(fluid.inflow_bps[i].tolist()) > lower_bps or any(fluid.backlog_bits[i].tolist())
 
     def set_rate(self, dlink: DirectedLink, rate_bps: float) -> None:
-        i, fluid = self.dlinks[dlink], self.fluid
-        before_bps, fluid.capacity_bps[i] = (
-            fluid.capacity_bps[i],
-            max(rate_bps - self.oam_bps[dlink], 0),
-        )
-        uncongested = fluid.inflow_bps[i].sum() <= min(before_bps, fluid.capacity_bps[i])
-        self.stale |= not uncongested or bool(fluid.backlog_bits[i].any())
-        self._place(self._replicated.get(dlink, ()))
+        self.stale = self.stale or self.feels(dlink, rate_bps)
+        self.fluid.capacity_bps[self.dlinks[dlink]] = max(rate_bps - self.oam_bps[dlink], 0)
+        if dlink in self._replicated:
+            self._place(self._replicated[dlink])
 
     def set_passing(self, dlink: DirectedLink, passing: bool) -> None:
         i = self.dlinks[dlink]
         self.fluid.pass_ratio[i] = passing * (1 - self._network.links[dlink.link].loss)
         self.stale |= bool(self.fluid.inflow_bps[i].any() or self.fluid.backlog_bits[i].any())
-        self._place(self._replicated.get(dlink, ()))
+        if dlink in self._replicated:
+            self._place(self._replicated[dlink])
 
     def set_repairing(self, dlink: DirectedLink, repairing: bool) -> None:
         (self._repairing.add if repairing else self._repairing.discard)(dlink)
@@ -270,7 +286,7 @@ class Traffic:
 
     def lsp_bps(self, lsp: LspId, dlink: DirectedLink) -> float:
         index = self._load_indices.get((lsp, dlink))
-        return float(self.fluid.loads_bps[index]) if index else 0.0
+        return self.fluid.loads_bps.item(index) if index else 0.0
 
     def queue(self, dlink: DirectedLink) -> tuple[float, float]:
         """Returns the bytes that wait in the link's queues, and the packets dropped so far."""

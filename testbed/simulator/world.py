@@ -19,6 +19,8 @@ class World:
         self.network = network = scenario.network
         self.scheduler = Scheduler(size=len(scenario.services) + len(network.directed_links))
         self.events: list[Event] = []
+        self.keeps_records = True
+        """Whether events and counters are wanted, or only what is being delivered."""
         self.fib = Fib(scenario.planned)
         self.fib.subscribe(self._on_new_state)
         self.traffic = Traffic(network, scenario.services, self.fib)
@@ -35,7 +37,9 @@ class World:
     def catch_up(self) -> None:
         """Advances the fluid to the present. Call this before reading or changing the fluid."""
         if self.scheduler.now_s > self._fluid_s:
-            self.traffic.fluid.advance(self.scheduler.now_s - self._fluid_s)
+            fluid = self.traffic.fluid
+            advance = fluid.advance if self.keeps_records else fluid.advance_queues
+            advance(self.scheduler.now_s - self._fluid_s)
             self._fluid_s = self.scheduler.now_s
 
     def _on_new_state(self, old: ForwardingState, new: ForwardingState) -> None:

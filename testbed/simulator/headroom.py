@@ -1,0 +1,95 @@
+"""Finds the changes of capacity that can affect no one.
+
+A capacity is *ample* if it exceeds all the traffic that could ever cross the directed link, with
+the balancers' margin and OAM. A link with an ample capacity has no queue, and room for any service
+that a head end may move onto it. So it does not matter which ample capacity the link has, nor how
+much of it the other head ends use. Most changes of ACM mode are between two such capacities.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+
+from agents.balancers.head_end import PEAK_S
+from agents.balancers.placement import RETURN_MARGIN
+from testbed.scenario.scenario import Scenario
+from testbed.simulator.traffic import Traffic
+from topologies.network import DirectedLink
+from topologies.timeline import ChangeSource
+from traffic.services import Service, flow_events
+
+
+class Headroom:
+    def __init__(self, scenario: Scenario, traffic: Traffic) -> None:
+        self._scenario = scenario
+        self.ample_bps = dict.fromkeys(traffic.dlinks, math.inf)
+        """The capacity above which each directed link is ample."""
+        if _can_be_bounded(scenario):
+            self.ample_bps = dict(traffic.oam_bps)
+            for key, stream in traffic.streams.items():
+                most_bps = RETURN_MARGIN * traffic.full_bps[key] * _peak_to_mean(stream)
+                for lsp in scenario.planned.connections[key.service].lsps.values():
+                    for dlink in lsp.leaving(stream.src):
+                        self.ample_bps[dlink] += most_bps
+        groups = scenario.planned.protection_groups.values()
+        self.settling_s = PEAK_S + max((each.damping_s for each in groups), default=0)
+        """How long queues and head ends may remember a change."""
+
+    def harmless_changes(self) -> list[bool]:
+        """Returns whether each change of the script can affect no one.
+
+        A harmless change leads from one ample capacity to another. It also comes while the network
+        is at rest, since any fall in capacity lets a head end that has just moved skip its slot.
+        """
+        script, stays_ample = self._scenario.script, list(self._stays_ample())
+        if not self._scenario.balancer or not self._scenario.planned.protection_groups:
+            return stays_ample
+        disturbances_s = sorted(
+            [0.0, *(each.at_s for each in flow_events(self._scenario.services))]
+            + [change.at_s for change, ample in zip(script, stays_ample, strict=True) if not ample]
+        )
+        harmless, must_be_current = [], dict[DirectedLink, bool]()
+        for change, ample in zip(reversed(script), reversed(stays_ample), strict=True):
+            disturbed_s = disturbances_s[bisect_right(disturbances_s, change.at_s) - 1]
+            at_rest = change.at_s - disturbed_s >= self.settling_s
+            harmless.append(ample and at_rest and not must_be_current.get(change.dlink))
+            # Head ends can tell a fall from a rise only if they know the capacity before it.
+            must_be_current[change.dlink] = ample and not at_rest
+        return harmless[::-1]
+
+    def _stays_ample(self) -> Iterator[bool]:
+        """Yields whether each change is the weather's, from one ample capacity to another."""
+        links = self._scenario.network.links
+        is_ample = {
+            d: True for d, bps in self.ample_bps.items() if links[d.link].capacity_bps > bps
+        }
+        for change in self._scenario.script:
+            dlink, capacity_bps = change.dlink, change.capacity_bps
+            if (
+                change.cause is ChangeSource.WEATHER
+                and capacity_bps is not None
+                and dlink in is_ample
+            ):
+                was_ample, is_ample[dlink] = is_ample[dlink], capacity_bps > self.ample_bps[dlink]
+                yield was_ample and is_ample[dlink] and change.state is None
+            else:
+                yield False
+
+
+def _can_be_bounded(scenario: Scenario) -> bool:
+    """Returns whether traffic keeps to the planned LSPs, and nothing reacts to spare capacity."""
+    balancer, connections = scenario.balancer, scenario.planned.connections.values()
+    if scenario.controller or scenario.plugins.modules:
+        return False
+    if any(not each.lsps or each.transport.protects_locally for each in connections):
+        return False
+    # A head end that shares a link with TCP treats an overload differently while any link is faded.
+    return not balancer or (
+        balancer.ignores_spare_capacity and all(s.sender.keeps_rate for s in scenario.services)
+    )
+
+
+def _peak_to_mean(stream: Service) -> float:
+    if stream.calls and stream.rate_bps:
+        return max(stream.flows * stream.calls.rate_bps / stream.rate_bps, 1)
+    return 1
