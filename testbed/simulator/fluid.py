@@ -21,7 +21,7 @@ _EPSILON = 1.0
 _PER_FLOW_ARRAYS = (
     "offered_bps",
     "flowing",
-    "_arriving_bps",
+    "arriving_bps",
     "offered_bits",
     "arrived_bits",
     "delivered_bits",
@@ -66,7 +66,7 @@ class Fluid:
         """The rate that each flow offers to each link of its path."""
         self.flowing = np.zeros(0, bool)
         """Whether anything reaches each flow's end."""
-        self._arriving_bps = np.zeros(0)
+        self.arriving_bps = np.zeros(0)
         self.sending_bps = np.zeros(dlinks + 1)
         self._queueing = False
 
@@ -126,7 +126,7 @@ class Fluid:
         self.growth_bps = surplus - self._dropping_bps
         self._queueing = bool(surplus.any() or self.backlog_bits.any())
         surviving = np.where(overflowing, through, 1).ravel()[self._queues] * pass_ratio
-        self._arriving_bps = self.offered_bps * surviving.prod(axis=1)
+        self.arriving_bps = self.offered_bps * surviving.prod(axis=1)
         self.flowing = self.offered_bps * passed[:, -1] > _EPSILON
 
     def severed(self) -> NDArray[np.bool_]:
@@ -144,7 +144,7 @@ class Fluid:
         return float((to_go[moving] / self.growth_bps[moving]).min())
 
     def advance(self, seconds: float) -> None:
-        arrived = self._arriving_bps * seconds
+        arrived = self.arriving_bps * seconds
         delivered = arrived * self.accepted
         self.offered_bits += self.offered_bps * seconds
         self.arrived_bits += arrived
@@ -155,18 +155,24 @@ class Fluid:
         delays_s = worst_s = self._path_delays_s
         if self._queueing:
             before_s = self._waits_s()
-            self.dropped_bits += self._dropping_bps * seconds
-            self.backlog_bits += self.growth_bps * seconds
-            # Rounding must not leave a queue just short of full or empty, however late the clock.
-            slack = _EPSILON + np.abs(self.growth_bps) * 1e-6
-            self.backlog_bits[(self.growth_bps < 0) & (self.backlog_bits < slack)] = 0
-            full = (self.growth_bps > 0) & (self.backlog_bits > self._limits_bits - slack)
-            self.backlog_bits = np.where(full, self._limits_bits, self.backlog_bits)
+            self.advance_queues(seconds)
             after_s = self._waits_s()
             worst_s = delays_s + np.maximum(before_s, after_s)
             delays_s = delays_s + (before_s + after_s) / 2
         self.delay_bit_s += delivered * delays_s
         self.longest_delay_s = np.maximum(self.longest_delay_s, worst_s * (delivered > 0))
+
+    def advance_queues(self, seconds: float) -> None:
+        """Lets time pass for the queues alone, which is enough for the next solution."""
+        if not self._queueing:
+            return
+        self.dropped_bits += self._dropping_bps * seconds
+        self.backlog_bits += self.growth_bps * seconds
+        # Rounding must not leave a queue just short of full or empty, however late the clock.
+        slack = _EPSILON + np.abs(self.growth_bps) * 1e-6
+        self.backlog_bits[(self.growth_bps < 0) & (self.backlog_bits < slack)] = 0
+        full = (self.growth_bps > 0) & (self.backlog_bits > self._limits_bits - slack)
+        self.backlog_bits = np.where(full, self._limits_bits, self.backlog_bits)
 
     def _waits_s(self) -> Floats:
         waits_s = np.zeros_like(self.backlog_bits)
