@@ -1,5 +1,6 @@
 """Link budgets: the signal level that a link's far end receives under a clear sky."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,9 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topologies.modems import Modem
-from topologies.propagation import free_space_db, gas_db_per_km
+from topologies.propagation import LIGHT_M_PER_S, free_space_db, gas_db_per_km
 
 TILTS_DEG = {"H": 0.0, "V": 90.0, "circular": 45.0}
+
+
+_DISH_EFFICIENCY = 0.55
+
+
+def dish_gain_dbi(diameter_m: float, frequency_hz: float) -> float:
+    wavelengths = diameter_m * frequency_hz / LIGHT_M_PER_S
+    return 10 * math.log10(_DISH_EFFICIENCY * (math.pi * wavelengths) ** 2)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_LIGHT_M_PER_S = 299_792_458
+LIGHT_M_PER_S = 299_792_458
 
 # dB/km of oxygen and water vapour at sea level (1013.25 hPa, 15 C, 7.5 g/m3), by GHz: the
 # line-by-line method of ITU-R P.676-12, as ITU-Rpy evaluates it.
@@ -64,7 +64,7 @@ WET_PERCENT = 3.0
 
 
 def free_space_db(frequency_hz: float, length_m: float) -> float:
-    return 20 * math.log10(4 * math.pi * length_m * frequency_hz / _LIGHT_M_PER_S)
+    return 20 * math.log10(4 * math.pi * length_m * frequency_hz / LIGHT_M_PER_S)
 
 
 def gas_db_per_km(frequency_hz: float) -> float:

@@ -59,6 +59,15 @@ ResumedFolder = Annotated[
         help="A new or empty folder, or an earlier one to resume. Default: under ./results.",
     ),
 ]
+Years = Annotated[int, Option(min=1, max=10_000, metavar="N", help="How many years to play.")]
+TargetText = Annotated[
+    str | None,
+    Option(
+        "--target",
+        metavar="99.99%",
+        help="The availability that services need, unless they have a `target` of their own.",
+    ),
+]
 Port = Annotated[
     int | None,
     Option(min=0, max=65535, metavar="N", help="Dashboard port. Default: 8750, or a free one."),
@@ -68,3 +77,19 @@ Port = Annotated[
 def check_datapath(datapath: Kind, live: bool) -> None:
     if datapath is not Kind.KERNEL and not live:
         raise BadInput("--datapath needs --live, since a simulation has none")
+
+
+def parse_target(text: str | None) -> float | None:
+    """Returns the share that `--target` gives. The percent sign may be left out."""
+    from pydantic import TypeAdapter, ValidationError
+
+    from testbed.scenario.climate_format import Target
+
+    if text is None:
+        return None
+    try:
+        share: float = TypeAdapter(Target).validate_python(text.rstrip("% ") + "%")
+    except ValidationError as error:
+        cause = "write a percentage from 50% to 99.99999%, such as 99.995%"
+        raise BadInput(f"--target {text}: {cause}") from error
+    return share

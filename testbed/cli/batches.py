@@ -1,6 +1,5 @@
-"""Executes the runs of a sweep or a study, with a progress bar."""
+"""Executes the runs of a sweep, a study or a span of years, with a progress bar."""
 
-import os
 import shlex
 import sys
 from collections.abc import Mapping
@@ -35,6 +34,7 @@ def run_tasks(
     jobs: int | None,
     scheduler: str | None,
     live: bool = False,
+    unit: str = "runs",
 ) -> dict[str, str]:
     """Runs the tasks that the journal lacks, and adds each result to it. Ctrl-C stops it early.
 
@@ -44,14 +44,13 @@ def run_tasks(
         raise BadInput("--jobs is for this machine, and a cluster has workers of its own")
     pending = {key: task for key, task in tasks.items() if key not in journal.values}
     if len(pending) < len(tasks):
-        err.print(f"{len(tasks) - len(pending)} of {len(tasks)} runs were finished before")
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+        err.print(f"{len(tasks) - len(pending)} of {len(tasks)} {unit} were finished before")
     done = (
         workers.run_on_cluster(pending, scheduler, alone=live)
         if scheduler
-        else workers.run_locally(pending, jobs or (1 if live else cores))
+        else workers.run_locally(pending, jobs or (1 if live else workers.cores()))
     )
-    columns = MofNCompleteColumn(), "runs", BarColumn(), TimeRemainingColumn()
+    columns = MofNCompleteColumn(), unit, BarColumn(), TimeRemainingColumn()
     # The bar has no refresh thread, because this process forks its workers.
     bar = Progress(
         *columns, console=err, transient=True, auto_refresh=False, disable=not err.is_terminal
@@ -65,16 +64,19 @@ def run_tasks(
                 journal.add(each.key, each.value)
             bar.update(task, advance=1, refresh=True)
             if not err.is_terminal:
-                progress.update("runs", count / len(pending))
+                progress.update(unit, count / len(pending))
     return failures
 
 
-def conclude(folder: Path, unfinished: int, failures: list[str], as_json: bool) -> None:
+def conclude(
+    folder: Path, unfinished: int, failures: list[str], as_json: bool, unit: str = "runs"
+) -> None:
     """Prints the failures and the report's path. If runs remain, says how to resume, and exits."""
     for line in failures:
         err.print(f"Failed: {line}", style="red")
-    (err if as_json else out).print(f"Report: {folder / 'report.html'}")
+    if (folder / "report.html").exists():
+        (err if as_json else out).print(f"Report: {folder / 'report.html'}")
     if unfinished:
         again = f"{command_line()} --out {shlex.quote(str(folder))}"
-        err.print(f"{unfinished} of the runs did not finish. To do only those: {again}")
+        err.print(f"{unfinished} of the {unit} did not finish. To do only those: {again}")
         raise Exit(playing.INTERRUPTED if unfinished > len(failures) else 3)

@@ -14,7 +14,9 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from testbed.cli import (
+    advising,
     authoring,
+    availability,
     comparing,
     files,
     importing,
@@ -36,6 +38,8 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "run": running.run,
         "simulate": offline.simulate,
         "plan": offline.plan,
+        "availability": availability.availability,
+        "advise": advising.advise,
         "compare": comparing.compare,
         "sweep": sweeping.sweep,
         "study": studies.study,

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from testbed.availability.format import Availability
+from testbed.availability.page import render_availability
 from testbed.comparison.page import render_comparison
 from testbed.comparison.ranking import Comparison
 from testbed.folders import write_files
@@ -16,11 +18,13 @@ from testbed.studies.format import Study
 from testbed.studies.page import render_study
 from testbed.sweeps.format import Sweep
 from testbed.sweeps.page import render_sweep
+from testbed.upgrades.format import Advice
+from testbed.upgrades.page import render_advice
 from topologies.errors import BadInput
 
 
 def rebuild(path: Path) -> None:
-    """Rewrites report.html for the run, comparison, sweep or study at this path.
+    """Rewrites report.html for the results at this path, of whatever kind.
 
     The data file must be in the held folder itself. Otherwise a path that is swapped meanwhile
     could put the report into another folder.
@@ -40,6 +44,10 @@ def rebuild(path: Path) -> None:
         page = render_comparison(comparison, runs)
     elif folder.has("sweep.json"):
         page = render_sweep(read_json(path / "sweep.json", Sweep))
+    elif folder.has("availability.json"):
+        page = render_availability(read_json(path / "availability.json", Availability))
+    elif folder.has("advice.json"):
+        page = render_advice(read_json(path / "advice.json", Advice))
     elif folder.has("study.json"):
         page = render_study(read_json(path / "study.json", Study))
     else:
@@ -49,8 +57,8 @@ def rebuild(path: Path) -> None:
 
 def _no_results(path: Path) -> BadInput:
     return BadInput(
-        f"{path}: this is not a folder with a results.json, comparison.json, sweep.json "
-        "or study.json"
+        f"{path}: this is not a folder with a results.json, comparison.json, sweep.json, "
+        "availability.json, advice.json or study.json"
     )
 
 

@@ -118,7 +118,7 @@ def sweep(
 
 
 def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
-    """Rebuild the report of a saved run, comparison, sweep or study."""
+    """Rebuild the report of any folder of results."""
     from testbed.cli import terminal
     from testbed.cli.rebuilding import rebuild
 

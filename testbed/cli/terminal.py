@@ -39,3 +39,7 @@ def notes(lines: Sequence[str], console: Console = err, limit: int | None = 8) -
         console.print(
             f"note: and {len(lines) - limit} more, which `rainfade check` lists", style="yellow"
         )
+
+
+def climate(text: str, source: str, console: Console = out) -> None:
+    console.print(text, style="bold red" if source == "default" else "")

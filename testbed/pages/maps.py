@@ -46,6 +46,19 @@ class Label(NamedTuple):
     y: float
 
 
+class Mark(NamedTuple):
+    style: str
+    text: str
+
+
+class Marks(NamedTuple):
+    """The styles and tooltips of a map that shows findings, rather than a moment of a run."""
+
+    nodes: Mapping[str, Mark]
+    links: Mapping[str, Mark]
+    legend: Mapping[str, str]
+
+
 @dataclass(frozen=True)
 class Map:
     height: int
@@ -55,6 +68,7 @@ class Map:
     out_of_service: list[Curve]
     labels: list[Label]
     keys: list[Key]
+    marks: Marks
     data: dict[str, object]
     """The data for map.js. Its `scale` is pixels per metre, or 0 if the map is not to scale."""
 
@@ -64,6 +78,7 @@ def draw_map(
     links: Mapping[str, LinkResult],
     out_of_service: Mapping[str, tuple[str, str]],
     clouds: Sequence[Cloud],
+    marks: Marks | None = None,
 ) -> Map:
     ends = {**out_of_service, **{name: link.between for name, link in links.items()}}
     placed = [(n.x_m, n.y_m) for n in nodes.values() if n.x_m is not None and n.y_m is not None]
@@ -80,20 +95,26 @@ def draw_map(
     places = {name: (x, y) for name, (x, y) in zip(nodes, pixels, strict=True)}
     curves = _curves(ends, places)
     kinds = {"fog" if cloud.kind == "fog" else "rain" for cloud in clouds}
+    remarks = ["thicker is fuller"] * (not marks) + ["not to scale"] * (not to_scale)
     legend = keys(
-        _GRADES
+        dict(marks.legend if marks else _GRADES)
         | ({"link idle": "out of service"} if out_of_service else {})
         | {kind: kind for kind in sorted(kinds)}
-        | {"": "thicker is fuller" + "; not to scale" * (not to_scale)}
+        | ({"": "; ".join(remarks)} if remarks else {})
     )
+    # Marked nodes are the first to get a place for their names.
+    marked = {name: places[name] for name, x in (marks.nodes if marks else {}).items() if x.style}
     return Map(
         round(tall + 2 * _MARGIN + legend[-1].y),
         crowded,
         places,
         [curves[name] for name in links],
         [curves[name] for name in out_of_service],
-        list(_labels(places, [curves[name] for name in (*links, *out_of_service)], crowded)),
+        list(
+            _labels(marked | places, [curves[name] for name in (*links, *out_of_service)], crowded)
+        ),
         legend,
+        marks or Marks({}, {}, {}),
         {
             "origin": origin.tolist(),
             "scale": scale * to_scale,

@@ -7,12 +7,22 @@ for the run (`headline`, `answer`), to the timeline of events (`story`).
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from agents.events import Event
 from routing.reasons import Reason
 from testbed.results.causes import Loss
 from testbed.results.clock import WeatherClock
 from testbed.results.format import Check, Metrics, Results, ServiceResult, StreamResult
+
+
+class Table(NamedTuple):
+    name: str
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    words: int
+    """The number of leading columns that hold text rather than numbers."""
 
 
 def counted(number: int, one: str, many: str | None = None) -> str:

@@ -41,11 +41,11 @@ class Document:
         self._places = places
 
     @classmethod
-    def read(cls, path: Path) -> "Document":
+    def read(cls, path: Path, expected: str = "a scenario") -> "Document":
         places: dict[Key, str] = {(): f"{path}:1"}
         data = _parse(read_text(path, MAX_BYTES), str(path), places)
         if not isinstance(data, dict):
-            raise BadInput(f"{path}:1: a scenario is a mapping of keys, starting with `version: 1`")
+            raise BadInput(f"{path}:1: {expected} is a mapping of keys, starting with `version: 1`")
         return cls(data, places)
 
     def place(self, key: Key) -> str:

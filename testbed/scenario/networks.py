@@ -26,10 +26,7 @@ _MAX_STRETCH = 0.002
 
 
 def build_network(document: Document, file: ScenarioFile) -> Network:
-    modems = dict(BUNDLED)
-    for name, modes in file.modems.items():
-        with document.blaming("modems", name):
-            modems[name] = _modem(name, modes)
+    modems = modems_of(document, file)
     with document.blaming("network", "nodes"):
         nodes, origin = _nodes(file.network.nodes)
     links: dict[str, Link] = {}
@@ -65,6 +62,19 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
         if entry.hybrid:
             links[name] = replace(links[name], rf_link=side)
     return Network(nodes, links, origin, file.metric)
+
+
+def modems_of(document: Document, file: ScenarioFile) -> dict[str, Modem]:
+    modems = dict(BUNDLED)
+    for name, modes in file.modems.items():
+        with document.blaming("modems", name):
+            modems[name] = _modem(name, modes)
+    return modems
+
+
+def radio_link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], network: Network) -> Link:
+    """Returns a link that could join the network. Raises BadInput if its budget does not close."""
+    return _with_clear_sky_capacity(_link(name, entry, modems, scale=1), network.nodes)
 
 
 def _check_radio(

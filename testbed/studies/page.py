@@ -5,9 +5,8 @@ from typing import NamedTuple
 from testbed.pages.bars import Bars, estimate_bars, gap_bars, stacked_bars
 from testbed.pages.curves import Curves, curve_panels
 from testbed.pages.templates import FOLDER, render
-from testbed.results.wording import counted
+from testbed.results.wording import Table, counted
 from testbed.studies.format import BarChart, Finding, Plot, Study
-from testbed.sweeps.wording import Table
 
 
 class _Figure(NamedTuple):

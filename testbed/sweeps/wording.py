@@ -5,27 +5,18 @@ The functions return plain text: a label for each point, a few sentences on the 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 from testbed.comparison import merit
 from testbed.comparison.metric import departure_notes, metric_note
 from testbed.comparison.true_speed import distortion_text
 from testbed.results import wording
 from testbed.results.estimates import Estimate
+from testbed.results.wording import Table
 from testbed.sweeps.format import Failure, Point, Sweep
 from testbed.sweeps.grid import Run, RunFigures
 from topologies.errors import some
 
 _MAX_SERVICES, _MAX_LINKS, _MAX_DEPARTURES = 8, 3, 4
-
-
-class Table(NamedTuple):
-    name: str
-    title: str
-    headings: list[str]
-    rows: list[list[str]]
-    words: int
-    """The number of leading columns that hold text rather than numbers."""
 
 
 def label(point: Point | Failure | Run) -> str:

@@ -5,6 +5,7 @@ exception, or whose process dies, yields its failure and does not affect the oth
 """
 
 import multiprocessing
+import os
 import signal
 import sys
 import threading
@@ -20,6 +21,9 @@ from topologies.errors import BadInput, MachineFault
 Task = Callable[[], Any]
 """A function that can be pickled, and whose result can be stored as JSON."""
 
+FORKS = sys.platform == "linux"
+"""Whether local tasks share this process's memory, and so need not be pickled."""
+
 _CONNECT_TIMEOUT_S = 10
 _WORKER_LOCK = threading.Lock()
 
@@ -28,6 +32,10 @@ class Done(NamedTuple):
     key: str
     value: Any = None
     failure: str | None = None
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _attempt(key: str, task: Task, alone: bool = False) -> Done:
@@ -52,7 +60,7 @@ def run_locally(tasks: Mapping[str, Task], jobs: int) -> Generator[Done, None, N
 
     A process pool would fail every running task when one of its processes died.
     """
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context: Any = multiprocessing.get_context("fork" if FORKS else "spawn")
     waiting, running = deque(tasks), dict[Any, tuple[str, Any]]()
     try:
         while waiting or running:

@@ -1,0 +1,178 @@
+"""Plays designs over the same years, in the simulator and with their own schemes.
+
+The rain does not depend on the equipment, so designs differ only by what they buy. Each fit's
+capacities over the years are computed once, and then serve every design that has it.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from testbed.availability.case import Case, case_of
+from testbed.availability.format import allowed_minutes
+from testbed.availability.g826 import Floats
+from testbed.availability.year import Charge, Year, play_year, totalled
+from testbed.results.wording import counted
+from testbed.sweeps import workers
+from testbed.upgrades.catalogue import Catalogue, Design, Fit
+from topologies.errors import BadInput, MachineFault
+from topologies.network import DirectedLink, Network
+from topologies.timeline import Change, ChangeSource
+
+T = TypeVar("T")
+
+_FITS_AT_ONCE = 120
+"""Up to this many fits are all prepared with the first, since the storms cost more than they do."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    design: Design
+    cost: float
+    minutes: Mapping[str, float]
+    """Each service's unavailable minutes a year."""
+    allowed: Mapping[str, float]
+    charges: Mapping[str, list[Charge]]
+    """What each service's unavailable time is blamed on, in seconds a year."""
+
+    @property
+    def missing(self) -> list[str]:
+        return [name for name, each in self.minutes.items() if each > self.allowed[name]]
+
+    @property
+    def excess(self) -> float:
+        """The minutes a year by which the services miss their targets, in all."""
+        return sum(self.minutes[name] - self.allowed[name] for name in self.missing)
+
+
+class _Key(NamedTuple):
+    fit: Fit
+    with_levels: bool
+
+
+class Trials:
+    def __init__(
+        self,
+        path: Path,
+        catalogue: Catalogue,
+        target: float | None,
+        years: Sequence[int],
+        jobs: int,
+        report: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self._path = path
+        self._catalogue = catalogue
+        self._target = target
+        self._years = years
+        self._jobs = jobs
+        self._report = report
+        self._steps: dict[_Key, dict[int, Floats]] = {}
+        """Each fit's changes in each year, as rows of time, capacity and level."""
+        self.done: dict[Design, Trial] = {}
+        self.refused: dict[Design, str] = {}
+
+    def case(self, design: Design) -> Case:
+        return case_of(self._path, self._catalogue.document(design), self._target)
+
+    def __call__(self, design: Design) -> Trial | None:
+        """Returns the design's trial, or None if its scheme cannot plan or play it."""
+        if design not in self.done and design not in self.refused:
+            try:
+                case = self.case(design)
+                self.done[design] = trial = self._trial(design, case, self._play(design, case))
+            except (BadInput, MachineFault) as error:
+                self.refused[design] = str(error)
+            else:
+                missing = f"{len(trial.missing)} of {counted(len(trial.minutes), 'service')}"
+                self._report(
+                    f"Design {len(self.done)}: it costs {trial.cost:,.10g}, and leaves {missing} short"
+                )
+        return self.done.get(design)
+
+    def _trial(self, design: Design, case: Case, years: Sequence[Year]) -> Trial:
+        n, minutes, charges = len(years), {}, {}
+        for name in case.targets:
+            own = [year.services[name] for year in years]
+            minutes[name] = sum(year.unavailable_s for year in own) / 60 / n
+            total = totalled(each for year in own for each in year.charges)
+            charges[name] = [Charge(cause, a / n, b / n) for cause, a, b in total]
+        allowed = {name: allowed_minutes(target) for name, target in case.targets.items()}
+        return Trial(design, self._catalogue.cost(design), minutes, allowed, charges)
+
+    def _play(self, design: Design, case: Case) -> list[Year]:
+        catalogue, with_levels = self._catalogue, case.needs_levels
+        present = [
+            catalogue.as_it_is(x) for x, link in catalogue.network.links.items() if link.budget
+        ]
+        self._prepare(case, present, is_present=True)
+        if any(_Key(fit, with_levels) not in self._steps for fit in design.fits):
+            related = [each for link in design.by_link for each in catalogue.fits(link)]
+            self._prepare(case, related if len(related) <= _FITS_AT_ONCE else design.fits, False)
+        fits = {fit.name: fit for fit in present} | design.by_link
+
+        def play(year: int) -> Year:
+            weather = [
+                change
+                for fit in fits.values()
+                for change in _changes(fit, self._steps[_Key(fit, with_levels)][year])
+            ]
+            return play_year(case, year, weather)
+
+        return in_parallel(play, self._years, self._jobs)
+
+    def _prepare(self, case: Case, fits: Iterable[Fit], is_present: bool) -> None:
+        """Computes the changes of fits, by playing them as parallel links of one network."""
+        wanted = [key for fit in fits if (key := _Key(fit, case.needs_levels)) not in self._steps]
+        if not wanted:
+            return
+        base, keys = self._catalogue.network, {f"\0{i}": key for i, key in enumerate(wanted)}
+        if is_present:
+            keys = {key.fit.name: key for key in wanted}
+        links = {
+            name: replace(link, modem=None, budget=None, added_carriers=())
+            for name, link in base.links.items()
+        } | {name: replace(key.fit.link, name=name) for name, key in keys.items()}
+        network = Network(base.nodes, links, base.origin)
+        rain = {name: key.fit.rain_mm_h for name, key in keys.items()}
+        climate = replace(self._catalogue.climate, rain_by_link=rain)
+
+        def steps(year: int) -> dict[str, Floats]:
+            rows: dict[str, list[tuple[float | None, ...]]] = {name: [] for name in keys}
+            for each in case.years.changes(network, climate, year, case.needs_levels):
+                if each.dlink.src == links[each.dlink.link].ends[0]:
+                    rows[each.dlink.link].append((each.at_s, each.capacity_bps, each.level_dbm))
+            return {name: np.array(each, float) for name, each in rows.items()}
+
+        by_year = dict(zip(self._years, in_parallel(steps, self._years, self._jobs), strict=True))
+        for name, key in keys.items():
+            self._steps[key] = {year: each[name] for year, each in by_year.items()}
+
+
+def _changes(fit: Fit, rows: Floats) -> list[Change]:
+    dlinks: tuple[DirectedLink, ...] = fit.link.directed_links
+    return [
+        Change(at_s, dlink, capacity_bps, None, level_dbm, None, ChangeSource.WEATHER)
+        for at_s, capacity_bps, level_dbm in np.where(np.isnan(rows), None, rows).tolist()
+        for dlink in dlinks
+    ]
+
+
+def in_parallel(work: Callable[[int], T], years: Sequence[int], jobs: int) -> list[T]:
+    """Returns the work's result for each year. Each process takes its share of them in one go."""
+
+    def share(own: Sequence[int]) -> dict[int, T]:
+        return {year: work(year) for year in own}
+
+    if jobs == 1 or not workers.FORKS:
+        return list(share(years).values())
+    tasks = {str(i): partial(share, years[i::jobs]) for i in range(min(jobs, len(years)))}
+    results: dict[int, Any] = {}
+    for done in workers.run_locally(tasks, jobs):
+        if done.failure:
+            raise MachineFault(done.failure)
+        results |= done.value
+    return [results[year] for year in years]
