@@ -21,6 +21,7 @@ from topologies.network import Path
 Floats = NDArray[np.float64]
 
 _EPSILON = 1e-9  # a rate this small counts as zero, once rates are scaled to about 1
+_MAX_SIMPLEX_FLOWS = 5000
 
 
 def _incidence(plus: Sequence[int], minus: Sequence[int], rows: int) -> sparse.csr_array:
@@ -30,7 +31,10 @@ def _incidence(plus: Sequence[int], minus: Sequence[int], rows: int) -> sparse.c
 
 
 class Commodities:
-    def __init__(self, finder: PathFinder, pairs: Sequence[tuple[str, str]]) -> None:
+    def __init__(
+        self, finder: PathFinder, pairs: Sequence[tuple[str, str]], presolve: bool = True
+    ) -> None:
+        self._presolve = presolve
         self._finder = finder
         self._backwards = len({dst for _, dst in pairs}) < len({src for src, _ in pairs})
         self._pairs = pairs = [(b, a) if self._backwards else (a, b) for a, b in pairs]
@@ -83,7 +87,8 @@ class Commodities:
             A_eq=sparse.hstack([self._carrying, delivering]),
             b_eq=np.zeros(self._carrying.shape[0]),
             bounds=np.concatenate([np.tile([0, np.inf], (flows, 1)), bounds]),
-            method="highs-ipm" if flows > 5000 else "highs-ds",
+            method="highs-ipm" if flows > _MAX_SIMPLEX_FLOWS else "highs-ds",
+            options={"presolve": self._presolve or flows > _MAX_SIMPLEX_FLOWS},
         )
         assert solution.success, solution.message
         return solution.x[:flows].reshape(len(self._sources), -1), solution.x[flows:]

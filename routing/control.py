@@ -115,6 +115,10 @@ def reroutes(
     for name, connection in new.connections.items():
         if not isinstance(connection.transport, IpTransport):
             continue
+        if connection is old.connections[name] and new.routes.agrees_with(
+            old.routes, *connection.ends
+        ):
+            continue
         selection = connection.selection
         for role in connection.roles:
             if isinstance(selection, Hashed) and role not in selection.buckets:

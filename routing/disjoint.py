@@ -5,9 +5,10 @@ path undo links of the first by crossing them backwards, and the two are untangl
 runs on a graph in which each node is an edge, so that the paths can be node-disjoint too.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
-from contextlib import suppress
-from functools import cache, cached_property, partial
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, cached_property
+from heapq import heappop, heappush
 from itertools import pairwise
 from typing import Any
 
@@ -16,64 +17,63 @@ import networkx as nx
 from routing.srlgs import NO_ROUTE, Links, Route
 from topologies.network import DirectedLink, Network, Path
 
+_Graph = Sequence[Sequence[tuple[int, int]]]
+"""For each vertex, the vertices that it leads to, each with the weight of the edge."""
+
 
 class DisjointSearch:
     def __init__(self, network: Network, weights: Mapping[str, int]) -> None:
         self._network = network
         self._weights = weights
+        # A node's vertices are its entry and, next to that, its exit. Directed links follow.
+        self._entries = {node: 2 * i for i, node in enumerate(network.nodes)}
+        self._first_dlink = 2 * len(network.nodes)
+        self._trees: dict[int, tuple[list[int], list[float]]] = {}
+        """The last shortest-path tree, by its root, since services often come by source."""
 
     def links_of_pair(self, src: str, dst: str) -> list[DirectedLink] | None:
         """Returns the links of the lightest disjoint pair, which shares a node only if it must."""
         if self._components[src] != self._components[dst]:
             return None
-        graph = self._graph
-        start, goal = (src, "out"), (dst, "in")
-        search: Any = nx.dijkstra_predecessor_and_distance
-        before, distance = search(graph, start, weight=lambda a, b, edge: edge["forward"])
-        taken: set[tuple[Hashable, Hashable]] = set()
-        vertex = goal
-        while vertex != start:
-            taken.add((before[vertex][0], vertex))
-            vertex = before[vertex][0]
-
-        def residual(sharing: bool, a: Hashable, b: Hashable, edge: dict[str, Any]) -> int | None:
-            if edge["forward"] is None:
-                return 0 if (b, a) in taken else None
-            if (a, b) in taken and not (sharing and edge["is_node"]):
-                return None
-            return int(edge["forward"] + distance[a] - distance[b])
-
+        start, goal = self._entries[src] + 1, self._entries[dst]
+        if start not in self._trees:
+            self._trees = {start: _dijkstra(self._graph, start, None, [0] * len(self._graph))}
+        before, distances = self._trees[start]
+        taken = _edges_to(goal, before)
         for sharing in (False, True):
-            with suppress(nx.NetworkXNoPath):
-                second = set(
-                    pairwise(nx.dijkstra_path(graph, start, goal, partial(residual, sharing)))
-                )
-                used = [
-                    b
+            before, _ = _dijkstra(self._residual(taken, sharing), start, goal, distances)
+            if second := _edges_to(goal, before):
+                return sorted(
+                    self._network.directed_links[b - self._first_dlink]
                     for a, b in taken ^ second
-                    if (b, a) not in taken | second and isinstance(b, DirectedLink)
-                ]
-                return sorted(used)
+                    if b >= self._first_dlink and (b, a) not in taken and (b, a) not in second
+                )
         return None
 
+    def _residual(self, taken: set[tuple[int, int]], sharing: bool) -> _Graph:
+        """Returns the graph with the taken edges reversed. If `sharing`, nodes stay passable."""
+        graph = list(self._graph)
+        for a, b in taken:
+            is_node = max(a, b) < self._first_dlink
+            back = a, -dict(self._graph[a])[b]
+            if not (sharing and is_node):
+                graph[a] = [edge for edge in graph[a] if edge[0] != b]
+            is_entry = b < self._first_dlink and not is_node
+            graph[b] = [*graph[b], back] if is_entry else [back, *graph[b]]
+        return graph
+
     @cached_property
-    def _graph(self) -> "nx.DiGraph[Hashable]":
+    def _graph(self) -> _Graph:
         """The search graph, in which each node is an edge and each directed link a vertex.
 
         Directed links need vertices of their own because links may be parallel.
         """
-        graph: nx.DiGraph[Hashable] = nx.DiGraph()
-        edges: list[tuple[Hashable, Hashable, int]] = [
-            ((n, "in"), (n, "out"), 0) for n in self._network.nodes
-        ]
+        graph: list[list[tuple[int, int]]] = []
+        for entry in self._entries.values():
+            graph += [(entry + 1, 0)], []
         for dlink in self._network.directed_links:
-            edges += [
-                ((dlink.src, "out"), dlink, self._weights[dlink.link]),
-                (dlink, (dlink.dst, "in"), 0),
-            ]
-        for i, (a, b, weight) in enumerate(edges):
-            graph.add_edge(a, b, forward=weight, is_node=i < len(self._network.nodes))
-            graph.add_edge(b, a, forward=None)
+            graph[self._entries[dlink.src] + 1].append((len(graph), self._weights[dlink.link]))
+            graph.append([(self._entries[dlink.dst], 0)])
         return graph
 
     @cached_property
@@ -112,3 +112,37 @@ class DisjointSearch:
             )
 
         return cache(avoiding)
+
+
+def _dijkstra(
+    graph: _Graph, start: int, goal: int | None, potentials: Sequence[float]
+) -> tuple[list[int], list[float]]:
+    """Returns each vertex's predecessor, or -1, and its distance. It stops at the goal.
+
+    Vertices are visited in the order of their distance less their potential, which lets an edge
+    have a negative weight. Of equal paths, the first one found wins. NetworkX's search takes
+    several times as long, and a large network needs two searches for each service.
+    """
+    before, distances = [-1] * len(graph), [math.inf] * len(graph)
+    distances[start], found = 0, 0
+    heap: list[tuple[float, int, int, float]] = [(0, found, start, 0)]
+    while heap:
+        _, _, vertex, distance = heappop(heap)
+        if vertex == goal:
+            break
+        if distance > distances[vertex]:
+            continue
+        for onward, weight in graph[vertex]:
+            if (further := distance + weight) < distances[onward]:
+                before[onward], distances[onward] = vertex, further
+                found += 1
+                heappush(heap, (further - potentials[onward], found, onward, further))
+    return before, distances
+
+
+def _edges_to(vertex: int, before: Sequence[int]) -> set[tuple[int, int]]:
+    edges = set()
+    while before[vertex] >= 0:
+        edges.add((before[vertex], vertex))
+        vertex = before[vertex]
+    return edges

@@ -43,9 +43,9 @@ class Scheduler:
     def fire_next(self) -> bool:
         """Fires the earliest timer if it is due. Raises Livelock if there is always another."""
         next_s = self.next_s
-        if next_s is None or next_s > self.now_s + _AN_INSTANT_S:
-            self._at_once = 0
         if next_s is None or next_s > self.now_s:
+            if next_s is None or next_s > self.now_s + _AN_INSTANT_S:
+                self._at_once = 0
             return False
         timer = heapq.heappop(self._heap)[2]
         timer.at_s = None

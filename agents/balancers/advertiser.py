@@ -9,7 +9,7 @@ of the receiver and what ranks behind it, so that they all agree on which of the
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from operator import sub
+from operator import add, sub
 
 from agents.balancers.history import History
 from agents.protocols.notifications import NO_LOAD, BandwidthNotification, LinkAdvertisement
@@ -106,11 +106,11 @@ class LinkAdvertiser:
         self._forecast_timer.set(self._level.next_change_s)
         return min(self._capacity_bps, self._link.modem.capacity_bps(level_dbm))
 
-    def _load(self, head: str | None) -> list[float]:
+    def _load(self, head: str | None) -> tuple[float, ...]:
         load = list(NO_LOAD)
         for lsp, traffic_class in self._lsps.get(head, ()):
             load[traffic_class] += self._site.equipment.lsp_bps(lsp, self._dlink)
-        return load
+        return tuple(load) if any(load) else NO_LOAD
 
     def advertise(self) -> None:
         """Sends an advertisement to each head end for which the link has changed significantly."""
@@ -119,18 +119,20 @@ class LinkAdvertiser:
         forecast_bps, oam_bps = self._forecast_bps(), self._site.equipment.oam_bps(self._dlink)
         # A head end knows its own load, so if it is the only one, no load needs measuring.
         alone = len(self._carrier_lsps) == 1
-        loads = {head: list(NO_LOAD) if alone else self._load(head) for head in self._carrier_lsps}
+        loads = {head: NO_LOAD if alone else self._load(head) for head in self._carrier_lsps}
         ahead = self._load(None)
         inputs = self._capacity_bps, forecast_bps, oam_bps, ahead, loads
         if inputs == self._last_inputs:
             return
         self._last_inputs = inputs
-        behind = [sum(column) for column in zip(*loads.values(), strict=True)]
+        rates = self._link.capacity_bps, self._capacity_bps, forecast_bps, oam_bps
+        behind = tuple(map(sum, zip(*loads.values(), strict=True)))
         for head, load in loads.items():
-            behind = [max(rest - own, 0.0) for rest, own in zip(behind, load, strict=True)]
-            rates = self._link.capacity_bps, self._capacity_bps, forecast_bps, oam_bps
-            self._send(head, LinkAdvertisement(self._port_id, *rates, tuple(ahead), tuple(behind)))
-            ahead = [before + own for before, own in zip(ahead, load, strict=True)]
+            if load is not NO_LOAD:
+                behind = tuple([rest if rest > 0 else 0.0 for rest in map(sub, behind, load)])
+            self._send(head, LinkAdvertisement(self._port_id, *rates, ahead, behind))
+            if load is not NO_LOAD:
+                ahead = tuple(map(add, ahead, load))
 
     def _send(self, head: str, advertisement: LinkAdvertisement) -> None:
         if head in self._sent and not _differs_significantly(self._sent[head], advertisement):

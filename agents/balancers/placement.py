@@ -10,9 +10,9 @@ other head ends, and nothing that they might gain, since they may lose that agai
 that still looks better lowers the cost for the whole network, which cannot fall for ever.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -46,23 +46,26 @@ class Demand(NamedTuple):
 
     def streams(self, role: Role) -> Iterator[tuple[Path, float]]:
         """Yields the path and the rate of each direction that has traffic."""
-        if self.rate_bps:
-            yield self.paths[role], self.rate_bps
-        if self.reverse_bps:
-            yield _reverse(self.paths[role]), self.reverse_bps
+        path = self.paths[role]
+        if path and self.rate_bps:
+            yield path, self.rate_bps
+        if path and self.reverse_bps:
+            yield _reverse(path), self.reverse_bps
 
 
-@dataclass(slots=True)
-class ResidualCapacity:
+class ResidualCapacity(NamedTuple):
     """A directed link's capacity for user traffic, and other head ends' load on it, by class."""
 
     capacity_bps: float
     ahead_bps: tuple[float, ...] = NO_LOAD
     behind_bps: tuple[float, ...] = NO_LOAD
-    free_bps: float = field(init=False)
 
-    def __post_init__(self) -> None:
-        self.free_bps = self.capacity_bps - sum(self.ahead_bps) - sum(self.behind_bps)
+    @property
+    def free_bps(self) -> float:
+        return self.capacity_bps - sum(self.ahead_bps) - sum(self.behind_bps)
+
+
+_UNLIMITED = ResidualCapacity(math.inf)
 
 
 class _Losses(NamedTuple):
@@ -90,26 +93,26 @@ class Placement:
         for demand in demands:
             for path, rate_bps in demand.streams(demand.role):
                 self._offered[demand.traffic_class, path] += rate_bps
-
-    @cached_property
-    def spare(self) -> dict[DirectedLink, float]:
+        self.spare = self._spare(self._offered)
         """The spare capacity of each directed link that we load. It is negative on an overload."""
-        return self._spare(self._offered)
+        self._overloaded = [dlink for dlink, spare_bps in self.spare.items() if spare_bps < 0]
+        self._costs: dict[frozenset[object], tuple[list[int], list[int]]] = {}
 
     def _spare(self, offered: _Offered) -> dict[DirectedLink, float]:
         spare: dict[DirectedLink, float] = {}
         for (_, path), rate_bps in offered.items():
             for dlink in path:
-                spare[dlink] = spare.get(dlink, self._residuals[dlink].free_bps) - rate_bps
+                left_bps = spare[dlink] if dlink in spare else self._residuals[dlink].free_bps
+                spare[dlink] = left_bps - rate_bps
         return spare
 
     @property
     def is_overloaded(self) -> bool:
-        return min(self.spare.values(), default=0) < 0
+        return bool(self._overloaded)
 
     def must_yield(self) -> bool:
         """Returns whether a link is overloaded even without the traffic that ranks behind ours."""
-        for dlink in (dlink for dlink, spare_bps in self.spare.items() if spare_bps < 0):
+        for dlink in self._overloaded:
             residual = self._residuals[dlink]
             lowest = min(traffic_class for traffic_class, path in self._offered if dlink in path)
             yielding_bps = sum(residual.behind_bps[: lowest + 1]) + sum(residual.ahead_bps[:lowest])
@@ -128,13 +131,13 @@ class Placement:
 
     def _losses(self, offered: _Offered) -> _Losses:
         overloaded = {dlink for dlink, spare_bps in self._spare(offered).items() if spare_bps < 0}
-        overloaded |= {dlink for dlink, spare_bps in self.spare.items() if spare_bps < 0}
+        overloaded.update(self._overloaded)
         left_bps = {dlink: self._residuals[dlink].capacity_bps for dlink in sorted(overloaded)}
         by_class: dict[int, dict[Path, float]] = defaultdict(lambda: defaultdict(float))
         for (traffic_class, path), rate_bps in offered.items():
             by_class[traffic_class][tuple(filter(overloaded.__contains__, path))] += rate_bps
         ours_bps, theirs_bps = {}, {}
-        for i in _CLASSES:
+        for i in self._classes:
             others_bps = {
                 dlink: self._residuals[dlink].ahead_bps[i] + self._residuals[dlink].behind_bps[i]
                 for dlink in left_bps
@@ -150,6 +153,13 @@ class Placement:
         return _Losses(ours_bps, theirs_bps)
 
     @cached_property
+    def _classes(self) -> list[int]:
+        """The classes that have any traffic, highest first."""
+        loads = [load for each in self._residuals.values() for load in each[1:]]
+        ours = {demand.traffic_class for demand in self._demands}
+        return [i for i in _CLASSES if i in ours or any(load[i] for load in loads)]
+
+    @cached_property
     def _present(self) -> _Losses:
         return self._losses(self._offered)
 
@@ -158,16 +168,22 @@ class Placement:
 
         The change in other head ends' losses follows, to break ties. It is 0 unless `cooperative`.
         """
+        if (key := frozenset(offered.items())) not in self._costs:
+            self._costs[key] = self._loss_and_tie_break(offered)
+        loss, tie_break = self._costs[key]
+        return loss + (tie_break if cooperative else [0] * len(tie_break))
+
+    def _loss_and_tie_break(self, offered: _Offered) -> tuple[list[int], list[int]]:
         ours_bps, theirs_bps = self._losses(offered)
-        loss_bps, tie_break_bps = defaultdict(float, ours_bps), defaultdict[int, float](float)
+        loss_bps, tie_break_bps = [ours_bps.get(i, 0.0) for i in range(OAM_CLASS)], list(NO_LOAD)
         for (i, dlink), lost_bps in theirs_bps.items():
             # Other head ends may overload a link by themselves, and that loss is not our doing.
             before_bps = self._present.theirs_bps.get((i, dlink))
             if before_bps is None:
                 before_bps = _lost_without_us_bps(self._residuals[dlink], i)
             loss_bps[i] += max(lost_bps - before_bps, 0)
-            tie_break_bps[i] += (lost_bps - before_bps) * cooperative
-        return [round(each[i] / 1e3) for each in (loss_bps, tie_break_bps) for i in _CLASSES]
+            tie_break_bps[i] += lost_bps - before_bps
+        return _kbit_from_highest(loss_bps), _kbit_from_highest(tie_break_bps)
 
     def loss(self, moved: Collection[str] = ()) -> tuple[int, ...]:
         """Returns what our services would lose and cost others, in kbit/s, highest class first."""
@@ -179,8 +195,31 @@ class Placement:
 
         If `cooperative`, a service also yields to other head ends where that costs nothing.
         """
-        if not self.is_overloaded:
-            return frozenset()
+        return self._best_moves[cooperative] if self.is_overloaded else frozenset()
+
+    @cached_property
+    def _best_moves(self) -> tuple[frozenset[str], frozenset[str]]:
+        """The result of the search, on only the links that some placement could overload.
+
+        Many services then look alike, and so do many situations, which saves most of the work.
+        """
+        most: _Offered = defaultdict(float)
+        for demand in self._demands:
+            for path, rate_bps in demand.streams(demand.role):
+                most[0, path] += rate_bps
+            for path, rate_bps in demand.streams(demand.role.other) if demand.movable else ():
+                most[0, path] += MOVE_MARGIN * rate_bps
+        scarce = {d: self._residuals[d] for d, bps in self._spare(most).items() if bps < 1}
+        either_way = {*scarce, *(dlink.back for dlink in scarce)}
+        demands = []
+        for demand in self._demands:
+            is_kept = (either_way if demand.reverse_bps else scarce).__contains__
+            paths = {role: tuple(filter(is_kept, path)) for role, path in demand.paths.items()}
+            demands.append(demand._replace(paths=_Paths(paths)))
+        return _search_both_ways(tuple(demands), tuple(scarce.items()), self._probing)
+
+    def search(self, cooperative: bool) -> frozenset[str]:
+        """Does the work of `moves`, on all links and without remembering the result."""
         # The order is reversed, so that among equal services the last listed moves.
         movable = [
             d
@@ -199,9 +238,11 @@ class Placement:
         return frozenset(demand.name for demand in best)
 
     def _is_exempt(self, demand: Demand) -> bool:
+        if not self._probing:
+            return False
         ours_bps, theirs_bps = self._present
         losses = (*ours_bps.items(), *((i, bps) for (i, _), bps in theirs_bps.items()))
-        return self._probing and not any(bps for i, bps in losses if i >= demand.traffic_class)
+        return not any(bps for i, bps in losses if i >= demand.traffic_class)
 
     def _greedy(self, movable: list[Demand], cooperative: bool) -> frozenset[str]:
         """Moves one service at a time while that helps, the least critical and smallest first."""
@@ -236,10 +277,34 @@ class Placement:
                 yield demand.name
 
 
+class _Paths(dict[Role, Path]):
+    """A service's paths, which can be part of a cache's key since they are never changed."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.values()))
+
+
+@lru_cache(maxsize=2048)
+def _search_both_ways(
+    demands: tuple[Demand, ...],
+    scarce: tuple[tuple[DirectedLink, ResidualCapacity], ...],
+    probing: bool,
+) -> tuple[frozenset[str], frozenset[str]]:
+    """Returns the best moves without cooperation, and then with it."""
+    residuals = {dlink.back: _UNLIMITED for dlink, _ in scarce} | dict(scarce)
+    placement = Placement(demands, residuals, probing)
+    return placement.search(cooperative=False), placement.search(cooperative=True)
+
+
+def _kbit_from_highest(by_class_bps: Sequence[float]) -> list[int]:
+    return [round(bps / 1e3) for bps in reversed(by_class_bps)]
+
+
 def _rates_by_class(moved: Collection[Demand]) -> list[float]:
-    return [
-        sum(d.rate_bps + d.reverse_bps for d in moved if d.traffic_class == i) for i in _CLASSES
-    ]
+    rates_bps = list(NO_LOAD)
+    for demand in moved:
+        rates_bps[demand.traffic_class] += demand.rate_bps + demand.reverse_bps
+    return rates_bps[::-1]
 
 
 def _lost_without_us_bps(residual: ResidualCapacity, traffic_class: int) -> float:

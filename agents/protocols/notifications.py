@@ -1,6 +1,7 @@
 """The content of notifications: from a radio to its node, and from a node to the ends of LSPs."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from routing.forwarding import OAM_CLASS
 
@@ -20,8 +21,7 @@ class BandwidthNotification:
     level_dbm: float | None = None
 
 
-@dataclass(frozen=True)
-class LinkAdvertisement:
+class LinkAdvertisement(NamedTuple):
     """The state of a directed link, as a node advertises it to one head end (G.808.1 appendix VII).
 
     The loads are by traffic class, and exclude that head end's own traffic. Within a class,

@@ -24,6 +24,18 @@ class Routes:
     gateway: str | None = None
     """A node that every packet must pass, on its plane, before it heads for its destination."""
 
+    def agrees_with(self, other: "Routes", start: str, end: str) -> bool:
+        """Returns True only if packets from `start` to `end` take the same paths under both."""
+        if self.gateway or other.gateway or len(self.planes) != len(other.planes):
+            return self is other
+        for ours, theirs in zip(self.planes, other.planes, strict=True):
+            tree, other_tree, reached = ours.get(end, {}), theirs.get(end, {}), [start]
+            for node in reached:
+                if (next_hops := tree.get(node)) != other_tree.get(node):
+                    return False
+                reached += [hop.dst for hop in next_hops or () if hop.dst not in reached]
+        return True
+
     def walks(
         self,
         service: str,

@@ -25,6 +25,7 @@ from testbed.cli.arguments import (
     check_datapath,
 )
 from testbed.cli.interrupts import uninterrupted
+from testbed.simulator.collector import rare_collections
 
 if TYPE_CHECKING:
     from testbed import Scenario
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from testbed.results.summary import Outcome
 
 
+@rare_collections()
 def compare(
     source: ScenarioName,
     schemes: Schemes = None,

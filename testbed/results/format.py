@@ -219,8 +219,8 @@ class Results(_Part):
 
     def to_json(self) -> str:
         """Returns results.json. Each event takes one line, and omits the fields that it lacks."""
-        rest = self.model_dump(mode="json", by_alias=True, exclude={"events"})
-        head = json.dumps(rest, indent=1, ensure_ascii=False).removesuffix("\n}")
+        rest = self.model_dump_json(indent=1, by_alias=True, exclude={"events"})
+        head = rest.removesuffix("\n}")
         encode = json.JSONEncoder(ensure_ascii=False).encode
         events = ",".join(f"\n  {encode(_fields(event))}" for event in self.events)
         return f'{head},\n "events": [{events}\n ]\n}}\n'

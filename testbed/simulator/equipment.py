@@ -27,6 +27,7 @@ class SimulatedEquipment:
         self._traffic = world.traffic
         self._repeats: dict[str, Timer] = {}
         self._upstream: dict[LspId, Path] = {}
+        self._own_streams: dict[str, StreamId] = {}
 
     def select(self, service: str, role: Role) -> None:
         self._world.catch_up()
@@ -98,8 +99,10 @@ class SimulatedEquipment:
         timer.after(0)
 
     def service_bps(self, service: str) -> float:
-        is_sink = self._node != self._world.fib.state.connections[service].ends[0]
-        return self._traffic.stream_bps(StreamId(service, is_sink))
+        if service not in self._own_streams:
+            is_sink = self._node != self._world.fib.state.connections[service].ends[0]
+            self._own_streams[service] = StreamId(service, is_sink)
+        return self._traffic.stream_bps(self._own_streams[service])
 
     def lsp_bps(self, lsp: LspId, dlink: DirectedLink) -> float:
         return self._traffic.lsp_bps(lsp, dlink)

@@ -24,15 +24,20 @@ class OamChannel:
 
     def __init__(self, network: Network, scheduler: Scheduler) -> None:
         self.down: set[DirectedLink] = set()
-        self._network = network
+        self._delays_s = {
+            dlink: delay_s
+            for dlink in network.directed_links
+            if (delay_s := network.links[dlink.link].delay_s)
+        }
         self._scheduler = scheduler
         self._held: dict[object, tuple[Path, Callable[[], None], float]] = {}
 
     def send(self, key: object, path: Path, deliver: Callable[[], None], repeat_s: float) -> None:
         """Sends a message, which replaces any with the same key that is still held up."""
-        self._held.pop(key, None)
-        if self.down.isdisjoint(path):
-            delay_s = sum(self._network.links[dlink.link].delay_s for dlink in path)
+        if self._held:
+            self._held.pop(key, None)
+        if not self.down or self.down.isdisjoint(path):
+            delay_s = sum(self._delays_s.get(dlink, 0) for dlink in path) if self._delays_s else 0
             self._scheduler.timer(deliver).after(HANDLING_S + delay_s)
         else:
             self._held[key] = path, deliver, repeat_s

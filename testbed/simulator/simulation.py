@@ -23,6 +23,7 @@ from testbed.results.recording import Ending, Recording, sample_period_s
 from testbed.results.summary import Outcome, summarise
 from testbed.scenario.loading import load
 from testbed.scenario.scenario import Scenario
+from testbed.simulator.collector import rare_collections
 from testbed.simulator.delivery import Delivery, DeliveryMeter
 from testbed.simulator.equipment import SimulatedEquipment
 from testbed.simulator.headroom import Headroom
@@ -102,6 +103,7 @@ class Simulation:
                 target, session, world.network, world.scheduler, on_defect, world.events.append
             )
 
+    @rare_collections()
     def run(self) -> Outcome:
         """Plays the scenario. Ctrl-C or a loop ends it early, with results marked incomplete."""
         failure, complete = None, False
@@ -128,6 +130,7 @@ class Simulation:
         )
         return summarise(self.scenario, self._recording, self.world.events, failure, log.text())
 
+    @rare_collections()
     def delivery(self) -> Delivery:
         """Plays the scenario, and measures only the delivered shares. It keeps no events.
 

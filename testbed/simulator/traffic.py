@@ -141,10 +141,18 @@ class Traffic:
 
     def follow(self, old: ForwardingState, state: ForwardingState) -> None:
         """Moves the services whose paths or shares may differ between the two states."""
+        self.stale |= state.routes is not old.routes
         self._place(
             name
             for name, connection in state.connections.items()
-            if connection is not old.connections[name] or state.routes is not old.routes
+            if connection is not old.connections[name]
+            or not (
+                state.routes is old.routes
+                or all(
+                    state.routes.agrees_with(old.routes, s.src, s.dst)
+                    for s in self._streams_of[name]
+                )
+            )
         )
 
     def _active_path_shares(self, stream: Service) -> Iterator[PathShare]:

@@ -1,0 +1,22 @@
+"""Keeps Python's garbage collector from slowing a simulation down."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_ALLOCATIONS = 200_000
+
+
+@contextmanager
+def rare_collections() -> Iterator[None]:
+    """Makes the collector wait for many more allocations than it usually does.
+
+    Agents, events and results live until a run ends, so searching them for cycles frees little.
+    """
+    usual = gc.get_threshold()
+    gc.set_threshold(_ALLOCATIONS, *usual[1:])
+    try:
+        yield
+    finally:
+        if usual[0] != _ALLOCATIONS:  # otherwise the run that came first restores it
+            gc.set_threshold(*usual)
