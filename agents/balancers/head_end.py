@@ -169,16 +169,17 @@ class MeasuringHeadEnd:
 
     def _demand(self, name: str, service: _ServiceView) -> Demand:
         end = service.end
+        service.rate_bps = rate_bps = self._site.equipment.service_bps(name)
+        now_s, (forward, backward) = self._site.scheduler.now_s, service.peaks
+        forward.update(rate_bps, now_s)
+        backward.update(service.reverse_bps, now_s)
         pinned = end.psc.defects or end.psc.remote or end.operator_command
-        movable_at_s = max(end.last_defect_change_s + end.config.damping_s, service.next_move_s)
-        service.rate_bps = self._site.equipment.service_bps(name)
-        rates_bps = service.rate_bps, service.reverse_bps
-        for peak, rate_bps in zip(service.peaks, rates_bps, strict=True):
-            peak.update(rate_bps, self._site.scheduler.now_s)
-        movable = not pinned and self._is_due(movable_at_s)
+        movable = not pinned and self._is_due(
+            max(end.last_defect_change_s + end.config.damping_s, service.next_move_s)
+        )
         traffic_class = end.connection.traffic_class
         return Demand(
-            name, rates_bps[0], traffic_class, service.paths, end.role, movable, rates_bps[1]
+            name, rate_bps, traffic_class, service.paths, end.role, movable, service.reverse_bps
         )
 
     def _update_residuals(self) -> None:
@@ -215,7 +216,7 @@ class MeasuringHeadEnd:
             if moves and placement.loss(moves) <= placement.loss():
                 self._move(moves, predicted, on_forecast=True)
                 return
-        self._revert(demands)
+        self._revert(demands, None if has_forecast else placement)
         self._is_overloaded = placement.is_overloaded
         peaks = (peak for service in self._services.values() for peak in service.peaks)
         self._is_settled = not (
@@ -274,20 +275,22 @@ class MeasuringHeadEnd:
 
     def _peak_demand(self, demand: Demand) -> Demand:
         peaks = self._services[demand.name].peaks
-        for falls_s in filter(None, (peak.next_change_s for peak in peaks)):
-            self._is_due(falls_s)
+        if not (falls_s := [t for peak in peaks if (t := peak.next_change_s)]):
+            return demand
+        self._is_due(min(falls_s))
         return demand._replace(rate_bps=peaks[0].highest, reverse_bps=peaks[1].highest)
 
-    def _revert(self, demands: list[Demand]) -> None:
+    def _revert(self, demands: list[Demand], present: Placement | None) -> None:
+        """Reverts services. `present` is their placement, if that holds for the forecast too."""
         now_s = self._site.scheduler.now_s
         on_protection = {d.name for d in demands if d.movable and d.role is Role.PROTECTION}
         if not on_protection:
             self._fit_since_s = {}
             return
         peaks = [self._peak_demand(d) if d.name in on_protection else d for d in demands]
+        at_peaks = present if present and peaks == demands else Placement(peaks, self._forecast)
         self._fit_since_s = {
-            name: self._fit_since_s.get(name, now_s)
-            for name in Placement(peaks, self._forecast).able_to_revert()
+            name: self._fit_since_s.get(name, now_s) for name in at_peaks.able_to_revert()
         }
         for name, service in self._services.items():
             end = service.end

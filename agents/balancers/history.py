@@ -44,6 +44,8 @@ class Peak:
         self._latest = 0.0
 
     def update(self, value: float, now_s: float) -> None:
+        if value == self._latest and not self._past:
+            return
         if value < self._latest:
             self._past.append((now_s, self._latest))
         self._latest = value

@@ -188,12 +188,14 @@ class Machine:
 
     @property
     def mismatches(self) -> set[Mismatch]:
-        found = {
-            Mismatch.PROTECTION_TYPE: self._types_differ,
-            Mismatch.REVERTIVE: self._remote_revertive != self._revertive,
-            Mismatch.PATH: self._path_mismatch,
-        }
-        return {mismatch for mismatch, standing in found.items() if standing}
+        found = set()
+        if self._types_differ:
+            found.add(Mismatch.PROTECTION_TYPE)
+        if self._remote_revertive != self._revertive:
+            found.add(Mismatch.REVERTIVE)
+        if self._path_mismatch:
+            found.add(Mismatch.PATH)
+        return found
 
     @property
     def deadline_s(self) -> float | None:

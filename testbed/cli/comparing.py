@@ -6,7 +6,7 @@ comparison are in `testbed.comparison`.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -25,7 +25,6 @@ from testbed.cli.arguments import (
     check_datapath,
 )
 from testbed.cli.interrupts import uninterrupted
-from testbed.simulator.collector import rare_collections
 
 if TYPE_CHECKING:
     from testbed import Scenario
@@ -34,7 +33,6 @@ if TYPE_CHECKING:
     from testbed.results.summary import Outcome
 
 
-@rare_collections()
 def compare(
     source: ScenarioName,
     schemes: Schemes = None,
@@ -46,30 +44,29 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Play the same weather under several schemes, and rank them."""
+    from testbed.simulator.collector import collect_rarely_until_exit
+
+    collect_rarely_until_exit()  # first, as importing makes many objects too
     from testbed.cli import playing, terminal
     from testbed.cli.batches import command_line
-    from testbed.cli.running import play_live
     from testbed.comparison import ranking
     from testbed.comparison.bound import find_bound
     from testbed.comparison.lineup import line_up
     from testbed.comparison.page import render_comparison
     from testbed.folders import claim, claim_new, write_files
-    from testbed.lab.machine import require_lab
     from testbed.plugins.files import load_plugins
 
     check_datapath(datapath, live)
     load_plugins(plugins or ())
     lineup = line_up(source, schemes, overrides or [])
     scenarios, first = lineup.scenarios, lineup.first
-    for scenario in scenarios.values() if live else ():
-        require_lab(scenario, datapath)
+    play = _live_player(scenarios.values(), datapath) if live else playing.play_simulated
     folder = claim(out) if out else claim_new(f"{first.name}-compared")
     common = [note for note in first.notes if all(note in s.notes for s in scenarios.values())]
     terminal.notes(common)
     for label, scenario in scenarios.items():
         terminal.notes([f"{label}: {note}" for note in scenario.notes if note not in common])
     bound = find_bound(first)
-    play = partial(play_live, datapath=datapath) if live else playing.play_simulated
     played, at_true_speed = _play_each(scenarios, play, folder), {}
     if lineup.at_true_speed and not any(map(_ends_comparison, played.values())):
         terminal.err.print("Simulating each scheme at true speed too")
@@ -95,6 +92,16 @@ def compare(
         terminal.err.print(f"Failed: {name}: {cause}", style="red")
     interrupted = any(each.was_interrupted for each in all_runs)
     raise Exit(3 if failures else playing.INTERRUPTED if interrupted else 0)
+
+
+def _live_player(scenarios: Iterable["Scenario"], datapath: Kind) -> Callable[["Scenario"], "Outcome"]:
+    """Returns the function that plays a scenario live, if this machine can play them all."""
+    from testbed.cli.running import play_live
+    from testbed.lab.machine import require_lab
+
+    for scenario in scenarios:
+        require_lab(scenario, datapath)
+    return partial(play_live, datapath=datapath)
 
 
 def _ends_comparison(played: "Played") -> bool:

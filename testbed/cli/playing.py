@@ -42,8 +42,10 @@ def progress_bar(duration_s: float) -> Iterator[Callable[[float], None]]:
 
 
 def play_simulated(scenario: Scenario) -> Outcome:
+    from testbed.simulator.collector import collect_rarely_until_exit
     from testbed.simulator.simulation import Simulation
 
+    collect_rarely_until_exit()
     with progress_bar(scenario.duration_s) as show:
         return Simulation(scenario, show).run()
 

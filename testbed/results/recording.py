@@ -135,7 +135,7 @@ class Recording:
 
     def increments(self, samples: Sequence[int]) -> dict[object, NDArray[np.float64]]:
         """Returns how much each counter grew from each of these samples to the next, by its key."""
-        grown = np.empty((len(self._keys), len(samples) - 1))
-        for column, (before, after) in enumerate(pairwise(samples)):
-            grown[:, column] = self._rows[after] - self._rows[before]
-        return dict(zip(self._keys, grown, strict=True))
+        grown = np.empty((len(samples) - 1, len(self._keys)))
+        for row, (before, after) in zip(grown, pairwise(samples), strict=True):
+            np.subtract(self._rows[after], self._rows[before], out=row)
+        return dict(zip(self._keys, grown.T, strict=True))

@@ -1,10 +1,11 @@
 """Keeps Python's garbage collector from slowing a simulation down."""
 
+import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_ALLOCATIONS = 200_000
+_ALLOCATIONS = 1_000_000
 
 
 @contextmanager
@@ -20,3 +21,9 @@ def rare_collections() -> Iterator[None]:
     finally:
         if usual[0] != _ALLOCATIONS:  # otherwise the run that came first restores it
             gc.set_threshold(*usual)
+
+
+def collect_rarely_until_exit() -> None:
+    """Does the same for the rest of a command, and spares it the collection at its exit."""
+    gc.set_threshold(_ALLOCATIONS)
+    atexit.register(gc.freeze)

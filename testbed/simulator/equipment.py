@@ -27,7 +27,8 @@ class SimulatedEquipment:
         self._traffic = world.traffic
         self._repeats: dict[str, Timer] = {}
         self._upstream: dict[LspId, Path] = {}
-        self._own_streams: dict[str, StreamId] = {}
+        self._own_streams: dict[str, int | None] = {}
+        """The number of the stream that each service sends from this node, if it sends one."""
 
     def select(self, service: str, role: Role) -> None:
         self._world.catch_up()
@@ -101,8 +102,9 @@ class SimulatedEquipment:
     def service_bps(self, service: str) -> float:
         if service not in self._own_streams:
             is_sink = self._node != self._world.fib.state.connections[service].ends[0]
-            self._own_streams[service] = StreamId(service, is_sink)
-        return self._traffic.stream_bps(self._own_streams[service])
+            self._own_streams[service] = self._traffic.numbers.get(StreamId(service, is_sink))
+        number = self._own_streams[service]
+        return 0.0 if number is None else self._traffic.frame_bps.item(number)
 
     def lsp_bps(self, lsp: LspId, dlink: DirectedLink) -> float:
         return self._traffic.lsp_bps(lsp, dlink)

@@ -68,7 +68,9 @@ class Fluid:
         """Whether anything reaches each flow's end."""
         self.arriving_bps = np.zeros(0)
         self.sending_bps = np.zeros(dlinks + 1)
-        self._queueing = False
+        self._queueing = self._backlogs_move = False
+        self._flow_waits_s: Floats | None = None
+        """Each flow's time in queues, if it has been computed for the present backlogs and rates."""
 
         self.offered_bits = np.zeros(0)
         self.arrived_bits, self.delivered_bits = np.zeros(0), np.zeros(0)
@@ -79,6 +81,7 @@ class Fluid:
     def extend(self, flows: Sequence[Flow]) -> None:
         """Adds flows, which offer nothing yet. None may have a rank beyond those of the first."""
         self._flows += flows
+        self._flow_waits_s = None
         longest = max((len(flow.dlinks) for flow in self._flows), default=1)
         # Short paths are padded with an extra, imaginary link that passes everything.
         self._dlinks = np.full((len(self._flows), longest), len(self.pass_ratio) - 1)
@@ -100,15 +103,16 @@ class Fluid:
         iterates.
         """
         capacity_bps, pass_ratio = self.capacity_bps[:, None], self.pass_ratio[self._dlinks]
-        through = np.ones_like(self.backlog_bits)
+        through, has_backlog = np.ones_like(self.backlog_bits), self.backlog_bits > 0
+        self.loads_bps[:, 0] = self.offered_bps
         for round_ in range(_MAX_ROUNDS):
-            passed = np.cumprod(through.ravel()[self._queues] * pass_ratio, axis=1)
-            self.loads_bps[:, 0] = self.offered_bps
-            self.loads_bps[:, 1:] = self.offered_bps[:, None] * passed[:, :-1]
+            passing = through.ravel()[self._queues] * pass_ratio if round_ else pass_ratio
+            passed = passing.cumprod(axis=1)
+            np.multiply(self.offered_bps[:, None], passed[:, :-1], out=self.loads_bps[:, 1:])
             inflow: Floats = np.bincount(  # type: ignore[assignment]
                 self._queues.ravel(), self.loads_bps.ravel(), through.size
             ).reshape(through.shape)
-            wanted = np.where(self.backlog_bits > 0, capacity_bps, inflow)
+            wanted = np.where(has_backlog, capacity_bps, inflow)
             served = np.minimum(
                 np.maximum(capacity_bps - wanted.cumsum(axis=1) + wanted, 0), wanted
             )
@@ -124,8 +128,12 @@ class Fluid:
         self.inflow_bps, self._served_bps, self.sending_bps = inflow, served, served.sum(axis=1)
         self._dropping_bps = surplus * overflowing
         self.growth_bps = surplus - self._dropping_bps
-        self._queueing = bool(surplus.any() or self.backlog_bits.any())
-        surviving = np.where(overflowing, through, 1).ravel()[self._queues] * pass_ratio
+        self._queueing = bool(surplus.any() or has_backlog.any())
+        self._backlogs_move, self._flow_waits_s = bool(self.growth_bps.any()), None
+        if overflowing.any():
+            surviving = np.where(overflowing, through, 1).ravel()[self._queues] * pass_ratio
+        else:
+            surviving = pass_ratio
         self.arriving_bps = self.offered_bps * surviving.prod(axis=1)
         self.flowing = self.offered_bps * passed[:, -1] > _EPSILON
 
@@ -135,9 +143,9 @@ class Fluid:
 
     def until_queue_limit_s(self) -> float:
         """Returns how long the solution holds, which is until some queue becomes full or empty."""
-        moving = self.growth_bps != 0
-        if not (self._queueing and moving.any()):
+        if not self._backlogs_move:
             return math.inf
+        moving = self.growth_bps != 0
         to_go = np.where(
             self.growth_bps > 0, self._limits_bits - self.backlog_bits, -self.backlog_bits
         )
@@ -167,6 +175,9 @@ class Fluid:
         if not self._queueing:
             return
         self.dropped_bits += self._dropping_bps * seconds
+        if not self._backlogs_move:
+            return
+        self._flow_waits_s = None
         self.backlog_bits += self.growth_bps * seconds
         # Rounding must not leave a queue just short of full or empty, however late the clock.
         slack = _EPSILON + np.abs(self.growth_bps) * 1e-6
@@ -175,14 +186,17 @@ class Fluid:
         self.backlog_bits = np.where(full, self._limits_bits, self.backlog_bits)
 
     def _waits_s(self) -> Floats:
-        waits_s = np.zeros_like(self.backlog_bits)
-        is_served = self._served_bps > _EPSILON
-        np.divide(self.backlog_bits, self._served_bps, out=waits_s, where=is_served)
-        total_s: Floats = waits_s.ravel()[self._queues].sum(axis=1)
-        return total_s
+        if self._flow_waits_s is None:
+            waits_s = np.zeros_like(self.backlog_bits)
+            is_served = self._served_bps > _EPSILON
+            np.divide(self.backlog_bits, self._served_bps, out=waits_s, where=is_served)
+            self._flow_waits_s = waits_s.ravel()[self._queues].sum(axis=1)
+        return self._flow_waits_s
 
     def discard_queued(self, flow: int) -> None:
         """Counts the flow's queued bits as undelivered, now that its far end will discard them."""
+        if not self._queueing:
+            return
         queues = self._queues[flow]
         shares = self.loads_bps[flow] / np.maximum(self.inflow_bps.ravel()[queues], _EPSILON)
         queued_bits = float((self.backlog_bits.ravel()[queues] * shares).sum())
