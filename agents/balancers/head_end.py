@@ -11,7 +11,8 @@ Head ends do not talk to one another, but they converge all the same:
    yielding to another head end and reverting. Those go only where the service fits, and so do not
    raise the loss.
 2. That holds only if no other head end moves meanwhile. So the head end that ranks last on a link
-   reacts to a fade at once, and every other move waits for the head end's own time slot.
+   reacts to a fade at once, and every other move waits for the head end's own time slot (see
+   slots.py).
 3. Measurements can mislead, so each service's moves are rate-limited as well.
 """
 
@@ -20,6 +21,7 @@ from collections.abc import Iterable, Mapping
 
 from agents.balancers.history import History, Peak
 from agents.balancers.placement import RETURN_MARGIN, Demand, Placement, ResidualCapacity
+from agents.balancers.slots import TimeSlots
 from agents.protection import ProtectionEnd
 from agents.protocols.notifications import LinkAdvertisement
 from agents.protocols.psc import Cause, Request
@@ -29,9 +31,6 @@ from routing.reasons import Explanation, Reason
 from topologies.network import DirectedLink, reverse
 from topologies.units import rate_text
 
-SLOT_S = 0.25
-"""A time slot lets one head end's move be measured and advertised before the next one moves."""
-SLOTS = 8
 MOVE_BURST, MOVE_INTERVAL_S = 4, 1.0
 """A token bucket: a service may make a burst of so many moves, and then one in each interval."""
 PEAK_S = 30.0
@@ -65,12 +64,6 @@ class _ServiceView:
     def next_move_s(self) -> float:
         return self.bucket_full_s - (MOVE_BURST - 1) * MOVE_INTERVAL_S
 
-    def request(self, command: Cause | None, why: str, now_s: float) -> None:
-        before = self.end.role
-        self.end.request(command, Explanation(Reason.BALANCER, why))
-        if self.end.role is not before:
-            self.bucket_full_s = max(self.bucket_full_s, now_s) + MOVE_INTERVAL_S
-
 
 class MeasuringHeadEnd:
     def __init__(self, site: Site, ends: Iterable[ProtectionEnd], ranks: Mapping[str, int]) -> None:
@@ -95,9 +88,7 @@ class MeasuringHeadEnd:
         self._may_share_with_tcp = any(not s.sender.keeps_rate for s in sharing)
         neighbours = {service.src for service in sharing}
         order = sorted(neighbours & ranks.keys(), key=ranks.__getitem__)
-        self._revert_wait_s = SLOT_S * (order.index(site.node) % SLOTS)
-        self._slot_wait_s = SLOT_S * (1 + order[::-1].index(site.node) % SLOTS)
-        self._slot_cycle_s = SLOT_S * SLOTS if len(order) > 1 else 0
+        self._slots = TimeSlots(site.node, order)
         self._present = dict.fromkeys(self._views, ResidualCapacity(0))
         self._forecast = dict(self._present)
         self._stale = dict.fromkeys(self._views)
@@ -238,7 +229,9 @@ class MeasuringHeadEnd:
             return moves
         if self._pending_since_s is None:
             self._pending_since_s = self._site.scheduler.now_s
-        return moves if self._is_due(self._pending_since_s + self._slot_wait_s) else frozenset()
+        return (
+            moves if self._is_due(self._pending_since_s + self._slots.move_wait_s) else frozenset()
+        )
 
     def _move(self, names: frozenset[str], placement: Placement, on_forecast: bool) -> None:
         now_s = self._site.scheduler.now_s
@@ -250,12 +243,19 @@ class MeasuringHeadEnd:
             end.request(Cause.MANUAL, Explanation(Reason.BALANCER, "the balancer takes over"))
         if any(end.psc.received and end.psc.received.request is not Request.NR for end in leaving):
             return
-        self._pending_since_s, self._slotted_until_s = None, now_s + self._slot_cycle_s
+        self._pending_since_s, self._slotted_until_s = None, now_s + self._slots.cycle_s
         for service in services:
             end = service.end
             self._fit_since_s.pop(end.service.name, None)
             why = self._explain_move(service, placement, on_forecast)
-            service.request(Cause.MANUAL if end.role is Role.WORKING else None, why, now_s)
+            self._request(service, Cause.MANUAL if end.role is Role.WORKING else None, why)
+
+    def _request(self, service: _ServiceView, command: Cause | None, why: str) -> None:
+        now_s, before = self._site.scheduler.now_s, service.end.role
+        service.end.request(command, Explanation(Reason.BALANCER, why))
+        if service.end.role is not before:
+            service.bucket_full_s = max(service.bucket_full_s, now_s) + MOVE_INTERVAL_S
+            self._slots.on_move(service.end.service.name, now_s)
 
     def _explain_move(self, service: _ServiceView, placement: Placement, on_forecast: bool) -> str:
         spare = placement.spare
@@ -300,6 +300,6 @@ class MeasuringHeadEnd:
                 why = Explanation(Reason.BALANCER, "the working path lacks capacity")
                 end.request(Cause.MANUAL, why)
                 continue
-            wait_s = end.config.wait_to_restore_s + self._revert_wait_s
+            wait_s = end.config.wait_to_restore_s + self._slots.revert_wait_s
             if self._is_due(self._fit_since_s[name] + wait_s):
-                service.request(None, "the working path has enough capacity again", now_s)
+                self._request(service, None, "the working path has enough capacity again")

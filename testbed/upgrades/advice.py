@@ -123,7 +123,7 @@ def _steps(catalogue: Catalogue, trials: Trials, best: Trial) -> Iterator[Step]:
 def _in_order(
     catalogue: Catalogue, trials: Trials, goal: Design
 ) -> Iterator[tuple[Upgrade, Design]]:
-    """Yields each upgrade and the design so far: new links, the scheme, then the best buys first."""
+    """Yields each upgrade and the design so far: new links, the scheme, then the best buys."""
     design, refits = Design(), [fit for fit in goal.by_link.values() if fit.kind != "link"]
     for fit in (each for each in goal.by_link.values() if each.kind == "link"):
         yield _upgrade(fit), (design := design.having(fit))
@@ -165,7 +165,7 @@ def _notes(question: Question, trials: Trials, was_cut_short: bool) -> Iterator[
 
 
 def _upgraded(question: Question, catalogue: Catalogue, found: Found) -> dict[str, Any]:
-    """Returns the upgraded scenario. Recorded weather is for the old equipment, so it is left out."""
+    """Returns the upgraded scenario. It leaves out recorded weather, which is of other radios."""
     document = catalogue.document(found.best.design)
     content, weather = document.data, validate(document)[0].weather
     if weather and (weather.measured or weather.radar):

@@ -1,8 +1,8 @@
 """What could be bought for one network, and the scenario that results from a choice of it.
 
 A `Fit` is one way to equip one link: as it is, with larger antennas, in a lower band, or with a
-second carrier. A `Design` is a scheme, and at most one fit for each link. A link that does not exist
-yet is built by having a fit in the design.
+second carrier. A `Design` is a scheme, and at most one fit for each link. A link that does not
+exist yet is built by having a fit in the design.
 """
 
 import copy

@@ -134,7 +134,7 @@ class Search:
         )
 
     def _cheaper_than(self, cost: float) -> list[Design] | None:
-        """Returns every design that costs less, the cheapest first, or None if they are too many."""
+        """Returns every design that costs less, the cheapest first, unless they are too many."""
         catalogue, designs = self._catalogue, [Design()] * (cost > 0)
         designs += [Design(scheme) for scheme, price in catalogue.schemes.items() if price < cost]
         links: Sequence[str] = [*catalogue.network.links, *catalogue.new_links]

@@ -4,6 +4,7 @@ The rain does not depend on the equipment, so designs differ only by what they b
 capacities over the years are computed once, and then serve every design that has it.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,13 +21,13 @@ from testbed.results.wording import counted
 from testbed.sweeps import workers
 from testbed.upgrades.catalogue import Catalogue, Design, Fit
 from topologies.errors import BadInput, MachineFault
-from topologies.network import DirectedLink, Network
+from topologies.network import Network
 from topologies.timeline import Change, ChangeSource
 
 T = TypeVar("T")
 
-_FITS_AT_ONCE = 120
-"""Up to this many fits are all prepared with the first, since the storms cost more than they do."""
+_LINKS_AT_ONCE = 6
+"""All fits of up to this many links are prepared together, as the storms cost more than they do."""
 
 
 @dataclass(frozen=True)
@@ -88,9 +89,8 @@ class Trials:
                 self.refused[design] = str(error)
             else:
                 missing = f"{len(trial.missing)} of {counted(len(trial.minutes), 'service')}"
-                self._report(
-                    f"Design {len(self.done)}: it costs {trial.cost:,.10g}, and leaves {missing} short"
-                )
+                cost = f"{trial.cost:,.10g}"
+                self._report(f"Design {len(self.done)} costs {cost}, and leaves {missing} short")
         return self.done.get(design)
 
     def _trial(self, design: Design, case: Case, years: Sequence[Year]) -> Trial:
@@ -110,8 +110,7 @@ class Trials:
         ]
         self._prepare(case, present, is_present=True)
         if any(_Key(fit, with_levels) not in self._steps for fit in design.fits):
-            related = [each for link in design.by_link for each in catalogue.fits(link)]
-            self._prepare(case, related if len(related) <= _FITS_AT_ONCE else design.fits, False)
+            self._prepare(case, self._likely_with(design), is_present=False)
         fits = {fit.name: fit for fit in present} | design.by_link
 
         def play(year: int) -> Year:
@@ -123,6 +122,14 @@ class Trials:
             return play_year(case, year, weather)
 
         return in_parallel(play, self._years, self._jobs)
+
+    def _likely_with(self, design: Design) -> Iterable[Fit]:
+        """Returns the design's fits, with as many others as cost little more to prepare."""
+        catalogue = self._catalogue
+        for links in ({*catalogue.network.links, *design.by_link}, design.by_link):
+            if len(links) <= _LINKS_AT_ONCE:
+                return [fit for link in sorted(links) for fit in catalogue.fits(link)]
+        return design.fits
 
     def _prepare(self, case: Case, fits: Iterable[Fit], is_present: bool) -> None:
         """Computes the changes of fits, by playing them as parallel links of one network."""
@@ -153,12 +160,16 @@ class Trials:
 
 
 def _changes(fit: Fit, rows: Floats) -> list[Change]:
-    dlinks: tuple[DirectedLink, ...] = fit.link.directed_links
+    dlinks = fit.link.directed_links
     return [
-        Change(at_s, dlink, capacity_bps, None, level_dbm, None, ChangeSource.WEATHER)
-        for at_s, capacity_bps, level_dbm in np.where(np.isnan(rows), None, rows).tolist()
+        Change(at_s, dlink, _known(bps), None, _known(dbm), None, ChangeSource.WEATHER)
+        for at_s, bps, dbm in rows.tolist()
         for dlink in dlinks
     ]
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value
 
 
 def in_parallel(work: Callable[[int], T], years: Sequence[int], jobs: int) -> list[T]:

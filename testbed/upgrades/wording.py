@@ -36,20 +36,20 @@ def confirmation(advice: Advice) -> str:
     study = advice.confirmation
     scheme, years = study.schemes[0], counted(study.years, "year")
     name, worst = wording.worst_first(scheme)[0]
+    minutes = wording.minutes_with_margin(worst.unavailable_minutes_a_year)
     figure = (
-        f"{name} is unavailable for {wording.minutes_with_margin(worst.unavailable_minutes_a_year)} "
-        f"minutes a year, and {wording.target(worst.target_percent)} allows "
-        f"{wording.minutes(worst.allowed_minutes)}."
+        f"At worst, {name} is unavailable for {minutes} minutes a year, and "
+        f"{wording.target(worst.target_percent)} allows {wording.minutes(worst.allowed_minutes)}."
     )
     unseen = f"{years} that the search did not see"
     if advice.confirmed:
-        return f"This is confirmed in {unseen}. At worst, {figure}"
+        return f"This is confirmed in {unseen}. {figure}"
     if not scheme.missing:
-        return f"Yet every service meets it in {unseen}, so it is a close call. At worst, {figure}"
+        return f"Yet every service meets it in {unseen}, so it is a close call. {figure}"
     is_sure = any(scheme.services[name].is_certain for name in scheme.missing)
     lead = "This is NOT confirmed: in" if advice.target_met else "In"
     doubt = "" if is_sure else ", though within the margin"
-    return f"{lead} {unseen}, the target is missed by {some(scheme.missing, 5)}{doubt}. At worst, {figure}"
+    return f"{lead} {unseen}, the target is missed by {some(scheme.missing, 5)}{doubt}. {figure}"
 
 
 def _text(upgrade: Upgrade) -> str:

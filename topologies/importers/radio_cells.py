@@ -4,11 +4,11 @@ A scenario has one budget for both directions. So of two ends' values this takes
 worse in rain, and the mean of the two antennas, which gives the same budget as the pair.
 """
 
-import math
 import re
 from dataclasses import replace
 from statistics import fmean
 
+from topologies.budgets import dish_gain_dbi
 from topologies.importers.columns import Column, Columns
 from topologies.importers.ends import side_of
 from topologies.importers.frequency_cells import FrequencyColumns
@@ -29,8 +29,6 @@ _POLARIZATION_OF = {each: kind for kind, text in _POLARIZATIONS.items() for each
 WORST_FIRST = ("H", "circular", "V")
 _MAX_FEET = 15
 _USUAL_DBM = (-10, 40)
-_LIGHT_M_S = 299_792_458
-_APERTURE_EFFICIENCY = 0.55
 _PLAUSIBLE = {
     "tx_power": (-40, 60, "a transmit power in dBm"),
     "eirp": (-20, 110, "an EIRP in dBm"),
@@ -152,7 +150,7 @@ class RadioColumns:
     def _with_budget(self, row: Row, span: Span, label: str) -> Span:
         gains = dict(self._values(row, "antenna_gain"))
         if span.frequency_hz and not gains and (diameters := self._values(row, "antenna_diameter")):
-            gains = {side: _dish_gain_dbi(metres, span.frequency_hz) for side, metres in diameters}
+            gains = {side: dish_gain_dbi(metres, span.frequency_hz) for side, metres in diameters}
             self._tally.add(
                 "computed the antennas' gain from their diameter, at 55 % efficiency", label
             )
@@ -190,9 +188,3 @@ class RadioColumns:
             antenna_gain_dbi=gain_dbi,
             eirp_dbm=min(eirps) if eirps and not gains and not powers else None,
         )
-
-
-def _dish_gain_dbi(diameter_m: float, frequency_hz: float) -> float:
-    return 10 * math.log10(
-        _APERTURE_EFFICIENCY * (math.pi * diameter_m * frequency_hz / _LIGHT_M_S) ** 2
-    )
