@@ -55,12 +55,14 @@ class Recovery:
         site.equipment.record(event.because(why))
         if self._link_bfd.sends_ais:
             self._clear_copies_left[dlink] = _AIS_CLEAR_COPIES
+            self._refresh_timers[dlink].cycle_s = 0
             self._refresh_timers[dlink].after(self._link_bfd.ais_delay_s if failed else 0)
 
     def _send_ais(self, dlink: DirectedLink) -> None:
         ais = Ais(self._site.network.port_ids[dlink], cleared=not self._faults[dlink])
         self._clear_copies_left[dlink] -= ais.cleared
         if self._clear_copies_left[dlink]:
+            self._refresh_timers[dlink].cycle_s = 0 if ais.cleared else AIS_REFRESH_S
             self._refresh_timers[dlink].after(AIS_REFRESH_S)
         for lsp in self._site.equipment.send_ais(dlink.back, ais):
             self.on_ais(lsp, ais)
@@ -76,6 +78,7 @@ class Recovery:
         if not ais.cleared:
             if ais.port_id not in timers:
                 timers[ais.port_id] = site.scheduler.timer(partial(self._expire, *key))
+                timers[ais.port_id].cycle_s = AIS_REFRESH_S  # each refresh postpones it
             timers[ais.port_id].after(_AIS_EXPIRES_S)
             self._cleared.discard(key)
             self._select(lsp.service, Reason.AIS, f"AIS arrives on the {lsp.role} path")

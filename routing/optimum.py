@@ -16,8 +16,9 @@ from routing.paths import PathFinder
 from topologies.network import Network
 from traffic.services import Service
 
-# The value of delivering one bit of the largest packets, where crossing one link costs 1.
+# The value of delivering one bit of the largest packets, where crossing the fastest link costs 1.
 _DELIVERY_VALUE = 1e5
+_FADE_COST = 9
 _FULL = 1 - 1e-9
 
 
@@ -62,8 +63,10 @@ class Optimum:
     def _solve(self, capacity_bps: Floats, sending: NDArray[np.bool_]) -> _Solution:
         unit_bps = self._rates_bps.max()
         rates = self._rates_bps / unit_bps
+        # A routing that avoids faded links is more likely to fit the next moment's capacities too.
+        costs = 1 + _FADE_COST * (1 - capacity_bps / (capacity_bps.max() or 1))
         flows, delivered = self._commodities.max_weighted_flow(
-            capacity_bps / unit_bps, 0 * rates, rates * sending, self._values
+            capacity_bps / unit_bps, 0 * rates, rates * sending, self._values, costs
         )
         shares: Floats = np.clip(delivered / rates, 0, 1).round(9)
         loads_bps = flows.sum(axis=0) * unit_bps

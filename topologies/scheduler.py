@@ -40,6 +40,10 @@ class Scheduler:
             heapq.heappop(self._heap)  # the timer has since been set to another time
         return self._heap[0][0] if self._heap else None
 
+    @property
+    def next_is_cyclic(self) -> bool:
+        return self.next_s is not None and bool(self._heap[0][2].cycle_s)
+
     def fire_next(self) -> bool:
         """Fires the earliest timer if it is due. Raises Livelock if there is always another."""
         next_s = self.next_s
@@ -55,6 +59,20 @@ class Scheduler:
         timer.action()
         return True
 
+    def skip_cycles(self, steady_for_s: float, until_s: float) -> None:
+        """Postpones each cyclic timer by whole cycles, to just before anything else can happen.
+
+        The driver vouches that nothing but the timers has changed for `steady_for_s`, and that only
+        a timer can change anything before `until_s`.
+        """
+        pending = [(at_s, timer) for at_s, _, timer in sorted(self._heap) if timer.at_s == at_s]
+        if any(2 * timer.cycle_s > steady_for_s for _, timer in pending):
+            return
+        until_s = min([until_s, *(at_s for at_s, timer in pending if not timer.cycle_s)])
+        for at_s, timer in pending:
+            if timer.cycle_s and (cycles := (until_s - self.now_s) // timer.cycle_s - 1) > 0:
+                timer.set(at_s + cycles * timer.cycle_s)
+
     def run_until(self, until_s: float) -> None:
         """Fires every timer that is due by `until_s`, each with `now_s` at its own time."""
         while (next_s := self.next_s) is not None and next_s <= until_s:
@@ -67,11 +85,13 @@ class Scheduler:
 class Timer:
     """An action with at most one time pending. Setting the timer again replaces that time."""
 
-    __slots__ = "_scheduler", "action", "at_s"
+    __slots__ = "_scheduler", "action", "at_s", "cycle_s"
 
     def __init__(self, scheduler: Scheduler, action: Callable[[], object]) -> None:
         self.action = action
         self.at_s: float | None = None
+        self.cycle_s = 0.0
+        """If not 0, the timer only repeats itself with this period while nothing else changes."""
         self._scheduler = scheduler
 
     def set(self, at_s: float | None) -> None:

@@ -28,11 +28,20 @@ class BalancerAgent:
     def on_queue(self, dlink: DirectedLink, sample: QueueSample) -> None:
         """Handles a reading of a queue that the balancer watches."""
 
-    def on_rates(self, dlinks: Container[DirectedLink] | None = None) -> None:
-        """Runs when the equipment has new measurements of its rates.
+    def queue_cycle_s(self, dlink: DirectedLink) -> float:
+        """Returns a time by which the next reading of a steadily overflowing queue may be put off.
 
-        If `dlinks` is given, the loads of the node's other directed links need no attention.
+        Any multiple of it then leaves the balancer as the readings between would have. The time is
+        0 if there is none.
         """
+        return 0
+
+    def on_rates(self) -> None:
+        """Runs when the equipment has new measurements of its rates."""
+
+    def on_rates_of(self, dlinks: Container[DirectedLink]) -> None:
+        """Runs instead of `on_rates` if only these directed links' loads can matter to anyone."""
+        self.on_rates()
 
     def on_protection_change(self) -> None:
         """Runs when the protection state of some service at this node may have changed."""

@@ -82,10 +82,13 @@ class MeasuringAgent(BalancerAgent):
         if self._head_end:
             self._head_end.on_offered_load(service, rate_bps)
 
-    def on_rates(self, dlinks: Container[DirectedLink] | None = None) -> None:
+    def on_rates(self) -> None:
+        self.on_rates_of(self._advertisers)
+
+    def on_rates_of(self, dlinks: Container[DirectedLink]) -> None:
         self._tail_end.advertise()
         for dlink, advertiser in self._advertisers.items():
-            if dlinks is None or dlink in dlinks:
+            if dlink in dlinks:
                 advertiser.advertise()
         if self._head_end:
             self._head_end.on_rates()

@@ -6,6 +6,7 @@ capacity rises it lets all CC packets through again. An LSP whose reverse direct
 is shed like any other, provided that it has traffic there.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Annotated, ClassVar, Protocol
@@ -35,6 +36,9 @@ class Trigger(Protocol):
     def fires(self, sample: QueueSample, capacity_bps: float, now_s: float) -> str | None:
         """Handles the next sample. Returns the reason to shed an LSP, or None if there is none."""
 
+    def cycle_s(self, poll_s: float, now_s: float) -> float:
+        """Returns the period of its firing on an overflow, or 0 if none may be skipped now."""
+
 
 def _grew(before: QueueSample, sample: QueueSample) -> bool:
     """Returns whether the queue grew. A full queue cannot grow, so its drops count as growth."""
@@ -57,6 +61,9 @@ class GrowthTrigger:
             return None
         self._growing = 0
         return f"the queue grew for {self._needed} samples"
+
+    def cycle_s(self, poll_s: float, now_s: float) -> float:
+        return self._needed * poll_s
 
 
 class ThresholdTrigger:
@@ -86,6 +93,10 @@ class ThresholdTrigger:
             return None
         self._settled_at_s = now_s + self._settle_s
         return f"the queue passed {self._depth_s * 1e3:g} ms"
+
+    def cycle_s(self, poll_s: float, now_s: float) -> float:
+        fires_next = now_s + poll_s >= self._settled_at_s
+        return math.ceil(self._settle_s / poll_s) * poll_s if fires_next else 0
 
 
 class QueueBalancer(Balancer):
@@ -167,6 +178,10 @@ class _Port:
             self._shed.append(lsp)
             self._review()
 
+    def queue_cycle_s(self) -> float:
+        now_s = self._site.scheduler.now_s
+        return self._trigger.cycle_s(self._balancer.poll, now_s) if self._trigger else 0
+
     def _next_to_shed(self) -> LspId | None:
         site, dlink = self._site, self._dlink
         loads_bps = {
@@ -215,3 +230,6 @@ class _QueueAgent(BalancerAgent):
 
     def on_queue(self, dlink: DirectedLink, sample: QueueSample) -> None:
         self._ports[dlink].on_queue(sample)
+
+    def queue_cycle_s(self, dlink: DirectedLink) -> float:
+        return self._ports[dlink].queue_cycle_s()

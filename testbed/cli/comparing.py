@@ -94,7 +94,9 @@ def compare(
     raise Exit(3 if failures else playing.INTERRUPTED if interrupted else 0)
 
 
-def _live_player(scenarios: Iterable["Scenario"], datapath: Kind) -> Callable[["Scenario"], "Outcome"]:
+def _live_player(
+    scenarios: Iterable["Scenario"], datapath: Kind
+) -> Callable[["Scenario"], "Outcome"]:
     """Returns the function that plays a scenario live, if this machine can play them all."""
     from testbed.cli.running import play_live
     from testbed.lab.machine import require_lab

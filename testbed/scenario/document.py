@@ -292,12 +292,15 @@ def inline(data: Any) -> str:
     return text.strip()[1:-1]
 
 
+class _FastDumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    yaml_implicit_resolvers = _Dumper.yaml_implicit_resolvers
+    yaml_representers = _Dumper.yaml_representers
+    ignore_aliases = _Dumper.ignore_aliases
+
+
 def dump(data: Any) -> str:
-    return yaml.dump(
-        data,
-        Dumper=_Dumper,
-        sort_keys=False,
-        allow_unicode=True,
-        default_flow_style=None,
-        width=100,
-    )
+    style: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "default_flow_style": None}
+    try:
+        return str(yaml.dump(data, Dumper=_FastDumper, width=100, **style))
+    except UnicodeError:  # LibYAML cannot escape the lone surrogates that a file's name may have
+        return str(yaml.dump(data, Dumper=_Dumper, width=100, **style))

@@ -2,7 +2,9 @@
 
 It is a discrete-event simulation over a fluid model. `fluid` computes rates and queues, which hold
 from one event to the next, and `traffic` maps the services onto its flows. The agents act on it
-through `equipment`, while `oam` and `management` stand in for their messages. `meters` turns the
-flows into the readings that a lab would give. `simulation` runs the event loop, and `world` holds
-the state that all of these share.
+through `equipment`, while `oam` and `management` stand in for their messages. `script` plays the
+radios' changes, `headroom` finds those that can affect no one, and `metering` tells the agents of
+new loads. `meters` turns the flows into the readings that a lab would give, and `delivery` into
+delivered shares alone. `simulation` runs the event loop, and `world` holds the state that all of
+these share.
 """

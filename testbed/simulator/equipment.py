@@ -93,7 +93,9 @@ class SimulatedEquipment:
             before, last = last, QueueSample(*self._traffic.queue(dlink))
             if last != before:
                 timer.after(period_s)
-            world.agents[self._node].balancer.on_queue(dlink, last)
+            balancer = world.agents[self._node].balancer
+            balancer.on_queue(dlink, last)
+            timer.cycle_s = balancer.queue_cycle_s(dlink)
 
         timer = world.scheduler.timer(poll)
         world.queue_polls[dlink] = timer, period_s

@@ -70,7 +70,7 @@ class Fluid:
         self.sending_bps = np.zeros(dlinks + 1)
         self._queueing = self._backlogs_move = False
         self._flow_waits_s: Floats | None = None
-        """Each flow's time in queues, if it has been computed for the present backlogs and rates."""
+        """Each flow's time in queues, if it is known for the present backlogs and rates."""
 
         self.offered_bits = np.zeros(0)
         self.arrived_bits, self.delivered_bits = np.zeros(0), np.zeros(0)

@@ -58,21 +58,29 @@ class Headroom:
         return harmless[::-1]
 
     def _stays_ample(self) -> Iterator[bool]:
-        """Yields whether each change is the weather's, from one ample capacity to another."""
-        links = self._scenario.network.links
-        is_ample = {
-            d: True for d, bps in self.ample_bps.items() if links[d.link].capacity_bps > bps
+        """Yields whether each change is from one ample capacity to another.
+
+        The first must have lasted long enough for any queue to drain. A link is considered only if
+        it is ample under a clear sky, and if the script changes it by fades alone.
+        """
+        script, links = self._scenario.script, self._scenario.network.links
+        ample_since_s = {
+            dlink: -math.inf
+            for dlink, ample_bps in self.ample_bps.items()
+            if links[dlink.link].capacity_bps > ample_bps
         }
-        for change in self._scenario.script:
-            dlink, capacity_bps = change.dlink, change.capacity_bps
-            if (
-                change.cause is ChangeSource.WEATHER
-                and capacity_bps is not None
-                and dlink in is_ample
-            ):
-                was_ample, is_ample[dlink] = is_ample[dlink], capacity_bps > self.ample_bps[dlink]
-                yield was_ample and is_ample[dlink] and change.state is None
+        for change in script:
+            if change.cause is not ChangeSource.WEATHER or change.state:
+                ample_since_s.pop(change.dlink, None)
+        for change in script:
+            dlink, since_s = change.dlink, ample_since_s.get(change.dlink)
+            if change.capacity_bps is None or since_s is None:
+                yield False
+            elif change.capacity_bps > self.ample_bps[dlink]:
+                ample_since_s[dlink] = min(since_s, change.at_s)
+                yield change.at_s - since_s >= self.settling_s
             else:
+                ample_since_s[dlink] = math.inf
                 yield False
 
 

@@ -52,4 +52,4 @@ class Metering:
         changed = np.flatnonzero(np.abs(inflow_bps - self._reported_bps)[:-1].max(axis=1) >= 1)
         self._reported_bps = inflow_bps
         for node in dict.fromkeys(dlinks[i].src for i in changed.tolist()):
-            world.agents[node].balancer.on_rates(self._scarce_until_s)
+            world.agents[node].balancer.on_rates_of(self._scarce_until_s)

@@ -53,6 +53,7 @@ class ScriptPlayer:
         if world.management:
             world.management.on_change(dlink, old, new)
         if new.passes != old.passes:
+            world.changed_s = world.scheduler.now_s
             world.catch_up()
             world.traffic.set_passing(dlink, new.passes)
             world.oam.set_down(dlink, not new.passes)

@@ -2,8 +2,8 @@
 
 Each pass fires all timers that are due, solves the fluid again if its inputs have changed, and
 jumps to the next timer or to the moment when a queue becomes full or empty. Timers play the script,
-start and stop flows, run the agents and take samples. The results are then summarised by the same
-code as a live lab's.
+start and stop flows, run the agents and take samples. In a steady state, timers that only repeat
+themselves skip whole cycles. The results are then summarised by the same code as a live lab's.
 """
 
 import math
@@ -35,6 +35,9 @@ from testbed.simulator.world import World
 from topologies.errors import MachineFault
 from topologies.scheduler import Livelock
 from traffic.services import flow_events
+
+_STEADY_AFTER_S = 5.0
+"""With no change for this long, even an AIS that is no longer refreshed has expired."""
 
 
 def simulate(
@@ -163,6 +166,7 @@ class Simulation:
             while scheduler.fire_next():
                 pass
             if watched < len(self.world.events):
+                self.world.changed_s = scheduler.now_s
                 if oscillation := watch.observe(self.world.events[watched:]):
                     return oscillation
                 if not self.world.keeps_records:
@@ -172,6 +176,10 @@ class Simulation:
                 self._solve()
             if scheduler.now_s >= end_s:
                 return None
+            steady_for_s = scheduler.now_s - self.world.changed_s
+            is_steady = steady_for_s > _STEADY_AFTER_S and self._queue_limit_s == math.inf
+            if is_steady and scheduler.next_is_cyclic:
+                scheduler.skip_cycles(steady_for_s, end_s)
             next_s = scheduler.next_s
             scheduler.now_s = min(end_s, self._queue_limit_s, end_s if next_s is None else next_s)
 
@@ -182,7 +190,7 @@ class Simulation:
         self._traffic_timer.set(self._flow_events[0].at_s if self._flow_events else None)
 
     def _solve(self) -> None:
-        now_s = self._scheduler.now_s
+        self.world.changed_s = now_s = self._scheduler.now_s
         self.world.catch_up()
         self._traffic.solve()
         self._observe(now_s)

@@ -21,6 +21,8 @@ class World:
         self.events: list[Event] = []
         self.keeps_records = True
         """Whether events and counters are wanted, or only what is being delivered."""
+        self.changed_s = 0.0
+        """The last time at which an event was recorded, or that flows or a link's state changed."""
         self.fib = Fib(scenario.planned)
         self.fib.subscribe(self._on_new_state)
         self.traffic = Traffic(network, scenario.services, self.fib)
