@@ -6,12 +6,14 @@ import sys
 import psutil
 
 from benchmarks import (
+    climate,
     cuts,
     dashboard,
     datapath,
     fades,
     hybrid,
     importing,
+    joint_fades,
     planning,
     radar,
     recovery,
@@ -39,6 +41,8 @@ BENCHMARKS = {
     "scale": scale.many_services,
     "agreement": simulator.agreement,
     "year": simulator.year,
+    "climate": climate.climate,
+    "joint": joint_fades.joint,
     "sweep": sweeps.sweep,
     "dashboard": dashboard.dashboard,
     "radar": radar.radar,

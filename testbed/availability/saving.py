@@ -36,6 +36,7 @@ def save_availability(
         for storm in sorted(found, key=lambda storm: -storm.severity)[:STORMS]:
             names.add(name := unused(f"year-{storm.year}-day-{_day(storm)}{suffix}", names))
             saved.append(_save_storm(cases[scheme.scheme], storm, storms, f"{name}.yaml"))
+        saved.sort(key=lambda each: -each.unavailable_minutes)
         schemes.append(scheme.model_copy(update={"storms": saved}))
     study = study.model_copy(update={"schemes": schemes})
     write_files(folder, {"availability.json": to_json(study)})

@@ -10,10 +10,11 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing, nullcontext
+from functools import partial
 from multiprocessing.connection import Connection, wait
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from topologies import progress
 from topologies.errors import BadInput, MachineFault
@@ -21,7 +22,9 @@ from topologies.errors import BadInput, MachineFault
 Task = Callable[[], Any]
 """A function that can be pickled, and whose result can be stored as JSON."""
 
-FORKS = sys.platform == "linux"
+T = TypeVar("T")
+
+_FORKS = sys.platform == "linux"
 """Whether local tasks share this process's memory, and so need not be pickled."""
 
 _CONNECT_TIMEOUT_S = 10
@@ -60,7 +63,7 @@ def run_locally(tasks: Mapping[str, Task], jobs: int) -> Generator[Done, None, N
 
     A process pool would fail every running task when one of its processes died.
     """
-    context: Any = multiprocessing.get_context("fork" if FORKS else "spawn")
+    context: Any = multiprocessing.get_context("fork" if _FORKS else "spawn")
     waiting, running = deque(tasks), dict[Any, tuple[str, Any]]()
     try:
         while waiting or running:
@@ -123,3 +126,24 @@ def run_on_cluster(
                     raise MachineFault(f"the Dask scheduler at {address} has gone") from error
                 done = Done(key, failure=f"{type(error).__name__} on the cluster: {error}")
             yield done
+
+
+def in_parallel(work: Callable[[int], T], numbers: Sequence[int], jobs: int) -> list[T]:
+    """Returns the work's result for each number. Any failure raises MachineFault.
+
+    This suits many brief tasks on shared data, since each process takes its share in one go.
+    """
+
+    def share(own: Sequence[int]) -> dict[int, T]:
+        return {number: work(number) for number in own}
+
+    if jobs == 1 or not _FORKS:
+        return list(share(numbers).values())
+    tasks = {str(i): partial(share, numbers[i::jobs]) for i in range(min(jobs, len(numbers)))}
+    results: dict[int, T] = {}
+    with closing(run_locally(tasks, jobs)) as finished:
+        for done in finished:
+            if done.failure:
+                raise MachineFault(done.failure)
+            results |= done.value
+    return [results[number] for number in numbers]

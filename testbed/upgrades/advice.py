@@ -18,12 +18,13 @@ from testbed.scenario.document import Document
 from testbed.scenario.loading import read, validate
 from testbed.scenario.networks import modems_of
 from testbed.scenario.patterns import expand_network
+from testbed.sweeps.workers import in_parallel
 from testbed.upgrades.catalogue import Catalogue, Design, Fit
 from testbed.upgrades.forecast import Forecast
 from testbed.upgrades.format import Advice, Step, Upgrade
 from testbed.upgrades.prices import PriceList, read_prices
 from testbed.upgrades.search import Found, Search
-from testbed.upgrades.trials import Trial, Trials, in_parallel
+from testbed.upgrades.trials import Trial, Trials
 from topologies.errors import MachineFault, some
 
 MAX_STEPS = 8

@@ -7,9 +7,8 @@ capacities over the years are computed once, and then serve every design that ha
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +17,11 @@ from testbed.availability.format import allowed_minutes
 from testbed.availability.g826 import Floats
 from testbed.availability.year import Charge, Year, play_year, totalled
 from testbed.results.wording import counted
-from testbed.sweeps import workers
+from testbed.sweeps.workers import in_parallel
 from testbed.upgrades.catalogue import Catalogue, Design, Fit
 from topologies.errors import BadInput, MachineFault
 from topologies.network import Network
 from topologies.timeline import Change, ChangeSource
-
-T = TypeVar("T")
 
 _LINKS_AT_ONCE = 6
 """All fits of up to this many links are prepared together, as the storms cost more than they do."""
@@ -170,20 +167,3 @@ def _changes(fit: Fit, rows: Floats) -> list[Change]:
 
 def _known(value: float) -> float | None:
     return None if math.isnan(value) else value
-
-
-def in_parallel(work: Callable[[int], T], years: Sequence[int], jobs: int) -> list[T]:
-    """Returns the work's result for each year. Each process takes its share of them in one go."""
-
-    def share(own: Sequence[int]) -> dict[int, T]:
-        return {year: work(year) for year in own}
-
-    if jobs == 1 or not workers.FORKS:
-        return list(share(years).values())
-    tasks = {str(i): partial(share, years[i::jobs]) for i in range(min(jobs, len(years)))}
-    results: dict[int, Any] = {}
-    for done in workers.run_locally(tasks, jobs):
-        if done.failure:
-            raise MachineFault(done.failure)
-        results |= done.value
-    return [results[year] for year in years]
