@@ -16,6 +16,7 @@ from typing import Literal, NamedTuple
 
 from testbed.availability.failures import Failure
 from testbed.availability.g826 import Period
+from testbed.results.plan import planned_loads
 from testbed.scenario.scenario import Scenario
 from topologies.network import DirectedLink, Network, islands
 from topologies.timeline import Change
@@ -90,16 +91,14 @@ class Blame:
         self._may_reroute = bool(scenario.controller)
         self._enough = 1 - severe_loss
         self._parts = lru_cache(maxsize=256)(partial(parts_without, self._network))
-        state, loads_bps = scenario.planned, Counter[DirectedLink]()
-        self._paths: dict[str, list[list[str]]] = {}
-        for service in scenario.services:
-            paths = (share.path for share in state.path_shares(service) if share.path)
-            self._paths[service.name] = [[dlink.link for dlink in path] for path in paths]
-            for dlink, bps in state.connections[service.name].planned_loads(service, state.routes):
-                loads_bps[dlink] += round(bps)
-        self._loads_bps = {
-            name: max(loads_bps[dlink] for dlink in link.directed_links)
-            for name, link in self._network.links.items()
+        self._loads_bps = planned_loads_bps(scenario)
+        self._paths = {
+            each.name: [
+                [dlink.link for dlink in share.path]
+                for share in scenario.planned.path_shares(each)
+                if share.path
+            ]
+            for each in scenario.services
         }
 
     def causes(self, service: Service, state: Mapping[str, Culprit]) -> list[Cause]:
@@ -154,6 +153,12 @@ class Blame:
                 cuts.append([x for x in border if beyond[far] in map(beyond.get, links[x].ends)])
             return _minimal(cuts)
         return []
+
+
+def planned_loads_bps(scenario: Scenario) -> dict[str, float]:
+    """Returns the load on the fuller direction of each link, under a clear sky."""
+    loads_bps, links = planned_loads(scenario), scenario.network.links
+    return {name: max(map(loads_bps.__getitem__, x.directed_links)) for name, x in links.items()}
 
 
 def parts_without(network: Network, lost: frozenset[str]) -> dict[str, int]:

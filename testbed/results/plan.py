@@ -88,7 +88,7 @@ class Plan(BaseModel):
 
 
 def make_plan(scenario: Scenario) -> Plan:
-    loads_bps = _loads_bps(scenario)
+    loads_bps = planned_loads(scenario)
     links = {
         name: _link(scenario, loads_bps, link) for name, link in scenario.network.links.items()
     }
@@ -148,7 +148,8 @@ def _service(scenario: Scenario, service: Service) -> ServicePlan:
     )
 
 
-def _loads_bps(scenario: Scenario) -> dict[DirectedLink, float]:
+def planned_loads(scenario: Scenario) -> dict[DirectedLink, float]:
+    """Returns the bit/s of frames on each directed link at the start, BFD's included."""
     state = scenario.planned
     loads_bps = {d: state.cc_bps(d) * scenario.scale for d in scenario.network.directed_links}
     for service in scenario.services:

@@ -160,7 +160,7 @@ def _notes(question: Question, trials: Trials, was_cut_short: bool) -> Iterator[
         yield f"these prices are only the defaults, which are assumed: {keys}; --prices gives yours"
     if was_cut_short:
         yield "the search ran out of trials, and more --trials may find something better"
-    refusals = {design.scheme: why for design, why in trials.refused.items()}
+    refusals = {design.scheme: why for design, why in trials.refused.items() if why}
     for scheme, why in refusals.items():
         yield f"some designs could not be played under {scheme or 'the present scheme'}: {why}"
 

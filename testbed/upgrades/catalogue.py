@@ -14,6 +14,7 @@ from functools import cache, cached_property
 from itertools import combinations
 from typing import Any, Literal, NamedTuple
 
+from testbed.availability.blame import planned_loads_bps
 from testbed.availability.case import Case
 from testbed.scenario.document import Document
 from testbed.scenario.loading import split_label, validate
@@ -86,6 +87,7 @@ class Catalogue:
         self._written = written
         self._numbers = case.link_numbers
         self._prices = prices
+        self._loads_bps = planned_loads_bps(case.scenario)
         self.network, self.climate = case.scenario.network, case.scenario.climate
         file = validate(written)[0]
         self._modems = modems_of(written, file)
@@ -142,13 +144,14 @@ class Catalogue:
     def _fits(self, name: str) -> list[Fit]:
         if name in self.new_links:
             entry, offers, rain_mm_h = self._new_link(name)
-            length_m = None
+            length_m, needed_bps = None, 0.0
         elif isinstance((link := self.network.links[name]).budget, Radio):
             entry, rain_mm_h, length_m = (
                 self._entry(name),
                 self.climate.rain_on(name),
                 link.length_m,
             )
+            needed_bps = min(link.capacity_bps, self._loads_bps[name])
             offers = list(self._refits(entry.pop("carriers", None) or [entry.pop("radio")]))
         else:
             return []
@@ -158,7 +161,8 @@ class Catalogue:
             checked = LinkEntry.model_validate(changed).model_copy(update={"length": length_m})
             with suppress(BadInput):  # the budget does not close
                 link = radio_link(name, checked, self._modems, self.network)
-                fits.append(self._fit(link, text, price, kind, changed, rain_mm_h))
+                if link.capacity_bps >= needed_bps:
+                    fits.append(self._fit(link, text, price, kind, changed, rain_mm_h))
         return fits
 
     def _new_link(self, name: str) -> tuple[Entry, list[_Radios], float]:

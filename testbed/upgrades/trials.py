@@ -17,12 +17,14 @@ from testbed.availability.format import allowed_minutes
 from testbed.availability.g826 import Floats
 from testbed.availability.year import Charge, Year, play_year, totalled
 from testbed.results.wording import counted
+from testbed.simulator.simulation import Simulation
 from testbed.sweeps.workers import in_parallel
 from testbed.upgrades.catalogue import Catalogue, Design, Fit
 from topologies.errors import BadInput, MachineFault
 from topologies.network import Network
 from topologies.timeline import Change, ChangeSource
 
+_ROUNDING = 0.01
 _LINKS_AT_ONCE = 6
 """All fits of up to this many links are prepared together, as the storms cost more than they do."""
 
@@ -71,16 +73,21 @@ class Trials:
         self._steps: dict[_Key, dict[int, Floats]] = {}
         """Each fit's changes in each year, as rows of time, capacity and level."""
         self.done: dict[Design, Trial] = {}
-        self.refused: dict[Design, str] = {}
+        self.refused: dict[Design, str | None] = {}
+        """Why each design could not be played, or None if it carries less under a clear sky."""
+        self._present_shares = _clear_sky_shares(self.case(Design()))
 
     def case(self, design: Design) -> Case:
         return case_of(self._path, self._catalogue.document(design), self._target)
 
     def __call__(self, design: Design) -> Trial | None:
-        """Returns the design's trial, or None if its scheme cannot plan or play it."""
+        """Returns the design's trial, or None if it is refused."""
         if design not in self.done and design not in self.refused:
             try:
                 case = self.case(design)
+                if (_clear_sky_shares(case) < self._present_shares - _ROUNDING).any():
+                    self.refused[design] = None
+                    return None
                 self.done[design] = trial = self._trial(design, case, self._play(design, case))
             except (BadInput, MachineFault) as error:
                 self.refused[design] = str(error)
@@ -154,6 +161,14 @@ class Trials:
         by_year = dict(zip(self._years, in_parallel(steps, self._years, self._jobs), strict=True))
         for name, key in keys.items():
             self._steps[key] = {year: each[name] for year, each in by_year.items()}
+
+
+def _clear_sky_shares(case: Case) -> Floats:
+    """Returns the share of each stream that arrives with no weather, once all has come to rest."""
+    delivery = Simulation(replace(case.scenario, duration_s=600, script=()), sampled=False).delivery()
+    shares = np.ones(len(delivery.streams))
+    shares[delivery.stream_numbers] = delivery.shares
+    return shares
 
 
 def _changes(fit: Fit, rows: Floats) -> list[Change]:

@@ -197,3 +197,25 @@ def test_a_live_run_ends_with_the_name_of_a_plugin_that_spins(tmp_path):
     status, results = with_plugin(tmp_path, "run", "spinning")
     assert (status, results["complete"], results["fidelity"]["ok"]) == (3, False, False)
     assert "looping.Spinner.spin keeps" in results["failure"]
+
+
+def test_head_ends_that_share_a_time_slot_back_off(scenario):
+    """Two of eighteen head ends revert together to a link that has room for one of them."""
+    heads = [f"h{i}" for i in range(18)]
+    links = [{"between": [head, via], "capacity": "1Gbit"} for head in heads for via in "xy"]
+    links += [{"name": via, "between": [via, "hub"], "capacity": "1Gbit"} for via in "xy"]
+    paths = {
+        head: {"working": [head, "x", "hub"], "protection": [head, "y", "hub"]} for head in heads
+    }
+    loaded = scenario(
+        network={"nodes": [*heads, "x", "y", "hub"], "links": links},
+        traffic=[{"name": h, "from": h, "to": "hub", "rate": "10Mbit"} | paths[h] for h in heads],
+        scheme={"name": "linear-protection", "wait_to_restore": "1s", "bfd": {"interval": "50ms"}},
+        events=[
+            {"at": "1s", "link": "x", "capacity": "0Mbit"},
+            {"at": "5s", "link": "x", "capacity": "100Mbit"},
+        ],
+        duration="200s",
+    )
+    moves_s = [event.t for event in testbed.simulate(loaded).events if event.kind == "switch"]
+    assert 5 < moves_s[-1] < 60

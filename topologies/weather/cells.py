@@ -81,7 +81,7 @@ class Cell:
     def _at_distances(
         self, times_s: NDArray[np.float64], squares: NDArray[np.float64]
     ) -> NDArray[np.float64]:
-        peaks = np.full((len(times_s), 1), self.peak)
+        peaks = np.full((len(times_s), 1), self.peak, float)
         if self.swelling:
             peaks *= (
                 np.sin(np.pi * (times_s[:, None] - self.start_s) / (self.end_s - self.start_s)) ** 2
