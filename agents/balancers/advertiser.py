@@ -126,7 +126,7 @@ class LinkAdvertiser:
             return
         self._last_inputs = inputs
         rates = self._link.capacity_bps, self._capacity_bps, forecast_bps, oam_bps
-        behind = tuple(map(sum, zip(*loads.values(), strict=True)))
+        behind: tuple[float, ...] = tuple(map(sum, zip(*loads.values(), strict=True)))
         for head, load in loads.items():
             if load is not NO_LOAD:
                 behind = tuple([rest if rest > 0 else 0.0 for rest in map(sub, behind, load)])

@@ -231,7 +231,8 @@ class Traffic:
         return float(self._sent_bits[number] + self.frame_bps[number] * since_s)
 
     def all_sent_bits(self, now_s: float) -> Floats:
-        return self._sent_bits + self.frame_bps * (now_s - self._changed_s)
+        sent_bits: Floats = self._sent_bits + self.frame_bps * (now_s - self._changed_s)
+        return sent_bits
 
     def stream_bps(self, stream: StreamId) -> float:
         """Returns the frame rate that the stream offers now."""
