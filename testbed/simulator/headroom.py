@@ -7,15 +7,16 @@ much of it the other head ends use. Most changes of ACM mode are between two suc
 """
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 
 from agents.balancers.head_end import PEAK_S
 from agents.balancers.placement import RETURN_MARGIN
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.traffic import Traffic
 from topologies.network import DirectedLink
-from topologies.timeline import ChangeSource
+from topologies.timeline import Change, ChangeSource
 from traffic.services import Service, flow_events
 
 
@@ -38,24 +39,48 @@ class Headroom:
     def harmless_changes(self) -> list[bool]:
         """Returns whether each change of the script can affect no one.
 
-        A harmless change leads from one ample capacity to another. It also comes while the network
-        is at rest, since any fall in capacity lets a head end that has just moved skip its slot.
+        A harmless change leads from one ample capacity to another. It also reaches no head end that
+        may just have moved, since any fall in capacity lets such a head end skip its next slot.
         """
-        script, stays_ample = self._scenario.script, list(self._stays_ample())
-        if not self._scenario.balancer or not self._scenario.planned.protection_groups:
+        scenario, stays_ample = self._scenario, list(self._stays_ample())
+        if not scenario.balancer or not scenario.planned.protection_groups:
             return stays_ample
-        disturbances_s = sorted(
-            [0.0, *(each.at_s for each in flow_events(self._scenario.services))]
-            + [change.at_s for change, ample in zip(script, stays_ample, strict=True) if not ample]
+        script, head_ends = scenario.script, self._head_ends()
+        first_to_move = self._first_to_move(
+            change for change, ample in zip(script, stays_ample, strict=True) if not ample
         )
+        disturbances_s = [-math.inf, *sorted(first_to_move)]
         harmless, must_be_current = [], dict[DirectedLink, bool]()
         for change, ample in zip(reversed(script), reversed(stays_ample), strict=True):
-            disturbed_s = disturbances_s[bisect_right(disturbances_s, change.at_s) - 1]
-            at_rest = change.at_s - disturbed_s >= self.settling_s
-            harmless.append(ample and at_rest and not must_be_current.get(change.dlink))
+            at_s, dlink = change.at_s, change.dlink
+            disturbed_s = disturbances_s[bisect_left(disturbances_s, at_s) - 1]
+            at_rest = at_s - disturbed_s >= self.settling_s and head_ends[dlink].isdisjoint(
+                first_to_move.get(at_s, ())
+            )
+            harmless.append(ample and at_rest and not must_be_current.get(dlink))
             # Head ends can tell a fall from a rise only if they know the capacity before it.
-            must_be_current[change.dlink] = ample and not at_rest
+            must_be_current[dlink] = ample and not at_rest
         return harmless[::-1]
+
+    def _head_ends(self) -> dict[DirectedLink, set[str]]:
+        """Returns the head ends to which each directed link is advertised."""
+        over = self._scenario.planned.lsps_over
+        return {d: {lsp.path[0].src for lsp in over.get(d, ())} for d in self.ample_bps}
+
+    def _first_to_move(self, changes: Iterable[Change]) -> dict[float, Collection[str]]:
+        """Returns, for each disturbance's time, the nodes that may move before they hear of others.
+
+        If links have no delay, all advertisements of one instant arrive together. Only the node
+        whose own radio has changed can then act sooner.
+        """
+        network = self._scenario.network
+        has_delays = any(link.delay_s for link in network.links.values())
+        owners = defaultdict[float, set[str]](set)
+        for change in changes:
+            owners[change.at_s].add(change.dlink.src)
+        times_s = [0.0, *(each.at_s for each in flow_events(self._scenario.services))]
+        times_s += owners if has_delays else ()
+        return {**owners, **dict.fromkeys(times_s, network.nodes)}
 
     def _stays_ample(self) -> Iterator[bool]:
         """Yields whether each change is from one ample capacity to another.
