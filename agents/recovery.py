@@ -76,12 +76,14 @@ class Recovery:
             return
         timers = self._expiry_timers.setdefault(lsp, {})
         if not ais.cleared:
+            is_refresh = ais.port_id in timers and key not in self._cleared
             if ais.port_id not in timers:
                 timers[ais.port_id] = site.scheduler.timer(partial(self._expire, *key))
                 timers[ais.port_id].cycle_s = AIS_REFRESH_S  # each refresh postpones it
             timers[ais.port_id].after(_AIS_EXPIRES_S)
-            self._cleared.discard(key)
-            self._select(lsp.service, Reason.AIS, f"AIS arrives on the {lsp.role} path")
+            if not is_refresh:
+                self._cleared.discard(key)
+                self._select(lsp.service, Reason.AIS, f"AIS arrives on the {lsp.role} path")
         elif ais.port_id in timers:
             self._cleared.add(key)
             self._select(lsp.service, Reason.AIS_CLEARED, f"AIS on the {lsp.role} path is cleared")

@@ -39,6 +39,7 @@ Weights = NDArray[np.float64]
 
 _STEPS = 1000  # the weight of the fastest link
 _COST_UNIT = 10**12  # leaves room for a path's length in metres beneath its cost
+_REMEMBERED_SPFS = 256
 _AVOID: tuple[Kind, ...] = "link", "risk", "node"
 
 
@@ -59,6 +60,7 @@ class PathFinder:
         self.tails = np.array([self.index[d.src] for d in network.directed_links], np.int32)
         self.heads = np.array([self.index[d.dst] for d in network.directed_links], np.int32)
         self._dlinks_of = {name: [2 * i, 2 * i + 1] for i, name in enumerate(network.links)}
+        self._spfs: dict[tuple[bytes, str], Weights] = {}
 
     def shortest(
         self,
@@ -181,7 +183,19 @@ class PathFinder:
         return csr_array((np.ones(len(pairs)), divmod(pairs, size)), shape=(size, size)), entries
 
     def _distances(self, weights: Weights, dsts: Sequence[str]) -> Weights:
-        """Runs SPF, and returns every node's distance to each destination."""
+        """Runs SPF, and returns every node's distance to each destination.
+
+        CSPF asks the same for one service after another, so single destinations are remembered.
+        """
+        if len(dsts) != 1:
+            return self._spf(weights, dsts)
+        if (key := (weights.tobytes(), dsts[0])) not in self._spfs:
+            if len(self._spfs) == _REMEMBERED_SPFS:
+                self._spfs.clear()
+            self._spfs[key] = self._spf(weights, dsts)
+        return self._spfs[key]
+
+    def _spf(self, weights: Weights, dsts: Sequence[str]) -> Weights:
         from scipy.sparse.csgraph import dijkstra
 
         matrix, entries = self._matrix

@@ -69,7 +69,7 @@ def rebalance(splits: Sequence[Split], capacity_bps: Mapping[DirectedLink, float
 def _add(traffic_bps: dict[DirectedLink, float], split: Split, sign: int) -> None:
     share = split.steps[split.step]
     for path, part in ((split.main, 1 - share), (split.backup, share)):
-        for dlink, rate_bps in split.rates_on(path).items():
+        for dlink, rate_bps in split.rates_on(path).items() if part else ():
             traffic_bps[dlink] += sign * rate_bps * part
 
 
@@ -112,7 +112,9 @@ def _best_step(
 
     first_past = bisect_left(range(len(split.steps) - 1), True, key=is_past_optimum)
     best = first_past if is_better(first_past, before := max(first_past - 1, 0), 1) else before
-    return best if is_better(best, split.step, _GAIN_THRESHOLD) else split.step
+    return (
+        best if best == split.step or is_better(best, split.step, _GAIN_THRESHOLD) else split.step
+    )
 
 
 def _excess_bps(loads: list[tuple[float, float, float]]) -> float:

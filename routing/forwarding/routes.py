@@ -30,6 +30,8 @@ class Routes:
             return self is other
         for ours, theirs in zip(self.planes, other.planes, strict=True):
             tree, other_tree, reached = ours.get(end, {}), theirs.get(end, {}), [start]
+            if tree is other_tree:
+                continue
             for node in reached:
                 if (next_hops := tree.get(node)) != other_tree.get(node):
                     return False
