@@ -49,7 +49,7 @@ class Fluid:
         dlinks, self._ranks = len(limits_bits), 1 + max((flow.rank for flow in flows), default=0)
         self._limits_bits = np.append(limits_bits, 0)[:, None]
         self._delays_s = np.append(delays_s, 0)
-        self._flows: list[Flow] = []
+        self._dlinks, self._flow_ranks = np.zeros((0, 1), int), np.zeros(0, int)
 
         self.offered_bps = np.zeros(0)
         self.accepted = np.zeros(0)
@@ -80,15 +80,17 @@ class Fluid:
 
     def extend(self, flows: Sequence[Flow]) -> None:
         """Adds flows, which offer nothing yet. None may have a rank beyond those of the first."""
-        self._flows += flows
         self._flow_waits_s = None
-        longest = max((len(flow.dlinks) for flow in self._flows), default=1)
+        known, longest = self._dlinks.shape
+        longest = max([longest, *(len(flow.dlinks) for flow in flows)])
         # Short paths are padded with an extra, imaginary link that passes everything.
-        self._dlinks = np.full((len(self._flows), longest), len(self.pass_ratio) - 1)
-        for i, flow in enumerate(self._flows):
-            self._dlinks[i, : len(flow.dlinks)] = flow.dlinks
-        ranks = np.array([flow.rank for flow in self._flows], int)
-        self._queues = self._dlinks * self._ranks + ranks[:, None]
+        dlinks = np.full((known + len(flows), longest), len(self.pass_ratio) - 1)
+        dlinks[:known, : self._dlinks.shape[1]] = self._dlinks
+        for i, flow in enumerate(flows, known):
+            dlinks[i, : len(flow.dlinks)] = flow.dlinks
+        ranks = np.append(self._flow_ranks, np.array([flow.rank for flow in flows], int))
+        self._dlinks, self._flow_ranks = dlinks, ranks
+        self._queues = dlinks * self._ranks + ranks[:, None]
         self._path_delays_s = self._delays_s[self._dlinks].sum(axis=1)
         padding = 0, len(flows)
         self.accepted = np.pad(self.accepted, padding, constant_values=1)

@@ -7,6 +7,7 @@ new, and marks the fluid as stale.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -88,6 +89,9 @@ class Traffic:
         """The numbers of the streams of which some flows have no route."""
         self._replicated: dict[DirectedLink, dict[str, None]] = {}
         """The services whose frames are replicated on each directed link of a hybrid pair."""
+        self._role_numbers = {role: i for i, role in enumerate(self.roles)}
+        self.flow_streams, self.flow_roles = np.zeros(0, int), np.zeros(0, int)
+        self.delivering, self.looping = np.zeros(0, bool), np.zeros(0, bool)
         self._number_flows()
         self.stale = True
         """Whether the fluid's inputs have changed in a way that matters since it was solved."""
@@ -131,13 +135,16 @@ class Traffic:
         return Flow([self.dlinks[dlink] for dlink in path], self._ranks[role])
 
     def _number_flows(self) -> None:
-        roles = {role: i for i, role in enumerate(self.roles)}
-        self.flow_streams = np.array([self.numbers[role.stream] for role, _, _ in self._flows], int)
-        self.flow_roles = np.array([roles[role] for role, _, _ in self._flows], int)
-        self.delivering = np.array([delivers for _, _, delivers in self._flows], bool)
-        self.looping = np.array(
-            [not delivers and len(path) == MAX_HOPS for _, path, delivers in self._flows], bool
-        )
+        """Brings the arrays that describe the flows up to date with the flows that are new."""
+        new = list(islice(self._flows, len(self.delivering), None))
+        streams = np.array([self.numbers[role.stream] for role, _, _ in new], int)
+        roles = np.array([self._role_numbers[role] for role, _, _ in new], int)
+        delivering = np.array([delivers for _, _, delivers in new], bool)
+        is_longest = np.array([len(path) == MAX_HOPS for _, path, _ in new], bool)
+        self.flow_streams = np.append(self.flow_streams, streams)
+        self.flow_roles = np.append(self.flow_roles, roles)
+        self.delivering = np.append(self.delivering, delivering)
+        self.looping = np.append(self.looping, is_longest & ~delivering)
 
     def follow(self, old: ForwardingState, state: ForwardingState) -> None:
         """Moves the services whose paths or shares may differ between the two states."""
