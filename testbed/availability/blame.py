@@ -8,7 +8,7 @@ Causes that hold at once share the time equally.
 """
 
 from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache, partial
 from itertools import groupby, islice, product
@@ -18,7 +18,7 @@ from testbed.availability.failures import Failure
 from testbed.availability.g826 import Period
 from testbed.results.plan import planned_loads
 from testbed.scenario.scenario import Scenario
-from topologies.network import DirectedLink, Network, islands
+from topologies.network import Network, islands
 from topologies.timeline import Change
 from topologies.units import YEAR_S
 from traffic.services import Service

@@ -151,10 +151,10 @@ def services_table(scheme: SchemeAvailability, limit: int) -> Table:
         ]
         for name, each in services[:limit]
     ]
-    headings = ["Service", "Target", "Main cause", "Available", "Unavailable, min a year"]
+    headings = ["Service", "Target", "Main cause", "Available", "Unavailable"]
     headings += ["Bad year", "Nothing arrives", "If independent", "Full rate", *["BTA"] * has_bta]
     which = f"The {limit} worst of {len(services)} services" if services[limit:] else "Services"
-    return Table("services", f"{which} under {scheme.scheme}", headings, rows, 3)
+    return Table("services", f"{which} under {scheme.scheme}, in minutes a year", headings, rows, 3)
 
 
 def blame_tables(scheme: SchemeAvailability, limit: int) -> Iterator[Table]:

@@ -165,7 +165,9 @@ class Trials:
 
 def _clear_sky_shares(case: Case) -> Floats:
     """Returns the share of each stream that arrives with no weather, once all has come to rest."""
-    delivery = Simulation(replace(case.scenario, duration_s=600, script=()), sampled=False).delivery()
+    delivery = Simulation(
+        replace(case.scenario, duration_s=600, script=()), sampled=False
+    ).delivery()
     shares = np.ones(len(delivery.streams))
     shares[delivery.stream_numbers] = delivery.shares
     return shares

@@ -126,7 +126,7 @@ def test_the_map_gets_cells_that_drift_with_their_storm_and_are_heavy_where_the_
     speeds = {math.hypot(cloud.x_m_per_s, cloud.y_m_per_s) for cloud in heavy}
     assert len(heavy) > 10 * len(speeds)
     assert 2 < min(speeds) <= max(speeds) < 20
-    # Link ab lies along y = -1.85 km, and has failed by 5 minutes, for which it needs about 12 mm/h.
+    # Link ab lies along y = -1.85 km. It has failed by 5 minutes, which takes about 12 mm/h.
     along = np.column_stack([np.linspace(-5e3, 5e3, 100), np.full(100, -1850)])
     alive = [to_cell(cloud) for cloud in clouds if cloud.start_s < 300 < cloud.end_s]
     assert 10 < max(cell.intensity(np.array([300.0]), along).mean() for cell in alive) < 40
