@@ -45,6 +45,12 @@ class _LinkView:
         self.users: list[tuple[_ServiceView, Role, bool]] = []
         """Each service that can load the link, by which role, and whether in reverse."""
 
+    def is_short(self, advertised: LinkAdvertisement) -> bool:
+        """Returns whether our services would overload the link, if all took it at their peak."""
+        ours_bps = sum(service.peaks[is_reverse].highest for service, _, is_reverse in self.users)
+        others_bps = sum((advertised.oam_bps, *advertised.ahead_bps, *advertised.behind_bps))
+        return advertised.forecast_bps < others_bps + ours_bps * RETURN_MARGIN
+
     def residual(self, capacity_bps: float) -> ResidualCapacity:
         advertised = self.advertisement
         user_bps = max(capacity_bps - advertised.oam_bps, 0)
@@ -108,14 +114,15 @@ class MeasuringHeadEnd:
             return
         old, new = view.advertisement, advertisement
         view.advertisement = new
-        if new.capacity_bps < old.capacity_bps or new.forecast_bps < old.forecast_bps:
+        has_fallen = new.capacity_bps < old.capacity_bps or new.forecast_bps < old.forecast_bps
+        if has_fallen and view.is_short(new):
             self._slotted_until_s = -math.inf
         view.capacity.update(new.capacity_bps, now_s)
         view.forecast.update(new.forecast_bps, now_s)
         self._stale[dlink] = None
         if self._is_settled and self._has_room(dlink, view) and self._rates_are_known():
             return
-        if new.capacity_bps > old.capacity_bps:
+        if new.capacity_bps > old.capacity_bps and view.is_short(old):
             for service, role, _ in view.users:
                 if role is Role.WORKING:
                     service.peaks = Peak(PEAK_S), Peak(PEAK_S)

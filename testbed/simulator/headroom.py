@@ -7,17 +7,14 @@ much of it the other head ends use. Most changes of ACM mode are between two suc
 """
 
 import math
-from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator
 
 from agents.balancers.head_end import PEAK_S
 from agents.balancers.placement import RETURN_MARGIN
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.traffic import Traffic
-from topologies.network import DirectedLink
-from topologies.timeline import Change, ChangeSource
-from traffic.services import Service, flow_events
+from topologies.timeline import ChangeSource
+from traffic.services import Service
 
 
 class Headroom:
@@ -36,54 +33,8 @@ class Headroom:
         self.settling_s = PEAK_S + max((each.damping_s for each in groups), default=0)
         """How long queues and head ends may remember a change."""
 
-    def harmless_changes(self) -> list[bool]:
-        """Returns whether each change of the script can affect no one.
-
-        A harmless change leads from one ample capacity to another. It also reaches no head end that
-        may just have moved, since any fall in capacity lets such a head end skip its next slot.
-        """
-        scenario, stays_ample = self._scenario, list(self._stays_ample())
-        if not scenario.balancer or not scenario.planned.protection_groups:
-            return stays_ample
-        script, head_ends = scenario.script, self._head_ends()
-        first_to_move = self._first_to_move(
-            change for change, ample in zip(script, stays_ample, strict=True) if not ample
-        )
-        disturbances_s = [-math.inf, *sorted(first_to_move)]
-        harmless, must_be_current = [], dict[DirectedLink, bool]()
-        for change, ample in zip(reversed(script), reversed(stays_ample), strict=True):
-            at_s, dlink = change.at_s, change.dlink
-            disturbed_s = disturbances_s[bisect_left(disturbances_s, at_s) - 1]
-            at_rest = at_s - disturbed_s >= self.settling_s and head_ends[dlink].isdisjoint(
-                first_to_move.get(at_s, ())
-            )
-            harmless.append(ample and at_rest and not must_be_current.get(dlink))
-            # Head ends can tell a fall from a rise only if they know the capacity before it.
-            must_be_current[dlink] = ample and not at_rest
-        return harmless[::-1]
-
-    def _head_ends(self) -> dict[DirectedLink, set[str]]:
-        """Returns the head ends to which each directed link is advertised."""
-        over = self._scenario.planned.lsps_over
-        return {d: {lsp.path[0].src for lsp in over.get(d, ())} for d in self.ample_bps}
-
-    def _first_to_move(self, changes: Iterable[Change]) -> dict[float, Collection[str]]:
-        """Returns, for each disturbance's time, the nodes that may move before they hear of others.
-
-        If links have no delay, all advertisements of one instant arrive together. Only the node
-        whose own radio has changed can then act sooner.
-        """
-        network = self._scenario.network
-        has_delays = any(link.delay_s for link in network.links.values())
-        owners = defaultdict[float, set[str]](set)
-        for change in changes:
-            owners[change.at_s].add(change.dlink.src)
-        times_s = [0.0, *(each.at_s for each in flow_events(self._scenario.services))]
-        times_s += owners if has_delays else ()
-        return {**owners, **dict.fromkeys(times_s, network.nodes)}
-
-    def _stays_ample(self) -> Iterator[bool]:
-        """Yields whether each change is from one ample capacity to another.
+    def harmless_changes(self) -> Iterator[bool]:
+        """Yields whether each change of the script is from one ample capacity to another.
 
         The first must have lasted long enough for any queue to drain. A link is considered only if
         it is ample under a clear sky, and if the script changes it by fades alone.
