@@ -21,6 +21,7 @@ from benchmarks import (
     simulator,
     startup,
     sweeps,
+    years,
 )
 from topologies.errors import unknown
 
@@ -40,7 +41,10 @@ BENCHMARKS = {
     "lsa-storm": recovery.lsa_storm,
     "scale": scale.many_services,
     "agreement": simulator.agreement,
-    "year": simulator.year,
+    "saved-storms": simulator.saved_storms,
+    "year": years.year,
+    "availability": years.availability,
+    "large": years.large,
     "climate": climate.climate,
     "joint": joint_fades.joint,
     "sweep": sweeps.sweep,

@@ -14,7 +14,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.figures import Figure
 from benchmarks.labs import RAINFADE
-from benchmarks.simulator import stormy_mesh
+from benchmarks.years import stormy_mesh
 
 SPAN_S = 20
 _LAB = f"benchmark-{os.getpid()}"

@@ -1,10 +1,8 @@
-"""The simulator against the lab, and its speed over long weather."""
+"""The simulator against the lab."""
 
 import json
-import os
 import subprocess
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,8 +33,6 @@ AGREEMENT = [
     ("apennine-storm.yaml", "linear-protection", "measured"),
 ]
 
-_NODES = {10: 7, 100: 53, 1000: 504}  # the nodes of a meshed tree, by its number of links
-
 
 def agreement() -> Iterator[Figure]:
     """the share delivered when simulated, minus that on real packets"""
@@ -52,61 +48,23 @@ def agreement() -> Iterator[Figure]:
         yield Figure(what, round(simulated - live, 4), at_least=-0.02, at_most=0.02)
 
 
-def stormy_mesh(links: int, days: float) -> dict[str, object]:
-    """Returns a scenario of storms over 80 GHz links, in which every service can be protected."""
-    radio = {"modem": "e-band", "frequency": "80GHz", "tx_power": "15dBm", "antenna_gain": "46dBi"}
-    shape = {"shape": "meshed-tree", "nodes": _NODES[links], "link": {"radio": radio}}
-    return {
-        "version": 1,
-        "duration": f"{days}d",
-        "network": {"generate": shape},
-        "weather": {"step": "1min", "storms": {"every": "6h", "width": 0.6}},
-        "matrix": {"pattern": "to-gateway", "rate": f"{1000 / links}Mbit"},
-        "scheme": {"name": "linear-protection", "bfd": {"interval": "10ms"}},
-    }
-
-
-def _simulate(links: int, days: float) -> tuple[float, float, int, float]:
-    """Runs `rainfade simulate`. Returns its seconds, peak MB, capacity changes and report MB."""
+def saved_storms() -> Iterator[Figure]:
+    """the same for the worst storm of 30 years, as `availability` saves it"""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "s.yaml").write_text(json.dumps(stormy_mesh(links, days)))
-        command = [RAINFADE, "simulate", "s.yaml", "--out", "out"]
-        start_s = time.monotonic()
-        with subprocess.Popen(
-            command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        ) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        elapsed_s = time.monotonic() - start_s
-        assert status == 0
-        changes = Path(folder, "out/results.json").read_text().count('"kind": "capacity"')
-        report_mb = Path(folder, "out/report.html").stat().st_size / 1e6
-    return elapsed_s, usage.ru_maxrss / 1e3, changes, report_mb
+        root, mine = Path(__file__).parents[1], Path(folder, "mine.yaml")
+        _rainfade("import", root / "examples/links.csv", "-o", mine)
+        for source in (root / "tests/data/cases/yearly-triangle.yaml", mine):
+            out, schemes = Path(folder, source.stem), "none,linear-protection,ecmp"
+            study = json.loads(
+                _rainfade("availability", source, "--schemes", schemes, "--out", out, "--json")
+            )
+            for scheme in study["schemes"]:
+                storm = scheme["storms"][0]
+                live = play(testbed.load(out / storm["file"])).delivered
+                what = f"{source.stem}, {scheme['scheme']} (live {live:.4f})"
+                yield Figure(what, round(storm["simulated_delivered"] - live, 4), "", -0.02, 0.02)
 
 
-def year() -> Iterator[Figure]:
-    """a year of minutes on 100 links, under random storms, with the measured balancer"""
-    year_s, memory_mb, changes, report_mb = _simulate(100, 365)
-    yield Figure(
-        f"times faster than real time ({changes:,} changes of capacity)",
-        365 * 86400 / year_s,
-        at_least=1e5,
-    )
-    yield Figure("memory", memory_mb, "MB", at_most=2000)
-    yield Figure("its report", report_mb, "MB", at_most=10)
-    tenth_s, tenth_mb, *_ = _simulate(100, 36.5)
-    yield Figure("memory for ten times the steps", memory_mb / tenth_mb, "times", at_most=12)
-    yield Figure(
-        "time for ten times the steps: 36.5 to 365 days", year_s / tenth_s, "times", at_most=12
-    )
-    yield Figure(
-        "time for ten times the links: 10 to 100",
-        year_s / _simulate(10, 365)[0],
-        "times",
-        at_most=12,
-    )
-    yield Figure(
-        "time for ten times the links: 100 to 1000, for 2 days",
-        _simulate(1000, 2)[0] / _simulate(100, 2)[0],
-        "times",
-        at_most=12,
-    )
+def _rainfade(*arguments: object) -> bytes:
+    command = [RAINFADE, *map(str, arguments)]
+    return subprocess.check_output(command, stderr=subprocess.DEVNULL, timeout=600)

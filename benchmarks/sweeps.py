@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.figures import Figure
 from benchmarks.labs import RAINFADE
 from benchmarks.planning import fastest_s
-from benchmarks.simulator import stormy_mesh
+from benchmarks.years import stormy_mesh
 
 
 def sweep() -> Iterator[Figure]:

@@ -106,6 +106,8 @@ class MeasuringHeadEnd:
         self._is_settled = False
         """Whether reconsidering would change nothing, for as long as no input changes."""
         self._is_overloaded = False
+        self._is_stuck = False
+        """Whether no service can move, so that no advertisement can matter."""
         self._timer = site.scheduler.timer(self._reconsider)
 
     def on_advertisement(self, dlink: DirectedLink, advertisement: LinkAdvertisement) -> None:
@@ -120,27 +122,37 @@ class MeasuringHeadEnd:
         view.capacity.update(new.capacity_bps, now_s)
         view.forecast.update(new.forecast_bps, now_s)
         self._stale[dlink] = None
-        if self._is_settled and self._has_room(dlink, view) and self._rates_are_known():
-            return
         if new.capacity_bps > old.capacity_bps and view.is_short(old):
             for service, role, _ in view.users:
                 if role is Role.WORKING:
                     service.peaks = Peak(PEAK_S), Peak(PEAK_S)
-        self.wake()
+        if not (
+            self._is_settled and self._changes_nothing(dlink, view) and self._rates_are_known()
+        ):
+            self.wake()
 
-    def _has_room(self, dlink: DirectedLink, view: _LinkView) -> bool:
-        """Returns whether the link had and still has room for all that we might put on it.
+    def _changes_nothing(self, dlink: DirectedLink, view: _LinkView) -> bool:
+        """Returns whether a link's advertisement leaves the last decision as it was.
 
-        Without an overload, no service would leave its working path.
+        That is so if the link had and still has room for all that we might put on it. Without an
+        overload, no service would leave its working path, so it is also so if the link carries
+        nothing of ours, and had and still has room for no service that could revert to it.
         """
-        needed_bps = 0.0
-        for service, role, is_reverse in view.users:
-            if self._is_overloaded or role is Role.WORKING or role is service.end.role:
-                needed_bps += service.reverse_bps if is_reverse else service.rate_bps
-        if not needed_bps:
+        if self._is_stuck:
             return True
-        residual = view.residual(view.forecast.damped(self._site.scheduler.now_s))
-        return min(residual.free_bps, self._forecast[dlink].free_bps) > needed_bps * RETURN_MARGIN
+        needs_bps, is_used = [], self._is_overloaded
+        for service, role, is_reverse in view.users:
+            bps = service.reverse_bps if is_reverse else service.rate_bps
+            if bps and (self._is_overloaded or role is Role.WORKING or role is service.end.role):
+                needs_bps.append(bps * RETURN_MARGIN)
+                is_used |= role is service.end.role
+        if not needs_bps:
+            return True
+        had_bps, latest = self._forecast[dlink].free_bps, view.residual(view.forecast.latest)
+        if not is_used and max(had_bps, latest.free_bps) < min(needs_bps):
+            return True
+        damped = view.residual(view.forecast.damped(self._site.scheduler.now_s))
+        return min(had_bps, damped.free_bps) > sum(needs_bps)
 
     def _rates_are_known(self) -> bool:
         service_bps = self._site.equipment.service_bps
@@ -199,8 +211,12 @@ class MeasuringHeadEnd:
 
     def _reconsider(self) -> None:
         self._is_settled = False
-        self._update_residuals()
         demands = [self._demand(*each) for each in self._services.items()]
+        self._is_stuck = not any(demand.movable for demand in demands)
+        if self._is_stuck:
+            self._is_settled, self._pending_since_s, self._fit_since_s = True, None, {}
+            return
+        self._update_residuals()
         ends = (service.end for service in self._services.values())
         clear_sky = not (self._faded or any(end.psc.defects for end in ends))
         present, forecast = self._present, self._forecast

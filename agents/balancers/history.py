@@ -13,12 +13,16 @@ class History:
 
     def update(self, value: float, now_s: float) -> None:
         if value != self.latest:
+            self._forget(now_s)
             self._past.append((now_s, self.latest))
             self.latest = value
 
-    def _values_in_span(self, now_s: float) -> list[float]:
+    def _forget(self, now_s: float) -> None:
         while self._past and self._past[0][0] + self._span_s <= now_s:
             self._past.popleft()
+
+    def _values_in_span(self, now_s: float) -> list[float]:
+        self._forget(now_s)
         return [*(value for _, value in self._past), self.latest]
 
     def damped(self, now_s: float) -> float:
