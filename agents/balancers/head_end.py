@@ -136,7 +136,8 @@ class MeasuringHeadEnd:
 
         That is so if the link had and still has room for all that we might put on it. Without an
         overload, no service would leave its working path, so it is also so if the link carries
-        nothing of ours, and had and still has room for no service that could revert to it.
+        nothing of ours, and had and still has room for no service that could revert to it. A rise
+        in capacity changes nothing until damping ends, for which this sets the timer.
         """
         if self._is_stuck:
             return True
@@ -151,7 +152,12 @@ class MeasuringHeadEnd:
         had_bps, latest = self._forecast[dlink].free_bps, view.residual(view.forecast.latest)
         if not is_used and max(had_bps, latest.free_bps) < min(needs_bps):
             return True
-        damped = view.residual(view.forecast.damped(self._site.scheduler.now_s))
+        now_s = self._site.scheduler.now_s
+        damped = view.residual(view.forecast.damped(now_s))
+        if damped == self._forecast[dlink] == view.residual(view.capacity.damped(now_s)):
+            for ends_s in filter(None, (view.capacity.next_change_s, view.forecast.next_change_s)):
+                self._timer.no_later_than(ends_s)
+            return True
         return min(had_bps, damped.free_bps) > sum(needs_bps)
 
     def _rates_are_known(self) -> bool:

@@ -15,6 +15,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import combinations
+from operator import itemgetter
 from typing import NamedTuple
 
 from agents.protocols.notifications import NO_LOAD
@@ -155,9 +156,10 @@ class Placement:
     @cached_property
     def _classes(self) -> list[int]:
         """The classes that have any traffic, highest first."""
-        loads = [load for each in self._residuals.values() for load in each[1:]]
+        loads = (load for each in self._residuals.values() for load in each[1:])
+        are_used = list(map(any, zip(NO_LOAD, *loads, strict=True)))
         ours = {demand.traffic_class for demand in self._demands}
-        return [i for i in _CLASSES if i in ours or any(load[i] for load in loads)]
+        return [i for i in _CLASSES if are_used[i] or i in ours]
 
     @cached_property
     def _present(self) -> _Losses:
@@ -174,7 +176,7 @@ class Placement:
         return loss + (tie_break if cooperative else [0] * len(tie_break))
 
     def _loss_and_tie_break(self, offered: _Offered) -> tuple[list[int], list[int]]:
-        ours_bps, theirs_bps = self._losses(offered)
+        ours_bps, theirs_bps = self._present if offered == self._offered else self._losses(offered)
         loss_bps, tie_break_bps = [ours_bps.get(i, 0.0) for i in range(OAM_CLASS)], list(NO_LOAD)
         for (i, dlink), lost_bps in theirs_bps.items():
             # Other head ends may overload a link by themselves, and that loss is not our doing.
@@ -218,8 +220,8 @@ class Placement:
             demands.append(demand._replace(paths=_Paths(paths)))
         return _search_both_ways(tuple(demands), tuple(scarce.items()), self._probing)
 
-    def search(self, cooperative: bool) -> frozenset[str]:
-        """Does the work of `moves`, on all links and without remembering the result."""
+    def search(self) -> tuple[frozenset[str], frozenset[str]]:
+        """Returns the best moves without cooperation and with it, looking at all links."""
         # The order is reversed, so that among equal services the last listed moves.
         movable = [
             d
@@ -227,15 +229,14 @@ class Placement:
             if d.movable and (d.rate_bps or d.reverse_bps) and not self._is_exempt(d)
         ]
         if len(movable) > EXACT_UP_TO:
-            return self._greedy(movable, cooperative)
-        subsets = (subset for n in range(len(movable) + 1) for subset in combinations(movable, n))
-
-        def preference(subset: tuple[Demand, ...]) -> tuple[list[int], list[float]]:
-            cost = self._cost(self._after(self._offered, subset), cooperative)
-            return cost, _rates_by_class(subset)
-
-        best = min(subsets, key=preference)
-        return frozenset(demand.name for demand in best)
+            return self._greedy(movable, False), self._greedy(movable, True)
+        options = [
+            (*self._loss_and_tie_break(self._after(self._offered, x)), _rates_by_class(x), x)
+            for n in range(len(movable) + 1)
+            for x in combinations(movable, n)
+        ]
+        alone, together = min(options, key=itemgetter(0, 2)), min(options, key=itemgetter(0, 1, 2))
+        return frozenset(d.name for d in alone[-1]), frozenset(d.name for d in together[-1])
 
     def _is_exempt(self, demand: Demand) -> bool:
         if not self._probing:
@@ -292,8 +293,7 @@ def _search_both_ways(
 ) -> tuple[frozenset[str], frozenset[str]]:
     """Returns the best moves without cooperation, and then with it."""
     residuals = {dlink.back: _UNLIMITED for dlink, _ in scarce} | dict(scarce)
-    placement = Placement(demands, residuals, probing)
-    return placement.search(cooperative=False), placement.search(cooperative=True)
+    return Placement(demands, residuals, probing).search()
 
 
 def _kbit_from_highest(by_class_bps: Sequence[float]) -> list[int]:

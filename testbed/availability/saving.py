@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from testbed.availability import format as out
 from testbed.availability.case import Case
@@ -14,7 +15,8 @@ from testbed.held_folder import Folder
 from testbed.scenario.document import dump
 from testbed.scenario.loading import load
 from testbed.simulator.simulation import Simulation
-from topologies.errors import BadInput, MachineFault
+from testbed.sweeps.workers import in_parallel
+from topologies.errors import BadInput
 from topologies.names import unused
 
 STORMS = 5
@@ -26,18 +28,24 @@ def save_availability(
     cases: Mapping[str, Case],
     played: Mapping[str, Sequence[Year]],
     folder: Folder,
+    jobs: int,
 ) -> out.Availability:
     """Writes every file, and returns the study with its storms."""
-    storms, schemes, names = _storms_folder(folder), [], set[str]()
-    for scheme in study.schemes:
-        found = (storm for year in played[scheme.scheme] for storm in year.storms)
-        suffix = "-" + re.sub(r"[^\w-]+", "-", scheme.scheme)[:60] if study.schemes[1:] else ""
-        saved = []
+    storms, files = _storms_folder(folder), dict[str, tuple[str, Storm]]()
+    for label, years in played.items():
+        found = (storm for year in years for storm in year.storms)
+        suffix = "-" + re.sub(r"[^\w-]+", "-", label)[:60] if len(played) > 1 else ""
         for storm in sorted(found, key=lambda storm: -storm.severity)[:STORMS]:
-            names.add(name := unused(f"year-{storm.year}-day-{_day(storm)}{suffix}", names))
-            saved.append(_save_storm(cases[scheme.scheme], storm, storms, f"{name}.yaml"))
-        saved.sort(key=lambda each: -each.unavailable_minutes)
-        schemes.append(scheme.model_copy(update={"storms": saved}))
+            name = unused(f"year-{storm.year}-day-{_day(storm)}{suffix}", files)
+            files[name] = label, storm
+            write_files(storms, {f"{name}.yaml": _storm_text(cases[label], storm)})
+    paths = [storms.path / f"{name}.yaml" for name in files]
+    shares = in_parallel(lambda i: _simulated_share(paths[i]), range(len(paths)), jobs)
+    saved: dict[str, list[out.SavedStorm]] = {label: [] for label in played}
+    for path, (label, storm), share in zip(paths, files.values(), shares, strict=True):
+        saved[label].append(_saved(storm, path, share))
+        saved[label].sort(key=lambda each: -each.unavailable_minutes)
+    schemes = [each.model_copy(update={"storms": saved[each.scheme]}) for each in study.schemes]
     study = study.model_copy(update={"schemes": schemes})
     write_files(folder, {"availability.json": to_json(study)})
     write_files(folder, exports(study) | {"report.html": render_availability(study)})
@@ -61,22 +69,30 @@ def _day(storm: Storm) -> int:
     return int(storm.start_s // _DAY_S) + 1
 
 
-def _save_storm(case: Case, storm: Storm, folder: Folder, file: str) -> out.SavedStorm:
-    name = f"Year {storm.year}, day {_day(storm)}"
-    description = f"{name}: the worst {LENGTH_S / 60:g} minutes of a storm, {SPEED} times as fast."
+def _name(storm: Storm) -> str:
+    return f"Year {storm.year}, day {_day(storm)}"
+
+
+def _storm_text(case: Case, storm: Storm) -> str:
+    what = f"the worst {LENGTH_S / 60:g} minutes of a storm, {SPEED} times as fast"
+    content = storm_scenario(case, storm, f"{_name(storm)}: {what}.")
     advice = f"# For true speed, add: --set weather.speed=1 --set duration={LENGTH_S:g}s\n"
-    content = storm_scenario(case, storm, description)
-    write_files(folder, {file: advice * ("events" not in content) + dump(content)})
-    results = Simulation(load(folder.path / file), sampled=False).run().results
-    if not (results.complete or results.failure):
-        raise MachineFault("the simulation of a storm was stopped")
+    return advice * ("events" not in content) + dump(content)
+
+
+def _simulated_share(path: Path) -> float | None:
+    results = Simulation(load(path), sampled=False).run().results
+    return results.delivered if results.complete else None
+
+
+def _saved(storm: Storm, path: Path, simulated_share: float | None) -> out.SavedStorm:
     return out.SavedStorm(
-        name=name,
-        file=f"storms/{file}",
+        name=_name(storm),
+        file=f"storms/{path.name}",
         year=storm.year,
         day=_day(storm),
         unavailable_minutes=sum(storm.unavailable_s.values()) / 60,
         services=list(storm.unavailable_s),
         links=storm.links,
-        simulated_delivered=results.delivered if results.complete else None,
+        simulated_delivered=simulated_share,
     )

@@ -44,6 +44,7 @@ def availability(
     from testbed.plugins.files import load_plugins
     from testbed.scenario.loading import scheme_labels
     from testbed.sweeps.journal import Journal, claim_resumable, key_of
+    from testbed.sweeps.workers import cores
 
     files = [loaded.file.sha256 for loaded in load_plugins(plugins or ())]
     labels = scheme_labels(schemes.split(",")) if schemes else [None]
@@ -63,7 +64,7 @@ def availability(
         if done:
             played = {x: [Year.model_validate(each[x]) for each in done] for x in cases}
             study = summarise(cases, played, years, batches.command_line(), [*notes, *failures])
-            study = save_availability(study, cases, played, folder)
+            study = save_availability(study, cases, played, folder, jobs or cores())
             if as_json:
                 print(to_json(study), end="")
                 terminal.notes(study.notes, limit=None)

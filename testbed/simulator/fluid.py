@@ -17,7 +17,10 @@ Floats = NDArray[np.float64]
 
 _TOLERANCE = 1e-7
 _MAX_ROUNDS = 200
+_UNDAMPED_ROUNDS = 16
 _EPSILON = 1.0
+_NOTHING = 1e-20
+"""This stands for a share of 0, which has no logarithm."""
 _PER_FLOW_ARRAYS = (
     "offered_bps",
     "flowing",
@@ -47,27 +50,29 @@ class Fluid:
 
     def __init__(self, flows: Sequence[Flow], limits_bits: Floats, delays_s: Floats) -> None:
         dlinks, self._ranks = len(limits_bits), 1 + max((flow.rank for flow in flows), default=0)
-        self._limits_bits = np.append(limits_bits, 0)[:, None]
-        self._delays_s = np.append(delays_s, 0)
-        self._dlinks, self._flow_ranks = np.zeros((0, 1), int), np.zeros(0, int)
+        self._limits_bits = limits_bits[:, None]
+        self._delays_s = delays_s
+        self._dlinks = self._queues = self._lengths = np.zeros(0, int)
+        self.starts = np.zeros(0, int)
+        """The paths of all flows lie end to end in one array. This is where each one starts."""
 
         self.offered_bps = np.zeros(0)
         self.accepted = np.zeros(0)
         """For each flow, 1 if the far end delivers what arrives, and 0 if it discards that."""
-        self.capacity_bps = np.full(dlinks + 1, 1e18)
+        self.capacity_bps = np.full(dlinks, 1e18)
         """The capacity that each directed link has for user traffic."""
-        self.pass_ratio = np.ones(dlinks + 1)
+        self.pass_ratio = np.ones(dlinks)
         """The share of what each directed link sends that arrives."""
 
-        shape = dlinks + 1, self._ranks
+        shape = dlinks, self._ranks
         self.backlog_bits, self.dropped_bits = np.zeros(shape), np.zeros(shape)
         self.inflow_bps = self._served_bps = self.growth_bps = self._dropping_bps = np.zeros(shape)
-        self.loads_bps = np.zeros((0, 1))
-        """The rate that each flow offers to each link of its path."""
+        self.loads_bps = np.zeros(0)
+        """The rate that each flow offers to each link of its path, from its place in `starts`."""
         self.flowing = np.zeros(0, bool)
         """Whether anything reaches each flow's end."""
         self.arriving_bps = np.zeros(0)
-        self.sending_bps = np.zeros(dlinks + 1)
+        self.sending_bps = np.zeros(dlinks)
         self._queueing = self._backlogs_move = False
         self._flow_waits_s: Floats | None = None
         """Each flow's time in queues, if it is known for the present backlogs and rates."""
@@ -75,28 +80,25 @@ class Fluid:
         self.offered_bits = np.zeros(0)
         self.arrived_bits, self.delivered_bits = np.zeros(0), np.zeros(0)
         self.delay_bit_s, self.longest_delay_s = np.zeros(0), np.zeros(0)
-        self.carried_bits, self.lost_bits = np.zeros(dlinks + 1), np.zeros(dlinks + 1)
+        self.carried_bits, self.lost_bits = np.zeros(dlinks), np.zeros(dlinks)
         self.extend(flows)
 
     def extend(self, flows: Sequence[Flow]) -> None:
         """Adds flows, which offer nothing yet. None may have a rank beyond those of the first."""
         self._flow_waits_s = None
-        known, longest = self._dlinks.shape
-        longest = max([longest, *(len(flow.dlinks) for flow in flows)])
-        # Short paths are padded with an extra, imaginary link that passes everything.
-        dlinks = np.full((known + len(flows), longest), len(self.pass_ratio) - 1)
-        dlinks[:known, : self._dlinks.shape[1]] = self._dlinks
-        for i, flow in enumerate(flows, known):
-            dlinks[i, : len(flow.dlinks)] = flow.dlinks
-        ranks = np.append(self._flow_ranks, np.array([flow.rank for flow in flows], int))
-        self._dlinks, self._flow_ranks = dlinks, ranks
-        self._queues = dlinks * self._ranks + ranks[:, None]
-        self._path_delays_s = self._delays_s[self._dlinks].sum(axis=1)
-        padding = 0, len(flows)
-        self.accepted = np.pad(self.accepted, padding, constant_values=1)
-        self.loads_bps = np.pad(self.loads_bps, (padding, (0, longest - self.loads_bps.shape[1])))
+        lengths = np.array([len(flow.dlinks) for flow in flows], int)
+        dlinks = np.array([dlink for flow in flows for dlink in flow.dlinks], int)
+        ranks = np.array([flow.rank for flow in flows], int).repeat(lengths)
+        self._lengths = np.append(self._lengths, lengths)
+        self._dlinks = np.append(self._dlinks, dlinks)
+        self._queues = np.append(self._queues, dlinks * self._ranks + ranks)
+        self.starts = self._lengths.cumsum() - self._lengths
+        self._path_delays_s = np.add.reduceat(self._delays_s[self._dlinks], self.starts)
+        self.accepted = np.append(self.accepted, np.ones(len(flows)))
+        self.loads_bps = np.append(self.loads_bps, np.zeros(len(dlinks)))
         for name in _PER_FLOW_ARRAYS:
-            setattr(self, name, np.pad(getattr(self, name), padding))
+            old = getattr(self, name)
+            setattr(self, name, np.append(old, np.zeros(len(flows), old.dtype)))
 
     def solve(self) -> None:
         """Computes all rates from the inputs.
@@ -104,26 +106,29 @@ class Fluid:
         A link's load depends on the links upstream, and in a ring theirs depends on it, so this
         iterates.
         """
-        capacity_bps, pass_ratio = self.capacity_bps[:, None], self.pass_ratio[self._dlinks]
+        (active,) = self.offered_bps.nonzero()
+        (hops,) = (self.offered_bps != 0).repeat(self._lengths).nonzero()
+        lengths, queues = self._lengths[active], self._queues[hops]
+        starts, offered_bps = lengths.cumsum() - lengths, self.offered_bps[active]
+        firsts, sent_bps = starts.repeat(lengths), offered_bps.repeat(lengths)
+        capacity_bps, pass_ratio = self.capacity_bps[:, None], self.pass_ratio[:, None]
         through, has_backlog = np.ones_like(self.backlog_bits), self.backlog_bits > 0
-        self.loads_bps[:, 0] = self.offered_bps
+        sums = np.zeros(len(hops) + 1)
         for round_ in range(_MAX_ROUNDS):
-            passing = through.ravel()[self._queues] * pass_ratio if round_ else pass_ratio
-            passed = passing.cumprod(axis=1)
-            np.multiply(self.offered_bps[:, None], passed[:, :-1], out=self.loads_bps[:, 1:])
-            inflow: Floats = np.bincount(  # type: ignore[assignment]
-                self._queues.ravel(), self.loads_bps.ravel(), through.size
-            ).reshape(through.shape)
+            # A running sum of logarithms gives the product along each path, however long they are.
+            np.log(np.maximum(through * pass_ratio, _NOTHING)).take(queues).cumsum(out=sums[1:])
+            loads_bps = sent_bps * np.exp(sums[:-1] - sums[firsts])
+            inflow: Floats = np.bincount(queues, loads_bps, through.size).astype(float).round(3)
+            inflow = inflow.reshape(through.shape)
             wanted = np.where(has_backlog, capacity_bps, inflow)
             served = np.minimum(
                 np.maximum(capacity_bps - wanted.cumsum(axis=1) + wanted, 0), wanted
             )
-            served[-1] = inflow[-1]
             excess = inflow - served > _EPSILON
             new = np.divide(served, inflow, out=np.ones_like(through), where=excess)
             if np.abs(new - through).max() < _TOLERANCE:
                 break
-            through = new if round_ < self._dlinks.shape[1] else (through + new) / 2
+            through = new if round_ < _UNDAMPED_ROUNDS else (through + new) / 2
 
         overflowing = excess & (self.backlog_bits >= self._limits_bits)
         surplus = np.where(np.abs(inflow - served) > _EPSILON, inflow - served, 0)
@@ -132,16 +137,20 @@ class Fluid:
         self.growth_bps = surplus - self._dropping_bps
         self._queueing = bool(surplus.any() or has_backlog.any())
         self._backlogs_move, self._flow_waits_s = bool(self.growth_bps.any()), None
-        if overflowing.any():
-            surviving = np.where(overflowing, through, 1).ravel()[self._queues] * pass_ratio
-        else:
-            surviving = pass_ratio
-        self.arriving_bps = self.offered_bps * surviving.prod(axis=1)
-        self.flowing = self.offered_bps * passed[:, -1] > _EPSILON
+
+        def at_the_ends_bps(shares: Floats) -> Floats:
+            rates_bps = np.zeros_like(self.offered_bps)
+            rates_bps[active] = offered_bps * np.multiply.reduceat(shares.take(queues), starts)
+            return rates_bps
+
+        self.loads_bps = np.zeros_like(self.loads_bps)
+        self.loads_bps[hops] = loads_bps.round(3)
+        self.arriving_bps = at_the_ends_bps(np.where(overflowing, through, 1) * pass_ratio)
+        self.flowing = at_the_ends_bps(through * pass_ratio) > _EPSILON
 
     def severed(self) -> NDArray[np.bool_]:
         """Returns whether each flow crosses a directed link that passes nothing."""
-        return np.asarray((self.pass_ratio[self._dlinks] == 0).any(axis=1))
+        return np.asarray(np.minimum.reduceat(self.pass_ratio[self._dlinks], self.starts) == 0)
 
     def until_queue_limit_s(self) -> float:
         """Returns how long the solution holds, which is until some queue becomes full or empty."""
@@ -192,14 +201,15 @@ class Fluid:
             waits_s = np.zeros_like(self.backlog_bits)
             is_served = self._served_bps > _EPSILON
             np.divide(self.backlog_bits, self._served_bps, out=waits_s, where=is_served)
-            self._flow_waits_s = waits_s.ravel()[self._queues].sum(axis=1)
+            self._flow_waits_s = np.add.reduceat(waits_s.ravel()[self._queues], self.starts)
         return self._flow_waits_s
 
     def discard_queued(self, flow: int) -> None:
         """Counts the flow's queued bits as undelivered, now that its far end will discard them."""
         if not self._queueing:
             return
-        queues = self._queues[flow]
-        shares = self.loads_bps[flow] / np.maximum(self.inflow_bps.ravel()[queues], _EPSILON)
+        hops = slice(self.starts[flow], self.starts[flow] + self._lengths[flow])
+        queues = self._queues[hops]
+        shares = self.loads_bps[hops] / np.maximum(self.inflow_bps.ravel()[queues], _EPSILON)
         queued_bits = float((self.backlog_bits.ravel()[queues] * shares).sum())
         self.delivered_bits[flow] -= min(queued_bits, self.delivered_bits[flow])

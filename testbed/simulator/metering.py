@@ -49,7 +49,7 @@ class Metering:
             world.management.agent.handle(RateNotification(traffic.carried_bps(), *offered_bps))
         self._scarce_until_s = {d: t for d, t in self._scarce_until_s.items() if t > now_s}
         inflow_bps, dlinks = traffic.fluid.inflow_bps, world.network.directed_links
-        changed = np.flatnonzero(np.abs(inflow_bps - self._reported_bps)[:-1].max(axis=1) >= 1)
+        changed = np.flatnonzero(np.abs(inflow_bps - self._reported_bps).max(axis=1) >= 1)
         self._reported_bps = inflow_bps
         for node in dict.fromkeys(dlinks[i].src for i in changed.tolist()):
             world.agents[node].balancer.on_rates_of(self._scarce_until_s)

@@ -113,7 +113,7 @@ class Meters:
             traffic.flow_roles, traffic.fluid.arrived_bits * traffic.delivering, len(streams)
         )
         role_bytes = np.rint(arrived_bits / self._frame_bits[streams] * self._packet_bytes[streams])
-        dlink_bytes = np.rint(traffic.fluid.carried_bits[:-1] / 8)
+        dlink_bytes = np.rint(traffic.fluid.carried_bits / 8)
         return np.concatenate([*map(fields.__getitem__, SAMPLED_FIELDS), role_bytes, dlink_bytes])
 
     def readings(self, now_s: float) -> dict[StreamId, Reading]:

@@ -78,7 +78,7 @@ class Traffic:
         self._flows = {(role, path, True): i for i, (role, path) in enumerate(planned)}
         """The index of each flow in the fluid, by its role, its path, and whether it delivers."""
         self._load_indices = {
-            (LspId(stream.service, role), dlink): (i, k)
+            (LspId(stream.service, role), dlink): int(self.fluid.starts[i]) + k
             for i, ((stream, role), path) in enumerate(planned)
             for k, dlink in enumerate(path)
         }
@@ -298,11 +298,11 @@ class Traffic:
 
     def carried_bps(self) -> dict[DirectedLink, float]:
         carried_bps = self.fluid.sending_bps * self.fluid.pass_ratio
-        return dict(zip(self.dlinks, carried_bps.tolist(), strict=False))
+        return dict(zip(self.dlinks, carried_bps.tolist(), strict=True))
 
     def lsp_bps(self, lsp: LspId, dlink: DirectedLink) -> float:
         index = self._load_indices.get((lsp, dlink))
-        return self.fluid.loads_bps.item(index) if index else 0.0
+        return 0.0 if index is None else self.fluid.loads_bps.item(index)
 
     def queue(self, dlink: DirectedLink) -> tuple[float, float]:
         """Returns the bytes that wait in the link's queues, and the packets dropped so far."""

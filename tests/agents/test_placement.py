@@ -134,7 +134,7 @@ def test_the_cost_is_what_the_simulators_fluid_loses_and_a_move_lowers_it(entrie
         flows = [Flow([DLINKS.index(dlink) for dlink in path], rank) for rank, path, _ in streams]
         fluid = Fluid(flows, np.zeros(10), np.zeros(10))
         fluid.offered_bps[:] = [bps for *_, bps in streams]
-        fluid.capacity_bps[:-1] = np.multiply(capacities, 1e6)
+        fluid.capacity_bps[:] = np.multiply(capacities, 1e6)
         fluid.solve()
         fluid.advance(1)
         return fluid.dropped_bits.sum(axis=0) / 1e3

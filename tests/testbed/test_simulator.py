@@ -29,7 +29,7 @@ FRAME = 1418 / 1400
 
 def solved(flows, offered, rooms):
     fluid = Fluid(flows, np.zeros(len(rooms)), np.zeros(len(rooms)))
-    fluid.offered_bps[:], fluid.capacity_bps[:-1] = (
+    fluid.offered_bps[:], fluid.capacity_bps[:] = (
         np.multiply(offered, 1e6),
         np.multiply(rooms, 1e6),
     )
