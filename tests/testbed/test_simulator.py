@@ -64,7 +64,7 @@ paths = st.lists(st.integers(0, 4), min_size=1, max_size=4, unique=True)
 def test_no_hop_exceeds_its_capacity_and_every_bit_is_delivered_or_dropped(flows, rooms):
     offered = [mbit for *_, mbit in flows]
     fluid = solved([Flow(dlinks, rank) for dlinks, rank, _ in flows], offered, rooms)
-    assert all(fluid.carried_bits[:-1] <= np.multiply(rooms, 1e6) + 10)
+    assert all(fluid.carried_bits <= np.multiply(rooms, 1e6) + 10)
     assert fluid.delivered_bits.sum() + fluid.dropped_bits.sum() == pytest.approx(
         sum(offered) * 1e6, rel=1e-4, abs=100
     )

@@ -2,15 +2,17 @@ import json
 from itertools import product
 
 import pytest
+import yaml
 
 import testbed
 from testbed.availability.case import load_cases
 from testbed.availability.year import play_year
 from testbed.upgrades.advice import Question, advise
 from testbed.upgrades.catalogue import Catalogue, Design
+from testbed.upgrades.prices import DEFAULTS
 from testbed.upgrades.search import Search
 from testbed.upgrades.trials import Trials
-from tests.support import CASES, cli, write_scenario
+from tests.support import CASES, ROOT, cli, write_scenario
 from topologies.errors import BadInput
 from topologies.units import YEAR_S
 
@@ -156,3 +158,8 @@ def test_the_command_writes_a_scenario_that_holds_in_other_years(tmp_path, page)
 def test_a_wrong_price_list_is_refused_with_its_place(tmp_path, prices, message):
     with pytest.raises(BadInput, match=rf"prices\.yaml:1: .*{message}"):
         question(tmp_path, ("ab", "ac"), None, prices)
+
+
+def test_the_manual_states_the_default_prices():
+    stated = (ROOT / "docs/upgrades.md").read_text().partition("```yaml")[2].partition("```")[0]
+    assert yaml.safe_load(stated) | {"version": 1} == yaml.safe_load(DEFAULTS.read_text())
