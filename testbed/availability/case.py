@@ -128,7 +128,7 @@ def case_of(path: Path, written: Document, target: float | None) -> Case:
         dict(_demands(draft, probes)),
         probes,
         settings.severe_loss,
-        (*notes, *scenario.notes, *_omissions(draft)),
+        (*notes, *_omissions(draft), *scenario.notes),
     )
 
 

@@ -53,7 +53,7 @@ def summarise(
         climate=climate_used(case),
         severe_loss=case.severe_loss,
         equipment_failures=bool(case.equipment),
-        notes=[*case_notes(cases), *notes, *_few_years_notes(len(years))],
+        notes=[*notes, *_few_years_notes(len(years)), *case_notes(cases)],
         schemes=[summarise_scheme(label, each, played[label]) for label, each in cases.items()],
         nodes={
             name: out.Site(

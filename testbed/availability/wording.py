@@ -112,7 +112,8 @@ def rule(study: Availability) -> str:
 
 
 def culprits(each: Blamed | CauseMinutes) -> str:
-    names = [*each.links, *(f"node {name}" for name in each.nodes)]
+    names = [f"link {name}" if name.isdigit() else name for name in each.links]
+    names += [f"node {name}" for name in each.nodes]
     if not names:
         return "overload under a clear sky"
     is_link_failure = isinstance(each, CauseMinutes) and each.is_failure and not each.nodes

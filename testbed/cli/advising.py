@@ -90,7 +90,8 @@ def _print(advice: "Advice") -> None:
 
     steps, climate = wording.steps_table(advice), advice.confirmation.climate
     terminal.titled_table(steps.title, steps.headings, steps.rows)
-    terminal.notes([*advice.notes, *advice.confirmation.notes], terminal.out, limit=None)
+    terminal.notes(advice.notes, terminal.out, limit=None)
+    terminal.notes(advice.confirmation.notes, terminal.out)
     terminal.out.print(wording.answer(advice), style="bold")
     terminal.out.print(wording.confirmation(advice), style="" if advice.confirmed else "red")
     terminal.out.print(wording.LINE_OF_SIGHT)

@@ -63,11 +63,11 @@ def availability(
         done = [journal.values[key] for key in tasks if key in journal.values]
         if done:
             played = {x: [Year.model_validate(each[x]) for each in done] for x in cases}
-            study = summarise(cases, played, years, batches.command_line(), [*notes, *failures])
+            study = summarise(cases, played, years, batches.command_line(), [*failures, *notes])
             study = save_availability(study, cases, played, folder, jobs or cores())
             if as_json:
                 print(to_json(study), end="")
-                terminal.notes(study.notes, limit=None)
+                terminal.notes(study.notes)
             else:
                 _print(study)
     batches.conclude(folder.path, years - len(done), failures, as_json, unit="years")
@@ -86,7 +86,7 @@ def _print(study: "Availability") -> None:
     terminal.out.print(wording.rule(study))
     for line in {wording.doubt(scheme) for scheme in study.schemes} - {None}:
         terminal.out.print(line)
-    terminal.notes(study.notes, terminal.out, limit=None)
+    terminal.notes(study.notes, terminal.out)
     terminal.out.print()
     for scheme in study.schemes:
         terminal.out.print(
