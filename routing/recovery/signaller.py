@@ -63,8 +63,12 @@ class Signaller(MovableLsps):
             else:
                 if ends not in shortest:
                     shortest[ends] = self._finder.path(costs, *ends)
-                constrained = (wanted_bps or reverse_bps) and cspf(
-                    self._finder, costs, *ends, free_bps, wanted_bps, service.name, reverse_bps
+                constrained = (
+                    shortest[ends]
+                    and (wanted_bps or reverse_bps)
+                    and cspf(
+                        self._finder, costs, *ends, free_bps, wanted_bps, service.name, reverse_bps
+                    )
                 )
                 if path := constrained or shortest[ends]:
                     found[service.name] = path

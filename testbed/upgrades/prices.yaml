@@ -24,4 +24,4 @@ new_link: {frequency: 18GHz, modem: microwave, tx_power: 20dBm, diameter: 0.6m, 
 # Another scheme for the whole network. Options may follow its name, as for --schemes.
 schemes:
   linear-protection: 5000
-  restoration: 5000
+  ecmp:reaction=1s: 5000

@@ -55,18 +55,18 @@ class Search:
         """Returns the best that refits make of the design under any scheme, or else `best`."""
         for scheme in (None, *self._catalogue.schemes):
             start = design._replace(scheme=scheme)
-            if best.missing or self._catalogue.cost(start) < best.cost:
-                refitted = self._refitted(start)
-                best = refitted if refitted and _is_better(refitted, best) else best
+            refitted = self._refitted(start, math.inf if best.missing else best.cost)
+            best = refitted if refitted and _is_better(refitted, best) else best
         return best
 
-    def _refitted(self, design: Design) -> Trial | None:
-        best = trial = self._play(design)
+    def _refitted(self, design: Design, limit: float) -> Trial | None:
+        """Plays and refits the design in turn, for as long as it costs less than the limit."""
+        best = None
         for _ in range(_REFIT_ROUNDS):
-            if not (best and trial and trial.missing):
+            if self._catalogue.cost(design) >= limit or not (trial := self._play(design)):
                 break
-            trial = self._play(self._forecast(trial).completed())
-            best = trial if trial and _is_better(trial, best) else best
+            best = trial if not best or _is_better(trial, best) else best
+            design = self._forecast(trial).completed()
         return best
 
     def _with_new_links(self, best: Trial) -> Trial:

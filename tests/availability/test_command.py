@@ -11,6 +11,7 @@ from testbed.availability.storms import LENGTH_S, storm_scenario
 from testbed.availability.year import play_year
 from testbed.scenario.document import dump
 from tests.support import CASES, HOSTILE, ROOT, cli, on_a_fair_run, play, write_scenario
+from tests.testbed.test_sweeps import cluster
 
 TRIANGLE = CASES / "yearly-triangle.yaml"
 YEARS = 12
@@ -97,8 +98,8 @@ def test_real_packets_confirm_a_saved_storm(tmp_path, rainfade):
     storm = play_year(case, 2, case.weather(2)).storms[0]
     (tmp_path / "storm.yaml").write_text(dump(storm_scenario(case, storm, "-")))
     faster = ["weather.speed=200", f"duration={LENGTH_S / 200}s"]
-    scenario = testbed.load(tmp_path / "storm.yaml", overrides=faster)
-    simulated, lab = testbed.simulate(scenario).delivered, rainfade(scenario)
+    lab = rainfade(tmp_path / "storm.yaml", overrides=faster)
+    simulated = testbed.simulate(lab.scenario).delivered
     assert simulated < 0.9
 
     def check(results):
@@ -184,3 +185,14 @@ def test_the_readme_goes_from_a_link_table_to_the_report_in_two_commands(tmp_pat
 def test_a_target_must_be_a_percentage(target):
     done = cli("availability", TRIANGLE, "--target", target)
     assert (done.returncode, f"--target {target}: write a percentage" in done.stderr) == (2, True)
+
+
+def test_a_dask_cluster_plays_the_same_years(saved, tmp_path):
+    with cluster(tmp_path, workers=1, threads=1) as (address, _):
+        given = [*saved[2], "--years", 2, "--scheduler", address, "--out", tmp_path / "out"]
+        done = cli("availability", TRIANGLE, *given, "--json")
+    ours, theirs = (
+        [scheme["services"]["s"]["minutes_by_year"][:2] for scheme in study["schemes"]]
+        for study in (saved[1], json.loads(done.stdout))
+    )
+    assert ours == theirs
