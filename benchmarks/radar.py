@@ -18,7 +18,7 @@ DATA = SHARED / "data" / "cml"
 DEEP_DB = 10
 
 
-def paired_fades() -> tuple[np.ndarray, np.ndarray]:
+def paired_fades(wet_antennas: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Returns the predicted and the measured fades in dB, by link and radar frame.
 
     A measured fade is the transmitted minus the received level on sublink 1, averaged over the five
@@ -35,7 +35,9 @@ def paired_fades() -> tuple[np.ndarray, np.ndarray]:
     sent, received = read_levels(tsl, columns, kind="transmitted"), read_levels(rsl, columns)
     grid = read_grid(DATA / "openmrg_radar_grid.csv")
     radar = read_radar_table(DATA / "openmrg_radar_20150827_mmh.csv", grid, None)
-    predicted = Fades(network, links, Sky(radar=radar)).at(radar.times_s)
+    predicted = Fades(network, links, Sky(radar=radar, wets_antennas=wet_antennas)).at(
+        radar.times_s
+    )
     near = np.abs(sent.times_s - radar.times_s[:, None]) <= 150
     measured = []
     for link in links:
@@ -52,7 +54,12 @@ def radar() -> Iterator[Figure]:
     if not DATA.exists():
         print(f"  (left out, since {DATA} is absent)")
         return
-    by_link = paired_fades()
+    for wet_antennas in (False, True):
+        print(f"  with{'' if wet_antennas else 'out'} wet antennas:")
+        yield from _figures(paired_fades(wet_antennas))
+
+
+def _figures(by_link: tuple[np.ndarray, np.ndarray]) -> Iterator[Figure]:
     known = ~np.isnan(by_link[1])
     predicted, measured = (each[known] for each in by_link)
     each_link = [

@@ -102,10 +102,8 @@ class Blame:
         }
 
     def causes(self, service: Service, state: Mapping[str, Culprit]) -> list[Cause]:
-        own_bps, paths = (
-            max(service.rate_bps or 0, service.reverse_rate_bps),
-            self._paths[service.name],
-        )
+        own_bps = max(service.rate_bps or 0, service.reverse_rate_bps)
+        paths = self._paths[service.name]
         planned = {link: state[link] for path in paths for link in path if link in state}
         moved_bps = max([own_bps, *(self._loads_bps[link] for link in planned)])
 

@@ -17,7 +17,7 @@ from testbed.availability.year import Year, play_year
 from testbed.scenario.document import Document
 from testbed.scenario.loading import read, validate
 from testbed.scenario.networks import modems_of
-from testbed.scenario.patterns import expand_network
+from testbed.scenario.patterns import expand_matrix, expand_network
 from testbed.sweeps.workers import in_parallel
 from testbed.upgrades.catalogue import Catalogue, Design, Fit
 from testbed.upgrades.forecast import Forecast
@@ -44,8 +44,12 @@ class Question:
         cls, source: str, overrides: Sequence[str], target: float | None, prices: Path | None
     ) -> "Question":
         path, document, file, _ = read(source, None, overrides)
-        price_list = read_prices(prices, modems_of(document, expand_network(document, file)))
-        return cls(path, document, case_of(path, document, target), price_list, target)
+        file = expand_network(document, file)
+        price_list = read_prices(prices, modems_of(document, file))
+        case = case_of(path, document, target)
+        # A matrix depends on the links, and a new link must not change the services.
+        expand_matrix(document, file, case.scenario.network)
+        return cls(path, document, case, price_list, target)
 
     @property
     def usual_trials(self) -> int:

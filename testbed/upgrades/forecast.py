@@ -14,6 +14,7 @@ from testbed.availability.case import Case
 from testbed.availability.g826 import Floats
 from testbed.upgrades.catalogue import Catalogue, Design, Fit
 from testbed.upgrades.trials import Trial
+from traffic.services import Service
 
 WORTHWHILE = 0.05
 """The least share of a service's excess that a purchase must remove."""
@@ -116,30 +117,15 @@ class Forecast:
 
     def new_links(self, case: Case) -> list[Fit]:
         """Returns the new links that would bypass most excess for their price, the best first."""
-        catalogue, network, trial = self._catalogue, case.scenario.network, self._trial
+        catalogue, trial = self._catalogue, self._trial
         candidates = {x: ends for x, ends in catalogue.new_links.items() if x not in self._had}
-        numbers = {node: i for i, node in enumerate(network.nodes)}
-        a, b = (
-            np.array([[numbers[x] for x in ends] for ends in candidates.values()], int)
-            .reshape(-1, 2)
-            .T
-        )
-        gains = np.zeros(len(candidates))
-        for service in (each for each in case.scenario.services if each.name in trial.missing):
-            bypassed, paths = np.zeros(len(candidates)), case.scenario.planned.path_shares(service)
-            used = {dlink.link for share in paths for dlink in share.path}
+        numbers = {node: i for i, node in enumerate(case.scenario.network.nodes)}
+        a, b = (np.array([numbers[ends[i]] for ends in candidates.values()], int) for i in (0, 1))
+        gains, missing = np.zeros(len(candidates)), set(trial.missing)
+        for service in (each for each in case.scenario.services if each.name in missing):
+            bypassed = np.zeros(len(candidates))
             for cause, blamed_s, _ in trial.charges[service.name]:
-                part = parts_without(network, _links_of(cause, case))
-                if part[service.src] == part[service.dst]:  # only its own paths are cut
-                    part = parts_without(
-                        network, _links_of(cause, case) | network.links.keys() - used
-                    )
-                sides = np.array(
-                    [
-                        (part[x] == part[service.src]) - (part[x] == part[service.dst])
-                        for x in network.nodes
-                    ]
-                )
+                sides = _sides(case, service, cause)
                 bypassed += blamed_s / 60 * (sides[a] * sides[b] == -1)
             gains += np.minimum(bypassed, trial.minutes[service.name] - trial.allowed[service.name])
         lengths_m = [_length_m(catalogue, ends) for ends in candidates.values()]
@@ -153,13 +139,23 @@ def lesser(catalogue: Catalogue, design: Design, fit: Fit) -> list[Design]:
     return cheaper if fit.kind == "link" else [design.without(fit.name), *cheaper]
 
 
-def _links_of(cause: Cause, case: Case) -> frozenset[str]:
-    outgoing = case.scenario.network.outgoing
-    return frozenset(
+def _sides(case: Case, service: Service, cause: Cause) -> Floats:
+    """Returns 1 for each node on the source's side of a cause, -1 on the other, and else 0.
+
+    If the cause cuts only the service's own paths, the sides are those of these paths.
+    """
+    network = case.scenario.network
+    lost = frozenset(
         link
         for kind, name, _ in cause.culprits
-        for link in ([each.link for each in outgoing[name]] if kind == "node" else [name])
+        for link in ([each.link for each in network.outgoing[name]] if kind == "node" else [name])
     )
+    part = parts_without(network, lost)
+    if part[service.src] == part[service.dst]:
+        used = {x.link for share in case.scenario.planned.path_shares(service) for x in share.path}
+        part = parts_without(network, lost | (network.links.keys() - used))
+    parts = np.array([part[node] for node in network.nodes])
+    return np.asarray(1.0 * (parts == part[service.src]) - (parts == part[service.dst]))
 
 
 def _length_m(catalogue: Catalogue, ends: tuple[str, str]) -> float:

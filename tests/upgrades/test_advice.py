@@ -163,3 +163,13 @@ def test_a_wrong_price_list_is_refused_with_its_place(tmp_path, prices, message)
 def test_the_manual_states_the_default_prices():
     stated = (ROOT / "docs/upgrades.md").read_text().partition("```yaml")[2].partition("```")[0]
     assert yaml.safe_load(stated) | {"version": 1} == yaml.safe_load(DEFAULTS.read_text())
+
+
+def test_a_new_link_does_not_move_the_gateway_of_a_matrix(tmp_path):
+    prices = {"new_link": NEW_LINK | {"range": "5.5km", "price": 1}}
+    matrix = {"pattern": "to-gateway", "rate": "1Mbit"}
+    asked = question(tmp_path, ("ab", "ac"), None, prices, traffic=[], matrix=matrix)
+    catalogue = Catalogue(asked.written, asked.case, asked.price_list.prices)
+    both = Design(None, frozenset(catalogue.fits(name)[0] for name in catalogue.new_links))
+    case = Trials(asked.path, catalogue, None, [1], jobs=1).case(both)
+    assert (len(case.scenario.network.outgoing["c"]), list(case.targets)) == (3, ["b-a", "c-a"])
