@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from routing.forwarding.packets import EVENLY
 from testbed.availability.demand import Demand, demand_of
 from testbed.availability.failures import Equipment
 from testbed.comparison.metric import common_metric, departure_notes, metric_note
@@ -128,7 +129,7 @@ def case_of(path: Path, written: Document, target: float | None) -> Case:
         dict(_demands(draft, probes)),
         probes,
         settings.severe_loss,
-        (*notes, *_omissions(draft), *scenario.notes),
+        (*notes, *_omissions(draft), *_hash_notes(scenario), *scenario.notes),
     )
 
 
@@ -176,6 +177,19 @@ def _traffic_notes(file: ScenarioFile, probes: frozenset[str]) -> Iterator[str]:
         yield (
             "these services have no rate, so they take no capacity, and count as available while "
             f"a trickle gets through: {some(sorted(probes))}"
+        )
+
+
+def _hash_notes(scenario: Scenario) -> Iterator[str]:
+    paths = scenario.planned.path_shares
+    if hashed := [
+        each.name
+        for each in scenario.services
+        if len(list(paths(each, min(each.flows, EVENLY)))) < len(list(paths(each)))
+    ]:
+        yield (
+            "these services have fewer `flows` than equal-cost paths, so a router's hash may pick "
+            f"another path than the simulator, with other figures: {some(hashed)}"
         )
 
 

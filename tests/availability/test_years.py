@@ -172,3 +172,11 @@ def test_traffic_that_is_not_steady_is_made_so_and_named(case):
 def test_bad_settings_are_refused_with_their_place(case, content, message):
     with pytest.raises(BadInput, match=rf"test\.yaml:1: .*{message}"):
         case(**content)
+
+
+@pytest.mark.parametrize(("flows", "is_named"), [(1, True), (8, False)])
+def test_a_service_whose_path_a_hash_would_choose_is_named(case, flows, is_named):
+    links = [{"between": ["west", "east"], "capacity": "1Gbit"}] * 2
+    network = {"nodes": ["west", "east"], "links": links}
+    notes = case("ecmp", network=network, traffic=[service(flows=flows)]).notes
+    assert any("a router's hash" in note for note in notes) is is_named
