@@ -150,17 +150,6 @@ class FadeCurve(NamedTuple):
         return np.interp(-np.log(percents), -self.log_percents, self.fades_db)
 
 
-def yearly_outage_percent(
-    frequency_hz: float, tilt_deg: float, length_m: float, rain_mm_h: float, margin_db: float
-) -> float:
-    """Returns the percentage of a year in which the rain fade exceeds `margin_db`.
-
-    This inverts `yearly_fade_db`. The result is clamped to the range in which the method is valid.
-    """
-    percent = FadeCurve.of(frequency_hz, tilt_deg, length_m, rain_mm_h).percent(margin_db)
-    return min(max(round(percent, 9), RAREST_PERCENT), COMMONEST_PERCENT)
-
-
 def wet_antenna_db(rain_mm_h: NDArray[np.float64]) -> NDArray[np.float64]:
     """Returns the loss of a link's two wet antennas (Pastorek and others, 2021)."""
     return np.asarray(-14 * np.expm1(-0.1 * rain_mm_h**0.55))

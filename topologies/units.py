@@ -58,6 +58,7 @@ RATE = Dimension(
     },
 )
 YEAR_S = 365.25 * 86400
+MINUTES_A_YEAR = YEAR_S / 60
 TIME = Dimension(
     "time",
     "2s",

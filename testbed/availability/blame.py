@@ -15,10 +15,10 @@ from itertools import groupby, islice, product
 from typing import Literal, NamedTuple
 
 from testbed.availability.failures import Failure
-from testbed.availability.g826 import Period
 from testbed.results.plan import planned_loads
 from testbed.scenario.scenario import Scenario
 from topologies.network import Network, islands
+from topologies.periods import Period
 from topologies.timeline import Change
 from topologies.units import YEAR_S
 from traffic.services import Service

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
-from testbed.availability.g826 import Period, union
 from topologies.climate.draws import Draws
 from topologies.network import Network
+from topologies.periods import Period, union
 from topologies.timeline import Change, LinkState
 from topologies.units import YEAR_S
 

@@ -7,9 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from testbed.results.estimates import Estimate
 from testbed.results.format import NodeResult
 from topologies.climate.statistics import Bound, ClimateSource
-from topologies.units import YEAR_S
-
-MINUTES_A_YEAR = YEAR_S / 60
+from topologies.units import MINUTES_A_YEAR
 
 
 class Part(BaseModel):

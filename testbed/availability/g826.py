@@ -10,8 +10,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from topologies.periods import Period
+
 Floats = NDArray[np.float64]
-Period = tuple[float, float]
 
 RUN_S = 10
 _ROUNDING = 1e-6
@@ -38,18 +39,3 @@ def unavailable(severe_runs: Iterable[Period]) -> list[Period]:
         elif end_s - start_s >= RUN_S:
             periods.append((start_s, end_s))
     return periods
-
-
-def union(periods: Iterable[Period]) -> list[Period]:
-    """Returns the time that any of the periods covers, in order."""
-    joined: list[Period] = []
-    for start_s, end_s in sorted(periods):
-        if joined and start_s <= joined[-1][1]:
-            joined[-1] = joined[-1][0], max(joined[-1][1], end_s)
-        else:
-            joined.append((start_s, end_s))
-    return joined
-
-
-def total_s(periods: Iterable[Period]) -> float:
-    return sum(end_s - start_s for start_s, end_s in periods)

@@ -18,7 +18,7 @@ from testbed.results.summary import node_results
 from topologies.budgets import Radio
 from topologies.climate.statistics import predict
 from topologies.network import Link, nodes_of
-from topologies.units import YEAR_S
+from topologies.units import MINUTES_A_YEAR, YEAR_S
 from traffic.services import Service
 
 BAD_YEAR_PERCENTILE = 90
@@ -131,7 +131,7 @@ def _service(
         target_percent=round(100 * target, 9),
         meets_target=excess <= 0,
         is_certain=unavailable.margin is not None and abs(excess) > unavailable.margin,
-        availability_percent=100 * (1 - unavailable.mean / out.MINUTES_A_YEAR),
+        availability_percent=100 * (1 - unavailable.mean / MINUTES_A_YEAR),
         unavailable_minutes_a_year=unavailable,
         bad_year_minutes=float(np.percentile(minutes, BAD_YEAR_PERCENTILE)),
         worst_year_minutes=max(minutes),
@@ -162,7 +162,7 @@ def _if_independent(
             alone_s += present_s / years
         else:
             joint[culprits] = math.prod(shares[each] for each in culprits)
-    return min(alone_s / YEAR_S + sum(joint.values()), 1) * out.MINUTES_A_YEAR
+    return min(alone_s / YEAR_S + sum(joint.values()), 1) * MINUTES_A_YEAR
 
 
 def _elements(cause: Cause) -> tuple[_Element, ...]:

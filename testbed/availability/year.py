@@ -16,6 +16,7 @@ from testbed.availability.g826 import Floats
 from testbed.availability.storms import Storm, StormFinder
 from testbed.simulator.delivery import Delivery
 from testbed.simulator.simulation import Simulation
+from topologies.periods import Period, total_s, union
 from topologies.timeline import Change, in_order
 from topologies.units import YEAR_S
 from traffic.services import Service
@@ -124,9 +125,9 @@ class _Judge:
         """Judges a service by the worse of its directions at each moment."""
         case = self._case
         runs = [g826.severely_errored(t, 1 - x, YEAR_S, case.severe_loss) for t, x in streams]
-        periods = g826.union(period for each in runs for period in g826.unavailable(each))
-        unavailable_s = g826.total_s(periods)
-        errored_s = g826.total_s(g826.union([*periods, *(run for each in runs for run in each)]))
+        periods = union(period for each in runs for period in g826.unavailable(each))
+        unavailable_s = total_s(periods)
+        errored_s = total_s(union([*periods, *(run for each in runs for run in each)]))
 
         times_s = np.unique(np.concatenate([each.times_s for each in streams]))
         shares = np.min([x[t.searchsorted(times_s, side="right") - 1] for t, x in streams], axis=0)
@@ -144,7 +145,7 @@ class _Judge:
             charges=self._charges(service, periods),
         )
 
-    def _charges(self, service: Service, periods: list[g826.Period]) -> list[Charge]:
+    def _charges(self, service: Service, periods: list[Period]) -> list[Charge]:
         charges = []
         for period in periods:
             for (start_s, end_s), state in self.impairments.pieces(period):

@@ -5,13 +5,13 @@ All of these fade the links that have a budget and no measured levels, and their
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from testbed.scenario.document import Document
 from testbed.scenario.networks import locate
 from testbed.scenario.weather_format import CellEntry, Position, RandomEntry, WeatherEntry
 from topologies.budgets import Optics, Radio
 from topologies.climate.statistics import Climate
-from topologies.climate.synthesis import ClimateFades, Stretch
 from topologies.errors import some
 from topologies.network import Link, Network, Point
 from topologies.timeline import Change
@@ -22,6 +22,9 @@ from topologies.weather.fades import Fades, Sky
 from topologies.weather.radar import Radar
 from topologies.weather.reception import Receiver, Source, weather_changes
 from topologies.weather.sampling import Sampling
+
+if TYPE_CHECKING:
+    from topologies.climate.synthesis import ClimateFades
 
 MAX_STEPS = 20_000_000
 MAX_RANDOM_CELLS = 1_000_000
@@ -133,7 +136,7 @@ class ModelledWeather:
         needs_all = with_levels or (has_climate and (sky.rain or sky.radar))
         harmless_db = {} if needs_all else {x: each.harmless_db for x, each in receivers.items()}
         sources: list[Source] = [self._climate_fades(harmless_db).over] if has_climate else []
-        if self._cells or sky.radar or not has_climate:
+        if self._cells or sky.radar:
             fades = Fades(network, self._links, sky, harmless_db)
             sources.append(fades.over)
             if fades.beyond_radar:
@@ -159,7 +162,10 @@ class ModelledWeather:
             for cell in self._climate_fades({}).heaviest_cells(self._span_s, MAX_CLOUDS):
                 yield of_cell(cell, speed, duration_s)._replace(kind="climate")
 
-    def _climate_fades(self, harmless_db: dict[str, list[float]]) -> ClimateFades:
+    def _climate_fades(self, harmless_db: dict[str, list[float]]) -> "ClimateFades":
+        # This is imported late, since it needs SciPy, which a lab's own processes do without.
+        from topologies.climate.synthesis import ClimateFades, Stretch
+
         entry = self._entry.climate
         assert entry
         stretch = Stretch(entry.seed, (entry.year - 1) * YEAR_S + entry.start)

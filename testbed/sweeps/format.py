@@ -17,8 +17,8 @@ from testbed.results.estimates import Estimate, estimate
 from testbed.results.series import csv_text
 from testbed.sweeps.grid import Run, RunFigures, ServiceFigures
 from topologies.network import LinkMetric
+from topologies.units import MINUTES_A_YEAR
 
-MINUTES_A_YEAR = 365.25 * 24 * 60
 LONG_WEATHER_S = 86_400
 _MAX_BLAMED = 10
 

@@ -55,7 +55,7 @@ def test_yearly_fades_match_itu_rpy_and_invert(itur, ghz, km, percent):
     theirs = float(itur.itu530.rain_attenuation(44, 11, km, ghz, 0, percent, tau=90, R001=42).value)
     link = ghz * 1e9, 90, km * 1e3, 42
     assert propagation.yearly_fade_db(*link, percent) == pytest.approx(theirs, rel=1e-6)
-    assert propagation.yearly_outage_percent(*link, theirs) == pytest.approx(percent, rel=0.002)
+    assert propagation.FadeCurve.of(*link).percent(theirs) == pytest.approx(percent, rel=0.002)
 
 
 def test_fog_follows_kims_model():

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from topologies.network import Point
+from topologies.periods import union
 
 Spell = tuple[float, float]
 """The start and the end of an interval, in seconds."""
@@ -51,14 +52,5 @@ def random_patches(
 
 
 def obscured_intervals(patches: Iterable[Patch], a: Point, b: Point) -> list[Spell]:
-    """Returns the intervals in which patches obscure the link from `a` to `b`.
-
-    The patches must be in order of start time. Intervals that overlap are merged.
-    """
-    spells: list[Spell] = []
-    for start_s, end_s in (patch.spell for patch in patches if patch.touches(a, b)):
-        if spells and start_s <= spells[-1][1]:
-            spells[-1] = spells[-1][0], max(end_s, spells[-1][1])
-        else:
-            spells.append((start_s, end_s))
-    return spells
+    """Returns the intervals in which patches obscure the link from `a` to `b`, merged."""
+    return union(patch.spell for patch in patches if patch.touches(a, b))
