@@ -94,7 +94,11 @@ def test_a_storm_keeps_the_failures_and_the_fog_that_it_met_and_fits_a_lab(tmp_p
 
 @pytest.mark.root
 def test_real_packets_confirm_a_saved_storm(tmp_path, rainfade):
-    case = load_cases(str(TRIANGLE), ["linear-protection"], (), None)[0]["linear-protection"]
+    """No scheme protects here, as BFD's jitter at each repair is 2 % of so brief a run.
+
+    The benchmark `saved-storms` plays protection, at the speed at which storms are saved.
+    """
+    case = load_cases(str(TRIANGLE), ["none"], (), None)[0]["none"]
     storm = play_year(case, 2, case.weather(2)).storms[0]
     (tmp_path / "storm.yaml").write_text(dump(storm_scenario(case, storm, "-")))
     faster = ["weather.speed=200", f"duration={LENGTH_S / 200}s"]
