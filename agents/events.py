@@ -23,6 +23,7 @@ Kind = Literal[
     "cost",
     "fault",
     "converged",
+    "impairment",
 ]
 
 
@@ -45,6 +46,9 @@ class Event:
     """The links that a controller has moved the role onto."""
     share: float | None = None
     """The share of the service's flows that a controller has given the role."""
+    delay_ms: float | None = None
+    jitter_ms: float | None = None
+    loss: float | None = None
 
     def because(self, why: Explanation | None) -> "Event":
         return replace(self, reason=why.reason, cause=why.text) if why else self

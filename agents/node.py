@@ -17,8 +17,7 @@ class NodeAgent:
     def __init__(self, site: Site, balancer: Balancer | None) -> None:
         self._site = site
         self._rates_bps = {
-            dlink: site.network.links[dlink.link].capacity_bps
-            for dlink in site.network.outgoing[site.node]
+            dlink: site.network.clear_sky_bps[dlink] for dlink in site.network.outgoing[site.node]
         }
         self._notified_bps = dict(self._rates_bps)
         # Policies wait until all pending inputs are handled: one cut may move a hundred services.

@@ -1,6 +1,6 @@
 """Gives a customer host an address for each service that ends at its site."""
 
-from datapath.layout import HOST_MTU, NEIGHBOUR, Layout, ServiceEnd
+from datapath.layout import NEIGHBOUR, Layout, ServiceEnd
 from datapath.libbpf import BpfObject
 from datapath.netns import Namespace
 
@@ -17,7 +17,7 @@ def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -
         address = layout.addresses[ServiceEnd(node, service.name)]
         if service.vlan:
             pair = layout.vlan_pair(node, service.vlan)
-            host.add_veth(pair, host, HOST_MTU)
+            host.add_veth(pair, host, layout.network.mtu)
             host.disable_offload(pair.near)
             host.attach(pair.far, bpf.program_fd("tag"))
             netlink.addr("add", index=pair.near.ifindex, address=address, prefixlen=24)

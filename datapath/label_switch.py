@@ -12,7 +12,7 @@ from ctypes import c_uint32
 from ipaddress import IPv4Address
 
 from datapath import tables
-from datapath.layout import CORE_MTU, Layout, LspEnd, ServiceEnd, SessionEnd
+from datapath.layout import Layout, LspEnd, ServiceEnd, SessionEnd
 from datapath.tables import Key, Tables
 from routing.forwarding import (
     Connection,
@@ -64,6 +64,8 @@ class LabelSwitch:
                 "windows": tables.WINDOW * len(merging),
                 "sessions": len(layout.sessions),
                 "cc_settings": 2 * len(layout.sessions),
+                **dict.fromkeys(("airs", "delay_lines"), len(layout.ports)),
+                "ring_pages": 2 * len(layout.ports),
                 "ports": layout.ifindex_limit,
                 "heartbeats": os.cpu_count() or 1,
                 "punts": 2 << 20,
@@ -91,6 +93,11 @@ class LabelSwitch:
         layout, ports = self._layout, self.tables.ports
         for node, pair in layout.backplanes.items():
             ports[pair.near.ifindex].node = layout.nodes[node]
+        for i, dlink in enumerate(layout.network.directed_links):
+            air = self.tables.airs[i]
+            air.ifindex = layout.ports[dlink.back].ifindex
+            air.backplane = layout.backplanes[dlink.dst].far.ifindex
+            ports[air.ifindex].air = i
         customers = {pair.near for pair in layout.customers.values()}
         for port, (node, (patch, _)) in layout.patches.items():
             for near, far in ((port, patch), (patch, port)):
@@ -113,7 +120,8 @@ class LabelSwitch:
             path.traffic_class = connection.class_of(role, node)
             if end.metered and (meter_bps := meters_bps[role]) >= 1:
                 path.ps_per_byte = round(8e12 / meter_bps)
-                path.burst_ns = round(1e9 * min(_METER_BURST_S + 16 * CORE_MTU / meter_bps, 1))
+                two_frames_s = 16 * layout.core_mtu / meter_bps
+                path.burst_ns = round(1e9 * min(_METER_BURST_S + two_frames_s, 1))
         end.customer_ifindex = layout.customers[node].near.ifindex
         end.bridge_both, end.merging = selection.bridges_both, selection.merges
         if isinstance(transport, LspTransport) and transport.pseudowire:

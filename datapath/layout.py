@@ -17,8 +17,8 @@ from routing.forwarding import BfdTarget, ForwardingState, IpTransport, Labelled
 from topologies.network import DirectedLink, Link, Network
 from traffic.services import Service
 
-HOST_MTU = 1500
-CORE_MTU = 1600  # room for a pseudowire under several labels
+WRAPPING_BYTES = 100
+"""A link's MTU exceeds the customers' by this, which is room for a pseudowire under labels."""
 
 # bpf/vlan.h defines the same two constants.
 HOST_IFINDEX = 2
@@ -94,6 +94,7 @@ class Layout:
         self.services = {service.name: service for service in services}
         self.planned = state
         """Tables are sized for the planned state. The FIB has the current one."""
+        self.core_mtu = network.mtu + WRAPPING_BYTES
         self._ifindexes = count(_FIRST_IFINDEX, 2)
 
         self.nodes = _numbered(network.nodes)
@@ -113,7 +114,8 @@ class Layout:
         }
         """Under OpenFlow: each port's node, and the veth that joins it to the node's switch."""
         self.xdp_anchor = self._pair("xdp-anchor", "xdp-anchor-in")
-        """An idle veth in the lab's own namespace. `link_cuts.preload_xdp` gives its purpose."""
+        """An idle veth in the lab's own namespace. `air.preload_xdp` gives its purpose."""
+        self.delay_clock = self._pair("delay-clock", "delay-clock-in")
         self.ifindex_limit = next(self._ifindexes)
 
         connections = state.connections.values()

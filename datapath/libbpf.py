@@ -7,6 +7,7 @@ hash maps are written by system call, and ring buffers carry records up from the
 import ctypes
 import mmap
 import os
+import struct
 from collections.abc import Mapping
 from ctypes import c_char_p, c_int, c_size_t, c_uint32, c_uint64, c_void_p
 from functools import cache
@@ -16,6 +17,8 @@ from typing import Any
 from topologies.errors import MachineFault
 
 LIBRARY = "libbpf.so.1"
+
+_BPF_MAP_TYPE_ARRAY, _BPF_F_INNER_MAP = 2, 1 << 12
 
 _OnSample = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_size_t)
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
@@ -29,6 +32,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "bpf_map__max_entries": (c_uint32, c_void_p),
     "bpf_map__set_max_entries": (c_int, c_void_p, c_uint32),
     "bpf_map_update_elem": (c_int, c_int, c_char_p, c_char_p, c_uint64),
+    "bpf_map_create": (c_int, c_int, c_char_p, c_uint32, c_uint32, c_uint32, c_char_p),
     "ring_buffer__new": (c_void_p, c_int, _OnSample, c_void_p, c_void_p),
     "ring_buffer__consume": (c_int, c_void_p),
     "ring_buffer__epoll_fd": (c_int, c_void_p),
@@ -57,6 +61,16 @@ class HashMap:
     def put(self, key: Any, value: Any) -> None:
         """Replaces the entry whole. Key and value are ctypes objects."""
         _checked(_libbpf().bpf_map_update_elem(self._fd, bytes(key), bytes(value), 0), "map write")
+
+    def put_new_array(self, index: int, entries: int, entry_bytes: int) -> None:
+        """Replaces an entry of this map of maps with an array of zeros."""
+        options = struct.pack("Q20xI", 32, _BPF_F_INNER_MAP)  # bpf_map_create_opts
+        made = _libbpf().bpf_map_create(_BPF_MAP_TYPE_ARRAY, None, 4, entry_bytes, entries, options)
+        fd = _checked(made, "a new map")
+        try:
+            self.put(c_uint32(index), c_uint32(fd))
+        finally:
+            os.close(fd)
 
 
 class Ring:
@@ -90,7 +104,7 @@ class BpfObject:
         if error := _libbpf().bpf_object__load(self._object):
             raise MachineFault(
                 f"the kernel refused the eBPF datapath ({os.strerror(-error)}); it needs Linux "
-                "5.17 or newer with CONFIG_BPF_SYSCALL, and real root rather than a container's"
+                "5.18 or newer with CONFIG_BPF_SYSCALL, and real root rather than a container's"
             )
 
     def _map(self, name: str) -> int:

@@ -1,8 +1,8 @@
 """A directed link's transmitter: an HTB rate limit, with strictly prioritised queues beneath it.
 
-    [netem] -> HTB 1: -> class 1:1, the capacity -+-> band 0: OAM
-                                                  +-> band 1: the highest class of service
-                                                  +-> ...
+    HTB 1: -> class 1:1, the capacity -+-> band 0: OAM
+                                       +-> band 1: the highest class of service
+                                       +-> ...
 
 The bands are those of a PRIO qdisc where the kernel has one. Elsewhere they are HTB leaves with
 no rate of their own, which borrow from 1:1 in order of priority. Only OAM's leaf has a rate, the
@@ -18,10 +18,10 @@ from pyroute2 import NetlinkError
 from pyroute2.netlink.rtnl import TC_H_ROOT
 from pyroute2.netlink.rtnl.tcmsg import plugins
 
-from datapath.layout import CORE_MTU
+from datapath.layout import Layout
 from datapath.netns import Namespace
 from routing.forwarding import OAM_CLASS
-from topologies.network import Link, QueueSize
+from topologies.network import DirectedLink, QueueSize
 
 # pyroute2 lacks bfifo, whose one option is laid out like pfifo's.
 plugins.setdefault("bfifo", plugins["pfifo"])
@@ -31,11 +31,16 @@ _BURST_S = 0.0005
 _FAST_BPS, _FAST_BURST_S = 300e6, 0.005
 """Faster links get a longer burst: a timer per frame would leave a CPU a time slice behind."""
 
-_HTB, _PRIO, _NETEM = 0x1_0000, 0x2_0000, 0x3_0000
+_HTB, _PRIO = 0x1_0000, 0x2_0000
 _CAPACITY = _HTB | 1
-_FRAME_BYTES = CORE_MTU + 14
+_ETHERNET_BYTES = 14
 _OAM_QUEUE = QueueSize(2000, "packets")
 _MIN_BYTES_PER_S, _MAX_BYTES_PER_S = 8, 10**11  # a leaf must have some rate, and some ceiling
+
+
+def burst_bytes(rate_bps: float, mtu: int) -> int:
+    burst_s = _FAST_BURST_S if rate_bps > _FAST_BPS else _BURST_S
+    return max(round(rate_bps / 8 * burst_s), mtu + _ETHERNET_BYTES)
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class Qdiscs:
 
     prio: bool
     netem: bool
+    """A lab has no use for netem, but results say whether the kernel has it."""
+    fq_codel: bool
 
     @classmethod
     def probe(cls, namespace: Namespace) -> "Qdiscs":
@@ -57,7 +64,8 @@ class Qdiscs:
             namespace.netlink.tc("del", index=1, handle=_HTB, parent=TC_H_ROOT)
             return True
 
-        return cls(works("prio", bands=2, priomap=(1,) * 16), works("netem", limit=1))
+        prio = works("prio", bands=2, priomap=(1,) * 16)
+        return cls(prio, works("netem", limit=1), works("fq_codel"))
 
 
 class Backlog(NamedTuple):
@@ -71,14 +79,17 @@ class Shaper:
     def __init__(
         self,
         namespace: Namespace,
-        ifindex: int,
-        link: Link,
+        layout: Layout,
+        dlink: DirectedLink,
         classes: Collection[int],
         qdiscs: Qdiscs,
     ) -> None:
         self._namespace = namespace
-        self._ifindex = ifindex
-        self._link = link
+        self._ifindex = layout.ports[dlink].ifindex
+        self._mtu = layout.core_mtu
+        self._frame_bytes = layout.core_mtu + _ETHERNET_BYTES
+        self._clear_sky_bps = layout.network.clear_sky_bps[dlink]
+        self._queue = layout.network.queue(dlink)
         self._qdiscs = qdiscs
         first = _PRIO | 1 if qdiscs.prio else _HTB | 0x10
         ranked = sorted({OAM_CLASS, *(classes or [0])}, reverse=True)
@@ -92,24 +103,24 @@ class Shaper:
         self._namespace.request(self._ifindex, "tc", command, kind, handle=handle, **options)
 
     def install(self) -> None:
-        link, parent = self._link, TC_H_ROOT
-        if self._qdiscs.netem and (link.delay_s or link.loss):
-            # netem holds whatever is in flight, and must never be the queue that overflows.
-            impairments = {"delay": round(link.delay_s * 1e6), "loss": link.loss * 100}
-            self._tc("add", "netem", _NETEM, limit=1_000_000, **impairments)
-            parent = _NETEM | 1
         default = _CAPACITY if self._qdiscs.prio else self.band(0)
-        self._tc("add", "htb", _HTB, parent=parent, default=default & 0xFFFF)
-        self._set_capacity("add-class", link.capacity_bps)
+        self._tc("add", "htb", _HTB, parent=TC_H_ROOT, default=default & 0xFFFF)
+        self._set_capacity("add-class", self._clear_sky_bps)
         if self._qdiscs.prio:
             bands = len(self._bands)
             self._tc("add", "prio", _PRIO, parent=_CAPACITY, bands=bands, priomap=(bands - 1,) * 16)
         for i, (traffic_class, band) in enumerate(self._bands.items()):
             if not self._qdiscs.prio and traffic_class != OAM_CLASS:
                 self._add_leaf(band, priority=i)
-            queue = _OAM_QUEUE if traffic_class == OAM_CLASS else link.queue
+            queue = _OAM_QUEUE if traffic_class == OAM_CLASS else self._queue
+            self._add_queue((0x10 + i) << 16, band, queue)
+
+    def _add_queue(self, handle: int, band: int, queue: QueueSize) -> None:
+        if queue.fq_codel and self._qdiscs.fq_codel:
+            self._tc("add", "fq_codel", handle, parent=band)
+        else:
             kind = "bfifo" if queue.unit == "bytes" else "pfifo"
-            self._tc("add", kind, (0x10 + i) << 16, parent=band, limit=queue.limit)
+            self._tc("add", kind, handle, parent=band, limit=queue.limit)
 
     def _add_leaf(self, band: int, priority: int) -> None:
         borrowing = {
@@ -124,7 +135,7 @@ class Shaper:
             band,
             parent=_CAPACITY,
             prio=priority,
-            quantum=_FRAME_BYTES,
+            quantum=self._frame_bytes,
             **borrowing,
         )
 
@@ -133,13 +144,12 @@ class Shaper:
         self._set_capacity("change-class", rate_bps)
 
     def restore(self) -> None:
-        self.set_rate(self._link.capacity_bps)
+        self.set_rate(self._clear_sky_bps)
 
     def _set_capacity(self, command: str, rate_bps: float) -> None:
         rate = round(rate_bps / 8)  # pyroute2 takes a bare number as bytes a second
-        burst_s = _FAST_BURST_S if rate_bps > _FAST_BPS else _BURST_S
-        burst = max(round(rate * burst_s), _FRAME_BYTES)
-        bucket = {"rate": rate, "burst": burst, "cburst": burst, "quantum": _FRAME_BYTES}
+        burst = burst_bytes(rate_bps, self._mtu)
+        bucket = {"rate": rate, "burst": burst, "cburst": burst, "quantum": self._frame_bytes}
         self._tc(command, "htb", _CAPACITY, parent=_HTB, **bucket)
         if not self._qdiscs.prio:
             self._tc(command, "htb", self._bands[OAM_CLASS], parent=_CAPACITY, **bucket)

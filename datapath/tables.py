@@ -20,6 +20,8 @@ SWAP, POP, ON_BYPASS = 1, 2, 3
 NO_SESSION = NO_END = NO_NODE = 0xFFFFFFFF
 ROLES = REFUSED = 8
 WINDOW = 4096
+PAGE_BYTES = 65536
+PAGE_WITH_MARGIN_BYTES = PAGE_BYTES + 16 + 9216
 DROP_REASONS = (
     "unknown_label",
     "ttl_expired",
@@ -44,6 +46,9 @@ class Lab(Structure):
         *_fields(c_uint64, "lost_punts lost_captures"),
         *_fields(c_uint32, "bfd_nodes heartbeat_cpus marking gateway"),
         ("capturing", c_uint64),
+        *_fields(c_uint64, "delay_lines lost_in_delay_lines"),
+        *_fields(c_uint64, "last_delay_tick_ns longest_delay_step_ns"),
+        *_fields(c_uint64, "flight_ns echo_ns echo_until_ns"),
     ]
 
 
@@ -61,7 +66,20 @@ class Port(Structure):
         *_fields(c_uint64, "received_bytes oam_sent_bytes lost_packets hellos"),
         *_fields(c_uint32, "sample_second sampled"),
         ("repairing", c_uint64),
-        *_fields(c_uint32, "patch to_customer"),
+        *_fields(c_uint32, "patch to_customer air"),
+    ]
+
+
+class Ring(Structure):
+    _fields_ = _fields(c_uint64, "head tail pages")
+
+
+class Air(Structure):
+    _fields_ = [
+        *_fields(c_uint64, "shortest_ns spread_ns loss_after_arrival loss_after_loss"),
+        *_fields(c_uint32, "ifindex backplane was_lost side"),
+        ("cuts", c_uint64),
+        ("rings", Ring * 2),
     ]
 
 
@@ -150,11 +168,13 @@ class Record(NamedTuple):
     place: int
     """An ifindex, a session or a label's slot."""
     frame: bytes
+    length: int
+    """The length of the whole frame, of which `frame` may be only the start."""
 
     @classmethod
     def unpack(cls, data: bytes) -> "Record":
-        time_ns, kind, place = struct.unpack_from("QII", data)
-        return cls(time_ns / 1e9, kind, place, data[16:])
+        time_ns, kind, place, length = struct.unpack_from("QIIQ", data)
+        return cls(time_ns / 1e9, kind, place, data[24:], length)
 
 
 class Tables:
@@ -175,6 +195,9 @@ class Tables:
         self.heartbeats = bpf.array("heartbeats", c_uint64)
         self.bfd_backplanes = bpf.array("bfd_backplanes", c_uint64)
         self.meters = bpf.array("meters", Meter)
+        self.airs = bpf.array("airs", Air)
+        self.delay_lines = bpf.array("delay_lines", c_uint64)
+        self.ring_pages = bpf.hash_map("ring_pages")
         self.outages = bpf.ring("outages")
         self.addresses = bpf.hash_map("addresses")
         self.vlans = bpf.hash_map("vlans")

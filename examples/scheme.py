@@ -9,7 +9,7 @@ class Widest(testbed.Scheme):
 
     def plan(self, network, services):
         finder, labels = testbed.PathFinder(network), testbed.Labels(network)
-        capacity_bps = {d: network.links[d.link].capacity_bps for d in network.directed_links}
+        capacity_bps = dict(network.clear_sky_bps)
         connections = {}
         for service in services:
             for least_bps in sorted(set(capacity_bps.values()), reverse=True):

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class LinkStates:
     def __init__(self, network: Network, reaction_s: float) -> None:
         self._reaction_s = reaction_s
-        self.radio_bps = {d: network.links[d.link].capacity_bps for d in network.directed_links}
+        self.radio_bps = dict(network.clear_sky_bps)
         """The capacity in each radio's last bandwidth notification, regardless of any fault."""
         self.capacity_bps = dict(self.radio_bps)
         """The capacity of each directed link now. It is 0 while the link has any fault."""

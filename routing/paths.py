@@ -214,11 +214,10 @@ class PathFinder:
         If the network's metric is `hops`, a link with no `cost` costs 1 instead. With `now_bps`,
         a cost grows as the capacity has shrunk, whatever the metric.
         """
-        links = [self.network.links[dlink.link] for dlink in self.network.directed_links]
         costs = np.repeat(np.array([*self.network.costs("inverse-capacity").values()], float), 2)
         if now_bps is not None:
             with np.errstate(divide="ignore"):
-                costs *= [link.capacity_bps for link in links]
+                costs *= list(self.network.clear_sky_bps.values())
                 costs /= [now_bps[dlink] for dlink in self.network.directed_links]
         weights: Weights = np.maximum(np.round(costs * _STEPS), 1)
         return weights

@@ -17,9 +17,11 @@ from typing import Literal, NamedTuple
 
 from topologies.budgets import Carrier, Optics, Radio
 from topologies.errors import BadInput, unknown
+from topologies.impairments import Impairment
 from topologies.modems import AcmMode, Modem
 
 EARTH_RADIUS_M = 6_371_000.0
+ETHERNET_MTU = 1500
 
 LinkMetric = Literal["hops", "inverse-capacity"]
 """The cost of a link that has no `cost`: 1, or the fastest link's capacity over its own."""
@@ -121,12 +123,19 @@ def islands(nodes: Collection[str], edges: Iterable[tuple[str, str]]) -> list[li
 @dataclass(frozen=True)
 class QueueSize:
     limit: int = 256_000
-    unit: Literal["bytes", "packets"] = "bytes"
+    unit: Literal["bytes", "packets", "microseconds"] = "bytes"
+    fq_codel: bool = False
+    """Whether fq_codel manages the queue. Where it cannot, the queue is a FIFO of this size."""
+
+
+def shortest_queue_bytes(mtu: int) -> int:
+    """Returns a size that holds one full frame, with all its headers."""
+    return max(mtu, ETHERNET_MTU) + 500
 
 
 @dataclass(frozen=True)
 class Link:
-    """A two-way link. `capacity_bps` is each direction's clear-sky rate of Ethernet frame bits."""
+    """A two-way link. `capacity_bps` is its clear-sky rate of Ethernet frame bits."""
 
     name: str
     ends: tuple[str, str]
@@ -145,6 +154,14 @@ class Link:
     """The shared-risk link groups (SRLGs) that the link belongs to."""
     added_carriers: tuple[Carrier, ...] = ()
     """The carriers beside that of `modem` and `budget`. The capacities of all add up."""
+    reverse_capacity_bps: float | None = None
+    """The capacity from the second end to the first, if it differs from `capacity_bps`."""
+    jitter_s: float = 0.0
+    loss_burst: float = 1.0
+
+    @property
+    def impairment(self) -> Impairment:
+        return Impairment(self.delay_s, self.jitter_s, self.loss, self.loss_burst)
 
     @property
     def carriers(self) -> tuple[Carrier, ...]:
@@ -177,6 +194,8 @@ class Network:
     """The latitude and longitude of position (0, 0), if the nodes have geographic coordinates."""
     metric: LinkMetric | None = None
     """The metric that every scheme routes by. With None, each scheme uses its own."""
+    mtu: int = ETHERNET_MTU
+    """The largest IP packet that a customer may send."""
 
     def costs(self, default: LinkMetric) -> dict[str, float]:
         """Returns each link's cost: its own `cost`, or else by `metric`, or else by `default`."""
@@ -189,6 +208,24 @@ class Network:
     @cached_property
     def directed_links(self) -> tuple[DirectedLink, ...]:
         return tuple(dlink for link in self.links.values() for dlink in link.directed_links)
+
+    @cached_property
+    def clear_sky_bps(self) -> Mapping[DirectedLink, float]:
+        """The capacity of each directed link, in the order of `directed_links`."""
+        capacities_bps = {}
+        for link in self.links.values():
+            forward, back = link.directed_links
+            capacities_bps[forward] = link.capacity_bps
+            capacities_bps[back] = link.reverse_capacity_bps or link.capacity_bps
+        return capacities_bps
+
+    def queue(self, dlink: DirectedLink) -> QueueSize:
+        """Returns the size in bytes or packets. A time is that of the clear-sky capacity."""
+        queue = self.links[dlink.link].queue
+        if queue.unit != "microseconds":
+            return queue
+        size_bytes = round(queue.limit * self.clear_sky_bps[dlink] / 8e6)
+        return QueueSize(min(max(size_bytes, shortest_queue_bytes(self.mtu)), 10**9))
 
     @property
     def hops(self) -> tuple[DirectedLink, ...]:

@@ -8,6 +8,7 @@ from enum import IntEnum, StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from topologies.impairments import ImpairmentChange
 from topologies.network import DirectedLink, Link
 
 
@@ -38,6 +39,7 @@ class Change:
     costed_out: bool | None = None
     """Whether the operator has costed the link out, so that routing avoids it."""
     cause: ChangeSource = ChangeSource.EVENT
+    impairment: ImpairmentChange | None = None
 
 
 def in_order(changes: Iterable[Change]) -> tuple[Change, ...]:

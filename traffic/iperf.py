@@ -20,6 +20,8 @@ from traffic.services import Service
 
 PORT, REVERSE_PORT = 19001, 19003
 GRACE_S = 3.0
+ONE_WAY_TRIPS = 14
+"""iperf3 also needs this many trips over its path, to set a test up and to exchange results."""
 LONGEST_TEST_S = 86_400
 
 _LONG_TIMEOUT = ["--rcv-timeout", str(1000 * LONGEST_TEST_S)]

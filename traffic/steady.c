@@ -126,7 +126,7 @@ static void send_one(struct stream *s, int64_t flow)
 	static struct {
 		struct udphdr udp;
 		struct stamp stamp;
-		char padding[1500];
+		char padding[9000];
 	} packet;
 	struct sockaddr_in to = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(s->address)};
 	size_t length = s->size - IP_HEADER;
@@ -178,8 +178,9 @@ static void apply_flow_events(int64_t now)
 
 static void meter(struct stream *s, uint8_t *seen, struct stamp stamp, int64_t arrival_ns)
 {
-	int64_t number = stamp.number, gap = arrival_ns - s->last_arrival_ns;
-	int64_t delay = max(arrival_ns - stamp.sent_ns, 0);
+	int64_t number = stamp.number, delay = max(arrival_ns - stamp.sent_ns, 0);
+	/* The time that the first packet takes to cross is no gap. */
+	int64_t gap = (s->received ? arrival_ns : stamp.sent_ns) - s->last_arrival_ns;
 
 	if (stamp.number >= (uint64_t)s->sent)
 		return; /* this sender never sent that number */

@@ -71,7 +71,7 @@ class LinkAdvertiser:
         self._link = site.network.links[dlink.link]
         self._lookahead_s = lookahead_s
         self._deliver_locally = deliver_locally
-        self._capacity_bps = self._link.capacity_bps
+        self._clear_sky_bps = self._capacity_bps = site.network.clear_sky_bps[dlink]
         self._level: History | None = None
         self._forecast_timer = site.scheduler.timer(self.advertise)
         self._sent: dict[str, LinkAdvertisement] = {}
@@ -129,7 +129,7 @@ class LinkAdvertiser:
         if inputs == self._last_inputs:
             return
         self._last_inputs = inputs
-        rates = self._link.capacity_bps, self._capacity_bps, forecast_bps, oam_bps
+        rates = self._clear_sky_bps, self._capacity_bps, forecast_bps, oam_bps
         behind: tuple[float, ...] = tuple(map(sum, zip(*loads.values(), strict=True)))
         for head, load in loads.items():
             if load is not NO_LOAD:

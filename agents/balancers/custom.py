@@ -59,7 +59,7 @@ class HeadEnd:
     def capacity_bps(self, dlink: DirectedLink) -> float:
         """Returns the capacity that was last advertised for a directed link of the services."""
         advertised = self._advertised.get(dlink)
-        clear_sky_bps = self._site.network.links[dlink.link].capacity_bps
+        clear_sky_bps = self._site.network.clear_sky_bps[dlink]
         return advertised.capacity_bps if advertised else clear_sky_bps
 
     def load_bps(self, dlink: DirectedLink) -> float:

@@ -76,7 +76,7 @@ class MeasuringHeadEnd:
         self._site = site
         self._services = {end.service.name: _ServiceView(end) for end in ends}
         self._views = {
-            dlink: _LinkView(site.network.links[dlink.link].capacity_bps, each.end.config.damping_s)
+            dlink: _LinkView(site.network.clear_sky_bps[dlink], each.end.config.damping_s)
             for each in self._services.values()
             for dlinks in each.dlinks.values()
             for dlink in dlinks

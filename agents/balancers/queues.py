@@ -147,7 +147,7 @@ class _Port:
         self._lsps = lsps  # in the order in which they are shed
         self._protection = protection
         self._shed: list[LspId] = []
-        self._highest_bps = self._damped_bps = site.network.links[dlink.link].capacity_bps
+        self._highest_bps = self._damped_bps = site.network.clear_sky_bps[dlink]
         self._capacity = History(self._highest_bps, protection.damping_s)
         self._trigger: Trigger | None = None
         self._review_timer = site.scheduler.timer(self._review)

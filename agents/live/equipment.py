@@ -97,7 +97,7 @@ class LiveEquipment:
             },
         }
         readers = {key: partial(getattr, *field) for key, field in counters.items()}
-        self.meter = RateMeter(readers, scheduler.now_s)
+        self.meter = RateMeter(readers, scheduler.now_s, context.layout.core_mtu)
 
     def header(self, target: BfdTarget) -> bytes:
         """Returns the header of an OAM frame to the far end of a session that ends here."""

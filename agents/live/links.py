@@ -53,7 +53,11 @@ class LinkMonitor:
 
         self._hellos = {dlink: frames.hello(port.mac) for dlink, port in layout.ports.items()}
         self._received = dict.fromkeys(self._hellos, 0)
-        self._missed = dict.fromkeys(self._hellos, 0)
+        # No hello can be missed before the first has had time to cross.
+        self._missed = {
+            dlink: -int(layout.network.links[dlink.link].impairment.longest_delay_s / HELLO_S)
+            for dlink in self._hellos
+        }
         self._timer = scheduler.timer(self._exchange_hellos)
         if controller and controller.needs_hellos:
             self._timer.after(0)
@@ -67,7 +71,7 @@ class LinkMonitor:
                 sent = context.switch.end(ServiceEnd(stream.src, name)).sent
                 counters[stream.id] = partial(getattr, sent, "bytes")
         with_rates = controller and controller.needs_rates
-        self._meter = RateMeter(counters, scheduler.now_s) if with_rates else None
+        self._meter = RateMeter(counters, scheduler.now_s, layout.core_mtu) if with_rates else None
 
     def fileno(self) -> int:
         return self._poller.fileno()

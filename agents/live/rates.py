@@ -4,8 +4,6 @@ from collections import deque
 from collections.abc import Callable, Hashable, Mapping
 from typing import Generic, TypeVar
 
-from datapath.layout import CORE_MTU
-
 PERIOD_S = 0.05
 _SHORT_WINDOW, _LONG_WINDOW = 2, 10  # in periods
 
@@ -13,7 +11,8 @@ K = TypeVar("K", bound=Hashable)
 
 
 class RateMeter(Generic[K]):
-    def __init__(self, counters: Mapping[K, Callable[[], int]], now_s: float) -> None:
+    def __init__(self, counters: Mapping[K, Callable[[], int]], now_s: float, mtu: int) -> None:
+        self._mtu = mtu
         self._index = {key: i for i, key in enumerate(counters)}
         self._counters = list(counters.values())
         self._samples: deque[tuple[float, list[int]]] = deque(maxlen=_LONG_WINDOW + 1)
@@ -36,5 +35,5 @@ class RateMeter(Generic[K]):
 
         The short window may hold one frame more than its share, so one frame is taken off it.
         """
-        short_bps = self._rate_bps(key, _SHORT_WINDOW, less_bytes=CORE_MTU)
+        short_bps = self._rate_bps(key, _SHORT_WINDOW, less_bytes=self._mtu)
         return max(self._rate_bps(key, _LONG_WINDOW), short_bps)

@@ -18,6 +18,8 @@
 #include "tables.h"
 #include "frames.h"
 #include "oam.h"
+#include "air.h"
+#include "backplane.h"
 #include "reservations.h"
 #include "buckets.h"
 #include "bypasses.h"

@@ -177,9 +177,10 @@ static __always_inline int strip_bytes(struct __sk_buff *skb, __u32 length)
 static __always_inline int record_frame(struct __sk_buff *skb, void *ring, __u32 kind, __u32 index)
 {
 	struct record *record = ENTRY(scratch, 0);
-	__u64 length = (__u64)skb->len - 1;
+	__u64 length = (__u64)(skb->len < MAX_FRAME ? skb->len : MAX_FRAME) - 1;
 
 	/* The verifier of Linux 6.1 learns that a length is not 0 only from an addition. */
+	asm volatile("" : "+r"(length));
 	if (!record || length >= MAX_FRAME)
 		return -1;
 	asm volatile("" : "+r"(length));
@@ -188,6 +189,7 @@ static __always_inline int record_frame(struct __sk_buff *skb, void *ring, __u32
 	record->time_ns = bpf_ktime_get_ns();
 	record->kind = kind;
 	record->index = index;
+	record->length = skb->len;
 	return bpf_ringbuf_output(ring, record, offsetof(struct record, frame) + length, 0);
 }
 

@@ -18,7 +18,7 @@
 
 struct tick {
 	struct __sk_buff *skb;
-	__u64 now_ns, lab_ns;
+	__u64 now_ns, lab_ns, echo_ns;
 	__u32 first_session;
 };
 
@@ -65,6 +65,22 @@ int on_heartbeat(struct __sk_buff *skb)
 }
 
 /*
+ * No CC packets are sent during a stall, and on a path with delay that silence reaches the far end
+ * only when lab time runs again. Until then, detection times are longer by the length of the stall.
+ */
+static __always_inline void expect_echo(struct lab *this_lab)
+{
+	if (this_lab->stall_ns && this_lab->flight_ns) {
+		if (this_lab->stall_ns > this_lab->echo_ns)
+			this_lab->echo_ns = this_lab->stall_ns;
+		this_lab->echo_until_ns = this_lab->time_ns + this_lab->flight_ns +
+					  this_lab->echo_ns + 4 * this_lab->longest_step_ns;
+	} else if (this_lab->time_ns > this_lab->echo_until_ns) {
+		this_lab->echo_ns = 0;
+	}
+}
+
+/*
  * Advances lab time, and sends the ticks. Detection times are measured in lab time, which stops
  * while any CPU is stalled. A hypervisor may stall a CPU for many milliseconds, and that CPU may be
  * holding a link's queue with all its BFD CC packets.
@@ -89,6 +105,7 @@ int on_clock(struct __sk_buff *skb)
 	this_lab->stall_ns = counted < step ? this_lab->stall_ns + step - counted : 0;
 	if (this_lab->stall_ns > this_lab->longest_stall_ns)
 		this_lab->longest_stall_ns = this_lab->stall_ns;
+	expect_echo(this_lab);
 	bpf_loop(this_lab->bfd_nodes, pass_tick, &tick, 0);
 	return recirculate(skb);
 }
@@ -113,8 +130,8 @@ static long serve_session(__u32 i, struct tick *tick)
 
 	if (!session)
 		return 1;
-	if (session->deadline_ns && tick->lab_ns >= session->deadline_ns) {
-		__u64 silence[2] = {now};
+	if (session->deadline_ns && tick->lab_ns >= session->deadline_ns + tick->echo_ns) {
+		__u64 silence[3] = {now};
 
 		((struct record *)silence)->kind = SILENCE;
 		((struct record *)silence)->index = index;
@@ -146,32 +163,11 @@ static __always_inline void serve_sessions(struct __sk_buff *skb, __u32 node_ind
 	struct lab *this_lab = ENTRY(lab, 0);
 
 	if (node && this_lab) {
-		struct tick tick = {skb, bpf_ktime_get_ns(), this_lab->time_ns, node->first_session};
+		struct tick tick = {skb, bpf_ktime_get_ns(), this_lab->time_ns, this_lab->echo_ns,
+				    node->first_session};
 
 		bpf_loop(node->sessions, serve_session, &tick, 0);
 	}
-}
-
-/*
- * A node's backplane joins it to the lab's own namespace. It carries ticks, frames that the node's
- * agents send, and its radios' bandwidth notifications, which enter a port like any outside frame.
- */
-SEC("tc")
-int from_backplane(struct __sk_buff *skb)
-{
-	struct port *port = ENTRY(ports, skb->ifindex);
-
-	switch (ethertype(skb)) {
-	case ETH_P_MPLS_UC:
-		classify(skb, source_port(skb), OAM_CLASS);
-		return bpf_redirect(source_port(skb), 0);
-	case ETH_P_CFM:
-		return bpf_redirect(source_port(skb), BPF_F_INGRESS);
-	case ETH_P_802_EX1:
-		if (port)
-			serve_sessions(skb, port->node);
-	}
-	return TC_ACT_STOLEN;
 }
 
 static __always_inline int bytes_equal(const void *a, const void *b, int length)

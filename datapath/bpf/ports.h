@@ -37,18 +37,6 @@ static __always_inline int is_control(struct __sk_buff *skb)
 	return ip && ip->tos == NETWORK_CONTROL && ip->protocol != IPPROTO_ICMP;
 }
 
-/* Drops a cut link's frames before the packet taps see them. See datapath/link_cuts.py. */
-SEC("xdp")
-int drop_if_cut(struct xdp_md *frame)
-{
-	struct port *port = ENTRY(ports, frame->ingress_ifindex);
-
-	if (!port || !port->cut)
-		return XDP_PASS;
-	__sync_fetch_and_add(&port->lost_packets, 1);
-	return XDP_DROP;
-}
-
 /*
  * Handles what ends at the link: bandwidth notifications, frames that a cut loses, and hellos.
  * Returns CONTINUE for every other frame.

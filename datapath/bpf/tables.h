@@ -8,7 +8,9 @@
 #pragma once
 
 #define OAM_CLASS 7
-#define MAX_FRAME 2048
+#define MAX_FRAME 2048 /* a record holds the start of a longer frame */
+#define LONGEST_FRAME 9216
+#define PAGE_BYTES 65536
 #define BFD_LENGTH 24
 #define MEP_ID_LENGTH 16
 #define CC_FRAME 60
@@ -30,6 +32,8 @@ struct lab {
 	__u32 bfd_nodes, heartbeat_cpus;
 	__u32 marking, gateway; /* whether the DSCP names a plane; the node to pass, or NO_NODE */
 	__u64 capturing;
+	__u64 delay_lines, lost_in_delay_lines, last_delay_tick_ns, longest_delay_step_ns;
+	__u64 flight_ns, echo_ns, echo_until_ns; /* no path's delay exceeds flight_ns */
 };
 
 enum drop {
@@ -57,6 +61,29 @@ struct port {
 	__u64 repairing; /* whether LSPs that would leave here take their bypasses */
 	__u32 patch; /* under OpenFlow, the port that this one is wired to */
 	__u32 to_customer; /* whether that port is a customer port */
+	__u32 air; /* the index in `airs` of the directed link that arrives here */
+};
+
+/*
+ * A ring of frames. `head` and `tail` count bytes, and never wrap. A frame that starts near the end
+ * of a page runs on into that page's margin.
+ */
+struct ring {
+	__u64 head, tail, pages;
+};
+
+struct page {
+	__u8 bytes[PAGE_BYTES + 16 + LONGEST_FRAME];
+};
+
+/* A directed link between its two ports. Its delay line grows by moving to the other ring. */
+struct air {
+	__u64 shortest_ns, spread_ns; /* a delay is uniform from shortest_ns to the sum of the two */
+	__u64 loss_after_arrival, loss_after_loss; /* chances, out of 2^32 */
+	__u32 ifindex, backplane; /* the far port, and the lab's end of its node's backplane */
+	__u32 was_lost, side;
+	__u64 cuts; /* a frame is lost if this has changed while it was in flight */
+	struct ring rings[2];
 };
 
 /* A hash key: a node with an address or a VLAN, or a service end with a TCP connection's ports. */
@@ -159,6 +186,7 @@ enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED, FROM_UNMONITORED };
 struct record {
 	__u64 time_ns;
 	__u32 kind, index;
+	__u64 length; /* that of the whole frame */
 	__u8 frame[MAX_FRAME];
 };
 
@@ -195,6 +223,20 @@ HASH(addresses, struct key, __u32); /* far address to service end, at a node or 
 HASH(vlans, struct key, __u32); /* VLAN to service end */
 ARRAY(meters, struct meter);
 MAP(acknowledged, BPF_MAP_TYPE_LRU_HASH, 0, struct key, struct acknowledgement);
+ARRAY(airs, struct air);
+ARRAY(delay_lines, __u64); /* the index of each air that has rings */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+	__uint(max_entries, 1);
+	__uint(key_size, sizeof(__u32));
+	__array(values, struct {
+		__uint(type, BPF_MAP_TYPE_ARRAY);
+		__uint(map_flags, BPF_F_INNER_MAP);
+		__uint(max_entries, 1);
+		__uint(key_size, sizeof(__u32));
+		__uint(value_size, sizeof(struct page));
+	});
+} ring_pages SEC(".maps"); /* the pages of each side of each air */
 RING(outages);
 RING(punts);
 RING(captures);

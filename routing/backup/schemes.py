@@ -128,9 +128,9 @@ class BackupPhy(_Backup):
 
 def _costs_in_rain(finder: PathFinder, radio_bps: Mapping[str, float]) -> Weights:
     """Returns OSPF's costs for these capacities. A link that has none is the last resort."""
-    links, dlinks = finder.network.links, finder.network.directed_links
+    clear_sky_bps = finder.network.clear_sky_bps
     costs = finder.inverse_capacities(
-        {dlink: radio_bps.get(dlink.link, links[dlink.link].capacity_bps) for dlink in dlinks}
+        {dlink: radio_bps.get(dlink.link, bps) for dlink, bps in clear_sky_bps.items()}
     )
     costs[np.isinf(costs)] = 1 + costs[np.isfinite(costs)].sum()
     return costs

@@ -159,10 +159,7 @@ class Tunnels(Controller):
         """Routes all tunnels, most critical first. A tunnel with no path keeps its old one."""
         finder, declared_down = self._finder, self.links.declared_down
         costs = self.links.weigh(finder, self._costs)
-        free_bps = {
-            dlink: self.network.links[dlink.link].capacity_bps
-            for dlink in self.network.directed_links
-        }
+        free_bps = dict(self.network.clear_sky_bps)
         for service in sorted(self.services.values(), key=lambda each: -each.criticality):
             name, split = service.name, self._splits[service.name]
 

@@ -53,12 +53,9 @@ class Spans:
             for dlink in self.dlinks
             if (rf_link := links[dlink.link].rf_link)
         }
-        self.own_bps = np.array([links[dlink.link].capacity_bps for dlink in self.dlinks])
+        self.own_bps = np.array([network.clear_sky_bps[dlink] for dlink in self.dlinks])
         self._rf_bps = np.array(
-            [
-                network.links[self.rf_links.get(dlink, dlink).link].capacity_bps
-                for dlink in self.dlinks
-            ]
+            [network.clear_sky_bps[self.rf_links.get(dlink, dlink)] for dlink in self.dlinks]
         )
         self._hybrid = np.array([dlink in self.rf_links for dlink in self.dlinks])
         optical = np.array([isinstance(links[dlink.link].budget, Optics) for dlink in self.dlinks])

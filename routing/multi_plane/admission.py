@@ -51,7 +51,7 @@ class Admission:
         by_quality: bool,
         seed: int,
     ) -> None:
-        self._links = network.links
+        self._network = network
         self._by_quality = by_quality
         self._rng = random.Random(seed)
         self.capacity_bps = capacity_bps
@@ -104,8 +104,9 @@ class Admission:
         """Returns a path's delay, jitter and loss. As in the paper, each adds up over links."""
         delay_s = jitter_s = loss = 0.0
         for dlink in path:
-            link, capacity_bps = self._links[dlink.link], self.capacity_bps[dlink]
-            queue_packets = link.queue.limit / (frame_bytes if link.queue.unit == "bytes" else 1)
+            link, capacity_bps = self._network.links[dlink.link], self.capacity_bps[dlink]
+            size = self._network.queue(dlink)
+            queue_packets = size.limit / (frame_bytes if size.unit == "bytes" else 1)
             load = (self.load_bps[dlink] + more_bps) / capacity_bps
             queue = queueing(load, queue_packets, 8 * frame_bytes / capacity_bps)
             delay_s += queue.delay_s + link.delay_s

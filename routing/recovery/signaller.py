@@ -44,8 +44,7 @@ class Signaller(MovableLsps):
 
         Services outside `only` keep their paths, and the capacity that they take there.
         """
-        links, found = self.network.links, {}
-        free_bps = {dlink: links[dlink.link].capacity_bps for dlink in self.network.directed_links}
+        free_bps, found = dict(self.network.clear_sky_bps), {}
         lost = {
             dlink.link
             for dlink, cost in zip(self.network.directed_links, costs, strict=True)

@@ -25,13 +25,15 @@ def check(
     """Check a scenario, and show the paths that it will use."""
     from testbed import load
     from testbed.cli import terminal
+    from testbed.lab.machine import not_applied
     from testbed.results.wording import counted
 
     scenario = load(source, scheme=scheme, overrides=overrides or (), plugins=plugins or ())
     print(scenario.plugin_output, end="", file=sys.stderr)
     network = scenario.network
     changes = sum(
-        change.capacity_bps is not None or change.state is not None for change in scenario.script
+        change.capacity_bps is not None or bool(change.state or change.impairment)
+        for change in scenario.script
     )
     parts = [
         counted(len(network.nodes), "node"),
@@ -49,7 +51,7 @@ def check(
                 for share in scenario.planned.path_shares(service)
             ),
         )
-    terminal.notes(scenario.notes, terminal.out, limit=None)
+    terminal.notes([*scenario.notes, *not_applied(scenario)], terminal.out, limit=None)
 
 
 def list_all(plugins: PluginFiles = None) -> None:
@@ -128,13 +130,15 @@ def _trial() -> "Fidelity":
 
 
 def _trial_rows(fidelity: "Fidelity") -> list[list[str]]:
+    from testbed.lab.machine import has_qdisc
+
     return [
         ["ok", "a trial lab: namespaces, HTB, eBPF label switching and BFD"],
         ["ok", "PRIO"]
         if fidelity.priority == "prio"
         else ["optional", "PRIO: HTB priorities stand in for it"],
-        ["ok", "netem"]
-        if fidelity.netem
-        else ["optional", "netem: without it, links have no delay or random loss"],
+        ["ok", "fq_codel"]
+        if has_qdisc("fq_codel")
+        else ["optional", "fq_codel: without it, `queue: fq_codel` is a plain FIFO"],
         *([["ok", "timing"]] if fidelity.ok else [["warning", each] for each in fidelity.warnings]),
     ]

@@ -48,6 +48,7 @@ def up(
     name = name or scenario.name
     terminal.notes(scenario.notes)
     daemon.up(scenario, name, datapath)
+    terminal.notes(daemon.connect(name).show().not_applied)
     terminal.out.print(
         f"The lab {name} is up. Next: watch, show, exec, link, protect, prompt, play or down."
     )
@@ -132,6 +133,10 @@ def _shares_text(service: "ServiceStatus") -> str:
     return ", ".join(parts) or "not admitted"
 
 
+def _delay_text(delay_ms: float, jitter_ms: float) -> str:
+    return f"{delay_ms:g}" + f" \N{PLUS-MINUS SIGN} {jitter_ms:g}" * bool(jitter_ms)
+
+
 def _print_status(status: "LabStatus") -> None:
     from testbed.cli.terminal import out, table
 
@@ -160,18 +165,27 @@ def _print_status(status: "LabStatus") -> None:
         ),
     )
     out.print()
+    links = status.links.values()
+    impaired = any(
+        any(by_end.values()) for x in links for by_end in (x.delay_ms, x.jitter_ms, x.loss)
+    )
+    columns = 6 if impaired else 4
     table(
-        ["Link", "Interfaces", "State", "Mbit/s"],
+        ["Link", "Interfaces", "State", "Mbit/s", "Delay, ms", "Loss"][:columns],
         (
             [
                 name,
                 "  ".join(f"{node}:{interface}" for node, interface in each.interfaces.items()),
                 both(list(each.state.values())),
                 both([f"{mbit:g}" for mbit in each.mbit.values()]),
-            ]
+                both([_delay_text(each.delay_ms[src], each.jitter_ms[src]) for src in each.mbit]),
+                both([f"{100 * loss:g} %" for loss in each.loss.values()]),
+            ][:columns]
             for name, each in status.links.items()
         ),
     )
+    for text in status.not_applied:
+        out.print(f"Not applied: {text}", style="yellow")
     for name, service in status.services.items():
         for node, end in service.ends.items():
             for alarm in end.alarms:
@@ -201,21 +215,45 @@ def exec_in(
 
 def link(
     lab: LabName,
-    name: Annotated[str, Argument(metavar="LINK")],
+    name: Annotated[str | None, Argument(metavar="[LINK]", show_default=False)] = None,
+    node: Annotated[
+        str | None, Option("--node", metavar="NODE", help="All links of this node, not one LINK.")
+    ] = None,
     capacity: Annotated[str | None, Option(metavar="RATE", help="Such as 70Mbit, or 0.")] = None,
     state: Annotated[
         str | None, Option(metavar="up|down|cut", help="Down loses the carrier; cut is silent.")
+    ] = None,
+    delay: Annotated[str | None, Option(metavar="TIME", help="One way, such as 20ms.")] = None,
+    jitter: Annotated[str | None, Option(metavar="TIME", help="Either side of the delay.")] = None,
+    loss: Annotated[str | None, Option(metavar="SHARE", help="Such as 1%, or 0.")] = None,
+    loss_burst: Annotated[
+        float | None, Option(metavar="FRAMES", help="The mean number lost in a row.")
     ] = None,
     src: Annotated[
         str | None, Option("--from", metavar="NODE", help="Only the direction from this node.")
     ] = None,
 ) -> None:
-    """Change a link of a lab by hand."""
+    """Change a link of a lab by hand, or fail a node."""
+    from testbed.cli import terminal
     from testbed.lab.daemon import connect
 
-    if capacity is None and state is None:
-        raise BadInput("say what to change, with --capacity or --state")
-    connect(lab).link(name, capacity=capacity, state=state, src=src)
+    if (name is None) == (node is None):
+        raise BadInput("name either a LINK or a --node")
+    if all(each is None for each in (capacity, state, delay, jitter, loss, loss_burst)):
+        raise BadInput("say what to change, with --capacity or --state, or --delay or --loss")
+    connect(lab).link(
+        name,
+        node=node,
+        src=src,
+        capacity=capacity,
+        state=state,
+        delay=delay,
+        jitter=jitter,
+        loss=loss,
+        loss_burst=loss_burst,
+    )
+    if delay or jitter:
+        terminal.notes(connect(lab).show().not_applied)
 
 
 def protect(

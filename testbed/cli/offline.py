@@ -135,8 +135,8 @@ def _print_plan(planned: "Plan", network: "Network") -> None:
             [
                 name,
                 f"{link.length_km:.2f}" if link.length_km else "-",
-                f"{link.mbit:g}",
-                " / ".join(f"{mbit / link.mbit:.0%}" for mbit in link.load_mbit.values()),
+                link.capacity_text,
+                " / ".join(f"{load:.0%}" for load in link.loads),
                 "-" if link.clear_level_dbm is None else f"{link.clear_level_dbm:.1f} dBm",
             ]
             for name, link in planned.links.items()

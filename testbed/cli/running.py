@@ -46,7 +46,7 @@ def run(
     from testbed import BadInput, load
     from testbed.cli import playing, terminal
     from testbed.folders import claim, claim_new, claim_within
-    from testbed.lab.machine import require_lab
+    from testbed.lab.machine import not_applied, require_lab
 
     if port is not None and not watch:
         raise BadInput("--port needs --watch")
@@ -54,6 +54,7 @@ def run(
     require_lab(scenario, datapath)
     folder = claim(out) if out else claim_new(scenario.name)
     terminal.notes(scenario.notes)
+    terminal.notes(list(not_applied(scenario, datapath)))
     captures = claim_within(folder, "captures") if pcap else None
     try:
         outcome = play_live(scenario, datapath, captures, watch, port)

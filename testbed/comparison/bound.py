@@ -5,7 +5,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from agents.radios import RadioStatus
+from agents.radios import clear_sky_radios
 from routing.optimum import Optimum
 from testbed.scenario.scenario import Scenario
 
@@ -30,9 +30,7 @@ def find_bound(scenario: Scenario) -> Bound | None:
         return None
     network, end_s = scenario.network, scenario.duration_s
     optimum = Optimum(network, services)
-    radios = {
-        dlink: RadioStatus.clear_sky(network.links[dlink.link]) for dlink in network.directed_links
-    }
+    radios = clear_sky_radios(network)
     changes = {t: list(group) for t, group in groupby(scenario.script, lambda each: each.at_s)}
     flow_events_s = {t for each in services for t in (each.start_s, each.stop_s) if t < end_s}
     starts_s = sorted({0.0, *changes, *flow_events_s})

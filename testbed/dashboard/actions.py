@@ -126,7 +126,13 @@ class ActionHandler:
         if capacity_bps and not 1e3 <= capacity_bps <= link.capacity_bps * (1 + 1e-9):
             raise BadInput(f"{link.name} can have from 0.001 to {link.capacity_bps / 1e6:g} Mbit/s")
         state = LinkState(action.state) if action.state else None
-        self._lab.change([Change(0, dlink, capacity_bps, state) for dlink in link.directed_links])
+        # The two directions keep their ratio, so that the full capacity restores both.
+        ratio = (link.reverse_capacity_bps or link.capacity_bps) / link.capacity_bps
+        forward, back = link.directed_links
+        back_bps = capacity_bps and capacity_bps * ratio
+        self._lab.change(
+            [Change(0, forward, capacity_bps, state), Change(0, back, back_bps, state)]
+        )
 
     def _start_iperf(self, action: StartIperf) -> None:
         services = {each.name: each for each in self._scenario.services}

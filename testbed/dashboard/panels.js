@@ -27,7 +27,7 @@ const roleStyle = (role) => `role${setup.roles.indexOf(role) % 8}`;
 
 $("play").onclick = () => act({ do: "play" });
 painters.push(({ t, date, links }) => {
-  links.forEach(([mbit, load], i) => map.showLink(i, mbit, load));
+  links.forEach(([mbit, load, clearMbit], i) => map.showLink(i, mbit, load, clearMbit));
   map.showWeather(t);
   setText($("clock"), t === null ? "" : `${t.toFixed(0)} of ${setup.duration_s} s`);
   setText(map.svg.querySelector(".date"), date ?? "");

@@ -36,6 +36,7 @@ class View:
         self._clock = weather_clock(scenario)
         self._lock = threading.Lock()
         self._links = {name: i for i, name in enumerate(scenario.network.links)}
+        self._clear_sky_mbits = [bps / 1e6 for bps in scenario.network.clear_sky_bps.values()]
         self._snapshots: deque[Snapshot] = deque()
         self._due_s = 0.0
         self._took_s = deque([0.0], maxlen=3)  # several, as any one snapshot may be delayed
@@ -106,8 +107,11 @@ class View:
         before = self._snapshots[0]
         return before, 8e-6 / (now.at_s - before.at_s) if before is not now else 0
 
-    def _link(self, first_dlink: int, now: Snapshot) -> tuple[float, float]:
-        """Returns a link's capacity in its worse direction, and its load in the fuller one."""
+    def _link(self, first_dlink: int, now: Snapshot) -> tuple[float, ...]:
+        """Returns a link's capacity in its worse direction, and its load in the fuller one.
+
+        If the directions differ even under a clear sky, the worse one's clear-sky capacity follows.
+        """
         before, to_mbit = self._baseline(now)
         mbits, loads = [], []
         for i in (first_dlink, first_dlink + 1):
@@ -115,7 +119,11 @@ class View:
             mbits.append(capacity_bps / 1e6 * (state == "up"))
             carried = (now.dlink_bytes[i] - before.dlink_bytes[i]) * to_mbit
             loads.append(min(carried / mbits[-1], 1) if mbits[-1] else 0)
-        return min(mbits), round(max(loads), 2)
+        clear_mbits = self._clear_sky_mbits[first_dlink : first_dlink + 2]
+        if clear_mbits[0] == clear_mbits[1]:
+            return min(mbits), round(max(loads), 2)
+        mbit, clear_mbit = min(zip(mbits, clear_mbits, strict=True), key=lambda m: m[0] / m[1])
+        return mbit, round(max(loads), 2), clear_mbit
 
     def _service(self, i: int, now: Snapshot) -> dict[str, Any]:
         before, to_mbit = self._baseline(now)

@@ -48,6 +48,8 @@ class Capture:
     def _write(self, records: list[Record], start_s: float) -> None:
         for record in records:
             seconds, nanoseconds = divmod(max(round((record.time_s - start_s) * 1e9), 0), 10**9)
-            self._writers[record.place].write_packet(record.frame, sec=seconds, usec=nanoseconds)
+            self._writers[record.place].write_packet(
+                record.frame, sec=seconds, usec=nanoseconds, wirelen=record.length
+            )
         for writer in self._writers.values():
             writer.flush()

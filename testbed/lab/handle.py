@@ -150,15 +150,35 @@ class Lab:
 
     def link(
         self,
-        link: str,
+        link: str | None = None,
         *,
         capacity: str | None = None,
         state: str | None = None,
         src: str | None = None,
+        node: str | None = None,
+        delay: str | None = None,
+        jitter: str | None = None,
+        loss: str | None = None,
+        loss_burst: float | None = None,
     ) -> None:
-        """Changes a link as an event would: both directions, or the one that leaves `src`."""
-        given = {"at": "0s", "link": link, "from": src, "capacity": capacity, "state": state}
-        event = Document(given, {(): f"link {link}"}).validate(EventEntry, given)
+        """Changes a link, or all links of a `node`, as an event would.
+
+        It changes both directions, or the one that leaves `src`.
+        """
+        given = {
+            "at": "0s",
+            "link": link,
+            "node": node,
+            "from": src,
+            "capacity": capacity,
+            "state": state,
+            "delay": delay,
+            "jitter": jitter,
+            "loss": loss,
+            "loss_burst": loss_burst,
+        }
+        place = f"node {node}" if node else f"link {link}"
+        event = Document(given, {(): place}).validate(EventEntry, given)
         self.change(event_changes(event, self.scenario.network, self.scenario.scale))
 
     def protect(self, service: str, command: str) -> None:

@@ -57,10 +57,14 @@ def links(
     context: DatapathContext, radios: Mapping[DirectedLink, RadioStatus]
 ) -> dict[str, LinkStatus]:
     def status(dlinks: Sequence[DirectedLink]) -> LinkStatus:
+        impaired = {dlink.src: radios[dlink].impairment for dlink in dlinks}
         return LinkStatus(
             interfaces={dlink.src: context.layout.ports[dlink].name for dlink in dlinks},
             state={dlink.src: radios[dlink].state.value for dlink in dlinks},
             mbit={dlink.src: radios[dlink].notification.capacity_bps / 1e6 for dlink in dlinks},
+            delay_ms={src: round(each.delay_s * 1e3, 6) for src, each in impaired.items()},
+            jitter_ms={src: round(each.jitter_s * 1e3, 6) for src, each in impaired.items()},
+            loss={src: each.loss for src, each in impaired.items()},
         )
 
     network = context.layout.network

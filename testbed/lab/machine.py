@@ -5,6 +5,7 @@ import os
 import platform
 import re
 import shutil
+import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +14,11 @@ from datapath.frr import DAEMONS
 from datapath.kinds import Kind
 from datapath.libbpf import LIBRARY
 from datapath.support import require_support
+from testbed.results.not_applied import short_delays_of, unmanaged_queues
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault, unknown
 
-_KERNEL = (5, 17)  # for bpf_loop()
+_KERNEL = (5, 18)  # for bpf_xdp_load_bytes()
 _PACKAGES = {
     "unshare": "util-linux",
     "nsenter": "util-linux",
@@ -59,7 +61,7 @@ def findings(
 ) -> Iterator[Finding]:
     version = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
     recent = platform.system() == "Linux" and version >= _KERNEL
-    yield Finding("Linux 5.17 or newer", recent, "use the VM that `vagrant up` makes")
+    yield Finding("Linux 5.18 or newer", recent, "use the VM that `vagrant up` makes")
     yield Finding("root", os.geteuid() == 0, "run it again with sudo")
     for name, package in _PACKAGES.items():
         yield _tool(name, package)
@@ -74,14 +76,41 @@ def findings(
         )
 
 
-def require_lab(scenario: Scenario, datapath: str) -> None:
-    if datapath not in list(Kind):
-        raise BadInput(unknown("datapath", datapath, [kind.value for kind in Kind]))
+def _require_playable(scenario: Scenario, datapath: str) -> None:
     if scenario.lab_fault:
         raise BadInput(f"{scenario.lab_fault}; change it or `scale`, or use `simulate`")
     require_support(Kind(datapath), scenario.planned, scenario.scheme)
+
+
+def require_lab(scenario: Scenario, datapath: str) -> None:
+    if datapath not in list(Kind):
+        raise BadInput(unknown("datapath", datapath, [kind.value for kind in Kind]))
+    _require_playable(scenario, datapath)
     programs = {service.sender.program for service in scenario.services}
     require_machine("iperf3" in programs, datapath == Kind.OPENFLOW, bool(scenario.planned.igp))
+
+
+def not_applied(scenario: Scenario, datapath: str = Kind.KERNEL) -> Iterator[str]:
+    """Yields what a lab on this machine would leave out of the scenario, or refuse it for."""
+    if any(link.queue.fq_codel for link in scenario.network.links.values()):
+        yield from unmanaged_queues(scenario.network, has_qdisc("fq_codel"))
+    yield from short_delays_of(scenario)
+    try:
+        _require_playable(scenario, datapath)
+    except (BadInput, MachineFault) as refusal:
+        yield f"a lab would refuse this scenario: {refusal}"
+
+
+def has_qdisc(kind: str) -> bool | None:
+    """Tries the qdisc in a namespace of its own. Returns None if that cannot be done."""
+    command = ["unshare", "--net", *["--map-root-user"] * bool(os.geteuid())]
+    command += ["tc", "qdisc", "add", "dev", "lo", "root", kind]
+    environment = os.environ | {"PATH": search_path()}
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=30, env=environment)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    return False if "unknown" in done.stderr and not os.geteuid() else not done.returncode or None
 
 
 def require_machine(iperf: bool = False, openflow: bool = False, frr: bool = False) -> None:

@@ -54,7 +54,7 @@ class Playback:
         self._packets_before = self._path_packets()
         self._expired_before = self._expired()
         self._drops_before = self._host_drops()
-        self._switch.tables.lab.longest_stall_ns = 0
+        self._switch.tables.lab.longest_stall_ns = self._switch.tables.lab.longest_delay_step_ns = 0
         self._resources = ExitStack()
         self._resources.callback(self._senders.close)
         self._resources.enter_context(idle_polling(wiring.cpus))
@@ -67,13 +67,6 @@ class Playback:
         self._complete = True
         self._received = -1
         self._quiet_since_s = 0.0
-        links = self._layout.network.links
-        delays = (
-            sum(links[dlink.link].delay_s for dlink in share.path)
-            for service in self._layout.services.values()
-            for share in self._layout.planned.path_shares(service)
-        )
-        self._flight_s = max(delays, default=0) if wiring.qdiscs.netem else 0
 
     @property
     def time_s(self) -> float:
@@ -101,14 +94,24 @@ class Playback:
         over_s = now_s - self._duration_s
         if over_s < 0:
             return True
+        flight_s = self._longest_flight_s()
         if self._senders.running:
-            if over_s > iperf.GRACE_S:
+            grace_s = iperf.GRACE_S + iperf.ONE_WAY_TRIPS * flight_s
+            if over_s > grace_s:
                 self._senders.interrupt_overdue()
-            return over_s < iperf.GRACE_S + 1
+            return over_s < grace_s + 1
         received = self._senders.numbered_packets_received()
         if received != self._received:
             self._received, self._quiet_since_s = received, now_s
-        return now_s < self._quiet_since_s + _QUIET_S + self._flight_s and over_s < _LONGEST_DRAIN_S
+        return now_s < self._quiet_since_s + _QUIET_S + flight_s and (
+            over_s < _LONGEST_DRAIN_S + flight_s
+        )
+
+    def _longest_flight_s(self) -> float:
+        """Returns a bound on the delay of any path, which crosses no node twice but a gateway."""
+        delays_ns = sorted(air.shortest_ns + air.spread_ns for air in self._switch.tables.airs)
+        hops = len(self._layout.nodes) - 1 if self._layout.planned.routes.gateway is None else 0
+        return float(sum(delays_ns[-hops:]) / 1e9)
 
     def sample(self) -> Sample:
         layout, paths = self._layout, {}
@@ -127,8 +130,9 @@ class Playback:
         )
 
     def _host_drops(self) -> int:
-        switches, punts = self._wiring.switches, int(self._switch.tables.lab.lost_punts)
-        return _backlog_drops() + punts + (switches.drops() if switches else 0)
+        switches, lab = self._wiring.switches, self._switch.tables.lab
+        in_ebpf = int(lab.lost_punts + lab.lost_in_delay_lines)
+        return _backlog_drops() + in_ebpf + (switches.drops() if switches else 0)
 
     def _path_packets(self) -> dict[StreamRole, tuple[int, int]]:
         return {
@@ -183,6 +187,7 @@ class Playback:
             host=HostHealth(
                 prio=qdiscs.prio,
                 netem=qdiscs.netem,
+                fq_codel=qdiscs.fq_codel,
                 switch_in_kernel=switches.in_kernel if switches else None,
                 run_fault=run_fault,
                 real_time=real_time,
@@ -195,6 +200,7 @@ class Playback:
                     "bfd_clock": lab.longest_stall_ns / 1e9,
                     "agents": agents_late_s,
                     "radios": radio_late_s,
+                    **({"delay_clock": lab.longest_delay_step_ns / 1e9} if lab.delay_lines else {}),
                 },
             ),
         )

@@ -45,6 +45,9 @@ class LinkStatus(_Part):
     interfaces: dict[str, str]
     state: dict[str, str]
     mbit: dict[str, float]
+    delay_ms: dict[str, float]
+    jitter_ms: dict[str, float]
+    loss: dict[str, float]
 
 
 class NodeStatus(_Part):
@@ -61,3 +64,5 @@ class LabStatus(_Part):
     services: dict[str, ServiceStatus]
     links: dict[str, LinkStatus]
     nodes: dict[str, NodeStatus]
+    not_applied: list[str]
+    """What the scenario or a command has asked for, and this lab cannot apply."""

@@ -22,7 +22,7 @@ from typing import Protocol
 from agents.events import Event
 from agents.live.host import AgentHost
 from agents.live.radio import RadioAgent
-from agents.radios import RadioStatus
+from agents.radios import clear_sky_radios, impairments
 from datapath.kinds import Kind
 from datapath.layout import Layout
 from datapath.logs import trim_log
@@ -49,6 +49,7 @@ from testbed.lab.snapshots import SnapshotTaker
 from testbed.lab.status import LabStatus
 from testbed.lab.wiring import wire
 from testbed.lab.workers import Worker
+from testbed.results.not_applied import short_delays, unmanaged_queues
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 from topologies.timeline import Change
@@ -78,18 +79,21 @@ class Supervisor:
         self._playback: Playback | None = None
         self._start_s: float | None = None
         self._run_fault: str | None = None
+        # The radios come first, so that no protocol sees a link without its delay.
+        self._radio = Worker(
+            "the radio agent",
+            lambda: RadioAgent(context, scenario.script),
+            RADIO_PRIORITY,
+            scenario.plugins,
+            self._send,
+        )
+        if context.switch.tables.lab.delay_lines:
+            wiring.clock.run_delay_clock()
         self._control = ControllerProcess(wiring, scenario.controller, scenario.plugins, self._send)
         self._agents = Worker(
             "the node agents",
             lambda: AgentHost(context, scenario.balancer, scenario.controller),
             AGENT_PRIORITY,
-            scenario.plugins,
-            self._send,
-        )
-        self._radio = Worker(
-            "the radio agent",
-            lambda: RadioAgent(context, self._scripted),
-            RADIO_PRIORITY,
             scenario.plugins,
             self._send,
         )
@@ -204,11 +208,11 @@ class Supervisor:
             raise
 
     def _begin(self, start_s: float) -> None:
-        radios, links = self._radio.remote.status(), self._scenario.network.links
+        radios, clear = self._radio.remote.status(), clear_sky_radios(self._scenario.network)
         # A link that the user has already changed is recorded as changing at the start.
         events: list[Event] = []
         for dlink, status in radios.items():
-            events += status.events_since(RadioStatus.clear_sky(links[dlink.link]), dlink, start_s)
+            events += status.events_since(clear[dlink], dlink, start_s)
         self._send(Events(events))
         self._agents.remote.take_lateness_s()
         self._control.begin(start_s)
@@ -221,6 +225,8 @@ class Supervisor:
 
     def change(self, changes: list[Change]) -> None:
         with self._recording_faults("a change to a link"):
+            if any(change.impairment for change in changes):
+                self._wiring.clock.run_delay_clock()
             radio = self._radio.remote
             (radio.apply if self._playback else radio.override)(changes)
 
@@ -249,14 +255,19 @@ class Supervisor:
 
     def status(self) -> LabStatus:
         context, agents = self._wiring.context, self._agents.remote.status()
+        radios = self._radio.remote.status()
         return LabStatus(
             scenario=self._scenario.name,
             scheme=self._scenario.scheme,
             datapath=Kind.OPENFLOW if self._wiring.switches else Kind.KERNEL,
             t=self._run_time_s,
             services=inspection.services(context, agents, self._current_state().connections),
-            links=inspection.links(context, self._radio.remote.status()),
+            links=inspection.links(context, radios),
             nodes=inspection.nodes(context, agents),
+            not_applied=[
+                *unmanaged_queues(self._scenario.network, self._wiring.qdiscs.fq_codel),
+                *short_delays(impairments(radios, self._scenario.script)),
+            ],
         )
 
 

@@ -13,6 +13,7 @@ import psutil
 
 from agents.live.context import DatapathContext
 from agents.live.management import Management
+from datapath.air import preload_xdp
 from datapath.backplane import Backplane
 from datapath.clock import Clock
 from datapath.customers import configure_host
@@ -21,8 +22,7 @@ from datapath.frr import Frr
 from datapath.kernel import KernelDatapath
 from datapath.kinds import Datapath, Kind
 from datapath.label_switch import LabelSwitch
-from datapath.layout import CORE_MTU, HOST_MTU, Layout
-from datapath.link_cuts import preload_xdp
+from datapath.layout import Layout
 from datapath.logs import trim_log
 from datapath.netns import Namespace
 from datapath.openflow.switches import Switches, mount_run_folder
@@ -81,12 +81,12 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     boxes = dict(zip(layout.nodes, add_boxes(net, names), strict=True))
     nodes: dict[str, Namespace] = {node: box.namespace for node, box in boxes.items()}
     for node, pair in layout.backplanes.items():
-        nodes[node].add_veth(pair, home, CORE_MTU)
+        nodes[node].add_veth(pair, home, layout.core_mtu)
         nodes[node].attach(pair.near, program("from_backplane"))
 
     shapers = {}
     for link in layout.network.links.values():
-        net.addLink(*(boxes[end] for end in link.ends), pair=layout.pair(link), mtu=CORE_MTU)
+        net.addLink(*(boxes[end] for end in link.ends), pair=layout.pair(link), mtu=layout.core_mtu)
         for dlink in link.directed_links:
             shapers[dlink] = _shape(layout, switch, dlink, nodes[dlink.src], qdiscs)
             nodes[dlink.src].attach(layout.ports[dlink], program(f"{card}from_link"))
@@ -94,7 +94,7 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     hosts = {}
     customers = add_boxes(net, [f"h{layout.nodes[node]}" for node in layout.customers])
     for (node, pair), host in zip(layout.customers.items(), customers, strict=True):
-        net.addLink(boxes[node], host, pair=pair, mtu=HOST_MTU)
+        net.addLink(boxes[node], host, pair=pair, mtu=layout.network.mtu)
         nodes[node].attach(pair.near, program(f"{card}from_customer"))
         nodes[node].attach(pair.near, program("to_customer"), egress=True)
         hosts[node] = host.namespace
@@ -106,7 +106,7 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
         from datapath.openflow.datapath import OpenFlowDatapath  # os-ken is slow to import
 
         for node, pair in layout.patches.values():
-            nodes[node].add_veth(pair, home, CORE_MTU)
+            nodes[node].add_veth(pair, home, layout.core_mtu)
             nodes[node].attach(pair.near, program("card_from_switch"))
         switches, datapath, frr = Switches(layout), OpenFlowDatapath(layout, fib, switch), None
     else:
@@ -164,9 +164,7 @@ def _shape(
         for lsp in state.lsps_over.get(dlink, [])
         for end in state.connections[lsp.id.service].ends
     }
-    shaper = Shaper(
-        node, layout.ports[dlink].ifindex, layout.network.links[dlink.link], classes, qdiscs
-    )
+    shaper = Shaper(node, layout, dlink, classes, qdiscs)
     shaper.install()
     switch.port(dlink).band[:] = [shaper.band(traffic_class) for traffic_class in range(8)]
     return shaper

@@ -23,6 +23,7 @@ from testbed.lab.calls import DEADLINE_S, Peer, Reply, answer
 from testbed.lab.messages import AgentMessage, Events, Failure, PluginOutput
 from testbed.plugins.guard import Guard, PluginFault, Plugins
 from testbed.plugins.log import PluginLog
+from topologies.errors import MachineFault
 
 
 class Agent(Protocol):
@@ -87,7 +88,12 @@ def _serve(make: Callable[[], Agent], supervisor: Connection, log: PluginLog) ->
     # Only select() wakes to the microsecond, and it takes only low descriptors.
     os.close(0)
     poller = select.epoll()
-    agent = make()
+    try:
+        agent = make()
+    except MachineFault as fault:
+        if not isinstance(fault, PluginFault):
+            supervisor.send(Reply.of(error=fault))
+        raise
     poller.register(supervisor, select.EPOLLIN)
     if hasattr(agent, "fileno"):
         poller.register(agent.fileno(), select.EPOLLIN)

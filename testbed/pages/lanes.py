@@ -168,7 +168,7 @@ def link_lanes(
 
     lanes = []
     for dlink in sorted(shown, key=worst_first)[:MAX_LINK_LANES]:
-        moments_s, mbits = changed.get(dlink, ([0.0], [results.links[dlink.link].mbit]))
+        moments_s, mbits = steps[dlink]
         detail = f"{dlink.src} \N{RIGHTWARDS ARROW} {dlink.dst}" + (
             ", reverse direction" if dlink not in used else ""
         )

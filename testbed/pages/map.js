@@ -26,9 +26,10 @@ class NetworkMap {
     return [(x - this.origin[0]) / this.scale, (this.origin[1] - y) / this.scale];
   }
 
-  showLink(i, mbit, load) {
+  // `clearMbit` is the clear-sky capacity of the direction shown, where the two directions differ.
+  showLink(i, mbit, load, clearMbit) {
     const link = this.links[i];
-    const grade = GRADES.find(([least]) => mbit >= least * link.mbit * 0.9999)[1];
+    const grade = GRADES.find(([least]) => mbit >= least * (clearMbit ?? link.mbit) * 0.9999)[1];
     const mode = link.modes.find(([, each]) => Math.abs(each - mbit) < 1e-6)?.[0];
     const words = mbit ? `${mode ? mode + ", " : ""}${mbit} Mbit/s, ${Math.round(100 * load)} % full` : "passes nothing";
     if (this.painted[i] === words) return;

@@ -163,8 +163,8 @@ def _link_row(
     row = [link.name, " \N{EN DASH} ".join(link.ends), _band(link)]
     if not planned:
         return [*row, _km(link.length_m or apart_m), _km(apart_m), _IDLE, *"----"]
-    row += [_km(network.length_m(link.name)), _km(apart_m), f"{planned.mbit:g}"]
-    row.append(f"{100 * max(planned.load_mbit.values()) / planned.mbit:.0f} %")
+    row += [_km(network.length_m(link.name)), _km(apart_m), planned.capacity_text]
+    row.append(f"{100 * max(planned.loads):.0f} %")
     row.append("-" if planned.clear_level_dbm is None else f"{planned.clear_level_dbm:.1f} dBm")
     held = [mode for mode in planned.modes if mode.fade_margin_db >= 0]
     modes = [held[-1], held[0]] if len(held) > 1 else held

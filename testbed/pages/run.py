@@ -82,23 +82,29 @@ def _slider_data(results: Results, series: Series, causes: Causes) -> dict[str, 
     times_s, links = series.times_s, []
     moments_s, worst = times_s.copy(), np.ones(len(times_s))
     for name, link in results.links.items():
-        lowest, loads = np.full(len(times_s), np.inf), np.zeros(len(times_s))
+        lowest_mbits, loads = [], np.zeros(len(times_s))
+        clear_mbits = np.array([link.clear_sky_mbit(src) for src in link.between])
         for dlink in (DirectedLink(name, *link.between), DirectedLink(name, *link.between[::-1])):
             starts_s, mbits = map(np.array, causes.steps[dlink])
             ending = mbits[starts_s.searchsorted(times_s, side="right") - 1]
             beginning = np.append(mbits[0], ending[:-1])
-            lowest = np.minimum(lowest, np.minimum(beginning, ending))
+            lowest_mbits.append(lowest := np.minimum(beginning, ending))
             samples = np.minimum(times_s.searchsorted(starts_s), len(times_s) - 1)
             np.minimum.at(lowest, samples, mbits)
-            for sample, start_s, share in zip(samples, starts_s, mbits / link.mbit, strict=True):
+            for sample, start_s, share in zip(samples, starts_s, mbits / mbits[0], strict=True):
                 if share < worst[sample]:
                     worst[sample], moments_s[sample] = share, start_s
             carried = series.values[SeriesKey("link", name, dlink.src, "carried_mbit")]
             loads = np.fmax(loads, carried / np.maximum(np.maximum(beginning, ending), 1e-9))
+        worse = (np.array(lowest_mbits).T / clear_mbits).argmin(axis=1)
+        lowest = np.choose(worse, lowest_mbits)
         changes = np.flatnonzero(np.diff(lowest, prepend=-1))
+        columns = [changes, lowest[changes], clear_mbits[worse[changes]]][
+            : 2 + bool(link.reverse_mbit)
+        ]
         links.append(
             {
-                "steps": list(zip(changes.tolist(), lowest[changes].tolist(), strict=True)),
+                "steps": list(zip(*(each.tolist() for each in columns), strict=True)),
                 "loads": "".join(_DIGITS[np.round(35 * loads.clip(0, 1)).astype(int)]),
             }
         )

@@ -3,7 +3,7 @@
 const playback = JSON.parse(document.getElementById("story").textContent);
 const map = new NetworkMap(playback.map);
 const slider = document.getElementById("time");
-const cursor = document.querySelector(".cursor");
+const cursors = document.querySelectorAll(".cursor");
 const SAMPLES_PER_SECOND = 20;
 let player = null;
 
@@ -11,7 +11,8 @@ function showSample() {
   const sample = slider.valueAsNumber;
   const t = playback.times[sample];
   playback.links.forEach(({ steps, loads }, i) => {
-    map.showLink(i, steps.findLast(([first]) => first <= sample)[1], parseInt(loads[sample], 36) / 35);
+    const [, mbit, clearMbit] = steps.findLast(([first]) => first <= sample);
+    map.showLink(i, mbit, parseInt(loads[sample], 36) / 35, clearMbit);
   });
   map.showWeather(playback.moments[sample]);
   const runTime = `${+(t / playback.unit[1]).toPrecision(4)} ${playback.unit[0]}`;
@@ -19,8 +20,10 @@ function showSample() {
   slider.nextElementSibling.textContent = date ? `${date}\nrun time ${runTime}` : runTime;
   // The dates are inside the picture, so that an exported map keeps them.
   map.svg.querySelector(".date").textContent = date ? `Each link at its worst from ${since} to ${date}` : "";
-  const [left, right] = [+cursor.dataset.left, +cursor.dataset.right];
-  cursor.setAttribute("transform", `translate(${left + (right - left) * Math.min(t / playback.end, 1)} 0)`);
+  for (const cursor of cursors) {
+    const [left, right] = [+cursor.dataset.left, +cursor.dataset.right];
+    cursor.setAttribute("transform", `translate(${left + (right - left) * Math.min(t / playback.end, 1)} 0)`);
+  }
 }
 
 function playOrPause() {

@@ -46,7 +46,8 @@ class Causes:
     def __init__(self, results: Results) -> None:
         self._results = results
         clear_bps = {
-            dlink: results.links[dlink.link].mbit * 1e6 for dlink in self._dlinks(results.links)
+            dlink: results.links[dlink.link].clear_sky_mbit(dlink.src) * 1e6
+            for dlink in self._dlinks(results.links)
         }
         self.steps = capacity_steps(clear_bps, results.events)
         self._times_s = [event.t for event in results.events]

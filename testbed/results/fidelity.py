@@ -9,10 +9,14 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from agents.events import Event
+from agents.radios import clear_sky_radios, impairments
 from testbed.results.format import Fidelity
+from testbed.results.not_applied import unmanaged_queues
 from testbed.results.oscillation import OscillationDetector
 from testbed.results.recording import Ending, HostHealth, Recording
+from testbed.scenario.advice import false_alarm_links
 from testbed.scenario.scenario import Scenario
+from topologies.errors import some
 
 MIN_SHARE_SENT = 0.99
 MAX_LATENESS_S = 0.02
@@ -25,6 +29,7 @@ _BACKED_OFF_S = 1.0
 _TIMERS = {
     "senders": "the senders",
     "bfd_clock": "the BFD clock",
+    "delay_clock": "the links' delays",
     "agents": "the node agents",
     "radios": "the radios",
     "controller": "the controller",
@@ -67,6 +72,16 @@ def judge(
 def _simulator_limits(scenario: Scenario) -> Iterator[str]:
     if tcp := [each.name for each in scenario.services if each.sender.is_elastic]:
         yield f"TCP is simulated as a steady rate that does not back off: {', '.join(tcp)}"
+    links = scenario.network.links
+    if managed := [name for name, link in links.items() if link.queue.fq_codel]:
+        yield f"fq_codel is simulated as a plain FIFO: {some(managed)}"
+    impaired = impairments(clear_sky_radios(scenario.network), scenario.script)
+    if uneven := {d.link: None for d, each in impaired if each.jitter_s or each.loss_burst > 1}:
+        yield f"jitter and bursts are simulated as a steady delay and loss: {some(list(uneven))}"
+    if lossy := false_alarm_links(
+        scenario.network, scenario.planned, scenario.script, scenario.duration_s
+    ):
+        yield f"random loss would make BFD time out, which is not simulated: {some(lossy)}"
 
 
 def _scale_to_fit(scale: float, carried: float) -> float | None:
@@ -138,6 +153,4 @@ def _warnings(
         )
     if not host.real_time:
         yield "real-time priority was refused, so timings depend on the host's other work"
-    impaired = [name for name, link in scenario.network.links.items() if link.delay_s or link.loss]
-    if impaired and not host.netem:
-        yield f"delay and loss were not applied to {', '.join(impaired)}: this kernel has no netem"
+    yield from unmanaged_queues(scenario.network, host.fq_codel)

@@ -110,9 +110,14 @@ class ServiceResult(StreamResult):
 class LinkResult(_Part):
     between: tuple[str, str]
     mbit: float = Field(gt=0)
+    reverse_mbit: float | None = Field(default=None, gt=0)
     modes: dict[str, float] = {}
     queue_drops: dict[str, int] = {}
     air_losses: dict[str, int] = {}
+
+    def clear_sky_mbit(self, src: str) -> float:
+        """Returns the capacity of the direction that leaves this end."""
+        return self.reverse_mbit if self.reverse_mbit and src == self.between[1] else self.mbit
 
 
 class NodeResult(_Part):

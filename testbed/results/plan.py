@@ -62,11 +62,22 @@ class ModePlan(BaseModel):
 
 class LinkPlan(BaseModel):
     mbit: float
+    reverse_mbit: float | None = None
     length_km: float | None
     clear_level_dbm: float | None = None
     modes: list[ModePlan] = []
     load_mbit: dict[str, float]
     """The load of the initial traffic's frames and of BFD CC packets, keyed by the sending node."""
+
+    @property
+    def loads(self) -> list[float]:
+        """The share of each direction's capacity that its load takes."""
+        pairs = zip(self.load_mbit.values(), (self.mbit, self.reverse_mbit), strict=True)
+        return [load / (mbit or self.mbit) for load, mbit in pairs]
+
+    @property
+    def capacity_text(self) -> str:
+        return " / ".join(f"{mbit:g}" for mbit in (self.mbit, self.reverse_mbit) if mbit)
 
 
 class Plan(BaseModel):
@@ -92,9 +103,7 @@ def make_plan(scenario: Scenario) -> Plan:
     links = {
         name: _link(scenario, loads_bps, link) for name, link in scenario.network.links.items()
     }
-    loads = [
-        bps / scenario.network.links[dlink.link].capacity_bps for dlink, bps in loads_bps.items()
-    ]
+    loads = [bps / scenario.network.clear_sky_bps[dlink] for dlink, bps in loads_bps.items()]
     connections = scenario.planned.connections.values()
     with Guard(scenario.plugins, PluginLog(), loading=True):
         figures = scenario.planner.figures(scenario.network, scenario.services)
@@ -166,6 +175,7 @@ def _link(scenario: Scenario, loads_bps: dict[DirectedLink, float], link: Link) 
     length_m = network.length_m(link.name)
     plan = LinkPlan(
         mbit=_mbit(scenario, link.capacity_bps),
+        reverse_mbit=link.reverse_capacity_bps and _mbit(scenario, link.reverse_capacity_bps),
         length_km=length_m and round(length_m / 1e3, 3),
         load_mbit=loads,
     )

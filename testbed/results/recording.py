@@ -80,6 +80,7 @@ class HostHealth:
     dropped_packets: int
     lost_captures: int
     late_s: Mapping[str, float]
+    fq_codel: bool = True
 
 
 @dataclass(frozen=True)

@@ -125,10 +125,7 @@ def build_series(
             values[stream_key(key, "delay_ms")] = added[key, "total_delay_s"] / packets * 1e3
         for role in scenario.planned.connections[stream.name].roles:
             values[path_key(key, str(role))] = added[key, role] * to_mbit
-    links = scenario.network.links
-    steps = capacity_steps(
-        {dlink: links[dlink.link].capacity_bps for dlink in scenario.network.directed_links}, events
-    )
+    steps = capacity_steps(scenario.network.clear_sky_bps, events)
     for dlink, (moments_s, mbits) in steps.items():
         in_force = np.searchsorted(moments_s, times_s, side="right") - 1
         capacity_mbit = np.array(mbits)[in_force]

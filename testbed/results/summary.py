@@ -16,6 +16,7 @@ from testbed.results import format as out
 from testbed.results.clock import WeatherClock
 from testbed.results.fidelity import judge
 from testbed.results.metrics import measure
+from testbed.results.not_applied import short_delays_of
 from testbed.results.recording import Ending, Recording, StreamRole
 from testbed.results.series import Series, build_series, sample_limit
 from testbed.scenario.scenario import Record, Scenario
@@ -78,7 +79,7 @@ def summarise(
         services=services,
         expect=list(_checks(scenario, services)),
         fidelity=judge(scenario, recording, events, failure),
-        notes=list(scenario.notes),
+        notes=[*scenario.notes, *(short_delays_of(scenario) if recording.datapath else ())],
         nodes=node_results(scenario.network),
         links=link_results(scenario.network, ending),
         out_of_service={link.name: link.ends for link in scenario.out_of_service},
@@ -214,6 +215,7 @@ def link_results(network: Network, ending: Ending | None = None) -> dict[str, ou
         results[name] = out.LinkResult(
             between=link.ends,
             mbit=link.capacity_bps / 1e6,
+            reverse_mbit=link.reverse_capacity_bps and link.reverse_capacity_bps / 1e6,
             modes={mode.name: mode.capacity_bps / 1e6 for mode in modes},
             queue_drops={src: each.queue_drops for src, each in losses.items()},
             air_losses={src: each.air_losses for src, each in losses.items()},

@@ -242,6 +242,10 @@ def event_text(event: Event) -> str | None:
             return f"{event.link} has {event.mbit:g} Mbit/s"
         case "state":
             return f"{event.link} is {event.state}"
+        case "impairment":
+            jitter = f" \N{PLUS-MINUS SIGN} {event.jitter_ms:g}" if event.jitter_ms else ""
+            loss = f"{100 * (event.loss or 0):g} %"
+            return f"{event.link} has {event.delay_ms:g}{jitter} ms of delay and {loss} of loss"
         case "switch":
             return f"{event.service} moves to {event.path}: {event.cause}"
         case "balance":

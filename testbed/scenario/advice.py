@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from agents.protocols.bfd import SLOW_US
+from agents.radios import clear_sky_radios, impairments
 from routing.forwarding import ForwardingState, Protected
 from testbed.scenario.format import ScenarioFile
 from topologies.errors import some
@@ -13,10 +14,15 @@ from topologies.units import rate_text
 
 MAX_CC_SHARE = 0.25
 _MAX_MULTIPLIER = 255
+_LIKELY_TIMEOUTS = 0.1
 
 
 def advise(
-    file: ScenarioFile, network: Network, state: ForwardingState, script: Sequence[Change]
+    file: ScenarioFile,
+    network: Network,
+    state: ForwardingState,
+    script: Sequence[Change],
+    duration_s: float,
 ) -> Iterator[str]:
     if unbudgeted := [
         entry.name or "-".join(entry.between)
@@ -26,9 +32,34 @@ def advise(
     ]:
         yield f"with no `frequency`, these radios have no link budget: {some(unbudgeted)}"
     yield from _cc_load_notes(network, state, script)
+    if lossy := false_alarm_links(network, state, script, duration_s):
+        yield (
+            f"the loss of {some(lossy)} is likely to make BFD time out in a lab; "
+            "a higher bfd.multiplier rides it out"
+        )
     for protection in dict.fromkeys(state.protection_groups.values()):
         if protection.hold_off_s:
             yield _hold_off_note(protection)
+
+
+def false_alarm_links(
+    network: Network, state: ForwardingState, script: Sequence[Change], duration_s: float
+) -> list[str]:
+    """Returns the links that are likely to lose a detection time's CC packets in a row.
+
+    It takes the worst case for bursts, in which a link carries nothing but one session's packets.
+    """
+    lossy = {}
+    for dlink, impairment in impairments(clear_sky_radios(network), script):
+        after_loss = impairment.loss_chances[1]
+        timers = (state.bfd_sessions[target].timers for target in state.bfd_over(dlink))
+        timeouts = sum(
+            duration_s / each.interval_s * impairment.loss * after_loss ** (each.multiplier - 1)
+            for each in timers
+        )
+        if timeouts > _LIKELY_TIMEOUTS:
+            lossy[dlink.link] = None
+    return list(lossy)
 
 
 def _hold_off_note(protection: Protected) -> str:
@@ -58,7 +89,10 @@ def _cc_load_notes(
     network: Network, state: ForwardingState, script: Sequence[Change]
 ) -> Iterator[str]:
     lowest_bps = {
-        name: min((mode.capacity_bps for mode in link.modes), default=link.capacity_bps)
+        name: min(
+            [mode.capacity_bps for mode in link.modes]
+            or [network.clear_sky_bps[dlink] for dlink in link.directed_links]
+        )
         for name, link in network.links.items()
     }
     for change in script:

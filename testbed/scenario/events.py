@@ -29,7 +29,15 @@ def event_changes(
         raise BadInput(fault)
     costed_out = None if event.cost is None else event.cost == "out"
     return [
-        Change(event.at, dlink, capacity_bps, event.state, costed_out=costed_out)
+        Change(
+            event.at,
+            dlink,
+            capacity_bps,
+            event.state,
+            None,
+            costed_out,
+            impairment=event.impairment,
+        )
         for link in links
         for dlink in network.directions_of(link, event.src)
     ]

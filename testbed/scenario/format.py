@@ -15,9 +15,10 @@ from testbed.scenario.climate_format import (
     MultipathEntry,
     Target,
 )
-from testbed.scenario.network_format import ModeEntry, NetworkEntry
+from testbed.scenario.network_format import Delay, LossBurst, ModeEntry, NetworkEntry
 from testbed.scenario.weather_format import WeatherEntry
 from topologies import units
+from topologies.impairments import ImpairmentChange
 from topologies.network import LinkMetric
 from topologies.options import (
     Choice,
@@ -26,6 +27,7 @@ from topologies.options import (
     RainRate,
     Rate,
     RateOrZero,
+    Share,
     Time,
     between,
     wrong,
@@ -146,15 +148,28 @@ class EventEntry(Options):
     """The capacity that the link has from then on, and of which its radio notifies the node."""
     state: LinkState | None = None
     """`down` loses the carrier, and `cut` drops frames silently. `obscured` is for FSO links."""
+    delay: Delay | None = None
+    """The one-way delay from then on."""
+    jitter: Delay | None = None
+    """The jitter from then on."""
+    loss: Share | None = None
+    """The share of frames lost from then on."""
+    loss_burst: LossBurst | None = None
+    """The mean number of frames lost in a row from then on."""
+
+    @property
+    def impairment(self) -> ImpairmentChange | None:
+        change = ImpairmentChange(self.delay, self.jitter, self.loss, self.loss_burst)
+        return None if change == ImpairmentChange() else change
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
         if [self.link, self.node, self.risk].count(None) != 2:
             raise wrong("an event needs one of `link`, `node` and `risk`")
-        if self.capacity is None and self.state is None and self.cost is None:
-            raise wrong("an event needs `capacity` or `state`, or `cost`")
+        if self.capacity is None and not (self.state or self.cost or self.impairment):
+            raise wrong("an event needs `capacity` or `state`, or `delay`, `loss` or `cost`")
         if self.src and (self.cost or not self.link):
-            raise wrong("this is only for the capacity or state of one `link`", "from")
+            raise wrong("this is only for one `link`, and not for its `cost`", "from")
         if self.src and self.state is LinkState.DOWN:
             raise wrong("a carrier is lost in both directions; use `cut` for one", "from")
         return self

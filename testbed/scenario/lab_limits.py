@@ -68,7 +68,8 @@ def lab_faults(
     """Yields each reason why a live lab must refuse the scenario, with its place in the file."""
     for link in network.links.values():
         i = link_numbers[link.name]
-        for capacity_bps in (link.capacity_bps, *(mode.capacity_bps for mode in link.modes)):
+        of_modes_bps = (mode.capacity_bps for mode in link.modes)
+        for capacity_bps in (link.capacity_bps, link.reverse_capacity_bps, *of_modes_bps):
             if cause := capacity_fault(capacity_bps, file.scale):
                 yield str(document.fault(("network", "links", i), cause))
     for i, event in enumerate(file.events):

@@ -179,7 +179,8 @@ def scenario_of(draft: Draft) -> Scenario:
             changes += event_changes(event, network, file.scale, live=False)
     script = in_order(change for change in changes if change.at_s < duration_s)
 
-    notes = [*draft.notes, *weather.notes, *state.notes, *advise(file, network, state, script)]
+    notes = [*draft.notes, *weather.notes, *state.notes]
+    notes += advise(file, network, state, script, duration_s)
     if skipped := [each.name for each in file.traffic if each.name not in state.connections]:
         notes.append(f"no links join the ends of {some(skipped)}: set aside, and not played")
     if any(event.cost for event in file.events) and not (controller and controller.obeys_costs):

@@ -6,14 +6,22 @@ listed and generated links share. `networks` builds the `Network` from these ent
 
 import re
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from testbed.scenario.climate_format import FailuresEntry
 from testbed.scenario.weather_format import Position
 from topologies import units
-from topologies.network import QueueSize
+from topologies.network import ETHERNET_MTU, QueueSize
 from topologies.options import (
     Distance,
     Frequency,
@@ -27,11 +35,20 @@ from topologies.options import (
     Share,
     Time,
     between,
+    written_as,
     wrong,
 )
 
 
 def _queue_size(value: object) -> QueueSize:
+    if value == "fq_codel":
+        return QueueSize(fq_codel=True)
+    if re.fullmatch(r"[\d.]+ ?m?s", str(value)):
+        if not 1e-4 <= (time_s := units.TIME.parse(value)) <= 60:
+            raise ValueError("must be from 0.1ms to 60s")
+        return QueueSize(round(time_s * 1e6), "microseconds")
+    if not re.search(r"\d", str(value)):
+        raise ValueError(f"{value!r} is no queue; write 256kB, 100 packets, 50ms or fq_codel")
     if match := re.fullmatch(r"(\d+) ?packets?", str(value)):
         size = QueueSize(int(match[1]), "packets")
     else:
@@ -44,8 +61,28 @@ def _queue_size(value: object) -> QueueSize:
 Queue = Annotated[
     QueueSize,
     BeforeValidator(_queue_size),
-    WithJsonSchema({"type": "string", "examples": ["256kB", "100 packets"]}),
+    WithJsonSchema({"type": "string", "examples": ["256kB", "100 packets", "50ms", "fq_codel"]}),
 ]
+Delay = Annotated[Time, between(units.TIME, "0s", "10s")]
+LossBurst = Annotated[float, Field(ge=1, le=1e6)]
+
+
+def _or_distance(value: object, as_delay: ValidatorFunctionWrapHandler) -> object:
+    return value if value == "distance" else as_delay(value)
+
+
+if TYPE_CHECKING:
+    DelayOrDistance = float | Literal["distance"]
+else:
+    # A union would report a wrong delay twice, once for each of its members.
+    DelayOrDistance = Annotated[
+        Delay,
+        WrapValidator(_or_distance),
+        WithJsonSchema(
+            written_as(units.TIME).json_schema
+            | {"pattern": f"{units.TIME.pattern}|^distance$", "examples": ["20ms", "distance"]}
+        ),
+    ]
 
 
 class ModeEntry(Options):
@@ -123,6 +160,8 @@ class LinkKind(Options):
 
     capacity: Rate | None = None
     """The capacity of each direction, in Ethernet frame bits."""
+    reverse_capacity: Rate | None = None
+    """The capacity from the second node to the first, if it is not `capacity`."""
     radio: RadioEntry | None = None
     """Makes it a radio link, whose capacity follows the weather."""
     carriers: list[RadioEntry] | None = Field(default=None, min_length=1, max_length=8)
@@ -133,11 +172,18 @@ class LinkKind(Options):
     length: Distance | None = None
     """The length of the link: by default, the distance between its ends."""
     queue: Queue = QueueSize()
-    """The size of the queue for each direction and traffic class: 256kB by default."""
-    delay: Annotated[Time, between(units.TIME, "0s", "10s")] = 0.0
-    """The one-way delay. It needs netem in the kernel."""
+    """The queue of each direction and traffic class: 256kB by default.
+
+    It is a size, a count of packets, a time at the clear-sky capacity, or `fq_codel`.
+    """
+    delay: DelayOrDistance = 0.0
+    """The one-way delay, or `distance` for the time that light takes over the link's length."""
+    jitter: Delay = 0.0
+    """How far a frame's delay may lie either side of `delay`. Frames keep their order."""
     loss: Share = 0.0
-    """The share of frames lost at random in each direction. It needs netem in the kernel."""
+    """The share of frames lost at random in each direction."""
+    loss_burst: LossBurst = 1.0
+    """The mean number of frames lost in a row. With 1, each frame is lost independently."""
     cost: float | None = Field(default=None, ge=0.001, le=1e9)
     """The link's weight when paths are computed."""
     risks: list[Name] = []
@@ -153,6 +199,8 @@ class LinkKind(Options):
 
     @model_validator(mode="after")
     def _one_source_of_capacity(self) -> Self:
+        if self.reverse_capacity and (not self.capacity or self.optical):
+            raise wrong("this is only for a link of fixed `capacity`", "reverse_capacity")
         if self.radio and self.carriers:
             raise wrong("list every radio here, and leave `radio` out", "carriers")
         if not all(each.frequency for each in self.carriers or ()):
@@ -236,6 +284,8 @@ class NetworkEntry(Options):
     """The links. Each carries both directions, and several may join the same two nodes."""
     generate: GenerateEntry | None = None
     """Generates the network, instead of listing its `nodes` and `links`."""
+    mtu: int = Field(default=ETHERNET_MTU, ge=1280, le=9000)
+    """The largest IP packet of a customer, on every link. Labels and Ethernet come on top."""
 
     @model_validator(mode="after")
     def _listed_or_generated(self) -> Self:

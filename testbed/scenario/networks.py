@@ -18,10 +18,20 @@ from topologies.budgets import Atpc, Carrier, Optics, Radio
 from topologies.errors import BadInput, unknown
 from topologies.modems import BUNDLED, AcmMode, Modem
 from topologies.names import unused
-from topologies.network import Link, Network, Node, Point, QueueSize, distance_m, origin_of, project
+from topologies.network import (
+    Link,
+    Network,
+    Node,
+    Point,
+    QueueSize,
+    distance_m,
+    origin_of,
+    project,
+    shortest_queue_bytes,
+)
 from topologies.units import rate_text
 
-_MIN_QUEUE = {"bytes": 2000, "packets": 1}
+_LIGHT_M_PER_S = 299_792_458
 _MAX_STRETCH = 0.002
 
 
@@ -53,7 +63,8 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
                 zip((name, unused(f"{name}-rf", links, named)), _sides(entry), strict=True)
             )
         for side, kind in sides.items():
-            link = links[side] = _link(side, kind, modems, file.scale)
+            with document.blaming(*at, "delay"):
+                link = links[side] = _link(side, kind, modems, file.scale, nodes, file.network.mtu)
             # The optical side of a hybrid link needs a length only if there is fog.
             is_exempt = side in measured or entry.in_service is False
             if link.budget and not is_exempt and not (entry.hybrid and kind.optical):
@@ -61,7 +72,7 @@ def build_network(document: Document, file: ScenarioFile) -> Network:
                     links[side] = _with_clear_sky_capacity(link, nodes)
         if entry.hybrid:
             links[name] = replace(links[name], rf_link=side)
-    return Network(nodes, links, origin, file.metric)
+    return Network(nodes, links, origin, file.metric, file.network.mtu)
 
 
 def modems_of(document: Document, file: ScenarioFile) -> dict[str, Modem]:
@@ -74,7 +85,8 @@ def modems_of(document: Document, file: ScenarioFile) -> dict[str, Modem]:
 
 def radio_link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], network: Network) -> Link:
     """Returns a link that could join the network. Raises BadInput if its budget does not close."""
-    return _with_clear_sky_capacity(_link(name, entry, modems, scale=1), network.nodes)
+    link = _link(name, entry, modems, 1, network.nodes, network.mtu)
+    return _with_clear_sky_capacity(link, network.nodes)
 
 
 def _check_radio(
@@ -178,7 +190,30 @@ def _radio(
     )
 
 
-def _link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], scale: float) -> Link:
+def _queue(queue: QueueSize, scale: float, mtu: int) -> QueueSize:
+    if queue.unit == "microseconds":  # the capacity is scaled already
+        return queue
+    shortest = shortest_queue_bytes(mtu) if queue.unit == "bytes" else 1
+    return replace(queue, limit=min(max(round(queue.limit * scale), shortest), 10**9))
+
+
+def _delay_s(entry: LinkEntry, nodes: Mapping[str, Node]) -> float:
+    if entry.delay != "distance":
+        return entry.delay
+    a, b = (nodes[end].position for end in entry.between)
+    if not (length_m := entry.length or (a and b and math.dist(a, b))):
+        raise BadInput("this needs a `length`, or different positions for the link's two nodes")
+    return length_m / _LIGHT_M_PER_S
+
+
+def _link(
+    name: str,
+    entry: LinkEntry,
+    modems: Mapping[str, Modem],
+    scale: float,
+    nodes: Mapping[str, Node],
+    mtu: int,
+) -> Link:
     modem: Modem | None = None
     budget: Radio | Optics | None = None
     if radios := [_radio(each, modems, scale) for each in entry.radios]:
@@ -187,14 +222,16 @@ def _link(name: str, entry: LinkEntry, modems: Mapping[str, Modem], scale: float
         only_mode = AcmMode("light", -entry.optical.margin, entry.capacity)
         modem = Modem("optical", (only_mode,)).scaled(scale)
         budget = Optics(entry.optical.wavelength)
-    unit = entry.queue.unit
     return Link(
         name=name,
         ends=entry.between,
         capacity_bps=modem.best_bps if modem else (entry.capacity or 0) * scale,
-        queue=QueueSize(min(max(round(entry.queue.limit * scale), _MIN_QUEUE[unit]), 10**9), unit),
-        delay_s=entry.delay,
+        reverse_capacity_bps=entry.reverse_capacity and entry.reverse_capacity * scale,
+        queue=_queue(entry.queue, scale, mtu),
+        delay_s=_delay_s(entry, nodes),
+        jitter_s=entry.jitter,
         loss=entry.loss,
+        loss_burst=entry.loss_burst,
         cost=entry.cost,
         srlgs=tuple(dict.fromkeys(entry.risks)),
         modem=modem,

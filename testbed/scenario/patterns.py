@@ -48,7 +48,9 @@ def expand_network(document: Document, file: ScenarioFile) -> ScenarioFile:
         shape, kind = _shape(entry), document.data["network"]["generate"]["link"]
         nodes = {f"n{i}": _position(point) for i, point in enumerate(shape.points, 1)}
         links = [{"between": [f"n{a + 1}", f"n{b + 1}"], **kind} for a, b in shape.edges]
-    document.put(("network",), {"nodes": nodes, "links": links}, document.place((*at, "link")))
+    others = {key: each for key, each in document.data["network"].items() if key != "generate"}
+    listed = others | {"nodes": nodes, "links": links}
+    document.put(("network",), listed, document.place((*at, "link")))
     return document.validate(ScenarioFile, document.data)
 
 

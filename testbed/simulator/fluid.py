@@ -100,6 +100,22 @@ class Fluid:
             old = getattr(self, name)
             setattr(self, name, np.append(old, np.zeros(len(flows), old.dtype)))
 
+    def set_delay(self, dlink: int, delay_s: float) -> None:
+        self._delays_s[dlink] = delay_s
+        self._path_delays_s = np.add.reduceat(self._delays_s[self._dlinks], self.starts)
+
+    def lose_in_flight(self, dlink: int) -> None:
+        """Takes back what was crossing a directed link as it was cut, and was counted too soon."""
+        if not (delay_s := self._delays_s[dlink]):
+            return
+        crossing = np.add.reduceat(self._dlinks == dlink, self.starts) > 0
+        lost_bits = np.minimum(self.arriving_bps * crossing * delay_s, self.arrived_bits)
+        undelivered_bits = np.minimum(lost_bits * self.accepted, self.delivered_bits)
+        self.arrived_bits -= lost_bits
+        self.delivered_bits -= undelivered_bits
+        self.delay_bit_s -= undelivered_bits * self._path_delays_s
+        self.lost_bits[dlink] += lost_bits.sum()
+
     def solve(self) -> None:
         """Computes all rates from the inputs.
 

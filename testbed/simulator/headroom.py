@@ -39,11 +39,11 @@ class Headroom:
         The first must have lasted long enough for any queue to drain. A link is considered only if
         it is ample under a clear sky, and if the script changes it by fades alone.
         """
-        script, links = self._scenario.script, self._scenario.network.links
+        script, network = self._scenario.script, self._scenario.network
         ample_since_s = {
             dlink: -math.inf
             for dlink, ample_bps in self.ample_bps.items()
-            if links[dlink.link].capacity_bps > ample_bps
+            if network.clear_sky_bps[dlink] > ample_bps
         }
         for change in script:
             if change.cause is not ChangeSource.WEATHER or change.state:

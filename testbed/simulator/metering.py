@@ -24,11 +24,10 @@ class Metering:
         )
         self._timer = world.scheduler.timer(self._report)
         self._reported_bps = np.full_like(world.traffic.fluid.inflow_bps, -1)
-        links = world.network.links
         self._scarce_until_s = {
             dlink: math.inf
             for dlink, ample_bps in headroom.ample_bps.items()
-            if links[dlink.link].capacity_bps <= ample_bps
+            if world.network.clear_sky_bps[dlink] <= ample_bps
         }
         """The directed links whose loads can matter to a head end, and until when."""
 

@@ -3,10 +3,11 @@
 from collections import deque
 from functools import partial
 
-from agents.radios import RadioStatus
+from agents.radios import RadioStatus, clear_sky_radios
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.headroom import Headroom
 from testbed.simulator.metering import Metering
+from testbed.simulator.oam import RADIO
 from testbed.simulator.world import World
 from topologies.network import DirectedLink
 from topologies.timeline import Change, LinkState
@@ -29,11 +30,7 @@ class ScriptPlayer:
             for change, harmless in changes
             if world.keeps_records or not harmless
         )
-        links = world.network.links
-        self._radios = {
-            dlink: RadioStatus.clear_sky(links[dlink.link])
-            for dlink in world.network.directed_links
-        }
+        self._radios = clear_sky_radios(world.network)
         self._timer = world.scheduler.timer(self._play_due)
         self._timer.set(0)
 
@@ -52,13 +49,21 @@ class ScriptPlayer:
             world.events += new.events_since(old, dlink, world.scheduler.now_s)
         if world.management:
             world.management.on_change(dlink, old, new)
+        if new.impairment != old.impairment:
+            world.changed_s = world.scheduler.now_s
+            world.catch_up()
+            world.oam.delays_s[dlink] = new.impairment.delay_s
+            world.traffic.set_impairment(dlink, new.impairment)
+            world.traffic.set_passing(dlink, new.passes)
         if new.passes != old.passes:
             world.changed_s = world.scheduler.now_s
             world.catch_up()
+            if not new.passes:
+                world.traffic.fluid.lose_in_flight(world.traffic.dlinks[dlink])
             world.traffic.set_passing(dlink, new.passes)
             world.oam.set_down(dlink, not new.passes)
             for target in self._planned.bfd_over(dlink):
-                world.sessions[target].block(dlink, "radio", not new.passes)
+                world.sessions[target].block(dlink, RADIO, not new.passes)
         if (down := new.state is LinkState.DOWN) != (old.state is LinkState.DOWN):
             on_carrier = partial(world.agents[dlink.src].on_carrier, dlink, down)
             world.scheduler.timer(on_carrier).after(RADIO_DELAY_S)

@@ -103,7 +103,7 @@ class Simulation:
         for target, session in scenario.planned.bfd_sessions.items():
             on_defect = {end: world.agents[end].on_defect for end in session.carrier.ends}
             world.sessions[target] = SimulatedBfd(
-                target, session, world.network, world.scheduler, on_defect, world.events.append
+                target, session, world.oam.delays_s, world.scheduler, on_defect, world.events.append
             )
 
     @rare_collections()

@@ -16,6 +16,7 @@ from routing.forwarding import ForwardingState, LspId, PathShare, Role
 from routing.forwarding.packets import EVENLY, MAX_HOPS
 from testbed.results.recording import StreamRole
 from testbed.simulator.fluid import Floats, Flow, Fluid
+from topologies.impairments import Impairment
 from topologies.network import DirectedLink, Network, Path
 from traffic.services import FlowEvent, Service, StreamId
 
@@ -62,9 +63,11 @@ class Traffic:
         self._ranks = {role: ranked.index(each) for role, each in classes.items()}
         links = [network.links[dlink.link] for dlink in network.directed_links]
         limits_bits = [
-            link.queue.limit * (8 if link.queue.unit == "bytes" else self.dlink_frame_bits[dlink])
-            for dlink, link in zip(network.directed_links, links, strict=True)
+            queue.limit * (8 if queue.unit == "bytes" else self.dlink_frame_bits[dlink])
+            for dlink in network.directed_links
+            for queue in [network.queue(dlink)]
         ]
+        self._losses = [link.loss for link in links]
         planned = [
             (StreamRole(key, role), lsp.leaving(stream.src))
             for key, stream in self.streams.items()
@@ -95,8 +98,8 @@ class Traffic:
         self._number_flows()
         self.stale = True
         """Whether the fluid's inputs have changed in a way that matters since it was solved."""
-        for dlink, link in zip(network.directed_links, links, strict=True):
-            self.set_rate(dlink, link.capacity_bps)
+        for dlink, capacity_bps in network.clear_sky_bps.items():
+            self.set_rate(dlink, capacity_bps)
             self.set_passing(dlink, True)
         self._place(self.services)
         for lsp in state.lsps():
@@ -119,7 +122,7 @@ class Traffic:
         if service.rate_bps:
             return service.frame_bps(self.state.connections[service.name].overhead_bytes)
         return min(
-            self._network.links[dlink.link].capacity_bps - self.state.cc_bps(dlink)
+            self._network.clear_sky_bps[dlink] - self.state.cc_bps(dlink)
             for dlink in next(self.state.path_shares(service)).path
         )
 
@@ -264,9 +267,14 @@ class Traffic:
         if dlink in self._replicated:
             self._place(self._replicated[dlink])
 
+    def set_impairment(self, dlink: DirectedLink, impairment: Impairment) -> None:
+        """Changes the delay now, and the loss at the next `set_passing`."""
+        self._losses[self.dlinks[dlink]] = impairment.loss
+        self.fluid.set_delay(self.dlinks[dlink], impairment.delay_s)
+
     def set_passing(self, dlink: DirectedLink, passing: bool) -> None:
         i = self.dlinks[dlink]
-        self.fluid.pass_ratio[i] = passing * (1 - self._network.links[dlink.link].loss)
+        self.fluid.pass_ratio[i] = passing * (1 - self._losses[i])
         self.stale |= bool(self.fluid.inflow_bps[i].any() or self.fluid.backlog_bits[i].any())
         if dlink in self._replicated:
             self._place(self._replicated[dlink])

@@ -147,7 +147,7 @@ class Trials:
             name: replace(link, modem=None, budget=None, added_carriers=())
             for name, link in base.links.items()
         } | {name: replace(key.fit.link, name=name) for name, key in keys.items()}
-        network = Network(base.nodes, links, base.origin)
+        network = Network(base.nodes, links, base.origin, mtu=base.mtu)
         rain = {name: key.fit.rain_mm_h for name, key in keys.items()}
         climate = replace(self._catalogue.climate, rain_by_link=rain)
 

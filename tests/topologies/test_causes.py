@@ -10,17 +10,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
-from agents.radios import RadioStatus
+from agents.radios import RadioStatus, clear_sky_radios
 from testbed.dashboard.actions import ActionHandler
 from tests.support import ROOT, event, play, until
 from tests.topologies.test_weather import radio_hop
 from topologies.errors import BadInput
+from topologies.impairments import Impairment
 from topologies.network import DirectedLink
 from topologies.timeline import Change, ChangeSource, LinkState
 
 FOG_AFTER_CUT = ROOT / "tests/data/cases/fog-after-cut.yaml"
 HOP = DirectedLink("hop", "west", "east")
-CLEAR = RadioStatus.clear_sky(SimpleNamespace(capacity_bps=100))
+CLEAR = RadioStatus.clear_sky(100, Impairment())
 RAIN = {"rain": [{"peak": "15mm/h", "from": "2s", "to": "6s"}]}
 """It takes the E-band hop from 1000 to 100 Mbit/s."""
 
@@ -112,7 +113,7 @@ DRIZZLE = {"rain": [{"peak": "5mm/h", "from": "2s", "to": "6s"}]}
 
 class FakeLab:
     def __init__(self, scenario):
-        self.status = RadioStatus.clear_sky(scenario.network.links["hop"])
+        self.status = clear_sky_radios(scenario.network)[HOP]
         self.t = self.ended_at_s = None
 
     def snapshot(self, bookmark):
@@ -151,7 +152,7 @@ def test_the_dashboards_cell_adds_its_rain_rate_to_the_scenarios_as_that_comes_a
     lab.t, lab.ended_at_s = None, 4  # stopped in the rain
     lab.reaches(100, -36.9 - 23.5)
     actions.close()
-    assert lab.status == RadioStatus.clear_sky(loaded.network.links["hop"])
+    assert lab.status == clear_sky_radios(loaded.network)[HOP]
 
 
 def test_the_scenarios_rain_is_not_added_on_a_link_with_measured_levels(scenario, tmp_path):

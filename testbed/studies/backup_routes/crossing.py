@@ -98,7 +98,7 @@ def play(scenario: Scenario) -> Crossing:
     if not results.complete:
         raise KeyboardInterrupt
     network = scenario.network
-    clear_bps = {dlink: network.links[dlink.link].capacity_bps for dlink in network.directed_links}
+    clear_bps = dict(network.clear_sky_bps)
     steps = capacity_steps(clear_bps, results.events)
 
     @cache

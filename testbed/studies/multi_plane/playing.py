@@ -127,7 +127,7 @@ def modelled(plan: Plan, sessions: Sequence[Session]) -> dict[str, float]:
 
 
 def _admission(network: Network, by_quality: bool = False, seed: int = 0) -> Admission:
-    capacity_bps = {d: network.links[d.link].capacity_bps for d in network.directed_links}
+    capacity_bps = dict(network.clear_sky_bps)
     return Admission(network, capacity_bps, by_quality, seed)
 
 

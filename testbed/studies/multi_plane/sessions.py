@@ -65,7 +65,7 @@ def max_flow_bps(network: Network, pattern: Pattern) -> float:
         for pair in pairs
         if share
     }
-    capacity_bps = np.array([network.links[d.link].capacity_bps for d in network.directed_links])
+    capacity_bps = np.array(list(network.clear_sky_bps.values()))
     total_bps = float(capacity_bps.sum())
     return total_bps * Commodities(PathFinder(network), list(shares)).max_concurrent_flow(
         capacity_bps / total_bps, np.array([*shares.values()])
