@@ -1,34 +1,115 @@
-"""Gives a customer host an address for each service that ends at its site."""
+"""The customer hosts: an address and a route for each service that ends at a host's site.
 
-from datapath.layout import NEIGHBOUR, Layout, ServiceEnd
+Where IP is routed, a host also has an address of its own, and a route to all other sites. A host is
+the site's router for any equipment that a user attaches.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from ipaddress import IPv4Address, IPv4Network
+from itertools import product
+
+from pyroute2 import NetlinkError
+
+from datapath import rtnetlink
+from datapath.addressing import ALL_SITES, in_version
+from datapath.layout import ATTACHED_IFINDEX, HOST_IFINDEX, Interface, Layout, ServiceEnd
 from datapath.libbpf import BpfObject
-from datapath.netns import Namespace
+from datapath.link_watch import LinkWatch
+from datapath.netns import IP_VERSIONS, Namespace
+from traffic.services import Service
+
+ATTACHED = Interface("attached", ATTACHED_IFINDEX, "")
+"""A host's interface towards attached equipment. Its MAC address is the kernel's choice."""
 
 
-def configure_host(layout: Layout, node: str, host: Namespace, bpf: BpfObject) -> None:
-    port, uplink = layout.customers[node]
-    netlink = host.netlink
-    host.disable_offload(uplink)
-    host.add_static_neighbour(uplink, port)
-    services = [each for each in layout.services.values() if node in (each.src, each.dst)]
-    if any(service.vlan or service.reverse.active_sender.numbers_packets for service in services):
-        host.attach(uplink, bpf.program_fd("from_uplink"))
-    for service in services:
-        address = layout.addresses[ServiceEnd(node, service.name)]
-        if service.vlan:
-            pair = layout.vlan_pair(node, service.vlan)
-            host.add_veth(pair, host, layout.network.mtu)
-            host.disable_offload(pair.near)
-            host.attach(pair.far, bpf.program_fd("tag"))
-            netlink.addr("add", index=pair.near.ifindex, address=address, prefixlen=24)
-        else:
-            far = layout.planned.connections[service.name].far_end(node)
-            netlink.addr("add", index=uplink.ifindex, address=address, prefixlen=32)
-            netlink.route(
-                "add",
-                dst=f"{layout.addresses[ServiceEnd(far, service.name)]}/32",
-                gateway=NEIGHBOUR,
-                oif=uplink.ifindex,
-                prefsrc=address,
-                flags=["onlink"],
-            )
+def attached_subnets(layout: Layout, node: str) -> dict[IPv4Network, IPv4Network]:
+    """Returns each subnet for attached equipment, with the destinations that it can reach."""
+    plan = layout.plan
+    ends = [ServiceEnd(node, each.name) for each in _services_at(layout, node) if not each.vlan]
+    subnets = {
+        plan.attached_to_end(e): plan.beyond(e) for e in ends if not plan.is_routed(e.service)
+    }
+    return subnets | ({plan.attached_to_site(node): ALL_SITES} if plan.prefixes else {})
+
+
+def _services_at(layout: Layout, node: str) -> list[Service]:
+    return [each for each in layout.services.values() if node in (each.src, each.dst)]
+
+
+class CustomerHosts:
+    def __init__(self, layout: Layout, hosts: Mapping[str, Namespace], bpf: BpfObject) -> None:
+        self._layout = layout
+        self._hosts = hosts
+        self._bpf = bpf
+        for node, host in hosts.items():
+            self._configure(node, host)
+        self._watch = LinkWatch(hosts)
+
+    def _configure(self, node: str, host: Namespace) -> None:
+        layout, uplink = self._layout, self._layout.customers[node].far
+        host.disable_offload(uplink)
+        host.limit_icmp(0)
+        services = _services_at(layout, node)
+        if any(each.vlan or each.reverse.active_sender.numbers_packets for each in services):
+            host.attach(uplink, self._bpf.program_fd("from_uplink"))
+        for service in services:
+            if service.vlan:
+                pair = layout.vlan_pair(node, service.vlan)
+                host.add_veth(pair, host, layout.network.mtu)
+                host.disable_offload(pair.near)
+                host.attach(pair.far, self._bpf.program_fd("tag"))
+                address = layout.addresses[ServiceEnd(node, service.name)]
+                host.add_address(pair.near.ifindex, address, subnet_bits=8)
+        self._add_routes(node, host)
+
+    def _routes(self, node: str) -> Iterator[tuple[IPv4Network, IPv4Address | str]]:
+        """Yields each destination, with the host's own address towards it."""
+        plan = self._layout.plan
+        for service in _services_at(self._layout, node):
+            if not service.vlan:
+                yield plan.beyond(end := ServiceEnd(node, service.name)), plan.ends[end]
+        if own := plan.of_host(node):
+            yield ALL_SITES, own
+
+    def _add_routes(self, node: str, host: Namespace) -> None:
+        port, uplink = self._layout.customers[node]
+        host.add_static_neighbour(uplink, port)
+        routes = list(self._routes(node))
+        for _, own in routes:
+            host.add_address(HOST_IFINDEX, own)
+        for (destination, own), version in product(routes, IP_VERSIONS):
+            to, source = in_version(version, destination), in_version(version, own)
+            if self._layout.planned.routes.external:
+                host.send(rtnetlink.on_link_route(to, HOST_IFINDEX, source))
+            else:
+                host.send(rtnetlink.route(to, [HOST_IFINDEX], source=source))
+
+    def fileno(self) -> int:
+        return self._watch.fileno()
+
+    def receive(self) -> None:
+        """Gives back the routes that Linux removed when a user took a host's uplink down."""
+        for node, ifindex, down in self._watch.take():
+            if ifindex == HOST_IFINDEX and not down:
+                with suppress(NetlinkError):  # it may be down again already
+                    self._add_routes(node, self._hosts[node])
+
+    def route_attached(self, node: str) -> None:
+        """Makes a host the router of the equipment beyond its new `ATTACHED` interface."""
+        host = self._hosts[node]
+        host.configure(
+            {
+                "ipv4/ip_forward": 1,
+                "ipv6/conf/all/forwarding": 1,
+                # A router solicits its neighbours from a link-local address.
+                f"ipv6/conf/{ATTACHED.name}/addr_gen_mode": 0,
+                # Under OSPF, the node asks for every address of the site by ARP.
+                "ipv4/conf/eth0/proxy_arp": 1,
+                "ipv4/neigh/eth0/proxy_delay": 0,
+            }
+        )
+        host.attach(ATTACHED, self._bpf.program_fd("from_attached"))
+        host.set_up(ATTACHED.ifindex)
+        for subnet in attached_subnets(self._layout, node):
+            host.add_address(ATTACHED.ifindex, subnet[1], 32 - subnet.prefixlen)

@@ -139,7 +139,8 @@ class Frr:
             route["dst"]: {next_hop.get("dev") for next_hop in route.get("nexthops", [route])}
             for route in json.loads(self._run(node, ["ip", "-json", "route"]))
         }
-        return all(
+        island = next(each for each in layout.network.islands if node in each)
+        return all(str(layout.prefixes[site]) in found for site in island) and all(
             found.get(str(layout.prefixes[dst])) == {layout.ports[out].name for out in tree[node]}
             for dst, tree in layout.planned.routes.planes[0].items()
             if node in tree

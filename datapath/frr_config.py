@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from ipaddress import IPv4Address
 
-from datapath.layout import FIRST_NODE_ID, Layout
+from datapath.addressing import FIRST_NODE_ID
+from datapath.layout import Layout
 from routing.forwarding.igp import Igp
 from topologies.network import DirectedLink
 
@@ -35,7 +36,7 @@ def initial_configs(layout: Layout, node: str, igp: Igp) -> dict[str, str]:
             *([" ip ospf bfd", " ip ospf bfd profile links"] if igp.bfd else []),
         ]
     # These are inside the area, since ospfd recomputes external routes only after a second.
-    for name in ["lo", *["customer"] * (node in layout.customers)]:
+    for name in ("lo", "customer"):
         ospf += [f"interface {name}", " ip ospf area 0", " ip ospf passive"]
     ospf += [
         "router ospf",

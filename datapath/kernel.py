@@ -19,7 +19,7 @@ class KernelDatapath:
         self._fib = fib
         self._switch = switch
         routes = layout.planned.routes
-        self._router = IpRouter(layout, routes, nodes) if routes.planes else None
+        self.router = IpRouter(layout, routes, nodes) if routes.planes else None
         self._planner = FibUpdatePlanner()
         self.frr: Frr | None = None
         self._write(ForwardingState({}), fib.state)
@@ -36,9 +36,9 @@ class KernelDatapath:
         update = self._planner.plan(old, state)
         self._switch.write_labels(update)
         for changes in () if state.igp else update.route_rounds:
-            assert self._router
+            assert self.router
             for change in changes:
-                self._router.write(change)
+                self.router.write(change)
         self._switch.write_ends(update)
         if self.frr and state.igp:
             self.frr.set_costs(state.igp.costs)
@@ -47,5 +47,5 @@ class KernelDatapath:
         """Does nothing, since the eBPF programs read the selector that the agent has written."""
 
     def on_carrier(self, link: str) -> None:
-        if self._router and not self.frr:
-            self._router.restore(link, self._fib.state.routes)
+        if self.router and not self.frr:
+            self.router.restore(link, self._fib.state.routes)

@@ -58,7 +58,7 @@ class LabelSwitch:
                 **dict.fromkeys(("ends", "selectors", "vlans", "meters"), len(layout.ends)),
                 "acknowledged": _MAX_CONNECTIONS,
                 "outages": 1 << 18,
-                "addresses": 2 * len(layout.ends),
+                "addresses": 3 * len(layout.ends),
                 **dict.fromkeys(("labels", "segments"), layout.label_count),
                 "buckets": sum(len(_buckets(connection)) for connection in connections),
                 "windows": tables.WINDOW * len(merging),
@@ -68,6 +68,7 @@ class LabelSwitch:
                 "ring_pages": 2 * len(layout.ports),
                 "ports": layout.ifindex_limit,
                 "heartbeats": os.cpu_count() or 1,
+                "expired": 1 << 20,
                 "punts": 2 << 20,
                 "captures": 32 << 20 if capturing else 1 << 16,
             }
@@ -78,7 +79,9 @@ class LabelSwitch:
             node.first_label, node.labels = span.start, len(span)
             node.label_slot = layout.label_slots[name]
         routes, lab = layout.planned.routes, self.tables.lab
-        lab.marking = routes.marked
+        lab.marking, lab.transparent = routes.marked, routes.external
+        for name in () if routes.external else layout.prefixes:
+            self.tables.nodes[layout.nodes[name]].address = int(layout.plan.of_node(name))
         lab.gateway = layout.nodes[routes.gateway] if routes.gateway else tables.NO_NODE
         first_bucket = 0
         for connection in connections:
@@ -133,6 +136,9 @@ class LabelSwitch:
             address = IPv4Address(layout.addresses[ServiceEnd(far, connection.service)])
             for where in (layout.nodes[node], tables.NO_NODE):
                 self.tables.addresses.put(Key(where, int(address)), c_uint32(index))
+            if not end.routed:
+                key = Key(layout.nodes[node], int(address) >> 8)  # the service's /24
+                self.tables.addresses.put(key, c_uint32(index))
 
     def _install_link_bfd(self, target: MonitoredLink, carrier: LabelledPath) -> None:
         """Installs a link BFD session. Each end pops its label, which belongs to no service."""

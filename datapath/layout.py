@@ -9,28 +9,24 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from ipaddress import IPv4Address, IPv4Network
 from itertools import accumulate, count
 from typing import NamedTuple, TypeVar
 
-from routing.forwarding import BfdTarget, ForwardingState, IpTransport, LabelledPath, LspId
+from datapath.addressing import AddressPlan
+from datapath.addressing import ServiceEnd as ServiceEnd
+from routing.forwarding import BfdTarget, ForwardingState, LabelledPath, LspId
 from topologies.network import DirectedLink, Link, Network
 from traffic.services import Service
 
 WRAPPING_BYTES = 100
 """A link's MTU exceeds the customers' by this, which is room for a pseudowire under labels."""
 
-# bpf/vlan.h defines the same two constants.
+# bpf/hosts.h defines the same three constants.
 HOST_IFINDEX = 2
+ATTACHED_IFINDEX = 3
 FIRST_VLAN_IFINDEX = 100
 
-NEIGHBOUR = "169.254.0.1"
-"""Every port's next hop. Nothing answers ARP: a static entry maps it, and it is never sent."""
-FIRST_NODE_ID = IPv4Address("10.255.0.1")
-
 _FIRST_IFINDEX = 100
-_FIRST_ADDRESS = IPv4Address("10.0.1.0")
-_SITES = IPv4Address("10.128.0.0")
 
 K = TypeVar("K", bound=Hashable)
 
@@ -49,11 +45,6 @@ class Pair(NamedTuple):
     far: Interface
 
 
-class ServiceEnd(NamedTuple):
-    node: str
-    service: str
-
-
 class LspEnd(NamedTuple):
     node: str
     lsp: LspId
@@ -67,8 +58,9 @@ class SessionEnd(NamedTuple):
 def mac(ifindex: int, kind: int = 0) -> str:
     """Returns a MAC address in the form that bpf/frames.h relies on.
 
-    Radios are of kind 1, and VLAN interfaces of kind 2. With the kind in the third byte, Wireshark
-    guesses correctly that a pseudowire has a control word.
+    Radios, and whatever else enters a port from the backplane, are of kind 1. VLAN interfaces are
+    of kind 2. With the kind in the third byte, Wireshark guesses correctly that a pseudowire has a
+    control word.
     """
     return f"02:00:{kind:02x}:00:{ifindex >> 8:02x}:{ifindex & 0xFF:02x}"
 
@@ -101,6 +93,7 @@ class Layout:
         self.ports = dict(self._ports())
         """The interface on which each directed link leaves its node."""
         sites = {end for service in services for end in (service.src, service.dst)}
+        sites |= network.nodes.keys() if state.routes.planes else set()
         self.customers = {node: self._customer() for node in network.nodes if node in sites}
         """The port of each node that has a customer host, and the host's own interface."""
         self.backplanes = {
@@ -131,29 +124,8 @@ class Layout:
         *firsts, self.label_count = accumulate(sizes, initial=0)
         self.label_slots = dict(zip(state.label_spans, firsts, strict=True))
         """The first slot of each node's range in the label table."""
-        self.prefixes = self._prefixes() if state.routes.planes else {}
-        """Where IP is routed, each node has a block of addresses for its services' ends."""
-        self.addresses = dict(self._addresses())
-
-    def _prefixes(self) -> dict[str, IPv4Network]:
-        max_ends = max(Counter(end.node for end in self.ends).values(), default=0)
-        bits = max((max_ends + 2).bit_length(), 8)
-        return {
-            node: IPv4Network((_SITES + (i + 1 << bits), 32 - bits))
-            for node, i in self.nodes.items()
-        }
-
-    def _addresses(self) -> Iterator[tuple[ServiceEnd, str]]:
-        """Yields each end's address. Over LSPs a service has a /24: source .1 and sink .2."""
-        taken = Counter[str]()
-        for i, service in enumerate(self.services.values()):
-            for host, node in enumerate((service.src, service.dst), start=1):
-                taken[node] += 1
-                routed = isinstance(self.planned.connections[service.name].transport, IpTransport)
-                address = (
-                    self.prefixes[node][taken[node]] if routed else _FIRST_ADDRESS + 256 * i + host
-                )
-                yield ServiceEnd(node, service.name), str(address)
+        self.plan = AddressPlan(self.nodes, services, state)
+        self.prefixes, self.addresses = self.plan.prefixes, self.plan.ends
 
     def slot(self, node: str, label: int) -> int:
         return self.label_slots[node] + label - self.planned.label_spans[node].start

@@ -17,6 +17,8 @@ from traffic.services import Service, StreamId
 _SHORTEST_OUTAGE_S = 0.005
 _SHORTEST_STALL_S = 0.2
 """TCP's minimum retransmission timeout. A longer gap is an outage even without loss."""
+_STARTUP_S, _STARTUP_ROUND_TRIPS = 0.5, 6
+"""iperf3 takes no longer than this to start, and to set its test up."""
 
 
 def _ns(seconds: float) -> int:
@@ -42,14 +44,31 @@ class StreamMeters:
         self._switch.tables.outages.take()
         for key, stream in self._streams.items():
             usual_s, protocol = 2 * intervals_s.get(key, 0), stream.active_sender.ip_protocol
+            round_trip_s = self._round_trip_s(stream)
+            usual_s += round_trip_s
+            from_ns = _ns(start_s + stream.start_s)
             self._switch.tables.meters[self._indexes[key]] = tables.Meter(
-                start_ns=self._start_ns,
-                until_ns=_ns(start_s + duration_s),
+                start_ns=from_ns,
+                until_ns=_ns(start_s + min(stream.stop_s, duration_s)),
+                startup_ns=_ns(_STARTUP_S + _STARTUP_ROUND_TRIPS * round_trip_s),
                 shortest_outage_ns=_ns(_SHORTEST_OUTAGE_S + usual_s),
                 shortest_stall_ns=_ns(_SHORTEST_STALL_S + usual_s) if protocol else 2**63,
                 protocol=protocol,
-                silent_since_ns=self._start_ns if protocol else 0,
+                silent_since_ns=from_ns if protocol else 0,
             )
+
+    def _round_trip_s(self, stream: Service) -> float:
+        """Returns the longest delay there and back among the stream's planned paths."""
+        airs, port = self._switch.tables.airs, self._switch.port
+        delays_ns = (
+            sum(
+                air.shortest_ns + air.spread_ns
+                for dlink in share.path
+                for air in (airs[port(dlink).air], airs[port(dlink.back).air])
+            )
+            for share in self._layout.planned.path_shares(stream)
+        )
+        return float(max(delays_ns, default=0) / 1e9) if self._switch.tables.lab.flight_ns else 0
 
     def stop(self, at_s: float) -> None:
         for meter in self._meters.values():

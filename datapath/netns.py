@@ -12,18 +12,30 @@ import struct
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
 from pyroute2 import IPRoute
 
-from datapath import requests
-from datapath.layout import NEIGHBOUR, Interface, Pair
+from datapath import requests, rtnetlink
+from datapath.addressing import in_version
+from datapath.layout import Interface, Pair
 
 _CLONE_NEWNET = 0x40000000
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 _INGRESS, _EGRESS = "ffff:fff2", "ffff:fff3"
-_PERMANENT = 0x80
+_QUIET_IPV6 = {
+    "addr_gen_mode": 1,  # no link-local address
+    "accept_dad": 0,
+    "accept_ra": 0,
+    "mldv2_unsolicited_report_interval": 1,  # the reports are over before anything is measured
+    "keep_addr_on_down": 1,
+    "disable_ipv6": 0,
+}
+
+IP_VERSIONS = (4, 6) if Path("/proc/net/if_inet6").exists() else (4,)
+"""The versions of IP that this kernel has."""
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -66,7 +78,7 @@ class Namespace:
         """Acts like the named method of `netlink`, but is far quicker when repeated."""
         self.send(requests.encode_cached(method, *arguments, **options), ifindex)
 
-    def send(self, request: bytes, ifindex: int) -> None:
+    def send(self, request: bytes, ifindex: int | None = None) -> None:
         """Sends an encoded request. Each thread of each process has its own socket and replies."""
         thread = threading.get_native_id()
         if thread not in self._sockets:
@@ -83,6 +95,15 @@ class Namespace:
             )
         self.set_up(1)
 
+    def enable_ipv6(self) -> None:
+        """Enables IPv6 on loopback and on later interfaces, with none of its usual chatter."""
+        self.configure({f"ipv6/conf/default/{key}": value for key, value in _QUIET_IPV6.items()})
+        self.configure({"ipv6/conf/lo/disable_ipv6": 0})
+
+    def limit_icmp(self, interval_ms: int) -> None:
+        """Sets the least time between ICMP errors to one host. Linux's 1 s makes mtr show loss."""
+        self.configure(dict.fromkeys(("ipv4/icmp_ratelimit", "ipv6/icmp/ratelimit"), interval_ms))
+
     def configure(self, settings: dict[str, int]) -> None:
         """Sets sysctls under /proc/sys/net, and skips any that this kernel lacks."""
         with self.enter():
@@ -91,9 +112,13 @@ class Namespace:
                     Path("/proc/sys/net", key).write_text(str(value))
 
     def add_static_neighbour(self, ours: Interface, theirs: Interface) -> None:
-        self.netlink.neigh(
-            "replace", dst=NEIGHBOUR, lladdr=theirs.mac, ifindex=ours.ifindex, state=_PERMANENT
-        )
+        for version in IP_VERSIONS:
+            self.send(rtnetlink.neighbour(ours.ifindex, version, theirs.mac))
+
+    def add_address(self, ifindex: int, address: IPv4Address | str, subnet_bits: int = 0) -> None:
+        """Adds the address and its IPv6 twin, each in a subnet of 2 ** `subnet_bits`."""
+        for version in IP_VERSIONS:
+            self.send(rtnetlink.address(ifindex, in_version(version, address), subnet_bits))
 
     def add_veth(self, pair: Pair, far: "Namespace", mtu: int) -> None:
         """Creates a veth pair from raw attributes, as pyroute2's `peer=` cannot set an ifindex."""

@@ -32,8 +32,10 @@ def encode(method: str, *arguments: Any, **options: Any) -> bytes:
 encode_cached = lru_cache(maxsize=4096)(encode)
 
 
-def send(netlink: socket.socket, request: bytes, ifindex: int) -> None:
-    netlink.send(request[:_INDEX_AT] + struct.pack("i", ifindex) + request[_INDEX_AT + 4 :])
+def send(netlink: socket.socket, request: bytes, ifindex: int | None = None) -> None:
+    if ifindex is not None:
+        request = request[:_INDEX_AT] + struct.pack("i", ifindex) + request[_INDEX_AT + 4 :]
+    netlink.send(request)
     (code,) = _ACK.unpack(netlink.recv(_ACK.size))
     if code:
         raise NetlinkError(-code, os.strerror(-code))

@@ -2,10 +2,12 @@
 
 import select
 import socket
+import struct
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
-from pyroute2.netlink.rtnl import RTM_NEWROUTE, RTMGRP_IPV4_ROUTE
+from pyroute2.netlink import NLM_F_DUMP, NLM_F_REQUEST
+from pyroute2.netlink.rtnl import RTM_GETROUTE, RTM_NEWROUTE, RTMGRP_IPV4_ROUTE
 from pyroute2.netlink.rtnl.marshal import MarshalRtnl
 
 from datapath.layout import Layout
@@ -13,10 +15,13 @@ from datapath.netns import Namespace
 from routing.updates import RouteChange
 
 _SO_RCVBUFFORCE = 33
+_DUMP_ROUTES = struct.pack(
+    "IHH8xB11x", 28, RTM_GETROUTE, NLM_F_REQUEST | NLM_F_DUMP, socket.AF_INET
+)
 
 
 class RouteWatch:
-    """Watches all nodes' routing tables.
+    """Watches all nodes' routing tables. The first changes that it gives are all present routes.
 
     Linux sends no notification for a route that goes down with its port, so such a route seems to
     last until it is replaced.
@@ -33,6 +38,7 @@ class RouteWatch:
                 listener = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
             listener.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 16 << 20)
             listener.bind((0, RTMGRP_IPV4_ROUTE))
+            listener.send(_DUMP_ROUTES)
             self._poller.register(listener, select.EPOLLIN)
             self._listeners[listener.fileno()] = node, listener
 
@@ -48,7 +54,7 @@ class RouteWatch:
 
     def _changes(self, node: str, data: bytes) -> Iterator[RouteChange]:
         for route in self._parse(data):
-            site = self._sites.get(f"{route.get('RTA_DST')}/{route['dst_len']}")
+            site = self._sites.get(f"{route.get('RTA_DST')}/{route.get('dst_len')}")
             if site is None or site == node:
                 continue
             ports = [each["oif"] for each in route.get("RTA_MULTIPATH") or ()]

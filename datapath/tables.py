@@ -48,13 +48,14 @@ class Lab(Structure):
         ("capturing", c_uint64),
         *_fields(c_uint64, "delay_lines lost_in_delay_lines"),
         *_fields(c_uint64, "last_delay_tick_ns longest_delay_step_ns"),
-        *_fields(c_uint64, "flight_ns echo_ns echo_until_ns"),
+        *_fields(c_uint64, "flight_ns echo_ns next_echo_ns echo_until_ns"),
+        *_fields(c_uint64, "expiry_second expiries transparent"),
     ]
 
 
 class Node(Structure):
     _fields_ = [
-        *_fields(c_uint32, "first_session sessions first_label label_slot labels"),
+        *_fields(c_uint32, "first_session sessions first_label label_slot labels address"),
         ("drops", c_uint64 * len(DROP_REASONS)),
     ]
 
@@ -124,7 +125,8 @@ class End(Structure):
 
 class Meter(Structure):
     _fields_ = [
-        *_fields(c_uint64, "start_ns until_ns shortest_outage_ns shortest_stall_ns protocol"),
+        *_fields(c_uint64, "start_ns until_ns shortest_outage_ns shortest_stall_ns"),
+        *_fields(c_uint64, "startup_ns protocol"),
         *_fields(c_uint64, "sent_packets arrived_packets arrived_bytes payload_bytes"),
         *_fields(c_uint64, "last_sent_ns silent_since_ns longest_gap_ns"),
         ("missing_packets", c_int64),
@@ -160,6 +162,7 @@ class RecordKind(IntEnum):
     SILENCE = 2
     CAPTURED = 3
     FROM_UNMONITORED = 4
+    EXPIRED = 5
 
 
 class Record(NamedTuple):

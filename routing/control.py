@@ -82,7 +82,11 @@ class Controller(ABC):
         self.origin_s = start_s
 
     def for_a_lab(self) -> "Controller":
-        """Returns the controller to use where real daemons do some of its work."""
+        """Returns the controller to use in a lab's own process. It may be this one, changed.
+
+        There, real daemons may do some of its work, and routes lead to every node, not only to the
+        ends of services.
+        """
         return self
 
     @abstractmethod

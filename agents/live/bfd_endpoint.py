@@ -16,8 +16,9 @@ from agents.protocols import bfd, frames
 from agents.protocols.bfd import Diag, State
 from agents.protocols.discards import Discard
 from agents.protocols.frames import Channel
+from datapath.addressing import FIRST_NODE_ID
 from datapath.fast_path import CcSettings
-from datapath.layout import FIRST_NODE_ID, Layout, ServiceEnd, SessionEnd
+from datapath.layout import Layout, ServiceEnd, SessionEnd
 from routing.forwarding import BfdTarget, MonitoredLink, Role
 from routing.reasons import Explanation, Reason
 from topologies.scheduler import Scheduler

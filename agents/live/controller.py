@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 
 from agents.controller import ControllerAgent
 from agents.events import Event
@@ -28,6 +29,8 @@ class ControllerHost:
         if controller:
             preload_spf()
         datapath.connect()
+        if controller and controller.state.routes != fib.state.routes:
+            fib.install(replace(fib.state, routes=controller.state.routes))
         fib.subscribe(lambda old, new: self._note_lateness())  # after the datapath has written it
         self._fib = fib
         self._sent_state = fib.state

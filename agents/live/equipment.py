@@ -18,7 +18,8 @@ from agents.protocols.frames import Channel
 from agents.protocols.notifications import FADED_REPEAT_S, LOAD_REPEAT_S, Ais, LinkAdvertisement
 from agents.recovery import AIS_REFRESH_S
 from agents.site import QueueSample
-from datapath.layout import FIRST_NODE_ID, LspEnd, ServiceEnd
+from datapath.addressing import FIRST_NODE_ID
+from datapath.layout import LspEnd, ServiceEnd
 from routing.forwarding import BfdTarget, LabelledPath, LspId, Role
 from routing.notifications import Notification
 from topologies.network import DirectedLink

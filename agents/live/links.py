@@ -4,11 +4,7 @@ Netlink tells each node when a port loses or regains its carrier. If the control
 nodes also exchange hellos, which reveal a silent cut, and send the controller their measured rates.
 """
 
-import select
-import socket
-import struct
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 
 from agents.controller import HELLO_S, HELLOS_MISSED
@@ -16,14 +12,12 @@ from agents.live.context import DatapathContext
 from agents.live.rates import RateMeter
 from agents.protocols import frames
 from datapath.layout import ServiceEnd
+from datapath.link_watch import LinkWatch
 from routing.control import Controller
 from routing.notifications import FaultNotification, Notification, RateNotification
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler
 from traffic.services import StreamId
-
-_RTMGRP_LINK, _RTM_NEWLINK, _IFF_UP = 1, 16, 1
-_LINK_MESSAGE = struct.Struct("4xH10x4xiI")  # the message type, the ifindex and the flags
 
 
 class LinkMonitor:
@@ -41,15 +35,7 @@ class LinkMonitor:
         self._notify = notify
         self._on_carrier = on_carrier
         self._dlinks = layout.dlinks_by_ifindex
-        self._down: set[DirectedLink] = set()
-        self._poller = select.epoll()
-        self._sockets: dict[int, socket.socket] = {}
-        for namespace in context.namespaces.values():
-            with namespace.enter():
-                listener = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
-            listener.bind((0, _RTMGRP_LINK))
-            self._sockets[listener.fileno()] = listener
-            self._poller.register(listener, select.EPOLLIN)
+        self._watch = LinkWatch(context.namespaces)
 
         self._hellos = {dlink: frames.hello(port.mac) for dlink, port in layout.ports.items()}
         self._received = dict.fromkeys(self._hellos, 0)
@@ -74,17 +60,12 @@ class LinkMonitor:
         self._meter = RateMeter(counters, scheduler.now_s, layout.core_mtu) if with_rates else None
 
     def fileno(self) -> int:
-        return self._poller.fileno()
+        return self._watch.fileno()
 
     def read_carriers(self) -> None:
-        for fd, _ in self._poller.poll(0):
-            with suppress(BlockingIOError):
-                while True:
-                    kind, ifindex, flags = _LINK_MESSAGE.unpack_from(self._sockets[fd].recv(8192))
-                    dlink, down = self._dlinks.get(ifindex), not flags & _IFF_UP
-                    if kind == _RTM_NEWLINK and dlink and down != (dlink in self._down):
-                        self._down ^= {dlink}
-                        self._on_carrier(dlink, down)
+        for _, ifindex, down in self._watch.take():
+            if dlink := self._dlinks.get(ifindex):
+                self._on_carrier(dlink, down)
 
     def _exchange_hellos(self) -> None:
         """Sends a round of hellos, and notifies the controller of silent links and of rates.

@@ -52,7 +52,8 @@ class RadioAgent:
 
     def _prepare_air(self, changes: Sequence[Change]) -> None:
         """Readies the air for all that these changes will ask of it, so that none is late."""
-        longest_s, fastest_bps = {}, {}
+        longest_s: dict[DirectedLink, float] = {}
+        fastest_bps = {}
         for dlink, impairment in impairments(self._statuses, changes):
             longest_s[dlink] = max(longest_s.get(dlink, 0.0), impairment.longest_delay_s)
             fastest_bps[dlink] = max(

@@ -4,8 +4,6 @@
  */
 #pragma once
 
-#define FRAGMENT 0x3fff
-
 /* Returns a role's path. The barrier makes clang keep the range check that the verifier needs. */
 static __always_inline struct role_path *path_of(struct end *end, __u64 role)
 {
@@ -16,12 +14,12 @@ static __always_inline struct role_path *path_of(struct end *end, __u64 role)
 /* Returns the flow's TCP or UDP port at the service's source, or 0 if it has none. */
 static __always_inline __u32 flow_port(struct __sk_buff *skb, struct end *end)
 {
-	struct iphdr *ip = ip_header(skb);
+	struct packet packet;
 	__be16 ports[2];
 
-	if (!ip || (ip->protocol != IPPROTO_UDP && ip->protocol != IPPROTO_TCP) ||
-	    ip->frag_off & bpf_htons(FRAGMENT) ||
-	    bpf_skb_load_bytes(skb, ETH_HLEN + 4 * ip->ihl, ports, sizeof(ports)))
+	if (!read_ip(skb, &packet) || packet.fragment ||
+	    (packet.protocol != IPPROTO_UDP && packet.protocol != IPPROTO_TCP) ||
+	    bpf_skb_load_bytes(skb, ETH_HLEN + packet.header_bytes, ports, sizeof(ports)))
 		return 0;
 	return bpf_ntohs(end->is_source ? ports[0] : ports[1]);
 }

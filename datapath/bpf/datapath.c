@@ -9,6 +9,7 @@
 #include <linux/if_ether.h>
 #include <linux/in.h>
 #include <linux/ip.h>
+#include <linux/ipv6.h>
 #include <linux/pkt_cls.h>
 
 #include <bpf/bpf_endian.h>
@@ -17,6 +18,8 @@
 /* Each header builds on those before it. */
 #include "tables.h"
 #include "frames.h"
+#include "packets.h"
+#include "expiry.h"
 #include "oam.h"
 #include "air.h"
 #include "backplane.h"
@@ -28,6 +31,6 @@
 #include "ip.h"
 #include "ports.h"
 #include "line_card.h"
-#include "vlan.h"
+#include "hosts.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";

@@ -63,22 +63,6 @@ static __always_inline __u16 ethertype(struct __sk_buff *skb)
 	return eth ? bpf_ntohs(eth->h_proto) : 0;
 }
 
-static __always_inline struct iphdr *ip_header(struct __sk_buff *skb)
-{
-	struct ethhdr *eth = head(skb, ETH_HLEN + sizeof(struct iphdr));
-
-	return eth && eth->h_proto == bpf_htons(ETH_P_IP) ? (void *)(eth + 1) : NULL;
-}
-
-/* Updates the IP checksum incrementally for a change in one 16-bit word (RFC 1624). */
-static __always_inline void update_checksum(struct iphdr *ip, __u16 old, __u16 new)
-{
-	__u32 sum = (__u16)~bpf_ntohs(ip->check) + (__u16)~old + new;
-
-	sum = (sum & 0xffff) + (sum >> 16);
-	ip->check = bpf_htons(~(sum + (sum >> 16)));
-}
-
 /*
  * Writes the Ethernet header for an egress port. A MAC address ends in its port's ifindex, and the
  * ifindexes of a veth's two ends differ in the last bit.

@@ -6,6 +6,14 @@
  */
 #pragma once
 
+/* A switch sends no ICMP, so a router's own IP stack gets what it must answer. */
+static __always_inline int is_for_stack(__u32 node_index, struct packet *packet)
+{
+	struct node *node = ENTRY(nodes, node_index);
+
+	return node && node->address && (packet->ttl <= 1 || packet->destination == node->address);
+}
+
 SEC("tc")
 int card_from_link(struct __sk_buff *skb)
 {
@@ -20,16 +28,21 @@ int card_from_link(struct __sk_buff *skb)
 		__u32 entry = word(skb, 0);
 		struct label *label = ENTRY(labels, slot_of(port->node, LABEL(entry)));
 
+		if (label && label->action && TTL(entry) <= 1)
+			return expire(skb, port->node);
 		if (label && label->action == POP)
 			verdict = end_lsp(skb, port->node, label, entry);
 	}
 	if (verdict != CONTINUE)
 		return verdict;
-	struct iphdr *ip = ip_header(skb);
+	struct packet packet;
 
-	if (ip) {
-		count_arrival(skb, this_lab, port->node, ip);
-		count_expiry(port->node, ip);
+	/* A user's controller may flood or drop a packet, so it arrives only at the customer port. */
+	if (!this_lab->transparent && read_ip(skb, &packet)) {
+		count_arrival(skb, this_lab, port->node, &packet);
+		count_expiry(port->node, &packet);
+		if (is_for_stack(port->node, &packet))
+			return TC_ACT_OK;
 	}
 	return bpf_redirect(port->patch, 0);
 }
@@ -38,13 +51,19 @@ SEC("tc")
 int card_from_customer(struct __sk_buff *skb)
 {
 	struct port *port = ENTRY(ports, skb->ifindex);
-	struct iphdr *ip = ip_header(skb);
+	struct packet packet;
 
-	if (!port || !ip)
+	if (!port)
 		return TC_ACT_SHOT;
-	__u32 *index = FIND(addresses, port->node, bpf_ntohl(ip->daddr));
+	if (!read_ip(skb, &packet))
+		return bpf_redirect(port->patch, 0);
+	if (is_for_stack(port->node, &packet))
+		return TC_ACT_OK;
+	__u32 *index = find_end(port->node, packet.destination);
 	struct end *end = index ? ENTRY(ends, *index) : NULL;
 
+	if (end && !end->routed && packet.ttl <= 1)
+		return expire(skb, port->node);
 	if (end) {
 		count(&end->sent, wrapped_length(skb, end));
 		meter_departure(skb, *index);
@@ -80,17 +99,22 @@ SEC("tc")
 int card_from_switch(struct __sk_buff *skb)
 {
 	struct port *port = ENTRY(ports, skb->ifindex);
+	struct lab *this_lab = ENTRY(lab, 0);
 	struct ethhdr *eth = head(skb, ETH_HLEN);
 
-	if (!port || !eth)
+	if (!port || !this_lab || !eth)
 		return TC_ACT_SHOT;
-	address(eth, port->patch, bpf_ntohs(eth->h_proto));
+	if (!this_lab->transparent)
+		address(eth, port->patch, bpf_ntohs(eth->h_proto));
 	if (!port->to_customer)
 		return card_to_link(skb, port->patch);
-	struct iphdr *ip = ip_header(skb);
-	struct end *end = ip ? end_reached(port->node, ip) : NULL;
+	struct packet packet;
+	__u32 *index = read_ip(skb, &packet) ? find_end(port->node, packet.source) : NULL;
+	struct end *end = index ? ENTRY(ends, *index) : NULL;
 
-	if (end && !end->routed)
+	if (end && this_lab->transparent)
+		count_arrival(skb, this_lab, port->node, &packet);
+	else if (end && !end->routed)
 		count(&end->delivered, wrapped_length(skb, end));
 	return bpf_redirect(port->patch, 0);
 }

@@ -8,10 +8,8 @@
 #pragma once
 
 #define STEADY_PORT 19000
-#define FRAGMENT_OFFSET 0x1fff
 #define TCP_SYN 0x02
 #define TCP_ACK 0x10
-#define STARTUP_NS 500000000ULL
 #define SENDER_PAUSE_NS 1500000000ULL
 /* iperf3's control messages are shorter than these, which tells them from its data. */
 #define SHORTEST_TCP_DATA 300
@@ -33,15 +31,12 @@ static __always_inline struct meter *running_meter(__u32 index, __u64 now_ns)
 /* Reads the TCP header. Returns the length of the payload, or -1 if this is not TCP. */
 static __always_inline int read_tcp(struct __sk_buff *skb, struct tcp_start *tcp)
 {
-	struct iphdr *ip = ip_header(skb);
+	struct packet packet;
 
-	if (!ip || ip->protocol != IPPROTO_TCP || ip->frag_off & bpf_htons(FRAGMENT))
+	if (!read_ip(skb, &packet) || packet.protocol != IPPROTO_TCP || packet.fragment ||
+	    bpf_skb_load_bytes(skb, ETH_HLEN + packet.header_bytes, tcp, sizeof(*tcp)))
 		return -1;
-	int header = 4 * ip->ihl, length = bpf_ntohs(ip->tot_len);
-
-	if (bpf_skb_load_bytes(skb, ETH_HLEN + header, tcp, sizeof(*tcp)))
-		return -1;
-	return length - header - 4 * (tcp->offset >> 4);
+	return packet.payload_bytes - 4 * (tcp->offset >> 4);
 }
 
 static __always_inline void end_gap(struct meter *meter, __u32 index, __u64 end_ns)
@@ -118,12 +113,11 @@ static __always_inline int meter_payload(struct __sk_buff *skb, struct meter *me
 		return meter->protocol == IPPROTO_TCP && payload >= SHORTEST_TCP_DATA && acked &&
 		       (__s32)(bpf_ntohl(tcp.sequence) + payload - acked->number) > 0;
 	}
-	struct iphdr *ip = ip_header(skb);
+	struct packet packet;
 
-	if (!ip || ip->protocol != IPPROTO_UDP)
+	if (!read_ip(skb, &packet) || packet.protocol != IPPROTO_UDP)
 		return 0;
-	payload = bpf_ntohs(ip->tot_len) - 4 * ip->ihl;
-	payload -= ip->frag_off & bpf_htons(FRAGMENT_OFFSET) ? 0 : 8;
+	payload = packet.payload_bytes - (packet.fragment & FRAGMENT_OFFSET ? 0 : 8);
 	if (payload > 0)
 		__sync_fetch_and_add(&meter->payload_bytes, payload);
 	return meter->protocol == IPPROTO_UDP && payload >= SHORTEST_UDP_DATA;
@@ -134,14 +128,17 @@ SEC("tc")
 int to_customer(struct __sk_buff *skb)
 {
 	struct port *port = ENTRY(ports, skb->ifindex);
-	struct iphdr *ip = ip_header(skb);
 	__u64 now_ns = bpf_ktime_get_ns();
+	struct packet packet;
 	__u32 *found = NULL;
 
-	if (port && skb->vlan_present)
+	if (port && skb->vlan_present) {
 		found = FIND(vlans, port->node, skb->vlan_tci & 0xfff);
-	else if (port && ip)
-		found = FIND(addresses, port->node, bpf_ntohl(ip->saddr));
+	} else if (port && read_ip(skb, &packet)) {
+		if (must_turn_back(port->node, &packet))
+			return bpf_redirect(skb->ifindex, BPF_F_INGRESS);
+		found = find_end(port->node, packet.source);
+	}
 	if (!found)
 		return TC_ACT_OK;
 	__u32 index = *found;
@@ -154,7 +151,7 @@ int to_customer(struct __sk_buff *skb)
 	if (!meter_payload(skb, meter, index) && meter->protocol)
 		return TC_ACT_OK;
 	/* iperf3 takes a moment to start and to connect, and so ends that much later. */
-	if (meter->silent_since_ns == meter->start_ns && now_ns < meter->start_ns + STARTUP_NS)
+	if (meter->silent_since_ns == meter->start_ns && now_ns < meter->start_ns + meter->startup_ns)
 		meter->until_ns += now_ns - meter->start_ns;
 	else
 		end_gap(meter, index, now_ns);
@@ -169,12 +166,13 @@ int to_customer(struct __sk_buff *skb)
  */
 static __always_inline void gather_reverse_flows(struct __sk_buff *skb)
 {
-	struct iphdr *ip = ip_header(skb);
+	struct packet packet;
 
-	if (!ip || ip->protocol != IPPROTO_UDP || ip->ihl != 5 || ip->frag_off & bpf_htons(FRAGMENT))
+	if (!read_ip(skb, &packet) || packet.protocol != IPPROTO_UDP ||
+	    packet.header_bytes != sizeof(struct iphdr) || packet.fragment)
 		return;
-	void *frame = head(skb, ETH_HLEN + sizeof(*ip) + 4);
-	__be16 *ports = frame + ETH_HLEN + sizeof(*ip);
+	void *frame = head(skb, ETH_HLEN + sizeof(struct iphdr) + 4);
+	__be16 *ports = frame + ETH_HLEN + sizeof(struct iphdr);
 
 	if (frame && ports[0] == bpf_htons(STEADY_PORT)) {
 		ports[0] = ports[1];

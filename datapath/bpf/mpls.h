@@ -81,16 +81,13 @@ static __always_inline int unwrap_ip(struct __sk_buff *skb, struct end *end, __u
 {
 	if (!BOTTOM(entry) || strip_bytes(skb, wrapping(end)))
 		return -1;
-	struct ethhdr *eth = head(skb, ETH_HLEN + sizeof(struct iphdr));
+	__u32 version = word(skb, 0) >> 28;
+	struct ethhdr *eth = head(skb, ETH_HLEN);
 
 	if (!eth)
 		return -1;
-	struct iphdr *ip = (void *)(eth + 1);
-
-	update_checksum(ip, ip->ttl << 8, (TTL(entry) - 1) << 8); /* the high byte of its word */
-	ip->ttl = TTL(entry) - 1;
-	address(eth, end->customer_ifindex, ETH_P_IP);
-	return 0;
+	address(eth, end->customer_ifindex, version == 6 ? ETH_P_IPV6 : ETH_P_IP);
+	return set_ttl(skb, TTL(entry) - 1);
 }
 
 static __always_inline int unwrap_ethernet(struct __sk_buff *skb, struct end *end, __u32 entry)
@@ -168,7 +165,7 @@ static __always_inline int switch_label(struct __sk_buff *skb, __u32 node)
 	if (!label || !label->action)
 		return drop(node, UNKNOWN_LABEL);
 	if (TTL(entry) <= 1) /* RFC 3032 s2.4.2 */
-		return drop(node, TTL_EXPIRED);
+		return expire(skb, node);
 	if (is_duplicate(skb, label, entry))
 		return TC_ACT_STOLEN;
 	if (label->action != POP)

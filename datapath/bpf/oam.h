@@ -70,13 +70,16 @@ int on_heartbeat(struct __sk_buff *skb)
  */
 static __always_inline void expect_echo(struct lab *this_lab)
 {
-	if (this_lab->stall_ns && this_lab->flight_ns) {
-		if (this_lab->stall_ns > this_lab->echo_ns)
-			this_lab->echo_ns = this_lab->stall_ns;
-		this_lab->echo_until_ns = this_lab->time_ns + this_lab->flight_ns +
-					  this_lab->echo_ns + 4 * this_lab->longest_step_ns;
-	} else if (this_lab->time_ns > this_lab->echo_until_ns) {
-		this_lab->echo_ns = 0;
+	__u64 silence_ns =
+		this_lab->stall_ns < this_lab->flight_ns ? this_lab->stall_ns : this_lab->flight_ns;
+
+	if (silence_ns > this_lab->next_echo_ns)
+		this_lab->next_echo_ns = silence_ns;
+	if (this_lab->next_echo_ns > this_lab->echo_ns || this_lab->time_ns > this_lab->echo_until_ns) {
+		this_lab->echo_ns = this_lab->next_echo_ns;
+		this_lab->next_echo_ns = 0;
+		this_lab->echo_until_ns =
+			this_lab->time_ns + this_lab->flight_ns + 4 * this_lab->longest_step_ns;
 	}
 }
 

@@ -32,7 +32,7 @@ static __always_inline void capture(struct __sk_buff *skb, struct port *port, in
 
 static __always_inline int is_control(struct __sk_buff *skb)
 {
-	struct iphdr *ip = ip_header(skb);
+	struct iphdr *ip = ipv4_header(skb);
 
 	return ip && ip->tos == NETWORK_CONTROL && ip->protocol != IPPROTO_ICMP;
 }
@@ -75,12 +75,12 @@ int from_link(struct __sk_buff *skb)
 		return verdict;
 	if (ethertype(skb) == ETH_P_MPLS_UC)
 		return switch_label(skb, port->node);
-	struct iphdr *ip = ip_header(skb);
+	struct packet packet;
 
-	if (!ip)
+	if (!read_ip(skb, &packet))
 		return TC_ACT_OK;
-	count_arrival(skb, this_lab, port->node, ip);
-	return hand_to_stack(skb, this_lab, port->node, ip);
+	count_arrival(skb, this_lab, port->node, &packet);
+	return hand_to_stack(skb, this_lab, port->node, &packet);
 }
 
 /* A frame that belongs to no service is left to the node's own IP stack. */
@@ -88,7 +88,8 @@ SEC("tc")
 int from_customer(struct __sk_buff *skb)
 {
 	struct port *port = ENTRY(ports, skb->ifindex);
-	__u32 *index, ttl = 255;
+	struct packet packet = {};
+	__u32 *index;
 
 	if (!port)
 		return TC_ACT_SHOT;
@@ -97,12 +98,7 @@ int from_customer(struct __sk_buff *skb)
 		if (!index || pop_outer_tag(skb))
 			return TC_ACT_SHOT;
 	} else {
-		struct iphdr *ip = ip_header(skb);
-
-		if (!ip)
-			return TC_ACT_OK;
-		ttl = ip->ttl ? ip->ttl - 1 : 0;
-		index = FIND(addresses, port->node, bpf_ntohl(ip->daddr));
+		index = read_ip(skb, &packet) ? find_end(port->node, packet.destination) : NULL;
 		if (!index)
 			return TC_ACT_OK;
 	}
@@ -110,6 +106,8 @@ int from_customer(struct __sk_buff *skb)
 
 	if (!end)
 		return TC_ACT_SHOT;
+	if (!end->routed && !end->vlan && packet.ttl <= 1)
+		return expire(skb, port->node);
 	__u32 length = wrapped_length(skb, end), role = choose_role(skb, end, *index, length);
 
 	count(&end->sent, length);
@@ -117,8 +115,8 @@ int from_customer(struct __sk_buff *skb)
 	if (role >= REFUSED)
 		return drop(port->node, NOT_ADMITTED);
 	if (end->routed)
-		return enter_plane(skb, port->node, role);
-	return ttl ? push(skb, end, role, ttl) : drop(port->node, TTL_EXPIRED);
+		return enter_plane(skb, port->node, role, &packet);
+	return push(skb, end, role, end->vlan ? 255 : packet.ttl - 1);
 }
 
 /* Runs at egress if nodes run a routing protocol, and gives a node's own packets OAM priority. */
@@ -127,5 +125,34 @@ int to_link(struct __sk_buff *skb)
 {
 	if (!skb->ingress_ifindex)
 		classify(skb, skb->ifindex, OAM_CLASS);
+	return TC_ACT_OK;
+}
+
+/*
+ * Runs at egress before fq_codel, which cannot see beneath labels. It tells flows apart by their
+ * last label, and by the word after an IP header, which has the ports.
+ */
+SEC("tc")
+int hash_flow(struct __sk_buff *skb)
+{
+	const __u32 golden_ratio = 0x9e3779b1;
+	__u32 n = 0;
+
+	if (ethertype(skb) != ETH_P_MPLS_UC)
+		return TC_ACT_OK;
+	__u32 entry = 0, start[11] = {};
+
+	for (int i = 0; i < 4 && !BOTTOM(entry); i++, n++) {
+		bpf_skb_load_bytes(skb, ETH_HLEN + i * ENTRY_LENGTH, &entry, sizeof(entry));
+		entry = bpf_ntohl(entry);
+	}
+	__u32 offset = ETH_HLEN + n * ENTRY_LENGTH, hash = LABEL(entry);
+
+	bpf_skb_load_bytes(skb, offset, start, 6 * sizeof(*start));
+	if (bpf_ntohl(start[0]) >> 28 == 4)
+		hash += start[5];
+	else if (bpf_ntohl(start[0]) >> 28 == 6 && !bpf_skb_load_bytes(skb, offset, start, sizeof(start)))
+		hash += start[10];
+	bpf_set_hash(skb, hash * golden_ratio | 1);
 	return TC_ACT_OK;
 }

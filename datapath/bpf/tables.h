@@ -33,7 +33,10 @@ struct lab {
 	__u32 marking, gateway; /* whether the DSCP names a plane; the node to pass, or NO_NODE */
 	__u64 capturing;
 	__u64 delay_lines, lost_in_delay_lines, last_delay_tick_ns, longest_delay_step_ns;
-	__u64 flight_ns, echo_ns, echo_until_ns; /* no path's delay exceeds flight_ns */
+	__u64 flight_ns; /* no path's delay exceeds this */
+	__u64 echo_ns, next_echo_ns, echo_until_ns; /* see expect_echo() */
+	__u64 expiry_second, expiries;
+	__u64 transparent; /* whether line cards leave MAC addresses alone, for a user's controller */
 };
 
 enum drop {
@@ -49,6 +52,7 @@ enum drop {
 struct node {
 	__u32 first_session, sessions;
 	__u32 first_label, label_slot, labels; /* the node's range in the label table */
+	__u32 address; /* under OpenFlow, the address at which the node's own stack answers, or 0 */
 	__u64 drops[DROP_REASONS];
 };
 
@@ -144,6 +148,7 @@ struct meter {
 	__u64 start_ns, until_ns;
 	__u64 shortest_outage_ns; /* a longer gap is an outage if packets were lost in it */
 	__u64 shortest_stall_ns; /* a longer gap is an outage even without loss */
+	__u64 startup_ns; /* how long iperf3 may take to connect */
 	__u64 protocol; /* the IP protocol that iperf3 uses, or 0 for a user's own programs */
 	__u64 sent_packets, arrived_packets, arrived_bytes, payload_bytes;
 	__u64 last_sent_ns, silent_since_ns, longest_gap_ns;
@@ -180,7 +185,7 @@ struct session {
 	__u32 misconnected, cc_settings;
 };
 
-enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED, FROM_UNMONITORED };
+enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED, FROM_UNMONITORED, EXPIRED };
 
 /* `index` is an ifindex, a session or a label's slot. */
 struct record {
@@ -240,6 +245,7 @@ struct {
 RING(outages);
 RING(punts);
 RING(captures);
+RING(expired);
 MAP(scratch, BPF_MAP_TYPE_PERCPU_ARRAY, 0, __u32, struct record);
 
 #define ENTRY(map, index) bpf_map_lookup_elem(&map, &(__u32){index})

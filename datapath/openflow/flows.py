@@ -6,17 +6,23 @@ holds the routes. A switch's port has the number of the node's interface that it
 
 import random
 from collections.abc import Iterator
+from functools import partial
+from ipaddress import IPv4Network
 from typing import NamedTuple
 
+from datapath.addressing import in_version
 from datapath.layout import Layout, ServiceEnd
 from routing.forwarding import TO_GATEWAY, Connection, Hashed, IpTransport, Lsp
 from routing.updates import RouteChange
 
-IP, MPLS = 0x0800, 0x8847
+MPLS = 0x8847
+ETHERTYPES = {4: 0x0800, 6: 0x86DD}
 ENDS, ROUTES = 0, 1
 
 _PROTOCOLS = {"udp": 17, "tcp": 6}
 _SPLIT_BUCKETS = 64
+_IPV6_EXPLICIT_NULL = 2
+"""A switch cannot see beneath labels, so IPv6 travels under this one, as in 6PE (RFC 4798)."""
 
 Value = int | str | tuple[int, int] | tuple[str, str]
 """The value of a field. A pair is a value and its mask."""
@@ -52,30 +58,36 @@ def _by_port(match: Match, side: str, bucket: int, buckets: int) -> Iterator[Mat
 def label_flows(layout: Layout, lsp: Lsp) -> Iterator[tuple[str, int, Flows]]:
     """Yields the node, the incoming label and the flow entry for each label of an LSP."""
     for (node, label), entry in lsp.label_entries():
-        actions: tuple[Action, ...]
+        labelled = partial(_match, ENDS, 100, eth_type=MPLS, mpls_label=label)
         if entry.out:
             out = layout.ports[entry.out].ifindex
-            actions = ("dec_mpls_ttl", None), ("mpls_label", entry.out_label), ("output", out)
+            swap = ("dec_mpls_ttl", None), ("mpls_label", entry.out_label), ("output", out)
+            # Open vSwitch caches a swap as a write of the whole entry. A cached flow that did not
+            # match the bottom-of-stack bit would give one packet's bit to the next.
+            yield node, label, {labelled(mpls_bos=bottom): swap for bottom in (0, 1)}
         else:
-            out = layout.customers[node].near.ifindex
-            actions = ("pop_mpls", IP), ("dec_ttl", None), ("output", out)
-        yield node, label, {_match(ENDS, 100, eth_type=MPLS, mpls_label=label): actions}
+            deliver = ("dec_ttl", None), ("output", layout.customers[node].near.ifindex)
+            ipv4 = ("pop_mpls", ETHERTYPES[4]), *deliver
+            ipv6 = ("pop_mpls", MPLS), ("pop_mpls", ETHERTYPES[6]), *deliver
+            yield node, label, {labelled(mpls_bos=1): ipv4, labelled(mpls_bos=0): ipv6}
 
 
 def end_flows(layout: Layout, connection: Connection, node: str, selected: str) -> Flows:
     """Returns the flows that admit traffic at a service end, and drop its unselected LSPs."""
-    address = layout.addresses[ServiceEnd(connection.far_end(node), connection.service)]
+    beyond = layout.plan.beyond(ServiceEnd(node, connection.service))
     port = layout.customers[node].near.ifindex
-    entering = _match(ENDS, 200, in_port=port, eth_type=IP, ipv4_dst=address)
     selection = connection.selection
     buckets = selection.buckets if isinstance(selection, Hashed) else (selected,)
     default_role = buckets[0]
-    flows = {entering: _enter(layout, connection, node, default_role)}
     side = "src" if node == connection.ends[0] else "dst"
-    for bucket, role in enumerate(buckets):
-        if role != default_role:
-            matches = _by_port(entering, side, bucket, len(buckets))
-            flows |= dict.fromkeys(matches, _enter(layout, connection, node, role))
+    flows: Flows = {}
+    for version in ETHERTYPES:
+        entering = _match(ENDS, 200, in_port=port, **_to(version, beyond))
+        flows[entering] = _enter(layout, connection, node, default_role, version)
+        for bucket, role in enumerate(buckets):
+            if role != default_role:
+                matches = _by_port(entering, side, bucket, len(buckets))
+                flows |= dict.fromkeys(matches, _enter(layout, connection, node, role, version))
     for role, lsp in connection.lsps.items():
         if role != selected and not selection.merges:
             label = lsp.labels[lsp.leaving(connection.far_end(node))[-1]]
@@ -84,7 +96,7 @@ def end_flows(layout: Layout, connection: Connection, node: str, selected: str) 
 
 
 def _enter(
-    layout: Layout, connection: Connection, node: str, role: str | None
+    layout: Layout, connection: Connection, node: str, role: str | None, version: int
 ) -> tuple[Action, ...]:
     if role is None:
         return ()
@@ -93,6 +105,8 @@ def _enter(
         dscp = connection.roles.index(role) | TO_GATEWAY * (routes.gateway not in (None, node))
         return *[("ip_dscp", dscp)] * routes.marked, ("goto", ROUTES)
     actions: list[Action] = [("dec_ttl", None), ("push_mpls", MPLS)]
+    if version == 6:
+        actions += [("mpls_label", _IPV6_EXPLICIT_NULL), ("push_mpls", MPLS)]
     actions.append(("mpls_tc", connection.traffic_class))
     bridges_both = connection.selection.bridges_both
     for lsp in connection.lsps.values() if bridges_both else [connection.lsps[role]]:
@@ -106,17 +120,26 @@ def router_flows(layout: Layout, node: str) -> Flows:
     routes = layout.planned.routes
     if not routes.planes:
         return {}
-    flows: Flows = {_match(ENDS, 1, eth_type=IP): (("goto", ROUTES),)}
-    for plane in range(len(routes.planes)) if node == routes.gateway else ():
-        to_gateway = _match(ENDS, 2, eth_type=IP, ip_dscp=plane | TO_GATEWAY)
-        flows[to_gateway] = ("ip_dscp", plane), ("goto", ROUTES)
-    if customer := layout.customers.get(node):
-        local = _match(ROUTES, 1, eth_type=IP, ipv4_dst=_prefix(layout, node))
-        flows[local] = _forward(customer.near.ifindex)
+    flows: Flows = {}
+    for version, ethertype in ETHERTYPES.items():
+        flows[_match(ENDS, 1, eth_type=ethertype)] = (("goto", ROUTES),)
+        for plane in range(len(routes.planes)) if node == routes.gateway else ():
+            to_gateway = _match(ENDS, 2, eth_type=ethertype, ip_dscp=plane | TO_GATEWAY)
+            flows[to_gateway] = ("ip_dscp", plane), ("goto", ROUTES)
+        if routes.marked:  # what belongs to no service takes the first plane
+            port = layout.customers[node].near.ifindex
+            unmarked = _match(ENDS, 3, in_port=port, eth_type=ethertype)
+            flows[unmarked] = ("ip_dscp", 0), ("goto", ROUTES)
+        local = _match(ROUTES, 1, **_to(version, layout.prefixes[node]))
+        flows[local] = _forward(layout.customers[node].near.ifindex)
     return flows
 
 
 def route_flows(layout: Layout, change: RouteChange) -> Flows:
+    return _route_flows(layout, change, 4) | _route_flows(layout, change, 6)
+
+
+def _route_flows(layout: Layout, change: RouteChange, version: int) -> Flows:
     """Returns the flows of one route.
 
     Open vSwitch's select groups do not hash UDP ports, so ECMP splits flows by hash buckets too.
@@ -127,10 +150,11 @@ def route_flows(layout: Layout, change: RouteChange) -> Flows:
     if not ports:
         return {}
     plane: dict[str, Value] = {"ip_dscp": change.plane} if routes.marked else {}
-    route = _match(ROUTES, 10, eth_type=IP, ipv4_dst=_prefix(layout, change.dst), **plane)
+    route = _match(ROUTES, 10, **_to(version, layout.prefixes[change.dst]), **plane)
     flows = {route: _forward(ports[0])}
     if change.dst == routes.gateway:
-        to_gateway = _match(ROUTES, 20, eth_type=IP, ip_dscp=change.plane | TO_GATEWAY)
+        dscp = change.plane | TO_GATEWAY
+        to_gateway = _match(ROUTES, 20, eth_type=ETHERTYPES[version], ip_dscp=dscp)
         flows[to_gateway] = _forward(ports[0])
     if len(ports) > 1:
         order = random.Random(change.node).sample(range(_SPLIT_BUCKETS), _SPLIT_BUCKETS)
@@ -141,8 +165,11 @@ def route_flows(layout: Layout, change: RouteChange) -> Flows:
     return flows
 
 
-def _prefix(layout: Layout, node: str) -> tuple[str, str]:
-    return str(layout.prefixes[node].network_address), str(layout.prefixes[node].netmask)
+def _to(version: int, destination: IPv4Network) -> dict[str, Value]:
+    """Returns the fields that match a prefix, or its IPv6 twin."""
+    prefix = in_version(version, destination)
+    masked = str(prefix.network_address), str(prefix.netmask)
+    return {"eth_type": ETHERTYPES[version], f"ipv{version}_dst": masked}
 
 
 def _forward(port: int) -> tuple[Action, ...]:

@@ -23,6 +23,8 @@ class Routes:
     """Whether the ingress writes the plane into the DSCP. If it does not, there is one plane."""
     gateway: str | None = None
     """A node that every packet must pass, on its plane, before it heads for its destination."""
+    external: bool = False
+    """Whether a user's own OpenFlow controller decides, so that no route is known."""
 
     def agrees_with(self, other: "Routes", start: str, end: str) -> bool:
         """Returns True only if packets from `start` to `end` take the same paths under both."""

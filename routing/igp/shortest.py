@@ -88,6 +88,12 @@ class _ShortestPathController(Controller):
             routes=Routes((self._trees,)),
         )
 
+    def for_a_lab(self) -> Controller:
+        self._sites = list(self.network.nodes)
+        self._trees = self._finder.trees(self._costs, self._sites, self._split)
+        self.state = replace(self.state, routes=Routes((self._trees,)))
+        return self
+
     def decide(self, now_s: float) -> list[Decision]:
         links = self.links
         changed, converged = links.take_changes(), links.converge(now_s)

@@ -109,6 +109,11 @@ class _MultiPlaneController(AdmissionController):
         planes = (self._finder.trees(each, self._sites, split=False) for each in weights)
         return Routes(tuple(planes), marked=True, gateway=self._gateway)
 
+    def for_a_lab(self) -> Controller:
+        self._sites = list(self.network.nodes)
+        self.state = replace(self.state, routes=self._routes(self._weights))
+        return self
+
     def _find_paths(self, service: str) -> dict[str, Path]:
         connection = self.state.connections[service]
         by_role = {

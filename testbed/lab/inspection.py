@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from agents.live.context import DatapathContext
 from agents.live.host import AgentsStatus
 from agents.radios import RadioStatus
+from datapath.addressing import ipv6_of
 from datapath.layout import ServiceEnd
+from datapath.names import host_names
 from routing.forwarding import Connection, Lsp
 from testbed.lab.status import EndStatus, LinkStatus, LspStatus, NodeStatus, ServiceStatus
 from topologies.network import DirectedLink, nodes_of
@@ -29,6 +31,8 @@ def _service(
         dst=dst.node,
         src_address=context.layout.addresses[src],
         dst_address=context.layout.addresses[dst],
+        src_address6=str(ipv6_of(context.layout.addresses[src])),
+        dst_address6=str(ipv6_of(context.layout.addresses[dst])),
         vlan=context.layout.services[connection.service].vlan,
         path=str(connection.selection.main_role(by_role, selected)),
         shares={str(role): share for role, share in by_role.items()},
@@ -72,9 +76,13 @@ def links(
 
 
 def nodes(context: DatapathContext, agents: AgentsStatus) -> dict[str, NodeStatus]:
+    plan, names = context.layout.plan, host_names(context.layout.nodes)
     return {
         node: NodeStatus(
-            dropped=Counter(context.switch.drops(node)) + Counter(agents.discards[node])
+            dropped=Counter(context.switch.drops(node)) + Counter(agents.discards[node]),
+            name=names[node],
+            address=str(plan.of_node(node)),
+            host_address=str(plan.of_host(node) or "") or None,
         )
         for node in context.layout.nodes
     }

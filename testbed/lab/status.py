@@ -29,6 +29,8 @@ class ServiceStatus(_Part):
     dst: str = Field(serialization_alias="to")
     src_address: str
     dst_address: str
+    src_address6: str
+    dst_address6: str
     vlan: int | None
     path: str
     """The role that carries the most traffic."""
@@ -53,6 +55,11 @@ class LinkStatus(_Part):
 class NodeStatus(_Part):
     dropped: dict[str, int]
     """Frames that the label switch or the agents refused, by reason."""
+    name: str
+    """The name by which the lab's nodes and hosts resolve it. Its host is NAME-host."""
+    address: str
+    host_address: str | None
+    """The customer host's address for traffic of no service. Only routed schemes carry that."""
 
 
 class LabStatus(_Part):

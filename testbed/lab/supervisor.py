@@ -26,7 +26,9 @@ from agents.radios import clear_sky_radios, impairments
 from datapath.kinds import Kind
 from datapath.layout import Layout
 from datapath.logs import trim_log
+from datapath.netns import IP_VERSIONS
 from datapath.real_time import AGENT_PRIORITY, RADIO_PRIORITY
+from datapath.time_exceeded import TimeExceeded
 from routing.fib import Fib
 from routing.forwarding import ForwardingState
 from testbed.held_folder import Folder
@@ -49,7 +51,7 @@ from testbed.lab.snapshots import SnapshotTaker
 from testbed.lab.status import LabStatus
 from testbed.lab.wiring import wire
 from testbed.lab.workers import Worker
-from testbed.results.not_applied import short_delays, unmanaged_queues
+from testbed.results.not_applied import missing_ipv6, short_delays, unmanaged_queues
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 from topologies.timeline import Change
@@ -103,8 +105,11 @@ class Supervisor:
         self._fib = Fib(layout.planned)
         """A mirror of the FIB for status displays. No datapath subscribes to it."""
         self._route_monitor = None
-        if wiring.frr:
-            self._route_monitor = RouteMonitor(context, self._fib, lambda e: self._send(Events(e)))
+        if wiring.frr and wiring.router:
+            self._route_monitor = RouteMonitor(
+                context, wiring.router, self._fib, lambda events: self._send(Events(events))
+            )
+        self._time_exceeded = TimeExceeded(layout, context.switch.tables, context.backplane)
 
     def _send(self, message: SupervisorMessage) -> None:
         self._handle.send(message)
@@ -166,8 +171,9 @@ class Supervisor:
         }
         if controller := self._control.worker:
             sources[controller.connection.fileno()] = self._control
-        if self._route_monitor:
-            sources[self._route_monitor.fileno()] = self._route_monitor
+        for source in (self._wiring.customers, self._time_exceeded, self._route_monitor):
+            if source:
+                sources[source.fileno()] = source
         return sources
 
     def _write_captures(self) -> None:
@@ -266,6 +272,7 @@ class Supervisor:
             nodes=inspection.nodes(context, agents),
             not_applied=[
                 *unmanaged_queues(self._scenario.network, self._wiring.qdiscs.fq_codel),
+                *missing_ipv6(IP_VERSIONS),
                 *short_delays(impairments(radios, self._scenario.script)),
             ],
         )

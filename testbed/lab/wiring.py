@@ -16,14 +16,16 @@ from agents.live.management import Management
 from datapath.air import preload_xdp
 from datapath.backplane import Backplane
 from datapath.clock import Clock
-from datapath.customers import configure_host
+from datapath.customers import CustomerHosts
 from datapath.fast_path import FastPath
 from datapath.frr import Frr
+from datapath.ip_router import IpRouter, route_through_switch
 from datapath.kernel import KernelDatapath
 from datapath.kinds import Datapath, Kind
 from datapath.label_switch import LabelSwitch
 from datapath.layout import Layout
 from datapath.logs import trim_log
+from datapath.names import install_names
 from datapath.netns import Namespace
 from datapath.openflow.switches import Switches, mount_run_folder
 from datapath.shaping import Qdiscs, Shaper
@@ -42,6 +44,8 @@ class Wiring:
     datapath: Datapath
     switches: Switches | None
     frr: Frr | None
+    router: IpRouter | None
+    customers: CustomerHosts
     hosts: Mapping[str, Namespace]
     clock: Clock
     qdiscs: Qdiscs
@@ -80,9 +84,12 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     names = [f"n{i}" for i in layout.nodes.values()]
     boxes = dict(zip(layout.nodes, add_boxes(net, names), strict=True))
     nodes: dict[str, Namespace] = {node: box.namespace for node, box in boxes.items()}
+    routes = layout.planned.routes
     for node, pair in layout.backplanes.items():
         nodes[node].add_veth(pair, home, layout.core_mtu)
         nodes[node].attach(pair.near, program("from_backplane"))
+        if routes.planes and not routes.external:
+            nodes[node].enable_ipv6()
 
     shapers = {}
     for link in layout.network.links.values():
@@ -90,15 +97,19 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
         for dlink in link.directed_links:
             shapers[dlink] = _shape(layout, switch, dlink, nodes[dlink.src], qdiscs)
             nodes[dlink.src].attach(layout.ports[dlink], program(f"{card}from_link"))
+            if link.queue.fq_codel and qdiscs.fq_codel and not layout.planned.igp:
+                nodes[dlink.src].attach(layout.ports[dlink], program("hash_flow"), egress=True)
 
     hosts = {}
-    customers = add_boxes(net, [f"h{layout.nodes[node]}" for node in layout.customers])
-    for (node, pair), host in zip(layout.customers.items(), customers, strict=True):
+    host_boxes = add_boxes(net, [f"h{layout.nodes[node]}" for node in layout.customers])
+    for (node, pair), host in zip(layout.customers.items(), host_boxes, strict=True):
+        host.namespace.enable_ipv6()
         net.addLink(boxes[node], host, pair=pair, mtu=layout.network.mtu)
         nodes[node].attach(pair.near, program(f"{card}from_customer"))
         nodes[node].attach(pair.near, program("to_customer"), egress=True)
         hosts[node] = host.namespace
-        configure_host(layout, node, host.namespace, switch.tables.bpf)
+    customers = CustomerHosts(layout, hosts, switch.tables.bpf)
+    install_names(layout, nodes, hosts)
 
     fib = Fib(layout.planned)
     datapath: Datapath
@@ -108,10 +119,13 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
         for node, pair in layout.patches.values():
             nodes[node].add_veth(pair, home, layout.core_mtu)
             nodes[node].attach(pair.near, program("card_from_switch"))
-        switches, datapath, frr = Switches(layout), OpenFlowDatapath(layout, fib, switch), None
+        for node in () if routes.external else layout.prefixes:
+            route_through_switch(layout, node, nodes[node])
+        switches, datapath = Switches(layout), OpenFlowDatapath(layout, fib, switch)
+        frr, router = None, None
     else:
         datapath = kernel = KernelDatapath(layout, fib, switch, nodes)
-        switches, frr = None, kernel.frr
+        switches, frr, router = None, kernel.frr, kernel.router
 
     fast_path = FastPath(layout, switch.tables)
     clock_cpu, sender_cpu, spare_cpu = _choose_cpus(layout)
@@ -128,6 +142,8 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
         datapath,
         switches,
         frr,
+        router,
+        customers,
         hosts,
         clock,
         qdiscs,

@@ -1,6 +1,6 @@
 """Says what of a scenario a live lab cannot apply. `check`, `up`, `show` and results share this."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 
 from agents.radios import clear_sky_radios, impairments
 from datapath.resolution import DELAY_TICK_S, is_too_short
@@ -34,3 +34,8 @@ def short_delays(impaired: Iterable[tuple[DirectedLink, Impairment]]) -> Iterato
 
 def short_delays_of(scenario: Scenario) -> Iterator[str]:
     return short_delays(impairments(clear_sky_radios(scenario.network), scenario.script))
+
+
+def missing_ipv6(ip_versions: Container[int]) -> Iterator[str]:
+    if 6 not in ip_versions:
+        yield "this kernel has no IPv6, so a lab carries only IPv4"

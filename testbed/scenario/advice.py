@@ -49,7 +49,7 @@ def false_alarm_links(
 
     It takes the worst case for bursts, in which a link carries nothing but one session's packets.
     """
-    lossy = {}
+    lossy: dict[str, None] = {}
     for dlink, impairment in impairments(clear_sky_radios(network), script):
         after_loss = impairment.loss_chances[1]
         timers = (state.bfd_sessions[target].timers for target in state.bfd_over(dlink))

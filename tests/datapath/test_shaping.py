@@ -93,22 +93,12 @@ def test_no_capacity_passes_nothing(lab_of):
     assert (data.sent_packets > 0, data.received_packets) == (True, 0)
 
 
-def test_delay_and_loss_are_applied_or_else_said_not_to_be(lab_of):
-    network = ring(delay="30ms", loss="10%")
-    results = play(
-        lab_of(
-            network=network,
-            traffic=[service(rate="2Mbit", packet_size=200)],
-            scheme="none",
-            duration="2s",
-        )
+def test_delay_and_loss_are_applied_on_every_kernel(lab_of):
+    lab = lab_of(
+        network=ring(delay="30ms", loss="10%"),
+        traffic=[service(rate="2Mbit", packet_size=200)],
+        scheme="none",
+        duration="1s",
     )
-    data, said = (
-        results.services["data"],
-        any("not applied to hop" in each for each in results.fidelity.warnings),
-    )
-    if results.fidelity.netem:
-        assert (data.mean_delay_ms >= 30, said) == (True, False)
-        assert data.delivered == pytest.approx(0.9, abs=0.05)
-    else:
-        assert (data.delivered, said, results.fidelity.ok) == (1, True, False)
+    data = play(lab).services["data"]
+    assert (data.mean_delay_ms >= 30, data.delivered) == (True, pytest.approx(0.9, abs=0.05))
