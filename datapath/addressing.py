@@ -18,7 +18,10 @@ from traffic.services import Service
 FIRST_NODE_ID = IPv4Address("10.255.0.1")
 ALL_SITES = IPv4Network("10.128.0.0/9")
 
-NEIGHBOUR = {4: IPv4Address("169.254.0.1"), 6: IPv6Address("fe80::1")}
+NEIGHBOUR: Mapping[int, IPv4Address | IPv6Address] = {
+    4: IPv4Address("169.254.0.1"),
+    6: IPv6Address("fe80::1"),
+}
 """Every port's next hop, by IP version. Nothing answers for it: a static entry maps it."""
 
 _IPV6 = IPv6Address("fd00::")

@@ -4,10 +4,10 @@ Where IP is routed, a host also has an address of its own, and a route to all ot
 the site's router for any equipment that a user attaches.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from ipaddress import IPv4Address, IPv4Network
-from itertools import product
+from ipaddress import IPv4Network
+from typing import NamedTuple
 
 from pyroute2 import NetlinkError
 
@@ -37,6 +37,21 @@ def _services_at(layout: Layout, node: str) -> list[Service]:
     return [each for each in layout.services.values() if node in (each.src, each.dst)]
 
 
+class _Route(NamedTuple):
+    destination: IPv4Network
+    source: str
+    congestion_control: str | None = None
+
+    def add(self, host: Namespace, ifindex: int, on_link: bool) -> None:
+        for version in IP_VERSIONS:
+            to, source = in_version(version, self.destination), in_version(version, self.source)
+            options = rtnetlink.sender_options(source, self.congestion_control)
+            if on_link:
+                host.send(rtnetlink.on_link_route(to, ifindex, options))
+            else:
+                host.send(rtnetlink.route(to, [ifindex], options=options))
+
+
 class CustomerHosts:
     def __init__(self, layout: Layout, hosts: Mapping[str, Namespace], bpf: BpfObject) -> None:
         self._layout = layout
@@ -50,6 +65,7 @@ class CustomerHosts:
         layout, uplink = self._layout, self._layout.customers[node].far
         host.disable_offload(uplink)
         host.limit_icmp(0)
+        host.configure({"ipv4/tcp_no_metrics_save": 1})  # no run learns from the one before
         services = _services_at(layout, node)
         if any(each.vlan or each.reverse.active_sender.numbers_packets for each in services):
             host.attach(uplink, self._bpf.program_fd("from_uplink"))
@@ -59,41 +75,52 @@ class CustomerHosts:
                 host.add_veth(pair, host, layout.network.mtu)
                 host.disable_offload(pair.near)
                 host.attach(pair.far, self._bpf.program_fd("tag"))
-                address = layout.addresses[ServiceEnd(node, service.name)]
-                host.add_address(pair.near.ifindex, address, subnet_bits=8)
-        self._add_routes(node, host)
+                self._add_vlan_route(node, service)
+        self._add_uplink_routes(node)
 
-    def _routes(self, node: str) -> Iterator[tuple[IPv4Network, IPv4Address | str]]:
-        """Yields each destination, with the host's own address towards it."""
-        plan = self._layout.plan
+    def _add_uplink_routes(self, node: str) -> None:
+        host, plan, (port, uplink) = (
+            self._hosts[node],
+            self._layout.plan,
+            self._layout.customers[node],
+        )
+        host.add_static_neighbour(uplink, port)
+        on_link = self._layout.planned.routes.external
         for service in _services_at(self._layout, node):
             if not service.vlan:
-                yield plan.beyond(end := ServiceEnd(node, service.name)), plan.ends[end]
+                end = ServiceEnd(node, service.name)
+                host.add_address(HOST_IFINDEX, plan.ends[end])
+                route = _Route(plan.beyond(end), plan.ends[end], service.congestion_control)
+                route.add(host, HOST_IFINDEX, on_link)
         if own := plan.of_host(node):
-            yield ALL_SITES, own
-
-    def _add_routes(self, node: str, host: Namespace) -> None:
-        port, uplink = self._layout.customers[node]
-        host.add_static_neighbour(uplink, port)
-        routes = list(self._routes(node))
-        for _, own in routes:
             host.add_address(HOST_IFINDEX, own)
-        for (destination, own), version in product(routes, IP_VERSIONS):
-            to, source = in_version(version, destination), in_version(version, own)
-            if self._layout.planned.routes.external:
-                host.send(rtnetlink.on_link_route(to, HOST_IFINDEX, source))
-            else:
-                host.send(rtnetlink.route(to, [HOST_IFINDEX], source=source))
+            _Route(ALL_SITES, str(own)).add(host, HOST_IFINDEX, on_link)
+
+    def _add_vlan_route(self, node: str, service: Service) -> None:
+        assert service.vlan
+        host, plan, end = self._hosts[node], self._layout.plan, ServiceEnd(node, service.name)
+        ifindex = self._layout.vlan_pair(node, service.vlan).near.ifindex
+        host.add_address(ifindex, plan.ends[end], subnet_bits=8)
+        if service.congestion_control:  # the route that the kernel makes has no such option
+            far = ServiceEnd(service.src if node == service.dst else service.dst, service.name)
+            route = _Route(IPv4Network(plan.ends[far]), plan.ends[end], service.congestion_control)
+            route.add(host, ifindex, on_link=True)
 
     def fileno(self) -> int:
         return self._watch.fileno()
 
     def receive(self) -> None:
-        """Gives back the routes that Linux removed when a user took a host's uplink down."""
+        """Gives back the routes that Linux removed when a user took a host's interface down."""
         for node, ifindex, down in self._watch.take():
-            if ifindex == HOST_IFINDEX and not down:
-                with suppress(NetlinkError):  # it may be down again already
-                    self._add_routes(node, self._hosts[node])
+            with suppress(NetlinkError):  # it may be down again already
+                if ifindex == HOST_IFINDEX and not down:
+                    self._add_uplink_routes(node)
+                for service in () if down else _services_at(self._layout, node):
+                    if (
+                        service.vlan
+                        and ifindex == self._layout.vlan_pair(node, service.vlan).near.ifindex
+                    ):
+                        self._add_vlan_route(node, service)
 
     def route_attached(self, node: str) -> None:
         """Makes a host the router of the equipment beyond its new `ATTACHED` interface."""

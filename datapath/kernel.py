@@ -9,6 +9,7 @@ from datapath.layout import Layout, ServiceEnd
 from datapath.netns import Namespace
 from routing.fib import Fib
 from routing.forwarding import ForwardingState
+from routing.notifications import FaultNotification, Notification
 from routing.updates import FibUpdatePlanner
 
 
@@ -46,6 +47,7 @@ class KernelDatapath:
     def on_selection(self, end: ServiceEnd) -> None:
         """Does nothing, since the eBPF programs read the selector that the agent has written."""
 
-    def on_carrier(self, link: str) -> None:
-        if self.router and not self.frr:
-            self.router.restore(link, self._fib.state.routes)
+    def on_notification(self, notification: Notification) -> None:
+        match notification:
+            case FaultNotification(dlink, "carrier", failed=False) if self.router and not self.frr:
+                self.router.restore(dlink.link, self._fib.state.routes)

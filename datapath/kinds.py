@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
     from datapath.layout import ServiceEnd
+    from routing.notifications import Notification
 
 
 class Kind(StrEnum):
@@ -21,5 +22,5 @@ class Datapath(Protocol):
     def on_selection(self, end: "ServiceEnd") -> None:
         """Handles a node agent's move of a protection selector."""
 
-    def on_carrier(self, link: str) -> None:
-        """Handles the return of a link's carrier."""
+    def on_notification(self, notification: "Notification") -> None:
+        """Hears what a node tells the controller, after the controller has."""

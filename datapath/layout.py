@@ -80,6 +80,14 @@ def _numbered(keys: Iterable[K]) -> dict[K, int]:
     return {key: i for i, key in enumerate(keys)}
 
 
+def sites_with_hosts(
+    network: Network, services: Sequence[Service], state: ForwardingState
+) -> list[str]:
+    """Returns the ends of the services or, where IP is routed, all nodes."""
+    ends = {end for service in services for end in (service.src, service.dst)}
+    return [node for node in network.nodes if node in ends or state.routes.planes]
+
+
 class Layout:
     def __init__(self, network: Network, services: Sequence[Service], state: ForwardingState):
         self.network = network
@@ -92,9 +100,9 @@ class Layout:
         self.nodes = _numbered(network.nodes)
         self.ports = dict(self._ports())
         """The interface on which each directed link leaves its node."""
-        sites = {end for service in services for end in (service.src, service.dst)}
-        sites |= network.nodes.keys() if state.routes.planes else set()
-        self.customers = {node: self._customer() for node in network.nodes if node in sites}
+        self.customers = {
+            node: self._customer() for node in sites_with_hosts(network, services, state)
+        }
         """The port of each node that has a customer host, and the host's own interface."""
         self.backplanes = {
             node: self._pair("backplane", f"node{i}") for node, i in self.nodes.items()

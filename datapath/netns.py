@@ -66,6 +66,11 @@ class Namespace:
             os.close(home)
 
     @property
+    def nsenter_prefix(self) -> list[str]:
+        """The prefix that runs a command in the namespace."""
+        return ["nsenter", f"--net=/proc/{self.pid}/ns/net"]
+
+    @property
     def netlink(self) -> Any:
         """pyroute2's IPRoute in this namespace. Each forked process needs, and gets, its own."""
         if os.getpid() not in self._netlinks:

@@ -16,6 +16,7 @@ _ACKNOWLEDGED, _CREATE_OR_REPLACE = 0x5, 0x500
 _IFA_LOCAL, _IFA_F_NODAD = 2, 2
 _NDA_DST, _NDA_LLADDR, _NUD_PERMANENT = 1, 2, 0x80
 _RTA_DST, _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_PREFSRC, _RTA_MULTIPATH = 1, 4, 5, 6, 7, 9
+_RTA_METRICS, _RTAX_CC_ALGO = 8, 16
 _RTPROT_STATIC, _RTN_UNICAST, _RTN_BLACKHOLE, _RTNH_F_ONLINK = 4, 1, 6, 4
 _SCOPE_UNIVERSE, _SCOPE_LINK = 0, 253
 _FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
@@ -31,12 +32,16 @@ def _attribute(kind: int, value: bytes | int) -> bytes:
     return struct.pack("HH", 4 + len(data), kind) + data + bytes(-len(data) % 4)
 
 
+def _packed(prefix: Prefix) -> bytes:
+    return prefix.network_address.packed
+
+
 def address(ifindex: int, own: Prefix, subnet_bits: int = 0) -> bytes:
     """Gives an interface the first address of `own`, in a subnet of 2 ** `subnet_bits`."""
     length = own.max_prefixlen - subnet_bits
     flags = _IFA_F_NODAD * (own.version == 6)
     header = struct.pack("BBBBi", _FAMILIES[own.version], length, flags, _SCOPE_UNIVERSE, ifindex)
-    return _message(_NEW_ADDRESS, header + _attribute(_IFA_LOCAL, own.network_address.packed))
+    return _message(_NEW_ADDRESS, header + _attribute(_IFA_LOCAL, _packed(own)))
 
 
 def neighbour(ifindex: int, version: int, mac: str) -> bytes:
@@ -56,17 +61,20 @@ def _route(
     metric: int = _METRIC,
 ) -> bytes:
     fields = _FAMILIES[to.version], to.prefixlen, table, _RTPROT_STATIC, scope, kind, flags
-    attributes = _attribute(_RTA_DST, to.network_address.packed) + _attribute(_RTA_PRIORITY, metric)
+    attributes = _attribute(_RTA_DST, _packed(to)) + _attribute(_RTA_PRIORITY, metric)
     return struct.pack("BB2xBBBBI", *fields) + attributes
 
 
-def _preferring(source: Prefix | None) -> bytes:
-    return _attribute(_RTA_PREFSRC, source.network_address.packed) if source else b""
+def sender_options(source: Prefix, congestion_control: str | None) -> bytes:
+    """Returns the attributes that give a host's connections over a route these settings."""
+    options = _attribute(_RTA_PREFSRC, _packed(source))
+    if congestion_control:
+        algorithm = _attribute(_RTAX_CC_ALGO, congestion_control.encode() + b"\0")
+        options += _attribute(_RTA_METRICS, algorithm)
+    return options
 
 
-def route(
-    to: Prefix, ports: Sequence[int], table: int = MAIN_TABLE, source: Prefix | None = None
-) -> bytes:
+def route(to: Prefix, ports: Sequence[int], table: int = MAIN_TABLE, options: bytes = b"") -> bytes:
     """Routes a prefix by way of each port's `NEIGHBOUR`. With no port, it withdraws the route."""
     if not ports:
         return _message(_DELETE_ROUTE, _route(to, table), flags=0)
@@ -77,13 +85,13 @@ def route(
     else:
         hops = b"".join(struct.pack("HBxi", 8 + len(via), flags, port) + via for port in ports)
         body = _route(to, table) + _attribute(_RTA_MULTIPATH, hops)
-    return _message(_NEW_ROUTE, body + _preferring(source))
+    return _message(_NEW_ROUTE, body + options)
 
 
-def on_link_route(to: Prefix, port: int, source: Prefix) -> bytes:
+def on_link_route(to: Prefix, port: int, options: bytes) -> bytes:
     """Routes a prefix straight out of a port, where ARP or neighbour discovery finds each host."""
     body = _route(to, MAIN_TABLE, scope=_SCOPE_LINK) + _attribute(_RTA_OIF, port)
-    return _message(_NEW_ROUTE, body + _preferring(source))
+    return _message(_NEW_ROUTE, body + options)
 
 
 def blackhole(to: Prefix, table: int) -> bytes:

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from routing.commodities import Commodities, Floats
 from routing.forwarding import ETHERNET_BYTES
@@ -24,11 +23,11 @@ _FULL = 1 - 1e-9
 
 class _Solution(NamedTuple):
     capacity_bps: Floats
-    sending: NDArray[np.bool_]
+    sending: Floats
     loads_bps: Floats
     shares: Floats
 
-    def holds_for(self, capacity_bps: Floats, sending: NDArray[np.bool_]) -> bool:
+    def holds_for(self, capacity_bps: Floats, sending: Floats) -> bool:
         """Returns whether the routing still fits, and no link that limited it has grown."""
         if (sending != self.sending).any() or (self.loads_bps * _FULL > capacity_bps).any():
             return False
@@ -48,8 +47,11 @@ class Optimum:
         self._full_loads_bps: Floats | None = None
         self._last: _Solution | None = None
 
-    def shares(self, capacity_bps: Floats, sending: NDArray[np.bool_]) -> Floats:
-        """Returns each service's delivered share under the routing that delivers most packets."""
+    def shares(self, capacity_bps: Floats, sending: Floats) -> Floats:
+        """Returns each service's delivered share under the routing that delivers most packets.
+
+        Both that and `sending` are shares of the service's full rate.
+        """
         if self._full_loads_bps is not None and (self._full_loads_bps <= capacity_bps).all():
             return sending.astype(float)
         capacity_bps = np.minimum(capacity_bps, self._rates_bps.sum())
@@ -60,7 +62,7 @@ class Optimum:
             self._cache[key] = self._last.shares
         return self._cache[key]
 
-    def _solve(self, capacity_bps: Floats, sending: NDArray[np.bool_]) -> _Solution:
+    def _solve(self, capacity_bps: Floats, sending: Floats) -> _Solution:
         unit_bps = self._rates_bps.max()
         rates = self._rates_bps / unit_bps
         # A routing that avoids faded links is more likely to fit the next moment's capacities too.

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from testbed.properties.verification import verify
     from testbed.results.format import Results
     from testbed.scenario.loading import load
+    from testbed.scenario.mininet import from_mininet
     from testbed.scenario.scenario import Scenario
     from testbed.simulator.simulation import simulate
     from topologies.errors import BadInput, MachineFault
@@ -44,6 +45,7 @@ __all__ = [
     "Scenario",
     "Scheme",
     "Time",
+    "from_mininet",
     "load",
     "register",
     "simulate",
@@ -67,6 +69,7 @@ _HOMES = {
     "Scenario": "testbed.scenario.scenario",
     "Scheme": "routing.schemes",
     "Time": "topologies.options",
+    "from_mininet": "testbed.scenario.mininet",
     "load": "testbed.scenario.loading",
     "register": "testbed.plugins.files",
     "simulate": "testbed.simulator.simulation",

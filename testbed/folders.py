@@ -86,6 +86,9 @@ def save(outcome: Outcome, folder: Folder) -> None:
             taken = [Path(name).stem for name in folder.names()]
             with folder.create(unused(f"plugin-{Path(path).stem[:100]}", taken) + ".py") as copy:
                 copy.write(source)
+        for name, content in outcome.outputs:
+            with folder.create(name) as output:
+                output.write(content)
         if outcome.clouds:
             folder.write("weather.csv", csv_text([Cloud._fields, *outcome.clouds]))
         folder.write("report.html", render_run(outcome.results, outcome.series, outcome.clouds))

@@ -21,11 +21,13 @@ def rainfade() -> Iterator[Callable[..., "testbed.Lab"]]:
             overrides: Iterable[str] = (),
             plugins: Iterable[str | os.PathLike[str]] = (),
             datapath: str = "kernel",
+            controller: str | os.PathLike[str] | None = None,
         ) -> "testbed.Lab":
             return labs.enter_context(
                 testbed.Lab(
                     testbed.load(source, scheme=scheme, overrides=overrides, plugins=plugins),
                     datapath=datapath,
+                    controller=controller,
                 )
             )
 

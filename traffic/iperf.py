@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
-from traffic.senders import TCP_SEGMENT_BYTES, UDP_HEADER_BYTES
+from traffic.senders import TCP_HEADER_BYTES, UDP_HEADER_BYTES
 from traffic.services import Service
 
 PORT, REVERSE_PORT = 19001, 19003
@@ -40,10 +40,11 @@ def block_bytes(stream: Service) -> int:
     if not stream.rate_bps:
         return _LONGEST_BLOCK_BYTES
     bytes_per_s = stream.rate_bps * stream.payload_share / 8 / stream.flows
-    if bytes_per_s < TCP_SEGMENT_BYTES:
+    segment_bytes = stream.packet_bytes - TCP_HEADER_BYTES
+    if bytes_per_s < segment_bytes:
         return _SHORTEST_BLOCK_BYTES
-    segments = max(int(bytes_per_s * _PACING_S / TCP_SEGMENT_BYTES), 1)
-    return min(segments * TCP_SEGMENT_BYTES, _LONGEST_BLOCK_BYTES)
+    segments = max(int(bytes_per_s * _PACING_S / segment_bytes), 1)
+    return min(segments * segment_bytes, _LONGEST_BLOCK_BYTES)
 
 
 def block_interval_s(stream: Service) -> float:
@@ -81,7 +82,7 @@ class Iperf:
         self._resources = ExitStack()
         self._output = self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self._client: subprocess.Popen[bytes] | None = None
-        self._stalled = False
+        self._stalled = self._stopped = False
         server = ["iperf3", "--server", "--one-off", "--bind", address, "--port", str(self._port)]
         self._server = self._spawn([*server_prefix, *server, *_LONG_TIMEOUT], subprocess.DEVNULL)
 
@@ -101,7 +102,7 @@ class Iperf:
 
     def start(self, client_prefix: Sequence[str], duration_s: float) -> None:
         service = self._service
-        seconds = min(math.ceil(duration_s), LONGEST_TEST_S)
+        seconds = min(math.ceil(round(duration_s, 6)), LONGEST_TEST_S)
         command = ["iperf3", "--client", self._address, "--port", str(self._port), "--json"]
         command += ["--time", str(seconds), "--interval", "0", "--parallel", str(service.flows)]
         flow_bps = (service.rate_bps or 0) * service.payload_share / service.flows
@@ -109,6 +110,10 @@ class Iperf:
         command += ["--udp"] * (not service.sender.is_elastic)
         command += ["--reverse", *_LONG_TIMEOUT] * service.is_reverse
         self._client = self._spawn([*client_prefix, *command], self._output)
+
+    @property
+    def has_started(self) -> bool:
+        return self._client is not None
 
     @property
     def running(self) -> bool:
@@ -120,11 +125,18 @@ class Iperf:
             self._stalled |= overdue
             self._client.terminate()
 
+    def stop(self) -> None:
+        """Ends the test as planned. iperf3 itself can only count whole seconds."""
+        self._stopped = self.running
+        self.interrupt()
+
     def result(self) -> IperfResult:
         if self.running:
             return IperfResult(error="iperf3 did not end in time, and was killed")
         self._output.seek(0)
         result = parse_result(self._output.read().decode(errors="replace"))
+        if self._stopped and result.sent_mbit is not None:
+            return replace(result, error=None)
         return replace(result, error=_STALLED) if self._stalled else result
 
     def close(self) -> None:

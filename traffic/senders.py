@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 UDP_HEADER_BYTES = 28
-TCP_PACKET_BYTES, TCP_SEGMENT_BYTES = 1500, 1448
-"""A full TCP packet, and its payload beneath IP, TCP and the timestamp option."""
+TCP_HEADER_BYTES = 52
+"""IP, TCP and the timestamp option."""
 
 _TCP, _UDP = 6, 17
 
@@ -22,14 +22,15 @@ class Sender:
     program: ClassVar[str | None]
     """The program that a lab runs, or None if the user's own programs send."""
     ip_protocol: ClassVar[int] = _UDP
+    """The protocol of its data, or 0 if it may pause, so that silence alone is no gap."""
     numbers_packets: ClassVar[bool] = False
     """Whether its own sink measures loss, gaps and delay. If not, the customer ports meter it."""
-    keeps_schedule: ClassVar[bool] = False
-    """Whether it obeys a service's `start`, `stop` and `calls`."""
+    varies_rate: ClassVar[bool] = False
+    """Whether it obeys a service's `calls`, and changes of its rate."""
     is_elastic: ClassVar[bool] = False
     """Whether it slows down under loss, so that goodput judges it and it needs no rate."""
     is_session: ClassVar[bool] = False
-    """Whether it always has data to send, and gets replies that do not count as traffic."""
+    """Whether it gets replies that do not count as traffic."""
     max_flows: ClassVar[int | None] = None
     min_flow_bps: ClassVar[float] = 0
 
@@ -43,17 +44,18 @@ class Sender:
         """Whether it sends at the service's rate whatever the network does."""
         return self.generates and not self.is_elastic
 
-    @property
-    def rate_share(self) -> float:
-        """The share of its IP bytes that a scenario's `rate` counts."""
-        return 1
+    def rate_share(self, packet_bytes: int) -> float:
+        """Returns the share of its IP bytes that a scenario's `rate` counts: TCP's is payload."""
+        return self.payload_share(packet_bytes) if self.is_elastic else 1
 
-    def packet_bytes(self, asked_bytes: int) -> int:
+    def packet_bytes(self, asked_bytes: int, mtu: int) -> int:
         """Returns the size of its IP packets when the scenario asks for `asked_bytes`."""
-        return asked_bytes
+        return mtu if self.is_elastic else asked_bytes
 
     def payload_share(self, packet_bytes: int) -> float:
         """Returns the share of an IP packet that the application gets."""
+        if self.is_elastic:
+            return (packet_bytes - TCP_HEADER_BYTES) / packet_bytes
         return 1 - UDP_HEADER_BYTES / packet_bytes
 
 
@@ -61,7 +63,7 @@ class Steady(Sender):
     """Numbered UDP packets at an even rate, from steady.c."""
 
     name = program = "steady"
-    numbers_packets = keeps_schedule = True
+    numbers_packets = varies_rate = True
 
 
 class _Iperf(Sender):
@@ -78,21 +80,20 @@ class IperfTcp(_Iperf):
     ip_protocol = _TCP
     is_elastic = True
 
-    @property
-    def rate_share(self) -> float:
-        return TCP_SEGMENT_BYTES / TCP_PACKET_BYTES
-
-    def packet_bytes(self, asked_bytes: int) -> int:
-        return TCP_PACKET_BYTES
-
-    def payload_share(self, packet_bytes: int) -> float:
-        return self.rate_share
-
 
 class IperfUdp(_Iperf):
     """iperf3 over UDP."""
 
     name = "iperf3-udp"
+
+
+class VideoSender(Sender):
+    """Video segments over HTTP, at an adaptive bit rate. Its rate is the highest bit rate."""
+
+    name = program = "video"
+    ip_protocol = 0
+    is_elastic = is_session = True
+    max_flows = 1
 
 
 class NoSender(Sender):
@@ -104,5 +105,6 @@ class NoSender(Sender):
 
 
 STEADY, IPERF3_TCP, IPERF3_UDP, NO_SENDER = Steady(), IperfTcp(), IperfUdp(), NoSender()
+VIDEO = VideoSender()
 
-SENDERS = {sender.name: sender for sender in (STEADY, IPERF3_TCP, IPERF3_UDP, NO_SENDER)}
+SENDERS = {sender.name: sender for sender in (STEADY, IPERF3_TCP, IPERF3_UDP, VIDEO, NO_SENDER)}

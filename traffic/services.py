@@ -2,19 +2,22 @@
 
 A `Service` describes the forward direction, and its `reverse` describes the other as a `Service`
 too. Each direction is a stream, so code that handles one stream handles both. `flow_events` lists
-when flows start and stop, for the senders, the simulator and admission control.
+when flows start and stop, for the senders, the simulator and admission control. `rate_changes`
+lists when rates change, of which admission control gets no notice.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from topologies.network import Path, reverse
 from traffic.calls import Calls
 from traffic.classes import Application
 from traffic.senders import NO_SENDER, STEADY, Sender
+from traffic.video import Video
 
 
 class StreamId(NamedTuple):
@@ -25,6 +28,13 @@ class StreamId(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.service} (reverse)" if self.reverse else self.service
+
+
+class RateStep(NamedTuple):
+    """A stream has this rate from this run time on."""
+
+    at_s: float
+    rate_bps: float
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,12 @@ class Service:
     """The rate from `dst` back to `src`."""
     is_reverse: bool = False
     """Whether this is another service's `reverse`, and so has that one's ends swapped."""
+    rate_steps: tuple[RateStep, ...] = ()
+    """Changes of the rate, in time order. Schemes plan for `rate_bps`, which holds before them."""
+    reverse_rate_steps: tuple[RateStep, ...] = ()
+    congestion_control: str | None = None
+    """The algorithm of all TCP on this service, or None for the machine's default."""
+    video: Video | None = None
 
     @property
     def id(self) -> StreamId:
@@ -72,6 +88,8 @@ class Service:
             dst=self.src,
             rate_bps=self.reverse_rate_bps,
             reverse_rate_bps=0.0,
+            rate_steps=self.reverse_rate_steps,
+            reverse_rate_steps=(),
             working=self.working and reverse(self.working),
             protection=self.protection and reverse(self.protection),
             calls=calls,
@@ -98,7 +116,31 @@ class Service:
         if self.calls:
             spans_s = (min(until_s, call.stop_s) - call.start_s for call in self.calls.each)
             return self.calls.rate_bps * sum(max(span_s, 0) for span_s in spans_s)
-        return (self.rate_bps or 0) * max(min(until_s, self.stop_s) - self.start_s, 0)
+        return sum(
+            rate_bps * max(min(until_s, to_s) - from_s, 0) for from_s, to_s, rate_bps in self.spans
+        )
+
+    @cached_property
+    def spans(self) -> list[tuple[float, float, float]]:
+        """The start, the end and the rate of each period of steady sending, even at a rate of 0."""
+        steps = [(0.0, self.rate_bps or 0.0), *self.rate_steps, (math.inf, 0.0)]
+        clipped = (
+            (max(from_s, self.start_s), min(to_s, self.stop_s), rate_bps)
+            for (from_s, rate_bps), (to_s, _) in pairwise(steps)
+        )
+        return [span for span in clipped if span[0] < span[1]]
+
+    @property
+    def peak_bps(self) -> float:
+        """The highest rate that the stream can offer."""
+        if self.calls:
+            return self.calls.rate_bps * self.flows
+        return max(rate_bps for _, _, rate_bps in self.spans)
+
+    @property
+    def pauses(self) -> bool:
+        """Whether it may fall silent by itself, so that a gap at its sink says nothing."""
+        return bool(self.calls or (self.rate_steps and not all(span[2] for span in self.spans)))
 
     @property
     def starts_at_once(self) -> bool:
@@ -129,3 +171,20 @@ def flow_events(services: Iterable[Service]) -> list[FlowEvent]:
             found += [FlowEvent(start_s, service.name, flow, True)] * (not service.starts_at_once)
             found += [FlowEvent(stop_s, service.name, flow, False)] * (stop_s < math.inf)
     return sorted(found, key=lambda event: event.at_s)
+
+
+class RateChange(NamedTuple):
+    at_s: float
+    stream: StreamId
+    rate_bps: float
+
+
+def rate_changes(streams: Iterable[Service]) -> list[RateChange]:
+    """Returns the changes in time order. None comes before its stream starts."""
+    found = (
+        RateChange(from_s, stream.id, rate_bps)
+        for stream in streams
+        if stream.rate_steps
+        for from_s, _, rate_bps in stream.spans
+    )
+    return sorted(found, key=lambda change: change.at_s)

@@ -50,7 +50,7 @@ struct stream {
 	int64_t tx_fd, rx_fd, address, port, flows, size, start_ns;
 	int64_t at_once; /* whether the flows are on before any flow event */
 	int64_t reverse; /* whether it is a reverse direction, which swaps the two UDP ports */
-	double period_ns;
+	double period_ns, shortest_period_ns;
 	int64_t sent, refused, last_sent_ns;
 	int64_t received, expected, duplicates, reordered;
 	int64_t total_delay_ns, longest_delay_ns, last_arrival_ns, longest_gap_ns;
@@ -58,9 +58,13 @@ struct stream {
 	struct outage outages[OUTAGES]; /* a ring */
 };
 
-/* A flow event starts or stops one flow of a stream, or all of them if `flow` is -1. */
+/*
+ * A flow event starts or stops one flow of a stream, or all of them if `flow` is -1. If it has a
+ * period, it changes the stream's rate instead.
+ */
 struct flow_event {
 	int64_t at_ns, stream, flow, on;
+	double period_ns;
 };
 
 /* Times in shared memory count from start_ns, which is on the monotonic clock. */
@@ -161,6 +165,14 @@ static int64_t send_due(struct stream *s, struct pace *p, int64_t now)
 	return max(p->due_ns, p->allowed_ns);
 }
 
+/* The packet that is partly due keeps that part, so that the total is exact. */
+static void change_rate(struct stream *s, struct pace *p, struct flow_event *e)
+{
+	p->due_ns = e->at_ns + (p->due_ns - e->at_ns) / s->period_ns * e->period_ns;
+	p->allowed_ns = e->at_ns;
+	s->period_ns = e->period_ns;
+}
+
 static void apply_flow_events(int64_t now)
 {
 	static int64_t applied;
@@ -169,7 +181,9 @@ static void apply_flow_events(int64_t now)
 	for (; applied < shared->flow_events && events[applied].at_ns <= now; applied++) {
 		struct flow_event *e = &events[applied];
 
-		if (e->flow < 0)
+		if (e->period_ns)
+			change_rate(&shared->streams[e->stream], &paces[e->stream], e);
+		else if (e->flow < 0)
 			memset(paces[e->stream].on, e->on, shared->streams[e->stream].flows);
 		else
 			paces[e->stream].on[e->flow] = e->on;
@@ -279,7 +293,7 @@ static int prepare(int memory_fd)
 		/* Streams are staggered, as those of independent customers would be. */
 		s->last_arrival_ns = s->start_ns;
 		paces[i].due_ns = s->start_ns + s->period_ns * i / shared->count;
-		paces[i].seen = calloc(shared->duration_ns / s->period_ns / 8 + 2, 1);
+		paces[i].seen = calloc(shared->duration_ns / s->shortest_period_ns / 8 + 2, 1);
 		paces[i].on = malloc(s->flows);
 		require(paces[i].seen && paces[i].on, "memory");
 		memset(paces[i].on, s->at_once, s->flows);

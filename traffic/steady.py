@@ -12,14 +12,14 @@ import os
 import socket
 import struct
 import subprocess
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 from traffic.meters import Outage, Reading
 from traffic.senders import UDP_HEADER_BYTES
-from traffic.services import Service, StreamId, flow_events
+from traffic.services import Service, StreamId, flow_events, rate_changes
 
 SOURCE = Path(__file__).with_suffix(".c")
 PORT = 19000
@@ -28,6 +28,8 @@ PORT = 19000
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SO_MEMINFO = 33, 35, 55
 _SINK_BUFFER_BYTES = 8 << 20
 _OUTAGES = 256
+_NEVER_NS = 1e17
+"""The period at a rate of 0. It is finite, so that a later rate can be scaled from it."""
 
 
 def _integers(names: str) -> list[tuple[str, type[ctypes.c_int64]]]:
@@ -42,6 +44,7 @@ class _Stream(ctypes.Structure):
     _fields_ = [
         *_integers("tx_fd rx_fd address port flows size start_ns at_once reverse"),
         ("period_ns", ctypes.c_double),
+        ("shortest_period_ns", ctypes.c_double),
         *_integers("sent refused last_sent_ns received expected duplicates reordered"),
         *_integers("total_delay_ns longest_delay_ns last_arrival_ns longest_gap_ns outage_count"),
         ("outages", _Outage * _OUTAGES),
@@ -49,7 +52,7 @@ class _Stream(ctypes.Structure):
 
 
 class _FlowEvent(ctypes.Structure):
-    _fields_ = _integers("at_ns stream flow on")
+    _fields_ = [*_integers("at_ns stream flow on"), ("period_ns", ctypes.c_double)]
 
 
 class _Header(ctypes.Structure):
@@ -64,6 +67,17 @@ class Endpoint:
     enter: Callable[[], AbstractContextManager[None]]
 
 
+def _period_ns(stream: Service, rate_bps: float) -> float:
+    return stream.packet_bytes * 8e9 / rate_bps if rate_bps else _NEVER_NS
+
+
+def _events(stream: Service, index: int) -> Iterator[_FlowEvent]:
+    for at_s, _, flow, on in flow_events([stream]):
+        yield _FlowEvent(round(at_s * 1e9), index, -1 if flow is None else flow, on)
+    for at_s, _, rate_bps in rate_changes([stream]):
+        yield _FlowEvent(round(at_s * 1e9), index, period_ns=_period_ns(stream, rate_bps))
+
+
 class SteadyTraffic:
     """Runs one process for all streams, which sends from `start_s` on the monotonic clock."""
 
@@ -75,15 +89,8 @@ class SteadyTraffic:
         self._memory_fd = os.memfd_create("steady")
         self._resources.callback(os.close, self._memory_fd)
         offset = ctypes.sizeof(_Header)
-        timed = [
-            (event, i)
-            for i, (stream, _, _) in enumerate(streams)
-            for event in flow_events([stream])
-        ]
-        script = b"".join(
-            bytes(_FlowEvent(round(at_s * 1e9), i, -1 if flow is None else flow, on))
-            for (at_s, _, flow, on), i in sorted(timed, key=lambda each: each[0].at_s)
-        )
+        events = [each for i, (stream, _, _) in enumerate(streams) for each in _events(stream, i)]
+        script = b"".join(map(bytes, sorted(events, key=lambda each: each.at_ns)))
         os.ftruncate(self._memory_fd, end := offset + len(streams) * ctypes.sizeof(_Stream))
         os.pwrite(self._memory_fd, script, end)
         memory = mmap.mmap(self._memory_fd, 0)
@@ -113,8 +120,10 @@ class SteadyTraffic:
         slot.flows, slot.size = service.flows, service.packet_bytes
         slot.start_ns = round(service.start_s * 1e9)
         slot.at_once, slot.reverse = service.starts_at_once, service.is_reverse
-        peak_bps = service.calls.rate_bps * service.flows if service.calls else service.rate_bps
-        slot.period_ns = service.packet_bytes * 8e9 / peak_bps
+        slot.shortest_period_ns = _period_ns(service, service.peak_bps)
+        slot.period_ns = _period_ns(
+            service, service.peak_bps if service.calls else service.rate_bps
+        )
         self._streams[service.id] = slot
         self._outages[service.id] = []
         self._sinks.append(rx)

@@ -12,7 +12,6 @@ from datapath.layout import ServiceEnd
 from routing.control import Controller
 from routing.fib import Fib
 from routing.forwarding import ForwardingState
-from routing.notifications import FaultNotification
 from routing.paths import preload_spf
 from topologies.scheduler import Scheduler
 
@@ -62,14 +61,10 @@ class ControllerHost:
             if isinstance(message, ServiceEnd):
                 self._datapath.on_selection(message)
                 self._note_lateness()
-            elif self._agent:
-                self._agent.handle(message)
-            if (
-                isinstance(message, FaultNotification)
-                and message.fault == "carrier"
-                and not message.failed
-            ):
-                self._datapath.on_carrier(message.dlink.link)
+            else:
+                if self._agent:
+                    self._agent.handle(message)
+                self._datapath.on_notification(message)
         while self._scheduler.fire_next():
             pass
         events = self._events.copy()

@@ -23,7 +23,7 @@ from datapath.openflow.flows import ENDS, ROUTES, Action, Flows, Match
 from datapath.openflow.switches import CONTROLLER
 from topologies.errors import MachineFault
 
-_ANSWER_WITHIN_S = 30.0
+ANSWER_WITHIN_S = 30.0
 _WHOLE_COOKIE = 2**64 - 1
 _ACTIONS = {
     "output": parser.OFPActionOutput,
@@ -46,6 +46,12 @@ def _instructions(actions: Iterable[Action]) -> list[Any]:
     return [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, applied), *onward]
 
 
+def configure_os_ken() -> None:
+    cfg.CONF([], project="os_ken", default_config_files=[], default_config_dirs=[])
+    cfg.CONF.set_override("ofp_listen_host", CONTROLLER[0])
+    cfg.CONF.set_override("ofp_tcp_listen_port", CONTROLLER[1])
+
+
 class Application(OSKenApp):
     """Identifies a switch by its datapath id. Flows come in named sets, each replaced whole."""
 
@@ -65,9 +71,7 @@ class Application(OSKenApp):
     @classmethod
     def launch(cls) -> "Application":
         """Starts os-ken and the application, as os-ken has no manager command to do so."""
-        cfg.CONF([], project="os_ken", default_config_files=[], default_config_dirs=[])
-        cfg.CONF.set_override("ofp_listen_host", CONTROLLER[0])
-        cfg.CONF.set_override("ofp_tcp_listen_port", CONTROLLER[1])
+        configure_os_ken()
         manager = AppManager.get_instance()
         handler = manager.instantiate(OFPHandler)
         application: Application = manager.instantiate(cls)
@@ -97,13 +101,13 @@ class Application(OSKenApp):
                 self._connected[switch].send_msg(barrier)
                 self._barriers[switch] = barrier.xid
             self._unconfirmed.clear()
-            self._lock.wait_for(lambda: not self._barriers, _ANSWER_WITHIN_S)
+            self._lock.wait_for(lambda: not self._barriers, ANSWER_WITHIN_S)
             if self._refusal:
                 raise MachineFault(self._refusal)
 
     def await_switches(self, count: int) -> None:
         with self._lock:
-            if not self._lock.wait_for(lambda: len(self._connected) == count, _ANSWER_WITHIN_S):
+            if not self._lock.wait_for(lambda: len(self._connected) == count, ANSWER_WITHIN_S):
                 raise MachineFault(
                     f"only {len(self._connected)} of {count} OpenFlow switches have connected"
                 )

@@ -8,6 +8,7 @@ from datapath.openflow import flows
 from datapath.openflow.application import Application
 from routing.fib import Fib
 from routing.forwarding import ForwardingState
+from routing.notifications import Notification
 from routing.updates import FibUpdatePlanner
 
 
@@ -56,5 +57,5 @@ class OpenFlowDatapath:
         selected = self._switch.selected(end)
         self._replace(end.node, end, flows.end_flows(self._layout, connection, end.node, selected))
 
-    def on_carrier(self, link: str) -> None:
+    def on_notification(self, notification: Notification) -> None:
         """Does nothing, since a switch keeps its flows while a link is down."""

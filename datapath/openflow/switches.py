@@ -21,6 +21,7 @@ from pyroute2.netlink.generic import GenericNetlinkSocket
 
 from datapath.layout import Layout, is_plain
 from datapath.logs import open_log
+from datapath.openflow.user_file import LOG
 from topologies.errors import MachineFault
 
 CONTROLLER = "127.0.0.1", 6653
@@ -29,6 +30,7 @@ CONTROLLER = "127.0.0.1", 6653
 # Open vSwitch's tools look here by default. The lab's mount hides the host's folder.
 _FOLDER = Path("/run/openvswitch")
 _START_WITHIN_S = 120
+_ANY_VERSION = ",".join(f"OpenFlow1{minor}" for minor in range(6))
 _PIDFD_GETFD, _SO_RCVBUFFORCE, _SO_MEMINFO = 438, 33, 55
 _BUFFER_BYTES = 2 << 20
 
@@ -66,6 +68,8 @@ class Switches:
     def __init__(self, layout: Layout) -> None:
         self.in_kernel = _has_kernel_module()
         self.logs = [open_log(_FOLDER / f"{name}.log") for name in ("ovsdb-server", "ovs-vswitchd")]
+        self.controller_log = open_log(LOG) if layout.planned.routes.external else None
+        self.logs += [self.controller_log] if self.controller_log else []
         quiet = ["--verbose=console:off", "--verbose=syslog:off", "--log-file", "--pidfile"]
         database, address = str(_FOLDER / "conf.db"), _FOLDER / "db.sock"
         _run("ovsdb-tool", "create", database)
@@ -131,11 +135,12 @@ class Switches:
         With `fail_mode=secure`, a bridge keeps its flows when it loses the controller.
         """
         name, number = bridge_name(layout, node), layout.nodes[node]
+        versions = _ANY_VERSION if layout.planned.routes.external else "OpenFlow13"
         commands = [
             f"add-br {name}",
             f'--id=@{name} create controller target="tcp:{CONTROLLER[0]}:{CONTROLLER[1]}" '
             "connection_mode=out-of-band max_backoff=1000 inactivity_probe=0",
-            f"set bridge {name} controller=@{name} protocols=OpenFlow13 fail_mode=secure "
+            f"set bridge {name} controller=@{name} protocols={versions} fail_mode=secure "
             f"datapath_type={'system' if self.in_kernel else 'netdev'} "
             f"other_config:datapath-id={number + 1:016x}",
         ]

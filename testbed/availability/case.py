@@ -20,6 +20,7 @@ from testbed.scenario.format import ScenarioFile
 from testbed.scenario.loading import Draft, draft_of, read, scenario_of, validate
 from testbed.scenario.modelled_weather import ModelledWeather
 from testbed.scenario.scenario import Scenario
+from testbed.scenario.services import video_rates_bps
 from testbed.scenario.weather_format import WeatherEntry
 from topologies.budgets import Optics, Radio
 from topologies.climate.statistics import Climate
@@ -27,7 +28,7 @@ from topologies.errors import some
 from topologies.network import Network
 from topologies.timeline import Change
 from topologies.units import YEAR_S
-from traffic.senders import SENDERS
+from traffic.senders import SENDERS, VIDEO
 
 STEP = "1min"
 _PROBE_RATE = "10kbit"
@@ -154,13 +155,15 @@ def _use_climate(document: Document, file: ScenarioFile) -> Iterator[str]:
 def _make_steady(document: Document, file: ScenarioFile) -> Iterator[str]:
     """Has each service send at its rate for ever, and yields the names of those that have none."""
     for written, entry in zip(document.data.get("traffic") or (), file.traffic, strict=True):
-        for key in ("start", "stop", "calls"):
+        if entry.sender == VIDEO.name:
+            written["rate"] = f"{video_rates_bps(entry)[-1]:.0f}bit"
+        for key in ("start", "stop", "calls", "rates", "rate_table", "congestion_control", "video"):
             written.pop(key, None)
         if entry.calls:
             written["flows"] = "64"
         if not SENDERS[entry.sender].keeps_rate:
             del written["sender"]
-            if entry.rate is None and not entry.application:
+            if written.get("rate") is None and not entry.application:
                 written["rate"] = _PROBE_RATE
                 yield entry.name
 
@@ -169,7 +172,8 @@ def _traffic_notes(file: ScenarioFile, probes: frozenset[str]) -> Iterator[str]:
     if unsteady := [
         each.name
         for each in file.traffic
-        if each.start or each.stop or each.calls or not SENDERS[each.sender].keeps_rate
+        if any((each.start, each.stop, each.calls, each.rates, each.rate_table))
+        or not SENDERS[each.sender].keeps_rate
         if each.name not in probes
     ]:
         yield f"these services are played as steady, at their rate and all year: {some(unsteady)}"

@@ -39,6 +39,14 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON instead.")]
 DatapathName = Annotated[
     Kind, Option("--datapath", help="The datapath: eBPF and routing tables, or Open vSwitch.")
 ]
+ControllerFile = Annotated[
+    Path | None,
+    Option(
+        "--controller",
+        metavar="FILE.py",
+        help="Run this os-ken or Ryu application in place of the scheme, on Open vSwitch.",
+    ),
+]
 Schemes = Annotated[
     str | None,
     Option(metavar="A,B", help="The schemes. Each may have options, as in ecmp:reaction=2s."),

@@ -4,7 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from topologies import units
 from topologies.errors import BadInput
@@ -36,6 +36,7 @@ def _hint(text: str, metavar: str | None = None) -> Any:
 
 
 def import_file(
+    context: Context,
     source: Annotated[
         Path,
         Argument(
@@ -47,6 +48,12 @@ def import_file(
     output: Annotated[
         Path | None,
         Option("-o", "--output", metavar="OUT.yaml", help="Default: FILE's name, here."),
+    ] = None,
+    mininet: Annotated[
+        bool, Option("--mininet", help="FILE is Python with a Mininet Topo. This runs the file.")
+    ] = False,
+    topo: Annotated[
+        str | None, Option(metavar="NAME,ARGUMENTS", help="With --mininet, the Topo, as for mn.")
     ] = None,
     largest: Annotated[
         bool, Option("--largest", help="Keep only the largest connected group.")
@@ -109,6 +116,12 @@ def import_file(
     from topologies.headings import ChosenColumns
     from topologies.importers.hints import Hints
 
+    target = output or Path(f"{source.stem}.yaml")
+    if mininet:
+        _import_topo(context, source, topo, target)
+        return
+    if topo or source.suffix == ".py":
+        raise BadInput(f"{source}: to import a Mininet Topo, add --mininet, which runs the file")
     hints = Hints(
         encoding=encoding,
         frequency_unit=frequency_unit and frequency_unit.value,
@@ -126,8 +139,18 @@ def import_file(
         no_sample=tuple(no_sample or ()),
     )
     sources = Sources(source, sites, levels or (), tx_levels or (), modems, traffic)
-    target = output or Path(f"{source.stem}.yaml")
     _report(import_network(sources, target, hints, largest, gateway), target)
+
+
+def _import_topo(context: Context, source: Path, topo: str | None, target: Path) -> None:
+    from testbed.cli import terminal
+    from testbed.scenario.mininet import import_topo
+
+    for name, value in context.params.items():
+        if value and name not in ("source", "output", "mininet", "topo"):
+            raise BadInput(f"--{name.replace('_', '-')} does not go with --mininet")
+    terminal.err.print(f"Running {source} as Python, to get its Topo")
+    _report(import_topo(source, topo, target), target)
 
 
 def _amount(

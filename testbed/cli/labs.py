@@ -14,6 +14,7 @@ from typer import Argument, Exit, Option
 from datapath.kinds import Kind
 from testbed.cli.arguments import (
     AsJson,
+    ControllerFile,
     DatapathName,
     LabName,
     OutFolder,
@@ -38,13 +39,17 @@ def up(
     datapath: DatapathName = Kind.KERNEL,
     overrides: Overrides = None,
     plugins: PluginFiles = None,
+    controller: ControllerFile = None,
 ) -> None:
     """Build a lab that stays up. Its traffic and weather wait for `play`."""
     from testbed import load
     from testbed.cli import terminal
     from testbed.lab import daemon
+    from testbed.scenario.application import under_application
 
     scenario = load(source, scheme=scheme, overrides=overrides or (), plugins=plugins or ())
+    if controller:
+        scenario, datapath = under_application(scenario, controller), Kind.OPENFLOW
     name = name or scenario.name
     terminal.notes(scenario.notes)
     daemon.up(scenario, name, datapath)
@@ -184,6 +189,9 @@ def _print_status(status: "LabStatus") -> None:
             for name, each in status.links.items()
         ),
     )
+    for node, attached in status.attached.items():
+        within = f" in the namespace {attached.netns}" if attached.netns else ""
+        out.print(f"Attached at {node}: {attached.interface}{within}")
     for text in status.not_applied:
         out.print(f"Not applied: {text}", style="yellow")
     for name, service in status.services.items():

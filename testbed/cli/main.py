@@ -15,6 +15,7 @@ from typer import Exit, Option, Typer
 
 from testbed.cli import (
     advising,
+    attaching,
     authoring,
     availability,
     comparing,
@@ -59,6 +60,8 @@ _PANELS: dict[str, dict[str, Callable[..., None]]] = {
         "exec": labs.exec_in,
         "link": labs.link,
         "protect": labs.protect,
+        "attach": attaching.attach,
+        "detach": attaching.detach,
         "prompt": labs.prompt,
         "play": labs.play,
         "down": labs.down,

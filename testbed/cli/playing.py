@@ -79,6 +79,9 @@ def conclude(outcome: Outcome, folder: Folder, as_json: bool) -> int:
     (err if as_json else out).print(f"Report: {folder.path / 'report.html'}")
     if outcome.plugin_log:
         (err if as_json else out).print(f"Plug-in output: {folder.path / 'plugin.log'}")
+    for program in results.programs:
+        text = f"{wording.program_text(program)}: {folder.path / program.output}"
+        (err if as_json else out).print(text, style="red" if program.exit_status else None)
     if results.failure:
         if as_json:
             err.print(results.failure, style="red")

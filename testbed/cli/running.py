@@ -1,5 +1,6 @@
 """`run`: builds a lab, plays its scenario once, and removes the lab."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,7 @@ from typer import Exit, Option
 from datapath.kinds import Kind
 from testbed.cli.arguments import (
     AsJson,
+    ControllerFile,
     DatapathName,
     OutFolder,
     Overrides,
@@ -21,6 +23,7 @@ from testbed.cli.interrupts import uninterrupted
 if TYPE_CHECKING:
     from testbed import Scenario
     from testbed.held_folder import Folder
+    from testbed.lab.programs import Command
     from testbed.results.summary import Outcome
 
 _BROWSER_WAIT_S = 30
@@ -40,6 +43,15 @@ def run(
         bool, Option("--watch", help="Serve the dashboard, and start when it is opened.")
     ] = False,
     port: Port = None,
+    programs: Annotated[
+        list[str] | None,
+        Option(
+            "--with",
+            metavar="'NODE: COMMAND'",
+            help="Run this in the node's customer host, and keep its output. Repeatable.",
+        ),
+    ] = None,
+    controller: ControllerFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Play a scenario on real packets."""
@@ -47,17 +59,22 @@ def run(
     from testbed.cli import playing, terminal
     from testbed.folders import claim, claim_new, claim_within
     from testbed.lab.machine import not_applied, require_lab
+    from testbed.lab.programs import parse_command
+    from testbed.scenario.application import under_application
 
     if port is not None and not watch:
         raise BadInput("--port needs --watch")
     scenario = load(source, scheme=scheme, overrides=overrides or (), plugins=plugins or ())
+    if controller:
+        scenario, datapath = under_application(scenario, controller), Kind.OPENFLOW
+    commands = [parse_command(text, scenario) for text in programs or ()]
     require_lab(scenario, datapath)
     folder = claim(out) if out else claim_new(scenario.name)
     terminal.notes(scenario.notes)
     terminal.notes(list(not_applied(scenario, datapath)))
     captures = claim_within(folder, "captures") if pcap else None
     try:
-        outcome = play_live(scenario, datapath, captures, watch, port)
+        outcome = play_live(scenario, datapath, captures, watch, port, commands)
         with uninterrupted():
             raise Exit(playing.conclude(outcome, folder, as_json))
     finally:
@@ -71,6 +88,7 @@ def play_live(
     captures: "Folder | None" = None,
     watch: bool = False,
     port: int | None = None,
+    commands: "Sequence[Command]" = (),
 ) -> "Outcome":
     """Plays a scenario in a new lab, and returns its outcome.
 
@@ -78,7 +96,9 @@ def play_live(
     """
     from testbed import Lab, MachineFault
     from testbed.cli import playing, terminal
+    from testbed.lab.programs import Programs
 
+    programs = Programs()
     terminal.err.print(
         f"Building {len(scenario.network.nodes)} nodes for {scenario.name}, with {scenario.scheme}"
     )
@@ -93,9 +113,11 @@ def play_live(
             dashboard.opened.wait(_BROWSER_WAIT_S)
         lab.play()
         with suppress(KeyboardInterrupt):
+            programs.start(lab, commands)
             playing.follow(scenario.duration_s, lab.progress)
         with uninterrupted():
+            programs.stop()
             with suppress(MachineFault):  # the results record the fault
                 lab.stop()
             lab.__exit__()
-            return lab.outcome()
+            return programs.added_to(lab.outcome())

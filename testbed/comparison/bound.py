@@ -1,6 +1,6 @@
 """An upper bound on delivery: the optimal routing at each moment of a scenario."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -29,19 +29,24 @@ def find_bound(scenario: Scenario) -> Bound | None:
     if not services or any(each.calls or each.sender.is_elastic for each in services):
         return None
     network, end_s = scenario.network, scenario.duration_s
-    optimum = Optimum(network, services)
+    rates_bps = np.array([max(each.peak_bps, each.rate_bps or 0) for each in services])
+    at_peak = [replace(each, rate_bps=bps) for each, bps in zip(services, rates_bps, strict=True)]
+    optimum = Optimum(network, at_peak)
     radios = clear_sky_radios(network)
     changes = {t: list(group) for t, group in groupby(scenario.script, lambda each: each.at_s)}
-    flow_events_s = {t for each in services for t in (each.start_s, each.stop_s) if t < end_s}
-    starts_s = sorted({0.0, *changes, *flow_events_s})
-    rates_bps = np.array([each.rate_bps for each in services], float)
+    new_rates: dict[float, dict[int, float]] = {}
+    for i, service in enumerate(services):
+        for from_s, to_s, rate_bps in service.spans:
+            new_rates.setdefault(from_s, {})[i] = rate_bps
+            new_rates.setdefault(to_s, {})[i] = 0
+    starts_s = sorted({0.0, *changes, *(t for t in new_rates if t < end_s)})
     packets = rates_bps / [each.packet_bytes for each in services]
-    starting_s, stopping_s = np.array([(each.start_s, each.stop_s) for each in services]).T
-    sent, received, mbits = 0.0, 0.0, []
+    sending, sent, received, mbits = np.zeros(len(services)), 0.0, 0.0, []
     for start_s, stop_s in pairwise([*starts_s, end_s]):
         for change in changes.get(start_s, ()):
             radios[change.dlink] = radios[change.dlink].after(change)
-        sending = (starting_s <= start_s) & (start_s < stopping_s)
+        for i, rate_bps in new_rates.get(start_s, {}).items():
+            sending[i] = rate_bps / rates_bps[i]
         capacity_bps = [each.notification.capacity_bps * each.passes for each in radios.values()]
         shares = optimum.shares(np.array(capacity_bps, float), sending)
         sent += (stop_s - start_s) * (packets @ sending)

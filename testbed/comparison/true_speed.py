@@ -2,7 +2,7 @@
 
 Speeding up the weather does not speed up protocol timers, so their delays are exaggerated by the
 same factor. The copy sets the speed to 1. It also stretches every run time in the scenario (the
-duration, events, starts, stops and calls), so that each still meets the same weather.
+duration, events, starts, stops, rates and calls), so that each still meets the same weather.
 """
 
 import json
@@ -11,9 +11,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from testbed.results import wording
-from testbed.scenario.format import ScenarioFile, ServiceEntry
+from testbed.scenario.format import ScenarioFile
 from testbed.scenario.loading import load, read
+from testbed.scenario.rate_tables import expand_rate_tables
 from testbed.scenario.scenario import Scenario
+from testbed.scenario.traffic_format import ServiceEntry
 from topologies.errors import BadInput
 from traffic.classes import PROFILES, Application
 
@@ -45,7 +47,8 @@ def distortion_text(speed: float) -> str:
 
 def at_true_speed(source: str, played: Scenario, overrides: Sequence[str]) -> TrueSpeed:
     """Reloads `played` at true speed. Raises BadInput if a stretched time is out of range."""
-    _, document, file, _ = read(source, played.scheme, overrides)
+    path, document, file, _ = read(source, played.scheme, overrides)
+    file = expand_rate_tables(document, file, path.parent)
     speed = played.weather_speed
     changes: dict[str, Any] = {"weather.speed": 1}
     stretched = list(_what_stretches(file))
@@ -56,7 +59,7 @@ def at_true_speed(source: str, played: Scenario, overrides: Sequence[str]) -> Tr
             written | {"at": _time(event.at * speed)}
             for written, event in zip(document.data["events"], file.events, strict=True)
         ]
-    if any(each.start or each.stop or each.calls for each in file.traffic):
+    if any(each.start or each.stop or each.calls or each.rates for each in file.traffic):
         changes["traffic"] = [
             _stretch_service(written, entry, speed)
             for written, entry in zip(document.data["traffic"], file.traffic, strict=True)
@@ -87,6 +90,9 @@ def _stretch_service(written: dict[str, Any], entry: ServiceEntry, speed: float)
     """
     times = {"start": entry.start, "stop": entry.stop}
     stretched = written | {key: _time(at_s * speed) for key, at_s in times.items() if at_s}
+    if entry.rates:
+        steps = zip(written["rates"], entry.rates, strict=True)
+        stretched["rates"] = [row | {"at": _time(step.at * speed)} for row, step in steps]
     if entry.calls:
         usual_s = PROFILES[entry.application or Application.BEST_EFFORT].mean_duration_s
         holding = _time((entry.calls.holding or usual_s) * speed)
@@ -101,5 +107,7 @@ def _what_stretches(file: ScenarioFile) -> Iterator[str]:
         yield "the times of events"
     if any(each.start or each.stop for each in file.traffic):
         yield "the starts and stops of services"
+    if any(each.rates for each in file.traffic):
+        yield "the tables of rates"
     if any(each.calls for each in file.traffic):
         yield "the arrivals and lengths of calls"

@@ -118,6 +118,7 @@ class LabDaemon:
         self._unsaved = False
         self.show, self.protect, self.link = lab.show, lab.protect, lab.link
         self.nsenter_prefix, self.progress = lab.nsenter_prefix, lab.progress
+        self.attach, self.detach = lab.attach, lab.detach
         self.snapshot, self.change = lab.snapshot, lab.change
 
     def scenario(self) -> Scenario:

@@ -10,24 +10,27 @@ import subprocess
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 
 from datapath.compiler import build_program
 from datapath.layout import ServiceEnd
-from datapath.netns import Namespace
 from datapath.real_time import SENDER_PRIORITY, make_real_time
 from testbed.lab.wiring import Wiring
 from topologies.errors import MachineFault
+from topologies.scheduler import Scheduler
 from traffic import iperf, steady
 from traffic.iperf import Iperf, IperfResult
 from traffic.meters import Meter
 from traffic.services import Service, StreamId
 from traffic.steady import Endpoint, SteadyTraffic
+from traffic.streaming import Streaming
+from traffic.video import VideoResult
 
 _LISTEN_WITHIN_S = 10.0
 
 
 class Generator:
-    """A run calls `arm` shortly before it begins, `start` as it begins, and perhaps `stop`."""
+    """A run calls `arm` shortly before it begins, follows the `timetable`, and may call `stop`."""
 
     meter: Meter | None = None
     """The generator's own meter. Without one, the customer ports meter its streams."""
@@ -36,12 +39,11 @@ class Generator:
         """Prepares the streams, and leaves whatever must be released on `resources`."""
         self._wiring = wiring
         self._layout = wiring.context.layout
+        self.timetable = Scheduler(size=len(streams))
+        """What must be done at a run time, for a program that cannot keep time itself."""
 
     def arm(self, start_s: float, duration_s: float) -> None:
-        """Schedules traffic to begin at `start_s`, for a program that keeps time itself."""
-
-    def start(self, duration_s: float) -> None:
-        """Starts traffic now, for a program that cannot be scheduled."""
+        """Schedules traffic to begin at `start_s`, on the monotonic clock."""
 
     def stop(self, at_s: float) -> None:
         """Ends the traffic early, at this run time."""
@@ -62,6 +64,9 @@ class Generator:
         return {}
 
     def iperf_results(self) -> Mapping[StreamId, IperfResult]:
+        return {}
+
+    def video_results(self) -> Mapping[StreamId, VideoResult]:
         return {}
 
     def sink_drops(self) -> int:
@@ -114,19 +119,27 @@ class IperfGenerator(Generator):
             sink = self._layout.services[stream.name].dst
             address = self._layout.addresses[ServiceEnd(sink, stream.name)]
             port = iperf.REVERSE_PORT if stream.is_reverse else iperf.PORT
-            self._tests[stream.id] = Iperf(stream, _inside(wiring.hosts[sink]), address, port)
+            self._tests[stream.id] = Iperf(stream, wiring.hosts[sink].nsenter_prefix, address, port)
             resources.callback(self._tests[stream.id].close)
         # A server that never listens shows as its client's error.
         until_s, tests = time.monotonic() + _LISTEN_WITHIN_S, self._tests.values()
         while time.monotonic() < until_s and not all(test.listening for test in tests):
             time.sleep(0.01)
 
-    def start(self, duration_s: float) -> None:
-        for key, test in self._tests.items():
-            source = self._layout.services[key.service].src
-            test.start(_inside(self._wiring.hosts[source]), duration_s)
+    def arm(self, start_s: float, duration_s: float) -> None:
+        for stream in self._streams:
+            test, length_s = self._tests[stream.id], min(stream.stop_s, duration_s) - stream.start_s
+            if length_s <= 0:
+                del self._tests[stream.id]
+                continue
+            host = self._wiring.hosts[self._layout.services[stream.name].src].nsenter_prefix
+            self.timetable.timer(partial(test.start, host, length_s)).set(stream.start_s)
+            if stream.stop_s < duration_s and not round(length_s, 6).is_integer():
+                self.timetable.timer(test.stop).set(stream.stop_s)
 
     def stop(self, at_s: float) -> None:
+        self.timetable = Scheduler()
+        self._tests = {key: test for key, test in self._tests.items() if test.has_started}
         for test in self._tests.values():
             test.interrupt()
 
@@ -145,9 +158,47 @@ class IperfGenerator(Generator):
         return {key: test.result() for key, test in self._tests.items()}
 
 
-def _inside(host: Namespace) -> list[str]:
-    return ["nsenter", f"--net=/proc/{host.pid}/ns/net"]
+class VideoGenerator(Generator):
+    def __init__(self, wiring: Wiring, streams: Sequence[Service], resources: ExitStack) -> None:
+        super().__init__(wiring, streams, resources)
+        self._streams = streams
+        self._sessions: dict[StreamId, Streaming] = {}
+        for stream in streams:
+            assert stream.video
+            server, player = (self._place(stream, node) for node in (stream.src, stream.dst))
+            self._sessions[stream.id] = Streaming(stream.video, *server, *player)
+            resources.callback(self._sessions[stream.id].close)
+        until_s = time.monotonic() + _LISTEN_WITHIN_S + len(streams)
+        while not all(each.ready for each in self._sessions.values()):
+            if time.monotonic() > until_s:
+                raise MachineFault("a video server or player did not start")
+            time.sleep(0.01)
+
+    def _place(self, stream: Service, node: str) -> tuple[list[str], str]:
+        address = self._layout.addresses[ServiceEnd(node, stream.name)]
+        return self._wiring.hosts[node].nsenter_prefix, address
+
+    def arm(self, start_s: float, duration_s: float) -> None:
+        for stream in self._streams:
+            session, stop_s = self._sessions[stream.id], min(stream.stop_s, duration_s)
+            session.schedule(start_s, stream.start_s, stop_s)
+            self.timetable.timer(partial(session.stop, stop_s)).set(stop_s)
+
+    def stop(self, at_s: float) -> None:
+        for session in self._sessions.values():
+            session.stop(at_s)
+
+    def require_alive(self) -> None:
+        for session in self._sessions.values():
+            session.require_alive()
+
+    def video_results(self) -> Mapping[StreamId, VideoResult]:
+        return {key: session.result() for key, session in self._sessions.items()}
 
 
-GENERATORS: Mapping[str, type[Generator]] = {"steady": SteadyGenerator, "iperf3": IperfGenerator}
+GENERATORS: Mapping[str, type[Generator]] = {
+    "steady": SteadyGenerator,
+    "iperf3": IperfGenerator,
+    "video": VideoGenerator,
+}
 """The generator of each sender's `program`."""

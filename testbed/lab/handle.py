@@ -11,6 +11,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -18,8 +19,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from agents.events import Event
 from agents.protection import COMMANDS
 from datapath.kinds import Kind
+from datapath.layout import Layout
 from testbed.folders import claim, save
 from testbed.held_folder import Folder
+from testbed.lab.attachments import Attached
 from testbed.lab.calls import DEADLINE_S, Call, Reply, Stub, unreadable
 from testbed.lab.event_log import EventLog
 from testbed.lab.machine import require_lab
@@ -34,11 +37,12 @@ from testbed.lab.messages import (
     SupervisorMessage,
 )
 from testbed.lab.sandbox import Sandbox
-from testbed.lab.status import LabStatus
+from testbed.lab.status import Attachment, LabStatus
 from testbed.plugins.log import PluginLog
 from testbed.results.format import Results
 from testbed.results.recording import Ending, Recording, Sample
 from testbed.results.summary import Outcome, summarise
+from testbed.scenario.application import under_application
 from testbed.scenario.document import Document
 from testbed.scenario.events import event_changes
 from testbed.scenario.format import EventEntry
@@ -74,9 +78,14 @@ class Lab:
         *,
         datapath: str = "kernel",
         captures: Path | Folder | None = None,
+        controller: str | os.PathLike[str] | None = None,
     ) -> None:
+        """A `controller` is an os-ken or Ryu application, which replaces the scheme."""
         self.scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
-        self._datapath = datapath
+        if controller:
+            self.scenario = under_application(self.scenario, controller)
+        self._datapath = Kind.OPENFLOW.value if self.scenario.application else datapath
+        self._attached: dict[str, Attached] = {}
         self._captures = captures
         self._sandbox: Sandbox | None = None
         supervisor: Stub[Supervisor] = Stub(self._call)
@@ -89,6 +98,7 @@ class Lab:
         self._reply = Reply.of()
         self._ready: Ready | None = None
         self._failure: str | None = None
+        self._failure_type: type[BadInput | MachineFault] = MachineFault
         self._events = EventLog()
         self._plugin_log = PluginLog(time.monotonic)
         self._origin_s = 0.0
@@ -116,6 +126,8 @@ class Lab:
         return self
 
     def __exit__(self, *_: object) -> None:
+        while self._attached:
+            self._attached.popitem()[1].give_back()
         if sandbox := self._sandbox:
             with self._changed:
                 self._failure = self._failure or "the lab has been taken down"
@@ -146,7 +158,43 @@ class Lab:
         save(self.outcome(), claim(Path(folder)))
 
     def show(self) -> LabStatus:
-        return self._supervisor.status()
+        attached = {node: each.status for node, each in self._attached.items()}
+        return self._supervisor.status().model_copy(update={"attached": attached})
+
+    def attach(
+        self, node: str, *, interface: str | None = None, netns: str | int | None = None
+    ) -> Attachment:
+        """Joins an interface of this machine, or a network namespace, to the node's site.
+
+        A namespace is given its addresses and routes. The result has those that equipment needs.
+        """
+        if (interface is None) == (netns is None):
+            raise BadInput("attach either an interface or a network namespace")
+        host = self._live_sandbox().proc_folder(self._shell_pid(node, host=True)) / "ns/net"
+        if node in self._attached:
+            raise BadInput(f"{node} has equipment attached already; detach that first")
+        scenario = self.scenario
+        attached = Attached(
+            Layout(scenario.network, scenario.services, scenario.planned), node, host
+        )
+        with ExitStack() as undo:
+            undo.callback(attached.give_back)
+            if interface is None:
+                attached.join_namespace(str(netns))
+            else:
+                attached.join_interface(interface)
+            self._supervisor.route_attached(node)
+            if interface is None:
+                attached.configure_namespace()
+            undo.pop_all()
+        self._attached[node] = attached
+        return attached.status
+
+    def detach(self, node: str) -> None:
+        """Gives back what is attached at the node. So does the end of the lab."""
+        if self.scenario.network.node(node).name not in self._attached:
+            raise BadInput(f"nothing is attached at {node}")
+        self._attached.pop(node).give_back()
 
     def link(
         self,
@@ -256,14 +304,14 @@ class Lab:
         return self._live_sandbox().pid
 
     def nsenter_prefix(self, node: str, host: bool = False) -> list[str]:
-        sandbox = self._live_sandbox()
+        return self._live_sandbox().nsenter_prefix(self._shell_pid(node, host))
+
+    def _shell_pid(self, node: str, host: bool) -> int:
         assert self._ready
         self.scenario.network.node(node)
         if host and node not in self._ready.host_pids:
             raise BadInput(f"{node} has no customer host, since no service starts or ends there")
-        return sandbox.nsenter_prefix(
-            (self._ready.host_pids if host else self._ready.node_pids)[node]
-        )
+        return (self._ready.host_pids if host else self._ready.node_pids)[node]
 
     def change(self, changes: list[Change]) -> None:
         self._supervisor.change(changes)
@@ -337,7 +385,7 @@ class Lab:
             if result := condition():
                 return result
         if self._failure:
-            raise MachineFault(self._failure)
+            raise self._failure_type(self._failure)
         raise TimeoutError(f"waited {timeout_s:g} s for {what}")
 
     def _read(self, sandbox: Sandbox) -> None:
@@ -376,6 +424,8 @@ class Lab:
             case Ending():
                 self._played().ending = message
                 self._events.end_run()
+            case Failure(cause, is_bad_input=True):
+                self._failure, self._failure_type = cause, BadInput
             case Failure() if not self._failure:
                 last_line = sandbox.log().splitlines()[-1:]
                 details = [line for line in last_line if line not in message.cause]

@@ -5,6 +5,7 @@ import os
 import platform
 import re
 import shutil
+import socket
 import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from datapath.libbpf import LIBRARY
 from datapath.support import require_support
 from testbed.results.not_applied import short_delays_of, unmanaged_queues
 from testbed.scenario.scenario import Scenario
-from topologies.errors import BadInput, MachineFault, unknown
+from topologies.errors import BadInput, MachineFault, some, unknown
 
 _KERNEL = (5, 18)  # for bpf_xdp_load_bytes()
 _PACKAGES = {
@@ -80,6 +81,25 @@ def _require_playable(scenario: Scenario, datapath: str) -> None:
     if scenario.lab_fault:
         raise BadInput(f"{scenario.lab_fault}; change it or `scale`, or use `simulate`")
     require_support(Kind(datapath), scenario.planned, scenario.scheme)
+    if (lacking := _lacking_algorithms(scenario)) and not os.geteuid():
+        known = Path("/proc/sys/net/ipv4/tcp_available_congestion_control").read_text().split()
+        raise MachineFault(
+            f"this kernel has no congestion control {some(lacking)}; it has {', '.join(known)}"
+        )
+
+
+def _lacking_algorithms(scenario: Scenario) -> list[str]:
+    """Returns those that no socket can have. Asking for one loads its module, but only for root."""
+    lacking = []
+    for name in sorted({each.congestion_control or "" for each in scenario.services} - {""}):
+        try:
+            with socket.socket() as trial:
+                trial.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, name.encode())
+        except FileNotFoundError:
+            lacking.append(name)
+        except (PermissionError, AttributeError):  # it exists, or this is not Linux
+            pass
+    return lacking
 
 
 def require_lab(scenario: Scenario, datapath: str) -> None:
@@ -95,6 +115,8 @@ def not_applied(scenario: Scenario, datapath: str = Kind.KERNEL) -> Iterator[str
     if any(link.queue.fq_codel for link in scenario.network.links.values()):
         yield from unmanaged_queues(scenario.network, has_qdisc("fq_codel"))
     yield from short_delays_of(scenario)
+    if os.geteuid() and (lacking := _lacking_algorithms(scenario)):
+        yield f"this kernel has not loaded the congestion control {some(lacking)}, and may lack it"
     try:
         _require_playable(scenario, datapath)
     except (BadInput, MachineFault) as refusal:

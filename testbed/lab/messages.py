@@ -39,6 +39,7 @@ class Started:
 @dataclass(frozen=True)
 class Failure:
     cause: str
+    is_bad_input: bool = False
 
 
 @dataclass(frozen=True)

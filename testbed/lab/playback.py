@@ -74,7 +74,7 @@ class Playback:
 
     @property
     def deadline_s(self) -> float:
-        return self.start_s + self._samples * self._period_s
+        return self.start_s + min(self._samples * self._period_s, self._senders.due_s)
 
     def stop(self) -> None:
         if self.time_s < self._duration_s:
@@ -86,9 +86,9 @@ class Playback:
         self._senders.require_alive()
         self._senders.collect_outages()
         now_s = self.time_s
+        if now_s >= 0:
+            self._senders.act(now_s)
         if now_s >= self._samples * self._period_s:
-            if not self._samples and self._complete:
-                self._senders.start(self._duration_s)
             self._samples = int(now_s / self._period_s) + 1
             self._on_sample(self.sample())
         over_s = now_s - self._duration_s
@@ -122,12 +122,12 @@ class Playback:
                 overhead = connection.overhead_bytes * arrived.packets
                 paths[StreamRole(key, role)] = arrived.bytes - overhead
         dlinks = layout.network.directed_links
-        return Sample(
-            self.time_s,
-            {key: self._senders.reading(key) for key in self._senders.streams},
-            paths,
-            {dlink: self._switch.port(dlink.back).received_bytes for dlink in dlinks},
-        )
+        now_s, senders = self.time_s, self._senders
+        readings = {key: senders.reading(key) for key in senders.streams}
+        carried = {dlink: self._switch.port(dlink.back).received_bytes for dlink in dlinks}
+        if now_s < self._duration_s + self._period_s / 2:
+            senders.sample_tcp(now_s, readings)
+        return Sample(now_s, readings, paths, carried, senders.tcp.readings)
 
     def _host_drops(self) -> int:
         switches, lab = self._wiring.switches, self._switch.tables.lab
@@ -184,6 +184,7 @@ class Playback:
             },
             expired={key: n - self._expired_before[key] for key, n in self._expired().items()},
             loss_times={},
+            video=senders.video_results(),
             host=HostHealth(
                 prio=qdiscs.prio,
                 netem=qdiscs.netem,

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 import psutil
 
@@ -45,13 +46,17 @@ class Sandbox:
     def pid(self) -> int:
         return self._process.pid
 
+    def proc_folder(self, shell_pid: int) -> Path:
+        """Returns the folder, as this process can reach it, that /proc has for a lab's shell."""
+        (init,) = psutil.Process(self.pid).children()
+        return Path(f"/proc/{init.pid}/root/proc/{shell_pid}")
+
     def nsenter_prefix(self, shell_pid: int) -> list[str]:
         """Returns the prefix that runs a command in the namespaces of one of the lab's shells.
 
         Such a command ends with the lab.
         """
-        (init,) = psutil.Process(self.pid).children()
-        shell = f"/proc/{init.pid}/root/proc/{shell_pid}"
+        shell = self.proc_folder(shell_pid)
         spaces = (f"--{kind}={shell}/ns/{name}" for kind, name in _SPACES.items())
         # Without --root, entering a mount namespace would leave any chroot that we are in.
         return ["nsenter", *spaces, f"--root={shell}/root", f"--wd={shell}/root"]

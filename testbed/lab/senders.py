@@ -1,13 +1,17 @@
 """The traffic of one run: a generator for each program in use, and a meter for each stream."""
 
+import math
+from collections.abc import Mapping
 from contextlib import ExitStack
 
 from datapath.meters import StreamMeters
 from testbed.lab.generators import GENERATORS, Generator
+from testbed.lab.tcp_meters import TcpMeters
 from testbed.lab.wiring import Wiring
 from traffic.iperf import IperfResult
 from traffic.meters import Meter, Outage, Reading
 from traffic.services import StreamId
+from traffic.video import VideoResult
 
 
 class Senders:
@@ -25,6 +29,7 @@ class Senders:
         others = [each for key, each in self.streams.items() if key not in self._own_meters]
         self._port_meters = StreamMeters(layout, wiring.context.switch, others)
         self._resources.callback(self._port_meters.close)
+        self.tcp = TcpMeters(wiring, self.streams.values(), self._resources)
         self._meters = [self._port_meters, *dict.fromkeys(self._own_meters.values())]
 
     def arm(self, start_s: float, duration_s: float) -> None:
@@ -35,9 +40,19 @@ class Senders:
         for generator in self._generators:
             generator.arm(start_s, duration_s)
 
-    def start(self, duration_s: float) -> None:
+    @property
+    def due_s(self) -> float:
+        """The run time at which a generator next has something to start or stop."""
+        times_s = (generator.timetable.next_s for generator in self._generators)
+        return min((each for each in times_s if each is not None), default=math.inf)
+
+    def act(self, now_s: float) -> None:
         for generator in self._generators:
-            generator.start(duration_s)
+            generator.timetable.run_until(now_s)
+
+    def sample_tcp(self, now_s: float, readings: Mapping[StreamId, Reading]) -> None:
+        sending = (key for key, reading in readings.items() if reading.sent_packets)
+        self.tcp.sample({key for key in sending if now_s <= self.streams[key].stop_s})
 
     def stop(self, at_s: float) -> None:
         self._port_meters.stop(at_s)
@@ -74,6 +89,9 @@ class Senders:
         return {
             k: result for each in self._generators for k, result in each.iperf_results().items()
         }
+
+    def video_results(self) -> dict[StreamId, VideoResult]:
+        return {k: video for each in self._generators for k, video in each.video_results().items()}
 
     def sink_drops(self) -> int:
         return sum(generator.sink_drops() for generator in self._generators)

@@ -62,6 +62,28 @@ class NodeStatus(_Part):
     """The customer host's address for traffic of no service. Only routed schemes carry that."""
 
 
+class AttachedSubnet(_Part):
+    """What attached equipment is to be given. It may take any later address of the subnet too."""
+
+    address: str
+    gateway: str
+    reaches: str
+    """The prefix to route by way of the gateway."""
+    address6: str
+    gateway6: str
+    reaches6: str
+
+
+class Attachment(_Part):
+    interface: str
+    """The user's own interface, or the one that the namespace has been given."""
+    netns: str | None
+    mtu: int
+    subnets: list[AttachedSubnet]
+    vlans: list[int]
+    """The tags whose frames enter a pseudowire."""
+
+
 class LabStatus(_Part):
     scenario: str
     scheme: str
@@ -71,5 +93,7 @@ class LabStatus(_Part):
     services: dict[str, ServiceStatus]
     links: dict[str, LinkStatus]
     nodes: dict[str, NodeStatus]
+    attached: dict[str, Attachment]
+    """The user's own equipment, by node."""
     not_applied: list[str]
     """What the scenario or a command has asked for, and this lab cannot apply."""

@@ -25,7 +25,7 @@ from agents.live.radio import RadioAgent
 from agents.radios import clear_sky_radios, impairments
 from datapath.kinds import Kind
 from datapath.layout import Layout
-from datapath.logs import trim_log
+from datapath.logs import MAX_LOG_BYTES, trim_log
 from datapath.netns import IP_VERSIONS
 from datapath.real_time import AGENT_PRIORITY, RADIO_PRIORITY
 from datapath.time_exceeded import TimeExceeded
@@ -49,6 +49,7 @@ from testbed.lab.playback import Playback
 from testbed.lab.route_monitor import RouteMonitor
 from testbed.lab.snapshots import SnapshotTaker
 from testbed.lab.status import LabStatus
+from testbed.lab.warm_up import await_forwarding
 from testbed.lab.wiring import wire
 from testbed.lab.workers import Worker
 from testbed.results.not_applied import missing_ipv6, short_delays, unmanaged_queues
@@ -73,7 +74,9 @@ class Supervisor:
         self._handle = handle
         self._scenario = scenario
         layout = Layout(scenario.network, scenario.services, scenario.planned)
-        self._wiring = wiring = wire(layout, datapath, bool(scenario.controller), bool(captures))
+        self._wiring = wiring = wire(
+            layout, datapath, bool(scenario.controller), bool(captures), scenario.application
+        )
         context = wiring.context
         self._capture = Capture(context, captures) if captures else None
         self._snapshots = SnapshotTaker(context)
@@ -135,6 +138,8 @@ class Supervisor:
                 "their CC packets; try a longer scheme.bfd.interval"
             )
         context, hosts = self._wiring.context, self._wiring.hosts
+        if self._scenario.application:
+            await_forwarding(context.layout, hosts)
         self._send(
             Ready(
                 time.monotonic(),
@@ -194,6 +199,10 @@ class Supervisor:
         if ending.host and controller_late_s is not None:
             late_s = {**ending.host.late_s, "controller": controller_late_s}
             ending = replace(ending, host=replace(ending.host, late_s=late_s))
+        if (switches := self._wiring.switches) and switches.controller_log:
+            ending = replace(
+                ending, controller_log=os.pread(switches.controller_log, 2 * MAX_LOG_BYTES, 0)
+            )
         self._write_captures()
         self._send(ending)
 
@@ -236,6 +245,9 @@ class Supervisor:
             radio = self._radio.remote
             (radio.apply if self._playback else radio.override)(changes)
 
+    def route_attached(self, node: str) -> None:
+        self._wiring.customers.route_attached(node)
+
     def operate(self, service: str, command: str) -> None:
         with self._recording_faults("an operator's command"):
             self._agents.remote.operate(service, command)
@@ -270,6 +282,7 @@ class Supervisor:
             services=inspection.services(context, agents, self._current_state().connections),
             links=inspection.links(context, radios),
             nodes=inspection.nodes(context, agents),
+            attached={},
             not_applied=[
                 *unmanaged_queues(self._scenario.network, self._wiring.qdiscs.fq_codel),
                 *missing_ipv6(IP_VERSIONS),
@@ -295,8 +308,8 @@ def main() -> None:
         Supervisor(handle, blueprint.scenario, blueprint.datapath, captures).serve()
     except (EOFError, ConnectionError):
         pass
-    except MachineFault as error:
-        handle.send(Failure(str(error)))
+    except (BadInput, MachineFault) as error:
+        handle.send(Failure(str(error), isinstance(error, BadInput)))
     except Exception as error:
         traceback.print_exc()
         handle.send(Failure(f"the lab failed: {type(error).__name__}: {error}"))

@@ -28,6 +28,7 @@ from datapath.logs import trim_log
 from datapath.names import install_names
 from datapath.netns import Namespace
 from datapath.openflow.switches import Switches, mount_run_folder
+from datapath.openflow.user_file import ApplicationFile
 from datapath.shaping import Qdiscs, Shaper
 from routing.fib import Fib
 from testbed.lab.namespaces import add_boxes, empty_net
@@ -68,7 +69,13 @@ class Wiring:
                 daemons.require_alive()
 
 
-def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wiring:
+def wire(
+    layout: Layout,
+    kind: Kind,
+    controlled: bool,
+    capturing: bool,
+    application: ApplicationFile | None,
+) -> Wiring:
     psutil.cpu_percent(percpu=True)
     switch = LabelSwitch(layout, capturing)
     program = switch.tables.bpf.program_fd
@@ -114,15 +121,20 @@ def wire(layout: Layout, kind: Kind, controlled: bool, capturing: bool) -> Wirin
     fib = Fib(layout.planned)
     datapath: Datapath
     if kind is Kind.OPENFLOW:
-        from datapath.openflow.datapath import OpenFlowDatapath  # os-ken is slow to import
+        # os-ken is slow to import.
+        from datapath.openflow.datapath import OpenFlowDatapath
+        from datapath.openflow.user_datapath import UserDatapath
 
         for node, pair in layout.patches.values():
             nodes[node].add_veth(pair, home, layout.core_mtu)
             nodes[node].attach(pair.near, program("card_from_switch"))
         for node in () if routes.external else layout.prefixes:
             route_through_switch(layout, node, nodes[node])
-        switches, datapath = Switches(layout), OpenFlowDatapath(layout, fib, switch)
-        frr, router = None, None
+        switches, frr, router = Switches(layout), None, None
+        if application:
+            datapath = UserDatapath(layout, application)
+        else:
+            datapath = OpenFlowDatapath(layout, fib, switch)
     else:
         datapath = kernel = KernelDatapath(layout, fib, switch, nodes)
         switches, frr, router = None, kernel.frr, kernel.router

@@ -23,7 +23,7 @@ from testbed.lab.calls import DEADLINE_S, Peer, Reply, answer
 from testbed.lab.messages import AgentMessage, Events, Failure, PluginOutput
 from testbed.plugins.guard import Guard, PluginFault, Plugins
 from testbed.plugins.log import PluginLog
-from topologies.errors import MachineFault
+from topologies.errors import BadInput, MachineFault
 
 
 class Agent(Protocol):
@@ -90,7 +90,7 @@ def _serve(make: Callable[[], Agent], supervisor: Connection, log: PluginLog) ->
     poller = select.epoll()
     try:
         agent = make()
-    except MachineFault as fault:
+    except (BadInput, MachineFault) as fault:
         if not isinstance(fault, PluginFault):
             supervisor.send(Reply.of(error=fault))
         raise

@@ -64,7 +64,7 @@ class Shape:
 
 @dataclass
 class Lane:
-    """A strip of the chart, in Mbit/s against the time that all lanes share."""
+    """A strip of the chart against the time that all lanes share. Most are in Mbit/s."""
 
     title: str
     detail: str
@@ -93,6 +93,7 @@ class Lane:
         starts_s: Sequence[float],
         mbits: Iterable[float],
         filled: bool = True,
+        until_s: float | None = None,
     ) -> None:
         """Adds a step curve, in which each value holds from its start until the next start."""
         mbits = [float(f"{mbit:.5g}") for mbit in mbits]
@@ -101,13 +102,14 @@ class Lane:
             for i, mbit in enumerate(mbits)
             if not i or mbit != mbits[i - 1]
         ]
-        steps = zip(starts_s, [*starts_s[1:], self.end_s], map(self.y, mbits), strict=False)
+        end_s = self.end_s if until_s is None else until_s
+        steps = zip(starts_s, [*starts_s[1:], end_s], map(self.y, mbits), strict=False)
         points = []
         for y, group in groupby(steps, key=lambda step: step[2]):
             run = list(group)
             points += [f"{self.x(run[0][0])},{y}", f"{self.x(run[-1][1])},{y}"]
         if filled:
-            points = [f"{LEFT},{HEIGHT}", *points, f"{WIDTH - RIGHT},{HEIGHT}"]
+            points = [f"{self.x(starts_s[0])},{HEIGHT}", *points, f"{self.x(end_s)},{HEIGHT}"]
         self.shapes.append(Shape(style, " ".join(points)))
 
 
@@ -124,8 +126,8 @@ def date_axis(span_s: float, clock: WeatherClock) -> list[tuple[float, str, str]
     return [(clock.time_s(each.date), each.text, each.context) for each in dates]
 
 
-def as_csv(lanes: Iterable[Lane], clock: WeatherClock | None) -> str:
-    rows: list[list[object]] = [["name", "detail", "figure", "from_t", "mbit"]]
+def as_csv(lanes: Iterable[Lane], clock: WeatherClock | None, heading: str = "mbit") -> str:
+    rows: list[list[object]] = [["name", "detail", "figure", "from_t", heading]]
     rows[0] += ["from_utc"] if clock else []
     for lane in lanes:
         for figure, time_s, mbit in lane.rows:
@@ -192,7 +194,8 @@ def _starts(series: Series) -> list[float]:
 
 def role_styles(results: Results) -> dict[str, str]:
     """Returns the CSS class that gives each role its colour."""
-    roles = (path.role for service in results.services.values() for path in service.paths)
+    roles = [path.role for service in results.services.values() for path in service.paths]
+    roles += ["any path"] * any(not service.paths for service in results.services.values())
     return {role: f"role{i % MAX_ROLES}" for i, role in enumerate(dict.fromkeys(roles))}
 
 
@@ -214,9 +217,11 @@ def service_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
     lanes = []
     for key in shown[:MAX_SERVICE_LANES]:
         name, service = key.service, streams[key]
-        sent = series.wanted_mbit(key, service.asked_mbit)
-        roles = list(dict.fromkeys(path.role for path in service.paths))
-        by_path = [series.values[path_key(key, role)] for role in roles]
+        sent = series.wanted_mbit(key, service)
+        # Under a user's own controller no path is known.
+        by_role = {path.role: series.values[path_key(key, path.role)] for path in service.paths}
+        by_role = by_role or {"any path": series.values[stream_key(key, "received_mbit")]}
+        roles, by_path = list(by_role), list(by_role.values())
         top_mbit = max(float(sent.max()), float(np.percentile(sum(by_path), 98)), 0.001) * 1.25
         detail = (
             f"{service.src} \N{RIGHTWARDS ARROW} {service.dst}"

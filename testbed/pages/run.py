@@ -5,11 +5,13 @@ run.html.jinja. It also embeds each link's capacity and load at every sample, wh
 on the map.
 """
 
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
 
 from testbed.pages import lanes
+from testbed.pages.applications import tcp_chart, video_chart
 from testbed.pages.bars import switchover_bars
 from testbed.pages.maps import draw_map
 from testbed.pages.templates import FOLDER, render
@@ -45,7 +47,9 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
         simulated=simulated,
         command=("rainfade simulate" if simulated else "sudo rainfade run")
         + " scenario.yaml"
-        + " --datapath openflow" * (results.datapath == "openflow"),
+        + " --datapath openflow" * (results.datapath == "openflow")
+        + " --controller controller.py" * bool(results.controller)
+        + "".join(f" --with {shlex.quote(f'{x.node}: {x.command}')}" for x in results.programs),
         map=network,
         slider_data=slider_data,
         first_sample=int(
@@ -59,6 +63,8 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
             | {style: f"on {role}" for role, style in roles.items()}
             | {"lost": "lost or waiting", "mark": "switch"}
         ),
+        tcp=tcp_chart(results, series) if charted else None,
+        video=video_chart(results) if charted else None,
         hidden_links=hidden_links,
         hidden_services=hidden_services,
         switchovers=switchovers,

@@ -182,7 +182,7 @@ def _worst_period(series: Series, key: StreamId, stream: StreamResult) -> tuple[
     """Returns the start and end of the consecutive samples in which most traffic was lost."""
     if stream_key(key, "sent_mbit") not in series.values:
         return 0, 0
-    sent = series.wanted_mbit(key, stream.asked_mbit)
+    sent = series.wanted_mbit(key, stream)
     received = series.values[stream_key(key, "received_mbit")]
     bounds_s = np.append(0, series.times_s)
     missing = (sent - received) * np.diff(bounds_s)

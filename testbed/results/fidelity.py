@@ -70,7 +70,11 @@ def judge(
 
 
 def _simulator_limits(scenario: Scenario) -> Iterator[str]:
-    if tcp := [each.name for each in scenario.services if each.sender.is_elastic]:
+    if videos := [each.name for each in scenario.services if each.video]:
+        yield f"video is simulated as its highest bit rate, with no player: {some(videos)}"
+    if tcp := [
+        each.name for each in scenario.services if each.sender.is_elastic and not each.video
+    ]:
         yield f"TCP is simulated as a steady rate that does not back off: {', '.join(tcp)}"
     links = scenario.network.links
     if managed := [name for name, link in links.items() if link.queue.fq_codel]:

@@ -16,8 +16,11 @@ from testbed.results import first_release
 from testbed.results.clock import WeatherClock
 from testbed.results.recording import LossTimes
 from topologies.errors import unknown
+from topologies.network import ETHERNET_MTU
+from traffic.e_model import CallQuality
 from traffic.iperf import IperfResult
 from traffic.senders import SENDERS, Sender
+from traffic.video import VideoResult
 
 VERSION = 1
 
@@ -44,6 +47,15 @@ class PathResult(_Part):
     _upgrade = model_validator(mode="before")(first_release.upgrade_path)
 
 
+class TcpResult(_Part):
+    """The sender's view of a stream's TCP. A simulation has only the algorithm, if it was named."""
+
+    congestion_control: str | None
+    mean_rtt_ms: float | None = None
+    longest_rtt_ms: float | None = None
+    retransmissions: int | None = None
+
+
 class StreamResult(_Part):
     """One direction of a service."""
 
@@ -58,7 +70,10 @@ class StreamResult(_Part):
     received_mbit: float
     goodput_mbit: float | None = None
     asked_mbit: float | None = None
-    """The payload rate that a TCP stream was given. If set, `delivered` is goodput over this."""
+    """The payload rate that a TCP stream was given, from `start_s` to `stop_s`.
+
+    If it is set, `delivered` is the share of that payload which arrived.
+    """
     switches: int
     reordered_packets: int | None = None
     duplicate_packets: int | None = None
@@ -69,6 +84,13 @@ class StreamResult(_Part):
     ttl_expired_packets: int | None = None
     loss_times: LossTimes | None = None
     iperf3: IperfResult | None = None
+    tcp: TcpResult | None = None
+    video: VideoResult | None = None
+    call_quality: CallQuality | None = None
+    packet_bytes: int = Field(default=ETHERNET_MTU, ge=46)
+    """The size of its IP packets. Files that lack it need it only for TCP, which had this."""
+    start_s: float = 0
+    stop_s: float | None = None
     paths: list[PathResult]
 
     @field_validator("sender")
@@ -81,6 +103,9 @@ class StreamResult(_Part):
     @property
     def sent_by(self) -> Sender:
         return SENDERS[self.sender]
+
+    def active_s(self, played_s: float) -> float:
+        return max(min(self.stop_s or played_s, played_s) - self.start_s, 0)
 
     @property
     def fell_short(self) -> bool:
@@ -160,6 +185,17 @@ class Plugin(_Part):
     sha256: str
 
 
+class Program(_Part):
+    """A user's own program, which ran in a customer host."""
+
+    node: str
+    command: str
+    exit_status: int | None
+    """None if the program was still running when the run ended."""
+    output: str
+    """The file in the results folder that has what it printed."""
+
+
 class Results(_Part):
     version: int = VERSION
     mode: Literal["live", "simulated"]
@@ -168,6 +204,9 @@ class Results(_Part):
     scheme: str
     balancer: str | None = None
     plugins: list[Plugin] = []
+    controller: Plugin | None = None
+    """The user's own OpenFlow application, if one stood in for the scheme."""
+    programs: list[Program] = []
     datapath: str | None = None
     scale: float = 1
     complete: bool

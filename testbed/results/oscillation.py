@@ -30,6 +30,7 @@ class OscillationDetector:
         # A new received level logs no event, but a predictive balancer may rightly act on it.
         self._changes_s = sorted(
             {each.at_s for each in flow_events(scenario.services)}
+            | {step.at_s for s in scenario.services for step in s.rate_steps + s.reverse_rate_steps}
             | {e.at_s for e in scenario.script}
         )
         self._changes = 0

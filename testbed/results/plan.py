@@ -138,7 +138,7 @@ def _mbit(scenario: Scenario, rate_bps: float) -> float:
 
 
 def _service(scenario: Scenario, service: Service) -> ServicePlan:
-    state, written = scenario.planned, service.sender.rate_share
+    state, written = scenario.planned, service.sender.rate_share(service.packet_bytes)
     paths = state.connections[service.name].planned_paths(service, state.routes)
     return ServicePlan(
         paths=[

@@ -18,6 +18,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from testbed.results.format import VERSION, Results
 from testbed.results.series import (
     HEADINGS,
+    TCP_METRICS,
     Series,
     SeriesKey,
     as_text,
@@ -93,7 +94,7 @@ def read_series(path: Path, results: Results) -> Series:
     order, values = np.argsort(list(moments)), {}
     for key in _keys(results):
         samples = found.get(tuple(as_text(part).strip() for part in key), {})
-        if len(samples) < len(moments):
+        if len(samples) < len(moments) and key.metric not in TCP_METRICS:
             time_s = next(time_s for time_s, sample in moments.items() if sample not in samples)
             what = ", ".join(filter(None, key))
             raise BadInput(f"{path}: there is no row for {what} at {time_s:g} s")
@@ -109,6 +110,8 @@ def _keys(results: Results) -> list[SeriesKey]:
             if stream and (stream.sent_packets or not reverse):
                 key = StreamId(name, bool(reverse))
                 keys += [stream_key(key, each) for each in ("sent_mbit", "received_mbit")]
+                if stream.tcp and stream.tcp.mean_rtt_ms is not None:
+                    keys += [stream_key(key, each) for each in TCP_METRICS]
                 keys += [path_key(key, path.role) for path in stream.paths]
     for name, link in results.links.items():
         keys += [SeriesKey("link", name, src, "carried_mbit") for src in link.between]

@@ -6,7 +6,7 @@ derives the results from these.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ from topologies.network import DirectedLink
 from traffic.iperf import IperfResult
 from traffic.meters import Outage, Reading
 from traffic.services import StreamId
+from traffic.tcp import TcpReading
+from traffic.video import VideoResult
 
 
 def sample_period_s(duration_s: float) -> float:
@@ -42,10 +44,12 @@ class Sample:
     """IP bytes that have reached the sink by each role, be it an LSP or a plane."""
     dlink_bytes: Mapping[DirectedLink, int]
     """Frame bytes that have crossed each directed link, OAM included."""
+    tcp: Mapping[StreamId, TcpReading] = field(default_factory=dict)
 
 
 SAMPLED_FIELDS = "sent_bytes", "received_bytes", "received_packets", "total_delay_s"
 """The fields of a `Reading` that are kept for every sample."""
+SAMPLED_TCP_FIELDS = "samples", "total_rtt_s", "total_window_bytes", "retransmissions"
 
 CounterKey = StreamRole | DirectedLink | tuple[StreamId, str]
 """A counter is the bytes of a role or a directed link, or one of a stream's `SAMPLED_FIELDS`."""
@@ -98,6 +102,9 @@ class Ending:
     """The number of packets whose TTL expired, for each IP-routed stream."""
     loss_times: Mapping[StreamId, LossTimes]
     host: HostHealth | None
+    video: Mapping[StreamId, VideoResult] = field(default_factory=dict)
+    controller_log: bytes = b""
+    """What a user's own OpenFlow application has printed."""
 
 
 class Recording:
@@ -107,6 +114,7 @@ class Recording:
         self.readings: dict[StreamId, Reading] = {
             stream.id: Reading() for each in scenario.services for stream in each.streams
         }
+        self.tcp: Mapping[StreamId, TcpReading] = {}
         self.ending: Ending | None = None
         self.times_s: list[float] = []
         self._keys: Sequence[CounterKey] = ()
@@ -122,8 +130,12 @@ class Recording:
             chain(sample.path_bytes.items(), sample.dlink_bytes.items())
         )
         for stream, reading in sample.streams.items():
-            for field in SAMPLED_FIELDS:
-                totals[stream, field] = getattr(reading, field) or 0
+            for name in SAMPLED_FIELDS:
+                totals[stream, name] = getattr(reading, name) or 0
+        self.tcp = sample.tcp
+        for stream, tcp in sample.tcp.items():
+            for name in SAMPLED_TCP_FIELDS:
+                totals[stream, name] = getattr(tcp, name)
         self.add_totals(sample.t, list(totals), np.fromiter(totals.values(), float))
 
     def add_totals(self, t: float, keys: Sequence[CounterKey], totals: NDArray[np.float64]) -> None:

@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.events import Event
+from testbed.results.format import StreamResult
 from testbed.results.recording import Recording
 from testbed.scenario.scenario import Scenario
 from topologies.network import DirectedLink
-from traffic.senders import TCP_PACKET_BYTES, TCP_SEGMENT_BYTES
 from traffic.services import StreamId
 
 Steps = tuple[list[float], list[float]]
@@ -41,6 +41,7 @@ class SeriesKey(NamedTuple):
 
 
 REVERSE = "reverse"
+TCP_METRICS = "rtt_ms", "cwnd_kb", "retransmissions"
 
 
 def stream_key(stream: StreamId, metric: str) -> SeriesKey:
@@ -61,11 +62,14 @@ class Series:
     times_s: NDArray[np.float64]
     values: Mapping[SeriesKey, NDArray[np.float64]]
 
-    def wanted_mbit(self, stream: StreamId, asked_mbit: float | None) -> NDArray[np.float64]:
+    def wanted_mbit(self, stream: StreamId, result: StreamResult) -> NDArray[np.float64]:
         """Returns the rate sent, or for TCP with a set rate, the IP rate that it tried to send."""
         sent = self.values[stream_key(stream, "sent_mbit")]
-        to_ip = TCP_PACKET_BYTES / TCP_SEGMENT_BYTES
-        return np.full_like(sent, asked_mbit * to_ip) if asked_mbit else sent
+        if not result.asked_mbit:
+            return sent
+        bounds_s = np.append(0, self.times_s)
+        active = np.diff(bounds_s.clip(result.start_s, result.stop_s)) / np.diff(bounds_s)
+        return active * result.asked_mbit / result.sent_by.payload_share(result.packet_bytes)
 
     def write(self, file: TextIO) -> None:
         file.write(csv_text([HEADINGS]))
@@ -123,6 +127,12 @@ def build_series(
             received = added[key, "received_packets"]
             packets = np.where(received, received, np.nan)
             values[stream_key(key, "delay_ms")] = added[key, "total_delay_s"] / packets * 1e3
+        if key in recording.tcp and recording.tcp[key].samples:
+            samples_of_tcp = np.where(added[key, "samples"], added[key, "samples"], np.nan)
+            rtt, window, retransmissions = (stream_key(key, each) for each in TCP_METRICS)
+            values[rtt] = added[key, "total_rtt_s"] / samples_of_tcp * 1e3
+            values[window] = added[key, "total_window_bytes"] / samples_of_tcp / 1e3
+            values[retransmissions] = added[key, "retransmissions"]
         for role in scenario.planned.connections[stream.name].roles:
             values[path_key(key, str(role))] = added[key, role] * to_mbit
     steps = capacity_steps(scenario.network.clear_sky_bps, events)

@@ -5,6 +5,7 @@ each stream, builds the time series, adds the metrics and the fidelity verdict, 
 scenario's expectations. A run that was cut short is summarised as far as it got.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +23,10 @@ from testbed.results.series import Series, build_series, sample_limit
 from testbed.scenario.scenario import Record, Scenario
 from topologies.network import Network, nodes_of
 from topologies.weather.clouds import Cloud
-from traffic.senders import TCP_SEGMENT_BYTES
+from traffic.classes import Application
+from traffic.e_model import CallQuality, call_quality
+from traffic.meters import Outage, Reading
+from traffic.senders import TCP_HEADER_BYTES
 from traffic.services import Service
 
 
@@ -38,6 +42,8 @@ class Outcome:
     """The path and the text of each plug-in file that the run used."""
     plugin_log: str | None
     """What the plug-ins printed, or None if the run used no plug-in."""
+    outputs: tuple[tuple[str, bytes], ...] = ()
+    """The name and the content of each file that comes from a user's program or controller."""
 
 
 def summarise(
@@ -59,6 +65,7 @@ def summarise(
     }
     streams = [stream for service in services.values() for stream in service.streams]
     series = build_series(scenario, recording, events)
+    own = scenario.application
     results = out.Results(
         mode="live" if recording.datapath else "simulated",
         datapath=recording.datapath,
@@ -68,6 +75,7 @@ def summarise(
         scheme=scenario.scheme,
         balancer=scenario.planned.balancer.name if scenario.planned.balancer else None,
         plugins=[out.Plugin(file=f.path, sha256=f.sha256) for f in scenario.plugins.files],
+        controller=out.Plugin(file=own.path.name, sha256=own.sha256) if own else None,
         complete=bool(ending and ending.complete),
         failure=None if ending and ending.host else failure,
         duration_s=scenario.duration_s,
@@ -89,7 +97,9 @@ def summarise(
         series = build_series(scenario, recording, events, limit)
     files = tuple((file.path, file.source) for file in scenario.plugins.files)
     log = scenario.plugin_output + plugin_output if scenario.plugins.modules else None
-    return Outcome(results, series, scenario.record, scenario.clouds, files, log)
+    own_log = ending.controller_log if ending else b""
+    outputs = (("controller.py", own.source), ("controller.log", own_log)) if own else ()
+    return Outcome(results, series, scenario.record, scenario.clouds, files, log, outputs)
 
 
 def _ms(seconds: float | None) -> float | None:
@@ -105,7 +115,8 @@ def _delivered(streams: Iterable[out.StreamResult], played_s: float) -> float | 
     wanted = arrived = 0.0
     for each in streams:
         if each.asked_mbit:
-            wanted += (packets := each.asked_mbit * 1e6 * played_s / 8 / TCP_SEGMENT_BYTES)
+            asked_bytes = each.asked_mbit * 1e6 * each.active_s(played_s) / 8
+            wanted += (packets := asked_bytes / (each.packet_bytes - TCP_HEADER_BYTES))
             arrived += packets * (each.delivered or 0)
         else:
             wanted, arrived = wanted + each.sent_packets, arrived + each.received_packets
@@ -129,9 +140,11 @@ def _stream(
     timed = reading.total_delay_s is not None and received
     to_mbit = 8 / 1e6 / played_s if played_s > 0 else 0
     delivered, asked_mbit = received / sent if sent else None, None
-    if stream.active_sender.is_elastic and stream.rate_bps and played_s > 0:
+    active_s = min(stream.stop_s, played_s) - stream.start_s
+    if stream.active_sender.is_elastic and stream.rate_bps and active_s > 0:
         asked_mbit = round(stream.rate_bps * stream.payload_share / 1e6, 6)
-        delivered = min(round(reading.payload_bytes * to_mbit / asked_mbit, 5), 1)
+        delivered = min(round(reading.payload_bytes * 8 / 1e6 / active_s / asked_mbit, 5), 1)
+    outages = ending.outages.get(stream.id, []) if ending else []
     counted_roles = scenario.planned.connections[stream.name].transport.counted_roles
     return out.StreamResult(
         src=stream.src,
@@ -150,24 +163,59 @@ def _stream(
         duplicate_packets=reading.duplicate_packets,
         mean_delay_ms=_ms((reading.total_delay_s or 0) / received) if timed else None,
         longest_delay_ms=_ms(reading.longest_delay_s) if timed else None,
-        longest_gap_ms=None if stream.calls else _ms(reading.longest_gap_s),
+        longest_gap_ms=None if stream.pauses else _ms(reading.longest_gap_s),
         outages=[
             out.Outage(
                 t=round(each.start_s, 5),
                 gap_ms=round(each.length_s * 1e3, 3),
                 lost_packets=each.lost_packets,
             )
-            for each in (ending.outages.get(stream.id, []) if ending else [])
+            for each in outages
         ],
         ttl_expired_packets=ending.expired.get(stream.id) if ending else None,
         loss_times=ending.loss_times.get(stream.id) if ending else None,
         iperf3=ending.iperf.get(stream.id) if ending else None,
+        tcp=_tcp(stream, recording),
+        video=ending.video.get(stream.id) if ending else None,
+        call_quality=_call_quality(stream, reading, outages),
+        packet_bytes=stream.packet_bytes,
+        start_s=stream.start_s,
+        stop_s=stream.stop_s if stream.stop_s < math.inf else None,
         paths=[
             _path(stream, path_share, counted_roles.get(path_share.role), ending)
             for path_share in scenario.planned.path_shares(stream)
             if path_share.path
         ],
     )
+
+
+def _tcp(stream: Service, recording: Recording) -> out.TcpResult | None:
+    tcp = recording.tcp.get(stream.id)
+    if tcp and tcp.samples:
+        return out.TcpResult(
+            congestion_control=tcp.congestion_control,
+            mean_rtt_ms=_ms(tcp.total_rtt_s / tcp.samples),
+            longest_rtt_ms=_ms(tcp.longest_rtt_s),
+            retransmissions=tcp.retransmissions,
+        )
+    if not stream.active_sender.is_elastic:
+        return None
+    return out.TcpResult(congestion_control=(tcp or stream).congestion_control)
+
+
+def _call_quality(stream: Service, reading: Reading, outages: list[Outage]) -> CallQuality | None:
+    """Scores a voice stream as one call that lasts the whole run.
+
+    A packet lost outside any outage counts as a burst of one. An outage is shared among the flows.
+    """
+    sent, received = reading.sent_packets, min(reading.received_packets, reading.sent_packets)
+    if stream.application is not Application.VOICE or reading.total_delay_s is None or not sent:
+        return None
+    in_outages = sum(each.lost_packets for each in outages)
+    bursts = max(sent - received - in_outages, 0)
+    bursts += sum(min(each.lost_packets, stream.flows) for each in outages)
+    delay_s = reading.total_delay_s / (received or 1)
+    return call_quality(delay_s, 1 - received / sent, (sent - received) / (bursts or 1))
 
 
 def _path(

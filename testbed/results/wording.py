@@ -13,7 +13,16 @@ from agents.events import Event
 from routing.reasons import Reason
 from testbed.results.causes import Loss
 from testbed.results.clock import WeatherClock
-from testbed.results.format import Check, Metrics, Results, ServiceResult, StreamResult
+from testbed.results.format import (
+    Check,
+    Metrics,
+    Program,
+    Results,
+    ServiceResult,
+    StreamResult,
+    TcpResult,
+)
+from traffic.video import VideoResult
 
 
 class Table(NamedTuple):
@@ -79,12 +88,39 @@ def protected_text(service: StreamResult) -> str | None:
     return f"{100 * sent / service.sent_packets:.0f} % was protected and lost {lost or 'none'}"
 
 
+def tcp_text(tcp: TcpResult | None) -> str | None:
+    if not tcp or tcp.retransmissions is None:
+        return tcp.congestion_control if tcp else None
+    return (
+        f"{tcp.congestion_control} with a mean RTT of {milliseconds(tcp.mean_rtt_ms)} "
+        f"and {counted(tcp.retransmissions, 'retransmission')}"
+    )
+
+
+def video_text(video: VideoResult | None) -> str | None:
+    if not video or video.mean_mbit is None:
+        return "the video never started" if video else None
+    stalls = f"{counted(len(video.stalls), 'stall')} of {duration(video.stalled_s)} in all"
+    changes = f"{counted(video.rate_changes, 'change')} of rate"
+    rest = stalls if video.stalls else "no stall"
+    return f"video at a mean of {video.mean_mbit:.3g} Mbit/s, with {changes} and {rest}"
+
+
+def program_text(program: Program) -> str:
+    status = program.exit_status
+    ending = "ran to the end" if status is None else f"exited with status {status}"
+    return f"`{program.command}` at {program.node} {ending}"
+
+
 def details(service: StreamResult) -> list[str]:
     """Returns phrases for the figures of a stream that only some schemes and senders give."""
     parts = [protected_text(service)]
     if not service.sent_by.numbers_packets and service.goodput_mbit is not None:
         asked = f" of the {service.asked_mbit:.4g} asked for" if service.asked_mbit else ""
         parts.append(f"goodput {service.goodput_mbit:.4g} Mbit/s{asked}")
+    parts += [tcp_text(service.tcp), video_text(service.video)]
+    if call := service.call_quality:
+        parts.append(f"call quality R {call.r:.0f}, MOS {call.mos:.1f}")
     if (times := service.loss_times) and times.total_s:
         parts.append(
             f"{duration(times.black_hole_s)} black-holed and {duration(times.loop_s)} looping"

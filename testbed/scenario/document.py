@@ -9,6 +9,8 @@ with that place. `dump` and `inline` write data back as YAML.
 """
 
 import copy
+import json
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,6 +49,17 @@ class Document:
         if not isinstance(data, dict):
             raise BadInput(f"{path}:1: {expected} is a mapping of keys, starting with `version: 1`")
         return cls(data, places)
+
+    @classmethod
+    def of_data(cls, data: dict[str, Any], place: str) -> "Document":
+        """Takes a program's own data as if a file had it, in which every value is text."""
+        try:
+            text = json.dumps(data, ensure_ascii=False, default=os.fspath)
+        except (TypeError, ValueError) as error:
+            raise BadInput(
+                f"{place}: a scenario has only text, numbers, lists and dicts"
+            ) from error
+        return cls(_parse(text, place, {}), {(): place})
 
     def place(self, key: Key) -> str:
         """Returns the place of the key, or of its nearest parent that has one."""

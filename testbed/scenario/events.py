@@ -15,6 +15,8 @@ def event_changes(
 
     If `live`, a capacity that a lab cannot play raises BadInput.
     """
+    if event.service:
+        return []
     if event.node:
         links = [dlink.link for dlink in network.outgoing[network.node(event.node).name]]
     elif event.risk and event.risk not in network.srlg_links:

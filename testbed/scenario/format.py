@@ -5,17 +5,16 @@ convert units to SI, and check what can be checked within one entry. Names that 
 entries are checked later, when the network and the services are built.
 """
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from testbed.scenario.climate_format import (
     AvailabilityEntry,
-    DemandEntry,
     MultipathEntry,
-    Target,
 )
 from testbed.scenario.network_format import Delay, LossBurst, ModeEntry, NetworkEntry
+from testbed.scenario.traffic_format import MatrixEntry, ServiceEntry
 from testbed.scenario.weather_format import WeatherEntry
 from topologies import units
 from topologies.impairments import ImpairmentChange
@@ -25,7 +24,6 @@ from topologies.options import (
     Name,
     Options,
     RainRate,
-    Rate,
     RateOrZero,
     Share,
     Time,
@@ -33,102 +31,8 @@ from topologies.options import (
     wrong,
 )
 from topologies.timeline import LinkState
-from traffic.classes import Application
-from traffic.senders import SENDERS, STEADY
 
 VERSION = 1
-
-
-if TYPE_CHECKING:
-    SenderName = str
-else:
-    SenderName = Literal[*SENDERS]
-
-
-class CallsEntry(Options):
-    """Flows that arrive at random (Poisson), and whose mean total is the service's `rate`."""
-
-    rate: Rate | None = None
-    """The rate of each call. It defaults to that of the service's `class`."""
-    holding: Annotated[Time, between(units.TIME, "100ms", "30d")] | None = None
-    """The mean length of a call, in run time. It defaults to that of the service's `class`."""
-    seed: int = 1
-    """The random seed for the arrivals and lengths of calls."""
-
-
-class ServiceEntry(Options):
-    name: Name
-    """The name by which results, expectations and commands refer to the service."""
-    src: Name = Field(alias="from")
-    """The node at which the traffic enters."""
-    dst: Name = Field(alias="to")
-    """The node at which the traffic leaves."""
-    rate: RateOrZero | None = None
-    """The offered load, in IP bits, or in payload bits for TCP.
-
-    By default each flow has the rate of the `class`, and TCP with no `class` takes all that it can.
-    The rate may be 0 if there is a `reverse_rate`.
-    """
-    reverse_rate: Rate | None = None
-    """The offered load in the reverse direction, from the same sender and in the same flows."""
-    application: Application | None = Field(default=None, alias="class")
-    """The application class, whose quality limits qmpr keeps to: best-effort by default."""
-    start: Time = 0.0
-    """The run time at which a steady sender begins."""
-    stop: Time | None = None
-    """The run time at which a steady sender stops: by default, the end of the scenario."""
-    calls: CallsEntry | None = None
-    criticality: float = Field(default=1, gt=0)
-    """How much the service matters. A higher number matters more."""
-    packet_size: int = Field(default=1400, ge=46, le=1500)
-    """IP bytes in each UDP packet."""
-    flows: int = Field(default=1, ge=1, le=10000)
-    """How many 5-tuples the traffic is spread over."""
-    sender: SenderName = STEADY.name
-    """What generates the packets: numbered UDP, iperf3, or `none` for programs of your own."""
-    vlan: int | None = Field(default=None, ge=1, le=4094)
-    """Makes the service an Ethernet pseudowire, which this tag selects at both customer ports."""
-    working: list[Name] | None = None
-    """The nodes of the working path. A link's name between two of them picks a parallel link."""
-    protection: list[Name] | None = None
-    """The nodes of the protection path, written as for `working`."""
-    target: Target | None = None
-    """This service's own availability target, in place of `availability.target`."""
-    demand: DemandEntry | None = None
-
-    @model_validator(mode="after")
-    def _sender_can_do_it(self) -> Self:
-        if self.rate == 0 and not self.reverse_rate:
-            raise wrong("must be from 1kbit to 10000Gbit, unless there is a `reverse_rate`", "rate")
-        sender = SENDERS[self.sender]
-        unrated = self.rate is None and self.application is None and self.reverse_rate is None
-        if unrated and sender.keeps_rate:
-            raise wrong("the key 'rate' is missing")
-        for key in ("start", "stop", "calls"):
-            if getattr(self, key) and not sender.keeps_schedule:
-                raise wrong("only the steady sender supports this key", key)
-        if self.calls and (not self.rate or "flows" in self.model_fields_set):
-            raise wrong("calls need the service's mean `rate`, and set its `flows`", "calls")
-        if self.stop is not None and self.stop <= self.start:
-            raise wrong("it must stop after it starts", "stop")
-        if sender.max_flows and self.flows > sender.max_flows:
-            raise wrong(f"{sender.program} has at most {sender.max_flows} flows", "flows")
-        return self
-
-
-class MatrixEntry(Options):
-    """Services generated from a pattern, and named FROM-TO. Disconnected pairs are skipped."""
-
-    pattern: Literal["all-pairs", "to-gateway", "gravity"]
-    """Equal rates between all nodes, from each node to a gateway, or a random gravity model."""
-    rate: Rate
-    """The rate of each service. For gravity, it is the mean rate."""
-    reverse_rate: Rate | None = None
-    """The same for the reverse direction. Under to-gateway, the gateway sends this to each node."""
-    gateway: Name | None = None
-    """The gateway for to-gateway: by default the node with the most links."""
-    seed: int = 1
-    """The random seed for gravity."""
 
 
 class EventEntry(Options):
@@ -140,6 +44,12 @@ class EventEntry(Options):
     """Changes all the links of this node, instead of one `link`."""
     risk: Name | None = None
     """Changes all the links of this shared-risk link group (SRLG), instead of one `link`."""
+    service: Name | None = None
+    """Changes the rate of this service, instead of a `link`."""
+    rate: RateOrZero | None = None
+    """The service's rate from then on."""
+    reverse_rate: RateOrZero | None = None
+    """The rate of the service's reverse direction from then on."""
     cost: Literal["out", "in"] | None = None
     """Costs the links out, so that routing avoids them, or costs them in again."""
     src: Name | None = Field(default=None, alias="from")
@@ -164,8 +74,16 @@ class EventEntry(Options):
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
-        if [self.link, self.node, self.risk].count(None) != 2:
-            raise wrong("an event needs one of `link`, `node` and `risk`")
+        if [self.link, self.node, self.risk, self.service].count(None) != 3:
+            raise wrong("an event needs one of `link`, `node` and `risk`, or a `service`")
+        given = {key for key, value in self if value is not None}
+        rates = given & {"rate", "reverse_rate"}
+        if self.service:
+            if not rates or given - rates != {"at", "service"}:
+                raise wrong("an event for a service has only a `rate`, a `reverse_rate`, or both")
+            return self
+        if rates:
+            raise wrong("this is for a `service`; a link has a `capacity`", min(rates))
         if self.capacity is None and not (self.state or self.cost or self.impairment):
             raise wrong("an event needs `capacity` or `state`, or `delay`, `loss` or `cost`")
         if self.src and (self.cost or not self.link):
@@ -234,7 +152,7 @@ class ScenarioFile(Options):
     compare: list[Name] = []
     """The schemes that `compare` plays if it is given none."""
     events: list[EventEntry] = []
-    """Changes to links. Each holds until an event changes it again, whatever the weather does."""
+    """Changes to links and rates. Each holds until the next, whatever the weather does."""
     expect: list[ExpectEntry] = []
     """Checks on the results. If one fails, the exit status is 1."""
 

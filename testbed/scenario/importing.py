@@ -8,9 +8,10 @@ planned, since that takes time that grows faster than the network.
 import math
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from testbed.held_folder import Folder
@@ -57,7 +58,7 @@ def import_network(
     largest_only: bool = False,
     gateway: str | None = None,
 ) -> Imported:
-    _refuse_existing(target)
+    refuse_existing(target)
     inventory = read_inventory(sources.network, hints)
     own_sites = read_inventory(sources.sites, hints, sites_only=True) if sources.sites else None
     survey = survey_of(inventory, own_sites, hints)
@@ -84,10 +85,12 @@ def import_network(
     _settle_demands(survey, gateway, sources.traffic)
     levels_path = target.with_name(f"{target.stem}-levels.csv")
     text = ImportedText(survey, equipment, matched, levels_path.name, gateway)
-    return Imported(inventory.format, _save(text, target, levels_path), gateway, survey.notes)
+    beside = {levels_path.name: partial(matched.levels.save, mark_end=False)} if matched else {}
+    draft = save_checked(str(text), survey.path, target, beside)
+    return Imported(inventory.format, draft, gateway, survey.notes)
 
 
-def _refuse_existing(path: Path) -> None:
+def refuse_existing(path: Path) -> None:
     if os.path.lexists(path):
         raise BadInput(f"{path} exists, and is never overwritten; choose another name with -o")
 
@@ -200,22 +203,24 @@ def _settle_demands(survey: Survey, gateway: str | None, traffic: Path | None) -
         survey.notes.append(f"assumed 1 Mbit/s (--traffic) from every node to {hub}")
 
 
-def _save(text: ImportedText, target: Path, levels_path: Path) -> Draft:
-    outputs = [target, levels_path] if text.matched else [target]
+def save_checked(
+    text: str, source: Path, target: Path, beside: Mapping[str, Callable[[Path], None]] = {}
+) -> Draft:
+    """Saves a scenario if it is valid. `beside` has the writer of each data file, by its name."""
+    outputs = [target, *map(target.with_name, beside)]
     for path in outputs:
-        _refuse_existing(path)
+        refuse_existing(path)
     try:
         folder = Folder.hold(target.parent)
         # The scenario is checked in a private folder, so that a failure leaves nothing behind.
         with tempfile.TemporaryDirectory() as staging:
-            Path(staging, target.name).write_text(str(text), encoding="utf-8")
-            if text.matched:
-                text.matched.levels.save(Path(staging, levels_path.name), mark_end=False)
+            Path(staging, target.name).write_text(text, encoding="utf-8")
+            for name, write in beside.items():
+                write(Path(staging, name))
             try:
                 draft = build(Path(staging, target.name))
             except BadInput as error:
                 cause = str(error).replace(f"{staging}{os.sep}", "")
-                source = text.survey.path
                 raise BadInput(f"{source} does not make a valid scenario: {cause}") from error
             _copy_all([Path(staging, path.name) for path in outputs], folder)
     except OSError as error:

@@ -40,8 +40,7 @@ def _sender_fault(stream: Service, scale: float, duration_s: float) -> str | Non
         return f"{played}, but {stream.sender.program} needs at least {min_bps} bit/s for each flow"
     if not stream.sender.numbers_packets:
         return None
-    peak_bps = stream.calls.rate_bps * stream.flows if stream.calls else stream.rate_bps
-    packets = peak_bps * duration_s / 8 / stream.packet_bytes
+    packets = stream.peak_bps * duration_s / 8 / stream.packet_bytes
     if packets / 8 > _SURELY_FITS_BYTES and packets / 8 > _memory_bytes():
         return (
             f"{_as_played(stream.rate_bps, scale)} for {duration_s:g} s, but this machine lacks "

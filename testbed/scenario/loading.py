@@ -19,15 +19,17 @@ from testbed.scenario.bundled import locate
 from testbed.scenario.climate import settle_climate
 from testbed.scenario.document import Document
 from testbed.scenario.events import event_changes
-from testbed.scenario.format import ScenarioFile
+from testbed.scenario.format import EventEntry, ScenarioFile
 from testbed.scenario.lab_limits import lab_faults
 from testbed.scenario.networks import build_network, entry_numbers
 from testbed.scenario.out_of_service import keep_in_service
 from testbed.scenario.patterns import expand_matrix, expand_network
 from testbed.scenario.planning import options_of, plan
+from testbed.scenario.rate_tables import expand_rate_tables
 from testbed.scenario.scenario import Record, Scenario
 from testbed.scenario.scripts import Weather
 from testbed.scenario.services import build_services
+from testbed.scenario.traffic_format import RateStepEntry
 from testbed.scenario.weather_format import WeatherEntry
 from topologies.climate.statistics import Climate
 from topologies.errors import BadInput, some, unknown
@@ -128,7 +130,12 @@ def draft_of(path: Path, document: Document, file: ScenarioFile, options: Scheme
         document, file, network, numbers, weather.dark_s
     )
     file = expand_matrix(document, file, network)
-    after_events_s = max((event.at + _AFTER_LAST_EVENT_S for event in file.events), default=None)
+    file = expand_rate_tables(document, file, path.parent)
+    timed: list[EventEntry | RateStepEntry] = [
+        *file.events,
+        *(step for entry in file.traffic for step in entry.rates),
+    ]
+    after_events_s = max((each.at + _AFTER_LAST_EVENT_S for each in timed), default=None)
     duration_s = file.duration or weather.duration_s or after_events_s or _DEFAULT_DURATION_S
     services = build_services(document, file, network, duration_s, options.skips_unreachable)
     names = [entry.name for entry in file.traffic]
@@ -179,8 +186,8 @@ def scenario_of(draft: Draft) -> Scenario:
             changes += event_changes(event, network, file.scale, live=False)
     script = in_order(change for change in changes if change.at_s < duration_s)
 
-    notes = [*draft.notes, *weather.notes, *state.notes]
-    notes += advise(file, network, state, script, duration_s)
+    scheme_notes = (*state.notes, *advise(file, network, state, script, duration_s))
+    notes = [*draft.notes, *weather.notes, *scheme_notes]
     if skipped := [each.name for each in file.traffic if each.name not in state.connections]:
         notes.append(f"no links join the ends of {some(skipped)}: set aside, and not played")
     if any(event.cost for event in file.events) and not (controller and controller.obeys_costs):
@@ -209,6 +216,7 @@ def scenario_of(draft: Draft) -> Scenario:
         controller=controller,
         expectations=tuple(file.expect),
         notes=tuple(notes),
+        scheme_notes=scheme_notes,
         scale=file.scale,
         samples=file.samples,
         climate=draft.climate,

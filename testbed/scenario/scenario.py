@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.balancers.base import Balancer
+from datapath.openflow.user_file import ApplicationFile
 from routing.control import Controller
 from routing.forwarding import ForwardingState
 from routing.schemes import Scheme
@@ -54,6 +55,10 @@ class Scenario:
     """Why a live lab cannot play its rates, and where in the file. The simulator still can."""
     samples: int | None = None
     """The most samples that the time series may have, if the scenario sets a limit."""
+    scheme_notes: tuple[str, ...] = ()
+    """Those of `notes` that hold only under this scheme."""
+    application: ApplicationFile | None = None
+    """A user's own OpenFlow application, which controls a lab in place of any scheme."""
 
     @property
     def rain_climate_mm_h(self) -> float:

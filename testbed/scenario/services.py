@@ -7,14 +7,20 @@ resolved from node names to directed links, and its calls are drawn in advance f
 import math
 from dataclasses import replace
 
-from testbed.scenario.document import Document
-from testbed.scenario.format import CallsEntry, ScenarioFile, ServiceEntry
-from topologies.errors import BadInput
+from testbed.scenario.document import Document, Key
+from testbed.scenario.format import EventEntry, ScenarioFile
+from testbed.scenario.traffic_format import CallsEntry, RateStepEntry, ServiceEntry, VideoEntry
+from topologies.errors import BadInput, unknown
 from topologies.network import DirectedLink, Network, Path
 from traffic.calls import draw_calls
 from traffic.classes import PROFILES, Application
-from traffic.senders import SENDERS
-from traffic.services import Service
+from traffic.senders import SENDERS, VIDEO
+from traffic.services import RateStep, Service
+from traffic.video import Video
+
+_VIDEO_BPS = 8e6
+_LADDER = 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1
+_BUFFERED_SEGMENTS = 5
 
 
 def build_services(
@@ -51,7 +57,11 @@ def build_services(
         with document.blaming("traffic", i, "protection"):
             protection = _path(network, entry, entry.protection, working or ())
         rate_bps, sender = _forward_bps(entry), SENDERS[entry.sender]
-        to_ip = file.scale * (1 / sender.rate_share)
+        if entry.packet_size > network.mtu and "packet_size" in entry.model_fields_set:
+            cause = f"it must be at most {network.mtu}, unless `network.mtu` is raised"
+            raise document.fault(("traffic", i, "packet_size"), cause)
+        packet_bytes = sender.packet_bytes(min(entry.packet_size, network.mtu), network.mtu)
+        to_ip = file.scale * (1 / sender.rate_share(packet_bytes))
         services[entry.name] = Service(
             name=entry.name,
             src=entry.src,
@@ -59,7 +69,7 @@ def build_services(
             rate_bps=rate_bps and rate_bps * to_ip,
             reverse_rate_bps=(entry.reverse_rate or 0) * to_ip,
             criticality=entry.criticality,
-            packet_bytes=sender.packet_bytes(entry.packet_size),
+            packet_bytes=packet_bytes,
             flows=entry.flows,
             sender=sender,
             vlan=entry.vlan,
@@ -68,17 +78,71 @@ def build_services(
             application=entry.application or Application.BEST_EFFORT,
             start_s=entry.start,
             stop_s=entry.stop or math.inf,
+            congestion_control=entry.congestion_control,
+            video=_video(entry, file.scale) if sender is VIDEO else None,
         )
         if entry.calls:
             with document.blaming("traffic", i, "calls"):
                 services[entry.name] = _with_calls(
                     services[entry.name], entry.calls, file.scale, duration_s
                 )
+    for name, changes in _rate_changes(document, file).items():
+        if name in services:
+            services[name] = _with_rate_steps(document, services[name], changes, file.scale)
     return tuple(services.values())
+
+
+_RateChanges = list[tuple[Key, RateStepEntry | EventEntry]]
+
+
+def _rate_changes(document: Document, file: ScenarioFile) -> dict[str, _RateChanges]:
+    """Returns the rows of each service's table, and then its events, each with its place."""
+    changes: dict[str, _RateChanges] = {
+        entry.name: [(("traffic", i, "rates", k), row) for k, row in enumerate(entry.rates)]
+        for i, entry in enumerate(file.traffic)
+    }
+    for i, event in enumerate(file.events):
+        if event.service:
+            if event.service not in changes:
+                cause = unknown("service", event.service, changes)
+                raise document.fault(("events", i, "service"), cause)
+            changes[event.service].append((("events", i), event))
+    return {name: each for name, each in changes.items() if each}
+
+
+def _with_rate_steps(
+    document: Document, service: Service, changes: _RateChanges, scale: float
+) -> Service:
+    if service.calls or not service.sender.varies_rate:
+        cause = "only a steady sender without `calls` can change its rate"
+        raise document.fault(changes[0][0], cause)
+    steps: list[tuple[RateStep, ...]] = []
+    for key, stream in zip(("rate", "reverse_rate"), service.streams, strict=True):
+        given = [(at, each) for at, each in changes if getattr(each, key) is not None]
+        if given and not stream.rate_bps:
+            cause = f"{service.name} needs a `{key}` of its own, which schemes plan for"
+            raise document.fault((*given[0][0], key), cause)
+        by_time = {each.at: getattr(each, key) * scale for _, each in given}  # the last one wins
+        steps.append(tuple(RateStep(*each) for each in sorted(by_time.items())))
+    return replace(service, rate_steps=steps[0], reverse_rate_steps=steps[1])
+
+
+def video_rates_bps(entry: ServiceEntry) -> list[float]:
+    if entry.video and entry.video.rates:
+        return sorted(set(entry.video.rates))
+    return [share * (entry.rate or _VIDEO_BPS) for share in _LADDER]
+
+
+def _video(entry: ServiceEntry, scale: float) -> Video:
+    given = entry.video or VideoEntry()
+    rates_bps = tuple(each * scale for each in video_rates_bps(entry))
+    return Video(rates_bps, given.segment, given.buffer or _BUFFERED_SEGMENTS * given.segment)
 
 
 def _forward_bps(entry: ServiceEntry) -> float | None:
     """Returns the forward rate, or None for no limit. UDP with only a `reverse_rate` gets 0."""
+    if entry.sender == VIDEO.name:
+        return video_rates_bps(entry)[-1]
     if entry.rate is not None:
         return entry.rate
     if entry.application:

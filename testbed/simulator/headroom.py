@@ -74,6 +74,4 @@ def _can_be_bounded(scenario: Scenario) -> bool:
 
 
 def _peak_to_mean(stream: Service) -> float:
-    if stream.calls and stream.rate_bps:
-        return max(stream.flows * stream.calls.rate_bps / stream.rate_bps, 1)
-    return 1
+    return max(stream.peak_bps / stream.rate_bps, 1) if stream.rate_bps else 1

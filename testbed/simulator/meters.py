@@ -126,6 +126,9 @@ class Meters:
             size, gap_s = stream.packet_bytes, None
             if sent:
                 interval_s = traffic.frame_bits[key] / traffic.full_bps[key]
+                if stream.rate_steps and not stream.pauses:
+                    lowest_bps = min(bps for from_s, _, bps in stream.spans if from_s < now_s)
+                    interval_s = 8 * size / lowest_bps
                 gap_s = max((each.length_s for each in outages[key]), default=0) + interval_s
             readings[key] = Reading(
                 sent_packets=round(sent),

@@ -32,9 +32,9 @@ from testbed.simulator.meters import Meters
 from testbed.simulator.oam import SimulatedBfd
 from testbed.simulator.script import ScriptPlayer
 from testbed.simulator.world import World
-from topologies.errors import MachineFault
+from topologies.errors import BadInput, MachineFault
 from topologies.scheduler import Livelock
-from traffic.services import flow_events
+from traffic.services import FlowEvent, RateChange, flow_events, rate_changes
 
 _STEADY_AFTER_S = 5.0
 """With no change for this long, even an AIS that is no longer refreshed has expired."""
@@ -71,6 +71,8 @@ class Simulation:
 
         Totals and events stay exact, but the `metrics` that come from the series do not.
         """
+        if scenario.application:
+            raise BadInput("an OpenFlow application needs a lab, and cannot be simulated")
         self._sampled = sampled
         self._on_progress = on_progress
         self.scenario = scenario
@@ -81,7 +83,9 @@ class Simulation:
         self._observe = self._meters.observe
         self._headroom = Headroom(scenario, world.traffic)
         self._metering = Metering(scenario, world, self._headroom)
-        self._flow_events = deque(flow_events(scenario.services))
+        timed: list[FlowEvent | RateChange] = [*flow_events(scenario.services)]
+        timed += rate_changes(world.traffic.streams.values())
+        self._flow_events = deque(sorted(timed, key=lambda each: each.at_s))
         self._traffic_timer = scheduler.timer(self._apply_flow_events)
         self._traffic_timer.set(0)
         self._recording = Recording(scenario, datapath=None)
@@ -186,7 +190,10 @@ class Simulation:
     def _apply_flow_events(self) -> None:
         self.world.catch_up()
         while self._flow_events and self._flow_events[0].at_s <= self._scheduler.now_s:
-            self._traffic.apply_flow_event(self._flow_events.popleft())
+            if isinstance(event := self._flow_events.popleft(), RateChange):
+                self._traffic.apply_rate_change(event)
+            else:
+                self._traffic.apply_flow_event(event)
         self._traffic_timer.set(self._flow_events[0].at_s if self._flow_events else None)
 
     def _solve(self) -> None:

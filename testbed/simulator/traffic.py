@@ -18,7 +18,7 @@ from testbed.results.recording import StreamRole
 from testbed.simulator.fluid import Floats, Flow, Fluid
 from topologies.impairments import Impairment
 from topologies.network import DirectedLink, Network, Path
-from traffic.services import FlowEvent, Service, StreamId
+from traffic.services import FlowEvent, RateChange, Service, StreamId
 
 _USUAL_FRAME_BITS = 1418 * 8
 
@@ -228,13 +228,22 @@ class Traffic:
             active = self._active_flows[name]
             (active.add if event.on else active.discard)(event.flow)
             share = len(active) * service.calls.rate_bps / service.rate_bps
-        for key in (stream.id for stream in self._streams_of[name]):
-            i = self.numbers[key]
-            self._changed_s[i], self._sent_bits[i] = event.at_s, self.sent_bits(event.at_s, i)
-            self.frame_bps[i] = share * self.full_bps[key]
-            self._offer(key, self._shares[key])
+        for stream in self._streams_of[name]:
+            if not (event.on and stream.rate_steps):  # then its first change of rate starts it
+                self._set_share(stream.id, share, event.at_s)
         if service.calls and self.state.connections[name].selection.depends_on_flows:
             self._place([name])
+
+    def apply_rate_change(self, change: RateChange) -> None:
+        declared_bps = self.streams[change.stream].rate_bps
+        assert declared_bps
+        self._set_share(change.stream, change.rate_bps / declared_bps, change.at_s)
+
+    def _set_share(self, stream: StreamId, share: float, at_s: float) -> None:
+        i = self.numbers[stream]
+        self._changed_s[i], self._sent_bits[i] = at_s, self.sent_bits(at_s, i)
+        self.frame_bps[i] = share * self.full_bps[stream]
+        self._offer(stream, self._shares[stream])
 
     def sent_bits(self, now_s: float, number: int) -> float:
         since_s = now_s - self._changed_s[number]

@@ -81,6 +81,7 @@ def test_traceroute_shows_both_labels_on_a_bypass(lab_of):
     lab.link("hop", state="down")
     until(lambda: reaches(lab, "west", "east"))
     found = hops(lab, "west", "east")
+    print(found, lab.show().services["data"].lsps)
     assert names(found) == ["west", "hill", "mast", "tower", "east", "east-host"]
     assert [len(labels) for _, labels in found] == [0, 1, 2, 2, 1, 0]
 
