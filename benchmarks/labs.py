@@ -12,7 +12,8 @@ from typing import Any
 
 import testbed
 
-SHARED = Path(__file__).parents[2] / "shared"
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
 RAINFADE = str(Path(sys.executable).with_name("rainfade"))
 
 
@@ -91,3 +92,13 @@ def busy_cpus(count: int, seconds: float) -> Iterator[None]:
         for _ in range(count):
             stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", spin])).kill)
         yield
+
+
+@contextmanager
+def code_of(commit: str) -> Iterator[Path]:
+    """Yields a folder with an earlier commit's code, which runs on today's dependencies."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit], timeout=60)
+        subprocess.run(["tar", "-xC", folder], input=archive, check=True, timeout=60)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True, timeout=120)
+        yield Path(folder)

@@ -3,21 +3,19 @@
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
 from benchmarks.figures import Figure
-from benchmarks.labs import RAINFADE
+from benchmarks.labs import RAINFADE, code_of
 
 FIRST_RELEASE = "4efc3a0"
-ROOT = Path(__file__).parents[1]
 
 _NODES = {10: 7, 100: 53, 1000: 504}  # the nodes of a meshed tree, by its number of links
 _POLL_S = 0.25
@@ -63,16 +61,6 @@ def full_mesh_of_demands() -> dict[str, object]:
         "matrix": {"pattern": "all-pairs", "rate": "2Mbit"},
         "scheme": {"name": "linear-protection", "bfd": {"interval": "100ms"}},
     }
-
-
-@contextmanager
-def first_release() -> Iterator[Path]:
-    """Yields a folder with the first release's code, which runs on today's dependencies."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE], timeout=60)
-        subprocess.run(["tar", "-xC", folder], input=archive, check=True, timeout=60)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True, timeout=120)
-        yield Path(folder)
 
 
 def measure(content: object, command: str, *options: str, code: Path | None = None) -> Usage:
@@ -132,7 +120,7 @@ def availability() -> Iterator[Figure]:
     def years(links: int, count: int) -> Usage:
         return measure(stormy_mesh(links, 365), "availability", "--years", str(count))
 
-    with first_release() as code:
+    with code_of(FIRST_RELEASE) as code:
         peer = measure(stormy_mesh(100, 365), "simulate", code=code)
     thirty = years(100, 30)
     yield _ratio("30 years against its one", thirty, peer, at_most=3)
@@ -145,7 +133,7 @@ def availability() -> Iterator[Figure]:
 def large() -> Iterator[Figure]:
     """the first release's time over today's, for large simulations"""
     month, schemes = stormy_mesh(1000, 30), ("--schemes", "none,linear-protection,ecmp")
-    with first_release() as code:
+    with code_of(FIRST_RELEASE) as code:
         old, new = (measure(month, "simulate", code=each) for each in (code, None))
         yield _ratio("simulate, 30 days of 1000 links", old, new, at_least=5)
         label = f"its output: {old.output_mb:.0f} MB over {new.output_mb:.1f}"

@@ -79,11 +79,8 @@ class CustomerHosts:
         self._add_uplink_routes(node)
 
     def _add_uplink_routes(self, node: str) -> None:
-        host, plan, (port, uplink) = (
-            self._hosts[node],
-            self._layout.plan,
-            self._layout.customers[node],
-        )
+        host, plan = self._hosts[node], self._layout.plan
+        port, uplink = self._layout.customers[node]
         host.add_static_neighbour(uplink, port)
         on_link = self._layout.planned.routes.external
         for service in _services_at(self._layout, node):
@@ -112,15 +109,16 @@ class CustomerHosts:
     def receive(self) -> None:
         """Gives back the routes that Linux removed when a user took a host's interface down."""
         for node, ifindex, down in self._watch.take():
-            with suppress(NetlinkError):  # it may be down again already
-                if ifindex == HOST_IFINDEX and not down:
-                    self._add_uplink_routes(node)
-                for service in () if down else _services_at(self._layout, node):
-                    if (
-                        service.vlan
-                        and ifindex == self._layout.vlan_pair(node, service.vlan).near.ifindex
-                    ):
-                        self._add_vlan_route(node, service)
+            if not down:
+                with suppress(NetlinkError):  # it may be down again already
+                    self._restore(node, ifindex)
+
+    def _restore(self, node: str, ifindex: int) -> None:
+        if ifindex == HOST_IFINDEX:
+            self._add_uplink_routes(node)
+        for service in _services_at(self._layout, node):
+            if service.vlan and ifindex == self._layout.vlan_pair(node, service.vlan).near.ifindex:
+                self._add_vlan_route(node, service)
 
     def route_attached(self, node: str) -> None:
         """Makes a host the router of the equipment beyond its new `ATTACHED` interface."""

@@ -16,9 +16,8 @@ _INET_DIAG_INFO, _INET_DIAG_CONG = 2, 4
 _SENDING_STATES = sum(1 << state for state in (1, 4, 8))  # ESTABLISHED, FIN-WAIT-1, CLOSE-WAIT
 _HEADER = struct.Struct("IH10x")
 _SOCKET = struct.Struct("=8x16s16s4xQ20x")  # struct inet_diag_msg: the addresses and the cookie
-_TCP_INFO = struct.Struct(
-    "=16xI48xI8xI16xI96xQ"
-)  # snd_mss, rtt, snd_cwnd, total_retrans, bytes_sent
+_TCP_INFO = struct.Struct("=16xI48xI8xI16xI96xQ")
+"""Of struct tcp_info, these are snd_mss, rtt, snd_cwnd, total_retrans and bytes_sent."""
 _CONTROL_BYTES = 2000
 """A connection that has sent less carries no data, only requests or iperf3's control messages."""
 

@@ -14,6 +14,26 @@ static __always_inline int is_for_stack(__u32 node_index, struct packet *packet)
 	return node && node->address && (packet->ttl <= 1 || packet->destination == node->address);
 }
 
+/*
+ * Open vSwitch does not copy a popped label's TTL into the packet, as RFC 3443's uniform model
+ * asks. Only IPv6 has a second label.
+ */
+static __always_inline void copy_ttl_inwards(struct __sk_buff *skb, __u32 entry)
+{
+	__u8 ttl = TTL(entry);
+
+	if (!BOTTOM(entry)) {
+		__u32 at = ETH_HLEN + 2 * ENTRY_LENGTH + offsetof(struct ipv6hdr, hop_limit);
+
+		bpf_skb_store_bytes(skb, at, &ttl, sizeof(ttl), 0);
+		return;
+	}
+	void *label = header(skb, ETH_P_MPLS_UC, ENTRY_LENGTH + sizeof(struct iphdr));
+
+	if (label)
+		set_ipv4_ttl(label + ENTRY_LENGTH, ttl);
+}
+
 SEC("tc")
 int card_from_link(struct __sk_buff *skb)
 {
@@ -30,8 +50,11 @@ int card_from_link(struct __sk_buff *skb)
 
 		if (label && label->action && TTL(entry) <= 1)
 			return expire(skb, port->node);
-		if (label && label->action == POP)
+		if (label && label->action == POP) {
 			verdict = end_lsp(skb, port->node, label, entry);
+			if (verdict == CONTINUE)
+				copy_ttl_inwards(skb, entry);
+		}
 	}
 	if (verdict != CONTINUE)
 		return verdict;

@@ -83,14 +83,19 @@ static __always_inline void update_checksum(struct iphdr *ip, __u16 old, __u16 n
 	ip->check = bpf_htons(~(sum + (sum >> 16)));
 }
 
+static __always_inline void set_ipv4_ttl(struct iphdr *ip, __u8 ttl)
+{
+	update_checksum(ip, ip->ttl << 8, ttl << 8); /* the high byte of its word */
+	ip->ttl = ttl;
+}
+
 /* Returns 0 if the frame is IP. */
 static __always_inline int set_ttl(struct __sk_buff *skb, __u8 ttl)
 {
 	struct iphdr *ip = ipv4_header(skb);
 
 	if (ip) {
-		update_checksum(ip, ip->ttl << 8, ttl << 8); /* the high byte of its word */
-		ip->ttl = ttl;
+		set_ipv4_ttl(ip, ttl);
 		return 0;
 	}
 	struct ipv6hdr *ip6 = ipv6_header(skb);

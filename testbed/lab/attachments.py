@@ -23,9 +23,10 @@ from testbed.lab.status import AttachedSubnet, Attachment
 from topologies.errors import BadInput, MachineFault
 
 _OWN_NAMESPACE = Path("/proc/self/ns/net")
+_ADD = "link", "add", "name", ATTACHED.name, "index", ATTACHED.ifindex
 
 
-def _ip(namespace: Path, *words: str | int, batch: Sequence[str] = ()) -> str:
+def _ip(namespace: Path, *words: str | int | Path, batch: Sequence[str] = ()) -> str:
     done = subprocess.run(
         ["nsenter", f"--net={namespace}", "ip", *map(str, words)],
         input="\n".join(batch),
@@ -86,20 +87,9 @@ class Attached:
                 "attach an interface that has none"
             )
         mtu = min(self._mtu, found["mtu"])
-        new = "link", "add", "name", ATTACHED.name, "index", ATTACHED.ifindex, "mtu", mtu
+        macvlan = "type", "macvlan", "mode", "passthru"
         try:
-            _ip(
-                own,
-                *new,
-                "link",
-                name,
-                "netns",
-                str(self._host),
-                "type",
-                "macvlan",
-                "mode",
-                "passthru",
-            )
+            _ip(own, *_ADD, "mtu", mtu, "link", name, "netns", self._host, *macvlan)
         except MachineFault as error:
             raise MachineFault(
                 f"{name} cannot be attached; it must be Ethernet, in no bridge and no other lab, "
@@ -125,20 +115,8 @@ class Attached:
                 f"{name!r} is this machine's or the host's own namespace; attach another"
             )
         inner = next(each for i in count() if (each := f"rainfade{i}") not in taken)
-        new = "link", "add", "name", ATTACHED.name, "index", ATTACHED.ifindex, "mtu", self._mtu
-        _ip(
-            self._host,
-            *new,
-            "type",
-            "veth",
-            "peer",
-            "name",
-            inner,
-            "mtu",
-            self._mtu,
-            "netns",
-            str(path),
-        )
+        peer = "peer", "name", inner, "mtu", self._mtu, "netns", path
+        _ip(self._host, *_ADD, "mtu", self._mtu, "type", "veth", *peer)
         self._undo.callback(self._remove)
         self._describe(inner, name, self._mtu)
 

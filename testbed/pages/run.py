@@ -105,9 +105,9 @@ def _slider_data(results: Results, series: Series, causes: Causes) -> dict[str, 
         worse = (np.array(lowest_mbits).T / clear_mbits).argmin(axis=1)
         lowest = np.choose(worse, lowest_mbits)
         changes = np.flatnonzero(np.diff(lowest, prepend=-1))
-        columns = [changes, lowest[changes], clear_mbits[worse[changes]]][
-            : 2 + bool(link.reverse_mbit)
-        ]
+        columns = [changes, lowest[changes]]
+        if link.reverse_mbit:
+            columns.append(clear_mbits[worse[changes]])
         links.append(
             {
                 "steps": list(zip(*(each.tolist() for each in columns), strict=True)),

@@ -30,16 +30,9 @@ def event_changes(
     if live and (fault := capacity_fault(capacity_bps, scale)):
         raise BadInput(fault)
     costed_out = None if event.cost is None else event.cost == "out"
+    impairment = event.impairment
     return [
-        Change(
-            event.at,
-            dlink,
-            capacity_bps,
-            event.state,
-            None,
-            costed_out,
-            impairment=event.impairment,
-        )
+        Change(event.at, dlink, capacity_bps, event.state, None, costed_out, impairment=impairment)
         for link in links
         for dlink in network.directions_of(link, event.src)
     ]

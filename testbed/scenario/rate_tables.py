@@ -14,7 +14,8 @@ from testbed.scenario.format import ScenarioFile
 from testbed.scenario.traffic_format import MAX_RATE_STEPS, RateStepEntry
 from topologies import units
 from topologies.errors import BadInput
-from topologies.tables import MISSING, Row, Table, is_total, read_table
+from topologies.importers import numerals
+from topologies.tables import MISSING, Table, is_total, read_table
 
 _HEADING = re.compile(
     r"(?P<at>t|at|time|run time)|(?P<reverse_rate>reverse(?: rate)?)|(?P<rate>rate)", re.IGNORECASE
@@ -58,29 +59,28 @@ def _columns(table: Table) -> dict[int, _Column]:
     return found
 
 
-def _quantity(table: Table, row: Row, index: int, unit: str | None) -> str:
-    text = row(index)
-    if re.match(r"[1-9]\d{0,2},\d{3}(?!\d)", text):
-        raise table.fault(
-            row, f"the comma in {text!r} may mark thousands or decimals; leave it out"
-        )
-    return text.replace(",", ".") + (unit if unit and text[-1].isdecimal() else "")
+def _quantity(cell: str, unit: str | None, mark: numerals.Decimal | None) -> str:
+    number = numerals.plain(cell, mark)
+    return number + unit if unit and re.fullmatch(r"[-+\d.eE]+", number) else number
 
 
 def read_rates(path: Path) -> list[dict[str, str]]:
     table = read_table(path, lambda heading: _column(heading) is not None)
     columns, steps, last_s = _columns(table), [], -1.0
+    mark = numerals.decimal_mark((row(i) for row in table.rows for i in columns), ())
     for row in table.rows:
         filled = [i for i in columns if row(i).casefold() not in MISSING]
         if not filled or any(map(is_total, row.cells)):
             continue
-        step = {columns[i].key: _quantity(table, row, i, columns[i].unit) for i in filled}
         try:
+            step = {columns[i].key: _quantity(row(i), columns[i].unit, mark) for i in filled}
             at_s = RateStepEntry.model_validate(step).at
         except ValidationError as error:
             first = error.errors()[0]
             cause = first.get("ctx", {}).get("error", "the row needs a time and a rate")
             raise table.fault(row, str(cause)) from error
+        except ValueError as error:
+            raise table.fault(row, f"{error}; write it without the comma") from error
         if at_s <= last_s:
             raise table.fault(row, f"the time {step['at']} is not later than the one above it")
         steps.append(step)

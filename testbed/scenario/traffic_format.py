@@ -1,5 +1,6 @@
 """The `traffic` and `matrix` keys of a scenario file. `services` builds the services from them."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,7 +9,7 @@ from testbed.scenario.climate_format import DemandEntry, Target
 from topologies import units
 from topologies.options import Name, Options, Rate, RateOrZero, Time, between, wrong
 from traffic.classes import Application
-from traffic.senders import SENDERS, STEADY, VIDEO
+from traffic.senders import SENDERS, STEADY, VIDEO, Sender
 
 MAX_RATE_STEPS = 100_000
 
@@ -61,6 +62,20 @@ class VideoEntry(Options):
         if self.buffer and self.buffer < 2 * self.segment:
             raise wrong("it must hold two segments: one that plays, and the next", "buffer")
         return self
+
+
+def _unsupported_keys(sender: Sender) -> Iterator[tuple[str, str]]:
+    """Yields each key that a service with this sender must not have, and the reason."""
+    for key in () if sender.varies_rate else ("calls", "rates", "rate_table"):
+        yield key, "only the steady sender supports this key"
+    for key in () if sender.generates else ("start", "stop"):
+        yield key, "this needs a sender; time your own programs yourself"
+    if sender.keeps_rate:
+        yield "congestion_control", "only TCP has this; choose its `sender`"
+    if sender is VIDEO:
+        yield "reverse_rate", "video goes one way; add a service for the other"
+    else:
+        yield "video", "this needs `sender: video`"
 
 
 class ServiceEntry(Options):
@@ -118,28 +133,9 @@ class ServiceEntry(Options):
         unrated = self.rate is None and self.application is None and self.reverse_rate is None
         if unrated and sender.keeps_rate:
             raise wrong("the key 'rate' is missing")
-        for keys, is_supported, cause in (
-            (
-                "calls rates rate_table",
-                sender.varies_rate,
-                "only the steady sender supports this key",
-            ),
-            (
-                "start stop",
-                sender.generates,
-                "this needs a sender; time your own programs yourself",
-            ),
-            ("congestion_control", not sender.keeps_rate, "only TCP has this; choose its `sender`"),
-            ("video", sender is VIDEO, "this needs `sender: video`"),
-            (
-                "reverse_rate",
-                sender is not VIDEO,
-                "video goes one way; add a service for the other",
-            ),
-        ):
-            for key in keys.split():
-                if getattr(self, key) and not is_supported:
-                    raise wrong(cause, key)
+        for key, cause in _unsupported_keys(sender):
+            if getattr(self, key):
+                raise wrong(cause, key)
         if self.rates and self.rate_table:
             raise wrong("give the rates either here or in `rates`", "rate_table")
         if self.video and self.video.rates and self.rate:

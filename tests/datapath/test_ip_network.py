@@ -72,7 +72,7 @@ def test_traceroute_and_mtr_show_each_node_and_label_of_an_lsp(lab_of, tmp_path,
 
 
 def test_traceroute_shows_both_labels_on_a_bypass(lab_of):
-    network = ring()
+    network = ring(hop="1Gbit")
     network["nodes"] += ["mast", "tower"]
     spare = ("hill", "mast"), ("mast", "tower"), ("tower", "ridge"), ("tower", "east")
     network["links"] += [{"between": ends, "capacity": "1Gbit", "cost": 2} for ends in spare]
@@ -81,7 +81,6 @@ def test_traceroute_shows_both_labels_on_a_bypass(lab_of):
     lab.link("hop", state="down")
     until(lambda: reaches(lab, "west", "east"))
     found = hops(lab, "west", "east")
-    print(found, lab.show().services["data"].lsps)
     assert names(found) == ["west", "hill", "mast", "tower", "east", "east-host"]
     assert [len(labels) for _, labels in found] == [0, 1, 2, 2, 1, 0]
 
@@ -116,7 +115,8 @@ def test_every_site_reaches_every_other_by_name_before_and_after_a_failure(
     for a, b in list(permutations(sites, 2))[::7]:
         assert lab.exec(a, ["ping", "-c1", "-W5", b]).returncode == 0
     for version in ("-4", "-6"):
-        found = names(hops(lab, "west", "east-host", version))
+        # Each UDP probe has a port of its own, and may hash onto another plane.
+        found = names(hops(lab, "west", "east-host", version, "--icmp"))
         assert found[:1] + found[-2:] == ["west", "east", "east-host"]
         assert set(found[:-1]) <= set(sites)
         assert "valley" in found or "gateway" not in scheme

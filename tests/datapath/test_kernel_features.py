@@ -4,7 +4,9 @@ import json
 import re
 
 import pytest
+from scipy.stats import fisher_exact
 
+from testbed.lab.machine import has_qdisc
 from tests.support import event, play, protection, ring, service, switches, until
 
 pytestmark = pytest.mark.root
@@ -50,20 +52,74 @@ def test_oam_goes_first_through_a_fade_and_a_cut_is_then_survived(lab_of, needs)
     needs(results.fidelity.priority == "prio", "PRIO, so HTB's priorities were tested")
 
 
-def test_netem_delays_and_loses_and_a_fade_keeps_it(lab_of, needs):
-    network = ring(hop="10Mbit", delay="150ms", loss="20%")
+def test_delay_and_loss_agree_with_netems(lab_of, needs):
+    needs(has_qdisc("netem"), "netem")
+    lab, count = lab_of(traffic=[service(sender="none")], scheme="none"), 2000
+
+    def netem(*options):
+        for node, port in (("hill", "to-ridge"), ("ridge", "to-hill")):
+            command = ["tc", "qdisc", "replace", "dev", port, "root", "netem", *options]
+            assert lab.exec(node, command).returncode == 0
+
+    def shortest_ms():
+        return float(re.search(r"= ([\d.]+)/", ping(lab, "-c40", "-i0.05"))[1]) / 2
+
+    def lost():
+        output = ping(lab, "-q", f"-c{count}", "-i0.005", "-l10")
+        return count - int(re.search(r"(\d+) received", output)[1])
+
+    # netem comes second, since it takes the place of the shaper.
+    ours_ms, netems_ms = {}, {}
+    for delay in ("1ms", "20ms", "300ms"):
+        lab.link("hop", delay=delay)
+        ours_ms[delay] = shortest_ms()
+    lab.link("hop", delay="0s", loss="5%")
+    ours_lost = lost()
+    lab.link("hop", loss="0")
+    for delay in ours_ms:
+        netem("delay", delay)
+        netems_ms[delay] = shortest_ms()
+    netem("delay", "0ms", "loss", "5%")
+    netems_lost = lost()
+    print(f"ours: {ours_ms}, {ours_lost} lost; netem's: {netems_ms}, {netems_lost} lost")
+    assert ours_ms == pytest.approx(netems_ms, abs=0.5, rel=0.02)
+    table = [[each, count - each] for each in (ours_lost, netems_lost)]
+    assert (fisher_exact(table).pvalue > 1e-5, ours_lost > 100) == (True, True)
+
+
+def test_fq_codel_keeps_a_flow_beneath_the_same_label_out_of_anothers_queue(lab_of, needs):
     lab = lab_of(
-        network=network,
-        traffic=[service(rate="200kbit", packet_size=200)],
+        network=ring(hop="200kbit", queue="fq_codel"),
+        traffic=[service(rate="600kbit", packet_size=500)],
         scheme="none",
-        duration="2s",
+        duration="1min",
     )
-    needs("netem" in qdiscs(lab), "netem")
-    lab.link("hop", capacity="1Mbit")
-    lab.wait_for("rate", 60)
-    data = play(lab).services["data"]
-    assert (data.mean_delay_ms >= 150, 0.65 < data.delivered < 0.95) == (True, True)
-    assert float(re.search(r"= ([\d.]+)/", ping(lab, "-c12", "-i0.2"))[1]) >= 300
+    is_managed = "fq_codel" in qdiscs(lab)
+    lacking = ["this kernel has no fq_codel, so a lab gives a plain FIFO to hop"]
+    assert lab.show().not_applied == ([] if is_managed else lacking)
+    needs(is_managed, "fq_codel")
+    lab.play()
+    until(lambda: qdiscs(lab)["htb"]["drops"] > 20, 60)
+    # In a FIFO these would wait for seconds, behind all that the sender has in excess.
+    output = ping(lab, "-c10", "-i0.2")
+    assert ("10 received" in output, float(re.search(r"/([\d.]+)/", output)[1]) < 150) == (
+        True,
+        True,
+    )
+    results = lab.stop()
+    assert results.links["hop"].queue_drops["hill"] > 20
+    assert not [each for each in results.fidelity.warnings if "fq_codel" in each]
+
+
+@pytest.mark.untimed
+@pytest.mark.parametrize("datapath", ["kernel", "openflow"])
+def test_traceroute_and_jumbo_frames_cross_a_delayed_lsp_in_ipv6(lab_of, datapath):
+    network = ring(delay="5ms") | {"mtu": 9000}
+    lab = lab_of(datapath, network=network, traffic=[service(sender="none")], scheme="none")
+    trace = lab.exec("west", ["traceroute", "-6", "-q1", "-w30,0,0", "east"], host=True).stdout
+    assert re.findall(r"^ \d +(\S+)", trace, re.M) == ["west", "hill", "ridge", "east", "east-host"]
+    jumbo = lab.exec("west", ["ping", "-6", "-c1", "-W30", "-Mdo", "-s8952", "east"], host=True)
+    assert jumbo.returncode == 0
 
 
 def test_the_open_vswitch_module_switches_labels_beneath_the_shaper(lab_of, needs):

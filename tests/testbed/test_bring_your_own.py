@@ -77,11 +77,10 @@ def test_two_namespaces_talk_through_the_lab_until_they_are_given_back(
     for address in (subnet.address, subnet.address6, data.dst_address, data.dst_address6):
         assert near.reaches(bare(address))
     assert "default" not in near.run("ip", "route")
-    trace = near.run("traceroute", "-n", "-q1", "-w5,0,0", bare(subnet.address)).splitlines()[1:]
-    assert (len(trace), "*" in "".join(trace)) == (
-        7,
-        False,
-    )  # two hosts, four nodes and the far end
+    for address in (subnet.address, subnet.address6):
+        trace = near.run("traceroute", "-n", "-q1", "-w5,0,0", bare(address))
+        # The hops are two hosts, four nodes and the far end.
+        assert (len(trace.splitlines()[1:]), "*" in trace) == (7, False), trace
 
     server = ["nsenter", f"--net=/proc/{far.pid}/ns/net", "timeout", "60", "iperf3", "-s1"]
     with subprocess.Popen(server, stdout=subprocess.DEVNULL):
@@ -110,7 +109,8 @@ port = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
 port.bind(("cable", 0))
 port.settimeout(10)
 own = port.getsockname()[4]
-ask = bytes.fromhex("0001080006040001") + own + bytes([10, 0, 2, 9]) + bytes(6) + bytes([10, 0, 2, 2])
+addresses = own + bytes([10, 0, 2, 9]) + bytes(6) + bytes([10, 0, 2, 2])
+ask = bytes.fromhex("0001080006040001") + addresses
 port.send(b"\\xff" * 6 + own + bytes.fromhex("810000070806") + ask)
 while (frame := port.recv(200))[12:14] + frame[20:22] != bytes.fromhex("08060002"):
     pass
@@ -197,11 +197,8 @@ def test_programs_run_in_order_for_the_whole_run_and_their_output_is_kept(tmp_pa
 )
 def test_a_wrong_program_is_refused_before_anything_is_built(tmp_path, line, said):
     done = cli("run", write_scenario(tmp_path), "--with", line, cwd=tmp_path)
-    assert (done.returncode, said in done.stderr, (tmp_path / "results").exists()) == (
-        2,
-        True,
-        False,
-    )
+    assert (done.returncode, said in done.stderr) == (2, True)
+    assert not (tmp_path / "results").exists()
 
 
 def test_the_example_controller_reroutes_on_a_fade_and_on_a_lost_carrier(rainfade, tmp_path):

@@ -99,7 +99,7 @@ def test_a_generated_access_network_plans_with_planes(scenario):
         ({"scheme": {"name": "k-paths", "max_hops": 1}}, "no path of at most 1 hops"),
         ({"scheme": {"name": "backup-phy", "reactoin": "1s"}}, "did you mean 'reaction'"),
         ({"traffic": [service(start="2s", stop="1s")]}, "stop after it starts"),
-        ({"traffic": [service(start="2s", sender="iperf3-udp")]}, "only the steady sender"),
+        ({"traffic": [service(calls={"seed": 2}, sender="iperf3-udp")]}, "only the steady sender"),
         ({"network": {"generate": {"shape": "T1M1", "nodes": 5}}}, "only for ring"),
         ({"network": {"generate": {"shape": "ring"}}}, "'nodes' is missing"),
     ],

@@ -98,7 +98,7 @@ def test_the_gateway_is_where_most_services_end(scenario, ends, gateway):
 def test_the_summary_is_the_one_that_import_prints(tmp_path, capsys, gateway):
     apart = "L4,Elm,46.2,7.2,Fir,46.21,7.2,38,V,1.11,17.5\n"
     (tmp_path / "links.csv").write_text(RING + apart)
-    import_file(tmp_path / "links.csv", tmp_path / "s.yaml", gateway=gateway)
+    import_file(None, tmp_path / "links.csv", tmp_path / "s.yaml", gateway=gateway)
     printed = " ".join(capsys.readouterr().out.split())
     plan(str(tmp_path / "s.yaml"), html=tmp_path / "map.html")
     table = re.search(r'(?s)id="summary">(.*?)</table>', (tmp_path / "map.html").read_text())[1]

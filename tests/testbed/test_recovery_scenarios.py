@@ -99,7 +99,7 @@ def test_plan_lists_what_cannot_be_protected_and_sizes_each_domain(scenario):
         ({"events": [{"at": "1s", "risk": "mats", "state": "cut"}]}, "did you mean 'mast'"),
         ({"events": [{"at": "1s", "node": "hil", "state": "cut"}]}, "did you mean 'hill'"),
         ({"events": [event(1, node="hill", state="cut")]}, "one of `link`, `node` and `risk`"),
-        ({"events": [event(1, cost="out", **{"from": "hill"})]}, "only for the capacity or state"),
+        ({"events": [event(1, cost="out", **{"from": "hill"})]}, "not for its `cost`"),
         ({"scheme": {"name": "ospf", "timers": {"dead": "15s"}}}, "twice `hello`"),
         ({"scheme": {"name": "ospf", "bfd": {"interval": "3ms"}}}, "from 10ms"),
         ({"scheme": {"name": "ecmp", "converge_after": {"hil": "1s"}}}, "did you mean 'hill'"),
@@ -140,18 +140,22 @@ def test_a_failure_that_is_shorter_than_the_ais_delay_moves_nothing(scenario, na
 
 
 @pytest.mark.parametrize(
-    ("direction", "added_ms"),
-    [({}, 20), ({"from": "hill"}, 5 + 25), ({"from": "ridge"}, 20 + 25)],
+    ("direction", "west_ms", "east_ms"),
+    [({}, 20, 5), ({"from": "hill"}, 5 + 25, 5), ({"from": "ridge"}, 20, 20 + 25)],
     ids=str,
 )
 def test_bfd_waits_for_the_packets_in_flight_and_for_the_far_ends_report(
-    scenario, direction, added_ms
+    scenario, direction, west_ms, east_ms
 ):
     network, events = ring(), [event(1, state="cut", **direction)]
     (without_delay_ms,) = switch_times_ms(scenario(network=network, events=events))
     network["links"][0]["delay"], network["links"][2]["delay"] = "20ms", "5ms"
-    (delayed_ms,) = switch_times_ms(scenario(network=network, events=events))
-    assert delayed_ms - without_delay_ms == pytest.approx(added_ms, abs=0.1)
+    delayed = testbed.simulate(scenario(network=network, events=events)).events
+    added_ms = {(e.kind, e.node): 1e3 * (e.t - 1) - without_delay_ms for e in delayed}
+    # The source also hears of the sink's failure by PSC, on a protection path that has no delay.
+    expected_ms = west_ms, east_ms, min(west_ms, east_ms + 0.5)
+    seen_ms = added_ms["bfd", "west"], added_ms["bfd", "east"], added_ms["switch", "west"]
+    assert seen_ms == pytest.approx(expected_ms, abs=0.1)
 
 
 def test_a_scheme_may_be_named_with_options_which_set_overrides():
