@@ -11,9 +11,22 @@
 #define FIRST_VLAN_IFINDEX 100
 #define VLAN_MAC_START 0x02000200 /* a VLAN interface's MAC address is of kind 2 */
 
+/*
+ * Linux reports the multicast groups of each new IPv6 address (RFC 3810), from no address if it has
+ * no link-local one. Nothing in a lab listens, and the reports would count as a service's traffic.
+ */
+static __always_inline int is_anonymous_mld(struct __sk_buff *skb)
+{
+	struct ipv6hdr *ip6 = ipv6_header(skb);
+
+	return ip6 && ip6->nexthdr == IPPROTO_HOPOPTS && !ip6->saddr.in6_u.u6_addr32[0];
+}
+
 SEC("tc")
 int tag(struct __sk_buff *skb)
 {
+	if (is_anonymous_mld(skb))
+		return TC_ACT_STOLEN;
 	if (bpf_skb_vlan_push(skb, bpf_htons(ETH_P_8021Q), (skb->ifindex - FIRST_VLAN_IFINDEX) / 2))
 		return TC_ACT_SHOT;
 	return bpf_redirect(HOST_IFINDEX, 0);

@@ -201,7 +201,8 @@ def test_a_switch_that_reconnects_gets_its_flows_again_and_loses_those_of_others
     until(lambda: not reaches(lab))  # so it was the switch that forwarded
     lab.exec("hill", ["ovs-appctl", "bridge/reconnect", "br-hill"])
     until(lambda: reaches(lab))
-    assert ofctl("dump-flows").count("mpls_label") == 4  # in each direction, a match and a swap
+    # Each direction has a match and a swap, for IPv4's one label and for IPv6's two.
+    assert ofctl("dump-flows").count("mpls_label") == 2 * 2 * 2
 
 
 @pytest.mark.parametrize("architecture", ["1:1", "1+1"])

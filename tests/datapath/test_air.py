@@ -34,27 +34,28 @@ def ping(lab, *options):
 
 
 def round_trips_ms(lab, count, interval_s):
-    """ping prints only three digits of each time, but all the digits of its summary."""
+    """Returns the shortest and the mean, which ping prints with more digits than each time."""
     command = ["ping", "-n", f"-c{count}", f"-i{interval_s}", "-W2", "east"]
     output = lab.exec("west", command, host=True).stdout
     assert [int(n) for n in re.findall(r"icmp_seq=(\d+)", output)] == [*range(1, count + 1)]
-    return map(float, re.search(r"= ([\d.]+)/([\d.]+)/", output).groups())
+    return [float(each) for each in re.search(r"= ([\d.]+)/([\d.]+)/", output).groups()]
 
 
 @pytest.mark.parametrize("datapath", ["kernel", "openflow"])
 def test_ping_measures_each_delay_with_no_reordering(lab_of, datapath):
-    lab = lab_of(datapath=datapath, **QUIET)
+    """Open vSwitch's thread takes a varying time to wake, so its quickest round trips count."""
+    lab, which = lab_of(datapath=datapath, **QUIET), 1 if datapath == "kernel" else 0
     for delay_ms in (1, 20, 300):
         allowed_ms = max(0.5, 0.02 * delay_ms)
         for _ in range(3):  # one stall of the host spoils a mean
             lab.link("hop", delay="0s")
-            _, of_nodes_ms = round_trips_ms(lab, 20, 0.005)
+            of_nodes_ms = round_trips_ms(lab, 20, 0.005)
             lab.link("hop", delay=f"{delay_ms}ms")
-            shortest_ms, mean_ms = round_trips_ms(lab, 40, 0.005)
-            if (mean_ms - of_nodes_ms) / 2 < delay_ms + allowed_ms:
+            delayed_ms = round_trips_ms(lab, 40, 0.005)
+            if (added_ms := (delayed_ms[which] - of_nodes_ms[which]) / 2) < delay_ms + allowed_ms:
                 break
-        assert shortest_ms / 2 >= delay_ms
-        assert (mean_ms - of_nodes_ms) / 2 == pytest.approx(delay_ms, abs=allowed_ms)
+        assert delayed_ms[0] / 2 >= delay_ms
+        assert added_ms == pytest.approx(delay_ms, abs=allowed_ms)
 
 
 @pytest.mark.untimed

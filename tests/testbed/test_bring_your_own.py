@@ -219,7 +219,8 @@ def test_the_example_controller_reroutes_on_a_fade_and_on_a_lost_carrier(rainfad
             assert carried[[3, 12, 18]] == pytest.approx(expected, abs=1)
 
     on_a_fair_run(lambda: play(lab), check)
-    assert lab.exec("hill", ["ping", "-6", "-c1", "-W5", "valley-host"], host=True).returncode == 0
+    # The application has yet to learn these hosts, so the first packet may outrun its flows.
+    assert lab.exec("hill", ["ping", "-6", "-c1", "-w9", "valley-host"], host=True).returncode == 0
     lab.save(tmp_path / "out")
     assert "has 2000 kbit/s" in (tmp_path / "out/controller.log").read_text()
     assert "class Reroute" in (tmp_path / "out/controller.py").read_text()

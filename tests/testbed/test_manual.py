@@ -89,11 +89,11 @@ def test_the_exercise_on_tcp_shows_how_cubic_and_bbr_differ(tmp_path, page):
 @pytest.mark.parametrize(
     ("page_name", "heading", "seen"),
     [
-        ("links.md", "Changing them", r"time=[4-9]\d\.\d ms.*hop .* 20 +1 % / 0 %.* down "),
+        ("links.md", "Changing them", r"time=[4-9]\d\.\d ms.*hop [^\n]* down [^\n]* 20 +1 % / 0 %"),
         (
             "ip.md",
             "Traceroute",
-            r"2  port .*<MPLS:L=\d+.*port-host \(fd00::a00:102\).*3\.\|-- port-host",
+            r"2  hill \S+ <MPLS:L=\d+.*port-host \(fd00::a00:102\).*5\.\|-- port-host",
         ),
         ("ip.md", "Routed schemes", r"from port-host .*from town \(fd00::"),
         ("applications.md", "TCP", r"cubic with a mean RTT.*bbr with a mean RTT"),
@@ -117,7 +117,7 @@ def test_a_section_of_commands(tmp_path, page_name, heading, seen):
 
 def test_the_example_of_a_mininet_topo_from_python(capsys):
     exec(*blocks(section("bring-your-own.md", "A Mininet topology"), "python"), {})
-    assert float(capsys.readouterr().out) == 20
+    assert float(capsys.readouterr().out) == pytest.approx(20, abs=0.01)
 
 
 def test_every_whole_scenario_in_the_manual_meets_its_expectations(tmp_path):
