@@ -249,6 +249,7 @@ def link(
         raise BadInput("name either a LINK or a --node")
     if all(each is None for each in (capacity, state, delay, jitter, loss, loss_burst)):
         raise BadInput("say what to change, with --capacity or --state, or --delay or --loss")
+    said_before = connect(lab).show().not_applied if delay or jitter else []
     connect(lab).link(
         name,
         node=node,
@@ -261,7 +262,7 @@ def link(
         loss_burst=loss_burst,
     )
     if delay or jitter:
-        terminal.notes(connect(lab).show().not_applied)
+        terminal.notes([x for x in connect(lab).show().not_applied if x not in said_before])
 
 
 def protect(

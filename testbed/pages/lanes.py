@@ -152,6 +152,10 @@ def link_lanes(
         for path in stream.paths
         for link, src, dst in zip(path.links, path.nodes, path.nodes[1:], strict=False)
     }
+    if results.controller:  # its paths are not known, so every link that carried traffic counts
+        peaks = {d: series.values[_carried_key(d)].max(initial=0) for d in steps}
+        used = {dlink for dlink, mbit in peaks.items() if mbit > max(peaks.values()) / 10}
+        changed = {dlink: steps[dlink] for dlink in sorted(used)}
     overflowed = {dlink for dlink in used if results.links[dlink.link].queue_drops.get(dlink.src)}
     shown = [dlink for dlink in changed if dlink in used] + sorted(overflowed - changed.keys())
     for dlink in changed.keys() - used:
@@ -175,17 +179,16 @@ def link_lanes(
             ", reverse direction" if dlink not in used else ""
         )
         lane = Lane(dlink.link, detail, results.played_s, max(mbits) * 1.1)
-        lane.draw(
-            "carried",
-            "carried",
-            _starts(series),
-            series.values[SeriesKey("link", dlink.link, dlink.src, "carried_mbit")],
-        )
+        lane.draw("carried", "carried", _starts(series), series.values[_carried_key(dlink)])
         lane.draw(
             "capacity", "capacity", *thinned(moments_s, mbits, results.played_s), filled=False
         )
         lanes.append(lane)
     return lanes, len(shown) - len(lanes)
+
+
+def _carried_key(dlink: DirectedLink) -> SeriesKey:
+    return SeriesKey("link", dlink.link, dlink.src, "carried_mbit")
 
 
 def _starts(series: Series) -> list[float]:
@@ -229,7 +232,8 @@ def service_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
         )
         lane = Lane(name, detail, results.played_s, top_mbit)
         if service.fell_short:
-            lane.draw("lost", "asked for" if service.asked_mbit else "sent", _starts(series), sent)
+            figure = "asked for" if service.asked_mbit and not service.video else "sent"
+            lane.draw("lost", figure, _starts(series), sent)
         stacked = np.cumsum(by_path, axis=0)
         for role, mbits in reversed(list(zip(roles, stacked, strict=True))):
             lane.draw(styles[role], f"received, up to {role}", _starts(series), mbits)

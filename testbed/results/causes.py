@@ -16,7 +16,7 @@ import numpy as np
 from agents.events import Event
 from routing.reasons import Reason
 from testbed.results.format import Results, StreamResult
-from testbed.results.series import Series, capacity_steps, stream_key
+from testbed.results.series import Series, capacity_steps, path_key, stream_key
 from topologies.network import DirectedLink
 from traffic.services import StreamId
 
@@ -31,6 +31,8 @@ class Loss(NamedTuple):
     link: str | None
     mbit: float | None
     """The capacity to which the link had fallen, or None if it was overloaded without a fade."""
+    at_random: bool = False
+    """Whether the link's own `loss` took most of the packets, whatever its capacity was."""
 
 
 class Switchover(NamedTuple):
@@ -72,11 +74,11 @@ class Causes:
         """Returns the faded links that had the least capacity in the period, with their Mbit/s.
 
         The service's planned paths are searched first. If none of their links had faded and the
-        service has switched paths, all links are searched.
+        service has switched paths, or its paths are unknown, all links are searched.
         """
         planned = dict.fromkeys(link for path in service.paths for link in path.links)
         faded = self._faded(planned, from_s, to_s)
-        if not faded and service.switches:
+        if not faded and (service.switches or self._results.controller):
             faded = self._faded(self._results.links, from_s, to_s)
         worst = min(faded.values(), default=0)
         return {link: mbit for link, mbit in faded.items() if mbit == worst}
@@ -117,6 +119,7 @@ class Causes:
             return None
         name = min(degraded, key=lambda name: degraded[name].delivered or 0)
         service = degraded[name]
+        key = StreamId(name, service is not services[name])
         in_outages = sum(each.lost_packets for each in service.outages)
         if service.outages and 2 * in_outages >= service.lost_packets:
             is_tcp = service.sent_by.is_elastic  # TCP loses little, however long it stalls
@@ -125,8 +128,9 @@ class Causes:
             onset_s = outage.gap_ms / 1e3 / (outage.lost_packets + 1) + _BEFORE_A_GAP_S
             from_s, to_s = outage.t, outage.t + onset_s
         else:
-            key = StreamId(name, service is not services[name])
             from_s, to_s = _worst_period(series, key, service)
+        if lossy := self._random_loser(series, key, service):
+            return Loss(name, from_s, lossy, None, at_random=True)
         blamed = self.links_to_blame(service, from_s, to_s)
         falls = [
             Loss(name, t, dlink.link, mbit)
@@ -143,6 +147,25 @@ class Causes:
             for link, src in zip(path.links, path.nodes, strict=False):
                 drops[link] = self._results.links[link].queue_drops.get(src, 0)
         return Loss(name, from_s, max(+drops, key=drops.__getitem__, default=None), None)
+
+    def _random_loser(self, series: Series, key: StreamId, stream: StreamResult) -> str | None:
+        """Returns the link that lost most at random, if that is the main loss on the paths.
+
+        Frames lost in the air are random losses if their link never failed.
+        """
+        at_random, others = Counter[str](), 0
+        for path in stream.paths:
+            if not np.any(series.values.get(path_key(key, path.role), 0)):
+                continue  # a path that stood by has lost only OAM
+            for dlink in map(DirectedLink, path.links, path.nodes, path.nodes[1:]):
+                link = self._results.links[dlink.link]
+                others += link.queue_drops.get(dlink.src, 0)
+                if min(self.steps[dlink][1]):
+                    at_random[dlink.link] = link.air_losses.get(dlink.src, 0)
+                else:
+                    others += link.air_losses.get(dlink.src, 0)
+        is_main = at_random.total() > max(others, stream.lost_packets / 2)
+        return at_random.most_common(1)[0][0] if is_main else None
 
     def switchover(self, switch: Event) -> Switchover:
         service = self._results.services[switch.service or ""]
@@ -186,6 +209,9 @@ def _worst_period(series: Series, key: StreamId, stream: StreamResult) -> tuple[
     received = series.values[stream_key(key, "received_mbit")]
     bounds_s = np.append(0, series.times_s)
     missing = (sent - received) * np.diff(bounds_s)
+    if 0 < (arriving := int(np.argmax(received > 0)) + 1) < len(missing):
+        # What is missing until packets first arrive may be merely in flight.
+        missing[:arriving] = np.minimum(missing[:arriving], missing[arriving])
     losing = missing > missing.max() / 20
     periods = np.cumsum(~losing)
     (samples,) = np.nonzero(losing & (periods == np.bincount(periods, missing * losing).argmax()))

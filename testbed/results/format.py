@@ -104,6 +104,11 @@ class StreamResult(_Part):
     def sent_by(self) -> Sender:
         return SENDERS[self.sender]
 
+    @property
+    def is_bulk(self) -> bool:
+        """Whether it is TCP that takes all that it can get."""
+        return self.sent_by.is_elastic and not self.asked_mbit
+
     def active_s(self, played_s: float) -> float:
         return max(min(self.stop_s or played_s, played_s) - self.start_s, 0)
 

@@ -65,7 +65,7 @@ class Series:
     def wanted_mbit(self, stream: StreamId, result: StreamResult) -> NDArray[np.float64]:
         """Returns the rate sent, or for TCP with a set rate, the IP rate that it tried to send."""
         sent = self.values[stream_key(stream, "sent_mbit")]
-        if not result.asked_mbit:
+        if not result.asked_mbit or result.video:  # a player asks for no more than it sends
             return sent
         bounds_s = np.append(0, self.times_s)
         active = np.diff(bounds_s.clip(result.start_s, result.stop_s)) / np.diff(bounds_s)

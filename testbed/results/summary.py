@@ -288,6 +288,8 @@ def _checks(scenario: Scenario, services: Mapping[str, out.ServiceResult]) -> It
                 if bound is not None:
                     at_least = check.endswith("least")
                     figures = [getattr(each, figure) for each in (result.streams if result else ())]
+                    if scenario.application and figure == "switches":  # nobody sees its moves
+                        figures = []
                     known = [each for each in figures if each is not None]
                     measured = (min if at_least else max)(known, default=None)
                     ok = measured is not None and (

@@ -137,7 +137,9 @@ def verdict(service: ServiceResult) -> str:
     first, *others = (
         ("" if each is service else "reverse: ") + _stream_verdict(each) for each in service.streams
     )
-    return "\n".join([f"{first}, {counted(service.switches, 'switch', 'switches')}", *others])
+    if service.paths:  # under a user's own controller, neither paths nor switches are known
+        first += f", {counted(service.switches, 'switch', 'switches')}"
+    return "\n".join([first, *others])
 
 
 def _stream_verdict(stream: StreamResult) -> str:
@@ -172,10 +174,20 @@ def _bulk_tcp_text(results: Results) -> str:
 
     Such TCP sends less when it loses packets, so the share that arrives says little about it.
     """
-    bulk = any(each.sent_by.is_elastic and not each.asked_mbit for each in _streams(results))
+    bulk = sorted(
+        (each.goodput_mbit or 0, name) for name, each in results.services.items() if each.is_bulk
+    )
     if not bulk or results.goodput_mbit is None:
         return ""
-    return f"The goodput was {results.goodput_mbit:.4g} Mbit/s in all. "
+    total = f"The goodput was {results.goodput_mbit:.4g} Mbit/s in all"
+    if len(bulk) == 1:
+        return f"{total}. "
+    (least, slowest), (most, fastest) = bulk[0], bulk[-1]
+    return f"{total}, from {least:.4g} for {slowest} to {most:.4g} for {fastest}. "
+
+
+def _fared_worst(stream: StreamResult) -> str:
+    return "lost the greatest share" if stream.is_bulk else "fared worst"
 
 
 def headline(results: Results) -> str:
@@ -195,7 +207,7 @@ def headline(results: Results) -> str:
     sentence = f"{lead}{percent(results.delivered)} of {whole} {verb} delivered."
     if len(results.services) == 1:
         return sentence
-    return f"{sentence} The service {name} fared worst, with {percent(worst.delivered)}."
+    return f"{sentence} The service {name} {_fared_worst(worst)}, with {percent(worst.delivered)}."
 
 
 def answer(results: Results, loss: Loss | None) -> str:
@@ -214,18 +226,21 @@ def answer(results: Results, loss: Loss | None) -> str:
         )
     share = f"{100 * (1 - (stream.delivered or 0)):.3g} %"
     if stream.asked_mbit:
-        lost = f"missed {share} of the payload that it asked for"
+        wanted = "its highest bit rate" if stream.video else "the payload that it asked for"
+        lost = f"missed {share} of {wanted}"
     else:
         lost = f"lost {counted(stream.lost_packets, 'packet')} ({share})"
     direction = "" if stream is service else " in the reverse direction"
     what = f"{lost}{direction}, mostly at {moment(loss.t, results.weather)}{cause}."
+    if loss.at_random:
+        what = f"{lost}{direction}, mostly to the random loss of link {loss.link}."
     lead = _bulk_tcp_text(results)
     if len(results.services) == 1:
         return f"{lead}The service {loss.service} {what}"
     total = _total_text(results).removeprefix("all ")
     return (
-        f"{lead}Of {len(results.services):,} services, {loss.service} fared worst: it {what} "
-        f"In all, {percent(results.delivered)} of {total} arrived."
+        f"{lead}Of {len(results.services):,} services, {loss.service} {_fared_worst(stream)}: "
+        f"it {what} In all, {percent(results.delivered)} of {total} arrived."
     )
 
 

@@ -189,6 +189,18 @@ def test_a_long_delay_raises_no_false_alarm(lab_of, scheme):
     assert data.longest_gap_ms < 300
 
 
+def test_what_is_merely_in_flight_at_the_start_is_not_blamed_for_a_later_loss(lab_of):
+    events = [event(1, capacity="5Mbit"), event(1.4, capacity="140Mbit")]
+    network = ring(delay="400ms", queue="5 packets")
+    lab = lab_of(network=network, scheme="none", events=events, duration="2s")
+
+    def check(results):
+        loss = Causes(results).worst_loss(lab.outcome().series)
+        assert (loss.link, loss.mbit, loss.t) == ("hop", 5, pytest.approx(1, abs=0.05))
+
+    on_a_fair_run(lambda: play(lab), check)
+
+
 def test_each_direction_has_its_own_capacity_and_a_queue_of_so_many_milliseconds(lab_of):
     lab = lab_of(
         network=ring(hop="8Mbit", reverse_capacity="2Mbit", queue="50ms"),

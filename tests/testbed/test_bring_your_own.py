@@ -201,18 +201,18 @@ def test_a_wrong_program_is_refused_before_anything_is_built(tmp_path, line, sai
     assert not (tmp_path / "results").exists()
 
 
-def test_the_example_controller_reroutes_on_a_fade_and_on_a_lost_carrier(rainfade, tmp_path):
+def test_the_example_controller_reroutes_on_a_fade_and_on_a_lost_carrier(rainfade, tmp_path, page):
     events = [event(0.5, capacity="2Mbit"), event(1.5, "detour", state="down")]
     events.append(event(1.4, capacity="140Mbit"))
     traffic = [service(rate="6Mbit", reverse_rate="3Mbit")]
-    path = write_scenario(
-        tmp_path, network=ring(detour="50Mbit"), traffic=traffic, events=events, duration="2s"
-    )
+    content = {"network": ring(detour="50Mbit"), "expect": [{"switches_at_most": 0}]}
+    path = write_scenario(tmp_path, traffic=traffic, events=events, duration="2s", **content)
     lab = rainfade(path, controller=ROOT / "examples/reroute.py")
 
     def check(results):
         assert (results.scheme, results.datapath) == ("reroute.py", "openflow")
         assert 0.95 < results.delivered <= 1
+        assert [(each.measured, each.ok) for each in results.expect] == [(None, False)]
         series = lab.outcome().series
         for link, src, expected in (("hop", "hill", [6, 0, 6]), ("detour", "west", [0, 6, 0])):
             carried = series.values["link", link, src, "carried_mbit"]
@@ -225,6 +225,8 @@ def test_the_example_controller_reroutes_on_a_fade_and_on_a_lost_carrier(rainfad
     assert "has 2000 kbit/s" in (tmp_path / "out/controller.log").read_text()
     assert "class Reroute" in (tmp_path / "out/controller.py").read_text()
     assert cli("report", tmp_path / "out").returncode == 0
+    page.goto((tmp_path / "out/report.html").as_uri())
+    assert "west \N{RIGHTWARDS ARROW} valley" in page.text_content("body")
     with pytest.raises(testbed.BadInput, match="cannot be simulated"):
         testbed.simulate(lab.scenario)
 

@@ -77,6 +77,9 @@ def test_the_exercise_on_tcp_shows_how_cubic_and_bbr_differ(tmp_path, page):
         assert (cubic.tcp.congestion_control, bbr.tcp.congestion_control) == ("cubic", "bbr")
         assert cubic.tcp.mean_rtt_ms > 1.3 * bbr.tcp.mean_rtt_ms
         assert bbr.goodput_mbit > 1.2 * cubic.goodput_mbit
+        assert re.search(
+            r"for cubic to [\d.]+ for bbr.* random loss of link", page.inner_text("body")
+        )
         chart = page.locator("[data-name=tcp] svg").text_content()
         for shown in ("bbr (bbr)", "Round-trip time", "Congestion window", "Retransmissions"):
             assert shown in chart

@@ -109,3 +109,17 @@ def test_check_says_what_a_lab_cannot_apply(tmp_path):
 def test_a_missing_fq_codel_is_never_passed_over(scenario, has_it, said):
     network = scenario(network=ring(queue="fq_codel")).network
     assert [each[:18] for each in unmanaged_queues(network, has_it)] == said
+
+
+@pytest.mark.parametrize(
+    ("loss", "said"),
+    [
+        ("20%", "mostly to the random loss of link hop."),
+        ("0.1%", "when link hop fell to 5 Mbit/s."),
+    ],
+)
+def test_the_report_blames_random_loss_only_where_that_took_most(scenario, tmp_path, loss, said):
+    events = [event(2, capacity="5Mbit"), event(3, capacity="140Mbit")]
+    loaded = scenario(network=ring(loss=loss), scheme="none", events=events)
+    testbed.simulate(loaded, tmp_path / "out")
+    assert said in (tmp_path / "out/report.html").read_text()
