@@ -6,10 +6,11 @@ is a warning about the scheme or the lab itself, which a faster host would not c
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from agents.events import Event
 from agents.radios import clear_sky_radios, impairments
+from routing.reasons import Reason
 from testbed.results.format import Fidelity
 from testbed.results.not_applied import unmanaged_queues
 from testbed.results.oscillation import OscillationDetector
@@ -37,7 +38,7 @@ _TIMERS = {
 
 
 def judge(
-    scenario: Scenario, recording: Recording, events: Iterable[Event], failure: str | None
+    scenario: Scenario, recording: Recording, events: Sequence[Event], failure: str | None
 ) -> Fidelity:
     if not recording.ending:
         return Fidelity(ok=False, warnings=["the run did not reach its end, so it was not judged"])
@@ -50,6 +51,8 @@ def judge(
     short = _shortfalls(scenario, recording, recording.ending)
     warnings = [*faults, *_warnings(scenario, short, recording.ending, host)]
     warnings += _backed_off(scenario, recording.ending)
+    if host.switch_in_kernel is False:
+        warnings += _false_timeouts(scenario, events)
     sent = sum(each.sent_packets for each in recording.readings.values())
     carried = min(short.values(), default=1) * (1 - min(host.dropped_packets / (sent or 1), 0.9))
     if scale := _scale_to_fit(scenario.scale, carried):
@@ -131,6 +134,21 @@ def _backed_off(scenario: Scenario, ending: Ending) -> Iterator[str]:
                     f"{last.length_s:.1f} s, although its path came back; "
                     "its retransmissions come up to 120 s apart"
                 )
+
+
+def _false_timeouts(scenario: Scenario, events: Iterable[Event]) -> Iterator[str]:
+    """Yields a warning if BFD timed out before anything could have lost its CC packets."""
+    if false_alarm_links(scenario.network, scenario.planned, scenario.script, scenario.duration_s):
+        return
+    for event in events:
+        if event.kind in ("state", "balance") or (event.kind == "capacity" and not event.mbit):
+            return
+        if event.kind == "bfd" and event.reason is Reason.LOSS_OF_CONTINUITY:
+            yield (
+                f"BFD timed out at {event.t:.3f} s with no link failed, probably because Open "
+                "vSwitch in user space fell behind; try a longer scheme.bfd.interval"
+            )
+            return
 
 
 def _warnings(

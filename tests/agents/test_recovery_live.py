@@ -30,6 +30,7 @@ TUNED = {"name": "ospf", "preset": "tuned"}
 LAST_DLINK = ("ridge-east", "ridge", "east")
 
 
+@pytest.mark.untimed
 def test_micro_loops_show_as_ttl_expiries(rainfade):
     def check(results):
         delivered = [each.delivered for each in results.services.values()]
@@ -123,6 +124,7 @@ def test_ais_crosses_the_network_to_the_head_end(tmp_path, scheme):
 
 
 @pytest.mark.parametrize("scheme", ["path-protection", "restoration"])
+@pytest.mark.untimed
 def test_a_head_end_that_no_ais_reaches_does_not_act(lab_of, scheme):
     lab = lab_of(scheme={"name": scheme, "bfd": {"interval": "1s"}}, duration="0.4s")
     lab.link("west-hill", state="cut")

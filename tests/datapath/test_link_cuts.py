@@ -31,6 +31,7 @@ def ping(lab, node, address):
 
 
 @pytest.mark.parametrize("datapath", ["kernel", "openflow"])
+@pytest.mark.untimed
 def test_the_far_end_sees_nothing_of_a_failed_direction_until_its_repair(
     lab_of, tmp_path, datapath
 ):

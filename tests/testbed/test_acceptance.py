@@ -86,6 +86,7 @@ def allowed_by_arithmetic():
     return sum(shares) / len(shares)
 
 
+@pytest.mark.untimed
 def test_unprotected_the_storm_delivers_what_its_levels_allow(rainfade):
     assert allowed_by_arithmetic() == pytest.approx(0.68, abs=0.005)
 
@@ -110,7 +111,9 @@ def test_protected_the_storm_delivers_more_and_the_critical_service_most(rainfad
     )
 
 
-@pytest.mark.parametrize("datapath", ["kernel", "openflow"])
+@pytest.mark.parametrize(
+    "datapath", [pytest.param("kernel", marks=pytest.mark.untimed), "openflow"]
+)
 def test_backup_routes_carry_the_trunk_through_the_rain_cell(rainfade, datapath):
     def check(results):
         assert results.delivered >= 0.95

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from agents.events import Event
+from routing.reasons import Reason
 from testbed.results.fidelity import judge
 from testbed.results.recording import Ending, HostHealth, Recording
 from tests.support import service
@@ -56,3 +58,26 @@ def test_tcp_that_never_resumes_on_a_repaired_path_is_named(scenario, start_s, l
     recording.ending = Ending(True, 10, outages, reports, {}, {}, {}, {}, host=SOUND)
     warnings = judge(loaded, recording, [], None).warnings
     assert ["did not resume in the last 7.0 s" in each for each in warnings] == [True] * is_named
+
+
+TIMEOUT = Event(0.5, "bfd", service="data", state="down", reason=Reason.LOSS_OF_CONTINUITY)
+
+
+@pytest.mark.parametrize(
+    ("in_kernel", "before", "is_named"),
+    [
+        (False, [Event(0.4, "capacity", "hop", "hill", mbit=70)], True),
+        (False, [Event(0.4, "capacity", "hop", "hill", mbit=0)], False),
+        (False, [Event(0.4, "state", "hop", "hill", state="cut")], False),
+        (True, [], False),
+    ],
+    ids=["fade", "no capacity", "cut", "module"],
+)
+def test_a_timeout_that_open_vswitch_may_have_caused_is_named(
+    scenario, in_kernel, before, is_named
+):
+    loaded = scenario(traffic=[service(sender="none")], duration="1s")
+    recording, host = Recording(loaded, "openflow"), replace(SOUND, switch_in_kernel=in_kernel)
+    recording.ending = Ending(True, 1, {}, {}, {}, {}, {}, {}, host=host)
+    warnings = judge(loaded, recording, [*before, TIMEOUT], None).warnings
+    assert ["BFD timed out at 0.500 s" in each for each in warnings] == [True] * is_named

@@ -305,6 +305,7 @@ def test_names_stay_text_and_nothing_is_overwritten(tmp_path):
 
 @pytest.mark.root
 @pytest.mark.timeout(400)
+@pytest.mark.untimed
 def test_the_docs_openrainer_commands_run_simulated_and_live(tmp_path):
     page = (ROOT / "docs/networks.md").read_text()
     (block,) = re.findall(r"```sh\n([^`]*openrainer[^`]*)```", page)

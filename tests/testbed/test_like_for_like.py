@@ -173,6 +173,7 @@ def test_tcp_with_no_rate_is_ranked_by_goodput(tmp_path):
 
 
 @pytest.mark.root
+@pytest.mark.untimed
 def test_on_real_packets_tcp_ranks_no_protection_last(tmp_path):
     """The goodputs differ more than twofold, so no stall of the host can change the order."""
     arguments = CASES / "tcp-rank.yaml", "--live", "--set", "duration=4s"

@@ -53,7 +53,9 @@ def test_the_tutorial(tmp_path):
     [
         (1, r"multiplier=2 +1 .* 5\.\d.*interval=50ms, multiplier=5 +1 .* 229"),
         pytest.param(
-            2, r"protection +PA:F:L.*working +UA:LO:L.*protection +PF:W:", marks=pytest.mark.root
+            2,
+            r"protection +PA:F:L.*working +UA:LO:L.*protection +PF:W:",
+            marks=[pytest.mark.root, pytest.mark.untimed],
         ),
         (3, r"Nines.*The links most to blame"),
     ],
