@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import psutil
 from scipy.stats import binom
 
 import testbed
@@ -38,10 +37,6 @@ def _one_way_ms(lab: testbed.Lab) -> tuple[float, bool]:
     return float(output.split("/")[-3]) / 2, numbers == [*range(1, _PINGS + 1)]
 
 
-def _busy_cores(seconds: float) -> float:
-    return sum(psutil.cpu_percent(seconds, percpu=True)) / 100
-
-
 def accuracy() -> Iterator[Figure]:
     """ping over three links, of which one has delay or loss"""
     for datapath in ("kernel", "openflow"):
@@ -66,20 +61,16 @@ def accuracy() -> Iterator[Figure]:
 
 
 def under_load() -> Iterator[Figure]:
-    """500 Mbit/s over a link of 20 ms for 30 s, and the CPU that an idle delay line takes"""
+    """500 Mbit/s over a link of 20 ms for 30 s"""
     network = ring("1Gbit")
     network["links"][1]["delay"] = "20ms"
-    traffic = [service("data", "500Mbit")]
+    traffic = [service("data", "500Mbit", packet_size=1500)]
     results = play(scenario(network=network, traffic=traffic, scheme="none", duration="30s"))
     data = results.services["data"]
     yield Figure("received", data.received_mbit, "Mbit/s", at_least=495)
     yield Figure(f"lost, of {data.sent_packets:,} packets", data.lost_packets, at_most=0)
     yield Figure("reordered", data.reordered_packets or 0, at_most=0)
     yield Figure("mean delay", data.mean_delay_ms or 0, "ms", 19.5, 20.5)
-    with _quiet_lab("kernel") as lab:
-        idle_cores = _busy_cores(10)
-        lab.link("hop", delay="20ms")
-        yield Figure("the delay clock", _busy_cores(10) - idle_cores, "cores")
 
 
 def _run(content: dict[str, Any], code: Path | None) -> tuple[float, float]:

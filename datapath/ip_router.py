@@ -91,7 +91,10 @@ class IpRouter:
 
     def _add_plane(self, node: Namespace, plane: int, version: int) -> None:
         family = socket.AF_INET if version == 4 else socket.AF_INET6
-        add_rule = partial(node.netlink.rule, "add", family=family)
+
+        def add_rule(**rule: int) -> None:
+            node.netlink.rule("add", family=family, **rule)  # a node's first use of it is slow
+
         tables = [_table(plane)]
         # A rule for TOS 0 matches every packet, so the rules of plane 0 come last.
         if plane:

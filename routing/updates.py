@@ -58,14 +58,16 @@ class FibUpdatePlanner:
 
 
 def _route_rounds(old: ForwardingState, new: ForwardingState) -> list[list[RouteChange]]:
-    rounds: dict[int, list[RouteChange]] = {}
+    """Routes to the ends of services go first, so that no service waits for a lab's others."""
+    ends = {new.routes.gateway, *(end for each in new.connections.values() for end in each.ends)}
+    rounds: dict[tuple[bool, int], list[RouteChange]] = {}
     for plane, trees in enumerate(new.routes.planes):
         before: Mapping[str, Tree] = old.routes.planes[plane] if old.routes.planes else {}
         for dst, tree in trees.items():
             for number, node in _nearest_first(before.get(dst, {}), tree):
                 change = RouteChange(node, plane, dst, tree.get(node, ()))
-                rounds.setdefault(number, []).append(change)
-    return [rounds[number] for number in sorted(rounds)]
+                rounds.setdefault((dst not in ends, number), []).append(change)
+    return [rounds[key] for key in sorted(rounds)]
 
 
 def _nearest_first(old: Tree, new: Tree) -> Iterator[tuple[int, str]]:
