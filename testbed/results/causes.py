@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.events import Event
 from routing.reasons import Reason
@@ -19,6 +20,8 @@ from testbed.results.format import Results, StreamResult
 from testbed.results.series import Series, capacity_steps, path_key, stream_key
 from topologies.network import DirectedLink
 from traffic.services import StreamId
+
+_Floats = NDArray[np.float64]
 
 _BEFORE_A_GAP_S = 0.05  # a gap starts with the last packet that arrived, before its cause
 
@@ -120,15 +123,16 @@ class Causes:
         name = min(degraded, key=lambda name: degraded[name].delivered or 0)
         service = degraded[name]
         key = StreamId(name, service is not services[name])
+        flight_s = _flight_s(series, key) if self._results.mode == "live" else 0
         in_outages = sum(each.lost_packets for each in service.outages)
         if service.outages and 2 * in_outages >= service.lost_packets:
             is_tcp = service.sent_by.is_elastic  # TCP loses little, however long it stalls
             outage = max(service.outages, key=lambda o: o.gap_ms if is_tcp else o.lost_packets)
             # Look only as far as the first lost packet, so that a later fade is not blamed.
             onset_s = outage.gap_ms / 1e3 / (outage.lost_packets + 1) + _BEFORE_A_GAP_S
-            from_s, to_s = outage.t, outage.t + onset_s
+            from_s, to_s = max(outage.t - flight_s, 0), outage.t + onset_s
         else:
-            from_s, to_s = _worst_period(series, key, service)
+            from_s, to_s = _worst_period(series, key, service, flight_s)
         if lossy := self._random_loser(series, key, service):
             return Loss(name, from_s, lossy, None, at_random=True)
         blamed = self.links_to_blame(service, from_s, to_s)
@@ -201,20 +205,38 @@ class Causes:
         return Switchover(switch, (diagnosis, detection, coordination))
 
 
-def _worst_period(series: Series, key: StreamId, stream: StreamResult) -> tuple[float, float]:
-    """Returns the start and end of the consecutive samples in which most traffic was lost."""
+def _flight_s(series: Series, key: StreamId) -> float:
+    """Returns the stream's least delay, by which its sink sees a loss late, or 0 if unmeasured."""
+    for metric, to_one_way_s in (("delay_ms", 1e-3), ("rtt_ms", 0.5e-3)):
+        measured_ms = series.values.get(stream_key(key, metric), np.empty(0))
+        if (known_ms := measured_ms[np.isfinite(measured_ms)]).size:
+            return float(known_ms.min()) * to_one_way_s
+    return 0
+
+
+def _worst_period(
+    series: Series, key: StreamId, stream: StreamResult, flight_s: float
+) -> tuple[float, float]:
+    """Returns when the traffic of the consecutive samples that lost most was on its way."""
     if stream_key(key, "sent_mbit") not in series.values:
         return 0, 0
     sent = series.wanted_mbit(key, stream)
     received = series.values[stream_key(key, "received_mbit")]
     bounds_s = np.append(0, series.times_s)
-    missing = (sent - received) * np.diff(bounds_s)
-    if 0 < (arriving := int(np.argmax(received > 0)) + 1) < len(missing):
+
+    def mbit_between(moments_s: _Floats, mbits: _Floats) -> _Floats:
+        totals = np.append(0, np.cumsum(mbits * np.diff(bounds_s)))
+        between: _Floats = np.diff(np.interp(moments_s, bounds_s, totals))
+        return between
+
+    sent_s = np.minimum(bounds_s, bounds_s[-1] - flight_s)
+    missing = mbit_between(sent_s, sent) - mbit_between(sent_s + flight_s, received)
+    if not flight_s and (arriving := int(np.argmax(received > 0)) + 1) < len(missing):
         # What is missing until packets first arrive may be merely in flight.
         missing[:arriving] = np.minimum(missing[:arriving], missing[arriving])
     losing = missing > missing.max() / 20
     periods = np.cumsum(~losing)
     (samples,) = np.nonzero(losing & (periods == np.bincount(periods, missing * losing).argmax()))
-    return (
-        (float(bounds_s[samples[0]]), float(bounds_s[samples[-1] + 1])) if samples.size else (0, 0)
-    )
+    if not samples.size:
+        return 0, 0
+    return float(bounds_s[samples[0]]), float(bounds_s[samples[-1] + 1]) + flight_s

@@ -189,14 +189,16 @@ def test_a_long_delay_raises_no_false_alarm(lab_of, scheme):
     assert data.longest_gap_ms < 300
 
 
-def test_what_is_merely_in_flight_at_the_start_is_not_blamed_for_a_later_loss(lab_of):
-    events = [event(1, capacity="5Mbit"), event(1.4, capacity="140Mbit")]
-    network = ring(delay="400ms", queue="5 packets")
-    lab = lab_of(network=network, scheme="none", events=events, duration="2s")
+@pytest.mark.parametrize(("change", "mbit"), [({"capacity": "5Mbit"}, 5), ({"state": "cut"}, 0)])
+def test_a_loss_is_blamed_on_a_fault_that_was_over_before_the_sink_saw_it(lab_of, change, mbit):
+    events = [event(0.5, **change), event(0.7, capacity="140Mbit", state="up")]
+    network = ring(queue="5 packets")
+    network["links"][2]["delay"] = "400ms"
+    lab = lab_of(network=network, scheme="none", events=events, duration="1.3s")
 
     def check(results):
         loss = Causes(results).worst_loss(lab.outcome().series)
-        assert (loss.link, loss.mbit, loss.t) == ("hop", 5, pytest.approx(1, abs=0.05))
+        assert (loss.link, loss.mbit, loss.t) == ("hop", mbit, pytest.approx(0.5, abs=0.05))
 
     on_a_fair_run(lambda: play(lab), check)
 
