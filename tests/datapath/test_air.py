@@ -34,11 +34,12 @@ def ping(lab, *options):
 
 
 def round_trips_ms(lab, count, interval_s):
-    """Returns the shortest and the mean, which ping prints with more digits than each time."""
+    """Returns the shortest and the median, which a stall of the host does not move."""
     command = ["ping", "-n", f"-c{count}", f"-i{interval_s}", "-W2", "east"]
     output = lab.exec("west", command, host=True).stdout
     assert [int(n) for n in re.findall(r"icmp_seq=(\d+)", output)] == [*range(1, count + 1)]
-    return [float(each) for each in re.search(r"= ([\d.]+)/([\d.]+)/", output).groups()]
+    times_ms = map(float, re.findall(r"time=([\d.]+)", output))
+    return float(re.search(r"= ([\d.]+)/", output)[1]), statistics.median(times_ms)
 
 
 @pytest.mark.parametrize("datapath", ["kernel", "openflow"])
@@ -47,12 +48,13 @@ def test_ping_measures_each_delay_with_no_reordering(lab_of, datapath):
     lab, which = lab_of(datapath=datapath, **QUIET), 1 if datapath == "kernel" else 0
     for delay_ms in (1, 20, 300):
         allowed_ms = max(0.5, 0.02 * delay_ms)
-        for _ in range(3):  # one stall of the host spoils a mean
+        for _ in range(3):  # a long stall can still cover half of the pings
             lab.link("hop", delay="0s")
             of_nodes_ms = round_trips_ms(lab, 20, 0.005)
             lab.link("hop", delay=f"{delay_ms}ms")
             delayed_ms = round_trips_ms(lab, 40, 0.005)
-            if (added_ms := (delayed_ms[which] - of_nodes_ms[which]) / 2) < delay_ms + allowed_ms:
+            added_ms = (delayed_ms[which] - of_nodes_ms[which]) / 2
+            if abs(added_ms - delay_ms) <= allowed_ms:
                 break
         assert delayed_ms[0] / 2 >= delay_ms
         assert added_ms == pytest.approx(delay_ms, abs=allowed_ms)
