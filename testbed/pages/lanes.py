@@ -20,7 +20,7 @@ from testbed.pages.dates import date_ticks
 from testbed.results import wording
 from testbed.results.clock import WeatherClock
 from testbed.results.format import Results
-from testbed.results.series import Series, SeriesKey, Steps, csv_text, path_key, stream_key, thinned
+from testbed.results.series import Series, Steps, csv_text, link_key, path_key, stream_key, thinned
 from topologies.network import DirectedLink
 from traffic.services import StreamId
 
@@ -153,8 +153,9 @@ def link_lanes(
         for link, src, dst in zip(path.links, path.nodes, path.nodes[1:], strict=False)
     }
     if results.controller:  # its paths are not known, so every link that carried traffic counts
-        peaks = {d: series.values[_carried_key(d)].max(initial=0) for d in steps}
-        used = {dlink for dlink, mbit in peaks.items() if mbit > max(peaks.values()) / 10}
+        peaks = {d: series.values[link_key(d, "carried_mbit")].max(initial=0) for d in steps}
+        least_mbit = max(peaks.values(), default=0) / 10
+        used = {dlink for dlink, mbit in peaks.items() if mbit > least_mbit}
         changed = {dlink: steps[dlink] for dlink in sorted(used)}
     overflowed = {dlink for dlink in used if results.links[dlink.link].queue_drops.get(dlink.src)}
     shown = [dlink for dlink in changed if dlink in used] + sorted(overflowed - changed.keys())
@@ -179,16 +180,13 @@ def link_lanes(
             ", reverse direction" if dlink not in used else ""
         )
         lane = Lane(dlink.link, detail, results.played_s, max(mbits) * 1.1)
-        lane.draw("carried", "carried", _starts(series), series.values[_carried_key(dlink)])
+        carried = series.values[link_key(dlink, "carried_mbit")]
+        lane.draw("carried", "carried", _starts(series), carried)
         lane.draw(
             "capacity", "capacity", *thinned(moments_s, mbits, results.played_s), filled=False
         )
         lanes.append(lane)
     return lanes, len(shown) - len(lanes)
-
-
-def _carried_key(dlink: DirectedLink) -> SeriesKey:
-    return SeriesKey("link", dlink.link, dlink.src, "carried_mbit")
 
 
 def _starts(series: Series) -> list[float]:

@@ -18,7 +18,7 @@ from testbed.pages.templates import FOLDER, render
 from testbed.results import wording
 from testbed.results.causes import Causes
 from testbed.results.format import Results
-from testbed.results.series import Series, SeriesKey
+from testbed.results.series import Series, link_key
 from topologies.network import DirectedLink
 from topologies.weather.clouds import Cloud
 
@@ -100,7 +100,7 @@ def _slider_data(results: Results, series: Series, causes: Causes) -> dict[str, 
             for sample, start_s, share in zip(samples, starts_s, mbits / mbits[0], strict=True):
                 if share < worst[sample]:
                     worst[sample], moments_s[sample] = share, start_s
-            carried = series.values[SeriesKey("link", name, dlink.src, "carried_mbit")]
+            carried = series.values[link_key(dlink, "carried_mbit")]
             loads = np.fmax(loads, carried / np.maximum(np.maximum(beginning, ending), 1e-9))
         worse = (np.array(lowest_mbits).T / clear_mbits).argmin(axis=1)
         lowest = np.choose(worse, lowest_mbits)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from agents.events import Event
 from testbed.results.format import Metrics, ServiceResult
-from testbed.results.series import Series, SeriesKey, stream_key
+from testbed.results.series import Series, link_key, stream_key
 from testbed.scenario.scenario import Scenario
 from traffic.services import StreamId
 
@@ -48,7 +48,7 @@ def _loads(scenario: Scenario, series: Series) -> NDArray[np.float64]:
     """
     dlinks = scenario.network.directed_links
     carried, capacity = (
-        np.array([series.values[SeriesKey("link", d.link, d.src, metric)] for d in dlinks])
+        np.array([series.values[link_key(d, metric)] for d in dlinks])
         for metric in ("carried_mbit", "capacity_mbit")
     )
     capacity[:, 1:] = np.maximum(capacity[:, 1:], capacity[:, :-1])

@@ -52,6 +52,10 @@ def path_key(stream: StreamId, role: str) -> SeriesKey:
     return SeriesKey("path", stream.service, role, "reverse_mbit" if stream.reverse else "mbit")
 
 
+def link_key(dlink: DirectedLink, metric: str) -> SeriesKey:
+    return SeriesKey("link", dlink.link, dlink.src, metric)
+
+
 HEADINGS = "t", *SeriesKey._fields, "value"
 
 
@@ -139,8 +143,8 @@ def build_series(
     for dlink, (moments_s, mbits) in steps.items():
         in_force = np.searchsorted(moments_s, times_s, side="right") - 1
         capacity_mbit = np.array(mbits)[in_force]
-        values[SeriesKey("link", dlink.link, dlink.src, "capacity_mbit")] = capacity_mbit
-        values[SeriesKey("link", dlink.link, dlink.src, "carried_mbit")] = added[dlink] * to_mbit
+        values[link_key(dlink, "capacity_mbit")] = capacity_mbit
+        values[link_key(dlink, "carried_mbit")] = added[dlink] * to_mbit
     return Series(times_s, values)
 
 

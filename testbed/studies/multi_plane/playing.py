@@ -17,7 +17,7 @@ from typing import NamedTuple
 from routing.multi_plane.admission import Admission
 from routing.multi_plane.mpr import Qmpr
 from testbed.plugins.files import PluginSet
-from testbed.results.series import SeriesKey, stream_key
+from testbed.results.series import link_key, stream_key
 from testbed.scenario.scenario import Record, Scenario
 from testbed.studies.multi_plane import layout
 from testbed.studies.multi_plane.plans import Plan
@@ -47,7 +47,7 @@ def simulated(plan: Plan, sessions: Sequence[Session]) -> dict[str, float]:
         nearest = abs(series.times_s - second).argmin()
         bps = {key: 1e6 * values[nearest] for key, values in series.values.items()}
         carried_bps = sum(bps[stream_key(each.id, "received_mbit")] for each in services)
-        loads = {d: bps[SeriesKey("link", d.link, d.src, "carried_mbit")] for d in dlinks}
+        loads = {d: bps[link_key(d, "carried_mbit")] for d in dlinks}
         snapshots.append(_Snapshot(carried_bps, loads))
     return _row(plan.network, snapshots, outcome.results.metrics.blocked_flows or 0, len(sessions))
 
