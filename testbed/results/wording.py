@@ -175,7 +175,10 @@ def _bulk_tcp_text(results: Results) -> str:
     Such TCP sends less when it loses packets, so the share that arrives says little about it.
     """
     bulk = sorted(
-        (each.goodput_mbit or 0, name) for name, each in results.services.items() if each.is_bulk
+        (stream.goodput_mbit or 0, name)
+        for name, service in results.services.items()
+        for stream in service.streams
+        if stream.is_bulk
     )
     if not bulk or results.goodput_mbit is None:
         return ""

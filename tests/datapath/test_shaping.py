@@ -93,12 +93,14 @@ def test_no_capacity_passes_nothing(lab_of):
     assert (data.sent_packets > 0, data.received_packets) == (True, 0)
 
 
-def test_delay_and_loss_are_applied_on_every_kernel(lab_of):
+def test_delay_and_loss_are_applied_on_every_kernel_and_a_fade_keeps_them(lab_of):
     lab = lab_of(
         network=ring(delay="30ms", loss="10%"),
         traffic=[service(rate="2Mbit", packet_size=200)],
         scheme="none",
         duration="1s",
     )
+    lab.link("hop", capacity="10Mbit")
+    lab.wait_for("rate", 60)
     data = play(lab).services["data"]
     assert (data.mean_delay_ms >= 30, data.delivered) == (True, pytest.approx(0.9, abs=0.05))

@@ -151,6 +151,7 @@ def test_bfd_waits_for_the_packets_in_flight_and_for_the_far_ends_report(
     (without_delay_ms,) = switch_times_ms(scenario(network=network, events=events))
     network["links"][0]["delay"], network["links"][2]["delay"] = "20ms", "5ms"
     delayed = testbed.simulate(scenario(network=network, events=events)).events
+    assert [e.kind for e in delayed].count("switch") == 1
     added_ms = {(e.kind, e.node): 1e3 * (e.t - 1) - without_delay_ms for e in delayed}
     # The source also hears of the sink's failure by PSC, on a protection path that has no delay.
     expected_ms = west_ms, east_ms, min(west_ms, east_ms + 0.5)

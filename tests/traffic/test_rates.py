@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import testbed
 from testbed.comparison.bound import find_bound
 from testbed.comparison.true_speed import at_true_speed
+from testbed.results.wording import headline
 from testbed.scenario.rate_tables import read_rates
 from tests.support import cli, ring, service, write_scenario
 from tests.topologies.test_weather import radio_hop
@@ -141,3 +142,8 @@ def test_availability_plays_changing_rates_and_video_as_steady_and_says_so(tmp_p
     assert any(
         "played as steady" in n and "data, film" in n for n in json.loads(done.stdout)["notes"]
     )
+
+
+def test_tcp_that_sends_only_back_at_a_set_rate_is_not_taken_for_bulk(scenario):
+    back = service(rate="0", reverse_rate="1Mbit", sender="iperf3-tcp")
+    assert "goodput" not in headline(testbed.simulate(scenario(traffic=[back], scheme="none")))
