@@ -10,8 +10,8 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple, TypeVar
@@ -58,6 +58,25 @@ def _run_in_child(key: str, task: Task, parent: Connection) -> None:
     parent.send(_attempt(key, task))
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Puts a KeyboardInterrupt off until the end of the block. Only the main thread gets one."""
+    signals = (
+        signal.valid_signals() if threading.current_thread() is threading.main_thread() else ()
+    )
+    interrupts = [each for each in signals if signal.getsignal(each) is signal.default_int_handler]
+    held: list[int] = []
+    for each in interrupts:
+        signal.signal(each, lambda number, _: held.append(number))
+    try:
+        yield
+    finally:
+        for each in interrupts:
+            signal.signal(each, signal.default_int_handler)
+    if held:
+        raise KeyboardInterrupt
+
+
 def run_locally(tasks: Mapping[str, Task], jobs: int) -> Generator[Done, None, None]:
     """Runs each task in a process of its own, `jobs` at a time.
 
@@ -69,10 +88,10 @@ def run_locally(tasks: Mapping[str, Task], jobs: int) -> Generator[Done, None, N
         while waiting or running:
             while waiting and len(running) < jobs:
                 key, (reader, writer) = waiting.popleft(), context.Pipe(duplex=False)
-                with writer:
+                with writer, _interrupts_held():  # a child that is not recorded would outlive us
                     child = context.Process(target=_run_in_child, args=(key, tasks[key], writer))
                     child.start()
-                running[reader] = key, child
+                    running[reader] = key, child
             connection: Any = wait(list(running))[0]
             key, child = running[connection]
             try:

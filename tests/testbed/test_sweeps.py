@@ -6,8 +6,10 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from multiprocessing.process import BaseProcess
 
 import distributed
 import psutil
@@ -139,6 +141,24 @@ def test_an_interrupt_that_strikes_while_a_run_is_forked_is_not_lost(tmp_path):
     )
     with started(sys.executable, "-c", script, "sweep", *STORMY, "--out", tmp_path) as sweep:
         assert sweep.wait(100) == 130
+
+
+def test_an_interrupt_just_after_a_fork_leaves_no_process_behind(monkeypatch):
+    start, children = BaseProcess.start, []
+
+    def start_and_interrupt(child):
+        start(child)
+        children.append(child)
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(BaseProcess, "start", start_and_interrupt)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            next(run_locally({"slow": lambda: time.sleep(5)}, 1))
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert [child.exitcode for child in children] == [-signal.SIGKILL]
 
 
 def test_a_changed_file_is_run_again_and_anothers_folder_is_refused(tmp_path):
