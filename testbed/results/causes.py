@@ -123,7 +123,9 @@ class Causes:
         name = min(degraded, key=lambda name: degraded[name].delivered or 0)
         service = degraded[name]
         key = StreamId(name, service is not services[name])
-        flight_s = _flight_s(series, key) if self._results.mode == "live" else 0
+        flight_s = _flight_s(series, key)
+        if self._results.mode == "simulated":  # its sinks are late by links, but not by queues
+            flight_s = min(flight_s, self._longest_path_delay_s(service))
         in_outages = sum(each.lost_packets for each in service.outages)
         if service.outages and 2 * in_outages >= service.lost_packets:
             is_tcp = service.sent_by.is_elastic  # TCP loses little, however long it stalls
@@ -151,6 +153,14 @@ class Causes:
             for link, src in zip(path.links, path.nodes, strict=False):
                 drops[link] = self._results.links[link].queue_drops.get(src, 0)
         return Loss(name, from_s, max(+drops, key=drops.__getitem__, default=None), None)
+
+    def _longest_path_delay_s(self, stream: StreamResult) -> float:
+        delays_ms = {name: link.delay_ms for name, link in self._results.links.items()}
+        for event in self._results.events:
+            if event.link and event.delay_ms:
+                delays_ms[event.link] = max(delays_ms[event.link], event.delay_ms)
+        paths_ms = (sum(delays_ms[link] for link in path.links) for path in stream.paths)
+        return max(paths_ms, default=0) / 1e3
 
     def _random_loser(self, series: Series, key: StreamId, stream: StreamResult) -> str | None:
         """Returns the link that lost most at random, if that is the main loss on the paths.

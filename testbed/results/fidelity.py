@@ -36,6 +36,9 @@ _TIMERS = {
     "controller": "the controller",
 }
 
+_OUTLASTS_A_LOOP_S = 0.0001
+"""On links with this delay, a packet's TTL lasts for some milliseconds."""
+
 
 def judge(
     scenario: Scenario, recording: Recording, events: Sequence[Event], failure: str | None
@@ -45,7 +48,7 @@ def judge(
     host = recording.ending.host
     if not host:
         faults = [failure] if failure else []
-        warnings = [*faults, *_simulator_limits(scenario)]
+        warnings = [*faults, *_simulator_limits(scenario, recording.ending)]
         return Fidelity(ok=not warnings, warnings=warnings, faults=faults)
     faults = list(filter(None, (host.run_fault, OscillationDetector(scenario).observe(events))))
     short = _shortfalls(scenario, recording, recording.ending)
@@ -72,7 +75,7 @@ def judge(
     )
 
 
-def _simulator_limits(scenario: Scenario) -> Iterator[str]:
+def _simulator_limits(scenario: Scenario, ending: Ending) -> Iterator[str]:
     if videos := [each.name for each in scenario.services if each.video]:
         yield f"video is simulated as its highest bit rate, with no player: {some(videos)}"
     if tcp := [
@@ -82,7 +85,13 @@ def _simulator_limits(scenario: Scenario) -> Iterator[str]:
     links = scenario.network.links
     if managed := [name for name, link in links.items() if link.queue.fq_codel]:
         yield f"fq_codel is simulated as a plain FIFO: {some(managed)}"
-    impaired = impairments(clear_sky_radios(scenario.network), scenario.script)
+    impaired = list(impairments(clear_sky_radios(scenario.network), scenario.script))
+    looped = [str(stream) for stream, packets in ending.expired.items() if packets]
+    if looped and any(each.delay_s >= _OUTLASTS_A_LOOP_S for _, each in impaired):
+        yield (
+            "a micro-loop is simulated as losing all that enters it, but with delay some packets "
+            f"would outlast it: {some(looped)}"
+        )
     if uneven := {d.link: None for d, each in impaired if each.jitter_s or each.loss_burst > 1}:
         yield f"jitter and bursts are simulated as a steady delay and loss: {some(list(uneven))}"
     if lossy := false_alarm_links(

@@ -141,6 +141,7 @@ class LinkResult(_Part):
     between: tuple[str, str]
     mbit: float = Field(gt=0)
     reverse_mbit: float | None = Field(default=None, gt=0)
+    delay_ms: float = Field(default=0, ge=0)
     modes: dict[str, float] = {}
     queue_drops: dict[str, int] = {}
     air_losses: dict[str, int] = {}

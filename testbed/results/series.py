@@ -129,7 +129,7 @@ def build_series(
         values[stream_key(key, "received_mbit")] = added[key, "received_bytes"] * to_mbit
         if stream.active_sender.numbers_packets:
             received = added[key, "received_packets"]
-            packets = np.where(received, received, np.nan)
+            packets = np.where(received > 1e-3, received, np.nan)
             values[stream_key(key, "delay_ms")] = added[key, "total_delay_s"] / packets * 1e3
         if key in recording.tcp and recording.tcp[key].samples:
             samples_of_tcp = np.where(added[key, "samples"], added[key, "samples"], np.nan)

@@ -264,6 +264,7 @@ def link_results(network: Network, ending: Ending | None = None) -> dict[str, ou
             between=link.ends,
             mbit=link.capacity_bps / 1e6,
             reverse_mbit=link.reverse_capacity_bps and link.reverse_capacity_bps / 1e6,
+            delay_ms=round(link.delay_s * 1e3, 6),
             modes={mode.name: mode.capacity_bps / 1e6 for mode in modes},
             queue_drops={src: each.queue_drops for src, each in losses.items()},
             air_losses={src: each.air_losses for src, each in losses.items()},

@@ -3,7 +3,8 @@
 A directed link serves its classes in strict priority, and shares a class among flows in proportion
 to what they offer, as a FIFO does. What a queue takes in counts as delivered at once, as far as the
 rest of its path allows, and does not load later links when it drains. That misplaces at most one
-queue's worth of traffic for each fade.
+queue's worth of traffic for each fade. Traffic crosses its path at once, and transit.py adds the
+time that this takes.
 """
 
 import math
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 _TOLERANCE = 1e-7
 _MAX_ROUNDS = 200
@@ -51,7 +53,7 @@ class Fluid:
     def __init__(self, flows: Sequence[Flow], limits_bits: Floats, delays_s: Floats) -> None:
         dlinks, self._ranks = len(limits_bits), 1 + max((flow.rank for flow in flows), default=0)
         self._limits_bits = limits_bits[:, None]
-        self._delays_s = delays_s
+        self.delays_s = delays_s
         self._dlinks = self._queues = self._lengths = np.zeros(0, int)
         self.starts = np.zeros(0, int)
         """The paths of all flows lie end to end in one array. This is where each one starts."""
@@ -67,6 +69,7 @@ class Fluid:
         shape = dlinks, self._ranks
         self.backlog_bits, self.dropped_bits = np.zeros(shape), np.zeros(shape)
         self.inflow_bps = self._served_bps = self.growth_bps = self._dropping_bps = np.zeros(shape)
+        self._starved = np.zeros(shape, bool)
         self.loads_bps = np.zeros(0)
         """The rate that each flow offers to each link of its path, from its place in `starts`."""
         self.flowing = np.zeros(0, bool)
@@ -93,7 +96,7 @@ class Fluid:
         self._dlinks = np.append(self._dlinks, dlinks)
         self._queues = np.append(self._queues, dlinks * self._ranks + ranks)
         self.starts = self._lengths.cumsum() - self._lengths
-        self._path_delays_s = np.add.reduceat(self._delays_s[self._dlinks], self.starts)
+        self.path_delays_s = np.add.reduceat(self.delays_s[self._dlinks], self.starts)
         self.accepted = np.append(self.accepted, np.ones(len(flows)))
         self.loads_bps = np.append(self.loads_bps, np.zeros(len(dlinks)))
         for name in _PER_FLOW_ARRAYS:
@@ -101,20 +104,27 @@ class Fluid:
             setattr(self, name, np.append(old, np.zeros(len(flows), old.dtype)))
 
     def set_delay(self, dlink: int, delay_s: float) -> None:
-        self._delays_s[dlink] = delay_s
-        self._path_delays_s = np.add.reduceat(self._delays_s[self._dlinks], self.starts)
+        self.delays_s[dlink] = delay_s
+        self.path_delays_s = np.add.reduceat(self.delays_s[self._dlinks], self.starts)
 
     def lose_in_flight(self, dlink: int) -> None:
-        """Takes back what was crossing a directed link as it was cut, and was counted too soon."""
-        if not (delay_s := self._delays_s[dlink]):
-            return
-        crossing = np.add.reduceat(self._dlinks == dlink, self.starts) > 0
-        lost_bits = np.minimum(self.arriving_bps * crossing * delay_s, self.arrived_bits)
-        undelivered_bits = np.minimum(lost_bits * self.accepted, self.delivered_bits)
-        self.arrived_bits -= lost_bits
-        self.delivered_bits -= undelivered_bits
-        self.delay_bit_s -= undelivered_bits * self._path_delays_s
-        self.lost_bits[dlink] += lost_bits.sum()
+        """Counts what is crossing a directed link, as it is cut, among that link's losses."""
+        crossing_bits = self.sending_bps[dlink] * self.pass_ratio[dlink] * self.delays_s[dlink]
+        self.lost_bits[dlink] += min(crossing_bits, self.carried_bits[dlink])
+
+    def delays_from_blocks_s(self) -> tuple[Floats, Floats]:
+        """Returns each flow's delay to its end from behind its last block, and before its first.
+
+        A block is a link that passes nothing, or the queue of a class that is not served. A flow
+        that has none gets infinity and 0.
+        """
+        hop_s, cut = self.delays_s[self._dlinks], self.pass_ratio[self._dlinks] == 0
+        blocked, so_far_s = cut | self._starved.take(self._queues), hop_s.cumsum()
+        beyond_s = so_far_s[self.starts + self._lengths - 1].repeat(self._lengths) - so_far_s
+        return (
+            np.minimum.reduceat(np.where(blocked, beyond_s + hop_s * ~cut, np.inf), self.starts),
+            np.maximum.reduceat(np.where(blocked, beyond_s + hop_s, 0), self.starts),
+        )
 
     def solve(self) -> None:
         """Computes all rates from the inputs.
@@ -149,6 +159,7 @@ class Fluid:
         overflowing = excess & (self.backlog_bits >= self._limits_bits)
         surplus = np.where(np.abs(inflow - served) > _EPSILON, inflow - served, 0)
         self.inflow_bps, self._served_bps, self.sending_bps = inflow, served, served.sum(axis=1)
+        self._starved = excess & (served <= _EPSILON)
         self._dropping_bps = surplus * overflowing
         self.growth_bps = surplus - self._dropping_bps
         self._queueing = bool(surplus.any() or has_backlog.any())
@@ -164,7 +175,7 @@ class Fluid:
         self.arriving_bps = at_the_ends_bps(np.where(overflowing, through, 1) * pass_ratio)
         self.flowing = at_the_ends_bps(through * pass_ratio) > _EPSILON
 
-    def severed(self) -> NDArray[np.bool_]:
+    def severed(self) -> Flags:
         """Returns whether each flow crosses a directed link that passes nothing."""
         return np.asarray(np.minimum.reduceat(self.pass_ratio[self._dlinks], self.starts) == 0)
 
@@ -187,7 +198,7 @@ class Fluid:
         sent = self.sending_bps * seconds
         self.carried_bits += sent * self.pass_ratio
         self.lost_bits += sent * (1 - self.pass_ratio)
-        delays_s = worst_s = self._path_delays_s
+        delays_s = worst_s = self.path_delays_s
         if self._queueing:
             before_s = self._waits_s()
             self.advance_queues(seconds)

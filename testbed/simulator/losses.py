@@ -1,11 +1,9 @@
 """Times how long routed streams are black-holed or looping, as in the convergence paper."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from testbed.results.recording import LossTimes
-
-Flags = NDArray[np.bool_]
+from testbed.simulator.fluid import Flags
 
 
 class LossClock:

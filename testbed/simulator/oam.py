@@ -109,13 +109,18 @@ class SimulatedBfd:
                 self._timer.set(None)
 
     def _await_repair(self) -> None:
-        """Schedules the return of a session that is down: a repair shows with a slow packet."""
+        """Schedules the return of a session that is down.
+
+        A repair shows with a slow packet, and the handshake then takes a round trip.
+        """
         assert self._down_since_s is not None
         if self._blocks:
             self._timer.set(None)
             return
         gaps = math.floor((self._scheduler.now_s - self._down_since_s) / self._slow_gap_s) + 1
-        self._timer.no_later_than(self._down_since_s + gaps * self._slow_gap_s)
+        both_ways = (*self._carrier.path, *self._carrier.return_path) if self._delays_s else ()
+        handshake_s = sum(self._delays_s.get(dlink, 0) for dlink in both_ways)
+        self._timer.no_later_than(self._down_since_s + gaps * self._slow_gap_s + handshake_s)
 
     def _failures_of_ends(self) -> dict[str, tuple[float, Explanation]]:
         """Returns what the links' delays add to the time until each end knows, and how it learns.

@@ -52,6 +52,7 @@ class ScriptPlayer:
         if new.impairment != old.impairment:
             world.changed_s = world.scheduler.now_s
             world.catch_up()
+            self._pause_cc(dlink, new.impairment.delay_s - old.impairment.delay_s)
             world.oam.delays_s[dlink] = new.impairment.delay_s
             world.traffic.set_impairment(dlink, new.impairment)
             world.traffic.set_passing(dlink, new.passes)
@@ -68,6 +69,14 @@ class ScriptPlayer:
             on_carrier = partial(world.agents[dlink.src].on_carrier, dlink, down)
             world.scheduler.timer(on_carrier).after(RADIO_DELAY_S)
         return new
+
+    def _pause_cc(self, dlink: DirectedLink, longer_s: float) -> None:
+        """When a delay grows, nothing arrives for the difference, and BFD may time out."""
+        why = f"a longer delay from {self._world.scheduler.now_s}"
+        for target in self._planned.bfd_over(dlink) if longer_s > 0 else ():
+            block = partial(self._world.sessions[target].block, dlink, why)
+            block(True)
+            self._world.scheduler.timer(partial(block, False)).after(longer_s)
 
     def _notify(self, played: list[tuple[DirectedLink, RadioStatus, bool]]) -> None:
         for dlink, status, harmless in played:

@@ -79,7 +79,9 @@ class Simulation:
         self.world = world = World(scenario)
         self._scheduler = scheduler = world.scheduler
         self._traffic = world.traffic
-        self._meters = Meters(world.traffic)
+        impairments = (change.impairment for change in scenario.script if change.impairment)
+        has_delay = bool(world.oam.delays_s) or any(each.delay_s for each in impairments)
+        self._meters = Meters(world.traffic, has_delay)
         self._observe = self._meters.observe
         self._headroom = Headroom(scenario, world.traffic)
         self._metering = Metering(scenario, world, self._headroom)

@@ -6,8 +6,10 @@ bypass or the FIB changes, `Traffic` moves the stream's rate among those flows, 
 new, and marks the fluid as stale.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -48,6 +50,8 @@ class Traffic:
         """The frame rate that each stream offers now."""
         self._changed_s, self._sent_bits = np.zeros((2, len(self.streams)))
         """When each stream last changed its rate, and the bits that it had sent by then."""
+        self._earlier_rates: list[list[tuple[float, float, float]]] = [[] for _ in self.streams]
+        """The same two values for each rate that a stream had before, and that rate."""
         self._active_flows = {
             name: set[int]() for name, each in self.services.items() if each.calls
         }
@@ -95,6 +99,7 @@ class Traffic:
         self._role_numbers = {role: i for i, role in enumerate(self.roles)}
         self.flow_streams, self.flow_roles = np.zeros(0, int), np.zeros(0, int)
         self.delivering, self.looping = np.zeros(0, bool), np.zeros(0, bool)
+        self.flow_paths: list[Path] = []
         self._number_flows()
         self.stale = True
         """Whether the fluid's inputs have changed in a way that matters since it was solved."""
@@ -144,6 +149,7 @@ class Traffic:
         roles = np.array([self._role_numbers[role] for role, _, _ in new], int)
         delivering = np.array([delivers for _, _, delivers in new], bool)
         is_longest = np.array([len(path) == MAX_HOPS for _, path, _ in new], bool)
+        self.flow_paths += [path for _, path, _ in new]
         self.flow_streams = np.append(self.flow_streams, streams)
         self.flow_roles = np.append(self.flow_roles, roles)
         self.delivering = np.append(self.delivering, delivering)
@@ -241,13 +247,23 @@ class Traffic:
 
     def _set_share(self, stream: StreamId, share: float, at_s: float) -> None:
         i = self.numbers[stream]
+        self._earlier_rates[i].append(self._present_rate(i))
         self._changed_s[i], self._sent_bits[i] = at_s, self.sent_bits(at_s, i)
         self.frame_bps[i] = share * self.full_bps[stream]
         self._offer(stream, self._shares[stream])
 
-    def sent_bits(self, now_s: float, number: int) -> float:
-        since_s = now_s - self._changed_s[number]
-        return float(self._sent_bits[number] + self.frame_bps[number] * since_s)
+    def _present_rate(self, number: int) -> tuple[float, float, float]:
+        changed_s, sent_bits = self._changed_s.item(number), self._sent_bits.item(number)
+        return changed_s, sent_bits, self.frame_bps.item(number)
+
+    def sent_bits(self, at_s: float, number: int) -> float:
+        """Returns what a stream has sent by now, or had by an earlier time."""
+        at_s, rate = max(at_s, 0), self._present_rate(number)
+        if at_s < rate[0]:
+            earlier = self._earlier_rates[number]
+            rate = earlier[bisect_right(earlier, at_s, key=itemgetter(0)) - 1]
+        since_s, sent_bits, rate_bps = rate
+        return sent_bits + rate_bps * (at_s - since_s)
 
     def all_sent_bits(self, now_s: float) -> Floats:
         sent_bits: Floats = self._sent_bits + self.frame_bps * (now_s - self._changed_s)
@@ -281,10 +297,15 @@ class Traffic:
         self._losses[self.dlinks[dlink]] = impairment.loss
         self.fluid.set_delay(self.dlinks[dlink], impairment.delay_s)
 
+    def delay_s(self, path: Path) -> float:
+        return sum(self.fluid.delays_s.item(self.dlinks[dlink]) for dlink in path)
+
     def set_passing(self, dlink: DirectedLink, passing: bool) -> None:
         i = self.dlinks[dlink]
         self.fluid.pass_ratio[i] = passing * (1 - self._losses[i])
-        self.stale |= bool(self.fluid.inflow_bps[i].any() or self.fluid.backlog_bits[i].any())
+        # Traffic may still be on its way to a link that the fluid has left idle.
+        affected = self.fluid.inflow_bps[i], self.fluid.backlog_bits[i], self.fluid.path_delays_s
+        self.stale |= any(each.any() for each in affected)
         if dlink in self._replicated:
             self._place(self._replicated[dlink])
 

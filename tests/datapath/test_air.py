@@ -10,6 +10,7 @@ from scipy.stats import binomtest
 
 import testbed
 from testbed.results.causes import Causes
+from testbed.simulator.simulation import Simulation
 from tests.datapath.taps import capture
 from tests.support import (
     event,
@@ -203,6 +204,9 @@ def test_a_loss_is_blamed_on_a_fault_that_was_over_before_the_sink_saw_it(lab_of
         assert (loss.link, loss.mbit, loss.t) == ("hop", mbit, pytest.approx(0.5, abs=0.05))
 
     on_a_fair_run(lambda: play(lab), check)
+    simulated = Simulation(lab.scenario).run()
+    loss = Causes(simulated.results).worst_loss(simulated.series)
+    assert (loss.link, loss.mbit, loss.t) == ("hop", mbit, 0.5)
 
 
 def test_each_direction_has_its_own_capacity_and_a_queue_of_so_many_milliseconds(lab_of):

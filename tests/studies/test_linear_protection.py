@@ -46,8 +46,10 @@ def test_recovery_takes_the_detection_time_the_links_delay_and_the_stated_costs(
     def gap_ms(*row):
         return figures[Cell(failures.RECOVERY, failures.row(*row), failures.GAP)]
 
-    local_ms = figures[Cell(failures.RECOVERY, "fast-reroute", failures.GAP)]
-    in_band_ms = local_ms + 2 * 1 + 0.5  # two links to the head end, and the handling of AIS
+    # The last packet has one link to go after the cut. The first has two by the bypass.
+    local_ms = figures[Cell(failures.RECOVERY, "fast-reroute", failures.GAP)] - (2 - 1)
+    # AIS takes two links to the head end, and is handled. The new path then has three.
+    in_band_ms = local_ms + 2 * 1 + 0.5 + (3 - 1)
     assert 2 * 3.3 < local_ms < 3 * 3.3 + 0.6
     assert gap_ms("path-protection", "tuned") == pytest.approx(in_band_ms + 160, abs=0.1)
     signalling_ms = 2 * 3 * (10 + 1)

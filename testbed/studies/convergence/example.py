@@ -46,7 +46,10 @@ _SCENARIO = {
         "timers": {"detection": "100ms", "install_all": "500ms"},
         "waits": {"R1": "4.5s", "R2": "2s", "R3": "4s", "R4": "5s", "R5": "3s"},
     },
-    "events": [{"at": f"{_FAILS_AT_S}s", "link": "R3-R5", "state": "down"}],
+    "events": [
+        {"at": "0s", "link": "R4-R5", "from": "R4", "delay": "0s"},  # the traffic is not slowed
+        {"at": f"{_FAILS_AT_S}s", "link": "R3-R5", "state": "down"},
+    ],
 }
 
 _CHRONOLOGY = {
