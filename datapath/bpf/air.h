@@ -43,17 +43,6 @@ static __always_inline int is_lost(struct air *air)
 	return air->was_lost = chance && bpf_get_prandom_u32() < chance;
 }
 
-/*
- * Returns the length, cut to LONGEST_FRAME. Linux 6.1's verifier learns that a length is not 0 only
- * from an addition, and loses the bounds if clang rearranges this or keeps the value on the stack.
- */
-static __always_inline __u64 bounded(__u64 length)
-{
-	asm volatile("%0 -= 1; if %0 < %1 goto +1; %0 = %1 - 1; %0 += 1"
-		     : "+r"(length) : "i"(LONGEST_FRAME));
-	return length;
-}
-
 static __always_inline int hold(struct xdp_md *frame, struct air *air, __u32 line)
 {
 	__u64 length = bpf_xdp_get_buff_len(frame);
@@ -64,7 +53,7 @@ static __always_inline int hold(struct xdp_md *frame, struct air *air, __u32 lin
 		return -1;
 	struct flight *flight = flight_at(line, side, ring, ring->tail);
 
-	if (!flight || bpf_xdp_load_bytes(frame, 0, flight + 1, bounded(length)))
+	if (!flight || bpf_xdp_load_bytes(frame, 0, flight + 1, bounded(length, LONGEST_FRAME)))
 		return -1;
 	flight->due_ns = bpf_ktime_get_ns() + air->shortest_ns +
 			 (air->spread_ns * (bpf_get_prandom_u32() >> 16) >> 16);
@@ -139,7 +128,7 @@ static long release_frame(__u32 i, struct release *release)
 	if (flight->cuts != air->cuts)
 		__sync_fetch_and_add(&port->lost_packets, 1);
 	else if (bpf_skb_change_tail(skb, flight->length, 0) ||
-		 bpf_skb_store_bytes(skb, 0, flight + 1, bounded(flight->length), 0))
+		 bpf_skb_store_bytes(skb, 0, flight + 1, bounded(flight->length, LONGEST_FRAME), 0))
 		return 1; /* memory is short, and the next tick tries again */
 	else
 		bpf_clone_redirect(skb, air->ifindex, BPF_F_INGRESS);

@@ -158,23 +158,29 @@ static __always_inline int strip_bytes(struct __sk_buff *skb, __u32 length)
 	return remaining < min_length ? bpf_skb_change_tail(skb, remaining, 0) : 0;
 }
 
+/*
+ * Returns the length, cut to a constant. Linux 6.1's verifier learns that a length is not 0 only
+ * from an addition, and loses the bounds if clang rearranges this or keeps the value on the stack.
+ */
+static __always_inline __u64 bounded(__u64 length, const int longest)
+{
+	asm volatile("%0 -= 1; if %0 < %1 goto +1; %0 = %1 - 1; %0 += 1"
+		     : "+r"(length) : "i"(longest));
+	return length;
+}
+
 static __always_inline int record_frame(struct __sk_buff *skb, void *ring, __u32 kind, __u32 index)
 {
 	struct record *record = ENTRY(scratch, 0);
-	__u64 length = (__u64)(skb->len < MAX_FRAME ? skb->len : MAX_FRAME) - 1;
 
-	/* The verifier of Linux 6.1 learns that a length is not 0 only from an addition. */
-	asm volatile("" : "+r"(length));
-	if (!record || length >= MAX_FRAME)
-		return -1;
-	asm volatile("" : "+r"(length));
-	if (bpf_skb_load_bytes(skb, 0, record->frame, ++length))
+	if (!record || bpf_skb_load_bytes(skb, 0, record->frame, bounded(skb->len, MAX_FRAME)))
 		return -1;
 	record->time_ns = bpf_ktime_get_ns();
 	record->kind = kind;
 	record->index = index;
 	record->length = skb->len;
-	return bpf_ringbuf_output(ring, record, offsetof(struct record, frame) + length, 0);
+	return bpf_ringbuf_output(ring, record,
+				  offsetof(struct record, frame) + bounded(skb->len, MAX_FRAME), 0);
 }
 
 /* Passes a frame up to the agents in user space. */
