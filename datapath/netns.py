@@ -21,6 +21,7 @@ from pyroute2 import IPRoute
 from datapath import requests, rtnetlink
 from datapath.addressing import in_version
 from datapath.layout import Interface, Pair
+from traffic.netlink import dump
 
 _CLONE_NEWNET = 0x40000000
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
@@ -84,12 +85,19 @@ class Namespace:
         self.send(requests.encode_cached(method, *arguments, **options), ifindex)
 
     def send(self, request: bytes, ifindex: int | None = None) -> None:
-        """Sends an encoded request. Each thread of each process has its own socket and replies."""
+        """Sends an encoded request."""
+        requests.send(self._socket(), request, ifindex)
+
+    def dump(self, kind: int, request: bytes) -> list[bytes]:
+        return dump(self._socket(), kind, request)
+
+    def _socket(self) -> socket.socket:
+        """Each thread of each process has its own socket, and so its own replies."""
         thread = threading.get_native_id()
         if thread not in self._sockets:
             with self.enter():
                 self._sockets[thread] = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW)
-        requests.send(self._sockets[thread], request, ifindex)
+        return self._sockets[thread]
 
     def prepare(self) -> None:
         """Brings loopback up, and disables IPv6, which would be the only stray traffic."""
@@ -126,22 +134,7 @@ class Namespace:
             self.send(rtnetlink.address(ifindex, in_version(version, address), subnet_bits))
 
     def add_veth(self, pair: Pair, far: "Namespace", mtu: int) -> None:
-        """Creates a veth pair from raw attributes, as pyroute2's `peer=` cannot set an ifindex."""
-
-        def end(interface: Interface, *more: tuple[str, Any]) -> dict[str, Any]:
-            attributes = {
-                "IFLA_IFNAME": interface.name,
-                "IFLA_ADDRESS": interface.mac,
-                "IFLA_MTU": mtu,
-                "IFLA_NUM_TX_QUEUES": 1,
-                "IFLA_NUM_RX_QUEUES": 1,
-            }
-            return {"index": interface.ifindex, "attrs": [*attributes.items(), *more]}
-
-        peer = {"attrs": [("VETH_INFO_PEER", end(pair.far, ("IFLA_NET_NS_PID", far.pid)))]}
-        kind = {"attrs": [("IFLA_INFO_KIND", "veth"), ("IFLA_INFO_DATA", peer)]}
-        near = end(pair.near, ("IFLA_LINKINFO", kind))
-        self.send(requests.encode("link", "add", attrs=near["attrs"]), pair.near.ifindex)
+        self.send(rtnetlink.veth(pair, far.pid, mtu))
         self.set_up(pair.near.ifindex)
         far.set_up(pair.far.ifindex)
 

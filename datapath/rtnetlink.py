@@ -1,4 +1,4 @@
-"""Netlink requests that set an address, a neighbour or a route, in IPv4 or IPv6 (rtnetlink(7)).
+"""Netlink requests that add a veth pair, an address, a neighbour or a route (rtnetlink(7)).
 
 pyroute2 takes a millisecond to encode each, and a failure may change thousands of routes.
 """
@@ -6,13 +6,18 @@ pyroute2 takes a millisecond to encode each, and a failure may change thousands 
 import socket
 import struct
 from collections.abc import Sequence
+from functools import lru_cache
 
 from datapath.addressing import NEIGHBOUR, Prefix
+from datapath.layout import Interface, Pair
 
 MAIN_TABLE = 254
 
-_NEW_ADDRESS, _NEW_ROUTE, _DELETE_ROUTE, _NEW_NEIGHBOUR = 20, 24, 25, 28
-_ACKNOWLEDGED, _CREATE_OR_REPLACE = 0x5, 0x500
+_NEW_LINK, _NEW_ADDRESS, _NEW_ROUTE, _DELETE_ROUTE, _NEW_NEIGHBOUR = 16, 20, 24, 25, 28
+_ACKNOWLEDGED, _CREATE_OR_REPLACE, _CREATE_ONLY = 0x5, 0x500, 0x600
+_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_LINKINFO, _IFLA_NET_NS_PID = 1, 3, 4, 18, 19
+_IFLA_NUM_TX_QUEUES, _IFLA_NUM_RX_QUEUES = 31, 32
+_IFLA_INFO_KIND, _IFLA_INFO_DATA, _VETH_INFO_PEER = 1, 2, 1
 _IFA_LOCAL, _IFA_F_NODAD = 2, 2
 _NDA_DST, _NDA_LLADDR, _NUD_PERMANENT = 1, 2, 0x80
 _RTA_DST, _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_PREFSRC, _RTA_MULTIPATH = 1, 4, 5, 6, 7, 9
@@ -36,6 +41,28 @@ def _packed(prefix: Prefix) -> bytes:
     return prefix.network_address.packed
 
 
+def _mac(text: str) -> bytes:
+    return bytes.fromhex(text.replace(":", ""))
+
+
+def veth(pair: Pair, far_pid: int, mtu: int) -> bytes:
+    """Adds a veth pair, with its far end in the network namespace of a process."""
+
+    def end(interface: Interface) -> bytes:
+        return (
+            struct.pack("4xi8x", interface.ifindex)
+            + _attribute(_IFLA_IFNAME, interface.name.encode() + b"\0")
+            + _attribute(_IFLA_ADDRESS, _mac(interface.mac))
+            + _attribute(_IFLA_MTU, mtu)
+            + _attribute(_IFLA_NUM_TX_QUEUES, 1)
+            + _attribute(_IFLA_NUM_RX_QUEUES, 1)
+        )
+
+    peer = _attribute(_VETH_INFO_PEER, end(pair.far) + _attribute(_IFLA_NET_NS_PID, far_pid))
+    kind = _attribute(_IFLA_INFO_KIND, b"veth\0") + _attribute(_IFLA_INFO_DATA, peer)
+    return _message(_NEW_LINK, end(pair.near) + _attribute(_IFLA_LINKINFO, kind), _CREATE_ONLY)
+
+
 def address(ifindex: int, own: Prefix, subnet_bits: int = 0) -> bytes:
     """Gives an interface the first address of `own`, in a subnet of 2 ** `subnet_bits`."""
     length = own.max_prefixlen - subnet_bits
@@ -48,10 +75,11 @@ def neighbour(ifindex: int, version: int, mac: str) -> bytes:
     """Maps the interface's `NEIGHBOUR` to a MAC address."""
     body = struct.pack("B3xiH2x", _FAMILIES[version], ifindex, _NUD_PERMANENT)
     body += _attribute(_NDA_DST, NEIGHBOUR[version].packed)
-    body += _attribute(_NDA_LLADDR, bytes.fromhex(mac.replace(":", "")))
+    body += _attribute(_NDA_LLADDR, _mac(mac))
     return _message(_NEW_NEIGHBOUR, body)
 
 
+@lru_cache(maxsize=4096)  # every node has a route to each prefix
 def _route(
     to: Prefix,
     table: int,

@@ -10,21 +10,26 @@ whole capacity, since borrowing is a large part of the CPU cost of a BFD CC pack
 counts against the capacity of 1:1.
 """
 
+import struct
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pyroute2 import NetlinkError
-from pyroute2.netlink.rtnl import TC_H_ROOT
+from pyroute2.netlink.rtnl import RTM_GETTCLASS, TC_H_ROOT
 from pyroute2.netlink.rtnl.tcmsg import plugins
 
 from datapath.layout import Layout
 from datapath.netns import Namespace
 from routing.forwarding import OAM_CLASS
 from topologies.network import DirectedLink, QueueSize
+from traffic.netlink import attributes
 
 # pyroute2 lacks bfifo, whose one option is laid out like pfifo's.
 plugins.setdefault("bfifo", plugins["pfifo"])
+
+_TC_MESSAGE = struct.Struct("4xiI8x")  # the ifindex and the handle of struct tcmsg
+_TCA_STATS, _TC_STATS = 3, struct.Struct("12xI16xI")  # the drops and the backlog of struct tc_stats
 
 _BURST_S = 0.0005
 """This burst makes up for a late timer. A larger one would hide the start of an overload."""
@@ -156,6 +161,10 @@ class Shaper:
 
     def backlog(self) -> Backlog:
         user_bands = set(self._bands.values()) - {self._bands[OAM_CLASS]}
-        classes = self._namespace.netlink.get_classes(self._ifindex)
-        stats = [each.get("TCA_STATS") for each in classes if each["handle"] in user_bands]
-        return Backlog(sum(s["backlog"] for s in stats), sum(s["drop"] for s in stats))
+        queued_bytes = dropped_packets = 0
+        for message in self._namespace.dump(RTM_GETTCLASS, _TC_MESSAGE.pack(self._ifindex, 0)):
+            if _TC_MESSAGE.unpack_from(message)[1] in user_bands:
+                stats = dict(attributes(message[_TC_MESSAGE.size :]))[_TCA_STATS]
+                dropped, queued = _TC_STATS.unpack_from(stats)
+                queued_bytes, dropped_packets = queued_bytes + queued, dropped_packets + dropped
+        return Backlog(queued_bytes, dropped_packets)

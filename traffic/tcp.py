@@ -6,15 +6,17 @@ It sees every connection, so it measures iperf3, video and a user's own programs
 import socket
 import struct
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from traffic import netlink
+
 NETLINK_SOCK_DIAG = 4
 
-_SOCK_DIAG_BY_FAMILY, _DUMP_REQUEST = 20, 0x301
+_SOCK_DIAG_BY_FAMILY = 20
 _INET_DIAG_INFO, _INET_DIAG_CONG = 2, 4
 _SENDING_STATES = sum(1 << state for state in (1, 4, 8))  # ESTABLISHED, FIN-WAIT-1, CLOSE-WAIT
-_HEADER = struct.Struct("IH10x")
 _SOCKET = struct.Struct("=8x16s16s4xQ20x")  # struct inet_diag_msg: the addresses and the cookie
 _TCP_INFO = struct.Struct("=16xI48xI8xI16xI96xQ")
 """Of struct tcp_info, these are snd_mss, rtt, snd_cwnd, total_retrans and bytes_sent."""
@@ -34,16 +36,9 @@ class Connection(NamedTuple):
     sent_bytes: int
 
 
-def _attributes(data: bytes) -> Iterator[tuple[int, bytes]]:
-    while data:
-        length, kind = struct.unpack_from("HH", data)
-        yield kind, data[4:length]
-        data = data[(length + 3) & ~3 :]
-
-
 def _connection(message: bytes, family: int) -> Connection:
     source, destination, cookie = _SOCKET.unpack_from(message)
-    found = dict(_attributes(message[_SOCKET.size :]))
+    found = dict(netlink.attributes(message[_SOCKET.size :]))
     mss, rtt_us, window, retransmissions, sent = _TCP_INFO.unpack_from(found[_INET_DIAG_INFO])
     ends = (each[:4] if family == socket.AF_INET else each[12:] for each in (source, destination))
     algorithm = found.get(_INET_DIAG_CONG, b"").rstrip(b"\0").decode()
@@ -57,15 +52,9 @@ def connections(diagnostics: socket.socket) -> Iterator[Connection]:
     wanted = 1 << _INET_DIAG_INFO - 1 | 1 << _INET_DIAG_CONG - 1
     for family in (socket.AF_INET, socket.AF_INET6):
         request = struct.pack("BBBxI48x", family, socket.IPPROTO_TCP, wanted, _SENDING_STATES)
-        header = struct.pack("IHH8x", 16 + len(request), _SOCK_DIAG_BY_FAMILY, _DUMP_REQUEST)
-        diagnostics.send(header + request)
-        data, kind = b"", _SOCK_DIAG_BY_FAMILY
-        while kind == _SOCK_DIAG_BY_FAMILY:  # the last message is DONE, or an error
-            data = data or diagnostics.recv(1 << 16)
-            length, kind = _HEADER.unpack_from(data)
-            if kind == _SOCK_DIAG_BY_FAMILY:
-                yield _connection(data[_HEADER.size : length], family)
-            data = data[length:]
+        with suppress(OSError):
+            for message in netlink.dump(diagnostics, _SOCK_DIAG_BY_FAMILY, request):
+                yield _connection(message, family)
 
 
 @dataclass(frozen=True)

@@ -67,8 +67,6 @@ class AgentHost:
             site = Site(node, layout.network, layout.services, layout.planned, scheduler, equipment)
             self._agents[node] = NodeAgent(site, balancer)
             equipment.on_queue = self._agents[node].balancer.on_queue
-            if balancer and balancer.reads_queues and layout.sessions:
-                context.namespaces[node].netlink  # noqa: B018 (opens it before a fade needs it)
         for shaper in list(context.shapers.values())[:1]:
             shaper.restore()  # so that the first real change finds the encoder ready
         self._sessions = [

@@ -44,7 +44,7 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Play the same weather under several schemes, and rank them."""
-    from testbed.simulator.collector import collect_rarely_until_exit
+    from testbed.collector import collect_rarely_until_exit
 
     collect_rarely_until_exit()  # first, as importing makes many objects too
     from testbed.cli import playing, terminal

@@ -30,6 +30,7 @@ from testbed.cli import (
     verifying,
     watching,
 )
+from testbed.collector import tune_for_a_command
 from topologies import progress
 from topologies.errors import BadInput, MachineFault
 
@@ -122,6 +123,7 @@ def main() -> None:
         arguments.remove("--debug")
         logging.basicConfig(format="%(message)s")
         logging.getLogger("testbed").setLevel(logging.DEBUG)
+    tune_for_a_command()
     interrupts.install_handlers()
     progress.LISTENER.set(_Progress())
     try:

@@ -42,7 +42,7 @@ def progress_bar(duration_s: float) -> Iterator[Callable[[float], None]]:
 
 
 def play_simulated(scenario: Scenario) -> Outcome:
-    from testbed.simulator.collector import collect_rarely_until_exit
+    from testbed.collector import collect_rarely_until_exit
     from testbed.simulator.simulation import Simulation
 
     collect_rarely_until_exit()

@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from collections.abc import Sequence
 from multiprocessing.connection import Connection
@@ -20,6 +21,10 @@ _UNSHARE = ["unshare", "--net", "--mount", "--pid", "--mount-proc", "--fork", "-
 _INIT = ["bash", "-c", '"$@"; exit', "rainfade-lab"]
 _SPACES = {"net": "net", "mount": "mnt", "pid": "pid"}
 _EXIT_WITHIN_S = 5.0
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+if Path(sysconfig.get_path("stdlib"), "distutils", "version.py").exists():
+    # Mininet imports distutils, and setuptools' copy of that takes over 0.1 s to load.
+    _ENVIRONMENT["SETUPTOOLS_USE_DISTUTILS"] = "stdlib"
 
 
 class Sandbox:
@@ -29,7 +34,7 @@ class Sandbox:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         fcntl.fcntl(self._log, fcntl.F_SETFL, os.O_APPEND)  # `trim_log` needs appending writers
         # -P keeps the current folder, which may be anyone's, off root's import path.
-        supervisor = [sys.executable, "-P", "-m", "testbed.lab.supervisor", str(theirs.fileno())]
+        supervisor = [sys.executable, "-P", "-m", "testbed.lab", str(theirs.fileno())]
         with theirs:
             self._process = subprocess.Popen(
                 [*_UNSHARE, *_INIT, *supervisor],
@@ -37,7 +42,7 @@ class Sandbox:
                 stdout=self._log,
                 stderr=self._log,
                 pass_fds=[theirs.fileno(), *descriptors],
-                env=os.environ | {"PATH": search_path(), "OPENBLAS_NUM_THREADS": "1"},
+                env=os.environ | _ENVIRONMENT | {"PATH": search_path()},
                 start_new_session=True,  # only the handle gets Ctrl-C, and it stops the lab cleanly
             )
         self.connection = Connection(ours.detach())

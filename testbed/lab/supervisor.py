@@ -31,6 +31,7 @@ from datapath.real_time import AGENT_PRIORITY, RADIO_PRIORITY
 from datapath.time_exceeded import TimeExceeded
 from routing.fib import Fib
 from routing.forwarding import ForwardingState
+from testbed.collector import rare_collections
 from testbed.held_folder import Folder
 from testbed.lab import inspection
 from testbed.lab.calls import answer
@@ -74,9 +75,10 @@ class Supervisor:
         self._handle = handle
         self._scenario = scenario
         layout = Layout(scenario.network, scenario.services, scenario.planned)
-        self._wiring = wiring = wire(
-            layout, datapath, bool(scenario.controller), bool(captures), scenario.application
-        )
+        with rare_collections():
+            self._wiring = wiring = wire(
+                layout, datapath, bool(scenario.controller), bool(captures), scenario.application
+            )
         context = wiring.context
         self._capture = Capture(context, captures) if captures else None
         self._snapshots = SnapshotTaker(context)
@@ -315,7 +317,3 @@ def main() -> None:
         handle.send(Failure(f"the lab failed: {type(error).__name__}: {error}"))
     finally:
         os._exit(0)
-
-
-if __name__ == "__main__":
-    main()

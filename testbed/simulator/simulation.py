@@ -14,6 +14,7 @@ from pathlib import Path
 
 from agents.node import NodeAgent
 from agents.site import Site
+from testbed.collector import rare_collections
 from testbed.folders import claim, save
 from testbed.plugins.guard import Guard, PluginFault
 from testbed.plugins.log import PluginLog
@@ -23,7 +24,6 @@ from testbed.results.recording import Ending, Recording, sample_period_s
 from testbed.results.summary import Outcome, summarise
 from testbed.scenario.loading import load
 from testbed.scenario.scenario import Scenario
-from testbed.simulator.collector import rare_collections
 from testbed.simulator.delivery import Delivery, DeliveryMeter
 from testbed.simulator.equipment import SimulatedEquipment
 from testbed.simulator.headroom import Headroom
