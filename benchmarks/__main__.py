@@ -45,6 +45,7 @@ BENCHMARKS = {
     "lsa-storm": recovery.lsa_storm,
     "scale": scale.many_services,
     "agreement": simulator.agreement,
+    "delayed-gaps": simulator.delayed_gaps,
     "saved-storms": simulator.saved_storms,
     "year": years.year,
     "availability": years.availability,

@@ -1,14 +1,18 @@
 """The simulator against the lab."""
 
 import json
+import random
+import statistics
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import testbed
 from benchmarks.figures import Figure
 from benchmarks.labs import RAINFADE, SHARED, play
+from benchmarks.labs import scenario as scenario_of
 from testbed.scenario.bundled import bundled
 
 # Every scheme and balancer belongs here except `ospf`, whose model has slower routers than FRR.
@@ -33,6 +37,13 @@ AGREEMENT = [
     ("apennine-storm.yaml", "linear-protection", "measured"),
 ]
 
+_RECOVERIES = [
+    {"name": "linear-protection"},
+    {"name": "linear-protection", "architecture": "1+1"},
+    *({"name": name} for name in ("fast-reroute", "path-protection", "restoration", "ideal")),
+    {"name": "ecmp", "reaction": "100ms"},
+]
+
 
 def agreement() -> Iterator[Figure]:
     """the share delivered when simulated, minus that on real packets"""
@@ -46,6 +57,46 @@ def agreement() -> Iterator[Figure]:
         live, simulated = play(scenario).delivered, testbed.simulate(scenario).delivered
         what = f"{scenario.name}, {balancer or scheme} (live {live:.6f})"
         yield Figure(what, round(simulated - live, 4), at_least=-0.02, at_most=0.02)
+
+
+def _failure_on_a_delayed_ring(seed: int, scheme: dict[str, Any]) -> testbed.Scenario:
+    """Returns a random ring, on which one link of a service's path goes down.
+
+    The service sends a packet each millisecond both ways, and no two paths cost the same.
+    """
+    rng = random.Random(seed)
+    nodes = [f"n{i}" for i in range(rng.randint(5, 8))]
+    links = [
+        {"between": [nodes[i - 1], node], "capacity": "100Mbit", "cost": 1000 + 2**i}
+        | {"delay": f"{rng.choice([0, 5, 10, 20, 40])}ms"}
+        for i, node in enumerate(nodes)
+    ]
+    rates = {"rate": "8Mbit", "reverse_rate": "8Mbit", "packet_size": 1000}
+    content = {
+        "network": {"nodes": nodes, "links": links},
+        "traffic": [{"name": "data", "from": "n0", "to": "n3", **rates}],
+        "scheme": scheme,
+        "duration": "1.5s",
+    }
+    path = testbed.simulate(scenario_of(**content)).services["data"].paths[0]
+    failure = {"at": "0.4s", "link": rng.choice(path.links), "state": "down"}
+    return scenario_of(**content, events=[failure])
+
+
+def delayed_gaps() -> Iterator[Figure]:
+    """what a failure costs on links with delay, simulated against real packets"""
+    gaps_ms, errors_ms, errors_packets = [], [], []
+    for seed, scheme in enumerate(5 * _RECOVERIES):
+        ring = _failure_on_a_delayed_ring(seed, scheme)
+        both = (each.services["data"].streams for each in (play(ring), testbed.simulate(ring)))
+        for live, simulated in zip(*both, strict=True):
+            gaps_ms.append(live.longest_gap_ms or 0)
+            errors_ms.append(abs((simulated.longest_gap_ms or 0) - gaps_ms[-1]))
+            errors_packets.append(abs(simulated.lost_packets - live.lost_packets))
+    yield Figure(f"the live gap, median of {len(gaps_ms)}", statistics.median(gaps_ms), "ms")
+    for what, errors, unit in (("gap", errors_ms, "ms"), ("loss", errors_packets, "packets")):
+        yield Figure(f"the difference in the {what}, median", statistics.median(errors), unit)
+        yield Figure(f"the difference in the {what}, worst", max(errors), unit, at_most=10)
 
 
 def saved_storms() -> Iterator[Figure]:
