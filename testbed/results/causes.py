@@ -12,16 +12,14 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents.events import Event
 from routing.reasons import Reason
+from testbed.results.flights import least_delay_s, link_delay_s, longest_delays_s, mbit_between
 from testbed.results.format import Results, StreamResult
 from testbed.results.series import Series, capacity_steps, path_key, stream_key
 from topologies.network import DirectedLink
 from traffic.services import StreamId
-
-_Floats = NDArray[np.float64]
 
 _BEFORE_A_GAP_S = 0.05  # a gap starts with the last packet that arrived, before its cause
 
@@ -123,9 +121,10 @@ class Causes:
         name = min(degraded, key=lambda name: degraded[name].delivered or 0)
         service = degraded[name]
         key = StreamId(name, service is not services[name])
-        flight_s = _flight_s(series, key)
+        flight_s = least_delay_s(series, key)
         if self._results.mode == "simulated":  # its sinks are late by links, but not by queues
-            flight_s = min(flight_s, self._longest_path_delay_s(service))
+            delays_s = longest_delays_s(self._results.links, self._results.events)
+            flight_s = link_delay_s(series, key, service, delays_s)
         in_outages = sum(each.lost_packets for each in service.outages)
         if service.outages and 2 * in_outages >= service.lost_packets:
             is_tcp = service.sent_by.is_elastic  # TCP loses little, however long it stalls
@@ -153,14 +152,6 @@ class Causes:
             for link, src in zip(path.links, path.nodes, strict=False):
                 drops[link] = self._results.links[link].queue_drops.get(src, 0)
         return Loss(name, from_s, max(+drops, key=drops.__getitem__, default=None), None)
-
-    def _longest_path_delay_s(self, stream: StreamResult) -> float:
-        delays_ms = {name: link.delay_ms for name, link in self._results.links.items()}
-        for event in self._results.events:
-            if event.link and event.delay_ms:
-                delays_ms[event.link] = max(delays_ms[event.link], event.delay_ms)
-        paths_ms = (sum(delays_ms[link] for link in path.links) for path in stream.paths)
-        return max(paths_ms, default=0) / 1e3
 
     def _random_loser(self, series: Series, key: StreamId, stream: StreamResult) -> str | None:
         """Returns the link that lost most at random, if that is the main loss on the paths.
@@ -215,15 +206,6 @@ class Causes:
         return Switchover(switch, (diagnosis, detection, coordination))
 
 
-def _flight_s(series: Series, key: StreamId) -> float:
-    """Returns the stream's least delay, by which its sink sees a loss late, or 0 if unmeasured."""
-    for metric, to_one_way_s in (("delay_ms", 1e-3), ("rtt_ms", 0.5e-3)):
-        measured_ms = series.values.get(stream_key(key, metric), np.empty(0))
-        if (known_ms := measured_ms[np.isfinite(measured_ms)]).size:
-            return float(known_ms.min()) * to_one_way_s
-    return 0
-
-
 def _worst_period(
     series: Series, key: StreamId, stream: StreamResult, flight_s: float
 ) -> tuple[float, float]:
@@ -233,14 +215,8 @@ def _worst_period(
     sent = series.wanted_mbit(key, stream)
     received = series.values[stream_key(key, "received_mbit")]
     bounds_s = np.append(0, series.times_s)
-
-    def mbit_between(moments_s: _Floats, mbits: _Floats) -> _Floats:
-        totals = np.append(0, np.cumsum(mbits * np.diff(bounds_s)))
-        between: _Floats = np.diff(np.interp(moments_s, bounds_s, totals))
-        return between
-
     sent_s = np.minimum(bounds_s, bounds_s[-1] - flight_s)
-    missing = mbit_between(sent_s, sent) - mbit_between(sent_s + flight_s, received)
+    missing = mbit_between(series, sent_s, sent) - mbit_between(series, sent_s + flight_s, received)
     if not flight_s and (arriving := int(np.argmax(received > 0)) + 1) < len(missing):
         # What is missing until packets first arrive may be merely in flight.
         missing[:arriving] = np.minimum(missing[:arriving], missing[arriving])

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.events import Event
-from testbed.results.format import Metrics, ServiceResult
+from testbed.results.flights import link_delay_s, longest_delays_s, mbit_between
+from testbed.results.format import LinkResult, Metrics, ServiceResult
 from testbed.results.series import Series, link_key, stream_key
 from testbed.scenario.scenario import Scenario
 from traffic.services import StreamId
@@ -19,6 +20,7 @@ def measure(
     series: Series,
     events: Sequence[Event],
     services: Mapping[str, ServiceResult],
+    links: Mapping[str, LinkResult],
 ) -> Metrics:
     blocked = scenario.planned.metrics.get("blocked_flows")
     if blocked is not None:
@@ -32,7 +34,7 @@ def measure(
         update={
             "l_max": _rounded(np.average(loads.max(axis=0), weights=spans_s)),
             "l_ave": _rounded(np.average(loads.mean(axis=0), weights=spans_s)),
-            "unserved": _unserved(scenario, series, services),
+            "unserved": _unserved(scenario, series, services, longest_delays_s(links, events)),
         }
     )
 
@@ -57,12 +59,15 @@ def _loads(scenario: Scenario, series: Series) -> NDArray[np.float64]:
 
 
 def _unserved(
-    scenario: Scenario, series: Series, services: Mapping[str, ServiceResult]
+    scenario: Scenario,
+    series: Series,
+    services: Mapping[str, ServiceResult],
+    delays_s: Mapping[str, float],
 ) -> float | None:
     """Returns the share of time in which a stream offered traffic and received none.
 
-    One packet may be in flight as a sample ends, so a sample counts only if two were sent. TCP
-    sends almost nothing while it is stalled, so a sample within an outage counts as well.
+    One packet may be in flight as a sample ends, so a sample counts only if two were due in it.
+    TCP sends almost nothing while it is stalled, so a sample within an outage counts as well.
     """
     ends_s, spans_s = series.times_s, np.diff(series.times_s, prepend=0)
     offered_s = unserved_s = 0.0
@@ -74,7 +79,8 @@ def _unserved(
             sent, received = (
                 series.values[stream_key(key, metric)] for metric in ("sent_mbit", "received_mbit")
             )
-            offering = sent * spans_s * 1e6 / 8 > 1.5 * service.packet_bytes
+            sent_s = np.append(0, ends_s) - link_delay_s(series, key, result, delays_s)
+            offering = mbit_between(series, sent_s, sent) * 1e6 / 8 > 1.5 * service.packet_bytes
             unserved = offering & (received <= 0)
             for outage in result.outages if not result.sent_by.numbers_packets else ():
                 within = ends_s <= outage.t + outage.gap_ms / 1e3 + _SAMPLE_JITTER_S

@@ -65,7 +65,7 @@ def summarise(
     }
     streams = [stream for service in services.values() for stream in service.streams]
     series = build_series(scenario, recording, events)
-    own = scenario.application
+    own, links = scenario.application, link_results(scenario.network, ending)
     results = out.Results(
         mode="live" if recording.datapath else "simulated",
         datapath=recording.datapath,
@@ -83,13 +83,13 @@ def summarise(
         weather=weather_clock(scenario),
         delivered=_delivered(streams, played_s),
         goodput_mbit=round(sum(each.goodput_mbit or 0 for each in streams), 3),
-        metrics=measure(scenario, series, events, services),
+        metrics=measure(scenario, series, events, services, links),
         services=services,
         expect=list(_checks(scenario, services)),
         fidelity=judge(scenario, recording, events, failure),
         notes=[*scenario.notes, *(short_delays_of(scenario) if recording.datapath else ())],
         nodes=node_results(scenario.network),
-        links=link_results(scenario.network, ending),
+        links=links,
         out_of_service={link.name: link.ends for link in scenario.out_of_service},
         events=events,
     )

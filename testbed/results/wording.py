@@ -210,7 +210,8 @@ def headline(results: Results) -> str:
     sentence = f"{lead}{percent(results.delivered)} of {whole} {verb} delivered."
     if len(results.services) == 1:
         return sentence
-    return f"{sentence} The service {name} {_fared_worst(worst)}, with {percent(worst.delivered)}."
+    share = percent(worst.delivered) + " delivered" * worst.is_bulk
+    return f"{sentence} The service {name} {_fared_worst(worst)}, with {share}."
 
 
 def answer(results: Results, loss: Loss | None) -> str:

@@ -22,6 +22,11 @@ def _less_missing(bits: Floats, transit: Transit | None, now_s: float | None) ->
     return np.maximum(bits - transit.missing_bits(now_s), 0) if transit else bits
 
 
+def _ratio(dividends: Floats, divisors: Floats, defaults: Floats) -> Floats:
+    ratios: Floats = np.divide(dividends, divisors, out=defaults.copy(), where=divisors > 0)
+    return ratios
+
+
 class Meters:
     def __init__(self, traffic: Traffic, has_delay: bool) -> None:
         """Unless some link `has_delay` at some time, it spares itself the work of `Transit`."""
@@ -115,15 +120,21 @@ class Meters:
         dlink_bytes = np.rint(traffic.fluid.carried_bits / 8)
         return np.concatenate([*map(fields.__getitem__, SAMPLED_FIELDS), role_bytes, dlink_bytes])
 
+    def _mean_delays_s(self) -> Floats:
+        """Returns each stream's mean delay: that of its flows, by what each delivers in the end."""
+        fluid = self._traffic.fluid
+        bits = _less_missing(fluid.delivered_bits, self._to_customers, None)
+        # A flow that the fluid never saw deliver may still have had traffic in flight.
+        flows_s = _ratio(fluid.delay_bit_s, fluid.delivered_bits, fluid.path_delays_s)
+        packets = self._by_stream(bits)
+        return _ratio(self._by_stream(bits * flows_s), packets, np.zeros_like(packets))
+
     def readings(self, now_s: float) -> dict[StreamId, Reading]:
         traffic, gaps, readings = self._traffic, self._outages.gaps(now_s), {}
         longest_s = np.zeros(len(self._keys))
         np.maximum.at(longest_s, traffic.flow_streams, traffic.fluid.longest_delay_s)
         all_sent = traffic.all_sent_bits(now_s) / self._frame_bits
-        timed, delays_s = map(
-            self._by_stream, (traffic.fluid.delivered_bits, traffic.fluid.delay_bit_s)
-        )
-        means_s = np.divide(delays_s, timed, out=np.zeros_like(timed), where=timed > 0)
+        means_s = self._mean_delays_s()
         rows = np.column_stack([all_sent, self._received(all_sent, None), means_s, longest_s])
         for i, (key, stream) in enumerate(traffic.streams.items()):
             sent, received, mean_delay_s, longest_delay_s = rows[i].tolist()
@@ -134,12 +145,13 @@ class Meters:
                     lowest_bps = min(bps for from_s, _, bps in stream.spans if from_s < now_s)
                     interval_s = 8 * size / lowest_bps
                 gap_s = max((each.length_s for each in gaps[i]), default=0) + interval_s
+            received_packets = round(sent) - round(sent - received)
             readings[key] = Reading(
                 sent_packets=round(sent),
-                received_packets=round(sent) - round(sent - received),
+                received_packets=received_packets,
                 sent_bytes=round(sent * size),
                 received_bytes=round(received * size),
-                total_delay_s=mean_delay_s * received,
+                total_delay_s=mean_delay_s * received_packets,
                 longest_delay_s=longest_delay_s,
                 longest_gap_s=gap_s,
                 payload_bytes=round(received * size * stream.payload_share),

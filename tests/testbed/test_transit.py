@@ -99,6 +99,29 @@ def test_a_sinks_rate_is_late_by_the_delay_and_never_negative(scenario, tmp_path
     assert data.longest_gap_ms == pytest.approx(601, abs=0.2)
 
 
+def test_a_packet_in_flight_leaves_no_service_unserved(scenario):
+    traffic = [service(rates=[{"at": "1s", "rate": "0"}, {"at": "2s", "rate": "5Mbit"}])]
+    content = {
+        "network": ring(delay="400ms"),
+        "traffic": traffic,
+        "scheme": "none",
+        "duration": "3.4s",
+    }
+    assert testbed.simulate(scenario(**content)).metrics.unserved == 0
+    cut = scenario(**content, events=[event(2.9, state="cut")])
+    assert testbed.simulate(cut).metrics.unserved == pytest.approx(0.5 / 2)
+
+
+def test_the_mean_delay_leaves_out_what_was_lost_on_its_way(scenario):
+    network, events = delayed_ring(300, 100, 0, 500, 500), [event(1, state="down")]
+    loaded = scenario(network=network, scheme="path-protection", events=events, duration="2s")
+    old_s, new_s = 1 - 0.4, 2 - 1.3025  # AIS reaches the source after 302.5 ms
+    mean_ms = (400 * old_s + 1000 * new_s) / (old_s + new_s)
+    assert testbed.simulate(loaded).services["data"].mean_delay_ms == pytest.approx(
+        mean_ms, abs=0.1
+    )
+
+
 def test_a_sink_that_discards_a_queue_has_no_negative_rate(scenario):
     events = [event(1, capacity="1Mbit"), event(1.5, state="cut", **{"from": "ridge"})]
     scheme = protection(architecture="1+1")
