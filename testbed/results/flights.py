@@ -35,9 +35,8 @@ def link_delay_s(
     series: Series, key: StreamId, stream: StreamResult, delays_s: Mapping[str, float]
 ) -> float:
     """Returns as much of the least delay as links can account for, rather than queues."""
-    paths = [path.links for path in stream.paths] or [
-        list(delays_s)
-    ]  # a user's controller tells none
+    # Under a user's controller no path is known, so any link may be on it.
+    paths = [path.links for path in stream.paths] or [list(delays_s)]
     longest_s = max(sum(delays_s[link] for link in links) for links in paths)
     return longest_s and min(least_delay_s(series, key), longest_s)
 
