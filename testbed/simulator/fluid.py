@@ -69,7 +69,6 @@ class Fluid:
         shape = dlinks, self._ranks
         self.backlog_bits, self.dropped_bits = np.zeros(shape), np.zeros(shape)
         self.inflow_bps = self._served_bps = self.growth_bps = self._dropping_bps = np.zeros(shape)
-        self._starved = np.zeros(shape, bool)
         self.loads_bps = np.zeros(0)
         """The rate that each flow offers to each link of its path, from its place in `starts`."""
         self.flowing = np.zeros(0, bool)
@@ -119,7 +118,8 @@ class Fluid:
         that has none gets infinity and 0.
         """
         hop_s, cut = self.delays_s[self._dlinks], self.pass_ratio[self._dlinks] == 0
-        blocked, so_far_s = cut | self._starved.take(self._queues), hop_s.cumsum()
+        starved = (self.inflow_bps - self._served_bps > _EPSILON) & (self._served_bps <= _EPSILON)
+        blocked, so_far_s = cut | starved.take(self._queues), hop_s.cumsum()
         beyond_s = so_far_s[self.starts + self._lengths - 1].repeat(self._lengths) - so_far_s
         return (
             np.minimum.reduceat(np.where(blocked, beyond_s + hop_s * ~cut, np.inf), self.starts),
@@ -159,7 +159,6 @@ class Fluid:
         overflowing = excess & (self.backlog_bits >= self._limits_bits)
         surplus = np.where(np.abs(inflow - served) > _EPSILON, inflow - served, 0)
         self.inflow_bps, self._served_bps, self.sending_bps = inflow, served, served.sum(axis=1)
-        self._starved = excess & (served <= _EPSILON)
         self._dropping_bps = surplus * overflowing
         self.growth_bps = surplus - self._dropping_bps
         self._queueing = bool(surplus.any() or has_backlog.any())

@@ -10,6 +10,7 @@ import numpy as np
 from testbed.results.recording import SAMPLED_FIELDS, CounterKey, LinkLoss, LossTimes, StreamRole
 from testbed.simulator.fluid import Floats
 from testbed.simulator.losses import LossClock
+from testbed.simulator.moves import find_moves
 from testbed.simulator.outages import OutageMeter
 from testbed.simulator.traffic import Traffic
 from testbed.simulator.transit import Transit
@@ -56,10 +57,13 @@ class Meters:
 
     def observe(self, now_s: float) -> None:
         """Notes which streams are silent or looping. It must follow every solution of the fluid."""
-        traffic = self._traffic
-        self._outages.observe(now_s)
-        if self._to_last_nodes:
-            self._to_last_nodes.observe(now_s)
+        traffic, unbroken = self._traffic, None
+        if self._to_customers and self._to_last_nodes:
+            moves = find_moves(traffic, self._to_customers.rises_bps())
+            from_blocks_s = traffic.fluid.delays_from_blocks_s()
+            unbroken = self._to_customers.observe(now_s, moves, from_blocks_s)
+            self._to_last_nodes.observe(now_s, moves, from_blocks_s)
+        self._outages.observe(now_s, unbroken)
         if self._routed:
             offering, severed = traffic.fluid.offered_bps > 0, traffic.fluid.severed()
             black_holed, looping = (

@@ -22,6 +22,10 @@ _LOSS_OF_CONTINUITY = Explanation(Reason.LOSS_OF_CONTINUITY, "loss of continuity
 _REMOTE_DEFECT = Explanation(Reason.REMOTE_DEFECT, "the far end reports loss of continuity")
 
 
+def _delay_s(delays_s: Mapping[DirectedLink, float], path: Path) -> float:
+    return sum(delays_s.get(dlink, 0) for dlink in path) if delays_s else 0
+
+
 class OamChannel:
     """Carries messages over paths. If a link is down, a repeat gets through after its repair."""
 
@@ -41,8 +45,7 @@ class OamChannel:
         if self._held:
             self._held.pop(key, None)
         if not self.down or self.down.isdisjoint(path):
-            delay_s = sum(self.delays_s.get(dlink, 0) for dlink in path) if self.delays_s else 0
-            self._scheduler.timer(deliver).after(HANDLING_S + delay_s)
+            self._scheduler.timer(deliver).after(HANDLING_S + _delay_s(self.delays_s, path))
         else:
             self._held[key] = path, deliver, repeat_s
 
@@ -118,8 +121,7 @@ class SimulatedBfd:
             self._timer.set(None)
             return
         gaps = math.floor((self._scheduler.now_s - self._down_since_s) / self._slow_gap_s) + 1
-        both_ways = (*self._carrier.path, *self._carrier.return_path) if self._delays_s else ()
-        handshake_s = sum(self._delays_s.get(dlink, 0) for dlink in both_ways)
+        handshake_s = _delay_s(self._delays_s, (*self._carrier.path, *self._carrier.return_path))
         self._timer.no_later_than(self._down_since_s + gaps * self._slow_gap_s + handshake_s)
 
     def _failures_of_ends(self) -> dict[str, tuple[float, Explanation]]:

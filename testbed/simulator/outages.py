@@ -40,12 +40,12 @@ class OutageMeter:
         self._silences: dict[int, _Silence] = {}
         self._gaps: list[list[_Gap]] = [[] for _ in traffic.streams]
 
-    def observe(self, now_s: float) -> None:
-        """It must follow every solution of the fluid."""
+    def observe(self, now_s: float, unbroken: Flags | None) -> None:
+        """It must follow every solution of the fluid, with what any `transit` has returned."""
         traffic, was_delivering = self._traffic, self._delivering
         self._delivering = traffic.fluid.flowing & (traffic.fluid.accepted > 0)
         silent = self._senders_without(self._delivering)
-        broken = self._senders_without(self._transit.observe(now_s)) if self._transit else silent
+        broken = silent if unbroken is None else self._senders_without(unbroken)
         for i in np.flatnonzero(broken & ~self._silent).tolist():
             flows = self._flows_of(i, was_delivering)
             if silent[i] or flows.size:

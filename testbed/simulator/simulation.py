@@ -13,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from agents.node import NodeAgent
+from agents.radios import clear_sky_radios, impairments
 from agents.site import Site
 from testbed.collector import rare_collections
 from testbed.folders import claim, save
@@ -79,9 +80,8 @@ class Simulation:
         self.world = world = World(scenario)
         self._scheduler = scheduler = world.scheduler
         self._traffic = world.traffic
-        impairments = (change.impairment for change in scenario.script if change.impairment)
-        has_delay = bool(world.oam.delays_s) or any(each.delay_s for each in impairments)
-        self._meters = Meters(world.traffic, has_delay)
+        impaired = impairments(clear_sky_radios(scenario.network), scenario.script)
+        self._meters = Meters(world.traffic, has_delay=any(each.delay_s for _, each in impaired))
         self._observe = self._meters.observe
         self._headroom = Headroom(scenario, world.traffic)
         self._metering = Metering(scenario, world, self._headroom)

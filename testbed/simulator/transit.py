@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.simulator.fluid import Flags, Floats
-from testbed.simulator.moves import find_moves
+from testbed.simulator.moves import Moves
 from testbed.simulator.traffic import Traffic
 
 _STEP = np.dtype([("flow", int), ("bps", float), ("made_s", float), ("due_s", float)])
@@ -56,13 +56,17 @@ class Transit:
         self._steps = np.zeros(0, _STEP)
         """The steps in rate that have yet to reach the end of their flow."""
 
-    def observe(self, now_s: float) -> Flags:
+    def rises_bps(self) -> Floats:
+        """Returns how much more each flow is offered than at the last solution that it followed."""
+        rises_bps: Floats = self._traffic.fluid.offered_bps - self._with_new_flows()["offered_bps"]
+        return rises_bps
+
+    def observe(self, now_s: float, moves: Moves, from_blocks_s: tuple[Floats, Floats]) -> Flags:
         """Follows a solution of the fluid. Returns the flows that deliver with no break."""
         fluid, before = self._traffic.fluid, self._with_new_flows()
         accepted = fluid.accepted > 0 if self._through_selectors else self._traffic.delivering
-        from_last_block_s, from_first_block_s = fluid.delays_from_blocks_s()
-        rises_bps = fluid.offered_bps - before["offered_bps"]
-        head_start_s, turned_back_s, seamless = find_moves(self._traffic, rises_bps)
+        from_last_block_s, from_first_block_s = from_blocks_s
+        head_start_s, turned_back_s, seamless = moves
         after = before.copy()
         after["is_open"], after["delay_s"] = fluid.flowing & accepted, fluid.path_delays_s
         after["rate_bps"], after["offered_bps"] = fluid.arriving_bps * accepted, fluid.offered_bps
