@@ -19,6 +19,7 @@ Kind = Literal[
     "psc",
     "switch",
     "admission",
+    "policer",
     "alarm",
     "cost",
     "fault",
@@ -45,7 +46,7 @@ class Event:
     links: tuple[str, ...] | None = None
     """The links that a controller has moved the role onto."""
     share: float | None = None
-    """The share of the service's flows that a controller has given the role."""
+    """The share of the service's flows that a controller has given the role, or that it admits."""
     delay_ms: float | None = None
     jitter_ms: float | None = None
     loss: float | None = None
@@ -79,7 +80,7 @@ def decision_event(now_s: float, decision: Decision, services: Mapping[str, Serv
         now_s,
         decision.kind,
         service=decision.service,
-        node=services[decision.service].src if decision.service else decision.node,
+        node=decision.node or (decision.service and services[decision.service].src),
         path=decision.role,
         state=decision.state,
         flows=decision.flows,

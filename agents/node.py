@@ -8,8 +8,8 @@ from agents.recovery import Recovery
 from agents.sharing import arbitrate, shared_groups
 from agents.site import Site
 from routing.forwarding import BfdTarget, MonitoredLink, Role
-from routing.notifications import CapacityNotification, FaultNotification
-from routing.reasons import Reason
+from routing.notifications import CapacityNotification, FaultNotification, LevelNotification
+from routing.reasons import Explanation, Reason
 from topologies.network import DirectedLink
 
 
@@ -20,6 +20,7 @@ class NodeAgent:
             dlink: site.network.clear_sky_bps[dlink] for dlink in site.network.outgoing[site.node]
         }
         self._notified_bps = dict(self._rates_bps)
+        self._levels_dbm: dict[DirectedLink, float] = {}
         # Policies wait until all pending inputs are handled: one cut may move a hundred services.
         self._policies = site.scheduler.timer(self._run_policies)
         cc_may_be_suppressed = bool(balancer and balancer.reads_queues)
@@ -36,13 +37,16 @@ class NodeAgent:
         link_bfd = site.planned.link_bfd
         self.recovery = Recovery(site, link_bfd) if link_bfd else None
 
-    def on_defect(self, target: BfdTarget, failed: bool) -> None:
+    def on_defect(self, target: BfdTarget, failed: bool, why: Explanation | None) -> None:
         """Handles the start or the end of a failure that a BFD session has detected."""
         if not isinstance(target, MonitoredLink):
             self.ends[target.service].on_defect(Role(target.role), failed)
         elif self.recovery:
             (dlink,) = self._site.network.directions_of(target.link, self._site.node)
             self.recovery.on_fault(dlink, Reason.LOSS_OF_CONTINUITY, failed)
+            if not (failed and why and why.reason is Reason.REMOTE_DEFECT):
+                notification = FaultNotification(dlink.back, "reception", failed)
+                self._site.equipment.notify_controller(notification)
 
     def on_carrier(self, dlink: DirectedLink, lost: bool) -> None:
         self._site.equipment.notify_controller(FaultNotification(dlink, "carrier", lost))
@@ -52,6 +56,10 @@ class NodeAgent:
     def on_radio(self, dlink: DirectedLink, notification: BandwidthNotification) -> None:
         self.balancer.on_radio(dlink, notification)
         self.follow_capacity(dlink, notification.capacity_bps)
+        level_dbm = notification.level_dbm
+        if level_dbm is not None and level_dbm != self._levels_dbm.get(dlink):
+            self._levels_dbm[dlink] = level_dbm
+            self._site.equipment.notify_controller(LevelNotification(dlink, level_dbm))
 
     def follow_capacity(self, dlink: DirectedLink, capacity_bps: float) -> None:
         """Passes a radio's capacity to the controller, to recovery and to the link's shaper."""

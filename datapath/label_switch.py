@@ -6,7 +6,9 @@ its labels. A slot indexes both `labels`, which says what the node does with the
 has an entry in `ends`, with one path for each role. bpf/tables.h explains the fields.
 """
 
+import math
 import os
+import time
 from collections.abc import Iterator
 from ctypes import c_uint32
 from ipaddress import IPv4Address
@@ -16,7 +18,7 @@ from datapath.layout import Layout, LspEnd, ServiceEnd, SessionEnd
 from datapath.tables import Key, Tables
 from routing.forwarding import (
     Connection,
-    Hashed,
+    Ingress,
     IpTransport,
     LabelEntry,
     LabelledPath,
@@ -32,12 +34,20 @@ from topologies.network import DirectedLink
 
 _METER_BURST_S = 0.002
 """A meter's burst is this plus two frames. The bursts of all meters must fit a radio's queue."""
+_POLICER_BURST_S = 0.005
+"""A policer's burst is this plus a frame for each bucket, since a sender's flows come in turn."""
+_LOWEST_POLICER_BPS = 1000
 _MAX_CONNECTIONS = 16_384
 """The maximum number of TCP connections whose goodput is metered at once."""
 
 
-def _buckets(connection: Connection) -> tuple[str | None, ...]:
-    return connection.selection.buckets if isinstance(connection.selection, Hashed) else ()
+def _ingress(connection: Connection, node: str) -> Ingress:
+    return connection.selection.ingress(node == connection.ends[0]) or Ingress(())
+
+
+def _set_token_bucket(path: tables.RolePath, rate_bps: float, burst_s: float) -> None:
+    path.burst_ns = round(1e9 * min(burst_s, 1))
+    path.ps_per_byte = round(8e12 / rate_bps)
 
 
 class LabelSwitch:
@@ -60,7 +70,9 @@ class LabelSwitch:
                 "outages": 1 << 18,
                 "addresses": 3 * len(layout.ends),
                 **dict.fromkeys(("labels", "segments"), layout.label_count),
-                "buckets": sum(len(_buckets(connection)) for connection in connections),
+                "buckets": sum(
+                    len(_ingress(c, end).buckets) for c in connections for end in c.ends
+                ),
                 "windows": tables.WINDOW * len(merging),
                 "sessions": len(layout.sessions),
                 "cc_settings": 2 * len(layout.sessions),
@@ -87,7 +99,7 @@ class LabelSwitch:
         for connection in connections:
             for node in connection.ends:
                 self._install_end(connection, node, first_bucket)
-            first_bucket += len(_buckets(connection))
+                first_bucket += len(_ingress(connection, node).buckets)
         if link_bfd := layout.planned.link_bfd:
             for link, carrier in link_bfd.carriers.items():
                 self._install_link_bfd(MonitoredLink(link), carrier)
@@ -109,22 +121,23 @@ class LabelSwitch:
                 entry.to_customer = far in customers
 
     def _install_end(self, connection: Connection, node: str, first_bucket: int) -> None:
-        """Writes the fields of a service end that never change. Both ends share hash buckets."""
+        """Writes the fields of a service end that never change."""
         layout, far = self._layout, connection.far_end(node)
         index = layout.ends[ServiceEnd(node, connection.service)]
         end = self.tables.ends[index]
         transport, selection = connection.transport, connection.selection
-        end.first_bucket, end.buckets = first_bucket, len(_buckets(connection))
+        ingress = _ingress(connection, node)
+        end.first_bucket, end.buckets = first_bucket, len(ingress.buckets)
+        end.by_packet = ingress.by_packet
         end.is_source, end.routed = node == connection.ends[0], isinstance(transport, IpTransport)
         end.numbered = isinstance(transport, LspTransport) and transport.is_sequenced
         meters_bps = selection.rates_bps if isinstance(selection, Metered) and end.is_source else {}
         end.metered = max(len(meters_bps) - 1, 0)  # the last role takes whatever is left
-        for path, role in zip(end.paths, connection.roles, strict=False):
+        for path, role in zip(end.paths, connection.roles_from(node), strict=False):
             path.traffic_class = connection.class_of(role, node)
             if end.metered and (meter_bps := meters_bps[role]) >= 1:
-                path.ps_per_byte = round(8e12 / meter_bps)
                 two_frames_s = 16 * layout.core_mtu / meter_bps
-                path.burst_ns = round(1e9 * min(_METER_BURST_S + two_frames_s, 1))
+                _set_token_bucket(path, meter_bps, _METER_BURST_S + two_frames_s)
         end.customer_ifindex = layout.customers[node].near.ifindex
         end.bridge_both, end.merging = selection.bridges_both, selection.merges
         if isinstance(transport, LspTransport) and transport.pseudowire:
@@ -184,11 +197,12 @@ class LabelSwitch:
             return tables.Label(tables.ON_BYPASS, slot)
         if entry.out:
             return tables.Label(tables.SWAP, layout.segment(lsp, entry.out))
+        end, back = ServiceEnd(node, lsp.id.service), lsp.leaving(node)
         return tables.Label(
             tables.POP,
-            layout.segment(lsp, lsp.leaving(node)[0]),
-            end=layout.ends[ServiceEnd(node, lsp.id.service)],
-            role=self._role_index(*lsp.id),
+            layout.segment(lsp, back[0]) if back else tables.NO_SEGMENT,
+            end=layout.ends[end],
+            role=self._arriving_roles(end).index(lsp.id.role),
             session=layout.sessions.get(SessionEnd(node, lsp.id), tables.NO_SESSION),
         )
 
@@ -200,8 +214,8 @@ class LabelSwitch:
         label = self.tables.labels[slot]
         if label.action != tables.POP or label.end == tables.NO_END:
             return None
-        node, service = self._ends[label.end]
-        role = self._layout.planned.connections[service].roles[label.role]
+        node, service = end = self._ends[label.end]
+        role = self._arriving_roles(end)[label.role]
         in_use = self.tables.ends[label.end].paths[label.role].segment == label.segment
         return LspEnd(node, LspId(service, role)) if in_use else None
 
@@ -222,14 +236,31 @@ class LabelSwitch:
         """Moves service ends to their new paths. Each write is one word, and so is atomic."""
         for connection in update.connections:
             for node in connection.ends:
-                end = self.end(ServiceEnd(node, connection.service))
-                for i, lsp in enumerate(connection.lsps.values()):
-                    end.paths[i].segment = self._layout.segment(lsp, lsp.leaving(node)[0])
-            for i, role in enumerate(_buckets(connection), start=end.first_bucket):
-                self.tables.buckets[i] = connection.roles.index(role) if role else tables.REFUSED
+                end, roles = self.end(ServiceEnd(node, connection.service)), {}
+                ingress = _ingress(connection, node)
+                for i, role in enumerate(connection.roles_from(node)):
+                    if lsp := connection.lsps.get(role):
+                        end.paths[i].segment = self._layout.segment(lsp, lsp.leaving(node)[0])
+                    if ingress.buckets and self._police(end.paths[i], ingress, role):
+                        roles[role] = i
+                for i, bucket in enumerate(ingress.buckets, start=end.first_bucket):
+                    self.tables.buckets[i] = roles.get(bucket or "", tables.REFUSED)
 
-    def _role_index(self, service: str, role: str) -> int:
-        return self._layout.planned.connections[service].roles.index(role)
+    def _police(self, path: tables.RolePath, ingress: Ingress, role: str) -> bool:
+        """Sets or removes the role's policer. Returns whether the role admits anything."""
+        rate_bps = ingress.policers_bps.get(role, math.inf)
+        if rate_bps == math.inf:
+            path.ps_per_byte = 0
+        elif rate_bps >= _LOWEST_POLICER_BPS:
+            frames = 2 + (0 if ingress.by_packet else ingress.buckets.count(role))
+            frames_s = 8 * frames * self._layout.core_mtu / rate_bps
+            _set_token_bucket(path, rate_bps, _POLICER_BURST_S + frames_s)
+            path.due_ns = min(path.due_ns, time.monotonic_ns())  # a lower rate's debt is forgiven
+        return rate_bps >= _LOWEST_POLICER_BPS
+
+    def _arriving_roles(self, end: ServiceEnd) -> tuple[str, ...]:
+        connection = self._layout.planned.connections[end.service]
+        return connection.roles_from(connection.far_end(end.node))
 
     def select(self, end: ServiceEnd, role: Role) -> None:
         """Performs a protection switch, which is a write of one word to one map."""
@@ -237,7 +268,7 @@ class LabelSwitch:
 
     def selected(self, end: ServiceEnd) -> str:
         number: int = self.tables.selectors[self._layout.ends[end]]
-        return self._layout.planned.connections[end.service].roles[number]
+        return self._layout.planned.connections[end.service].roles_from(end.node)[number]
 
     def suppress_cc(self, lsp: Lsp, dlink: DirectedLink, suppressed: bool) -> None:
         """Withholds an LSP's BFD CC packets from a directed link, or lets them through again."""
@@ -259,11 +290,12 @@ class LabelSwitch:
 
     def arrived(self, end: ServiceEnd, role: str) -> tables.Counter:
         """Returns the user traffic that has reached the end on that role, selected or not."""
-        counter: tables.Counter = self.end(end).paths[self._role_index(end.service, role)].arrived
+        counter: tables.Counter = self.end(end).paths[self._arriving_roles(end).index(role)].arrived
         return counter
 
     def offered_packets(self, end: ServiceEnd, role: str) -> int:
-        return int(self.end(end).paths[self._role_index(end.service, role)].offered_packets)
+        roles = self._layout.planned.connections[end.service].roles_from(end.node)
+        return int(self.end(end).paths[roles.index(role)].offered_packets)
 
     def drops(self, node: str) -> dict[str, int]:
         counts = self.tables.nodes[self._layout.nodes[node]].drops

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from datapath.kinds import Kind
 from routing.forwarding import (
     AisProtected,
+    Engineered,
     Fixed,
     ForwardingState,
     Hashed,
@@ -13,6 +14,7 @@ from routing.forwarding import (
     LinkBfd,
     LspTransport,
     Metered,
+    OneWayLspTransport,
     Protected,
     Pseudowire,
     ReservedLspTransport,
@@ -38,7 +40,9 @@ _EVERYWHERE = frozenset[Variant]({LspTransport, IpTransport, Fixed, Protected, H
 SUPPORT = {
     Kind.KERNEL: Support(
         "kernel",
-        _EVERYWHERE | {ReservedLspTransport, Pseudowire, AisProtected, Metered, LinkBfd, Igp},
+        _EVERYWHERE
+        | {OneWayLspTransport, ReservedLspTransport, Pseudowire, LinkBfd, Igp}
+        | {AisProtected, Engineered, Metered},
     ),
     Kind.OPENFLOW: Support("OpenFlow", _EVERYWHERE),
 }

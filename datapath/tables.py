@@ -17,7 +17,7 @@ from datapath.libbpf import BpfObject
 SOURCE = Path(__file__).parent / "bpf" / "datapath.c"
 
 SWAP, POP, ON_BYPASS = 1, 2, 3
-NO_SESSION = NO_END = NO_NODE = 0xFFFFFFFF
+NO_SESSION = NO_END = NO_NODE = NO_SEGMENT = 0xFFFFFFFF
 ROLES = REFUSED = 8
 WINDOW = 4096
 PAGE_BYTES = 65536
@@ -115,7 +115,7 @@ class RolePath(Structure):
 class End(Structure):
     _fields_ = [
         ("paths", RolePath * ROLES),
-        *_fields(c_uint32, "first_bucket buckets is_source routed metered numbered"),
+        *_fields(c_uint32, "first_bucket buckets by_packet is_source routed metered numbered"),
         *_fields(c_uint32, "customer_ifindex vlan pseudowire_out pseudowire_in"),
         *_fields(c_uint32, "bridge_both merging"),
         *_fields(Counter, "sent delivered"),

@@ -29,14 +29,14 @@ from traffic.services import Service
 class Decision:
     """Something that a controller did. docs/results.md lists the fields of each kind."""
 
-    kind: Literal["switch", "admission", "converged"]
+    kind: Literal["switch", "admission", "policer", "converged"]
     service: str | None = None
     role: str | None = None
     why: Explanation | None = None
     state: str | None = None
     flows: int | None = None
     node: str | None = None
-    """The node that acted, if the decision is not about a service."""
+    """The node that acted, unless that is the service's source."""
     links: tuple[str, ...] | None = None
     share: float | None = None
 
@@ -55,6 +55,8 @@ class Controller(ABC):
     state: ForwardingState
     needs_rates = False
     """Whether nodes must send a `RateNotification` as their measurements change."""
+    needs_levels = False
+    """Whether radios must report each new received level, and not only each new ACM mode."""
     needs_hellos = True
     """Whether neighbours must exchange hellos, so that a silent cut is notified too."""
     obeys_costs = True

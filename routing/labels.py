@@ -2,8 +2,9 @@
 
 A static LSP takes the next free label at each node that it crosses. A movable LSP takes a block of
 four labels at every node: one for each direction, in two generations. Each move switches to the
-other generation, so the old path still delivers what is in flight (make-before-break). Bypasses
-come and go, so they borrow their labels from a pool.
+other generation, so the old path still delivers what is in flight (make-before-break). Bypasses and
+one-way LSPs come and go, so they borrow their labels from a pool. The pool lends the label that has
+rested longest.
 """
 
 from collections import deque
@@ -40,7 +41,8 @@ class Labels:
         self._used_everywhere = self._used_anywhere = 0
         self._blocks: dict[LspId, int] = {}
         self._generations: dict[LspId, int] = {}
-        self._pool: dict[str, deque[int]] = {}
+        self._never_lent: dict[str, range] = {}
+        self._given_back: dict[str, deque[int]] = {node: deque() for node in network.nodes}
 
     def connect(
         self,
@@ -79,8 +81,12 @@ class Labels:
                 lsps[role] = self._next_generation(lsp, path, back)
             else:
                 lsps[role] = Lsp(path, back, self._take_along(path + back), lsp)
-        inner = {end: self._take(end) for end in ends} if service.vlan else None
-        return LspTransport(lsps, Pseudowire(inner) if inner else None)
+        return LspTransport(lsps, self.pseudowire(service))
+
+    def pseudowire(self, service: Service) -> Pseudowire | None:
+        """Returns the inner labels of a service that carries Ethernet, and otherwise None."""
+        ends = service.src, service.dst
+        return Pseudowire({end: self._take(end) for end in ends}) if service.vlan else None
 
     def move(self, lsp: LspId, path: Path) -> Lsp:
         """Returns a movable LSP on a new, co-routed path, with labels that its old path lacks."""
@@ -99,17 +105,23 @@ class Labels:
         """Sets aside `size` labels at every node, for `borrow`."""
         for node in self._first:
             first = self._take(node, size)
-            self._pool[node] = deque(range(first, first + size))
+            self._never_lent[node] = range(first, first + size)
 
     def borrow(self, nodes: Sequence[str]) -> tuple[int, ...] | None:
         """Returns a label from each node's pool, or None if one of those pools is empty."""
-        if all(self._pool[node] for node in nodes):
-            return tuple(self._pool[node].popleft() for node in nodes)
+        if all(self._never_lent[node] or self._given_back[node] for node in nodes):
+            return tuple(map(self._lend, nodes))
         return None
+
+    def _lend(self, node: str) -> int:
+        if not (unused := self._never_lent[node]):
+            return self._given_back[node].popleft()
+        self._never_lent[node] = unused[1:]
+        return unused[0]
 
     def give_back(self, labels: Iterable[tuple[str, int]]) -> None:
         for node, label in labels:
-            self._pool[node].append(label)
+            self._given_back[node].append(label)
 
     @property
     def spans(self) -> dict[str, range]:

@@ -9,8 +9,7 @@ import math
 from typing import TYPE_CHECKING
 
 from routing.notifications import CapacityNotification, CostNotification, FaultNotification
-from routing.reasons import Explanation, Reason
-from topologies.errors import some
+from routing.reasons import Explanation, Reason, summarise
 from topologies.network import DirectedLink, Network
 from topologies.units import rate_text
 
@@ -79,7 +78,7 @@ class LinkStates:
     def take_changes(self) -> Explanation | None:
         """Explains how `capacity_bps` has changed since the last call, if it has."""
         changes, self._changes = self._changes, {}
-        return _summary(list(changes.values()))
+        return summarise(list(changes.values()))
 
     def converge(self, now_s: float) -> Explanation | None:
         """Brings `declared_down` up to date, and explains what has changed for routing."""
@@ -93,18 +92,9 @@ class LinkStates:
             changes.append(
                 Explanation(Reason.LINK_FAILURE if is_down else Reason.LINK_REPAIR, text)
             )
-        return _summary(changes)
+        return summarise(changes)
 
     @property
     def deadline_s(self) -> float | None:
         """The time at which `converge` next has something to do."""
         return min(self._due_s.values(), default=None)
-
-
-def _summary(changes: list[Explanation]) -> Explanation | None:
-    """Joins simultaneous changes. A failure among them gives the reason, or else the first does."""
-    if not changes:
-        return None
-    reasons = [each.reason for each in changes]
-    reason = Reason.LINK_FAILURE if Reason.LINK_FAILURE in reasons else reasons[0]
-    return Explanation(reason, some([each.text for each in changes], 3))

@@ -17,11 +17,23 @@ class CapacityNotification:
 
 @dataclass(frozen=True)
 class FaultNotification:
-    """A directed link has lost its carrier, its BFD continuity or its hellos, or has them back."""
+    """A directed link has a fault, or no longer has it.
+
+    `continuity` says that the sending node has found the link failed, in either direction, and is
+    repairing it locally. `reception` says that the receiving node has lost this direction's BFD.
+    """
 
     dlink: DirectedLink
-    fault: Literal["carrier", "continuity", "hellos"]
+    fault: Literal["carrier", "continuity", "hellos", "reception"]
     failed: bool
+
+
+@dataclass(frozen=True)
+class LevelNotification:
+    """A radio has reported a new received level."""
+
+    dlink: DirectedLink
+    level_dbm: float
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,7 @@ class DemandNotification:
 Notification = (
     CapacityNotification
     | FaultNotification
+    | LevelNotification
     | CostNotification
     | AisNotification
     | RateNotification

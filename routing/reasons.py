@@ -3,6 +3,8 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from topologies.errors import some
+
 
 class Reason(StrEnum):
     """The `reason` field of an event. docs/results.md explains each value."""
@@ -32,6 +34,7 @@ class Reason(StrEnum):
     CAPACITY_CHANGE = "capacity-change"
     LINK_FAILURE = "link-failure"
     LINK_REPAIR = "link-repair"
+    FADE_FORECAST = "fade-forecast"
     COST_CHANGE = "cost-change"
     TRAFFIC_CHANGE = "traffic-change"
     CONVERGENCE = "convergence"
@@ -48,3 +51,12 @@ class Explanation(NamedTuple):
 
     def adding(self, detail: str) -> "Explanation":
         return Explanation(self.reason, f"{self.text}; {detail}")
+
+
+def summarise(changes: list[Explanation]) -> Explanation | None:
+    """Joins simultaneous changes. A failure among them gives the reason, or else the first does."""
+    if not changes:
+        return None
+    reasons = [each.reason for each in changes]
+    reason = Reason.LINK_FAILURE if Reason.LINK_FAILURE in reasons else reasons[0]
+    return Explanation(reason, some([each.text for each in changes], 3))

@@ -70,5 +70,6 @@ SCHEMES: Registry[type[Scheme]] = Registry(
         "fast-reroute": "routing.recovery.fast_reroute:FastReroute",
         "path-protection": "routing.recovery.end_to_end:PathProtection",
         "restoration": "routing.recovery.end_to_end:Restoration",
+        "adaptive-te": "routing.engineering.scheme:AdaptiveTe",
     },
 )

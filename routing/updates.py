@@ -1,8 +1,8 @@
 """Orders the writes that replace one forwarding state by another without losing a packet.
 
 LSPs move make-before-break: the new LSP's labels are installed before its ends switch to it, and
-the old LSP stays until the next move, so that frames in flight drain. IP routes change in rounds
-that avoid micro-loops. A datapath carries out the resulting `Update`.
+the old LSP stays until its labels are needed again, so that frames in flight drain. IP routes
+change in rounds that avoid micro-loops. A datapath carries out the resulting `Update`.
 """
 
 from collections.abc import Iterator, Mapping
@@ -43,16 +43,16 @@ class FibUpdatePlanner:
         update = Update([], [], _route_rounds(old, new), [])
         for name, connection in new.connections.items():
             before = old.connections.get(name)
-            if before == connection:
+            if before is connection or before == connection:
                 continue
             update.connections.append(connection)
             for role, lsp in connection.lsps.items():
-                if before and before.lsps[role] == lsp:
+                if before and before.lsps.get(role) == lsp:
                     continue
                 update.made.append(lsp)
                 if lsp.id in self._retired:
                     update.erased.append(self._retired[lsp.id])
-                if before:
+                if before and connection.transport.alternates_labels:
                     self._retired[lsp.id] = before.lsps[role]
         return update
 

@@ -36,7 +36,8 @@ def walks(
     if isinstance(connection.transport, IpTransport):
         end, plane = connection.far_end(start), connection.roles.index(role)
         return state.routes.walks(service, start, end, plane, flows, failed)
-    return iter([_switch_labels(state, connection, start, role, failed)])
+    is_set_up = role in connection.lsps and role in connection.roles_from(start)
+    return iter([_switch_labels(state, connection, start, role, failed)] if is_set_up else [])
 
 
 def delivery_faults(state: ForwardingState) -> Iterator[str]:

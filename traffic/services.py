@@ -71,6 +71,8 @@ class Service:
     congestion_control: str | None = None
     """The algorithm of all TCP on this service, or None for the machine's default."""
     video: Video | None = None
+    splits_packets: bool = False
+    """Whether the packets of one flow may take different paths, and so arrive out of order."""
 
     @property
     def id(self) -> StreamId:

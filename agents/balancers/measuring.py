@@ -15,26 +15,22 @@ from agents.balancers.base import Balancer, BalancerAgent
 from agents.protection import ProtectionEnd
 from agents.protocols.notifications import BandwidthNotification, LinkAdvertisement
 from agents.site import Site
-from routing.forwarding import OAM_CLASS, ForwardingState
+from routing.forwarding import ForwardingState
+from routing.forwarding.connections import traffic_classes
 from topologies.network import DirectedLink
 from traffic.services import Service
 
 
 class MeasuringBalancer(Balancer):
     def prepare(self, state: ForwardingState, services: Sequence[Service]) -> ForwardingState:
-        """Gives each criticality a traffic class, and so a queue, and has ends accept both LSPs.
-
-        There are seven classes. With more criticalities than that, adjacent ones share a class.
-        """
-        levels = sorted({service.criticality for service in services})
-        classes = min(len(levels), OAM_CLASS)
-        connections = {}
+        """Gives each criticality a traffic class, and so a queue, and has ends accept both LSPs."""
+        classes, connections = traffic_classes(services), {}
         for service in services:
             connection = state.connections[service.name]
             protection = state.protection_groups.get(service.name)
             connections[service.name] = replace(
                 connection,
-                traffic_class=levels.index(service.criticality) * classes // len(levels),
+                traffic_class=classes[service.criticality],
                 selection=replace(protection, merging=True) if protection else connection.selection,
             )
         return replace(state, connections=connections)

@@ -53,7 +53,7 @@ class BfdEndpoint:
         scheduler: Scheduler,
         equipment: LiveEquipment,
         outbox: Outbox,
-        on_defect: Callable[[BfdTarget, bool], None],
+        on_defect: Callable[[BfdTarget, bool, Explanation | None], None],
     ) -> None:
         carrier, config = context.layout.planned.bfd_sessions[end.target]
         far_end = carrier.leaving(end.node)[-1].dst
@@ -119,11 +119,9 @@ class BfdEndpoint:
         )
         if status != self._status:
             self._status = status
-            end, up = self.end, session.state is State.UP
-            self._equipment.record(
-                bfd_event(self._scheduler.now_s, end.target, end.node, up, self._why())
-            )
-            self._on_defect(end.target, session.failed)
+            end, up, why = self.end, session.state is State.UP, self._why()
+            self._equipment.record(bfd_event(self._scheduler.now_s, end.target, end.node, up, why))
+            self._on_defect(end.target, session.failed, why)
         self._outbox.deferred[self] = self._program
 
     def _why(self) -> Explanation | None:

@@ -4,6 +4,9 @@
  */
 #pragma once
 
+/* An odd step visits every bucket, and this one keeps successive packets far apart among 256. */
+#define BUCKET_STEP 159
+
 /* Returns a role's path. The barrier makes clang keep the range check that the verifier needs. */
 static __always_inline struct role_path *path_of(struct end *end, __u64 role)
 {
@@ -24,16 +27,27 @@ static __always_inline __u32 flow_port(struct __sk_buff *skb, struct end *end)
 	return bpf_ntohs(end->is_source ? ports[0] : ports[1]);
 }
 
+/* Returns the role of the frame's bucket, or REFUSED if that role's policer drops the frame. */
+static __always_inline __u32 role_of_bucket(struct __sk_buff *skb, struct end *end, __u32 length)
+{
+	__u32 number = end->by_packet ? end->sent.packets * BUCKET_STEP : flow_port(skb, end) >> 1;
+	__u64 *entry = ENTRY(buckets, end->first_bucket + (number & (end->buckets - 1)));
+	__u64 role = entry ? *entry : REFUSED;
+	struct role_path *path = path_of(end, role);
+
+	if (role < REFUSED && path->ps_per_byte && !conforms(path, length, bpf_ktime_get_ns()))
+		return REFUSED;
+	return role;
+}
+
 static __always_inline __u32 choose_role(struct __sk_buff *skb, struct end *end, __u32 end_index,
 					 __u32 length)
 {
-	__u64 *role;
-
 	if (end->metered)
 		return meter(end, length);
 	if (end->buckets)
-		role = ENTRY(buckets, end->first_bucket + (flow_port(skb, end) >> 1 & (end->buckets - 1)));
-	else
-		role = ENTRY(selectors, end_index);
-	return role ? *role : REFUSED;
+		return role_of_bucket(skb, end, length);
+	__u64 *selected = ENTRY(selectors, end_index);
+
+	return selected ? *selected : REFUSED;
 }

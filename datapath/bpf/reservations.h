@@ -10,6 +10,17 @@
 #define SEQUENCE_BITS 28
 #define SEQUENCE_MASK ((1 << SEQUENCE_BITS) - 1)
 
+/* Returns whether the path's token bucket admits the frame, and if so takes its tokens. */
+static __always_inline int conforms(struct role_path *path, __u32 length, __u64 now_ns)
+{
+	__u64 due_ns = path->due_ns > now_ns - path->burst_ns ? path->due_ns : now_ns - path->burst_ns;
+
+	if (due_ns > now_ns)
+		return 0;
+	path->due_ns = due_ns + length * path->ps_per_byte / 1000;
+	return 1;
+}
+
 /* Returns the first metered role whose meter admits the frame, or else the role after them. */
 static __always_inline __u32 meter(struct end *end, __u32 length)
 {
@@ -18,13 +29,9 @@ static __always_inline __u32 meter(struct end *end, __u32 length)
 
 	for (role = 0; role < ROLES - 1 && role < end->metered; role++) {
 		struct role_path *path = &end->paths[role];
-		__u64 due_ns =
-			path->due_ns > now_ns - path->burst_ns ? path->due_ns : now_ns - path->burst_ns;
 
-		if (path->ps_per_byte && due_ns <= now_ns) {
-			path->due_ns = due_ns + length * path->ps_per_byte / 1000;
+		if (path->ps_per_byte && conforms(path, length, now_ns))
 			break;
-		}
 	}
 	return role;
 }

@@ -113,7 +113,7 @@ enum action { NO_ACTION, SWAP, POP, ON_BYPASS };
 
 /*
  * The entry of an incoming label. For SWAP, `segment` is the outgoing segment. For POP, it is the
- * first segment of the reverse direction, and `end`, `role` and `session` say what ends here.
+ * first segment of any reverse direction, and `end`, `role` and `session` say what ends here.
  */
 struct label {
 	__u32 action, segment;
@@ -124,7 +124,7 @@ struct label {
 /* The path of one role of a service, as one end sees it. */
 struct role_path {
 	__u32 segment, traffic_class;
-	__u64 ps_per_byte, burst_ns, due_ns; /* the path's ingress meter */
+	__u64 ps_per_byte, burst_ns, due_ns; /* the path's ingress meter, or its policer */
 	__u64 offered_packets;
 	struct counter arrived;
 };
@@ -133,6 +133,7 @@ struct role_path {
 struct end {
 	struct role_path paths[ROLES];
 	__u32 first_bucket, buckets; /* hash buckets, which replace the selector */
+	__u32 by_packet; /* whether packets take the buckets in turn, whatever their flow */
 	__u32 is_source, routed;
 	__u32 metered; /* how many of the paths have meters */
 	__u32 numbered; /* whether frames carry sequence numbers, as with reservations */

@@ -4,7 +4,7 @@ The state has one `Connection` for each service. A connection combines two choic
 
 - Its *transport* provides the paths, as LSPs or as planes of IP routes. Each path has a *role*,
   which is its name within the service.
-- Its *selection* divides the traffic among those roles: fixed, protected, hashed or metered.
+- Its *selection* divides the traffic among those roles: by a selector, by buckets or by meters.
 
 The lab, the simulator and the results ask a connection questions, such as which paths it takes
 now, and never ask which variant it is. Only a datapath matches on the variants, to compile them.
@@ -18,8 +18,10 @@ from routing.forwarding.routes import TO_GATEWAY, Routes, Tree
 from routing.forwarding.selections import (
     AisProtected,
     Architecture,
+    Engineered,
     Fixed,
     Hashed,
+    Ingress,
     Metered,
     Protected,
     Selection,
@@ -28,6 +30,7 @@ from routing.forwarding.state import ForwardingState
 from routing.forwarding.transports import (
     IpTransport,
     LspTransport,
+    OneWayLspTransport,
     Pseudowire,
     Reservation,
     ReservedLspTransport,
@@ -36,9 +39,9 @@ from routing.forwarding.transports import (
 
 __all__ = [
     "ETHERNET_BYTES", "MAX_ROLES", "OAM_CLASS", "TO_GATEWAY", "AisProtected", "Architecture",
-    "BfdSession", "BfdTarget", "BfdTimers", "Bypass", "Connection", "Fixed", "ForwardingState",
-    "Hashed", "IpTransport", "LabelEntry", "LabelledPath", "LinkBfd", "Lsp", "LspId",
-    "LspTransport", "Metered", "MonitoredLink", "PathShare", "PlannedPath", "Protected",
-    "Pseudowire", "Reservation", "ReservedLspTransport", "Role", "Routes", "Selection", "Transport",
-    "Tree",
+    "BfdSession", "BfdTarget", "BfdTimers", "Bypass", "Connection", "Engineered", "Fixed",
+    "ForwardingState", "Hashed", "Ingress", "IpTransport", "LabelEntry", "LabelledPath", "LinkBfd",
+    "Lsp", "LspId", "LspTransport", "Metered", "MonitoredLink", "OneWayLspTransport", "PathShare",
+    "PlannedPath", "Protected", "Pseudowire", "Reservation", "ReservedLspTransport", "Role",
+    "Routes", "Selection", "Transport", "Tree",
 ]  # fmt: skip

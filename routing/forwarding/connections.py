@@ -5,17 +5,27 @@ role takes. A connection multiplies the two into `PathShare`s, for the simulator
 and into `PlannedPath`s, for `rainfade plan`. Every question is asked of one direction.
 """
 
-from collections.abc import Collection, Container, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from routing.forwarding.lsps import Lsp
-from routing.forwarding.packets import EVENLY, MAX_ROLES
+from routing.forwarding.packets import EVENLY, MAX_ROLES, OAM_CLASS
 from routing.forwarding.routes import Routes
 from routing.forwarding.selections import Fixed, Offer, Selection
 from routing.forwarding.transports import LspTransport, PlannedRole, Transport
 from topologies.network import DirectedLink, Path
 from traffic.services import Service
+
+
+def traffic_classes(services: Iterable[Service]) -> dict[float, int]:
+    """Returns the traffic class, and so the queue, of each criticality.
+
+    There are seven classes. With more criticalities than that, adjacent ones share a class.
+    """
+    levels = sorted({service.criticality for service in services})
+    classes = min(len(levels), OAM_CLASS)
+    return {level: i * classes // len(levels) for i, level in enumerate(levels)}
 
 
 class PathShare(NamedTuple):
@@ -46,8 +56,9 @@ class Connection:
     traffic_class: int = 0
 
     def __post_init__(self) -> None:
-        if not 1 <= len(self.roles) <= MAX_ROLES:
-            raise ValueError(f"a service needs from 1 to {MAX_ROLES} paths, not {len(self.roles)}")
+        for paths in (len(self.roles_from(end)) for end in self.ends):
+            if not 1 <= paths <= MAX_ROLES:
+                raise ValueError(f"a service needs from 1 to {MAX_ROLES} paths, not {paths}")
         self.selection.check(self.transport)
 
     @property
@@ -68,6 +79,9 @@ class Connection:
         """Whether a standby path, bypasses or replication protect some of the traffic."""
         return self.selection.has_standby or self.transport.protects_locally
 
+    def roles_from(self, end: str) -> tuple[str, ...]:
+        return self.transport.roles_from(end)
+
     def far_end(self, end: str) -> str:
         src, dst = self.ends
         return dst if end == src else src
@@ -87,13 +101,15 @@ class Connection:
         stream: Service,
         selected: str | None = None,
         active_flows: Collection[int] | None = None,
+        frame_bps: float | None = None,
     ) -> dict[str, float]:
         """Returns each role's share of a stream, which is a service or its `reverse`.
 
-        `selected` is the role that the ingress's selector is on, and `active_flows` are the flows
-        that have a call in progress. Both default to the state at the start.
+        `selected` is the role that the ingress's selector is on, `active_flows` are the flows that
+        have a call in progress, and `frame_bps` is the offered rate. All default to the plan's.
         """
-        roles, frame_bps = self.roles, stream.frame_bps(self.overhead_bytes)
+        roles = self.roles_from(stream.src)
+        frame_bps = frame_bps or stream.frame_bps(self.overhead_bytes)
         offer = Offer(stream, frame_bps, selected or roles[0], active_flows)
         return self.selection.shares(roles, offer)
 
@@ -111,13 +127,17 @@ class Connection:
                 yield PathShare(role, walk.path, share * walk.share, not walk.fault)
 
     def planned_paths(self, service: Service, routes: Routes) -> Iterator[PlannedPath]:
-        """Yields each path of the service with the rates that a plan shows for it."""
+        """Yields each path of the service with the rates that a plan shows for it.
+
+        The one-way paths of the reverse direction are left out if that has no rate.
+        """
         transport, selection = self.transport, self.selection
         forward, reverse = (self.shares(stream) for stream in service.streams)
-        for role in self.roles:
-            reverse_share = transport.expected_share(service, role, reverse[role])
-            for walk in transport.paths(service, role, routes, EVENLY, ()):
-                share = selection.planned_share(forward[role] * walk.share)
+        for role in self.roles if service.reverse_rate_bps else forward:
+            reverse_share = transport.expected_share(service, role, reverse.get(role, 0))
+            stream = service if role in forward else service.reverse
+            for walk in transport.paths(stream, role, routes, EVENLY, ()):
+                share = selection.planned_share(forward.get(role, 0) * walk.share)
                 yield PlannedPath(
                     transport.planned_role(
                         role, service.rate_bps and service.rate_bps * share, routes

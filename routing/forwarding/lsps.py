@@ -1,8 +1,9 @@
 """Label-switched paths (LSPs), their bypass tunnels, and the label table entries that they imply.
 
-An LSP is bidirectional, and has one label on each directed link that it crosses. The node at the
-far end of that link assigns the label. The two directions are usually co-routed, but nothing here
-relies on that: readers get a direction from `leaving`, and never by reversing the other.
+An LSP has one label on each directed link that it crosses. The node at the far end of that link
+assigns the label. Most LSPs are bidirectional and co-routed, but nothing here relies on that:
+readers get a direction from `leaving`, and never by reversing the other. A one-way LSP has an empty
+`return_path`.
 """
 
 from collections.abc import Container, Iterator, Mapping
@@ -121,7 +122,7 @@ class Lsp(LabelledPath):
 
     def label_entries(self) -> Iterator[tuple[tuple[str, int], LabelEntry]]:
         """Yields each entry of the LSP and its bypasses, keyed by node and incoming label."""
-        for path in (self.path, self.return_path):
+        for path in filter(None, (self.path, self.return_path)):
             for arrival, out in zip(path, (*path[1:], None), strict=True):
                 entry = LabelEntry(self.id, arrival, out, self.labels[out] if out else None)
                 yield (arrival.dst, self.labels[arrival]), entry

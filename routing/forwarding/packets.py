@@ -11,7 +11,7 @@ OAM_CLASS = 7
 """The highest MPLS traffic class is kept for OAM. Services use the classes beneath it."""
 
 MAX_ROLES = 8
-"""A connection has at most this many roles, because three DSCP bits identify a plane."""
+"""A direction has at most this many roles, because three DSCP bits identify a plane."""
 
 TTL = 64
 MAX_HOPS = TTL - 2  # every node decrements the TTL, the last one included

@@ -2,9 +2,11 @@
 
 `Fixed`, `Protected` and `AisProtected` have a selector at each end, which puts all traffic on one
 role and which the node's agents may move. `Hashed` and `Metered` use several roles at once: the
-first decides flow by flow, and the second packet by packet.
+first decides flow by flow, and the second packet by packet. `Engineered` does either, separately at
+each end, and can police each role.
 """
 
+import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,6 +35,33 @@ class Offer(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Ingress:
+    """How one end divides its traffic: into buckets, each of which has a role."""
+
+    buckets: tuple[str | None, ...]
+    """The role of each bucket. The ingress refuses the traffic of a bucket that has None."""
+    by_packet: bool = False
+    """Whether packets take the buckets in turn, rather than the bucket of their flow."""
+    policers_bps: Mapping[str, float] = field(default_factory=dict)
+    """The frame rate beyond which the ingress drops a role's traffic, if it is policed."""
+
+    def shares(self, roles: Sequence[str], offer: Offer) -> dict[str, float]:
+        parts = Counter[str | None]()
+        if self.by_packet or len(self.buckets) == 1:
+            parts.update(self.buckets)
+        elif offer.active_flows is None:
+            for role, number in zip(self.buckets, flows_by_bucket(offer.stream), strict=True):
+                parts[role] += number
+        else:
+            parts.update(self.buckets[flow] for flow in offer.active_flows)
+        total, frame_bps = parts.total() or 1, offer.frame_bps or 1
+        return {
+            role: min(parts[role] / total, self.policers_bps.get(role, math.inf) / frame_bps)
+            for role in roles
+        }
+
+
+@dataclass(frozen=True)
 class Selection:
     """The questions that every selection answers. The defaults suit a single selector."""
 
@@ -42,6 +71,8 @@ class Selection:
     switches_on_ais: ClassVar[bool] = False
     depends_on_flows: ClassVar[bool] = False
     """Whether the shares change as single flows start and stop."""
+    depends_on_rate: ClassVar[bool] = False
+    """Whether the shares change with the rate that is offered."""
 
     def check(self, transport: Transport) -> None:
         """Raises ValueError if this selection cannot be combined with the transport."""
@@ -61,8 +92,12 @@ class Selection:
         """Whether the egress delivers what arrives by any role, and not only by the selected."""
         return True
 
+    def ingress(self, at_source: bool) -> Ingress | None:
+        """Returns the buckets and the policers of one end, or None if it has no buckets."""
+        return None
+
     def shares(self, roles: Sequence[str], offer: Offer) -> dict[str, float]:
-        """Returns each role's share of the traffic. Refused flows are in no share."""
+        """Returns each role's share of the traffic. What is refused or policed is in no share."""
         return {role: float(role == offer.selected or self.bridges_both) for role in roles}
 
     def main_role(self, shares: Mapping[str, float], selected: str) -> str:
@@ -149,7 +184,20 @@ def _require_protection_pair(transport: Transport) -> None:
 
 
 @dataclass(frozen=True)
-class Hashed(Selection):
+class _Bucketed(Selection):
+    depends_on_flows: ClassVar[bool] = True
+
+    def shares(self, roles: Sequence[str], offer: Offer) -> dict[str, float]:
+        ingress = self.ingress(at_source=not offer.stream.is_reverse)
+        assert ingress
+        return ingress.shares(roles, offer)
+
+    def main_role(self, shares: Mapping[str, float], selected: str) -> str:
+        return max(shares, key=shares.__getitem__)
+
+
+@dataclass(frozen=True)
+class Hashed(_Bucketed):
     """The ingress hashes each flow into a bucket, and each bucket has a role.
 
     The hash is the low bits of the source's port, less the lowest, because Linux gives TCP clients
@@ -157,20 +205,26 @@ class Hashed(Selection):
     """
 
     requirement: ClassVar[str] = "hashing of flows"
-    depends_on_flows: ClassVar[bool] = True
 
     buckets: tuple[str | None, ...] = ()
     """The role of each bucket. The ingress refuses the flows of a bucket that has None."""
 
-    def shares(self, roles: Sequence[str], offer: Offer) -> dict[str, float]:
-        flows = Counter[str | None](self.buckets[flow] for flow in offer.active_flows or ())
-        if offer.active_flows is None:
-            for role, number in zip(self.buckets, flows_by_bucket(offer.stream), strict=True):
-                flows[role] += number
-        return {role: flows[role] / (flows.total() or 1) for role in roles}
+    def ingress(self, at_source: bool) -> Ingress:
+        return Ingress(self.buckets)
 
-    def main_role(self, shares: Mapping[str, float], selected: str) -> str:
-        return max(shares, key=shares.__getitem__)
+
+@dataclass(frozen=True)
+class Engineered(_Bucketed):
+    """Each end has its own buckets and policers. Flows are hashed as under `Hashed`."""
+
+    requirement: ClassVar[str] = "policers"
+    depends_on_rate: ClassVar[bool] = True
+
+    forward: Ingress
+    reverse: Ingress
+
+    def ingress(self, at_source: bool) -> Ingress:
+        return self.forward if at_source else self.reverse
 
 
 def flows_by_bucket(service: Service) -> tuple[int, ...]:
@@ -196,6 +250,7 @@ class Metered(Selection):
     """
 
     requirement: ClassVar[str] = "meters that spill from one LSP to the next"
+    depends_on_rate: ClassVar[bool] = True
 
     rates_bps: Mapping[str, float]
     """The frame rate of each role's meter."""

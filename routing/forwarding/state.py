@@ -45,14 +45,15 @@ class ForwardingState:
         selected: str | None = None,
         active_flows: Collection[int] | None = None,
         repairing: Container[DirectedLink] = (),
+        frame_bps: float | None = None,
     ) -> Iterator[PathShare]:
         """Yields the paths of a service, or of its `reverse`, each with its share of the traffic.
 
         `flows` sets how finely traffic splits among equal-cost next hops. The other arguments give
-        what nodes decide for themselves: a selector's role, the calls, and the active bypasses.
+        what no scheme decides: a selector's role, the calls, the active bypasses and the rate.
         """
         connection = self.connections[stream.name]
-        shares = connection.shares(stream, selected, active_flows)
+        shares = connection.shares(stream, selected, active_flows, frame_bps)
         return connection.path_shares(stream, self.routes, shares, flows, repairing)
 
     def lsps(self) -> Iterator[Lsp]:

@@ -8,6 +8,7 @@ each packet bears, and the counters that the results show.
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import ClassVar, NamedTuple, Self
 
 from routing.forwarding.lsps import Lsp
@@ -32,6 +33,8 @@ class Transport(ABC):
     """What a datapath must be able to do, in words that complete "the scheme needs ..."."""
     can_loop: ClassVar[bool] = False
     """Whether nodes route hop by hop, so that results count loops and TTL expiries."""
+    alternates_labels: ClassVar[bool] = True
+    """Whether a role that moves takes back the labels that it had before its last move."""
 
     lsps: Mapping[str, Lsp]
     """The LSP of each role. A transport that switches no labels has none."""
@@ -56,6 +59,10 @@ class Transport(ABC):
         repairing: Container[DirectedLink],
     ) -> Iterator[Walk]:
         """Yields the paths over which `flows` flows of the stream spread, within one role."""
+
+    def roles_from(self, end: str) -> tuple[str, ...]:
+        """Returns the roles that can carry what `end` sends."""
+        return self.roles
 
     @property
     def protects_locally(self) -> bool:
@@ -140,6 +147,34 @@ class LspTransport(Transport):
     def with_lsps(self, *lsps: Lsp) -> Self:
         """Returns this transport with each of these LSPs in place of the one that had its role."""
         return replace(self, lsps={**self.lsps, **{lsp.id.role: lsp for lsp in lsps}})
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneWayLspTransport(LspTransport):
+    """Each direction has its own one-way LSPs, as in RSVP-TE. An unused role has none."""
+
+    requirement: ClassVar[str] = "one-way LSPs"
+    alternates_labels: ClassVar[bool] = False
+
+    roles_by_end: Mapping[str, tuple[str, ...]]
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return tuple(chain.from_iterable(self.roles_by_end.values()))
+
+    def roles_from(self, end: str) -> tuple[str, ...]:
+        return self.roles_by_end[end]
+
+    def paths(
+        self,
+        stream: Service,
+        role: str,
+        routes: Routes,
+        flows: int,
+        repairing: Container[DirectedLink],
+    ) -> Iterator[Walk]:
+        if role in self.lsps:
+            yield from super().paths(stream, role, routes, flows, repairing)
 
 
 class Reservation(NamedTuple):

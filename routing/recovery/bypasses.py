@@ -34,15 +34,22 @@ class BypassFinder:
         for direction in (path, reverse(path)):
             for dlink, after in zip(direction, (*direction[1:], None), strict=True):
                 beyond = after.dst if after and "node" in self._against else dlink.dst
-                if (dlink, beyond) not in self._found:
-                    self._found[dlink, beyond] = self._find(dlink, beyond)
-                bypass, uncovered = self._found[dlink, beyond]
+                bypass, uncovered = self._cached(dlink, beyond)
                 for threat in uncovered:
                     place = dlink.dst if threat == "node" else dlink.link
                     self.gaps.setdefault((threat, place), set()).add(service)
                 if bypass:
                     bypasses[dlink] = bypass
         return bypasses
+
+    def around(self, dlink: DirectedLink) -> Path:
+        """Returns the path of a bypass to the far end of the link. It is empty if there is none."""
+        return self._cached(dlink, dlink.dst)[0]
+
+    def _cached(self, dlink: DirectedLink, beyond: str) -> tuple[Path, list[Threat]]:
+        if (dlink, beyond) not in self._found:
+            self._found[dlink, beyond] = self._find(dlink, beyond)
+        return self._found[dlink, beyond]
 
     def _find(self, dlink: DirectedLink, beyond: str) -> tuple[Path, list[Threat]]:
         """Returns the best bypass for the link, and the threats that it leaves uncovered."""

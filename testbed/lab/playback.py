@@ -117,7 +117,7 @@ class Playback:
         layout, paths = self._layout, {}
         for key, stream in self._senders.streams.items():
             connection = layout.planned.connections[stream.name]
-            for role in connection.roles:
+            for role in connection.roles_from(stream.src):
                 arrived = self._switch.arrived(ServiceEnd(stream.dst, stream.name), role)
                 overhead = connection.overhead_bytes * arrived.packets
                 paths[StreamRole(key, role)] = arrived.bytes - overhead

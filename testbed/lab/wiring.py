@@ -192,6 +192,8 @@ def _shape(
         for lsp in state.lsps_over.get(dlink, [])
         for end in state.connections[lsp.id.service].ends
     }
+    if state.reserved_labels:  # any LSP may move here
+        classes |= {each.traffic_class for each in state.connections.values()}
     shaper = Shaper(node, layout, dlink, classes, qdiscs)
     shaper.install()
     switch.port(dlink).band[:] = [shaper.band(traffic_class) for traffic_class in range(8)]

@@ -137,8 +137,10 @@ def build_series(
             values[rtt] = added[key, "total_rtt_s"] / samples_of_tcp * 1e3
             values[window] = added[key, "total_window_bytes"] / samples_of_tcp / 1e3
             values[retransmissions] = added[key, "retransmissions"]
-        for role in scenario.planned.connections[stream.name].roles:
-            values[path_key(key, str(role))] = added[key, role] * to_mbit
+        connection = scenario.planned.connections[stream.name]
+        for role in connection.roles_from(stream.src):
+            if role in connection.lsps or not connection.lsps or added[key, role].any():
+                values[path_key(key, str(role))] = added[key, role] * to_mbit
     steps = capacity_steps(scenario.network.clear_sky_bps, events)
     for dlink, (moments_s, mbits) in steps.items():
         in_force = np.searchsorted(moments_s, times_s, side="right") - 1

@@ -31,6 +31,13 @@ def advise(
         if radio.tx_power is not None or radio.antenna_gain is not None
     ]:
         yield f"with no `frequency`, these radios have no link budget: {some(unbudgeted)}"
+    if unsplit := [
+        entry.name
+        for entry in file.traffic
+        if entry.split == "packets" and entry.name in state.connections
+        if not state.connections[entry.name].selection.depends_on_rate
+    ]:
+        yield f"{file.scheme.name} ignores the `split` of {some(unsplit)}"
     yield from _cc_load_notes(network, state, script)
     if lossy := false_alarm_links(network, state, script, duration_s):
         yield (

@@ -179,7 +179,7 @@ def scenario_of(draft: Draft) -> Scenario:
     path, document, file, options, network, weather, services, duration_s, *_ = draft
     state, balancer, controller, plugin_set, output = plan(document, options, network, services)
 
-    with_levels = bool(balancer and balancer.needs_levels)
+    with_levels = any(each and each.needs_levels for each in (balancer, controller))
     changes = weather.changes(network, draft.climate, duration_s, with_levels)
     for i, event in enumerate(file.events):
         with document.blaming("events", i):

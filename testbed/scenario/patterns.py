@@ -71,6 +71,7 @@ def expand_matrix(document: Document, file: ScenarioFile, network: Network) -> S
         matrix = matrices.all_pairs(network)
 
     traffic, names = list(document.data.get("traffic") or []), {each.name for each in file.traffic}
+    given = entry.model_dump(include={"flows", "split"}, exclude_defaults=True)
     for (src, dst), share in matrix.items():
         names.add(name := unused(f"{src}-{dst}", names))
         rates = {
@@ -78,6 +79,6 @@ def expand_matrix(document: Document, file: ScenarioFile, network: Network) -> S
             for key, rate_bps in (("rate", entry.rate), ("reverse_rate", entry.reverse_rate))
             if rate_bps
         }
-        traffic.append({"name": name, "from": src, "to": dst, **rates})
+        traffic.append({"name": name, "from": src, "to": dst, **rates, **given})
     document.extend("traffic", traffic, instead_of="matrix")
     return document.validate(ScenarioFile, document.data)

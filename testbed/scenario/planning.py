@@ -16,7 +16,7 @@ from agents.balancers.base import BALANCERS, Balancer
 from routing.control import Controller
 from routing.forwarding import Connection, ForwardingState
 from routing.schemes import ControlledScheme, Scheme
-from routing.walk import delivery_faults, walk
+from routing.walk import delivery_faults, walks
 from testbed.plugins.files import PluginSet, place_of
 from testbed.plugins.guard import Guard
 from testbed.plugins.log import PluginLog
@@ -72,8 +72,10 @@ def _require_delivery(
 ) -> None:
     for i, service in enumerate(services):
         for role in state.connections[service.name].roles:
-            if fault := walk(state, service.name, service.src, role).fault:
-                raise document.fault(("traffic", i), f"its {role} path cannot deliver: {fault}")
+            for each in walks(state, service.name, service.src, role, flows=1):
+                if each.fault:
+                    cause = f"its {role} path cannot deliver: {each.fault}"
+                    raise document.fault(("traffic", i), cause)
 
 
 def _plan_with_plugin(

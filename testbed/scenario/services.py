@@ -71,6 +71,7 @@ def build_services(
             criticality=entry.criticality,
             packet_bytes=packet_bytes,
             flows=entry.flows,
+            splits_packets=entry.split == "packets",
             sender=sender,
             vlan=entry.vlan,
             working=working,

@@ -13,6 +13,9 @@ from traffic.senders import SENDERS, STEADY, VIDEO, Sender
 
 MAX_RATE_STEPS = 100_000
 
+Flows = Annotated[int, Field(ge=1, le=10000)]
+Split = Literal["flows", "packets"]
+
 if TYPE_CHECKING:
     SenderName = str
 else:
@@ -108,8 +111,10 @@ class ServiceEntry(Options):
     """How much the service matters. A higher number matters more."""
     packet_size: int = Field(default=1400, ge=46, le=9000)
     """IP bytes in each UDP packet, up to the network's `mtu`. TCP's packets fill the MTU."""
-    flows: int = Field(default=1, ge=1, le=10000)
+    flows: Flows = 1
     """How many 5-tuples the traffic is spread over."""
+    split: Split = "flows"
+    """`packets` lets adaptive-te spread even one flow over several paths, which can reorder it."""
     sender: SenderName = STEADY.name
     """What generates the packets: numbered UDP, iperf3, video, or `none` for your programs."""
     congestion_control: str | None = Field(default=None, pattern=r"^\w{1,15}$")
@@ -162,3 +167,7 @@ class MatrixEntry(Options):
     """The gateway for to-gateway: by default the node with the most links."""
     seed: int = 1
     """The random seed for gravity."""
+    flows: Flows = 1
+    """How many 5-tuples each service's traffic is spread over."""
+    split: Split = "flows"
+    """The `split` of each service."""

@@ -70,7 +70,7 @@ class SimulatedBfd:
         session: BfdSession,
         delays_s: Mapping[DirectedLink, float],
         scheduler: Scheduler,
-        on_defect: Mapping[str, Callable[[BfdTarget, bool], None]],
+        on_defect: Mapping[str, Callable[[BfdTarget, bool, Explanation | None], None]],
         record: Callable[[Event], None],
     ) -> None:
         self._target = target
@@ -171,4 +171,4 @@ class SimulatedBfd:
                 self._record(
                     bfd_event(now_s, self._target, node, not failed, why if failed else None)
                 )
-                on_defect(self._target, failed)
+                on_defect(self._target, failed, why)

@@ -61,7 +61,7 @@ class Traffic:
         classes = {
             StreamRole(key, role): state.connections[key.service].class_of(role, stream.src)
             for key, stream in self.streams.items()
-            for role in state.connections[key.service].roles
+            for role in state.connections[key.service].roles_from(stream.src)
         }
         ranked = sorted(set(classes.values()), reverse=True)
         self._ranks = {role: ranked.index(each) for role, each in classes.items()}
@@ -76,6 +76,7 @@ class Traffic:
             (StreamRole(key, role), lsp.leaving(stream.src))
             for key, stream in self.streams.items()
             for role, lsp in state.connections[key.service].lsps.items()
+            if lsp.leaving(stream.src)
         ]
         self.fluid = Fluid(
             [self._flow(*each) for each in planned],
@@ -177,7 +178,8 @@ class Traffic:
         active_flows = self._active_flows.get(stream.name)
         transport = state.connections[stream.name].transport
         self.stranded.discard(self.numbers[stream.id])
-        for path_share in state.path_shares(stream, flows, None, active_flows, self._repairing):
+        now = active_flows, self._repairing, self.stream_bps(stream.id)
+        for path_share in state.path_shares(stream, flows, None, *now):
             if not path_share.share:
                 continue
             if not path_share.delivers and len(path_share.path) < MAX_HOPS:
@@ -250,7 +252,10 @@ class Traffic:
         self._earlier_rates[i].append(self._present_rate(i))
         self._changed_s[i], self._sent_bits[i] = at_s, self.sent_bits(at_s, i)
         self.frame_bps[i] = share * self.full_bps[stream]
-        self._offer(stream, self._shares[stream])
+        if self.state.connections[stream.service].selection.depends_on_rate:
+            self._place([stream.service])
+        else:
+            self._offer(stream, self._shares[stream])
 
     def _present_rate(self, number: int) -> tuple[float, float, float]:
         changed_s, sent_bits = self._changed_s.item(number), self._sent_bits.item(number)

@@ -1,0 +1,187 @@
+"""Finds the best placement of all streams, given the links' limits and the demands.
+
+The linear program gives the ideal rates, as if streams could be divided at will. A basic solution
+splits only a few of them, and those are rounded to whole flows. Where the rounding is coarse, as
+for a single flow, that stream is pinned and the program solved again, so that the others make way.
+Last, if the routes cannot carry everything, the program sets the limits on those fixed routes.
+
+With many flows the result is all but optimal. With few it is a heuristic, since placing whole flows
+is NP-hard, so the present routes are kept unless the new ones are better.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from statistics import geometric_mean
+
+import numpy as np
+
+from routing.commodities import Floats
+from routing.engineering.capacities import Limits
+from routing.engineering.placements import (
+    Allotment,
+    Placement,
+    Stream,
+    admitted_bps,
+    is_limited,
+    loads_bps,
+    offered_bps,
+)
+from routing.engineering.rounding import Rounder, in_whole_parts
+from routing.path_program import MOVE_COST, PathProgram, Problem, Rates
+from routing.paths import PathFinder
+
+_COARSE = 0.02
+"""Rounding is coarse if it shifts more than this share of a stream."""
+_MAX_PINNINGS = 8
+_NEGLIGIBLE = 1e-5
+"""A stream that loses less than this share is not limited."""
+_INDIFFERENT = 1e-3
+"""Two placements are equal in an aim if they differ by less than this share of the least demand."""
+_SHORTENING_COST = 1e-4
+
+
+class Placer:
+    def __init__(self, finder: PathFinder, streams: Sequence[Stream], demand_bps: Floats) -> None:
+        self._streams = streams
+        self._ranks = np.array([each.rank for each in streams])
+        self._parts = np.array([each.parts for each in streams])
+        pairs = [(each.service.src, each.service.dst) for each in streams]
+        rates_bps = demand_bps[demand_bps > 0].tolist() or [1e6]
+        typical_bps = geometric_mean([min(rates_bps), max(rates_bps)])
+        self._program = PathProgram(finder, pairs, self._ranks.tolist(), typical_bps)
+
+    def place(
+        self,
+        limits: Limits,
+        demand_bps: Floats,
+        present: Sequence[Placement],
+        shorten: bool = False,
+    ) -> list[Placement]:
+        """Returns each stream's placement. To `shorten` routes, it moves any amount of traffic."""
+        # Of equal amounts it is better to move small flows, which fit, and less critical ones.
+        biases = demand_bps / self._parts / (demand_bps.max() or 1) - self._ranks / 4 / len(present)
+        problem = Problem(
+            limits.capacity_bps,
+            demand_bps,
+            limits.target_bps,
+            _offers_bps(present, demand_bps),
+            move_costs=_SHORTENING_COST if shorten else MOVE_COST * (1 + biases / 5),
+        )
+        rounded, was_coarse = self._route(problem, limits, present)
+        staying = self._off_failed_links(limits, present)
+        placed = self._limited(problem, [rounded.get(i, each) for i, each in enumerate(staying)])
+        if (was_coarse or shorten) and any(present):
+            unmoved = self._limited(problem, staying)
+            aims = (self._aims(limits, demand_bps, each, shorten) for each in (placed, unmoved))
+            gains = np.subtract(*aims) / demand_bps[demand_bps > 0].min(initial=np.inf)
+            if next((gain for gain in gains if abs(gain) > _INDIFFERENT), 0) >= 0:
+                return unmoved
+        return placed
+
+    def _route(
+        self, problem: Problem, limits: Limits, present: Sequence[Placement]
+    ) -> tuple[dict[int, Placement], bool]:
+        """Returns the routes of each stream that gets any rate, and whether any was pinned."""
+        pins: dict[int, Placement] = {}
+        for _ in range(_MAX_PINNINGS):
+            rates_bps = self._program.solve(problem)
+            placements, coarse = self._rounded(problem, limits, rates_bps, present)
+            if not coarse:
+                break
+            pins |= {i: placements[i] for i in coarse}
+            offers_bps = {i: offered_bps(pins[i], problem.demand_bps[i]) for i in coarse}
+            present_bps = {**problem.present_bps, **offers_bps}
+            problem = replace(problem, present_bps=present_bps, pinned=frozenset(pins))
+        return placements | pins, bool(pins)
+
+    def _rounded(
+        self,
+        problem: Problem,
+        limits: Limits,
+        rates_bps: Mapping[int, Rates],
+        present: Sequence[Placement],
+    ) -> tuple[dict[int, Placement], list[int]]:
+        """Returns the streams' routes in whole parts, and those that were rounded coarsely."""
+        streams, demand_bps = self._streams, problem.demand_bps
+        placements, uneven, coarse = {}, [], []
+        for i in rates_bps.keys() - problem.pinned:
+            if placement := in_whole_parts(streams[i], rates_bps[i]):
+                placements[i] = placement
+            else:
+                uneven.append(i)
+        if not uneven:
+            return placements, []
+        rounder = Rounder(self._program, streams, limits, rates_bps)
+        for i in sorted(
+            uneven, key=lambda i: (streams[i].rank, -demand_bps[i] / self._parts[i], i)
+        ):
+            placements[i] = rounder.round(i, demand_bps.item(i), present[i])
+            total_bps = sum(rates_bps[i].values())
+            shares_bps = offered_bps(placements[i], total_bps)
+            shifts_bps = (bps - shares_bps.get(route, 0) for route, bps in rates_bps[i].items())
+            if max(shifts_bps) > _COARSE * demand_bps[i]:
+                coarse.append(i)
+        return placements, coarse
+
+    def _off_failed_links(self, limits: Limits, present: Sequence[Placement]) -> list[Placement]:
+        """Returns the present routes without their limits.
+
+        A stream that crosses a link that is out of use takes its shortest route, if it has one.
+        """
+        closed = set(np.flatnonzero(limits.target_bps == 0).tolist())
+        placements = [
+            {route: Allotment(n) for route, (n, _) in each.items()} if is_limited(each) else each
+            for each in present
+        ]
+        astray = [i for i, each in enumerate(present) if not each or _crosses(each, closed)]
+        lengths = self._program.lengths
+        weights = lengths + lengths.sum() * (limits.target_bps == 0)  # those are a last resort
+        routes = self._program.shortest(np.where(limits.capacity_bps > 0, weights, np.inf), astray)
+        for i, route in zip(astray, routes, strict=True):
+            if route:
+                placements[i] = {route: Allotment(self._streams[i].parts)}
+        return placements
+
+    def _limited(self, problem: Problem, placements: list[Placement]) -> list[Placement]:
+        """Returns the placements with the limits that leave no link overloaded."""
+        offers_bps = _offers_bps(placements, problem.demand_bps)
+        load_bps = loads_bps(offers_bps.values(), len(problem.capacity_bps))
+        if not (overloaded := load_bps > problem.capacity_bps * (1 + _NEGLIGIBLE)).any():
+            return placements
+        # The other streams cannot meet a shortage, and only add to the load of links with room.
+        full = set(np.flatnonzero(overloaded).tolist())
+        rivals = {i: each for i, each in offers_bps.items() if _crosses(each, full)}
+        demand_bps = problem.demand_bps * np.isin(np.arange(len(placements)), list(rivals))
+        fixed = Problem(problem.capacity_bps, demand_bps, None, rivals, frozenset(rivals))
+        rates_bps, limited = self._program.solve(fixed), list(placements)
+        for i, offers in rivals.items():
+            allotments = limited[i] = {}
+            for route, offer_bps in offers.items():
+                bps = rates_bps.get(i, {}).get(route, 0.0)
+                is_whole = bps > offer_bps * (1 - _NEGLIGIBLE)
+                allotments[route] = Allotment(
+                    placements[i][route].parts, math.inf if is_whole else bps
+                )
+        return limited
+
+    def _aims(
+        self, limits: Limits, demand_bps: Floats, placements: Sequence[Placement], shorten: bool
+    ) -> Floats:
+        """Returns the figures to minimise, the most important first."""
+        lengths = self._program.lengths
+        rates_bps = list(map(admitted_bps, placements, demand_bps.tolist()))
+        lost_bps = demand_bps - [sum(each.values()) for each in rates_bps]
+        unfair_bps = lost_bps**2 / np.maximum(demand_bps, 1) / 10
+        by_rank = [np.bincount(self._ranks, each) for each in (lost_bps, unfair_bps)]
+        load_bps = loads_bps(rates_bps, len(lengths))
+        excess_bps = np.maximum(load_bps - limits.target_bps, 0).sum()
+        return np.append(np.ravel(by_rank, "F"), [excess_bps, shorten * (load_bps @ lengths)])
+
+
+def _offers_bps(placements: Sequence[Placement], demand_bps: Floats) -> dict[int, Rates]:
+    return {i: offered_bps(placements[i], bps) for i, bps in enumerate(demand_bps.tolist()) if bps}
+
+
+def _crosses(routes: Collection[Sequence[int]], dlinks: set[int]) -> bool:
+    return not all(map(dlinks.isdisjoint, routes))
