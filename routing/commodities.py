@@ -5,7 +5,7 @@ commodity per demand, with a much smaller program. If there are fewer destinatio
 graph is reversed and demands are grouped by destination instead.
 
 The variables are each commodity's flow on each directed link, followed by the rate delivered to
-each demand. The upper bound in optimum.py and hybrid's splittable reservations build on this.
+each demand. Hybrid's splittable reservations build on this.
 """
 
 from collections.abc import Sequence
@@ -31,10 +31,7 @@ def _incidence(plus: Sequence[int], minus: Sequence[int], rows: int) -> sparse.c
 
 
 class Commodities:
-    def __init__(
-        self, finder: PathFinder, pairs: Sequence[tuple[str, str]], presolve: bool = True
-    ) -> None:
-        self._presolve = presolve
+    def __init__(self, finder: PathFinder, pairs: Sequence[tuple[str, str]]) -> None:
         self._finder = finder
         self._backwards = len({dst for _, dst in pairs}) < len({src for src, _ in pairs})
         self._pairs = pairs = [(b, a) if self._backwards else (a, b) for a, b in pairs]
@@ -88,7 +85,6 @@ class Commodities:
             b_eq=np.zeros(self._carrying.shape[0]),
             bounds=np.concatenate([np.tile([0, np.inf], (flows, 1)), bounds]),
             method="highs-ipm" if flows > _MAX_SIMPLEX_FLOWS else "highs-ds",
-            options={"presolve": self._presolve or flows > _MAX_SIMPLEX_FLOWS},
         )
         assert solution.success, solution.message
         return solution.x[:flows].reshape(len(self._sources), -1), solution.x[flows:]

@@ -1,77 +1,61 @@
-"""An upper bound on the traffic that any routing could deliver.
+"""An upper bound on the traffic that any routing over LSPs could deliver.
 
-The bound lets traffic split at any node, and counts no labels or OAM. A real scheme can therefore
-exceed it only by what its queues hold.
+The bound serves each criticality before the next, and within one delivers the most packets. It lets
+traffic split at will, and counts labels but no OAM.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from statistics import geometric_mean
 
 import numpy as np
 
-from routing.commodities import Commodities, Floats
-from routing.forwarding import ETHERNET_BYTES
+from routing.commodities import Floats
+from routing.forwarding.transports import lsp_overhead_bytes
+from routing.path_program import PathProgram, Problem
 from routing.paths import PathFinder
 from topologies.network import Network
 from traffic.services import Service
 
-# The value of delivering one bit of the largest packets, where crossing the fastest link costs 1.
-_DELIVERY_VALUE = 1e5
-_FADE_COST = 9
-_FULL = 1 - 1e-9
-
-
-class _Solution(NamedTuple):
-    capacity_bps: Floats
-    sending: Floats
-    loads_bps: Floats
-    shares: Floats
-
-    def holds_for(self, capacity_bps: Floats, sending: Floats) -> bool:
-        """Returns whether the routing still fits, and no link that limited it has grown."""
-        if (sending != self.sending).any() or (self.loads_bps * _FULL > capacity_bps).any():
-            return False
-        was_full = self.loads_bps >= self.capacity_bps * _FULL
-        return not (was_full & (capacity_bps > self.capacity_bps)).any()
-
 
 class Optimum:
     def __init__(self, network: Network, services: Sequence[Service]) -> None:
-        pairs = [(each.src, each.dst) for each in services]
-        # Presolving removes little from this program, and takes nearly as long as solving it.
-        self._commodities = Commodities(PathFinder(network), pairs, presolve=False)
-        self._rates_bps = np.array([each.frame_bps(ETHERNET_BYTES) for each in services])
-        frames = np.array([each.packet_bytes + ETHERNET_BYTES for each in services])
-        self._values = _DELIVERY_VALUE * frames.max() / frames
+        overheads = [lsp_overhead_bytes(has_pseudowire=bool(each.vlan)) for each in services]
+        self._rates_bps = np.array(list(map(Service.frame_bps, services, overheads)))
+        frames = np.add([each.packet_bytes for each in services], overheads)
+        levels = sorted({each.criticality for each in services}, reverse=True)
+        self._program = PathProgram(
+            PathFinder(network),
+            [(each.src, each.dst) for each in services],
+            [levels.index(each.criticality) for each in services],
+            self._rates_bps,
+            values=geometric_mean([frames.min(), frames.max()]) / frames,
+        )
         self._cache: dict[bytes, Floats] = {}
-        self._full_loads_bps: Floats | None = None
-        self._last: _Solution | None = None
+        self._full_loads_bps = np.zeros((len(services), len(network.directed_links)))
+        """The loads of each service at its full rate, on the routes that last carried all of it."""
 
     def shares(self, capacity_bps: Floats, sending: Floats) -> Floats:
-        """Returns each service's delivered share under the routing that delivers most packets.
+        """Returns each service's delivered share under the best routing.
 
         Both that and `sending` are shares of the service's full rate.
         """
-        if self._full_loads_bps is not None and (self._full_loads_bps <= capacity_bps).all():
-            return sending.astype(float)
-        capacity_bps = np.minimum(capacity_bps, self._rates_bps.sum())
-        key = capacity_bps.tobytes() + sending.tobytes()
-        if key not in self._cache:
-            if not (self._last and self._last.holds_for(capacity_bps, sending)):
-                self._last = self._solve(capacity_bps, sending)
-            self._cache[key] = self._last.shares
+        sending = sending.astype(float)
+        have_routes = self._full_loads_bps[sending > 0].any(axis=1).all()
+        if have_routes and (sending @ self._full_loads_bps <= capacity_bps).all():
+            return sending
+        if (key := capacity_bps.tobytes() + sending.tobytes()) not in self._cache:
+            self._cache[key] = self._solve(capacity_bps, sending)
         return self._cache[key]
 
-    def _solve(self, capacity_bps: Floats, sending: Floats) -> _Solution:
-        unit_bps = self._rates_bps.max()
-        rates = self._rates_bps / unit_bps
-        # A routing that avoids faded links is more likely to fit the next moment's capacities too.
-        costs = 1 + _FADE_COST * (1 - capacity_bps / (capacity_bps.max() or 1))
-        flows, delivered = self._commodities.max_weighted_flow(
-            capacity_bps / unit_bps, 0 * rates, rates * sending, self._values, costs
-        )
-        shares: Floats = np.clip(delivered / rates, 0, 1).round(9)
-        loads_bps = flows.sum(axis=0) * unit_bps
-        if (shares == 1).all():
-            self._full_loads_bps = loads_bps
-        return _Solution(capacity_bps, sending.copy(), loads_bps, shares)
+    def _solve(self, capacity_bps: Floats, sending: Floats) -> Floats:
+        shares = np.zeros(len(sending))
+        rates_bps = self._program.solve(Problem(capacity_bps, self._rates_bps * sending))
+        for i, rates in rates_bps.items():
+            shares[i] = sum(rates.values()) / self._rates_bps[i]
+        if not np.allclose(shares, sending, rtol=1e-7, atol=0):
+            return np.minimum(shares, sending)
+        for i, rates in rates_bps.items():
+            self._full_loads_bps[i] = 0
+            for route, rate_bps in rates.items():
+                self._full_loads_bps[i, list(route)] += rate_bps / sending[i]
+        return sending

@@ -20,6 +20,7 @@ within a window that narrows around each demand's last solution.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -67,14 +68,18 @@ class PathProgram:
         finder: PathFinder,
         pairs: Sequence[tuple[str, str]],
         ranks: Sequence[int],
-        typical_bps: float,
+        usual_bps: Floats,
         values: Floats | None = None,
     ) -> None:
-        """Rank 0 is served first. Given the `values` of a bit, it seeks value, not fairness."""
+        """Rank 0 is served first. `usual_bps` are the demands, which only set the scale.
+
+        Given the `values` of each demand's bits, it seeks the most value and not fairness.
+        """
         self._finder = finder
         self._pairs = pairs
         self._ranks = np.array(ranks)
-        self._unit_bps = typical_bps
+        rates_bps = usual_bps[usual_bps > 0].tolist() or [1e6]
+        self._unit_bps = geometric_mean([min(rates_bps), max(rates_bps)])
         self._pieces = _PIECES if values is None else 1
         self._values = np.ones(len(pairs)) if values is None else values
         weights = finder.inverse_capacities()

@@ -35,6 +35,10 @@ class Scheme(Options):
         """Returns the metric that the scheme routes by in this network, given its options."""
         return network.metric or self.default_metric
 
+    def unsuited_to(self, network: Network) -> str | None:
+        """Says why a comparison of all schemes should leave this one out, if it should."""
+        return None
+
     def figures(self, network: Network, services: Sequence[Service]) -> dict[str, float]:
         """Returns figures that are too slow to compute for every run, which only `plan` shows."""
         return {}

@@ -78,6 +78,10 @@ class BackupPhy(_Backup):
     seed: int = Field(default=1, ge=0, lt=2**32)
     """Seeds the positions at which the search tries each cell."""
 
+    def unsuited_to(self, network: Network) -> str | None:
+        can_fade = any(link.budget for link in network.links.values())
+        return None if can_fade else "no link has a link budget, from which to choose its backups"
+
     def _critical_cell(self, network: Network) -> CriticalCell:
         if self.critical:
             return stated_critical_cell(network, self.critical, self.width)

@@ -12,7 +12,6 @@ is NP-hard, so the present routes are kept unless the new ones are better.
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from statistics import geometric_mean
 
 import numpy as np
 
@@ -47,9 +46,7 @@ class Placer:
         self._ranks = np.array([each.rank for each in streams])
         self._parts = np.array([each.parts for each in streams])
         pairs = [(each.service.src, each.service.dst) for each in streams]
-        rates_bps = demand_bps[demand_bps > 0].tolist() or [1e6]
-        typical_bps = geometric_mean([min(rates_bps), max(rates_bps)])
-        self._program = PathProgram(finder, pairs, self._ranks.tolist(), typical_bps)
+        self._program = PathProgram(finder, pairs, self._ranks.tolist(), demand_bps)
 
     def place(
         self,

@@ -66,6 +66,10 @@ class Hybrid(ControlledScheme):
                 raise wrong("this is only for `routing: rollout`", key)
         return self
 
+    def unsuited_to(self, network: Network) -> str | None:
+        is_hybrid = any(link.rf_link for link in network.links.values())
+        return None if is_hybrid else "no link is hybrid"
+
     def control(self, network: Network, services: Sequence[Service]) -> Controller:
         if unrated := [service.name for service in services if service.rate_bps is None]:
             raise BadInput(f"this scheme reserves by `rate`, and there is none for {some(unrated)}")

@@ -1,12 +1,12 @@
 """`compare`: one scenario under several schemes.
 
 The command loads the scenario once for each scheme, plays each in turn into a subfolder, and then
-ranks them. If the weather is sped up, it also simulates each at true speed. The rules of a fair
-comparison are in `testbed.comparison`.
+ranks them. If the weather is sped up, it also simulates each at true speed. Last, it finds why each
+lost traffic. The rules of a fair comparison are in `testbed.comparison`.
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -43,7 +43,7 @@ def compare(
     out: OutFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """Play the same weather under several schemes, and rank them."""
+    """Play the same weather under several schemes, or all that suit it, and rank them."""
     from testbed.collector import collect_rarely_until_exit
 
     collect_rarely_until_exit()  # first, as importing makes many objects too
@@ -52,15 +52,16 @@ def compare(
     from testbed.comparison import ranking
     from testbed.comparison.bound import find_bound
     from testbed.comparison.lineup import line_up
+    from testbed.comparison.losses import Yardsticks
     from testbed.comparison.page import render_comparison
     from testbed.folders import claim, claim_new, write_files
     from testbed.plugins.files import load_plugins
 
     check_datapath(datapath, live)
     load_plugins(plugins or ())
-    lineup = line_up(source, schemes, overrides or [])
+    lineup = line_up(source, schemes, overrides or [], _lab_check(datapath) if live else None)
     scenarios, first = lineup.scenarios, lineup.first
-    play = _live_player(scenarios.values(), datapath) if live else playing.play_simulated
+    play = _live_player(datapath) if live else playing.play_simulated
     folder = claim(out) if out else claim_new(f"{first.name}-compared")
     common = [note for note in first.notes if all(note in s.notes for s in scenarios.values())]
     terminal.notes(common)
@@ -74,8 +75,15 @@ def compare(
             lineup.at_true_speed, playing.play_simulated, folder, "-at-true-speed"
         )
     all_runs = [*played.values(), *at_true_speed.values()]
+    interrupted, yardsticks = any(each.was_interrupted for each in all_runs), None
+    if bound and bound.delivered is not None and not interrupted:
+        yardsticks = Yardsticks(best=1 - bound.delivered)
+        try:
+            yardsticks.simulate(lineup, _greatest_losses(played, at_true_speed))
+        except KeyboardInterrupt:
+            interrupted = True
     with uninterrupted():
-        comparison = ranking.rank(lineup, played, at_true_speed, bound, command_line())
+        comparison = ranking.rank(lineup, played, at_true_speed, bound, yardsticks, command_line())
         json = comparison.model_dump_json(indent=1) + "\n"
         runs = {each.folder: (each.outcome.results, each.outcome.series) for each in all_runs}
         write_files(
@@ -90,20 +98,28 @@ def compare(
     failures = {each.folder: cause for each in all_runs if (cause := each.outcome.results.failure)}
     for name, cause in failures.items():
         terminal.err.print(f"Failed: {name}: {cause}", style="red")
-    interrupted = any(each.was_interrupted for each in all_runs)
     raise Exit(3 if failures else playing.INTERRUPTED if interrupted else 0)
 
 
-def _live_player(
-    scenarios: Iterable["Scenario"], datapath: Kind
-) -> Callable[["Scenario"], "Outcome"]:
-    """Returns the function that plays a scenario live, if this machine can play them all."""
-    from testbed.cli.running import play_live
+def _lab_check(datapath: Kind) -> Callable[["Scenario"], object]:
     from testbed.lab.machine import require_lab
 
-    for scenario in scenarios:
-        require_lab(scenario, datapath)
+    return lambda scenario: require_lab(scenario, datapath)
+
+
+def _live_player(datapath: Kind) -> Callable[["Scenario"], "Outcome"]:
+    from testbed.cli.running import play_live
+
     return partial(play_live, datapath=datapath)
+
+
+def _greatest_losses(*rankings: Mapping[str, "Played"]) -> dict[str, float]:
+    losses: dict[str, float] = {}
+    for label, each in (item for ranking in rankings for item in ranking.items()):
+        results = each.outcome.results
+        if results.complete and results.delivered is not None:
+            losses[label] = max(losses.get(label, 0), 1 - results.delivered)
+    return losses
 
 
 def _ends_comparison(played: "Played") -> bool:
@@ -145,8 +161,12 @@ def _print(comparison: "Comparison") -> None:
     for title, entries, _ in wording.rankings(comparison):
         show = partial(titled_table, title) if title else table
         show(wording.HEADINGS, map(wording.cells, entries))
+        if rows := wording.loss_rows(entries):
+            titled_table("Why traffic was lost", wording.LOSS_HEADINGS, rows)
     for line in filter(None, [wording.verdict(comparison), wording.difference(comparison)]):
         out.print(line)
+    if wording.loss_rows(comparison.schemes):
+        out.print(wording.LOSS_METHOD)
     for note in comparison.notes:
         out.print(note)
     for name, warnings in wording.cautions(comparison):

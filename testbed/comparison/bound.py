@@ -1,4 +1,9 @@
-"""An upper bound on delivery: the optimal routing at each moment of a scenario."""
+"""An upper bound on delivery: the optimal routing at each moment of a scenario.
+
+Each direction is a demand of its own, which need not be co-routed with the other. Calls demand the
+rate of those in progress. TCP demands its rate, or without one all that it can get. Its
+acknowledgements are left out.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
@@ -7,49 +12,50 @@ import numpy as np
 
 from agents.radios import clear_sky_radios
 from routing.optimum import Optimum
+from testbed.comparison.offers import rate_steps, sending_streams
 from testbed.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Bound:
-    delivered: float
+    delivered: float | None
+    """It is None if some TCP has no rate, of which a share could be delivered."""
+    goodput_mbit: float
     starts_s: list[float]
     mbits: list[float]
     """The IP Mbit/s delivered in both directions together, from each of `starts_s` to the next."""
 
 
 def find_bound(scenario: Scenario) -> Bound | None:
-    """Returns the bound, or None if nothing is sent or some traffic is TCP or calls.
-
-    TCP and calls have no steady rate to optimise for. Each direction is a demand of its own, which
-    need not be co-routed with the other.
-    """
-    streams = (stream for each in scenario.services for stream in each.streams)
-    services = [each for each in streams if each.active_sender.generates]
-    if not services or any(each.calls or each.sender.is_elastic for each in services):
+    """Returns the bound, or None if nothing is sent."""
+    network, end_s, streams = scenario.network, scenario.duration_s, sending_streams(scenario)
+    has_bulk = any(each.rate_bps is None for each in streams)
+    if not streams:
         return None
-    network, end_s = scenario.network, scenario.duration_s
-    rates_bps = np.array([max(each.peak_bps, each.rate_bps or 0) for each in services])
-    at_peak = [replace(each, rate_bps=bps) for each, bps in zip(services, rates_bps, strict=True)]
-    optimum = Optimum(network, at_peak)
-    radios = clear_sky_radios(network)
+    most_bps = max(sum(network.clear_sky_bps[d] for d in ds) for ds in network.outgoing.values())
+    streams = [replace(each, rate_bps=each.rate_bps or most_bps) for each in streams]
+    rates_bps = np.array([each.rate_bps for each in streams])
+    optimum, radios = Optimum(network, streams), clear_sky_radios(network)
     changes = {t: list(group) for t, group in groupby(scenario.script, lambda each: each.at_s)}
     new_rates: dict[float, dict[int, float]] = {}
-    for i, service in enumerate(services):
-        for from_s, to_s, rate_bps in service.spans:
-            new_rates.setdefault(from_s, {})[i] = rate_bps
-            new_rates.setdefault(to_s, {})[i] = 0
-    starts_s = sorted({0.0, *changes, *(t for t in new_rates if t < end_s)})
-    packets = rates_bps / [each.packet_bytes for each in services]
-    sending, sent, received, mbits = np.zeros(len(services)), 0.0, 0.0, []
+    for i, stream in enumerate(streams):
+        for at_s, rate_bps in np.column_stack(rate_steps(stream, end_s)).tolist():
+            new_rates.setdefault(at_s, {})[i] = rate_bps
+    starts_s, mbits = sorted({*changes, *new_rates}), []
+    sending, sent_bits, received_bits = np.zeros((3, len(streams)))
     for start_s, stop_s in pairwise([*starts_s, end_s]):
         for change in changes.get(start_s, ()):
             radios[change.dlink] = radios[change.dlink].after(change)
         for i, rate_bps in new_rates.get(start_s, {}).items():
             sending[i] = rate_bps / rates_bps[i]
         capacity_bps = [each.notification.capacity_bps * each.passes for each in radios.values()]
-        shares = optimum.shares(np.array(capacity_bps, float), sending)
-        sent += (stop_s - start_s) * (packets @ sending)
-        received += (stop_s - start_s) * (packets @ shares)
-        mbits.append(float(rates_bps @ shares) / 1e6)
-    return Bound(float(received / sent), starts_s, mbits) if sent else None
+        received_bps = rates_bps * optimum.shares(np.array(capacity_bps, float), sending)
+        sent_bits += (stop_s - start_s) * rates_bps * sending
+        received_bits += (stop_s - start_s) * received_bps
+        mbits.append(float(received_bps.sum()) / 1e6)
+    if not sent_bits.any():
+        return None
+    per_bit = 1 / np.array([each.packet_bytes for each in streams])
+    delivered = None if has_bulk else float(per_bit @ received_bits / (per_bit @ sent_bits))
+    payload_bits = received_bits @ [each.payload_share for each in streams]
+    return Bound(delivered, round(float(payload_bits) / end_s / 1e6, 3), starts_s, mbits)

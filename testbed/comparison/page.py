@@ -6,7 +6,7 @@ import numpy as np
 
 from testbed.comparison import wording
 from testbed.comparison.ranking import Comparison
-from testbed.pages.bars import gap_bars
+from testbed.pages.bars import gap_bars, loss_bars
 from testbed.pages.lanes import Lane, keys
 from testbed.pages.templates import FOLDER, render
 from testbed.results.format import Results
@@ -29,6 +29,8 @@ def render_comparison(comparison: Comparison, runs: Runs) -> str:
         simulated=comparison.mode == "simulated",
         command=comparison.command,
         headings=wording.HEADINGS,
+        loss_headings=wording.LOSS_HEADINGS,
+        loss_method=wording.LOSS_METHOD,
         sections=[_section(comparison, each, runs) for each in wording.rankings(comparison)],
         keys=keys(legend),
     )
@@ -50,6 +52,8 @@ def _section(comparison: Comparison, ranking: wording.Ranking, runs: Runs) -> di
         "title": ranking.title,
         "suffix": "" if ranking.stretch == 1 else "-at-true-speed",
         "rows": [(entry, wording.cells(entry)) for entry in entries],
+        "loss_rows": wording.loss_rows(entries),
+        "losses": loss_bars({e.scheme: e.loss.model_dump() for e in entries if e.loss}),
         "gaps": gap_bars({e.scheme: e.longest_gap_ms for e in entries if e.longest_gap_ms}),
         "lanes": lanes,
         "clock": runs[entries[0].folder][0].weather,

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field, model_validator
 from testbed.comparison import merit
 from testbed.comparison.bound import Bound
 from testbed.comparison.lineup import Lineup
+from testbed.comparison.losses import LossSplit, Yardsticks
 from testbed.results.format import Metrics
 from testbed.results.series import thinned
 from testbed.results.summary import Outcome
@@ -26,6 +27,8 @@ class Entry(BaseModel):
     failure: str | None = None
     delivered: float | None
     goodput_mbit: float | None = None
+    loss: LossSplit | None = None
+    avoided: float | None = None
     worst_service: str | None
     worst_delivered: float | None
     longest_gap_ms: float | None
@@ -46,6 +49,7 @@ class Comparison(BaseModel):
     weather_speed: float = Field(default=1, gt=0, allow_inf_nan=False)
     notes: list[str] = []
     best_possible: float | None
+    best_possible_goodput_mbit: float | None = None
     at_true_speed: list[Entry] | None = None
     schemes: list[Entry] = Field(min_length=1)
     best_possible_mbit: list[tuple[float, float]]
@@ -71,6 +75,7 @@ def rank(
     played: Mapping[str, Played],
     at_true_speed: Mapping[str, Played],
     bound: Bound | None,
+    yardsticks: Yardsticks | None,
     command: str,
 ) -> Comparison:
     """Ranks the runs. Those at true speed are ranked only if none is missing.
@@ -94,8 +99,9 @@ def rank(
         weather_speed=lineup.weather_speed,
         notes=notes,
         best_possible=bound.delivered if bound else None,
-        at_true_speed=_entries(at_true_speed, by) or None,
-        schemes=_entries(played, by),
+        best_possible_goodput_mbit=bound.goodput_mbit if bound else None,
+        at_true_speed=_explained(_entries(at_true_speed, by), yardsticks) or None,
+        schemes=_explained(_entries(played, by), yardsticks),
     )
 
 
@@ -114,6 +120,15 @@ def _entries(played: Mapping[str, Played], by: merit.RankedBy) -> list[Entry]:
         ranks = merit.ranks([figures[label] for label in labels], by, live)
         for label, place in zip(labels, ranks, strict=True):
             entries.append(_entry(ahead + place, label, played[label]))
+    return entries
+
+
+def _explained(entries: list[Entry], yardsticks: Yardsticks | None) -> list[Entry]:
+    losses = {e.scheme: 1 - e.delivered for e in entries if e.complete and e.delivered is not None}
+    for entry in entries:
+        if yardsticks and (loss := losses.get(entry.scheme)) is not None:
+            entry.loss = yardsticks.split(entry.scheme, loss)
+            entry.avoided = yardsticks.avoided(loss, losses.get("none"))
     return entries
 
 

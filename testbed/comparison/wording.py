@@ -27,6 +27,14 @@ HEADINGS = (
 )
 
 
+LOSS_HEADINGS = "Scheme", "Lost", "Unavoidable", "Path choice", "Reaction", "Avoidable loss avoided"
+LOSS_METHOD = (
+    "Losses are shares of all packets. The unavoidable part is computed, and path choice is what "
+    "the scheme would lose beyond that with no reaction time, as simulated. Avoidable loss is what "
+    "`none` loses beyond the unavoidable."
+)
+
+
 class Ranking(NamedTuple):
     title: str | None
     """The title of the table, or None if the comparison has only one ranking."""
@@ -62,6 +70,21 @@ def cells(entry: Entry) -> list[str]:
     ]
 
 
+def loss_rows(entries: Sequence[Entry]) -> list[list[str]]:
+    """Returns the table of why traffic was lost, in the order of LOSS_HEADINGS, if any was."""
+    rows = [
+        [entry.scheme, *map(_share, (sum(parts), *parts)), _share(entry.avoided, digits=1)]
+        for entry in entries
+        if entry.loss
+        for parts in [entry.loss.model_dump().values()]
+    ]
+    return rows if any(entry.loss and entry.delivered != 1 for entry in entries) else []
+
+
+def _share(share: float | None, digits: int = 3) -> str:
+    return "-" if share is None else f"{100 * share:z,.{digits}f} %"
+
+
 def figure(comparison: Comparison, entry: Entry) -> str:
     """Returns the figure by which the entry is ranked, as text."""
     if comparison.ranked_by == "goodput_mbit":
@@ -85,16 +108,13 @@ def verdict(comparison: Comparison) -> str:
         sentences.append(merit.WHY_GOODPUT)
         if len({entry.goodput_mbit for entry in winners}) > 1:
             sentences.append(merit.WHY_A_TIE)
-    else:
-        sentences.append(_bound_text(comparison))
+    if comparison.best_possible is not None:
+        best = wording.percent(comparison.best_possible)
+        sentences.append(f"The best routing at each moment would deliver {best}.")
+    elif comparison.best_possible_goodput_mbit is not None:
+        best = merit.goodput_text(comparison.best_possible_goodput_mbit)
+        sentences.append(f"The best routing at each moment would allow {best}.")
     return " ".join(sentences)
-
-
-def _bound_text(comparison: Comparison) -> str:
-    if comparison.best_possible is None:
-        return "There is no best possible figure, since that needs all traffic to be steady UDP."
-    best = wording.percent(comparison.best_possible)
-    return f"The best routing at each moment would deliver {best}."
 
 
 def difference(comparison: Comparison) -> str | None:

@@ -14,6 +14,7 @@ from testbed.results.estimates import Estimate
 
 _MIN_TEXT_WIDTH, _CHARACTER_WIDTH = 150, 7.8
 _PHASES = {"role2": "diagnosis", "role1": "detection", "role0": "coordination"}
+_LOSSES = {"role4": "unavoidable", "role1": "path_choice", "role0": "reaction"}
 
 
 class Row(NamedTuple):
@@ -107,6 +108,22 @@ def stacked_bars(parts: Mapping[str, Mapping[str, Estimate]]) -> Bars:
         rows.append(Row(label, [(style, *span) for style, span in spans], str(total), mark=mark))
     legend = styles | ({"mark published": "published"} if any(row.mark for row in rows) else {})
     return Bars(x.left, rows, [(x(each), f"{each:g}") for each in ticks(top, 6)], keys(legend))
+
+
+def loss_bars(losses: Mapping[str, Mapping[str, float]]) -> Bars | None:
+    """Returns a chart of lost shares, or None if all are 0. Each bar has its parts, by name."""
+    if not (top := max((sum(parts.values()) for parts in losses.values()), default=0)):
+        return None
+    x, rows = _Axis(list(losses), 0, top), []
+    for label, parts in losses.items():
+        spans = pairwise(
+            map(x, accumulate((parts[name] for name in _LOSSES.values()), initial=0.0))
+        )
+        segments = [(style, *span) for style, span in zip(_LOSSES, spans, strict=True)]
+        rows.append(Row(label, segments, f"{100 * sum(parts.values()):.3g} %"))
+    marks = [(x(each / 100), f"{each:g} %") for each in ticks(100 * top, 6)]
+    legend = {style: name.replace("_", " ") for style, name in _LOSSES.items()}
+    return Bars(x.left, rows, marks, keys(legend))
 
 
 def switchover_bars(switchovers: Sequence[Switchover], clock: WeatherClock | None) -> Bars | None:

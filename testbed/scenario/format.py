@@ -150,7 +150,7 @@ class ScenarioFile(Options):
     metric: LinkMetric | None = None
     """The link metric, for links that have no `cost`. By default, each scheme uses its own."""
     compare: list[Name] = []
-    """The schemes that `compare` plays if it is given none."""
+    """The schemes that `compare` plays if it is given none: by default all that suit."""
     events: list[EventEntry] = []
     """Changes to links and rates. Each holds until the next, whatever the weather does."""
     expect: list[ExpectEntry] = []
