@@ -11,7 +11,8 @@ import numpy as np
 
 from routing.commodities import Floats
 from routing.forwarding.transports import lsp_overhead_bytes
-from routing.path_program import PathProgram, Problem
+from routing.path_model import Problem
+from routing.path_program import PathProgram
 from routing.paths import PathFinder
 from topologies.network import Network
 from traffic.services import Service

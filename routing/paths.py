@@ -257,11 +257,11 @@ class PathFinder:
             found.append(tuple(path))
         return found
 
-    def distances(self, weights: Weights, pairs: Sequence[tuple[str, str]]) -> Weights:
-        """Returns the weight of each pair's shortest path. It is infinite if there is no path."""
-        rows = {dst: i for i, dst in enumerate(dict.fromkeys(dst for _, dst in pairs))}
-        places = [rows[dst] for _, dst in pairs], [self.index[src] for src, _ in pairs]
-        return self._spf(weights, list(rows))[places] if pairs else np.zeros(0)
+    def distances(self, weights: Weights, ends: NDArray[np.intp]) -> Weights:
+        """Returns the weight of the shortest path between each two nodes, given by `index`."""
+        dsts, rows = np.unique(ends[:, 1], return_inverse=True)
+        nodes = list(self.index)
+        return self._spf(weights, [nodes[i] for i in dsts.tolist()])[rows, ends[:, 0]]
 
     def path(self, weights: Weights, src: str, dst: str) -> Path:
         return self.paths(weights, [(src, dst)])[0]

@@ -27,7 +27,7 @@ from routing.engineering.signalling import Signalling
 from routing.engineering.steps import Step, plan_steps
 from routing.forwarding import BfdTimers
 from routing.notifications import Notification, RateNotification
-from routing.path_program import Route
+from routing.path_model import Route
 from routing.paths import PathFinder
 from routing.reasons import Explanation, Reason
 from topologies.network import DirectedLink, Network

@@ -1,8 +1,9 @@
 """Finds the best placement of all streams, given the links' limits and the demands.
 
 The linear program gives the ideal rates, as if streams could be divided at will. A basic solution
-splits only a few of them, and those are rounded to whole flows. Where the rounding is coarse, as
-for a single flow, that stream is pinned and the program solved again, so that the others make way.
+splits only a few of them, and those are rounded to whole flows. If a stream then does not fit, as
+may a single flow, it is pinned and the program solved again, so that the others make way. Streams
+whose move the rounding has made needless stay where they were.
 Last, if the routes cannot carry everything, the program sets the limits on those fixed routes.
 
 With many flows the result is all but optimal. With few it is a heuristic, since placing whole flows
@@ -27,12 +28,14 @@ from routing.engineering.placements import (
     offered_bps,
 )
 from routing.engineering.rounding import Rounder, in_whole_parts
-from routing.path_program import MOVE_COST, PathProgram, Problem, Rates
+from routing.path_model import MOVE_COST, Problem, Rates
+from routing.path_program import PathProgram
 from routing.paths import PathFinder
 
-_COARSE = 0.02
-"""Rounding is coarse if it shifts more than this share of a stream."""
-_MAX_PINNINGS = 8
+_MISFIT = 0.02
+"""A stream is pinned if its rounding overloads a link by more than this share of the stream."""
+_MAX_ROUNDS, _ROUNDS_TIMES_STREAMS = 8, 1000
+"""A large network gets fewer rounds of pinning. Each takes longer there, and gains less."""
 _NEGLIGIBLE = 1e-5
 """A stream that loses less than this share is not limited."""
 _INDIFFERENT = 1e-3
@@ -65,10 +68,13 @@ class Placer:
             _offers_bps(present, demand_bps),
             move_costs=_SHORTENING_COST if shorten else MOVE_COST * (1 + biases / 5),
         )
-        rounded, was_coarse = self._route(problem, limits, present)
+        rounded, had_misfits = self._route(problem, limits, present)
         staying = self._off_failed_links(limits, present)
-        placed = self._limited(problem, [rounded.get(i, each) for i, each in enumerate(staying)])
-        if (was_coarse or shorten) and any(present):
+        routed = [rounded.get(i, each) for i, each in enumerate(staying)]
+        if not shorten:
+            self._undo_needless_moves(limits, demand_bps, routed, staying, present)
+        placed = self._limited(problem, routed)
+        if (had_misfits or shorten) and any(present):
             unmoved = self._limited(problem, staying)
             aims = (self._aims(limits, demand_bps, each, shorten) for each in (placed, unmoved))
             gains = np.subtract(*aims) / demand_bps[demand_bps > 0].min(initial=np.inf)
@@ -79,15 +85,16 @@ class Placer:
     def _route(
         self, problem: Problem, limits: Limits, present: Sequence[Placement]
     ) -> tuple[dict[int, Placement], bool]:
-        """Returns the routes of each stream that gets any rate, and whether any was pinned."""
+        """Returns the routes of each stream that gets any rate, and whether any did not fit."""
         pins: dict[int, Placement] = {}
-        for _ in range(_MAX_PINNINGS):
+        rounds = _ROUNDS_TIMES_STREAMS // (np.count_nonzero(problem.demand_bps) or 1)
+        for _ in range(min(max(rounds, 1), _MAX_ROUNDS)):
             rates_bps = self._program.solve(problem)
-            placements, coarse = self._rounded(problem, limits, rates_bps, present)
-            if not coarse:
+            placements, misfits = self._rounded(problem, limits, rates_bps, present)
+            if not misfits:
                 break
-            pins |= {i: placements[i] for i in coarse}
-            offers_bps = {i: offered_bps(pins[i], problem.demand_bps[i]) for i in coarse}
+            pins |= {i: placements[i] for i in misfits}
+            offers_bps = {i: offered_bps(pins[i], problem.demand_bps[i]) for i in misfits}
             present_bps = {**problem.present_bps, **offers_bps}
             problem = replace(problem, present_bps=present_bps, pinned=frozenset(pins))
         return placements | pins, bool(pins)
@@ -99,9 +106,9 @@ class Placer:
         rates_bps: Mapping[int, Rates],
         present: Sequence[Placement],
     ) -> tuple[dict[int, Placement], list[int]]:
-        """Returns the streams' routes in whole parts, and those that were rounded coarsely."""
+        """Returns the streams' routes in whole parts, and the streams that do not fit."""
         streams, demand_bps = self._streams, problem.demand_bps
-        placements, uneven, coarse = {}, [], []
+        placements, uneven, misfits = {}, [], []
         for i in rates_bps.keys() - problem.pinned:
             if placement := in_whole_parts(streams[i], rates_bps[i]):
                 placements[i] = placement
@@ -113,13 +120,10 @@ class Placer:
         for i in sorted(
             uneven, key=lambda i: (streams[i].rank, -demand_bps[i] / self._parts[i], i)
         ):
-            placements[i] = rounder.round(i, demand_bps.item(i), present[i])
-            total_bps = sum(rates_bps[i].values())
-            shares_bps = offered_bps(placements[i], total_bps)
-            shifts_bps = (bps - shares_bps.get(route, 0) for route, bps in rates_bps[i].items())
-            if max(shifts_bps) > _COARSE * demand_bps[i]:
-                coarse.append(i)
-        return placements, coarse
+            placements[i], misfit_bps = rounder.round(i, demand_bps.item(i), present[i])
+            if misfit_bps > _MISFIT * demand_bps[i]:
+                misfits.append(i)
+        return placements, misfits
 
     def _off_failed_links(self, limits: Limits, present: Sequence[Placement]) -> list[Placement]:
         """Returns the present routes without their limits.
@@ -139,6 +143,24 @@ class Placer:
             if route:
                 placements[i] = {route: Allotment(self._streams[i].parts)}
         return placements
+
+    def _undo_needless_moves(
+        self,
+        limits: Limits,
+        demand_bps: Floats,
+        placements: list[Placement],
+        staying: Sequence[Placement],
+        present: Sequence[Placement],
+    ) -> None:
+        """Leaves on its present routes each stream that still fits there, the largest first."""
+        dlinks, offers_bps = len(limits.target_bps), _offers_bps(placements, demand_bps)
+        room_bps = limits.target_bps - loads_bps(offers_bps.values(), dlinks)
+        moved = [i for i in offers_bps if present[i] and placements[i] != staying[i]]
+        for i in sorted(moved, key=lambda i: -demand_bps[i]):
+            old_bps = loads_bps([offered_bps(staying[i], demand_bps[i])], dlinks)
+            freed_bps = room_bps + loads_bps([offers_bps[i]], dlinks)
+            if (old_bps <= np.maximum(freed_bps, 0)).all():
+                placements[i], room_bps = staying[i], freed_bps - old_bps
 
     def _limited(self, problem: Problem, placements: list[Placement]) -> list[Placement]:
         """Returns the placements with the limits that leave no link overloaded."""

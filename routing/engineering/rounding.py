@@ -11,8 +11,9 @@ import numpy as np
 
 from routing.commodities import Floats
 from routing.engineering.capacities import Limits
-from routing.engineering.placements import Allotment, Placement, Stream, loads_bps
-from routing.path_program import PathProgram, Rates, Route
+from routing.engineering.placements import Allotment, Placement, Stream, loads_bps, offered_bps
+from routing.path_model import Rates, Route
+from routing.path_program import PathProgram
 
 _PRECISION = 1e-4
 """Rates that differ by less than this share of a part count as equal."""
@@ -48,8 +49,11 @@ class Rounder:
             by_rank[streams[i].rank].append(rates)
         self._loads_bps = np.array([loads_bps(each, len(limits.target_bps)) for each in by_rank])
 
-    def round(self, number: int, demand_bps: float, present: Placement) -> Placement:
+    def round(self, number: int, demand_bps: float, present: Placement) -> tuple[Placement, float]:
+        """Returns the stream's routes, and how much of its ideal rate finds no room on them."""
         stream, rates_bps = self._streams[number], self._rates_bps[number]
+        room_bps = self._limits.capacity_bps - self._loads_bps.sum(axis=0)
+        room_bps += loads_bps([rates_bps], len(room_bps))
         part_bps, own_bps = demand_bps / stream.parts, self._loads_bps[stream.rank]
         carried_part_bps = sum(rates_bps.values()) / stream.parts
         parts = {}
@@ -63,7 +67,9 @@ class Rounder:
             route, passing_bps = self._best_route(number, part_bps, parts, set(kept))
             parts[route] = parts.get(route, 0) + 1
             own_bps[list(route)] += passing_bps
-        return {route: Allotment(count) for route, count in parts.items()}
+        placement = {route: Allotment(count) for route, count in parts.items()}
+        carried_bps = loads_bps([offered_bps(placement, sum(rates_bps.values()))], len(room_bps))
+        return placement, float((carried_bps - np.maximum(room_bps, 0)).max())
 
     def _best_route(
         self, number: int, part_bps: float, parts: Mapping[Route, int], kept: set[Route]

@@ -25,7 +25,7 @@ from routing.forwarding import (
 from routing.forwarding.connections import traffic_classes
 from routing.forwarding.selections import flows_by_bucket
 from routing.labels import Labels
-from routing.path_program import Route
+from routing.path_model import Route
 from routing.paths import PathFinder
 from routing.recovery.bypasses import BypassFinder, BypassLabels, Threat
 from topologies.network import DirectedLink, Path
