@@ -1,4 +1,4 @@
-"""One end of a service under linear protection (RFC 6378).
+"""One end of a service under linear protection (RFC 6378), in PSC mode or in APS mode.
 
 A `ProtectionEnd` wraps the PSC state machine. It feeds the machine BFD defects, the far end's
 messages, commands and the time. After each input it moves the selector, sends the PSC message and
@@ -7,28 +7,48 @@ records events to match the machine's new state.
 Hold-off stands between BFD and PSC. It withholds a failure of the path in use until that failure
 has lasted long enough. It also withholds a failure of the protection path while the working path is
 down too, since SF-P would move the traffic there. A failure of the standby path counts at once.
+A degrade of the path in use is withheld in the same way.
 """
 
 from collections.abc import Callable
 from functools import partial
 
 from agents.events import Event
-from agents.protocols import psc
+from agents.protocols import aps, psc
 from agents.protocols.psc import Cause, ProtectionType, Request
 from agents.site import Site
 from routing.forwarding import Connection, Protected, Role
+from routing.forwarding.selections import Mode
 from routing.reasons import Explanation, Reason
 
-COMMANDS = {"force": Cause.FORCED, "manual": Cause.MANUAL, "lockout": Cause.LOCKOUT, "clear": None}
+COMMANDS = {
+    "force": Cause.FORCED,
+    "manual": Cause.MANUAL,
+    "lockout": Cause.LOCKOUT,
+    "manual-working": Cause.MANUAL_TO_WORKING,
+    "exercise": Cause.EXERCISE,
+    "clear": None,
+}
+_MACHINES: dict[Mode, type[psc.Machine]] = {Mode.PSC: psc.Machine, Mode.APS: aps.Machine}
 
 _DEFECTS = {Role.WORKING: Cause.WORKING_FAILED, Role.PROTECTION: Cause.PROTECTION_FAILED}
+_DEGRADES = {Role.WORKING: Cause.WORKING_DEGRADED, Role.PROTECTION: Cause.PROTECTION_DEGRADED}
 _CAUSE_TEXT = {
     Cause.LOCKOUT: "lockout of protection",
     Cause.FORCED: "forced switch",
     Cause.MANUAL: "manual switch",
     Cause.WORKING_FAILED: "signal fail on the working path",
     Cause.PROTECTION_FAILED: "signal fail on the protection path",
+    Cause.MANUAL_TO_WORKING: "manual switch to working",
+    Cause.EXERCISE: "exercise",
+    Cause.WORKING_DEGRADED: "signal degrade on the working path",
+    Cause.PROTECTION_DEGRADED: "signal degrade on the protection path",
 }
+
+
+def commands_of(mode: Mode) -> list[str]:
+    """Returns the names of the commands that an operator has in this mode."""
+    return [name for name, cause in COMMANDS.items() if cause in (*_MACHINES[mode].commands, None)]
 
 
 class ProtectionEnd:
@@ -55,7 +75,7 @@ class ProtectionEnd:
         self.last_defect_change_s = -float("inf")
         """When a signal fail of either path last began or ended. Damping counts from then."""
         bridges_both = config.bridges_both
-        self.psc = psc.Machine(
+        self.psc = _MACHINES[config.mode](
             max(config.wait_to_restore_s, config.damping_s),
             config.revertive,
             ProtectionType.BIDIRECTIONAL_PERMANENT
@@ -72,6 +92,8 @@ class ProtectionEnd:
         self._timer = site.scheduler.timer(self._on_timer)
         self._cc_may_be_suppressed = cc_may_be_suppressed
         self._failed_since_s: dict[Role, float] = {}  # as BFD detects it, before any hold-off
+        self._degraded_since_s: dict[Role, float] = {}
+        self._duplicates = False
         self._hold_off = site.scheduler.timer(self._signal_failures)
         self._far_end_may_ignore_us = False
         site.equipment.send_psc(self.service.name, self._sent)
@@ -99,21 +121,39 @@ class ProtectionEnd:
             self.psc.advance(self._now_s)  # this stops the timer of a path mismatch
             self._apply_state(Reason.SIGNAL_FAIL, _CAUSE_TEXT[Cause.PROTECTION_FAILED])
 
+    def on_degrade(self, role: Role, degraded: bool) -> None:
+        """Handles the start or the end of a signal degrade. The end must be in APS mode."""
+        if degraded:
+            self._degraded_since_s.setdefault(role, self._now_s)
+            self._signal_failures()
+        elif self._degraded_since_s.pop(role, None) is not None:
+            self.psc.signal(_DEGRADES[role], False, self._now_s)
+            text = f"the {role} path is no longer degraded"
+            self._apply_state(Reason.SIGNAL_DEGRADE_CLEARED, text)
+
     def _signal_failures(self) -> None:
-        """Passes to PSC each failure that hold-off does not withhold."""
+        """Passes to PSC each failure and each degrade that hold-off does not withhold."""
         for role, since_s in self._failed_since_s.items():
-            defect = _DEFECTS[role]
-            if defect in self.psc.defects:
-                continue
-            if role is self.role and self.config.hold_off_s:
-                if self._now_s < (due_s := since_s + self.config.hold_off_s):
-                    self._hold_off.no_later_than(due_s)
-                    continue
-                if role is Role.PROTECTION and self._working_is_down:
-                    continue
-            self.last_defect_change_s = self._now_s
-            self.psc.signal(defect, True, self._now_s)
-            self._apply_state(Reason.SIGNAL_FAIL, _CAUSE_TEXT[defect])
+            if self._is_due(_DEFECTS[role], role, since_s):
+                is_held_off = role is self.role and self.config.hold_off_s
+                if not (is_held_off and role is Role.PROTECTION and self._working_is_down):
+                    self._raise(_DEFECTS[role], Reason.SIGNAL_FAIL)
+        for role, since_s in self._degraded_since_s.items():
+            if self._is_due(_DEGRADES[role], role, since_s):
+                self._raise(_DEGRADES[role], Reason.SIGNAL_DEGRADE)
+
+    def _is_due(self, defect: Cause, role: Role, since_s: float) -> bool:
+        if defect in self.psc.defects:
+            return False
+        if role is self.role and self._now_s < (due_s := since_s + self.config.hold_off_s):
+            self._hold_off.no_later_than(due_s)
+            return False
+        return True
+
+    def _raise(self, defect: Cause, reason: Reason) -> None:
+        self.last_defect_change_s = self._now_s
+        self.psc.signal(defect, True, self._now_s)
+        self._apply_state(reason, _CAUSE_TEXT[defect])
 
     @property
     def _working_is_down(self) -> bool:
@@ -168,16 +208,18 @@ class ProtectionEnd:
         name.
         """
         if command is None:
-            if self.operator_command:
+            if self.operator_command or self.psc.can_clear:
                 self.psc.clear(self._now_s)
                 self._apply_state(Reason.OPERATOR, "the operator cleared the command")
             return None
-        standing = (self.operator_command, self.psc.remote, *self.psc.defects)
-        highest = self.psc.highest(command, *standing)
+        # Any command but an exercise replaces a policy's.
+        own = self.psc.command if command is Cause.EXERCISE else self.operator_command
+        highest = self.psc.highest(own, self.psc.remote, *self.psc.defects, command)
         if highest and highest is not command:
             return _CAUSE_TEXT[highest]
         self.psc.command, self._by_operator = None, True
-        self.psc.order(command, self._now_s)
+        if not self.psc.order(command, self._now_s):
+            return f"the state {self.psc.state}"
         self._apply_state(Reason.OPERATOR, f"{_CAUSE_TEXT[command]} by the operator")
         return None
 
@@ -205,6 +247,9 @@ class ProtectionEnd:
         event = partial(Event, self._now_s, service=name, node=self._site.node)
         role = Role.PROTECTION if self.psc.on_protection else Role.WORKING
         moved, self.role = role is not self.role, role
+        if self.psc.duplicates != self._duplicates and not self.config.bridges_both:
+            self._duplicates = self.psc.duplicates
+            equipment.bridge_both(name, self._duplicates)
         if moved:
             equipment.select(name, role)
         if send_again or self.psc.message != self._sent:

@@ -28,6 +28,9 @@ class Equipment(Protocol):
 
     def select(self, service: str, role: Role) -> None: ...
 
+    def bridge_both(self, service: str, both: bool) -> None:
+        """Sends the service's traffic on both its LSPs, or again on the selected one alone."""
+
     def set_rate(self, dlink: DirectedLink, rate_bps: float) -> None: ...
 
     def suppress_cc(self, lsp: LspId, dlink: DirectedLink, stopped: bool) -> None: ...

@@ -21,6 +21,8 @@ class Reason(StrEnum):
     # PSC has had an input.
     SIGNAL_FAIL = "signal-fail"
     SIGNAL_FAIL_CLEARED = "signal-fail-cleared"
+    SIGNAL_DEGRADE = "signal-degrade"
+    SIGNAL_DEGRADE_CLEARED = "signal-degrade-cleared"
     FAR_END_REQUEST = "far-end-request"
     WAIT_TO_RESTORE_EXPIRED = "wait-to-restore-expired"
     OPERATOR = "operator"

@@ -79,5 +79,6 @@ BALANCERS: Registry[type[Balancer]] = Registry(
         "queue-threshold": "agents.balancers.queues:QueueThreshold",
         "measured": "agents.balancers.measured:Measured",
         "predictive": "agents.balancers.measured:Predictive",
+        "signal-degrade": "agents.balancers.degrade:SignalDegrade",
     },
 )

@@ -116,6 +116,10 @@ class LiveEquipment:
         self._context.switch.select(ServiceEnd(self._node, service), role)
         self._outbox.to_controller.append(ServiceEnd(self._node, service))
 
+    def bridge_both(self, service: str, both: bool) -> None:
+        self._context.switch.end(ServiceEnd(self._node, service)).bridge_both = both
+        self._outbox.to_controller.append(ServiceEnd(self._node, service))
+
     def set_rate(self, dlink: DirectedLink, rate_bps: float) -> None:
         self._outbox.deferred[dlink] = partial(self._context.shapers[dlink].set_rate, rate_bps)
 

@@ -10,7 +10,7 @@ from datapath.sockets import force_send_buffer
 from routing.notifications import Notification
 
 ManagementMessage = Notification | ServiceEnd
-"""A `ServiceEnd` as a message says that this end's selector has moved."""
+"""A `ServiceEnd` as a message says that this end's selector or bridge has moved."""
 
 _BUFFER_BYTES = 16 << 20
 _PEEK_SIZE = socket.MSG_PEEK | socket.MSG_TRUNC

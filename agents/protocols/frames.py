@@ -21,7 +21,7 @@ from scapy.layers.l2 import Ether
 
 from agents.protocols import bfd, psc
 from agents.protocols.discards import Discard, DiscardReason
-from agents.protocols.layers import ACH, PSC, FaultManagement, InterfaceId, LspMepId
+from agents.protocols.layers import ACH, PSC, Capabilities, FaultManagement, InterfaceId, LspMepId
 from agents.protocols.notifications import Ais
 from routing.forwarding import OAM_CLASS
 
@@ -172,6 +172,7 @@ def parse_cv(data: bytes) -> tuple[bfd.Packet, bfd.MepId | None]:
 
 @lru_cache
 def build_psc(message: psc.Message) -> bytes:
+    tlvs = bytes(Capabilities(flags=message.capabilities)) if message.capabilities else b""
     return bytes(
         PSC(
             request=message.request,
@@ -179,7 +180,9 @@ def build_psc(message: psc.Message) -> bytes:
             revertive=int(message.revertive),
             fpath=message.fpath,
             path=message.path,
+            tlv_length=len(tlvs),
         )
+        / tlvs
     )
 
 
@@ -194,20 +197,22 @@ def parse_psc(data: bytes) -> psc.Message:
     layer = PSC(data[:8])
     if layer.version != 1:
         raise Discard(DiscardReason.PSC_VERSION)
-    if layer.request not in set(psc.Request):
-        raise Discard(DiscardReason.PSC_UNKNOWN_REQUEST)
     if layer.pt not in set(psc.ProtectionType) or layer.fpath > 1 or layer.path > 1:
         raise Discard(DiscardReason.PSC_INVALID_FIELD)
-    offset, end = 8, 8 + layer.tlv_length
+    offset, end, capabilities = 8, 8 + layer.tlv_length, 0
     while offset + 4 <= end <= len(data):
         length = int.from_bytes(data[offset + 2 : offset + 4])
         if length % 4:
             break
+        if int.from_bytes(data[offset : offset + 2]) == Capabilities().type:
+            capabilities = int.from_bytes(data[offset + 4 : offset + 4 + length])
         offset += 4 + length
     if offset != end:
         raise Discard(DiscardReason.TLV_LENGTH)
+    if layer.request not in set(psc.Request).difference(() if capabilities else psc.APS_REQUESTS):
+        raise Discard(DiscardReason.PSC_UNKNOWN_REQUEST)
     request, kind = psc.Request(layer.request), psc.ProtectionType(layer.pt)
-    return psc.Message(request, layer.fpath, layer.path, kind, bool(layer.revertive))
+    return psc.Message(request, layer.fpath, layer.path, kind, bool(layer.revertive), capabilities)
 
 
 @lru_cache(maxsize=4096)

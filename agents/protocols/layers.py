@@ -90,6 +90,12 @@ class PSC(Packet):
     ]
 
 
+class Capabilities(Packet):
+    """The Capabilities TLV of PSC (RFC 7271 s9.1)."""
+
+    fields_desc = [ShortField("type", 1), ShortField("length", 4), IntField("flags", 0)]
+
+
 class BNM(Packet):
     """The fixed part of a bandwidth notification message (ITU-T G.8013).
 

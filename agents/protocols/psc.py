@@ -7,24 +7,30 @@ messages, and the wait-to-restore (WTR) timer.
 The code has no transition table. An end remembers every standing request, local and remote, and the
 one of highest priority decides the state (6378 s4.3.2, 7324 s6). The previous state matters only
 when no request is left: the end then returns to Normal, waits to restore, or does not revert (DNR).
-docs/state-machines.md lists the transitions that result.
+docs/state-machines.md lists the transitions that result. aps.py has the protocol's other mode.
 """
 
 from dataclasses import dataclass
 from enum import Enum, IntEnum, StrEnum
-from typing import NamedTuple
+from typing import ClassVar
 
 
 class Request(IntEnum):
-    """The Request field (6378 s4.2.2)."""
+    """The Request field (6378 s4.2.2, 7271 s10.1)."""
 
     NR = 0
     DNR = 1
+    RR = 2
+    EXER = 3
     WTR = 4
     MS = 5
+    SD = 7
     SF = 10
     FS = 12
     LO = 14
+
+
+APS_REQUESTS = Request.RR, Request.EXER, Request.SD
 
 
 class ProtectionType(IntEnum):
@@ -42,19 +48,44 @@ class Message:
     """The path that carries the traffic: 0 for working, 1 for protection."""
     protection_type: ProtectionType = ProtectionType.BIDIRECTIONAL_SELECTOR
     revertive: bool = True
+    capabilities: int = 0
+    """The flags of the Capabilities TLV (7271 s9.1). PSC mode has none, and sends no TLV."""
 
     def __str__(self) -> str:
         return f"{self.request.name}({self.fpath},{self.path})"
 
 
 class Cause(IntEnum):
-    """A command or defect that can stand as a request, in RFC 6378's order of rising priority."""
+    """A command or defect that can stand as a request, in RFC 6378's order of rising priority.
+
+    Only APS mode has the last four.
+    """
 
     MANUAL = 1
     WORKING_FAILED = 2
     PROTECTION_FAILED = 3
     FORCED = 4
     LOCKOUT = 5
+    MANUAL_TO_WORKING = 6
+    EXERCISE = 7
+    WORKING_DEGRADED = 8
+    PROTECTION_DEGRADED = 9
+
+
+DEGRADES = Cause.WORKING_DEGRADED, Cause.PROTECTION_DEGRADED
+
+SIGNALS = {
+    Cause.LOCKOUT: (Request.LO, 0),
+    Cause.FORCED: (Request.FS, 1),
+    Cause.PROTECTION_FAILED: (Request.SF, 0),
+    Cause.WORKING_FAILED: (Request.SF, 1),
+    Cause.PROTECTION_DEGRADED: (Request.SD, 0),
+    Cause.WORKING_DEGRADED: (Request.SD, 1),
+    Cause.MANUAL_TO_WORKING: (Request.MS, 0),
+    Cause.MANUAL: (Request.MS, 1),
+    Cause.EXERCISE: (Request.EXER, 0),
+}
+"""The Request and FPath of each cause. A cause that wins also sets the Path to its FPath."""
 
 
 class State(StrEnum):
@@ -77,32 +108,20 @@ class State(StrEnum):
 
 class Mismatch(Enum):
     PROTECTION_TYPE = "the ends are set to different protection types"
+    CAPABILITIES = "only one end is in APS mode"
     REVERTIVE = "only one end is revertive"
     PATH = "the ends are on different paths"
 
 
-class _Effect(NamedTuple):
-    """The message fields for a cause, and the state it leads to when it is local or remote."""
-
-    request: Request
-    fpath: int
-    path: int
-    local: State
-    remote: State
-
-
-_EFFECTS = {
-    Cause.LOCKOUT: _Effect(Request.LO, 0, 0, State.LOCKOUT_LOCAL, State.LOCKOUT_REMOTE),
-    Cause.FORCED: _Effect(Request.FS, 1, 1, State.FORCED_LOCAL, State.FORCED_REMOTE),
-    Cause.PROTECTION_FAILED: _Effect(
-        Request.SF, 0, 0, State.PROTECTION_FAILED_LOCAL, State.PROTECTION_FAILED_REMOTE
-    ),
-    Cause.WORKING_FAILED: _Effect(
-        Request.SF, 1, 1, State.WORKING_FAILED_LOCAL, State.WORKING_FAILED_REMOTE
-    ),
-    Cause.MANUAL: _Effect(Request.MS, 1, 1, State.MANUAL_LOCAL, State.MANUAL_REMOTE),
-}
-_COMMANDS = {Request.LO: Cause.LOCKOUT, Request.FS: Cause.FORCED, Request.MS: Cause.MANUAL}
+_LOCAL, _REMOTE = (
+    {
+        cause: State[name]
+        for cause in Cause
+        if (name := f"{cause.name}_{origin}") in State.__members__
+    }
+    for origin in ("LOCAL", "REMOTE")
+)
+_CAUSES = {signal: cause for cause, signal in SIGNALS.items()}
 _RECOVERY = {Request.WTR: State.WAIT_TO_RESTORE, Request.DNR: State.DO_NOT_REVERT}
 # The states from which Appendix A lets an end follow the far end into WTR or DNR.
 _MAY_FOLLOW = {
@@ -122,9 +141,11 @@ PATH_MISMATCH_S = 0.05  # RFC 7271 s12
 
 
 def cause_of(message: Message) -> Cause | None:
-    if message.request is Request.SF:
-        return Cause.WORKING_FAILED if message.fpath else Cause.PROTECTION_FAILED
-    return _COMMANDS.get(message.request)
+    """FPath tells two causes apart where they share a request, and is otherwise ignored."""
+    request, fpath = message.request, message.fpath
+    if request is Request.MS and not message.capabilities:
+        return Cause.MANUAL
+    return _CAUSES.get((request, fpath)) or _CAUSES.get((request, 1 - fpath))
 
 
 class Machine:
@@ -143,6 +164,9 @@ class Machine:
     Appendix A). And any message received before SF-P cleared is forgotten (RFC 8234 s4.3).
     """
 
+    capabilities: ClassVar[int] = 0
+    commands: ClassVar[tuple[Cause, ...]] = Cause.FORCED, Cause.MANUAL, Cause.LOCKOUT
+
     def __init__(
         self,
         wait_to_restore_s: float,
@@ -150,7 +174,7 @@ class Machine:
         protection_type: ProtectionType = ProtectionType.BIDIRECTIONAL_SELECTOR,
         strict: bool = False,
     ) -> None:
-        self.state = State.NORMAL
+        self.state: StrEnum = State.NORMAL
         self.command: Cause | None = None
         self.defects: set[Cause] = set()
         self.received: Message | None = None
@@ -158,6 +182,11 @@ class Machine:
         self.interrupted = False
         """Whether the protection path has failed, even if hold-off still withholds SF-P."""
         self.restore_at_s: float | None = None
+        self.duplicates = False
+        """Whether a selector bridge must send on both paths for now, as in APS mode."""
+        self._held_on_protection: bool | None = None
+        """Where the traffic stays while a mismatch forbids all switching."""
+        self._remote_capabilities = self.capabilities
         self._remote_revertive = revertive
         self._remote_type = protection_type
         self._wait_to_restore_s = wait_to_restore_s
@@ -166,7 +195,7 @@ class Machine:
         self._strict = strict
         self._paths_differ_since_s: float | None = None
         self._path_mismatch = False
-        self.message = Message(Request.NR, 0, 0, protection_type, revertive)
+        self.message = Message(Request.NR, 0, 0, protection_type, revertive, self.capabilities)
 
     @property
     def remote(self) -> Cause | None:
@@ -178,7 +207,14 @@ class Machine:
         return self._revertive or self._remote_revertive
 
     @property
+    def can_clear(self) -> bool:
+        """Whether the operator's Clear does anything even though no command stands."""
+        return False
+
+    @property
     def on_protection(self) -> bool:
+        if self._held_on_protection is not None:
+            return self._held_on_protection
         # 7324 s4.3: ends that cannot agree on how to protect keep to the working path.
         return bool(self.message.path) and not self._types_differ
 
@@ -191,6 +227,8 @@ class Machine:
         found = set()
         if self._types_differ:
             found.add(Mismatch.PROTECTION_TYPE)
+        if self._remote_capabilities != self.capabilities:
+            found.add(Mismatch.CAPABILITIES)
         if self._remote_revertive != self._revertive:
             found.add(Mismatch.REVERTIVE)
         if self._path_mismatch:
@@ -239,8 +277,8 @@ class Machine:
 
     def receive(self, message: Message, now_s: float) -> None:
         """Handles a message from the far end. Pass every valid one, including repeats."""
-        self.received = message
-        self._remote_revertive, self._remote_type = message.revertive, message.protection_type
+        if not self._accept(message):
+            return
         self._forget_remote_during_sf_p()
         if not self._apply_highest_request():
             if message.request in _RECOVERY:
@@ -261,6 +299,15 @@ class Machine:
         since_s = self._paths_differ_since_s
         self._path_mismatch = since_s is not None and now_s >= since_s + PATH_MISMATCH_S
 
+    def _accept(self, message: Message, is_at_odds: bool = False) -> bool:
+        """Takes a message, unless it shows a mismatch that forbids all switching (7271 s12)."""
+        is_at_odds |= message.capabilities != self.capabilities
+        self._held_on_protection = self.on_protection if is_at_odds else None
+        self._remote_revertive, self._remote_type = message.revertive, message.protection_type
+        self._remote_capabilities = message.capabilities
+        self.received = None if is_at_odds else message
+        return not is_at_odds
+
     def _forget_remote_during_sf_p(self) -> None:
         if Cause.PROTECTION_FAILED in self.defects and not self._strict:
             self.received = None
@@ -274,13 +321,13 @@ class Machine:
             return False
         if self.command is not highest:
             self.command = None
-        effect = _EFFECTS[highest]
+        request, path = SIGNALS[highest]
         if highest in (self.command, defect):  # a local request outranks an equal remote one
-            self._enter(effect.local, effect.request, effect.fpath, effect.path)
+            self._enter(_LOCAL[highest], request, path, path)
         elif defect:  # 6378 s3.6.1: a local defect is still signalled when it is outranked
-            self._enter(effect.remote, Request.SF, _EFFECTS[defect].fpath, effect.path)
+            self._enter(_REMOTE[highest], *SIGNALS[defect], path)
         else:
-            self._enter(effect.remote, path=effect.path)
+            self._enter(_REMOTE[highest], path=path)
         return True
 
     def _begin_recovery(self, now_s: float) -> None:
@@ -302,7 +349,7 @@ class Machine:
             self._enter(State.NORMAL)
 
     def _enter(
-        self, state: State, request: Request = Request.NR, fpath: int = 0, path: int = 0
+        self, state: StrEnum, request: Request = Request.NR, fpath: int = 0, path: int = 0
     ) -> None:
         self.state, self.restore_at_s = state, None
-        self.message = Message(request, fpath, path, self._type, self._revertive)
+        self.message = Message(request, fpath, path, self._type, self._revertive, self.capabilities)

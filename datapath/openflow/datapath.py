@@ -54,8 +54,8 @@ class OpenFlowDatapath:
 
     def on_selection(self, end: ServiceEnd) -> None:
         connection = self._fib.state.connections[end.service]
-        selected = self._switch.selected(end)
-        self._replace(end.node, end, flows.end_flows(self._layout, connection, end.node, selected))
+        position = self._switch.selected(end), bool(self._switch.end(end).bridge_both)
+        self._replace(end.node, end, flows.end_flows(self._layout, connection, end.node, *position))
 
     def on_notification(self, notification: Notification) -> None:
         """Does nothing, since a switch keeps its flows while a link is down."""

@@ -72,7 +72,9 @@ def label_flows(layout: Layout, lsp: Lsp) -> Iterator[tuple[str, int, Flows]]:
             yield node, label, {labelled(mpls_bos=1): ipv4, labelled(mpls_bos=0): ipv6}
 
 
-def end_flows(layout: Layout, connection: Connection, node: str, selected: str) -> Flows:
+def end_flows(
+    layout: Layout, connection: Connection, node: str, selected: str, bridges_both: bool
+) -> Flows:
     """Returns the flows that admit traffic at a service end, and drop its unselected LSPs."""
     beyond = layout.plan.beyond(ServiceEnd(node, connection.service))
     port = layout.customers[node].near.ifindex
@@ -80,14 +82,15 @@ def end_flows(layout: Layout, connection: Connection, node: str, selected: str) 
     buckets = selection.buckets if isinstance(selection, Hashed) else (selected,)
     default_role = buckets[0]
     side = "src" if node == connection.ends[0] else "dst"
+    enter = partial(_enter, layout, connection, node, bridges_both)
     flows: Flows = {}
     for version in ETHERTYPES:
         entering = _match(ENDS, 200, in_port=port, **_to(version, beyond))
-        flows[entering] = _enter(layout, connection, node, default_role, version)
+        flows[entering] = enter(default_role, version)
         for bucket, role in enumerate(buckets):
             if role != default_role:
                 matches = _by_port(entering, side, bucket, len(buckets))
-                flows |= dict.fromkeys(matches, _enter(layout, connection, node, role, version))
+                flows |= dict.fromkeys(matches, enter(role, version))
     for role, lsp in connection.lsps.items():
         if role != selected and not selection.merges:
             label = lsp.labels[lsp.leaving(connection.far_end(node))[-1]]
@@ -96,7 +99,12 @@ def end_flows(layout: Layout, connection: Connection, node: str, selected: str) 
 
 
 def _enter(
-    layout: Layout, connection: Connection, node: str, role: str | None, version: int
+    layout: Layout,
+    connection: Connection,
+    node: str,
+    bridges_both: bool,
+    role: str | None,
+    version: int,
 ) -> tuple[Action, ...]:
     if role is None:
         return ()
@@ -108,7 +116,6 @@ def _enter(
     if version == 6:
         actions += [("mpls_label", _IPV6_EXPLICIT_NULL), ("push_mpls", MPLS)]
     actions.append(("mpls_tc", connection.traffic_class))
-    bridges_both = connection.selection.bridges_both
     for lsp in connection.lsps.values() if bridges_both else [connection.lsps[role]]:
         dlink = lsp.leaving(node)[0]
         actions += [("mpls_label", lsp.labels[dlink]), ("output", layout.ports[dlink].ifindex)]

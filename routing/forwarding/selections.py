@@ -122,6 +122,13 @@ class Architecture(StrEnum):
     ONE_TO_N = "1:N"
 
 
+class Mode(StrEnum):
+    """The two modes of the PSC protocol (RFC 7271 s9.2)."""
+
+    PSC = "psc"
+    APS = "aps"
+
+
 @dataclass(frozen=True)
 class Protected(Selection):
     """MPLS-TP linear protection: BFD monitors both LSPs, and PSC moves both selectors."""
@@ -139,6 +146,9 @@ class Protected(Selection):
     psc_repeat_s: float = 5.0
     merging: bool = False
     """Whether the egress accepts both LSPs, so that a planned switch loses nothing."""
+    mode: Mode = Mode.PSC
+    degrade_below: float = 0.5
+    """The share of its nominal capacity below which a link degrades the LSPs that cross it."""
 
     def __post_init__(self) -> None:
         for name in ("wait_to_restore_s", "hold_off_s", "damping_s"):

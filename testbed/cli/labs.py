@@ -268,7 +268,13 @@ def link(
 def protect(
     lab: LabName,
     service: Annotated[str, Argument(metavar="SERVICE")],
-    command: Annotated[str, Argument(metavar="force|manual|lockout|clear")],
+    command: Annotated[
+        str,
+        Argument(
+            metavar="force|manual|lockout|clear",
+            help="In APS mode also manual-working or exercise.",
+        ),
+    ],
 ) -> None:
     """Give a PSC operator command for a service of a lab."""
     from testbed.lab.daemon import connect

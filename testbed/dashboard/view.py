@@ -12,6 +12,7 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
+from agents.protection import commands_of
 from testbed.dashboard.actions import ActionHandler
 from testbed.dashboard.lab_control import LabControl
 from testbed.lab.messages import Snapshot
@@ -51,12 +52,14 @@ class View:
         lengths_m = [network.length_m(link.name) or 0 for link in self._actions.radios]
         can_rain = bool(lengths_m and drawn.data["scale"])
         roles = (role for each in scenario.planned.connections.values() for role in each.roles)
+        modes = {each.mode for each in scenario.planned.protection_groups.values()}
         return templates.render(
             _HERE / "dashboard.html.jinja",
             [templates.FOLDER / "map.js", *(_HERE / f"{n}.js" for n in ("lab", "rain", "panels"))],
             may_connect=True,
             scenario=scenario,
             token=token,
+            commands=dict.fromkeys(name for mode in sorted(modes) for name in commands_of(mode)),
             map=drawn,
             cell_m=round(statistics.median(lengths_m) / 4) + 1 if can_rain else None,
             setup={

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from agents.events import Event
-from agents.protection import COMMANDS
+from agents.protection import COMMANDS, commands_of
 from datapath.kinds import Kind
 from datapath.layout import Layout
 from testbed.folders import claim, save
@@ -230,14 +230,19 @@ class Lab:
         self.change(event_changes(event, self.scenario.network, self.scenario.scale))
 
     def protect(self, service: str, command: str) -> None:
-        """Gives an operator's command at the service's source: force, manual, lockout or clear."""
+        """Gives an operator's command at the service's source: force, manual, lockout or clear.
+
+        APS mode also has manual-working and exercise.
+        """
         connections = self.scenario.planned.connections
         if service not in connections:
             raise BadInput(unknown("service", service, connections))
         if command not in COMMANDS:
             raise BadInput(unknown("command", command, COMMANDS))
-        if service not in self.scenario.planned.protection_groups:
+        if not (protection := self.scenario.planned.protection_groups.get(service)):
             raise BadInput(f"the service {service} has no protection path")
+        if command not in commands_of(protection.mode):
+            raise BadInput(f"the command {command} needs the scheme's `mode: aps`")
         self._supervisor.operate(service, command)
 
     def exec(

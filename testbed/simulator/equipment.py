@@ -34,6 +34,10 @@ class SimulatedEquipment:
         self._world.catch_up()
         self._traffic.select(service, self._node, role)
 
+    def bridge_both(self, service: str, both: bool) -> None:
+        self._world.catch_up()
+        self._traffic.bridge_both(service, self._node, both)
+
     def set_rate(self, dlink: DirectedLink, rate_bps: float) -> None:
         if self._traffic.feels(dlink, rate_bps):
             self._world.catch_up()

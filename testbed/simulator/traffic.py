@@ -92,6 +92,8 @@ class Traffic:
         }
         self._shares: dict[StreamId, dict[int, float]] = {key: {} for key in self.streams}
         self.roles = list(classes)
+        self._selected: dict[StreamId, Role] = {}
+        self._duplicating: set[StreamId] = set()
         self._repairing: set[DirectedLink] = set()
         self.stranded: set[int] = set()
         """The numbers of the streams of which some flows have no route."""
@@ -323,8 +325,20 @@ class Traffic:
         for stream in self._streams_of[service]:
             if node == stream.dst:
                 self._accept(stream, role)
-            elif not self.state.connections[service].selection.bridges_both:
-                self._offer(stream.id, {self._lsp_flow(stream, role): 1})
+            else:
+                self._selected[stream.id] = role
+                self._bridge(stream)
+
+    def bridge_both(self, service: str, node: str, both: bool) -> None:
+        for stream in (each for each in self._streams_of[service] if node == each.src):
+            (self._duplicating.add if both else self._duplicating.discard)(stream.id)
+            self._bridge(stream)
+
+    def _bridge(self, stream: Service) -> None:
+        if not self.state.connections[stream.name].selection.bridges_both:
+            selected = self._selected.get(stream.id, Role.WORKING)
+            roles = list(Role) if stream.id in self._duplicating else [selected]
+            self._offer(stream.id, {self._lsp_flow(stream, role): 1 for role in roles})
 
     def _accept(self, stream: Service, role: Role) -> None:
         if self.state.connections[stream.name].selection.merges:

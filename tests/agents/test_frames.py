@@ -15,6 +15,7 @@ from agents.protocols.notifications import Ais, BandwidthNotification, LinkAdver
 from tests.support import shared, tshark
 
 # These vectors were written from the RFCs, and decode as described in tshark 4.0.
+APS_NR = psc.Message(psc.Request.NR, 0, 0, capabilities=0xF8000000)
 PREFIX = "01005e900000 020000000001 8847 003e8eff 0000df01"
 CC = "20c00318 00000001 00000002 00002710 00002710 00000000"
 MEP = "0001000c 00000000 0a000001 00070001"
@@ -31,6 +32,7 @@ def test_frames_match_the_vectors():
     down = bfd.Packet(bfd.State.DOWN, 1, 2, diag=9, poll=True)
     assert frames.build_bfd(down) == h("29600318 00000001 00000002 000f4240 000f4240 00000000")
     assert frames.build_psc(psc.Message(psc.Request.SF, 1, 1)) == h("6a800101 00000000")
+    assert frames.build_psc(APS_NR) == h("42800000 00080000 00010004 f8000000")
     assert eth_bn.build_radio_frame(
         "02:00:00:00:00:01", 7, BandwidthNotification(400e6, 100e6)
     ) == h(BNM)
@@ -40,7 +42,7 @@ def test_the_vectors_parse_with_ethernet_padding():
     channel, data = frames.parse_lsp_frame(h(PREFIX + "10ff0023" + CC + MEP))
     assert (channel, frames.parse_cv(data)) == (Channel.CV, (UP, bfd.MepId(0x0A000001, 7, 1)))
     with_aps_tlv = h("42800000 00080000 00010004 f8000000") + bytes(18)
-    assert frames.parse_psc(with_aps_tlv) == psc.Message(psc.Request.NR, 0, 0)
+    assert frames.parse_psc(with_aps_tlv) == APS_NR
     assert eth_bn.parse_radio_frame(h(BNM) + bytes(28)) == BandwidthNotification(400e6, 100e6)
 
 

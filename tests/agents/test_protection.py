@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import testbed
-from agents.protection import COMMANDS, ProtectionEnd
+from agents.protection import COMMANDS, ProtectionEnd, commands_of
 from agents.protocols.psc import Cause
 from agents.site import Site
 from routing.forwarding import Role
@@ -31,6 +31,7 @@ class Node:
     def __init__(self, name, scenario, scheduler, **options):
         self.outgoing = deque()
         self.selected = WORKING
+        self.bridges_both = False
         self.known_failures = set()
         self.moves_onto_failures = 0
         self.alarms = set()
@@ -51,6 +52,9 @@ class Node:
         binding = {Cause.FORCED, Cause.LOCKOUT} & {machine.command, machine.remote}
         if role in self.known_failures and not binding:
             self.moves_onto_failures += machine.remote is not Cause.PROTECTION_FAILED
+
+    def bridge_both(self, service, both):
+        self.bridges_both = both
 
     def send_psc(self, service, message):
         self.outgoing.append(message)
@@ -100,7 +104,12 @@ class Domain:
         self.nodes[i].outgoing.append(self.nodes[i].end.psc.message)
 
     def operate(self, i, command):
-        self.nodes[i].end.operate(COMMANDS[command])
+        if command in commands_of(self.nodes[i].end.config.mode):
+            self.nodes[i].end.operate(COMMANDS[command])
+
+    def degrade(self, i, role, degraded):
+        if self.nodes[i].end.config.mode == "aps":
+            self.nodes[i].end.on_degrade(role, degraded)
 
     def wait(self, i, time_s):
         until_s = self.scheduler.now_s + time_s
@@ -141,6 +150,7 @@ ACTIONS = [
     *[("repair", role) for role in Role] * 2,
     *[("detect", role) for role in Role] * 4,
     *(("operate", command) for command in (*COMMANDS, "clear")),
+    *(("degrade", role, degraded) for role in Role for degraded in (True, False)),
     *(("wait", time_s) for time_s in (0.1, 0.4, 2)),
     *[("deliver",)] * 6,
     ("lose",),
@@ -150,6 +160,7 @@ histories = st.lists(st.tuples(st.integers(0, 1), st.sampled_from(ACTIONS)), min
 schemes = st.fixed_dictionaries(
     {
         "architecture": st.sampled_from(["1:1", "1+1"]),
+        "mode": st.sampled_from(["psc", "aps"]),
         "revertive": st.booleans(),
         "hold_off": st.sampled_from(["0s", "500ms"]),
     }
@@ -171,11 +182,17 @@ def check_steady_state(domain, scheme):
         assert west in sound or not sound
     elif sound:
         assert west in sound
-        if scheme["revertive"] and WORKING in sound and Cause.MANUAL not in commands:
+        defects = set.union(*(node.end.psc.defects for node in domain.nodes))
+        wants_protection = Cause.MANUAL in commands or Cause.WORKING_DEGRADED in defects
+        if scheme["revertive"] and WORKING in sound and not wants_protection:
             assert west is WORKING
+        if defects == {Cause.WORKING_DEGRADED}:
+            assert west is PROTECTION
+        if len(sound) == 2 and not commands - {None} and scheme["architecture"] == "1:1":
+            assert {node.bridges_both for node in domain.nodes} == {bool(defects)}
 
 
-@settings(max_examples=600)
+@settings(max_examples=1000)
 @given(schemes, histories)
 def test_the_ends_come_to_agree_on_a_sound_path_after_any_history(scheme, history):
     domain = Domain(planned(**scheme))
