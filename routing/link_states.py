@@ -2,12 +2,14 @@
 
 `capacity_bps` follows every notification at once. `declared_down` is what routing acts on: a link
 enters or leaves it only when the change has lasted for the reaction time, as with OSPF's dead
-timer. A link that fails in one direction counts as failed in both.
+timer. A link that fails in one direction counts as failed in both. If the scheme asks for them,
+damped metrics follow the capacity on a time scale between the two.
 """
 
 import math
 from typing import TYPE_CHECKING
 
+from routing.damped_metrics import DampedMetrics, Damping
 from routing.notifications import CapacityNotification, CostNotification, FaultNotification
 from routing.reasons import Explanation, Reason, summarise
 from topologies.network import DirectedLink, Network
@@ -33,6 +35,15 @@ class LinkStates:
         self._due_s: dict[str, float] = {}
         self._changes: dict[str, Explanation] = {}
         self._cost_changes: list[Explanation] = []
+        self._damped: DampedMetrics | None = None
+
+    def follow_modulation(self, network: Network, damping: Damping | None) -> None:
+        self._damped = DampedMetrics(network, damping) if damping else None
+
+    @property
+    def metrics(self) -> list[int] | int:
+        """What the cost of each directed link is multiplied by."""
+        return list(self._damped.metrics.values()) if self._damped else 1
 
     def set_cost(self, notification: CostNotification) -> None:
         """Costs a link out or in. The operator's command takes no reaction time."""
@@ -44,6 +55,7 @@ class LinkStates:
 
     def weigh(self, finder: "PathFinder", costs: "Weights") -> "Weights":
         """Returns the costs with declared-down links barred, and costed-out links a last resort."""
+        costs = costs * self.metrics
         last_resort = float(costs[costs < math.inf].sum())
         costs = finder.without(costs, self.costed_out, last_resort)
         return finder.without(costs, self.declared_down)
@@ -54,6 +66,8 @@ class LinkStates:
         had_failed = bool(faults)
         if isinstance(notification, CapacityNotification):
             self.radio_bps[dlink] = notification.capacity_bps
+            if self._damped:
+                self._damped.on_capacity(dlink, notification.capacity_bps, now_s)
             (faults.discard if notification.capacity_bps else faults.add)((dlink, "signal"))
         else:
             (faults.add if notification.failed else faults.discard)((dlink, notification.fault))
@@ -85,6 +99,7 @@ class LinkStates:
         due = [link for link, due_s in self._due_s.items() if due_s <= now_s]
         self.declared_down ^= frozenset(due)
         changes, self._cost_changes = self._cost_changes, []
+        changes += self._damped.advance(now_s) if self._damped else []
         for link in due:
             del self._due_s[link]
             is_down = link in self.declared_down
@@ -97,4 +112,5 @@ class LinkStates:
     @property
     def deadline_s(self) -> float | None:
         """The time at which `converge` next has something to do."""
-        return min(self._due_s.values(), default=None)
+        damped_s = self._damped.due_s.values() if self._damped else ()
+        return min((*self._due_s.values(), *damped_s), default=None)

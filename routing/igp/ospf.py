@@ -10,9 +10,11 @@ from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from routing.control import Controller, Decision, reroutes
+from routing.damped_metrics import DampingOption
 from routing.forwarding import Connection, ForwardingState, IpTransport, Routes
 from routing.forwarding.igp import MAX_METRIC, PRESETS, Igp, OspfBfd, Timers, TimerSetting
 from routing.igp.convergence import Convergence
@@ -38,15 +40,19 @@ class Ospf(ControlledScheme):
     bfd: OspfBfd | None = None
     follow_capacity: bool = False
     """Whether a link's cost rises as its radio's capacity falls."""
+    damped_metrics: DampingOption = None
+    """Multiplies each link's cost by a metric that follows its modulation, as Terragraph does."""
     waits: dict[Name, TimerSetting] = {}
     """The delay before a named router's first SPF, which overrides the timers. Simulation only."""
     seed: int = Field(default=1, ge=0)
     """Seeds `spf_jitter`, and the phase of the routers' timers at a change. Simulation only."""
 
     @model_validator(mode="after")
-    def _dead_after_a_hello(self) -> Self:
+    def _options_agree(self) -> Self:
         if self.chosen_timers.dead < 2 * self.chosen_timers.hello:
             raise wrong("`dead` must be at least twice `hello`", "timers")
+        if self.follow_capacity and self.damped_metrics:
+            raise wrong("choose either this or `follow_capacity`", "damped_metrics")
         return self
 
     @property
@@ -61,7 +67,7 @@ class Ospf(ControlledScheme):
 
 
 def interface_costs(
-    finder: PathFinder, now_bps: dict[DirectedLink, float] | None = None
+    finder: PathFinder, now_bps: dict[DirectedLink, float] | None = None, metrics: ArrayLike = 1
 ) -> dict[DirectedLink, int]:
     """Returns each directed link's OSPF cost, scaled to a whole number.
 
@@ -73,7 +79,8 @@ def interface_costs(
     fitting = MAX_METRIC / 100 / clear.max()
     cheapest = _FINE_COSTS if finder.network.metric else (10,)
     scale = next((c / clear.min() for c in cheapest if c / clear.min() <= fitting), fitting)
-    costs = np.clip(np.round(finder.inverse_capacities(now_bps) * scale), 1, MAX_METRIC)
+    costs = np.maximum(np.round(finder.inverse_capacities(now_bps) * scale), 1)
+    costs = np.minimum(costs * metrics, MAX_METRIC)
     return dict(zip(finder.network.directed_links, map(int, costs), strict=True))
 
 
@@ -94,7 +101,9 @@ class _OspfController(Controller):
         super().__init__(network, services, reaction_s=0)
         self._finder = PathFinder(network)
         self._follows_capacity = options.follow_capacity
-        self._igp = Igp(options.chosen_timers, options.bfd, interface_costs(self._finder))
+        self.links.follow_modulation(network, options.damped_metrics)
+        costs = interface_costs(self._finder, metrics=self.links.metrics)
+        self._igp = Igp(options.chosen_timers, options.bfd, costs)
         self._model: Convergence | None
         self._model = model = Convergence(self._finder, self._igp, options.seed, options.waits)
         self._failed_links: frozenset[str] = frozenset()
@@ -114,7 +123,7 @@ class _OspfController(Controller):
         links, model = self.links, self._model
         if any([links.take_changes(), links.converge(now_s)]):
             costs = interface_costs(
-                self._finder, links.radio_bps if self._follows_capacity else None
+                self._finder, links.radio_bps if self._follows_capacity else None, links.metrics
             )
             costs |= {dlink: MAX_METRIC for dlink in costs if dlink.link in links.costed_out}
             self.state = replace(self.state, igp=replace(self._igp, costs=costs))

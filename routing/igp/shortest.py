@@ -11,6 +11,7 @@ from functools import partial
 
 from routing.backup.instant import InstantTunnels
 from routing.control import Controller, Decision, reroutes
+from routing.damped_metrics import DampingOption
 from routing.forwarding import Connection, ForwardingState, IpTransport, Routes, Tree
 from routing.igp.sites import ignored_paths, sites_of
 from routing.paths import PathFinder
@@ -36,6 +37,8 @@ class Ecmp(ControlledScheme):
     """Whether flows spread over equal paths, rather than all taking one."""
     converge_after: dict[Name, Time] = {}
     """Replaces `reaction` for each named router, so that black holes and micro-loops appear."""
+    damped_metrics: DampingOption = None
+    """Multiplies each link's cost by a metric that follows its modulation, as Terragraph does."""
 
     def metric_in(self, network: Network) -> LinkMetric:
         return self.costs or super().metric_in(network)
@@ -80,7 +83,8 @@ class _ShortestPathController(Controller):
         self._costs = (
             finder.hop_counts() if options.costs == "hops" else finder.inverse_capacities()
         )
-        self._trees = finder.trees(self._costs, self._sites, self._split)
+        self.links.follow_modulation(network, options.damped_metrics)
+        self._trees = finder.trees(self._costs * self.links.metrics, self._sites, self._split)
         self._no_carrier = self.links.no_carrier
         self.state = ForwardingState(
             {s.name: Connection(s.name, (s.src, s.dst), IpTransport((ROLE,))) for s in services},
@@ -90,7 +94,7 @@ class _ShortestPathController(Controller):
 
     def for_a_lab(self) -> Controller:
         self._sites = list(self.network.nodes)
-        self._trees = self._finder.trees(self._costs, self._sites, self._split)
+        self._trees = self._finder.trees(self._costs * self.links.metrics, self._sites, self._split)
         self.state = replace(self.state, routes=Routes((self._trees,)))
         return self
 
