@@ -134,7 +134,8 @@ class PathModel:
 
     def worth(self, demands: Indices) -> Floats:
         """Returns the most that each demand could pay for a new route, in lengths and prices."""
-        return np.subtract(self._duals[self._demand_rows[demands]], self._move_costs[demands])
+        worth: Floats = self._duals[self._demand_rows[demands]] - self._move_costs[demands]
+        return worth
 
     def losses(self, demands: Indices) -> Floats:
         losses: Floats = self._solution[self._losses[demands]].sum(axis=1)

@@ -195,7 +195,9 @@ def _starts(series: Series) -> list[float]:
 
 def role_styles(results: Results) -> dict[str, str]:
     """Returns the CSS class that gives each role its colour."""
-    roles = [path.role for service in results.services.values() for path in service.paths]
+    streams = (stream for service in results.services.values() for stream in service.streams)
+    roles = [path.role for stream in streams for path in stream.paths]
+    roles += [event.path for event in results.events if event.kind == "switch" and event.path]
     roles += ["any path"] * any(not service.paths for service in results.services.values())
     return {role: f"role{i % MAX_ROLES}" for i, role in enumerate(dict.fromkeys(roles))}
 
@@ -220,7 +222,10 @@ def service_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
         name, service = key.service, streams[key]
         sent = series.wanted_mbit(key, service)
         # Under a user's own controller no path is known.
-        by_role = {path.role: series.values[path_key(key, path.role)] for path in service.paths}
+        # An LSP that is set up during the run is not among the paths.
+        later = (role for role in styles if service.paths and path_key(key, role) in series.values)
+        names = dict.fromkeys([*(path.role for path in service.paths), *later])
+        by_role = {role: series.values[path_key(key, role)] for role in names}
         by_role = by_role or {"any path": series.values[stream_key(key, "received_mbit")]}
         roles, by_path = list(by_role), list(by_role.values())
         top_mbit = max(float(sent.max()), float(np.percentile(sum(by_path), 98)), 0.001) * 1.25

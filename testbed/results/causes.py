@@ -34,6 +34,7 @@ class Loss(NamedTuple):
     """The capacity to which the link had fallen, or None if it was overloaded without a fade."""
     at_random: bool = False
     """Whether the link's own `loss` took most of the packets, whatever its capacity was."""
+    policed: bool = False
 
 
 class Switchover(NamedTuple):
@@ -54,6 +55,7 @@ class Causes:
         }
         self.steps = capacity_steps(clear_bps, results.events)
         self._times_s = [event.t for event in results.events]
+        self._has_policers = any(event.kind == "policer" for event in results.events)
 
     def _dlinks(self, links: Collection[str]) -> Iterator[DirectedLink]:
         for link in links:
@@ -75,11 +77,12 @@ class Causes:
         """Returns the faded links that had the least capacity in the period, with their Mbit/s.
 
         The service's planned paths are searched first. If none of their links had faded and the
-        service has switched paths, or its paths are unknown, all links are searched.
+        service has switched paths, or its paths are unknown, or policers make way for traffic from
+        elsewhere, all links are searched.
         """
         planned = dict.fromkeys(link for path in service.paths for link in path.links)
         faded = self._faded(planned, from_s, to_s)
-        if not faded and (service.switches or self._results.controller):
+        if not faded and (service.switches or self._results.controller or self._has_policers):
             faded = self._faded(self._results.links, from_s, to_s)
         worst = min(faded.values(), default=0)
         return {link: mbit for link, mbit in faded.items() if mbit == worst}
@@ -151,7 +154,8 @@ class Causes:
         for path in service.paths:
             for link, src in zip(path.links, path.nodes, strict=False):
                 drops[link] = self._results.links[link].queue_drops.get(src, 0)
-        return Loss(name, from_s, max(+drops, key=drops.__getitem__, default=None), None)
+        fullest = max(+drops, key=drops.__getitem__, default=None)
+        return Loss(name, from_s, fullest, None, policed=self._has_policers)
 
     def _random_loser(self, series: Series, key: StreamId, stream: StreamResult) -> str | None:
         """Returns the link that lost most at random, if that is the main loss on the paths.

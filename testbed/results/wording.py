@@ -222,6 +222,7 @@ def answer(results: Results, loss: Loss | None) -> str:
     stream = service.worst
     if not loss.link:
         cause = ", when admission blocked it" if results.metrics.blocked_flows else ""
+        cause = ", when its ingress policed it" if loss.policed else cause
     elif loss.mbit is None:
         cause = f", when link {loss.link} was overloaded"
     else:
@@ -315,6 +316,11 @@ def event_text(event: Event) -> str | None:
         case "admission":
             where = f" to {event.path}" if event.path else ""
             return f"{event.service} has {counted(event.flows or 0, 'flow')} {event.state}{where}"
+        case "policer" if event.share == 1:
+            return f"{event.node} no longer polices {event.service}: {event.cause}"
+        case "policer":
+            share = f"{100 * (event.share or 0):.3g} %"
+            return f"{event.node} polices {event.service} to {share} of its rate: {event.cause}"
         case "alarm" if not event.service:
             return event.cause
         case "alarm":
