@@ -50,6 +50,19 @@ def _set_token_bucket(path: tables.RolePath, rate_bps: float, burst_s: float) ->
     path.ps_per_byte = round(8e12 / rate_bps)
 
 
+def _police(path: tables.RolePath, ingress: Ingress, role: str, frame_bytes: int) -> bool:
+    """Sets or removes the role's policer. Returns whether the role admits anything."""
+    rate_bps = ingress.policers_bps.get(role, math.inf)
+    if rate_bps == math.inf:
+        path.ps_per_byte = 0
+    elif rate_bps >= _LOWEST_POLICER_BPS:
+        frames = 2 + (0 if ingress.by_packet else ingress.buckets.count(role))
+        frames_s = 8 * frames * frame_bytes / rate_bps
+        _set_token_bucket(path, rate_bps, _POLICER_BURST_S + frames_s)
+        path.due_ns = min(path.due_ns, time.monotonic_ns())  # a lower rate's debt is forgiven
+    return rate_bps >= _LOWEST_POLICER_BPS
+
+
 class LabelSwitch:
     """The label switches of all nodes. Forked processes share them."""
 
@@ -235,28 +248,18 @@ class LabelSwitch:
     def write_ends(self, update: Update) -> None:
         """Moves service ends to their new paths. Each write is one word, and so is atomic."""
         for connection in update.connections:
+            service = self._layout.services[connection.service]
+            frame_bytes = service.packet_bytes + connection.overhead_bytes
             for node in connection.ends:
                 end, roles = self.end(ServiceEnd(node, connection.service)), {}
                 ingress = _ingress(connection, node)
                 for i, role in enumerate(connection.roles_from(node)):
                     if lsp := connection.lsps.get(role):
                         end.paths[i].segment = self._layout.segment(lsp, lsp.leaving(node)[0])
-                    if ingress.buckets and self._police(end.paths[i], ingress, role):
+                    if ingress.buckets and _police(end.paths[i], ingress, role, frame_bytes):
                         roles[role] = i
                 for i, bucket in enumerate(ingress.buckets, start=end.first_bucket):
                     self.tables.buckets[i] = roles.get(bucket or "", tables.REFUSED)
-
-    def _police(self, path: tables.RolePath, ingress: Ingress, role: str) -> bool:
-        """Sets or removes the role's policer. Returns whether the role admits anything."""
-        rate_bps = ingress.policers_bps.get(role, math.inf)
-        if rate_bps == math.inf:
-            path.ps_per_byte = 0
-        elif rate_bps >= _LOWEST_POLICER_BPS:
-            frames = 2 + (0 if ingress.by_packet else ingress.buckets.count(role))
-            frames_s = 8 * frames * self._layout.core_mtu / rate_bps
-            _set_token_bucket(path, rate_bps, _POLICER_BURST_S + frames_s)
-            path.due_ns = min(path.due_ns, time.monotonic_ns())  # a lower rate's debt is forgiven
-        return rate_bps >= _LOWEST_POLICER_BPS
 
     def _arriving_roles(self, end: ServiceEnd) -> tuple[str, ...]:
         connection = self._layout.planned.connections[end.service]

@@ -11,12 +11,12 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
 from routing.reasons import Explanation, Reason
 from topologies import units
 from topologies.network import DirectedLink, Network
-from topologies.options import Options, Share, Time, between
+from topologies.options import Options, Share, Time, between, wrong
 
 
 class MetricTier(Options):
@@ -48,7 +48,12 @@ class Damping(Options):
 
 
 def _from_flag(value: Any) -> Any:
-    return {} if value is True else None if value is False else value
+    if not isinstance(value, bool | str):
+        return value
+    try:
+        return {} if TypeAdapter(bool).validate_python(value) else None
+    except ValidationError:
+        raise wrong(f"should be true, false or a mapping of keys, not {value!r}") from None
 
 
 DampingOption = Annotated[

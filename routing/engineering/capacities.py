@@ -19,7 +19,7 @@ from routing.notifications import (
     LevelNotification,
     Notification,
 )
-from routing.reasons import Explanation, Reason, summarise
+from routing.reasons import Explanation, Reason
 from topologies.network import DirectedLink, Network
 from topologies.units import rate_text
 
@@ -45,7 +45,7 @@ class Capacities:
         self._repairing: set[DirectedLink] = set()
         self._needlessly_repairing: set[DirectedLink] = set()
         self._costed_out: set[DirectedLink] = set()
-        self._changes: dict[str, Explanation] = {}
+        self._changes: dict[int, Explanation] = {}
 
     def _number(self, dlink: DirectedLink) -> int:
         return self._network.port_ids[dlink] - 1
@@ -61,12 +61,13 @@ class Capacities:
             case FaultNotification(dlink, fault, failed):
                 self._set_fault(dlink, fault, failed)
             case LevelNotification(dlink, level_dbm) if self._forecasts:
-                if self._forecasts.handle(notification, now_s) and dlink.link not in self._changes:
+                is_explained = self._number(dlink) in self._changes
+                if self._forecasts.handle(notification, now_s) and not is_explained:
                     self._explain(dlink, Reason.FADE_FORECAST, f"has fallen to {level_dbm:g} dBm")
             case CostNotification(link, out):
                 for dlink in self._network.links[link].directed_links:
                     (self._costed_out.add if out else self._costed_out.discard)(dlink)
-                self._explain(dlink, Reason.COST_CHANGE, f"is costed {'out' if out else 'in'}")
+                    self._explain(dlink, Reason.COST_CHANGE, f"is costed {'out' if out else 'in'}")
 
     def _set_fault(self, dlink: DirectedLink, fault: str, failed: bool) -> None:
         faults = self._faults.pop(dlink, set())
@@ -83,11 +84,12 @@ class Capacities:
             self._faults[dlink] = faults
 
     def _explain(self, dlink: DirectedLink, reason: Reason, text: str) -> None:
-        self._changes[dlink.link] = Explanation(reason, f"{dlink.link} {text}")
+        self._changes[self._number(dlink)] = Explanation(reason, f"{dlink.link} {text}")
 
-    def take_changes(self) -> Explanation | None:
+    def take_changes(self) -> dict[int, Explanation]:
+        """Explains what has changed since the last call, by the number of the directed link."""
         changes, self._changes = self._changes, {}
-        return summarise(list(changes.values()))
+        return changes
 
     def limits(self, now_s: float) -> Limits:
         capacity_bps = np.maximum(self._radio_bps - self._oam_bps, 0)

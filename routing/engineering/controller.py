@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from routing.commodities import Floats
 from routing.control import Controller, Decision
@@ -29,7 +30,7 @@ from routing.forwarding import BfdTimers
 from routing.notifications import Notification, RateNotification
 from routing.path_model import Route
 from routing.paths import PathFinder
-from routing.reasons import Explanation, Reason
+from routing.reasons import Explanation, Reason, summarise
 from topologies.network import DirectedLink, Network
 from traffic.services import Service
 
@@ -120,34 +121,44 @@ class TrafficEngineer(Controller):
     def _reconsider(self, now_s: float) -> None:
         """Places the streams again if the limits or the demands call for it, or the timer does."""
         self._demands.update(now_s)
-        limits, demand_bps = self._capacities.limits(now_s), self._demands.bps
-        why, old_limits, old_bps = self._capacities.take_changes(), self._limits, self._demand_bps
-        self._limits, self._demand_bps = limits, demand_bps
-        if demand_bps is not old_bps or not np.array_equal(limits, old_limits):
-            old_load_bps = self._load_bps
-            if demand_bps is not old_bps:
-                self._load_bps = self._loads_bps(self._wanted)
-            gains_bps = limits.target_bps - self._load_bps - (old_limits.target_bps - old_load_bps)
-            if is_needed := self._must_place(gains_bps, old_limits, old_bps):
-                why = why or (_FORECAST_EXPIRED if demand_bps is old_bps else _TRAFFIC_CHANGED)
-                self._place(limits, self._installed, why, now_s)
-            if self._reoptimise_s and (is_needed or (gains_bps > 0).any()):
+        changes = self._capacities.take_changes()
+        old_limits, old_bps, old_room_bps = self._limits, self._demand_bps, self._room_bps()
+        self._limits, self._demand_bps = self._capacities.limits(now_s), self._demands.bps
+        has_new_demands = self._demand_bps is not old_bps
+        if has_new_demands:
+            self._load_bps = self._loads_bps(self._wanted)
+        if has_new_demands or not np.array_equal(self._limits, old_limits):
+            gains_bps = self._room_bps() - old_room_bps
+            troubled, has_grown = self._troubled(gains_bps, old_limits), bool((gains_bps > 0).any())
+            if troubled or self._could_improve(has_grown, old_bps):
+                causes = [changes[i] for i in troubled if i in changes] or changes.values()
+                other = _TRAFFIC_CHANGED if has_new_demands else _FORECAST_EXPIRED
+                why = summarise(list(dict.fromkeys(causes))) or other
+                self._place(self._limits, self._installed, why, now_s)
+            if self._reoptimise_s and (troubled or has_grown):
                 self._timer_s = now_s + self._reoptimise_s
         if self._has_ticked(now_s):
             self._shorten(now_s)
 
-    def _must_place(self, gains_bps: Floats, old_limits: Limits, old_bps: Floats) -> bool:
-        """`gains_bps` is the room that each link has gained beneath its target."""
-        capacity_bps, target_bps = self._limits
-        is_over = self._load_bps * _FULL > target_bps
-        has_shrunk = (gains_bps < 0) | (capacity_bps < old_limits.capacity_bps)
-        has_closed = (target_bps == 0) != (old_limits.target_bps == 0)
-        if (is_over & has_shrunk).any() or has_closed.any():
-            return True
+    def _room_bps(self) -> Floats:
+        """Returns each link's room beneath its capacity, and in a second row beneath its target."""
+        return np.array(self._limits) - self._load_bps
+
+    def _is_over_target(self) -> NDArray[np.bool_]:
+        return self._load_bps * _FULL > self._limits.target_bps
+
+    def _troubled(self, gains_bps: Floats, old_limits: Limits) -> list[int]:
+        """Returns the links that have lost room that they need, or have closed or opened."""
+        has_shrunk = (gains_bps < 0).any(axis=0)
+        has_toggled = (self._limits.target_bps == 0) != (old_limits.target_bps == 0)
+        return np.flatnonzero((self._is_over_target() & has_shrunk) | has_toggled).tolist()
+
+    def _could_improve(self, has_grown: bool, old_bps: Floats) -> bool:
+        """Returns whether there is a shortage, which more room or new demands may change."""
         limited = [i for i, each in enumerate(self._wanted) if is_limited(each)]
-        has_grown = (gains_bps > 0) | (capacity_bps > old_limits.capacity_bps)
-        could_improve = has_grown.any() and (bool(limited) or is_over.any())
-        return bool(could_improve or (self._demand_bps != old_bps)[limited].any())
+        if has_grown and (limited or self._is_over_target().any()):
+            return True
+        return bool((self._demand_bps != old_bps)[limited].any())
 
     def _shorten(self, now_s: float) -> None:
         """Idle streams return to their planned routes, and others to the shortest with room."""

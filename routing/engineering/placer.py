@@ -3,8 +3,9 @@
 The linear program gives the ideal rates, as if streams could be divided at will. A basic solution
 splits only a few of them, and those are rounded to whole flows. If a stream then does not fit, as
 may a single flow, it is pinned and the program solved again, so that the others make way. Streams
-whose move the rounding has made needless stay where they were.
-Last, if the routes cannot carry everything, the program sets the limits on those fixed routes.
+whose move the rounding has made needless stay where they were. Last, if the routes cannot carry
+everything, the program sets the limits on those fixed routes, and limited flows move to any route
+on which more of them gets through.
 
 With many flows the result is all but optimal. With few it is a heuristic, since placing whole flows
 is NP-hard, so the present routes are kept unless the new ones are better.
@@ -36,6 +37,7 @@ _MISFIT = 0.02
 """A stream is pinned if its rounding overloads a link by more than this share of the stream."""
 _MAX_ROUNDS, _ROUNDS_TIMES_STREAMS = 8, 1000
 """A large network gets fewer rounds of pinning. Each takes longer there, and gains less."""
+_MAX_IMPROVEMENTS = 10
 _NEGLIGIBLE = 1e-5
 """A stream that loses less than this share is not limited."""
 _INDIFFERENT = 1e-3
@@ -48,6 +50,7 @@ class Placer:
         self._streams = streams
         self._ranks = np.array([each.rank for each in streams])
         self._parts = np.array([each.parts for each in streams])
+        self._is_policed = np.array([each.is_policed for each in streams], bool)
         pairs = [(each.service.src, each.service.dst) for each in streams]
         self._program = PathProgram(finder, pairs, self._ranks.tolist(), demand_bps)
 
@@ -69,7 +72,7 @@ class Placer:
             move_costs=_SHORTENING_COST if shorten else MOVE_COST * (1 + biases / 5),
         )
         rounded, had_misfits = self._route(problem, limits, present)
-        staying = self._off_failed_links(limits, present)
+        staying = self._off_closed_links(limits, demand_bps, present)
         routed = [rounded.get(i, each) for i, each in enumerate(staying)]
         if not shorten:
             self._undo_needless_moves(limits, demand_bps, routed, staying, present)
@@ -79,7 +82,20 @@ class Placer:
             aims = (self._aims(limits, demand_bps, each, shorten) for each in (placed, unmoved))
             gains = np.subtract(*aims) / demand_bps[demand_bps > 0].min(initial=np.inf)
             if next((gain for gain in gains if abs(gain) > _INDIFFERENT), 0) >= 0:
-                return unmoved
+                placed = unmoved
+        return self._improved(problem, limits, placed)
+
+    def _improved(
+        self, problem: Problem, limits: Limits, placed: list[Placement]
+    ) -> list[Placement]:
+        """Moves limited flows to where more of them gets through, for as long as any can."""
+        for _ in range(_MAX_IMPROVEMENTS * any(map(is_limited, placed))):
+            rates_bps = dict(enumerate(map(admitted_bps, placed, problem.demand_bps.tolist())))
+            rounder = Rounder(self._program, self._streams, limits, rates_bps)
+            if not (better := rounder.improve(problem.demand_bps, placed)):
+                break
+            routed = [better.get(i) or _unlimited(each) for i, each in enumerate(placed)]
+            placed = self._limited(problem, routed)
         return placed
 
     def _route(
@@ -125,17 +141,22 @@ class Placer:
                 misfits.append(i)
         return placements, misfits
 
-    def _off_failed_links(self, limits: Limits, present: Sequence[Placement]) -> list[Placement]:
+    def _off_closed_links(
+        self, limits: Limits, demand_bps: Floats, present: Sequence[Placement]
+    ) -> list[Placement]:
         """Returns the present routes without their limits.
 
-        A stream that crosses a link that is out of use takes its shortest route, if it has one.
+        A stream that no policer holds back may send at any time, even if the program gives it
+        nothing. If it crosses a link that is out of use, it takes its shortest route instead.
         """
         closed = set(np.flatnonzero(limits.target_bps == 0).tolist())
-        placements = [
-            {route: Allotment(n) for route, (n, _) in each.items()} if is_limited(each) else each
-            for each in present
+        placements = list(map(_unlimited, present))
+        is_free = ~self._is_policed | (demand_bps == 0)
+        astray = [
+            i
+            for i, each in enumerate(present)
+            if not each or (is_free[i] and _crosses(each, closed))
         ]
-        astray = [i for i, each in enumerate(present) if not each or _crosses(each, closed)]
         lengths = self._program.lengths
         weights = lengths + lengths.sum() * (limits.target_bps == 0)  # those are a last resort
         routes = self._program.shortest(np.where(limits.capacity_bps > 0, weights, np.inf), astray)
@@ -200,6 +221,12 @@ class Placer:
 
 def _offers_bps(placements: Sequence[Placement], demand_bps: Floats) -> dict[int, Rates]:
     return {i: offered_bps(placements[i], bps) for i, bps in enumerate(demand_bps.tolist()) if bps}
+
+
+def _unlimited(placement: Placement) -> Placement:
+    if not is_limited(placement):
+        return placement
+    return {route: Allotment(each.parts) for route, each in placement.items()}
 
 
 def _crosses(routes: Collection[Sequence[int]], dlinks: set[int]) -> bool:

@@ -2,21 +2,33 @@
 
 Each route first gets the whole parts that its rate calls for. Each part that is left then goes
 where most of it gets through, counting only the traffic of its own rank and above. So a stream
-never settles for a narrow route because less critical traffic fills a wider one.
+never settles for a narrow route because less critical traffic fills a wider one. Limited
+streams are improved by the same rule, one part at a time.
 """
 
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from routing.commodities import Floats
 from routing.engineering.capacities import Limits
-from routing.engineering.placements import Allotment, Placement, Stream, loads_bps, offered_bps
+from routing.engineering.placements import (
+    Allotment,
+    Placement,
+    Stream,
+    is_limited,
+    loads_bps,
+    offered_bps,
+)
 from routing.path_model import Rates, Route
 from routing.path_program import PathProgram
 
 _PRECISION = 1e-4
 """Rates that differ by less than this share of a part count as equal."""
+_WORTHWHILE = 0.005
+"""A part moves only to get this much more of itself through."""
 
 
 def in_whole_parts(stream: Stream, rates_bps: Rates) -> Placement | None:
@@ -71,6 +83,38 @@ class Rounder:
         carried_bps = loads_bps([offered_bps(placement, sum(rates_bps.values()))], len(room_bps))
         return placement, float((carried_bps - np.maximum(room_bps, 0)).max())
 
+    def improve(self, demand_bps: Floats, placements: Sequence[Placement]) -> dict[int, Placement]:
+        """Returns new routes for the limited streams that could get more through elsewhere."""
+        improved, limited = {}, [i for i, each in enumerate(placements) if is_limited(each)]
+        for rank in sorted({self._streams[i].rank for i in limited}):
+            members = [i for i in limited if self._streams[i].rank == rank]
+            least_bps = _WORTHWHILE * min(demand_bps[i] / self._streams[i].parts for i in members)
+            room_bps = self._limits.capacity_bps - self._loads_bps[: rank + 1].sum(axis=0)
+            weights = np.where(room_bps > least_bps, self._program.lengths, np.inf)
+            for i, route in zip(members, self._program.shortest(weights, members), strict=True):
+                if route and (better := self._improved(i, demand_bps.item(i), placements[i])):
+                    improved[i] = better
+        return improved
+
+    def _improved(self, number: int, demand_bps: float, placement: Placement) -> Placement | None:
+        stream = self._streams[number]
+        part_bps, own_bps = demand_bps / stream.parts, self._loads_bps[stream.rank]
+        parts, has_moved = Counter({route: each.parts for route, each in placement.items()}), False
+        for old, (count, limit_bps) in placement.items():
+            for left in reversed(range(count if limit_bps < math.inf else 0)):
+                had_bps = min(max(limit_bps - left * part_bps, 0), part_bps)
+                own_bps[list(old)] -= had_bps
+                parts[old] -= 1
+                new, passing_bps = self._best_route(number, part_bps, +parts, {old})
+                if passing_bps < had_bps + _WORTHWHILE * part_bps:
+                    new, passing_bps = old, had_bps
+                own_bps[list(new)] += passing_bps
+                parts[new] += 1
+                if new == old:
+                    break
+                has_moved = True
+        return {route: Allotment(n) for route, n in (+parts).items()} if has_moved else None
+
     def _best_route(
         self, number: int, part_bps: float, parts: Mapping[Route, int], kept: set[Route]
     ) -> tuple[Route, float]:
@@ -89,13 +133,19 @@ class Rounder:
             return round(min(max(room_bps[list(route)].min() / part_bps, 0), 1) / _PRECISION)
 
         def merit(route: Route) -> tuple[float, ...]:
-            wanted = rates_bps.get(route, 0) / sum(rates_bps.values()) * stream.parts
+            wanted = rates_bps.get(route, 0) / (sum(rates_bps.values()) or 1) * stream.parts
             fits = (fit(route, room_bps) for room_bps in rooms_bps)
-            return *fits, route in kept, wanted - parts.get(route, 0), -lengths[list(route)].sum()
+            return (
+                usable[list(route)].all(),
+                *fits,
+                route in kept,
+                wanted - parts.get(route, 0),
+                -lengths[list(route)].sum(),
+            )
 
         may_add = len(parts) < stream.max_lsps
         routes = [*parts, *rates_bps, *sorted(kept)] if may_add else parts
-        best = max((route for route in routes if usable[list(route)].all()), key=merit)
+        best = max(routes, key=merit)
         for room_bps in rooms_bps[:2] if may_add else ():
             least = fit(best, room_bps)
             while least < 1 / _PRECISION:

@@ -259,6 +259,12 @@ def service_lanes(results: Results, series: Series) -> tuple[list[Lane], int]:
             for event in results.events
             if event.kind == "switch" and event.service == name
         ]
+        lane.switches += [
+            (lane.x(event.t), "policer", f"{wording.moment(event.t, results.weather)}, {text}")
+            for event in results.events
+            if event.kind == "policer" and (event.service, event.node) == (name, service.src)
+            for text in [wording.event_text(event)]
+        ]
         lane.switches = list({(round(each[0]), each[1]): each for each in lane.switches}.values())
         lanes.append(lane)
     return lanes, len(results.services) - len({lane.title for lane in lanes})

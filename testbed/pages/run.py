@@ -62,6 +62,7 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
             {"capacity": "link capacity", "carried": "carried by the link"}
             | {style: f"on {role}" for role, style in roles.items()}
             | {"lost": "lost or waiting", "mark": "switch"}
+            | ({"mark policer": "policing"} if causes.has_policers else {})
         ),
         tcp=tcp_chart(results, series) if charted else None,
         video=video_chart(results) if charted else None,

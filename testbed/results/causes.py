@@ -55,7 +55,7 @@ class Causes:
         }
         self.steps = capacity_steps(clear_bps, results.events)
         self._times_s = [event.t for event in results.events]
-        self._has_policers = any(event.kind == "policer" for event in results.events)
+        self.has_policers = any(event.kind == "policer" for event in results.events)
 
     def _dlinks(self, links: Collection[str]) -> Iterator[DirectedLink]:
         for link in links:
@@ -82,7 +82,7 @@ class Causes:
         """
         planned = dict.fromkeys(link for path in service.paths for link in path.links)
         faded = self._faded(planned, from_s, to_s)
-        if not faded and (service.switches or self._results.controller or self._has_policers):
+        if not faded and (service.switches or self._results.controller or self.has_policers):
             faded = self._faded(self._results.links, from_s, to_s)
         worst = min(faded.values(), default=0)
         return {link: mbit for link, mbit in faded.items() if mbit == worst}
@@ -155,7 +155,7 @@ class Causes:
             for link, src in zip(path.links, path.nodes, strict=False):
                 drops[link] = self._results.links[link].queue_drops.get(src, 0)
         fullest = max(+drops, key=drops.__getitem__, default=None)
-        return Loss(name, from_s, fullest, None, policed=self._has_policers)
+        return Loss(name, from_s, fullest, None, policed=self.has_policers)
 
     def _random_loser(self, series: Series, key: StreamId, stream: StreamResult) -> str | None:
         """Returns the link that lost most at random, if that is the main loss on the paths.
