@@ -113,7 +113,8 @@ def test_the_kernel_supports_every_scheme_and_openflow_says_what_it_lacks(name):
     require_support(Kind.KERNEL, state, name)
     distributed = ("ospf", "fast-reroute", "path-protection", "restoration")
     lacks = dict.fromkeys(distributed, "a distributed control plane")
-    if what := (lacks | {"hybrid": "frame replication and elimination"}).get(name):
+    lacks |= {"hybrid": "frame replication and elimination", "adaptive-te": "one-way LSPs"}
+    if what := lacks.get(name):
         told = f"^{name} needs {what}, which the OpenFlow datapath lacks; use --datapath kernel$"
         with pytest.raises(testbed.BadInput, match=told):
             require_support(Kind.OPENFLOW, state, name)

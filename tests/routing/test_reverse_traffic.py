@@ -186,7 +186,7 @@ def test_the_bound_counts_the_packets_of_both_directions(tmp_path, mbit, deliver
         "links": [{"name": "hop", "between": ["west", "east"], "capacity": "100Mbit"}],
     }
     traffic = [service(rate=f"{mbit}Mbit", reverse_rate="40Mbit")]
-    events = [event(0, capacity="10.1Mbit", **{"from": "east"})]
+    events = [event(0, capacity=f"{10 * 1418 / 1400:.9f}Mbit", **{"from": "east"})]
     bound = find_bound(loaded(tmp_path, network=network, traffic=traffic, events=events))
     assert (bound.delivered, bound.mbits) == (pytest.approx(delivered), [pytest.approx(mbit + 10)])
 

@@ -28,7 +28,9 @@ def test_for_one_service_the_optimum_is_the_maximum_flow(network, data):
         graph.add_edge(dlink.src, dlink.dst, capacity=before + capacity)
     optimum = Optimum(network, [Service("s", "a", "b", 100e6)])
     (share,) = optimum.shares(np.multiply(mbit, 1e6), np.array([True]))
-    assert share * 101 == pytest.approx(min(nx.maximum_flow_value(graph, "a", "b"), 101), abs=1e-4)
+    labelled_mbit = 100 * 1418 / 1400
+    most_mbit = min(nx.maximum_flow_value(graph, "a", "b"), labelled_mbit)
+    assert share * labelled_mbit == pytest.approx(most_mbit, abs=1e-4)
 
 
 @settings(max_examples=8)

@@ -210,7 +210,7 @@ def test_the_worse_direction_counts_and_overlapping_outages_count_once(tmp_path)
     assert (figures.delivered, figures.longest_gap_ms) == (0.6, 3000)
     assert figures.outage_s == pytest.approx(4 + 1, abs=0.01)
     outcome = changed(outcome, services={"data": data})
-    (entry,) = rank(lineup, {"none": Played(outcome, "none")}, {}, None, "").schemes
+    (entry,) = rank(lineup, {"none": Played(outcome, "none")}, {}, None, None, "").schemes
     assert (entry.worst_delivered, entry.longest_gap_ms) == (0.6, 3000)
     assert [key.part for key in _traffic_keys(outcome.results, "")] == ["", "reverse"]
     acknowledged = both_ways(data.model_copy(update={"sender": "iperf3-tcp"}), sender="none")

@@ -111,7 +111,7 @@ def test_what_is_sent_is_the_area_under_the_steps_and_no_scheme_beats_the_bound(
     sent = results.services["data"].sent_packets
     assert sent == pytest.approx(sum(each_second) * PACKETS_PER_MBIT, abs=1)
     if sent:
-        best = sum(min(each, 120 * 1400 / 1414) for each in each_second) / sum(each_second)
+        best = sum(min(each, 120 * 1400 / 1418) for each in each_second) / sum(each_second)
         assert find_bound(loaded).delivered == pytest.approx(best, abs=1e-4)
         assert results.delivered <= best + 0.02
 
