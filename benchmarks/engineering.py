@@ -4,7 +4,7 @@ import multiprocessing
 import random
 import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 import testbed
 from benchmarks.cuts import gaps_ms
 from benchmarks.figures import Figure
-from benchmarks.labs import SHARED, scenario
+from benchmarks.labs import SHARED, play, scenario
 from benchmarks.planning import peak_mb
 from routing.commodities import Commodities
 from routing.notifications import CapacityNotification
@@ -27,6 +27,7 @@ STORMS = {
 }
 """Each is played at true speed, with 64 flows in a service."""
 
+_REPORT_S = 60
 _RADIO = {"modem": "microwave", "frequency": "38GHz", "tx_power": "12dBm", "antenna_gain": "38dBi"}
 
 
@@ -91,6 +92,39 @@ def avoided() -> Iterator[Figure]:
         what = f"{MESHES} of {seed + 1} random meshes, flows: {flows}"
         yield Figure(f"{what}, median", statistics.median(shares), "%")
         yield Figure(f"{what}, worst", min(shares), "%", at_least=target)
+
+
+def _with_and_without_predict(
+    what: str, overrides: list[str], run: Callable[[testbed.Scenario], testbed.Results]
+) -> Iterator[Figure]:
+    """A forecast's move is needless if reaction would not move that service within two reports."""
+    source, labels = SHARED / "scenarios/apennine-storm.yaml", (SCHEME, f"{SCHEME}:predict=true")
+    loaded = [testbed.load(source, scheme=label, overrides=overrides) for label in labels]
+    both = [run(each) for each in loaded]
+    reactions, moves = ([e for e in each.events if e.kind == "switch"] for each in both)
+    soon_s = 2 * _REPORT_S / loaded[0].weather_speed
+    early = [each for each in moves if each.reason == "fade-forecast"]
+    needless = [
+        each
+        for each in early
+        if not any(e.service == each.service and 0 < e.t - each.t <= soon_s for e in reactions)
+    ]
+    sent = sum(each.sent_packets for each in both[0].services.values())
+    yield Figure(f"{what}: packets sent", sent)
+    for label, results, switches in zip(labels, both, (reactions, moves), strict=True):
+        lost = sum(each.lost_packets for each in results.services.values())
+        yield Figure(f"    {label}: {lost:,} packets lost, and moves", len(switches))
+    yield Figure(f"    needless, of the {len(early)} moves on a forecast", len(needless))
+
+
+def predict() -> Iterator[Figure]:
+    """prediction against reaction, on the measured levels of the ring in the Apennines"""
+    if SHARED.exists():
+        true_speed = STORMS["apennine-storm.yaml"]
+        whole = [*true_speed, "weather.from=null", "weather.to=null"]
+        yield from _with_and_without_predict("the storm, simulated", true_speed, testbed.simulate)
+        yield from _with_and_without_predict("all the levels, simulated", whole, testbed.simulate)
+        yield from _with_and_without_predict("the storm at 120 times, live", true_speed[1:], play)
 
 
 def cut() -> Iterator[Figure]:
@@ -164,3 +198,23 @@ def decisions() -> Iterator[Figure]:
             f"    times as fast, median (least {min(ratios):.1f})", np.median(ratios), "", 10
         )
         yield Figure("    memory", memory_mb, "MB", at_most=500)
+
+
+def on_real_packets() -> Iterator[Figure]:
+    """the share that adaptive-te delivers when simulated, minus that on real packets"""
+    faster = ["weather.speed=120", "duration=45s", "scale=0.2"]
+    cases = [
+        testbed.load(SHARED / "scenarios" / name, scheme=SCHEME, overrides=overrides)
+        for name, overrides in (
+            ("apennine-storm.yaml", STORMS["apennine-storm.yaml"][1:]),
+            ("rainy-mesh.yaml", STORMS["rainy-mesh.yaml"] + faster),
+        )
+        if SHARED.exists()
+    ]
+    for seed in range(1, 4):
+        mesh = random_mesh(seed) | {"duration": "30s", "scale": 0.1, "scheme": SCHEME}
+        cases.append(scenario(**mesh | {"weather": mesh["weather"] | {"speed": 120}}))
+    for each in cases:
+        live, simulated = play(each).delivered, testbed.simulate(each).delivered
+        what = f"{each.name}, {len(each.network.nodes)} nodes (live {live:.4f})"
+        yield Figure(what, round(simulated - live, 4), at_least=-0.02, at_most=0.02)

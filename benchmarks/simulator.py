@@ -35,6 +35,10 @@ AGREEMENT = [
     ("apennine-storm.yaml", "none", None),
     ("apennine-storm.yaml", "linear-protection", "queue-growth"),
     ("apennine-storm.yaml", "linear-protection", "measured"),
+    ("apennine-storm.yaml", "adaptive-te", None),
+    ("apennine-storm.yaml", "linear-protection:mode=aps", None),
+    ("rain-cell.yaml", "adaptive-te:predict=true", None),
+    ("rain-cell.yaml", "ecmp:damped_metrics=true", None),
 ]
 
 _RECOVERIES = [
