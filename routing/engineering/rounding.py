@@ -136,7 +136,7 @@ class Rounder:
             wanted = rates_bps.get(route, 0) / (sum(rates_bps.values()) or 1) * stream.parts
             fits = (fit(route, room_bps) for room_bps in rooms_bps)
             return (
-                usable[list(route)].all(),
+                bool(usable[list(route)].all()),
                 *fits,
                 route in kept,
                 wanted - parts.get(route, 0),
