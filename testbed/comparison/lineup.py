@@ -86,7 +86,7 @@ def line_up(
     with suppress(BadInput):  # `none` refuses the disconnected services that others set aside
         unprotected = unprotected or load(source, scheme="none", overrides=[*general, *to_metric])
     planners = {label: planners[label] for label in scenarios}
-    notes = [f"{label} is left out: {error}." for label, error in left_out.items()]
+    notes = [_left_out_note(label, error) for label, error in left_out.items()]
     notes += [metric_note(metric, bool(file.metric), planners.items())]
     notes += departure_notes(metric, planners)
     true_speed: dict[str, Scenario] = {}
@@ -94,6 +94,11 @@ def line_up(
         true_speed, note = _at_true_speed(source, scenarios, shared)
         notes += [distortion_text(speed), note]
     return Lineup(scenarios, true_speed, unprotected, metric, speed, notes)
+
+
+def _left_out_note(name: str, error: Exception) -> str:
+    """The note omits the flag that the error blames, since the user gave none."""
+    return f"{name} is left out: {str(error).removeprefix(f'--scheme {name}: scheme: ')}."
 
 
 def _choice(label: str, overrides: Sequence[str]) -> tuple[str, list[str]]:

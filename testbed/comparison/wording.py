@@ -4,6 +4,7 @@ The functions take a saved `Comparison`, and return plain text. If it has a rank
 that ranking comes first and decides the verdict.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,6 +33,9 @@ LOSS_METHOD = (
     "Losses are shares of all packets. The unavoidable part is computed, and path choice is what "
     "the scheme would lose beyond that with no reaction time, as simulated. Avoidable loss is what "
     "`none` loses beyond the unavoidable."
+)
+_WHY_ABOVE_THE_OPTIMUM = (
+    "That is less, because it bears labels, serves the critical traffic first, and has no queues."
 )
 
 
@@ -114,7 +118,15 @@ def verdict(comparison: Comparison) -> str:
     elif comparison.best_possible_goodput_mbit is not None:
         best = merit.goodput_text(comparison.best_possible_goodput_mbit)
         sentences.append(f"The best routing at each moment would allow {best}.")
+    if _exceeds_the_optimum(comparison, winners[0]):
+        sentences.append(_WHY_ABOVE_THE_OPTIMUM)
     return " ".join(sentences)
+
+
+def _exceeds_the_optimum(comparison: Comparison, entry: Entry) -> bool:
+    if comparison.best_possible is not None:
+        return round(entry.delivered or 0, 4) > round(comparison.best_possible, 4)
+    return (entry.goodput_mbit or 0) > (comparison.best_possible_goodput_mbit or math.inf)
 
 
 def difference(comparison: Comparison) -> str | None:
@@ -135,11 +147,11 @@ def difference(comparison: Comparison) -> str | None:
 
 
 def cautions(comparison: Comparison) -> list[tuple[str, Sequence[str]]]:
-    """Returns the name, the failure and the fidelity warnings of each run that has any."""
+    """Returns the failures and the fidelity warnings, each time with the runs that have them."""
     runs = [(f"{each.scheme} at true speed", each) for each in comparison.at_true_speed or ()]
     runs += [(each.scheme, each) for each in comparison.schemes]
-    return [
-        (name, lines)
-        for name, each in runs
-        if (lines := list(dict.fromkeys(filter(None, [each.failure, *each.warnings]))))
-    ]
+    names: dict[tuple[str, ...], list[str]] = {}
+    for name, each in runs:
+        if lines := tuple(dict.fromkeys(filter(None, [each.failure, *each.warnings]))):
+            names.setdefault(lines, []).append(name)
+    return [(", ".join(alike), lines) for lines, alike in names.items()]

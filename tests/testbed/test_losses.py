@@ -136,3 +136,13 @@ def test_with_no_schemes_named_all_that_suit_are_compared(tmp_path):
 def test_a_scenario_that_suits_no_scheme_gives_its_own_error(tmp_path):
     with pytest.raises(testbed.BadInput, match="did you mean 'east'"):
         line_up(str(write_scenario(tmp_path, traffic=[service(to="eats")])), None, [])
+
+
+def test_a_comparison_of_bulk_tcp_warns_once_and_explains_what_it_leaves_out(tmp_path):
+    done = cli("compare", "cubic-and-bbr", "--out", tmp_path / "out")
+    said = " ".join(done.stdout.split())
+    assert said.count("TCP is simulated as a steady rate") == 1
+    assert "hybrid is left out: this scheme reserves by `rate`" in said
+    # IP routing bears no labels, so it carries a little more than the optimum.
+    assert "Best: ecmp" in said
+    assert "That is less, because it bears labels" in said
