@@ -1,12 +1,13 @@
 """`compare`: one scenario under several schemes.
 
 The command loads the scenario once for each scheme, plays each in turn into a subfolder, and then
-ranks them. If the weather is sped up, it also simulates each at true speed. Last, it finds why each
+ranks them. If the weather is sped up, it also simulates each at true speed. It also finds why each
 lost traffic. The rules of a fair comparison are in `testbed.comparison`.
 """
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -52,10 +53,11 @@ def compare(
     from testbed.comparison import ranking
     from testbed.comparison.bound import find_bound
     from testbed.comparison.lineup import line_up
-    from testbed.comparison.losses import Yardsticks
+    from testbed.comparison.losses import find_yardsticks
     from testbed.comparison.page import render_comparison
     from testbed.folders import claim, claim_new, write_files
     from testbed.plugins.files import load_plugins
+    from testbed.sweeps.workers import in_background
 
     check_datapath(datapath, live)
     load_plugins(plugins or ())
@@ -68,18 +70,19 @@ def compare(
     for label, scenario in scenarios.items():
         terminal.notes([f"{label}: {note}" for note in scenario.notes if note not in common])
     bound = find_bound(first)
-    played, at_true_speed = _play_each(scenarios, play, folder), {}
-    if lineup.at_true_speed and not any(map(_ends_comparison, played.values())):
-        terminal.err.print("Simulating each scheme at true speed too")
-        at_true_speed = _play_each(
-            lineup.at_true_speed, playing.play_simulated, folder, "-at-true-speed"
-        )
-    all_runs = [*played.values(), *at_true_speed.values()]
-    interrupted, yardsticks = any(each.was_interrupted for each in all_runs), None
-    if bound and bound.delivered is not None and not interrupted:
-        yardsticks = Yardsticks(best=1 - bound.delivered)
+    find = partial(find_yardsticks, lineup, bound)
+    # A live run must have the machine to itself.
+    with nullcontext(find) if live else in_background(find) as await_yardsticks:
+        played, at_true_speed = _play_each(scenarios, play, folder), {}
+        if lineup.at_true_speed and not any(map(_ends_comparison, played.values())):
+            terminal.err.print("Simulating each scheme at true speed too")
+            at_true_speed = _play_each(
+                lineup.at_true_speed, playing.play_simulated, folder, "-at-true-speed"
+            )
+        all_runs = [*played.values(), *at_true_speed.values()]
+        interrupted, yardsticks = any(each.was_interrupted for each in all_runs), None
         try:
-            yardsticks.simulate(lineup, _greatest_losses(played, at_true_speed))
+            yardsticks = None if interrupted else await_yardsticks()
         except KeyboardInterrupt:
             interrupted = True
     with uninterrupted():
@@ -111,15 +114,6 @@ def _live_player(datapath: Kind) -> Callable[["Scenario"], "Outcome"]:
     from testbed.cli.running import play_live
 
     return partial(play_live, datapath=datapath)
-
-
-def _greatest_losses(*rankings: Mapping[str, "Played"]) -> dict[str, float]:
-    losses: dict[str, float] = {}
-    for label, each in (item for ranking in rankings for item in ranking.items()):
-        results = each.outcome.results
-        if results.complete and results.delivered is not None:
-            losses[label] = max(losses.get(label, 0), 1 - results.delivered)
-    return losses
 
 
 def _ends_comparison(played: "Played") -> bool:

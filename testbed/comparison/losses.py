@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from pydantic import BaseModel
 
+from testbed.comparison.bound import Bound
 from testbed.comparison.lineup import Lineup
 from testbed.comparison.settled import settled_loss
 from topologies import progress
 from topologies.errors import MachineFault
 
 _NEGLIGIBLE = 1e-6
+_TASK = "Finding why traffic was lost"
 
 
 class LossSplit(BaseModel):
@@ -22,30 +24,16 @@ class LossSplit(BaseModel):
     reaction: float
 
 
-@dataclass
+@dataclass(frozen=True)
 class Yardsticks:
     """The simulated and computed losses against which each run's loss is judged."""
 
     best: float
     """The loss of the best routing."""
-    unprotected: float | None = None
-    """The settled loss of the scheme `none`, if that was not played."""
-    settled: dict[str, float] = field(default_factory=dict)
+    unprotected: float | None
+    """The settled loss of the scheme `none`, which counts if that was not played."""
+    settled: Mapping[str, float]
     """The settled loss of each scheme for which that is known."""
-
-    def simulate(self, lineup: Lineup, losses: Mapping[str, float]) -> None:
-        """Finds the settled losses, given each scheme's greatest loss in a run.
-
-        A scheme that fails in this simulation is left out.
-        """
-        if lineup.unprotected and "none" not in losses:
-            self.unprotected = settled_loss(lineup.unprotected)
-        for i, (label, loss) in enumerate(losses.items()):
-            progress.update("Finding why traffic was lost", i / len(losses))
-            with suppress(MachineFault):
-                is_best = loss <= self.best
-                self.settled[label] = loss if is_best else settled_loss(lineup.scenarios[label])
-        progress.update("Finding why traffic was lost", 1)
 
     def split(self, label: str, loss: float) -> LossSplit | None:
         """A queue can hide a short fade, so a run may lose less than its settled paths would."""
@@ -66,3 +54,22 @@ class Yardsticks:
         if reference is None or reference - self.best < _NEGLIGIBLE:
             return None
         return (reference - loss) / (reference - self.best)
+
+
+def find_yardsticks(lineup: Lineup, bound: Bound | None) -> Yardsticks | None:
+    """Returns None if the optimum has no loss to compare with, as when TCP has no rate.
+
+    A scheme that fails in its simulation gets no settled loss.
+    """
+    if not bound or bound.delivered is None:
+        return None
+    settled = {}
+    for i, (label, scenario) in enumerate(lineup.scenarios.items()):
+        progress.update(_TASK, i / len(lineup.scenarios))
+        with suppress(MachineFault):
+            settled[label] = settled_loss(scenario)
+    unprotected = settled.get("none")
+    if unprotected is None and lineup.unprotected:
+        unprotected = settled_loss(lineup.unprotected)
+    progress.update(_TASK, 1)
+    return Yardsticks(1 - bound.delivered, unprotected, settled)

@@ -6,5 +6,5 @@ processes on this machine, or on a Dask cluster. Each result goes into the `jour
 the run's inputs, so an interrupted sweep resumes where it stopped. `format` averages the runs of
 each point into sweep.json, which `wording` and `page` present.
 
-Studies use the same workers and journal.
+Studies use the same workers and journal, and a comparison uses one worker.
 """

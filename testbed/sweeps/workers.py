@@ -11,7 +11,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple, TypeVar
@@ -77,35 +77,78 @@ def _interrupts_held() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
+class _Child:
+    """A process that runs one task."""
+
+    def __init__(self, key: str, task: Task) -> None:
+        context: Any = multiprocessing.get_context("fork" if _FORKS else "spawn")
+        self._key = key
+        self.reader, writer = context.Pipe(duplex=False)
+        with writer:
+            self._process = context.Process(target=_run_in_child, args=(key, task, writer))
+            self._process.start()
+
+    def finish(self) -> Done:
+        """Waits for the task to end."""
+        try:
+            done: Done = self.reader.recv()
+        except EOFError:
+            self._process.join()
+            return Done(
+                self._key, failure=f"its process died, with status {self._process.exitcode}"
+            )
+        self._process.join()
+        return done
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.join()
+
+
 def run_locally(tasks: Mapping[str, Task], jobs: int) -> Generator[Done, None, None]:
     """Runs each task in a process of its own, `jobs` at a time.
 
     A process pool would fail every running task when one of its processes died.
     """
-    context: Any = multiprocessing.get_context("fork" if _FORKS else "spawn")
-    waiting, running = deque(tasks), dict[Any, tuple[str, Any]]()
+    waiting, running = deque(tasks), dict[Any, _Child]()
     try:
         while waiting or running:
             while waiting and len(running) < jobs:
-                key, (reader, writer) = waiting.popleft(), context.Pipe(duplex=False)
-                with writer, _interrupts_held():  # a child that is not recorded would outlive us
-                    child = context.Process(target=_run_in_child, args=(key, tasks[key], writer))
-                    child.start()
-                    running[reader] = key, child
-            connection: Any = wait(list(running))[0]
-            key, child = running[connection]
-            try:
-                done = connection.recv()
-            except EOFError:
-                child.join()
-                done = Done(key, failure=f"its process died, with status {child.exitcode}")
-            child.join()
-            del running[connection]
+                key = waiting.popleft()
+                with _interrupts_held():  # a child that is not recorded would outlive us
+                    child = _Child(key, tasks[key])
+                    running[child.reader] = child
+            reader = wait(list(running))[0]
+            done = running[reader].finish()
+            del running[reader]
             yield done
     finally:
-        for _, child in running.values():
+        for child in running.values():
             child.kill()
-            child.join()
+
+
+@contextmanager
+def in_background(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
+    """Starts the work on another core, and yields a function that waits for its result.
+
+    Any failure raises MachineFault there. Without another core, that function does the work.
+    """
+    if cores() == 1 or not _FORKS:
+        yield work
+        return
+
+    def result() -> T:
+        done = child.finish()
+        if done.failure:
+            raise MachineFault(done.failure)
+        value: T = done.value
+        return value
+
+    with ExitStack() as stack:
+        with _interrupts_held():
+            child = _Child("", work)
+            stack.callback(child.kill)
+        yield result
 
 
 def run_on_cluster(

@@ -139,11 +139,15 @@ def test_the_open_vswitch_module_switches_labels_beneath_the_shaper(lab_of, need
 
 @pytest.mark.parametrize(
     "scheme",
-    [{"name": "fast-reroute", "bfd": SLOW_BFD}, {"name": "ideal"}],
+    [
+        {"name": "fast-reroute", "bfd": SLOW_BFD, "reaction": "1h"},
+        {"name": "adaptive-te", "bfd": SLOW_BFD},
+        {"name": "ideal"},
+    ],
     ids=lambda s: s["name"],
 )
 def test_bypasses_and_routes_carry_full_frames_round_a_failure(lab_of, scheme):
-    lab = lab_of(scheme=scheme | ({"reaction": "1h"} if "bfd" in scheme else {}))
+    lab = lab_of(scheme=scheme)
     lab.link("hop", state="down")
     until(lambda: "1 received" in ping(lab, "-c1", "-s1472", "-Mdo"), 60)
     assert lab.show().links["hop"].state["hill"] == "down"

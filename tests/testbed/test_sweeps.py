@@ -17,9 +17,10 @@ import pytest
 
 import testbed
 from testbed.results.causes import Causes
+from testbed.sweeps import workers
 from testbed.sweeps.grid import lay_out, parse_axes
 from testbed.sweeps.journal import Journal, claim_resumable
-from testbed.sweeps.workers import run_locally
+from testbed.sweeps.workers import in_background, run_locally
 from tests.support import HOSTILE, RAINFADE, cli, event, ring, service, until, write_scenario
 
 STORMY = ["starter", "--set", "weather={storms: {every: 2h, peak: 50mm/h, width: 1}}"]
@@ -104,6 +105,21 @@ def test_so_is_one_whose_process_dies():
         "lives": None,
         "errs": "unexpected TypeError: abs() take",
     }
+
+
+def test_work_in_the_background_gives_its_result_or_its_failure_and_never_lingers(monkeypatch):
+    monkeypatch.setattr(workers, "cores", lambda: 2)
+    with in_background(os.getpid) as result:
+        assert result() != os.getpid()
+    with in_background(abs) as result, pytest.raises(testbed.MachineFault, match="TypeError"):
+        result()
+    before = set(psutil.Process().children())
+    with in_background(partial(time.sleep, 60)):
+        (child,) = set(psutil.Process().children()) - before
+    assert not child.is_running()
+    monkeypatch.setattr(workers, "cores", lambda: 1)
+    with in_background(os.getpid) as result:
+        assert result() == os.getpid()
 
 
 @contextmanager
