@@ -1,6 +1,7 @@
 """Every scheme side by side, for the table of docs/choosing.md."""
 
 import json
+import statistics
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ VARIANTS = [
     "ospf:damped_metrics=true",
     "ospf:preset=tuned:bfd={}",
 ]
-_LONGEST_S = 70
+_LONGEST_S, _RUNS = 70, 5
 
 
 def _cut_on_a_ring(label: str, duration_s: float) -> testbed.Scenario:
@@ -36,8 +37,15 @@ def _cut_on_a_ring(label: str, duration_s: float) -> testbed.Scenario:
         return testbed.load(path, scheme=label, overrides=given)
 
 
+def _live_gap_ms(label: str, expected_s: float) -> float:
+    live = play(_cut_on_a_ring(label, min(3 + 1.3 * expected_s, _LONGEST_S))).services["probe"]
+    last = live.outages[-1]
+    assert last.t + last.gap_ms / 1e3 < 2.5 + 1.3 * expected_s, "the run ended during the outage"
+    return live.longest_gap_ms
+
+
 def schemes() -> Iterator[Figure]:
-    """two storms simulated at true speed, and one silent cut on real packets"""
+    """two storms simulated at true speed, and a silent cut on real packets"""
     labels = [*SCHEMES.names(), *VARIANTS]
     for name, overrides in STORMS.items() if SHARED.exists() else ():
         with tempfile.TemporaryDirectory() as folder:
@@ -55,6 +63,7 @@ def schemes() -> Iterator[Figure]:
         if (gap_s := simulated.longest_gap_ms / 1e3) > _LONGEST_S - 2:
             print(f"  ({label} does not recover from a cut)")
             continue
-        live = play(_cut_on_a_ring(label, min(3 + 1.3 * gap_s, _LONGEST_S))).services["probe"]
-        assert live.outages[-1].t + live.outages[-1].gap_ms / 1e3 < 2.5 + 1.3 * gap_s, live.outages
-        yield Figure(f"{label}: the gap at a silent cut", live.longest_gap_ms, "ms")
+        # A pause of the host can double a short gap, but means nothing to a long one.
+        gaps_ms = [_live_gap_ms(label, gap_s) for _ in range(_RUNS if gap_s < 1 else 1)]
+        what = f"{label}: the gap at a silent cut, median (worst {max(gaps_ms):.1f})"
+        yield Figure(what, statistics.median(gaps_ms), "ms")
