@@ -1,5 +1,6 @@
 """`adaptive-te` against the optimum, against HiGHS from scratch, and with and without `predict`."""
 
+import gc
 import multiprocessing
 import random
 import statistics
@@ -156,6 +157,7 @@ def _decide(mean_mbit: float, flows: int) -> tuple[list[float], list[float], int
     loaded = large_network(mean_mbit, flows)
     network, services, controller = loaded.network, loaded.services, loaded.controller.for_a_lab()
     capacities_bps, ours_s, faded = dict(network.clear_sky_bps), [], []
+    gc.freeze()  # as the controller's process does in a lab
     for at_s in range(FADES):
         loads_bps = dict.fromkeys(network.directed_links, 0.0)
         for each in services:
@@ -194,9 +196,8 @@ def decisions() -> Iterator[Figure]:
         what = f"{mean_mbit} Mbit/s, flows: {flows}, with {policed} services policed at last"
         yield Figure(f"{what}: median", 1e3 * statistics.median(ours_s), "ms")
         yield Figure("    HiGHS afresh, median", 1e3 * statistics.median(theirs_s), "ms")
-        yield Figure(
-            f"    times as fast, median (least {min(ratios):.1f})", np.median(ratios), "", 10
-        )
+        yield Figure("    times as fast, median", np.median(ratios), at_least=10)
+        yield Figure("    times as fast, least", min(ratios), at_least=10)
         yield Figure("    memory", memory_mb, "MB", at_most=500)
 
 
