@@ -11,14 +11,11 @@ each demand. Hybrid's splittable reservations build on this.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
-from routing.paths import PathFinder
+from routing.paths import Floats, PathFinder
 from topologies.network import Path
-
-Floats = NDArray[np.float64]
 
 _EPSILON = 1e-9  # a rate this small counts as zero, once rates are scaled to about 1
 _MAX_SIMPLEX_FLOWS = 5000

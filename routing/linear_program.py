@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from routing.commodities import Floats
+from routing.paths import Floats
 
 Indices = NDArray[np.intp]
 

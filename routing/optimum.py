@@ -9,11 +9,10 @@ from statistics import geometric_mean
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.forwarding.transports import lsp_overhead_bytes
 from routing.path_model import Problem
 from routing.path_program import PathProgram
-from routing.paths import PathFinder
+from routing.paths import Floats, PathFinder
 from topologies.network import Network
 from traffic.services import Service
 

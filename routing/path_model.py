@@ -10,9 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.linear_program import Indices, LinearProgram
-from routing.paths import Weights
+from routing.paths import Floats, Weights
 
 Route = tuple[int, ...]
 """A path, as positions in `network.directed_links`."""

@@ -22,11 +22,10 @@ from typing import Any
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.forwarding.packets import MAX_HOPS
 from routing.linear_program import Indices
 from routing.path_model import NOTHING, PIECES, PathModel, Problem, Route
-from routing.paths import PathFinder, Weights
+from routing.paths import Floats, PathFinder, Weights
 
 _NARROWINGS = 4
 """Each window spans two pieces of the last, so shares are fair to within 1 part in 512."""

@@ -35,7 +35,8 @@ from topologies.network import DirectedLink, Network, Path, nodes_of
 if TYPE_CHECKING:
     from routing.disjoint import DisjointSearch
 
-Weights = NDArray[np.float64]
+Floats = NDArray[np.float64]
+Weights = Floats
 
 _STEPS = 1000  # the weight of the fastest link
 _COST_UNIT = 10**12  # leaves room for a path's length in metres beneath its cost

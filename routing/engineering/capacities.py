@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.engineering.forecasts import Forecasts
 from routing.notifications import (
     CapacityNotification,
@@ -19,6 +18,7 @@ from routing.notifications import (
     LevelNotification,
     Notification,
 )
+from routing.paths import Floats
 from routing.reasons import Explanation, Reason
 from topologies.network import DirectedLink, Network
 from topologies.units import rate_text

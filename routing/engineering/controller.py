@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from routing.commodities import Floats
 from routing.control import Controller, Decision
 from routing.engineering.capacities import Capacities, Limits
 from routing.engineering.demands import Demands
@@ -29,7 +28,7 @@ from routing.engineering.steps import Step, plan_steps
 from routing.forwarding import BfdTimers
 from routing.notifications import Notification, RateNotification
 from routing.path_model import Route
-from routing.paths import PathFinder
+from routing.paths import Floats, PathFinder
 from routing.reasons import Explanation, Reason, summarise
 from topologies.network import DirectedLink, Network
 from traffic.services import Service

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.engineering.placements import Stream
 from routing.notifications import RateNotification
+from routing.paths import Floats
 from topologies.network import Network
 
 _SETTLING_S = 0.5

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.forwarding.selections import MAX_BUCKETS
 from routing.forwarding.transports import lsp_overhead_bytes
 from routing.path_model import Rates, Route
+from routing.paths import Floats
 from traffic.services import Service
 
 PACKET_BUCKETS = 256

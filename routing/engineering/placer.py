@@ -17,7 +17,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.engineering.capacities import Limits
 from routing.engineering.placements import (
     Allotment,
@@ -31,7 +30,7 @@ from routing.engineering.placements import (
 from routing.engineering.rounding import Rounder, in_whole_parts
 from routing.path_model import MOVE_COST, Problem, Rates
 from routing.path_program import PathProgram
-from routing.paths import PathFinder
+from routing.paths import Floats, PathFinder
 
 _MISFIT = 0.02
 """A stream is pinned if its rounding overloads a link by more than this share of the stream."""

@@ -12,7 +12,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.engineering.capacities import Limits
 from routing.engineering.placements import (
     Allotment,
@@ -24,6 +23,7 @@ from routing.engineering.placements import (
 )
 from routing.path_model import Rates, Route
 from routing.path_program import PathProgram
+from routing.paths import Floats
 
 _PRECISION = 1e-4
 """Rates that differ by less than this share of a part count as equal."""

@@ -10,8 +10,8 @@ from itertools import groupby
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.engineering.placements import Allotment, Placement, Stream, admitted_bps, loads_bps
+from routing.paths import Floats
 
 Step = Mapping[int, Placement]
 """The new placement of each stream that changes."""

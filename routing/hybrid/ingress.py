@@ -3,8 +3,8 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
-from routing.commodities import Floats
 from routing.hybrid.model import Reservations, Spans
+from routing.paths import Floats
 from topologies.network import Path
 
 _EXACT_FIT = 1 - 1e-9

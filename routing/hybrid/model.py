@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routing.commodities import Floats
-from routing.paths import PathFinder
+from routing.paths import Floats, PathFinder
 from topologies.budgets import Optics
 from topologies.network import DirectedLink, Network, Path
 

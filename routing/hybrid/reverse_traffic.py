@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.cspf import cspf
 from routing.hybrid.model import Key, Spans
+from routing.paths import Floats
 from topologies.errors import some
 from topologies.network import Path, reverse
 from traffic.services import Service

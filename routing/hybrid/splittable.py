@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from routing.commodities import Commodities, Floats
+from routing.commodities import Commodities
 from routing.hybrid.model import Demand, Reservations, Shares, Spans, totals_bps, weighted_bps
+from routing.paths import Floats
 
 _SLACK = 1 - 1e-9  # keeps the second program feasible despite the first one's rounding
 _MET_TOLERANCE = 1e-6

@@ -16,8 +16,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from routing.commodities import Floats
 from routing.hybrid.model import Demand, Spans, weighted_bps
+from routing.paths import Floats
 from topologies import progress
 from topologies.network import Path
 

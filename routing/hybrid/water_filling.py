@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from routing.commodities import Floats
 from routing.hybrid.model import Demand, Reservations, Shares, Spans, weighted_bps
+from routing.paths import Floats
 from topologies.network import Path
 
 _FULL = 1 + 1e-12

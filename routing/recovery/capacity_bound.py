@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from routing.commodities import Floats
+from routing.paths import Floats
 from routing.recovery.dimensioning import Failure, Pair, Sizer
 
 

@@ -16,8 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routing.commodities import Floats
-from routing.paths import PathFinder, Weights
+from routing.paths import Floats, PathFinder, Weights
 from topologies.network import DirectedLink, Path, reverse
 
 MAX_PASSES = 20

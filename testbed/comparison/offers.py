@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from routing.commodities import Floats
+from routing.paths import Floats
 from testbed.scenario.scenario import Scenario
 from traffic.services import Service
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from routing.commodities import Floats
+from routing.paths import Floats
 from testbed.comparison.offers import rate_steps, sending_streams
 from testbed.scenario.scenario import Scenario
 from testbed.simulator.simulation import Simulation

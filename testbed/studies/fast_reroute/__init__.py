@@ -9,8 +9,7 @@ import random
 
 import numpy as np
 
-from routing.commodities import Floats
-from routing.paths import PathFinder
+from routing.paths import Floats, PathFinder
 from routing.recovery.capacity_bound import least_capacity_bps
 from routing.recovery.dimensioning import Sizer
 from routing.recovery.tunnel_counts import DOMAINS, full_mesh, without_edge_transit

@@ -14,10 +14,10 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.hybrid.ingress import Ingress
 from routing.hybrid.model import Spans
 from routing.hybrid.planning import Routing, reserve
+from routing.paths import Floats
 from testbed.studies.experiment import Cell, Experiment, Trial
 from testbed.studies.format import BarChart, Headline
 from testbed.studies.hybrid import problems, tables

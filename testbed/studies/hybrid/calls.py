@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routing.commodities import Floats
 from routing.hybrid.ingress import Grant, Ingress
+from routing.paths import Floats
 from topologies.network import Path
 from topologies.weather.obscurations import Spell
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import brentq
 
-from routing.commodities import Floats
+from routing.paths import Floats
 from testbed.studies.experiment import Cell, Trial
 from testbed.studies.multi_plane import layout
 from testbed.studies.multi_plane.layout import CASES, DELAY, MBIT, SHARES, SWEPT
