@@ -32,6 +32,11 @@ class Limits(NamedTuple):
     target_bps: Floats
     """The load that the link should stay within, unless that would lose traffic."""
 
+    @property
+    def closed(self) -> set[int]:
+        """The directed links that should carry nothing."""
+        return set(np.flatnonzero(self.target_bps == 0).tolist())
+
 
 class Capacities:
     def __init__(self, network: Network, oam_bps: float, headroom: float, predict: bool) -> None:

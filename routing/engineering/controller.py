@@ -18,6 +18,7 @@ from routing.engineering.demands import Demands
 from routing.engineering.placements import (
     Placement,
     admitted_bps,
+    crosses,
     is_limited,
     loads_bps,
     streams_of,
@@ -167,14 +168,15 @@ class TrafficEngineer(Controller):
         faded, target_bps = self._capacities.faded, target_bps.copy()
         # A target of exactly 0 would close the link to idle streams too.
         target_bps[faded] = np.minimum(target_bps, self._load_bps + 1)[faded]
-        closed = set(np.flatnonzero(target_bps == 0).tolist())
+        limits = Limits(capacity_bps, target_bps)
+        closed = limits.closed
         present = [
-            installed if bps or not all(map(closed.isdisjoint, planned)) else planned
+            installed if bps or crosses(planned, closed) else planned
             for planned, installed, bps in zip(
                 self._planned, self._installed, self._demand_bps.tolist(), strict=True
             )
         ]
-        self._place(Limits(capacity_bps, target_bps), present, _SHORTER, now_s)
+        self._place(limits, present, _SHORTER, now_s)
 
     def _place(
         self, limits: Limits, present: Sequence[Placement], why: Explanation, now_s: float

@@ -79,6 +79,10 @@ def is_limited(placement: Placement) -> bool:
     return any(each.limit_bps < math.inf for each in placement.values())
 
 
+def crosses(routes: Iterable[Route], dlinks: set[int]) -> bool:
+    return not all(map(dlinks.isdisjoint, routes))
+
+
 def loads_bps(rates: Iterable[Rates], dlinks: int) -> Floats:
     """Returns the load that the rates put on each directed link."""
     hops: list[int] = []

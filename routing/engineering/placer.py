@@ -12,7 +12,7 @@ is NP-hard, so the present routes are kept unless the new ones are better.
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from routing.engineering.placements import (
     Placement,
     Stream,
     admitted_bps,
+    crosses,
     is_limited,
     loads_bps,
     offered_bps,
@@ -148,13 +149,13 @@ class Placer:
         A stream that no policer holds back may send at any time, even if the program gives it
         nothing. If it crosses a link that is out of use, it takes its shortest route instead.
         """
-        closed = set(np.flatnonzero(limits.target_bps == 0).tolist())
+        closed = limits.closed
         placements = list(map(_unlimited, present))
         is_free = ~self._is_policed | (demand_bps == 0)
         astray = [
             i
             for i, each in enumerate(present)
-            if not each or (is_free[i] and _crosses(each, closed))
+            if not each or (is_free[i] and crosses(each, closed))
         ]
         lengths = self._program.lengths
         weights = lengths + lengths.sum() * (limits.target_bps == 0)  # those are a last resort
@@ -190,7 +191,7 @@ class Placer:
             return placements
         # The other streams cannot meet a shortage, and only add to the load of links with room.
         full = set(np.flatnonzero(overloaded).tolist())
-        rivals = {i: each for i, each in offers_bps.items() if _crosses(each, full)}
+        rivals = {i: each for i, each in offers_bps.items() if crosses(each, full)}
         demand_bps = problem.demand_bps * np.isin(np.arange(len(placements)), list(rivals))
         fixed = Problem(problem.capacity_bps, demand_bps, None, rivals, frozenset(rivals))
         rates_bps, limited = self._program.solve(fixed), list(placements)
@@ -226,7 +227,3 @@ def _unlimited(placement: Placement) -> Placement:
     if not is_limited(placement):
         return placement
     return {route: Allotment(each.parts) for route, each in placement.items()}
-
-
-def _crosses(routes: Collection[Sequence[int]], dlinks: set[int]) -> bool:
-    return not all(map(dlinks.isdisjoint, routes))

@@ -48,7 +48,8 @@ def plan_steps(
     if not waiting:
         return
 
-    now = [old[i] if i in rises_bps and i in waiting else each for i, each in enumerate(new)]
+    moved = {i: new[i] for i in waiting}
+    now = [old[i] if i in moved else each for i, each in enumerate(new)]
     peaks_bps = [np.maximum(load_bps(i, now[i]), load_bps(i, new[i])) for i in range(len(new))]
     contested = np.any([rises_bps[i] > slack_bps for i in waiting], axis=0)
     shares = _shares_that_fit(streams, peaks_bps, np.where(contested, capacity_bps, np.inf))
@@ -56,7 +57,6 @@ def plan_steps(
     def squeezed(placements: Sequence[Placement]) -> dict[int, Placement]:
         return {i: _scaled(placements[i], demand_bps.item(i), each) for i, each in shares.items()}
 
-    moved = {i: new[i] for i in waiting}
     yield from filter(None, [squeezed(now), moved | squeezed(new), {i: new[i] for i in shares}])
 
 
