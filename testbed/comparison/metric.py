@@ -36,8 +36,10 @@ def metric_note(metric: LinkMetric, was_chosen: bool, schemes: Iterable[tuple[st
     if was_chosen:
         note += ", as the scenario chooses."
     elif changed:
+        # Unquoted, the scheme `none` would turn the sentence into its opposite.
+        names = some([f"`{name}`" for name in changed])
         note += (
-            f" for all schemes, so {some(list(changed))} may take other paths than under `run`. "
+            f" for all schemes, so {names} may take other paths than under `run`. "
             "The scenario's `metric` can choose another."
         )
     else:

@@ -63,6 +63,11 @@ def test_the_common_metric_is_the_chosen_or_the_agreed_one(schemes, overrides, m
     }
 
 
+def test_the_note_names_the_scheme_whose_paths_may_change():
+    notes = line_up(str(CASES / "default-metric.yaml"), "none,ecmp", []).notes
+    assert any("so `none` may take other paths" in note for note in notes)
+
+
 def test_a_sweep_gives_varied_schemes_one_metric_unless_it_varies_that_too(tmp_path):
     arguments = CASES / "default-metric.yaml", "--vary", "scheme=none,ecmp"
     found, *texts = saved("sweep", tmp_path / "one", *arguments)
