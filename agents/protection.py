@@ -8,6 +8,9 @@ Hold-off stands between BFD and PSC. It withholds a failure of the path in use u
 has lasted long enough. It also withholds a failure of the protection path while the working path is
 down too, since SF-P would move the traffic there. A failure of the standby path counts at once.
 A degrade of the path in use is withheld in the same way.
+
+The selector is *armed* whenever a failure of the path in use would move it at once. A lab's kernel
+then makes that move itself, and PSC catches up.
 """
 
 from collections.abc import Callable
@@ -96,11 +99,17 @@ class ProtectionEnd:
         self._duplicates = False
         self._hold_off = site.scheduler.timer(self._signal_failures)
         self._far_end_may_ignore_us = False
+        self._armed = self._may_arm
+        site.equipment.select(self.service.name, self.role, self._armed)
         site.equipment.send_psc(self.service.name, self._sent)
 
     @property
     def _now_s(self) -> float:
         return self._site.scheduler.now_s
+
+    @property
+    def _may_arm(self) -> bool:
+        return not (self.config.hold_off_s or self._failed_since_s) and self.psc.would_switch()
 
     @property
     def operator_command(self) -> Cause | None:
@@ -250,8 +259,9 @@ class ProtectionEnd:
         if self.psc.duplicates != self._duplicates and not self.config.bridges_both:
             self._duplicates = self.psc.duplicates
             equipment.bridge_both(name, self._duplicates)
-        if moved:
-            equipment.select(name, role)
+        was_armed, self._armed = self._armed, self._may_arm
+        if moved or self._armed != was_armed:
+            equipment.select(name, role, self._armed)
         if send_again or self.psc.message != self._sent:
             self._sent = self.psc.message
             equipment.send_psc(name, self._sent)

@@ -26,7 +26,11 @@ class QueueSample(NamedTuple):
 class Equipment(Protocol):
     """One node's hardware. Its rates are measured, and count whole frames on the link."""
 
-    def select(self, service: str, role: Role) -> None: ...
+    def select(self, service: str, role: Role, armed: bool = False) -> None:
+        """Sets the service's selector. If `armed`, a failure of that path moves it at once.
+
+        Equipment may make that move by itself, before it tells the agent of the failure.
+        """
 
     def bridge_both(self, service: str, both: bool) -> None:
         """Sends the service's traffic on both its LSPs, or again on the selected one alone."""

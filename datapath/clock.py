@@ -1,13 +1,16 @@
-"""The frames that drive the kernel's timed work: clocks on one CPU, and heartbeats on the rest.
+"""The frames that drive the kernel's timed work: clocks on one CPU, and heartbeats on others.
 
 Each frame circulates through a veth pair whose token bucket lets it pass once a period. The
 kernel's timer and its softirq are both per-CPU, so a frame stays on the CPU where it was started.
-One clock drives the BFD fast path. A late heartbeat shows that its CPU is stalled, and bpf/oam.h
-then stops lab time. The other clock drives the delay lines, and runs only once there is one.
+One clock drives the BFD fast path. The other drives the delay lines, and runs once there is one.
+
+A late heartbeat shows that its CPU is stalled, and bpf/clock.h then stops lab time. Only a CPU that
+forwards the lab's frames can hold up CC packets, so no other is watched.
 """
 
 import os
 import time
+from collections.abc import Iterable
 
 from datapath.backplane import SHORTEST_FRAME, Backplane
 from datapath.layout import Layout, Pair
@@ -18,25 +21,47 @@ from topologies.network import ETHERNET_MTU
 
 _EXPERIMENTAL_ETHERTYPE = b"\x88\xb5"
 _STOPPED_AFTER_NS = 50_000_000
+_WATCHED_FOR_NS = 1_000_000_000
+
+
+class CpusInUse:
+    """The lab's own CPUs, and any other on which a program has lately sent frames through it."""
+
+    def __init__(self, own: Iterable[int]) -> None:
+        self._own = frozenset(own)
+        self._forwarded_ns: dict[int, int] = {}
+
+    def update(self, forwarding: Iterable[int], now_ns: int) -> frozenset[int]:
+        """Takes the CPUs that have forwarded since the last call, and returns all now in use."""
+        self._forwarded_ns |= dict.fromkeys(forwarding, now_ns)
+        since_ns = now_ns - _WATCHED_FOR_NS
+        return self._own | {cpu for cpu, at_ns in self._forwarded_ns.items() if at_ns > since_ns}
 
 
 class Clock:
-    def __init__(self, layout: Layout, kernel: Tables, home: Namespace, tick_s: float, cpu: int):
+    def __init__(
+        self,
+        layout: Layout,
+        kernel: Tables,
+        home: Namespace,
+        tick_s: float,
+        cpu: int,
+        lab_cpus: Iterable[int],
+    ) -> None:
         self._layout = layout
         self._kernel = kernel
         self._home = home
         self._backplane = Backplane(layout)
         self._cpu = cpu
-        self._heartbeat_cpus = sorted(os.sched_getaffinity(0) - {cpu})
+        self._other_cpus = {i: kernel.cpus[i] for i in sorted(os.sched_getaffinity(0) - {cpu})}
+        self._in_use = CpusInUse(lab_cpus)
+        self._with_veths: set[int] = set()
         self._restart_after_ns = _STOPPED_AFTER_NS + 2 * kernel.lab.longest_step_ns
         self._has_delay_clock = False
         if not layout.sessions:
             return
-        kernel.lab.heartbeat_cpus = len(self._heartbeat_cpus)
+        kernel.lab.cpus = len(kernel.cpus)
         self._build(layout.clock_pair(cpu), "on_clock", tick_s)
-        heartbeat_s = min(kernel.lab.longest_step_ns / 1e9, 0.1)
-        for other_cpu in self._heartbeat_cpus:
-            self._build(layout.clock_pair(other_cpu), "on_heartbeat", heartbeat_s)
 
     def _build(self, pair: Pair, program: str, period_s: float) -> None:
         home = self._home
@@ -61,15 +86,31 @@ class Clock:
             self._start(self._cpu, self._layout.delay_clock)
         if not self._layout.sessions:
             return
-        stale_ns = now_ns - self._restart_after_ns
-        for i, cpu in enumerate(self._heartbeat_cpus):
-            if self._kernel.heartbeats[i] < stale_ns:
-                self._start(cpu, self._layout.clock_pair(cpu), i)
-        if lab.last_tick_ns < stale_ns:
+        self._watch_cpus(now_ns)
+        if lab.last_tick_ns < now_ns - self._restart_after_ns:
             self._start(self._cpu, self._layout.clock_pair(self._cpu))
 
-    def _start(self, cpu: int, pair: Pair, number: int = 0) -> None:
-        frame = b"\xff" * 6 + number.to_bytes(6) + _EXPERIMENTAL_ETHERTYPE
+    def _watch_cpus(self, now_ns: int) -> None:
+        forwarding = (cpu for cpu, entry in self._other_cpus.items() if entry.has_forwarded)
+        in_use = self._in_use.update(forwarding, now_ns)
+        for cpu, entry in self._other_cpus.items():
+            entry.has_forwarded = False
+            if cpu not in in_use:
+                entry.watched = False
+            elif not entry.watched or entry.heartbeat_ns < now_ns - self._restart_after_ns:
+                self._start_heartbeat(cpu)
+
+    def _start_heartbeat(self, cpu: int) -> None:
+        pair = self._layout.clock_pair(cpu)
+        if cpu not in self._with_veths:
+            self._with_veths.add(cpu)
+            self._build(pair, "on_heartbeat", min(self._kernel.lab.longest_step_ns / 1e9, 0.1))
+        if not (entry := self._other_cpus[cpu]).watched:
+            entry.heartbeat_ns, entry.watched = time.monotonic_ns(), True
+        self._start(cpu, pair)
+
+    def _start(self, cpu: int, pair: Pair) -> None:
+        frame = b"\xff" * 6 + cpu.to_bytes(6) + _EXPERIMENTAL_ETHERTYPE
         allowed = os.sched_getaffinity(0)
         os.sched_setaffinity(0, {cpu})
         self._backplane.send_on(pair.near.name, frame)

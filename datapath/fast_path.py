@@ -1,7 +1,6 @@
 """Programs the BFD fast path of bpf/oam.h."""
 
 import random
-import time
 from collections import Counter
 from dataclasses import dataclass
 
@@ -22,11 +21,15 @@ class CcSettings:
 
     cc_frame: bytes
     cv_frame: bytes
+    rdi_frame: bytes
+    """The CC frame to send once, if the detection time expires."""
     interval_s: float | None
     detection_s: float | None
     peer_discriminators: bytes
     peer_mep_id: bytes
     misconnected: bool
+    failures_handled: int
+    """How many of the kernel's reports of a failure these settings take into account."""
 
 
 class FastPath:
@@ -48,7 +51,7 @@ class FastPath:
         for i, session in enumerate(kernel.sessions):
             session.cc_settings = 2 * i
             # CV packets are spread over the second, as those of independent nodes would be.
-            session.next_cv_ns = time.monotonic_ns() + random.randrange(10**9)
+            session.next_cv_ns = random.randrange(10**9)
 
     def program(self, end: SessionEnd, settings: CcSettings, send_now: bool) -> None:
         index = self._layout.sessions[end]
@@ -64,6 +67,7 @@ class FastPath:
         entry.mep_id[:] = settings.peer_mep_id
         entry.cc[:] = settings.cc_frame.ljust(SHORTEST_FRAME, b"\0")
         entry.cv[:] = settings.cv_frame
+        entry.rdi[:] = settings.rdi_frame.ljust(SHORTEST_FRAME, b"\0")
 
         session = self._tables.sessions[index]
         self._tables.cc_settings[session.cc_settings ^ 1] = entry
@@ -72,4 +76,6 @@ class FastPath:
         session.deadline_ns = entry.detection_ns and self._tables.lab.time_ns + entry.detection_ns
         if send_now:
             session.next_cc_ns = 0
+        if send_now or session.failures_handled != settings.failures_handled:
             session.punted[0] = 0  # a changed session must see the next packet, even a repeat
+        session.failures_handled = settings.failures_handled

@@ -92,7 +92,7 @@ class LabelSwitch:
                 **dict.fromkeys(("airs", "delay_lines"), len(layout.ports)),
                 "ring_pages": 2 * len(layout.ports),
                 "ports": layout.ifindex_limit,
-                "heartbeats": os.cpu_count() or 1,
+                "cpus": max(os.sched_getaffinity(0)) + 1,
                 "expired": 1 << 20,
                 "punts": 2 << 20,
                 "captures": 32 << 20 if capturing else 1 << 16,
@@ -148,6 +148,8 @@ class LabelSwitch:
         end.metered = max(len(meters_bps) - 1, 0)  # the last role takes whatever is left
         for path, role in zip(end.paths, connection.roles_from(node), strict=False):
             path.traffic_class = connection.class_of(role, node)
+            monitor = SessionEnd(node, LspId(connection.service, role))
+            path.session = layout.sessions.get(monitor, tables.NO_SESSION)
             if end.metered and (meter_bps := meters_bps[role]) >= 1:
                 two_frames_s = 16 * layout.core_mtu / meter_bps
                 _set_token_bucket(path, meter_bps, _METER_BURST_S + two_frames_s)
@@ -265,13 +267,33 @@ class LabelSwitch:
         connection = self._layout.planned.connections[end.service]
         return connection.roles_from(connection.far_end(end.node))
 
-    def select(self, end: ServiceEnd, role: Role) -> None:
-        """Performs a protection switch, which is a write of one word to one map."""
-        self.tables.selectors[self._layout.ends[end]] = role == Role.PROTECTION
+    def select(self, end: ServiceEnd, role: Role, armed: bool) -> bool:
+        """Writes a selector, which is one word. Returns whether that has moved any traffic.
+
+        The kernel itself moves an `armed` selector off a path that fails; see bpf/selectors.h.
+        """
+        index = self._layout.ends[end]
+        before = self._selected_number(index)
+        self.tables.selectors[index] = (role == Role.PROTECTION) | tables.ARMED * armed
+        return self._selected_number(index) != before
 
     def selected(self, end: ServiceEnd) -> str:
-        number: int = self.tables.selectors[self._layout.ends[end]]
+        """Returns the role that the end's traffic takes now."""
+        number = self._selected_number(self._layout.ends[end])
         return self._layout.planned.connections[end.service].roles_from(end.node)[number]
+
+    def _selected_number(self, end_index: int) -> int:
+        selector: int = self.tables.selectors[end_index]
+        number = selector & 1
+        if selector & tables.ARMED:
+            paths = self.tables.ends[end_index].paths
+            if self._is_failing(paths[number]) and not self._is_failing(paths[1 - number]):
+                return 1 - number
+        return number
+
+    def _is_failing(self, path: tables.RolePath) -> bool:
+        session = self.tables.sessions[path.session]
+        return bool(session.failures > session.failures_handled)
 
     def suppress_cc(self, lsp: Lsp, dlink: DirectedLink, suppressed: bool) -> None:
         """Withholds an LSP's BFD CC packets from a directed link, or lets them through again."""

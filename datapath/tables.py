@@ -19,6 +19,7 @@ SOURCE = Path(__file__).parent / "bpf" / "datapath.c"
 SWAP, POP, ON_BYPASS = 1, 2, 3
 NO_SESSION = NO_END = NO_NODE = NO_SEGMENT = 0xFFFFFFFF
 ROLES = REFUSED = 8
+ARMED = 2
 WINDOW = 4096
 PAGE_BYTES = 65536
 PAGE_WITH_MARGIN_BYTES = PAGE_BYTES + 16 + 9216
@@ -42,14 +43,23 @@ class Counter(Structure):
 
 class Lab(Structure):
     _fields_ = [
-        *_fields(c_uint64, "time_ns last_tick_ns longest_step_ns stall_ns longest_stall_ns"),
+        *_fields(c_uint64, "time_ns send_time_ns"),
+        *_fields(c_uint64, "last_tick_ns longest_step_ns stall_ns longest_stall_ns"),
         *_fields(c_uint64, "lost_punts lost_captures"),
-        *_fields(c_uint32, "bfd_nodes heartbeat_cpus marking gateway"),
+        *_fields(c_uint32, "bfd_nodes cpus marking gateway"),
         ("capturing", c_uint64),
         *_fields(c_uint64, "delay_lines lost_in_delay_lines"),
         *_fields(c_uint64, "last_delay_tick_ns longest_delay_step_ns"),
         *_fields(c_uint64, "flight_ns echo_ns next_echo_ns echo_until_ns"),
         *_fields(c_uint64, "expiry_second expiries transparent"),
+    ]
+
+
+class Cpu(Structure):
+    _fields_ = [
+        ("heartbeat_ns", c_uint64),
+        *_fields(c_uint32, "watched has_forwarded"),
+        ("padding", c_uint64 * 6),
     ]
 
 
@@ -106,7 +116,7 @@ class Label(Structure):
 
 class RolePath(Structure):
     _fields_ = [
-        *_fields(c_uint32, "segment traffic_class"),
+        *_fields(c_uint32, "segment traffic_class session padding"),
         *_fields(c_uint64, "ps_per_byte burst_ns due_ns offered_packets"),
         ("arrived", Counter),
     ]
@@ -145,12 +155,14 @@ class CcSettings(Structure):
         ("mep_id", c_uint8 * 16),
         ("cc", c_uint8 * 60),
         ("cv", c_uint8 * 66),
+        ("rdi", c_uint8 * 60),
     ]
 
 
 class Session(Structure):
     _fields_ = [
         *_fields(c_uint64, "next_cc_ns next_cv_ns deadline_ns punted_ns"),
+        *_fields(c_uint64, "failures failures_handled"),
         ("punted", c_uint64 * 3),
         *_fields(c_uint32, "misconnected cc_settings"),
     ]
@@ -163,6 +175,7 @@ class RecordKind(IntEnum):
     CAPTURED = 3
     FROM_UNMONITORED = 4
     EXPIRED = 5
+    PEER_DOWN = 6
 
 
 class Record(NamedTuple):
@@ -195,7 +208,7 @@ class Tables:
         self.segments = bpf.array("segments", Segment)
         self.cc_settings = bpf.array("cc_settings", CcSettings)
         self.sessions = bpf.array("sessions", Session)
-        self.heartbeats = bpf.array("heartbeats", c_uint64)
+        self.cpus = bpf.array("cpus", Cpu)
         self.bfd_backplanes = bpf.array("bfd_backplanes", c_uint64)
         self.meters = bpf.array("meters", Meter)
         self.airs = bpf.array("airs", Air)

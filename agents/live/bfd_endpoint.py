@@ -77,6 +77,7 @@ class BfdEndpoint:
         self._status = (False, False, False)
         self._programmed: tuple[bfd.Packet, float | None] | None = None
         self._polled = False
+        self._failures_handled = 0
         self._update()
 
     def on_cc(self, data: bytes) -> None:
@@ -97,8 +98,22 @@ class BfdEndpoint:
             self._update_if_misconnected()
 
     def on_silence(self) -> None:
+        """Handles a timeout, of which the kernel has already told the peer."""
+        self.acknowledge_failure()
+        was_down = self.session.state is State.DOWN
         self.session.expire()
+        if not was_down:
+            self._programmed = self._content()
         self._update()
+
+    def acknowledge_failure(self) -> None:
+        """Ends a pending failure with the next settings, and so after all the selectors' writes."""
+        self._failures_handled += 1
+        self._outbox.deferred[self] = self._program
+
+    def _content(self) -> tuple[bfd.Packet, float | None]:
+        """Returns what goes out at once when it changes, unlike Poll alone (RFC 5880 s6.8.7)."""
+        return replace(self.session.packet, poll=False), self.session.tx_interval_s
 
     def _update_if_misconnected(self) -> None:
         """Updates only on mis-connectivity: other discards must leave the detection timer alone."""
@@ -134,9 +149,11 @@ class BfdEndpoint:
     def _program(self) -> None:
         session, packet = self.session, self.session.packet
         data = frames.build_bfd(packet)
+        rdi = frames.build_bfd(session.packet_on_expiry) if session.detection_s else data
         settings = CcSettings(
             cc_frame=self._cc_header + data,
             cv_frame=self._cv_header + data + self._mep_id,
+            rdi_frame=self._cc_header + rdi,
             interval_s=session.tx_interval_s,
             detection_s=session.detection_s,
             peer_discriminators=frames.discriminators(
@@ -144,9 +161,9 @@ class BfdEndpoint:
             ),
             peer_mep_id=self._peer_mep_id,
             misconnected=session.misconnected_until_s is not None,
+            failures_handled=self._failures_handled,
         )
-        # RFC 5880 s6.8.7: a change of content goes out at once, though not for Poll alone.
-        content = replace(packet, poll=False), settings.interval_s
+        content = self._content()
         self._context.fast_path.program(self.end, settings, send_now=content != self._programmed)
         self._programmed = content
         if self._polled:  # Final goes last, since it promises the rate that was just programmed

@@ -22,3 +22,5 @@ class DatapathContext:
     namespaces: Mapping[str, Namespace]
     shapers: Mapping[DirectedLink, Shaper]
     management: Management | None
+    switches_in_kernel: bool
+    """Whether eBPF forwards by the selectors. Open vSwitch must be told of each move instead."""

@@ -37,6 +37,8 @@ class Outbox:
         """Slow kernel updates, keyed by what they program. A later one replaces one that waits."""
         self.to_controller: list[ManagementMessage] = []
         self.events: list[Event] = []
+        self.moves = 0
+        """How often a selector's write has moved traffic, which the kernel had not moved before."""
 
 
 class _Repeater:
@@ -112,9 +114,11 @@ class LiveEquipment:
             self._repeaters[key] = _Repeater(self._scheduler, self.send)
         return self._repeaters[key]
 
-    def select(self, service: str, role: Role) -> None:
-        self._context.switch.select(ServiceEnd(self._node, service), role)
-        self._outbox.to_controller.append(ServiceEnd(self._node, service))
+    def select(self, service: str, role: Role, armed: bool = False) -> None:
+        end = ServiceEnd(self._node, service)
+        if self._context.switch.select(end, role, armed and self._context.switches_in_kernel):
+            self._outbox.moves += 1
+            self._outbox.to_controller.append(end)
 
     def bridge_both(self, service: str, both: bool) -> None:
         self._context.switch.end(ServiceEnd(self._node, service)).bridge_both = both

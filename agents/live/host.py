@@ -1,13 +1,12 @@
 """Runs the agents of every node in one process.
 
 The kernel forwards all traffic, and punts to a ring buffer only what an agent must handle: OAM
-frames, radios' notifications and BFD timeouts. `AgentHost` reads that ring, parses each record and
-dispatches it to the right node. A frame that fails a check is counted by its reason, and dropped.
+frames, radios' notifications and BFD timeouts. `AgentHost` reads that ring, has each record
+dispatched, runs the agents' timers and sends what they have to send.
 """
 
 import select
 import time
-from collections import Counter
 from dataclasses import dataclass
 
 from agents.balancers.base import Balancer
@@ -15,23 +14,23 @@ from agents.events import Event
 from agents.live import rates
 from agents.live.bfd_endpoint import BfdEndpoint
 from agents.live.context import DatapathContext
+from agents.live.dispatch import Dispatcher
 from agents.live.equipment import LiveEquipment, Outbox
+from agents.live.lateness import Lateness, backdated
 from agents.live.links import LinkMonitor
 from agents.node import NodeAgent
 from agents.protection import COMMANDS
-from agents.protocols import eth_bn, frames, offered_load
-from agents.protocols.discards import Discard, DiscardReason
-from agents.protocols.frames import Channel
 from agents.site import Site
 from datapath.layout import ServiceEnd
 from datapath.tables import Record, RecordKind
 from routing.control import Controller
-from routing.forwarding import LspId, MonitoredLink, Role
+from routing.forwarding import MonitoredLink
 from topologies.errors import BadInput
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler
 
 _MAX_BUSY_S = 0.1  # after this long, even overloaded agents answer the supervisor
+_FAILURES = RecordKind.SILENCE, RecordKind.PEER_DOWN
 
 
 @dataclass(frozen=True)
@@ -55,10 +54,8 @@ class AgentHost:
         self._context = context
         self._scheduler = scheduler = Scheduler(time.monotonic(), len(layout.ends))
         self._outbox = Outbox()
-        self._worst_lateness_s = 0.0
+        self._lateness = Lateness(context)
         self._punts = context.switch.tables.bpf.ring("punts")
-        self._dlinks = layout.dlinks_by_ifindex
-        self._discards = {node: Counter[str]() for node in layout.nodes}
         self._equipment: dict[str, LiveEquipment] = {}
         self._agents: dict[str, NodeAgent] = {}
         for node in layout.nodes:
@@ -80,6 +77,7 @@ class AgentHost:
             )
             for end in layout.sessions
         ]
+        self._dispatcher = Dispatcher(context, self._agents, self._sessions)
         self._meter_timer = scheduler.timer(self._measure)
         if balancer and layout.sessions:
             self._meter_timer.after(rates.PERIOD_S)
@@ -110,12 +108,10 @@ class AgentHost:
         while busy and time.monotonic() < until_s:
             records = self._punts.take()
             for record in map(Record.unpack, records):
-                now_s = self._scheduler.now_s = time.monotonic()
-                self._worst_lateness_s = max(self._worst_lateness_s, now_s - record.time_s)
-                self._handle(record)
+                self._handle_and_time(record)
             self._flush()
             self._scheduler.now_s = time.monotonic()
-            busy = bool(records) or self._run_deferred() or self._scheduler.fire_next()
+            busy = bool(records) or self._run_deferred() or self._fire_timer()
         self._flush()
         events, self._outbox.events = self._outbox.events, []
         return events
@@ -134,66 +130,25 @@ class AgentHost:
         update()
         return True
 
+    def _fire_timer(self) -> bool:
+        due_s, moves = self._scheduler.next_s, self._outbox.moves
+        has_fired = self._scheduler.fire_next()
+        if due_s and self._outbox.moves > moves:
+            self._lateness.of_move(due_s)
+        return has_fired
+
+    def _handle_and_time(self, record: Record) -> None:
+        outbox = self._outbox
+        read_s = self._scheduler.now_s = time.monotonic()
+        moves, first = outbox.moves, len(outbox.events)
+        signals_fail = self._dispatcher.dispatch(record)
+        moved = outbox.moves > moves
+        self._lateness.of_punt(record, read_s, moved, signals_fail)
+        if record.kind in _FAILURES:
+            outbox.events[first:] = backdated(outbox.events[first:], record, moved)
+
     def _on_carrier(self, dlink: DirectedLink, lost: bool) -> None:
         self._agents[dlink.src].on_carrier(dlink, lost)
-
-    def _handle_ais(self, record: Record) -> None:
-        if not (end := self._context.switch.ending_at(record.place)):
-            return
-        try:
-            channel, data = frames.parse_lsp_frame(record.frame)
-            if channel is not Channel.FAULT or not (recovery := self._agents[end.node].recovery):
-                raise Discard(DiscardReason.ACH_UNKNOWN_CHANNEL)
-            if ais := frames.parse_ais(data):
-                recovery.on_ais(end.lsp, ais)
-        except Discard as discard:
-            self._discards[end.node][discard.reason.value] += 1
-
-    def _handle(self, record: Record) -> None:
-        if record.kind == RecordKind.FROM_UNMONITORED:
-            self._handle_ais(record)
-            return
-        from_radio = record.kind == RecordKind.FROM_RADIO
-        place = record.place
-        node = self._dlinks[place].src if from_radio else self._sessions[place].end.node
-        try:
-            if from_radio:
-                notification = eth_bn.parse_radio_frame(record.frame)
-                self._agents[node].on_radio(self._dlinks[place], notification)
-            elif record.kind == RecordKind.SILENCE:
-                self._sessions[place].on_silence()
-            else:
-                self._handle_oam(self._sessions[place], record.frame)
-        except Discard as discard:
-            self._discards[node][discard.reason.value] += 1
-
-    def _handle_oam(self, endpoint: BfdEndpoint, frame: bytes) -> None:
-        agent, lsp = self._agents[endpoint.end.node], endpoint.end.target
-        channel, data = frames.parse_lsp_frame(frame)
-        match channel:
-            case Channel.CC:
-                endpoint.on_cc(data)
-            case Channel.CV:
-                endpoint.on_cv(data)
-            case _ if isinstance(lsp, LspId):
-                self._handle_lsp_oam(agent, lsp, channel, data)
-            case _:
-                raise Discard(DiscardReason.ACH_UNKNOWN_CHANNEL)
-
-    def _handle_lsp_oam(self, agent: NodeAgent, lsp: LspId, channel: Channel, data: bytes) -> None:
-        match channel:
-            case Channel.PSC if lsp.role != Role.PROTECTION:
-                raise Discard(DiscardReason.PSC_ON_WORKING_PATH)
-            case Channel.PSC:
-                agent.ends[lsp.service].on_message(frames.parse_psc(data))
-            case Channel.Y1731 if offered_load.is_vendor_specific(data):
-                agent.balancer.on_offered_load(lsp.service, offered_load.parse(data))
-            case Channel.Y1731:
-                advertisement = eth_bn.parse_advertisement(data)
-                dlinks = self._context.layout.network.directed_links
-                if not 1 <= advertisement.port_id <= len(dlinks):
-                    raise Discard(DiscardReason.UNKNOWN_PORT)
-                agent.balancer.on_advertisement(dlinks[advertisement.port_id - 1], advertisement)
 
     def _measure(self) -> None:
         self._meter_timer.after(rates.PERIOD_S)
@@ -202,10 +157,8 @@ class AgentHost:
         for agent in self._agents.values():
             agent.balancer.on_rates()
 
-    def take_lateness_s(self) -> float:
-        """Returns the longest that a punt has waited to be read, since the last call."""
-        worst_s, self._worst_lateness_s = self._worst_lateness_s, 0.0
-        return worst_s
+    def take_lateness_s(self) -> dict[str, float]:
+        return self._lateness.take_s()
 
     def slow_sessions(self) -> int:
         return sum(not each.session.at_fast_rate for each in self._sessions)
@@ -230,4 +183,5 @@ class AgentHost:
             if isinstance(lsp, MonitoredLink):
                 continue
             ends[ServiceEnd(node, lsp.service)].bfd[str(lsp.role)] = each.session.state.name.lower()
-        return AgentsStatus(ends, {node: dict(counts) for node, counts in self._discards.items()})
+        discards = self._dispatcher.discards
+        return AgentsStatus(ends, {node: dict(counts) for node, counts in discards.items()})

@@ -102,6 +102,15 @@ class Session:
         return replace(self.packet, poll=False, final=True)
 
     @property
+    def packet_on_expiry(self) -> Packet:
+        """What `packet` would be after the detection time has expired."""
+        slow_us, theirs = max(SLOW_US, self._interval_us), self.packet.your_discriminator
+        diag = Diag.DETECTION_TIME_EXPIRED
+        return Packet(
+            State.DOWN, self.discriminator, theirs, slow_us, slow_us, self._multiplier, diag
+        )
+
+    @property
     def tx_interval_s(self) -> float | None:
         """The transmit interval before jitter (s6.8.7), or None if the peer wants no packets."""
         peer_us = 1 if self._silent or not self.remote else self.remote.required_min_rx_us

@@ -248,6 +248,16 @@ class Machine:
         priorities = list(Cause) if self._strict else _APS_PRIORITIES
         return max(filter(None, causes), key=priorities.index, default=None)
 
+    def would_switch(self) -> bool:
+        """Returns whether signal fail on the path in use would move the traffic to a sound path."""
+        in_use, standby = Cause.WORKING_FAILED, Cause.PROTECTION_FAILED
+        if self.on_protection:
+            in_use, standby = standby, in_use
+        standing = self.command, self.remote, *self.defects
+        if self._held_on_protection is not None or self._types_differ or standby in standing:
+            return False
+        return self.highest(in_use, *standing) is in_use
+
     def order(self, command: Cause, now_s: float) -> bool:
         """Applies an operator command, and returns whether it is now in force.
 

@@ -7,13 +7,6 @@
 /* An odd step visits every bucket, and this one keeps successive packets far apart among 256. */
 #define BUCKET_STEP 159
 
-/* Returns a role's path. The barrier makes clang keep the range check that the verifier needs. */
-static __always_inline struct role_path *path_of(struct end *end, __u64 role)
-{
-	asm volatile("" : "+r"(role));
-	return &end->paths[role % ROLES];
-}
-
 /* Returns the flow's TCP or UDP port at the service's source, or 0 if it has none. */
 static __always_inline __u32 flow_port(struct __sk_buff *skb, struct end *end)
 {
@@ -47,7 +40,5 @@ static __always_inline __u32 choose_role(struct __sk_buff *skb, struct end *end,
 		return meter(end, length);
 	if (end->buckets)
 		return role_of_bucket(skb, end, length);
-	__u64 *selected = ENTRY(selectors, end_index);
-
-	return selected ? *selected : REFUSED;
+	return selected_role(end, end_index);
 }

@@ -106,12 +106,11 @@ static __always_inline int unwrap_ethernet(struct __sk_buff *skb, struct end *en
 static __always_inline int pop(struct __sk_buff *skb, __u32 node, struct label *label, __u32 entry)
 {
 	struct end *end = ENTRY(ends, label->end);
-	__u64 *selector = ENTRY(selectors, label->end);
 	__u32 length = skb->len;
 
-	if (!end || !selector)
+	if (!end)
 		return TC_ACT_SHOT;
-	if (!end->merging && *selector != label->role)
+	if (!end->merging && selected_role(end, label->end) != label->role)
 		return drop(node, NOT_SELECTED);
 	if (end->vlan ? unwrap_ethernet(skb, end, entry) : unwrap_ip(skb, end, entry))
 		return drop(node, MALFORMED);

@@ -1,11 +1,10 @@
 /*
  * The BFD fast path. Python builds the frames and runs the state machine. The kernel sends those
- * frames periodically, absorbs received packets that change nothing, and tells Python when a
- * detection time expires.
+ * frames periodically, absorbs received packets that change nothing, and reports failures.
  *
- * An eBPF program cannot send from a timer, so the clock is one frame that circulates through a
- * rate-limited veth pair. Each time it passes, a tick goes down the backplane of every node that
- * has BFD sessions. datapath/clock.py starts the frame.
+ * A failure is a timeout, or a Down packet from the peer of a session that is Up. It is *pending*
+ * from its report until Python has handled it. Meanwhile the session sends nothing that would say
+ * that it is Up, and armed selectors avoid its path (selectors.h).
  */
 #pragma once
 
@@ -13,104 +12,23 @@
 #define CHANNEL_CV 0x10000023
 #define ACH(word) ((word) & 0xff00ffff) /* RFC 5586 s2.1: the second byte is not checked */
 #define BFD_OFFSET (ETH_HLEN + 3 * ENTRY_LENGTH)
+#define BFD_STATE(bfd) ((bfd)[1] >> 6)
+#define BFD_DOWN 1
+#define BFD_UP 3
 #define CV_PERIOD_NS 1000000000ULL
+#define SLOW_GAP_NS 750000000ULL /* a session that is Down leaves this gap, and up to the jitter more */
+#define SLOW_JITTER_NS 200000000
 #define REPUNT_NS 50000000ULL
 
 struct tick {
 	struct __sk_buff *skb;
-	__u64 now_ns, lab_ns, echo_ns;
+	__u64 send_ns, lab_ns, echo_ns;
 	__u32 first_session;
 };
 
-static long pass_tick(__u32 i, struct tick *tick)
+static __always_inline int has_pending_failure(const struct session *session)
 {
-	__u64 *backplane = ENTRY(bfd_backplanes, i);
-
-	if (backplane)
-		bpf_clone_redirect(tick->skb, *backplane, 0);
-	return 0;
-}
-
-static long find_oldest_heartbeat(__u32 i, __u64 *oldest_ns)
-{
-	__u64 *seen_ns = ENTRY(heartbeats, i);
-
-	if (seen_ns && *seen_ns < *oldest_ns)
-		*oldest_ns = *seen_ns;
-	return 0;
-}
-
-/*
- * Sends a clock or heartbeat frame round again. A frame holds a reference to the socket that sent
- * it, and a socket to its namespace, so the original frame would keep its own veth pair alive for
- * ever. A clone holds no reference, and is freed with the lab.
- */
-static __always_inline int recirculate(struct __sk_buff *skb)
-{
-	if (!skb->sk)
-		return bpf_redirect(skb->ifindex ^ 1, 0);
-	bpf_clone_redirect(skb, skb->ifindex ^ 1, 0);
-	return TC_ACT_STOLEN;
-}
-
-/* A slower heartbeat frame circulates on each other CPU, to show that the CPU is running. */
-SEC("tc")
-int on_heartbeat(struct __sk_buff *skb)
-{
-	__u64 *seen_ns = ENTRY(heartbeats, source_port(skb));
-
-	if (seen_ns)
-		*seen_ns = bpf_ktime_get_ns();
-	return recirculate(skb);
-}
-
-/*
- * No CC packets are sent during a stall, and on a path with delay that silence reaches the far end
- * only when lab time runs again. Until then, detection times are longer by the length of the stall.
- */
-static __always_inline void expect_echo(struct lab *this_lab)
-{
-	__u64 silence_ns =
-		this_lab->stall_ns < this_lab->flight_ns ? this_lab->stall_ns : this_lab->flight_ns;
-
-	if (silence_ns > this_lab->next_echo_ns)
-		this_lab->next_echo_ns = silence_ns;
-	if (this_lab->next_echo_ns > this_lab->echo_ns || this_lab->time_ns > this_lab->echo_until_ns) {
-		this_lab->echo_ns = this_lab->next_echo_ns;
-		this_lab->next_echo_ns = 0;
-		this_lab->echo_until_ns =
-			this_lab->time_ns + this_lab->flight_ns + 4 * this_lab->longest_step_ns;
-	}
-}
-
-/*
- * Advances lab time, and sends the ticks. Detection times are measured in lab time, which stops
- * while any CPU is stalled. A hypervisor may stall a CPU for many milliseconds, and that CPU may be
- * holding a link's queue with all its BFD CC packets.
- */
-SEC("tc")
-int on_clock(struct __sk_buff *skb)
-{
-	struct tick tick = {.skb = skb, .now_ns = bpf_ktime_get_ns()};
-	struct lab *this_lab = ENTRY(lab, 0);
-	__u64 oldest_ns = tick.now_ns;
-
-	if (!this_lab)
-		return TC_ACT_SHOT;
-	__u64 step = tick.now_ns - this_lab->last_tick_ns, max_step = this_lab->longest_step_ns;
-
-	bpf_loop(this_lab->heartbeat_cpus, find_oldest_heartbeat, &oldest_ns, 0);
-	__u64 counted =
-		tick.now_ns - oldest_ns > 2 * max_step ? 0 : step < max_step ? step : max_step;
-
-	this_lab->time_ns += counted;
-	this_lab->last_tick_ns = tick.now_ns;
-	this_lab->stall_ns = counted < step ? this_lab->stall_ns + step - counted : 0;
-	if (this_lab->stall_ns > this_lab->longest_stall_ns)
-		this_lab->longest_stall_ns = this_lab->stall_ns;
-	expect_echo(this_lab);
-	bpf_loop(this_lab->bfd_nodes, pass_tick, &tick, 0);
-	return recirculate(skb);
+	return session && session->failures > session->failures_handled;
 }
 
 static __always_inline void send_copy(struct __sk_buff *skb, struct cc_settings *settings,
@@ -125,21 +43,36 @@ static __always_inline void send_copy(struct __sk_buff *skb, struct cc_settings 
 	bpf_clone_redirect(skb, out->ifindex, 0);
 }
 
+/* Reports a timeout to Python, and to the peer. If the ring is full, the next tick tries again. */
+static __always_inline void time_out(struct tick *tick, struct session *session, __u32 index)
+{
+	struct cc_settings *settings = ENTRY(cc_settings, session->cc_settings);
+	__u64 silence[3] = {bpf_ktime_get_ns()};
+
+	((struct record *)silence)->kind = SILENCE;
+	((struct record *)silence)->index = index;
+	if (!settings || bpf_ringbuf_output(&punts, silence, sizeof(silence), 0))
+		return;
+	__sync_fetch_and_add(&session->failures, 1);
+	session->deadline_ns = 0;
+	session->next_cc_ns = tick->send_ns + bpf_get_prandom_u32() % SLOW_JITTER_NS +
+			      (settings->shortest_gap_ns > SLOW_GAP_NS ? settings->shortest_gap_ns : SLOW_GAP_NS);
+	send_copy(tick->skb, settings, settings->rdi, CC_FRAME);
+}
+
 static long serve_session(__u32 i, struct tick *tick)
 {
 	__u32 index = tick->first_session + i;
 	struct session *session = ENTRY(sessions, index);
-	__u64 now = tick->now_ns;
+	__u64 now = tick->send_ns;
 
 	if (!session)
 		return 1;
+	if (has_pending_failure(session))
+		return 0;
 	if (session->deadline_ns && tick->lab_ns >= session->deadline_ns + tick->echo_ns) {
-		__u64 silence[3] = {now};
-
-		((struct record *)silence)->kind = SILENCE;
-		((struct record *)silence)->index = index;
-		if (!bpf_ringbuf_output(&punts, silence, sizeof(silence), 0))
-			session->deadline_ns = 0;
+		time_out(tick, session, index);
+		return 0;
 	}
 	if (now < session->next_cc_ns && now < session->next_cv_ns)
 		return 0;
@@ -166,7 +99,7 @@ static __always_inline void serve_sessions(struct __sk_buff *skb, __u32 node_ind
 	struct lab *this_lab = ENTRY(lab, 0);
 
 	if (node && this_lab) {
-		struct tick tick = {skb, bpf_ktime_get_ns(), this_lab->time_ns, this_lab->echo_ns,
+		struct tick tick = {skb, this_lab->send_time_ns, this_lab->time_ns, this_lab->echo_ns,
 				    node->first_session};
 
 		bpf_loop(node->sessions, serve_session, &tick, 0);
@@ -191,6 +124,11 @@ static __always_inline int from_known_peer(const __u8 *bfd, const struct cc_sett
 
 	return bfd[0] >> 5 == 1 && !(bfd[1] & authenticated_or_multipoint) && bfd[2] &&
 	       bfd[3] == BFD_LENGTH && known[0] && theirs[0] == known[0] && theirs[1] == known[1];
+}
+
+static __always_inline int takes_session_down(const __u8 *bfd, const struct cc_settings *settings)
+{
+	return BFD_STATE(bfd) == BFD_DOWN && BFD_STATE(settings->cc + BFD_OFFSET) == BFD_UP;
 }
 
 /* Handles a G-ACh frame at the end of its LSP: absorbs a routine BFD packet, punts the rest. */
@@ -222,7 +160,11 @@ static __always_inline int receive_oam(struct __sk_buff *skb, __u32 index)
 		return TC_ACT_STOLEN;
 	__builtin_memcpy(session->punted, bfd, BFD_LENGTH);
 	session->punted_ns = this_lab->time_ns;
-	return punt(skb, FROM_LSP, index);
+	if (!takes_session_down(bfd, settings) || has_pending_failure(session) ||
+	    !BOTTOM(word(skb, 1)) || record_frame(skb, &punts, PEER_DOWN, index))
+		return punt(skb, FROM_LSP, index);
+	__sync_fetch_and_add(&session->failures, 1);
+	return TC_ACT_STOLEN;
 }
 
 static __always_inline int is_continuity_check(struct __sk_buff *skb)

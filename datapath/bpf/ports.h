@@ -53,6 +53,7 @@ static __always_inline int receive(struct __sk_buff *skb, struct port *port)
 		__sync_fetch_and_add(&port->lost_packets, 1);
 		return TC_ACT_STOLEN;
 	}
+	note_forwarding_cpu();
 	__sync_fetch_and_add(&port->received_bytes, skb->len);
 	capture(skb, port, type == ETH_P_MPLS_UC ? CLASS(entry) == OAM_CLASS : is_control(skb));
 	if (type != ETH_P_MPLS_UC || LABEL(entry) != GAL)

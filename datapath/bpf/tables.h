@@ -26,10 +26,11 @@ struct counter {
 };
 
 struct lab {
-	__u64 time_ns; /* lab time, which stops while any CPU is stalled */
+	__u64 time_ns; /* lab time, which stops while a watched CPU is stalled */
+	__u64 send_time_ns; /* the time of the CC timers, which stops only with the clock's own CPU */
 	__u64 last_tick_ns, longest_step_ns, stall_ns, longest_stall_ns;
 	__u64 lost_punts, lost_captures;
-	__u32 bfd_nodes, heartbeat_cpus;
+	__u32 bfd_nodes, cpus;
 	__u32 marking, gateway; /* whether the DSCP names a plane; the node to pass, or NO_NODE */
 	__u64 capturing;
 	__u64 delay_lines, lost_in_delay_lines, last_delay_tick_ns, longest_delay_step_ns;
@@ -37,6 +38,13 @@ struct lab {
 	__u64 echo_ns, next_echo_ns, echo_until_ns; /* see expect_echo() */
 	__u64 expiry_second, expiries;
 	__u64 transparent; /* whether line cards leave MAC addresses alone, for a user's controller */
+};
+
+/* datapath/clock.py watches a CPU for stalls while that CPU forwards the lab's frames. */
+struct cpu {
+	__u64 heartbeat_ns; /* when its heartbeat frame last passed */
+	__u32 watched, has_forwarded;
+	__u64 padding[6]; /* gives each CPU a cache line of its own */
 };
 
 enum drop {
@@ -124,6 +132,7 @@ struct label {
 /* The path of one role of a service, as one end sees it. */
 struct role_path {
 	__u32 segment, traffic_class;
+	__u32 session, padding; /* the BFD session that monitors the path, or NO_SESSION */
 	__u64 ps_per_byte, burst_ns, due_ns; /* the path's ingress meter, or its policer */
 	__u64 offered_packets;
 	struct counter arrived;
@@ -177,16 +186,18 @@ struct cc_settings {
 	__u8 discriminators[8]; /* as the peer sends them */
 	__u8 mep_id[MEP_ID_LENGTH];
 	__u8 cc[CC_FRAME], cv[CV_FRAME];
+	__u8 rdi[CC_FRAME]; /* the CC packet that tells the peer of a timeout */
 };
 
 /* The running state of a session. deadline_ns is lab time, and 0 while nothing is awaited. */
 struct session {
 	__u64 next_cc_ns, next_cv_ns, deadline_ns, punted_ns;
+	__u64 failures, failures_handled; /* the kernel counts the first, and Python the second */
 	__u8 punted[BFD_LENGTH];
 	__u32 misconnected, cc_settings;
 };
 
-enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED, FROM_UNMONITORED, EXPIRED };
+enum record_kind { FROM_RADIO, FROM_LSP, SILENCE, CAPTURED, FROM_UNMONITORED, EXPIRED, PEER_DOWN };
 
 /* `index` is an ifindex, a session or a label's slot. */
 struct record {
@@ -216,14 +227,14 @@ ARRAY(lab, struct lab);
 ARRAY(nodes, struct node);
 ARRAY(ports, struct port);
 ARRAY(ends, struct end);
-ARRAY(selectors, __u64);
+ARRAY(selectors, __u64); /* see selectors.h */
 ARRAY(buckets, __u64); /* a role, or REFUSED */
 ARRAY(windows, __u64); /* the latest sequence number seen in each slot of a window */
 ARRAY(labels, struct label);
 ARRAY(segments, struct segment);
 ARRAY(cc_settings, struct cc_settings);
 ARRAY(sessions, struct session);
-ARRAY(heartbeats, __u64); /* when each CPU's heartbeat frame last passed */
+ARRAY(cpus, struct cpu);
 ARRAY(bfd_backplanes, __u64); /* the backplane of each node that has sessions */
 HASH(addresses, struct key, __u32); /* far address to service end, at a node or at NO_NODE */
 HASH(vlans, struct key, __u32); /* VLAN to service end */

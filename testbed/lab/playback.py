@@ -7,7 +7,7 @@ at the start.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -160,7 +160,11 @@ class Playback:
         }
 
     def end(
-        self, agents_late_s: float, radio_late_s: float, real_time: bool, run_fault: str | None
+        self,
+        agents_late_s: Mapping[str, float],
+        radio_late_s: float,
+        real_time: bool,
+        run_fault: str | None,
     ) -> Ending:
         self._on_sample(self.sample())
         senders, lab, qdiscs = self._senders, self._switch.tables.lab, self._wiring.qdiscs
@@ -199,7 +203,7 @@ class Playback:
                 late_s={
                     "senders": senders.worst_stall_s,
                     "bfd_clock": lab.longest_stall_ns / 1e9,
-                    "agents": agents_late_s,
+                    **agents_late_s,
                     "radios": radio_late_s,
                     **({"delay_clock": lab.longest_delay_step_ns / 1e9} if lab.delay_lines else {}),
                 },

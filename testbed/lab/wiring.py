@@ -141,12 +141,12 @@ def wire(
 
     fast_path = FastPath(layout, switch.tables)
     clock_cpu, sender_cpu, spare_cpu = _choose_cpus(layout)
-    clock = Clock(layout, switch.tables, home, fast_path.tick_s, clock_cpu)
+    cpus = frozenset({clock_cpu, sender_cpu, spare_cpu})
+    clock = Clock(layout, switch.tables, home, fast_path.tick_s, clock_cpu, cpus)
     management = Management() if controlled or switches else None
     context = DatapathContext(
-        layout, switch, fast_path, Backplane(layout), nodes, shapers, management
+        layout, switch, fast_path, Backplane(layout), nodes, shapers, management, not switches
     )
-    cpus = frozenset({clock_cpu, sender_cpu, spare_cpu})
     agent_cpus = cpus if sender_cpu == clock_cpu else cpus - {clock_cpu}
     return Wiring(
         context,

@@ -22,6 +22,8 @@ from topologies.errors import some
 MIN_SHARE_SENT = 0.99
 MAX_LATENESS_S = 0.02
 """How late a timer may fire without a warning. Protection should switch within 50 ms."""
+MAX_CATCH_UP_S = 0.5
+"""How long PSC may take to catch up with the kernel. Traffic does not wait for it."""
 MAX_STOLEN_PERCENT = 2
 """The limit on CPU steal time. A shaper stops with its CPU, and does not catch up afterwards."""
 
@@ -32,6 +34,7 @@ _TIMERS = {
     "bfd_clock": "the BFD clock",
     "delay_clock": "the links' delays",
     "agents": "the node agents",
+    "psc": "PSC, catching up with the kernel's switches,",
     "radios": "the radios",
     "controller": "the controller",
 }
@@ -175,7 +178,7 @@ def _warnings(
     if host.lost_captures:
         yield f"the captures lack {host.lost_captures} frames: CPU or disk space ran short"
     for timer, late_s in host.late_s.items():
-        if late_s > MAX_LATENESS_S:
+        if late_s > (MAX_CATCH_UP_S if timer == "psc" else MAX_LATENESS_S):
             yield f"{_TIMERS[timer]} ran up to {late_s * 1e3:.0f} ms late"
     if host.stolen_percent > MAX_STOLEN_PERCENT:
         yield (

@@ -25,14 +25,18 @@ class SimulatedEquipment:
         self._world = world
         self._node = node
         self._traffic = world.traffic
+        self._selected: dict[str, Role] = {}
         self._repeats: dict[str, Timer] = {}
         self._upstream: dict[LspId, Path] = {}
         self._own_streams: dict[str, int | None] = {}
         """The number of the stream that each service sends from this node, if it sends one."""
 
-    def select(self, service: str, role: Role) -> None:
-        self._world.catch_up()
-        self._traffic.select(service, self._node, role)
+    def select(self, service: str, role: Role, armed: bool = False) -> None:
+        """Ignores `armed`, since simulated agents take no time to react."""
+        if role is not self._selected.get(service, Role.WORKING):
+            self._selected[service] = role
+            self._world.catch_up()
+            self._traffic.select(service, self._node, role)
 
     def bridge_both(self, service: str, both: bool) -> None:
         self._world.catch_up()
