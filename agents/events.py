@@ -6,7 +6,7 @@ from functools import partial
 from typing import Literal
 
 from routing.control import Decision
-from routing.forwarding import BfdTarget, MonitoredLink
+from routing.forwarding import BfdTarget, MonitoredLink, TunnelId
 from routing.reasons import Explanation, Reason
 from traffic.services import Service
 
@@ -50,6 +50,7 @@ class Event:
     delay_ms: float | None = None
     jitter_ms: float | None = None
     loss: float | None = None
+    tunnel: str | None = None
 
     def because(self, why: Explanation | None) -> "Event":
         return replace(self, reason=why.reason, cause=why.text) if why else self
@@ -72,6 +73,8 @@ def bfd_event(
     event = partial(Event, now_s, "bfd", node=node, state=state, cause=cause, reason=reason)
     if isinstance(target, MonitoredLink):
         return event(link=target.link)
+    if isinstance(target, TunnelId):
+        return event(tunnel=target.name, path=str(target.role))
     return event(service=target.service, path=str(target.role))
 
 

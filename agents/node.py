@@ -40,7 +40,9 @@ class NodeAgent:
     def on_defect(self, target: BfdTarget, failed: bool, why: Explanation | None) -> None:
         """Handles the start or the end of a failure that a BFD session has detected."""
         if not isinstance(target, MonitoredLink):
-            self.ends[target.service].on_defect(Role(target.role), failed)
+            role = Role(target.role)
+            for lsp in self._site.planned.monitored_by[target]:
+                self.ends[lsp.id.service].on_defect(role, failed)
         elif self.recovery:
             (dlink,) = self._site.network.directions_of(target.link, self._site.node)
             self.recovery.on_fault(dlink, Reason.LOSS_OF_CONTINUITY, failed)

@@ -1,22 +1,26 @@
 """What a lab costs in memory and CPU."""
 
+import math
 import os
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import cycle, pairwise
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import psutil
 
 import testbed
 from benchmarks.figures import Figure
-from benchmarks.labs import RAINFADE, event, ring, scenario, service
+from benchmarks.labs import RAINFADE, event, play_in, ring, scenario, service
 
-SERVICES = 128
 SOAK_S = float(os.environ.get("RAINFADE_SOAK_S", 600))
+CUTS_APART_S = 5
+PROBED_AT_ONCE, PROBE_S, PACKET_BYTES = 50, 0.004, 100
 
 
 def memory_mb(root: psutil.Process) -> float:
@@ -60,19 +64,60 @@ def _busy_cores(seconds: int = 20) -> float:
     )
 
 
-def many_services() -> Iterator[Figure]:
-    """128 protected services at 3.3 ms and 1 Mbit/s each, for 10 minutes, and then one cut"""
-    traffic = [service(f"s{i}", "1Mbit", criticality=1 + i % 3) for i in range(SERVICES)]
-    cut = [event(SOAK_S, state="cut")]
+def _links(*pairs: tuple[str, str]) -> list[dict[str, Any]]:
+    return [{"between": pair, "capacity": "1Gbit"} for pair in pairs]
+
+
+def oam_cpu() -> Iterator[Figure]:
+    """the CPU that 128 protected services at 3.3 ms take, with no traffic"""
+    traffic = [service(f"s{i}", "1Mbit", criticality=1 + i % 3) for i in range(128)]
+    sides = _links(("west", "east"), ("west", "hill"), ("hill", "east"))
+    triangle = {"nodes": ["west", "hill", "east"], "links": sides}
     background = _busy_cores(5)
-    sides = (["west", "east"], ["west", "hill"], ["hill", "east"])
-    links = [{"between": side, "capacity": "1Gbit"} for side in sides]
-    with testbed.Lab(
-        scenario(network={"nodes": ["west", "hill", "east"], "links": links}, traffic=traffic)
-    ):
-        small_oam = _busy_cores() - background
-    with testbed.Lab(scenario(network=ring("200Mbit"), traffic=traffic, events=cut)) as lab:
-        oam = _busy_cores() - background
+    for name, network, monitoring in [
+        ("BFD for each LSP, on five links", ring("1Gbit"), "per-lsp"),
+        ("BFD for each LSP, on three links", triangle, "per-lsp"),
+        ("tunnels, on five links", ring("1Gbit"), "per-tunnel"),
+    ]:
+        scheme = {"name": "linear-protection", "monitoring": monitoring}
+        with testbed.Lab(scenario(network=network, traffic=traffic, scheme=scheme)):
+            yield Figure(name, _busy_cores() - background, "cores", at_most=0.5)
+
+
+def _cut_s(number: int) -> float:
+    return SOAK_S + CUTS_APART_S * number
+
+
+def _probed_service(i: int) -> dict[str, Any]:
+    """Returns a service that sends fast around one of the cuts.
+
+    One CPU cannot send a packet every 4 ms for all services at once, so they take turns.
+    """
+    slow, fast = (f"{8 * PACKET_BYTES / period_s}bit" for period_s in (0.1, PROBE_S))
+    cut_s = _cut_s(i // PROBED_AT_ONCE)
+    rates = [{"at": f"{cut_s - 0.5}s", "rate": fast}, {"at": f"{cut_s + 0.2}s", "rate": slow}]
+    return service(f"s{i}", slow, criticality=1 + i % 3, packet_size=PACKET_BYTES, rates=rates)
+
+
+def _gap_ms(result: Any, cut_s: float) -> float:
+    """A sink lists no gap of less than two packets' time and 2 ms, so that is the least."""
+    gaps_ms = (each.gap_ms for each in result.outages if abs(each.t - cut_s) < 0.1)
+    return max(gaps_ms, default=2 + 2e3 * PROBE_S)
+
+
+def _many_services(count: int, monitoring: str) -> Iterator[Figure]:
+    cuts_s = [_cut_s(number) for number in range(math.ceil(count / PROBED_AT_ONCE))]
+    events = []
+    for cut_s, direction in zip(cuts_s, cycle([{}, {"from": "hill"}])):
+        events += [event(cut_s, state="cut", **direction), event(cut_s + 0.3, state="up")]
+    what = scenario(
+        network=ring("1Gbit"),
+        traffic=[_probed_service(i) for i in range(count)],
+        scheme={"name": "linear-protection", "monitoring": monitoring},
+        events=events,
+        duration=f"{cuts_s[-1] + CUTS_APART_S}s",
+    )
+    with testbed.Lab(what) as lab:
         lab.play()
         peak_mb = 0.0
         while True:
@@ -82,22 +127,50 @@ def many_services() -> Iterator[Figure]:
                 break
     for warning in results.fidelity.warnings:
         print(f"  (fidelity: {warning})")
-    cut_s = min(e.t for e in results.events if e.kind == "state")
-    early = [e.kind for e in results.events if e.t < cut_s]
-    moved = [e for e in results.events if e.kind == "switch" and e.t >= cut_s]
-    yield Figure("CPU with no traffic: OAM, agents and supervisor", oam, "cores", at_most=0.5)
-    yield Figure(
-        "    on a triangle, whose two paths have 3 links and not 5", small_oam, "cores", at_most=0.5
-    )
-    yield Figure("memory", peak_mb, "MB", at_most=1000)
-    yield Figure("false BFD changes", early.count("bfd"), at_most=0)
-    yield Figure("false switches", early.count("switch"), at_most=0)
-    yield Figure("services moved by the cut", len({e.service for e in moved}), at_least=SERVICES)
-    last_ms = (max(e.t for e in moved) - cut_s) * 1e3
-    yield Figure("until the last had moved, by the agents' log", last_ms, "ms")
+    print(f"  (ms late: {results.fidelity.late_ms})")
+    alarms = [e for e in results.events if e.detects_failure or e.kind == "switch"]
+    left = [e for e in alarms if e.kind == "switch" and e.path == "protection"]
+    false = [e for e in alarms if e.t < SOAK_S]
+    false += [e for e in left if e.t >= SOAK_S and (e.t - SOAK_S) % CUTS_APART_S > 0.1]
     gaps_ms = [
-        max((outage.gap_ms for outage in each.outages if outage.t > cut_s - 0.05), default=0)
-        for each in results.services.values()
+        _gap_ms(each, cuts_s[i // PROBED_AT_ONCE])
+        for i, each in enumerate(results.services.values())
     ]
-    yield Figure("gap at the sinks, whose packets are 11.2 ms apart: median", median(gaps_ms), "ms")
-    yield Figure("    worst", max(gaps_ms), "ms", at_most=50)
+    yield Figure("warnings of the fidelity verdict", len(results.fidelity.warnings), at_most=0)
+    yield Figure("false switches and BFD failures", len(false), at_most=0)
+    yield Figure(f"switches in {len(cuts_s)} cuts", len(left), at_least=count * len(cuts_s))
+    yield Figure("gap at the sinks, whose packets are 4 ms apart: median", median(gaps_ms), "ms")
+    yield Figure("    worst", max(gaps_ms), "ms", at_most=25)
+    yield Figure("memory", peak_mb, "MB", at_most=1000)
+
+
+def own_bfd() -> Iterator[Figure]:
+    """256 services with their own BFD at 3.3 ms, for 10 minutes, and then silent cuts"""
+    return _many_services(256, "per-lsp")
+
+
+def on_tunnels() -> Iterator[Figure]:
+    """1,000 services on one pair of tunnels, for 10 minutes, and then silent cuts"""
+    return _many_services(1000, "per-tunnel")
+
+
+def grid(rows: int, columns: int) -> dict[str, Any]:
+    names = [[f"r{row}c{column}" for column in range(columns)] for row in range(rows)]
+    lines = [*names, *zip(*names, strict=True)]
+    links = _links(*(pair for line in lines for pair in pairwise(line)))
+    return {"nodes": [name for row in names for name in row], "links": links}
+
+
+def many_nodes() -> Iterator[Figure]:
+    """a grid of 500 nodes and 955 links, with 20 services from side to side"""
+    traffic = [
+        service(f"s{row}", "200kbit") | {"from": f"r{row}c0", "to": f"r{19 - row}c24"}
+        for row in range(20)
+    ]
+    for scheme in ("linear-protection", "ecmp"):
+        what = scenario(network=grid(20, 25), traffic=traffic, scheme=scheme, duration="5s")
+        start_s = time.monotonic()
+        with testbed.Lab(what) as lab:
+            yield Figure(f"{scheme}: until the lab is up", time.monotonic() - start_s, "s")
+            yield Figure("    memory", memory_mb(psutil.Process()), "MB")
+            yield Figure("    share delivered", play_in(lab).delivered, at_least=1)

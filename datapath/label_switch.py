@@ -28,6 +28,7 @@ from routing.forwarding import (
     Metered,
     MonitoredLink,
     Role,
+    Tunnel,
 )
 from routing.updates import Update
 from topologies.network import DirectedLink
@@ -82,7 +83,8 @@ class LabelSwitch:
                 "acknowledged": _MAX_CONNECTIONS,
                 "outages": 1 << 18,
                 "addresses": 3 * len(layout.ends),
-                **dict.fromkeys(("labels", "segments"), layout.label_count),
+                "labels": layout.label_count,
+                "segments": layout.label_count + len(layout.rider_segments),
                 "buckets": sum(
                     len(_ingress(c, end).buckets) for c in connections for end in c.ends
                 ),
@@ -113,6 +115,8 @@ class LabelSwitch:
             for node in connection.ends:
                 self._install_end(connection, node, first_bucket)
                 first_bucket += len(_ingress(connection, node).buckets)
+        for tunnel in layout.planned.tunnels.values():
+            self._install_tunnel(tunnel)
         if link_bfd := layout.planned.link_bfd:
             for link, carrier in link_bfd.carriers.items():
                 self._install_link_bfd(MonitoredLink(link), carrier)
@@ -148,8 +152,11 @@ class LabelSwitch:
         end.metered = max(len(meters_bps) - 1, 0)  # the last role takes whatever is left
         for path, role in zip(end.paths, connection.roles_from(node), strict=False):
             path.traffic_class = connection.class_of(role, node)
-            monitor = SessionEnd(node, LspId(connection.service, role))
-            path.session = layout.sessions.get(monitor, tables.NO_SESSION)
+            if selection.lsp_bfd:
+                lsp = connection.lsps[role]
+                path.session = layout.sessions[SessionEnd(node, lsp.outermost.id)]
+                if lsp.tunnel:
+                    end.tunnelled, path.rider_label = True, lsp.labels[lsp.leaving(node)[0]]
             if end.metered and (meter_bps := meters_bps[role]) >= 1:
                 two_frames_s = 16 * layout.core_mtu / meter_bps
                 _set_token_bucket(path, meter_bps, _METER_BURST_S + two_frames_s)
@@ -167,6 +174,21 @@ class LabelSwitch:
             if not end.routed:
                 key = Key(layout.nodes[node], int(address) >> 8)  # the service's /24
                 self.tables.addresses.put(key, c_uint32(index))
+
+    def _install_tunnel(self, tunnel: Tunnel) -> None:
+        layout, riders = self._layout, self._layout.planned.monitored_by[tunnel.id]
+        for (node, label), entry in tunnel.label_entries():
+            slot, dlink = layout.slot(node, label), entry.arrival
+            first = riders[0].labels[dlink], layout.segment(riders[0], dlink)
+            self.tables.segments[slot] = tables.Segment(
+                layout.ports[dlink].ifindex, label, riders=tables.Riders(*first, len(riders))
+            )
+            if entry.out:
+                value = tables.Label(tables.SWAP, layout.segment(tunnel, entry.out))
+            else:
+                session = layout.sessions[SessionEnd(node, tunnel.id)]
+                value = tables.Label(tables.END_TUNNEL, session=session)
+            self.tables.labels[slot] = value
 
     def _install_link_bfd(self, target: MonitoredLink, carrier: LabelledPath) -> None:
         """Installs a link BFD session. Each end pops its label, which belongs to no service."""
@@ -215,7 +237,7 @@ class LabelSwitch:
         end, back = ServiceEnd(node, lsp.id.service), lsp.leaving(node)
         return tables.Label(
             tables.POP,
-            layout.segment(lsp, back[0]) if back else tables.NO_SEGMENT,
+            layout.segment(lsp.outermost, back[0]) if back else tables.NO_SEGMENT,
             end=layout.ends[end],
             role=self._arriving_roles(end).index(lsp.id.role),
             session=layout.sessions.get(SessionEnd(node, lsp.id), tables.NO_SESSION),
@@ -257,7 +279,8 @@ class LabelSwitch:
                 ingress = _ingress(connection, node)
                 for i, role in enumerate(connection.roles_from(node)):
                     if lsp := connection.lsps.get(role):
-                        end.paths[i].segment = self._layout.segment(lsp, lsp.leaving(node)[0])
+                        first = lsp.leaving(node)[0]
+                        end.paths[i].segment = self._layout.segment(lsp.outermost, first)
                     if ingress.buckets and _police(end.paths[i], ingress, role, frame_bytes):
                         roles[role] = i
                 for i, bucket in enumerate(ingress.buckets, start=end.first_bucket):

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 from datapath.addressing import AddressPlan
 from datapath.addressing import ServiceEnd as ServiceEnd
-from routing.forwarding import BfdTarget, ForwardingState, LabelledPath, LspId
+from routing.forwarding import BfdTarget, ForwardingState, LabelledPath, Lsp, LspId
 from topologies.network import DirectedLink, Link, Network
 from traffic.services import Service
 
@@ -88,6 +88,13 @@ def sites_with_hosts(
     return [node for node in network.nodes if node in ends or state.routes.planes]
 
 
+def _riders(state: ForwardingState) -> Iterator[tuple[LspId, DirectedLink]]:
+    """Yields the LSPs of each tunnel on each of its links, in the order of their labels."""
+    for tunnel in state.tunnels.values():
+        for dlink in tunnel.labels:
+            yield from ((lsp.id, dlink) for lsp in state.monitored_by[tunnel.id])
+
+
 class Layout:
     def __init__(self, network: Network, services: Sequence[Service], state: ForwardingState):
         self.network = network
@@ -132,6 +139,10 @@ class Layout:
         *firsts, self.label_count = accumulate(sizes, initial=0)
         self.label_slots = dict(zip(state.label_spans, firsts, strict=True))
         """The first slot of each node's range in the label table."""
+        self.rider_segments = {
+            key: segment for segment, key in enumerate(_riders(state), start=self.label_count)
+        }
+        """The segment of each LSP in a tunnel on each directed link, where it has no slot."""
         self.plan = AddressPlan(self.nodes, services, state)
         self.prefixes, self.addresses = self.plan.prefixes, self.plan.ends
 
@@ -139,6 +150,8 @@ class Layout:
         return self.label_slots[node] + label - self.planned.label_spans[node].start
 
     def segment(self, lsp: LabelledPath, dlink: DirectedLink) -> int:
+        if isinstance(lsp, Lsp) and lsp.tunnel:
+            return self.rider_segments[lsp.id, dlink]
         return self.slot(dlink.dst, lsp.labels[dlink])
 
     def _pair(self, near: str, far: str) -> Pair:

@@ -20,11 +20,12 @@ from routing.forwarding import (
     ReservedLspTransport,
     Selection,
     Transport,
+    Tunnel,
 )
 from routing.forwarding.igp import Igp
 from topologies.errors import BadInput, some
 
-Variant = type[Transport | Selection | Pseudowire | LinkBfd | Igp]
+Variant = type[Transport | Selection | Pseudowire | Tunnel | LinkBfd | Igp]
 
 _MPLS_LABELS = 2**20
 
@@ -41,7 +42,7 @@ SUPPORT = {
     Kind.KERNEL: Support(
         "kernel",
         _EVERYWHERE
-        | {OneWayLspTransport, ReservedLspTransport, Pseudowire, LinkBfd, Igp}
+        | {OneWayLspTransport, ReservedLspTransport, Pseudowire, Tunnel, LinkBfd, Igp}
         | {AisProtected, Engineered, Metered},
     ),
     Kind.OPENFLOW: Support("OpenFlow", _EVERYWHERE),
@@ -56,6 +57,8 @@ def require_support(kind: Kind, state: ForwardingState, scheme: str) -> None:
             continue
         services = [service for each, service in used if each is variant and service]
         subject = f"the `vlan` of {some(services)}" if services else scheme
+        if variant is Tunnel:
+            subject = "`monitoring: per-tunnel`"
         able = [other for other, support in SUPPORT.items() if variant in support.variants]
         raise BadInput(
             f"{subject} needs {variant.requirement}, which the {SUPPORT[kind].title} datapath lacks"
@@ -72,6 +75,8 @@ def _variants(state: ForwardingState) -> Iterator[tuple[Variant, str | None]]:
         yield type(connection.selection), None
         if isinstance(connection.transport, LspTransport) and connection.transport.pseudowire:
             yield Pseudowire, name
+    if state.tunnels:
+        yield Tunnel, None
     for shared in (state.igp, state.link_bfd):
         if shared:
             yield type(shared), None

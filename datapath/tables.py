@@ -16,7 +16,7 @@ from datapath.libbpf import BpfObject
 
 SOURCE = Path(__file__).parent / "bpf" / "datapath.c"
 
-SWAP, POP, ON_BYPASS = 1, 2, 3
+SWAP, POP, ON_BYPASS, END_TUNNEL = 1, 2, 3, 4
 NO_SESSION = NO_END = NO_NODE = NO_SEGMENT = 0xFFFFFFFF
 ROLES = REFUSED = 8
 ARMED = 2
@@ -102,11 +102,16 @@ class NextHop(Structure):
     _fields_ = _fields(c_uint32, "ifindex label push padding")
 
 
+class Riders(Structure):
+    _fields_ = _fields(c_uint32, "first_label first_segment count padding")
+
+
 class Segment(Structure):
     _fields_ = [
         *_fields(c_uint32, "ifindex label replica_ifindex cc_suppressed"),
         ("traffic", Counter),
         ("bypass", NextHop),
+        ("riders", Riders),
     ]
 
 
@@ -116,7 +121,7 @@ class Label(Structure):
 
 class RolePath(Structure):
     _fields_ = [
-        *_fields(c_uint32, "segment traffic_class session padding"),
+        *_fields(c_uint32, "segment traffic_class session rider_label"),
         *_fields(c_uint64, "ps_per_byte burst_ns due_ns offered_packets"),
         ("arrived", Counter),
     ]
@@ -127,7 +132,7 @@ class End(Structure):
         ("paths", RolePath * ROLES),
         *_fields(c_uint32, "first_bucket buckets by_packet is_source routed metered numbered"),
         *_fields(c_uint32, "customer_ifindex vlan pseudowire_out pseudowire_in"),
-        *_fields(c_uint32, "bridge_both merging"),
+        *_fields(c_uint32, "bridge_both merging tunnelled"),
         *_fields(Counter, "sent delivered"),
         ("expired_packets", c_uint64),
     ]

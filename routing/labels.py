@@ -4,7 +4,7 @@ A static LSP takes the next free label at each node that it crosses. A movable L
 four labels at every node: one for each direction, in two generations. Each move switches to the
 other generation, so the old path still delivers what is in flight (make-before-break). Bypasses and
 one-way LSPs come and go, so they borrow their labels from a pool. The pool lends the label that has
-rested longest.
+rested longest. The LSPs that ride a tunnel take consecutive labels, and only at its ends.
 """
 
 from collections import deque
@@ -22,6 +22,8 @@ from routing.forwarding import (
     LspTransport,
     Pseudowire,
     Selection,
+    Tunnel,
+    TunnelId,
 )
 from topologies.network import DirectedLink, Network, Path, reverse
 from traffic.services import Service
@@ -82,6 +84,37 @@ class Labels:
             else:
                 lsps[role] = Lsp(path, back, self._take_along(path + back), lsp)
         return LspTransport(lsps, self.pseudowire(service))
+
+    def connect_in_tunnels(
+        self,
+        name: str,
+        services: Sequence[Service],
+        paths: Mapping[str, Path],
+        selection: Selection,
+    ) -> list[Connection]:
+        """Returns connections whose LSPs ride a co-routed tunnel on each of the paths.
+
+        A service may start at either end of the paths.
+        """
+        lsps: dict[str, dict[str, Lsp]] = {service.name: {} for service in services}
+        for role, path in paths.items():
+            back = reverse(path)
+            tunnel = Tunnel(path, back, self._take_along(path + back), TunnelId(name, role))
+            for service in services:
+                labels = dict.fromkeys(path, self._take(path[-1].dst))
+                labels |= dict.fromkeys(back, self._take(back[-1].dst))
+                directions = tunnel.leaving(service.src), tunnel.leaving(service.dst)
+                lsp = Lsp(*directions, labels, LspId(service.name, role), tunnel=tunnel)
+                lsps[service.name][role] = lsp
+        return [
+            Connection(
+                each.name,
+                (each.src, each.dst),
+                LspTransport(lsps[each.name], self.pseudowire(each)),
+                selection,
+            )
+            for each in services
+        ]
 
     def pseudowire(self, service: Service) -> Pseudowire | None:
         """Returns the inner labels of a service that carries Ethernet, and otherwise None."""

@@ -7,21 +7,27 @@ from routing.forwarding import ForwardingState, Role, Selection
 from routing.labels import Labels
 from routing.paths import PathFinder
 from routing.srlgs import srlg_note
-from topologies.network import Network, Path, nodes_of
+from topologies.network import Network, Path, nodes_of, reverse
 from traffic.services import Service
 
 
 def connect_pairs(
-    network: Network, services: Sequence[Service], labels: Labels, selection: Selection
+    network: Network,
+    services: Sequence[Service],
+    labels: Labels,
+    selection: Selection,
+    tunnelled: bool = False,
 ) -> ForwardingState:
     """Returns a state in which `selection` chooses between each service's two LSPs.
 
-    A service that has no pair of disjoint paths gets one LSP, and a note says so.
+    A service that has no pair of disjoint paths gets one LSP, and a note says so. If `tunnelled`,
+    the services that share both paths ride one pair of tunnels.
     """
     finder = PathFinder(network)
     pair, avoiding = cache(finder.disjoint_pair), cache(finder.avoiding)
     connections = {}
     notes: list[str] = []
+    groups: dict[tuple[Path, Path], list[Service]] = {}
     for service in services:
         working, standby = service.working, service.protection
         if working:
@@ -32,7 +38,12 @@ def connect_pairs(
             working, standby = pair(service.src, service.dst) or (None, None)
         if working and standby:
             paths: dict[str, Path] = {Role.WORKING: working, Role.PROTECTION: standby}
-            connections[service.name] = labels.connect(service, paths, selection)
+            if not tunnelled:
+                connections[service.name] = labels.connect(service, paths, selection)
+            elif (mirrored := (reverse(working), reverse(standby))) in groups:
+                groups[mirrored].append(service)
+            else:
+                groups.setdefault((working, standby), []).append(service)
             notes += _shared_fate(service, working, standby)
             notes += srlg_note(network, service.name, paths.values())
         else:
@@ -40,7 +51,14 @@ def connect_pairs(
             assert only
             connections[service.name] = labels.connect(service, {Role.WORKING: only})
             notes.append(_unprotected(service))
-    return ForwardingState(connections, notes=tuple(notes))
+    for number, (both, members) in enumerate(groups.items(), start=1):
+        name = f"tunnel-{number}"
+        for each in labels.connect_in_tunnels(
+            name, members, dict(zip(Role, both, strict=True)), selection
+        ):
+            connections[each.service] = each
+    in_order = {service.name: connections[service.name] for service in services}
+    return ForwardingState(in_order, notes=tuple(notes))
 
 
 def _unprotected(service: Service) -> str:

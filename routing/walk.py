@@ -7,7 +7,7 @@ freedom from loops without root, both for every loaded scenario and in the prope
 from collections.abc import Container, Iterator
 from itertools import product
 
-from routing.forwarding import Connection, ForwardingState, IpTransport
+from routing.forwarding import Connection, ForwardingState, IpTransport, LspId, TunnelId
 from routing.forwarding.packets import EVENLY, MAX_HOPS, TTL, Walk
 from topologies.network import DirectedLink, Path, nodes_of
 
@@ -62,7 +62,7 @@ def _switch_labels(
 ) -> Walk:
     lsp = connection.lsps[role]
     dlink = lsp.leaving(start)[0]
-    stack, bypass = [lsp.labels[dlink]], lsp.bypasses.get(dlink)
+    stack, bypass = lsp.stack(dlink)[::-1], lsp.bypasses.get(dlink)
     path: Path = ()
     while len(path) < MAX_HOPS:
         if dlink in failed and bypass:
@@ -72,13 +72,18 @@ def _switch_labels(
             return Walk(path, f"link {dlink.link} has failed")
         path += (dlink,)
         entry = state.label_table.get((dlink.dst, stack[-1]))
+        if entry and not entry.out and isinstance(entry.lsp, TunnelId) and len(stack) > 1:
+            stack.pop()
+            entry = state.label_table.get((dlink.dst, stack[-1]))
         if entry is None:
             return Walk(path, f"{dlink.dst} does not know label {stack[-1]}")
         if entry.out is None:
+            if isinstance(entry.lsp, TunnelId):
+                return Walk(path, f"it ends in the tunnel {entry.lsp.name} at {dlink.dst}")
             if (entry.lsp.service, dlink.dst) == (connection.service, connection.far_end(start)):
                 return Walk(path)
             return Walk(path, f"it is delivered to {entry.lsp.service} at {dlink.dst}")
         dlink, stack[-1:] = entry.out, [entry.out_label] if entry.out_label else []
-        lsp = state.lsp(entry.lsp)
+        lsp = state.lsp(entry.lsp) if isinstance(entry.lsp, LspId) else lsp
         bypass = None if entry.on_bypass else lsp.bypasses.get(dlink)
     return Walk(path, f"a TTL of {TTL} runs out")

@@ -21,6 +21,7 @@ CHOICES = [
     *({"name": "linear-protection", "balancer": name} for name in BALANCERS.names()),
     *({"name": "linear-protection", "architecture": each} for each in ("1+1", "1:N")),
     {"name": "linear-protection", "revertive": False},
+    {"name": "linear-protection", "monitoring": "per-tunnel"},
     {"name": "ospf", "preset": "tuned", "follow_capacity": True, "bfd": {}},
     *(
         {"name": name} | ({"reaction": "1s"} if "reaction" in SCHEMES[name].model_fields else {})

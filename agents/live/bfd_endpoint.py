@@ -1,4 +1,4 @@
-"""One end of a BFD session on an LSP or a link, in a live lab.
+"""One end of a BFD session on an LSP, a tunnel or a link, in a live lab.
 
 The kernel's fast path sends the periodic CC and CV packets and times the silence. It punts to
 Python only the packets and timeouts that need a decision. A `BfdEndpoint` feeds those to the state
@@ -34,13 +34,15 @@ def mep_id(layout: Layout, end: SessionEnd) -> bfd.MepId:
     """Returns the MEP-ID of one end of a session.
 
     Tunnels number the services from 1. LSP 1 is the working LSP, and LSP 2 the protection LSP. A
-    link's session is LSP 3 of the tunnel that has the number of the link's first port.
+    link's session is LSP 3 of the tunnel that has the number of the link's first port. A tunnel
+    that several services ride has the number of the first.
     """
     node_id = int(FIRST_NODE_ID) + layout.nodes[end.node]
     if isinstance(end.target, MonitoredLink):
         forward, _ = layout.network.links[end.target.link].directed_links
         return bfd.MepId(node_id, layout.network.port_ids[forward], 3)
-    tunnel = layout.ends[ServiceEnd(end.node, end.target.service)] // 2 + 1
+    service = layout.planned.monitored_by[end.target][0].id.service
+    tunnel = layout.ends[ServiceEnd(end.node, service)] // 2 + 1
     lsp = 1 if end.target.role == Role.WORKING else 2
     return bfd.MepId(node_id, tunnel, lsp)
 

@@ -20,7 +20,7 @@ from agents.recovery import AIS_REFRESH_S
 from agents.site import QueueSample
 from datapath.addressing import FIRST_NODE_ID
 from datapath.layout import LspEnd, ServiceEnd
-from routing.forwarding import BfdTarget, LabelledPath, LspId, Role
+from routing.forwarding import BfdTarget, LspId, Role
 from routing.notifications import Notification
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler, Timer
@@ -75,18 +75,22 @@ class LiveEquipment:
         dlinks = context.layout.network.outgoing[node]
         leaving = [(lsp, dlink) for dlink in dlinks for lsp in state.lsps_over.get(dlink, [])]
 
-        def header(carrier: LabelledPath, dlink: DirectedLink) -> bytes:
-            return frames.lsp_header(context.layout.ports[dlink].mac, carrier.labels[dlink])
+        def header(dlink: DirectedLink, *labels: int) -> bytes:
+            return frames.lsp_header(context.layout.ports[dlink].mac, *labels)
 
         # Headers are built now, so that none has to be crafted in the middle of a switch.
         self._headers_to_far_end = {
-            target: header(carrier, carrier.leaving(node)[0])
+            target: header(first, carrier.labels[first])
             for target, (carrier, _) in state.bfd_sessions.items()
             if node in carrier.ends
+            for first in carrier.leaving(node)[:1]
         }
-        self._headers_to_head_end = {
-            lsp.id: header(lsp, dlink) for lsp, dlink in leaving if dlink in lsp.return_path
-        }
+        self._headers_to_head_end = {}
+        for lsp, dlink in leaving:
+            if lsp.tunnel and node in lsp.ends:
+                self._headers_to_far_end[lsp.id] = header(dlink, *lsp.stack(dlink))
+            if dlink in lsp.return_path:
+                self._headers_to_head_end[lsp.id] = header(dlink, lsp.outermost.labels[dlink])
         services = [name for name, each in state.connections.items() if node in each.ends]
         counters: dict[object, tuple[object, str]] = {
             **{
@@ -103,7 +107,7 @@ class LiveEquipment:
         self.meter = RateMeter(readers, scheduler.now_s, context.layout.core_mtu)
 
     def header(self, target: BfdTarget) -> bytes:
-        """Returns the header of an OAM frame to the far end of a session that ends here."""
+        """Returns the header of an OAM frame to the far end of what ends here."""
         return self._headers_to_far_end[target]
 
     def send(self, frame: bytes) -> None:

@@ -24,7 +24,6 @@ from agents.site import Site
 from datapath.layout import ServiceEnd
 from datapath.tables import Record, RecordKind
 from routing.control import Controller
-from routing.forwarding import MonitoredLink
 from topologies.errors import BadInput
 from topologies.network import DirectedLink
 from topologies.scheduler import Scheduler
@@ -179,9 +178,8 @@ class AgentHost:
             for name, end in agent.ends.items()
         }
         for each in self._sessions:
-            node, lsp = each.end
-            if isinstance(lsp, MonitoredLink):
-                continue
-            ends[ServiceEnd(node, lsp.service)].bfd[str(lsp.role)] = each.session.state.name.lower()
+            (node, target), state = each.end, each.session.state.name.lower()
+            for lsp in self._context.layout.planned.monitored_by.get(target, ()):
+                ends[ServiceEnd(node, lsp.id.service)].bfd[str(lsp.id.role)] = state
         discards = self._dispatcher.discards
         return AgentsStatus(ends, {node: dict(counts) for node, counts in discards.items()})

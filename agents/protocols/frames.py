@@ -43,10 +43,11 @@ class Channel(IntEnum):
     Y1731 = 0x8902
 
 
-def lsp_header(source_mac: str, label: int) -> bytes:
-    """Returns the headers that precede the ACH in an OAM frame on an LSP."""
+def lsp_header(source_mac: str, *labels: int) -> bytes:
+    """Returns the headers that precede the ACH in an OAM frame, with `labels` from the top down."""
     header = _lsp_header(source_mac)
-    return header[:14] + (int.from_bytes(header[14:18]) | label << 12).to_bytes(4) + header[18:]
+    stack = ((int.from_bytes(header[14:18]) | label << 12).to_bytes(4) for label in labels)
+    return b"".join((header[:14], *stack, header[18:]))
 
 
 @lru_cache(maxsize=4096)

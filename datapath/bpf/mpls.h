@@ -3,10 +3,24 @@
  *
  * IP follows the uniform TTL model (RFC 3443), so ping shows how many nodes a path has.
  * Ethernet travels as a raw-mode pseudowire with an unsequenced control word (RFC 4448).
+ * A tunnel adds one label on top of either, which then has the TTL.
  */
 #pragma once
 
 #define PSEUDOWIRE_HEADERS (ETH_HLEN + 3 * ENTRY_LENGTH)
+
+/* Counts a frame for its segment and, in a tunnel, for the LSP that its second label names. */
+static __always_inline void count_traffic(struct __sk_buff *skb, struct segment *out)
+{
+	count(&out->traffic, skb->len);
+	if (!out->riders.count)
+		return;
+	__u32 number = LABEL(word(skb, 1)) - out->riders.first_label;
+	struct segment *rider = ENTRY(segments, out->riders.first_segment + number);
+
+	if (rider && number < out->riders.count)
+		count(&rider->traffic, skb->len);
+}
 
 /*
  * Writes the segment's label on top, or diverts the frame into its bypass during local repair.
@@ -16,7 +30,7 @@ static __always_inline __u32 relabel(struct __sk_buff *skb, struct segment *out,
 				     __u32 bottom, __u32 ttl)
 {
 	if (class != OAM_CLASS)
-		count(&out->traffic, skb->len);
+		count_traffic(skb, out);
 	if (needs_repair(out))
 		return take_bypass(skb, &out->bypass, class, bottom, ttl);
 	struct ethhdr *eth = head(skb, ETH_HLEN + ENTRY_LENGTH);
@@ -42,11 +56,25 @@ static __always_inline void push_onto(struct __sk_buff *skb, struct end *end,
 				      struct role_path *path, __u32 ttl)
 {
 	struct segment *out = ENTRY(segments, path->segment);
+	__u32 class = path->traffic_class, bottom = !end->vlan;
 
-	if (out)
-		bpf_clone_redirect(skb, relabel(skb, out, path->traffic_class, !end->vlan, ttl), 0);
+	if (!out)
+		return;
+	if (end->tunnelled) {
+		__be32 beneath = stack_entry(path->rider_label, class, bottom, ttl);
+
+		bpf_skb_store_bytes(skb, ETH_HLEN + ENTRY_LENGTH, &beneath, sizeof(beneath), 0);
+		bottom = 0;
+	}
+	bpf_clone_redirect(skb, relabel(skb, out, class, bottom, ttl), 0);
 }
 
+static __always_inline __u32 tunnel_bytes(struct end *end)
+{
+	return end->tunnelled ? ENTRY_LENGTH : 0;
+}
+
+/* Returns the bytes that the service's own LSP adds to a customer's frame. */
 static __always_inline __u32 wrapping(struct end *end)
 {
 	return end->vlan ? PSEUDOWIRE_HEADERS : end->numbered ? 2 * ENTRY_LENGTH : ENTRY_LENGTH;
@@ -55,22 +83,23 @@ static __always_inline __u32 wrapping(struct end *end)
 /* Returns the length that a customer's frame will have on a link. */
 static __always_inline __u32 wrapped_length(struct __sk_buff *skb, struct end *end)
 {
-	return skb->len + (end->routed ? 0 : wrapping(end));
+	return skb->len + (end->routed ? 0 : wrapping(end) + tunnel_bytes(end));
 }
 
 static __always_inline int push(struct __sk_buff *skb, struct end *end, __u32 role, __u32 ttl)
 {
 	struct role_path *path = path_of(end, role);
 	__u32 number = __sync_fetch_and_add(&path->offered_packets, 1) + 1;
+	__u32 inner_offset = ETH_HLEN + tunnel_bytes(end) + ENTRY_LENGTH;
 	__be32 inner[2] = {stack_entry(end->pseudowire_out, path->traffic_class, 1, 255),
 			   end->numbered ? bpf_htonl(number & SEQUENCE_MASK) : 0};
 
-	if (bpf_skb_change_head(skb, wrapping(end), 0))
+	if (bpf_skb_change_head(skb, wrapping(end) + tunnel_bytes(end), 0))
 		return TC_ACT_SHOT;
 	if (end->vlan)
-		bpf_skb_store_bytes(skb, ETH_HLEN + ENTRY_LENGTH, inner, sizeof(inner), 0);
+		bpf_skb_store_bytes(skb, inner_offset, inner, sizeof(inner), 0);
 	else if (end->numbered)
-		bpf_skb_store_bytes(skb, ETH_HLEN + ENTRY_LENGTH, &inner[1], ENTRY_LENGTH, 0);
+		bpf_skb_store_bytes(skb, inner_offset, &inner[1], ENTRY_LENGTH, 0);
 	push_onto(skb, end, path, ttl);
 	if (end->bridge_both)
 		push_onto(skb, end, path_of(end, !role), ttl);
@@ -114,7 +143,7 @@ static __always_inline int pop(struct __sk_buff *skb, __u32 node, struct label *
 		return drop(node, NOT_SELECTED);
 	if (end->vlan ? unwrap_ethernet(skb, end, entry) : unwrap_ip(skb, end, entry))
 		return drop(node, MALFORMED);
-	count(&end->delivered, length);
+	count(&end->delivered, length + tunnel_bytes(end));
 	return bpf_redirect(end->customer_ifindex, 0);
 }
 
@@ -151,9 +180,31 @@ static __always_inline int end_lsp(struct __sk_buff *skb, __u32 node, struct lab
 		return session ? receive_oam(skb, label->session) :
 				 punt(skb, FROM_UNMONITORED, slot_of(node, LABEL(entry)));
 	if (end)
-		count(&path_of(end, label->role)->arrived, skb->len);
+		count(&path_of(end, label->role)->arrived, skb->len + tunnel_bytes(end));
 	/* Mis-connectivity blocks the LSP's traffic (RFC 6428 s3.7.3). */
 	return session && session->misconnected ? drop(node, MISCONNECTED) : CONTINUE;
+}
+
+/*
+ * Terminates a tunnel's OAM. From any other frame it pops the tunnel's label, whose TTL the label
+ * beneath takes over, and returns CONTINUE.
+ */
+static __always_inline int end_tunnel(struct __sk_buff *skb, __u32 node, struct label *label,
+				      __u32 entry)
+{
+	struct session *session = ENTRY(sessions, label->session);
+	__u8 ttl = TTL(entry);
+
+	if (!session || BOTTOM(entry))
+		return drop(node, MALFORMED);
+	if (LABEL(word(skb, 1)) == GAL)
+		return receive_oam(skb, label->session);
+	if (session->misconnected)
+		return drop(node, MISCONNECTED);
+	if (strip_bytes(skb, ENTRY_LENGTH) ||
+	    bpf_skb_store_bytes(skb, ETH_HLEN + ENTRY_LENGTH - sizeof(ttl), &ttl, sizeof(ttl), 0))
+		return drop(node, MALFORMED);
+	return CONTINUE;
 }
 
 static __always_inline int switch_label(struct __sk_buff *skb, __u32 node)
@@ -165,6 +216,16 @@ static __always_inline int switch_label(struct __sk_buff *skb, __u32 node)
 		return drop(node, UNKNOWN_LABEL);
 	if (TTL(entry) <= 1) /* RFC 3032 s2.4.2 */
 		return expire(skb, node);
+	if (label->action == END_TUNNEL) {
+		int verdict = end_tunnel(skb, node, label, entry);
+
+		if (verdict != CONTINUE)
+			return verdict;
+		entry = word(skb, 0);
+		label = ENTRY(labels, slot_of(node, LABEL(entry)));
+		if (!label || label->action != POP)
+			return drop(node, UNKNOWN_LABEL);
+	}
 	if (is_duplicate(skb, label, entry))
 		return TC_ACT_STOLEN;
 	if (label->action != POP)

@@ -108,20 +108,30 @@ struct next_hop {
 	__u32 ifindex, label, push, padding;
 };
 
-/* An LSP on one directed link. Its index is the slot of its label at the receiving node. */
+/* The LSPs in a tunnel on one directed link. Their labels and their segments are consecutive. */
+struct riders {
+	__u32 first_label, first_segment, count, padding;
+};
+
+/*
+ * An LSP or a tunnel on one directed link. Its index is the slot of its label at the receiving node.
+ * The segments of LSPs in tunnels come after all the slots, and only count traffic.
+ */
 struct segment {
 	__u32 ifindex, label;
 	__u32 replica_ifindex; /* the port on which a replica is sent, or 0 */
 	__u32 cc_suppressed; /* whether BFD packets are withheld from this segment */
 	struct counter traffic;
 	struct next_hop bypass; /* where its bypass starts or, for ON_BYPASS, continues */
+	struct riders riders;
 };
 
-enum action { NO_ACTION, SWAP, POP, ON_BYPASS };
+enum action { NO_ACTION, SWAP, POP, ON_BYPASS, END_TUNNEL };
 
 /*
  * The entry of an incoming label. For SWAP, `segment` is the outgoing segment. For POP, it is the
  * first segment of any reverse direction, and `end`, `role` and `session` say what ends here.
+ * END_TUNNEL needs only `session`.
  */
 struct label {
 	__u32 action, segment;
@@ -132,7 +142,8 @@ struct label {
 /* The path of one role of a service, as one end sees it. */
 struct role_path {
 	__u32 segment, traffic_class;
-	__u32 session, padding; /* the BFD session that monitors the path, or NO_SESSION */
+	__u32 session; /* the BFD session that monitors the path, or NO_SESSION */
+	__u32 rider_label; /* if `segment` is a tunnel's, the LSP's own label beneath it */
 	__u64 ps_per_byte, burst_ns, due_ns; /* the path's ingress meter, or its policer */
 	__u64 offered_packets;
 	struct counter arrived;
@@ -148,7 +159,7 @@ struct end {
 	__u32 numbered; /* whether frames carry sequence numbers, as with reservations */
 	__u32 customer_ifindex;
 	__u32 vlan, pseudowire_out, pseudowire_in;
-	__u32 bridge_both, merging;
+	__u32 bridge_both, merging, tunnelled;
 	struct counter sent, delivered;
 	__u64 expired_packets;
 };

@@ -12,7 +12,16 @@ now, and never ask which variant it is. Only a datapath matches on the variants,
 
 from routing.forwarding.bfd import BfdSession, BfdTarget, BfdTimers, LinkBfd, MonitoredLink
 from routing.forwarding.connections import Connection, PathShare, PlannedPath
-from routing.forwarding.lsps import Bypass, LabelEntry, LabelledPath, Lsp, LspId, Role
+from routing.forwarding.lsps import (
+    Bypass,
+    LabelEntry,
+    LabelledPath,
+    Lsp,
+    LspId,
+    Role,
+    Tunnel,
+    TunnelId,
+)
 from routing.forwarding.packets import ETHERNET_BYTES, MAX_ROLES, OAM_CLASS
 from routing.forwarding.routes import TO_GATEWAY, Routes, Tree
 from routing.forwarding.selections import (
@@ -43,5 +52,5 @@ __all__ = [
     "ForwardingState", "Hashed", "Ingress", "IpTransport", "LabelEntry", "LabelledPath", "LinkBfd",
     "Lsp", "LspId", "LspTransport", "Metered", "MonitoredLink", "OneWayLspTransport", "PathShare",
     "PlannedPath", "Protected", "Pseudowire", "Reservation", "ReservedLspTransport", "Role",
-    "Routes", "Selection", "Transport", "Tree",
+    "Routes", "Selection", "Transport", "Tree", "Tunnel", "TunnelId",
 ]  # fmt: skip

@@ -1,10 +1,10 @@
-"""The BFD sessions that a forwarding state calls for. A session monitors an LSP or a link."""
+"""The BFD sessions that a forwarding state calls for. Each monitors an LSP, a tunnel or a link."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from routing.forwarding.lsps import LabelledPath, LspId
+from routing.forwarding.lsps import LabelledPath, LspId, TunnelId
 
 CC_FRAME_BITS = 60 * 8
 MEAN_JITTER = 0.875
@@ -33,7 +33,7 @@ class MonitoredLink:
     link: str
 
 
-BfdTarget = LspId | MonitoredLink
+BfdTarget = LspId | TunnelId | MonitoredLink
 
 
 class BfdSession(NamedTuple):

@@ -82,6 +82,11 @@ class Connection:
     def roles_from(self, end: str) -> tuple[str, ...]:
         return self.transport.roles_from(end)
 
+    def tunnel_of(self, role: str) -> str | None:
+        """Returns the name of the tunnel that the role's LSP rides, if it rides one."""
+        lsp = self.lsps.get(role)
+        return lsp.tunnel.id.name if lsp and lsp.tunnel else None
+
     def far_end(self, end: str) -> str:
         src, dst = self.ends
         return dst if end == src else src

@@ -4,12 +4,15 @@ An LSP has one label on each directed link that it crosses. The node at the far 
 assigns the label. Most LSPs are bidirectional and co-routed, but nothing here relies on that:
 readers get a direction from `leaving`, and never by reversing the other. A one-way LSP has an empty
 `return_path`.
+
+An LSP may ride a tunnel from end to end. Transit nodes then switch only the tunnel's label, and the
+LSP's own label, beneath it, is the same on every link of a direction.
 """
 
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from topologies.network import DirectedLink, Path, reverse
 
@@ -27,6 +30,13 @@ class Role(StrEnum):
 
 class LspId(NamedTuple):
     service: str
+    role: str
+
+
+@dataclass(frozen=True)
+class TunnelId:
+    name: str
+    """The name that a working and a protection tunnel share."""
     role: str
 
 
@@ -75,14 +85,38 @@ class LabelledPath:
 class LabelEntry:
     """What a node does with an incoming label.
 
-    The node pops the label if there is no `out_label`, and ends the LSP if there is no `out`.
+    The node pops the label if there is no `out_label`, and ends the LSP if there is no `out`. At
+    the end of a tunnel it goes on to the label beneath.
     """
 
-    lsp: LspId
+    lsp: LspId | TunnelId
     arrival: DirectedLink
     out: DirectedLink | None = None
     out_label: int | None = None
     on_bypass: bool = False
+
+
+LabelEntries = Iterator[tuple[tuple[str, int], LabelEntry]]
+"""Entries of label tables, each keyed by its node and its incoming label."""
+
+
+def _entries_along(carrier: LabelledPath, owner: LspId | TunnelId) -> LabelEntries:
+    for path in filter(None, (carrier.path, carrier.return_path)):
+        for arrival, out in zip(path, (*path[1:], None), strict=True):
+            entry = LabelEntry(owner, arrival, out, carrier.labels[out] if out else None)
+            yield (arrival.dst, carrier.labels[arrival]), entry
+
+
+@dataclass(frozen=True)
+class Tunnel(LabelledPath):
+    """Carries the LSPs of several services, and one BFD session for them all (RFC 6372)."""
+
+    requirement: ClassVar[str] = "tunnels"
+
+    id: TunnelId
+
+    def label_entries(self) -> LabelEntries:
+        return _entries_along(self, self.id)
 
 
 @dataclass(frozen=True)
@@ -97,6 +131,16 @@ class Lsp(LabelledPath):
     """
     bypasses: Mapping[DirectedLink, Bypass] = field(default_factory=dict)
     """The bypass that protects each link, for the links that have one."""
+    tunnel: Tunnel | None = None
+
+    @property
+    def outermost(self) -> "Lsp | Tunnel":
+        """What transit nodes switch, and BFD monitors: the LSP's tunnel, or else the LSP itself."""
+        return self.tunnel or self
+
+    def stack(self, dlink: DirectedLink) -> list[int]:
+        """Returns the LSP's labels on a directed link, from the top down."""
+        return [each.labels[dlink] for each in (self.tunnel, self) if each]
 
     def merge_label(self, dlink: DirectedLink) -> int:
         """Returns the label that the merge point of the bypass around `dlink` expects."""
@@ -120,12 +164,11 @@ class Lsp(LabelledPath):
         labels = {replica: self.labels[dlink] for dlink, replica in replicas.items()}
         return replace(self, labels={**self.labels, **labels}, replicas=replicas)
 
-    def label_entries(self) -> Iterator[tuple[tuple[str, int], LabelEntry]]:
-        """Yields each entry of the LSP and its bypasses, keyed by node and incoming label."""
-        for path in filter(None, (self.path, self.return_path)):
-            for arrival, out in zip(path, (*path[1:], None), strict=True):
-                entry = LabelEntry(self.id, arrival, out, self.labels[out] if out else None)
-                yield (arrival.dst, self.labels[arrival]), entry
+    def label_entries(self) -> LabelEntries:
+        """Yields each entry of the LSP and its bypasses. In a tunnel, only its ends have one."""
+        for key, entry in _entries_along(self, self.id):
+            if not (self.tunnel and entry.out):
+                yield key, entry
         for dlink, bypass in self.bypasses.items():
             last = None if bypass.stacked else self.merge_label(dlink)
             outs = zip(bypass.path[1:], (*bypass.labels[1:], last), strict=False)

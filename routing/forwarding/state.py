@@ -8,10 +8,10 @@ from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from routing.forwarding.bfd import BfdSession, BfdTarget, LinkBfd, MonitoredLink
+from routing.forwarding.bfd import MEAN_JITTER, BfdSession, BfdTarget, LinkBfd, MonitoredLink
 from routing.forwarding.connections import Connection, PathShare
 from routing.forwarding.igp import Igp
-from routing.forwarding.lsps import LabelEntry, Lsp, LspId
+from routing.forwarding.lsps import LabelEntry, Lsp, LspId, Tunnel, TunnelId
 from routing.forwarding.packets import EVENLY
 from routing.forwarding.routes import Routes
 from routing.forwarding.selections import Protected
@@ -73,6 +73,19 @@ class ForwardingState:
         return over
 
     @cached_property
+    def tunnels(self) -> Mapping[TunnelId, Tunnel]:
+        return {lsp.tunnel.id: lsp.tunnel for lsp in self.lsps() if lsp.tunnel}
+
+    @cached_property
+    def monitored_by(self) -> Mapping[BfdTarget, list[Lsp]]:
+        """The LSPs that fail with each BFD session: a single one, or all that ride a tunnel."""
+        lsps: dict[BfdTarget, list[Lsp]] = {}
+        for lsp in self.lsps():
+            if self.connections[lsp.id.service].selection.lsp_bfd:
+                lsps.setdefault(lsp.outermost.id, []).append(lsp)
+        return lsps
+
+    @cached_property
     def protection_groups(self) -> Mapping[str, Protected]:
         """The configuration of each service whose ends run PSC."""
         return {
@@ -83,9 +96,9 @@ class ForwardingState:
 
     @cached_property
     def bfd_sessions(self) -> Mapping[BfdTarget, BfdSession]:
-        """Every BFD session: first those of LSPs, and then those of links."""
+        """Every BFD session: first those of LSPs and tunnels, and then those of links."""
         sessions: dict[BfdTarget, BfdSession] = {
-            lsp.id: BfdSession(lsp, timers)
+            lsp.outermost.id: BfdSession(lsp.outermost, timers)
             for connection in self.connections.values()
             if (timers := connection.selection.lsp_bfd)
             for lsp in connection.lsps.values()
@@ -97,7 +110,7 @@ class ForwardingState:
 
     def bfd_over(self, dlink: DirectedLink) -> list[BfdTarget]:
         """Returns the BFD sessions whose packets cross the directed link."""
-        lsps = (lsp.id for lsp in self.lsps_over.get(dlink, []))
+        lsps = dict.fromkeys(lsp.outermost.id for lsp in self.lsps_over.get(dlink, []))
         targets: list[BfdTarget] = [MonitoredLink(dlink.link), *lsps]
         return [target for target in targets if target in self.bfd_sessions]
 
@@ -106,9 +119,16 @@ class ForwardingState:
         return sum(self.bfd_sessions[target].timers.cc_bps for target in self.bfd_over(dlink))
 
     @cached_property
+    def cc_frames_per_s(self) -> float:
+        """How many CC packets cross a link each second, summed over all directed links."""
+        sessions = self.bfd_sessions.values()
+        return sum(len(s.carrier.labels) / (MEAN_JITTER * s.timers.interval_s) for s in sessions)
+
+    @cached_property
     def label_table(self) -> Mapping[tuple[str, int], LabelEntry]:
-        """The entries of all LSPs and bypasses, keyed by node and incoming label."""
-        return {key: entry for lsp in self.lsps() for key, entry in lsp.label_entries()}
+        """The entries of all LSPs, tunnels and bypasses, keyed by node and incoming label."""
+        carriers: list[Lsp | Tunnel] = [*self.lsps(), *self.tunnels.values()]
+        return {key: entry for each in carriers for key, entry in each.label_entries()}
 
     @cached_property
     def label_spans(self) -> Mapping[str, range]:

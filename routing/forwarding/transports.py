@@ -8,6 +8,7 @@ each packet bears, and the counters that the results show.
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain
 from typing import ClassVar, NamedTuple, Self
 
@@ -125,7 +126,12 @@ class LspTransport(Transport):
 
     @property
     def overhead_bytes(self) -> int:
-        return lsp_overhead_bytes(self.pseudowire is not None, self.is_sequenced)
+        own_bytes = lsp_overhead_bytes(self.pseudowire is not None, self.is_sequenced)
+        return own_bytes + LABEL_BYTES * self.is_tunnelled
+
+    @cached_property
+    def is_tunnelled(self) -> bool:
+        return any(lsp.tunnel for lsp in self.lsps.values())
 
     def paths(
         self,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import StrEnum
 from typing import Annotated, Self
 
 from pydantic import model_validator
@@ -19,6 +20,11 @@ from traffic.services import Service
 
 _DEFAULT = Protected()
 _SIGNAL_DEGRADE = "signal-degrade"
+
+
+class Monitoring(StrEnum):
+    PER_LSP = "per-lsp"
+    PER_TUNNEL = "per-tunnel"
 
 
 class Psc(Options):
@@ -44,6 +50,8 @@ class LinearProtection(Scheme):
 
     The default is `signal-degrade` in APS mode, and otherwise `measured` under 1:1.
     """
+    monitoring: Monitoring = Monitoring.PER_LSP
+    """Under `per-tunnel`, services that share both paths share a pair of tunnels and their BFD."""
     bfd: Bfd = Bfd()
     psc: Psc = Psc()
     revertive: bool = _DEFAULT.revertive
@@ -92,7 +100,8 @@ class LinearProtection(Scheme):
             mode=self.mode,
             degrade_below=self.degrade_below,
         )
-        state = connect_pairs(network, services, Labels(network), protection)
+        tunnelled = self.monitoring is Monitoring.PER_TUNNEL
+        state = connect_pairs(network, services, Labels(network), protection, tunnelled)
         notes = state.notes
         if self.mode is Mode.APS and self.balancer and self.balancer.name != _SIGNAL_DEGRADE:
             notes += (f"with the balancer {self.balancer.name}, nothing raises signal degrade",)

@@ -25,6 +25,7 @@ def check(
     """Check a scenario, and show the paths that it will use."""
     from testbed import load
     from testbed.cli import terminal
+    from testbed.lab.host_limits import overloads
     from testbed.lab.machine import not_applied
     from testbed.results.wording import counted
 
@@ -51,7 +52,8 @@ def check(
                 for share in scenario.planned.path_shares(service)
             ),
         )
-    terminal.notes([*scenario.notes, *not_applied(scenario)], terminal.out, limit=None)
+    notes = [*scenario.notes, *not_applied(scenario), *overloads(scenario)]
+    terminal.notes(notes, terminal.out, limit=None)
 
 
 def list_all(plugins: PluginFiles = None) -> None:

@@ -123,7 +123,7 @@ def _print_plan(planned: "Plan", network: "Network") -> None:
     table(
         ["Service", "Path", "Mbit/s", "Nodes"],
         (
-            [name, path.role, path.rates_text, path.text(network)]
+            [name, path.role_text, path.rates_text, path.text(network)]
             for name, service in planned.services.items()
             for path in service.paths
         ),

@@ -58,6 +58,7 @@ def run(
     from testbed import BadInput, load
     from testbed.cli import playing, terminal
     from testbed.folders import claim, claim_new, claim_within
+    from testbed.lab.host_limits import overloads
     from testbed.lab.machine import not_applied, require_lab
     from testbed.lab.programs import parse_command
     from testbed.scenario.application import under_application
@@ -71,7 +72,7 @@ def run(
     require_lab(scenario, datapath)
     folder = claim(out) if out else claim_new(scenario.name)
     terminal.notes(scenario.notes)
-    terminal.notes(list(not_applied(scenario, datapath)))
+    terminal.notes([*not_applied(scenario, datapath), *overloads(scenario)])
     captures = claim_within(folder, "captures") if pcap else None
     try:
         outcome = play_live(scenario, datapath, captures, watch, port, commands)

@@ -10,7 +10,14 @@ from datapath.addressing import ipv6_of
 from datapath.layout import ServiceEnd
 from datapath.names import host_names
 from routing.forwarding import Connection, Lsp
-from testbed.lab.status import EndStatus, LinkStatus, LspStatus, NodeStatus, ServiceStatus
+from testbed.lab.status import (
+    EndStatus,
+    LinkStatus,
+    LspStatus,
+    NodeStatus,
+    ServiceStatus,
+    TunnelStatus,
+)
 from topologies.network import DirectedLink, nodes_of
 
 
@@ -54,6 +61,17 @@ def _lsp(context: DatapathContext, lsp: Lsp) -> LspStatus:
         arrived_packets=context.switch.arrived(
             ServiceEnd(lsp.path[-1].dst, lsp.id.service), lsp.id.role
         ).packets,
+        tunnel=_tunnel(lsp),
+    )
+
+
+def _tunnel(lsp: Lsp) -> TunnelStatus | None:
+    if not (tunnel := lsp.tunnel):
+        return None
+    return TunnelStatus(
+        name=tunnel.id.name,
+        labels=[tunnel.labels[dlink] for dlink in lsp.path],
+        return_labels=[tunnel.labels[dlink] for dlink in lsp.return_path],
     )
 
 

@@ -7,6 +7,14 @@ class _Part(BaseModel):
     model_config = ConfigDict(frozen=True, populate_by_name=True)
 
 
+class TunnelStatus(_Part):
+    """The tunnel that an LSP rides. Its labels lie on top of the LSP's own."""
+
+    name: str
+    labels: list[int]
+    return_labels: list[int]
+
+
 class LspStatus(_Part):
     nodes: list[str]
     labels: list[int]
@@ -15,6 +23,7 @@ class LspStatus(_Part):
     """The label on each directed link of the reverse direction."""
     sent_packets: int
     arrived_packets: int
+    tunnel: TunnelStatus | None = None
 
 
 class EndStatus(_Part):

@@ -54,6 +54,7 @@ from testbed.lab.warm_up import await_forwarding
 from testbed.lab.wiring import wire
 from testbed.lab.workers import Worker
 from testbed.results.not_applied import missing_ipv6, short_delays, unmanaged_queues
+from testbed.scenario.advice import less_cc_remedy
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault
 from topologies.timeline import Change
@@ -137,7 +138,7 @@ class Supervisor:
         if slow := self._slow_sessions_after(_SESSIONS_UP_WITHIN_S):
             raise MachineFault(
                 f"{slow} BFD sessions did not come up: the links or this host cannot carry "
-                "their CC packets; try a longer scheme.bfd.interval"
+                f"their CC packets; {less_cc_remedy(self._scenario.planned, self._scenario.scheme)}"
             )
         context, hosts = self._wiring.context, self._wiring.hosts
         if self._scenario.application:

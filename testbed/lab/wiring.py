@@ -34,7 +34,7 @@ from routing.fib import Fib
 from testbed.lab.namespaces import add_boxes, empty_net
 from topologies.network import DirectedLink
 
-_MAX_SHARED_CPU_CC_PER_S = 100_000  # summed over directed links; about a fifth of a CPU
+_MAX_SHARED_CPU_CC_PER_S = 115_000  # about a fifth of a CPU
 
 
 @dataclass(frozen=True)
@@ -175,11 +175,7 @@ def _choose_cpus(layout: Layout) -> tuple[int, int, int]:
     """
     loads = dict(enumerate(psutil.cpu_percent(percpu=True)))
     cpus = sorted(os.sched_getaffinity(0), key=lambda cpu: loads.get(cpu, 100))
-    state = layout.planned
-    cc_per_s = sum(
-        len(carrier.labels) / timers.interval_s for carrier, timers in state.bfd_sessions.values()
-    )
-    apart = cc_per_s > _MAX_SHARED_CPU_CC_PER_S and len(cpus) > 1
+    apart = layout.planned.cc_frames_per_s > _MAX_SHARED_CPU_CC_PER_S and len(cpus) > 1
     return cpus[0], cpus[apart], cpus[min(apart + 1, len(cpus) - 1)]
 
 

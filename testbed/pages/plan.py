@@ -58,7 +58,7 @@ def render_plan(scenario: Scenario, plan: Plan) -> str:
         links=[_link_row(link, plan.links.get(link.name), network, geography) for link in links],
         sites=list(_site_rows(geography, links, standings)),
         paths=[
-            [name, path.role, path.text(network), path.rates_text]
+            [name, path.role_text, path.text(network), path.rates_text]
             for name, path in islice(paths, MAX_PATHS)
         ],
         path_count=sum(len(service.paths) for service in plan.services.values()),

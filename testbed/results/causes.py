@@ -191,8 +191,13 @@ class Causes:
         since = self._results.events[
             bisect_left(self._times_s, start_s) : bisect_right(self._times_s, switch.t)
         ]
+        tunnels = {path.tunnel for path in old_paths if path.tunnel}
         related = [
-            e for e in since if (e.service == switch.service if e.service else e.link in links)
+            e
+            for e in since
+            if (
+                e.service == switch.service if e.service else e.link in links or e.tunnel in tunnels
+            )
         ]
         if any(event.kind == "switch" and event is not switch for event in related):
             return Switchover(switch, None)

@@ -43,6 +43,7 @@ class PathResult(_Part):
     """Whether the path's reservation is protected, if it has a reservation."""
     sent_packets: int | None = None
     received_packets: int | None = None
+    tunnel: str | None = None
 
     _upgrade = model_validator(mode="before")(first_release.upgrade_path)
 

@@ -28,6 +28,11 @@ class PathPlan(BaseModel):
     mbit: float | None
     reverse_mbit: float | None = None
     """The rate in the reverse direction, if the service has a `reverse_rate`."""
+    tunnel: str | None = None
+
+    @property
+    def role_text(self) -> str:
+        return f"{self.role} in {self.tunnel}" if self.tunnel else self.role
 
     def text(self, network: Network) -> str:
         return network.path_text(tuple(map(DirectedLink, self.links, self.nodes, self.nodes[1:])))
@@ -139,7 +144,8 @@ def _mbit(scenario: Scenario, rate_bps: float) -> float:
 
 def _service(scenario: Scenario, service: Service) -> ServicePlan:
     state, written = scenario.planned, service.sender.rate_share(service.packet_bytes)
-    paths = state.connections[service.name].planned_paths(service, state.routes)
+    connection = state.connections[service.name]
+    paths = connection.planned_paths(service, state.routes)
     return ServicePlan(
         paths=[
             PathPlan(
@@ -151,6 +157,7 @@ def _service(scenario: Scenario, service: Service) -> ServicePlan:
                 reverse_mbit=_mbit(scenario, reverse_bps * written)
                 if service.reverse_rate_bps
                 else None,
+                tunnel=connection.tunnel_of(role.name),
             )
             for role, path, reverse_bps in paths
         ]

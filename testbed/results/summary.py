@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from agents.events import Event
-from routing.forwarding import PathShare
+from routing.forwarding import Connection, PathShare
 from testbed.results import format as out
 from testbed.results.clock import WeatherClock
 from testbed.results.fidelity import judge
@@ -145,7 +145,7 @@ def _stream(
         asked_mbit = round(stream.rate_bps * stream.payload_share / 1e6, 6)
         delivered = min(round(reading.payload_bytes * 8 / 1e6 / active_s / asked_mbit, 5), 1)
     outages = ending.outages.get(stream.id, []) if ending else []
-    counted_roles = scenario.planned.connections[stream.name].transport.counted_roles
+    connection = scenario.planned.connections[stream.name]
     return out.StreamResult(
         src=stream.src,
         dst=stream.dst,
@@ -182,7 +182,7 @@ def _stream(
         start_s=stream.start_s,
         stop_s=stream.stop_s if stream.stop_s < math.inf else None,
         paths=[
-            _path(stream, path_share, counted_roles.get(path_share.role), ending)
+            _path(stream, path_share, connection, ending)
             for path_share in scenario.planned.path_shares(stream)
             if path_share.path
         ],
@@ -219,7 +219,7 @@ def _call_quality(stream: Service, reading: Reading, outages: list[Outage]) -> C
 
 
 def _path(
-    stream: Service, path_share: PathShare, protected: bool | None, ending: Ending | None
+    stream: Service, path_share: PathShare, connection: Connection, ending: Ending | None
 ) -> out.PathResult:
     counted = ending.path_packets if ending else {}
     sent, received = counted.get(StreamRole(stream.id, path_share.role), (None, None))
@@ -227,9 +227,10 @@ def _path(
         role=str(path_share.role),
         nodes=nodes_of(path_share.path),
         links=[dlink.link for dlink in path_share.path],
-        protected=protected,
+        protected=connection.transport.counted_roles.get(path_share.role),
         sent_packets=sent,
         received_packets=received,
+        tunnel=connection.tunnel_of(path_share.role),
     )
 
 

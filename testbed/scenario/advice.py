@@ -38,7 +38,7 @@ def advise(
         if not state.connections[entry.name].selection.depends_on_rate
     ]:
         yield f"{file.scheme.name} ignores the `split` of {some(unsplit)}"
-    yield from _cc_load_notes(network, state, script)
+    yield from _cc_load_notes(network, state, script, file.scheme.name)
     if lossy := false_alarm_links(network, state, script, duration_s):
         yield (
             f"the loss of {some(lossy)} is likely to make BFD time out in a lab; "
@@ -92,8 +92,20 @@ def _hold_off_note(protection: Protected) -> str:
     )
 
 
+def less_cc_remedy(state: ForwardingState, scheme: str) -> str:
+    """Says how to send fewer CC packets: in tunnels, if that would at least halve the sessions."""
+    pairs = {
+        frozenset(tuple(lsp.leaving(end) for lsp in each.lsps.values()) for end in each.ends)
+        for each in map(state.connections.__getitem__, state.protection_groups)
+    }
+    sessions, in_tunnels = len(state.bfd_sessions), 2 * len(pairs)
+    if scheme == "linear-protection" and 0 < 2 * in_tunnels <= sessions:
+        return f"`monitoring: per-tunnel` needs {in_tunnels} BFD sessions instead of {sessions:,}"
+    return "a longer bfd.interval takes less"
+
+
 def _cc_load_notes(
-    network: Network, state: ForwardingState, script: Sequence[Change]
+    network: Network, state: ForwardingState, script: Sequence[Change], scheme: str
 ) -> Iterator[str]:
     lowest_bps = {
         name: min(
@@ -105,10 +117,12 @@ def _cc_load_notes(
     for change in script:
         if change.capacity_bps:
             lowest_bps[change.dlink.link] = min(lowest_bps[change.dlink.link], change.capacity_bps)
+    remedy = ""
     for name, link in network.links.items():
         oam_bps = state.cc_bps(link.directed_links[0])
         if oam_bps > MAX_CC_SHARE * lowest_bps[name]:
+            remedy = remedy or less_cc_remedy(state, scheme)
             yield (
                 f"BFD CC packets take {rate_text(oam_bps)} of link {name}, whose capacity can "
-                f"be as low as {rate_text(lowest_bps[name])}; a longer bfd.interval takes less"
+                f"be as low as {rate_text(lowest_bps[name])}; {remedy}"
             )

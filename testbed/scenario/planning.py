@@ -61,6 +61,12 @@ def plan(
         with document.blaming("scheme", "balancer"):
             balancer_type = BALANCERS[state.balancer.name]
         balancer = options_of(document, balancer_type, state.balancer, "scheme", "balancer")
+        if balancer.reads_queues and state.tunnels:
+            raise document.fault(
+                ("scheme", "balancer"),
+                f"{state.balancer.name} moves a service by stopping its own BFD, which it lacks in "
+                "a tunnel; use the balancer `measured`, or `monitoring: per-lsp`",
+            )
         plugins = PluginSet.of(type(scheme), balancer_type)
         with Guard(plugins, log, loading=True):
             state = balancer.prepare(state, services)

@@ -31,7 +31,7 @@ class Node:
     def __init__(self, name, scenario, scheduler, **options):
         self.outgoing = deque()
         self.selected = WORKING
-        self.bridges_both = False
+        self.armed = self.bridges_both = False
         self.known_failures = set()
         self.moves_onto_failures = 0
         self.alarms = set()
@@ -45,7 +45,10 @@ class Node:
             **options,
         )
 
-    def select(self, service, role):
+    def select(self, service, role, armed):
+        self.armed = armed
+        if role is self.selected:
+            return
         self.selected = role
         machine = self.end.psc
         # The far end's SF-P and the operator's commands bind an end, whatever it knows.
@@ -64,8 +67,15 @@ class Node:
             (self.alarms.add if event.state == "raised" else self.alarms.remove)(event.cause)
 
     def learn(self, role, failed):
+        """An armed selector is one that the kernel moves, so PSC must make the same move."""
+        kernel_moves = failed and role is self.selected and self.armed
+        assert not (self.armed and self.known_failures)
+        is_first = failed and role is self.selected and not self.known_failures
+        far_end_has_failure = self.end.psc.remote is Cause.WORKING_FAILED
         (self.known_failures.add if failed else self.known_failures.discard)(role)
         self.end.on_defect(role, failed)
+        if kernel_moves or (is_first and not far_end_has_failure):
+            assert kernel_moves == (self.selected is role.other)
 
 
 class Domain:
