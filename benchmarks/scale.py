@@ -162,10 +162,10 @@ def grid(rows: int, columns: int) -> dict[str, Any]:
 
 
 def many_nodes() -> Iterator[Figure]:
-    """a grid of 500 nodes and 955 links, with 20 services from side to side"""
+    """a grid of 500 nodes and 955 links, with 4 services from side to side"""
     traffic = [
         service(f"s{row}", "200kbit") | {"from": f"r{row}c0", "to": f"r{19 - row}c24"}
-        for row in range(20)
+        for row in range(0, 20, 5)
     ]
     for scheme in ("linear-protection", "ecmp"):
         what = scenario(network=grid(20, 25), traffic=traffic, scheme=scheme, duration="5s")
