@@ -173,4 +173,8 @@ def many_nodes() -> Iterator[Figure]:
         with testbed.Lab(what) as lab:
             yield Figure(f"{scheme}: until the lab is up", time.monotonic() - start_s, "s")
             yield Figure("    memory", memory_mb(psutil.Process()), "MB")
-            yield Figure("    share delivered", play_in(lab).delivered, at_least=1)
+            results = play_in(lab)
+        yield Figure("    share delivered", results.delivered, at_least=1)
+        yield Figure(
+            "    false failures", sum(e.detects_failure for e in results.events), at_most=0
+        )

@@ -59,7 +59,8 @@ class Cpu(Structure):
     _fields_ = [
         ("heartbeat_ns", c_uint64),
         *_fields(c_uint32, "watched has_forwarded"),
-        ("padding", c_uint64 * 6),
+        ("oam_frames", c_uint64),
+        ("padding", c_uint64 * 5),
     ]
 
 

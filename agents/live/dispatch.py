@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from agents.live.bfd_endpoint import BfdEndpoint
 from agents.live.context import DatapathContext
 from agents.node import NodeAgent
-from agents.protocols import eth_bn, frames, offered_load, psc
+from agents.protocols import eth_bn, frames, offered_load
 from agents.protocols.discards import Discard, DiscardReason
 from agents.protocols.frames import Channel
 from datapath.tables import Record, RecordKind
@@ -17,7 +17,7 @@ from routing.forwarding import LspId, MonitoredLink, Role
 
 
 class Dispatcher:
-    """Each method that returns a bool says whether the failure of a protected path was reported."""
+    """Each method that returns a bool says whether it handled BFD or PSC of a protected path."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class Dispatcher:
         match channel:
             case Channel.CC:
                 endpoint.on_cc(data)
-                return is_protected and record.kind == RecordKind.PEER_DOWN
+                return is_protected
             case Channel.CV:
                 endpoint.on_cv(data)
             case Channel.Y1731 if is_protected and not offered_load.is_vendor_specific(data):
@@ -96,9 +96,8 @@ def _to_protection(agent: NodeAgent, lsp: LspId, channel: Channel, data: bytes) 
         case Channel.PSC if lsp.role != Role.PROTECTION:
             raise Discard(DiscardReason.PSC_ON_WORKING_PATH)
         case Channel.PSC:
-            message = frames.parse_psc(data)
-            agent.ends[lsp.service].on_message(message)
-            return message.request is psc.Request.SF
+            agent.ends[lsp.service].on_message(frames.parse_psc(data))
+            return True
         case Channel.Y1731 if offered_load.is_vendor_specific(data):
             agent.balancer.on_offered_load(lsp.service, offered_load.parse(data))
     return False

@@ -140,9 +140,9 @@ class AgentHost:
         outbox = self._outbox
         read_s = self._scheduler.now_s = time.monotonic()
         moves, first = outbox.moves, len(outbox.events)
-        signals_fail = self._dispatcher.dispatch(record)
+        is_protection = self._dispatcher.dispatch(record)
         moved = outbox.moves > moves
-        self._lateness.of_punt(record, read_s, moved, signals_fail)
+        self._lateness.of_punt(record, read_s, moved, is_protection)
         if record.kind in _FAILURES:
             outbox.events[first:] = backdated(outbox.events[first:], record, moved)
 

@@ -1,8 +1,8 @@
 """Measures how late the node agents run, for the fidelity verdict.
 
-What counts is the time that traffic may have waited for an agent. It does not wait for the report
-of a failure that the kernel has already switched on, nor for a radio's repeat of its last
-notification. The time that PSC takes to catch up with the kernel is measured apart.
+What counts is the time that traffic may have waited for an agent. It does not wait for a radio's
+repeat of its last notification. Nor does it wait for BFD and PSC that move nothing, such as the
+report of a failure that the kernel has already switched on, so their delay is measured apart.
 """
 
 import time
@@ -21,11 +21,11 @@ class Lateness:
         self._radio_frames: dict[int, bytes] = {}
         self._worst_s = {"agents": 0.0}
 
-    def of_punt(self, record: Record, read_s: float, moved: bool, signals_fail: bool) -> None:
+    def of_punt(self, record: Record, read_s: float, moved: bool, is_protection: bool) -> None:
         """Notes a record that was read at `read_s`, and has now been handled.
 
-        `moved` says whether that moved any traffic, and `signals_fail` whether the record reports
-        the failure of a protected path.
+        `moved` says whether that moved any traffic, and `is_protection` whether the record is BFD
+        or PSC of a protected path.
         """
         if record.kind == RecordKind.FROM_RADIO:
             if self._radio_frames.get(record.place) == record.frame:
@@ -33,7 +33,7 @@ class Lateness:
             self._radio_frames[record.place] = record.frame
         if moved:
             self.of_move(record.time_s)
-        elif signals_fail and self._kernel_reacts:
+        elif is_protection and self._kernel_reacts:
             self._note("psc", time.monotonic() - record.time_s)
         else:
             self._note("agents", read_s - record.time_s)
@@ -47,7 +47,7 @@ class Lateness:
             self._worst_s[what] = late_s
 
     def take_s(self) -> dict[str, float]:
-        """Returns the worst lateness of the agents, and of any catching up, since the last call."""
+        """Returns the worst lateness of the agents, and of any PSC that moved nothing, since the last call."""
         worst_s, self._worst_s = self._worst_s, {"agents": 0.0}
         return worst_s
 

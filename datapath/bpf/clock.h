@@ -25,12 +25,30 @@ static long find_oldest_heartbeat(__u32 i, __u64 *oldest_ns)
 	return 0;
 }
 
-static __always_inline void note_forwarding_cpu(void)
+static __always_inline void note_forwarding(int is_oam)
 {
 	struct cpu *cpu = ENTRY(cpus, bpf_get_smp_processor_id());
 
-	if (cpu)
+	if (cpu) {
 		cpu->has_forwarded = 1;
+		cpu->oam_frames += is_oam;
+	}
+}
+
+/*
+ * Returns whether this CPU's backlog is free of OAM frames. Until it is, the caller sends its frame
+ * to the back of the backlog again, and the frame's mark shows whether any have passed meanwhile.
+ *
+ * A frame crosses one link in each pass through the backlog. On a busy CPU, lab time would otherwise
+ * outrun the CC packets of a long path.
+ */
+static __always_inline int has_drained(struct __sk_buff *skb)
+{
+	struct cpu *cpu = ENTRY(cpus, bpf_get_smp_processor_id());
+	__u32 mark = cpu ? cpu->oam_frames | 1u << 31 : 0, before = skb->mark;
+
+	skb->mark = mark == before ? 0 : mark;
+	return mark == before;
 }
 
 /*
@@ -54,6 +72,8 @@ int on_heartbeat(struct __sk_buff *skb)
 
 	if (!cpu || !cpu->watched)
 		return TC_ACT_SHOT;
+	if (!has_drained(skb))
+		return bpf_redirect(skb->ifindex, BPF_F_INGRESS);
 	cpu->heartbeat_ns = bpf_ktime_get_ns();
 	return recirculate(skb);
 }
@@ -94,6 +114,8 @@ int on_clock(struct __sk_buff *skb)
 
 	if (!this_lab)
 		return TC_ACT_SHOT;
+	if (!has_drained(skb))
+		return bpf_redirect(skb->ifindex, BPF_F_INGRESS);
 	__u64 step = now_ns - this_lab->last_tick_ns, max_step = this_lab->longest_step_ns;
 
 	bpf_loop(this_lab->cpus, find_oldest_heartbeat, &oldest_ns, 0);

@@ -53,9 +53,11 @@ static __always_inline int receive(struct __sk_buff *skb, struct port *port)
 		__sync_fetch_and_add(&port->lost_packets, 1);
 		return TC_ACT_STOLEN;
 	}
-	note_forwarding_cpu();
+	int is_oam = type == ETH_P_MPLS_UC ? CLASS(entry) == OAM_CLASS : is_control(skb);
+
+	note_forwarding(is_oam);
 	__sync_fetch_and_add(&port->received_bytes, skb->len);
-	capture(skb, port, type == ETH_P_MPLS_UC ? CLASS(entry) == OAM_CLASS : is_control(skb));
+	capture(skb, port, is_oam);
 	if (type != ETH_P_MPLS_UC || LABEL(entry) != GAL)
 		return CONTINUE;
 	__sync_fetch_and_add(&port->hellos, 1);

@@ -44,7 +44,8 @@ struct lab {
 struct cpu {
 	__u64 heartbeat_ns; /* when its heartbeat frame last passed */
 	__u32 watched, has_forwarded;
-	__u64 padding[6]; /* gives each CPU a cache line of its own */
+	__u64 oam_frames; /* how many it has taken from links */
+	__u64 padding[5]; /* gives each CPU a cache line of its own */
 };
 
 enum drop {

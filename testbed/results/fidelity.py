@@ -23,7 +23,7 @@ MIN_SHARE_SENT = 0.99
 MAX_LATENESS_S = 0.02
 """How late a timer may fire without a warning. Protection should switch within 50 ms."""
 MAX_CATCH_UP_S = 0.5
-"""How long PSC may take to catch up with the kernel. Traffic does not wait for it."""
+"""The same for BFD and PSC that move no traffic. A repair takes up to 1 s to show in any case."""
 MAX_STOLEN_PERCENT = 2
 """The limit on CPU steal time. A shaper stops with its CPU, and does not catch up afterwards."""
 
@@ -34,7 +34,7 @@ _TIMERS = {
     "bfd_clock": "the BFD clock",
     "delay_clock": "the links' delays",
     "agents": "the node agents",
-    "psc": "PSC, catching up with the kernel's switches,",
+    "psc": "the agents' PSC",
     "radios": "the radios",
     "controller": "the controller",
 }
