@@ -154,13 +154,14 @@ def test_killing_the_keeper_ends_the_lab_and_what_runs_in_it(tmp_path):
     assert not (daemon.SOCKETS / f"{name}.sock").exists()
 
 
-def code_blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs/lab.md").read_text(), re.DOTALL)
+def code_blocks(heading, language):
+    page = (ROOT / "docs/lab.md").read_text().partition(f"## {heading}\n")[2].split("\n## ")[0]
+    return re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
 
 
 def test_the_iperf_demo_in_the_docs(tmp_path):
     name = f"demo-{os.getpid()}"
-    script = "".join(code_blocks("sh")).replace("sudo ./lab", RAINFADE).replace(" demo", f" {name}")
+    script = "".join(code_blocks("A live iperf demo", "sh")).replace("sudo ./lab", RAINFADE).replace(" demo", f" {name}")
     try:
         done = subprocess.run(
             ["bash", "-ec", script], capture_output=True, text=True, cwd=tmp_path, timeout=120
@@ -173,7 +174,7 @@ def test_the_iperf_demo_in_the_docs(tmp_path):
 
 
 def test_the_python_examples_in_the_docs(tmp_path):
-    script, test = code_blocks("python")
+    script, test = code_blocks("From Python", "python")
     (tmp_path / "test_mine.py").write_text(test)
     for command in (
         [sys.executable, "-c", script],
