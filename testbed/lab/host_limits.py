@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from routing.forwarding import ForwardingState
 from routing.forwarding.bfd import MEAN_JITTER
@@ -11,23 +12,29 @@ from testbed.scenario.scenario import Scenario
 
 CC_FRAME_S = 1.3e-6
 """The CPU time in which a CC packet crosses one link, on the slower of the benchmarks' hosts."""
-AMPLE_BACKLOG = 16_384
-
-_BACKLOG = Path("/proc/sys/net/core/netdev_max_backlog")
-_DEFAULT_BACKLOG = 1000
 
 
-def backlog_limit() -> int:
-    """Returns how many frames may wait for one CPU. Only the host's first namespace can tell."""
-    try:
-        return int(_BACKLOG.read_text())
-    except OSError:
-        return _DEFAULT_BACKLOG
+class KernelLimit(NamedTuple):
+    """A sysctl that all namespaces share, and which a lab therefore leaves alone."""
+
+    name: str
+    default: int
+    ample: int = 16_384
+
+    @property
+    def value(self) -> int:
+        """The default stands in where the value is hidden, as it is in a container."""
+        try:
+            return int(Path("/proc/sys", *self.name.split(".")).read_text())
+        except OSError:
+            return self.default
+
+    def remedy(self, needed: int = 0) -> str:
+        return f"run `sudo sysctl -w {self.name}={max(self.ample, 2 * needed)}` on the host"
 
 
-def backlog_remedy(frames: int = 0) -> str:
-    limit = max(AMPLE_BACKLOG, 2 * frames)
-    return f"run `sudo sysctl -w net.core.netdev_max_backlog={limit}` on the host"
+BACKLOG = KernelLimit("net.core.netdev_max_backlog", 1000)
+NEIGHBOURS = KernelLimit("net.ipv4.neigh.default.gc_thresh3", 1024)
 
 
 def largest_burst(state: ForwardingState) -> int:
@@ -39,6 +46,13 @@ def largest_burst(state: ForwardingState) -> int:
     return math.ceil(len(ends) / 2 / MEAN_JITTER) + len(set(ends))
 
 
+def learnt_neighbours(scenario: Scenario) -> int:
+    """Returns how many ARP entries are not static, and so count against the kernel's limit."""
+    if scenario.planned.igp:  # each port learns its peer, and OSPF's multicast group
+        return 2 * len(scenario.network.directed_links)
+    return 2 * len(scenario.services) * scenario.planned.routes.external
+
+
 def overloads(scenario: Scenario) -> Iterator[str]:
     state = scenario.planned
     if (cpus := state.cc_frames_per_s * CC_FRAME_S) > 1:
@@ -46,8 +60,13 @@ def overloads(scenario: Scenario) -> Iterator[str]:
             f"in a lab, BFD CC packets would take up to {cpus:.1f} CPUs, and one CPU must send "
             f"them all; {less_cc_remedy(state, scenario.scheme)}"
         )
-    if (burst := largest_burst(state)) > (limit := backlog_limit()):
+    if (burst := largest_burst(state)) > (limit := BACKLOG.value):
         yield (
             f"in a lab, BFD may send {burst:,} frames at once, and this kernel queues only "
-            f"{limit:,}: {backlog_remedy(burst)}"
+            f"{limit:,}: {BACKLOG.remedy(burst)}"
+        )
+    if (entries := learnt_neighbours(scenario)) > (limit := NEIGHBOURS.value):
+        yield (
+            f"a lab would learn {entries:,} neighbours, and this kernel keeps only {limit:,}: "
+            f"{NEIGHBOURS.remedy(entries)}"
         )

@@ -53,7 +53,7 @@ class Playback:
         self._losses_before = self._losses()
         self._packets_before = self._path_packets()
         self._expired_before = self._expired()
-        self._drops_before = self._host_drops()
+        self._drops_before, self._backlog_drops_before = self._host_drops(), _backlog_drops()
         self._switch.tables.lab.longest_stall_ns = self._switch.tables.lab.longest_delay_step_ns = 0
         self._resources = ExitStack()
         self._resources.callback(self._senders.close)
@@ -199,6 +199,7 @@ class Playback:
                 cpu_percent=round(max(100 - cpu.idle - cpu.iowait - cpu.nice, 0), 1),
                 stolen_percent=max(each_cpu[i].steal for i in self._wiring.cpus),
                 dropped_packets=self._host_drops() - self._drops_before + senders.sink_drops(),
+                overflowed_backlog=_backlog_drops() > self._backlog_drops_before,
                 lost_captures=lab.lost_captures,
                 late_s={
                     "senders": senders.worst_stall_s,

@@ -174,7 +174,8 @@ def _warnings(
         if iperf_result.error and ending.complete:
             yield f"{stream}: {iperf_result.error}"
     if host.dropped_packets:
-        yield f"the host, not the network, dropped {host.dropped_packets} packets"
+        why = "; a CPU's backlog was full, and `doctor` checks its limit" * host.overflowed_backlog
+        yield f"the host, not the network, dropped {host.dropped_packets} packets{why}"
     if host.lost_captures:
         yield f"the captures lack {host.lost_captures} frames: CPU or disk space ran short"
     for timer, late_s in host.late_s.items():

@@ -85,6 +85,8 @@ class HostHealth:
     lost_captures: int
     late_s: Mapping[str, float]
     fq_codel: bool = True
+    overflowed_backlog: bool = False
+    """Whether some of the dropped packets found a CPU's backlog full."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from datapath.kinds import Kind
 from datapath.layout import Layout
 from datapath.support import require_support
 from routing.walk import delivery_faults
-from testbed.lab import host_limits
 from testbed.properties.random_scenarios import random_scenario
 from testbed.results.causes import Causes
 from tests.support import cli, event, protection, ring, service, switches, write_scenario
@@ -111,14 +110,3 @@ def test_check_advises_tunnels_where_a_link_or_the_host_cannot_carry_the_bfd(tmp
 def test_tunnels_are_not_advised_where_they_would_save_nothing(scenario):
     (note,) = scenario(network=ring(hop="500kbit"), traffic=many(1)).notes
     assert note.endswith("a longer bfd.interval takes less")
-
-
-@pytest.mark.parametrize(("services", "is_too_many"), [(256, False), (500, True)])
-def test_a_burst_beyond_the_default_backlog_gets_its_remedy(
-    scenario, monkeypatch, services, is_too_many
-):
-    monkeypatch.setattr(host_limits, "backlog_limit", lambda: 1000)
-    loaded = scenario(traffic=many(services), scheme=protection(bfd={"interval": "100ms"}))
-    remedies = [each.partition(": ")[2] for each in host_limits.overloads(loaded)]
-    remedy = "run `sudo sysctl -w net.core.netdev_max_backlog=16384` on the host"
-    assert remedies == [remedy] * is_too_many

@@ -161,7 +161,11 @@ def code_blocks(heading, language):
 
 def test_the_iperf_demo_in_the_docs(tmp_path):
     name = f"demo-{os.getpid()}"
-    script = "".join(code_blocks("A live iperf demo", "sh")).replace("sudo ./lab", RAINFADE).replace(" demo", f" {name}")
+    script = (
+        "".join(code_blocks("A live iperf demo", "sh"))
+        .replace("sudo ./lab", RAINFADE)
+        .replace(" demo", f" {name}")
+    )
     try:
         done = subprocess.run(
             ["bash", "-ec", script], capture_output=True, text=True, cwd=tmp_path, timeout=120
