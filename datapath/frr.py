@@ -5,6 +5,9 @@ timers replace those. `frr_config` supplies both configurations.
 
 Each node mounts private folders over those of the host's FRR. So plain `vtysh` in a node reaches
 that node's daemons, and they cannot affect the host's.
+
+Within those folders every file has its usual path, because the AppArmor profiles that Ubuntu ships
+for ospfd and bfdd allow no other.
 """
 
 import json
@@ -24,11 +27,18 @@ from topologies.network import DirectedLink
 
 DAEMONS = Path("/usr/lib/frr")
 
+# Only newer versions of FRR have /var/lib/frr, where ospfd keeps its state.
 _PRIVATE_FOLDERS = """
-mkdir -p /run/frr
-for folder in /run/frr /etc/frr /var/tmp; do mount -t tmpfs -o mode=1777 rainfade $folder; done
+mkdir -p /run/frr /var/log/frr
+for folder in /etc/frr /run/frr /var/log/frr /var/tmp $(ls -d /var/lib/frr 2>/dev/null); do
+    mount -t tmpfs -o mode=1777 rainfade $folder
+done
 touch /etc/frr/vtysh.conf
 """
+MOUNT_PRIVATE_FOLDERS = ["sh", "-ec", _PRIVATE_FOLDERS]
+"""The command that hides the host's FRR from the node in which it runs."""
+
+_CONFIG, _VTY, _LOG = "/etc/frr/{}.conf", "/run/frr/{}.vty", "/var/log/frr/{}.log"
 _CONVERGE_WITHIN_S = 90.0
 _LOG_LINES = 5
 _DEFAULT_MEMBERSHIPS, _DEFAULT_OPTMEM_BYTES = 20, 131_072
@@ -59,12 +69,12 @@ class Frr:
         configs = {node: frr_config.initial_configs(layout, node, igp) for node in nodes}
         for node, namespace in nodes.items():
             namespace.configure(_socket_limits(len(layout.network.outgoing[node])))
-            self._run(node, ["sh", "-ec", _PRIVATE_FOLDERS])
+            self._run(node, MOUNT_PRIVATE_FOLDERS)
         # Daemons start in order, since one that cannot reach its predecessor waits 1 s to retry.
         for daemon in next(iter(configs.values())):
             for node in nodes:
                 self._start(node, daemon, configs[node][daemon])
-            self._await(f"start {daemon}", lambda n, d=daemon: self._file(n, f"{d}.vty").exists())  # type: ignore[misc]
+            self._await(f"start {daemon}", lambda n, d=daemon: self._file(n, _VTY, d).exists())  # type: ignore[misc]
         self._await("form its adjacencies", self._is_adjacent)
         self._await("find the planned routes", self._has_routes)
         if igp.bfd:
@@ -82,18 +92,20 @@ class Frr:
             "--wd",
         ]
 
-    def _file(self, node: str, name: str) -> Path:
-        return Path(f"/proc/{self._nodes[node].pid}/root/run/frr", name)
+    def _file(self, node: str, pattern: str, daemon: str) -> Path:
+        return Path(f"/proc/{self._nodes[node].pid}/root{pattern.format(daemon)}")
 
     def _start(self, node: str, daemon: str, config: str) -> None:
-        self._file(node, f"{daemon}.conf").write_text(config)
-        self._file(node, f"{daemon}.conf").chmod(0o644)
-        command = [str(DAEMONS / daemon), "--config_file", f"/run/frr/{daemon}.conf"]
+        self._file(node, _CONFIG, daemon).write_text(config)
+        self._file(node, _CONFIG, daemon).chmod(0o644)
+        command = [str(DAEMONS / daemon), "--config_file", _CONFIG.format(daemon)]
         command += ["--vty_port", "0", "--log", "stdout", "--log-level", "informational"]
-        self.logs.append(log := open_log(self._file(node, f"{daemon}.log")))
-        self._daemons[node, daemon] = subprocess.Popen(
-            [*self._inside(node), "nice", "--adjustment=-20", *command], stdout=log, stderr=log
-        )
+        self.logs.append(open_log(path := self._file(node, _LOG, daemon)))
+        # AppArmor lets a daemon only write its log, and takes away a descriptor that can read it.
+        with path.open("ab") as log:
+            self._daemons[node, daemon] = subprocess.Popen(
+                [*self._inside(node), "nice", "--adjustment=-20", *command], stdout=log, stderr=log
+            )
         if daemon == "bfdd":
             make_real_time(self._daemons[node, daemon].pid, AGENT_PRIORITY)
 
@@ -149,7 +161,7 @@ class Frr:
     def require_alive(self) -> None:
         for (node, daemon), process in self._daemons.items():
             if process.poll() is not None:
-                log = self._file(node, f"{daemon}.log").read_text(errors="replace").splitlines()
+                log = self._file(node, _LOG, daemon).read_text(errors="replace").splitlines()
                 last = "".join(f"\n  {line}" for line in log[-_LOG_LINES:]) or " nothing"
                 raise MachineFault(f"FRR's {daemon} died at {node}. It last logged:{last}")
 
