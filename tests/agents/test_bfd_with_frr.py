@@ -3,19 +3,17 @@
 import json
 import os
 import select
-import shutil
 import signal
 import socket
 import subprocess
-import tempfile
 import time
-from pathlib import Path
 
 import psutil
 import pytest
 
 from agents.protocols import frames
 from agents.protocols.bfd import Diag, Session, State
+from datapath.frr import DAEMONS, MOUNT_PRIVATE_FOLDERS
 from datapath.netns import Namespace
 from tests.support import until
 
@@ -30,26 +28,13 @@ CONFIG = f"""bfd
 """
 
 
-@pytest.fixture
-def frr_folder():
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.chown(folder, "frr", "frr")
-        yield Path(folder)
-
-
-def start(lab, folder, daemon, config, *more):
-    (folder / f"{daemon}.conf").write_text(config)
-    command = [f"/usr/lib/frr/{daemon}", "--vty_port", "0", "--vty_socket", str(folder), *more]
-    command += [
-        "-f",
-        f"{folder}/{daemon}.conf",
-        "-i",
-        f"{folder}/{daemon}.pid",
-        "-z",
-        f"{folder}/zserv",
-    ]
+def start(lab, daemon, config):
+    """Starts a daemon with its files at their usual paths, as AppArmor requires."""
+    path = f"/etc/frr/{daemon}.conf"
+    assert lab.exec("hill", ["sh", "-c", f'echo "$0" >{path}', config]).returncode == 0
+    command = [str(DAEMONS / daemon), "--vty_port", "0", "--config_file", path]
     process = lab.popen("hill", command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    until((folder / f"{daemon}.vty").exists)
+    until(lambda: lab.exec("hill", ["test", "-S", f"/run/frr/{daemon}.vty"]).returncode == 0)
     return psutil.Process(process.pid).children()[0]
 
 
@@ -77,17 +62,16 @@ class Carrier:
         return session
 
 
-def test_we_come_up_with_bfdd_negotiate_and_see_it_die(lab_of, frr_folder):
+def test_we_come_up_with_bfdd_negotiate_and_see_it_die(lab_of):
     lab = lab_of(scheme="none")
     for node, address, interface in (("west", OURS, "to-hill"), ("hill", THEIRS, "to-west")):
         assert (
             lab.exec(node, ["ip", "address", "add", f"{address}/30", "dev", interface]).returncode
             == 0
         )
-    start(lab, frr_folder, "zebra", "")
-    usage = subprocess.run(["/usr/lib/frr/bfdd", "--help"], capture_output=True, text=True)
-    older = ["--bfdctl", f"{frr_folder}/bfdctl"] * ("bfdctl" in usage.stdout + usage.stderr)
-    bfdd = start(lab, frr_folder, "bfdd", CONFIG, *older)
+    assert lab.exec("hill", MOUNT_PRIVATE_FOLDERS).returncode == 0
+    start(lab, "zebra", "")
+    bfdd = start(lab, "bfdd", CONFIG)
     holder = psutil.Process(lab.popen("west", ["sleep", "100"]).pid)
     with Namespace(until(holder.children)[0].pid).enter():
         receiver, sender = (socket.socket(type=socket.SOCK_DGRAM) for _ in range(2))
@@ -101,7 +85,7 @@ def test_we_come_up_with_bfdd_negotiate_and_see_it_die(lab_of, frr_folder):
         until(lambda: carrier.step().at_fast_rate and session.remote.desired_min_tx_us == 200_000)
         assert (session.tx_interval_s, session.detection_s) == (0.15, 1.0)
 
-        show = ["vtysh", "--vty_socket", str(frr_folder), "-d", "bfdd", "-c", "show bfd peers json"]
+        show = ["vtysh", "-d", "bfdd", "-c", "show bfd peers json"]
         (peer,) = json.loads(lab.exec("hill", show).stdout)
         assert (peer["status"], peer["remote-id"], peer["id"]) == (
             "up",
