@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import tempfile
 import time
@@ -10,8 +9,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import psutil
-from playwright.sync_api import Browser, sync_playwright
+from playwright.sync_api import Browser
 
+from benchmarks.chromium import chromium
 from benchmarks.figures import Figure
 from benchmarks.labs import RAINFADE
 from benchmarks.years import stormy_mesh
@@ -58,8 +58,8 @@ def _measure(browser: Browser, links: int, folder: str) -> Iterator[Figure]:
             with browser.new_context() as context:
                 context.new_page().goto(url)
                 time.sleep(2)
-                chromium = [p for p in psutil.Process().children(True) if "chrom" in p.name()]
-                opened, drawing = _cores(lab_processes, chromium)
+                of_browser = [p for p in psutil.Process().children(True) if "chrom" in p.name()]
+                opened, drawing = _cores(lab_processes, of_browser)
         finally:
             rainfade("down", _LAB, "--out", f"out-{links}")
     events = json.loads(Path(folder, f"out-{links}", "results.json").read_text())["events"]
@@ -73,7 +73,6 @@ def _measure(browser: Browser, links: int, folder: str) -> Iterator[Figure]:
 
 def dashboard() -> Iterator[Figure]:
     """a meshed tree with a protected service from each site, for 20 s with and without a page"""
-    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+    with chromium() as browser, tempfile.TemporaryDirectory() as folder:
         for links in (10, 100):
             yield from _measure(browser, links, folder)

@@ -1,12 +1,11 @@
 import os
-import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
-from playwright.sync_api import sync_playwright
 
 import testbed
 from agents.balancers.base import BALANCERS
+from benchmarks.chromium import chromium, hand_over_files
 from routing.schemes import SCHEMES
 from tests.support import write_scenario
 
@@ -63,17 +62,15 @@ def lab_of(tmp_path, rainfade):
 
 @pytest.fixture(scope="module")
 def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    path = next(filter(None, map(shutil.which, names)), None)
-    assert path, "these tests need Chromium: ./lab setup"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture
 def page(browser):
     """A test fails if its page logs an error, opens a dialog or asks for anything from afar."""
     with browser.new_context(viewport={"width": 1280, "height": 720}) as context:
+        hand_over_files(context)
         page, troubles = context.new_page(), []
         page.on("console", lambda line: line.type == "error" and troubles.append(line.text))
         page.on("pageerror", lambda error: troubles.append(error))
