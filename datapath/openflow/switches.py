@@ -39,7 +39,7 @@ def bridge_name(layout: Layout, node: str) -> str:
     return f"br-{node}" if is_plain(node) else f"br{layout.nodes[node]}"
 
 
-def _has_kernel_module() -> bool:
+def has_kernel_module() -> bool:
     """Returns whether the kernel module is usable. Asking for its netlink family loads it."""
     if os.environ.get("RAINFADE_OVS_IN_USER_SPACE"):
         return False
@@ -66,7 +66,7 @@ class Switches:
     """Open vSwitch's daemons. They need no stopping: they end with the lab's PID namespace."""
 
     def __init__(self, layout: Layout) -> None:
-        self.in_kernel = _has_kernel_module()
+        self.in_kernel = has_kernel_module()
         self.logs = [open_log(_FOLDER / f"{name}.log") for name in ("ovsdb-server", "ovs-vswitchd")]
         self.controller_log = open_log(LOG) if layout.planned.routes.external else None
         self.logs += [self.controller_log] if self.controller_log else []
