@@ -4,6 +4,7 @@ Niceness would not do, since it ranks a process only within its own session.
 """
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 # Senders need the most exact timing and do the least work. Agents may run for milliseconds at once.
 SENDER_PRIORITY, RADIO_PRIORITY, AGENT_PRIORITY, CONTROLLER_PRIORITY = 30, 25, 20, 15
@@ -15,3 +16,9 @@ def make_real_time(pid: int, priority: int) -> bool:
     except PermissionError:
         return False
     return True
+
+
+def may_be_real_time() -> bool:
+    """Tries the highest priority of a lab, on a thread that then ends."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(make_real_time, 0, SENDER_PRIORITY).result()

@@ -8,13 +8,14 @@ import shutil
 import socket
 import subprocess
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from datapath.frr import DAEMONS
 from datapath.kinds import Kind
 from datapath.libbpf import LIBRARY
 from datapath.support import require_support
+from testbed.lab.finding import Finding
+from testbed.lab.privileges import privileges, real_time_budget
 from testbed.results.not_applied import short_delays_of, unmanaged_queues
 from testbed.scenario.scenario import Scenario
 from topologies.errors import BadInput, MachineFault, some, unknown
@@ -27,14 +28,6 @@ _PACKAGES = {
     "ifconfig": "net-tools",
     "clang": "clang",
 }
-
-
-@dataclass(frozen=True)
-class Finding:
-    what: str
-    ok: bool
-    remedy: str
-    needed: bool = True
 
 
 def search_path() -> str:
@@ -57,6 +50,10 @@ def _loads(library: str) -> bool:
     return True
 
 
+def _is_root_on_linux() -> bool:
+    return os.geteuid() == 0 and platform.system() == "Linux"
+
+
 def findings(
     iperf_needed: bool = False, openflow: bool = False, frr: bool = False
 ) -> Iterator[Finding]:
@@ -64,6 +61,8 @@ def findings(
     recent = platform.system() == "Linux" and version >= _KERNEL
     yield Finding("Linux 5.18 or newer", recent, "use the VM that `vagrant up` makes")
     yield Finding("root", os.geteuid() == 0, "run it again with sudo")
+    if _is_root_on_linux():
+        yield from privileges(openflow, frr)
     for name, package in _PACKAGES.items():
         yield _tool(name, package)
     yield Finding("libbpf", _loads(LIBRARY), _install("libbpf1"))
@@ -115,6 +114,8 @@ def not_applied(scenario: Scenario, datapath: str = Kind.KERNEL) -> Iterator[str
     if any(link.queue.fq_codel for link in scenario.network.links.values()):
         yield from unmanaged_queues(scenario.network, has_qdisc("fq_codel"))
     yield from short_delays_of(scenario)
+    if _is_root_on_linux() and not (budget := real_time_budget()).ok:
+        yield f"timings will depend on the host's other work without {budget.what}: {budget.remedy}"
     if os.geteuid() and (lacking := _lacking_algorithms(scenario)):
         yield f"this kernel has not loaded the congestion control {some(lacking)}, and may lack it"
     try:
