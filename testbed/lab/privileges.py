@@ -116,9 +116,7 @@ def _of_results(frr: bool) -> Iterator[Finding]:
     yield _capability(
         Capability.DAC_OVERRIDE, "to write in a user's folder, and for FRR", is_anothers or frr
     )
-    yield _capability(
-        Capability.CHOWN, "to give results to their user, and for FRR", for_a_user or frr
-    )
+    yield _capability(Capability.CHOWN, "to give results to their user", for_a_user)
 
 
 def _of_open_vswitch(openflow: bool) -> Iterator[Finding]:
