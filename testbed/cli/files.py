@@ -99,9 +99,10 @@ def doctor() -> None:
     """Say whether this machine can run a live lab, by running a small one."""
     from testbed import MachineFault
     from testbed.cli import terminal
+    from testbed.lab.host_limits import limit_findings
     from testbed.lab.machine import findings
 
-    found = list(findings())
+    found = [*findings(), *limit_findings()]
     rows = [
         ["ok", each.what]
         if each.ok

@@ -45,13 +45,14 @@ def up(
     from testbed import load
     from testbed.cli import terminal
     from testbed.lab import daemon
+    from testbed.lab.host_limits import overloads
     from testbed.scenario.application import under_application
 
     scenario = load(source, scheme=scheme, overrides=overrides or (), plugins=plugins or ())
     if controller:
         scenario, datapath = under_application(scenario, controller), Kind.OPENFLOW
     name = name or scenario.name
-    terminal.notes(scenario.notes)
+    terminal.notes([*scenario.notes, *overloads(scenario)])
     daemon.up(scenario, name, datapath)
     terminal.notes(daemon.connect(name).show().not_applied)
     terminal.out.print(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from routing.forwarding import ForwardingState
 from routing.forwarding.bfd import MEAN_JITTER
+from testbed.lab.finding import Finding
 from testbed.scenario.advice import less_cc_remedy
 from testbed.scenario.scenario import Scenario
 
@@ -35,6 +36,15 @@ class KernelLimit(NamedTuple):
 
 BACKLOG = KernelLimit("net.core.netdev_max_backlog", 1000)
 NEIGHBOURS = KernelLimit("net.ipv4.neigh.default.gc_thresh3", 1024)
+
+
+def limit_findings() -> Iterator[Finding]:
+    for limit, purpose in [
+        (BACKLOG, "over 400 services with their own BFD"),
+        (NEIGHBOURS, "OSPF on over 250 links"),
+    ]:
+        what = f"{limit.name} above its default, for {purpose}"
+        yield Finding(what, limit.value > limit.default, limit.remedy(), needed=False)
 
 
 def largest_burst(state: ForwardingState) -> int:

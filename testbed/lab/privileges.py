@@ -53,7 +53,6 @@ _OF_EVERY_LAB = {
     Capability.NET_ADMIN: "to make links and queues",
     Capability.NET_RAW: "to send BFD and PSC frames",
     Capability.SYS_CHROOT: "to enter a node's mount namespace",
-    Capability.SYS_NICE: "for real-time priority",
 }
 _OF_FRR = Capability.SETUID, Capability.SETGID, Capability.NET_BIND_SERVICE
 
@@ -84,6 +83,8 @@ def privileges(openflow: bool = False, frr: bool = False) -> Iterator[Finding]:
     )
     for capability, purpose in _OF_EVERY_LAB.items():
         yield _capability(capability, purpose)
+    # A lab runs without real-time priority too, and its results then say so.
+    yield _capability(Capability.SYS_NICE, "for real-time priority", needed=False)
     if real_root and Capability.SYS_ADMIN.is_held:
         remedy = confinement_remedy(_security_label(), _status("Seccomp") != "0")
         yield Finding("permission to mount", _may_mount(), remedy)

@@ -15,7 +15,7 @@ from tests.support import RAINFADE, ROOT
 
 root, untimed = pytest.mark.root, pytest.mark.untimed
 
-OF_EVERY_LAB = {"SYS_ADMIN", "NET_ADMIN", "NET_RAW", "SYS_CHROOT", "SYS_NICE"}
+OF_EVERY_LAB = {"SYS_ADMIN", "NET_ADMIN", "NET_RAW", "SYS_CHROOT"}
 OF_RESULTS = {"DAC_OVERRIDE", "CHOWN"}
 OF_FRR = {"SETUID", "SETGID", "NET_BIND_SERVICE"}
 WITHOUT_SUDO = {name: value for name, value in os.environ.items() if name != "SUDO_UID"}
@@ -77,11 +77,11 @@ def test_the_capabilities_have_the_kernels_numbers():
 @untimed
 def test_doctor_names_the_flags_of_the_manuals_command(tmp_path):
     command = (ROOT / "docs/container.md").read_text().split("docker run")[1].split("```")[0]
-    dropped = without(*OF_EVERY_LAB, *OF_RESULTS, *OF_FRR)
+    dropped = without(*OF_EVERY_LAB, *OF_RESULTS, *OF_FRR, "SYS_NICE")
     done = run(tmp_path, *dropped, RAINFADE, "doctor", env=os.environ | {"SUDO_UID": "1000"})
     named = capabilities_in("".join(missing(done)))
-    assert named == capabilities_in(command) == OF_EVERY_LAB | OF_RESULTS
-    assert capabilities_in(done.stdout) - named == OF_FRR
+    assert named == capabilities_in(command) - {"SYS_NICE"} == OF_EVERY_LAB | OF_RESULTS
+    assert capabilities_in(done.stdout) - named == {*OF_FRR, "SYS_NICE"}
 
 
 @root
@@ -89,8 +89,9 @@ def test_doctor_names_the_flags_of_the_manuals_command(tmp_path):
 def test_doctor_names_only_what_is_missing(tmp_path):
     os.chown(tmp_path, 1000, 1000)
     tmp_path.chmod(0o755)
-    done = run(tmp_path, *without("SYS_NICE", "DAC_OVERRIDE", "CHOWN"), RAINFADE, "doctor")
-    assert [capabilities_in(line) for line in missing(done)] == [{"SYS_NICE"}, {"DAC_OVERRIDE"}]
+    done = run(tmp_path, *without("NET_RAW", "SYS_NICE", "DAC_OVERRIDE", "CHOWN"), RAINFADE, "doctor")
+    assert [capabilities_in(line) for line in missing(done)] == [{"NET_RAW"}, {"DAC_OVERRIDE"}]
+    assert re.search("optional +CAP_SYS_NICE", done.stdout)
 
 
 @root
