@@ -6,7 +6,9 @@ import random
 import statistics
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ import numpy as np
 import testbed
 from benchmarks.cuts import gaps_ms
 from benchmarks.figures import Figure
-from benchmarks.labs import SHARED, play, scenario
+from benchmarks.labs import acceptance_scenario, play, scenario
 from benchmarks.planning import peak_mb
 from routing.commodities import Commodities
 from routing.notifications import CapacityNotification
@@ -78,8 +80,9 @@ def share_avoided(engineered: testbed.Scenario, unprotected: testbed.Scenario) -
 
 def avoided() -> Iterator[Figure]:
     """the share of the avoidable loss that adaptive-te avoids, simulated at true speed"""
-    for name, overrides in STORMS.items() if SHARED.exists() else ():
-        source = SHARED / "scenarios" / name
+    for name, overrides in STORMS.items():
+        if not (source := acceptance_scenario(name)):
+            continue
         both = (testbed.load(source, scheme=s, overrides=overrides) for s in (SCHEME, "none"))
         yield Figure(name, 100 * share_avoided(*both), "%", at_least=95)
     for flows, target in ((64, 90), (1, -np.inf)):
@@ -96,10 +99,13 @@ def avoided() -> Iterator[Figure]:
 
 
 def _with_and_without_predict(
-    what: str, overrides: list[str], run: Callable[[testbed.Scenario], testbed.Results]
+    source: Path,
+    what: str,
+    overrides: list[str],
+    run: Callable[[testbed.Scenario], testbed.Results],
 ) -> Iterator[Figure]:
     """A forecast's move is needless if reaction would not move that service within two reports."""
-    source, labels = SHARED / "scenarios/apennine-storm.yaml", (SCHEME, f"{SCHEME}:predict=true")
+    labels = SCHEME, f"{SCHEME}:predict=true"
     loaded = [testbed.load(source, scheme=label, overrides=overrides) for label in labels]
     both = [run(each) for each in loaded]
     reactions, moves = ([e for e in each.events if e.kind == "switch"] for each in both)
@@ -120,12 +126,13 @@ def _with_and_without_predict(
 
 def predict() -> Iterator[Figure]:
     """prediction against reaction, on the measured levels of the ring in the Apennines"""
-    if SHARED.exists():
+    if source := acceptance_scenario("apennine-storm.yaml"):
+        compared = partial(_with_and_without_predict, source)
         true_speed = STORMS["apennine-storm.yaml"]
         whole = [*true_speed, "weather.from=null", "weather.to=null"]
-        yield from _with_and_without_predict("the storm, simulated", true_speed, testbed.simulate)
-        yield from _with_and_without_predict("all the levels, simulated", whole, testbed.simulate)
-        yield from _with_and_without_predict("the storm at 120 times, live", true_speed[1:], play)
+        yield from compared("the storm, simulated", true_speed, testbed.simulate)
+        yield from compared("all the levels, simulated", whole, testbed.simulate)
+        yield from compared("the storm at 120 times, live", true_speed[1:], play)
 
 
 def cut() -> Iterator[Figure]:
@@ -205,12 +212,12 @@ def on_real_packets() -> Iterator[Figure]:
     """the share that adaptive-te delivers when simulated, minus that on real packets"""
     faster = ["weather.speed=120", "duration=45s", "scale=0.2"]
     cases = [
-        testbed.load(SHARED / "scenarios" / name, scheme=SCHEME, overrides=overrides)
+        testbed.load(source, scheme=SCHEME, overrides=overrides)
         for name, overrides in (
             ("apennine-storm.yaml", STORMS["apennine-storm.yaml"][1:]),
             ("rainy-mesh.yaml", STORMS["rainy-mesh.yaml"] + faster),
         )
-        if SHARED.exists()
+        if (source := acceptance_scenario(name))
     ]
     for seed in range(1, 4):
         mesh = random_mesh(seed) | {"duration": "30s", "scale": 0.1, "scheme": SCHEME}

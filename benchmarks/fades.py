@@ -1,11 +1,12 @@
 """How the balancers respond to a fade."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from statistics import median
 
 import testbed
 from benchmarks.figures import Figure
-from benchmarks.labs import SHARED, event, play, ring, scenario, service
+from benchmarks.labs import SCENARIOS, acceptance_scenario, event, play, ring, scenario, service
 
 FADES, FADE_PERIOD_S = 21, 2.5
 BALANCERS = ("queue-growth", "queue-threshold", "measured")
@@ -59,28 +60,25 @@ def flicker() -> Iterator[Figure]:
 
 def storm() -> Iterator[Figure]:
     """the MPLS-TP thesis's fades, and the share delivered through the measured Apennine storm"""
-    if not SHARED.exists():
-        print(f"  (left out, since {SHARED} is absent)")
-        return
 
-    def played(name: str, balancer: str) -> testbed.Results:
-        return play(
-            testbed.load(SHARED / "scenarios" / name, overrides=[f"scheme.balancer={balancer}"])
-        )
+    def played(source: Path, balancer: str) -> testbed.Results:
+        return play(testbed.load(source, overrides=[f"scheme.balancer={balancer}"]))
 
     for balancer, at_most in (("queue-growth", float("inf")), ("measured", 0)):
-        services = played("radio-hop.yaml", balancer).services.values()
+        services = played(SCENARIOS / "radio-hop.yaml", balancer).services.values()
         yield Figure(
             f"radio-hop, {balancer}: packets lost",
             sum(s.lost_packets for s in services),
             at_most=at_most,
         )
-    unprotected = play(testbed.load(SHARED / "scenarios/apennine-storm.yaml", scheme="none"))
+    if not (apennines := acceptance_scenario("apennine-storm.yaml")):
+        return
+    unprotected = play(testbed.load(apennines, scheme="none"))
     yield Figure(
         "apennine-storm, no protection", unprotected.delivered, at_least=0.65, at_most=0.71
     )
     for balancer in ("queue-growth", "measured"):
-        results = played("apennine-storm.yaml", balancer)
+        results = played(apennines, balancer)
         at_least = 0.82 if balancer == "measured" else -float("inf")
         yield Figure(f"apennine-storm, balancer {balancer}", results.delivered, at_least=at_least)
         yield Figure("    of the most critical service", results.services["mobile"].delivered)

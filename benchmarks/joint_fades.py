@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import sparse
 
 from benchmarks.figures import Figure
-from benchmarks.labs import SHARED
+from benchmarks.labs import SHARED, are_present
 from testbed.sweeps.workers import cores, in_parallel
 from topologies.climate.path_rain import Paths, path_rain
 from topologies.climate.rarity import rarity
@@ -20,6 +20,9 @@ from topologies.climate.storms import StormModel, Storms
 from topologies.network import origin_of, project
 from topologies.units import YEAR_S
 
+AMSTERDAM = SHARED / "data/rain/amsterdam_gauges_5min.nc"
+OPENRAINER = SHARED / "data/cml/netcdf/openrainer_cml_8d.nc"
+GOERLITZ = SHARED / "data/rain/goerlitz_gauge_5min.nc"
 BANDS_KM = ((2, 5), (5, 10), (10, 20))
 FITTED_UNTIL = np.datetime64("2017-05-01")
 """The model was fitted to the gauges before this date, and to no link."""
@@ -58,7 +61,7 @@ def by_distance(at: np.ndarray) -> list[np.ndarray]:
 
 
 def against_gauges(years: int, held_out: bool = True) -> Iterator[Figure]:
-    with xr.open_dataset(SHARED / "data/rain/amsterdam_gauges_5min.nc") as data:
+    with xr.open_dataset(AMSTERDAM) as data:
         period = (data.time.values >= FITTED_UNTIL) == held_out
         measured, lats, lons = data.rain_rate.values[period].T, data.lat.values, data.lon.values
     at = places(lats, lons, (lats.mean(), lons.mean()))
@@ -81,7 +84,7 @@ def against_gauges(years: int, held_out: bool = True) -> Iterator[Figure]:
 
 def against_links(years: int) -> Iterator[Figure]:
     """Compares OpenRainER's 8 stormy days with the wettest 8 days of each synthetic year."""
-    with xr.open_dataset(SHARED / "data/cml/netcdf/openrainer_cml_8d.nc") as data:
+    with xr.open_dataset(OPENRAINER) as data:
         loss_db = (data.tsl - data.rsl).isel(sublink_id=0).transpose("cml_id", "time").values
         ends = [(data[f"site_{i}_lat"].values, data[f"site_{i}_lon"].values) for i in (0, 1)]
     usable = (np.isnan(loss_db).mean(axis=1) < 0.2) & (np.ptp(np.nan_to_num(loss_db), axis=1) > 0)
@@ -114,7 +117,7 @@ def _deepest(fades: np.ndarray) -> np.ndarray:
 
 def spread_between_years(years: int) -> Iterator[Figure]:
     """Compares how much the time in heavy rain varies from year to year with Goerlitz's gauge."""
-    with xr.open_dataset(SHARED / "data/rain/goerlitz_gauge_5min.nc") as data:
+    with xr.open_dataset(GOERLITZ) as data:
         whole = data.rain_rate.sel(time=slice("1993", "2020"))
         measured, numbers = np.nan_to_num(whole.values), whole.time.dt.year.values - 1993
     gauge = Paths(np.zeros(1, complex), np.ones(1, complex), np.ones(1))
@@ -137,9 +140,9 @@ def _five_minute_means(gauge: Paths, year: int) -> np.ndarray:
 
 def joint() -> Iterator[Figure]:
     """the climate's joint fades and its spread between years, over what was measured"""
-    if not SHARED.exists():
-        print(f"  (left out, since {SHARED} is absent)")
-        return
-    yield from against_gauges(100)
-    yield from against_links(40)
-    yield from spread_between_years(200)
+    if are_present(AMSTERDAM):
+        yield from against_gauges(100)
+    if are_present(OPENRAINER):
+        yield from against_links(40)
+    if are_present(GOERLITZ):
+        yield from spread_between_years(200)

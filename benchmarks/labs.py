@@ -14,7 +14,23 @@ import testbed
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
+SCENARIOS = ROOT / "tests/data/scenarios"
 RAINFADE = str(Path(sys.executable).with_name("rainfade"))
+
+
+def are_present(*paths: Path) -> bool:
+    """Returns whether all these files of outside data exist. If one does not, it prints that."""
+    if absent := [path for path in paths if not path.exists()]:
+        print(f"  (what needs {absent[0]} is left out; docs/data.md says how to get it)")
+    return not absent
+
+
+def acceptance_scenario(name: str) -> Path | None:
+    """Returns the scenario's file, or None if it plays outside data that is absent."""
+    if name != "apennine-storm.yaml":
+        return SCENARIOS / name
+    path = SHARED / "scenarios" / name
+    return path if are_present(path) else None
 
 
 def scenario(**content: Any) -> testbed.Scenario:

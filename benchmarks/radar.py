@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.figures import Figure
-from benchmarks.labs import SHARED
+from benchmarks.labs import SHARED, are_present
 from testbed.scenario.importing import Sources, import_network
 from topologies.importers.hints import Hints
 from topologies.weather.fades import Fades, Sky
@@ -51,8 +51,7 @@ def paired_fades(wet_antennas: bool = False) -> tuple[np.ndarray, np.ndarray]:
 
 def radar() -> Iterator[Figure]:
     """fades from the OpenMRG radar and P.838, against those measured on its links"""
-    if not DATA.exists():
-        print(f"  (left out, since {DATA} is absent)")
+    if not are_present(DATA / "openmrg_links.csv", DATA / "openmrg_radar_20150827_mmh.csv"):
         return
     for wet_antennas in (False, True):
         print(f"  with{'' if wet_antennas else 'out'} wet antennas:")

@@ -10,7 +10,7 @@ from pathlib import Path
 import testbed
 from benchmarks.engineering import STORMS
 from benchmarks.figures import Figure
-from benchmarks.labs import RAINFADE, SHARED, event, play, ring, service
+from benchmarks.labs import RAINFADE, acceptance_scenario, event, play, ring, service
 from routing.schemes import SCHEMES
 
 VARIANTS = [
@@ -47,9 +47,11 @@ def _live_gap_ms(label: str, expected_s: float) -> float:
 def schemes() -> Iterator[Figure]:
     """two storms simulated at true speed, and a silent cut on real packets"""
     labels = [*SCHEMES.names(), *VARIANTS]
-    for name, overrides in STORMS.items() if SHARED.exists() else ():
+    for name, overrides in STORMS.items():
+        if not (source := acceptance_scenario(name)):
+            continue
         with tempfile.TemporaryDirectory() as folder:
-            command = [RAINFADE, "compare", SHARED / "scenarios" / name, "--json", "--out", folder]
+            command = [RAINFADE, "compare", source, "--json", "--out", folder]
             command += ["--schemes", ",".join(labels), *(f"--set={each}" for each in overrides)]
             found = json.loads(
                 subprocess.check_output(command, stderr=subprocess.DEVNULL, timeout=600)

@@ -11,12 +11,12 @@ from typing import Any
 
 import testbed
 from benchmarks.figures import Figure
-from benchmarks.labs import RAINFADE, SHARED, play
+from benchmarks.labs import RAINFADE, acceptance_scenario, play
 from benchmarks.labs import scenario as scenario_of
 from testbed.scenario.bundled import bundled
 
 # Every scheme and balancer belongs here except `ospf`, whose model has slower routers than FRR.
-# A scenario that is not bundled is read from SHARED.
+# A scenario that is not bundled is an acceptance scenario.
 AGREEMENT = [
     ("fading-hop", "linear-protection", None),
     ("starter", "linear-protection", None),
@@ -52,9 +52,8 @@ _RECOVERIES = [
 def agreement() -> Iterator[Figure]:
     """the share delivered when simulated, minus that on real packets"""
     for name, scheme, balancer in AGREEMENT:
-        source = name if name in bundled() else SHARED / "scenarios" / name
-        if name not in bundled() and not SHARED.exists():
-            print(f"  ({name} is left out, since {SHARED} is absent)")
+        source = name if name in bundled() else acceptance_scenario(name)
+        if not source:
             continue
         overrides = [f"scheme.balancer={balancer}"] if balancer else []
         scenario = testbed.load(source, scheme=scheme, overrides=overrides)

@@ -11,6 +11,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests/data/cases"
+SCENARIOS = ROOT / "tests/data/scenarios"
+"""The acceptance scenarios that need no data. They must run unchanged, so never edit them."""
 RAINFADE = str(Path(sys.executable).with_name("rainfade"))
 # It keeps one capability, by which it can reach our files wherever they are.
 AS_NOBODY = ["setpriv", "--reuid=65534", "--inh-caps=+dac_override", "--ambient-caps=+dac_override"]
@@ -18,10 +20,17 @@ HOSTILE = "=<img src=x onerror=alert(1)></script>"
 
 
 def shared(name):
+    """Returns a file of outside data, or skips the test. Other inputs belong in tests/data."""
+    assert name.startswith("data/") or name == "scenarios/apennine-storm.yaml", name
     path = ROOT.parent / "shared" / name
     if not path.exists():
-        pytest.skip(f"the shared material has no {name} here")
+        pytest.skip(f"there is no ../shared/{name}; docs/data.md says how to get it")
     return path
+
+
+def acceptance_scenario(name):
+    """Returns the scenario's file, or skips the test if it plays outside data that is absent."""
+    return SCENARIOS / name if (SCENARIOS / name).exists() else shared(f"scenarios/{name}")
 
 
 def ring(hop="140Mbit", detour="1Gbit", **hop_options):

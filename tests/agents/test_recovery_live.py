@@ -11,13 +11,13 @@ import pytest
 
 import testbed
 from tests.support import (
+    SCENARIOS,
     cli,
     event,
     on_a_fair_run,
     play,
     ring,
     service,
-    shared,
     switches,
     tshark,
     until,
@@ -38,7 +38,7 @@ def test_micro_loops_show_as_ttl_expiries(rainfade):
         expired = [each.ttl_expired_packets for each in results.services.values()]
         assert [n > 100 for n in expired] == [True, False, True, True]
 
-    scenario = shared("scenarios/micro-loop.yaml")
+    scenario = SCENARIOS / "micro-loop.yaml"
     on_a_fair_run(lambda: play(rainfade(scenario)), check)
 
 

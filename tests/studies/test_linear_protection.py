@@ -8,7 +8,7 @@ from testbed.studies.linear_protection import EXPERIMENT, fades, failures
 from testbed.studies.linear_protection.captures import captured_departures
 from testbed.studies.linear_protection.runs import Player
 from tests.studies.claims import assert_holds, reproduced
-from tests.support import on_a_fair_run, play, shared, tshark
+from tests.support import SCENARIOS, on_a_fair_run, play, tshark
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def test_the_claims_on_load_balancing_fail_with_other_balancers(monkeypatch):
 
 
 def test_the_bundled_scenario_plays_as_the_shared_one_does():
-    ours, theirs = map(testbed.simulate, ("radio-hop", shared("scenarios/radio-hop.yaml")))
+    ours, theirs = map(testbed.simulate, ("radio-hop", SCENARIOS / "radio-hop.yaml"))
     assert (ours.events, ours.services, ours.passed) == (theirs.events, theirs.services, True)
 
 

@@ -9,7 +9,7 @@ from testbed.studies.experiment import Cell
 from testbed.studies.linear_protection import EXPERIMENT, fades
 from testbed.studies.linear_protection.runs import Player
 from tests.studies.claims import assert_holds
-from tests.support import on_a_fair_run, play, shared, switches
+from tests.support import SCENARIOS, on_a_fair_run, play, shared, switches
 
 pytestmark = [pytest.mark.root, pytest.mark.timeout(400)]
 
@@ -41,7 +41,7 @@ def test_radio_hop_shows_the_thesiss_four_patterns_and_no_other_switch(monkeypat
             self.outcome = super().play(*arguments)
             return self.outcome
 
-    scenario, figures = testbed.load(shared("scenarios/radio-hop.yaml")), {}
+    scenario, figures = testbed.load(SCENARIOS / "radio-hop.yaml"), {}
     monkeypatch.setattr(fades, "scenario_under", lambda balancer: scenario)
 
     def run():
@@ -69,7 +69,7 @@ def test_radio_hop_loses_no_packet_with_the_measured_balancer(rainfade):
 
     overrides = ["scheme.balancer=measured"]
     on_a_fair_run(
-        lambda: play(rainfade(shared("scenarios/radio-hop.yaml"), overrides=overrides)),
+        lambda: play(rainfade(SCENARIOS / "radio-hop.yaml", overrides=overrides)),
         check,
     )
 
@@ -119,6 +119,6 @@ def test_backup_routes_carry_the_trunk_through_the_rain_cell(rainfade, datapath)
         assert results.delivered >= 0.95
 
     on_a_fair_run(
-        lambda: play(rainfade(shared("scenarios/rain-cell.yaml"), datapath=datapath)),
+        lambda: play(rainfade(SCENARIOS / "rain-cell.yaml", datapath=datapath)),
         check,
     )

@@ -15,7 +15,7 @@ from testbed.comparison.bound import find_bound
 from testbed.results.estimates import estimate
 from testbed.results.plan import make_plan
 from tests.routing.networks import networks
-from tests.support import cli, event, ring, service, shared, switches, write_scenario
+from tests.support import SCENARIOS, cli, event, ring, service, switches, write_scenario
 from traffic.services import Service
 
 
@@ -113,9 +113,7 @@ def test_bad_input_names_its_place(scenario, content, message):
 
 def test_compare_ranks_the_schemes_beside_the_bound_and_keeps_each_run(tmp_path):
     schemes = "none,backup-nophy,ecmp:reaction=1s"
-    done = cli(
-        "compare", shared("scenarios/rain-cell.yaml"), "--schemes", schemes, "--out", tmp_path
-    )
+    done = cli("compare", SCENARIOS / "rain-cell.yaml", "--schemes", schemes, "--out", tmp_path)
     assert (done.returncode, "would deliver 100 %" in done.stdout) == (0, True)
     comparison = json.loads((tmp_path / "comparison.json").read_text())
     best, _, worst = entries = comparison["schemes"]

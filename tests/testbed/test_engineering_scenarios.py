@@ -5,14 +5,23 @@ import pytest
 import testbed
 from benchmarks.engineering import STORMS, random_mesh, share_avoided
 from testbed.results.plan import make_plan
-from tests.support import cli, event, protection, ring, service, shared, switches, write_scenario
+from tests.support import (
+    acceptance_scenario,
+    cli,
+    event,
+    protection,
+    ring,
+    service,
+    switches,
+    write_scenario,
+)
 
 TE = "adaptive-te"
 
 
 @pytest.mark.parametrize("name", STORMS)
 def test_it_avoids_nearly_all_avoidable_loss_in_the_shared_storms(name):
-    source = shared(f"scenarios/{name}")
+    source = acceptance_scenario(name)
     both = (testbed.load(source, scheme=each, overrides=STORMS[name]) for each in (TE, "none"))
     assert 0.95 <= share_avoided(*both) <= 1.001
 

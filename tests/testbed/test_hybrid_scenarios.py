@@ -10,7 +10,16 @@ import pytest
 
 import testbed
 from testbed.results.plan import make_plan
-from tests.support import cli, event, on_a_fair_run, play, service, shared, tshark, write_scenario
+from tests.support import (
+    SCENARIOS,
+    cli,
+    event,
+    on_a_fair_run,
+    play,
+    service,
+    tshark,
+    write_scenario,
+)
 from topologies.network import Point
 from topologies.weather.obscurations import Patch, obscured_intervals, random_patches
 from traffic.calls import arrivals, draw_calls
@@ -35,7 +44,7 @@ def protected(result):
 
 
 def test_hybrid_line_plans_as_the_hybrid_paper_has_it():
-    plan = json.loads(cli("plan", shared("scenarios/hybrid-line.yaml"), "--json").stdout)
+    plan = json.loads(cli("plan", SCENARIOS / "hybrid-line.yaml", "--json").stdout)
     assert plan["metrics"]["fairness"] == 0.4
     assert {
         name: [(path["role"], path["mbit"]) for path in each["paths"]]
@@ -48,7 +57,7 @@ def test_hybrid_line_plans_as_the_hybrid_paper_has_it():
 
 
 def test_in_hybrid_line_fog_costs_exactly_the_unprotected_share():
-    results = testbed.simulate(shared("scenarios/hybrid-line.yaml"))
+    results = testbed.simulate(SCENARIOS / "hybrid-line.yaml")
     safe = 0.4 * 0.98 * 1400 / 1422
     assert [each.delivered for each in results.services.values()] == pytest.approx(
         [1, *[1 - (1 - safe) / 3] * 2], abs=1e-4
@@ -71,7 +80,7 @@ def test_live_the_protected_share_crosses_the_fog_whole_and_once(rainfade):
         assert ac.delivered == pytest.approx(0.795, abs=0.02)
 
     on_a_fair_run(
-        lambda: play(rainfade(shared("scenarios/hybrid-line.yaml"))),
+        lambda: play(rainfade(SCENARIOS / "hybrid-line.yaml")),
         check,
     )
 

@@ -11,7 +11,7 @@ import testbed
 from routing.reasons import Reason
 from testbed.results.causes import Causes
 from tests.random_scenarios import CHOICES, random_scenario
-from tests.support import ROOT, cli, event, protection, ring, shared
+from tests.support import ROOT, SCENARIOS, cli, event, protection, ring
 
 
 @pytest.mark.parametrize("scheme", CHOICES, ids=lambda each: "-".join(map(str, each.values())))
@@ -83,7 +83,7 @@ def test_simultaneous_events_keep_their_order_whatever_pythons_hash_seed(tmp_pat
     printed = {
         cli(
             "simulate",
-            shared("scenarios/rainy-mesh.yaml"),
+            SCENARIOS / "rainy-mesh.yaml",
             "--json",
             cwd=tmp_path,
             env=os.environ | {"PYTHONHASHSEED": seed},

@@ -6,11 +6,11 @@ import pytest
 
 import testbed
 from testbed.results.plan import make_plan
-from tests.support import cli, event, ring, service, shared, switches
+from tests.support import SCENARIOS, cli, event, ring, service, switches
 
 
 def test_micro_loop_loses_what_the_convergence_papers_chronology_says():
-    services = testbed.simulate(shared("scenarios/micro-loop.yaml")).services
+    services = testbed.simulate(SCENARIOS / "micro-loop.yaml").services
     assert [each.delivered for each in services.values()] == pytest.approx(
         [0.59, 0.73, 0.59, 0.59], abs=0.005
     )

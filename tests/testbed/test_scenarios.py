@@ -12,7 +12,7 @@ from routing.forwarding import Role
 from testbed.scenario.bundled import bundled
 from testbed.scenario.document import Document, dump
 from testbed.scenario.schema import scenario_schema
-from tests.support import ROOT, cli, protection, ring, service, shared
+from tests.support import ROOT, acceptance_scenario, cli, protection, ring, service
 
 GOOD = """\
 version: 1
@@ -298,7 +298,7 @@ def test_the_published_schema_is_the_current_one():
 
 @pytest.mark.parametrize("name", [*bundled(), "radio-hop.yaml", "apennine-storm.yaml"])
 def test_real_scenarios_load_and_meet_the_schema(name):
-    path = bundled().get(name) or shared(f"scenarios/{name}")
+    path = bundled().get(name) or acceptance_scenario(name)
     assert testbed.load(path).duration_s
     jsonschema.validate(
         json.loads(json.dumps(yaml.safe_load(path.read_text()), default=str)), scenario_schema()

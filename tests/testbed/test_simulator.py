@@ -11,6 +11,7 @@ from testbed.simulator.fluid import Flow, Fluid
 from tests.support import (
     AS_NOBODY,
     RAINFADE,
+    SCENARIOS,
     cli,
     event,
     on_a_fair_run,
@@ -103,9 +104,7 @@ def test_delay_and_loss_are_simulated(scenario):
 def test_every_balancer_shows_the_thesiss_patterns(balancer):
     shows_the_patterns(
         testbed.simulate(
-            testbed.load(
-                shared("scenarios/radio-hop.yaml"), overrides=[f"scheme.balancer={balancer}"]
-            )
+            testbed.load(SCENARIOS / "radio-hop.yaml", overrides=[f"scheme.balancer={balancer}"])
         )
     )
 
@@ -200,9 +199,7 @@ def test_without_root_it_writes_the_same_folder_marked_simulated(tmp_path):
 
 def test_plan_gives_paths_margins_and_availability_as_written_whatever_the_scale():
     plan = json.loads(
-        cli(
-            "plan", shared("scenarios/rain-cell.yaml"), "--scheme", "linear-protection", "--json"
-        ).stdout
+        cli("plan", SCENARIOS / "rain-cell.yaml", "--scheme", "linear-protection", "--json").stdout
     )
     assert [
         (path["nodes"], path["role"], path["mbit"]) for path in plan["services"]["trunk"]["paths"]
@@ -218,20 +215,20 @@ def test_plan_gives_paths_margins_and_availability_as_written_whatever_the_scale
     ]
     low, middle, high = (mode["availability_percent"] for mode in long["modes"])
     assert 99.99 > low > middle > high > 99  # 0.01 % of the year, this hop fades by 52 dB
-    assert "19.8 dB" in cli("plan", shared("scenarios/rain-cell.yaml"), "--scheme", "none").stdout
+    assert "19.8 dB" in cli("plan", SCENARIOS / "rain-cell.yaml", "--scheme", "none").stdout
 
 
 @pytest.mark.root
 def test_the_simulator_and_the_lab_agree_on_a_rain_cell(rainfade):
     options = {"scheme": "none", "overrides": ["weather.speed=150", "duration=6s"]}
-    simulated = testbed.simulate(testbed.load(shared("scenarios/rain-cell.yaml"), **options))
+    simulated = testbed.simulate(testbed.load(SCENARIOS / "rain-cell.yaml", **options))
 
     def check(live):
         assert live.delivered == pytest.approx(simulated.delivered, abs=0.02)
         assert live.delivered < 0.8
 
     on_a_fair_run(
-        lambda: play(rainfade(shared("scenarios/rain-cell.yaml"), **options)),
+        lambda: play(rainfade(SCENARIOS / "rain-cell.yaml", **options)),
         check,
     )
 
