@@ -53,6 +53,7 @@ def sweep(
     from testbed.plugins.files import load_plugins
     from testbed.scenario.loading import scheme_labels
     from testbed.sweeps import grid, wording
+    from testbed.sweeps.code import RAINFADE_DIGEST
     from testbed.sweeps.format import Failure, Sweep, points, runs_csv
     from testbed.sweeps.journal import Journal, claim_resumable
     from testbed.sweeps.page import render_sweep
@@ -70,7 +71,8 @@ def sweep(
     name = Path(source).stem
     folder = claim_resumable(out, f"{name}-swept")
     with Journal(folder, f"a sweep of {name}") as journal:
-        causes = batches.run_tasks({run.key: run for run in runs}, journal, jobs, scheduler, live)
+        tasks, in_use = {run.key: run for run in runs}, {run.plugins_in_use for run in runs}
+        causes = batches.run_tasks(tasks, journal, jobs, scheduler, live, plugins=in_use)
     with uninterrupted():
         figures = {
             run.key: grid.RunFigures.model_validate(journal.values[run.key])
@@ -83,6 +85,7 @@ def sweep(
             mode="live" if live else "simulated",
             scenario=name,
             command=batches.command_line(),
+            code=RAINFADE_DIGEST,
             metric=metrics.pop() if len(metrics) == 1 else None,
             ranked_by="goodput_mbit" if by_goodput else "delivered",
             notes=wording.notes(runs),

@@ -64,6 +64,8 @@ class Sweep(BaseModel):
     mode: Literal["live", "simulated"]
     scenario: str
     command: str
+    code: str | None = None
+    """The digest of the Rainfade that played every run. Earlier releases did not record it."""
     metric: LinkMetric | None = None
     """The link metric. It is None if the points differ in it, and in the first release's files."""
     ranked_by: RankedBy = "delivered"

@@ -3,6 +3,7 @@
 A `Run` holds all that a worker needs to load and play one scenario, and calling it does so. It
 returns only a small `RunFigures`, not a results folder. Its `key` is a hash of the scenario file,
 the data files, the plug-ins and the overrides, so a run whose inputs change is played again.
+A run whose files differ by the time that it plays, or on its worker, fails.
 """
 
 import hashlib
@@ -16,20 +17,23 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from agents.balancers.base import BALANCERS
 from routing.schemes import Scheme
 from testbed.comparison import merit
 from testbed.comparison.metric import common_metric
 from testbed.comparison.true_speed import weather_speed
-from testbed.plugins.files import PluginFile
+from testbed.plugins.files import PluginFile, PluginSet
 from testbed.results.causes import Causes
 from testbed.results.format import ServiceResult
-from testbed.scenario.bundled import bundled
+from testbed.scenario.bundled import bundled, locate
 from testbed.scenario.format import ScenarioFile
 from testbed.scenario.loading import load, read, seed_keys, split_label
+from testbed.sweeps.code import plugin_digests
 from testbed.sweeps.journal import key_of
 from testbed.sweeps.playing import play_to_the_end
 from topologies.errors import BadInput
 from topologies.network import LinkMetric
+from topologies.options import Choice
 from topologies.tables import MAX_BYTES
 from topologies.text import read_bytes
 
@@ -94,10 +98,14 @@ class Run:
     metric_was_chosen: bool
     """Whether the scenario or the command chose the metric, and not the sweep."""
     weather_speed: float
+    file_digests: Mapping[str, str]
+    """The digests of the scenario and its data files, by their paths from its folder."""
+    plugins_in_use: PluginSet
 
     def __call__(self) -> dict[str, Any]:
         scheme = split_label(self.scheme)[0]
         scenario = load(self.source, scheme=scheme, overrides=self.overrides)
+        self._require_its_inputs(scenario.planner)
         outcome = play_to_the_end(scenario, self.datapath)
         results, lines = outcome.results, (outcome.plugin_log or "").splitlines(keepends=True)
         packets, seconds = Causes(results).blame()
@@ -113,6 +121,18 @@ class Run:
             warnings=results.fidelity.warnings,
             plugin_log="".join(lines[-_LOG_LINES:]),
         ).model_dump()
+
+    def _require_its_inputs(self, planner: Scheme) -> None:
+        """Raises BadInput if what has just been loaded is not what the key stands for."""
+        folder = locate(self.source).parent
+        for name, digest in self.file_digests.items():
+            if _digest(folder / name) != digest:
+                raise BadInput(f"{folder / name} differs from the file that the sweep began with")
+        if plugin_digests(_plugins_of(planner)) != plugin_digests(self.plugins_in_use):
+            raise BadInput(
+                "another sweep has given its worker another plug-in of the same name; "
+                "rename one, or restart the workers"
+            )
 
 
 def parse_axes(assignments: Sequence[str]) -> dict[str, list[str]]:
@@ -170,14 +190,15 @@ def _as_written(
     """
     if len(schemes) * math.prod(map(len, axes.values())) * seeds > MAX_RUNS:
         raise BadInput(f"that would make over {MAX_RUNS:,} runs")
-    digest = cache(lambda path: hashlib.sha256(read_bytes(path, 8 * MAX_BYTES)).hexdigest())
+    digest = cache(_digest)
     for label, chosen in product(schemes, product(*axes.values())):
         values = dict(zip(axes, chosen, strict=True))
         name, label_overrides = split_label(label) if label else (None, [])
         given = [*overrides, *label_overrides, *(f"{key}={value}" for key, value in values.items())]
         path, _, file, scheme = read(source, name, given)
-        contents = [digest(each) for each in (path, *_data_files(path, file))]
-        contents += [plugin.sha256 for plugin in plugins]
+        digests = {each: digest(path.parent / each) for each in (path.name, *_data_files(file))}
+        in_use = _plugins_of(scheme)
+        contents = [*digests.values(), *plugin_digests(PluginSet(plugins)), *plugin_digests(in_use)]
         random_keys = [key for key in seed_keys(file, scheme) if key not in axes]
         for seed in range(1, 1 + (seeds if random_keys or datapath else 1)):
             seeded = (*given, *(f"{key}={seed}" for key in random_keys))
@@ -194,10 +215,23 @@ def _as_written(
                 file.metric or common_metric([scheme]),
                 bool(file.metric),
                 weather_speed(file),
+                digests,
+                in_use,
             )
 
 
-def _data_files(path: Path, file: ScenarioFile) -> list[Path]:
+def _digest(path: Path) -> str:
+    return hashlib.sha256(read_bytes(path, 8 * MAX_BYTES)).hexdigest()
+
+
+def _plugins_of(scheme: Scheme) -> PluginSet:
+    """Returns the plug-ins behind a scheme, and behind the balancer that its options name."""
+    names = (option.name for _, option in scheme if isinstance(option, Choice))
+    return PluginSet.of(type(scheme), *(BALANCERS[name] for name in names if name in BALANCERS))
+
+
+def _data_files(file: ScenarioFile) -> list[str]:
     measured, radar = (file.weather.measured, file.weather.radar) if file.weather else (None, None)
     names = [measured and measured.file, radar and radar.file, radar and radar.grid]
-    return [path.parent / name for name in names if name]
+    names += [entry.rate_table for entry in file.traffic]
+    return [name for name in names if name]

@@ -1,6 +1,6 @@
-"""Runs tasks in other processes, on this machine or on a Dask cluster.
+"""Runs tasks in other processes on this machine.
 
-Both runners take tasks by key, and yield a `Done` for each as it finishes. A task that raises an
+`run_locally` takes tasks by key, and yields a `Done` for each as it finishes. A task that raises an
 exception, or whose process dies, yields its failure and does not affect the others.
 """
 
@@ -16,6 +16,7 @@ from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple, TypeVar
 
+from testbed.sweeps.code import Code, OtherCode
 from topologies import progress
 from topologies.errors import BadInput, MachineFault
 
@@ -27,7 +28,6 @@ T = TypeVar("T")
 _FORKS = sys.platform == "linux"
 """Whether local tasks share this process's memory, and so need not be pickled."""
 
-_CONNECT_TIMEOUT_S = 10
 _WORKER_LOCK = threading.Lock()
 
 
@@ -35,27 +35,40 @@ class Done(NamedTuple):
     key: str
     value: Any = None
     failure: str | None = None
+    has_other_code: bool = False
+    """Whether it failed because its process has other code, so that the next would fail too."""
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def _attempt(key: str, task: Task, alone: bool = False) -> Done:
+def attempt(key: str, task: Task, alone: bool = False) -> Done:
     progress.LISTENER.set(None)  # the parent shows progress, by counting finished tasks
     try:
         with _WORKER_LOCK if alone else nullcontext():
             return Done(key, task())
     except (BadInput, MachineFault) as error:
-        return Done(key, failure=str(error))
+        return Done(key, failure=str(error), has_other_code=isinstance(error, OtherCode))
     except Exception as error:
         return Done(key, failure=f"unexpected {type(error).__name__}: {error}")
+
+
+def with_code(code: Code, task: Task) -> Any:
+    """Runs the task, and raises OtherCode in place of its outcome unless this code played it.
+
+    The check comes last, because a task imports modules and starts programs while it runs.
+    """
+    try:
+        return task()
+    finally:
+        code.require()
 
 
 def _run_in_child(key: str, task: Task, parent: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C, and kills us
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    parent.send(_attempt(key, task))
+    parent.send(attempt(key, task))
 
 
 @contextmanager
@@ -149,45 +162,6 @@ def in_background(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
             child = _Child("", work)
             stack.callback(child.kill)
         yield result
-
-
-def run_on_cluster(
-    tasks: Mapping[str, Task], address: str, alone: bool
-) -> Generator[Done, None, None]:
-    """Runs the tasks on Dask. With `alone`, a worker runs one at a time, whatever its threads."""
-    try:
-        import distributed
-    except ImportError as error:
-        raise MachineFault("--scheduler needs Dask: pip install 'distributed'") from error
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S)
-    except OSError as error:
-        raise MachineFault(f"no Dask scheduler answers at {address}") from error
-    except ValueError as error:
-        raise BadInput(f"--scheduler {address}: write it as tcp://HOST:PORT") from error
-    waiting, running = deque(tasks), dict[Any, tuple[str, str | None]]()
-    finished = distributed.as_completed()
-    with client:
-        while waiting or running:
-            free_workers: list[str | None] = [None] * len(waiting)
-            if alone:
-                busy = {worker for _, worker in running.values()}
-                free_workers = [each for each in client.nthreads() if each not in busy]
-            for worker in (free_workers if free_workers or running else [None])[: len(waiting)]:
-                key = waiting.popleft()
-                placement = {"workers": [worker], "allow_other_workers": True} if worker else {}
-                future = client.submit(_attempt, key, tasks[key], alone, pure=False, **placement)
-                running[future] = key, worker
-                finished.add(future)
-            future = next(finished)
-            key, _ = running.pop(future)
-            try:
-                done = future.result()
-            except Exception as error:
-                if client.status != "running":
-                    raise MachineFault(f"the Dask scheduler at {address} has gone") from error
-                done = Done(key, failure=f"{type(error).__name__} on the cluster: {error}")
-            yield done
 
 
 def in_parallel(work: Callable[[int], T], numbers: Sequence[int], jobs: int) -> list[T]:

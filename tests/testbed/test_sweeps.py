@@ -35,7 +35,7 @@ def figures(folder):
 
 def finished(folder):
     path = folder / "finished.jsonl"
-    return path.read_text().split("\n")[2:] if path.exists() else []
+    return path.read_text().split("\n")[4:] if path.exists() else []
 
 
 @pytest.fixture(scope="module")
