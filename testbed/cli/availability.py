@@ -41,23 +41,28 @@ def availability(
     from testbed.availability.summary import summarise
     from testbed.availability.year import Year, YearTask
     from testbed.cli import batches, terminal
-    from testbed.plugins.files import load_plugins
+    from testbed.plugins.files import PluginSet, load_plugins
     from testbed.scenario.loading import scheme_labels
+    from testbed.sweeps.code import plugin_digests
     from testbed.sweeps.journal import Journal, claim_resumable, key_of
     from testbed.sweeps.workers import cores
 
-    files = [loaded.file.sha256 for loaded in load_plugins(plugins or ())]
+    files = PluginSet(tuple(loaded.file for loaded in load_plugins(plugins or ())))
     labels = scheme_labels(schemes.split(",")) if schemes else [None]
     cases, notes = load_cases(source, labels, overrides or (), parse_target(target))
     first = next(iter(cases.values()))
     name, climate = first.scenario.name, first.scenario.climate
     terminal.climate(str(climate), climate.source, terminal.err)
-    contents = key_of(files, {label: case.scenario.record.content for label, case in cases.items()})
+    in_use = [case.scenario.plugins for case in cases.values()]
+    digests = [plugin_digests(each) for each in (files, *in_use)]
+    contents = key_of(
+        digests, {label: case.scenario.record.content for label, case in cases.items()}
+    )
     numbers = {key_of(contents, year): year for year in first.years.numbers(years)}
     tasks = {key: YearTask(cases, year) for key, year in numbers.items()}
     folder = claim_resumable(out, f"{name}-availability")
     with Journal(folder, f"the availability of {name}") as journal:
-        causes = batches.run_tasks(tasks, journal, jobs, scheduler, unit="years")
+        causes = batches.run_tasks(tasks, journal, jobs, scheduler, unit="years", plugins=in_use)
     failures = [f"year {numbers[key]}: {cause}" for key, cause in causes.items()]
     with uninterrupted():
         done = [journal.values[key] for key in tasks if key in journal.values]
