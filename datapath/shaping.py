@@ -8,6 +8,9 @@ The bands are those of a PRIO qdisc where the kernel has one. Elsewhere they are
 no rate of their own, which borrow from 1:1 in order of priority. Only OAM's leaf has a rate, the
 whole capacity, since borrowing is a large part of the CPU cost of a BFD CC packet. OAM still
 counts against the capacity of 1:1.
+
+Where a tunnel passes, the OAM of the LSPs inside it has a band of its own, just beneath OAM's.
+The PSC messages of a thousand services would otherwise hold up the tunnel's CC packets.
 """
 
 import struct
@@ -39,7 +42,9 @@ _FAST_BPS, _FAST_BURST_S = 300e6, 0.005
 _HTB, _PRIO = 0x1_0000, 0x2_0000
 _CAPACITY = _HTB | 1
 _ETHERNET_BYTES = 14
-_OAM_QUEUE = QueueSize(2000, "packets")
+RIDER_OAM = OAM_CLASS - 0.5
+"""The rank, among the traffic classes, of the OAM of LSPs in tunnels."""
+_OAM_QUEUES = {OAM_CLASS: QueueSize(2000, "packets"), RIDER_OAM: QueueSize(20_000, "packets")}
 _MIN_BYTES_PER_S, _MAX_BYTES_PER_S = 8, 10**11  # a leaf must have some rate, and some ceiling
 
 
@@ -86,7 +91,7 @@ class Shaper:
         namespace: Namespace,
         layout: Layout,
         dlink: DirectedLink,
-        classes: Collection[int],
+        classes: Collection[float],
         qdiscs: Qdiscs,
     ) -> None:
         self._namespace = namespace
@@ -100,7 +105,7 @@ class Shaper:
         ranked = sorted({OAM_CLASS, *(classes or [0])}, reverse=True)
         self._bands = {traffic_class: first + i for i, traffic_class in enumerate(ranked)}
 
-    def band(self, traffic_class: int) -> int:
+    def band(self, traffic_class: float) -> int:
         """Returns the skb->priority of the class's queue. An unknown class gets the lowest."""
         return self._bands.get(traffic_class, max(self._bands.values()))
 
@@ -116,9 +121,9 @@ class Shaper:
             self._tc("add", "prio", _PRIO, parent=_CAPACITY, bands=bands, priomap=(bands - 1,) * 16)
         for i, (traffic_class, band) in enumerate(self._bands.items()):
             if not self._qdiscs.prio and traffic_class != OAM_CLASS:
-                self._add_leaf(band, priority=i)
-            queue = _OAM_QUEUE if traffic_class == OAM_CLASS else self._queue
-            self._add_queue((0x10 + i) << 16, band, queue)
+                # OAM does not borrow, so it is served before a leaf of any priority.
+                self._add_leaf(band, priority=i - (RIDER_OAM in self._bands))
+            self._add_queue((0x10 + i) << 16, band, _OAM_QUEUES.get(traffic_class, self._queue))
 
     def _add_queue(self, handle: int, band: int, queue: QueueSize) -> None:
         if queue.fq_codel and self._qdiscs.fq_codel:
@@ -160,7 +165,7 @@ class Shaper:
             self._tc(command, "htb", self._bands[OAM_CLASS], parent=_CAPACITY, **bucket)
 
     def backlog(self) -> Backlog:
-        user_bands = set(self._bands.values()) - {self._bands[OAM_CLASS]}
+        user_bands = {band for rank, band in self._bands.items() if rank not in _OAM_QUEUES}
         queued_bytes = dropped_packets = 0
         for message in self._namespace.dump(RTM_GETTCLASS, _TC_MESSAGE.pack(self._ifindex, 0)):
             if _TC_MESSAGE.unpack_from(message)[1] in user_bands:

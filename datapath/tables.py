@@ -78,7 +78,7 @@ class Port(Structure):
         *_fields(c_uint64, "received_bytes oam_sent_bytes lost_packets hellos"),
         *_fields(c_uint32, "sample_second sampled"),
         ("repairing", c_uint64),
-        *_fields(c_uint32, "patch to_customer air"),
+        *_fields(c_uint32, "patch to_customer air rider_oam_band"),
     ]
 
 

@@ -5,7 +5,7 @@ Frames, notifications, events and slow reprogramming go into an `Outbox`, which 
 after each batch of inputs. Rates come from the kernel's byte counters.
 """
 
-from collections import OrderedDict, deque
+from collections import OrderedDict
 from collections.abc import Callable
 from functools import partial
 
@@ -32,7 +32,7 @@ class Outbox:
     """The agents' output, which is held until every selector in the batch has been written."""
 
     def __init__(self) -> None:
-        self.frames: deque[tuple[str, bytes]] = deque()
+        self.frames: list[tuple[str, bytes]] = []
         self.deferred: OrderedDict[object, Callable[[], None]] = OrderedDict()
         """Slow kernel updates, keyed by what they program. A later one replaces one that waits."""
         self.to_controller: list[ManagementMessage] = []

@@ -119,8 +119,8 @@ class AgentHost:
         if self._outbox.to_controller and self._context.management:
             self._context.management.send(self._outbox.to_controller)
         self._outbox.to_controller.clear()
-        while self._outbox.frames:
-            self._context.backplane.send(*self._outbox.frames.popleft())
+        self._context.backplane.send_all(self._outbox.frames)
+        self._outbox.frames.clear()
 
     def _run_deferred(self) -> bool:
         if not self._outbox.deferred:

@@ -47,7 +47,7 @@ class Lateness:
             self._worst_s[what] = late_s
 
     def take_s(self) -> dict[str, float]:
-        """Returns the worst lateness of the agents, and of any PSC that moved nothing, since the last call."""
+        """Returns the worst lateness of each kind since the last call."""
         worst_s, self._worst_s = self._worst_s, {"agents": 0.0}
         return worst_s
 

@@ -91,8 +91,11 @@ static __always_inline void classify(struct __sk_buff *skb, __u32 ifindex, __u32
 	if (!port)
 		return;
 	skb->priority = port->band[class & 7];
-	if (class == OAM_CLASS)
-		__sync_fetch_and_add(&port->oam_sent_bytes, skb->len);
+	if (class != OAM_CLASS)
+		return;
+	__sync_fetch_and_add(&port->oam_sent_bytes, skb->len);
+	if (port->rider_oam_band && LABEL(word(skb, 1)) != GAL)
+		skb->priority = port->rider_oam_band;
 }
 
 static __always_inline int is_vlan(__u16 type)

@@ -75,6 +75,7 @@ struct port {
 	__u32 patch; /* under OpenFlow, the port that this one is wired to */
 	__u32 to_customer; /* whether that port is a customer port */
 	__u32 air; /* the index in `airs` of the directed link that arrives here */
+	__u32 rider_oam_band; /* the tc class of the OAM of LSPs in tunnels, or 0 if it has no tunnel */
 };
 
 /*

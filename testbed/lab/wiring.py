@@ -29,7 +29,7 @@ from datapath.names import install_names
 from datapath.netns import Namespace
 from datapath.openflow.switches import Switches, mount_run_folder
 from datapath.openflow.user_file import ApplicationFile
-from datapath.shaping import Qdiscs, Shaper
+from datapath.shaping import RIDER_OAM, Qdiscs, Shaper
 from routing.fib import Fib
 from testbed.lab.namespaces import add_boxes, empty_net
 from topologies.network import DirectedLink
@@ -183,14 +183,17 @@ def _shape(
     layout: Layout, switch: LabelSwitch, dlink: DirectedLink, node: Namespace, qdiscs: Qdiscs
 ) -> Shaper:
     state = layout.planned
-    classes = {
+    classes: set[float] = {
         state.connections[lsp.id.service].class_of(lsp.id.role, end)
         for lsp in state.lsps_over.get(dlink, [])
         for end in state.connections[lsp.id.service].ends
     }
     if state.reserved_labels:  # any LSP may move here
         classes |= {each.traffic_class for each in state.connections.values()}
+    if has_tunnel := any(lsp.tunnel for lsp in state.lsps_over.get(dlink, [])):
+        classes.add(RIDER_OAM)
     shaper = Shaper(node, layout, dlink, classes, qdiscs)
     shaper.install()
     switch.port(dlink).band[:] = [shaper.band(traffic_class) for traffic_class in range(8)]
+    switch.port(dlink).rider_oam_band = shaper.band(RIDER_OAM) if has_tunnel else 0
     return shaper

@@ -10,6 +10,7 @@ from tests.support import (
     on_a_fair_run,
     play,
     protection,
+    ring,
     service,
     switches,
     tshark,
@@ -97,5 +98,22 @@ def test_a_balancer_moves_one_service_out_of_a_tunnel_and_a_cut_moves_the_others
         assert results.services["data"].lost_packets == 0
         for stream in results.services["voice"].streams:
             assert 0 < stream.lost_packets < 0.02 * stream.sent_packets
+
+    on_a_fair_run(lambda: play(lab_of(**content)), check)
+
+
+def test_the_psc_of_many_services_does_not_hold_up_the_tunnels_bfd(lab_of):
+    """Their first messages alone fill the detour for 48 ms, and BFD allows 10."""
+    content = {
+        "network": ring(detour="2Mbit"),
+        "traffic": [service(f"s{i}", sender="none") for i in range(200)],
+        "scheme": protection(monitoring="per-tunnel", balancer="none"),
+        "events": [event(0.2, state="cut")],
+        "duration": "0.7s",
+    }
+
+    def check(results):
+        assert {each.path for each in results.events if each.detects_failure} == {"working"}
+        assert [path for _, path in switches(results)] == ["protection"] * 200
 
     on_a_fair_run(lambda: play(lab_of(**content)), check)

@@ -89,7 +89,9 @@ def test_doctor_names_the_flags_of_the_manuals_command(tmp_path):
 def test_doctor_names_only_what_is_missing(tmp_path):
     os.chown(tmp_path, 1000, 1000)
     tmp_path.chmod(0o755)
-    done = run(tmp_path, *without("NET_RAW", "SYS_NICE", "DAC_OVERRIDE", "CHOWN"), RAINFADE, "doctor")
+    done = run(
+        tmp_path, *without("NET_RAW", "SYS_NICE", "DAC_OVERRIDE", "CHOWN"), RAINFADE, "doctor"
+    )
     assert [capabilities_in(line) for line in missing(done)] == [{"NET_RAW"}, {"DAC_OVERRIDE"}]
     assert re.search("optional +CAP_SYS_NICE", done.stdout)
 
