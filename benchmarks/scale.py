@@ -6,8 +6,10 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
-from itertools import cycle, pairwise
+from itertools import cycle, pairwise, repeat
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -20,7 +22,7 @@ from benchmarks.labs import RAINFADE, event, play_in, ring, scenario, service
 
 SOAK_S = float(os.environ.get("RAINFADE_SOAK_S", 600))
 CUTS_APART_S = 5
-PROBED_AT_ONCE, PROBE_S, PACKET_BYTES = 50, 0.004, 100
+PROBE_S, PACKET_BYTES = 0.004, 100
 
 
 def memory_mb(root: psutil.Process) -> float:
@@ -51,17 +53,27 @@ def demo_memory() -> Iterator[Figure]:
     yield Figure("peak", peak_mb, "MB", at_most=400)
 
 
-def _busy_cores(seconds: int = 20) -> float:
-    """Returns how many cores are busy, measured from idle time.
+def _share_taken(cpu: int, seconds: int) -> float:
+    """Spins on the CPU at the lowest priority, and returns the share of time that it lost."""
+    os.sched_setaffinity(0, {cpu})
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    start_ns = last_ns = time.monotonic_ns()
+    lost_ns = 0
+    while last_ns - start_ns < seconds * 10**9:
+        now_ns = time.monotonic_ns()
+        lost_ns += (now_ns - last_ns) * (now_ns - last_ns > 2000)
+        last_ns = now_ns
+    return lost_ns / (last_ns - start_ns)
 
-    The scheduler's tick misses time spent in interrupts, so its count of busy time is too low.
+
+def _busy_cores(seconds: int = 15) -> float:
+    """Returns how many cores are busy.
+
+    The kernel's own counts cannot tell: some kernels count an idle CPU's interrupts as idle time.
     """
-    before, start_s = psutil.cpu_times(), time.monotonic()
-    time.sleep(seconds)
-    after, elapsed_s = psutil.cpu_times(), time.monotonic() - start_s
-    return (
-        psutil.cpu_count() - (after.idle + after.iowait - before.idle - before.iowait) / elapsed_s
-    )
+    cpus = os.sched_getaffinity(0)
+    with ProcessPoolExecutor(len(cpus), get_context("fork")) as spinners:
+        return sum(spinners.map(_share_taken, cpus, repeat(seconds)))
 
 
 def _links(*pairs: tuple[str, str]) -> list[dict[str, Any]]:
@@ -84,17 +96,12 @@ def oam_cpu() -> Iterator[Figure]:
             yield Figure(name, _busy_cores() - background, "cores", at_most=0.5)
 
 
-def _cut_s(number: int) -> float:
-    return SOAK_S + CUTS_APART_S * number
-
-
-def _probed_service(i: int) -> dict[str, Any]:
+def _probed_service(i: int, cut_s: float) -> dict[str, Any]:
     """Returns a service that sends fast around one of the cuts.
 
     One CPU cannot send a packet every 4 ms for all services at once, so they take turns.
     """
     slow, fast = (f"{8 * PACKET_BYTES / period_s}bit" for period_s in (0.1, PROBE_S))
-    cut_s = _cut_s(i // PROBED_AT_ONCE)
     rates = [{"at": f"{cut_s - 0.5}s", "rate": fast}, {"at": f"{cut_s + 0.2}s", "rate": slow}]
     return service(f"s{i}", slow, criticality=1 + i % 3, packet_size=PACKET_BYTES, rates=rates)
 
@@ -105,14 +112,14 @@ def _gap_ms(result: Any, cut_s: float) -> float:
     return max(gaps_ms, default=2 + 2e3 * PROBE_S)
 
 
-def _many_services(count: int, monitoring: str) -> Iterator[Figure]:
-    cuts_s = [_cut_s(number) for number in range(math.ceil(count / PROBED_AT_ONCE))]
+def _many_services(count: int, monitoring: str, at_once: int) -> Iterator[Figure]:
+    cuts_s = [SOAK_S + CUTS_APART_S * number for number in range(math.ceil(count / at_once))]
     events = []
     for cut_s, direction in zip(cuts_s, cycle([{}, {"from": "hill"}])):
         events += [event(cut_s, state="cut", **direction), event(cut_s + 0.3, state="up")]
     what = scenario(
         network=ring("1Gbit"),
-        traffic=[_probed_service(i) for i in range(count)],
+        traffic=[_probed_service(i, cuts_s[i // at_once]) for i in range(count)],
         scheme={"name": "linear-protection", "monitoring": monitoring},
         events=events,
         duration=f"{cuts_s[-1] + CUTS_APART_S}s",
@@ -133,8 +140,7 @@ def _many_services(count: int, monitoring: str) -> Iterator[Figure]:
     false = [e for e in alarms if e.t < SOAK_S]
     false += [e for e in left if e.t >= SOAK_S and (e.t - SOAK_S) % CUTS_APART_S > 0.1]
     gaps_ms = [
-        _gap_ms(each, cuts_s[i // PROBED_AT_ONCE])
-        for i, each in enumerate(results.services.values())
+        _gap_ms(each, cuts_s[i // at_once]) for i, each in enumerate(results.services.values())
     ]
     yield Figure("warnings of the fidelity verdict", len(results.fidelity.warnings), at_most=0)
     yield Figure("false switches and BFD failures", len(false), at_most=0)
@@ -146,12 +152,12 @@ def _many_services(count: int, monitoring: str) -> Iterator[Figure]:
 
 def own_bfd() -> Iterator[Figure]:
     """256 services with their own BFD at 3.3 ms, for 10 minutes, and then silent cuts"""
-    return _many_services(256, "per-lsp")
+    return _many_services(256, "per-lsp", at_once=16)
 
 
 def on_tunnels() -> Iterator[Figure]:
     """1,000 services on one pair of tunnels, for 10 minutes, and then silent cuts"""
-    return _many_services(1000, "per-tunnel")
+    return _many_services(1000, "per-tunnel", at_once=50)
 
 
 def grid(rows: int, columns: int) -> dict[str, Any]:

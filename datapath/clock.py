@@ -53,6 +53,7 @@ class Clock:
         self._home = home
         self._backplane = Backplane(layout)
         self._cpu = cpu
+        self._tick_s = tick_s
         self._other_cpus = {i: kernel.cpus[i] for i in sorted(os.sched_getaffinity(0) - {cpu})}
         self._in_use = CpusInUse(lab_cpus)
         self._with_veths: set[int] = set()
@@ -101,11 +102,12 @@ class Clock:
                 self._start_heartbeat(cpu)
 
     def _start_heartbeat(self, cpu: int) -> None:
-        pair = self._layout.clock_pair(cpu)
+        pair, entry = self._layout.clock_pair(cpu), self._other_cpus[cpu]
         if cpu not in self._with_veths:
             self._with_veths.add(cpu)
-            self._build(pair, "on_heartbeat", min(self._kernel.lab.longest_step_ns / 1e9, 0.1))
-        if not (entry := self._other_cpus[cpu]).watched:
+            slow_s = min(self._kernel.lab.longest_step_ns / 1e9, 0.1)
+            self._build(pair, "on_heartbeat", self._tick_s if entry.ticks else slow_s)
+        if not entry.watched:
             entry.heartbeat_ns, entry.watched = time.monotonic_ns(), True
         self._start(cpu, pair)
 

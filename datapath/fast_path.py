@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from datapath import tables
@@ -33,7 +34,7 @@ class CcSettings:
 
 
 class FastPath:
-    def __init__(self, layout: Layout, kernel: Tables) -> None:
+    def __init__(self, layout: Layout, kernel: Tables, cpu_of_node: Mapping[str, int]) -> None:
         self._layout = layout
         self._tables = kernel
         interval_s = min(
@@ -46,7 +47,9 @@ class FastPath:
             entry = kernel.nodes[layout.nodes[node]]
             entry.first_session, entry.sessions = first, sessions
             first += sessions
-            kernel.bfd_backplanes[i] = layout.backplanes[node].far.ifindex
+            ifindex, cpu = layout.backplanes[node].far.ifindex, cpu_of_node[node]
+            kernel.bfd_backplanes[i] = tables.BfdBackplane(ifindex, cpu)
+            kernel.cpus[cpu].ticks = True
             kernel.lab.bfd_nodes = i + 1
         for i, session in enumerate(kernel.sessions):
             session.cc_settings = 2 * i

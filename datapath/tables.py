@@ -59,9 +59,13 @@ class Cpu(Structure):
     _fields_ = [
         ("heartbeat_ns", c_uint64),
         *_fields(c_uint32, "watched has_forwarded"),
-        ("oam_frames", c_uint64),
-        ("padding", c_uint64 * 5),
+        *_fields(c_uint64, "oam_frames ticks"),
+        ("padding", c_uint64 * 4),
     ]
+
+
+class BfdBackplane(Structure):
+    _fields_ = _fields(c_uint32, "ifindex cpu")
 
 
 class Node(Structure):
@@ -215,7 +219,7 @@ class Tables:
         self.cc_settings = bpf.array("cc_settings", CcSettings)
         self.sessions = bpf.array("sessions", Session)
         self.cpus = bpf.array("cpus", Cpu)
-        self.bfd_backplanes = bpf.array("bfd_backplanes", c_uint64)
+        self.bfd_backplanes = bpf.array("bfd_backplanes", BfdBackplane)
         self.meters = bpf.array("meters", Meter)
         self.airs = bpf.array("airs", Air)
         self.delay_lines = bpf.array("delay_lines", c_uint64)

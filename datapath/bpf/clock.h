@@ -7,13 +7,26 @@
  */
 #pragma once
 
-static long pass_tick(__u32 i, struct __sk_buff **skb)
-{
-	__u64 *backplane = ENTRY(bfd_backplanes, i);
+struct ticker {
+	struct __sk_buff *skb;
+	__u32 cpu;
+};
 
-	if (backplane)
-		bpf_clone_redirect(*skb, *backplane, 0);
+static long pass_tick(__u32 i, struct ticker *ticker)
+{
+	struct bfd_backplane *backplane = ENTRY(bfd_backplanes, i);
+
+	if (backplane && backplane->cpu == ticker->cpu)
+		bpf_clone_redirect(ticker->skb, backplane->ifindex, 0);
 	return 0;
+}
+
+/* The source address of a clock or heartbeat frame names its CPU. */
+static __always_inline void pass_ticks(struct __sk_buff *skb, struct lab *this_lab)
+{
+	struct ticker ticker = {skb, source_port(skb)};
+
+	bpf_loop(this_lab->bfd_nodes, pass_tick, &ticker, 0);
 }
 
 static long find_oldest_heartbeat(__u32 i, __u64 *oldest_ns)
@@ -64,17 +77,23 @@ static __always_inline int recirculate(struct __sk_buff *skb)
 	return TC_ACT_STOLEN;
 }
 
-/* A slower heartbeat frame circulates on each watched CPU, to show that the CPU is running. */
+/*
+ * A heartbeat frame circulates on each watched CPU, to show that the CPU is running. Where one CPU
+ * cannot send all the CC packets, the heartbeat is also the clock of some nodes.
+ */
 SEC("tc")
 int on_heartbeat(struct __sk_buff *skb)
 {
 	struct cpu *cpu = ENTRY(cpus, source_port(skb));
+	struct lab *this_lab = ENTRY(lab, 0);
 
-	if (!cpu || !cpu->watched)
+	if (!cpu || !cpu->watched || !this_lab)
 		return TC_ACT_SHOT;
 	if (!has_drained(skb))
 		return bpf_redirect(skb->ifindex, BPF_F_INGRESS);
 	cpu->heartbeat_ns = bpf_ktime_get_ns();
+	if (cpu->ticks)
+		pass_ticks(skb, this_lab);
 	return recirculate(skb);
 }
 
@@ -110,7 +129,6 @@ int on_clock(struct __sk_buff *skb)
 {
 	struct lab *this_lab = ENTRY(lab, 0);
 	__u64 now_ns = bpf_ktime_get_ns(), oldest_ns = now_ns;
-	struct __sk_buff *tick = skb;
 
 	if (!this_lab)
 		return TC_ACT_SHOT;
@@ -129,6 +147,6 @@ int on_clock(struct __sk_buff *skb)
 	if (this_lab->stall_ns > this_lab->longest_stall_ns)
 		this_lab->longest_stall_ns = this_lab->stall_ns;
 	expect_echo(this_lab);
-	bpf_loop(this_lab->bfd_nodes, pass_tick, &tick, 0);
+	pass_ticks(skb, this_lab);
 	return recirculate(skb);
 }

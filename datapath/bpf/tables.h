@@ -45,7 +45,13 @@ struct cpu {
 	__u64 heartbeat_ns; /* when its heartbeat frame last passed */
 	__u32 watched, has_forwarded;
 	__u64 oam_frames; /* how many it has taken from links */
-	__u64 padding[5]; /* gives each CPU a cache line of its own */
+	__u64 ticks; /* whether it sends the CC packets of some nodes */
+	__u64 padding[4]; /* gives each CPU a cache line of its own */
+};
+
+/* The backplane of a node that has BFD sessions, and the CPU that sends its ticks. */
+struct bfd_backplane {
+	__u32 ifindex, cpu;
 };
 
 enum drop {
@@ -248,7 +254,7 @@ ARRAY(segments, struct segment);
 ARRAY(cc_settings, struct cc_settings);
 ARRAY(sessions, struct session);
 ARRAY(cpus, struct cpu);
-ARRAY(bfd_backplanes, __u64); /* the backplane of each node that has sessions */
+ARRAY(bfd_backplanes, struct bfd_backplane);
 HASH(addresses, struct key, __u32); /* far address to service end, at a node or at NO_NODE */
 HASH(vlans, struct key, __u32); /* VLAN to service end */
 ARRAY(meters, struct meter);

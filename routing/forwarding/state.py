@@ -4,6 +4,7 @@ A state stores only what a scheme decided. The label tables, the BFD sessions an
 link are derived on first use and cached, which is safe because a change makes a new state.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -119,10 +120,13 @@ class ForwardingState:
         return sum(self.bfd_sessions[target].timers.cc_bps for target in self.bfd_over(dlink))
 
     @cached_property
-    def cc_frames_per_s(self) -> float:
-        """How many CC packets cross a link each second, summed over all directed links."""
-        sessions = self.bfd_sessions.values()
-        return sum(len(s.carrier.labels) / (MEAN_JITTER * s.timers.interval_s) for s in sessions)
+    def cc_frames_per_s(self) -> Mapping[str, float]:
+        """How many CC packets each node sends a second, counted once on every link they cross."""
+        frames = defaultdict[str, float](float)
+        for carrier, timers in self.bfd_sessions.values():
+            for end in carrier.ends:
+                frames[end] += len(carrier.leaving(end)) / (MEAN_JITTER * timers.interval_s)
+        return dict(frames)
 
     @cached_property
     def label_table(self) -> Mapping[tuple[str, int], LabelEntry]:

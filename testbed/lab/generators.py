@@ -92,7 +92,7 @@ class SteadyGenerator(Generator):
 
     def arm(self, start_s: float, duration_s: float) -> None:
         self._process = self._traffic.start(start_s, duration_s)
-        os.sched_setaffinity(self._process.pid, {self._wiring.sender_cpu})
+        os.sched_setaffinity(self._process.pid, {self._wiring.cpus.sender})
         make_real_time(self._process.pid, SENDER_PRIORITY)
 
     def stop(self, at_s: float) -> None:

@@ -1,18 +1,17 @@
 """Foresees where a large lab would exceed its host's CPU, or a limit of the kernel's."""
 
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from routing.forwarding import ForwardingState
 from routing.forwarding.bfd import MEAN_JITTER
+from testbed.lab.cpus import CC_FRAME_S, CLOCK_SHARE
 from testbed.lab.finding import Finding
 from testbed.scenario.advice import less_cc_remedy
 from testbed.scenario.scenario import Scenario
-
-CC_FRAME_S = 1.3e-6
-"""The CPU time in which a CC packet crosses one link, on the slower of the benchmarks' hosts."""
 
 
 class KernelLimit(NamedTuple):
@@ -65,10 +64,12 @@ def learnt_neighbours(scenario: Scenario) -> int:
 
 def overloads(scenario: Scenario) -> Iterator[str]:
     state = scenario.planned
-    if (cpus := state.cc_frames_per_s * CC_FRAME_S) > 1:
+    shares = [frames * CC_FRAME_S for frames in state.cc_frames_per_s.values()]
+    # One CPU sends all of a node's CC packets.
+    if sum(shares) > CLOCK_SHARE * (os.cpu_count() or 1) or max(shares, default=0) > CLOCK_SHARE:
         yield (
-            f"in a lab, BFD CC packets would take up to {cpus:.1f} CPUs, and one CPU must send "
-            f"them all; {less_cc_remedy(state, scenario.scheme)}"
+            f"in a lab, BFD CC packets would take about {sum(shares):.1f} CPUs, which is more than "
+            f"this host can give them; {less_cc_remedy(state, scenario.scheme)}"
         )
     if (burst := largest_burst(state)) > (limit := BACKLOG.value):
         yield (

@@ -55,9 +55,10 @@ class Playback:
         self._expired_before = self._expired()
         self._drops_before, self._backlog_drops_before = self._host_drops(), _backlog_drops()
         self._switch.tables.lab.longest_stall_ns = self._switch.tables.lab.longest_delay_step_ns = 0
+        self._clocks_before = self._clocks_ns()
         self._resources = ExitStack()
         self._resources.callback(self._senders.close)
-        self._resources.enter_context(idle_polling(wiring.cpus))
+        self._resources.enter_context(idle_polling(wiring.cpus.all))
         psutil.cpu_times_percent()
         psutil.cpu_times_percent(percpu=True)
 
@@ -129,6 +130,17 @@ class Playback:
             senders.sample_tcp(now_s, readings)
         return Sample(now_s, readings, paths, carried, senders.tcp.readings)
 
+    def _clocks_ns(self) -> tuple[int, int]:
+        lab = self._switch.tables.lab
+        return lab.last_tick_ns, lab.time_ns
+
+    def _bfd_slow_percent(self) -> float:
+        """Returns by how much lab time has fallen behind, which short stalls do unnoticed."""
+        real_ns, lab_ns = (
+            a - b for a, b in zip(self._clocks_ns(), self._clocks_before, strict=True)
+        )
+        return 100 * (1 - lab_ns / real_ns) if real_ns else 0
+
     def _host_drops(self) -> int:
         switches, lab = self._wiring.switches, self._switch.tables.lab
         in_ebpf = int(lab.lost_punts + lab.lost_in_delay_lines)
@@ -197,9 +209,10 @@ class Playback:
                 run_fault=run_fault,
                 real_time=real_time,
                 cpu_percent=round(max(100 - cpu.idle - cpu.iowait - cpu.nice, 0), 1),
-                stolen_percent=max(each_cpu[i].steal for i in self._wiring.cpus),
+                stolen_percent=max(each_cpu[i].steal for i in self._wiring.cpus.all),
                 dropped_packets=self._host_drops() - self._drops_before + senders.sink_drops(),
                 overflowed_backlog=_backlog_drops() > self._backlog_drops_before,
+                bfd_slow_percent=self._bfd_slow_percent(),
                 lost_captures=lab.lost_captures,
                 late_s={
                     "senders": senders.worst_stall_s,

@@ -107,7 +107,7 @@ class Supervisor:
         )
         for worker in (self._agents, self._radio, self._control.worker):
             if worker:
-                os.sched_setaffinity(worker.pid, wiring.agent_cpus)
+                os.sched_setaffinity(worker.pid, wiring.cpus.agents)
         self._fib = Fib(layout.planned)
         """A mirror of the FIB for status displays. No datapath subscribes to it."""
         self._route_monitor = None

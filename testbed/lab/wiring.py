@@ -31,10 +31,9 @@ from datapath.openflow.switches import Switches, mount_run_folder
 from datapath.openflow.user_file import ApplicationFile
 from datapath.shaping import RIDER_OAM, Qdiscs, Shaper
 from routing.fib import Fib
+from testbed.lab.cpus import Cpus, choose_cpus
 from testbed.lab.namespaces import add_boxes, empty_net
 from topologies.network import DirectedLink
-
-_MAX_SHARED_CPU_CC_PER_S = 115_000  # about a fifth of a CPU
 
 
 @dataclass(frozen=True)
@@ -50,11 +49,7 @@ class Wiring:
     hosts: Mapping[str, Namespace]
     clock: Clock
     qdiscs: Qdiscs
-    sender_cpu: int
-    cpus: frozenset[int]
-    """The CPUs of the BFD clock and the senders, and a spare one for the agents."""
-    agent_cpus: frozenset[int]
-    """The agents' CPUs. They exclude a dedicated clock CPU, which would keep interrupting them."""
+    cpus: Cpus
     net: object
     """Mininet's shells last as long as this does."""
 
@@ -139,15 +134,13 @@ def wire(
         datapath = kernel = KernelDatapath(layout, fib, switch, nodes)
         switches, frr, router = None, kernel.frr, kernel.router
 
-    fast_path = FastPath(layout, switch.tables)
-    clock_cpu, sender_cpu, spare_cpu = _choose_cpus(layout)
-    cpus = frozenset({clock_cpu, sender_cpu, spare_cpu})
-    clock = Clock(layout, switch.tables, home, fast_path.tick_s, clock_cpu, cpus)
+    cpus = choose_cpus(_least_busy_cpus(), layout.planned.cc_frames_per_s)
+    fast_path = FastPath(layout, switch.tables, cpus.clock_of_node)
+    clock = Clock(layout, switch.tables, home, fast_path.tick_s, cpus.clock, cpus.all)
     management = Management() if controlled or switches else None
     context = DatapathContext(
         layout, switch, fast_path, Backplane(layout), nodes, shapers, management, not switches
     )
-    agent_cpus = cpus if sender_cpu == clock_cpu else cpus - {clock_cpu}
     return Wiring(
         context,
         fib,
@@ -159,24 +152,14 @@ def wire(
         hosts,
         clock,
         qdiscs,
-        sender_cpu,
         cpus,
-        agent_cpus,
         net,
     )
 
 
-def _choose_cpus(layout: Layout) -> tuple[int, int, int]:
-    """Returns the least busy CPUs: one for the BFD clock, one for the senders, and a spare.
-
-    A frame is forwarded on the CPU that sent it, and two CPUs that serve one queue can reorder its
-    frames. So the clock and the senders share a CPU, unless the BFD CC packets need one to
-    themselves.
-    """
+def _least_busy_cpus() -> list[int]:
     loads = dict(enumerate(psutil.cpu_percent(percpu=True)))
-    cpus = sorted(os.sched_getaffinity(0), key=lambda cpu: loads.get(cpu, 100))
-    apart = layout.planned.cc_frames_per_s > _MAX_SHARED_CPU_CC_PER_S and len(cpus) > 1
-    return cpus[0], cpus[apart], cpus[min(apart + 1, len(cpus) - 1)]
+    return sorted(os.sched_getaffinity(0), key=lambda cpu: loads.get(cpu, 100))
 
 
 def _shape(

@@ -24,6 +24,7 @@ MAX_LATENESS_S = 0.02
 """How late a timer may fire without a warning. Protection should switch within 50 ms."""
 MAX_CATCH_UP_S = 0.5
 """The same for BFD and PSC that move no traffic. A repair takes up to 1 s to show in any case."""
+MAX_BFD_SLOW_PERCENT = 10
 MAX_STOLEN_PERCENT = 2
 """The limit on CPU steal time. A shaper stops with its CPU, and does not catch up afterwards."""
 
@@ -181,6 +182,11 @@ def _warnings(
     for timer, late_s in host.late_s.items():
         if late_s > (MAX_CATCH_UP_S if timer == "psc" else MAX_LATENESS_S):
             yield f"{_TIMERS[timer]} ran up to {late_s * 1e3:.0f} ms late"
+    if host.bfd_slow_percent > MAX_BFD_SLOW_PERCENT:
+        yield (
+            f"the BFD clock ran {host.bfd_slow_percent:.0f}% slow, "
+            "so failures took that much longer to detect"
+        )
     if host.stolen_percent > MAX_STOLEN_PERCENT:
         yield (
             f"the hypervisor took {host.stolen_percent:.0f}% of a CPU, "

@@ -85,6 +85,7 @@ class HostHealth:
     lost_captures: int
     late_s: Mapping[str, float]
     fq_codel: bool = True
+    bfd_slow_percent: float = 0
     overflowed_backlog: bool = False
     """Whether some of the dropped packets found a CPU's backlog full."""
 

@@ -103,7 +103,7 @@ def test_check_advises_tunnels_where_a_link_or_the_host_cannot_carry_the_bfd(tmp
     said = " ".join(cli("check", path).stdout.split())
     advice = "; `monitoring: per-tunnel` needs 2 BFD sessions instead of 600"
     assert f"can be as low as 100 Mbit/s{advice}" in said
-    assert f"up to 1.4 CPUs, and one CPU must send them all{advice}" in said
+    assert f"about 1.5 CPUs, which is more than this host can give them{advice}" in said
     assert "BFD" not in cli("check", path, "--set", "scheme.monitoring=per-tunnel").stdout
 
 

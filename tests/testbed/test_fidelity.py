@@ -34,6 +34,12 @@ SOUND = HostHealth(
             {"stolen_percent": 12.4},
             ["the hypervisor took 12% of a CPU, so a full link may have carried that much less"],
         ),
+        ({"late_s": {"psc": 0.5}, "bfd_slow_percent": 10}, []),
+        ({"late_s": {"psc": 0.501}}, ["the agents' PSC ran up to 501 ms late"]),
+        (
+            {"bfd_slow_percent": 35},
+            ["the BFD clock ran 35% slow, so failures took that much longer to detect"],
+        ),
         ({"late_s": {"radios": 0.021}}, ["the radios ran up to 21 ms late"]),
         ({"dropped_packets": 3}, ["the host, not the network, dropped 3 packets"]),
     ],
