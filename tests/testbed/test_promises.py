@@ -10,12 +10,17 @@ import sys
 import pytest
 
 import testbed
+from testbed.availability.format import Availability
 from testbed.cli.rebuilding import rebuild
+from testbed.comparison.ranking import Comparison
 from testbed.results.reading import read_json
+from testbed.sweeps.format import Sweep
+from testbed.upgrades.format import Advice
 from tests.support import ROOT, cli
 
 SAVED = ROOT / "tests/fixtures/version-1"
 """Never made again: these are the files that users have."""
+SAVED_BY_1_0 = ROOT / "tests/fixtures/release-1.0"
 
 
 def fields(value, at=""):
@@ -50,6 +55,34 @@ def test_its_scenario_still_plays_and_gives_every_field_that_it_gave():
 def test_a_saved_sweep_or_study_opens(tmp_path, kind):
     rebuild(shutil.copytree(SAVED / kind, tmp_path / kind))
     assert f"<code>rainfade {kind} " in (tmp_path / kind / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "model"),
+    [
+        ("run", "results.json", testbed.Results),
+        ("comparison", "comparison.json", Comparison),
+        ("sweep", "sweep.json", Sweep),
+        ("availability", "availability.json", Availability),
+        ("advice", "advice.json", Advice),
+    ],
+)
+def test_a_folder_of_release_1_0_opens_whole(tmp_path, kind, name, model):
+    folder = shutil.copytree(SAVED_BY_1_0 / kind, tmp_path / kind)
+    opened = read_json(folder / name, model)
+    again = opened.to_json() if kind == "run" else opened.model_dump_json(by_alias=True)
+    assert fields(json.loads((folder / name).read_text())) <= fields(json.loads(again))
+    rebuild(folder)
+    assert opened.scenario in (folder / "report.html").read_text()
+
+
+def test_the_scenarios_of_release_1_0_load_and_its_live_run_is_still_what_they_give():
+    paths = [each for each in SAVED_BY_1_0.rglob("*.yaml") if each.name != "prices.yaml"]
+    assert len([testbed.load(each) for each in paths]) == 11
+    saved = json.loads((SAVED_BY_1_0 / "run/results.json").read_text())
+    results = testbed.simulate(SAVED_BY_1_0 / "tunnels.yaml")
+    assert results.delivered == pytest.approx(saved["delivered"], abs=0.02)
+    assert [each.tunnel for each in results.services["wire"].paths] == ["tunnel-1"] * 2
 
 
 def test_a_figure_that_is_no_number_is_bad_input(tmp_path):
