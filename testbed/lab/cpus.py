@@ -25,7 +25,7 @@ class Cpus:
     """The CPU that sends each node's CC packets."""
     sender: int
     agents: frozenset[int]
-    """These exclude the CPUs of busy clocks, which would keep interrupting them, if any are left."""
+    """These avoid the CPUs of busy clocks, which would keep interrupting the agents."""
 
     @property
     def all(self) -> frozenset[int]:

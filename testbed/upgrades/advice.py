@@ -14,6 +14,7 @@ from testbed.availability.case import Case, case_of
 from testbed.availability.format import Availability
 from testbed.availability.summary import summarise
 from testbed.availability.year import Year, play_year
+from testbed.results.wording import counted
 from testbed.scenario.document import Document
 from testbed.scenario.loading import read, validate
 from testbed.scenario.networks import modems_of
@@ -79,7 +80,7 @@ def advise(
         if not (present := trials(Design())):
             raise MachineFault(trials.refused[Design()])
         found = (search := Search(catalogue, trials, max_trials)).run(present)
-        report(f"Confirming on {years} years that the search has not seen")
+        report(f"Confirming on {counted(years, 'year')} that the search has not seen")
         confirmation = _confirm(trials.case(found.best.design), numbers(years, seen), jobs, command)
         played += len(trials.done)
         if found.best.missing or not confirmation.schemes[0].missing or seen > years:
