@@ -43,7 +43,7 @@ SOUND = HostHealth(
         ({"late_s": {"radios": 0.021}}, ["the radios ran up to 21 ms late"]),
         ({"dropped_packets": 3}, ["the host, not the network, dropped 3 packets"]),
     ],
-    ids=["within bounds", "stolen time", "late", "drops"],
+    ids=["within bounds", "stolen time", "catching up", "late PSC", "slow clock", "late", "drops"],
 )
 def test_each_trouble_of_the_host_is_named(scenario, trouble, told):
     loaded = scenario(duration="1s")
