@@ -82,7 +82,7 @@ def test_a_sabotage_that_no_longer_applies_fails():
 @pytest.mark.parametrize("sabotage", SABOTAGES.values(), ids=SABOTAGES)
 def test_a_live_test_fails_when(sabotage, tmp_path):
     copy, report = tmp_path / "copy", tmp_path / "report.xml"
-    for folder in (*PACKAGES, "tests"):
+    for folder in (*PACKAGES, "benchmarks", "tests"):
         shutil.copytree(ROOT / folder, copy / folder)
     shutil.copy(ROOT / "pyproject.toml", copy)
     (copy / sabotage.source).write_text(disabled(ROOT / sabotage.source, sabotage.method))
