@@ -142,6 +142,8 @@ def _many_services(count: int, monitoring: str, at_once: int) -> Iterator[Figure
     gaps_ms = [
         _gap_ms(each, cuts_s[i // at_once]) for i, each in enumerate(results.services.values())
     ]
+    for each in false[:5]:
+        print(f"  (false: {each.t:.4f} s, {each.kind} of {each.service}: {each.cause})")
     yield Figure("warnings of the fidelity verdict", len(results.fidelity.warnings), at_most=0)
     yield Figure("false switches and BFD failures", len(false), at_most=0)
     yield Figure(f"switches in {len(cuts_s)} cuts", len(left), at_least=count * len(cuts_s))

@@ -24,6 +24,7 @@ from pyroute2.netlink.rtnl.tcmsg import plugins
 
 from datapath.layout import Layout
 from datapath.netns import Namespace
+from datapath.tables import Port
 from routing.forwarding import OAM_CLASS
 from topologies.network import DirectedLink, QueueSize
 from traffic.netlink import attributes
@@ -93,7 +94,10 @@ class Shaper:
         dlink: DirectedLink,
         classes: Collection[float],
         qdiscs: Qdiscs,
+        express: Port | None,
     ) -> None:
+        """`express` is the link's port, if OAM may take the shortcut of bpf/express.h."""
+        self._express = express
         self._namespace = namespace
         self._ifindex = layout.ports[dlink].ifindex
         self._mtu = layout.core_mtu
@@ -158,6 +162,8 @@ class Shaper:
 
     def _set_capacity(self, command: str, rate_bps: float) -> None:
         rate = round(rate_bps / 8)  # pyroute2 takes a bare number as bytes a second
+        if self._express:
+            self._express.express_ps_per_byte = max(round(2 * 8e12 / rate_bps), 1)
         burst = burst_bytes(rate_bps, self._mtu)
         bucket = {"rate": rate, "burst": burst, "cburst": burst, "quantum": self._frame_bytes}
         self._tc(command, "htb", _CAPACITY, parent=_HTB, **bucket)

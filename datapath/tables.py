@@ -83,6 +83,7 @@ class Port(Structure):
         *_fields(c_uint32, "sample_second sampled"),
         ("repairing", c_uint64),
         *_fields(c_uint32, "patch to_customer air rider_oam_band"),
+        *_fields(c_uint64, "express_ps_per_byte busy_until_ns"),
     ]
 
 

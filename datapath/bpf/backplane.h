@@ -20,7 +20,7 @@ int from_backplane(struct __sk_buff *skb)
 	switch (ethertype(skb)) {
 	case ETH_P_MPLS_UC:
 		classify(skb, source_port(skb), OAM_CLASS);
-		return bpf_redirect(source_port(skb), 0);
+		return send_oam(source_port(skb));
 	case ETH_P_IP:
 	case ETH_P_IPV6:
 		return bpf_redirect(source_port(skb), 0);

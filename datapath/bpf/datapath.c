@@ -17,6 +17,7 @@
 
 /* Each header builds on those before it. */
 #include "tables.h"
+#include "express.h"
 #include "frames.h"
 #include "packets.h"
 #include "expiry.h"

@@ -91,6 +91,7 @@ static __always_inline void classify(struct __sk_buff *skb, __u32 ifindex, __u32
 	if (!port)
 		return;
 	skb->priority = port->band[class & 7];
+	note_load(port, skb->len);
 	if (class != OAM_CLASS)
 		return;
 	__sync_fetch_and_add(&port->oam_sent_bytes, skb->len);

@@ -156,7 +156,9 @@ static __always_inline int swap(struct __sk_buff *skb, struct label *label, __u3
 	if (label->action == ON_BYPASS)
 		return bpf_redirect(take_bypass(skb, &out->bypass, CLASS(entry), BOTTOM(entry),
 						TTL(entry) - 1), 0);
-	return bpf_redirect(relabel(skb, out, CLASS(entry), BOTTOM(entry), TTL(entry) - 1), 0);
+	__u32 ifindex = relabel(skb, out, CLASS(entry), BOTTOM(entry), TTL(entry) - 1);
+
+	return CLASS(entry) == OAM_CLASS ? send_oam(ifindex) : bpf_redirect(ifindex, 0);
 }
 
 /* Returns the slot of a node's label in `labels` and `segments`, or an index outside both. */

@@ -39,6 +39,13 @@ static __always_inline void send_copy(struct __sk_buff *skb, struct cc_settings 
 	if (!out || out->cc_suppressed || (skb->len != length && bpf_skb_change_tail(skb, length, 0)) ||
 	    bpf_skb_store_bytes(skb, 0, frame, length, 0))
 		return;
+	/* It is volatile, or clang would merge the two calls and keep a pointer into the context. */
+	volatile __u32 backplane = skb->ifindex;
+
+	if (is_express(out->ifindex)) { /* a clone can take the shortcut only from the backplane */
+		bpf_clone_redirect(skb, backplane, BPF_F_INGRESS);
+		return;
+	}
 	classify(skb, out->ifindex, OAM_CLASS);
 	bpf_clone_redirect(skb, out->ifindex, 0);
 }

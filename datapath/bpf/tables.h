@@ -82,6 +82,7 @@ struct port {
 	__u32 to_customer; /* whether that port is a customer port */
 	__u32 air; /* the index in `airs` of the directed link that arrives here */
 	__u32 rider_oam_band; /* the tc class of the OAM of LSPs in tunnels, or 0 if it has no tunnel */
+	__u64 express_ps_per_byte, busy_until_ns; /* see express.h; the first is 0 if that is off */
 };
 
 /*

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 CC_FRAME_S = 1.4e-6
-"""The CPU time in which a CC packet crosses one link, on the benchmarks' hosts."""
+"""The CPU time in which a CC packet crosses one busy link, on the benchmarks' hosts."""
 CLOCK_SHARE = 0.7
 """How much of a CPU one clock should take, so that it can catch up after a stall."""
 
@@ -32,6 +32,10 @@ class Cpus:
         return self.agents | {self.clock, self.sender, *self.clock_of_node.values()}
 
 
+def has_much_bfd(cc_frames_per_s: Mapping[str, float]) -> bool:
+    return sum(cc_frames_per_s.values()) * CC_FRAME_S > _SHARED_CLOCK_SHARE
+
+
 def choose_cpus(least_busy_first: Sequence[int], cc_frames_per_s: Mapping[str, float]) -> Cpus:
     """`cc_frames_per_s` has the link crossings of the CC packets that each node sends."""
     share = sum(cc_frames_per_s.values()) * CC_FRAME_S
@@ -41,6 +45,6 @@ def choose_cpus(least_busy_first: Sequence[int], cc_frames_per_s: Mapping[str, f
     for node in sorted(cc_frames_per_s, key=cc_frames_per_s.__getitem__, reverse=True):
         cpu = clock_of_node[node] = min(loads, key=loads.__getitem__)
         loads[cpu] += cc_frames_per_s[node]
-    first = count if share > _SHARED_CLOCK_SHARE else 0
+    first = count if has_much_bfd(cc_frames_per_s) else 0
     others = least_busy_first[first : first + 2] or least_busy_first
     return Cpus(least_busy_first[0], clock_of_node, others[0], frozenset(others))

@@ -31,7 +31,7 @@ from datapath.openflow.switches import Switches, mount_run_folder
 from datapath.openflow.user_file import ApplicationFile
 from datapath.shaping import RIDER_OAM, Qdiscs, Shaper
 from routing.fib import Fib
-from testbed.lab.cpus import Cpus, choose_cpus
+from testbed.lab.cpus import Cpus, choose_cpus, has_much_bfd
 from testbed.lab.namespaces import add_boxes, empty_net
 from topologies.network import DirectedLink
 
@@ -93,11 +93,15 @@ def wire(
         if routes.planes and not routes.external:
             nodes[node].enable_ipv6()
 
+    # The shortcut must see all of a link's load, and the kernel's own routing would bypass that.
+    express = (
+        kind is Kind.KERNEL and not routes.planes and has_much_bfd(layout.planned.cc_frames_per_s)
+    )
     shapers = {}
     for link in layout.network.links.values():
         net.addLink(*(boxes[end] for end in link.ends), pair=layout.pair(link), mtu=layout.core_mtu)
         for dlink in link.directed_links:
-            shapers[dlink] = _shape(layout, switch, dlink, nodes[dlink.src], qdiscs)
+            shapers[dlink] = _shape(layout, switch, dlink, nodes[dlink.src], qdiscs, express)
             nodes[dlink.src].attach(layout.ports[dlink], program(f"{card}from_link"))
             if link.queue.fq_codel and qdiscs.fq_codel and not layout.planned.igp:
                 nodes[dlink.src].attach(layout.ports[dlink], program("hash_flow"), egress=True)
@@ -163,7 +167,12 @@ def _least_busy_cpus() -> list[int]:
 
 
 def _shape(
-    layout: Layout, switch: LabelSwitch, dlink: DirectedLink, node: Namespace, qdiscs: Qdiscs
+    layout: Layout,
+    switch: LabelSwitch,
+    dlink: DirectedLink,
+    node: Namespace,
+    qdiscs: Qdiscs,
+    express: bool,
 ) -> Shaper:
     state = layout.planned
     classes: set[float] = {
@@ -175,7 +184,7 @@ def _shape(
         classes |= {each.traffic_class for each in state.connections.values()}
     if has_tunnel := any(lsp.tunnel for lsp in state.lsps_over.get(dlink, [])):
         classes.add(RIDER_OAM)
-    shaper = Shaper(node, layout, dlink, classes, qdiscs)
+    shaper = Shaper(node, layout, dlink, classes, qdiscs, switch.port(dlink) if express else None)
     shaper.install()
     switch.port(dlink).band[:] = [shaper.band(traffic_class) for traffic_class in range(8)]
     switch.port(dlink).rider_oam_band = shaper.band(RIDER_OAM) if has_tunnel else 0
