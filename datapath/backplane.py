@@ -25,15 +25,17 @@ class Backplane:
         # A frame is charged to this socket until it has left every queue on its path.
         force_send_buffer(self._socket, 16 << 20)
         self._markers: socket.socket | None = None
+        self._sent = 0
 
     def send(self, node: str, frame: bytes) -> None:
         self.send_on(self._layout.backplanes[node].far.name, frame)
 
     def send_all(self, frames: Iterable[tuple[str, bytes]]) -> None:
         """Sends each frame into its node, in bursts that the CPU's backlog can hold."""
-        for count, (node, frame) in enumerate(frames, start=1):
+        for node, frame in frames:
             self.send(node, frame)
-            if not count % _BURST:
+            self._sent += 1
+            if not self._sent % _BURST:
                 self._await_backlog(node)
 
     def _await_backlog(self, node: str) -> None:
