@@ -44,10 +44,8 @@ class Backplane:
         Before Linux 6.5, a busy CPU leaves its backlog to ksoftirqd, which the agents would starve.
         """
         self._markers = self._markers or socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-        address, until_s = (
-            (self._layout.backplanes[node].far.name, 0),
-            time.monotonic() + _DRAINS_WITHIN_S,
-        )
+        address = self._layout.backplanes[node].far.name, 0
+        until_s = time.monotonic() + _DRAINS_WITHIN_S
         with suppress(OSError):
             self._markers.sendto(bytes(SHORTEST_FRAME), socket.MSG_DONTWAIT, address)
         while (
