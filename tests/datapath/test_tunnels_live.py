@@ -78,7 +78,7 @@ def test_ip_ethernet_and_psc_ride_beneath_the_tunnels_label(lab_of, tmp_path, ar
 def test_a_balancer_moves_one_service_out_of_a_tunnel_and_a_cut_moves_the_others(lab_of):
     """The second head end makes the transit node advertise what each service sends."""
     traffic = [
-        service("voice", "10Mbit", criticality=3, reverse_rate="1Mbit"),
+        service("voice", "10Mbit", criticality=3, reverse_rate="5Mbit"),
         service("data", "10Mbit"),
         service("near", "10Mbit", criticality=2) | {"from": "hill", "to": "ridge"},
     ]
