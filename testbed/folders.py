@@ -19,7 +19,6 @@ from testbed.results.series import csv_text
 from testbed.results.summary import Outcome
 from testbed.scenario.document import dump
 from topologies.errors import BadInput, MachineFault
-from topologies.names import unused
 from topologies.weather.clouds import Cloud
 
 
@@ -82,11 +81,8 @@ def save(outcome: Outcome, folder: Folder) -> None:
         folder.write("scenario.yaml", dump(outcome.record.content))
         if outcome.plugin_log is not None:
             write_plugin_log(folder, outcome.plugin_log)
-        for path, source in outcome.plugin_files:
-            taken = [Path(name).stem for name in folder.names()]
-            with folder.create(unused(f"plugin-{Path(path).stem[:100]}", taken) + ".py") as copy:
-                copy.write(source)
-        for name, content in outcome.outputs:
+        plugins = zip(outcome.results.plugin_copies, outcome.plugin_sources, strict=True)
+        for name, content in (*plugins, *outcome.outputs):
             with folder.create(name) as output:
                 output.write(content)
         if outcome.clouds:

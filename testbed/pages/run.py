@@ -45,11 +45,7 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
         results=results,
         answer=wording.answer(results, loss),
         simulated=simulated,
-        command=("rainfade simulate" if simulated else "sudo rainfade run")
-        + " scenario.yaml"
-        + " --datapath openflow" * (results.datapath == "openflow")
-        + " --controller controller.py" * bool(results.controller)
-        + "".join(f" --with {shlex.quote(f'{x.node}: {x.command}')}" for x in results.programs),
+        command=_command_to_repeat(results),
         map=network,
         slider_data=slider_data,
         first_sample=int(
@@ -74,6 +70,22 @@ def render_run(results: Results, series: Series, clouds: Sequence[Cloud]) -> str
         ),
         switches=len(switches),
     )
+
+
+def _command_to_repeat(results: Results) -> str:
+    """Returns the command that plays the run again, from within its results folder."""
+    is_live = results.mode == "live"
+    words = ["sudo", "rainfade", "run"] if is_live else ["rainfade", "simulate"]
+    words.append("scenario.yaml")
+    for name in results.plugin_copies:
+        words += "--plugin", name
+    if results.datapath == "openflow":
+        words += "--datapath", "openflow"
+    if results.controller:
+        words += "--controller", "controller.py"
+    for program in results.programs:
+        words += "--with", f"{program.node}: {program.command}"
+    return shlex.join(words)
 
 
 def _first_switch_s(results: Results) -> float:

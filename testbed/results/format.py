@@ -7,6 +7,7 @@ read back, and `first_release` upgrades the fields of older files.
 
 import json
 from dataclasses import fields
+from pathlib import PurePath
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -16,6 +17,7 @@ from testbed.results import first_release
 from testbed.results.clock import WeatherClock
 from testbed.results.recording import LossTimes
 from topologies.errors import unknown
+from topologies.names import unused
 from topologies.network import ETHERNET_MTU
 from traffic.e_model import CallQuality
 from traffic.iperf import IperfResult
@@ -267,6 +269,14 @@ class Results(_Part):
     def passed(self) -> bool:
         """Whether every `expect` of the scenario holds."""
         return all(check.ok for check in self.expect)
+
+    @property
+    def plugin_copies(self) -> list[str]:
+        """The name of each plug-in's copy in the results folder."""
+        stems: list[str] = []
+        for plugin in self.plugins:
+            stems.append(unused(f"plugin-{PurePath(plugin.file).stem[:100]}", stems))
+        return [f"{stem}.py" for stem in stems]
 
     def to_json(self) -> str:
         """Returns results.json. Each event takes one line, and omits the fields that it lacks."""

@@ -38,8 +38,8 @@ class Outcome:
     series: Series
     record: Record
     clouds: tuple[Cloud, ...]
-    plugin_files: tuple[tuple[str, bytes], ...]
-    """The path and the text of each plug-in file that the run used."""
+    plugin_sources: tuple[bytes, ...]
+    """The text of each plug-in file that the results list."""
     plugin_log: str | None
     """What the plug-ins printed, or None if the run used no plug-in."""
     outputs: tuple[tuple[str, bytes], ...] = ()
@@ -95,11 +95,11 @@ def summarise(
     )
     if limit := sample_limit(scenario, recording, series):
         series = build_series(scenario, recording, events, limit)
-    files = tuple((file.path, file.source) for file in scenario.plugins.files)
+    sources = tuple(file.source for file in scenario.plugins.files)
     log = scenario.plugin_output + plugin_output if scenario.plugins.modules else None
     own_log = ending.controller_log if ending else b""
     outputs = (("controller.py", own.source), ("controller.log", own_log)) if own else ()
-    return Outcome(results, series, scenario.record, scenario.clouds, files, log, outputs)
+    return Outcome(results, series, scenario.record, scenario.clouds, sources, log, outputs)
 
 
 def _ms(seconds: float | None) -> float | None:

@@ -302,6 +302,8 @@ def event_text(event: Event) -> str | None:
             jitter = f" \N{PLUS-MINUS SIGN} {event.jitter_ms:g}" if event.jitter_ms else ""
             loss = f"{100 * (event.loss or 0):g} %"
             return f"{event.link} has {event.delay_ms:g}{jitter} ms of delay and {loss} of loss"
+        case "switch" if event.links is not None:
+            return f"{event.service} ({event.path}) is rerouted: {event.cause}"
         case "switch":
             return f"{event.service} moves to {event.path}: {event.cause}"
         case "balance":

@@ -1,8 +1,10 @@
 """Plug-ins, used as docs/plugins.md describes them."""
 
 import hashlib
+import html
 import json
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -13,6 +15,7 @@ import pytest
 
 import testbed
 from testbed.plugins.log import MAX_LINES, PluginLog
+from testbed.results.wording import story
 from tests.support import (
     RAINFADE,
     ROOT,
@@ -95,6 +98,25 @@ def test_an_example_simulates_and_its_folder_plays_again(tmp_path, file, scheme,
     assert [each.sha256 for each in results.plugins] == [hashlib.sha256(source).hexdigest()]
     again = testbed.simulate(testbed.load(out / "scenario.yaml", plugins=[out / f"plugin-{file}"]))
     assert again.services == results.services
+
+
+def test_the_reports_command_plays_a_plugins_run_again(tmp_path):
+    copy = shutil.copy(EXAMPLES / "controller.py", tmp_path / "Ann's own.py")
+    path = write_scenario(tmp_path, **FADE, scheme="first-fit")
+    first = cli("simulate", path, "--plugin", copy, "--out", tmp_path / "out", "--json")
+    report = (tmp_path / "out/report.html").read_text()
+    (command,) = re.findall(r"<code>rainfade (.*?)</code>", report)
+    again = cli(*shlex.split(html.unescape(command)), "--json", cwd=tmp_path / "out")
+    assert again.returncode == 0, again.stderr
+    assert json.loads(again.stdout)["services"] == json.loads(first.stdout)["services"]
+
+
+def test_the_timeline_tells_a_new_route_from_a_move_to_another_lsp(tmp_path):
+    path = write_scenario(tmp_path, **FADE, scheme="first-fit")
+    results = testbed.simulate(testbed.load(path, plugins=[EXAMPLES / "controller.py"]))
+    away, back = (text for _, text in story(results.events) if text.startswith("data"))
+    assert re.fullmatch(r"data \(working\) is rerouted: .*; now west > valley > east", away)
+    assert back.endswith("now west > hill > ridge > east")
 
 
 @pytest.mark.root
