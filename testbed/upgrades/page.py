@@ -41,5 +41,6 @@ def render_advice(advice: Advice) -> str:
         assumptions=f"{availability_wording.rule(study)} {availability_wording.UNCHECKED}",
         map=outage_map(study, study.schemes[0], marks, _LEGEND),
         bars=estimate_bars(bars)._replace(keys=()) if len(bars) > 1 else None,
+        doubt=availability_wording.doubt(study.schemes[0]),
         services=availability_wording.services_table(study.schemes[0], _MAX_SERVICES),
     )

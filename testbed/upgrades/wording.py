@@ -43,7 +43,9 @@ def confirmation(advice: Advice) -> str:
     )
     unseen = f"{years} that the search did not see"
     if advice.confirmed:
-        return f"This is confirmed in {unseen}. {figure}"
+        close = [name for name, each in scheme.services.items() if not each.is_certain]
+        doubt = f", though for {some(close, 5)} the target is within the margin" if close else ""
+        return f"This is confirmed in {unseen}{doubt}. {figure}"
     if not scheme.missing:
         return f"Yet every service meets it in {unseen}, so it is a close call. {figure}"
     is_sure = any(scheme.services[name].is_certain for name in scheme.missing)

@@ -139,6 +139,9 @@ def test_the_command_writes_a_scenario_that_holds_in_other_years(tmp_path, page)
     page.goto((tmp_path / "out/report.html").as_uri())
     assert "for 9,000 EUR" in page.inner_text(".answer")
     assert page.locator("#map .link.refitted:not(.key)").count() == 1
+    # Two years leave a wide margin.
+    assert "though for s the target is within the margin" in page.inner_text(".box >> nth=1")
+    assert "A question mark means" in page.inner_text("body")
 
 
 @pytest.mark.parametrize(
