@@ -1,7 +1,8 @@
 """A linear program that stays in HiGHS, so that each solution starts from the basis of the last."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate, chain
+from typing import Any
 
 import highspy
 import numpy as np
@@ -11,7 +12,14 @@ from routing.paths import Floats
 
 Indices = NDArray[np.intp]
 
-_PRIMAL_OR_DUAL_AS_FITS = 0
+_PRIMAL_OR_DUAL_AS_FITS, _PRIMAL = 0, 4
+_USUAL = {"solver": "choose", "simplex_strategy": _PRIMAL_OR_DUAL_AS_FITS}
+_AFRESH = _USUAL, _USUAL | {"simplex_strategy": _PRIMAL}, _USUAL | {"solver": "ipm"}
+"""The methods to try from scratch, in turn, when the usual one ends short of the optimum.
+
+The old basis may have become ill-conditioned. And with costs that span seven orders of magnitude,
+the dual simplex method can stall from any basis.
+"""
 
 
 class LinearProgram:
@@ -25,7 +33,6 @@ class LinearProgram:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("threads", 1)  # labs and sweeps fork
-        highs.setOptionValue("simplex_strategy", _PRIMAL_OR_DUAL_AS_FITS)
         self.row_lower, self.row_upper = np.zeros(rows), np.zeros(rows)
         self.costs, self.lower, self.upper = np.zeros(0), np.zeros(0), np.zeros(0)
         self._passed_rows, self._passed_columns = np.zeros((2, rows)), np.zeros((3, 0))
@@ -48,16 +55,20 @@ class LinearProgram:
 
     def solve(self) -> tuple[Floats, Floats]:
         """Returns the value of each column, and the dual value of each row."""
-        highs = self._highs
         self._pass_changes()
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            highs.clearSolver()  # the old basis may have become ill-conditioned
-            highs.run()
-        status = highs.getModelStatus()
-        assert status == highspy.HighsModelStatus.kOptimal, status
-        solution = highs.getSolution()
+        if not (self._run(_USUAL) or any(self._run(each, afresh=True) for each in _AFRESH)):
+            raise ArithmeticError(f"HiGHS found no optimum: {self._highs.getModelStatus().name}")
+        solution = self._highs.getSolution()
         return np.array(solution.col_value), np.array(solution.row_dual)
+
+    def _run(self, method: Mapping[str, Any], afresh: bool = False) -> bool:
+        """Returns whether this method has found the optimum."""
+        if afresh:
+            self._highs.clearSolver()
+        for option, value in method.items():
+            self._highs.setOptionValue(option, value)
+        self._highs.run()
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def _pass_changes(self) -> None:
         rows = np.array([self.row_lower, self.row_upper])
