@@ -17,9 +17,6 @@ from testbed.lab.workers import Worker
 from testbed.plugins.guard import PluginFault, Plugins
 from topologies.errors import MachineFault
 
-LOST = "the controller died, and forwarding went on as it had left it"
-
-
 T = TypeVar("T")
 
 
@@ -34,7 +31,8 @@ class ControllerProcess:
         on_message: Callable[[AgentMessage], None],
     ) -> None:
         self._on_message = on_message
-        self.lost = False
+        self.lost: str | None = None
+        """How the controller was lost, if it was."""
         self.worker: Worker[ControllerHost] | None = None
         if management := wiring.context.management:
             self.worker = Worker(
@@ -67,8 +65,9 @@ class ControllerProcess:
             return question(self.worker) if self.worker else None
         except (CallFailed, PluginFault):
             raise  # CallFailed loses only this call, and PluginFault must end the run
-        except MachineFault:
-            self.worker, self.lost = None, True
+        except MachineFault as fault:
+            self.worker, self.lost = None, f"{fault}, and forwarding went on as it had left it"
+            why = Explanation(Reason.CONTROLLER_LOST, self.lost)
             alarm = Event(time.monotonic(), "alarm", state="raised")
-            self._on_message(Events([alarm.because(Explanation(Reason.CONTROLLER_LOST, LOST))]))
+            self._on_message(Events([alarm.because(why)]))
             return None

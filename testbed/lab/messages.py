@@ -1,9 +1,10 @@
 """The messages that a lab's processes send without being asked. Their times are monotonic."""
 
+import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from agents.events import Event
 from datapath.kinds import Kind
@@ -34,6 +35,19 @@ class Ready:
 @dataclass(frozen=True)
 class Started:
     start_s: float
+
+
+@dataclass(frozen=True)
+class Crash:
+    """An agent's last message, when an unexpected error ends its process."""
+
+    cause: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> Self:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(place.filename).name}, line {place.lineno}"
+        return cls(f"an unexpected {type(error).__name__} in {where} ({error})")
 
 
 @dataclass(frozen=True)

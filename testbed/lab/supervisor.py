@@ -36,7 +36,7 @@ from testbed.held_folder import Folder
 from testbed.lab import inspection
 from testbed.lab.calls import answer
 from testbed.lab.capture import Capture
-from testbed.lab.controller_process import LOST, ControllerProcess
+from testbed.lab.controller_process import ControllerProcess
 from testbed.lab.messages import (
     Blueprint,
     Events,
@@ -197,7 +197,7 @@ class Supervisor:
             self._agents.remote.take_lateness_s(),
             self._radio.remote.lateness_s(),
             real_time,
-            LOST if self._control.lost else self._run_fault,
+            self._control.lost or self._run_fault,
         )
         if ending.host and controller_late_s is not None:
             late_s = {**ending.host.late_s, "controller": controller_late_s}

@@ -20,7 +20,7 @@ from agents.events import Event
 from datapath.real_time import make_real_time
 from datapath.sockets import force_send_buffer
 from testbed.lab.calls import DEADLINE_S, Peer, Reply, answer
-from testbed.lab.messages import AgentMessage, Events, Failure, PluginOutput
+from testbed.lab.messages import AgentMessage, Crash, Events, Failure, PluginOutput
 from testbed.plugins.guard import Guard, PluginFault, Plugins
 from testbed.plugins.log import PluginLog
 from topologies.errors import BadInput, MachineFault
@@ -79,8 +79,10 @@ def _run(
         with suppress(OSError):
             supervisor.send(PluginOutput(log.take(finish=True)))
             supervisor.send(Failure(str(fault)))
-    except BaseException:
+    except BaseException as error:
         traceback.print_exc()
+        with suppress(OSError):
+            supervisor.send(Crash.of(error))
     os._exit(1)
 
 
