@@ -15,8 +15,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any, Generic, NamedTuple, Self, TypeVar, cast
 
-from testbed.lab.messages import AgentMessage, Crash, Failure
-from testbed.plugins.guard import PluginFault
+from testbed.lab.messages import AgentMessage, Crash
 from topologies.errors import BadInput, MachineFault
 
 DEADLINE_S = 60.0
@@ -130,7 +129,7 @@ class Peer(Stub[T]):
     def receive(self) -> Reply | None:
         """Reads one message. The late reply to a call that has timed out is dropped."""
         try:
-            message: Reply | Failure | Crash | AgentMessage = self.connection.recv()
+            message: Reply | Crash | AgentMessage = self.connection.recv()
         except (EOFError, OSError) as error:
             raise self._exit_fault from error
         except Exception as error:
@@ -138,11 +137,8 @@ class Peer(Stub[T]):
         if isinstance(message, Reply):
             self._unanswered = max(self._unanswered - 1, 0)
             return None if self._unanswered else message
-        if isinstance(message, Failure):
-            self._exit_fault = PluginFault(message.cause)
-            raise self._exit_fault
         if isinstance(message, Crash):
-            self._exit_fault = MachineFault(f"{self.name} died of {message.cause}")
+            self._exit_fault = message.fault
             raise self._exit_fault
         self._on_message(message)
         return None

@@ -1,16 +1,16 @@
 """The messages that a lab's processes send without being asked. Their times are monotonic."""
 
-import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from agents.events import Event
 from datapath.kinds import Kind
 from testbed.plugins.log import LogLine
 from testbed.results.recording import Ending, Sample
 from testbed.scenario.scenario import Scenario
+from topologies.errors import MachineFault
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,9 @@ class Started:
 
 @dataclass(frozen=True)
 class Crash:
-    """An agent's last message, when an unexpected error ends its process."""
+    """An agent's last message, when an error ends its process."""
 
-    cause: str
-
-    @classmethod
-    def of(cls, error: BaseException) -> Self:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        where = f"{Path(place.filename).name}, line {place.lineno}"
-        return cls(f"an unexpected {type(error).__name__} in {where} ({error})")
+    fault: MachineFault
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from agents.events import Event
 from datapath.real_time import make_real_time
 from datapath.sockets import force_send_buffer
 from testbed.lab.calls import DEADLINE_S, Peer, Reply, answer
-from testbed.lab.messages import AgentMessage, Crash, Events, Failure, PluginOutput
+from testbed.lab.messages import AgentMessage, Crash, Events, PluginOutput
 from testbed.plugins.guard import Guard, PluginFault, Plugins
 from testbed.plugins.log import PluginLog
 from topologies.errors import BadInput, MachineFault
@@ -78,12 +78,18 @@ def _run(
     except PluginFault as fault:
         with suppress(OSError):
             supervisor.send(PluginOutput(log.take(finish=True)))
-            supervisor.send(Failure(str(fault)))
+            supervisor.send(Crash(PluginFault(str(fault))))
     except BaseException as error:
         traceback.print_exc()
         with suppress(OSError):
-            supervisor.send(Crash.of(error))
+            supervisor.send(Crash(_died_of(name, error)))
     os._exit(1)
+
+
+def _died_of(name: str, error: BaseException) -> MachineFault:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    where = f"{Path(place.filename).name}, line {place.lineno}"
+    return MachineFault(f"{name} died of an unexpected {type(error).__name__} in {where} ({error})")
 
 
 def _serve(make: Callable[[], Agent], supervisor: Connection, log: PluginLog) -> NoReturn:
