@@ -16,6 +16,7 @@ SCHEMES = [
         ("per-lsp", "per-tunnel"), ({}, {"architecture": "1+1"}, {"mode": "aps"})
     )
 ]
+NETWORKS = 24
 FAULTS_S, REPAIR_S, END_S = 1, 1.6, 5.5
 """After the repair, BFD may take 2 s to come up, and the services then wait 1 s to restore."""
 
@@ -25,7 +26,7 @@ _RATES = {"rate": "400kbit", "reverse_rate": "400kbit", "packet_size": 100}  # o
 def several_faults(seed: int, scheme: dict[str, Any]) -> dict[str, Any]:
     """Returns a ring with chords, on which up to three links fail within 0.2 s.
 
-    Forty services have so much BFD that their OAM skips the shapers, and eight have not.
+    On the larger rings, forty services have so much BFD that their OAM skips the shapers.
     """
     chance = random.Random(seed)
     network = random_scenario(chance, END_S)["network"]
@@ -50,10 +51,10 @@ def several_faults(seed: int, scheme: dict[str, Any]) -> dict[str, Any]:
     return content | {"scheme": scheme, "duration": f"{END_S}s"}
 
 
-def random_faults(seeds: range = range(24)) -> Iterator[Figure]:
+def random_faults() -> Iterator[Figure]:
     """1:1, 1+1 and APS mode, with and without tunnels, on random networks that lose 1 to 3 links"""
     gaps_ms, tcp_shares, disturbed, astray = [], [], 0, 0
-    for seed in seeds:
+    for seed in range(NETWORKS):
         content = several_faults(seed, SCHEMES[seed % len(SCHEMES)])
         failed = {each["link"] for each in content["events"]}
         results = play(scenario(**content))
